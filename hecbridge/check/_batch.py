@@ -1,7 +1,7 @@
 """Checks many runs, and gives one verdict on them all."""
 
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Literal
@@ -19,10 +19,10 @@ from hecbridge.batch._inputs import (
     pass_on,
     shortened,
 )
-from hecbridge.check._coverage import Coverage, NotRecomputed
+from hecbridge.check._coverage import Coverage, NotRecomputed, worst_outcome
 from hecbridge.check._job import CheckResult, check_results, limits_of
-from hecbridge.check._verdicts import Check, Verdict
-from hecbridge.check._wording import tally
+from hecbridge.check._verdicts import VERDICTS, Check, Outcome, Verdict
+from hecbridge.check._wording import largest_difference_text, tally
 from hecbridge.files._fingerprints import Fingerprint
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.study._load import StudyLike, as_study
@@ -58,13 +58,18 @@ class CheckedInput:
     warnings: int = 0
     error: str = ""
     inputs_passed: int = 0  # how many of `passed` are `inputs` checks
-    recomputed: int = 0  # elements, of the `total` in all its runs
+    recomputed: int = 0  # the elements that agree, of the `total` in all its runs
     total: int = 0
+    _: KW_ONLY
+    outcome: Outcome = "inconclusive"
+    differs: int = 0
+    not_compared: int = 0
+    largest_difference: str = ""  # with its unit and its place
 
 
 @dataclass(frozen=True, eq=False)
 class CheckBatch(Summarised, Shown):
-    """It passes only if every input does, and is "skipped" if none could be checked."""
+    """The `outcome` is the worst of its inputs'. It passes only if every input does."""
 
     verdict: Verdict
     checks: tuple[BatchCheck, ...]
@@ -73,6 +78,7 @@ class CheckBatch(Summarised, Shown):
     warnings: tuple[str, ...]
     study: Study | None = field(repr=False)
     fingerprints: tuple[Fingerprint, ...] = field(repr=False)
+    outcome: Outcome = field(default="inconclusive", kw_only=True)
 
 
 def check_batch(
@@ -121,9 +127,18 @@ def check_batch(
             checks += [_kept(name, check, plotted) for check in result.checks]
             coverage += [_kept_coverage(name, run) for run in result.coverage]
             read += result.fingerprints
-    verdict = _verdict({row.status for row in inputs})
+    worst = worst_outcome(row.outcome for row in inputs)
+    # An input that could not be checked fails a batch in which another could.
+    is_mixed = len({bool(row.error) for row in inputs}) > 1
     return CheckBatch(
-        verdict, tuple(checks), tuple(coverage), tuple(inputs), tuple(warnings), loaded, tuple(read)
+        "fail" if is_mixed else VERDICTS[worst],
+        tuple(checks),
+        tuple(coverage),
+        tuple(inputs),
+        tuple(warnings),
+        loaded,
+        tuple(read),
+        outcome=worst,
     )
 
 
@@ -138,7 +153,8 @@ def _row(name: str, result: CheckResult) -> CheckedInput:
     counts = Counter(check.verdict for check in result.checks)
     errors = [check.relative_error for check in result.checks if check.verdict != "skipped"]
     error = ""
-    if result.verdict == "skipped":
+    has_evidence = tally(result.checks)["pass"] or any(run.differs for run in result.coverage)
+    if result.verdict == "skipped" and not has_evidence:
         reasons = dict.fromkeys(
             check.reason for check in result.checks if check.verdict == "skipped"
         )
@@ -155,6 +171,10 @@ def _row(name: str, result: CheckResult) -> CheckedInput:
         counts["pass"] - tally(result.checks)["pass"],
         sum(run.recomputed for run in result.coverage),
         sum(run.total for run in result.coverage),
+        outcome=result.outcome,
+        differs=sum(len(run.differs) for run in result.coverage),
+        not_compared=sum(run.not_compared for run in result.coverage),
+        largest_difference=largest_difference_text(result.coverage),
     )
 
 
@@ -168,10 +188,4 @@ def _kept(name: str, check: Check, plotted: Counter[Verdict]) -> BatchCheck:
 
 def _kept_coverage(name: str, run: Coverage) -> BatchCoverage:
     left = tuple(NotRecomputed(one.element, shortened(one.reason)) for one in run.not_recomputed)
-    return BatchCoverage(run.run, run.recomputed, run.total, left, name)
-
-
-def _verdict(statuses: set[str]) -> Verdict:
-    if statuses == {"pass"}:
-        return "pass"
-    return "fail" if statuses & {"pass", "fail"} else "skipped"
+    return BatchCoverage(**vars(replace(run, not_recomputed=left)), input=name)

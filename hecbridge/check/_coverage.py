@@ -1,11 +1,15 @@
-"""How much of each run our solvers computed again, which is how much a verdict proves."""
+"""Which elements of each run agree, differ or were not compared, and the outcome that follows."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 
-from hecbridge.check._verdicts import Check
-from hecbridge.check._wording import coverage_text
+from hecbridge.check._verdicts import VERDICTS, Check, ElementError, Outcome
+from hecbridge.check._wording import recomputed_text
+
+_MOST_DIFFERING = 1 / 3  # of the compared elements; with more, the run is inconclusive
+_MOST_AT_AN_OUTLET = 0.05  # of its peak, likewise
+_RECOMPUTING = ("routing", "basin")
 
 
 @dataclass(frozen=True)
@@ -14,11 +18,12 @@ class Findings:
 
     checks: Sequence[Check]
     elements: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    without_results: Collection[str] = ()  # the runs that were never computed
 
 
 @dataclass(frozen=True)
 class NotRecomputed:
-    """An element whose results are taken on trust."""
+    """An element that differs, or whose results are taken on trust."""
 
     element: str
     reason: str
@@ -26,61 +31,112 @@ class NotRecomputed:
 
 @dataclass(frozen=True)
 class Coverage:
-    """How many of a run's elements were recomputed, whether they then agreed or not."""
+    """A run's elements: `recomputed` of them agree, and the others are in `not_recomputed`.
+
+    Those of the others that were compared are in `differs` too. A run with no results has no
+    `outcome`, unless a check fails for that.
+    """
 
     run: str
     recomputed: int
     total: int
     not_recomputed: tuple[NotRecomputed, ...]
+    _: KW_ONLY
+    differs: tuple[ElementError, ...] = ()
+    not_compared: int = 0
+    largest_difference: ElementError | None = None
+    peaks_only: bool = False  # its series are gone, so only its peaks were compared
+    outcome: Outcome | None = None
 
     @property
     def share(self) -> float:
-        """From 0 to 1. Nothing is recomputed of a run whose elements are not known."""
+        """The share that agrees, from 0 to 1. It is 0 for a run whose elements are not known."""
         return self.recomputed / self.total if self.total else 0.0
 
 
-def coverage_of(findings: Findings) -> tuple[Coverage, ...]:
-    """An element is recomputed when a `routing` check that covers it ran."""
+def coverage_of(findings: Findings, required: float = 0.0) -> tuple[list[Coverage], list[Check]]:
+    """Return each run's coverage, and a failed check for each that lacks the `required` share."""
     by_run: dict[str, list[Check]] = defaultdict(list)
     for check in findings.checks:
         by_run[check.run].append(check)
-    return tuple(_of_run(run, findings.elements.get(run, ()), by_run[run]) for run in by_run)
+    coverage, shortfalls = [], []
+    for name, checks in by_run.items():
+        run = _counted(name, findings.elements.get(name, ()), checks)
+        outcome: Outcome | None = _outcome(run, checks)
+        if run.share < required:
+            counts = recomputed_text(run.recomputed, run.total)
+            reason = f"{counts}, and {100 * required:g}% are required."
+            shortfalls.append(Check(name, "", "coverage", "fail", reason=reason))
+            outcome = "failed"
+        elif name in findings.without_results and outcome != "failed":
+            outcome = None
+        coverage.append(replace(run, outcome=outcome))
+    return coverage, shortfalls
 
 
-def shortfalls(coverage: Sequence[Coverage], required: float) -> list[Check]:
-    """A failed check for each run of which less than the `required` share was recomputed."""
-    return [
-        Check(
-            run.run,
-            "",
-            "coverage",
-            "fail",
-            reason=f"{coverage_text([run])}, and {100 * required:g}% are required.",
-        )
-        for run in coverage
-        if run.share < required
-    ]
+def worst_outcome(outcomes: Iterable[Outcome | None]) -> Outcome:
+    """Return the worst of the outcomes. With none, nothing could be checked."""
+    return max(filter(None, outcomes), key=list(VERDICTS).index, default="inconclusive")
 
 
-def _of_run(run: str, elements: Sequence[str], checks: Sequence[Check]) -> Coverage:
-    recomputed: set[str] = set()
+def _outcome(run: Coverage, checks: Sequence[Check]) -> Outcome:
+    if any(check.verdict == "fail" for check in checks):
+        return "failed"
+    if not any(check.kind in _RECOMPUTING and check.differs for check in checks):
+        if run.recomputed:
+            return "partial" if run.differs else "confirmed"
+        ran = any(check.verdict == "pass" and check.kind != "inputs" for check in checks)
+        return "partial" if ran else "inconclusive"
+    outlets = (check for check in checks if check.kind == "basin" and check.differs)
+    is_far = any((check.relative_error or 0) > _MOST_AT_AN_OUTLET for check in outlets)
+    is_many = len(run.differs) > _MOST_DIFFERING * (len(run.differs) + run.recomputed)
+    return "inconclusive" if is_far or is_many else "partial"
+
+
+def _counted(run: str, elements: Sequence[str], checks: Sequence[Check]) -> Coverage:
+    """Sort the elements. One that differs in any check or profile does not agree."""
+    agreeing: set[str] = set()
     reasons: dict[str, str] = {}
+    compared = []
+    for check in (each for each in checks if each.kind == "routing"):
+        covered = check.covers or (check.element,)
+        # A check also fails for want of results, and then nothing was compared.
+        if check.max_error is None or (check.in_part and check.verdict == "pass"):
+            reasons = dict.fromkeys(covered, check.reason) | reasons
+        else:
+            agreeing.update(covered)
+            compared.append(check.largest)
+    differing: dict[str, ElementError] = {}
     for check in checks:
-        if check.kind == "routing":
-            covered = check.covers or (check.element,)
-            # A check also fails for want of results, and then nothing was compared.
-            is_empty = check.max_error is check.relative_error is None
-            if check.verdict == "skipped" or check.in_part or is_empty:
-                reasons = dict.fromkeys(covered, check.reason) | reasons
-            else:
-                recomputed.update(covered)
+        for miss in check.misses if _bears_on_its_element(check, agreeing) else ():
+            known = differing.get(miss.element)
+            if known is None or miss.relative_error > known.relative_error:
+                differing[miss.element], reasons[miss.element] = miss, check.reason
+    agreeing -= set(differing)
     # What stops a whole run, such as missing results, is said once and not for each element.
-    known = set(elements)
-    of_the_run = (one.reason for one in checks if one.reason and one.element not in known)
+    named = set(elements)
+    of_the_run = (one.reason for one in checks if one.reason and one.element not in named)
     otherwise = next(of_the_run, "No check solves it again.")
-    left = tuple(
-        NotRecomputed(element, reasons.get(element, otherwise))
-        for element in elements
-        if element not in recomputed
+    left = [
+        NotRecomputed(at, reasons.get(at) or otherwise) for at in elements if at not in agreeing
+    ]
+    differs = tuple(differing[element] for element in elements if element in differing)
+    return Coverage(
+        run,
+        len(elements) - len(left),
+        len(elements),
+        tuple(left),
+        differs=differs,
+        not_compared=len(left) - len(differs),
+        largest_difference=max(differs or compared, key=lambda x: x.relative_error, default=None),
+        peaks_only=any(check.peaks_only for check in checks),
     )
-    return Coverage(run, len(elements) - len(left), len(elements), left)
+
+
+def _bears_on_its_element(check: Check, agreeing: Collection[str]) -> bool:
+    """Say whether a miss in this check makes its element one that differs.
+
+    A balance that the output is too coarse to settle is overruled by a routing that agrees.
+    """
+    is_overruled = check.kind not in _RECOMPUTING and check.element in agreeing
+    return check.kind != "inputs" and not (check.differs and is_overruled)

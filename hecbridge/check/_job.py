@@ -1,7 +1,6 @@
 """Checks whatever results a path holds, and gives the verdict on the whole."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -9,8 +8,8 @@ from pathlib import Path
 from hecbridge._errors import InputError
 from hecbridge._notebook import Shown
 from hecbridge._notices import collecting
-from hecbridge.check._coverage import Coverage, Findings, coverage_of, shortfalls
-from hecbridge.check._verdicts import Check, Limits, Verdict
+from hecbridge.check._coverage import Coverage, Findings, coverage_of, worst_outcome
+from hecbridge.check._verdicts import VERDICTS, Check, Limits, Outcome, Verdict
 from hecbridge.files._fingerprints import Fingerprint, recording
 from hecbridge.files._journal import warn_if_interrupted
 from hecbridge.formats._sources import identify
@@ -22,7 +21,7 @@ from hecbridge.study._model import Study
 
 @dataclass(frozen=True, eq=False)
 class CheckResult(Shown):
-    """The verdict is "skipped" when nothing failed and nothing but `inputs` could be checked."""
+    """The `outcome` is the worst of its runs', and the `verdict` follows from it."""
 
     verdict: Verdict
     checks: tuple[Check, ...]
@@ -31,6 +30,7 @@ class CheckResult(Shown):
     paths: tuple[Path, ...] = field(repr=False)
     study: Study | None = field(repr=False)
     fingerprints: tuple[Fingerprint, ...] = field(default=(), repr=False)
+    outcome: Outcome = field(default="inconclusive", kw_only=True)
 
 
 def check_results(
@@ -54,18 +54,18 @@ def check_results(
         loaded = None if study is None else as_study(study)
         warn_if_interrupted(path)
         findings = _checks(path, loaded, limits, element, table_options)
-    coverage = coverage_of(findings)
-    checks = (*findings.checks, *shortfalls(coverage, limits.coverage))
-    verdict = overall_verdict(checks)
-    return CheckResult(verdict, checks, coverage, tuple(warnings), (path,), loaded, tuple(read))
-
-
-def overall_verdict(checks: Sequence[Check]) -> Verdict:
-    """A pass needs no failure, and some check other than `inputs` that ran."""
-    if any(check.verdict == "fail" for check in checks):
-        return "fail"
-    ran = any(check.verdict == "pass" and check.kind != "inputs" for check in checks)
-    return "pass" if ran else "skipped"
+    coverage, shortfalls = coverage_of(findings, limits.coverage)
+    outcome = worst_outcome(run.outcome for run in coverage)
+    return CheckResult(
+        VERDICTS[outcome],
+        (*findings.checks, *shortfalls),
+        tuple(coverage),
+        tuple(warnings),
+        (path,),
+        loaded,
+        tuple(read),
+        outcome=outcome,
+    )
 
 
 def limits_of(

@@ -22,8 +22,8 @@ _COUNTS = {"tests": "", "failures": "/failure", "errors": "/error", "skipped": "
 def write_junit(result: CheckResult | CheckBatch, path: str | PathLike[str]) -> None:
     """Write a test suite for each input, with a test for each check.
 
-    An input that is bad, or in which nothing could be checked, has a test in error. A suite's
-    properties and its output say how many elements were recomputed.
+    An input that is bad or inconclusive has a test in error. A suite's properties give its
+    outcome, and how many elements agree, differ and were not compared.
     """
     inputs, checks, coverage = rows_of(result), defaultdict(list), defaultdict(list)
     for check in result.checks:
@@ -43,15 +43,19 @@ def junit_path(path: str | PathLike[str]) -> Path:
 
 def _suite(row: CheckedInput, checks: Sequence[Check], coverage: Sequence[Coverage]) -> Element:
     name, error = row.input, row.error
+    if row.outcome == "inconclusive" and not error:
+        error = f"The check is inconclusive. {coverage_text(coverage)}"
     suite = Element("testsuite", name=_legal(name))
     properties = SubElement(suite, "properties")
-    SubElement(properties, "property", name="coverage.recomputed", value=str(row.recomputed))
-    SubElement(properties, "property", name="coverage.total", value=str(row.total))
+    for count in ("recomputed", "total", "differs", "not_compared"):
+        SubElement(properties, "property", name=f"coverage.{count}", value=str(getattr(row, count)))
+    SubElement(properties, "property", name="outcome", value=row.outcome)
     for check in checks:
         title = place_text(check, check.run)
         case = SubElement(suite, "testcase", classname=_legal(name), name=_legal(title))
         if tag := _TAGS.get(check.verdict):
-            SubElement(case, tag, message=_legal(check.reason)).text = _legal(check.reason)
+            reason = _legal("Differs: " * check.differs + check.reason)
+            SubElement(case, tag, message=reason).text = reason
     if error:
         case = SubElement(suite, "testcase", classname=_legal(name), name="can be checked")
         SubElement(case, "error", message=_legal(error)).text = _legal(error)

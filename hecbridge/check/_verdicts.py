@@ -1,6 +1,6 @@
 """A check, its evidence, and the limits that decide its verdict."""
 
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +12,15 @@ from hecbridge.models.ras._long_profile import LongProfile
 
 Kind = Literal["routing", "basin", "rating", "continuity", "volume", "range", "inputs", "coverage"]
 Verdict = Literal["pass", "fail", "skipped"]
+Outcome = Literal["confirmed", "partial", "inconclusive", "failed"]
+
+# From the best outcome to the worst.
+VERDICTS: dict[Outcome, Verdict] = {
+    "confirmed": "pass",
+    "partial": "pass",
+    "inconclusive": "skipped",
+    "failed": "fail",
+}
 
 
 @dataclass(frozen=True)
@@ -61,8 +70,21 @@ class TableColumn:
 
 
 @dataclass(frozen=True)
+class ElementError:
+    """How far one element's results lie from ours."""
+
+    element: str
+    max_error: float  # in `unit`
+    unit: str
+    relative_error: float  # a fraction, by which errors in different units are ranked
+
+
+@dataclass(frozen=True)
 class Check:
-    """One comparison of a run with our solver. A skipped or failed one has a reason."""
+    """One comparison of a run with our solver. A skipped or failed one has a reason.
+
+    A skipped one that has a `max_error` was compared and differs, which may be our fault.
+    """
 
     run: str
     element: str
@@ -83,6 +105,28 @@ class Check:
     # A `routing` check that passed with a part taken as stored, which is not a recomputed element.
     in_part: bool = field(default=False, repr=False, compare=False)
     outline: Outline | None = field(default=None, repr=False, compare=False)  # of a `basin` check
+    _: KW_ONLY
+    # Of the elements in `covers`: those that are over the limit, or else the nearest to it.
+    worst: tuple[ElementError, ...] = field(default=(), repr=False, compare=False)
+    peaks_only: bool = field(default=False, repr=False, compare=False)  # no series was compared
+
+    @property
+    def differs(self) -> bool:
+        """Whether it found a difference that is over the limit, but is not proved the run's."""
+        return self.verdict == "skipped" and self.max_error is not None
+
+    @property
+    def largest(self) -> ElementError:
+        """The element that lies furthest from ours."""
+        own = ElementError(self.element, self.max_error or 0.0, self.unit, self.relative_error or 0)
+        return max(self.worst, key=lambda each: each.relative_error, default=own)
+
+    @property
+    def misses(self) -> tuple[ElementError, ...]:
+        """The elements that are over the limit."""
+        if self.verdict == "pass" or self.max_error is None:
+            return ()
+        return self.worst or (self.largest,)
 
 
 def verdict_of(error: float, limit: float) -> Verdict:

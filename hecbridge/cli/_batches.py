@@ -47,7 +47,7 @@ def is_batch(paths: Sequence[Path]) -> bool:
 
 
 def show_inputs(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """A row opens with its input and status. The folder that they share is given once."""
+    """A row opens with its input. The folder that they share is given once."""
     rows = list(rows)
     folder = rows[0][0].rpartition(os.sep)[0]
     while folder and not all(row[0].startswith(folder + os.sep) for row in rows):
@@ -55,7 +55,7 @@ def show_inputs(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     skip = len(folder) + 1 if len(folder) > _SHORT_FOLDER else 0
     if skip:
         say(f"In {folder}:")
-    show_table(["input", "status", *header], ((row[0][skip:], *row[1:]) for row in rows))
+    show_table(["input", *header], ((row[0][skip:], *row[1:]) for row in rows))
     say()
 
 

@@ -157,7 +157,7 @@ def _show(result: "ExportResult") -> None:
 
 def _show_batch(batch: "ExportBatch") -> None:
     show_inputs(
-        ["folder", "peak error"],
+        ["status", "folder", "peak error"],
         (
             (row.input, row.status, row.folder and row.folder.name, _percent(row.peak_error))
             for row in batch.inputs

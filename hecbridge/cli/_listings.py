@@ -4,14 +4,18 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING, TypeVar
 
+from hecbridge._errors import printable
 from hecbridge.check._wording import (
+    ROUNDING,
+    banner,
     coverage_text,
     element_text,
     kind_text,
     limit_text,
+    outcome_text,
     passed_above_its_limit,
     place_text,
-    tally,
+    state_text,
 )
 from hecbridge.cli._batches import show_inputs
 from hecbridge.cli._output import cell, say, show_table
@@ -21,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40  # more are summed up, unless all are asked for
 _MOST_NAMES = 6
+_MOST_REASONS = 8  # for each state of a check
 
 _Item = TypeVar("_Item")
 
@@ -33,7 +38,7 @@ def show_series(result: "ReadResult", show_all: bool) -> None:
     elif len(inputs) < 2:
         _series_by_element(series)
     if len(inputs) > 1:
-        show_inputs(["series"], ((row.input, row.status, row.series) for row in inputs))
+        show_inputs(["status", "series"], ((row.input, row.status, row.series) for row in inputs))
     hint = " List their ids with --all, or choose with --element and --variable."
     say(f"{len(series)} series and tables.{hint if is_brief else ''}")
     for file in result.files:
@@ -73,41 +78,37 @@ def _variable(one: "SeriesSummary") -> str:
 def show_checks(
     result: "CheckResult | CheckBatch", inputs: Sequence["CheckedInput"], show_all: bool
 ) -> None:
+    """Lead with what fails or differs, sum up the rest, and end with the outcome."""
     checks, is_batch = result.checks, len(inputs) > 1
-    is_brief = (is_batch or len(checks) > _MOST_ROWS) and not show_all
 
     def run_of(check: "Check") -> str:
         source = getattr(check, "input", "") if is_batch else ""
         return ": ".join(filter(None, (source, check.run)))
 
-    for run, group in _grouped(checks, run_of).items():
-        if not is_brief:
-            _run_table(run, group)
-        elif not is_batch:
-            _run_counts(run, group)
-    if not is_brief:
-        _reasons(list(filter(passed_above_its_limit, checks)), run_of)
-    for verdict in ("fail",) if is_batch and is_brief else ("skipped", "fail"):
-        _reasons([check for check in checks if check.verdict == verdict], run_of)
+    by_state = _grouped(checks, state_text)
+    for state in ("fail", "differs"):
+        _reasons(by_state[state], run_of, show_all)
+    if show_all or not is_batch:
+        _reasons(by_state["skipped"], run_of, show_all)
+        for run, group in _grouped(checks, run_of).items():
+            (_run_table if show_all else _run_counts)(run, group)
+    if show_all:
+        _reasons(list(filter(passed_above_its_limit, checks)), run_of, show_all)
     if is_batch:
-        show_inputs(["passed", "failed", "skipped", "recomputed"], map(_input_counts, inputs))
+        header = ["outcome", "failed", "agree", "differ", "not compared"]
+        show_inputs(header, map(_input_counts, inputs))
     elif len(result.coverage) > 1:
         for one in result.coverage:
-            say(f"{one.run}: {coverage_text([one])}.")
-    if is_brief:
-        say("--all lists every check.")
-    counts = tally(checks)
-    bad = sum(bool(row.error) for row in inputs) if is_batch else 0
-    print(  # unwrapped, so that the last line holds the whole verdict
-        f"{result.verdict.upper()}: {counts['pass']} passed, {counts['fail']} failed, "
-        f"{counts['skipped']} skipped. {coverage_text(result.coverage)}."
-        + (f" {bad} of {len(inputs)} inputs could not be checked." if bad else "")
-    )
+            say(f"{one.run}: {one.outcome or 'no results'}. {coverage_text([one])}")
+    if checks and not show_all:
+        say("--verbose lists every check.")
+    # Unwrapped, so that the last line holds the whole verdict.
+    print(printable(f"{banner(result)}: {outcome_text(result)}"))
 
 
 def _input_counts(row: "CheckedInput") -> tuple[str | int, ...]:
-    counts = (row.passed - row.inputs_passed, row.failed, row.skipped)
-    return (row.input, row.status, *counts, f"{row.recomputed} of {row.total}")
+    outcome = "error" if row.status == "error" else row.outcome
+    return (row.input, outcome, row.failed, row.recomputed, row.differs, row.not_compared)
 
 
 def _run_table(run: str, checks: Sequence["Check"]) -> None:
@@ -116,7 +117,7 @@ def _run_table(run: str, checks: Sequence["Check"]) -> None:
     show_table(
         ["element", "check", "verdict", "error", "limit"],
         (
-            (element_text(one), kind_text(one), one.verdict, _error(one), limit_text(one))
+            (element_text(one), kind_text(one), state_text(one), _error(one), limit_text(one))
             for one in checks
         ),
     )
@@ -124,26 +125,38 @@ def _run_table(run: str, checks: Sequence["Check"]) -> None:
 
 
 def _run_counts(run: str, checks: Sequence["Check"]) -> None:
+    """Count a run's checks by kind. A run in which none could be made has had its reasons."""
+    states = ("pass", "differs", "fail", "skipped")
+    if all(state_text(check) == "skipped" for check in checks):
+        return
     rows = []
     for title, group in _grouped(checks, kind_text).items():
-        counts = Counter(check.verdict for check in group)
-        worst = max(group, key=lambda one: (one.verdict != "skipped", one.relative_error or 0))
-        rows.append((title, counts["pass"], counts["fail"], counts["skipped"], _error(worst)))
-    say(run)
-    show_table(["check", "passed", "failed", "skipped", "largest error"], rows)
+        counts = Counter(map(state_text, group))
+        worst = max(group, key=lambda one: (one.max_error is not None, one.relative_error or 0))
+        rows.append((title, *(counts[state] for state in states), _error(worst)))
+    if run:
+        say(run)
+    show_table(["checks of", "pass", "differ", "fail", "skipped", "largest error"], rows)
     say()
 
 
-def _reasons(checks: Sequence["Check"], run_of: Callable[["Check"], str]) -> None:
-    """Checks that share a reason are named together."""
-    for reason, group in _grouped(checks, lambda check: check.reason).items():
+def _reasons(checks: Sequence["Check"], run_of: Callable[["Check"], str], show_all: bool) -> None:
+    """Print the reasons, the largest errors first. Checks that share one are named together."""
+    ranked = sorted(checks, key=lambda one: (one.kind != "inputs", -(one.relative_error or 0)))
+    groups = list(_grouped(ranked, lambda check: check.reason).items())
+    shown = groups if show_all else groups[:_MOST_REASONS]
+    for reason, group in shown:
         places = [place_text(one, run_of(one)) for one in group]
-        say(f"{group[0].verdict}: {_some(places, '; ')}: {reason}")
+        say(f"{state_text(group[0])}: {_some(places, '; ')}: {reason}")
+    if hidden := sum(len(group) for _, group in groups[len(shown) :]):
+        say(f"{state_text(checks[0])}: {hidden} more check{'s' * (hidden > 1)}.")
     if checks:
         say()
 
 
 def _error(check: "Check") -> str:
+    if check.relative_error is not None and check.relative_error < ROUNDING:
+        return "0"
     if check.relative_error is not None and check.kind != "rating" and not check.profile:
         return f"{float(f'{100 * check.relative_error:.2g}'):g}%"
     return "-" if check.max_error is None else f"{check.max_error:.3g} {check.unit}"

@@ -127,7 +127,7 @@ def check(
     junit: Annotated[
         Path | None, Option(metavar="FILE.xml", help="Write JUnit XML, for a CI system.")
     ] = None,
-    show_all: ShowAll = False,
+    show_all: Annotated[bool, Option("--verbose", "--all", help="List every check.")] = False,
     date_order: DateOrder = None,
     decimal: Decimal = None,
     sheet: Sheet = None,

@@ -12,13 +12,15 @@ from hecbridge.check._coverage import Coverage
 from hecbridge.check._job import CheckResult
 from hecbridge.check._verdicts import Check, Comparison
 from hecbridge.check._wording import (
-    coverage_text,
+    ROUNDING,
+    banner,
     element_text,
     kind_text,
     limit_text,
+    outcome_text,
     passed_above_its_limit,
     place_text,
-    tally,
+    state_text,
 )
 from hecbridge.models.ras._long_profile import LongProfile
 from hecbridge.report._basins import basin_parts
@@ -43,6 +45,7 @@ from hecbridge.report._page import (
     Plot,
     Section,
     Table,
+    Tone,
     Verdict,
     counted,
     number,
@@ -52,10 +55,10 @@ from hecbridge.report._page import (
 from hecbridge.report._paths import cause_of, renamed, short_names, shown, without_folders
 from hecbridge.study._methods import methods_of
 
-_ORDER = {"fail": 0, "pass": 1, "skipped": 2}
-_MOST_PASSES_LISTED = 1000
+_ORDER = {"fail": 0, "differs": 1, "pass": 2, "skipped": 3}
+_TONES: dict[str | None, Tone] = {"confirmed": "pass", "failed": "fail", "error": "fail"}
+_MOST_LISTED = 1000
 _MOST_TICKS = 12
-_ROUNDING = 1e-9
 
 
 def check_page(result: CheckResult | CheckBatch) -> Page:
@@ -72,6 +75,7 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
         Section("Every input", [_inputs(inputs, names)] if names else []),
         Section("What could not be checked", _errors(inputs, names)),
         Section("What failed", _reasons(labelled, "fail")),
+        Section("What differs", [*_reasons(labelled, "differs"), *_differing(result, names)]),
         Section("The basin", _basins(checks, names)),
         Section("How much was recomputed", _coverage(result.coverage, names)),
         Section("Every check", [_checks(checks, names)] if checks else []),
@@ -81,7 +85,7 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
         Section("Long profiles", _long_profiles(labelled)),
         Section("What was skipped", _reasons(labelled, "skipped")),
     ]
-    methods = {_method(check) for check in checks if check.verdict != "skipped"}
+    methods = {_method(check) for check in checks if state_text(check) != "skipped"}
     units = "Each error is in the unit of the results that were checked."
     if study:
         sections += [dam_section(study), input_section(study)]
@@ -96,23 +100,32 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
 
 
 def _verdict(result: CheckResult | CheckBatch) -> Verdict:
-    counts = tally(result.checks)
-    ran = counts["pass"] + counts["fail"]
+    runs = result.coverage
     figures = {
-        name: str(counts[verdict])
-        for name, verdict in zip(("Failed", "Passed", "Skipped"), _ORDER, strict=True)
+        "Failed checks": sum(check.verdict == "fail" for check in result.checks),
+        "Agree": sum(run.recomputed for run in runs),
+        "Differ": sum(len(run.differs) for run in runs),
+        "Not compared": sum(run.not_compared for run in runs),
+        "Warnings": len(result.warnings),
     }
-    recomputed = sum(run.recomputed for run in result.coverage)
-    figures["Recomputed"] = f"{recomputed} of {sum(run.total for run in result.coverage)}"
-    figures["Warnings"] = str(len(result.warnings))
-    if result.verdict == "skipped":
-        return Verdict("skipped", "No verdict", "Nothing could be checked.", figures)
-    outcome = f"{counts['fail']} failed" if counts["fail"] else "none failed"
-    sentence = f"Of {counted(ran, 'check')} that ran, {outcome}. {coverage_text(result.coverage)}."
     if isinstance(result, CheckBatch) and (bad := sum(bool(row.error) for row in result.inputs)):
-        sentence += f" {counted(bad, 'input')} of {len(result.inputs)} could not be checked."
-        figures = {"Inputs not checked": str(bad)} | figures
-    return Verdict(result.verdict, result.verdict.capitalize(), sentence, figures)
+        figures = {"Inputs not checked": bad} | figures
+    tone = "skipped" if result.outcome == "partial" else result.verdict
+    shown_figures = {name: str(count) for name, count in figures.items()}
+    return Verdict(tone, banner(result), outcome_text(result), shown_figures)
+
+
+def _outcome(outcome: str | None) -> Cell:
+    return Cell(outcome or "no results", _TONES.get(outcome, "skipped"))
+
+
+def _share(error: float | None) -> str:
+    return "0" if error is not None and error < ROUNDING else percent(error, 2)
+
+
+def _size(check: Check) -> str:
+    is_rounding = check.relative_error is not None and check.relative_error < ROUNDING
+    return number(0 if is_rounding else check.max_error, check.unit, 3)
 
 
 def _method(check: Check) -> str:
@@ -127,18 +140,14 @@ def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> Table:
     rows = [
         [
             names[row.input],
-            Cell(row.status, "fail" if row.status == "error" else row.status),
-            *numbers(
-                *map(str, (row.failed, row.passed - row.inputs_passed, row.skipped)),
-                f"{row.recomputed} of {row.total}",
-                percent(row.relative_error, 2),
-            ),
+            _outcome("error" if row.status == "error" else row.outcome),
+            *numbers(*map(str, (row.failed, row.recomputed, row.differs, row.not_compared))),
+            row.largest_difference,
         ]
         for row in inputs
     ]
-    return Table(
-        ["Input", "Verdict", "Failed", "Passed", "Skipped", "Recomputed", "Largest error"], rows
-    )
+    counts = ["Failed checks", "Agree", "Differ", "Not compared"]
+    return Table(["Input", "Outcome", *counts, "Largest difference"], rows)
 
 
 def _errors(inputs: Sequence[CheckedInput], names: dict[str, str]) -> list[Table]:
@@ -155,27 +164,39 @@ def _run(item: Check | Coverage, names: dict[str, str]) -> str:
 
 
 def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[Table]:
-    rows = [
-        [
-            _run(run, names),
-            *numbers(f"{run.recomputed} of {run.total}"),
-            Cell(
-                listed(one.element for one in run.not_recomputed) if run.share < 1 else "", "prose"
-            ),
-        ]
-        for run in coverage
-    ]
-    caption = "Our solvers did not repeat the rest. The skipped checks give the reasons."
-    is_whole = all(run.share == 1 for run in coverage)
-    header = ["Run", "Elements recomputed", "Not recomputed"]
+    rows = []
+    for run in coverage:
+        differing = {one.element for one in run.differs}
+        left = [one.element for one in run.not_recomputed if one.element not in differing]
+        counts = numbers(*map(str, (run.recomputed, len(run.differs), run.not_compared)))
+        which = Cell(listed(left) if left else "", "prose")
+        rows.append([_run(run, names), _outcome(run.outcome), *counts, which])
+    caption = "The skipped checks say why an element was not compared."
+    is_whole = not any(run.not_compared for run in coverage)
+    header = ["Run", "Outcome", "Agree", "Differ", "Not compared", "Which were not compared"]
     return [Table(header, rows, "" if is_whole else caption)] if rows else []
 
 
-def _reasons(labelled: list[tuple[str, Check]], verdict: str) -> list[Table]:
+def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[Table]:
+    found = [(run, one) for run in result.coverage for one in run.differs]
+    found.sort(key=lambda pair: -pair[1].relative_error)
+    rows = [
+        [
+            _run(run, names),
+            one.element,
+            *numbers(number(one.max_error, one.unit, 3), percent(one.relative_error, 2)),
+        ]
+        for run, one in found[:_MOST_LISTED]
+    ]
+    caption = "The elements that were compared and are over their limit, the furthest first."
+    return [Table(["Run", "Element", "Difference", "Relative"], rows, caption)] if rows else []
+
+
+def _reasons(labelled: list[tuple[str, Check]], state: str) -> list[Table]:
     """Checks that share a reason share a row."""
     places: dict[Cell, list[str]] = {}
     for place, check in labelled:
-        if check.verdict == verdict:
+        if state_text(check) == state:
             places.setdefault(Cell(without_folders(check.reason), "prose"), []).append(place)
     rows = [["; ".join(where), reason] for reason, where in places.items()]
     return [Table(["Check", "Reason"], rows)] if rows else []
@@ -183,7 +204,7 @@ def _reasons(labelled: list[tuple[str, Check]], verdict: str) -> list[Table]:
 
 def _checks(checks: Sequence[Check], names: dict[str, str]) -> Table:
     passes, caption = sum(check.verdict == "pass" for check in checks), ""
-    if passes > _MOST_PASSES_LISTED:
+    if passes > _MOST_LISTED:
         checks = [check for check in checks if check.verdict != "pass"]
         caption = f"The {passes} checks that passed are counted above, and not listed."
     rows = [
@@ -191,8 +212,8 @@ def _checks(checks: Sequence[Check], names: dict[str, str]) -> Table:
             _run(check, names),
             element_text(check),
             kind_text(check),
-            Cell(check.verdict, check.verdict),
-            *numbers(number(check.max_error, check.unit, 3), percent(check.relative_error, 2)),
+            Cell(state_text(check), check.verdict),
+            *numbers(_size(check), _share(check.relative_error)),
             *numbers(limit_text(check)),
         ]
         for check in checks
@@ -207,7 +228,7 @@ def _plots(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
     drawable = sorted(
         (pair for pair in labelled if pair[1].comparisons and pair[1].kind != "basin"),
         key=lambda pair: (
-            _ORDER[pair[1].verdict],
+            _ORDER[state_text(pair[1])],
             pair[1].kind != "routing",
             -round(pair[1].relative_error or 0, 6),
         ),
@@ -222,11 +243,11 @@ def _plots(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
 
 
 def _plot(name: str, place: str, check: Check) -> Plot:
-    caption = f"{place}: {check.verdict}. {_gap(check)}".strip()
+    caption = f"{place}: {state_text(check)}. {_gap(check)}".strip()
     return Plot(name, caption, partial(_comparisons, check.comparisons[:3]), 2.75)
 
 
-def _basins(checks: Sequence[Check], names: dict[str, str]) -> list[str | Plot]:
+def _basins(checks: Sequence[Check], names: dict[str, str]) -> Sequence[str | Table | Plot]:
     runs: dict[str, list[Check]] = {}
     for check in checks:
         runs.setdefault(_run(check, names), []).append(check)
@@ -239,14 +260,14 @@ def _long_profiles(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
     """Of each reach in each run: its worst failure, or else its highest profile."""
 
     def rank(check: Check, profile: LongProfile) -> tuple[int, float]:
-        failed = check.verdict == "fail"
-        return _ORDER[check.verdict], -(check.max_error or 0 if failed else mean_depth(profile))
+        size = check.max_error or 0 if check.misses else mean_depth(profile)
+        return _ORDER[state_text(check)], -size
 
     found = [(place, check, each) for place, check in labelled for each in check.long_profiles]
     chosen: dict[tuple[str, str, str], tuple[str, LongProfile]] = {}
     for place, check, profile in sorted(found, key=lambda each: rank(*each[1:])):
         reach = "" if profile.reach == check.element else f" {profile.reach}, {profile.title}."
-        caption = f"{place}: {check.verdict}.{reach} The difference is ours less HEC-RAS's."
+        caption = f"{place}: {state_text(check)}.{reach} The difference is ours less HEC-RAS's."
         chosen.setdefault(
             (getattr(check, "input", ""), check.run, profile.reach), (caption, profile)
         )
@@ -256,7 +277,7 @@ def _long_profiles(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
 def _gap(check: Check) -> str:
     if check.max_error is None:
         return ""
-    if check.relative_error is not None and check.relative_error < _ROUNDING:
+    if check.relative_error is not None and check.relative_error < ROUNDING:
         return "The difference is no more than rounding."
     return f"The error is {number(check.max_error, check.unit, 3)}."
 

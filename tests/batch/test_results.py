@@ -62,7 +62,7 @@ def test_check_carries_on_and_tells_ci():
     assert (int(root.get("tests")), root.get("errors")) == (len(result["checks"]) + 1, "1")
     assert "truncated" in root.find(".//error").get("message")
     assert len(Path("s.csv").read_text().splitlines()) == 4
-    assert "1 input of 3 could not be checked" in Path("r.html").read_text(encoding="utf-8")
+    assert "1 of 3 inputs could not be checked" in Path("r.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_long_batch_keeps_few_series_but_those_of_a_late_failure():
     kept = [check.verdict for check in batch.checks if check.comparisons]
     assert kept == ["pass"] * MOST_PLOTTED + ["fail"]
     page = report_of(replace(batch, checks=batch.checks[-4:]), Path("r.html"))
-    assert "1 failed" in text_of(page, "verdict")
+    assert "1 check failed" in text_of(page, "verdict")
     assert Path.cwd().name not in page.text_content()
 
 

@@ -8,18 +8,19 @@ from support.runs import POND, write_run
 from support.studies import save
 
 import hecbridge
-from hecbridge.check._coverage import Findings, NotRecomputed, coverage_of, shortfalls
-from hecbridge.check._verdicts import Check
+from hecbridge.check._coverage import Findings, NotRecomputed, coverage_of
+from hecbridge.check._verdicts import Check, ElementError
 from hecbridge.check._wording import tally
 
+MISS = ElementError("3", 0.5, "m", 0.1)
 CHECKS = [
-    Check("A", "reach", "routing", "fail", 0.5, covers=("1", "2")),
+    Check("A", "reach", "routing", "fail", 0.5, covers=("1", "2", "3"), worst=(MISS,)),
     Check("A", "pond", "continuity", "pass"),
     Check("A", "pond", "routing", "fail", reason="Gaps."),
     Check("A", "pond", "inputs", "pass"),
     Check("B", "model", "inputs", "skipped", reason="No results."),
 ]
-COVERAGE = coverage_of(Findings(CHECKS, {"A": ["1", "2", "pond"], "B": ["1"]}))
+FINDINGS = Findings(CHECKS, {"A": ["1", "2", "3", "pond"], "B": ["1"]}, ["B"])
 
 
 @pytest.fixture(autouse=True)
@@ -29,16 +30,19 @@ def scratch(tmp_path, monkeypatch):
     write_run(Path("a.csv"))
 
 
-def test_only_a_routing_check_that_ran_recomputes_an_element():
-    assert [(run.run, run.recomputed, run.total, run.not_recomputed) for run in COVERAGE] == [
-        ("A", 2, 3, (NotRecomputed("pond", "Gaps."),)),
-        ("B", 0, 1, (NotRecomputed("1", "No results."),)),
-    ]
+def test_an_element_agrees_differs_or_is_not_compared():
+    computed, other = coverage_of(FINDINGS)[0]
+    assert (computed.recomputed, computed.differs, computed.not_compared) == (2, (MISS,), 1)
+    assert computed.not_recomputed == (
+        NotRecomputed("3", "No check solves it again."),
+        NotRecomputed("pond", "Gaps."),
+    )
+    assert (other.outcome, other.not_recomputed) == (None, (NotRecomputed("1", "No results."),))
 
 
-@pytest.mark.parametrize(("share", "runs"), [(0, []), (2 / 3, ["B"]), (0.67, ["A", "B"])])
+@pytest.mark.parametrize(("share", "runs"), [(0, []), (0.5, ["B"]), (0.51, ["A", "B"])])
 def test_each_run_is_held_to_the_required_share(share, runs):
-    assert [check.run for check in shortfalls(COVERAGE, share)] == runs
+    assert [check.run for check in coverage_of(FINDINGS, share)[1]] == runs
 
 
 def test_matching_inputs_are_no_pass():
@@ -47,9 +51,9 @@ def test_matching_inputs_are_no_pass():
 
 def test_the_last_line_and_the_headline_say_how_much_was_recomputed(tmp_path):
     last = hecbridge_command("check", "a.csv").stdout.splitlines()[-1]
-    assert last == "PASS: 1 passed, 0 failed, 1 skipped. 0 of 1 element recomputed."
+    assert last == "PARTIAL PASS: Of 1 element, 0 agree, 0 differ, 1 not compared."
     page = report_of(hecbridge.check_results("a.csv", "pond.toml"), tmp_path / "r.html")
-    assert "none failed. 1 of 1 element recomputed." in text_of(page, "verdict")
+    assert "Of 1 element, 1 agrees, 0 differ, 0 not compared." in text_of(page, "verdict")
 
 
 def test_a_pass_that_recomputed_too_little_fails_on_request():
@@ -57,7 +61,7 @@ def test_a_pass_that_recomputed_too_little_fails_on_request():
     assert (code, result["verdict"], result["checks"][-1]["kind"]) == (1, "fail", "coverage")
     assert "--study" in result["coverage"][0]["not_recomputed"][0]["reason"]
     suite = ElementTree.parse("j.xml").find("testsuite")
-    assert [one.get("value") for one in suite.iter("property")] == ["0", "1"]
+    assert [one.get("value") for one in suite.iter("property")] == ["0", "1", "0", "1", "failed"]
     assert "50% are required" in suite.find("testcase/failure").text
     assert command_json("check", "a.csv", "--study", "pond.toml", "--require-coverage", 1)[0] == 0
 

@@ -150,7 +150,7 @@ def test_a_failed_check_shows_ours_over_theirs_with_the_residual(tmp_path):
     assert ours[-1] == pytest.approx(10 * (1 - np.exp(-4)), rel=1e-3)
     np.testing.assert_allclose(below.lines[-1].get_ydata(), theirs - ours)
     page = report_of(result, tmp_path / "r.html")
-    assert text_of(page, "verdict").startswith("Fail")
+    assert text_of(page, "verdict").startswith("FAIL")
     assert checksums(page) == {"run.csv": sha256(tmp_path / "run.csv")}
 
 

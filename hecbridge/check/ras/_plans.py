@@ -37,7 +37,8 @@ def check_ras(
         check for run in in_stages(runs) for check in _check_run(run, limits, elements[run.name])
     ]
     checks += _against_study(computed, study, limits, element) if study else []
-    return Findings(checks, elements)
+    never_computed = [run.name for run in runs if not (run.has_results or run.unread)]
+    return Findings(checks, elements, never_computed)
 
 
 def _check_run(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:

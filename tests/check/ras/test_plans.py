@@ -450,7 +450,7 @@ def test_inflow_that_the_plan_adds_is_not_taken_for_an_error(path):
 
 def coverage(path):
     with collecting():
-        return {each.run: each for each in coverage_of(check_ras(path, None, Limits()))}
+        return {each.run: each for each in coverage_of(check_ras(path, None, Limits()))[0]}
 
 
 def test_coverage_counts_the_sections_that_were_compared(path):

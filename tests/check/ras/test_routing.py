@@ -42,7 +42,7 @@ def checked(file, tmp_path):
     file.close()
     with collecting():
         findings = check_ras(tmp_path / "Mill.p04.hdf", None, Limits())
-    (coverage,) = coverage_of(findings)
+    (coverage,), _ = coverage_of(findings)
     checks = {each.element: each for each in findings.checks if each.kind == "routing"}
     return checks, {each.element: each.reason for each in coverage.not_recomputed}
 
