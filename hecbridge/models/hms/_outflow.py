@@ -1,35 +1,50 @@
 """What a method gives, and how far that can be held against HEC-HMS."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import and_
+
+import numpy as np
 
 from hecbridge._series import Floats
+
+# The known error of a method that has met no stored run. `check` excuses five times as much,
+# and the worst method that we first built from the manual alone, Muskingum-Cunge, missed by 41%.
+UNMEASURED = 0.1
+# The known error where HEC-HMS has an input that we do not read, so that any miss may be ours.
+UNBOUNDED = math.inf
+_SLIGHT = 1e-4  # of the peak: far within the tightest limit
 
 
 @dataclass(frozen=True)
 class Trust:
-    """Whether we repeat HEC-HMS to rounding, and what took part that no stored run confirms.
+    """Whether we repeat HEC-HMS to rounding, and what took part that stored runs do not settle.
 
-    With any `doubts`, a difference from HEC-HMS may as well be our fault.
+    With any `doubts`, a difference from HEC-HMS may as well be our fault, unless it is many times
+    the `known_error`. That is the largest of the doubts', as a share of the peak.
     """
 
     exact: bool = True
     doubts: tuple[str, ...] = ()
+    known_error: float = 0.0
 
     def __and__(self, other: "Trust") -> "Trust":
-        return Trust(self.exact and other.exact, tuple(dict.fromkeys(self.doubts + other.doubts)))
+        doubts = tuple(dict.fromkeys(self.doubts + other.doubts))
+        return Trust(self.exact and other.exact, doubts, max(self.known_error, other.known_error))
 
-    def unless(self, cases: Mapping[str, object]) -> "Trust":
-        """With a doubt for each of these cases that applies."""
+    def unless(self, cases: Mapping[str, object], known_error: float = UNMEASURED) -> "Trust":
+        """Return this trust with a doubt for each of these cases that applies."""
         applying = tuple(case for case, applies in cases.items() if applies)
-        return self & unconfirmed(*applying) if applying else self
+        return self & Trust(False, applying, known_error) if applying else self
 
 
 EXACT, CLOSE = Trust(), Trust(exact=False)
 
 
-def unconfirmed(*methods: str) -> Trust:
-    return Trust(exact=False, doubts=methods)
+def unconfirmed(method: str, known_error: float = UNMEASURED) -> Trust:
+    return Trust(False, (method,), known_error)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,4 +64,20 @@ class Outflow:
     diverted: Floats | None = None
     storage: Floats | None = None
     stage: Floats | None = None
-    past_table: bool = False  # the pool outgrew its table, where HEC-HMS would have stopped
+    past_table: bool = False  # the flood outgrew its table, where HEC-HMS would have stopped
+
+
+def inflows(arriving: Sequence[Outflow], count: int) -> list[Outflow]:
+    """Return each way in which HEC-HMS may add up an element's inflow, the likeliest first.
+
+    A reach keeps a negative outflow, and the element below takes zero in its place. No run shows
+    whether it is the sum that is cut at zero, or each of the flows. There are `count` times.
+    """
+    trust = reduce(and_, (each.trust for each in arriving), EXACT)
+    total = np.maximum(sum((each.flow for each in arriving), np.zeros(count)), 0)
+    apart = sum((np.maximum(each.flow, 0) for each in arriving), np.zeros(count))
+    gap = float((apart - total).max() / (apart.max() or 1))
+    if not gap > _SLIGHT:
+        return [Outflow(total, trust)]
+    trust &= unconfirmed("a negative flow that joins another", gap)
+    return [Outflow(total, trust), Outflow(apart, trust)]

@@ -43,17 +43,49 @@ def test_heads_under_entrance_unsubmerged_blended_and_submerged_control(cfs, fee
     assert feet_of_head(BOXES, cfs) == pytest.approx(feet, abs=1e-3)
 
 
-def test_a_long_round_barrel_is_under_hds5s_outlet_control():
+def test_a_long_round_barrel_is_near_hds5s_outlet_control():
     # 18 in, 72 ft at 2%: (dc + D) / 2 + (1 + ke + 29 n^2 L / R^1.33) V^2 / 2g - S L = 8 ft.
+    # (dc + D) / 2 only stands in for the backwater curve, and D - dc is 0.08 ft.
     pipe = Culvert("2/3", 1.5 * FOOT, 1.5 * FOOT, 1, 72 * FOOT, 0, -1.44 * FOOT, 0.024, 0.9, 1)
-    assert feet_of_head(pipe, 15.87) == pytest.approx(8, abs=0.01)
-    assert culvert_trust(pipe, 1).doubts
+    assert feet_of_head(pipe, 15.87) == pytest.approx(8, abs=0.04)
+    assert culvert_trust(pipe, 0.3).doubts == ("culverts with this inlet",)
 
 
-def test_only_a_steep_box_with_a_free_surface_is_confirmed():
+MILD_BOXES = Culvert("8/1", 3, 3, 2, 300, 100.3, 100, 0.02, 0.5, 1)
+MILD_PIPES = Culvert("2/3", 2.5, 2.5, 2, 250, 100.3, 100, 0.024, 0.5, 1)
+
+
+@pytest.mark.parametrize(
+    ("culvert", "stage", "flow", "within"),
+    [
+        (MILD_BOXES, 102.862588, 27.322949, 1e-4),
+        (MILD_BOXES, 103, 29.609391, 1e-4),
+        (MILD_BOXES, 103.535395, 39.093659, 1e-4),
+        (MILD_BOXES, 103.845509, 43.964785, 3e-3),
+        (MILD_BOXES, 104.989997, 55.844908, 1e-3),
+        (MILD_BOXES, 109.743469, 93.021351, 1e-3),
+        (MILD_PIPES, 104.067888, 24.253131, 1e-3),
+        (MILD_PIPES, 107.994345, 39.882636, 1e-3),
+    ],
+)
+def test_a_mild_barrel_passes_what_hec_hms_stored(culvert, stage, flow, within):
+    # From HEC-HMS 4.12, as published in mojikone/Wadi2D. The first three have a free surface.
+    rating = culvert_rating(culvert)
+    assert np.interp(stage, rating.x, rating.y) == pytest.approx(flow, rel=within)
+
+
+@pytest.mark.parametrize("culvert", [MILD_BOXES, MILD_PIPES])
+@pytest.mark.parametrize("fall", [-0.5, 0, 0.3, 1.5, 3, 30])
+def test_a_rating_rises_on_any_slope(culvert, fall):
+    rating = culvert_rating(replace(culvert, outlet_invert=100.3 - fall))
+    assert (np.diff(rating.x) > 0).all()
+
+
+def test_a_box_is_confirmed_on_any_slope_until_its_outlet_is_full():
     assert not culvert_trust(BOXES, 3).doubts
+    assert not culvert_trust(MILD_BOXES, 109.7).doubts
     assert "full" in culvert_trust(BOXES, 6).doubts[0]
-    assert "mild" in culvert_trust(replace(BOXES, outlet_invert=-0.01), 3).doubts[0]
+    assert "exit loss" in culvert_trust(replace(BOXES, exit_loss=0.5), 3).doubts[0]
 
 
 def test_every_chart_that_is_read_has_its_constants():
