@@ -17,7 +17,14 @@ from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._outline import outline_of
 from hecbridge.models.hms._run import Run
-from hecbridge.models.hms._solve import Solution, Unsolved, closest_ways, solve, stored_outflows
+from hecbridge.models.hms._solve import (
+    Solution,
+    Unsolved,
+    arriving,
+    closest_ways,
+    solve,
+    stored_outflows,
+)
 from hecbridge.models.hms._target import Site
 from hecbridge.preview._trial import BASELINE_LIMIT, DamTrial, NotSolved, Place, Trial
 from hecbridge.routing.pools._puls_step import longest_stable_step
@@ -118,15 +125,8 @@ class _Comparison:
             )
         if run.starts_from_a_saved_state:
             warn(f'Run "{run.name}" starts from a saved state, but the dam starts as in the study.')
-        inflow = self._inflow(dam, after.outflows)
+        inflow = arriving(run, after.outflows, run.network.links_into(dam)).flow
         return DamTrial(table, dam.name, pool.flow, pool.stage, inflow)
-
-    def _inflow(self, element: Element, flows: _Flows) -> Floats:
-        total = np.zeros(len(self._after.window.seconds()))
-        for link in self._after.network.links_into(element):
-            above = flows[link.upstream]
-            total += above.flow if link.kind == "main" or above.diverted is None else above.diverted
-        return total
 
     def _places(self, before: _Flows, after: _Flows) -> Iterator[Place]:
         """Where a new reservoir stands, the flow before is that of the element above it."""
@@ -203,7 +203,7 @@ def _found(run: Run, name: str) -> Element:
 
 
 def _within_tables(run: Run, solution: Solution) -> Solution:
-    """Less any pool that outgrows its table, where HEC-HMS would stop, and all below it."""
+    """Leave out any element whose flood outgrows its table, and all below it."""
     reason = "The flood outgrows its table, so HEC-HMS would stop. Extend the table."
     kept = replace(solution, outflows=dict(solution.outflows), unsolved=dict(solution.unsolved))
     for first, outflow in solution.outflows.items():

@@ -1,5 +1,7 @@
 """A small HEC-HMS basin with rain, and results worked out without hecbridge's solvers."""
 
+from datetime import timedelta
+
 import numpy as np
 from scipy.signal import lfilter
 from support.hms_projects import LAG as POOL_LAG
@@ -88,6 +90,48 @@ def computed_basin(folder):
     store(project, "Brook", {"FLOW-COMBINE": (RUNOFF, "M3/S"), "FLOW": (ROUTED, "M3/S")})
     store_results(project, RELEASED, POOL_LAG * RELEASED, inflow=ROUTED)
     store(project, "Sea", {"FLOW": (RELEASED, "M3/S")})
+    return project
+
+
+def store_summary(project, elements, end="12:00"):
+    """Write the results XML from each element's outflow and more XML of its own."""
+    parts = []
+    for name, (flow, more) in elements.items():
+        time = START + timedelta(seconds=STEP * int(flow.argmax()))
+        volume = STEP * (flow.sum() - (flow[0] + flow[-1]) / 2)
+        parts.append(
+            f'<BasinElement name="{name}">{more}<Hydrology><TimeSeries><DssPathname>'
+            f"//{name}/FLOW//10MIN/RUN:Flood/</DssPathname></TimeSeries></Hydrology><Statistics>"
+            f'<StatisticMeasure type="Outflow Maximum" value="{flow.max():.7f}" units="M3/S"/>'
+            f'<StatisticMeasure type="Outflow Maximum Time" value="01Mar2031, {time:%H:%M}"/>'
+            f'<StatisticMeasure type="Outflow Volume" value="{volume:.7f}" units="M3"/>'
+            "</Statistics></BasinElement>"
+        )
+    project.with_name("RUN_Flood.results").write_text(
+        "<RunResults><RunName>Flood</RunName><ExecutionTime>01Mar2021, 12:00</ExecutionTime>"
+        f"<StartTime>28Feb2031, 24:00</StartTime><EndTime>01Mar2031, {end}</EndTime>"
+        f"{''.join(parts)}</RunResults>"
+    )
+
+
+SUMMARY = {
+    "Hill": (RUNOFF, '<SubbasinArea area="3.6" units="KM2"/>'),
+    "Brook": (ROUTED, '<FlowLink upstreamName="Hill"/>'),
+    "Pond": (
+        RELEASED,
+        '<FlowLink upstreamName="Brook"/><Statistics>'
+        f'<StatisticMeasure type="Storage Maximum" value="{POOL_LAG * RELEASED.max()}" units="M3"/>'
+        '<StatisticMeasure type="Pool Elevation Maximum" units="M" '
+        f'value="{100 + RELEASED.max() / 5}"/></Statistics>',
+    ),
+    "Sea": (RELEASED, '<FlowLink upstreamName="Pond"/>'),
+}
+
+
+def summarised_basin(folder):
+    """The basin of a run whose series are gone."""
+    project = make_basin(folder)
+    store_summary(project, SUMMARY)
     return project
 
 

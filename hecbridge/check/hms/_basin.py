@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hecbridge._errors import InputError
-from hecbridge.check._stored_pool import judged
 from hecbridge.check._verdicts import Check, Limits, skipped
-from hecbridge.check.hms._judging import Evidence, closest_flow, in_doubt, limit_of
+from hecbridge.check.hms._judging import Evidence, closest_flow, judged_with, limit_of
 from hecbridge.formats.hms._runs import OUTFLOW
 from hecbridge.models.hms._network import Element
-from hecbridge.models.hms._outline import outline_of
 from hecbridge.models.hms._run import Run
 from hecbridge.models.hms._solve import Solution, closest_ways, solve
 
@@ -26,8 +24,7 @@ def check_basin(run: Run, checks: Sequence[Check], limits: Limits) -> list[Check
         ways = closest_ways(run)  # another version of HEC-HMS may have computed it
         if any(ways.values()):
             found = _BasinChecker(run, solve(run, ways=ways), checks, limits).outlets()
-    outline = outline_of(run.network)
-    return [replace(check, outline=outline) for check in found]
+    return found
 
 
 class _BasinChecker:
@@ -50,23 +47,19 @@ class _BasinChecker:
             found = self._evidence(outlet)
         except InputError as error:  # which the outlet's own check has judged
             return skipped(run.name, outlet.name, "basin", str(error))
-        limit = limit_of(found.trust, self._limits)
-        is_proof, advice = True, ""
-        if not found.difference.relative <= limit:
-            is_proof, advice = self._cause(outlet, found)
-        check = judged(run.name, outlet.name, "basin", [found.difference], limit, advice)
+        trust, advice, is_proof = found.trust, "", True
+        if not found.difference.relative <= limit_of(trust, self._limits):
+            above = run.network.above(outlet)
+            wrong = [each for each in above if each.name in self._failed]
+            if wrong:  # which no doubt excuses
+                trust = replace(trust, doubts=())
+            is_proof = bool(wrong) or not all(each.name in self._agreed for each in above)
+            first = next(filter(self._misses, wrong or above), (wrong or [outlet])[0])
+            advice = f'The first element to go wrong is "{first.name}". Compute the run again.'
+        advice = advice if is_proof else _ADDED_UP
+        gaps = [found.difference]
+        check = judged_with(trust, run.name, outlet.name, "basin", gaps, self._limits, advice)
         return check if is_proof else replace(check, verdict="skipped")
-
-    def _cause(self, outlet: Element, found: Evidence) -> tuple[bool, str]:
-        """Whether a miss proves a fault, and what to say of it."""
-        above = self._run.network.above(outlet)
-        wrong = [each for each in above if each.name in self._failed]
-        if not wrong and found.trust.doubts:
-            return False, in_doubt(found.trust)
-        if not wrong and all(each.name in self._agreed for each in above):
-            return False, _ADDED_UP
-        first = next(filter(self._misses, wrong or above), (wrong or [outlet])[0])
-        return True, f'The first element to go wrong is "{first.name}". Compute the run again.'
 
     def _misses(self, element: Element) -> bool:
         try:

@@ -1,17 +1,57 @@
-"""Warns where a run's results may be older than the parts of the model that were not recomputed."""
+"""Signs that a run's results are older than its project, other than a miss in recomputing them."""
 
 from collections.abc import Sequence
 
-from hecbridge._errors import listed
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
-from hecbridge.check._verdicts import Check
+from hecbridge.check._verdicts import Check, skipped
 from hecbridge.formats.hms._history import last_computed, last_modified
 from hecbridge.formats.hms._summary import Summary
+from hecbridge.formats.hms._textfile import Block
+from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._run import Run
 
 
-def warn_of_unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Check]) -> None:
-    """Moving an icon also renews an element's stamp, so a late one is no failure."""
+def saves_all(run: Run) -> bool:
+    """Say whether the run stores every element, so that an absent one shows it to be old."""
+    return run.block.value("Time-Series Output").lower() in ("", "save all")
+
+
+def added_since(run: Run, element: Element) -> list[Check]:
+    """Return the failure of an element that has no results. A junction gets only a warning."""
+    reason = (
+        f'Run "{run.name}" has results, but none for "{element.name}", so they are older than the '
+        "basin. Compute the run again."
+    )
+    if element.only_adds:  # which changes no flow, unless links changed: those are checked
+        warn(reason)
+        return []
+    return [Check(run.name, element.name, "routing", "fail", reason=reason)]
+
+
+def changed_control(run: Run, summary: Summary | None, steps: set[float | None]) -> list[Check]:
+    """Return a failed check if the run is set to other times than it was computed for.
+
+    `steps` are those of its stored series, which tell where there is no summary.
+    """
+    now, then = run.window, summary.window if summary else None
+    # A run may be set to save its series at a longer step than it computes them.
+    is_thinned = any("interval" in entry.key for entry in run.block.entries)
+    if then and (not then.spans(now) or (then.step != now.step and not is_thinned)):
+        computed = str(then)
+    elif steps and now.step not in steps and not is_thinned:
+        computed = "at another time step"
+    else:
+        return []
+    reason = f"The run was computed {computed}, and is now set to run {now}. Compute it again."
+    return [Check(run.name, "", "inputs", "fail", reason=reason)]
+
+
+def unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Check]) -> list[Check]:
+    """Return a skipped check, with a warning, of what was edited and cannot be recomputed.
+
+    Moving an icon also renews an element's stamp, so a late one is no failure.
+    """
     routings = [check for check in checks if check.kind == "routing"]
     if in_part := [check.element for check in routings if check.in_part]:
         warn(
@@ -27,9 +67,24 @@ def warn_of_unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Che
         for element in run.network.elements
         if element.name in trusted
     }
-    if late := [name for name, stamp in stamps.items() if computed and stamp and stamp > computed]:
-        warn(
-            f'Run "{run.name}" was computed on {computed} UTC, before the last edit to '
-            f"{listed(late)}, which hecbridge does not recompute. Its results may be out of date: "
-            "compute it again."
-        )
+    stamps |= {block.name: last_modified(block) for block in _unread_weather(run)}
+    late = [name for name, stamp in stamps.items() if computed and stamp and stamp > computed]
+    if not late:
+        return []
+    reason = (
+        f'Run "{run.name}" was computed on {computed} UTC, before the last edit to '
+        f"{listed(late)}, which hecbridge cannot confirm. Its results may be out of date: "
+        "compute it again."
+    )
+    warn(reason)
+    return [skipped(run.name, "", "inputs", reason)]
+
+
+def _unread_weather(run: Run) -> list[Block]:
+    """Return the meteorologic model's header, if its rain is of a kind that is not recomputed."""
+    if not any(element.kind == "subbasin" for element in run.network.elements):
+        return []
+    try:
+        return [] if run.weather.knows_its_rain else [run.weather.met.header.block]
+    except InputError:  # the `basin` check says what is missing
+        return []

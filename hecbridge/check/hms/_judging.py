@@ -14,6 +14,7 @@ from hecbridge.models.hms._outflow import Outflow, Trust
 
 STALE = "The results do not follow from the model as it is now: compute the run again."
 _ROUNDING = 1e-6  # no other way of computing can come closer
+_MANY_TIMES = 5  # its known error, by which a method in doubt must miss to fail
 
 
 @dataclass(frozen=True)
@@ -48,25 +49,17 @@ def closest_flow(
 def verdict_on(
     run: str, element: str, kind: Kind, found: Sequence[Evidence], limits: Limits, advice: str
 ) -> Check:
-    """One check of several stages, in the order of computing. It reports the first that misses."""
+    """Return one check of several stages, which are in the order of computing.
+
+    It reports the first stage that fails, or else the one that is furthest off.
+    """
     checks = [
         judged_with(each.trust, run, element, kind, [each.difference], limits, advice)
         for each in found
     ]
-    misses = [
-        check for verdict in ("fail", "skipped") for check in checks if check.verdict == verdict
-    ]
-    check = (
-        misses[0] if misses else max(checks[::-1], key=lambda c: round(c.relative_error or 0, 9))
-    )
+    furthest = max(checks[::-1], key=lambda c: (c.differs, round(c.relative_error or 0, 9)))
+    check = next((check for check in checks if check.verdict == "fail"), furthest)
     return replace(check, comparisons=tuple(each.difference.comparison for each in found[::-1]))
-
-
-def in_doubt(trust: Trust) -> str:
-    return (
-        "That proves no fault, because hecbridge is not known to repeat HEC-HMS closely for "
-        f"{', '.join(trust.doubts)}."
-    )
 
 
 def judged_with(
@@ -78,7 +71,19 @@ def judged_with(
     limits: Limits,
     advice: str,
 ) -> Check:
-    """A miss fails, unless our method is in doubt: then it is skipped, with its size."""
-    advice = in_doubt(trust) if trust.doubts else advice
-    check = judged(run, element, kind, found, limit_of(trust, limits), advice)
-    return replace(check, verdict="skipped") if trust.doubts and check.verdict == "fail" else check
+    """Judge some differences. A miss fails, unless a method in doubt may explain its size."""
+    limit = limit_of(trust, limits)
+    if not trust.doubts:
+        return judged(run, element, kind, found, limit, advice)
+    # A method that has agreed in a few runs is not known to do better than the confirmed ones.
+    excused = _MANY_TIMES * max(trust.known_error, Limits().approximate, limit)
+    doubts = ", ".join(trust.doubts)
+    if not all(each.relative <= excused for each in found):
+        advice = f"That is over the {excused:.0%} that our doubt of {doubts} can explain. {advice}"
+        return judged(run, element, kind, found, limit, advice)
+    advice = (
+        "That proves no fault, because hecbridge is not known to repeat HEC-HMS closely for "
+        f"{doubts}."
+    )
+    check = judged(run, element, kind, found, limit, advice)
+    return replace(check, verdict="skipped") if check.verdict == "fail" else check

@@ -9,19 +9,22 @@ from hecbridge.check._coverage import Findings
 from hecbridge.check._stored_pool import check_continuity, warn_of_late_peak
 from hecbridge.check._study_pool import require_compared
 from hecbridge.check._verdicts import Check, Limits, skipped
+from hecbridge.check.hms._peaks import PeaksChecker
 from hecbridge.check.hms._run import RunChecker, stored_pool, unchecked
 from hecbridge.check.hms._study import RunPools, check_study
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._project import Project, open_project, project_files
 from hecbridge.formats.hms._results import no_results, unlisted_run
-from hecbridge.formats.hms._runs import IncompleteError, stored_reservoirs
+from hecbridge.formats.hms._runs import IncompleteError, stored_reservoirs, was_computed
+from hecbridge.formats.hms._summary import Summary
 from hecbridge.formats.hms._textfile import Block, MissingError, named, same_name
 from hecbridge.models.hms._network import LoopError, Network
 from hecbridge.models.hms._run import Run
 from hecbridge.study._model import Study
 
 _NO_PROJECT = "No project beside this file gives its basin and tables. Check the .hms file."
+_NO_SERIES = "The run has no stored series to route through the study's dam. Compute it again."
 
 
 @dataclass
@@ -31,6 +34,7 @@ class _Checked:
     checks: list[Check] = field(default_factory=list)
     elements: dict[str, list[str]] = field(default_factory=dict)
     pools: list[RunPools] = field(default_factory=list)
+    without_results: list[str] = field(default_factory=list)  # the runs that were never computed
 
     def skip_run(self, run: str, elements: list[str], reason: str) -> None:
         self.elements[run] = elements
@@ -43,12 +47,18 @@ def check_hms(
     """Check a .hms file, its folder, or a DSS file. `element` is the study's first dam."""
     is_project = path.is_dir() or path.suffix.lower() == ".hms"
     found = _check_project(path, limits) if is_project else _check_dss(path, limits)
-    if study and found.pools:
-        found.checks += check_study(path, found.pools, study, element, limits)
+    by_peaks = dict.fromkeys(check.run for check in found.checks if check.peaks_only)
+    if study and (found.pools or by_peaks):
+        checks = check_study(path, found.pools, study, element, limits) if found.pools else []
+        left = [run for run in by_peaks if all(check.run != run for check in checks)]
+        checks += [
+            replace(skipped(run, "", "routing", _NO_SERIES), against="study") for run in left
+        ]
+        found.checks += checks
         require_compared(found.checks, study)
     elif element:
         return _only(element, found, path)
-    return Findings(found.checks, found.elements)
+    return Findings(found.checks, found.elements, found.without_results)
 
 
 def _check_project(path: Path, limits: Limits) -> _Checked:
@@ -66,34 +76,47 @@ def _check_project(path: Path, limits: Limits) -> _Checked:
 
 
 def _check_runs(project: Project, runs: list[Block], limits: Limits) -> _Checked:
-    found, loops = _Checked(), []
+    found, loops, is_any_read = _Checked(), [], False
     for block in in_stages(runs):
         summary = project.summary(block.name)
-        names = summary.elements if summary else []
+        names = found.elements[block.name] = summary.elements if summary else []
         try:
             network = Network(project.basin(block.require("Basin").value))
-            names = [element.name for element in network.elements]
-            run = Run(project, block, network)
-            has_results = bool(run.stored.elements())
+            names = found.elements[block.name] = [element.name for element in network.elements]
+            found.checks += _check_run(Run(project, block, network), summary, limits, found.pools)
+            is_any_read = True
         except MissingError as error:
             found.skip_run(block.name, names, str(error))
-            continue
+            if not was_computed(project, block):
+                found.without_results.append(block.name)
         except LoopError as error:
             loops.append(error)
-            found.elements[block.name] = names
             found.checks.append(Check(block.name, "", "inputs", "fail", reason=str(error)))
-            continue
-        if has_results:
-            found.elements[run.name] = names
-            found.checks += RunChecker(run, summary, limits).checks()
-        else:
-            found.skip_run(run.name, names, no_results(run.stored.file, run.name))
-        reservoirs = [element for element in network.elements if element.kind == "reservoir"]
-        exported = [each.name for each in reservoirs if is_exported(each.block)]
-        found.pools.append(RunPools(run.stored, [each.name for each in reservoirs], exported))
-    if loops and not found.pools:  # no other run is left to report on
+    if loops and not is_any_read and not found.pools:  # no other run is left to report on
         raise loops[0]
     return found
+
+
+def _check_run(
+    run: Run, summary: Summary | None, limits: Limits, pools: list[RunPools]
+) -> list[Check]:
+    """Check a run by its series, or else by its peaks, and add its reservoirs to the `pools`."""
+    has_series = False
+    try:
+        has_series = bool(run.stored.steps())
+        reservoirs = [element for element in run.network.elements if element.kind == "reservoir"]
+        exported = [each.name for each in reservoirs if is_exported(each.block)]
+        pools.append(RunPools(run.stored, [each.name for each in reservoirs], exported))
+    except MissingError:
+        if summary is None:
+            raise
+    if not run.network.elements:
+        raise MissingError(f'The basin "{run.network.basin.name}" has no elements.')
+    if summary and not has_series:
+        return PeaksChecker(run, summary, limits).checks()
+    if not run.stored.elements():
+        raise MissingError(no_results(run.stored.file, run.name))
+    return RunChecker(run, summary, limits).checks()
 
 
 def _check_dss(path: Path, limits: Limits) -> _Checked:
@@ -152,4 +175,7 @@ def _only(element: str, found: _Checked, path: Path) -> Findings:
         raise InputError(f'{path}: there is no element "{element}". Choose from {listed(choices)}.')
     runs = {run: names for run, names in elements.items() if names or not found.elements[run]}
     checks = [c for c in found.checks if c.run in runs and c.element in ("", *runs[c.run])]
-    return Findings(checks, runs)
+    # The report draws on the outline, which the check of another element may have carried.
+    outlines = {check.run: check.outline for check in found.checks if check.outline}
+    checks = [replace(check, outline=outlines.pop(check.run, None)) for check in checks]
+    return Findings(checks, runs, found.without_results)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from hecbridge._notices import warn
 from hecbridge.check._stored_pool import StoredPool, warn_of_late_peak
 from hecbridge.check._verdicts import Check, Kind, Limits, skipped
 from hecbridge.check.hms._basin import check_basin
-from hecbridge.check.hms._edits import warn_of_unseen_edits
+from hecbridge.check.hms._edits import added_since, changed_control, saves_all, unseen_edits
 from hecbridge.check.hms._judging import STALE, closest_flow, verdict_on
 from hecbridge.check.hms._reservoir import check_reservoir
 from hecbridge.check.hms._subbasin import SubbasinChecker
-from hecbridge.check.hms._summary import check_summary
+from hecbridge.check.hms._summary import changed_inputs, check_summary
 from hecbridge.formats._column import Column
 from hecbridge.formats.hms._reservoir import is_pool
 from hecbridge.formats.hms._runs import (
@@ -27,6 +28,7 @@ from hecbridge.formats.hms._runs import (
 )
 from hecbridge.formats.hms._summary import Summary
 from hecbridge.formats.hms._textfile import MissingError
+from hecbridge.models.hms._inventory import stored_flood, stored_flow, surveyed
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._run import Run
@@ -60,9 +62,7 @@ class RunChecker:
 
     def __init__(self, run: Run, summary: Summary | None, limits: Limits) -> None:
         self._run, self._stored, self._summary, self._limits = run, run.stored, summary, limits
-        # Only a run that saves everything shows by an element's absence that it is out of date.
-        saves_all = run.block.value("Time-Series Output").lower() in ("", "save all")
-        names = run.stored.elements() if saves_all else set()
+        names = run.stored.elements() if saves_all(run) else set()
         elements = run.network.elements
         absent = {each for each in elements if names and each.name.casefold() not in names}
         if all(each in absent for each in elements if not is_pool(each.block)):
@@ -71,21 +71,25 @@ class RunChecker:
         self._added_since = absent
 
     def checks(self) -> list[Check]:
-        run = self._run
-        checks = [check for element in run.network.elements for check in self.of_element(element)]
-        checks += check_basin(run, checks, self._limits)
+        run, floods = self._run, {}
+        checks = changed_control(run, self._summary, run.stored.steps())
+        for element in run.network.elements:
+            checks += self.of_element(element)
+            floods[element] = stored_flood(run, self._summary, element)
+        outline = surveyed(run, floods, partial(stored_flow, run))
+        checks += [replace(x, outline=outline) for x in check_basin(run, checks, self._limits)]
         if run.stored.errors:
             warn(f'Run "{run.name}" was computed with errors. {run.stored.errors}')
-        warn_of_unseen_edits(run, self._summary, checks)
-        reason = f'The basin "{run.network.basin.name}" has no elements.'
-        return checks or [skipped(run.name, "", "routing", reason)]
+        return checks + unseen_edits(run, self._summary, checks)
 
     def of_element(self, element: Element) -> list[Check]:
         steps: list[tuple[Kind, Callable[[Element], list[Check]]]] = [
             ("routing", self._routing),
             ("inputs", self._inflow),
-            ("inputs", self._summary_peaks),
+            ("inputs", self._against_summary),
         ]
+        if element in self._added_since and (failed := added_since(self._run, element)):
+            return failed
         checks: list[Check] = []
         for kind, step in steps:
             try:
@@ -98,14 +102,6 @@ class RunChecker:
 
     def _routing(self, element: Element) -> list[Check]:
         run, block = self._run, element.block
-        if element in self._added_since:
-            message = (
-                f'{run.stored.file.path}: the run has results, but none for "{element.name}", so '
-                "they are older than the basin. Compute the run again."
-            )
-            if not element.only_adds:
-                raise IncompleteError(message)
-            warn(message)  # a new junction need not change any flow
         if is_pool(block):
             pool = stored_pool(run.stored, element.name)
             warn_of_late_peak(pool)
@@ -126,14 +122,15 @@ class RunChecker:
         inflow = self._stored.optional(element.name, INFLOW, "flow")
         return [self._sum(element, "inputs", "inflow", inflow)] if inflow else []
 
-    def _summary_peaks(self, element: Element) -> list[Check]:
+    def _against_summary(self, element: Element) -> list[Check]:
         if self._summary is None:
             return []
-        return check_summary(self._stored, self._summary, element.name, self._limits)
+        changes = changed_inputs(self._run, self._summary, element, self._limits)
+        return check_summary(self._stored, self._summary, element.name, self._limits) + changes
 
     def _sum(self, element: Element, kind: Kind, variable: str, theirs: Column) -> Check:
         try:
-            ours = self._run.arriving_flow(element)
+            ways = self._run.arriving_flows(element)
         except (MissingError, IncompleteError) as error:  # no fault of this element
             reason = f"What drains to it cannot be added up. {error}"
             return skipped(self._run.name, element.name, kind, reason)
@@ -142,14 +139,16 @@ class RunChecker:
             f"It is not the sum of what drains to it ({feeders}), so the basin has changed since: "
             "compute the run again."
         )
-        return self._judged(element, kind, variable, theirs, [Outflow(ours)], advice)
+        # With stored flows to add up, each way is exact, and one of them must be HEC-HMS's.
+        return self._judged(
+            element, kind, variable, theirs, [Outflow(x.flow) for x in ways], advice
+        )
 
     def _from_inflow(self, element: Element) -> Check:
         """A reach, diversion or source. For a source: whether its gage still gives that flood."""
         run, advice = self._run, STALE
         if element.takes_inflow:
-            stored = self._stored.optional(element.name, INFLOW, "flow")
-            inflow = stored.si if stored else run.arriving_flow(element)
+            inflow = run.stored_inflow(element)
         else:
             inflow, gage = np.zeros(0), element.block.value("Flow Gage")
             advice = f'The gage "{gage}" or its ratio has changed since: compute the run again.'

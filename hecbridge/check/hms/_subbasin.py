@@ -17,8 +17,9 @@ from hecbridge.formats._column import Column
 from hecbridge.formats.hms._runs import DIRECT, EXCESS, LOSS, OUTFLOW
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._losses import Losses
-from hecbridge.models.hms._outflow import EXACT, Depths, Trust, unconfirmed
+from hecbridge.models.hms._outflow import EXACT, Depths, Trust
 from hecbridge.models.hms._subbasin import Subbasin
+from hecbridge.models.hms._transforms import recession
 
 _OTHER_WEATHER = "The meteorologic model or its gages have changed since: compute the run again."
 _DRY = 1e-12  # m; a loss and an excess that cancel may leave less than this
@@ -52,7 +53,7 @@ class SubbasinChecker:
                 left_out[stage] = str(error)
         why = " ".join(dict.fromkeys(left_out.values()))
         check = self._verdict() if self._found else None
-        if check is None or (check.verdict != "fail" and "transform" in left_out):
+        if check is None or (check.verdict == "pass" and "transform" in left_out):
             return skipped(stored.name, name, "routing", why)
         if check.verdict == "pass" and left_out:
             reason = f"Its {' and '.join(left_out)} is taken as stored. {why}"
@@ -110,12 +111,14 @@ class SubbasinChecker:
         ways = self._subbasin.direct_flows(lost.excess if lost and is_sure else excess.si)
         theirs = self._stored.series(self._name, DIRECT if has_base_flow else OUTFLOW, "flow")
         variable = "direct flow" if has_base_flow else "flow"
+        if dry := recession(self._subbasin.site, excess.si, theirs.si):
+            self._found.append(closest_flow(self._stored, f"receding {variable}", theirs, [dry]))
         self._found.append(closest_flow(self._stored, variable, theirs, ways))
 
     def _base_flow(self, excess: Column) -> None:
         if not self._subbasin.site.uses("Baseflow"):
             return
-        lost = self._lost or Losses(excess.si, unconfirmed("percolation"))
+        lost = self._lost or Losses(excess.si, EXACT)
         if not self._lost and (percolation := self._depths("PERC-SOIL")):
             pervious = 1 - self._subbasin.site.get("Percent Impervious Area", "percent", 0)
             lost = replace(lost, percolation=pervious * percolation.si)

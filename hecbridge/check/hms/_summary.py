@@ -1,15 +1,21 @@
-"""Whether the summary that HEC-HMS shows, from its results XML, agrees with the series."""
+"""Holds the results XML, which HEC-HMS shows as its summary, against the series and the basin."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from hecbridge._units import Dimension, si_factor
+from hecbridge._errors import listed
+from hecbridge._series import Floats
+from hecbridge._units import Dimension
 from hecbridge.check._stored_pool import difference, judged
 from hecbridge.check._verdicts import Check, Limits
+from hecbridge.check.hms._judging import STALE
 from hecbridge.formats._column import Column
 from hecbridge.formats.hms._runs import ELEVATION, INFLOW, OUTFLOW, STORAGE, StoredRun
 from hecbridge.formats.hms._summary import Summary
+from hecbridge.models.hms._network import Element, Network
+from hecbridge.models.hms._run import Run
 
 # Times are left out: HEC-HMS gives those of storage and elevation one step early.
 _MEASURES: dict[str, tuple[str, Dimension]] = {
@@ -18,24 +24,63 @@ _MEASURES: dict[str, tuple[str, Dimension]] = {
     "Storage Maximum": (STORAGE, "volume"),
     "Pool Elevation Maximum": (ELEVATION, "length"),
 }
-_DECIMALS = 7
 
 
 def check_summary(stored: StoredRun, summary: Summary, element: str, limits: Limits) -> list[Check]:
     """No check where the summary and the series have no peak in common."""
-    statistics, found = summary.statistics.get(element.casefold(), {}), []
+    found = []
     for measure, (quantity, dimension) in _MEASURES.items():
-        stated = statistics.get(measure)
+        stated = summary.stated(element, measure, dimension)
         if stated and (series := stored.optional(element, quantity, dimension)):
-            factor = si_factor(stated.unit, dimension, str(summary.path))
-            # Some of its extremes leave out the initial value.
-            peaks = np.round([series.si.max() / factor, series.si[1:].max() / factor], _DECIMALS)
-            ours = peaks[[np.abs(peaks - stated.value).argmin()]] * factor
+            ours = highest(series.si, stated)
             scale = max(np.ptp(series.si), 1.0) if quantity == ELEVATION else abs(ours[0])
-            theirs = Column(np.array([stated.value]), stated.unit, factor)
-            found.append(difference(measure.lower(), np.zeros(1), theirs, ours, scale))
+            found.append(difference(measure.lower(), np.zeros(1), stated, ours, scale))
     if not found:
         return []
     advice = f"{summary.path.name} and the DSS file are of different computes: compute again."
     check = judged(stored.name, element, "inputs", found, limits.puls, advice)
     return [replace(check, comparisons=())]
+
+
+def highest(series: Floats, stated: Column) -> Floats:
+    """Return the peak to hold against a stated one, which may leave out the initial value."""
+    peaks = np.array([series.max(), series[1:].max()])
+    return peaks[[np.abs(peaks - stated.si).argmin()]]
+
+
+def changed_inputs(run: Run, summary: Summary, element: Element, limits: Limits) -> list[Check]:
+    """Return a failed check for each input that the summary records, and the basin has changed.
+
+    These show an edit even where the element cannot be recomputed.
+    """
+    changes = [*_changed_area(run, summary, element, limits)]
+    recorded = summary.of(element.name).feeders
+    links = run.network.links_into(element)
+    if recorded and all(link.kind == "main" for link in links):
+        feeders = list(_feeders(run.network, summary, element))
+        if {name.casefold() for name in feeders} != {name.casefold() for name in recorded}:
+            then, now = listed(recorded), listed(feeders)
+            reason = f"It was computed with {then} draining to it, and now has {now}. {STALE}"
+            changes.append(Check(run.name, element.name, "inputs", "fail", reason=reason))
+    return changes
+
+
+def _changed_area(run: Run, summary: Summary, element: Element, limits: Limits) -> Iterator[Check]:
+    area, site = summary.of(element.name).area, run.site(element)
+    if area and site.has("Area"):
+        then, now = summary.column(area, "area"), site.block.number("Area") * site.factor("area")
+        gap = difference("area", np.zeros(1), then, np.array([now]), max(now, then.si[0]))
+        advice = f"It was {then.show(then.si[0])}, and is now {then.show(now)}. {STALE}"
+        check = judged(run.name, element.name, "inputs", [gap], limits.puls, advice)
+        if check.verdict == "fail":
+            yield replace(check, comparisons=())
+
+
+def _feeders(network: Network, summary: Summary, element: Element) -> Iterator[str]:
+    """Yield what drains to an element, seen through any junction that was added since the run."""
+    for link in network.links_into(element):
+        above = link.upstream
+        if above.only_adds and above.name.casefold() not in summary.by_element:
+            yield from _feeders(network, summary, above)
+        else:
+            yield above.name

@@ -72,7 +72,7 @@ def _window(project: Project, run: Block) -> Window | None:
         window = project.window(run.require("Control").value)
     except MissingError:
         return computed
-    if computed and computed.times()[[0, -1]].tolist() != window.times()[[0, -1]].tolist():
+    if computed and not computed.spans(window):
         warn(
             f'Run "{run.name}" was last computed {computed}, but is now set to run {window}. '
             "Its results are out of date: compute it again."

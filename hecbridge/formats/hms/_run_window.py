@@ -22,6 +22,10 @@ class Window:
         period = f"from {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M}"
         return f"{period} in steps of {self.step / 60:g} min"
 
+    def spans(self, other: "Window") -> bool:
+        """Say whether both have the same first and last time."""
+        return np.array_equal(self.times()[[0, -1]], other.times()[[0, -1]])
+
     def seconds(self) -> Floats:
         """The start, and the end of each step."""
         count = (self.end - self.start).total_seconds() // self.step + 1

@@ -13,7 +13,7 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats, Record, Series
 from hecbridge._units import Dimension, si_factor
 from hecbridge.formats._column import Column
-from hecbridge.formats._dates import parse_interval
+from hecbridge.formats._dates import interval_seconds, parse_interval
 from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.hms._history import logged_errors
 from hecbridge.formats.hms._project import Basin, Project
@@ -54,6 +54,11 @@ class StoredRun:
         paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
         names = dict.fromkeys(name.b for name in paths if same_name(name.c, OUTFLOW))
         return [n for n in names if not ((part := _STRUCTURE.fullmatch(n)) and part[1] in names)]
+
+    def steps(self) -> set[float | None]:
+        """Return the time steps [s] at which the run, in any compute, stored a flow."""
+        paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
+        return {interval_seconds(name.e) for name in paths if same_name(name.c, OUTFLOW)}
 
     def _read(self, element: str, quantity: str, dimension: Dimension) -> Column | None:
         """The series under a C part, at every time of the run; None if it was not stored."""
@@ -117,6 +122,11 @@ def results_file(project: Project, run: Block) -> DssFile:
     return project.dss(project.require(name, holds, "Compute the run in HEC-HMS."))
 
 
+def was_computed(project: Project, run: Block) -> bool:
+    """Say whether any results of a run are at hand, be they series or a results XML."""
+    return bool(project.summary(run.name)) or _holds(project, run.value("DSS File"), run)
+
+
 def _holds(project: Project, name: str, run: Block) -> bool:
     path = project.find(name)
     pathnames = project.dss(path).pathnames if path else ()
@@ -151,21 +161,27 @@ def source_flow(project: Project, basin: Basin, source: Block, window: Window) -
 
 
 def gage_flow(project: Project, name: str, window: Window) -> Floats:
-    """A gage's flow [m3/s] at the times of a run, linear between its own."""
+    """Return a gage's `gage_readings`, of which none may be missing."""
+    flow = gage_readings(project, name, window)
+    if np.isnan(flow).any():
+        first = window.times()[np.isnan(flow)][0].astype("datetime64[m]")
+        raise MissingError(
+            f"{project.gage(name).place}: it has no value at {first}, within the run. "
+            "Fill the gage in HEC-HMS."
+        )
+    return flow
+
+
+def gage_readings(project: Project, name: str, window: Window) -> Floats:
+    """Return a gage's flow [m3/s] at the times of a run: linear between its own, NaN in a gap."""
     block, times = project.gage(name), window.times()
     record = project.record(block)
+    if not record.count:
+        return np.full(len(times), np.nan)
     series = record.load()
-    flow = np.full(len(times), np.nan)
-    if record.count:
-        wanted, held = (each.astype(np.float64) for each in (times, series.index))
-        if record.period == "instant":
-            flow = np.interp(wanted, held, series.values, np.nan, np.nan)
-        else:  # an average holds until its time stamp
-            flow = np.append(series.values, np.nan)[np.searchsorted(held, wanted)]
-    if np.isnan(flow).any():
-        raise MissingError(
-            f"{block.place}: it has no value at {times[np.isnan(flow)][0].astype('datetime64[m]')}"
-            ", within the run. Fill the gage in HEC-HMS."
-        )
-    unit = record.unit or block.value("Units")
-    return np.asarray(flow * si_factor(unit, "flow", block.place))
+    wanted, held = (each.astype(np.float64) for each in (times, series.index))
+    if record.period == "instant":
+        flow = np.interp(wanted, held, series.values, np.nan, np.nan)
+    else:  # an average holds until its time stamp
+        flow = np.append(series.values, np.nan)[np.searchsorted(held, wanted)]
+    return np.asarray(flow * si_factor(record.unit or block.value("Units"), "flow", block.place))

@@ -1,13 +1,20 @@
 """The results XML of a run: statistics and pointers, but no series."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from hecbridge._errors import InputError
+from hecbridge._units import Dimension, si_factor
 from hecbridge.files._text import read_bytes
+from hecbridge.formats._column import Column
 from hecbridge.formats._dates import interval_seconds, stated_time
 from hecbridge.formats.hms._run_window import Window
+
+_ROUNDING = 5e-8  # its numbers have seven decimals
 
 
 @dataclass(frozen=True)
@@ -17,16 +24,39 @@ class Statistic:
 
 
 @dataclass(frozen=True)
+class ElementSummary:
+    """What the results XML records of one element."""
+
+    statistics: dict[str, Statistic] = field(default_factory=dict)  # as "Outflow Maximum"
+    peak_time: datetime | None = None  # of its outflow
+    area: Statistic | None = None  # of a subbasin
+    feeders: tuple[str, ...] = ()  # the elements that drained to it
+
+
+@dataclass(frozen=True)
 class Summary:
     """What HEC-HMS shows in its summary tables."""
 
     path: Path
     run: str
     dss_files: list[str]
-    statistics: dict[str, dict[str, Statistic]]  # by casefolded element, then "Outflow Maximum"...
+    by_element: dict[str, ElementSummary]  # by casefolded name
     elements: list[str]
     computed: datetime | None  # in UTC
     window: Window | None  # of that compute
+
+    def of(self, element: str) -> ElementSummary:
+        """Return what it records of an element, which may be nothing."""
+        return self.by_element.get(element.casefold(), ElementSummary())
+
+    def stated(self, element: str, measure: str, dimension: Dimension) -> Column | None:
+        """Return one statistic, such as "Outflow Maximum", as a column of one value."""
+        found = self.of(element).statistics.get(measure)
+        return self.column(found, dimension) if found else None
+
+    def column(self, statistic: Statistic, dimension: Dimension) -> Column:
+        factor = si_factor(statistic.unit, dimension, str(self.path))
+        return Column(np.array([statistic.value]), statistic.unit, factor, _ROUNDING)
 
 
 def read_summaries(folder: Path) -> list[Summary]:
@@ -54,12 +84,8 @@ def _read_summary(path: Path) -> Summary:
     parser = etree.XMLParser(resolve_entities=False, no_network=True)
     try:
         root = etree.fromstring(read_bytes(path), parser)
-        statistics = {
-            element.get("name", "").casefold(): {
-                measure.get("type", ""): Statistic(float(measure.get("value", "")), unit)
-                for measure in element.iterfind("Statistics/StatisticMeasure")
-                if (unit := measure.get("units")) and measure.get("value")  # times have no unit
-            }
+        by_element = {
+            element.get("name", "").casefold(): _read_element(element)
             for element in root.iterfind("BasinElement")
         }
     except (etree.XMLSyntaxError, ValueError) as error:
@@ -77,4 +103,24 @@ def _read_summary(path: Path) -> Summary:
     step = interval_seconds(parts[5]) if parts[5:] else None
     window = Window(start, end, step) if start and end and step else None
     run = root.findtext("RunName") or ""
-    return Summary(path, run, list(files), statistics, elements, computed, window)
+    return Summary(path, run, list(files), by_element, elements, computed, window)
+
+
+def _read_element(element: Any) -> ElementSummary:
+    measures = {x.get("type", ""): x for x in element.iterfind("Statistics/StatisticMeasure")}
+    statistics = {
+        name: Statistic(float(measure.get("value")), unit)
+        for name, measure in measures.items()
+        if (unit := measure.get("units")) and measure.get("value")  # times have no unit
+    }
+    areas = [
+        Statistic(float(area.get("area")), area.get("units"))
+        for area in element.iterfind("SubbasinArea")
+        if area.get("area") and area.get("units")
+    ]
+    return ElementSummary(
+        statistics,
+        stated_time(measures.get("Outflow Maximum Time", {}).get("value")),
+        next(iter(areas), None),
+        tuple(link.get("upstreamName", "") for link in element.iterfind("FlowLink")),
+    )

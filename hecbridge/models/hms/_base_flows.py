@@ -11,7 +11,7 @@ from hecbridge.hydrology.basin._base_flow import with_recession
 from hecbridge.hydrology.basin._linear import linear_reservoir
 from hecbridge.hydrology.basin._weather import month_of
 from hecbridge.models.hms._losses import Losses
-from hecbridge.models.hms._outflow import EXACT, Outflow, unconfirmed
+from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, Outflow, unconfirmed
 from hecbridge.models.hms._site import Site
 from hecbridge.routing._long_jobs import compiled_when_long
 
@@ -48,8 +48,12 @@ def _monthly(site: Site, direct: Floats, lost: Losses) -> Outflow:
 
 
 def _linear_reservoirs(site: Site, direct: Floats, lost: Losses) -> Outflow:
+    """Stored runs show what two kinds of loss feed them. What another does is a guess."""
     layers = [n for n in (1, 2, 3) if site.has(f"GW-{n} Routing Coefficient")] or [1]
-    flow = direct.copy()
+    is_shared = "deficit" in site.block.value("LossRate").lower()
+    is_measured = lost.groundwater or (is_shared and site.has("GW-1 Baseflow Fraction"))
+    known_error = 5e-4 if is_measured else UNBOUNDED
+    flow, trust = direct.copy(), lost.trust & unconfirmed("linear reservoir base flow", known_error)
     for number in layers:
         layer = f"GW-{number} "
         constant = site.positive(f"{layer}Routing Coefficient", "hours")
@@ -59,7 +63,8 @@ def _linear_reservoirs(site: Site, direct: Floats, lost: Losses) -> Outflow:
         for _ in range(count):
             base = linear_reservoir(base[1:], constant, site.step, start)
         flow += base
-    return Outflow(flow, lost.trust & unconfirmed("linear reservoir base flow"))
+        trust = trust.unless({"several reservoirs in a groundwater layer": count > 1})
+    return Outflow(flow, trust)
 
 
 def _recharge(site: Site, lost: Losses, layer: int, layers: int) -> Floats:
@@ -76,4 +81,5 @@ BASE_FLOWS: dict[str, Callable[[Site, Floats, Losses], Outflow]] = {
     "recession": _recession,
     "monthly constant": _monthly,
     "linear reservoir": _linear_reservoirs,
+    "sma groundwater": _linear_reservoirs,  # its name up to version 4.1
 }

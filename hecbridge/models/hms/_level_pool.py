@@ -11,7 +11,7 @@ from hecbridge._series import Floats
 from hecbridge.formats.hms._reservoir import PULS, Reservoir
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._culvert import culvert_trust, filling_stage
-from hecbridge.models.hms._outflow import CLOSE, EXACT, Outflow, Trust
+from hecbridge.models.hms._outflow import CLOSE, EXACT, UNBOUNDED, Outflow, Trust
 from hecbridge.models.hms._pool import PoolTable, pool_table
 from hecbridge.routing.pools._puls import puls
 from hecbridge.routing.pools._puls_step import (
@@ -97,9 +97,8 @@ class LevelPool:
         is_open = self.is_curve and low < high
         for start in (high, low) if is_open else (high,):
             for each in self.routings(inflow, start):
-                trust = self.trust(each.stage).unless(
-                    {"a start where the outflow is level": is_open}
-                )
+                cases = {"a start where the outflow is level": is_open}
+                trust = self.trust(each.stage).unless(cases, UNBOUNDED)
                 is_past = bool(each.storage.max() > each.table.storage[-1] * (1 + 1e-9))
                 yield Outflow(each.outflow, trust, None, each.storage, each.stage, is_past)
 

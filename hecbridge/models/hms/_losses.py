@@ -11,11 +11,12 @@ from hecbridge.hydrology._scs import excess_rain
 from hecbridge.hydrology.basin._interception import simple_canopy, simple_surface
 from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
 from hecbridge.hydrology.basin._soil_moisture import Ground, Store, parts_of, soil_moisture
-from hecbridge.models.hms._outflow import EXACT, Trust, unconfirmed
+from hecbridge.models.hms._outflow import EXACT, UNMEASURED, Trust, unconfirmed
 from hecbridge.models.hms._site import Site
 from hecbridge.routing._long_jobs import compiled_when_long
 
 _STORES = {"none": False, "simple": True}
+_HOUR = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,9 @@ def _store(site: Site, kind: str) -> tuple[float, float]:
     return capacity, capacity * site.get(f"Initial {kind} Storage Percent", "percent")
 
 
-def _on_surface(site: Site, fallen: Throughfall, found: Losses, intake: float) -> Losses:
+def _on_surface(
+    site: Site, fallen: Throughfall, found: Losses, intake: float, known_error: float = UNMEASURED
+) -> Losses:
     """Hold the excess back in the surface store, which drains by the soil's `intake` in a step."""
     found = replace(found, trust=found.trust.unless({"this loss under a canopy": _is_held(site)}))
     capacity, start = _store(site, "Surface")
@@ -80,7 +83,8 @@ def _on_surface(site: Site, fallen: Throughfall, found: Losses, intake: float) -
     surface = compiled_when_long(simple_surface)
     excess, soaked = surface(found.excess, room, fallen.demand, capacity, start)
     percolation = None if found.percolation is None else found.percolation + soaked
-    return Losses(excess, found.trust & unconfirmed("this loss under a surface"), percolation)
+    trust = found.trust & unconfirmed("this loss under a surface", known_error)
+    return Losses(excess, trust, percolation)
 
 
 def _is_held(site: Site) -> bool:
@@ -95,7 +99,8 @@ def _curve_number(site: Site, fallen: Throughfall) -> Losses:
     key = "Initial Abstraction"
     abstraction = site.get(key, "depth") if site.has(key) else None
     excess = excess_rain(fallen.water, site.positive("Curve Number", "number", 100), abstraction)
-    return _on_surface(site, fallen, Losses(excess, EXACT, fallen.water - excess), 0)
+    # The one stored run with a surface, which is gridded, was missed by up to half.
+    return _on_surface(site, fallen, Losses(excess, EXACT, fallen.water - excess), 0, 0.51)
 
 
 def _initial_and_constant(site: Site, fallen: Throughfall) -> Losses:
@@ -114,8 +119,8 @@ def _deficit_and_constant(site: Site, fallen: Throughfall) -> Losses:
         raise MissingError("hecbridge does not recompute a recovery factor other than 1.")
     loss = compiled_when_long(deficit_and_constant)
     excess, percolation = loss(fallen.water, demand, *deficits, intake)
-    found = Losses(excess, unconfirmed("the deficit and constant loss"), percolation)
-    return _on_surface(site, fallen, found, intake)
+    trust = EXACT.unless({"a deficit that opens again as the soil dries": demand.any()})
+    return _on_surface(site, fallen, Losses(excess, trust, percolation), intake)
 
 
 def _green_and_ampt(site: Site, fallen: Throughfall) -> Losses:
@@ -132,8 +137,8 @@ def _green_and_ampt(site: Site, fallen: Throughfall) -> Losses:
             water, np.zeros_like(water), initial, 0.0, False
         )
     excess = compiled_when_long(green_ampt)(water, suction, intake)
-    found = Losses(excess, unconfirmed("the Green and Ampt loss"), water - excess)
-    return _on_surface(site, fallen, found, intake)
+    trust = EXACT.unless({"the Green and Ampt loss after an initial loss": initial})
+    return _on_surface(site, fallen, Losses(excess, trust, water - excess), intake)
 
 
 def _soil_moisture_accounting(site: Site, fallen: Throughfall) -> Losses:
@@ -153,7 +158,9 @@ def _soil_moisture_accounting(site: Site, fallen: Throughfall) -> Losses:
     )
     account = compiled_when_long(soil_moisture, effort=5 * parts_of(site.step, ground))
     excess, *layers = account(fallen.water, fallen.wet_share, fallen.demand, ground, site.step)
-    return Losses(excess, unconfirmed("soil moisture accounting"), groundwater=tuple(layers))
+    # HEC-HMS divides a step where a store fills or empties, which tells in a long one.
+    trust = unconfirmed("soil moisture accounting", 1.4e-4 if site.step <= _HOUR else 0.03)
+    return Losses(excess, trust, groundwater=tuple(layers))
 
 
 def _groundwater(site: Site, layer: int) -> Store:

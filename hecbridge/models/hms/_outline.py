@@ -1,10 +1,39 @@
-"""A basin's elements and what drains to what, with no file behind them, for a report to draw."""
+"""A basin's elements, links and floods, with no file behind them, for a report to show."""
 
 from dataclasses import dataclass
+from datetime import datetime
 from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hecbridge._series import Floats
+from hecbridge._units import SI, UnitSystem
+from hecbridge.formats.hms._methods import Method
 
 if TYPE_CHECKING:
     from hecbridge.models.hms._network import Network
+
+
+class Flood(NamedTuple):
+    """What HEC-HMS computed of an element's outflow, in SI, as far as its results say."""
+
+    peak: float | None = None
+    time: datetime | None = None
+    volume: float | None = None
+    stage: float | None = None  # the highest, of a reservoir
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    """A gage's flow [m3/s] beside an element's, at the times of a run. A gap in it is NaN."""
+
+    gage: str
+    times: NDArray[np.datetime64]
+    flow: Floats
+    computed: Floats | None
+    is_ours: bool  # the run's series are gone, so `computed` is our own solution
+    problem: str = ""  # why the gage has no values
 
 
 class Node(NamedTuple):
@@ -12,6 +41,10 @@ class Node(NamedTuple):
     kind: str
     drains_to: int | None  # the position of a later node
     also_to: tuple[str, ...] = ()  # where a diversion or an auxiliary outlet sends water
+    area: float | None = None  # m2, of all that drains through it
+    methods: tuple[Method, ...] = ()
+    flood: Flood = Flood()
+    observed: Observed | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +52,7 @@ class Outline:
     """The nodes are in drainage order."""
 
     nodes: tuple[Node, ...]
+    units: UnitSystem = SI
 
 
 def outline_of(network: "Network") -> Outline:

@@ -13,7 +13,7 @@ from hecbridge.formats.hms._tables import INFLOW_DIVERSION, UNIT_LABELS, read_ta
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._channels import by_kinematic_wave, by_muskingum_cunge
 from hecbridge.models.hms._level_pool import LevelPool
-from hecbridge.models.hms._outflow import CLOSE, EXACT, Outflow, unconfirmed
+from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._site import Site
 from hecbridge.routing.reaches._simple import after_constant_loss, diverted, lagged, muskingum
 
@@ -42,11 +42,8 @@ def _lag(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
 
 def _muskingum(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
     travel, weight = site.positive("Muskingum K", "hours"), site.get("Muskingum x", "fraction")
-    flow = muskingum(inflow, travel, weight, site.count("Muskingum Steps", 1), site.step, start)
-    # No run shows whether HEC-HMS keeps a negative flow, so the dip must lie well within the limit.
-    dip, peak = -flow.min(), flow.max()
-    trust = CLOSE if dip > 5e-4 * peak else EXACT
-    yield Outflow(flow, trust.unless({"Muskingum routing to a negative flow": dip > 5e-3 * peak}))
+    subreaches = site.count("Muskingum Steps", 1)
+    yield Outflow(muskingum(inflow, travel, weight, subreaches, site.step, start))
 
 
 def _puls(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
@@ -70,23 +67,25 @@ def diversion_outflows(site: Site, inflow: Floats) -> Iterator[Outflow]:
     most = site.get("Maximum Diversion Flow", "flow", math.inf)
     unit = si_factor(UNIT_LABELS[site.units.name]["volume"], "volume", site.block.place)
     volume = site.get("Maximum Diversion Volume", "number", math.inf) * unit
-    taken = diverted(wanted, inflow, most, volume, site.step)
-    yield Outflow(inflow - taken, unconfirmed("diversions"), diverted=taken)
+    taken = diverted(wanted.flow, inflow, most, volume, site.step)
+    yield replace(wanted, flow=inflow - taken, diverted=taken)
 
 
-def _takes_nothing(site: Site, inflow: Floats) -> Floats:
-    return np.zeros(len(inflow))
+def _takes_nothing(site: Site, inflow: Floats) -> Outflow:
+    return Outflow(np.zeros(len(inflow)))
 
 
-def _by_inflow(site: Site, inflow: Floats) -> Floats:
+def _constant_flow(site: Site, inflow: Floats) -> Outflow:
+    if site.uses("Pattern Name"):
+        raise MissingError("hecbridge does not recompute a diversion that follows a pattern.")
+    return Outflow(np.full(len(inflow), site.get("Constant Flow", "flow")))
+
+
+def _by_inflow(site: Site, inflow: Floats) -> Outflow:
     name = site.block.require("Inflow Diversion Table Name").value
     table = read_table(site.project, name, INFLOW_DIVERSION)
-    if inflow.max() > table.x[-1]:
-        raise MissingError(
-            f"{site.block.place}: its inflow reaches {site.units.show(inflow.max(), 'flow')}, "
-            f'past the end of the table "{name}". Extend the table in HEC-HMS.'
-        )
-    return np.asarray(np.interp(inflow, table.x, table.y))
+    wanted = np.asarray(np.interp(inflow, table.x, table.y))
+    return Outflow(wanted, past_table=bool(inflow.max() > table.x[-1]))
 
 
 ROUTES: dict[str, Callable[[Site, Floats, float], Iterator[Outflow]]] = {
@@ -101,7 +100,9 @@ CHANNEL_LOSSES: dict[str, Callable[[Site, Outflow], Outflow]] = {
     "none": _no_loss,
     "constant": _constant_loss,
 }
-DIVERTERS: dict[str, Callable[[Site, Floats], Floats]] = {
+# Each gives the flow that it would take, if it had no limits.
+DIVERTERS: dict[str, Callable[[Site, Floats], Outflow]] = {
     "none": _takes_nothing,
+    "constant": _constant_flow,
     "inflow-diversion table": _by_inflow,
 }

@@ -22,7 +22,7 @@ from hecbridge.formats.hms._runs import (
 from hecbridge.formats.hms._textfile import Block, MissingError, same_name
 from hecbridge.models.hms._level_pool import LevelPool
 from hecbridge.models.hms._network import Element, Link, Network
-from hecbridge.models.hms._outflow import EXACT, Trust
+from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, Outflow, Trust, inflows
 from hecbridge.models.hms._site import Site
 from hecbridge.models.hms._weather import Weather
 
@@ -35,10 +35,9 @@ class Run:
         self.name, self.units = block.name, network.basin.units
         self.window = project.window(block.require("Control").value)
         self.has_ratio = any("ratio" in entry.key.split() for entry in block.entries)
-        self.starts_from_a_saved_state = any(
-            entry.key.startswith("start state") and "none" not in entry.value.lower()
-            for entry in block.entries
-        )
+        keys = [entry.key for entry in block.entries if "none" not in entry.value.lower()]
+        self.starts_from_a_saved_state = any(key.startswith("start state") for key in keys)
+        self.saves_a_state = any(key.startswith("save state") for key in keys)
 
     @cached_property
     def stored(self) -> StoredRun:
@@ -67,16 +66,21 @@ class Run:
             "a start from a saved state": self.starts_from_a_saved_state and has_state,
             "blending": any("blend" in e.key and not same_name(e.value, "No") for e in entries),
         }
-        return EXACT.unless(cases)
+        return EXACT.unless(cases, UNBOUNDED)
 
     def flow_ratio(self, site: Site) -> float:
         is_on = same_name(self.network.basin.header.value("Enable Flow Ratio"), "Yes")
         return site.get("Flow Ratio", "number", 1) if is_on else 1
 
-    def arriving_flow(self, element: Element) -> Floats:
-        """The sum of the stored flows that the basin, as it is now, drains to an element."""
-        flows = map(self._stored_flow, self.network.links_into(element))
-        return sum(flows, np.zeros(len(self.stored.times)))
+    def arriving_flows(self, element: Element) -> list[Outflow]:
+        """Return the `inflows` that stored flows give an element in the basin as it is now."""
+        flows = [Outflow(self._stored_flow(link)) for link in self.network.links_into(element)]
+        return inflows(flows, len(self.stored.times))
+
+    def stored_inflow(self, element: Element) -> Floats:
+        """Return the inflow that an element stored, or else the sum of what drains to it."""
+        stored = self.stored.optional(element.name, INFLOW, "flow")
+        return stored.si if stored else self.arriving_flows(element)[0].flow
 
     def source_flow(self, source: Element) -> Floats:
         """What a source takes from its gage."""
@@ -107,10 +111,10 @@ class Run:
         name = link.upstream.name
         if link.kind == "side":
             raise MissingError(link.not_read)
+        if link.upstream.only_adds and not self.stored.optional(name, OUTFLOW, "flow"):
+            return self.stored_inflow(link.upstream)  # a new junction must not hide a new link
         outflow = self.stored.series(name, OUTFLOW, "flow").si
-        if link.kind == "diverted":
-            return self.stored.series(name, INFLOW, "flow").si - outflow
-        return outflow
+        return self.stored_inflow(link.upstream) - outflow if link.kind == "diverted" else outflow
 
     def _stored_start(self, element: Element) -> Start:
         if storage := self.stored.optional(element.name, STORAGE, "volume"):

@@ -2,9 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from itertools import islice
-from operator import and_
 from types import MappingProxyType
 from typing import Any
 
@@ -12,10 +10,10 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
-from hecbridge.formats.hms._runs import ELEVATION, INFLOW, OUTFLOW, STORAGE
+from hecbridge.formats.hms._runs import ELEVATION, OUTFLOW, STORAGE
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._network import Element, Link
-from hecbridge.models.hms._outflow import CLOSE, EXACT, Outflow, Trust
+from hecbridge.models.hms._outflow import CLOSE, Outflow, Trust, inflows
 from hecbridge.models.hms._reaches import diversion_outflows, reach_outflows
 from hecbridge.models.hms._run import Run
 from hecbridge.models.hms._subbasin import Subbasin
@@ -61,13 +59,14 @@ def solve(
             solution.unsolved[element] = blocked[0]
             continue
         try:
-            inflow = _arriving(run, solution, links)
+            inflow = arriving(run, solution.outflows, links)
             if element in given:
                 outflow = given[element]
             elif element in replaced:
                 outflow = replaced[element](inflow.flow)
             else:
-                outflow = _own_outflow(run, element, inflow.flow, ways.get(element, 0))
+                found = outflows_from_the_start(run, element, inflow.flow)
+                *_, outflow = islice(found, ways.get(element, 0) + 1)
             solution.outflows[element] = _after(outflow, inflow.trust)
         except InputError as error:
             solution.unsolved[element] = Unsolved(element, str(error))
@@ -113,31 +112,32 @@ def closest_ways(run: Run) -> dict[Element, int]:
     ways = {}
     for element, stored in stored_outflows(run, run.network.elements).items():
         try:
-            found = outflows(run, element, run.arriving_flow(element))
+            found = outflows(run, element, run.arriving_flows(element)[0].flow)
             ways[element] = int(np.argmin([np.abs(x.flow - stored.flow).max() for x in found]))
         except InputError:
             continue
     return ways
 
 
-def _own_outflow(run: Run, element: Element, inflow: Floats, way: int) -> Outflow:
+def outflows_from_the_start(run: Run, element: Element, inflow: Floats) -> Iterator[Outflow]:
+    """Return an element's `outflows`, unless they rest on a state that the run saved earlier."""
     if run.starts_from_a_saved_state and element.kind in ("subbasin", "reach"):
         raise MissingError("The run starts from a saved state, which hecbridge does not read.")
-    return list(islice(outflows(run, element, inflow), way + 1))[-1]
+    return outflows(run, element, inflow)
 
 
-def _arriving(run: Run, solution: Solution, links: list[Link]) -> Outflow:
-    flow, trusts = np.zeros(len(run.window.seconds())), []
+def arriving(run: Run, solved: Mapping[Element, Outflow], links: Iterable[Link]) -> Outflow:
+    """Return the inflow that these links bring from elements that are solved."""
+    flows = []
     for link in links:
-        above = solution.outflows[link.upstream]
+        above = solved[link.upstream]
         if link.kind == "main":
-            flow += above.flow
+            flows.append(above)
         elif link.kind == "diverted" and above.diverted is not None:
-            flow += above.diverted
+            flows.append(Outflow(above.diverted, above.trust))
         else:
             raise MissingError(link.not_read)
-        trusts.append(above.trust)
-    return Outflow(flow, reduce(and_, trusts, EXACT))
+    return inflows(flows, len(run.window.seconds()))[0]
 
 
 def _after(outflow: Outflow, earlier: Trust) -> Outflow:
@@ -148,7 +148,7 @@ def _stored_outflow(run: Run, element: Element) -> Outflow:
     stored, name = run.stored, element.name
     flow = stored.series(name, OUTFLOW, "flow").si
     if element.kind == "diversion":
-        return Outflow(flow, diverted=stored.series(name, INFLOW, "flow").si - flow)
+        return Outflow(flow, diverted=run.stored_inflow(element) - flow)
     if element.kind != "reservoir":
         return Outflow(flow)
     state = stored.optional(name, STORAGE, "volume"), stored.optional(name, ELEVATION, "length")

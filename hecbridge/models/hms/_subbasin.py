@@ -10,7 +10,7 @@ from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._base_flows import with_base_flow
 from hecbridge.models.hms._losses import Losses, Throughfall, losses, throughfall
 from hecbridge.models.hms._network import Element
-from hecbridge.models.hms._outflow import Depths, Outflow, Trust
+from hecbridge.models.hms._outflow import UNBOUNDED, Depths, Outflow, Trust
 from hecbridge.models.hms._run import Run
 from hecbridge.models.hms._transforms import direct_flows
 
@@ -25,7 +25,7 @@ class Subbasin:
     def trust(self) -> Trust:
         """What bears on every stage."""
         is_scaled = self.run.has_ratio or self.run.flow_ratio(self.site) != 1
-        return self.run.trust(self.site).unless({"a ratio on a subbasin": is_scaled})
+        return self.run.trust(self.site).unless({"a ratio on a subbasin": is_scaled}, UNBOUNDED)
 
     def rain(self) -> Depths:
         if self.run.has_ratio:

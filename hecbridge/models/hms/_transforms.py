@@ -1,5 +1,6 @@
 """A subbasin's transform: from its excess to its direct flow."""
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -9,6 +10,7 @@ from hecbridge.formats.hms._project import version_of
 from hecbridge.formats.hms._tables import read_unit_hydrograph
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._scs import unit_hydrograph
+from hecbridge.hydrology.basin._linear import receding
 from hecbridge.hydrology.basin._transforms import (
     change_duration,
     clark_graph,
@@ -25,6 +27,22 @@ Graphs = Iterator[tuple[Floats, Trust]]
 def direct_flows(site: Site, excess: Floats) -> Iterator[Outflow]:
     for graph, trust in site.method("Transform", TRANSFORMS, "transform")(site):
         yield Outflow(direct_flow(excess, graph, site.area, site.step), trust)
+
+
+def recession(site: Site, excess: Floats, direct: Floats) -> Outflow | None:
+    """Return a stored direct flow, with the dry spells that ModClark would give; else None.
+
+    Its cells' excess is not stored. But once the last of it has arrived, the flow is that of a
+    linear reservoir with no inflow. Versions 4.2 and 4.3 show this to rounding.
+    """
+    if not site.says("Transform", "modified clark") or not site.has("Storage Coefficient"):
+        return None
+    storage = site.positive("Storage Coefficient", "hours")
+    travel = math.ceil(site.positive("Time of Concentration", "hours") / site.step) + 2
+    is_shown = () < version_of(site.block.file.first("basin")) <= (4, 3)
+    trust = EXACT.unless({"ModClark in this version": not is_shown}, 0.0)
+    trust = trust.unless({"a storage coefficient under half a step": storage < site.step / 2})
+    return Outflow(receding(direct, excess, travel, storage, site.step), trust)
 
 
 def _require_plain(site: Site, key: str, plain: str) -> None:

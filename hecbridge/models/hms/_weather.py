@@ -19,7 +19,7 @@ from hecbridge.hydrology.basin._weather import (
     weighted_rain,
 )
 from hecbridge.models.hms._frequency_storm import frequency_mass_curve, tp40_factor
-from hecbridge.models.hms._outflow import CLOSE, EXACT, Depths, unconfirmed
+from hecbridge.models.hms._outflow import CLOSE, EXACT, UNBOUNDED, Depths, unconfirmed
 from hecbridge.models.hms._site import Site
 
 _SCS_TYPES: dict[str, StormName] = {
@@ -32,6 +32,11 @@ class Weather:
     def __init__(self, met: Met, window: Window) -> None:
         self.met, self.window = met, window
         self._gages: dict[str, Floats] = {}
+
+    @property
+    def knows_its_rain(self) -> bool:
+        """Whether its precipitation method is one that we recompute."""
+        return self.met.header.says("Precipitation Method", "", *RAINS)
 
     def rain(self, site: Site) -> Depths:
         return self.met.header.method("Precipitation Method", RAINS, "precipitation")(self, site)
@@ -89,9 +94,10 @@ def _gage_weights(weather: Weather, site: Site) -> Depths:
     cases = {
         "several time gages in one subbasin": len(by_time) > 1,
         "a total depth that overrides a gage's": any(stated.get(gage) for gage in by_time),
-        "rain with no pattern in time": any(totals) and not rain.any(),
     }
-    return Depths(rain, EXACT.unless(cases))
+    is_lost = any(totals) and not rain.any()
+    trust = EXACT.unless(cases).unless({"rain with no pattern in time": is_lost}, UNBOUNDED)
+    return Depths(rain, trust)
 
 
 def _hypothetical_storm(weather: Weather, site: Site) -> Depths:
@@ -126,14 +132,14 @@ def _pattern(weather: Weather, site: Site) -> tuple[float, Depths]:
 
 def _frequency_storm(weather: Weather, site: Site) -> Depths:
     curve = frequency_mass_curve(weather.met, site)
-    return Depths(weather.falling(*curve), unconfirmed("the frequency storm"))
+    return Depths(weather.falling(*curve), unconfirmed("the frequency storm", 1e-10))
 
 
 def _monthly_evaporation(weather: Weather, site: Site) -> Depths:
     keys, times = weather.met.subbasin(site.block.name), weather.window.times()
     pans = keys.monthly("Pan Evaporation", "depth")
     totals = pans * keys.monthly("Evapotranspiration Coefficient", "number")
-    trust = EXACT.unless({"evaporation past a month's end": np.ptp(month_of(times[1:]))})
+    trust = EXACT.unless({"evaporation past a month's end": np.ptp(month_of(times[1:]))}, 1.4e-4)
     return Depths(monthly_depths(times, totals), trust)
 
 

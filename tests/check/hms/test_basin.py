@@ -2,13 +2,16 @@
 
 import shutil
 
+import numpy as np
 import pytest
-from support.hms_basins import RELEASED, append, computed_basin, make_basin
+from scipy.signal import lfilter
+from support.hms_basins import EXCESS, RAIN, RELEASED, append, computed_basin, make_basin
 from support.hms_projects import checked, edit, store
 from support.tables import needs_dss7
 
 from hecbridge._errors import InputError
 from hecbridge.check._job import check_results
+from hecbridge.check._wording import state_text
 
 pytestmark = needs_dss7
 
@@ -74,18 +77,98 @@ def test_the_basin_check_takes_no_stored_series(project):
     assert list(not_passed(project)) == [("Brook", "routing"), ("Pond", "inputs")]
 
 
-@pytest.mark.parametrize(("deficit", "verdict"), [(4, "pass"), (14, "skipped")])
-def test_an_unconfirmed_method_passes_or_is_skipped_with_its_size(project, deficit, verdict):
-    loss = (
-        f"Deficit Constant\n Initial Deficit: {deficit}\n Maximum Deficit: 50\n Percolation Rate: 9"
-    )
-    edit(project.with_name("Now.basin"), "Initial+Constant", loss)
-    checks = checked(project)[0]
-    for check in (checks["Hill", "routing", "model"], checks["Sea", "basin", "model"]):
-        assert (check.verdict, check.relative_error > 0.01) == (verdict, verdict == "skipped")
-        assert ("deficit and constant" in check.reason) == (verdict == "skipped")
-    edit(project.with_name("Now.basin"), "Area: 3.6", "Area: 3.9")
+DEFICIT = "Deficit Constant\n Initial Deficit: {}\n Maximum Deficit: 50\n Percolation Rate: 9"
+
+
+@pytest.mark.parametrize(
+    ("deficit", "outcome"), [(4, "confirmed"), (4.1, "failed"), (40, "failed")]
+)
+def test_a_miss_in_the_deficit_and_constant_loss_fails(project, deficit, outcome):
+    edit(project.with_name("Now.basin"), "Initial+Constant", DEFICIT.format(deficit))
+    assert check_results(project).outcome == outcome
+
+
+def with_soil(project, loss, rate):
+    """The stored soil takes 9 mm an hour from the start. The basin's takes this `rate`."""
+    excess = 0.25 * RAIN + 0.75 * np.maximum(RAIN - 1.5, 0)
+    flows = {"FLOW": (np.append(0, 6 * excess), "M3/S")}
+    store(project, "Hill", flows | {"PRECIP-EXCESS": (excess, "MM")})
+    store(project, "Hill", {"PRECIP-LOSS": (RAIN - excess, "MM")})
+    edit(project.with_name("Now.basin"), "Initial+Constant", loss.format(rate))
+    edit(project.with_name("Now.basin"), "Initial Loss: 4", "")
+    edit(project.with_name("Now.basin"), "Baseflow: Recession", "Baseflow: None")
+    return checked(project)[0]["Hill", "routing", "model"]
+
+
+SATURATED = (
+    "Green and Ampt\n Initial Content: 0.4\n Saturated Content: 0.4\n"
+    " Wetting Front Suction: 110\n Hydraulic Conductivity: {}"
+)
+DEEP_SOIL = (
+    "Soil Moisture Account\n Initial Soil Storage Percent: 0\n Soil Storage Capacity: 1e9\n"
+    " Soil Tension Capacity: 0\n Soil Maximum Percolation: 0\n Soil Maximum Infiltration: {}"
+)
+CANOPY = "\n Canopy: Simple\n Initial Canopy Storage Percent: 100\n Canopy Storage Capacity: 1"
+
+
+@pytest.mark.parametrize(
+    ("loss", "rate", "verdict", "error"),
+    [
+        (SATURATED, 9, "pass", 0),
+        (SATURATED, 8.92, "fail", 0.002),
+        (DEEP_SOIL, 9, "pass", 0),
+        (DEEP_SOIL, 8.56, "skipped", 0.011),
+        (DEEP_SOIL, 6.6, "fail", 0.06),
+        (DEEP_SOIL, 30, "fail", 0.525),
+        (SATURATED + CANOPY, 25, "skipped", 0.4),  # which no stored run has met
+        (SATURATED + CANOPY, 30, "fail", 0.525),
+    ],
+)
+def test_a_method_is_excused_as_far_as_it_is_in_doubt(project, loss, rate, verdict, error):
+    # Each mm/h moves the excess by 0.75 / 6 mm, of the 5 mm that fall in the wettest step.
+    check = with_soil(project, loss, rate)
+    assert check.verdict == verdict
+    assert check.relative_error == pytest.approx(error, abs=1e-6)
+    assert ("proves no fault" in check.reason) == (verdict == "skipped")
+
+
+def test_a_stage_in_doubt_does_not_excuse_the_next(project):
+    assert with_soil(project, DEEP_SOIL, 8.56).differs
+    edit(project.with_name("Now.basin"), "Area: 3.6", "Area: 3.62")
     assert not_passed(project)["Hill", "routing"].verdict == "fail"
+
+
+def test_a_loss_that_differs_keeps_its_size_where_the_transform_is_unknown(project):
+    edit(project.with_name("Now.basin"), "No Transform", "Kinematic Wave")
+    check = with_soil(project, DEEP_SOIL, 8.56)
+    assert (check.differs, check.relative_error) == (True, pytest.approx(0.011))
+
+
+def test_no_miss_fails_where_an_input_is_not_read(project):
+    edit(project.with_suffix(".run"), "Precip:", "Start State Name: Spring\n Precip:")
+    edit(project.with_name("Now.basin"), "Initial Baseflow: 2", "Initial Baseflow: 200")
+    check = not_passed(project)["Hill", "routing"]
+    assert (check.differs, check.relative_error > 0.8) == (True, True)
+
+
+@pytest.mark.parametrize(
+    ("version", "hours", "state"),
+    [
+        ("4.3", 1.0, "skipped"),
+        ("4.3", 1.05, "fail"),
+        ("4.13", 1.3, "differs"),
+        ("4.13", 3.0, "fail"),
+    ],
+)
+def test_a_gridded_subbasin_must_recede_by_its_storage_coefficient(project, version, hours, state):
+    # With R = 6 steps, a linear reservoir keeps 5.5 / 6.5 of its flow in each.
+    flow = np.append(0, lfilter([1 / 6.5], [1, -5.5 / 6.5], 6 * EXCESS))
+    store(project, "Hill", {"FLOW": (flow, "M3/S")})
+    method = f"Modified Clark\n Time of Concentration: 0.1\n Storage Coefficient: {hours}"
+    edit(project.with_name("Now.basin"), "No Transform", method)
+    edit(project.with_name("Now.basin"), "Baseflow: Recession", "Baseflow: None")
+    edit(project.with_name("Now.basin"), "Version: 4.13", f"Version: {version}")
+    assert state_text(not_passed(project)["Hill", "routing"]) == state
 
 
 @pytest.mark.parametrize(

@@ -1,18 +1,24 @@
 """Each element is held against what drains to it, and each is accounted for."""
 
+import numpy as np
 import pytest
+from scipy.signal import lfilter
+from support.hms_basins import append
 from support.hms_projects import (
     INFLOW,
+    START,
     checked,
     computed_project,
     edit,
     linear_outflow,
+    make_project,
     store,
     store_results,
 )
 from support.tables import needs_dss7
 
 from hecbridge.check._job import check_results
+from hecbridge.formats.dss._write import write_series
 
 pytestmark = needs_dss7
 
@@ -56,16 +62,69 @@ def test_a_pool_that_is_bypassed_since_fails_with_its_sink(project):
     assert failed == [("Pond", "inputs"), ("Sea", "routing"), ("Sea", "basin")]
 
 
-@pytest.mark.parametrize(("share", "verdict"), [(0.25, "pass"), (0.26, "fail")])
-def test_a_diversion_sends_away_what_it_does_not_pass_on(project, share, verdict):
+@pytest.mark.parametrize(
+    ("set_to", "received", "failing"),
+    [(5, 5, set()), (5, 5.2, {"Field"}), (5.2, 5, {"Fork", "Field", "Sea"})],
+)
+def test_a_constant_diversion_sends_away_what_it_does_not_pass_on(
+    project, set_to, received, failing
+):
     edit(project.with_name("Now.basin"), "Downstream: Sea", "Downstream: Fork")
-    add(project, "Diversion: Fork\n Downstream: Sea\n Divert To: Field\nEnd:\nSink: Field")
-    store(project, "Fork", {"FLOW-COMBINE": (FLOW, "M3/S")})
-    flows(project, Fork=0.75 * FLOW, Sea=0.75 * FLOW, Field=share * FLOW)
-    found = verdicts(project)
-    assert found["Field", "routing"] == verdict
-    assert found["Sea", "routing"] == found["Fork", "inputs"] == "pass"
-    assert list(coverage(project)[2]) == ["Fork"]
+    fork = f"Downstream: Sea\n Divert To: Field\n Diverter: Constant\n Constant Flow: {set_to}"
+    add(project, f"Diversion: Fork\n {fork}\nEnd:\nSink: Field")
+    passed = np.maximum(FLOW - 5, 0)
+    flows(project, Fork=passed, Sea=passed, Field=np.minimum(FLOW, received))
+    assert {
+        name for (name, _), verdict in verdicts(project).items() if verdict != "pass"
+    } == failing
+    assert check_results(project).outcome == ("failed" if failing else "confirmed")
+
+
+DRY_BED = np.maximum(INFLOW - 5, 0)
+# Muskingum's recurrence for K = 1 h and x = 0.4, whose first coefficient is negative.
+DIPPING = lfilter([-2280, 3480], [4920, -3720], DRY_BED)
+
+
+@pytest.fixture
+def dipping(tmp_path):
+    method = "Route: Muskingum\nMuskingum K: 1\nMuskingum x: 0.4"
+    path = make_project(tmp_path, method, kind="Reach")
+    write_series(tmp_path / "Creek.dss", "//Gage/FLOW//10Minute/GAGE/", START, DRY_BED, "M3/S")
+    flows(path, Head=DRY_BED, Pond=DIPPING)
+    assert DIPPING.min() < -0.05 * DIPPING.max()
+    return path
+
+
+@pytest.mark.parametrize(
+    ("in_reach", "at_sea", "outcome"),
+    [(-np.inf, 0, "confirmed"), (-np.inf, -np.inf, "failed"), (0, 0, "failed")],
+)
+def test_a_reach_keeps_a_negative_flow_and_the_next_takes_zero(dipping, in_reach, at_sea, outcome):
+    flows(dipping, Pond=np.maximum(DIPPING, in_reach), Sea=np.maximum(DIPPING, at_sea))
+    assert check_results(dipping).outcome == outcome
+
+
+@pytest.mark.parametrize(
+    ("at_sea", "verdict"),
+    [
+        (np.maximum(DIPPING + DRY_BED / 9, 0), "pass"),
+        (np.maximum(DIPPING, 0) + DRY_BED / 9, "pass"),
+        (DIPPING + DRY_BED / 9, "fail"),
+    ],
+)
+def test_a_negative_flow_is_cut_before_or_after_it_joins_another(dipping, at_sea, verdict):
+    add(dipping, f"Source: Side\n Downstream: Sea\n Flow Gage: Gage\n Flow Ratio: {1 / 9}")
+    edit(dipping.with_name("Now.basin"), "Metric", "Metric\n Enable Flow Ratio: Yes")
+    flows(dipping, Side=DRY_BED / 9, Sea=at_sea)
+    assert verdicts(dipping)["Sea", "routing"] == check_results(dipping).verdict == verdict
+
+
+def test_a_new_junction_does_not_hide_a_new_link(project):
+    edit(project.with_name("Now.basin"), "Downstream: Pond", "Downstream: New")
+    add(project, "Junction: New\n Downstream: Pond")
+    assert verdicts(project)["Pond", "inputs"] == "pass"
+    edit(project.with_name("Now.basin"), "Downstream: Pond", "Downstream: Sea")
+    assert verdicts(project)["Sea", "routing"] == "fail"
 
 
 def test_a_side_flow_that_is_not_read_fails_nothing(project):
@@ -94,7 +153,26 @@ def test_a_later_edit_to_what_is_not_recomputed_gets_a_warning(project, time, is
     edit(project.with_suffix(".run"), "Control: Day", f"Control: Day\n {computed}")
     assert not checked(project)[1]
     edit(project.with_name("Now.basin"), "Route: Modified Puls", "Route: Rule Based")
-    assert ('before the last edit to "Pond"' in checked(project)[1]) == is_late
+    checks, warnings = checked(project)
+    assert ('before the last edit to "Pond"' in warnings) == is_late
+    assert (("", "inputs", "model") in checks) == is_late
+    assert check_results(project).verdict == "pass"  # for all we know, only its icon was moved
+
+
+def test_a_run_that_was_never_computed_does_not_lower_the_outcome(project):
+    append(project.with_suffix(".run"), "Run: Next", "DSS File: Next.dss\nBasin: Now\nControl: Day")
+    for options in ({}, {"element": "Pond"}):
+        result = check_results(project, **options)
+        assert [run.outcome for run in result.coverage] == ["confirmed", None]
+        assert result.outcome == "confirmed"
+
+
+def test_a_run_whose_results_cannot_be_checked_does(project):
+    append(
+        project.with_suffix(".run"), "Run: Old", "DSS File: Flood.dss\nBasin: Now\nControl: Lost"
+    )
+    write_series(project.with_name("Flood.dss"), "//Sea/FLOW//1Hour/RUN:Old/", START, FLOW, "M3/S")
+    assert check_results(project).outcome == "inconclusive"
 
 
 def test_the_errors_of_the_last_compute_are_quoted(project):

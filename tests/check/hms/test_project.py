@@ -318,10 +318,12 @@ def test_a_reservoir_added_since_the_run_fails_unless_output_is_selected(tmp_pat
     assert checked(project)[0][added].verdict == "skipped"
 
 
-def test_results_at_another_step_are_named(tmp_path):
+def test_results_at_another_step_are_named_and_fail(tmp_path):
     project = computed_project(tmp_path)
     edit(tmp_path / "Day.control", "Interval: 10", "Interval: 5")
-    assert "5 min step; it has" in checked(project)[0][ROUTING].reason
+    checks = checked(project)[0]
+    assert "5 min step; it has" in checks[ROUTING].reason
+    assert checks["", "inputs", "model"].verdict == "fail"
 
 
 @pytest.mark.parametrize(("factor", "verdict"), [(1, "pass"), (1.01, "fail")])

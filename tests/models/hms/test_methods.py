@@ -24,6 +24,7 @@ from hecbridge._series import Record, Series
 from hecbridge._units import CFS, FOOT, MILE
 from hecbridge.formats.hms._project import Project
 from hecbridge.formats.hms._textfile import MissingError
+from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._solve import outflows, solve
 from hecbridge.models.hms._subbasin import Subbasin
 
@@ -213,7 +214,7 @@ Hydraulic Conductivity: 6"""
 def test_soils_that_take_six_millimetres_an_hour(tmp_path, loss, depth):
     found = runoff_of(make_basin(tmp_path, BARE + loss))
     assert found.flow.sum() / 6 == pytest.approx(depth)
-    assert found.trust.doubts
+    assert found.trust.exact == (loss == GREEN_AMPT)
 
 
 @pytest.mark.parametrize(
@@ -316,4 +317,48 @@ def test_a_diversion_sends_its_share_to_another_element(tmp_path):
     taken = np.clip((RUNOFF - 4) / 2, 0, 5)
     at_sea = solve(run).outflows[run.network.find("Sea")]
     assert_allclose(at_sea.flow, taken + linear_outflow(RUNOFF - taken))
-    assert at_sea.trust.doubts == ("diversions",)
+    assert at_sea.trust.exact
+
+
+def test_a_constant_diversion_takes_at_most_its_inflow_and_its_volume(tmp_path):
+    # 2 and then 5 m3/s, for 600 s each, leave 1,800 of the 9,000 m3 for the fourth step.
+    brook = "Diverter: Constant\nConstant Flow: 5\nMaximum Diversion Volume: 9"
+    project = make_basin(tmp_path, brook=brook, kind="Diversion")
+    found = through_brook(project, np.array([2.0, 8, 8, 8, 8]))
+    assert_allclose([found.diverted, found.flow], [[2, 5, 5, 3, 0], [0, 3, 3, 5, 8]])
+    edit(project.with_name("Now.basin"), "Constant Flow", "Pattern Name: Summer\n Constant Flow")
+    with pytest.raises(MissingError, match="follows a pattern"):
+        through_brook(project, RUNOFF)
+
+
+def test_a_flood_past_a_diversions_table_is_marked(tmp_path):
+    brook = "Diverter: Inflow-Diversion Table\nInflow Diversion Table Name: Side"
+    side = ("FLOW-DIVERSION", [0, 10], [0, 5], "M3/S", "M3/S")
+    project = make_basin(tmp_path, brook=brook, kind="Diversion", tables={"Side": side})
+    assert not through_brook(project, np.array([0.0, 10])).past_table
+    assert through_brook(project, np.array([0.0, 11])).past_table
+
+
+def test_a_muskingum_reach_dips_below_zero_as_hec_hms_does(tmp_path):
+    # HEC-HMS 4.12, at a step of 5 min with K = 1 h, which is this run's 10 min with K = 2 h.
+    rise = 200 * (1 - np.cos(np.pi * np.clip(STEPS - 12, 0, 24) / 24))
+    inflow = np.minimum(rise, 400 * (108 - STEPS) / 72)
+    brook = "Downstream: Sea\nRoute: Muskingum\nMuskingum K: 2\nMuskingum x: 0.2"
+    run = run_of(make_basin(tmp_path, brook=brook))
+    hill, brook, pond, sea = map(run.network.find, ("Hill", "Brook", "Pond", "Sea"))
+    solved = solve(run, given={hill: Outflow(inflow), pond: Outflow(0 * inflow)}).outflows
+    stored = [-0.3218765, -2.3640466, 234.2119692, 334.8858019]
+    assert_allclose(solved[brook].flow[[13, 16, 36, 50]], stored, atol=1e-7)
+    assert_allclose(solved[sea].flow[[13, 16, 36, 50]], np.maximum(stored, 0), atol=1e-7)
+    assert solved[sea].trust.exact
+
+
+def test_sma_groundwater_returns_what_the_soil_lets_through(tmp_path):
+    # The soil takes 18 of the 48 mm, and all of that leaves its groundwater layer sideways.
+    layer = "Groundwater 1 Storage Capacity: 1e9\nInitial Gw1 Storage Percent: 0\n"
+    layer += "Groundwater 1 Maximum Percolation: 0\nGroundwater 1 Routing Coefficient: 0.4\n"
+    soil = SOIL.replace("Percent: 50", "Percent: 0").replace("Infiltration: 12", "Infiltration: 6")
+    soil = soil.replace("Percolation: 0", "Percolation: 1e15\n")
+    base = "Baseflow: SMA Groundwater\nGW-1 Routing Coefficient: 0.4\nGW-1 Initial Baseflow: 0"
+    flow = runoff_of(make_basin(tmp_path, BARE + soil + layer + base)).flow
+    assert flow.sum() / 6 == pytest.approx(48, rel=1e-4)
