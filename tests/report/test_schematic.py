@@ -76,6 +76,18 @@ def test_a_check_marks_only_the_element_at_fault_and_draws_the_outlet(tmp_path):
     assert "schematic-1" not in hecbridge.figures(hecbridge.check_results(project, element="Sea"))
 
 
+@needs_dss7
+def test_an_element_that_differs_is_told_from_one_that_was_not_compared(tmp_path):
+    project = computed_basin(tmp_path)
+    edit(tmp_path / "Now.basin", "Muskingum K: 0.5", "Muskingum K: 0.5\n Initial Outflow: 3")
+    edit(tmp_path / "Now.basin", "Route: Modified Puls", "Route: Rule Based")
+    figure = hecbridge.figures(hecbridge.check_results(project))["schematic-1"]
+    _, brook, pond, _ = labels(figure)
+    assert (brook[:16], pond) == ("≠ Brook: routing", "? Pond")
+    legend = [text.get_text() for text in figure.legends[0].texts]
+    assert legend == ["✓ pass", "≠ differs", "? not compared"]
+
+
 def test_a_preview_marks_where_peaks_fall_and_rise(tmp_path):
     study = RATINGS / "us-detention-dam.toml"
     result = hecbridge.preview(study, FORKS, element="Cedar Hills", run="10-year")
