@@ -12,9 +12,12 @@ from hecbridge.check._stored_pool import Difference, difference
 from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._edits import added_since, changed_control, saves_all, unseen_edits
 from hecbridge.check.hms._judging import STALE, judged_with
+from hecbridge.check.hms._reservoir import off_its_curve
 from hecbridge.check.hms._summary import changed_inputs, highest
 from hecbridge.formats.hms._history import logged_errors
+from hecbridge.formats.hms._reservoir import read_reservoir
 from hecbridge.formats.hms._summary import Summary
+from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._inventory import stated_flood, surveyed
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow, Trust
@@ -41,10 +44,8 @@ class PeaksChecker:
         checks = changed_control(run, summary, set())
         for element in run.network.elements:
             self._routings[element] = self._routing(element)
-            checks += [
-                self._routings[element],
-                *changed_inputs(run, summary, element, self._limits),
-            ]
+            checks += [self._routings[element], *self._curve(element)]
+            checks += changed_inputs(run, summary, element, self._limits)
         if errors := logged_errors(run.project, run.block):
             warn(f'Run "{run.name}" was computed with errors. {errors}')
         checks += unseen_edits(run, summary, checks)
@@ -75,6 +76,19 @@ class PeaksChecker:
             advice = f'The first element to go wrong is "{first.name}". Compute the run again.'
         check = judged_with(trust, run.name, name, "routing", found, self._limits, advice)
         return replace(check, comparisons=(), peaks_only=True)
+
+    def _curve(self, element: Element) -> list[Check]:
+        """Hold the highest stage and storage of a pool that is not solved to its own table."""
+        run, name = self._run, element.name
+        if element.kind != "reservoir" or element in self._solution.outflows:
+            return []
+        try:
+            reservoir = read_reservoir(run.project, element.block, run.units)
+        except MissingError:  # and so its routing is skipped
+            return []
+        stage = self._summary.stated(name, "Pool Elevation Maximum", "length")
+        storage = self._summary.stated(name, "Storage Maximum", "volume")
+        return off_its_curve(run.name, name, reservoir, stage, storage, self._limits)
 
     def _trust(self, element: Element, ours: Outflow) -> Trust:
         """Return an element's trust, allowing that small errors above it may have added up."""

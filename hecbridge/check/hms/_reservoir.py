@@ -12,20 +12,25 @@ from hecbridge.check._stored_pool import (
     StoredPool,
     check_continuity,
     closest,
+    difference,
     differences,
+    judged,
 )
 from hecbridge.check._verdicts import Check, Limits, TableColumn, skipped, verdict_of
 from hecbridge.check.hms._advice import warn_of_step
 from hecbridge.check.hms._judging import STALE, judged_with
-from hecbridge.formats.hms._reservoir import STRUCTURES
+from hecbridge.formats._column import Column
+from hecbridge.formats.hms._reservoir import STRUCTURES, Reservoir
 from hecbridge.models.hms._level_pool import LevelPool, PoolFlow
-from hecbridge.models.hms._pool import PoolTable
+from hecbridge.models.hms._pool import PoolTable, storage_curve
 
 _NEAR_TOP = 0.9  # of a table's range
 
 
 def check_reservoir(pool: StoredPool, model: LevelPool, limits: Limits) -> list[Check]:
     checks, reservoir = [_check_routing(pool, model, limits)], model.reservoir
+    if model.obstacle:
+        checks += off_its_curve(pool.run, pool.element, reservoir, pool.stage, pool.storage, limits)
     if leaks := reservoir.outlets.leaks:
         reason = f"Water leaves that is in no outflow series: {'; '.join(leaks)}."
         checks.append(skipped(pool.run, pool.element, "continuity", reason))
@@ -34,6 +39,28 @@ def check_reservoir(pool: StoredPool, model: LevelPool, limits: Limits) -> list[
     if model.is_curve or (reservoir.route == STRUCTURES and pool.storage):
         checks.append(_check_range(pool, model.table, limits))
     return checks
+
+
+def off_its_curve(
+    run: str,
+    element: str,
+    reservoir: Reservoir,
+    stage: Column | None,
+    storage: Column | None,
+    limits: Limits,
+) -> list[Check]:
+    """Return a failed check if the stored stages and storages do not lie on the pool's curve.
+
+    That much can be seen of a reservoir whose outflow we cannot compute.
+    """
+    curve = storage_curve(reservoir)
+    if curve is None or stage is None or storage is None:
+        return []
+    ours = np.interp(stage.si, curve.stage, curve.values)
+    gap = difference("storage", stage.values, storage, ours, max(ours.max(), storage.si.max()))
+    advice = f"Its table gives another storage at the stored elevation. {STALE}"
+    check = judged(run, element, "inputs", [gap], limits.approximate, advice)
+    return [replace(check, comparisons=())] if check.verdict == "fail" else []
 
 
 def _check_routing(pool: StoredPool, model: LevelPool, limits: Limits) -> Check:

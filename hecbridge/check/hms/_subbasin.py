@@ -17,12 +17,13 @@ from hecbridge.formats._column import Column
 from hecbridge.formats.hms._runs import DIRECT, EXCESS, LOSS, OUTFLOW
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._losses import Losses
-from hecbridge.models.hms._outflow import EXACT, Depths, Trust
+from hecbridge.models.hms._outflow import EXACT, Depths, Outflow, Trust
 from hecbridge.models.hms._subbasin import Subbasin
 from hecbridge.models.hms._transforms import recession
 
 _OTHER_WEATHER = "The meteorologic model or its gages have changed since: compute the run again."
 _DRY = 1e-12  # m; a loss and an excess that cancel may leave less than this
+_FAINT = 1e-4  # of the peak: a lower flow may have been rounded away
 
 
 class SubbasinChecker:
@@ -112,8 +113,15 @@ class SubbasinChecker:
         theirs = self._stored.series(self._name, DIRECT if has_base_flow else OUTFLOW, "flow")
         variable = "direct flow" if has_base_flow else "flow"
         if dry := recession(self._subbasin.site, excess.si, theirs.si):
-            self._found.append(closest_flow(self._stored, f"receding {variable}", theirs, [dry]))
+            self._found.append(self._receding(f"receding {variable}", theirs, dry))
         self._found.append(closest_flow(self._stored, variable, theirs, ways))
+
+    def _receding(self, variable: str, theirs: Column, dry: Outflow) -> Evidence:
+        """Compare the dry spells. Where we repeat them exactly, they are their own measure."""
+        is_dry, peak = np.isfinite(dry.flow), theirs.si.max()
+        scale = theirs.si[is_dry].max(initial=_FAINT * peak) if dry.trust.exact else peak
+        ours = np.where(is_dry, dry.flow, theirs.si)
+        return Evidence(difference(variable, self._stored.times, theirs, ours, scale), dry.trust)
 
     def _base_flow(self, excess: Column) -> None:
         if not self._subbasin.site.uses("Baseflow"):

@@ -35,15 +35,16 @@ def linear_reservoir(inflow: Floats, constant: float, step: float, start: float 
 
 
 def receding(flow: Floats, excess: Floats, travel: int, constant: float, step: float) -> Floats:
-    """Return the `flow`, with each dry spell replaced by the recession of a linear reservoir.
+    """Return the recession of a linear reservoir through each dry spell, and NaN between them.
 
     A step is dry if neither it nor the `travel` steps before it had any `excess`. Through a dry
-    spell O[i] = (1 - c) O[i - 1], with the c of `linear_reservoir`, from the flow before it.
+    spell O[i] = (1 - c) O[i - 1], with the c of `linear_reservoir`, from the `flow` before it.
 
     >>> receding(np.array([0.0, 8, 8, 8, 8]), np.array([1.0, 0, 0, 0]), 1, 90, 60).tolist()
-    [0.0, 8.0, 8.0, 4.0, 2.0]
+    [nan, nan, nan, 4.0, 2.0]
     """
     times = np.arange(len(flow))
     last_excess = np.maximum.accumulate(np.where(np.append(True, excess > 0), times, 0))
     last_wet = np.minimum(last_excess + travel, times)
-    return np.asarray(flow[last_wet] * (1 - step / (constant + step / 2)) ** (times - last_wet))
+    decayed = flow[last_wet] * (1 - step / (constant + step / 2)) ** (times - last_wet)
+    return np.where(times > last_wet, decayed, np.nan)

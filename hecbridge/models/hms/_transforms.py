@@ -30,7 +30,7 @@ def direct_flows(site: Site, excess: Floats) -> Iterator[Outflow]:
 
 
 def recession(site: Site, excess: Floats, direct: Floats) -> Outflow | None:
-    """Return a stored direct flow, with the dry spells that ModClark would give; else None.
+    """Return how ModClark recedes from a stored direct flow: NaN while wet, None if not used.
 
     Its cells' excess is not stored. But once the last of it has arrived, the flow is that of a
     linear reservoir with no inflow. Versions 4.2 and 4.3 show this to rounding.
@@ -39,7 +39,7 @@ def recession(site: Site, excess: Floats, direct: Floats) -> Outflow | None:
         return None
     storage = site.positive("Storage Coefficient", "hours")
     travel = math.ceil(site.positive("Time of Concentration", "hours") / site.step) + 2
-    is_shown = () < version_of(site.block.file.first("basin")) <= (4, 3)
+    is_shown = (4, 2) <= version_of(site.block.file.first("basin")) <= (4, 3)
     trust = EXACT.unless({"ModClark in this version": not is_shown}, 0.0)
     trust = trust.unless({"a storage coefficient under half a step": storage < site.step / 2})
     return Outflow(receding(direct, excess, travel, storage, site.step), trust)

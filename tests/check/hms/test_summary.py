@@ -25,7 +25,9 @@ pytestmark = needs_dss7
 
 
 def failures(project):
-    return {key[:2]: c.reason for key, c in checked(project)[0].items() if c.verdict == "fail"}
+    return {
+        (c.element, c.kind): c.reason for c in check_results(project).checks if c.verdict == "fail"
+    }
 
 
 @pytest.mark.parametrize("has_file", [False, True])
@@ -90,6 +92,16 @@ def test_peaks_below_what_cannot_be_solved_are_not_compared(tmp_path):
     assert (run.recomputed, run.not_compared) == (1, 3)
     edit(tmp_path / "Now.basin", "No Transform", "Modified Clark")
     assert [run.outcome for run in check_results(project).coverage] == ["inconclusive"]
+
+
+@pytest.mark.parametrize("make", [computed_basin, summarised_basin])
+@pytest.mark.parametrize(("bed", "failing"), [(100, []), (100.15, [("Pond", "inputs")])])
+def test_a_pool_that_cannot_be_routed_is_held_to_its_table(tmp_path, make, bed, failing):
+    project = make(tmp_path)
+    edit(tmp_path / "Now.basin", "Route: Modified Puls", "Route: Rule Based")
+    pathname = "//Volumes/ELEVATION-STORAGE///TABLE/"
+    write_table(tmp_path / "Creek.dss", pathname, [bed, bed + 5], [0, 180], "M", "THOU M3")
+    assert list(failures(project)) == failing
 
 
 def test_an_element_that_the_summary_lacks_fails(tmp_path):
