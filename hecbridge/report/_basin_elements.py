@@ -1,5 +1,6 @@
 """The tables of an HEC-HMS run's elements, and its observed gages beside the computed flows."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import datetime
 from functools import partial
@@ -58,10 +59,12 @@ def gage_parts(
 ) -> list[str | Table | Plot]:
     """Return a table of the observed gages, and their plots, the largest floods first."""
     gaged = [(node, node.observed) for node in nodes if node.observed]
+    unread = defaultdict(list)
+    for node, seen in (pair for pair in gaged if pair[1].problem):
+        unread[seen.gage, seen.problem].append(node.name)
     parts: list[str | Table | Plot] = [
-        f'{run}: the gage "{seen.gage}" at {node.name} is not shown. {seen.problem}'
-        for node, seen in gaged
-        if seen.problem
+        f'{run}: the gage "{gage}" at {", ".join(names)} is not shown. {problem}'
+        for (gage, problem), names in unread.items()
     ]
     gaged = [(node, seen) for node, seen in gaged if not seen.problem]
     if not gaged:

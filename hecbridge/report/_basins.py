@@ -36,12 +36,14 @@ def basin_parts(
             if any(check.peaks_only for check in checks):
                 caption = f"{name}: each element by its peak and volume alone, from the rain."
             parts += schematic_plots(f"schematic-{count}", caption, outline, outcomes)
-        parts += element_tables(name, nodes, outline.units)
+        tables = element_tables(name, nodes, outline.units)
+        parts += tables[:1]
         parts += gage_parts(f"gage-{count}", name, nodes, outline.units, is_drawn)
         outlets = [check for check in checks if check.kind == "basin" and check.comparisons]
         outlets.sort(key=lambda check: (check.verdict != "fail", -check.comparisons[0].ours.max()))
         for rank, check in enumerate(outlets[: _MOST_OUTLETS * is_drawn], start=1):
             parts.append(plot(f"outlet-{count}-{rank}", check))
+        parts += tables[1:]  # the parameters, which would bury the plots of a large basin
     if len(known) > _MOST_RUNS:
         parts.append(f"Only {_MOST_RUNS} of {len(known)} runs are drawn, failures first.")
     return parts

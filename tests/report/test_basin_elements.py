@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from support.hms_basins import RELEASED, RUNOFF, append, computed_basin, summarised_basin
-from support.hms_projects import START, edit
+from support.hms_projects import START, edit, store
 from support.pages import lines_of, report_of
 from support.tables import needs_dss7
 
@@ -73,6 +73,13 @@ def test_a_gage_that_cannot_be_read_is_named_and_changes_no_verdict(project):
     page = report_of(result, project.with_name("page.html"))
     assert result.outcome == "confirmed"
     assert 'the gage "<b>$Weir" at Sea is not shown' in page.text_content()
+
+
+def test_a_gage_whose_file_is_gone_is_taken_from_the_runs_own_copy(tmp_path):
+    project = computed_basin(tmp_path)
+    edit(tmp_path / "Now.basin", "Sink: Sea", "Sink: Sea\n Observed Hydrograph Gage: Lost")
+    store(project, "Sea", {"FLOW-OBSERVED": (np.full(73, 5.0), "M3/S")})
+    assert tables(project)["Flood: observed and computed."][1][2::2] == ["5.000", "216.0"]
 
 
 def test_one_element_alone_is_listed_alone(project):

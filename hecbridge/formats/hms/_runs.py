@@ -60,15 +60,21 @@ class StoredRun:
         paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
         return {interval_seconds(name.e) for name in paths if same_name(name.c, OUTFLOW)}
 
+    def observed(self, element: str) -> Floats | None:
+        """Return the run's own copy of an element's observed flow [m3/s], with NaN in a gap."""
+        record = self._record(element, "FLOW-OBSERVED")
+        return record and _readings(record, self.times, record.unit, str(self.file.path))
+
+    def _record(self, element: str, quantity: str) -> Record | None:
+        step = f"{self.window.step:.0f}SEC"
+        found = self.file.find(a="", b=element, c=quantity, d="", e=step, f=f"RUN:{self.name}")
+        return found[0] if found else None
+
     def _read(self, element: str, quantity: str, dimension: Dimension) -> Column | None:
         """The series under a C part, at every time of the run; None if it was not stored."""
-        interval = f"{self.window.step:.0f}SEC"
-        records = self.file.find(
-            a="", b=element, c=quantity, d="", e=interval, f=f"RUN:{self.name}"
-        )
-        if not records:
+        record = self._record(element, quantity)
+        if record is None:
             return None
-        record = records[0]
         place = f"{self.file.path}, {record.id}"
         is_depth = quantity.startswith(_DEPTHS)
         if record.period != ("total" if is_depth else "instant"):
@@ -174,8 +180,12 @@ def gage_flow(project: Project, name: str, window: Window) -> Floats:
 
 def gage_readings(project: Project, name: str, window: Window) -> Floats:
     """Return a gage's flow [m3/s] at the times of a run: linear between its own, NaN in a gap."""
-    block, times = project.gage(name), window.times()
+    block = project.gage(name)
     record = project.record(block)
+    return _readings(record, window.times(), record.unit or block.value("Units"), block.place)
+
+
+def _readings(record: Record, times: NDArray[np.datetime64], unit: str, place: str) -> Floats:
     if not record.count:
         return np.full(len(times), np.nan)
     series = record.load()
@@ -184,4 +194,4 @@ def gage_readings(project: Project, name: str, window: Window) -> Floats:
         flow = np.interp(wanted, held, series.values, np.nan, np.nan)
     else:  # an average holds until its time stamp
         flow = np.append(series.values, np.nan)[np.searchsorted(held, wanted)]
-    return np.asarray(flow * si_factor(record.unit or block.value("Units"), "flow", block.place))
+    return np.asarray(flow * si_factor(unit, "flow", place))

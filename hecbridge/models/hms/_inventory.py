@@ -18,6 +18,8 @@ from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outline import Flood, Observed, Outline, outline_of
 from hecbridge.models.hms._run import Run
 
+_GAGE_KEY = "Observed Hydrograph Gage"
+
 
 def surveyed(
     run: Run,
@@ -31,13 +33,13 @@ def surveyed(
     """
     areas, nodes = _drainage_areas(run), []
     for element, node in zip(run.network.elements, outline_of(run.network).nodes, strict=True):
-        gage = element.block.value("Observed Hydrograph Gage")
+        gage = element.block.value(_GAGE_KEY)
         nodes.append(
             node._replace(
                 area=areas[element] or None,
                 methods=methods_of(element.block, run.units),
                 flood=floods[element],
-                observed=_observed(run, gage, flow_of(element), is_ours) if gage else None,
+                observed=_observed(run, element, flow_of(element), is_ours) if gage else None,
             )
         )
     return Outline(tuple(nodes), run.units)
@@ -95,11 +97,15 @@ def _drainage_areas(run: Run) -> dict[Element, float]:
     return areas
 
 
-def _observed(run: Run, gage: str, computed: Floats | None, is_ours: bool) -> Observed:
-    times = run.window.times()
+def _observed(run: Run, element: Element, computed: Floats | None, is_ours: bool) -> Observed:
+    """Read an element's gage, or else the copy of it that the run stored."""
+    gage, times = element.block.value(_GAGE_KEY), run.window.times()
+    flow, problem = np.full(len(times), np.nan), "It has no value within the run."
     try:
         flow = gage_readings(run.project, gage, run.window)
-        problem = "It has no value within the run." if np.isnan(flow).all() else ""
     except InputError as error:
-        flow, problem = np.full(len(times), np.nan), str(error)
-    return Observed(gage, times, flow, computed, is_ours, problem)
+        problem = str(error)
+        with suppress(InputError):
+            if (copy := run.stored.observed(element.name)) is not None:
+                flow = copy
+    return Observed(gage, times, flow, computed, is_ours, problem if np.isnan(flow).all() else "")
