@@ -233,12 +233,15 @@ def test_incomplete_projects_name_what_is_missing(corpus, case, missing):
         ("bloomingdale_35", "J-MM1"),
         ("brahmaputra_421", "W1060"),
         ("castro_whole", "Outlet"),
+        ("kelani_ga_peaks", "SB-1"),
+        ("kelani_green_ampt", "KUB_CATCH"),
         ("kelani_hourly", "Reach-1"),
         ("kelani_lumped", "KUB_CATCH"),
         ("kelani_stale", "Reach-1"),
         ("kelani_trials", "SB-1"),
         ("river_bend_41", "Detention Basin"),
         ("tenk_41", "Watts"),
+        ("tifton_41", "74006"),
     ],
 )
 def test_every_project_takes_a_dam(copy_case, case, element):

@@ -1,5 +1,8 @@
 """Whole basins that HEC-HMS 4.0 to 4.13 computed, from their rain to their outlets."""
 
+from functools import partial
+
+import numpy as np
 import pytest
 from support.hms_projects import edit
 from support.tables import needs_dss7
@@ -8,6 +11,7 @@ from hecbridge._notices import collecting
 from hecbridge.check._job import check_results
 from hecbridge.check._verdicts import Limits
 from hecbridge.check.hms._run import RunChecker
+from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.hms._project import Basin, open_project
 from hecbridge.formats.hms._textfile import TextFile
 from hecbridge.models.hms._network import Network
@@ -42,6 +46,68 @@ def test_a_sound_basin_is_recomputed_whole(folder, of_elements, at_outlet):
     assert {run.share for run in result.coverage if run.run != "Future"} == {1}
     for kind, limit in (("routing", of_elements), ("basin", at_outlet)):
         assert max(check.relative_error for check in checks if check.kind == kind) < limit
+
+
+@pytest.mark.parametrize(
+    ("case", "agreeing", "error"),
+    [
+        ("kelani_ga_peaks", 10, 2e-6),
+        ("river_bend_41", 12, 3e-8),
+        ("tifton_41", 2, 5e-5),
+        ("castro_whole", 9, 3e-7),
+        ("hardin_413", 10, 2e-3),
+        ("jmd", 12, 1e-9),
+        ("kelani_hourly", 10, 1e-8),
+        ("kelani_lumped", 1, 2e-5),
+    ],
+)
+def test_a_run_without_its_series_is_confirmed_by_its_peaks(folder, agreeing, error):
+    for path in folder.glob("*.dss"):
+        if (names := DssFile(path).pathnames) and all(name.f.startswith("RUN:") for name in names):
+            path.unlink()
+    result = check_results(folder)
+    assert result.outcome == "confirmed"
+    assert sum(run.recomputed for run in result.coverage if run.peaks_only) == agreeing
+    assert max(check.relative_error or 0 for check in result.checks) < error
+
+
+def test_green_and_ampt_is_repeated_and_an_edit_to_it_fails(copy_case):
+    basin = copy_case("hms/kelani_green_ampt") / "Kelani.basin"
+    edit(basin, "Initial Baseflow: 77", "Initial Baseflow: 30")  # as it was computed
+    checks = check_results(basin.parent).checks
+    assert max(check.relative_error for check in checks) < 1e-5
+    assert {check.limit for check in checks} == {1e-3}
+    edit(basin, "Hydraulic Conductivity: 1", "Hydraulic Conductivity: 10")
+    assert check_results(basin.parent).outcome == "failed"
+
+
+DEFICIT = "Deficit Constant\n Initial Deficit: 2\n Maximum Deficit: 3\n Percolation Rate: 0.5"
+
+
+@pytest.mark.parametrize(
+    ("case", "old", "new"),
+    [
+        ("castro_whole", "Initial+Constant", DEFICIT),
+        ("kelani_lumped", "Soil Maximum Infiltration: ", "Soil Maximum Infiltration: 9"),
+    ],
+)
+def test_another_loss_fails(folder, old, new):
+    edit(min(folder.glob("*.basin")), old, new)
+    assert check_results(folder).outcome == "failed"
+
+
+@pytest.mark.parametrize("case", ["brahmaputra_421", "castro_whole", "tenk_41", "tifton_41"])
+def test_an_observed_gage_has_the_peak_and_volume_that_hec_hms_gives_it(corpus, case):
+    project, result = open_project(corpus / "hms" / case), check_results(corpus / "hms" / case)
+    run, outline = next((check.run, check.outline) for check in result.checks if check.outline)
+    gaged = [node for node in outline.nodes if node.observed]
+    assert gaged
+    for node in gaged:
+        stated, seen = partial(project.summary(run).stated, node.name), node.observed
+        assert np.nanmax(seen.flow) == pytest.approx(stated("Observed Flow Maximum", "flow").si[0])
+        if not np.isnan(seen.flow).any():
+            volume = np.trapezoid(seen.flow, dx=project.summary(run).window.step)
+            assert volume == pytest.approx(stated("Observed Flow Volume", "volume").si[0])
 
 
 def test_a_stale_basin_fails_and_names_its_first_wrong_element(corpus):

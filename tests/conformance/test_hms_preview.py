@@ -46,3 +46,8 @@ def test_stale_results_are_not_used_in_silence(corpus):
     project = next((corpus / "hms/kelani_stale").glob("*.hms"))
     result = hecbridge.preview(dam_for(20), project, element="Sub1")
     assert [text for text in result.warnings if "compute the run again first" in text]
+
+
+def test_the_sample_with_sma_groundwater_has_the_peak_of_its_results_xml(corpus):
+    result = hecbridge.preview(dam_for(24), corpus / "hms/tifton_41/tifton.hms", element="74006")
+    assert result.runs[0].elements[-1].peak_before == pytest.approx(837.176, rel=1e-4)
