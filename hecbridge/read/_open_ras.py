@@ -69,7 +69,7 @@ class RasPlan(OpenedRun):
             as_run = self._memory.get((self.name, "as run"), lambda: hdf_run(results)).as_run
         if as_run and as_run.layout().surveys:
             return as_run, as_run.layout()
-        file = file_beside(self._path, self._plan.geometry) if self._plan else None
+        file = self._plan.geometry_file if self._plan else None
         inputs = self._memory.get(file, lambda: geometry_inputs(file)) if file else as_run
         if inputs is None:
             raise InputError(f"{self._path}: its geometry file is missing. Put it beside the plan.")

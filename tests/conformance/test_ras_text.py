@@ -98,13 +98,25 @@ def test_every_storage_area_and_structure_takes_a_table(corpus):
             assert before.crest().tolist() == after.crest().tolist()
 
 
+def without_trailing_zeros(text):
+    """A script may write 25.00 in a rating, where HEC-RAS writes 25."""
+
+    def field(found):
+        return found[0].rstrip(b"0").rstrip(b".").rjust(8) if b"." in found[0] else found[0]
+
+    def rows(found):
+        return found[1] + re.sub(rb"[ \d.-]{8}", field, found[2])
+
+    return re.sub(rb"(?m)^(Rating Curve=.*\n)((?:[ \d.-]+\r?\n)+)", rows, text)
+
+
 def test_a_table_written_back_is_what_hec_ras_wrote(corpus):
     """The layout is HEC-RAS's own. It has two spellings of a small number, and we have one."""
     for path in files(corpus, "u"):
         flow = read_unsteady(path)
         rated = [each for each in flow.boundaries if len(each.rating())]
         edits = [edit for each in rated for edit in each.with_rating(each.rating())]
-        expected = path.read_bytes().replace(b"9.89E-05", b".0000989")
+        expected = without_trailing_zeros(path.read_bytes()).replace(b"9.89E-05", b".0000989")
         assert flow.file.edited(edits) == expected.replace(b"9.89E-02", b"   .0989"), path
     for path in files(corpus, "f"):
         flow = read_steady(path)

@@ -5,7 +5,6 @@ from hecbridge._notices import warn
 from hecbridge.formats.ras._find_runs import GeometryReader
 from hecbridge.formats.ras._inputs import Inputs
 from hecbridge.formats.ras._outputs import SECTION, STORAGE_AREA
-from hecbridge.formats.ras._project import file_beside
 from hecbridge.formats.ras._run import Run
 
 
@@ -38,7 +37,7 @@ def _with_series(run: Run, *kinds: str) -> list[str]:
 
 def _geometry(run: Run, read: GeometryReader) -> Inputs | None:
     """That of a plan with no results, which must not keep the others from their checks."""
-    found = file_beside(run.plan.path, run.plan.geometry) if run.plan else None
+    found = run.plan.geometry_file if run.plan else None
     try:
         return read(found) if found else None
     except InputError as error:

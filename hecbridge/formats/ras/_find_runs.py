@@ -105,7 +105,7 @@ def _with_its_plan(run: Run, read: GeometryReader) -> Run:
 
 
 def _geometry(plan: Plan, read: GeometryReader) -> Inputs:
-    found = file_beside(plan.path, plan.geometry)
+    found = plan.geometry_file
     return read(found) if found else Inputs()
 
 
@@ -115,8 +115,8 @@ def _with_text(run: Run, units: UnitSystem, plan: Plan, read: GeometryReader) ->
             f"{run.path}: the results are not in the units of their project, so they are "
             "out of date and are not compared with it. Compute the plan again."
         )
-        return run
-    saved = with_flow_file(_geometry(plan, read), file_beside(plan.path, plan.flow))
+        return replace(run, in_other_units=True)
+    saved = with_flow_file(_geometry(plan, read), plan.flow_file)
     return replace(run, units=units, saved=saved, plan=plan)
 
 

@@ -17,11 +17,12 @@ _NUMBERED = re.compile(r"(.+)\.([a-z]\d\d)(\.hdf)?", re.IGNORECASE)
 _COMPUTED_FOR_A_PLAN = ("p{}.hdf", "p{}.tmp.hdf", "b{}", "bco{}", "r{}", "O{}", "IC.O{}")
 _TITLE_KEY = b"Proj Title="
 _HEAD_BYTES = 4096
+_UNIT_LINES = {"SI Units": SI, "English Units": US}
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A plan file. `geometry` and `flow` are extensions such as "g01"; either may be empty."""
+    """A plan file. `geometry` and `flow` are extensions such as "g01", and either may be empty."""
 
     path: Path
     title: str
@@ -33,6 +34,14 @@ class Plan:
     @property
     def extension(self) -> str:
         return extension_of(self.path)
+
+    @property
+    def geometry_file(self) -> Path | None:
+        return _named_file(self.path, self.text.value("Geom File"))
+
+    @property
+    def flow_file(self) -> Path | None:
+        return _named_file(self.path, self.text.value("Flow File"))
 
     def window(self) -> tuple[datetime, datetime]:
         """The start and the end of an unsteady plan."""
@@ -56,7 +65,7 @@ class Project:
 
     def files(self, key: str) -> list[Path]:
         """Those of the files listed under a key, such as "Geom File", that exist."""
-        return [path for extension in self.text.values(key) if (path := self.file(extension))]
+        return [path for name in self.text.values(key) if (path := _named_file(self.path, name))]
 
     def plans(self) -> list[Plan]:
         """The plans that exist, the current one first."""
@@ -74,11 +83,11 @@ class Project:
         A flow file that no plan uses goes with the project's geometry, if there is only one.
         """
         is_geometry = extension_of(path).startswith("g")
-        wanted = [plan.flow if is_geometry else plan.geometry for plan in self.plans_using(path)]
-        found = [file for extension in dict.fromkeys(wanted) if (file := self.file(extension))]
-        if not (wanted or is_geometry) and len(only := self.files("Geom File")) == 1:
+        plans = self.plans_using(path)
+        if not (plans or is_geometry) and len(only := self.files("Geom File")) == 1:
             return only
-        return found
+        wanted = (plan.flow_file if is_geometry else plan.geometry_file for plan in plans)
+        return list(filter(None, dict.fromkeys(wanted)))
 
     def computed_from(self, path: Path) -> list[Path]:
         """The files that HEC-RAS computed from a geometry or flow file, and that exist."""
@@ -98,7 +107,7 @@ class Project:
         meant = [plan for plan in plans if extension in (plan.extension, plan.geometry, plan.flow)]
         current = self.text.value("Current Plan").lower()
         meant += [plan for plan in plans if not extension and plan.extension == current]
-        found = [self.file(plan.geometry) for plan in meant[:1]] or self.files("Geom File")
+        found = [plan.geometry_file for plan in meant[:1]] or self.files("Geom File")
         if len(found) != 1 or found[0] is None:
             raise InputError(
                 f"{path}: no plan leads from here to a geometry file that exists. Name the "
@@ -118,14 +127,24 @@ def extension_of(path: Path) -> str:
     return match[2].lower() if match else ""
 
 
+def _extension_in(name: str) -> str:
+    """Return the extension of a file that a plan or a project names by that or by its path."""
+    return name.rpartition(".")[2].lower()
+
+
+def _named_file(owner: Path, name: str) -> Path | None:
+    """Return the file that a plan or a project names by its extension or by its path."""
+    return find_file(owner.parent, name) if "." in name else file_beside(owner, name)
+
+
 def read_plan(path: Path) -> Plan:
     text = TextFile(path).whole
     return Plan(
         path,
         title=text.value("Plan Title"),
         short_id=text.value("Short Identifier"),
-        geometry=text.value("Geom File").lower(),
-        flow=text.value("Flow File").lower(),
+        geometry=_extension_in(text.value("Geom File")),
+        flow=_extension_in(text.value("Flow File")),
         text=text,
     )
 
@@ -153,26 +172,40 @@ def read_project(path: Path) -> Project:
             "projection has the same extension). HEC-RAS projects in that folder: "
             f"{listed(other.name for other in projects_in(path.parent))}."
         )
-    if text.has("SI Units") and text.has("English Units"):
+    project = Project(path, text.value("Proj Title"), US, text)
+    stated = [units for key, units in _UNIT_LINES.items() if text.has(key) and not text.value(key)]
+    if len(stated) > 1:
         raise InputError(
             f'{path}: the project has both the lines "SI Units" and "English Units". '
             "Set the unit system in HEC-RAS (Options menu) and save the project."
         )
-    project = Project(path, text.value("Proj Title"), SI if text.has("SI Units") else US, text)
-    if text.has("SI Units") or text.has("English Units"):
-        return project
-    return replace(project, units=_unstated_units(project))
+    return replace(project, units=stated[0] if stated else _scripted_units(project))
 
 
-def _unstated_units(project: Project) -> UnitSystem:
-    """Those in which HEC-RAS computed a project that a script wrote with no line for them."""
+def _scripted_units(project: Project) -> UnitSystem:
+    """Return the units of a project whose line for them a script left out, or gave a value.
+
+    The units in which HEC-RAS computed it go before what the script may have meant.
+    """
     from hecbridge.formats.ras.hdf._file import open_hdf, units_of  # h5py is slow to import
 
-    for extension in (*project.text.values("Plan File"), *project.text.values("Geom File")):
+    listed_files = (*project.text.values("Plan File"), *project.text.values("Geom File"))
+    # A script may not have listed the plan that was computed.
+    beside = map(extension_of, sorted(project.path.parent.glob("*.[hH][dD][fF]")))
+    for extension in (*listed_files, *beside):
         if found := project.file(f"{extension}.hdf"):
             with suppress(InputError), open_hdf(found) as file:  # another file may be sound
                 if units := units_of(file):
                     return units
+    values = {units: project.text.value(key).lower() for key, units in _UNIT_LINES.items()}
+    meant = [units for units, value in values.items() if value not in ("", "0", "false")]
+    if len(meant) > 1:
+        raise InputError(
+            f'{project.path}: the project turns on both "SI Units" and "English Units". '
+            "Set the unit system in HEC-RAS (Options menu) and save the project."
+        )
+    if meant:
+        return meant[0]
     warn(
         f'{project.path.name} has no line "SI Units" or "English Units", and no HDF file of it '
         "gives them. It is taken to be in feet. Set the unit system in HEC-RAS (Options menu) "

@@ -35,6 +35,7 @@ class Run:
     plan: Plan | None = None
     unread: str = ""  # why it has no outputs, where that is no failure of the run
     left_out: list[str] = field(default_factory=list)  # what its outputs lack, and why
+    in_other_units: bool = False  # than its project, to which it is therefore not joined
 
     @cached_property
     def inputs(self) -> Inputs | None:
@@ -59,9 +60,10 @@ class Run:
 
     @property
     def theta(self) -> float:
-        """The weight of the end of a step. Only the plan file has it; HEC-RAS's default is 1."""
-        given = self.plan.text.number("UNET Theta") if self.plan else np.nan
-        return 1.0 if np.isnan(given) else given
+        """The weight of the end of a step: as run, or as planned, or HEC-RAS's default of 1."""
+        recorded = self.summary.theta if self.summary else np.nan
+        planned = self.plan.text.number("UNET Theta") if self.plan else np.nan
+        return next(each for each in (recorded, planned, 1.0) if not np.isnan(each))
 
     def output(self, kind: str, element: str, variable: str) -> Output | None:
         return self._by_name.get((kind, element_key(element), variable))

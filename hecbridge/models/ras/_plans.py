@@ -37,10 +37,14 @@ def plans_named(path: Path, project: Project, name: str | None) -> list[Plan]:
 def saved_plan(project: Project, plan: Plan) -> tuple[Run, River]:
     """Its run, with any results, and its river. Raises UnsupportedError."""
     read = geometry_reader()
-    for kind, extension in (("geometry", plan.geometry), ("flow", plan.flow)):
-        if project.file(extension) is None:
-            named = f', "{project.path.stem}.{extension}"' if extension else ""
-            raise UnsupportedError(f"no {kind} file{named}")
+    for kind, key, file in (
+        ("geometry", "Geom File", plan.geometry_file),
+        ("flow", "Flow File", plan.flow_file),
+    ):
+        if file is None:
+            name = plan.text.value(key)
+            name = name if "." in name or not name else f"{project.path.stem}.{name.lower()}"
+            raise UnsupportedError(f"no {kind} file" + f', "{name}"' * bool(name))
     if not plan.flow.startswith(("f", "u")):
         raise UnsupportedError("quasi-unsteady flow, which is not solved")
     (run,) = find_runs(plan.path, read=read)

@@ -38,6 +38,13 @@ def test_two_projects_in_a_folder_are_listed(tmp_path):
         find_project(tmp_path)
 
 
+@pytest.mark.parametrize(("lines", "units"), [("0 1", "US"), ("1 0", "SI"), ("True False", "SI")])
+def test_a_script_may_give_the_lines_of_units_values(tmp_path, lines, units):
+    si, english = lines.split()
+    prj = ["Proj Title=Mill", f"SI Units={si}", f"English Units={english}"]
+    assert find_project(write_project(tmp_path, prj=prj)).units.name == units
+
+
 def test_a_project_without_units_takes_those_of_its_results_or_warns(tmp_path):
     path = write_project(tmp_path, prj=["Proj Title=Mill", "Plan File=p04"])
     with pytest.warns(UserWarning, match="taken to be in feet"):

@@ -33,6 +33,7 @@ class Summary:
     stage_error: float  # the most that an iteration left unsettled
     step: float | None  # s
     method: str  # of the 1D solver
+    theta: float
 
     @property
     def succeeded(self) -> bool:
@@ -47,7 +48,7 @@ def read_summary(file: Group) -> Summary:
         error, percent = "Vol Accounting Error", "Vol Accounting Error Percentage"
     else:
         error, percent, unit = "Error", "Error Percent", attribute(accounts, "Vol Accounting in")
-    plan = file.get(PLAN)
+    plan, parameters = file.get(PLAN), file.get("Plan Data/Plan Parameters")
     step = attribute(plan, "Computation Time Step Base") or attribute(plan, "Computation Time Step")
     return Summary(
         status=attribute(summary, "Solution"),
@@ -59,7 +60,8 @@ def read_summary(file: Group) -> Summary:
         else None,
         stage_error=_number(summary, "Maximum WSEL Error"),
         step=interval_seconds(step),
-        method=attribute(file.get("Plan Data/Plan Parameters"), "1D Methodology"),
+        method=attribute(parameters, "1D Methodology"),
+        theta=_number(parameters, "1D Theta"),
     )
 
 
