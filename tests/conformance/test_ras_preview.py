@@ -56,7 +56,8 @@ def test_a_hydrograph_with_a_fixed_start_is_listed_and_held_against_the_run(copy
     path = copy_case("ras/unsteady-plain") / "HRAS.u01"
     (listed,) = hecbridge.read_results(path).series
     assert (listed.variable, listed.count) == ("flow hydrograph", 7201)
-    assert not hecbridge.check_results(path.with_suffix(".p02")).warnings
+    assert hecbridge.check_results(path.with_suffix(".p02")).outcome == "confirmed"
     path.write_bytes(path.read_bytes().replace(b"=01Jan2023,00:00", b"=31Dec2022,12:00"))
-    (warning,) = hecbridge.check_results(path.with_suffix(".p02")).warnings
-    assert "flow hydrograph at River1/Reach1/1347 has changed" in warning
+    checks = hecbridge.check_results(path.with_suffix(".p02")).checks
+    (failed,) = [each for each in checks if each.verdict == "fail"]
+    assert (failed.element, "hydrograph has changed" in failed.reason) == ("River1/Reach1/1347", 1)

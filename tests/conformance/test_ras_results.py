@@ -244,12 +244,13 @@ def test_the_tide_is_reproduced(corpus):
         ("beaver-sa-conn", [("rating", "Beaver Creek/Kentwood/5.0"), ("continuity", "Bayou")]),
         ("ex17-storage", [("continuity", "Eagle Lake"), ("continuity", "Pyramid Lake")]),
         ("small-2d-505", [("volume", "model")]),
-        pytest.param("pau", [], marks=needs_dss7),
+        ("pau/pau.p05", [("volume", "model")]),
     ],
 )
-def test_sound_projects_pass(corpus, case, passes):
+def test_sound_projects_do_not_fail(corpus, case, passes):
     verdict, checks = checked(corpus / "ras" / case)
-    assert {verdict, *(checks[key].verdict for key in passes)} == {"pass"}
+    assert verdict != "fail"
+    assert {checks[key].verdict for key in passes} == {"pass"}
 
 
 def test_raised_stages_fail(copy_case):
@@ -282,7 +283,8 @@ def test_an_altered_tide_is_not_put_down_to_the_method(copy_case, removed, name,
 def test_results_from_before_a_new_structure_fail(copy_case, case, file, station, invert):
     folder = copy_case(f"ras/{case}")
     export_into(study(dam(invert)), folder / file, element=station)
-    assert failed(folder) == {("inputs", station)}
+    reasons = [x for x in check_results(folder).checks if (x.kind, x.verdict) == ("inputs", "fail")]
+    assert [station in each.element + each.reason for each in reasons] == [True]
 
 
 def test_a_roughness_edited_since_the_run_fails(copy_case):
@@ -291,13 +293,11 @@ def test_a_roughness_edited_since_the_run_fails(copy_case):
     assert failed(path.parent) == {("inputs", "model")}
 
 
-def test_a_hydrograph_edited_since_the_run_is_warned_of(copy_case):
+@pytest.mark.parametrize("results", ["Example4.p01.hdf", "Example4.dss"])
+def test_one_value_of_a_hydrograph_edited_since_the_run_fails(copy_case, results):
     path = copy_case("ras/ex4-rating") / "Example4.u01"
-    old, new, words = b"100   97.22", b"110   97.22", "flow hydrograph at Example4/Main/29000 has"
-    assert not check_results(path.parent).warnings
-    path.write_bytes(path.read_bytes().replace(old, new))
-    (warning,) = check_results(path.parent).warnings
-    assert words in warning
+    path.write_bytes(path.read_bytes().replace(b"100   97.22", b"110   97.22"))
+    assert ("inputs", "Example4/Main/29000") in failed(path.with_name(results))
 
 
 def test_a_dss_file_is_checked_with_the_project_beside_it(corpus):

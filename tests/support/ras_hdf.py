@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 import h5py
 import numpy as np
-from support.ras_text import REACHES, SLOPE, WIDTH
+from support.ras_text import REACHES, SLOPE, WIDTH, hydrograph, location
 
 START = datetime(2019, 12, 31, 22)
 STATIONS = REACHES["Mill", "Lower"]
@@ -76,9 +76,10 @@ class PlanHdf(h5py.File):
         self[series_path("Time Date Stamp", block)] = np.array(stamps, "S19")
         return np.arange(len(stamps)) * 60.0 * minutes
 
-    def geometry(self):
-        count, group = len(STATIONS), "Geometry/Cross Sections"
-        names = [self.river] * count, ["Lower"] * count, [str(each) for each in STATIONS]
+    def geometry(self, stations=STATIONS, beds=None):
+        count, group = len(stations), "Geometry/Cross Sections"
+        names = [self.river] * count, ["Lower"] * count, [str(each) for each in stations]
+        beds = self.beds() if beds is None else beds
         if self.version < "5.0.5":
             for title, values in zip(
                 ("River Names", "Reach Names", "River Stations"), names, strict=True
@@ -86,13 +87,13 @@ class PlanHdf(h5py.File):
                 self[f"{group}/{title}"] = np.array([f"{each:16}" for each in values], "S16")
             return
         numbers = {"Left_Bank": 0, "Right_Bank": WIDTH, "HP_Start_Elev": np.nan, "HP_Vert_Incr": 0}
-        numbers |= dict.fromkeys(("Len_Left", "Len_Channel", "Len_Right"), 500)
+        numbers |= dict.fromkeys(
+            ("Len_Left", "Len_Channel", "Len_Right"), stations[0] - stations[1]
+        )
         filled = {name: [value] * count for name, value in numbers.items()}
         self[f"{group}/Attributes"] = _table(River=names[0], Reach=names[1], RS=names[2], **filled)
         shape = np.array([(0, 15), (0, 0), (WIDTH, 0), (WIDTH, 15)])
-        self._pieces(
-            f"{group}/Station Elevation", [shape + np.array([0, bed]) for bed in self.beds()]
-        )
+        self._pieces(f"{group}/Station Elevation", [shape + np.array([0, bed]) for bed in beds])
         self._pieces(f"{group}/Manning's n", [[(0, 0.03)]] * count)
 
     def _pieces(self, path, tables):
@@ -165,6 +166,13 @@ def uniform_run(path, constant=1.0, percent=0.01, **layout):
     file.condition("Flow Hydrographs", STATIONS[0], [(0, flow), (1, flow)])
     file.condition("Rating Curves", 0, rating_rows(file.bed, constant))
     return file
+
+
+def uniform_flow_file(end, flows=None):
+    """The lines of the flow file of `uniform_run`, with `end` as its downstream boundary."""
+    inflow = hydrograph("Flow Hydrograph", *(flows or [manning(2)] * 5))
+    places = [location("Mill", "Lower", station) for station in (STATIONS[0], 0)]
+    return ["Flow Title=Flood", places[0], *inflow, places[1], *end]
 
 
 def raise_stages(file, by):

@@ -38,8 +38,8 @@ def backwater(flow, last, jumps=()):
     return BEDS + depths[::-1]
 
 
-def geometry(structure=()):
-    lines = ras_text.geometry(100, structure)
+def geometry(structure=(), areas=()):
+    lines = ras_text.geometry(100, structure, areas)
     start = lines.index(f"River Reach={'Mill':16},{'Lower':16}")
     return [*lines[:3], *lines[start:]]
 

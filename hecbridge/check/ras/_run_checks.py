@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hecbridge._errors import InputError, listed
 from hecbridge._units import UnitSystem
+from hecbridge.check._verdicts import Check
 from hecbridge.formats.ras._outputs import SECTION
 from hecbridge.formats.ras._run import Run
 
@@ -20,6 +21,12 @@ def units_of(run: Run) -> UnitSystem:
             "checked. Put it beside its project (.prj), under the name that HEC-RAS gave it."
         )
     return run.units
+
+
+def out_of_date(run: Run, element: str, evidence: str) -> Check:
+    """Return the failed `inputs` check for results that the project no longer gives."""
+    reason = f"{evidence} The results are out of date: compute the plan again."
+    return Check(run.name, element, "inputs", "fail", reason=reason)
 
 
 def no_series(run: Run, kind: str, wanted: str) -> str:

@@ -1,62 +1,107 @@
-"""`inputs`: did the results come from the tables that the project holds now?"""
+"""`inputs`: are the inputs that the results recorded those that the project holds now?"""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
 
 import numpy as np
 
-from hecbridge._errors import InputError, listed
-from hecbridge._notices import warn
+from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.check._verdicts import Check, skipped
+from hecbridge.check.ras._geometry_edits import DIGITS, geometry_edits
 from hecbridge.check.ras._ratings import rated_structures
-from hecbridge.check.ras._run_checks import WHOLE_MODEL
+from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date, units_of
+from hecbridge.formats._dates import interval_seconds
 from hecbridge.formats.ras._inputs import Condition, Inputs
-from hecbridge.formats.ras._layout import Survey
 from hecbridge.formats.ras._outputs import STORAGE_AREA, element_key
+from hecbridge.formats.ras._project import Plan
 from hecbridge.formats.ras._run import Run
-from hecbridge.formats.ras._unsteady import END_KINDS, FLOW, NORMAL_DEPTH, RATING, STAGE
+from hecbridge.formats.ras._unsteady import (
+    FLOW,
+    HYDROGRAPHS,
+    LATERAL_INFLOW,
+    NORMAL_DEPTH,
+    RATING,
+    STAGE,
+)
+from hecbridge.models.ras._river import UnsupportedError
+from hecbridge.models.ras.unsteady._hydrographs import hydrograph
 
-_AGAIN = "The results are out of date: compute the plan again."
-_NORMAL = "normal depth"
-_DIGITS = 5e-6  # what is left of a number after 8 characters and 32 bits
-_RESAMPLING = 0.01  # of its largest value, by which a hydrograph as run may be off
+_AT_ENDS = (RATING, FLOW, STAGE, NORMAL_DEPTH)
+_TYPED = 1e-3  # of its largest value, by which a recorded hydrograph may be off
+_TIME_DIGITS = 2e-7  # HDF keeps a hydrograph's times in 32 bits
 
 
 def check_inputs(run: Run) -> Iterator[Check]:
-    """Contents are compared, since copying a project changes its file times."""
-    if run.saved is None:
+    """Compare contents, since copying a project changes the times of its files."""
+    if run.in_other_units:
+        yield out_of_date(run, WHOLE_MODEL, "The results are not in the units of their project.")
+    elif run.saved is None or run.plan is None:
         reason = (
             "The project's text files are not beside the results, so neither the age of the "
             "results nor any outlet rating was checked."
         )
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
     elif run.as_run is None:
-        reason = "A DSS file does not record its inputs. The project's present tables were used."
+        reason = (
+            "A DSS file does not record its geometry. An edit to that shows only where the "
+            "results are recomputed, and so not at a bridge or a culvert."
+        )
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
-        yield from _new_structures(run, [])
+        yield from _new_structures(run)
     else:
+        yield from (out_of_date(run, WHOLE_MODEL, edit) for edit in _plan_edits(run, run.plan))
         if not run.steady:
             yield from _boundaries(run, run.as_run, run.saved)
         yield from _pools(run, run.as_run, run.saved)
-        if run.as_run.structure_names is not None:
-            yield from _new_structures(run, run.as_run.structure_names)
-        if changed := _changed_surveys(run.as_run, run.saved):
-            reason = (
-                f"The bed, roughness or reach length has changed at {listed(changed)}. {_AGAIN}"
-            )
-            yield Check(run.name, WHOLE_MODEL, "inputs", "fail", reason=reason)
-        for change in _other_changes(run, run.as_run, run.saved):
-            warn(f"{run.name}: {change}. {_AGAIN}")
+        yield _geometry(run, run.as_run, run.saved)
 
 
-def _new_structures(run: Run, listed_in_run: list[str]) -> Iterator[Check]:
-    """Rated structures that the results neither list nor have a series for."""
-    with_series = [each.element for each in run.outputs if each.kind != STORAGE_AREA]
-    known = set(map(element_key, listed_in_run + with_series))
+def _geometry(run: Run, as_run: Inputs, saved: Inputs) -> Check:
+    if saved.geometry is None or not (as_run.sections or as_run.areas):
+        reason = "The results or the project lack the geometry, so an edit to it is not seen."
+        return skipped(run.name, WHOLE_MODEL, "inputs", reason)
+    try:
+        edits = geometry_edits(as_run, saved, run.steady)
+    except InputError as error:
+        edits = [f"The geometry cannot be the one that was computed. {error}"]
+    if not edits:
+        return Check(run.name, WHOLE_MODEL, "inputs", "pass")
+    return out_of_date(run, WHOLE_MODEL, " ".join(edits))
+
+
+def _plan_edits(run: Run, plan: Plan) -> Iterator[str]:
+    """Say what has changed of the settings that the results record."""
+    if plan.flow and run.steady != plan.flow.startswith("f"):
+        yield f"The plan is no longer one of {'steady' if run.steady else 'unsteady'} flow."
+    elif not run.steady and run.summary and run.window:
+        # A window that was only moved gives the same flood, unless a hydrograph shows otherwise.
+        (start, end), (first, last) = run.window, _planned_window(run, run.window)
+        hour, step = timedelta(hours=1), interval_seconds(plan.text.value("Computation Interval"))
+        for what, then, now in (
+            ("length in hours", (end - start) / hour, (last - first) / hour),
+            ("time step in seconds", run.summary.step, step),
+            ("theta", run.summary.theta, plan.text.number("UNET Theta")),
+        ):
+            if then and now and abs(then - now) > DIGITS * now:
+                yield f"The run's {what} was {then:.6g}, and the plan's is {now:.6g}."
+
+
+def _planned_window(run: Run, as_run: tuple[datetime, datetime]) -> tuple[datetime, datetime]:
+    """Return the window that the plan has now, or the run's if it gives no dates."""
+    try:
+        return run.plan.window() if run.plan else as_run
+    except InputError:  # HEC-RAS computes a plan that gives times alone
+        return as_run
+
+
+def _new_structures(run: Run) -> Iterator[Check]:
+    """Fail each rated structure for which the results have no series."""
+    known = {element_key(each.element) for each in run.outputs if each.kind != STORAGE_AREA}
     for structure in rated_structures(run):
         if element_key(structure.name) not in known:
-            reason = f"The run had no such structure. {_AGAIN}"
-            yield Check(run.name, structure.name, "inputs", "fail", reason=reason)
+            yield out_of_date(run, structure.name, "The run had no such structure.")
 
 
 def _boundaries(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
@@ -64,36 +109,81 @@ def _boundaries(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
         reason = "The results or the project lack the boundary conditions."
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
         return
-    then, now = _ends(as_run), _ends(saved)
-    for key, condition in (then | now).items():
-        kinds = _kind_words(then.get(key)), _kind_words(now.get(key))
-        if kinds == (_NORMAL, _NORMAL):
-            yield from _slopes(run, then[key], condition)
-        elif RATING.lower() not in kinds:
+    yield from _replaced(run, as_run, saved)
+    recorded = {(each.place, each.kind): each for each in as_run.conditions if len(each.table)}
+    for now in saved.conditions:
+        if (then := recorded.get((now.place, now.kind))) is None:
             continue
-        elif kinds[0] != kinds[1]:
-            reason = f"The run had {kinds[0]} here, and the flow file has {kinds[1]}. {_AGAIN}"
-            yield Check(run.name, condition.element, "inputs", "fail", reason=reason)
-        elif len(condition.table):
-            yield _same(run, condition.element, "rating", then[key].table, condition.table)
+        if now.kind == NORMAL_DEPTH:
+            yield _same_slope(run, then, now)
+        elif now.kind == RATING and len(now.table):
+            yield _same(run, now.element, "rating", then.table, now.table)
+        elif now.kind in HYDROGRAPHS and run.window:
+            yield _same_hydrograph(run, then, now, _planned_window(run, run.window))
 
 
-def _slopes(run: Run, then: Condition, now: Condition) -> Iterator[Check]:
-    """A friction slope is the rating of its end."""
+def _replaced(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
+    """Fail each condition that has come, has gone, or is now of another kind."""
+    then, now = (
+        {each.place: each for each in inputs.conditions if each.kind in _AT_ENDS}
+        for inputs in (as_run, saved)
+    )
+    others = {each.place for each in saved.conditions}.difference(now)
+    lines = saved.geometry.file.whole.values("BC Line Name") if saved.geometry else []
+    for place, condition in (then | now).items():
+        kinds = [_kind_words(each.get(place)) for each in (then, now)]
+        # HEC-RAS passes over a condition at a place that takes none, or that no longer exists.
+        is_taken = place in then or condition.kind == RATING or condition.element in lines
+        if kinds[0] != kinds[1] and is_taken and place not in others:
+            reason = f"The run had {kinds[0]} here, and the flow file has {kinds[1]}."
+            yield out_of_date(run, condition.element, reason)
+    old, new = (sum(x.kind == LATERAL_INFLOW for x in each.conditions) for each in (as_run, saved))
+    if old > new:
+        reason = f"The flow file lacks {old - new} of the run's {old} lateral inflows."
+        yield out_of_date(run, WHOLE_MODEL, reason)
+
+
+def _same_slope(run: Run, then: Condition, now: Condition) -> Check:
     old, new = then.table[0, 1], now.table[0, 1]
-    if abs(old - new) > _DIGITS * abs(new):
-        reason = f"The run's friction slope was {old:.6g}, and the project's is {new:.6g}. {_AGAIN}"
-        yield Check(run.name, now.element, "inputs", "fail", reason=reason)
+    if not abs(old - new) > DIGITS * abs(new):
+        return Check(run.name, now.element, "inputs", "pass")
+    reason = f"The run's friction slope was {old:.6g}, and the project's is {new:.6g}."
+    return out_of_date(run, now.element, reason)
 
 
-def _ends(inputs: Inputs) -> dict[object, Condition]:
-    return {each.place: each for each in inputs.conditions if each.kind in END_KINDS}
+def _same_hydrograph(
+    run: Run, then: Condition, now: Condition, window: tuple[datetime, datetime]
+) -> Check:
+    """Compare at the recorded times, which HEC-RAS takes from the hydrograph or from its steps."""
+    units, is_stage = units_of(run), now.kind == STAGE
+    table = now.timed_from(window[0]).T
+    if not (table.size and np.isfinite(table).all()):
+        try:
+            table = hydrograph(now, replace(run, window=window), units)
+        except UnsupportedError as error:
+            return skipped(run.name, now.element, "inputs", f"The flow file has {error}.")
+        table[1] /= units.factor("length" if is_stage else "flow")
+    # The first stage may be the run's initial one, and a record may run past the window.
+    times, length = then.table[:, 0], (window[1] - window[0]).total_seconds()
+    has_begun = times > 0 if is_stage else times >= 0
+    seconds, values = then.table[has_begun & (times <= length * (1 + _TIME_DIGITS))].T
+    near = np.interp(seconds * (1 + _TIME_DIGITS * np.array([[-1], [0], [1]])), *table)
+    size = np.ptp(near) if is_stage and near.size else np.abs(near).max(initial=0)
+    gaps = np.abs(values - near[1]) - np.ptp(near, axis=0) - DIGITS * np.abs(values)
+    if not np.any(gaps > _TYPED * size):
+        return Check(run.name, now.element, "inputs", "pass")
+    at, unit = gaps.argmax(), units.length if is_stage else units.flow
+    reason = (
+        f"The {now.kind.lower()} has changed. After {seconds[at] / 3600:.4g} h the run had "
+        f"{values[at]:.6g} {unit}, and the flow file has {near[1, at]:.6g} {unit}."
+    )
+    return out_of_date(run, now.element, reason)
 
 
 def _kind_words(condition: Condition | None) -> str:
     if condition is None:
         return "no boundary"
-    return _NORMAL if condition.kind == NORMAL_DEPTH else condition.kind.lower()
+    return "normal depth" if condition.kind == NORMAL_DEPTH else condition.kind.lower()
 
 
 def _pools(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
@@ -101,12 +191,8 @@ def _pools(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
         inputs.storage | {name: np.array([prism]) for name, prism in inputs.prisms.items()}
         for inputs in (as_run, saved)
     )
-    for name, table in now.items():
-        if name in then:
-            yield _same(run, name, "storage table", then[name], table)
-        elif then:
-            reason = f"The run had no such storage area. {_AGAIN}"
-            yield Check(run.name, name, "inputs", "fail", reason=reason)
+    for name in (each for each in now if each in then):
+        yield _same(run, name, "storage table", then[name], now[name])
 
 
 def _same(run: Run, element: str, what: str, then: Floats, now: Floats) -> Check:
@@ -115,68 +201,13 @@ def _same(run: Run, element: str, what: str, then: Floats, now: Floats) -> Check
     else:
         # HEC-RAS saves small numbers with three digits, but computes with all that were typed.
         coarse = np.minimum(1e-4 * np.ptp(now, axis=0), 1e-3) if len(now) else 0.0
-        differs = ~np.isclose(then, now, _DIGITS, coarse, equal_nan=True).all(axis=1)
+        differs = ~np.isclose(then, now, DIGITS, coarse, equal_nan=True).all(axis=1)
         if not differs.any():
             return Check(run.name, element, "inputs", "pass")
         row = differs.argmax()
         difference = f"{_row(then[row])} in row {row + 1}, and the project's has {_row(now[row])}"
-    reason = f"The run's {what} had {difference}. {_AGAIN}"
-    return Check(run.name, element, "inputs", "fail", reason=reason)
+    return out_of_date(run, element, f"The run's {what} had {difference}.")
 
 
 def _row(pair: Floats) -> str:
     return f"({pair[0]:.7g}, {pair[1]:.7g})"
-
-
-def _other_changes(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[str]:
-    """What has changed besides the tables of a dam."""
-    then, now = ({element_key(name) for name in each.sections} for each in (as_run, saved))
-    if then and now and then != now:
-        yield (
-            f"the results have {len(then)} cross sections and the geometry file has {len(now)}, "
-            f"and {len(then ^ now)} are not in both"
-        )
-    before = _ends(as_run)
-    for key, condition in _ends(saved).items():
-        old = before.get(key, condition)
-        if old.kind != condition.kind and RATING not in (old.kind, condition.kind):
-            yield f"the {_kind_words(old)} at {condition.element} is now {_kind_words(condition)}"
-        elif old is not condition and _is_another_hydrograph(run, old, condition):
-            yield f"the {condition.kind.lower()} at {condition.element} has changed"
-
-
-def _changed_surveys(as_run: Inputs, saved: Inputs) -> list[str]:
-    then = {element_key(each.element): each for each in as_run.layout().surveys}
-    try:
-        now = saved.layout().surveys if then else []
-    except InputError as error:
-        warn(f"The cross sections are not compared with those of the run. {error}")
-        return []
-    if set(then) != {element_key(each.element) for each in now}:  # which is warned of
-        return []
-    return [
-        new.element
-        for new in now
-        if not np.allclose(_traits(then[element_key(new.element)]), _traits(new), _DIGITS, 1e-4)
-    ]
-
-
-def _traits(survey: Survey) -> Floats:
-    """What HEC-RAS keeps as it was typed. It drops repeated points and roughness zones."""
-    starts, roughness = survey.manning.T
-    edges = np.maximum.accumulate([*starts, np.inf]).clip(*survey.points[[0, -1], 0])
-    widths = np.diff(edges)
-    used = roughness[widths > 0]
-    extremes = used.min(initial=np.inf), used.max(initial=0)
-    mean = widths @ roughness / max(widths.sum(), 1e-9)
-    return np.array([survey.points[:, 1].min(), *extremes, mean, np.nan_to_num(survey.lengths[1])])
-
-
-def _is_another_hydrograph(run: Run, then: Condition, now: Condition) -> bool:
-    if then.kind != now.kind or now.kind not in (FLOW, STAGE) or not len(now.table):
-        return False
-    table = now.timed_from(run.window[0]) if run.window else now.table
-    seconds, values = then.table[then.table[:, 0] <= table[-1, 0]].T
-    gaps = np.abs(np.interp(seconds, *table.T) - values)
-    size = np.ptp(now.table[:, 1]) if now.kind == STAGE else np.abs(now.table[:, 1]).max()
-    return bool(np.any(gaps > _RESAMPLING * size + _DIGITS * np.abs(values)))

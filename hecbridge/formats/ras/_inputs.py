@@ -11,6 +11,7 @@ import numpy as np
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _steady
+from hecbridge.formats.ras._dimensions import Dimensions, text_dimensions
 from hecbridge.formats.ras._flows import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._geometry import Geometry, NodeType, pools, read_geometry
 from hecbridge.formats.ras._layout import Layout, text_layout
@@ -60,6 +61,7 @@ class Inputs:
     areas: list[str] = field(default_factory=list)  # storage and 2D
     structure_names: list[str] | None = None  # of every sort; None if the layout lists none
     layout: Callable[[], Layout] = Layout  # read when it is first asked for
+    dimensions: Callable[[], dict[str, Dimensions]] = dict  # likewise
     structures: list[Structure] = field(default_factory=list)  # only text files give these three
     geometry: Geometry | None = None
     flow: FlowFile | None = None
@@ -100,6 +102,7 @@ def geometry_inputs(path: Path) -> Inputs:
         areas=[area.name for area in geometry.storage_areas],
         structure_names=on_river + [each.name for each in geometry.connections],
         layout=cache(partial(text_layout, geometry)),
+        dimensions=cache(partial(text_dimensions, geometry)),
         structures=structures(geometry),
         geometry=geometry,
     )

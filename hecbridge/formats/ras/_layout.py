@@ -13,12 +13,16 @@ from hecbridge.formats.ras._geometry import MANNING_PER_LINE, Geometry, Node, No
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._outputs import INLINE_STRUCTURE, LATERAL_STRUCTURE
 from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._textfile import Block
 
 BRIDGE, CULVERT, MULTIPLE_OPENING = "bridge", "culvert", "multiple opening"
 LID, ICE, SKEW = "a lid", "ice", "a skew"
 VARYING_N = "roughness that varies with depth"
 ROUGHNESS_HEIGHT = "a roughness height in place of n"
 PILOT, UNSTEADY_LOSSES = "a pilot channel", "contraction or expansion losses for unsteady flow"
+# What some versions leave out of an HDF file.
+INEFFECTIVE, JUNCTION_METHOD = "ineffective areas", "junction method"
+FEATURES = "lid, ice, skew or sort of roughness"
 
 _KINDS: dict[int, str] = {
     NodeType.CULVERT: CULVERT,
@@ -52,6 +56,7 @@ class Survey:
     levees: Floats  # a left and a right row of (offset, top); NaN for none, or for the ground
     unmodelled: str = ""  # what else it has, such as ICE
     unsteady_extra: str = ""  # what else it has in an unsteady run only, such as a PILOT
+    skew: float = 0.0  # degrees; only the text gives it
 
     @property
     def element(self) -> str:
@@ -94,6 +99,7 @@ class Layout:
     branches: list[Branch] = field(default_factory=list)
     # For each reach, the storage or 2D area at its upstream and its downstream end, or "".
     end_areas: dict[Location, tuple[str, str]] = field(default_factory=dict)
+    unrecorded: frozenset[str] = frozenset()  # such as INEFFECTIVE
 
 
 def text_layout(geometry: Geometry) -> Layout:
@@ -120,7 +126,7 @@ def text_branches(geometry: Geometry) -> Iterator[Branch]:
 
 def _survey(node: Node) -> Survey:
     block, points = node.block, node.points()
-    found = [feature for key, feature in _UNMODELLED.items() if block.has(key)]
+    found = [feature for key, feature in _UNMODELLED.items() if _is_set(block, key)]
     found += [ROUGHNESS_HEIGHT] if np.nan_to_num(block.number("#Mann", 2)) else []
     levees = [
         [block.number("Levee", at + 1), block.number("Levee", at + 2)]
@@ -144,7 +150,13 @@ def _survey(node: Node) -> Survey:
         np.array(levees),
         next(iter(found), ""),
         _unsteady_extra(node),
+        float(np.nan_to_num(block.number("Skew Angle"))),
     )
+
+
+def _is_set(block: Block, key: str) -> bool:
+    """Say whether a key has any value but zero. HEC-RAS keeps the line when one is cleared."""
+    return bool(block.value(key).strip("0., "))
 
 
 def _unsteady_extra(node: Node) -> str:

@@ -11,7 +11,7 @@ from hecbridge.formats.ras._geometry import Connection, Geometry, Node, NodeType
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._textfile import Block, description_lines, table_lines
 
-_WEIR_HEADER = "IW Dist,WD,Coef,Skew,MaxSub,Min_El,Is_Ogee,SpillHt,DesHd"
+WEIR_HEADER = "IW Dist,WD,Coef,Skew,MaxSub,Min_El,Is_Ogee,SpillHt,DesHd"
 _FLAP_GATES = "Inline Weir Flap Gates"
 _INLINE_RATING = "IW Outlet Rating Curve"
 _INLINE_CREST = "#Inline Weir SE"
@@ -76,9 +76,17 @@ class Structure:
         """C in Q = C L H^1.5, in the project's units."""
         if self.location is None:
             return self.block.number("Conn Weir Coef")
-        index = self.block.require(_WEIR_HEADER) + 1
-        fields = [*self.block.file.line(min(index, self.block.stop - 1)).split(","), "", ""]
-        return self.block.file.number(index, fields[2])
+        return self._weir_field(2)
+
+    @property
+    def is_ogee(self) -> bool:
+        """Whether an inline weir's coefficient varies with the head."""
+        return bool(np.nan_to_num(self._weir_field(6)))
+
+    def _weir_field(self, place: int) -> float:
+        index = self.block.require(WEIR_HEADER) + 1
+        fields = self.block.file.line(min(index, self.block.stop - 1)).split(",")
+        return self.block.file.number(index, fields[place] if place < len(fields) else "")
 
     def highest_headwater(self) -> float:
         """The top of the curves that HEC-RAS tabulates for a connection; NaN if none is set."""
@@ -143,7 +151,7 @@ def inline_structure_lines(
         *description_lines([_mark_of(dam), *description]),
         "IW Pilot Flow=0",
         *table_lines(_INLINE_CREST, crest),
-        _WEIR_HEADER,
+        WEIR_HEADER,
         f"{shape},0,0.98,, 0 ,,,0,0,",
         f"{_FLAP_GATES}= 0 ",
         *table_lines(_INLINE_RATING, rating, _BY_ELEVATION),

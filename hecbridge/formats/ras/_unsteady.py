@@ -29,6 +29,7 @@ END_KINDS = (RATING, FLOW, STAGE, NORMAL_DEPTH, "Stage and Flow Hydrograph")
 _KINDS = (*END_KINDS, LATERAL_INFLOW, UNIFORM_INFLOW, "Gate Name")
 
 _ON = ("true", "-1", "1")
+_OPENINGS = "Gate Openings"
 _OPENER = "Boundary Location"
 _LOCATION_WIDTHS = (16, 16, 8, 8, 16, 16, 16, 32)  # as 5.0.7 writes them
 _SOURCE_LINES = (
@@ -90,14 +91,19 @@ class Boundary:
 
     def delay(self, start: datetime) -> float:
         """Seconds from a plan's `start` to the first value. NaN if its fixed start is no date."""
-        block = self.block
-        if block.value("Use Fixed Start Time").lower() not in _ON:
-            return 0.0
-        try:
-            date, time = block.fields_at(block.require("Fixed Start Date/Time"), 2)
-            return (parse_moment(date, time, block.file.path) - start).total_seconds()
-        except InputError:  # one odd boundary must not refuse the file
-            return math.nan
+        return _delay(self.block, start)
+
+    def gate_openings(self, start: datetime) -> dict[str, Floats]:
+        """Return seconds from a plan's `start` and openings, for each gate that has them here."""
+        found = {}
+        for gate in self.block.blocks("Gate Name"):
+            values, step = gate.table(_OPENINGS, 1).ravel(), gate.value("Gate Time Interval")
+            seconds = np.arange(len(values)) * (interval_seconds(step) or math.nan)
+            table = np.array([seconds + _delay(gate, start, "Gate "), values])
+            table = table[:, np.isfinite(table).all(axis=0)]
+            if table.size and gate.value("Gate Use DSS").lower() not in _ON:
+                found[gate.value("Gate Name")] = table
+        return found
 
     def rating(self) -> Floats:
         """Rows of (stage, flow); empty for another type."""
@@ -135,6 +141,16 @@ class Boundary:
             if goes:
                 edits.append(Edit(at, at + 1, []))
         return edits
+
+
+def _delay(block: Block, start: datetime, prefix: str = "") -> float:
+    if block.value(f"{prefix}Use Fixed Start Time").lower() not in _ON:
+        return 0.0
+    try:
+        date, time = block.fields_at(block.require(f"{prefix}Fixed Start Date/Time"), 2)
+        return (parse_moment(date, time, block.file.path) - start).total_seconds()
+    except InputError:  # one odd boundary must not refuse the file
+        return math.nan
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from hecbridge.formats.ras._inputs import NO_TABLE, Condition, Inputs
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._unsteady import NORMAL_DEPTH, RATING
 from hecbridge.formats.ras.hdf._columns import area_names
+from hecbridge.formats.ras.hdf._dimensions import hdf_dimensions
 from hecbridge.formats.ras.hdf._file import (
     BOUNDARIES,
     FLOW_AREAS,
@@ -47,6 +48,7 @@ def read_inputs(file: Group, path: Path) -> Inputs:
         areas=area_names(file) + area_names(file, FLOW_AREAS),
         structure_names=_structure_names(file),
         layout=cache(partial(hdf_layout, path)),
+        dimensions=partial(hdf_dimensions, path),
     )
 
 

@@ -19,6 +19,7 @@ from hecbridge.formats.ras.hdf._file import (
     STRUCTURES,
     Dataset,
     Group,
+    attribute,
     is_group,
     open_hdf,
     surveyed_locations,
@@ -74,17 +75,30 @@ def hdf_layout(path: Path) -> Layout:
         surveys, ends = _surveys(file), _reach_ends(file)
         crossings = _crossings(file) if "Attributes" in file[SECTIONS] else _nodes(file, surveys)
         areas = {reach: (up.area, down.area) for reach, up, down in ends}
-        return Layout(surveys, list(crossings), list(_branches(file, ends)), areas)
+        branches = list(_branches(file, ends))
+        return Layout(surveys, list(crossings), branches, areas, _unrecorded(file))
+
+
+def _unrecorded(file: Group) -> frozenset[str]:
+    """Return what this file's version leaves out of the geometry."""
+    junctions = rows_of(file.get(_JUNCTIONS))
+    lacking = {
+        names.INEFFECTIVE: not attribute(file, "File Version"),  # the beta of 5.0.0
+        names.FEATURES: "Attributes" not in file[SECTIONS],
+        names.JUNCTION_METHOD: not any("Unsteady Energy" in row for row in junctions),
+    }
+    return frozenset(name for name, is_lacking in lacking.items() if is_lacking)
 
 
 def cut(group: Group, name: str) -> list[Floats]:
     """Tables that lie end to end in "NAME Values", by the starts and counts in "NAME Info"."""
     values = group[f"{name} Values" if f"{name} Values" in group else f"{name} Blocks"][()]
-    values = _floats(values.tolist() if values.dtype.names else values)
+    values = floats(values.tolist() if values.dtype.names else values)
     return [values[start : start + count] for start, count in group[f"{name} Info"][:, :2]]
 
 
-def _floats(values: object) -> Floats:
+def floats(values: object) -> Floats:
+    """Return the values with NaN for HEC-RAS's mark of no value."""
     found = np.array(values, np.float64)
     found[np.abs(found) > _NO_VALUE] = np.nan
     return found
@@ -98,9 +112,9 @@ def _surveys(file: Group) -> list[Survey]:
     def numbers(dataset: str) -> list[list[float]]:
         columns, blank = _NUMBERS[dataset], np.full(count, np.nan)
         if table is None and dataset in group:
-            return list(_widened(_floats(group[dataset][()]), len(columns)).tolist())
+            return list(_widened(floats(group[dataset][()]), len(columns)).tolist())
         given = {} if table is None else {name: table[name] for name in table.dtype.names}
-        return list(_floats([given.get(at, blank) for at in columns]).T.tolist())
+        return list(floats([given.get(at, blank) for at in columns]).T.tolist())
 
     def tables(width: int, *choices: str) -> list[Floats]:
         name = next((each for each in choices if f"{each} Info" in group), None)
@@ -120,7 +134,7 @@ def _surveys(file: Group) -> list[Survey]:
             tables(4, "Ineffective", "Blocked Ineffective"),
             tables(3, "Obstruction", "Blocked Obstructions"),
             _unmodelled(group, table, count),
-            [_unsteady_extra(row) for row in _rows(table)] or [""] * count,
+            [_unsteady_extra(row) for row in rows_of(table)] or [""] * count,
             strict=True,
         )
     ]  # fmt: skip
@@ -162,19 +176,20 @@ def _have_values(name: str, item: Dataset, count: int) -> list[bool]:
     """For each section. All may have, if the item is not a plain row of numbers for each."""
     if is_group(item) or item.shape[:1] != (count,) or item.dtype.kind not in "fiu":
         return [True] * count
-    values = np.nan_to_num(_floats(item[()])).reshape(count, -1)
+    values = np.nan_to_num(floats(item[()])).reshape(count, -1)
     return [bool(row.any()) for row in (values[:, 1:2] if name.endswith("Info") else values)]
 
 
-def _rows(table: Dataset | None) -> list[dict[str, Any]]:
+def rows_of(table: Dataset | None) -> list[dict[str, Any]]:
+    """Return each row of a table by its columns' names. An absent table has none."""
     if table is None:
         return []
     return [dict(zip(table.dtype.names, row, strict=True)) for row in table[()].tolist()]
 
 
 def _crossings(file: Group) -> Iterator[Crossing]:
-    places = dict(enumerate(_rows(file.get(f"{STRUCTURES}/Table Info"))))
-    for at, row in enumerate(_rows(file.get(f"{STRUCTURES}/Attributes"))):
+    places = dict(enumerate(rows_of(file.get(f"{STRUCTURES}/Table Info"))))
+    for at, row in enumerate(rows_of(file.get(f"{STRUCTURES}/Attributes"))):
         location = Location(*(text(row.get(part, "")) for part in ("River", "Reach", "RS")))
         if location.station and not text(row.get("Connection", "")):
             kind = _KINDS.get(text(row.get("Type", "")), "structure")
@@ -197,7 +212,7 @@ def _crest(file: Group, place: dict[str, Any]) -> Floats:
     for name in ("US BR Weir Profile", "Centerline Profile"):
         start, count = (place.get(f"{name} ({part})", 0) for part in ("Index", "Count"))
         if count:
-            return _floats(file[f"{STRUCTURES}/Profile Data"][start : start + count])
+            return floats(file[f"{STRUCTURES}/Profile Data"][start : start + count])
     return _NO_ROWS
 
 
@@ -224,7 +239,7 @@ def _reach_ends(file: Group) -> list[tuple[Location, _End, _End]]:
                 _end(row, "US", "Junction to US XS"),
                 _end(row, "DS", "DS XS to Junction"),
             )
-            for row in _rows(table)
+            for row in rows_of(table)
         ]
     titles = ("River Names", "Reach Names", "US Junction", "DS Junction")
     lists = [f"{_REACHES}/{title}" for title in titles]
@@ -244,7 +259,7 @@ def _end(row: dict[str, Any], side: str, length: str) -> _End:
 
 
 def _branches(file: Group, ends: list[tuple[Location, _End, _End]]) -> Iterator[Branch]:
-    junctions = {text(row["Name"]): row for row in _rows(file.get(_JUNCTIONS))}
+    junctions = {text(row["Name"]): row for row in rows_of(file.get(_JUNCTIONS))}
     for upper, _, foot in ends:
         name = foot.junction
         for lower, head, _ in ends:
