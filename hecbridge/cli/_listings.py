@@ -89,11 +89,10 @@ def show_checks(
     for state in ("fail", "differs"):
         _reasons(by_state[state], run_of, show_all)
     if show_all or not is_batch:
+        _reasons(list(filter(passed_above_its_limit, checks)), run_of, show_all)
         _reasons(by_state["skipped"], run_of, show_all)
         for run, group in _grouped(checks, run_of).items():
             (_run_table if show_all else _run_counts)(run, group)
-    if show_all:
-        _reasons(list(filter(passed_above_its_limit, checks)), run_of, show_all)
     if is_batch:
         header = ["outcome", "failed", "agree", "differ", "not compared"]
         show_inputs(header, map(_input_counts, inputs))

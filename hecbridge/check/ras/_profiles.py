@@ -1,13 +1,14 @@
-"""`routing` of a steady plan: each step of each profile again, from HEC-RAS's stage beside it."""
+"""`routing` of a steady plan: each step of each profile again, and what the steps add up to."""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
 from hecbridge._errors import listed
-from hecbridge.check._verdicts import Check, Limits, skipped
+from hecbridge.check._verdicts import Check, ElementError, Limits, skipped
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, units_of
+from hecbridge.check.ras._steady_inputs import check_ends, check_flows
 from hecbridge.check.ras._steps import Flags, Judged, across, judge
 from hecbridge.formats.ras._run import Run
 from hecbridge.models.ras._long_profile import long_profile
@@ -21,6 +22,7 @@ _SOURCES = (
     "the step from the section above",
     "the boundary condition in the flow file",
     "critical depth",
+    "the profile as a whole, in which the steps' small differences add up",
 )
 
 
@@ -41,6 +43,8 @@ def check_profiles(run: Run, limits: Limits, elements: tuple[str, ...]) -> Itera
         return
     misfit_limit = _CONVEYANCE if limits.tolerance is None else limits.tolerance
     judged = judge(model, stored, limits.stage, misfit_limit)
+    yield from check_flows(run, model, stored, judged.strays)
+    yield from check_ends(run, model, stored, judged, limits.stage)
     checks = [
         check
         for profile in range(len(model.profiles))
@@ -48,6 +52,7 @@ def check_profiles(run: Run, limits: Limits, elements: tuple[str, ...]) -> Itera
         if (check := _of_reach(run, model, stored, judged, profile, reach, limits.stage))
     ]
     checks += _without_verdict(run, model, stored, judged)
+    checks += [_stray(run, model, stored, at) for at in judged.strays]
     yield from checks
     covered = {element for check in checks for element in check.covers}
     if rest := tuple(each for each in elements if each not in covered):
@@ -84,10 +89,18 @@ def _of_reach(
         )
     else:
         size = _length(model, largest)
-        reason = f"Over {len(at)} cross sections, the largest difference in one step is {size}."
+        drift = _length(model, np.abs(judged.drift[profile, at]).max())
+        reason = (
+            f"Over {len(at)} cross sections, the largest difference is {size} in one step, and "
+            f"{drift} in the profile as a whole."
+        )
         if largest > limit:
-            reason += " It lies near critical depth, where the energy hardly changes and agrees."
+            reason += (
+                " That step lies near critical depth, where the energy hardly changes and agrees."
+            )
     metres = river.units.factor("length")
+    named = wrong if len(wrong) else at[[np.nan_to_num(errors[at]).argmax()]]
+    found = tuple(_error(model, stored, judged, profile, each) for each in named.tolist())
     return Check(
         run.name,
         str(reach.location),
@@ -101,7 +114,34 @@ def _of_reach(
         profile=name,
         covers=tuple(river.sections[each].name for each in at),
         long_profiles=(long_profile(river, reach, name, {"HEC-RAS": theirs, "hecbridge": ours}),),
+        worst=found,
     )
+
+
+def _error(
+    model: SteadyModel, stored: Stored, judged: Judged, profile: int, at: int
+) -> ElementError:
+    """Return a section's difference in stage, or in conveyance where only that is off."""
+    river, theirs = model.river, stored.stages[profile]
+    size = float(np.nan_to_num(abs(judged.ours[profile, at] - theirs[at])))
+    depth = float((theirs - river.shapes.beds)[river.reach_of(at).sections].max())
+    name, units, misfit = river.sections[at].name, river.units, float(judged.misfit[profile, at])
+    if misfit and size <= Limits.stage:
+        return ElementError(name, 100 * misfit, "% of conveyance", misfit)
+    return ElementError(name, size / units.factor("length"), units.length, size / max(depth, 1e-3))
+
+
+def _stray(run: Run, model: SteadyModel, stored: Stored, at: int) -> Check:
+    units, name = model.river.units, model.river.sections[at].name
+    own, others = stored.flows[:, [at, at - 1]].T / units.factor("flow")
+    row = np.abs(own / others - 1).argmax()
+    reason = (
+        f'In "{model.profiles[row]}" its stored flow is {own[row]:.6g} {units.flow}, and that of '
+        f"both its neighbours {others[row]:.6g} {units.flow}. Its values may be those of the "
+        "structure below it: do not use them, and compute the plan with a later HEC-RAS."
+    )
+    size = float(abs(own - others)[row])
+    return Check(run.name, name, "routing", "skipped", size, size / others[row], reason, units.flow)
 
 
 def _disagreement(
@@ -125,7 +165,7 @@ def _disagreement(
 
 
 def _without_verdict(run: Run, model: SteadyModel, stored: Stored, judged: Judged) -> list[Check]:
-    """One for each reason. A structure goes with the section above it."""
+    """Return one check for each reason. A structure goes with the section above it."""
     river = model.river
     crossed = {across(gap.cause): gap for gap in model.gaps}
     checks = []
@@ -140,7 +180,13 @@ def _without_verdict(run: Run, model: SteadyModel, stored: Stored, judged: Judge
             reason += _extent(model, stored, judged, where, names)
         if names:
             element = names[0] if gap or len(names) == 1 else WHOLE_MODEL
-            checks.append(replace(skipped(run.name, element, "routing", reason), covers=(*names,)))
+            check = replace(skipped(run.name, element, "routing", reason), covers=(*names,))
+            cases = np.argwhere(where & judged.differs).tolist()
+            if misses := tuple(_error(model, stored, judged, *case) for case in cases):
+                check = replace(check, worst=misses)
+                _, size, unit, share = astuple(check.largest)
+                check = replace(check, max_error=size, unit=unit, relative_error=share)
+            checks.append(check)
     return checks
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecbridge._series import Floats
+from hecbridge.models.ras.steady._flows import stray_flows
 from hecbridge.models.ras.steady._model import SteadyModel
 from hecbridge.models.ras.steady._results import ROUNDING, Stored, conveyance_misfits
 from hecbridge.routing.river._retrace import Retraced, retrace
@@ -14,18 +15,24 @@ from hecbridge.routing.river._standard_step import Regime
 
 Flags = NDArray[np.bool_]
 
-STEP, RAPID_STEP, BOUNDARY, CRITICAL = range(4)
+STEP, RAPID_STEP, BOUNDARY, CRITICAL, WHOLE = range(5)
 
 # As multiples of the limit on a stage, which is 0.03 m unless the user gives another.
 _BALANCE = 1 / 6  # HEC-RAS stops at 0.003 m, and near critical depth that is much more in stage
 _NEAR_CRITICAL, _SPARE_ENERGY = 3.0, 1 / 3  # it fits a parabola to a flat, ragged minimum
+_WRONG_AS_A_WHOLE = 3.0  # a few steps near their limit may add up to less
 _NEAR_A_JUMP = 0.15  # m
 _ON_A_JUMP = 1e-3  # m
+_STRONGER = 1.02  # times the specific force: more than rounding explains
 _OTHER_SIDE = 0.02  # of a conveyance: more than rounding explains, but for a jump
 
 _FELL_BACK = (
     "HEC-RAS fell back on critical depth, though the energy from downstream allows a higher "
     "stage. Look at its warnings, and add cross sections there."
+)
+_NOT_QUITE = (
+    "The stage is near critical depth, though the energy from downstream allows a higher one, and "
+    "the results do not show that HEC-RAS fell back on it. Look at its warnings."
 )
 _ROUGH = (
     "HEC-RAS set the stage to a critical depth at which the energy has no minimum. Look at its "
@@ -33,7 +40,11 @@ _ROUGH = (
 )
 _NO_SOLUTION = (
     "The energy equation has no solution at the top of a levee or an ineffective area, and "
-    "HEC-RAS kept its best trial. Look at its warnings."
+    "HEC-RAS may have kept its best trial. Look at its warnings."
+)
+_ADDED_UP = (
+    "Each step agrees, but in the profile as a whole their differences add up to more than the "
+    "limit."
 )
 _NO_BOUNDARY = (
     "The boundary condition is not known. It is in the plan's flow file, which must lie beside "
@@ -46,10 +57,14 @@ class Judged:
     """Arrays of (profile, section)."""
 
     ours: Floats  # the valid stage nearest to theirs; NaN if there is none
-    source: NDArray[np.intp]  # STEP to CRITICAL
+    source: NDArray[np.intp]  # STEP to WHOLE
     agrees: Flags
     misfit: Floats  # of our conveyance at their stage, as a share of theirs; 0 within the limit
     excuse: NDArray[np.object_]  # why there is no verdict, or ""
+    differs: Flags  # where the excuse is only that the miss may be ours
+    given: Floats  # the stage of the boundary condition, where one decides
+    drift: Floats  # what the errors of the steps add up to, ours less theirs
+    strays: list[int]  # the sections whose stored values cannot be their own
 
 
 def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float) -> Judged:
@@ -66,28 +81,68 @@ def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float)
         (errors[CRITICAL] <= _NEAR_CRITICAL * limit)
         & (np.abs(found.spare_energy) <= _SPARE_ENERGY * limit)
     )
+    # At an outfall HEC-RAS always computes its own critical stage, which settles the matter.
+    ends = list(model.outfalls)
+    is_critical[:, ends] &= ~(np.abs(stored.critical - theirs)[:, ends] > limit)
     solved = (error <= limit) | (found.imbalance <= _BALANCE * limit)
-    agrees = (solved | is_critical) & (misfit <= misfit_limit)
+    overruled = _overruled(model, theirs, answers[BOUNDARY], limit)
+    fits = (misfit <= misfit_limit) & ~overruled
+    agrees, unsolved = (solved | is_critical) & fits, ~solved & fits
 
-    excuse = np.full(theirs.shape, "", object)
-    unsolved = ~solved & (misfit <= misfit_limit)
-    higher = np.fmax(answers[STEP], answers[BOUNDARY]) > theirs + limit
-    excuse[unsolved & is_critical & higher] = _FELL_BACK
-    excuse[_on_a_jump(model, found, theirs, unsolved & (errors[CRITICAL] > limit))] = _NO_SOLUTION
-    excuse[unsolved & ~is_critical & (np.abs(stored.critical - theirs) < _ON_A_JUMP)] = _ROUGH
-    undecided = np.zeros(theirs.shape, bool)
-    for at, profiles, reason in _undecided(model, found):
+    excuse, differs = np.full(theirs.shape, "", object), np.zeros(theirs.shape, bool)
+
+    def put(where: Flags, reason: str, is_a_miss: bool) -> None:
+        excuse[where], differs[where] = reason, is_a_miss
+
+    fell_back = np.abs(stored.critical - theirs) < _ON_A_JUMP
+    if np.isnan(stored.critical).all():  # as in the results of 5.0.x
+        fell_back = errors[CRITICAL] <= limit
+    passed_over = unsolved & is_critical & (answers[STEP] > theirs + limit)
+    put(passed_over, _NOT_QUITE, True)
+    put(_on_a_jump(model, found, theirs, unsolved & (errors[CRITICAL] > limit)), _NO_SOLUTION, True)
+    put(passed_over & fell_back, _FELL_BACK, False)
+    put(unsolved & ~is_critical & fell_back, _ROUGH, False)
+    columns, undecided = np.arange(theirs.shape[1]), np.zeros(theirs.shape, bool)
+    strays = [at for at in stray_flows(model.river, stored.flows) if not agrees[:, at - 1].all()]
+    for at, profiles, reason in _undecided(model, found, strays):
         undecided[profiles & ~solved[:, at], at] = True
-        excuse[profiles & unsolved[:, at], at] = reason
+        put(unsolved & profiles[:, None] & (columns == at), reason, False)
     for at, doubt in model.doubts.items():
-        explained = (misfit[:, at] <= misfit_limit) | (at in model.doubtful_shapes)
-        excuse[~agrees[:, at] & explained & (excuse[:, at] == ""), at] = (
-            f"There is no verdict, since {doubt}."
-        )
+        explained = (misfit <= misfit_limit) | (at in model.doubtful_shapes)
+        where = ~agrees & explained & (excuse == "") & (columns == at)
+        put(where, f"The miss may be ours, since {doubt}.", True)
     # Critical depth is our answer where no step has one, or where theirs is rightly critical.
     source[np.isinf(error) | (is_critical & (errors[CRITICAL] < error) & (excuse == ""))] = CRITICAL
+    source[overruled] = BOUNDARY
     ours = np.where(undecided, np.nan, np.take_along_axis(answers, source[None], axis=0)[0])
-    return Judged(ours, source, agrees, np.where(misfit > misfit_limit, misfit, 0.0), excuse)
+
+    is_clean = agrees & (error <= limit) & (excuse == "")
+    drift = np.zeros(theirs.shape)
+    for way, carry in zip((STEP, RAPID_STEP), found.carries, strict=True):
+        drift += carry.summed(np.where(is_clean & (source == way), ours - theirs, np.nan))
+    astray = np.abs(drift) > limit
+    ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
+    put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
+    misfit = np.where(misfit > misfit_limit, misfit, 0.0)
+    return Judged(ours, source, agrees, misfit, excuse, differs, answers[BOUNDARY], drift, strays)
+
+
+def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) -> Flags:
+    """Say where an outfall's condition holds the water higher than it stands.
+
+    In a mixed regime a supercritical stream may sweep that tailwater out, if it is the stronger.
+    """
+    network, flags = model.network, np.zeros(theirs.shape, bool)
+    cases = np.arange(theirs.size).reshape(theirs.shape)
+    for at in model.outfalls:
+        flags[:, at] = given[:, at] > theirs[:, at] + limit
+        if flags[:, at].any():
+            critical = network.critical(cases[:, at])
+            flags[:, at] &= given[:, at] > critical + limit
+        if flags[:, at].any() and network.regime is Regime.MIXED:
+            held, free = (network.force(each[:, at], cases[:, at]) for each in (given, theirs))
+            flags[:, at] &= (theirs[:, at] > critical - limit) | (held > _STRONGER * free)
+    return flags
 
 
 def _given(model: SteadyModel, found: Retraced) -> Floats:
@@ -112,8 +167,10 @@ def _on_a_jump(model: SteadyModel, found: Retraced, theirs: Floats, among: Flags
     return flags & among
 
 
-def _undecided(model: SteadyModel, found: Retraced) -> Iterator[tuple[int, Flags, str]]:
-    """The sections and profiles in which what decides the stage is unknown to us."""
+def _undecided(
+    model: SteadyModel, found: Retraced, strays: list[int]
+) -> Iterator[tuple[int, Flags, str]]:
+    """Yield the sections and profiles in which what decides the stage is unknown to us."""
     regime, is_rapid = model.network.regime, found.is_rapid
     from_below = np.full(len(is_rapid), regime is not Regime.SUPERCRITICAL)
     from_above = ~from_below[:, None] | (is_rapid & (regime is Regime.MIXED))
@@ -124,6 +181,9 @@ def _undecided(model: SteadyModel, found: Retraced) -> Iterator[tuple[int, Flags
     for gap in model.gaps:
         yield gap.upper, from_below, across(gap.cause)
         yield gap.lower, from_above[:, gap.lower], across(gap.cause)
+    for at in strays:
+        name = model.river.sections[at].name
+        yield at - 1, from_below, f"The step starts from {name}, whose stored values are wrong."
 
 
 def across(cause: str) -> str:

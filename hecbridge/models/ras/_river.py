@@ -51,6 +51,11 @@ class Reach:
     upstream_area: str = ""  # the storage or 2D area at that end, if any
     downstream_area: str = ""
 
+    @property
+    def ends(self) -> tuple[int, int]:
+        """The numbers of its first and its last cross section."""
+        return self.sections[0], self.sections[-1]
+
 
 @dataclass(frozen=True, eq=False)
 class Structure:
@@ -133,6 +138,31 @@ def river_of(run: Run, units: UnitSystem) -> River:
     if not layout.surveys:
         raise UnsupportedError("no record of any cross section")
     return river_from(layout, units)
+
+
+def saved_crossings(run: Run) -> dict[object, Crossing]:
+    """Return the structures on the river as the geometry file has them, by `element_key`."""
+    crossings = run.saved.layout().crossings if run.saved else []
+    return {element_key(str(each.location)): each for each in crossings}
+
+
+def cells_beside(river: River, above: int, lateral: Crossing) -> list[int]:
+    """Return the cells that a lateral structure drains, and those that it may feed."""
+    extent = lateral.extent * river.units.factor("length")
+    cells = _within(river, above, extent)
+    fed = river.number_of(str(lateral.feeds)) if isinstance(lateral.feeds, Location) else None
+    return cells + (_within(river, fed, extent) if fed is not None else [])
+
+
+def _within(river: River, first: int, extent: float) -> list[int]:
+    """Return the cells down to a distance below a section; to the end of the reach if it is NaN."""
+    cells, covered = [], 0.0
+    for at in range(first, river.reach_of(first).sections[-1]):
+        cells.append(at)
+        covered += min(river.sections[at].lengths)
+        if covered >= extent:
+            break
+    return cells
 
 
 def river_from(layout: Layout, units: UnitSystem) -> River:

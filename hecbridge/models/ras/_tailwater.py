@@ -14,10 +14,10 @@ from hecbridge.formats.ras._run import Run
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.steady._ends import End, end_stages, ends_of
+from hecbridge.models.ras.steady._flows import flow_file_of
 from hecbridge.models.ras.steady._model import (
     Gap,
     SteadyModel,
-    flow_file_of,
     gaps_of,
     saved_steady_model,
     steps_of,

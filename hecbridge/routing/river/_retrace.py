@@ -1,10 +1,12 @@
 """Takes each step of someone else's steady profiles again, from their stage at its other end.
 
 No error is carried from step to step, and of several valid answers the nearest to theirs counts.
+What the errors would add up to is worked out apart, so that no other root can lead it astray.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +19,26 @@ _CLOSE = np.array([-0.004, 0.004])  # m; holds most answers
 _OUTWARD = np.geomspace(0.004, 40, 28)
 _WIDE = np.concatenate([-_OUTWARD[::-1], [0.0], _OUTWARD])[:, None]
 _SHALLOW = 1e-4  # m
+_NUDGE = 1e-3  # m
 _ROUGH = 0.03  # m by which their stage may lie on the wrong side of critical depth
+
+
+class Carry(NamedTuple):
+    """How each case's step passes on a change in the stage from which it is taken."""
+
+    source: Numbers  # the case of that stage
+    gain: Floats  # the share of the change that arrives, from 0 to 1
+
+    def summed(self, errors: Floats) -> Floats:
+        """Return what the steps' own errors add up to along each profile, to first order.
+
+        An error of NaN marks a section from which the profile starts again.
+        """
+        total, source = np.nan_to_num(errors.ravel()), self.source
+        gain = np.where(np.isnan(errors.ravel()), 0.0, self.gain)
+        for _ in range(errors.shape[1].bit_length()):  # each pass reaches twice as far
+            total, gain, source = total + gain * total[source], gain * gain[source], source[source]
+        return total.reshape(errors.shape)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +51,7 @@ class Retraced:
     imbalance: Floats  # the least that their stages leave in the steps that may decide it
     spare_energy: Floats  # at their stage, over that at `critical`
     is_rapid: NDArray[np.bool_]
+    carries: tuple[Carry, Carry]  # of the steps from below, and of those from above
 
 
 def retrace(network: Network, theirs: Floats) -> Retraced:
@@ -43,8 +65,8 @@ def retrace(network: Network, theirs: Floats) -> Retraced:
     may_be_tranquil &= network.regime is not Regime.SUPERCRITICAL
     may_be_rapid &= network.regime is not Regime.SUBCRITICAL
 
-    below, left_below = _steps(network, water, may_be_tranquil, rapid=False)
-    above, left_above = _steps(network, water, may_be_rapid, rapid=True)
+    below, left_below, upward = _steps(network, water, may_be_tranquil, rapid=False)
+    above, left_above, downward = _steps(network, water, may_be_rapid, rapid=True)
     rest = np.flatnonzero(~(np.fmin(np.abs(below - stages), np.abs(above - stages)) < _CLOSE[1]))
     critical = np.full(theirs.size, np.nan)
     critical[rest] = _around(
@@ -60,13 +82,15 @@ def retrace(network: Network, theirs: Floats) -> Retraced:
     below, above, critical, left, spare = np.reshape(
         [below, above, critical, left, spare], (5, *shape)
     )
-    return Retraced(below, above, critical, left, spare, is_rapid.reshape(shape))
+    return Retraced(
+        below, above, critical, left, spare, is_rapid.reshape(shape), (upward, downward)
+    )
 
 
 def _steps(
     network: Network, water: Water, wanted: NDArray[np.bool_], rapid: bool
-) -> tuple[Floats, Floats]:
-    """For each case, the root nearest to their stage, and the imbalance that their stage leaves."""
+) -> tuple[Floats, Floats, Carry]:
+    """Return each case's root nearest to their stage, the imbalance there, and what it carries."""
     profiles, count = network.flows.shape
     ends = network.steps.upper, network.steps.lower
     here, there = ((count * np.arange(profiles)[:, None] + each).ravel() for each in ends)
@@ -76,13 +100,22 @@ def _steps(
     kept = wanted[here] & (wanted[there] | (not rapid))
     here, there, step = here[kept], there[kept], step[kept]
 
-    def imbalance(levels: Floats, at: Numbers) -> Floats:
-        pair = network.water(levels, here[at]), water.only(there[at])
+    def imbalance(levels: Floats, at: Numbers, known: Water = water) -> Floats:
+        pair = network.water(levels, here[at]), known.only(there[at])
         upper, lower = pair[::-1] if rapid else pair
         return network.imbalance(upper, lower, step[at], rapid)
 
     stages, beds = water.stage[here], network.beds(here)
-    left = imbalance(stages, np.arange(len(here)))
+    every, raised = (
+        np.arange(len(here)),
+        network.water(water.stage + _NUDGE, np.arange(len(wanted))),
+    )
+    left = imbalance(stages, every)
+    by_there, by_here = (
+        left - imbalance(stages, every, raised),
+        imbalance(stages + _NUDGE, every) - left,
+    )
+    gains = np.divide(by_there, by_here, np.zeros_like(left), where=by_here != 0).clip(0, 1)
     roots = _around(nearest_root, imbalance, stages, beds, _CLOSE[:, None])
     rest = np.flatnonzero(np.isnan(roots))
     # In either regime the imbalance grows with the stage, which tells on which side to look.
@@ -94,7 +127,9 @@ def _steps(
     order = np.lexsort((-np.abs(left), -np.nan_to_num(np.abs(roots - stages), nan=np.inf)))
     best, least = np.full((2, len(wanted)), np.nan)
     best[here[order]], least[here[order]] = roots[order], left[order]
-    return best, least
+    carry = Carry(np.arange(len(wanted)), np.zeros(len(wanted)))
+    carry.source[here[order]], carry.gain[here[order]] = there[order], gains[order]
+    return best, least, carry
 
 
 def _around(

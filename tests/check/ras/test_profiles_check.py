@@ -110,8 +110,41 @@ def test_critical_depth_where_a_higher_stage_balances_is_pointed_out(tmp_path):
     stages = [
         backwater(q, mill.normal_depth(q), {1500: y}) for q, y in zip(FLOWS, CRITICAL, strict=True)
     ]
-    results(plan, stages).close()
-    assert "fell back on critical depth" in left_out(plan)["1500"]
+    for theirs, words, outcome in ((1500, "HEC-RAS fell", "confirmed"), (0, "do not", "partial")):
+        with results(plan, stages) as file:
+            critical = np.where(np.equal(mill.STATIONS, theirs), BEDS + np.c_[CRITICAL], np.nan)
+            file.floats(f"{SECTIONS}/Additional Variables/Critical Water Surface", critical)
+        assert words in left_out(plan)["1500"]
+        assert check_results(plan).outcome == outcome
+
+
+@pytest.mark.parametrize(("factor", "outcome"), [(1, "confirmed"), (1.25, "failed")])
+def test_small_steps_cannot_add_up(tmp_path, factor, outcome):
+    """Uniform flow 2 m deep, with 300 sections 30 m apart on a slope of 1 in 5,000."""
+    beds, flow = 100 + 0.006 * np.arange(300)[::-1], mill.conveyance(2) * 0.0002**0.5
+    with mill.PlanHdf(tmp_path / "Flat.p01.hdf") as file:
+        file.geometry(np.arange(300)[::-1] * 30, beds)
+        file[f"{mill.STEADY}/Profile Names"] = np.array(["A"], "S16")
+        file.sections(SECTIONS, [beds + 2], [[factor * flow] * 300], np.arange(300)[::-1] * 30)
+    result = check_results(tmp_path / "Flat.p01.hdf")
+    assert result.outcome == outcome
+    if outcome == "failed":
+        # No step is off by 4 mm. Normal depth for that flow is 0.31 m higher, by Manning's law.
+        assert 0.2 < result.coverage[0].largest_difference.max_error < 0.33
+        assert "the profile as a whole" in routing(tmp_path / "Flat.p01.hdf", "fail")[0].reason
+
+
+def test_a_bridges_values_in_the_section_above_it_do_not_blame_the_next(tmp_path):
+    plan = project(tmp_path, g02=mill.geometry(["Type RM Length L Ch R = 3 ,1250    ,,,"]))
+    stages = [backwater(flow, mill.normal_depth(flow), {1500: 4.0}) for flow in FLOWS]
+    with results(plan, stages, conveyances=False) as file:
+        mill.add_structure(file, "Bridge")
+        file[f"{SECTIONS}/Water Surface"][:, 3] -= 1
+        file[f"{SECTIONS}/Flow"][2, 3] = 1
+    result = check_results(plan)
+    assert result.outcome == "partial"
+    assert [one.element for one in result.coverage[0].differs] == ["Mill/Lower/1500"]
+    assert "whose stored values are wrong" in left_out(plan)["2000"]
 
 
 def test_a_stage_that_is_no_number_fails(tmp_path):

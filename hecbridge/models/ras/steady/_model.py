@@ -14,11 +14,10 @@ from hecbridge.formats.ras._run import Run
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.models.ras._river import River, UnsupportedError, river_of
 from hecbridge.models.ras.steady._ends import end_stages, ends_of
+from hecbridge.models.ras.steady._flows import differ, entered_flows, flow_file_of, moved_flows
 from hecbridge.models.ras.steady._method import Method, method_of
 from hecbridge.models.ras.steady._results import Stored, shapes_of, stored_profiles
 from hecbridge.routing.river._standard_step import Averaging, Network, Regime, Steps
-
-_SAME_FLOW = 1e-3
 
 
 @dataclass(frozen=True)
@@ -61,21 +60,11 @@ def saved_steady_model(run: Run, river: River) -> SteadyModel:
     if run.as_run and run.has_results and not run.failure:
         same = list(map(river.number_of, run.as_run.sections)) == list(range(len(river.sections)))
         stored = stored_profiles(run, river) if same else None
-    is_current = stored and _has_flows(stored, entered_flows(flow_file, river), river)
-    return _model(run, river, flow_file, stored if is_current else None)
-
-
-def _has_flows(stored: Stored, entered: Floats, river: River) -> bool:
-    """HEC-RAS may move flow through lateral structures and between the arms of a split."""
-    if stored.flows.shape != entered.shape:
-        return False
-    uppers = [link.upper for link in river.links]
-    moved = len(set(uppers)) < len(uppers)
-    moved |= any(each.kind == LATERAL_STRUCTURE for each in river.structures)
-    fed = {link.lower for link in river.links}
-    heads = [reach.sections[0] for reach in river.reaches if reach.sections[0] not in fed]
-    at = heads if moved else list(range(len(river.sections)))
-    return np.allclose(stored.flows[:, at], entered[:, at], rtol=_SAME_FLOW)
+    entered = entered_flows(flow_file, river)
+    if stored and stored.flows.shape == entered.shape:
+        edited = differ(stored.flows, entered) & ~moved_flows(run, river, stored.flows)
+        return _model(run, river, flow_file, None if edited.any() else stored)
+    return _model(run, river, flow_file, None)
 
 
 def _model(
@@ -122,22 +111,6 @@ def _doubts(river: River, network: Network, shapes: dict[int, str]) -> Iterator[
     for pair in zip(network.steps.upper.tolist(), network.steps.lower.tolist(), strict=True):
         yield from ((end, shapes[at]) for at in pair if at in shapes for end in pair)
     yield from shapes.items()
-
-
-def flow_file_of(run: Run) -> SteadyFlow | None:
-    flow = run.saved.flow if run.saved else None
-    return flow if isinstance(flow, SteadyFlow) and not flow.layout_problem else None
-
-
-def entered_flows(flow_file: SteadyFlow, river: River) -> Floats:
-    """A flow holds from its cross section down to the next that has one."""
-    flows = np.full((flow_file.profile_count, len(river.sections)), np.nan)
-    places = ((river.number_of(str(place)), row) for place, row in flow_file.flows().items())
-    for at, row in sorted((at, row.tolist()) for at, row in places if at is not None):
-        flows[:, at : river.reach_of(at).sections.stop] = np.array(row)[:, None]
-    if lacking := np.flatnonzero(~(flows > 0).all(axis=0)).tolist():
-        raise UnsupportedError(f"no flow at {river.sections[lacking[0]].name}")
-    return np.asarray(flows * river.units.factor("flow"))
 
 
 def gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[Gap]:

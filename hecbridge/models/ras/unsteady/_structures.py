@@ -14,7 +14,7 @@ from hecbridge.formats.ras._run import Run
 from hecbridge.formats.ras.hdf._families import Family, family_name, read_families
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._weirs import crest_flow, overflow
-from hecbridge.models.ras._river import River, Structure
+from hecbridge.models.ras._river import Structure, cells_beside, saved_crossings
 from hecbridge.models.ras.unsteady._setup import Setup
 from hecbridge.routing.river._network import NOTHING, Bridge, Weir
 
@@ -27,13 +27,13 @@ _RAMP = 1.0
 def add_structures(setup: Setup, run: Run) -> None:
     river, busy = setup.river, operated(run)
     families = _families(run) if any(map(_has_curves, river.structures)) else {}
-    as_saved = _saved_crossings(run) if river.structures else {}
+    as_saved = saved_crossings(run) if river.structures else {}
     for structure in river.structures:
         key, cells = element_key(structure.name), [structure.above]
         crossing = structure.crossing
         if structure.kind == LATERAL_STRUCTURE:
             crossing = as_saved.get(key, crossing)
-            cells, cause = _beside(river, structure.above, crossing), "spills over a bank"
+            cells, cause = cells_beside(river, structure.above, crossing), "spills over a bank"
         elif key in busy:
             cause = f"has {crossing.other_outlet or busy[key]}"
         elif structure.kind == INLINE_STRUCTURE:
@@ -54,17 +54,18 @@ def operated(run: Run) -> dict[object, str]:
         each for inputs in (run.as_run, run.saved) if inputs for each in inputs.conditions
     ]
     found: dict[object, str] = {element_key(each.element): "operations" for each in conditions}
-    for line in run.plan.text.values("Breach Loc") if run.plan else ():
-        river, reach, station, breached, connection, *_ = (
-            *re.split(r"\s*,\s*", line),
-            "",
-            "",
-            "",
-            "",
-        )
-        if breached != "False":
-            found[element_key(connection or str(Location(river, reach, station)))] = "a breach"
-    return found
+    return found | dict.fromkeys(breached(run), "a breach")
+
+
+def breached(run: Run) -> set[object]:
+    """Return the structures that the plan breaches, by `element_key`."""
+    lines = run.plan.text.values("Breach Loc") if run.plan else ()
+    rows = ((*re.split(r"\s*,\s*", line), "", "", "", "")[:5] for line in lines)
+    return {
+        element_key(connection or str(Location(*place)))
+        for *place, is_breached, connection in rows
+        if is_breached != "False"
+    }
 
 
 def weir_law(
@@ -93,11 +94,6 @@ def _add_weir(setup: Setup, structure: Structure, weir: Crossing) -> str:
     return ""
 
 
-def _saved_crossings(run: Run) -> dict[object, Crossing]:
-    crossings = run.saved.layout().crossings if run.saved else []
-    return {element_key(str(each.location)): each for each in crossings}
-
-
 def _has_curves(structure: Structure) -> bool:
     return structure.kind not in (INLINE_STRUCTURE, LATERAL_STRUCTURE)
 
@@ -114,22 +110,3 @@ def _bridge(family: Family, units: UnitSystem) -> Bridge:
     factors = units.factors("flow", "length")
     free, *submerged = ((curve * factors).T for curve in (family.free, *family.submerged))
     return Bridge(free, family.tailwaters * factors[1], submerged)
-
-
-def _beside(river: River, above: int, lateral: Crossing) -> list[int]:
-    """The cells that a lateral structure drains, and those that it may feed."""
-    extent = lateral.extent * river.units.factor("length")
-    cells = _within(river, above, extent)
-    fed = river.number_of(str(lateral.feeds)) if isinstance(lateral.feeds, Location) else None
-    return cells + (_within(river, fed, extent) if fed is not None else [])
-
-
-def _within(river: River, first: int, extent: float) -> list[int]:
-    """The cells down to a distance below a section; to the end of the reach if it is NaN."""
-    cells, covered = [], 0.0
-    for at in range(first, river.reach_of(first).sections[-1]):
-        cells.append(at)
-        covered += min(river.sections[at].lengths)
-        if covered >= extent:
-            break
-    return cells
