@@ -136,7 +136,7 @@ def _counted(run: str, elements: Sequence[str], checks: Sequence[Check]) -> Cove
 def _bears_on_its_element(check: Check, agreeing: Collection[str]) -> bool:
     """Say whether a miss in this check makes its element one that differs.
 
-    A balance that the output is too coarse to settle is overruled by a routing that agrees.
+    A routing that agrees overrules a lesser check that could not settle its own miss.
     """
-    is_overruled = check.kind not in _RECOMPUTING and check.element in agreeing
+    is_overruled = check.kind not in _RECOMPUTING and check.largest.element in agreeing
     return check.kind != "inputs" and not (check.differs and is_overruled)

@@ -35,6 +35,12 @@ from hecbridge.formats.ras._results import list_records
         ("dss-renamed/Beav_Culvert.dss", "pass", "routing", "This culvert"),
         ("unsteady-dry-start/HECRASProtCanal_v.p01.hdf", "pass", "routing", "Over 11 cross"),
         ("dss-mixed-zero-n/MixedFlow.p02", "skipped", "routing", "mixed flow"),
+        ("dss-coarse-tables/RuleTimeofDay.p01", "skipped", "routing", "1.06 ft in stage"),
+        ("dss-groundwater/GroundwaterInterac.p01", "pass", "continuity", "ground water"),
+        ("ras7-unsteady/simple_channel.p03", "pass", "routing", "Over 4 cross"),
+        ("steady-500beta-bridge/BEAVCREK.p03", "pass", "routing", "stored flow is 387.44"),
+        ("pau/pau.p01.hdf", "fail", "inputs", "Added: the cross sections"),
+        ("pau/pau.p07", "fail", "inputs", "is 1064.7 m3/s, and the flow file has 118.3"),
     ],
 )
 def test_verdicts_and_their_reasons(corpus, name, verdict, kind, words):

@@ -2,32 +2,41 @@
 
 import h5py
 import pytest
+from support.ras_edits import stored_peak
 from support.ras_hdf import series_path
 
 from hecbridge.check._job import check_results
 
 
 @pytest.mark.parametrize(
-    ("plan", "recomputed", "total"),
+    ("plan", "outcome", "recomputed", "total"),
     [
-        ("pau/pau.p05", 53, 75),
-        ("dss-ungaged/Ungaged_area.p02", 91, 91),
-        ("dss-ungaged/Ungaged_area.p03", 91, 91),
-        ("dss-junction-nul/JunctionHydraulics.p01", 20, 23),
-        ("dss-junction-nul/JunctionHydraulics.p03", 12, 12),
-        ("dss-inline-rating/Inline_3Gates.p01", 35, 36),
-        ("unsteady-dry-start/HECRASProtCanal_v.p01.hdf", 11, 11),
-        ("dss-lateral-to-reach/3Reach_with_Lat.p01", 20, 24),
-        ("dss-storage-lateral/TwoGateGrps.p01", 51, 59),
-        ("ex17-storage/Diamond.p01", 70, 87),
-        ("muncie/Muncie.p01", 31, 82),
+        ("pau/pau.p05", "partial", 53, 75),
+        ("dss-ungaged/Ungaged_area.p02", "confirmed", 91, 91),
+        ("dss-ungaged/Ungaged_area.p03", "confirmed", 91, 91),
+        ("dss-junction-nul/JunctionHydraulics.p01", "confirmed", 20, 23),
+        ("dss-junction-nul/JunctionHydraulics.p03", "confirmed", 12, 12),
+        ("dss-inline-rating/Inline_3Gates.p01", "confirmed", 35, 36),
+        ("unsteady-dry-start/HECRASProtCanal_v.p01.hdf", "confirmed", 11, 11),
+        ("dss-lateral-to-reach/3Reach_with_Lat.p01", "confirmed", 20, 24),
+        ("dss-storage-lateral/TwoGateGrps.p01", "partial", 51, 59),
+        ("ex17-storage/Diamond.p01", "partial", 73, 87),
+        ("muncie/Muncie.p01", "inconclusive", 31, 82),
     ],
 )
-def test_networks_are_recomputed(corpus, plan, recomputed, total):
-    result = check_results(corpus / "ras" / plan)
-    (coverage,) = result.coverage
-    assert (result.verdict, coverage.total) == ("pass", total)
+def test_networks_are_recomputed(corpus, plan, outcome, recomputed, total):
+    (coverage,) = check_results(corpus / "ras" / plan).coverage
+    assert (coverage.outcome, coverage.total) == (outcome, total)
     assert coverage.recomputed >= recomputed
+
+
+@pytest.mark.parametrize(
+    ("variable", "change"), [("Water Surface", lambda x: x + 1), ("Flow", lambda x: 1.5 * x)]
+)
+def test_a_miss_around_the_peak_alone_fails(copy_case, variable, change):
+    path = copy_case("ras/pau") / "pau.p05.hdf"
+    stored_peak(path, variable, change, share=0.3)
+    assert check_results(path).outcome == "failed"
 
 
 def failed(path):
@@ -56,7 +65,10 @@ def test_a_roughness_changed_since_a_dss_run_fails(copy_case):
     for at in (at + 1 for at, line in enumerate(lines) if line.startswith(b"#Mann")):
         lines[at] = lines[at][:32] + b"%8.4f" % (1.2 * float(lines[at][32:40])) + lines[at][40:]
     path.write_bytes(b"\n".join(lines))
-    assert failed(path.with_suffix(".p03")) == {("routing", "RedFox/Upper")}
+    assert failed(path.with_suffix(".p03")) == {
+        ("routing", "RedFox/Upper"),
+        ("inputs", "RedFox/Upper/0"),
+    }
 
 
 def test_a_roughness_changed_since_an_hdf_run_fails(copy_case):

@@ -1,6 +1,5 @@
 """Solves a piece of an unsteady plan, in other ways if need be, and says which stages are wrong."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -15,8 +14,8 @@ from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._method import (
     MIXED_FLOW,
     STURDY,
-    fine_table,
     options_left_out,
+    possible_tables,
     varies_its_step,
 )
 from hecbridge.models.ras.unsteady._pieces import Piece
@@ -27,11 +26,12 @@ from hecbridge.routing.river._preissmann import MEAN_CONVEYANCE, MEAN_SLOPE, Sch
 
 _LEAST_THETA = 0.6  # that HEC-RAS allows
 _NOTABLE_OVERBANK = 0.01  # of the channel's area
-_LASTING = 0.1  # of the times, for which a plain reach must be off by half the limit to fail
-# A stage is wrong when it is off by this share of its depth for over half the run: with the
-# plan's settings at hand, and without them.
-_WRONG, _WRONG_WITHOUT_SETTINGS = 0.05, 0.3
-_SAME_FLOW = 0.05
+# Outside a plain reach, a stage is wrong when it is off by this share of the reach's greatest
+# depth: with the plan's settings at hand, and without them.
+_WRONG, _WRONG_WITHOUT_SETTINGS = 0.03, 0.3
+_SAME_FLOW = 0.05  # of the reach's greatest flow
+_LASTING = 0.1  # of the times
+_PEAK = 0.1  # the top of the flood is this share of its rise
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,28 +106,40 @@ class _Solver:
             return Attempt(f"{note} The plan has {options[0]}, which we leave out.", gaps)
         if froude > 1 and scheme.froude_limit > 1:
             return Attempt(f"{note} The flow is supercritical in places.", gaps)
-        if not self._is_plain(theirs, scheme):
-            return Attempt(note, gaps, frozenset(at for at in off if self._is_wrong(gaps[at])))
-        if wrong := off & self._unexplained(theirs, ours):
-            return Attempt(note, gaps, frozenset(wrong))
-        hint = "Closer cross sections, or finer property tables, narrow the effect of the method."
-        return Attempt(f"{note} {hint}", gaps)
+        wrong = off & self._wrong(theirs, ours, scheme)
+        if wrong and limit >= Limits().approximate:  # or else the user wants these numbers judged
+            wrong &= self._wrong(theirs, ours, scheme, self._leeway(theirs, ours, scheme))
+        return Attempt(note, gaps, frozenset(wrong))
 
     def _solved(self, scheme: Scheme, piece: Piece, theirs: Theirs) -> tuple[Floats, float]:
         run = solve_piece(replace(self.setup, scheme=scheme), piece, theirs.seconds, theirs.start)
         return np.array([run.stage, run.flow]), float(run.froude.max())
 
-    def _is_wrong(self, gap: Gap) -> bool:
-        """Off for most of the run by more than any choice of method, while the flow agrees."""
-        sections = (self.setup.river.sections[at] for at in self.piece[0].sections)
-        is_known = self.stored.run.plan and all(
-            x.levels[1] > 0 and x.knows_permanence for x in sections
-        )
-        (stage, flow), (ours, our_flow) = gap.theirs, gap.ours
-        allowed = (_WRONG if is_known else _WRONG_WITHOUT_SETTINGS) * (ours - gap.bed)
-        off = np.abs(stage - ours) > np.maximum(allowed, self.limits.stage)
-        off &= gap.shares[0] > self.limits.approximate
-        return bool(np.mean(off & (np.abs(flow - our_flow) <= _SAME_FLOW * np.abs(flow))) > 0.5)
+    def _wrong(
+        self, theirs: Theirs, ours: Floats, scheme: Scheme, leeway: Floats | float = 0.0
+    ) -> set[str]:
+        """Return the sections that are too far off, beyond the `leeway`, to be our fault.
+
+        One height holds at every time, and a miss at the top of the flood need not last long.
+        """
+        limit, gaps = self.limits.approximate, np.abs(theirs.values - ours)
+        shares = np.nan_to_num(gaps - leeway) / theirs.scales[:, None]
+        if self._is_plain(theirs, scheme):
+            worst = shares.max(axis=0)
+            off = (worst > limit / 2) & (worst.max(axis=0) > limit)
+        else:
+            sections = [self.setup.river.sections[at] for at in self.piece[0].sections]
+            is_known = self.stored.run.plan and all(x.knows_permanence for x in sections)
+            allowed = max(limit, _WRONG if is_known else _WRONG_WITHOUT_SETTINGS)
+            off = shares[0] > np.maximum(allowed, self.limits.stage / theirs.scales[0])
+            off &= gaps[1] <= _SAME_FLOW * theirs.scales[1]
+        given = np.isfinite(theirs.values[0])
+        is_wrong = off.sum(axis=0) > _LASTING * given.sum(axis=0)
+        for stages in (theirs.values[0], np.where(given, ours[0], np.nan)):
+            high, low = np.fmax.reduce(stages), np.fmin.reduce(stages)
+            at_peak = stages >= high - _PEAK * (high - low)
+            is_wrong |= 2 * (off & at_peak).sum(axis=0) > at_peak.sum(axis=0)
+        return set(np.array(theirs.names)[is_wrong].tolist())
 
     def _is_plain(self, theirs: Theirs, scheme: Scheme) -> bool:
         """A reach within its banks and between its own boundaries, which we repeat most closely."""
@@ -142,27 +154,23 @@ class _Solver:
             for depth, table in zip(depths, part.chain.tables, strict=True)
         )
 
-    def _unexplained(self, theirs: Theirs, ours: Floats) -> set[str]:
-        """The sections that stay off under the best blend of the choices that may differ."""
-        limit, scales = self.limits.approximate, theirs.scales[:, None]
-        given, gap = np.isfinite(theirs.values), (theirs.values - ours) / scales
-        if limit >= Limits().approximate:  # or else the user wants a verdict on these very numbers
-            shifts = [(other - ours) / scales for other in self._other_solutions(theirs)]
-            columns = np.reshape([each[given] for each in shifts], (-1, given.sum())).T
-            gap[given] -= columns @ np.linalg.lstsq(columns, gap[given])[0].clip(0, 1)
-        shares = np.nan_to_num(np.abs(gap)).max(axis=0)
-        lasting = (shares > limit / 2).sum(axis=0) > _LASTING * given[0].sum(axis=0)
-        return set(np.array(theirs.names)[lasting & (shares.max(axis=0) > limit)].tolist())
+    def _leeway(self, theirs: Theirs, ours: Floats, scheme: Scheme) -> Floats:
+        """Return how far the choices of method in which we may differ from HEC-RAS move our answer.
 
-    def _other_solutions(self, theirs: Theirs) -> Iterator[Floats]:
-        scheme, (part,) = self.setup.scheme, self.piece
-        top = 1.5 * theirs.scales[0, 0]
-        tables = [fine_table(self.setup.river.sections[at], top) for at in part.sections]
-        others = [(scheme, [replace(part, chain=replace(part.chain, tables=tables))])]
+        It does not depend on HEC-RAS's answer, and never makes a section agree.
+        """
+        (part,), sections = self.piece, self.setup.river.sections
+        tables = [possible_tables(sections[at], theirs.scales[0, 0]) for at in part.sections]
+        others = [
+            (scheme, [replace(part, chain=replace(part.chain, tables=[x[at] for x in tables]))])
+            for at in (0, -1)
+        ]
         if self.stored.run.plan is None:
             averaging = MEAN_SLOPE + MEAN_CONVEYANCE - scheme.averaging
             schemes = scheme._replace(averaging=averaging), scheme._replace(theta=_LEAST_THETA)
             others += [(each, self.piece) for each in schemes]
+        leeway = np.zeros_like(ours)
         for other, piece in others:
             with suppress(SolverError):
-                yield self._solved(other, piece, theirs)[0]
+                leeway += np.abs(self._solved(other, piece, theirs)[0] - ours)
+        return leeway

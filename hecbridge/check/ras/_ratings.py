@@ -139,7 +139,7 @@ def on_curve(run: Run, element: str, samples: Samples, rating: Floats, limits: L
     gaps = np.abs(samples.stage - ours)
     # A user who tightens the limit wants a verdict on these very numbers.
     step = None if run.steady or limits.stage < Limits().stage else run.step
-    allowed = limit + np.where(gaps > limit, _lag(samples, ours, step), 0.0)
+    allowed = limit + np.where(gaps > limit, lag(samples, ours, step), 0.0)
     off = ~(gaps <= allowed)
     worst = np.argmax(np.where(off | ~off.any(), gaps, 0.0))  # the first NaN, if there is one
     error, when = float(gaps[worst]), moment(samples.index, worst)
@@ -174,7 +174,7 @@ def on_curve(run: Run, element: str, samples: Samples, rating: Floats, limits: L
     return replace(check, reason=reason)
 
 
-def _lag(samples: Samples, ours: Floats, step: float | None) -> Floats:
+def lag(samples: Samples, ours: Floats, step: float | None) -> Floats:
     """How far the stage has moved away from the curve's in one computation step.
 
     HEC-RAS may give the flow of a stage up to a step old. That puts a rising stage above the

@@ -9,10 +9,12 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
-from hecbridge.check._verdicts import Check, Comparison, Limits, Verdict, skipped
+from hecbridge.check._verdicts import Check, Comparison, ElementError, Limits, Verdict, skipped
 from hecbridge.check.ras._attempts import Attempt, best_attempt, is_bare
+from hecbridge.check.ras._boundaries import check_boundaries, check_lateral_inflows
 from hecbridge.check.ras._gaps import Gap
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, units_of
+from hecbridge.check.ras._weirs import check_weirs
 from hecbridge.formats.ras._outputs import SECTION
 from hecbridge.formats.ras._run import Run
 from hecbridge.models.ras._long_profile import long_profile
@@ -38,10 +40,12 @@ class _Finding(NamedTuple):
 
 
 def check_routing(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
-    """Checks that between them cover all of a run's `elements`."""
+    """Check the boundaries and weirs, and then the routing of all of a run's `elements`."""
     reasons: dict[str, str] = {}
+    river = None
     try:
-        stored = stored_results(run, river_of(run, units_of(run)))
+        river = river_of(run, units_of(run))
+        stored = stored_results(run, river)
         setup = setup_of(stored)
     except UnsupportedError as error:
         checks, otherwise = [], f"The plan is not solved again, since it has {error}."
@@ -54,6 +58,9 @@ def check_routing(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterat
             return
         checks, otherwise = list(_Plan(setup, stored, limits).checks()), _NO_OUTPUT
         reasons = _why_left_out(setup)
+        yield from check_lateral_inflows(setup, stored, limits)
+    yield from check_boundaries(run, river, limits)
+    yield from check_weirs(run, river, limits)
     yield from checks
     covered = {element for check in checks for element in check.covers}
     rest = defaultdict(list)
@@ -140,24 +147,34 @@ class _Plan:
         return better
 
     def _of_part(self, part: Part, own: list[_Finding]) -> Iterator[Check]:
-        """One check, but for a reach that mostly agrees: its other sections get a second."""
+        """Give a part one check; or two, if some of its sections agree and others only differ."""
         agreeing = [each for each in own if each.verdict == "pass"]
+        others = [each for each in own if each.verdict != "pass"]
+        groups: list[tuple[Verdict, list[_Finding]]] = [("pass", agreeing), ("skipped", others)]
         if any(each.verdict == "fail" for each in own):
-            groups: list[tuple[Verdict, list[_Finding]]] = [("fail", own)]
-        elif 2 * len(agreeing) > len(own):
-            groups = [("pass", agreeing), ("skipped", [x for x in own if x.verdict != "pass"])]
-        else:
-            groups = [("skipped", own)]
-        unmatched = self._structures(part)
+            groups = [("fail", own)]
+        compared, off = ({each.gap.element for each in group} for group in (own, others))
+        structures = {name: at for name, at in self._structures(part).items() if at & compared}
         for number, (verdict, members) in enumerate(each for each in groups if each[1]):
-            names = {each.gap.element for each in members}
-            is_last = verdict != "pass" or len(members) == len(own)
-            across = [name for name, sides in unmatched.items() if is_last or names >= sides]
-            unmatched = {name: sides for name, sides in unmatched.items() if name not in across}
             check = self._check(part, verdict, members)
-            worst = max(members, key=lambda each: each.gap.share).gap.element
-            element = worst if number else part.name
-            yield replace(check, element=element, covers=(*check.covers, *across))
+            # A structure goes with the sections beside it, and differs as much as the worse does.
+            errors = {each.element: each for each in check.misses}
+            across = [
+                name
+                for name, sides in structures.items()
+                if verdict == "fail" or bool(sides & off) == (verdict == "skipped")
+            ]
+            beside = (
+                replace(max(found, key=lambda each: each.relative_error), element=name)
+                for name in across
+                if (found := [errors[at] for at in structures[name] if at in errors])
+            )
+            yield replace(
+                check,
+                element=check.largest.element if number else part.name,
+                covers=(*check.covers, *across),
+                worst=(*check.worst, *beside),
+            )
 
     def _structures(self, part: Part) -> dict[str, set[str]]:
         """Those that are solved in a part, each with the cross sections on either side."""
@@ -170,6 +187,7 @@ class _Plan:
 
     def _check(self, part: Part, verdict: Verdict, members: list[_Finding]) -> Check:
         gaps = [each.gap for each in members]
+        off = [gap for gap in gaps if gap.share > self.limits.approximate]
         compared = [each for row in (0, 1) if (each := self._worst(gaps, row))]
         count = f"{len(gaps)} cross section{'s' * (len(gaps) > 1)} and " * (part.kind == SECTION)
         sizes = " and ".join(f"{x.max_error:.3g} {x.unit} in {x.variable}" for x in compared)
@@ -178,7 +196,7 @@ class _Plan:
             f"{'differences are' if len(compared) > 1 else 'difference is'} {sizes}."
         )
         if verdict == "skipped":
-            reason += " That is over the limit, but need not be an error, so there is no verdict."
+            reason += " That is over the limit, but is not proved to be an error of the run."
         reason += max((each.note for each in members), key=len)
         for variable, cause in zip(("flow", "stage"), part.stored_ends, strict=True):
             reason += f" HEC-RAS's {variable} is the boundary at {cause}." if cause else ""
@@ -194,7 +212,16 @@ class _Plan:
             self.limits.approximate,
             covers=tuple(gap.element for gap in gaps),
             comparisons=tuple(compared),
+            worst=tuple(map(self._error, off or [max(gaps, key=lambda gap: gap.share)])),
         )
+
+    def _error(self, gap: Gap) -> ElementError:
+        """Return the difference in stage, or in flow where that is further over the limit."""
+        stage, flow = gap.shares.max(axis=1)
+        row = int(flow > max(self.limits.approximate, stage))
+        units, dimension = self.setup.river.units, _VARIABLES[row][1]
+        size = float(gap.shares[row].max() * gap.scale[row]) / units.factor(dimension)
+        return ElementError(gap.element, size, units.label(dimension), float((stage, flow)[row]))
 
     def _worst(self, gaps: list[Gap], row: int) -> Comparison | None:
         """Stage (row 0) or flow where it differs most."""

@@ -19,9 +19,12 @@ from hecbridge.check._verdicts import (
 )
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, moment, no_series, units_of
 from hecbridge.formats.ras._inputs import Inputs
+from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._outputs import NET_INFLOW, STORAGE_AREA
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._unsteady import HYDROGRAPHS
+from hecbridge.models.ras.unsteady._conditions import conditions_of
 
 _UNSETTLED = 0.3  # m; ten times the loosest stage tolerance in common use
 _STAGE_RESOLUTION = 0.006  # m; HEC-RAS's own default tolerance for a storage area
@@ -97,6 +100,12 @@ def _integral(seconds: Floats, rate: Floats, lead: float) -> tuple[Floats, Float
     return gained + lead * (rate - rate[0]), doubt
 
 
+def _unknown_exchange(run: Run, name: str) -> str:
+    """Return the kind of any condition on an area that is no plain inflow, such as groundwater."""
+    own = (each for each in conditions_of(run) if same_name(each.element, name))
+    return next((each.kind for each in own if each.kind not in HYDROGRAPHS), "")
+
+
 def _balance(
     run: Run, inputs: Inputs, name: str, stage: Series, inflow: Series, limit: float
 ) -> Check:
@@ -127,6 +136,9 @@ def _balance(
         if np.all(gaps <= limit * scale + unseen):
             verdict = "skipped"
             reason += " The output interval is too long to tell why: shorten it."
+        elif other := _unknown_exchange(run, name):
+            verdict = "skipped"
+            reason += f" How HEC-RAS counts its {other.lower()} in the net inflow is not known."
     comparison = Comparison("storage", unit, stage.index, theirs, ours)
     share = error / float(scale)
     table: tuple[TableColumn, ...] = ()

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from support import ras_studies, ras_text
+from support import ras_steady, ras_studies, ras_text
 from support.ras_hdf import (
     BLOCKS,
     CONDITIONS,
@@ -11,6 +11,7 @@ from support.ras_hdf import (
     raise_stages,
     rating_rows,
     series_path,
+    uniform_flow_file,
     uniform_run,
 )
 from support.tables import needs_dss7
@@ -35,7 +36,7 @@ class Checked(dict):
     def __init__(self, path, study=None, element=None, **limits):
         with collecting() as self.warnings:
             checks = check_ras(path, study, Limits(**limits), element).checks
-        for each in checks:
+        for each in sorted(checks, key=lambda each: each.verdict == "fail"):
             self[(each.kind, each.element, each.against)[: 2 + (each.against == "study")]] = each
 
     def having(self, verdict):
@@ -51,12 +52,12 @@ def rating_lines(rows, key="Rating Curve", tail=""):
     return [f"{key}= {len(rows)} {tail}", *ras_text.rows(*np.ravel(rows).round(4))]
 
 
-def project(path, rating=None, outlet=None, others=(), areas=(), **files):
+def project(path, rating=None, outlet=None, others=(), areas=(), crest=110, **files):
     end = ras_text.NORMAL_DEPTH if rating is None else rating_lines(rating)
     lines = [] if outlet is None else rating_lines(outlet, "IW Outlet Rating Curve", ",False")
-    weir = ras_text.weir(110, extra=[*others, *lines]) if lines else ()
-    geometry = ras_text.geometry(100, weir, areas)
-    return ras_text.write_project(path.parent, u03=ras_text.unsteady(end), g02=geometry, **files)
+    weir = ras_text.weir(crest, extra=[*others, *lines]) if lines else ()
+    geometry = ras_steady.geometry(weir, areas)
+    return ras_text.write_project(path.parent, u03=uniform_flow_file(end), g02=geometry, **files)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +67,7 @@ def test_uniform_flow_passes_from_the_hdf_alone(path, constant, layout):
     uniform_run(path, constant, **layout).close()
     checks = Checked(path)
     wanted = {("rating", END), ("range", END), ("volume", "model"), ("routing", "Mill/Lower")}
-    assert checks.having("pass") == wanted
+    assert checks.having("pass") == wanted | {("inputs", "Mill/Lower/3000")}
     assert checks["routing", "Mill/Lower"].relative_error < 1e-4
     assert "text files are not beside" in checks["inputs", "model"].reason
 
@@ -185,7 +186,9 @@ def test_results_from_before_a_new_structure_are_out_of_date(path):
     uniform_run(path).close()
     found, placed = project(path, rating_rows()), ras_studies.study(ras_studies.dam(101))
     export_into(placed, found.with_suffix(".g02"), element="1250")
-    assert Checked(found).having("fail") == {("inputs", WEIR)}
+    checks = Checked(found)
+    assert checks.having("fail") == {("inputs", "model")}
+    assert f'Added: the structure "{WEIR}"' in checks["inputs", "model"].reason
 
 
 def test_a_structure_that_an_export_made_is_its_dams_place(path):
@@ -239,7 +242,8 @@ def test_continuity_of_a_table_and_of_a_prism(path, change, verdict):
 def test_a_storage_table_that_is_too_short_and_has_changed(path):
     filling_pools(path, table=np.array([(100, 0), (102, 10), (103, 20)]))
     checks = Checked(project(path, rating_rows(), areas=ras_text.ponds(100)))
-    assert checks.having("fail") == {("range", "Pond"), ("inputs", "Pond")}
+    assert checks.having("fail") == {("range", "Pond"), ("inputs", "Pond"), ("inputs", "model")}
+    assert 'Added: the storage or 2D area "Plain"' in checks["inputs", "model"].reason
 
 
 def weir_run(path, stage, flow, **columns):
@@ -248,6 +252,7 @@ def weir_run(path, stage, flow, **columns):
         columns = {"Total Flow": flow, "Stage HW": stage, "Stage TW": nothing} | columns
         name = "Inline Structures/Mill Lower 1250/Structure Variables"
         file.variables(name, {"Weir Flow": nothing} | columns)
+        ras_steady.add_structure(file, "Inline")
 
 
 @pytest.mark.parametrize(
@@ -373,7 +378,7 @@ def test_overtopping_counted_twice_and_a_drowned_outlet(path):
     stage, flow = 102 + np.array(ras_studies.DEPTHS), np.array(ras_studies.FLOWS)
     over = np.array([0, 0, 0, 0, 2.0])
     weir_run(path, stage, flow + over, **{"Weir Flow": over, "Stage TW": stage - 0.3})
-    found = project(path, rating_rows(), np.column_stack([stage, flow]))
+    found = project(path, rating_rows(), np.column_stack([stage, flow]), crest=106.3)
     checks = Checked(found, ras_studies.study(ras_studies.dam(102)))
     assert checks.having("fail") == {("rating", WEIR, "study")}
     assert "twice" in checks["rating", WEIR, "study"].reason
@@ -433,9 +438,8 @@ def test_results_from_another_friction_slope_are_out_of_date(path, slope, failed
     with uniform_run(path) as file:
         del file[f"{CONDITIONS}/Rating Curves"]
         file.condition("Normal Depths", 0, [0.001])
-    found = ras_text.write_project(
-        path.parent, u03=ras_text.unsteady([f"Friction Slope={slope},0"])
-    )
+    flow_file = uniform_flow_file([f"Friction Slope={slope},0"])
+    found = ras_text.write_project(path.parent, u03=flow_file, g02=ras_steady.geometry())
     assert Checked(found).having("fail") == failed
     found.unlink()  # the other text files serve without it
     assert Checked(path).having("fail") == failed
@@ -470,7 +474,7 @@ def test_a_plan_without_results_is_counted_from_a_geometry_parsed_once(path, mon
     uniform_run(path).close()
     areas = [line.replace("Connection=Sill", "Connection=Pond") for line in ras_text.ponds(100)]
     left = coverage(project(path, rating_rows(), OUTLET, areas=areas))["Mill.p01"].not_recomputed
-    assert [each.element for each in left[12:]] == [
+    assert [each.element for each in left[7:]] == [
         *(WEIR, "connection:Pond", "area:Pond", "Basin", "Plain")
     ]
     assert (all("No results" in each.reason for each in left), len(parsed)) == (True, 1)

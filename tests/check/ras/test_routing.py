@@ -8,6 +8,7 @@ import pytest
 from support import ras_text
 from support.ras_hdf import BLOCKS, CONDITIONS, manning, series_path, uniform_run
 
+from hecbridge import check_results
 from hecbridge._notices import collecting
 from hecbridge.check._coverage import coverage_of
 from hecbridge.check._verdicts import Limits
@@ -60,16 +61,36 @@ def test_the_model_is_cut_at_what_cannot_be_solved(plan, tmp_path, kind, gates, 
     assert "HEC-RAS's flow is the boundary" in lower.reason
 
 
-@pytest.mark.parametrize(("rows", "verdict"), [(slice(1, None), "fail"), (slice(5, 7), "pass")])
-def test_a_stage_fails_when_it_stays_wrong_and_is_else_left_out(plan, tmp_path, rows, verdict):
+@pytest.mark.parametrize(
+    ("rows", "rise", "outcome"),
+    [
+        (slice(1, None), 0.15, "failed"),
+        (slice(5, 7), 0.15, "failed"),  # brief, but it makes the peak
+        (slice(5, 7), -0.15, "partial"),
+        (slice(1, None), 0.05, "partial"),  # over the limit, and under three times that
+        (slice(1, None), 0.01, "confirmed"),
+    ],
+)
+def test_a_stage_fails_when_it_stays_wrong_or_is_wrong_at_the_peak(
+    plan, tmp_path, rows, rise, outcome
+):
     add_structure(plan, gates=1)
-    plan[series_path("Cross Sections/Water Surface")][rows, 1] += 2
-    checks, left = checked(plan, tmp_path)
-    assert checks["Mill/Lower/3000 to 1500"].verdict == verdict
-    assert checks["Mill/Lower/1000 to 0"].verdict == "pass"
-    if verdict == "pass":
-        assert checks["Mill/Lower/2500"].max_error == pytest.approx(2, abs=1e-3)
-        assert "no verdict" in left["Mill/Lower/2500"]
+    plan[series_path("Cross Sections/Water Surface")][rows, 1] += rise
+    plan.close()
+    (tmp_path / "Mill.p04").write_text("Plan Title=Flood")  # or else its options might explain it
+    (run,) = check_results(tmp_path / "Mill.p04.hdf").coverage
+    assert run.outcome == outcome
+    expected = [("Mill/Lower/2500", pytest.approx(abs(rise), abs=1e-3), "m")] * (rise != 0.01)
+    assert [(one.element, one.max_error, one.unit) for one in run.differs] == expected
+    assert (run.recomputed, run.not_compared) == (7 - len(expected), 1)
+
+
+def test_a_miss_that_we_cannot_prove_is_inconclusive_when_it_is_wide(plan, tmp_path):
+    add_structure(plan, gates=1)
+    plan[series_path("Cross Sections/Water Surface")][1:, [0, 1, 2, 4]] += 0.05
+    plan.close()
+    result = check_results(tmp_path / "Mill.p04.hdf")
+    assert (result.outcome, result.verdict) == ("inconclusive", "skipped")
 
 
 def test_a_weir_that_we_do_not_match_is_no_fail_and_hides_no_wrong_stage(plan, tmp_path):

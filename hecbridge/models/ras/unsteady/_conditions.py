@@ -46,7 +46,7 @@ def add_conditions(setup: Setup, stored: Stored) -> None:
 
 
 def conditions_of(run: Run) -> list[Condition]:
-    """As run. But the flow file's lateral inflows serve, since only it says where they end."""
+    """Return the conditions as run, but the flow file's lateral inflows: it says where they end."""
     given = run.inputs.conditions if run.inputs else []
     if not (run.as_run and run.saved and run.saved.conditions):
         return given
@@ -66,10 +66,14 @@ def _boundary(setup: Setup, run: Run, condition: Condition, at: int, is_foot: bo
     if is_foot and condition.kind == keys.RATING and len(condition.table) > 1:
         return End(RATING, (condition.table * units.factors("length", "flow")).T)
     if is_foot and condition.kind == keys.NORMAL_DEPTH and np.any(condition.table[:, 1] > 0):
-        table, bed = setup.tables[at], setup.river.sections[at].shape.bed
-        normal = table[CONVEYANCE] * math.sqrt(condition.table[0, 1])
-        return End(RATING, np.array([bed + table[DEPTH], normal]))
+        bed = setup.river.sections[at].shape.bed
+        return End(RATING, normal_rating(setup.tables[at], bed, condition.table[0, 1]))
     raise UnsupportedError(f"a {condition.kind.lower()} at {condition.element} that we cannot use")
+
+
+def normal_rating(table: Floats, bed: float, slope: float) -> Floats:
+    """Return the stages and the flows of uniform flow in a section's property table."""
+    return np.array([bed + table[DEPTH], table[CONVEYANCE] * math.sqrt(slope)])
 
 
 def _add_inflow(setup: Setup, at: int, last_station: str, table: Floats | None) -> None:

@@ -78,6 +78,15 @@ def table_of(section: CrossSection) -> Floats:
     return _with_conveyance(property_table(section.shape, np.append(0.0, depths)))
 
 
+def possible_tables(section: CrossSection, depth: float) -> list[Floats]:
+    """Return property tables to `depth`, from fine to coarse, among which HEC-RAS's must lie."""
+    height = max(section.shape.points[:, 1].max() - section.shape.bed, 1.0)
+    usual = property_table(section.shape, np.linspace(0, height, _USUAL_LEVELS + 1))
+    has_levels = section.levels[1] > 0 and section.levels[2] > 1
+    coarse = [] if has_levels else [_with_conveyance(usual)]
+    return [fine_table(section, 1.5 * depth), table_of(section), *coarse]
+
+
 def fine_table(section: CrossSection, depth: float) -> Floats:
     """Up to the top of the ground, and to `depth` at least."""
     top = max(depth, section.shape.points[:, 1].max() - section.shape.bed, 1.0)
