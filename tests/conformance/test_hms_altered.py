@@ -164,7 +164,7 @@ def input_trials(run):
             deeper = storm.with_value("Storm Depth", f"{QUARTER * storm.number('Storm Depth'):g}")
             altered = partial(rewritten, storm.file.path, storm.file.edited([deeper]))
             yield Trial("rain or gages", "rain", "", altered)
-        elif run.weather.knows_its_rain:
+        elif not run.weather.met.header.says("Precipitation Method", "gridded precipitation"):
             rainier = partial(with_records, lambda _, one: "PRECIP" in one.id.upper(), more_flow)
             yield Trial("rain or gages", "rain", "", rainier)
     for element in run.network.elements:

@@ -1,15 +1,16 @@
 """Signs that a run's results are older than its project, other than a miss in recomputing them."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.check._verdicts import Check, skipped
 from hecbridge.formats.hms._history import last_computed, last_modified
 from hecbridge.formats.hms._summary import Summary
-from hecbridge.formats.hms._textfile import Block
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._subbasin import Subbasin
 
 
 def saves_all(run: Run) -> bool:
@@ -67,7 +68,7 @@ def unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Check]) -> 
         for element in run.network.elements
         if element.name in trusted
     }
-    stamps |= {block.name: last_modified(block) for block in _unread_weather(run)}
+    stamps |= _unread_weather(run)
     late = [name for name, stamp in stamps.items() if computed and stamp and stamp > computed]
     if not late:
         return []
@@ -80,11 +81,19 @@ def unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Check]) -> 
     return [skipped(run.name, "", "inputs", reason)]
 
 
-def _unread_weather(run: Run) -> list[Block]:
-    """Return the meteorologic model's header, if its rain is of a kind that is not recomputed."""
-    if not any(element.kind == "subbasin" for element in run.network.elements):
-        return []
+def _unread_weather(run: Run) -> dict[str, datetime | None]:
+    """Return the meteorologic model's name and last edit, unless all its rain is recomputed."""
+    subbasins = [element for element in run.network.elements if element.kind == "subbasin"]
+    if not subbasins:
+        return {}
     try:
-        return [] if run.weather.knows_its_rain else [run.weather.met.header.block]
+        met = run.weather.met
     except InputError:  # the `basin` check says what is missing
-        return []
+        return {}
+    try:
+        for element in subbasins:
+            Subbasin(run, element).rain()
+    except InputError:
+        stamps = filter(None, map(last_modified, met.file.blocks))
+        return {met.header.block.name: max(stamps, default=None)}
+    return {}

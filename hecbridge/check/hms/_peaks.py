@@ -71,11 +71,15 @@ class PeaksChecker:
             reason = f'{self._summary.path}: it has no peak of "{name}". Compute the run again.'
             return skipped(run.name, name, "routing", reason)
         trust, advice = self._trust(element, ours), STALE
-        above = run.network.above(element)[:-1]
-        if first := next((x for x in above if self._routings[x].verdict == "fail"), None):
+        if first := self._first_wrong_above(element):
             advice = f'The first element to go wrong is "{first.name}". Compute the run again.'
         check = judged_with(trust, run.name, name, "routing", found, self._limits, advice)
         return replace(check, comparisons=(), peaks_only=True)
+
+    def _first_wrong_above(self, element: Element) -> Element | None:
+        wrong = {each for each, check in self._routings.items() if check.verdict == "fail"}
+        above = self._run.network.above(element) if wrong else ()
+        return next((each for each in above if each in wrong), None)
 
     def _curve(self, element: Element) -> list[Check]:
         """Hold the highest stage and storage of a pool that is not solved to its own table."""

@@ -63,7 +63,7 @@ class StoredRun:
     def observed(self, element: str) -> Floats | None:
         """Return the run's own copy of an element's observed flow [m3/s], with NaN in a gap."""
         record = self._record(element, "FLOW-OBSERVED")
-        return record and _readings(record, self.times, record.unit, str(self.file.path))
+        return _readings(record, self.times, record.unit, str(self.file.path)) if record else None
 
     def _record(self, element: str, quantity: str) -> Record | None:
         step = f"{self.window.step:.0f}SEC"

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hecbridge._series import Floats
+from hecbridge.formats.hms._project import version_of
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._scs import excess_rain
 from hecbridge.hydrology.basin._interception import simple_canopy, simple_surface
 from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
 from hecbridge.hydrology.basin._soil_moisture import Ground, Store, parts_of, soil_moisture
-from hecbridge.models.hms._outflow import EXACT, UNMEASURED, Trust, unconfirmed
+from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, UNMEASURED, Trust, unconfirmed
 from hecbridge.models.hms._site import Site
 from hecbridge.routing._long_jobs import compiled_when_long
 
@@ -120,6 +121,10 @@ def _deficit_and_constant(site: Site, fallen: Throughfall) -> Losses:
     loss = compiled_when_long(deficit_and_constant)
     excess, percolation = loss(fallen.water, demand, *deficits, intake)
     trust = EXACT.unless({"a deficit that opens again as the soil dries": demand.any()})
+    is_old = () < version_of(site.block.file.first("basin")) < (4, 0)
+    trust = trust.unless(
+        {"a deficit that may dry with no canopy, as before 4.0": is_old}, UNBOUNDED
+    )
     return _on_surface(site, fallen, Losses(excess, trust, percolation), intake)
 
 

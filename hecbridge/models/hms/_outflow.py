@@ -11,7 +11,7 @@ import numpy as np
 from hecbridge._series import Floats
 
 # The known error of a method that has met no stored run. `check` excuses five times as much,
-# and the worst method that we first built from the manual alone, Muskingum-Cunge, missed by 41%.
+# since Muskingum-Cunge, as first built from the manual alone, missed stored runs by up to 41%.
 UNMEASURED = 0.1
 # The known error where HEC-HMS has an input that we do not read, so that any miss may be ours.
 UNBOUNDED = math.inf
@@ -75,6 +75,8 @@ def inflows(arriving: Sequence[Outflow], count: int) -> list[Outflow]:
     """
     trust = reduce(and_, (each.trust for each in arriving), EXACT)
     total = np.maximum(sum((each.flow for each in arriving), np.zeros(count)), 0)
+    if len(arriving) < 2:
+        return [Outflow(total, trust)]
     apart = sum((np.maximum(each.flow, 0) for each in arriving), np.zeros(count))
     gap = float((apart - total).max() / (apart.max() or 1))
     if not gap > _SLIGHT:

@@ -33,11 +33,6 @@ class Weather:
         self.met, self.window = met, window
         self._gages: dict[str, Floats] = {}
 
-    @property
-    def knows_its_rain(self) -> bool:
-        """Whether its precipitation method is one that we recompute."""
-        return self.met.header.says("Precipitation Method", "", *RAINS)
-
     def rain(self, site: Site) -> Depths:
         return self.met.header.method("Precipitation Method", RAINS, "precipitation")(self, site)
 

@@ -88,6 +88,12 @@ def test_a_miss_in_the_deficit_and_constant_loss_fails(project, deficit, outcome
     assert check_results(project).outcome == outcome
 
 
+def test_that_loss_is_not_confirmed_before_version_4(project):
+    edit(project.with_name("Now.basin"), "Initial+Constant", DEFICIT.format(40))
+    edit(project.with_name("Now.basin"), "Version: 4.13", "Version: 3.5")
+    assert check_results(project).outcome == "inconclusive"
+
+
 def with_soil(project, loss, rate):
     """The stored soil takes 9 mm an hour from the start. The basin's takes this `rate`."""
     excess = 0.25 * RAIN + 0.75 * np.maximum(RAIN - 1.5, 0)
