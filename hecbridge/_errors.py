@@ -25,11 +25,11 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
     return by_folded[matches[0]] if matches else None
 
 
-def listed(choices: Iterable[str]) -> str:
+def listed(choices: Iterable[str], most: int = _MOST_CHOICES_SHOWN) -> str:
     """Choices for a message, quoted, and cut short where there are many."""
     names = list(choices)
-    shown = ", ".join(f'"{name}"' for name in names[:_MOST_CHOICES_SHOWN])
-    hidden = len(names) - _MOST_CHOICES_SHOWN
+    shown = ", ".join(f'"{name}"' for name in names[:most])
+    hidden = len(names) - most
     return f"{shown} and {hidden} more" if hidden > 0 else shown or "none"
 
 

@@ -84,7 +84,8 @@ def _outcome(run: Coverage, checks: Sequence[Check]) -> Outcome:
         return "failed"
     if not any(check.kind in _RECOMPUTING and check.differs for check in checks):
         if run.recomputed:
-            return "partial" if run.differs else "confirmed"
+            is_in_doubt = run.differs or any(check.may_be_stale for check in checks)
+            return "partial" if is_in_doubt else "confirmed"
         ran = any(check.verdict == "pass" and check.kind != "inputs" for check in checks)
         return "partial" if ran else "inconclusive"
     outlets = (check for check in checks if check.kind == "basin" and check.differs)

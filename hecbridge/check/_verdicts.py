@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.models.hms._outline import Outline
 from hecbridge.models.ras._long_profile import LongProfile
@@ -109,6 +110,8 @@ class Check:
     # Of the elements in `covers`: those that are over the limit, or else the nearest to it.
     worst: tuple[ElementError, ...] = field(default=(), repr=False, compare=False)
     peaks_only: bool = field(default=False, repr=False, compare=False)  # no series was compared
+    # A skipped `inputs` check of something that was saved after the run, and cannot be compared.
+    may_be_stale: bool = field(default=False, repr=False, compare=False)
 
     @property
     def differs(self) -> bool:
@@ -132,6 +135,12 @@ class Check:
 def verdict_of(error: float, limit: float) -> Verdict:
     """Pass at or under the limit. NaN fails."""
     return "pass" if error <= limit else "fail"
+
+
+def late_edit(run: str, element: str, reason: str) -> Check:
+    """Warn of an edit since the run that cannot be judged, which keeps it from being confirmed."""
+    warn(reason)
+    return Check(run, element, "inputs", "skipped", reason=reason, may_be_stale=True)
 
 
 def skipped(run: str, element: str, kind: Kind, reason: str) -> Check:

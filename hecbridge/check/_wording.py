@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # so that --help does not wait for numpy
@@ -71,6 +72,7 @@ def outcome_text(result: "CheckResult | CheckBatch") -> str:
     sentences = (
         f"{len(failed)} check{'s' * (len(failed) > 1)} failed ({kinds})." if failed else "",
         coverage_text(result.coverage),
+        "The results may be out of date." * any(check.may_be_stale for check in result.checks),
         f"{bad} of {len(inputs)} inputs could not be checked." if bad else "",
     )
     return " ".join(filter(None, sentences))
@@ -102,5 +104,7 @@ def largest_difference_text(coverage: Sequence["Coverage"]) -> str:
     run, worst = max(found, key=lambda pair: (bool(pair[0].differs), pair[1].relative_error))
     if worst.relative_error < ROUNDING:
         return "no more than rounding"
-    size = f"{float(f'{worst.max_error:.3g}'):g} {worst.unit}"
-    return f"{size} at {worst.element}" + (f" in {run.run}" if len(coverage) > 1 else "")
+    size = Decimal(f"{worst.max_error:.3g}")  # which prints with no exponent
+    return f"{size:f} {worst.unit} at {worst.element}" + (
+        f" in {run.run}" if len(coverage) > 1 else ""
+    )

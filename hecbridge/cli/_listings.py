@@ -25,7 +25,8 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40  # more are summed up, unless all are asked for
 _MOST_NAMES = 6
-_MOST_REASONS = 8  # for each state of a check
+_MOST_REASONS = {"fail": 8, "differs": 5, "pass": 3, "skipped": 4}
+_FIRST_KINDS = {"inputs": 0, "routing": 1}
 
 _Item = TypeVar("_Item")
 
@@ -135,22 +136,24 @@ def _run_counts(run: str, checks: Sequence["Check"]) -> None:
         rows.append((title, *(counts[state] for state in states), _error(worst)))
     if run:
         say(run)
-    show_table(["checks of", "pass", "differ", "fail", "skipped", "largest error"], rows)
+    show_table(["check", "pass", "differ", "fail", "skipped", "largest error"], rows)
     say()
 
 
 def _reasons(checks: Sequence["Check"], run_of: Callable[["Check"], str], show_all: bool) -> None:
     """Print the reasons, the largest errors first. Checks that share one are named together."""
-    ranked = sorted(checks, key=lambda one: (one.kind != "inputs", -(one.relative_error or 0)))
+    if not checks:
+        return
+    state = state_text(checks[0])
+    ranked = sorted(checks, key=lambda x: (_FIRST_KINDS.get(x.kind, 2), -x.largest.relative_error))
     groups = list(_grouped(ranked, lambda check: check.reason).items())
-    shown = groups if show_all else groups[:_MOST_REASONS]
+    shown = groups if show_all else groups[: _MOST_REASONS[state]]
     for reason, group in shown:
         places = [place_text(one, run_of(one)) for one in group]
-        say(f"{state_text(group[0])}: {_some(places, '; ')}: {reason}")
+        say(f"{state}: {_some(places, '; ')}: {reason}")
     if hidden := sum(len(group) for _, group in groups[len(shown) :]):
-        say(f"{state_text(checks[0])}: {hidden} more check{'s' * (hidden > 1)}.")
-    if checks:
-        say()
+        say(f"{state}: {hidden} more check{'s' * (hidden > 1)}.")
+    say()
 
 
 def _error(check: "Check") -> str:

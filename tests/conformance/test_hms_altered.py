@@ -268,9 +268,7 @@ def tried(path, sound, trial, before):
         if is_compared:
             return trial.way, SLIGHT if moves_less_than_the_limit(before, answer(path)) else outcome
     if trial.altered.func is with_key:
-        assert f'before the last edit to "{trial.element}"' in " ".join(result.warnings) or (
-            outcome == "failed"
-        )
+        assert outcome != "confirmed"  # by its stamp, if by nothing else
     return NOT_COMPARED, outcome
 
 

@@ -5,7 +5,7 @@ from datetime import datetime
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
-from hecbridge.check._verdicts import Check, skipped
+from hecbridge.check._verdicts import Check, late_edit
 from hecbridge.formats.hms._history import last_computed, last_modified
 from hecbridge.formats.hms._summary import Summary
 from hecbridge.models.hms._network import Element
@@ -77,8 +77,7 @@ def unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Check]) -> 
         f"{listed(late)}, which hecbridge cannot confirm. Its results may be out of date: "
         "compute it again."
     )
-    warn(reason)
-    return [skipped(run.name, "", "inputs", reason)]
+    return [late_edit(run.name, "", reason)]
 
 
 def _unread_weather(run: Run) -> dict[str, datetime | None]:

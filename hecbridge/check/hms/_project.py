@@ -69,6 +69,7 @@ def _check_project(path: Path, limits: Limits) -> _Checked:
     for summary in project.summaries:
         if named(runs, summary.run) is None:
             found.skip_run(summary.run, summary.elements, unlisted_run(project, summary.run))
+            found.without_results.append(summary.run)  # what a deleted run left behind
     if not found.checks:
         project.require(project.companion_name(".run"), "the runs", "Compute a run first.")
         raise InputError(f"{project.path}: it has no runs. Compute one in HEC-HMS.")

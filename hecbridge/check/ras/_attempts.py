@@ -163,7 +163,7 @@ class _Solver:
         tables = [possible_tables(sections[at], theirs.scales[0, 0]) for at in part.sections]
         others = [
             (scheme, [replace(part, chain=replace(part.chain, tables=[x[at] for x in tables]))])
-            for at in (0, -1)
+            for at in ((0, -1) if max(map(len, tables)) > 2 else (0,))  # the second is our own
         ]
         if self.stored.run.plan is None:
             averaging = MEAN_SLOPE + MEAN_CONVEYANCE - scheme.averaging

@@ -5,7 +5,6 @@ left out, since the initial conditions set it.
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -151,15 +150,14 @@ def _normal_depth(
 
 def check_lateral_inflows(setup: Setup, stored: Stored, limits: Limits) -> Iterator[Check]:
     """Hold the water that the river gains along each inflow against that hydrograph's volume."""
-    river, run = setup.river, stored.run
-    for inflow in setup.inflows:
+    river = setup.river
+    for inflow in () if options_left_out(stored.run) else setup.inflows:
         reach = river.reach_of(min(inflow.shares)).sections
-        known = [at for at in reach if at in stored.sections]
-        with suppress(ValueError):  # no section on one side has results
-            top = max(at for at in known if at <= min(inflow.shares))
-            foot = min(at for at in known if at > max(inflow.shares))
-            if not (options_left_out(run) or setup.cuts.keys() & range(top, foot)):
-                yield from _gain(setup, stored, range(top, foot), limits)
+        above = range(min(inflow.shares), reach.start - 1, -1)
+        below = range(max(inflow.shares) + 1, reach.stop)
+        top, foot = (next((at for at in x if at in stored.sections), None) for x in (above, below))
+        if top is not None and foot and setup.cuts.keys().isdisjoint(range(top, foot)):
+            yield from _gain(setup, stored, range(top, foot), limits)
 
 
 def _gain(setup: Setup, stored: Stored, cells: range, limits: Limits) -> Iterator[Check]:
@@ -174,8 +172,9 @@ def _gain(setup: Setup, stored: Stored, cells: range, limits: Limits) -> Iterato
         return float(np.trapezoid(np.interp(seconds, times, flows), seconds))
 
     entered = sum(
-        volume(*table) * sum(share for at, share in shares.items() if at in cells)
+        volume(*table) * part
         for table, shares in setup.inflows
+        if (part := sum(share for at, share in shares.items() if at in cells))
     )
     passed = volume(above.seconds, above.flow)
     gained = volume(below.seconds, below.flow) - passed

@@ -22,6 +22,8 @@ DIGITS = 5e-6  # what is left of a number after 8 characters and 32 bits
 _SMALL = 1e-4  # HEC-RAS saves small numbers with few digits
 _ON_THE_LINE = 0.005  # m or ft, which is half of the least that people type
 
+_MOST_NAMED = 5
+
 _Item = TypeVar("_Item")
 
 
@@ -41,14 +43,16 @@ def geometry_edits(then: Inputs, now: Inputs, steady: bool) -> list[str]:
         *_of_structures(then.dimensions(), now.dimensions()),
     ):
         places[what].append(element)
-    return sentences + [f"Changed: the {what} of {listed(at)}." for what, at in places.items()]
+    return sentences + [
+        f"Changed: the {what} of {listed(at, _MOST_NAMED)}." for what, at in places.items()
+    ]
 
 
 def _added_or_removed(sort: str, then: Iterable[str], now: Iterable[str]) -> Iterator[str]:
     old, new = ({element_key(name): name for name in names} for names in (then, now))
     for verb, one, other in (("Added", new, old), ("Removed", old, new)):
         if names := [name for key, name in one.items() if key not in other]:
-            yield f"{verb}: the {sort}{'s' * (len(names) > 1)} {listed(names)}."
+            yield f"{verb}: the {sort}{'s' * (len(names) > 1)} {listed(names, _MOST_NAMED)}."
 
 
 def _in_both(
@@ -66,6 +70,8 @@ def _of_river(then: Layout, now: Layout, steady: bool) -> Iterator[tuple[str, st
     unused |= set() if steady or now.crossings or now.branches else {"loss coefficients"}
     surveys = ({each.element: each for each in layout.surveys} for layout in (then, now))
     for name, old, new in _in_both(*surveys):
+        if _is_as_typed(old, new):
+            continue
         ignored = then.unrecorded | unused | ({"reach lengths"} if new in feet else set())
         changed = (what for what, same in _survey_parts(old, new).items() if not same)
         yield from ((name, what) for what in changed if what not in ignored)
@@ -82,6 +88,22 @@ def _junctions(layout: Layout, steady: bool) -> dict[object, str]:
         (f"{x.upper}>{x.lower}".casefold(), x.momentum if steady else x.unsteady_energy): x.junction
         for x in layout.branches
     }
+
+
+def _is_as_typed(then: Survey, now: Survey) -> bool:
+    """Say whether two cross sections have the same numbers in the same places, as most do."""
+
+    def tables(survey: Survey) -> list[Floats]:
+        numbers = np.array([*survey.banks, *survey.lengths, *survey.losses, *survey.levels])
+        blocks = survey.ineffective, survey.obstructions, np.nan_to_num(survey.levees)
+        return [survey.points, survey.manning, *blocks, numbers]
+
+    old, new = tables(then), tables(now)
+    return (
+        then.unmodelled == now.unmodelled
+        and list(map(len, old)) == list(map(len, new))
+        and _same(np.concatenate(old, axis=None), np.concatenate(new, axis=None))
+    )
 
 
 def _survey_parts(then: Survey, now: Survey) -> dict[str, bool]:

@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge.check._verdicts import Check, ElementError, Limits, skipped
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, units_of
-from hecbridge.check.ras._steady_inputs import check_ends, check_flows
+from hecbridge.check.ras._steady_inputs import check_ends, check_flows, check_method
 from hecbridge.check.ras._steps import Flags, Judged, across, judge
 from hecbridge.formats.ras._run import Run
 from hecbridge.models.ras._long_profile import long_profile
@@ -44,6 +44,7 @@ def check_profiles(run: Run, limits: Limits, elements: tuple[str, ...]) -> Itera
     misfit_limit = _CONVEYANCE if limits.tolerance is None else limits.tolerance
     judged = judge(model, stored, limits.stage, misfit_limit)
     yield from check_flows(run, model, stored, judged.strays)
+    yield from check_method(run, model)
     yield from check_ends(run, model, stored, judged, limits.stage)
     checks = [
         check
@@ -122,13 +123,12 @@ def _error(
     model: SteadyModel, stored: Stored, judged: Judged, profile: int, at: int
 ) -> ElementError:
     """Return a section's difference in stage, or in conveyance where only that is off."""
-    river, theirs = model.river, stored.stages[profile]
-    size = float(np.nan_to_num(abs(judged.ours[profile, at] - theirs[at])))
-    depth = float((theirs - river.shapes.beds)[river.reach_of(at).sections].max())
+    river = model.river
+    size = float(np.nan_to_num(abs(judged.ours[profile, at] - stored.stages[profile, at])))
     name, units, misfit = river.sections[at].name, river.units, float(judged.misfit[profile, at])
     if misfit and size <= Limits.stage:
         return ElementError(name, 100 * misfit, "% of conveyance", misfit)
-    return ElementError(name, size / units.factor("length"), units.length, size / max(depth, 1e-3))
+    return ElementError(name, size / units.factor("length"), units.length, size / judged.depths[at])
 
 
 def _stray(run: Run, model: SteadyModel, stored: Stored, at: int) -> Check:

@@ -216,9 +216,13 @@ class _Plan:
         )
 
     def _error(self, gap: Gap) -> ElementError:
-        """Return the difference in stage, or in flow where that is further over the limit."""
-        stage, flow = gap.shares.max(axis=1)
-        row = int(flow > max(self.limits.approximate, stage))
+        """Return the difference in stage, or in flow where that is further over the limit.
+
+        A connection's flow may be a trickle, so it is named only where the stages agree.
+        """
+        (stage, flow), limit = gap.shares.max(axis=1), self.limits.approximate
+        is_trickle = gap.element in self.setup.connections and stage > limit
+        row = int(flow > max(limit, stage) and not is_trickle)
         units, dimension = self.setup.river.units, _VARIABLES[row][1]
         size = float(gap.shares[row].max() * gap.scale[row]) / units.factor(dimension)
         return ElementError(gap.element, size, units.label(dimension), float((stage, flow)[row]))

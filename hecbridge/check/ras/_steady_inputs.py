@@ -58,6 +58,14 @@ def check_flows(
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
 
 
+def check_method(run: Run, model: SteadyModel) -> Iterator[Check]:
+    """Fail a plan that now averages the friction slope otherwise than its results record."""
+    then, now = model.method.averaging, model.method.planned_averaging
+    if then and now and then is not now:
+        evidence = f'The friction slope method was "{then.value}", and is now "{now.value}".'
+        yield out_of_date(run, WHOLE_MODEL, evidence)
+
+
 def check_ends(
     run: Run, model: SteadyModel, stored: Stored, judged: Judged, limit: float
 ) -> Iterator[Check]:

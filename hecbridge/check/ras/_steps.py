@@ -65,6 +65,7 @@ class Judged:
     given: Floats  # the stage of the boundary condition, where one decides
     drift: Floats  # what the errors of the steps add up to, ours less theirs
     strays: list[int]  # the sections whose stored values cannot be their own
+    depths: list[float]  # for each section, the greatest in its reach
 
 
 def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float) -> Judged:
@@ -124,7 +125,15 @@ def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float)
     ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
     put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
     misfit = np.where(misfit > misfit_limit, misfit, 0.0)
-    return Judged(ours, source, agrees, misfit, excuse, differs, answers[BOUNDARY], drift, strays)
+    deepest, reaches = (theirs - model.river.shapes.beds).max(axis=0), model.river.reaches
+    depths = [
+        x
+        for at in reaches
+        for x in [float(deepest[at.sections].max(initial=1e-3))] * len(at.sections)
+    ]
+    return Judged(
+        ours, source, agrees, misfit, excuse, differs, answers[BOUNDARY], drift, strays, depths
+    )
 
 
 def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) -> Flags:

@@ -71,15 +71,16 @@ def check_weirs(run: Run, river: River | None, limits: Limits) -> Iterator[Check
     sections_above = {each.name: each.above for each in river.structures} if river else {}
     metres, flow = units_of(run).factors("length", "flow")
     for weir in _weirs(run.saved.geometry):
-        above = sections_above.get(weir.name)
+        above, sizes = sections_above.get(weir.name), run.saved.dimensions().get(weir.name)
         if element_key(weir.name) in passed_over or (above is None and weir.kind != CONNECTION):
             continue
-        sizes, spill = run.saved.dimensions()[weir.name], _spill(run, weir)
+        if sizes is None or (spill := _spill(run, weir)) is None:
+            continue
         crest, coefficient = (
             sizes.lines[CREST] * metres,
             sizes.numbers[WEIR][0] * flow / metres**2.5,
         )
-        if spill is None or len(crest) < 2 or not coefficient > 0:
+        if len(crest) < 2 or not coefficient > 0:
             continue
         across, velocity_head = None, np.zeros_like(spill.flow)
         if river and above is not None and weir.by_energy:

@@ -8,6 +8,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from hecbridge._errors import InputError
+from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.formats.ras._fields import PER_LINE
 from hecbridge.formats.ras._geometry import Geometry, Node, NodeType
@@ -45,7 +47,12 @@ class Dimensions:
 def text_dimensions(geometry: Geometry) -> dict[str, Dimensions]:
     """Return those of every structure and 2D area, by name."""
     nodes = (node for reach in geometry.reaches for node in reach.nodes)
-    found = {str(node.location): _of_node(node) for node in nodes if node.type != NodeType.SECTION}
+    found = {}
+    for node in (each for each in nodes if each.type != NodeType.SECTION):
+        try:
+            found[str(node.location)] = _of_node(node)
+        except InputError as error:  # one odd structure must not keep the plan from its checks
+            warn(f"An edit to {node.location} would not be seen, since it cannot be read. {error}")
     for area in (each for each in geometry.storage_areas if each.is_2d):
         n, cells = (area.block.number(f"Storage Area {key}") for key in ("Mannings", "2D Points"))
         found[area.name] = Dimensions({}, {ROUGHNESS: np.array([n]), CELLS: np.array([cells])})

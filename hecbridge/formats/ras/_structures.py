@@ -1,11 +1,16 @@
 """Inline structures and connections: a weir, perhaps gates and culverts, and an outlet rating."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
+from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.files._lines import Edit
+from hecbridge.formats._dates import parse_hec_datetime
 from hecbridge.formats.ras._fields import format_number
 from hecbridge.formats.ras._geometry import Connection, Geometry, Node, NodeType, node_line
 from hecbridge.formats.ras._location import Location
@@ -17,6 +22,7 @@ _INLINE_RATING = "IW Outlet Rating Curve"
 _INLINE_CREST = "#Inline Weir SE"
 _BY_ELEVATION = ",False"
 _BRIDGE = "32"
+_STAMP = re.compile(r"(\w{3})[/-](\d+)[/-](\d{4})")  # as in Jan/19/2023 08:51:02
 _MARK = "written by hecbridge. Delete this line to keep your own edits of the weir."
 _OTHER_OUTLETS = {
     "gates": ("IW Gate Name", "Conn Gate Name"),
@@ -127,6 +133,18 @@ def structures(geometry: Geometry) -> list[Structure]:
         if node.type == NodeType.INLINE_STRUCTURE
     ]
     return inline + [Structure.connecting(each) for each in geometry.connections]
+
+
+def last_edits(geometry: Geometry) -> dict[str, datetime]:
+    """Return when each structure was last saved in HEC-RAS, by the clock of that computer."""
+    nodes = (node for reach in geometry.reaches for node in reach.nodes)
+    blocks = {str(node.location): node.block for node in nodes if node.type != NodeType.SECTION}
+    found = {}
+    for name, block in (blocks | {each.name: each.block for each in geometry.connections}).items():
+        stamp = block.value("Node Last Edited Time") or block.value("Connection Last Edited Time")
+        with suppress(InputError):  # there is none, or its month is in another language
+            found[name] = parse_hec_datetime(_STAMP.sub(r"\2\1\3", stamp), geometry.file.path)
+    return found
 
 
 @dataclass(frozen=True)

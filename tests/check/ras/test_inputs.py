@@ -110,6 +110,15 @@ def test_an_edit_to_a_steady_flow_file(steady, old, new, words):
     assert check_results(steady).outcome == ("failed" if words else "confirmed")
 
 
+def test_another_friction_slope_method_than_the_one_recorded(steady):
+    with h5py.File(f"{steady}.hdf", "r+") as file:
+        parameters = file.create_group("Plan Data/Plan Parameters")
+        parameters.attrs["Friction Slope Average Method (XS)"] = "Average Conveyance"
+    assert not stale(steady)
+    retype(steady, "Flow File", "Friction Slope Method= 2 \nFlow File")
+    assert 'is now "average friction slope"' in stale(steady)
+
+
 def test_a_profile_that_was_added_has_no_results(steady):
     retype(steady.with_suffix(".f01"), "Profiles= 3", "Profiles= 4")
     retype(steady.with_suffix(".f01"), "      40", "      40      80")
@@ -259,6 +268,14 @@ def test_dss_results_are_held_against_their_boundaries(tmp_path, file, edit, wor
     assert check_results(plan).outcome == "confirmed"
     edit(plan.with_suffix(f".{file}"))
     assert words in stale(plan)
+
+
+@needs_dss7
+@pytest.mark.parametrize(("year", "outcome"), [(2019, "confirmed"), (2999, "partial")])
+def test_a_bridge_that_was_saved_after_a_dss_run_puts_it_in_doubt(tmp_path, year, outcome):
+    stamped = [*BRIDGE, f"Node Last Edited Time=Jan/19/{year} 08:51:02"]
+    result = check_results(dss_run(tmp_path, structure=stamped))
+    assert (result.outcome, len(result.warnings)) == (outcome, outcome == "partial")
 
 
 @needs_dss7

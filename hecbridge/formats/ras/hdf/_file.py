@@ -55,7 +55,7 @@ def open_hdf(path: Path) -> Iterator[Group]:
     except _SURPRISES as error:
         raise InputError(
             f"{path}: the file is damaged, or {version or 'its HEC-RAS version'} lays it out in a "
-            f"way that hecbridge does not know ({error}). The layouts of 5.0 to 6.7 are known. "
+            f"way that hecbridge does not know ({error}). The layouts of 5.0 to 7.0 are known. "
             "Compute the plan again, or use its DSS file."
         ) from error
 

@@ -48,7 +48,7 @@ def read_inputs(file: Group, path: Path) -> Inputs:
         areas=area_names(file) + area_names(file, FLOW_AREAS),
         structure_names=_structure_names(file),
         layout=cache(partial(hdf_layout, path)),
-        dimensions=partial(hdf_dimensions, path),
+        dimensions=cache(partial(hdf_dimensions, path)),
     )
 
 

@@ -19,6 +19,7 @@ class Method:
     regime: Regime | None = None
     parted_at_points: bool | None = None
     has_encroachments: bool = False
+    planned_averaging: Averaging | None = None  # which may have changed since the run
 
 
 def method_of(run: Run) -> Method:
@@ -35,6 +36,7 @@ def method_of(run: Run) -> Method:
         next(regimes, Regime.SUBCRITICAL),
         text.value("K Sum by GR") not in ("", "0"),
         text.has("Encroach Node"),
+        _AVERAGING.get(number),
     )
 
 
