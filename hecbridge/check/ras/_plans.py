@@ -33,9 +33,9 @@ def check_ras(
     if not computed:
         raise _nothing_computed(path, runs)
     elements = {run.name: elements_of(run, read) for run in runs}
-    checks = [
-        check for run in in_stages(runs) for check in _check_run(run, limits, elements[run.name])
-    ]
+    found = (_check_run(run, limits, elements[run.name]) for run in in_stages(runs))
+    # A boundary may pass `inputs` twice, by its record and by its series.
+    checks = [check for of_run in found for check in dict.fromkeys(of_run)]
     checks += _against_study(computed, study, limits, element) if study else []
     never_computed = [run.name for run in runs if not (run.has_results or run.unread)]
     return Findings(checks, elements, never_computed)

@@ -68,10 +68,17 @@ class Project:
         return [path for name in self.text.values(key) if (path := _named_file(self.path, name))]
 
     def plans(self) -> list[Plan]:
-        """The plans that exist, the current one first."""
+        """Return the plans that exist, the current one first.
+
+        If none that it lists does, as a script may leave it, those beside it serve.
+        """
         current = self.text.value("Current Plan").lower()
-        plans = [read_plan(path) for path in self.files("Plan File")]
+        plans = [read_plan(path) for path in self.files("Plan File") or self._plans_beside()]
         return sorted(plans, key=lambda plan: plan.extension != current)
+
+    def _plans_beside(self) -> list[Path]:
+        extensions = dict.fromkeys(map(extension_of, sorted(self.path.parent.iterdir())))
+        return [file for each in extensions if each[:1] == "p" and (file := self.file(each))]
 
     def plans_using(self, path: Path) -> list[Plan]:
         """The plans that use a geometry or flow file."""
@@ -190,9 +197,7 @@ def _scripted_units(project: Project) -> UnitSystem:
     from hecbridge.formats.ras.hdf._file import open_hdf, units_of  # h5py is slow to import
 
     listed_files = (*project.text.values("Plan File"), *project.text.values("Geom File"))
-    # A script may not have listed the plan that was computed.
-    beside = map(extension_of, sorted(project.path.parent.glob("*.[hH][dD][fF]")))
-    for extension in (*listed_files, *beside):
+    for extension in (*listed_files, *(plan.extension for plan in project.plans())):
         if found := project.file(f"{extension}.hdf"):
             with suppress(InputError), open_hdf(found) as file:  # another file may be sound
                 if units := units_of(file):

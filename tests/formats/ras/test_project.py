@@ -45,6 +45,11 @@ def test_a_script_may_give_the_lines_of_units_values(tmp_path, lines, units):
     assert find_project(write_project(tmp_path, prj=prj)).units.name == units
 
 
+def test_a_project_that_lists_no_plan_that_exists_takes_those_beside_it(tmp_path):
+    path = write_project(tmp_path, prj=["Proj Title=Mill", "SI Units", "Plan File=p07"])
+    assert [plan.extension for plan in find_project(path).plans()] == ["p01", "p04"]
+
+
 def test_a_project_without_units_takes_those_of_its_results_or_warns(tmp_path):
     path = write_project(tmp_path, prj=["Proj Title=Mill", "Plan File=p04"])
     with pytest.warns(UserWarning, match="taken to be in feet"):
