@@ -128,7 +128,9 @@ def _error(
     name, units, misfit = river.sections[at].name, river.units, float(judged.misfit[profile, at])
     if misfit and size <= Limits.stage:
         return ElementError(name, 100 * misfit, "% of conveyance", misfit)
-    return ElementError(name, size / units.factor("length"), units.length, size / judged.depths[at])
+    return ElementError(
+        name, size / units.factor("length"), units.length, size / float(judged.depths[at])
+    )
 
 
 def _stray(run: Run, model: SteadyModel, stored: Stored, at: int) -> Check:

@@ -65,10 +65,11 @@ class Judged:
     given: Floats  # the stage of the boundary condition, where one decides
     drift: Floats  # what the errors of the steps add up to, ours less theirs
     strays: list[int]  # the sections whose stored values cannot be their own
-    depths: list[float]  # for each section, the greatest in its reach
+    depths: Floats  # for each section, the greatest in its reach
 
 
 def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float) -> Judged:
+    """Judge each stage by its step, and then by what the steps below or above it add up to."""
     network = model.network
     misfits = conveyance_misfits(
         network.sections, network.shapes, stored.stages, stored.conveyances
@@ -118,22 +119,28 @@ def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float)
     ours = np.where(undecided, np.nan, np.take_along_axis(answers, source[None], axis=0)[0])
 
     is_clean = agrees & (error <= limit) & (excuse == "")
-    drift = np.zeros(theirs.shape)
-    for way, carry in zip((STEP, RAPID_STEP), found.carries, strict=True):
-        drift += carry.summed(np.where(is_clean & (source == way), ours - theirs, np.nan))
+    drift = _added_up(found, np.where(is_clean, ours - theirs, np.nan), source)
     astray = np.abs(drift) > limit
     ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
     put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
-    misfit = np.where(misfit > misfit_limit, misfit, 0.0)
-    deepest, reaches = (theirs - model.river.shapes.beds).max(axis=0), model.river.reaches
-    depths = [
-        x
-        for at in reaches
-        for x in [float(deepest[at.sections].max(initial=1e-3))] * len(at.sections)
-    ]
+    misfit, depths = np.where(misfit > misfit_limit, misfit, 0.0), _reach_depths(model, theirs)
     return Judged(
         ours, source, agrees, misfit, excuse, differs, answers[BOUNDARY], drift, strays, depths
     )
+
+
+def _added_up(found: Retraced, errors: Floats, source: NDArray[np.intp]) -> Floats:
+    """Return what the errors of the steps add up to, upstream and in rapid flow downstream."""
+    upward, downward = found.carries
+    tranquil, rapid = (np.where(source == way, errors, np.nan) for way in (STEP, RAPID_STEP))
+    return upward.summed(tranquil) + downward.summed(rapid)
+
+
+def _reach_depths(model: SteadyModel, stages: Floats) -> Floats:
+    """Return for each section the greatest depth in its reach, over all profiles."""
+    deepest = (stages - model.river.shapes.beds).max(axis=0)
+    reaches = [reach.sections for reach in model.river.reaches]
+    return np.repeat([deepest[at].max(initial=1e-3) for at in reaches], list(map(len, reaches)))
 
 
 def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) -> Flags:

@@ -28,7 +28,7 @@ ROUGHNESS, CELLS = "roughness", "number of cells"  # of a 2D area
 
 CIRCULAR = 1  # the shape of a culvert that has no span of its own
 
-_DECK = "Deck Dist Width WeirC Skew NumUp NumDn MinLoCord MaxHiCord MaxSubmerge Is_Ogee"
+_DECK = "Deck Dist"  # the start of a line of headings, which later versions lengthen
 _PIER = "Pier Skew, UpSta & Num, DnSta & Num"
 _ONE_BARREL = "Culvert"
 _BARRELS = ("Multiple Barrel Culv", "IW Culv", "LW Culv", "Connection Culv")
@@ -76,8 +76,7 @@ def _of_node(node: Node) -> Dimensions:
 
 
 def _with_outlets(block: Block, crest: Floats, weir: list[float]) -> Dimensions:
-    lines = range(block.start, block.stop)
-    headers = [at for at in lines if block.file.keys[at].startswith(_GATE_HEADERS)]
+    headers = _headers(block, *_GATE_HEADERS)
     gates = [[_under(block, at, 14, named=True)[x] for x in (1, 2, 3, 9, 13)] for at in headers]
     weir = [*weir, *[math.nan] * (6 - len(weir))]
     numbers = {WEIR: np.array(weir), CULVERTS: _culverts(block), GATES: np.array(gates)}
@@ -86,7 +85,7 @@ def _with_outlets(block: Block, crest: Floats, weir: list[float]) -> Dimensions:
 
 def _of_deck(block: Block, has_opening: bool) -> Dimensions:
     """Return those of a bridge or a culvert. A culvert makes no use of a low chord or piers."""
-    header = block.find(_DECK)
+    header = next(iter(_headers(block, _DECK)), None)
     distance, width, coefficient, skew, *counts, lowest, _, drowned = _under(block, header, 9)
     weir = np.array([coefficient, width, distance, skew, drowned, lowest])
     lines, numbers = {}, {WEIR: weir, CULVERTS: _culverts(block)}
@@ -129,6 +128,10 @@ def _culverts(block: Block) -> Floats:
         row[2] = math.nan if row[0] == CIRCULAR else row[2]
         rows.append(row)
     return np.array(rows)
+
+
+def _headers(block: Block, *starts: str) -> list[int]:
+    return [at for at in range(block.start, block.stop) if block.file.keys[at].startswith(starts)]
 
 
 def _under(block: Block, header: int | None, count: int, named: bool = False) -> list[float]:

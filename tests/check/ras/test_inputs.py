@@ -21,7 +21,7 @@ PLAN = [
 BANKS = "Bank Sta=0,20"
 BRIDGE = [
     "Type RM Length L Ch R = 3 ,1250    ,,,",
-    "Deck Dist Width WeirC Skew NumUp NumDn MinLoCord MaxHiCord MaxSubmerge Is_Ogee",
+    "Deck Dist Width WeirC Skew NumUp NumDn MinLoCord MaxHiCord MaxSubmerge",
     "5,10,1.4,0, 3, 3, , , 0.98, 0, 0,0,,",
     *(rows(0, 10, 20) + rows(108, 108, 108) + rows(107, 107, 107)) * 2,
     "Pier Skew, UpSta & Num, DnSta & Num=  ,9, 2 ,9, 2 , 0 , 0 , 0 ,,",
