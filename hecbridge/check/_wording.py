@@ -105,6 +105,5 @@ def largest_difference_text(coverage: Sequence["Coverage"]) -> str:
     if worst.relative_error < ROUNDING:
         return "no more than rounding"
     size = Decimal(f"{worst.max_error:.3g}")  # which prints with no exponent
-    return f"{size:f} {worst.unit} at {worst.element}" + (
-        f" in {run.run}" if len(coverage) > 1 else ""
-    )
+    names_its_run = len(coverage) > 1 and run.run != worst.element
+    return f"{size:f} {worst.unit} at {worst.element}" + f" in {run.run}" * names_its_run

@@ -164,17 +164,19 @@ def _run(item: Check | Coverage, names: dict[str, str]) -> str:
 
 
 def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[Table]:
-    rows = []
+    """Return each run's counts, and then the elements that were not compared."""
+    counts, uncompared = [], []
     for run in coverage:
+        three = numbers(*map(str, (run.recomputed, len(run.differs), run.not_compared)))
+        counts.append([_run(run, names), _outcome(run.outcome), *three])
         differing = {one.element for one in run.differs}
-        left = [one.element for one in run.not_recomputed if one.element not in differing]
-        counts = numbers(*map(str, (run.recomputed, len(run.differs), run.not_compared)))
-        which = Cell(listed(left) if left else "", "prose")
-        rows.append([_run(run, names), _outcome(run.outcome), *counts, which])
-    caption = "The skipped checks say why an element was not compared."
-    is_whole = not any(run.not_compared for run in coverage)
-    header = ["Run", "Outcome", "Agree", "Differ", "Not compared", "Which were not compared"]
-    return [Table(header, rows, "" if is_whole else caption)] if rows else []
+        if left := [one.element for one in run.not_recomputed if one.element not in differing]:
+            uncompared.append([_run(run, names), Cell(listed(left), "prose")])
+    tables = (
+        Table(["Run", "Outcome", "Agree", "Differ", "Not compared"], counts),
+        Table(["Run", "Not compared"], uncompared, "The skipped checks give the reasons."),
+    )
+    return [table for table in tables if table.rows]
 
 
 def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[Table]:
