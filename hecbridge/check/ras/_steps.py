@@ -93,7 +93,7 @@ def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float)
 
     excuse, differs = np.full(theirs.shape, "", object), np.zeros(theirs.shape, bool)
 
-    def put(where: Flags, reason: str, is_a_miss: bool) -> None:
+    def put(where: Flags | tuple[Flags, int], reason: str, is_a_miss: bool) -> None:
         excuse[where], differs[where] = reason, is_a_miss
 
     fell_back = np.abs(stored.critical - theirs) < _ON_A_JUMP
@@ -104,15 +104,15 @@ def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float)
     put(_on_a_jump(model, found, theirs, unsolved & (errors[CRITICAL] > limit)), _NO_SOLUTION, True)
     put(passed_over & fell_back, _FELL_BACK, False)
     put(unsolved & ~is_critical & fell_back, _ROUGH, False)
-    columns, undecided = np.arange(theirs.shape[1]), np.zeros(theirs.shape, bool)
+    undecided = np.zeros(theirs.shape, bool)
     strays = [at for at in stray_flows(model.river, stored.flows) if not agrees[:, at - 1].all()]
     for at, profiles, reason in _undecided(model, found, strays):
         undecided[profiles & ~solved[:, at], at] = True
-        put(unsolved & profiles[:, None] & (columns == at), reason, False)
+        put((profiles & unsolved[:, at], at), reason, False)
     for at, doubt in model.doubts.items():
-        explained = (misfit <= misfit_limit) | (at in model.doubtful_shapes)
-        where = ~agrees & explained & (excuse == "") & (columns == at)
-        put(where, f"The miss may be ours, since {doubt}.", True)
+        explained = (misfit[:, at] <= misfit_limit) | (at in model.doubtful_shapes)
+        profiles = ~agrees[:, at] & explained & (excuse[:, at] == "")
+        put((profiles, at), f"The miss may be ours, since {doubt}.", True)
     # Critical depth is our answer where no step has one, or where theirs is rightly critical.
     source[np.isinf(error) | (is_critical & (errors[CRITICAL] < error) & (excuse == ""))] = CRITICAL
     source[overruled] = BOUNDARY

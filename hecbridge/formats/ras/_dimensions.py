@@ -77,7 +77,7 @@ def _of_node(node: Node) -> Dimensions:
 
 def _with_outlets(block: Block, crest: Floats, weir: list[float]) -> Dimensions:
     headers = _headers(block, *_GATE_HEADERS)
-    gates = [[_under(block, at, 14, named=True)[x] for x in (1, 2, 3, 9, 13)] for at in headers]
+    gates = [np.take(_under(block, at, 14, named=True), [1, 2, 3, 9, 13]) for at in headers]
     weir = [*weir, *[math.nan] * (6 - len(weir))]
     numbers = {WEIR: np.array(weir), CULVERTS: _culverts(block), GATES: np.array(gates)}
     return Dimensions({CREST: crest}, numbers)

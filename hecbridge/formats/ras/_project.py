@@ -68,15 +68,14 @@ class Project:
         return [path for name in self.text.values(key) if (path := _named_file(self.path, name))]
 
     def plans(self) -> list[Plan]:
-        """Return the plans that exist, the current one first.
-
-        If none that it lists does, as a script may leave it, those beside it serve.
-        """
+        """Return the plans that exist, the current one first."""
         current = self.text.value("Current Plan").lower()
-        plans = [read_plan(path) for path in self.files("Plan File") or self._plans_beside()]
-        return sorted(plans, key=lambda plan: plan.extension != current)
+        return sorted(map(read_plan, self.plan_files()), key=lambda plan: plan.extension != current)
 
-    def _plans_beside(self) -> list[Path]:
+    def plan_files(self) -> list[Path]:
+        """Return those that it lists; or those beside it, if a script has left it with none."""
+        if listed_files := self.files("Plan File"):
+            return listed_files
         extensions = dict.fromkeys(map(extension_of, sorted(self.path.parent.iterdir())))
         return [file for each in extensions if each[:1] == "p" and (file := self.file(each))]
 
@@ -197,7 +196,7 @@ def _scripted_units(project: Project) -> UnitSystem:
     from hecbridge.formats.ras.hdf._file import open_hdf, units_of  # h5py is slow to import
 
     listed_files = (*project.text.values("Plan File"), *project.text.values("Geom File"))
-    for extension in (*listed_files, *(plan.extension for plan in project.plans())):
+    for extension in (*listed_files, *map(extension_of, project.plan_files())):
         if found := project.file(f"{extension}.hdf"):
             with suppress(InputError), open_hdf(found) as file:  # another file may be sound
                 if units := units_of(file):

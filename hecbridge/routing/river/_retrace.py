@@ -100,21 +100,18 @@ def _steps(
     kept = wanted[here] & (wanted[there] | (not rapid))
     here, there, step = here[kept], there[kept], step[kept]
 
-    def imbalance(levels: Floats, at: Numbers, known: Water = water) -> Floats:
-        pair = network.water(levels, here[at]), known.only(there[at])
-        upper, lower = pair[::-1] if rapid else pair
-        return network.imbalance(upper, lower, step[at], rapid)
+    def between(unknown: Water, known: Water, steps: Numbers) -> Floats:
+        upper, lower = (known, unknown) if rapid else (unknown, known)
+        return network.imbalance(upper, lower, steps, rapid)
+
+    def imbalance(levels: Floats, at: Numbers) -> Floats:
+        return between(network.water(levels, here[at]), water.only(there[at]), step[at])
 
     stages, beds = water.stage[here], network.beds(here)
-    every, raised = (
-        np.arange(len(here)),
-        network.water(water.stage + _NUDGE, np.arange(len(wanted))),
-    )
-    left = imbalance(stages, every)
-    by_there, by_here = (
-        left - imbalance(stages, every, raised),
-        imbalance(stages + _NUDGE, every) - left,
-    )
+    own, other = water.only(here), water.only(there)
+    left = between(own, other, step)
+    by_there = left - between(own, network.water(other.stage + _NUDGE, there), step)
+    by_here = between(network.water(stages + _NUDGE, here), other, step) - left
     gains = np.divide(by_there, by_here, np.zeros_like(left), where=by_here != 0).clip(0, 1)
     roots = _around(nearest_root, imbalance, stages, beds, _CLOSE[:, None])
     rest = np.flatnonzero(np.isnan(roots))
