@@ -11,7 +11,7 @@ if TYPE_CHECKING:  # so that --help does not wait for numpy
     from hecbridge.check._job import CheckResult
     from hecbridge.check._verdicts import Check
 
-ROUNDING = 1e-6  # a relative error below this says nothing but that two numbers are equal
+_ROUNDING = 1e-6  # a relative error below this says nothing but that two numbers are equal
 _BANNERS = {"pass": "PASS", "fail": "FAIL", "skipped": "INCONCLUSIVE"}
 
 
@@ -42,6 +42,10 @@ def passed_above_its_limit(check: "Check") -> bool:
     """A steady stage may also agree by its energy, which the reader must be told."""
     is_above = (check.max_error or 0) > (check.limit or 0)
     return check.verdict == "pass" and bool(check.profile) and is_above
+
+
+def is_rounding(relative_error: float | None) -> bool:
+    return relative_error is not None and relative_error < _ROUNDING
 
 
 def limit_text(check: "Check") -> str:
@@ -102,7 +106,7 @@ def largest_difference_text(coverage: Sequence["Coverage"]) -> str:
     if not found:
         return ""
     run, worst = max(found, key=lambda pair: (bool(pair[0].differs), pair[1].relative_error))
-    if worst.relative_error < ROUNDING:
+    if is_rounding(worst.relative_error):
         return "no more than rounding"
     size = Decimal(f"{worst.max_error:.3g}")  # which prints with no exponent
     names_its_run = len(coverage) > 1 and run.run != worst.element

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, TypeVar
 
 from hecbridge._errors import printable
 from hecbridge.check._wording import (
-    ROUNDING,
     banner,
     coverage_text,
     element_text,
+    is_rounding,
     kind_text,
     limit_text,
     outcome_text,
@@ -157,7 +157,7 @@ def _reasons(checks: Sequence["Check"], run_of: Callable[["Check"], str], show_a
 
 
 def _error(check: "Check") -> str:
-    if check.relative_error is not None and check.relative_error < ROUNDING:
+    if is_rounding(check.relative_error):
         return "0"
     if check.relative_error is not None and check.kind != "rating" and not check.profile:
         return f"{float(f'{100 * check.relative_error:.2g}'):g}%"

@@ -12,9 +12,9 @@ from hecbridge.check._coverage import Coverage
 from hecbridge.check._job import CheckResult
 from hecbridge.check._verdicts import Check, Comparison
 from hecbridge.check._wording import (
-    ROUNDING,
     banner,
     element_text,
+    is_rounding,
     kind_text,
     limit_text,
     outcome_text,
@@ -120,12 +120,11 @@ def _outcome(outcome: str | None) -> Cell:
 
 
 def _share(error: float | None) -> str:
-    return "0" if error is not None and error < ROUNDING else percent(error, 2)
+    return "0" if is_rounding(error) else percent(error, 2)
 
 
 def _size(check: Check) -> str:
-    is_rounding = check.relative_error is not None and check.relative_error < ROUNDING
-    return number(0 if is_rounding else check.max_error, check.unit, 3)
+    return number(0 if is_rounding(check.relative_error) else check.max_error, check.unit, 3)
 
 
 def _method(check: Check) -> str:
@@ -279,7 +278,7 @@ def _long_profiles(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
 def _gap(check: Check) -> str:
     if check.max_error is None:
         return ""
-    if check.relative_error is not None and check.relative_error < ROUNDING:
+    if is_rounding(check.relative_error):
         return "The difference is no more than rounding."
     return f"The error is {number(check.max_error, check.unit, 3)}."
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
-from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
+from hecbridge.check._verdicts import Check, Comparison, Limits, skipped
 from hecbridge.check.ras._ratings import (
     Samples,
     boundary_kind,
@@ -40,11 +40,11 @@ _LATERAL_VOLUME = 0.05  # of an inflow's volume, which the stored flows give onl
 def check_boundaries(run: Run, river: River | None, limits: Limits) -> Iterator[Check]:
     """Check each hydrograph, normal depth and gate for which the results have a series."""
     ends = {at for each in river.reaches for at in each.ends} if river else set()
-    joined = {at for link in river.links for at in (link.upper, link.lower)} if river else set()
+    ends -= {at for link in river.links for at in (link.upper, link.lower)} if river else set()
     for condition in conditions_of(run):
         at = river.number_of(condition.element) if river else None
         # HEC-RAS passes over a condition that an edit has left at a junction or within a reach.
-        is_imposed = at in ends - joined or boundary_kind(condition) != SECTION
+        is_imposed = at in ends or boundary_kind(condition) != SECTION
         if condition.kind in (FLOW, STAGE) and is_imposed:
             yield from _hydrograph(run, condition, limits)
         elif condition.kind == NORMAL_DEPTH and river and at is not None and is_imposed:
@@ -68,11 +68,11 @@ def _hydrograph(run: Run, condition: Condition, limits: Limits) -> Iterator[Chec
             # A 2D line gives no more water than its cells hold, and a dry one no stage.
             is_met = found.ours > 0 if variable == "flow" else found.theirs <= found.ours
             found = replace(found, ours=np.where(is_met, found.ours, found.theirs))
-        height = _IMPOSED * limits.stage / units.factor("length")
-        flow = _IMPOSED * limits.approximate * np.abs([found.ours, found.theirs]).max()
-        yield _judged(
-            run, name, found, _slack(run, found, table) + (height, flow)[variable == "flow"]
-        )
+        if variable == "flow":
+            rounding = _IMPOSED * limits.approximate * np.abs([found.ours, found.theirs]).max()
+        else:
+            rounding = _IMPOSED * limits.stage / units.factor("length")
+        yield _judged(run, name, found, _slack(run, found, table) + rounding)
 
 
 def _gate(run: Run, name: str, table: Floats, limits: Limits) -> Iterator[Check]:
@@ -94,7 +94,7 @@ def _beside(
     if found is None or run.window is None:
         return None
     times, (values,) = found
-    seconds = (times - np.datetime64(run.window[0])) / np.timedelta64(1, "s")
+    seconds = run.seconds(times)
     kept = (seconds > 0) & (seconds <= table[0, -1]) & np.isfinite(values)
     ours = np.interp(seconds[kept], *table)
     return Comparison(variable, unit, times[kept], values[kept], ours) if kept.any() else None
@@ -102,16 +102,13 @@ def _beside(
 
 def _slack(run: Run, found: Comparison, table: Floats) -> Floats:
     """Return the change in the table within one step, by which a stored value may be late."""
-    assert run.window is not None
-    seconds = (found.index - np.datetime64(run.window[0])) / np.timedelta64(1, "s")
-    around = np.interp(seconds + (run.step or 0.0) * np.array([[-1], [1]]), *table)
+    around = np.interp(run.seconds(found.index) + (run.step or 0.0) * np.array([[-1], [1]]), *table)
     return np.asarray(np.abs(around - found.ours).max(axis=0) + 1e-6)
 
 
 def _judged(run: Run, name: str, found: Comparison, allowed: Floats, cause: str = "") -> Check:
     gaps = np.abs(found.theirs - found.ours)
-    at = int(np.argmax(gaps / allowed))
-    if verdict_of(gaps[at], allowed[at]) == "pass":
+    if np.all(gaps <= allowed):
         return Check(run.name, name, "inputs", "pass")
     at = int(np.argmax(np.where(gaps > allowed, gaps, 0)))
     evidence = (

@@ -118,9 +118,9 @@ def _survey_parts(then: Survey, now: Survey) -> dict[str, bool]:
     ends, bed = then.points[[0, -1], 0], then.points[:, 1].min()
     # HEC-RAS replaces levels that are not given, or that start below the bed.
     has_levels = now.levels[0] >= bed - _ON_THE_LINE and min(now.levels[1:]) > 0
-    has_one_n = not (then.unmodelled or now.unmodelled) or _same_shape(then.manning, now.manning)
+    has_one_n = not (then.unmodelled or now.unmodelled) or then.manning.shape == now.manning.shape
     return {
-        "ground points": same_line(then.points, placed(now.points, 1)),
+        "ground points": _same_line(then.points, placed(now.points, 1)),
         "roughness": not has_one_n or _same_roughness(then.manning, placed(now.manning, 1), ends),
         "bank stations": _same(then.banks, np.multiply(now.banks, across)),
         "reach lengths": _same(then.lengths, now.lengths),
@@ -140,15 +140,11 @@ def _of_structures(
     for name, old, new in _in_both(then, now):
         for what, before, after in _in_both(old.lines, new.lines):
             projected = after * [math.cos(math.radians(new.skew)), 1]
-            if not (same_line(before, after) or (new.skew and same_line(before, projected))):
+            if not (_same_line(before, after) or (new.skew and _same_line(before, projected))):
                 yield name, what
         for what, before, after in _in_both(old.numbers, new.numbers):
             if not _same_in_any_order(before, after):
                 yield name, what
-
-
-def _same_shape(then: Floats, now: Floats) -> bool:
-    return then.shape == now.shape
 
 
 def _same(then: object, now: object) -> bool:
@@ -186,9 +182,9 @@ def _same_roughness(then: Floats, now: Floats, ends: Floats) -> bool:
     return _same(old, new)
 
 
-def same_line(then: Floats, now: Floats) -> bool:
+def _same_line(then: Floats, now: Floats) -> bool:
     """Say whether two lists of (offset, elevation) draw one line, whatever points they repeat."""
-    if _same_shape(then, now) and _same(then, now):
+    if then.shape == now.shape and _same(then, now):
         return True
     if min(len(then), len(now)) < 2:
         return False

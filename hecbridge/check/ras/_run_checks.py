@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from hecbridge._errors import InputError, listed
 from hecbridge._units import UnitSystem
 from hecbridge.check._verdicts import Check
-from hecbridge.formats.ras._outputs import SECTION
+from hecbridge.formats.ras._outputs import SECTION, element_key
 from hecbridge.formats.ras._run import Run
 
 WHOLE_MODEL = "model"  # the element of a check that has no one place
@@ -27,6 +27,12 @@ def out_of_date(run: Run, element: str, evidence: str) -> Check:
     """Return the failed `inputs` check for results that the project no longer gives."""
     reason = f"{evidence} The results are out of date: compute the plan again."
     return Check(run.name, element, "inputs", "fail", reason=reason)
+
+
+def recorded_structures(run: Run) -> set[object]:
+    """Return the structures whose crests the results record, by `element_key`."""
+    dimensions = run.as_run.dimensions() if run.as_run else {}
+    return {element_key(name) for name, each in dimensions.items() if each.lines}
 
 
 def no_series(run: Run, kind: str, wanted: str) -> str:

@@ -1,6 +1,6 @@
 """`inputs`: are the inputs that the results recorded those that the project holds now?"""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -11,7 +11,7 @@ from hecbridge._series import Floats
 from hecbridge.check._verdicts import Check, late_edit, skipped
 from hecbridge.check.ras._geometry_edits import DIGITS, geometry_edits
 from hecbridge.check.ras._ratings import rated_structures
-from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date, units_of
+from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date, recorded_structures, units_of
 from hecbridge.formats._dates import interval_seconds
 from hecbridge.formats.ras._inputs import Condition, Inputs
 from hecbridge.formats.ras._outputs import STORAGE_AREA, element_key
@@ -51,15 +51,14 @@ def check_inputs(run: Run) -> Iterator[Check]:
         )
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
         yield from _new_structures(run)
-        yield from _late_structures(run, run.saved, ())
+        yield from _late_structures(run, run.saved)
     else:
         yield from (out_of_date(run, WHOLE_MODEL, edit) for edit in _plan_edits(run, run.plan))
         if not run.steady:
             yield from _boundaries(run, run.as_run, run.saved)
         yield from _pools(run, run.as_run, run.saved)
         yield _geometry(run, run.as_run, run.saved)
-        recorded = [name for name, each in run.as_run.dimensions().items() if each.lines]
-        yield from _late_structures(run, run.saved, recorded)
+        yield from _late_structures(run, run.saved)
 
 
 def _geometry(run: Run, as_run: Inputs, saved: Inputs) -> Check:
@@ -109,20 +108,16 @@ def _new_structures(run: Run) -> Iterator[Check]:
             yield out_of_date(run, structure.name, "The run had no such structure.")
 
 
-def _late_structures(run: Run, saved: Inputs, recorded: Collection[str]) -> Iterator[Check]:
+def _late_structures(run: Run, saved: Inputs) -> Iterator[Check]:
     """Name the structures that the results do not record, and that were saved after them.
 
     A new description also renews a stamp, so a late one is no failure. Copying the results can
     only make them seem newer, and so hide such an edit.
     """
-    written, known = (
-        datetime.fromtimestamp(run.path.stat().st_mtime),
-        set(map(element_key, recorded)),
-    )
+    written, recorded = datetime.fromtimestamp(run.path.stat().st_mtime), recorded_structures(run)
     stamps = last_edits(saved.geometry) if saved.geometry else {}
-    if late := [
-        x for x, stamp in stamps.items() if stamp > written and element_key(x) not in known
-    ]:
+    late = [x for x, stamp in stamps.items() if stamp > written and element_key(x) not in recorded]
+    if late:
         reason = (
             f"{run.path.name} was written before the last edit to {listed(late)}, which hecbridge "
             "cannot confirm. The results may be out of date: compute the plan again."

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.check._verdicts import Check, Comparison, ElementError, Limits, Verdict
-from hecbridge.check.ras._run_checks import moment, units_of
+from hecbridge.check.ras._run_checks import moment, recorded_structures, units_of
 from hecbridge.formats.ras._dimensions import CREST, WEIR
 from hecbridge.formats.ras._geometry import Geometry, NodeType
 from hecbridge.formats.ras._outputs import (
@@ -66,8 +66,7 @@ def check_weirs(run: Run, river: River | None, limits: Limits) -> Iterator[Check
     """Check each weir that has a stored flow of its own and that is wet at some time."""
     if run.saved is None or run.saved.geometry is None:
         return
-    recorded = run.as_run.dimensions() if run.as_run else {}
-    passed_over = breached(run) | {element_key(name) for name in recorded if recorded[name].lines}
+    passed_over = breached(run) | recorded_structures(run)
     sections_above = {each.name: each.above for each in river.structures} if river else {}
     metres, flow = units_of(run).factors("length", "flow")
     for weir in _weirs(run.saved.geometry):

@@ -85,6 +85,11 @@ class Run:
         rows = [each.values[np.searchsorted(each.index, index)] for each in series]
         return (index, rows) if len(index) else None
 
+    def seconds(self, times: NDArray[Any]) -> Floats:
+        """Return times as seconds from the start of an unsteady run."""
+        assert self.window is not None
+        return np.asarray((times - np.datetime64(self.window[0])) / np.timedelta64(1, "s"))
+
     @cached_property
     def _by_name(self) -> dict[tuple[str, object, str], Output]:
         return {

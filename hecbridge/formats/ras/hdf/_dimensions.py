@@ -12,7 +12,7 @@ from hecbridge.formats.ras import _dimensions as names
 from hecbridge.formats.ras._dimensions import Dimensions
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras.hdf._file import FLOW_AREAS, STRUCTURES, Group, open_hdf, text
-from hecbridge.formats.ras.hdf._layout import floats, rows_of
+from hecbridge.formats.ras.hdf._layout import floats, indexed, rows_of
 
 Row = dict[str, Any]
 
@@ -68,7 +68,7 @@ def _structures(group: Group) -> dict[str, Dimensions]:
         if len(methods[at]) == 1:
             numbers[names.BRIDGE_METHOD] = _values(methods[at][0], *_BRIDGE_METHOD)
             numbers[names.PIERS] = np.array([_pier(each, piers) for each in supports[at]])
-        cuts = ((name, _cut(profiles, places.get(at, {}), key)) for key, name in _LINES.items())
+        cuts = ((name, indexed(profiles, places.get(at, {}), key)) for key, name in _LINES.items())
         place = Location(*(text(row.get(part, "")) for part in ("River", "Reach", "RS")))
         lines = {name: line for name, line in cuts if len(line)}
         found[text(row.get("Connection", "")) or str(place)] = Dimensions(lines, numbers)
@@ -92,12 +92,7 @@ def _values(row: Row, *columns: str) -> Floats:
     return floats([each if isinstance(each, int | float) else math.nan for each in given])
 
 
-def _cut(data: Floats, row: Row, key: str) -> Floats:
-    start, count = (row.get(f"{key} ({part})", 0) for part in ("Index", "Count"))
-    return data[start : start + count].reshape(-1, 2)
-
-
 def _pier(row: Row, data: Floats) -> Floats:
-    profile = _cut(data, row, "US Profile")
+    profile = indexed(data, row, "US Profile")
     greatest = np.fmax.reduce(profile) if len(profile) else [math.nan] * 2
     return np.append(_values(row, "US Station", "DS Station"), greatest)

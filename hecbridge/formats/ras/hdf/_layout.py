@@ -97,6 +97,12 @@ def cut(group: Group, name: str) -> list[Floats]:
     return [values[start : start + count] for start, count in group[f"{name} Info"][:, :2]]
 
 
+def indexed(data: Dataset, row: dict[str, Any], name: str) -> Floats:
+    """Return the pairs to which a table's row points, by "NAME (Index)" and "NAME (Count)"."""
+    start, count = (row.get(f"{name} ({part})", 0) for part in ("Index", "Count"))
+    return floats(data[start : start + count]) if count else _NO_ROWS
+
+
 def floats(values: object) -> Floats:
     """Return the values with NaN for HEC-RAS's mark of no value."""
     found = np.array(values, np.float64)
@@ -210,9 +216,8 @@ def _with_details(plain: Crossing, row: dict[str, Any]) -> Crossing:
 
 def _crest(file: Group, place: dict[str, Any]) -> Floats:
     for name in ("US BR Weir Profile", "Centerline Profile"):
-        start, count = (place.get(f"{name} ({part})", 0) for part in ("Index", "Count"))
-        if count:
-            return floats(file[f"{STRUCTURES}/Profile Data"][start : start + count])
+        if len(crest := indexed(file[STRUCTURES].get("Profile Data", _NO_ROWS), place, name)):
+            return crest
     return _NO_ROWS
 
 

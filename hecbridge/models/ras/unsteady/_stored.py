@@ -30,11 +30,10 @@ class Stored:
     def series(self, kind: str, element: str, variable: str) -> Floats | None:
         """Two rows, seconds and values. The variable is a stage if its name says so."""
         found = self.run.aligned(kind, element, variable) if self.run.window else None
-        if found is None or self.run.window is None:
+        if found is None:
             return None
-        seconds = (found[0] - np.datetime64(self.run.window[0])) / np.timedelta64(1, "s")
         factor = self.river.units.factor("length" if variable == "stage" else "flow")
-        return np.array([seconds, found[1][0] * factor])
+        return np.array([self.run.seconds(found[0]), found[1][0] * factor])
 
     def spans(self, duration: float) -> bool:
         """Whether the results reach both ends of the plan, to within their own interval."""
