@@ -14,7 +14,7 @@ import hecbridge
 from hecbridge._units import SI
 from hecbridge.formats.ras._blank import NewSection, geometry_file, project_file
 from hecbridge.formats.ras._location import Location
-from hecbridge.study._load import study_from
+from hecbridge.study._model import study_from
 
 DAM = {
     "height": 5,

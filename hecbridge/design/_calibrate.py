@@ -25,8 +25,9 @@ from hecbridge.hydraulics._laws import VISCOSITY
 from hecbridge.hydraulics.outlets._rock import rock_area
 from hecbridge.simulation._flood import simulate_at
 from hecbridge.simulation._run import simulate
+from hecbridge.study._contents import Run
 from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Run, Study
+from hecbridge.study._model import Study
 
 _LAWS = ("samani", "riahi")  # those with an a and a b
 _B_RANGE = (-1.0, 1.0)

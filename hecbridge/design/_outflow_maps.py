@@ -15,7 +15,8 @@ from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.hydrology._floods import LAGS_TO_PEAK, Flood, ShapedFlood, flood_peak
 from hecbridge.hydrology._manfreda import DURATION_PER_LAG, Basin, control_flow, spillway_delay
 from hecbridge.routing.pools._level_pool import FAILURES, route_peaks
-from hecbridge.study._model import Run, Study
+from hecbridge.study._contents import Run
+from hecbridge.study._model import Study
 
 
 def manfreda_basin(study: Study, duration: float) -> Basin | None:

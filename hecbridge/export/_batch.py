@@ -36,9 +36,9 @@ from hecbridge.formats._kinds import table_path
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.simulation.tables._plan import MOST_POINTS, require_points
 from hecbridge.study._inventory import Case, read_inventory
-from hecbridge.study._load import load_study, study_from
+from hecbridge.study._load import load_study
 from hecbridge.study._methods import methods_of
-from hecbridge.study._model import Study
+from hecbridge.study._model import Study, study_from
 
 _FEW = 4  # exports that take less time than starting the workers would
 

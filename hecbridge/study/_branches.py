@@ -9,9 +9,10 @@ from hecbridge.hydraulics._curves import steady_curves
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
 from hecbridge.models._placing import reached_from
 from hecbridge.study._build import with_pools_apart
+from hecbridge.study._contents import Event
 from hecbridge.study._fields import is_unset
 from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Event, Study
+from hecbridge.study._model import Study
 from hecbridge.study._rules import warn_of_step
 from hecbridge.study.dams._schema import ChannelStorage
 

@@ -3,22 +3,24 @@
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from hecbridge._units import SYSTEMS, UnitSystem
 from hecbridge.hydraulics._dam import Channel, Dam, FixedStage, Tailwater
 from hecbridge.study import _schema as schema
+from hecbridge.study._contents import Criteria, Run, StudyContents, dam_names
 from hecbridge.study._fields import given, in_si, is_unset
-from hecbridge.study._model import Criteria, Run, Study, dam_names, under_flood
 from hecbridge.study._tables import Sources
 from hecbridge.study.dams._build import build_dam
 from hecbridge.study.floods._build import FloodBuilder
 
+_S = TypeVar("_S", bound=StudyContents)
 
-def build_study(spec: schema.StudyFile, path: Path, base: Study | None = None) -> Study:
-    """The study in SI. A variant of `base` shares its tables, and so reads no file."""
+
+def build_study(cls: type[_S], spec: schema.StudyFile, path: Path, base: _S | None = None) -> _S:
+    """Return the study in SI. A variant of `base` shares its tables, and so reads no file."""
     units = SYSTEMS[spec.units]
     sources = Sources(path, units)
     names = dam_names([dam.name for dam in spec.dam])
@@ -33,7 +35,7 @@ def build_study(spec: schema.StudyFile, path: Path, base: Study | None = None) -
     )
     events = floods.events(spec)
     criteria = in_si(spec.criteria, units) if spec.criteria else {}
-    study = Study(
+    return cls(
         name=spec.name or path.stem,
         path=path,
         units=units,
@@ -49,10 +51,8 @@ def build_study(spec: schema.StudyFile, path: Path, base: Study | None = None) -
         spec=spec,
         hydrographs=floods.known,
         rain_files=floods.rain_files,
+        fingerprints=base.fingerprints if base else (),
     )
-    if base is None:
-        return study
-    return under_flood(replace(study, fingerprints=base.fingerprints), base.event.name)
 
 
 def _reach(spec: schema.Reach, units: UnitSystem) -> Channel:
@@ -76,7 +76,7 @@ def with_pools_apart(dams: tuple[Dam, ...]) -> tuple[Dam, ...]:
 
 
 def _tailwater(
-    spec: schema.Tailwater | None, dam: Dam, sources: Sources, base: Study | None
+    spec: schema.Tailwater | None, dam: Dam, sources: Sources, base: StudyContents | None
 ) -> Tailwater:
     match spec:
         case schema.FixedTailwater():

@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from hecbridge._units import Dimension, UnitSystem, si_factor, six_digits
+from hecbridge.study._contents import StudyContents, dam_key
 from hecbridge.study._fields import Table, as_list, dimension_of_field, is_array_of_tables
 from hecbridge.study._keys import labels
-from hecbridge.study._model import Study, dam_key
 from hecbridge.study.dams._doubts import shape_doubts
 from hecbridge.study.floods import _schema as schema
 from hecbridge.study.floods._as_read import storms_as_read
@@ -69,7 +69,7 @@ _RULES = (
 )
 
 
-def doubts(study: Study) -> Iterator[Doubt]:
+def doubts(study: StudyContents) -> Iterator[Doubt]:
     names = [dam.name for dam in study.dams]
     found = dict(_out_of_range(study.spec, study.typed, "", "", study.units))
     has_odd_flood = any(not key.startswith("dam.") or ".inflow." in key for key in found)
@@ -153,7 +153,7 @@ def _within(value: float, limits: tuple[float, float]) -> bool:
     return limits[0] <= value <= limits[1]
 
 
-def _rain_doubts(study: Study) -> Iterator[Doubt]:
+def _rain_doubts(study: StudyContents) -> Iterator[Doubt]:
     """Each question once, at the first storm that raises it."""
     asked = set()
     for keyed, storm in storms_as_read(study):

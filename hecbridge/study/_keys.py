@@ -7,8 +7,8 @@ from typing import Any, Literal, get_args, get_origin
 from pydantic import BaseModel
 
 from hecbridge._errors import InputError, listed, nearest
+from hecbridge.study._contents import StudyContents, dam_names
 from hecbridge.study._fields import is_unset
-from hecbridge.study._model import Study, dam_names
 from hecbridge.study._schema import StudyFile
 
 Route = tuple[str | int, ...]  # table names and list indices, from the top of the study file
@@ -39,7 +39,7 @@ class Setting:
         return len(self.routes[0]), self.routes[0][-1] not in TAGS, -len(self.routes)
 
 
-def settings_of(study: Study) -> dict[str, Setting]:
+def settings_of(study: StudyContents) -> dict[str, Setting]:
     """Every key, under its name in lower case."""
     routes: dict[str, dict[Route, None]] = {}
     annotations = {}
@@ -99,7 +99,7 @@ def _is_list(annotation: object) -> bool:
     return get_origin(annotation) is list or any(map(_is_list, get_args(annotation)))
 
 
-def is_given(study: Study, route: Route) -> bool:
+def is_given(study: StudyContents, route: Route) -> bool:
     node: Any = study.spec
     for step in route:
         if isinstance(step, int):

@@ -1,84 +1,38 @@
-"""A loaded study, in SI."""
+"""A checked study: how one is made from its tables, and which flood a job routes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+from pydantic import ValidationError
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notebook import Shown
-from hecbridge._units import UnitSystem
-from hecbridge.files._fingerprints import Fingerprint
-from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
-from hecbridge.hydrology._floods import Flood, SeriesFlood
-
-if TYPE_CHECKING:
-    from hecbridge.study._schema import StudyFile
+from hecbridge._notices import collecting, warn
+from hecbridge._units import SI, SYSTEMS
+from hecbridge.files._fingerprints import recording
+from hecbridge.hydrology._floods import Flood
+from hecbridge.study._build import build_study
+from hecbridge.study._contents import StudyContents
+from hecbridge.study._doubts import doubts
+from hecbridge.study._edit import changed_tables, tidy_tables, write_study
+from hecbridge.study._messages import explain
+from hecbridge.study._rules import enforce_rules
+from hecbridge.study._schema import StudyFile
 
 DEFAULT_START = datetime(2000, 1, 1)  # of a run that needs dates, where the study gives none
 
-# Series and storms by their written keys, each with the date of its start.
-Hydrographs = dict[str, tuple[SeriesFlood, datetime | None]]
-
-
-@dataclass(frozen=True)
-class Run:
-    """The `[run]` table. What it leaves out is chosen from the flood."""
-
-    duration: float | None = None
-    step: float | None = None
-    start: datetime | None = None
-
 
 @dataclass(frozen=True, eq=False)
-class Event:
-    """All the water of one `[[flood]]`, or with no name that of the study's own `[inflow]`."""
-
-    name: str | None
-    inflow: Flood | None
-    side_inflows: tuple[Flood | None, ...]  # one for each dam
-    before: Flood | None  # the catchment's flood before development
-    allowed_outflow: float | None
-    start: datetime | None
-
-
-@dataclass(frozen=True)
-class Criteria:
-    """The `[criteria]` table. What it leaves out is not judged."""
-
-    freeboard: float | None = None
-    drawdown: float | None = None
-    clogging: float | None = None
-    source: str | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Study(Shown):
+class Study(StudyContents, Shown):
     """A checked study, from `load_study` or `Study.from_dict`. Pass it to any job.
 
     `name`, `path`, `warnings` and the methods are public. The rest are SI internals, and may
     change.
     """
-
-    name: str
-    path: Path
-    units: UnitSystem = field(repr=False)
-    dams: tuple[Dam, ...] = field(repr=False)
-    tailwater: Tailwater = field(repr=False)
-    events: tuple[Event, ...] = field(repr=False)  # [inflow] first, then each [[flood]]
-    event: Event = field(repr=False)  # the one that a job routes
-    criteria: Criteria = field(repr=False)
-    reach: Channel | None = field(repr=False)
-    run: Run = field(repr=False)
-    spec: "StudyFile" = field(repr=False)  # as written, in the study's own units
-    warnings: tuple[str, ...] = ()
-    fingerprints: tuple[Fingerprint, ...] = field(default=(), repr=False)
-    typed: dict[str, Any] = field(default_factory=dict, repr=False)  # with each number's own unit
-    folder: Path = field(default=Path(), repr=False)  # absolute; its files are named from here
-    hydrographs: Hydrographs = field(default_factory=dict, repr=False)  # for its variants
-    rain_files: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)  # likewise
 
     @staticmethod
     def from_dict(tables: Mapping[str, Any], folder: str | PathLike[str] = ".") -> "Study":
@@ -87,8 +41,6 @@ class Study(Shown):
         Arrays and numpy numbers will do for lists and numbers, and None leaves a key out.
         Any file that the study names is sought from `folder`.
         """
-        from hecbridge.study._load import study_from
-
         return study_from(tables, Path(folder) / "study.toml")
 
     def replace(self, changes: Mapping[str, Any]) -> "Study":
@@ -97,37 +49,48 @@ class Study(Shown):
         Keys are a sweep's, and may also hold text, an array or a whole table. None removes one.
         The new study is checked as a file is, and reads its files anew.
         """
-        from hecbridge.study._edit import replaced
-
-        return replaced(self, changes)
+        has_moved = self.path.absolute().parent != self.folder  # the working folder has changed
+        path = self.folder / self.path.name if has_moved else self.path
+        return study_from(changed_tables(self, changes), path)
 
     def write(self, file: str | PathLike[str]) -> Path:
         """Save the study as a .toml file, without the comments of the file that it came from.
 
         The files that it names stay where they are, and are found from the new place.
         """
-        from hecbridge.study._edit import write_study
-
         return write_study(self, file)
 
-    @property
-    def inflow(self) -> Flood | None:
-        """The flood that enters above the first dam."""
-        return self.event.inflow
 
-    @property
-    def side_inflows(self) -> tuple[Flood | None, ...]:
-        """The flood that joins at each dam's pool, if any does."""
-        return self.event.side_inflows
+def study_from(document: Mapping[str, Any], path: Path) -> Study:
+    """Check a study that is already parsed. Its files are sought beside `path`."""
+    if not isinstance(document, Mapping):
+        raise InputError(
+            f"{path}: a study is a dict of tables, not a {type(document).__name__}. To read a "
+            "file, use load_study."
+        )
+    tidy = tidy_tables(document, path)
+    if isinstance(tidy.get("dam"), dict):  # [dam] for [[dam]]
+        tidy["dam"] = [tidy["dam"]]
+    try:
+        spec = StudyFile.model_validate(tidy, context=SYSTEMS.get(str(tidy.get("units")), SI))
+    except ValidationError as error:
+        raise InputError(f"{path}: {explain(error, tidy)}") from None
+    with collecting() as warnings, recording() as read:
+        study = replace(build_study(Study, spec, path), typed=tidy, folder=path.absolute().parent)
+        _question_and_enforce(study)
+    return replace(study, warnings=tuple(warnings), fingerprints=tuple(read))
 
-    @property
-    def flood_names(self) -> list[str]:
-        return [event.name for event in self.events if event.name]
 
-    @property
-    def files(self) -> list[Path]:
-        """The study file, and those that it names."""
-        return [read.path for read in self.fingerprints]
+def _question_and_enforce(study: Study) -> None:
+    """A doubtful value is often why a rule between keys is broken, so a refusal names it too."""
+    questions = dict(doubts(study))
+    for key, question in questions.items():
+        warn(f"{study.path}: {key}: {question}", grave=True)
+    try:
+        enforce_rules(study)
+    except InputError as error:
+        others = [f"See also {k}: {q}" for k, q in questions.items() if f" {k}: " not in str(error)]
+        raise InputError(" ".join([str(error), *others[:1]])) from None
 
 
 def flood_of(study: Study) -> Flood:
@@ -165,16 +128,3 @@ def each_flood(study: Study) -> list[Study]:
 def with_inflow(study: Study, flood: Flood) -> Study:
     """The study with another flood above its first dam."""
     return replace(study, event=replace(study.event, inflow=flood))
-
-
-def dam_key(names: list[str], index: int) -> str:
-    """How a message or a sweep names one dam's keys."""
-    return "dam" if len(names) == 1 else f"dam.{names[index]}"
-
-
-def dam_names(given: list[str | None]) -> list[str]:
-    """The dams' names, with a default for each that has none."""
-    return [
-        name or ("Dam" if len(given) == 1 else f"Dam {number}")
-        for number, name in enumerate(given, start=1)
-    ]

@@ -7,8 +7,8 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
+from hecbridge.study._contents import StudyContents, dam_key
 from hecbridge.study._fault import Fault
-from hecbridge.study._model import Study, dam_key
 from hecbridge.study.dams._rules import channel_faults, dam_faults
 from hecbridge.study.floods._rules import flood_faults
 
@@ -16,18 +16,18 @@ _DEEPEST_CHANNEL = 3  # times the dam's height; a bed further down is in another
 _NOTABLE_STEP = 0.01  # of the dam's height
 
 
-def enforce_rules(study: Study) -> None:
+def enforce_rules(study: StudyContents) -> None:
     """Refuse the study at its first fault, and warn of the lesser ones."""
     _enforce(study, faults(study))
 
 
-def warn_of_step(study: Study, above: Dam, dam: Dam) -> None:
+def warn_of_step(study: StudyContents, above: Dam, dam: Dam) -> None:
     """Say what is amiss between two dams of which one drains into the other."""
     names = [each.name for each in study.dams]
     _enforce(study, _cascade_faults(above, dam, dam_key(names, names.index(dam.name))))
 
 
-def _enforce(study: Study, rules: Iterator[Fault]) -> None:
+def _enforce(study: StudyContents, rules: Iterator[Fault]) -> None:
     for fault in rules:
         if fault.found:
             shown = {
@@ -39,7 +39,7 @@ def _enforce(study: Study, rules: Iterator[Fault]) -> None:
             warn(message, grave=fault.grave)
 
 
-def faults(study: Study) -> Iterator[Fault]:
+def faults(study: StudyContents) -> Iterator[Fault]:
     names = [dam.name for dam in study.dams]
     folded = [name.casefold() for name in names]
     for index, dam in enumerate(study.dams):
@@ -82,7 +82,7 @@ def _cascade_faults(above: Dam, dam: Dam, key: str) -> Iterator[Fault]:
         )
 
 
-def _tailwater_faults(study: Study) -> Iterator[Fault]:
+def _tailwater_faults(study: StudyContents) -> Iterator[Fault]:
     dam, tailwater = study.dams[-1], study.tailwater
     match tailwater:
         case FixedStage(stage):
@@ -110,7 +110,7 @@ def _tailwater_faults(study: Study) -> Iterator[Fault]:
     )
 
 
-def _run_faults(study: Study) -> Iterator[Fault]:
+def _run_faults(study: StudyContents) -> Iterator[Fault]:
     if study.reach:
         first = study.spec.dam[0]
         yield Fault(

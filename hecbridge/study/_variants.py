@@ -22,7 +22,7 @@ from hecbridge.study._fields import (
     is_unset,
 )
 from hecbridge.study._keys import Route, labels, likeliest
-from hecbridge.study._model import Study
+from hecbridge.study._model import Study, under_flood
 from hecbridge.study._rules import faults
 
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
@@ -94,7 +94,7 @@ def vary(study: Study, changes: Mapping[Key, Any]) -> Study:
         for route in key.routes:
             spec = _replaced(spec, route, changes[key])
     with np.errstate(all="ignore"):  # bad cases are for `case_faults` to name
-        return build_study(spec, study.path, study)
+        return under_flood(build_study(Study, spec, study.path, study), study.event.name)
 
 
 def _replaced(node: Any, route: Route, value: Any) -> Any:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from hecbridge.study._load import study_from
+from hecbridge.study._model import study_from
 
 ROCKFILL = {"width": "3.5 m", "length": "6 m", "face_angle": 45, "d50": "520 mm"}
 POOL = {"kind": "area-power", "k": 350, "z0": 0.2, "n": 3}

@@ -6,7 +6,7 @@ import math
 import tomllib
 from pathlib import Path
 
-from hecbridge.study._load import study_from
+from hecbridge.study._model import study_from
 
 RATINGS = Path(__file__).parents[2] / "ratings"
 

@@ -63,7 +63,7 @@ def _route_group(study: Study, part: Part, cases: Indices) -> None:
         return
     varied = vary(study, _changes(part, cases))
     if _moves_tables(study, part.keys):
-        varied = under_flood(build_study(varied.spec, study.path), study.event.name)
+        varied = under_flood(build_study(Study, varied.spec, study.path), study.event.name)
     for found, reason in case_faults(varied):
         part.fail(_where(cases, found), reason)
     sound = cases[part.status.codes[cases] == 0]

@@ -9,8 +9,8 @@ from hecbridge.hydraulics._dam import Channel, Curve, Dam, Outlet, PowerStorage,
 from hecbridge.hydraulics._laws import LAWS
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
+from hecbridge.study._contents import dam_key
 from hecbridge.study._fields import given, in_si, is_unset
-from hecbridge.study._model import dam_key
 from hecbridge.study._tables import Sources
 from hecbridge.study.dams import _schema as schema
 from hecbridge.study.dams._outlets import weir_coefficient

@@ -12,8 +12,8 @@ from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._riser import Riser
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH, rock_layers, rock_width
 from hecbridge.hydraulics.outlets._weir import Spillway
+from hecbridge.study._contents import StudyContents
 from hecbridge.study._fault import Fault
-from hecbridge.study._model import Study
 from hecbridge.study.dams import _outlets as schema
 from hecbridge.study.dams._outlets import keyed
 
@@ -22,7 +22,7 @@ _STEEPEST_BEVELLED = 0.2  # above it, HDS-5's two equations for those inlets cro
 _HAIR = 1e-6  # m
 
 
-def outlet_faults(study: Study, index: int, key: str) -> Iterator[Fault]:
+def outlet_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
     dam, taken = study.dams[index], {THROUGH, OVER, "storage"}
     for outlet, (own, _, table) in zip(
         dam.outlets, study.spec.dam[index].outlets(key), strict=True
@@ -151,7 +151,7 @@ def _riser_faults(riser: Riser, table: schema.Riser, dam: Dam, key: str) -> Iter
 
 
 def _rating_faults(
-    rating: Rating, study: Study, index: int, key: str, is_chosen: bool
+    rating: Rating, study: StudyContents, index: int, key: str, is_chosen: bool
 ) -> Iterator[Fault]:
     dam, curve = study.dams[index], rating.curve
     yield Fault(
@@ -179,7 +179,7 @@ def _rating_faults(
     )
 
 
-def _highest_tailwater(study: Study, index: int) -> Any:
+def _highest_tailwater(study: StudyContents, index: int) -> Any:
     if index + 1 < len(study.dams):
         return study.dams[index + 1].crest
     match study.tailwater:

@@ -8,8 +8,8 @@ from hecbridge.hydraulics._dam import Channel, Dam, Rockfill
 from hecbridge.hydraulics._laws import LAWS
 from hecbridge.hydraulics._rockfill import FACE_SHARE, face_run, flow_path
 from hecbridge.hydraulics._rows import lowest_outlet
+from hecbridge.study._contents import StudyContents
 from hecbridge.study._fault import Fault
-from hecbridge.study._model import Study
 from hecbridge.study.dams._outlet_rules import outlet_faults, weir_fault
 
 _LARGEST_ROCK = 3.0  # m; anything larger was typed in millimetres or inches
@@ -21,7 +21,7 @@ _LAW_KEYS = {"coefficient": "power", "exponent": "power", "linear": "forchheimer
 }
 
 
-def dam_faults(study: Study, index: int, key: str) -> Iterator[Fault]:
+def dam_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
     dam = study.dams[index]
     yield from _level_faults(dam, key)
     if dam.rockfill:
@@ -115,7 +115,7 @@ def _shape_faults(rock: Rockfill, height: float, key: str) -> Iterator[Fault]:
     )
 
 
-def _law_faults(rock: Rockfill, study: Study, index: int, key: str) -> Iterator[Fault]:
+def _law_faults(rock: Rockfill, study: StudyContents, index: int, key: str) -> Iterator[Fault]:
     small = "mm" if study.units.name == "SI" else "in"
     bare = np.max(rock.d50) / study.units.factor("length")
     sizes = {"d50": rock.d50, "sigma": rock.sigma, "length": rock.length}

@@ -10,8 +10,8 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge.hydrology._floods import LAGS_TO_PEAK, Flood, SeriesFlood, ShapedFlood, flood_peak
 from hecbridge.hydrology._scs import storm_hydrograph
+from hecbridge.study._contents import Event, Hydrographs
 from hecbridge.study._fields import given, in_si
-from hecbridge.study._model import Event, Hydrographs
 from hecbridge.study._schema import StudyFile
 from hecbridge.study._tables import Sources
 from hecbridge.study.floods import _schema as schema

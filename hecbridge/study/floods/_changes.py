@@ -6,8 +6,8 @@ from typing import Any, get_args
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
+from hecbridge.study._contents import dam_key, dam_names
 from hecbridge.study._fields import Table
-from hecbridge.study._model import dam_key, dam_names
 from hecbridge.study._schema import StudyFile
 from hecbridge.study.floods._schema import Changes, DesignFlood, Inflow, Storm
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from hecbridge.hydrology._floods import ShapedFlood, start_flow
+from hecbridge.study._contents import Event, StudyContents, dam_key
 from hecbridge.study._fault import Fault
-from hecbridge.study._model import Event, Study, dam_key
 
 
-def flood_faults(study: Study) -> Iterator[Fault]:
+def flood_faults(study: StudyContents) -> Iterator[Fault]:
     names = [dam.name for dam in study.dams]
     floods = [name.strip().casefold() for name in study.flood_names]
     yield Fault(
@@ -26,7 +26,7 @@ def flood_faults(study: Study) -> Iterator[Fault]:
             )
 
 
-def _event_faults(study: Study, event: Event, names: list[str]) -> Iterator[Fault]:
+def _event_faults(study: StudyContents, event: Event, names: list[str]) -> Iterator[Fault]:
     prefix = f"flood.{event.name}." if event.name else ""
     main = prefix or "inflow."
     floods = {main: event.inflow, f"{prefix}before.": event.before} | {

@@ -1,0 +1,103 @@
+"""What a study holds, in SI. The modules that build and check a study work on this."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hecbridge._units import UnitSystem
+from hecbridge.files._fingerprints import Fingerprint
+from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
+from hecbridge.hydrology._floods import Flood, SeriesFlood
+
+if TYPE_CHECKING:
+    from hecbridge.study._schema import StudyFile
+
+# Series and storms by their written keys, each with the date of its start.
+Hydrographs = dict[str, tuple[SeriesFlood, datetime | None]]
+
+
+@dataclass(frozen=True)
+class Run:
+    """The `[run]` table. What it leaves out is chosen from the flood."""
+
+    duration: float | None = None
+    step: float | None = None
+    start: datetime | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    """All the water of one `[[flood]]`, or with no name that of the study's own `[inflow]`."""
+
+    name: str | None
+    inflow: Flood | None
+    side_inflows: tuple[Flood | None, ...]  # one for each dam
+    before: Flood | None  # the catchment's flood before development
+    allowed_outflow: float | None
+    start: datetime | None
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """The `[criteria]` table. What it leaves out is not judged."""
+
+    freeboard: float | None = None
+    drawdown: float | None = None
+    clogging: float | None = None
+    source: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class StudyContents:
+    """The dams, floods and criteria of a study. `Study` adds the methods that users call."""
+
+    name: str
+    path: Path
+    units: UnitSystem = field(repr=False)
+    dams: tuple[Dam, ...] = field(repr=False)
+    tailwater: Tailwater = field(repr=False)
+    events: tuple[Event, ...] = field(repr=False)  # [inflow] first, then each [[flood]]
+    event: Event = field(repr=False)  # the one that a job routes
+    criteria: Criteria = field(repr=False)
+    reach: Channel | None = field(repr=False)
+    run: Run = field(repr=False)
+    spec: "StudyFile" = field(repr=False)  # as written, in the study's own units
+    warnings: tuple[str, ...] = ()
+    fingerprints: tuple[Fingerprint, ...] = field(default=(), repr=False)
+    typed: dict[str, Any] = field(default_factory=dict, repr=False)  # with each number's own unit
+    folder: Path = field(default=Path(), repr=False)  # absolute; its files are named from here
+    hydrographs: Hydrographs = field(default_factory=dict, repr=False)  # for its variants
+    rain_files: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)  # likewise
+
+    @property
+    def inflow(self) -> Flood | None:
+        """The flood that enters above the first dam."""
+        return self.event.inflow
+
+    @property
+    def side_inflows(self) -> tuple[Flood | None, ...]:
+        """The flood that joins at each dam's pool, if any does."""
+        return self.event.side_inflows
+
+    @property
+    def flood_names(self) -> list[str]:
+        return [event.name for event in self.events if event.name]
+
+    @property
+    def files(self) -> list[Path]:
+        """The study file, and those that it names."""
+        return [read.path for read in self.fingerprints]
+
+
+def dam_key(names: list[str], index: int) -> str:
+    """How a message or a sweep names one dam's keys."""
+    return "dam" if len(names) == 1 else f"dam.{names[index]}"
+
+
+def dam_names(given: list[str | None]) -> list[str]:
+    """The dams' names, with a default for each that has none."""
+    return [
+        name or ("Dam" if len(given) == 1 else f"Dam {number}")
+        for number, name in enumerate(given, start=1)
+    ]
