@@ -18,7 +18,8 @@ import sweep
 
 import hecbridge
 from hecbridge.routing.pools._level_pool import route_peaks
-from hecbridge.study._variants import find_key, vary
+from hecbridge.study._keys import find_key
+from hecbridge.study._variants import vary
 
 CASES, CHECKED, FOR_SWMM = 36_000, 1000, 100
 BARREL = {"diameter": 0.9, "length": 20, "slope": 0.02, "manning_n": 0.013, "inlet": "1/1"}

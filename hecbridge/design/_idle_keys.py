@@ -3,9 +3,8 @@
 from hecbridge._errors import listed
 from hecbridge._notices import warn
 from hecbridge.hydraulics._laws import LAWS
-from hecbridge.study._keys import Route
+from hecbridge.study._keys import Key, Route
 from hecbridge.study._model import Study
-from hecbridge.study._variants import Key
 
 
 def warn_if_idle(study: Study, key: Key) -> bool:

@@ -13,8 +13,9 @@ from hecbridge._errors import SolverError
 from hecbridge._notices import collecting
 from hecbridge.design._outcomes import Case, Outcome, route_cases
 from hecbridge.design._trials import fault_of
+from hecbridge.study._keys import Key
 from hecbridge.study._model import Study
-from hecbridge.study._variants import Key, vary
+from hecbridge.study._variants import vary
 
 Peak = Callable[[Outcome], float]
 

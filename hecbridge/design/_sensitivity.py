@@ -17,9 +17,9 @@ from hecbridge.simulation._cautions import outflow_cautions, table_cautions, war
 from hecbridge.simulation._duration import run_duration
 from hecbridge.simulation._inflows import whole_inflow
 from hecbridge.study._key_ranges import Ranges, Variation, parse_variations
+from hecbridge.study._keys import Key, numeric_keys
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study, under_flood
-from hecbridge.study._variants import Key, numeric_keys
 
 # By default, the first of these groups that the study has.
 _DEFAULT_KEYS = (

@@ -19,10 +19,10 @@ from hecbridge.hydraulics._rockfill import face_run
 from hecbridge.hydraulics.outlets._rock import rock_layers
 from hecbridge.simulation._band import Band, band_laws
 from hecbridge.study._fields import is_unset
+from hecbridge.study._keys import Key, find_key, numeric_keys
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study, each_flood, flood_of, under_flood
 from hecbridge.study._schema import StudyFile
-from hecbridge.study._variants import Key, find_key, numeric_keys
 
 _SHORT_NAMES = {
     "length": "rockfill.length",

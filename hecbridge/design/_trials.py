@@ -13,10 +13,10 @@ from hecbridge._series import Floats
 from hecbridge.simulation._drawdown import HORIZON, drawdowns
 from hecbridge.simulation._duration import run_duration
 from hecbridge.simulation._flood import level_peaks, output_times, simulate_at
-from hecbridge.study._keys import assign
+from hecbridge.study._keys import Key, assign, in_turn
 from hecbridge.study._model import Study
 from hecbridge.study._rules import enforce_rules
-from hecbridge.study._variants import Key, case_faults, vary
+from hecbridge.study._variants import case_faults, vary
 
 ACCURACY = 1e-4  # of a routed peak
 
@@ -75,9 +75,9 @@ def revised(study: Study, changes: Mapping[Key, float]) -> Study:
         enforce_rules(changed)
     kept = (warning for warning in study.warnings if warning not in outdated)
     typed = deepcopy(study.typed)
-    for key, value in changes.items():
+    for key in in_turn(changes):
         for route in key.routes:
-            assign(typed, route, float(value))
+            assign(typed, route, float(changes[key]))
     return replace(changed, warnings=(*kept, *fresh), typed=typed, folder=study.folder)
 
 

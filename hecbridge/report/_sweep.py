@@ -22,8 +22,8 @@ from hecbridge.report._page import (
     numbers,
     unit_text,
 )
+from hecbridge.study._keys import numeric_keys
 from hecbridge.study._methods import methods_of
-from hecbridge.study._variants import numeric_keys
 
 _PEAKS: dict[str, Dimension] = {
     "peak_outflow": "flow",

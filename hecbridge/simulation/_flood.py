@@ -20,8 +20,8 @@ from hecbridge.routing.pools._level_pool import (
 )
 from hecbridge.simulation._duration import run_duration
 from hecbridge.simulation._inflows import named_inflows
+from hecbridge.study._keys import Key
 from hecbridge.study._model import Study, flood_of
-from hecbridge.study._variants import Key
 
 # Output steps that are also time intervals of HEC-HMS and HEC-RAS, from a minute up.
 _STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from hecbridge._errors import InputError
+from hecbridge._errors import InputError, listed
 from hecbridge.files._disk import resolved
 from hecbridge.files._outputs import output_path
 from hecbridge.files._text import find_file
 from hecbridge.files._transaction import write_file
 from hecbridge.formats._dates import parse_hec_datetime
 from hecbridge.study._contents import StudyContents
-from hecbridge.study._keys import TAGS, UNIT_KEYS, assign, find_setting, settings_of
+from hecbridge.study._keys import TAGS, UNIT_KEYS, assign, in_turn, require_key, study_keys
 
 _PLACE = "Study.replace"
 _LOWER_CASE_VALUES = (*TAGS, "law", "date_order")
@@ -75,20 +75,24 @@ def changed_tables(study: StudyContents, changes: Mapping[str, Any]) -> dict[str
     """Return a copy of the study's tables with the named keys changed. Nothing is checked yet."""
     if not isinstance(changes, Mapping):
         raise InputError(f'{_PLACE}: give keys with their values, as in {{"dam.height": "5 m"}}.')
-    settings, document = settings_of(study), deepcopy(study.typed)
-    named = [(find_setting(settings, name, _PLACE), value) for name, value in changes.items()]
-    for setting, value in sorted(named, key=lambda pair: pair[0].turn):
-        if setting.name in UNIT_KEYS:
+    keys, document = study_keys(study), deepcopy(study.typed)
+    fix = f"A key starts with one of {listed(name for name in keys if '.' not in name)}."
+    values = {
+        require_key(keys, str(name), _PLACE, "a study key", fix): value
+        for name, value in changes.items()
+    }
+    for key in in_turn(values):
+        if key.name in UNIT_KEYS:
             raise InputError(
-                f'{_PLACE}: "{setting.name}" would change what every bare number means. Build '
+                f'{_PLACE}: "{key.name}" would change what every bare number means. Build '
                 "that study with Study.from_dict."
             )
-        for route in setting.routes:
+        for route in key.routes:
             try:
-                assign(document, route, _tidy_value(str(route[-1]), value, study.path))
+                assign(document, route, _tidy_value(str(route[-1]), values[key], study.path))
             except (IndexError, AttributeError, TypeError):
                 raise InputError(
-                    f'{_PLACE}: "{setting.name}" lies in a table that another of the changes '
+                    f'{_PLACE}: "{key.name}" lies in a table that another of the changes '
                     "replaces. Make the changes one after the other."
                 ) from None
     return document

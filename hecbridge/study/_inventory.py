@@ -12,12 +12,13 @@ from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._table import read_table
 from hecbridge.study._keys import (
     UNIT_KEYS,
+    Key,
     Route,
-    Setting,
     assign,
-    is_given,
+    in_turn,
+    key_named,
     likeliest,
-    settings_of,
+    study_keys,
 )
 from hecbridge.study._model import Study
 
@@ -49,19 +50,18 @@ def read_inventory(path: Path, study: Study, options: TableOptions | None = None
     table = read_table(path, options)
     keys = {
         name: key
-        for name, key in settings_of(study).items()
+        for name, key in study_keys(study).items()
         if key.is_single and name not in UNIT_KEYS
     }
-    columns: dict[Setting, Column] = {}
+    columns: dict[Key, Column] = {}
     for column in table.columns:
         if key := _key_of(column, keys, table.name):
             if key in columns:
                 raise InputError(f'{table.name}: "{key.name}" heads two columns. Remove one.')
             columns[key] = column
     names = columns.pop(keys["name"]).texts() if keys["name"] in columns else [""] * len(table)
-    order = sorted(columns, key=lambda key: key.turn)
-    values = {key: _values(columns[key], key.annotation is float) for key in order}
-    own = {key for key in order if is_given(study, key.routes[0])}
+    order = in_turn(columns)
+    values = {key: _values(columns[key], key.is_number) for key in order}
     return [
         Case(
             names[row] or f"{study.name} {row + 1}",
@@ -69,16 +69,16 @@ def read_inventory(path: Path, study: Study, options: TableOptions | None = None
             tuple(
                 (r, values[key][row]) for key in order for r in key.routes if values[key][row] != ""
             ),
-            tuple(key.name for key in order if key in own and values[key][row] == ""),
+            tuple(key.name for key in order if key.is_given and values[key][row] == ""),
         )
         for row, line in enumerate(table.lines)
     ]
 
 
-def _key_of(column: Column, keys: dict[str, Setting], place: str) -> Setting | None:
+def _key_of(column: Column, keys: dict[str, Key], place: str) -> Key | None:
     """None for a column that is blank, or that holds remarks."""
     heading = column.heading
-    if key := keys.get(heading.text.casefold()) or keys.get(heading.name.casefold()):
+    if key := key_named(keys, heading.text) or key_named(keys, heading.name):
         return key
     if not (heading.text or any(column.texts())):
         return None
@@ -90,9 +90,7 @@ def _key_of(column: Column, keys: dict[str, Setting], place: str) -> Setting | N
     ):
         warn(f'{place}: column "{heading.text}" is no study key, and is left out.')
         return None
-    fix = (
-        f'Did you mean "{keys[near].name}"?' if near else "Remove it, or head it as in dam.height."
-    )
+    fix = f'Did you mean "{near}"?' if near else "Remove it, or head it as in dam.height."
     raise InputError(f'{place}: column "{heading.text}" is no study key that a row can set. {fix}')
 
 

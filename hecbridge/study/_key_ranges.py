@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from hecbridge._errors import InputError
 from hecbridge.study._fields import unitless
+from hecbridge.study._keys import Key, find_key
 from hecbridge.study._model import Study
-from hecbridge.study._variants import Key, find_key
 
 # ["inflow.peak=10:30", "dam.rockfill.d50=200 mm:0.6 m"], or {"inflow.peak": (10, "30 m3/s")}
 Ranges = Mapping[str, tuple[float | str, float | str]] | Iterable[str]

@@ -1,14 +1,21 @@
 """Dotted keys, as in `dam.rockfill.d50`, and the places in a study file that they stand for."""
 
-from collections.abc import Iterable, Iterator
+import math
+import operator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, get_args, get_origin
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from hecbridge._errors import InputError, listed, nearest
+from hecbridge._series import Floats
+from hecbridge._units import Dimension
 from hecbridge.study._contents import StudyContents, dam_names
-from hecbridge.study._fields import is_unset
+from hecbridge.study._fields import SANE_SIZES, Measures, is_absurd, is_unset
 from hecbridge.study._schema import StudyFile
 
 Route = tuple[str | int, ...]  # table names and list indices, from the top of the study file
@@ -17,61 +24,134 @@ TAGS = ("kind", "distribution")  # the keys that say which other keys a table ha
 _KEPT = {"name", "scale", "allowed_outflow"}  # of a [[flood]], whatever its kind
 _OR_FILE = ("pattern", "depths")  # their name or their pairs give way to the table of a file
 UNIT_KEYS = ("units", "format_version")  # these say what the study's numbers mean
+_BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 @dataclass(frozen=True)
-class Setting:
-    """A key that a study has, or could have. `dam.height` leads into every dam."""
+class Key:
+    """A key that a study has, or could have. Its values are in the study's units."""
 
     name: str
-    routes: tuple[Route, ...]
-    annotation: object
+    routes: tuple[Route, ...]  # `dam.rockfill.d50` leads into every dam that has rockfill
+    is_single: bool  # it takes one number or word, and not an array or a table
+    is_number: bool
+    is_given: bool  # the study has a value at the first route
+    value: float  # that value; NaN where it is no number
+    dimension: Dimension | None
+    bounds: tuple[tuple[str, float], ...]
 
-    @property
-    def is_single(self) -> bool:
-        """Whether it holds one number or word, and not an array or a table."""
-        takes_word = any(get_origin(form) is Literal for form in get_args(self.annotation))
-        return takes_word or not (tables_in(self.annotation) or _is_list(self.annotation))
-
-    @property
-    def turn(self) -> tuple[int, bool, int]:
-        """A table is set before its keys, its kind before the rest, and all dams before one."""
-        return len(self.routes[0]), self.routes[0][-1] not in TAGS, -len(self.routes)
+    def out_of_range(self, values: Floats) -> list[tuple[NDArray[np.bool_], str]]:
+        """Return, for each bound, the cases that break it, and what is wrong with them."""
+        found = [(~np.isfinite(values), f"{self.name}: not a number")]
+        for name, bound in self.bounds:
+            broken = ~getattr(operator, name)(values, bound)
+            found.append((broken, f"{self.name}: must be {_BOUNDS[name]} {bound:g}"))
+        return [*found, (is_absurd(values), f"{self.name}: must be {SANE_SIZES}")]
 
 
-def settings_of(study: StudyContents) -> dict[str, Setting]:
-    """Every key, under its name in lower case."""
-    routes: dict[str, dict[Route, None]] = {}
-    annotations = {}
-    for name, route, annotation in _walk([StudyFile], study.spec, [""], ()):
-        routes.setdefault(name, {})[route] = None
-        annotations[name] = annotation
-    return {
-        name.casefold(): Setting(
-            name,
-            # A key for all dams leaves out those that lack its table.
-            tuple(route for route in found if is_given(study, route[:-1])) or tuple(found),
-            annotations[name],
-        )
-        for name, found in routes.items()
-    }
+@dataclass(frozen=True)
+class _KeyPlace:
+    """One place in the study file that a key's name leads to."""
+
+    name: str
+    route: Route
+    field: FieldInfo
+    has_table: bool  # the study has the table that holds it
+    value: object
+
+
+def study_keys(study: StudyContents) -> dict[str, Key]:
+    """Return every key that the study has or could have, by name."""
+    return _gathered(_walk([StudyFile], study.spec, "", (), given_only=False))
+
+
+def numeric_keys(study: StudyContents) -> dict[str, Key]:
+    """Return the keys that hold one number in the tables that the study has, by name."""
+    places = _walk([StudyFile], study.spec, "", (), given_only=True)
+    return _gathered(place for place in places if isinstance(place.value, float))
 
 
 def _walk(
-    tables: list[type[BaseModel]], node: object, prefixes: list[str], route: Route
-) -> Iterator[tuple[str, Route, object]]:
-    for name, field in (item for table in tables for item in table.model_fields.items()):
-        names, here = [prefix + name for prefix in prefixes], (*route, name)
-        yield from ((one, here, field.annotation) for one in names)
-        inner, value = tables_in(field.annotation), getattr(node, name, None)
-        every = [f"{one}." for one in names]
-        is_array = _is_list(field.annotation) and not takes_numbers(field.annotation)
-        if inner and is_array and value:
-            for index, label in enumerate(labels(name, [getattr(v, "name", None) for v in value])):
-                own = [f"{one}.{label}." for one in names]
-                yield from _walk(inner, value[index], every + own, (*here, index))
-        elif inner:
-            yield from _walk(inner, value, every, (*here, 0) if is_array else here)
+    kinds: list[type[BaseModel]], table: object, prefix: str, route: Route, *, given_only: bool
+) -> Iterator[_KeyPlace]:
+    """Yield the places in a table and below it, for each of its `kinds` or only the given one."""
+    if given_only:
+        kinds = [type(table)] if isinstance(table, BaseModel) else []
+    for name, field in (item for kind in kinds for item in kind.model_fields.items()):
+        key, here, value = prefix + name, (*route, name), getattr(table, name, None)
+        yield _KeyPlace(key, here, field, table is not None, value)
+        if not (inner := tables_in(field.annotation)):
+            continue
+        if not _is_list(field.annotation) or takes_numbers(field.annotation):
+            yield from _walk(inner, value, f"{key}.", here, given_only=given_only)
+            continue
+        if not value:
+            yield from _walk(inner, None, f"{key}.", (*here, 0), given_only=given_only)
+            continue
+        for index, label in enumerate(labels(name, [getattr(v, "name", None) for v in value])):
+            for start in (f"{key}.", f"{key}.{label}."):
+                yield from _walk(inner, value[index], start, (*here, index), given_only=given_only)
+
+
+def _gathered(places: Iterable[_KeyPlace]) -> dict[str, Key]:
+    named: dict[str, list[_KeyPlace]] = {}
+    for place in places:
+        named.setdefault(place.name, []).append(place)
+    # A key for all dams leaves out those that lack its table.
+    return {
+        name: _key([place for place in found if place.has_table] or found)
+        for name, found in named.items()
+    }
+
+
+def _key(places: list[_KeyPlace]) -> Key:
+    first, annotation = places[0], places[-1].field.annotation
+    marks = first.field.metadata
+    takes_word = any(get_origin(form) is Literal for form in get_args(annotation))
+    return Key(
+        name=first.name,
+        routes=tuple(dict.fromkeys(place.route for place in places)),
+        is_single=takes_word or not (tables_in(annotation) or _is_list(annotation)),
+        is_number=annotation is float,
+        is_given=first.value is not None and not is_unset(first.value),
+        value=first.value if isinstance(first.value, float) else math.nan,
+        dimension=next((mark.dimension for mark in marks if isinstance(mark, Measures)), None),
+        bounds=tuple((b, getattr(mark, b)) for mark in marks for b in _BOUNDS if hasattr(mark, b)),
+    )
+
+
+def key_named(keys: Mapping[str, Key], name: str) -> Key | None:
+    """Return the key of this name in any letter case, if there is one."""
+    name = name.strip()
+    alike = (key for known, key in keys.items() if known.casefold() == name.casefold())
+    return keys.get(name) or next(alike, None)
+
+
+def require_key(keys: Mapping[str, Key], name: str, place: str, what: str, fix: str) -> Key:
+    """Return the key of this name, or refuse it as not `what`. `fix` serves if no name is near."""
+    if key := key_named(keys, name):
+        return key
+    if near := likeliest(name, keys):
+        fix = f'Did you mean "{near}"?'
+    raise InputError(f'{place}: "{name}" is not {what}. {fix}')
+
+
+def find_key(study: StudyContents, name: str, place: str) -> Key:
+    """Return the numeric key that a user named. `place` opens the message."""
+    keys = numeric_keys(study)
+    given = listed(key.name for key in keys.values() if key.is_given)
+    what = f"a numeric key of {study.path.name}"
+    return require_key(keys, name, place, what, f"Use one of {given}.")
+
+
+def in_turn(keys: Iterable[Key]) -> list[Key]:
+    """Return the keys in the order in which they are set.
+
+    A table is set before its keys, its kind before the rest, and all dams before one.
+    """
+    return sorted(
+        keys, key=lambda key: (len(key.routes[0]), key.routes[0][-1] not in TAGS, -len(key.routes))
+    )
 
 
 def labels(array: str, names: list[str | None]) -> list[str]:
@@ -99,30 +179,11 @@ def _is_list(annotation: object) -> bool:
     return get_origin(annotation) is list or any(map(_is_list, get_args(annotation)))
 
 
-def is_given(study: StudyContents, route: Route) -> bool:
-    node: Any = study.spec
-    for step in route:
-        if isinstance(step, int):
-            node = node[step] if node else None
-        else:
-            node = getattr(node, step, None)
-    return node is not None and not is_unset(node)
-
-
 def likeliest(name: str, known: Iterable[str]) -> str | None:
     """The key that was probably meant: the shortest that ends so, or else the nearest."""
     keys = list(known)
     ending = [key for key in keys if key.casefold().endswith(f".{name.strip().casefold()}")]
     return min(ending, key=len) if ending else nearest(name, keys)
-
-
-def find_setting(settings: dict[str, Setting], name: object, place: str) -> Setting:
-    if found := settings.get(str(name).strip().casefold()):
-        return found
-    near = likeliest(str(name), (setting.name for setting in settings.values()))
-    tops = listed(key for key in settings if "." not in key)
-    fix = f'Did you mean "{near}"?' if near else f"A key starts with one of {tops}."
-    raise InputError(f'{place}: "{name}" is not a study key. {fix}')
 
 
 def assign(document: dict[str, Any], route: Route, value: object) -> None:

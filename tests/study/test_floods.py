@@ -10,8 +10,9 @@ from hecbridge import InputError
 from hecbridge._units import CFS, INCH
 from hecbridge.hydrology._floods import flood_peak
 from hecbridge.hydrology._scs import storm_rain
+from hecbridge.study._keys import find_key
 from hecbridge.study._model import under_flood
-from hecbridge.study._variants import find_key, vary
+from hecbridge.study._variants import vary
 
 HDS_2 = [[f"{hour} h", f"{mm} mm"] for hour, mm in enumerate((76.2, 89, 99, 106.8, 113, 117.6), 1)]
 BLOCKS = {"inflow.pattern": None, "inflow.depth": None, "inflow.depths": HDS_2}

@@ -14,7 +14,8 @@ from hecbridge.formats._sources import list_records
 from hecbridge.hydrology._floods import flood_peak
 from hecbridge.hydrology._scs import storm_rain
 from hecbridge.report._inputs import input_section
-from hecbridge.study._variants import find_key, vary
+from hecbridge.study._keys import find_key
+from hecbridge.study._variants import vary
 
 # The 100-year depths in inches, by their duration's name and its hours.
 COLUMN = {

@@ -4,7 +4,8 @@ from support.studies import example_a, example_b, load
 
 from hecbridge import InputError
 from hecbridge.routing.pools._level_pool import route_peaks
-from hecbridge.study._variants import case_faults, find_key, vary
+from hecbridge.study._keys import find_key
+from hecbridge.study._variants import case_faults, vary
 
 
 def test_arrays_of_cases_route_as_the_studies_would():

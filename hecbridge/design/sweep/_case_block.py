@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecbridge._series import Floats
+from hecbridge.study._keys import Key
 from hecbridge.study._model import Study
-from hecbridge.study._variants import Key
 
 Indices = NDArray[np.intp]
 

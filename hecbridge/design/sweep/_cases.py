@@ -16,8 +16,8 @@ from hecbridge.files._text import open_bytes, open_text
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._workbook import is_workbook
 from hecbridge.study._key_ranges import Variation, key_value, require_distinct
+from hecbridge.study._keys import Key, find_key, key_named, numeric_keys
 from hecbridge.study._model import Study
-from hecbridge.study._variants import Key, find_key, numeric_keys
 
 Source = Generator[Cases, None, None]
 
@@ -100,9 +100,12 @@ class _NotPlainError(Exception):
 
 
 def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterator[Cases]:
-    known = {name.casefold(): key for name, key in numeric_keys(study).items()}
+    known = numeric_keys(study)
     try:
-        keys = tuple(known[name.strip().casefold()] for name in stream.readline().split(","))
+        names = stream.readline().split(",")
+        keys = tuple(key for name in names if (key := key_named(known, name)))
+        if len(keys) < len(names):
+            raise _NotPlainError
         require_distinct(list(keys), place)
         for line in filter(str.strip, stream):
             lines = chain([line], islice(stream, size - 1))
@@ -110,17 +113,17 @@ def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterato
             if values.shape[1] != len(keys):
                 raise _NotPlainError
             yield Cases(keys, values, {})
-    except (KeyError, ValueError) as error:
+    except ValueError as error:
         raise _NotPlainError from error
 
 
 def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip: int) -> Source:
     from hecbridge.formats.tables._table import read_parts
 
-    known = {name.casefold() for name in numeric_keys(study)}
+    known = numeric_keys(study)
     for table in read_parts(path, options, size):
         headings = [column.heading for column in table.columns]
-        names = [one.text if one.text.casefold() in known else one.name for one in headings]
+        names = [one.text if key_named(known, one.text) else one.name for one in headings]
         keys, labels = _sort_columns(study, names, table.name)
         values = np.column_stack([_read(study, key, table.columns[at]) for at, key in keys.items()])
         texts = {name: table.columns[at].texts() for at, name in labels.items()}

@@ -16,9 +16,10 @@ from hecbridge.simulation._cautions import run_cautions
 from hecbridge.simulation._duration import run_duration
 from hecbridge.simulation._flood import moves_floods, output_times, simulate_at
 from hecbridge.study._build import build_study
+from hecbridge.study._keys import Key
 from hecbridge.study._model import Study, flood_of, under_flood
 from hecbridge.study._rules import faults
-from hecbridge.study._variants import Key, case_faults, vary
+from hecbridge.study._variants import case_faults, vary
 
 # The columns of a dam's peaks. The last is the time by which they have all come.
 _OUTFLOW, _STAGE, _STORAGE, _TIME = range(4)
