@@ -6,7 +6,7 @@ import pytest
 
 from hecbridge import hydraulics
 
-# Each law's steady flow over the measured one, as docs/explanation/theory.md gives them.
+# Each law's steady flow over the measured one, as docs/explanation/validation.md has them.
 RATIOS = {"ward": 1.01, "herrera-felton": 1.02, "kadlec-knight": 1.03, "ergun": 1.19}
 RATIOS |= {"samani": 0.83, "wilkins": 0.82, "sidiropoulou": 0.79, "stephenson": 0.77, "riahi": 0.59}
 
