@@ -1,6 +1,10 @@
 """The cost of solving an HEC-HMS basin from its rain, against its elements and its steps.
 
-python benchmarks/basin.py
+    python benchmarks/basin.py
+
+The basin is a chain of subbasins, reservoirs, junctions and reaches. Times are processor seconds
+on one core, with the loops already compiled. The runs that are checked store each element's
+outflow alone.
 """
 
 import tempfile

@@ -1,8 +1,10 @@
 """Time and memory of 100 and 1,000 exports and checks, through the command, start-up included.
 
-python benchmarks/batches.py [--sizes 100 1000] [--project FOLDER]
+    python benchmarks/batches.py [--sizes 100 1000] [--project FOLDER]
 
-The checks are of a routed flood's CSV against its study, or of copies of a `--project`.
+The command uses all cores, and the memory is that of all its processes. The study is the
+catalogue's gabion dam, whose notch makes its tables dearer than a plain rectangle's. The checks
+are of a routed flood's CSV against its study, or of copies of a `--project`.
 """
 
 import argparse

@@ -1,6 +1,12 @@
 """The cascade solver beside SciPy's LSODA, and its cost against dams and steps.
 
-python benchmarks/cascade.py
+    python benchmarks/cascade.py
+
+Each solver finds the three peaks of ratings/samani-cascade.toml over 6 h, on one core, at the
+loosest tolerance that reaches the accuracy. LSODA runs twice: on our general physics as Python,
+and on equations written out for these three dams alone. Our lead shrinks as the accuracy tightens,
+because our scheme is of second order and LSODA raises its order. `route` works at about 1e-5.
+The time to pack the dams for the kernel is shown apart, and is not in the ratios.
 """
 
 import math

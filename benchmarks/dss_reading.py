@@ -2,7 +2,8 @@
 
     python benchmarks/dss_reading.py
 
-The files are made in the temporary folder. Times are CPU seconds, after a first read.
+Each reader finds the peak of every series in a file. The files are made in the temporary folder.
+Times are processor seconds, after a first read.
 """
 
 import tempfile

@@ -1,6 +1,9 @@
 """An export's cost against the dams of a cascade, and against the size of a geometry.
 
-python benchmarks/exports.py
+    python benchmarks/exports.py
+
+The exports are timed inside one process, with their proofs. A longer cascade spreads its flood
+over more steps, so the time for each dam grows a little.
 """
 
 import tempfile

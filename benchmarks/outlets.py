@@ -3,9 +3,12 @@
     pip install ".[benchmark]"
     python benchmarks/outlets.py
 
-Each sweep is the whole command on the cases of sweep.py. Its error is against `route`'s solver at
-a tight tolerance. SWMM gets no table: it has its own weir, orifice and culvert, by dynamic wave.
-Its step is 1 s, since at 5 s the level in the shaft is unstable.
+Each sweep is the whole command on the cases of sweep.py. Its error is the worst in 1,000 cases,
+against `route`'s solver at a tolerance of 2e-8.
+
+Of 36,000 ponds that have only a riser, SWMM routes 100. It gets no table: it has its own weir,
+orifice and culvert, by dynamic wave. Its step is 1 s, since at 5 s the level in the shaft is
+unstable.
 """
 
 import math

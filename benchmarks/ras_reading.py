@@ -3,10 +3,20 @@
     pip install . rashdf dask ras-commander
     python benchmarks/ras_reading.py CORPUS
 
-Each job runs in a process of its own. "cold" counts the imports, "anew" opens the file for
-each call, and "again" repeats the call on what was opened once. Those two are the best of their
-repeats. The two large files are made in the temporary folder, and then deleted.
-Peak memory needs Linux or macOS.
+CORPUS is the folder of public files. The script is written for rashdf 0.12.0 and ras-commander
+0.110.1. Without Dask, rashdf needs ten times the memory for one cell of the large file.
+
+Each job reads frames through `open_ras`, in a process of its own and in three ways:
+
+- "cold" is a whole script. It is mostly imports and can vary twofold, so the readers are about
+  level there.
+- "anew" opens the file for each call. On a small file we are slower than the others, since we
+  search every output block, test whether the run finished, and convert to double precision.
+- "again" repeats the call on what was opened once. It is quick because an opened project keeps
+  what it has read, until its files change.
+
+The last two are the best of their repeats. The two large files are made in the temporary folder,
+and then deleted. Peak memory needs Linux or macOS.
 """
 
 import json

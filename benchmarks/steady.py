@@ -1,6 +1,10 @@
 """The cost of the steady solver against cross sections and profiles.
 
-python benchmarks/steady.py
+    python benchmarks/steady.py
+
+It times three things in processor seconds: building sections of 60 points, the single steps that
+`check` takes, and the whole profiles that `preview` solves. All profiles are solved together.
+Nothing is compiled, so a first run costs no more.
 """
 
 import time

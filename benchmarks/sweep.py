@@ -3,10 +3,14 @@
     pip install ".[benchmark]"
     python benchmarks/sweep.py [--cases 36000] [--subsample 300] [--no-memory]
 
-The command routes every case, on all cores, with start-up and both CSV files counted. The other
-two are timed on the first cases only, on one core and without start-up, and scaled up. Times and
-ratios are medians over rounds in which the three take turns. The reference is the SciPy loop at
-rtol 1e-9, which shares no code with hecbridge.
+The cases are single dams with a `channel` tailwater, of which 15% are overtopped. The command
+routes every case, on all cores, with start-up and both CSV files counted. The other two are timed
+on the first cases only, on one core and without start-up, and scaled up. The SciPy loop is
+`solve_ivp` at rtol 1e-5 with `brentq`, and stops at the peak. SWMM is given each rating as a table.
+
+Times and ratios are medians over rounds in which the three take turns. An error is the worst in
+those first cases. The reference is the SciPy loop at rtol 1e-9, which shares no code with
+hecbridge.
 """
 
 import argparse

@@ -1,6 +1,8 @@
 """Reading a table of cases beside pandas, and memory against its length.
 
-python benchmarks/tables.py
+    python benchmarks/tables.py
+
+Our reader is the one that accepts every everyday form of a table. Times include the imports.
 """
 
 import subprocess

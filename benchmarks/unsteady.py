@@ -1,8 +1,10 @@
 """The network solver's cost against cross sections and steps, and a check of a real plan.
 
-python benchmarks/unsteady.py [PLAN]
+    python benchmarks/unsteady.py [PLAN]
 
-PLAN is a computed unsteady plan, such as pau.p05 of the public files.
+A day's flood runs down a river with floodplains and a junction every 200 cross sections, and
+hourly results are kept. Times are processor seconds on one core. PLAN is a computed unsteady
+plan, such as pau.p05 of the public files, whose whole `check` is timed too.
 """
 
 import sys
