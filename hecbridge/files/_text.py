@@ -1,6 +1,7 @@
 """Files as people save them: found in any letter case, decoded whatever the editor chose."""
 
 import codecs
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,25 +9,21 @@ from io import TextIOWrapper
 from pathlib import Path
 from typing import BinaryIO, TextIO
 
+from charset_normalizer import from_bytes
+
 from hecbridge._errors import InputError, nearest
 from hecbridge._limits import FILE_BYTES, Limit
-from hecbridge._notices import warn
 from hecbridge.files._disk import explained
 from hecbridge.files._fingerprints import note_read
 from hecbridge.files._shared import open_shared
 
-# UTF-32 comes first: its little-endian mark starts with UTF-16's.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
-_SAMPLE_BYTES = 4096
-# Western text has no three accented letters in a row, and few signs within a word.
-_NOT_WESTERN = re.compile(
-    rb"[\x80-\x9f\xa1-\xff]{3,20}|[A-Za-z][\x8c-\x90\x9d\x9f\xa1-\xac\xb3\xb9-\xbf][a-z]{2,20}"
+# With more to choose from, charset-normalizer misreads "m³/s" in cp1252. ASCII is part of UTF-8,
+# and naming it ends the search early. It tries "utf_16" and "utf_32" only after a byte-order mark.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# The library's measure of noise at which bytes are no text. Its own 0.2 refuses tables of numbers.
+_MOST_NOISE = 1.0
+_SAVE_AS_UTF8 = (
+    "save it as UTF-8; for a table, you can instead name its code page with encoding or --encoding."
 )
 
 
@@ -56,16 +53,14 @@ def read_bytes(path: Path, limit: Limit = FILE_BYTES) -> bytes:
 def open_text(
     path: Path, encoding: str | None = None, limit: Limit = FILE_BYTES
 ) -> Iterator[TextIO]:
-    """A text file, with every kind of line end read as "\\n".
-
-    A byte-order mark decides the encoding, then `encoding`; else it is UTF-16, UTF-8 or cp1252.
-    """
+    """Open a text file, in `encoding` if one is stated. Every kind of line end is read as "\\n"."""
     with open_bytes(path) as stream:
         limit.require(path.stat().st_size, path)
-        chosen = _encoding(stream, encoding, path)
+        chosen = encoding or _encoding_of(stream.read(), path)
         stream.seek(0)
         try:
-            text = TextIOWrapper(stream, chosen)
+            is_utf8 = codecs.lookup(chosen).name == "utf-8"  # "-sig" drops a mark, if there is one
+            text = TextIOWrapper(stream, "utf-8-sig" if is_utf8 else chosen)
         except LookupError as error:
             raise InputError(
                 f'{path}: "{chosen}" is not an encoding. Use a name such as "utf-8" or "cp1250".'
@@ -75,8 +70,7 @@ def open_text(
                 yield text
         except UnicodeError as error:
             raise InputError(
-                f"{path}: the text is not valid {chosen}, or is cut short. Save it as UTF-8; for a "
-                "table, you can instead name its code page with encoding or --encoding."
+                f"{path}: the text is not valid {chosen}. If it is not cut short, {_SAVE_AS_UTF8}"
             ) from error
 
 
@@ -86,32 +80,34 @@ def read_text(path: Path, encoding: str | None = None, limit: Limit = FILE_BYTES
         return stream.read()
 
 
-def _encoding(stream: BinaryIO, stated: str | None, path: Path) -> str:
-    sample = stream.read(_SAMPLE_BYTES)
-    marked = next((name for mark, name in _MARKS.items() if sample.startswith(mark)), stated)
-    if marked:
-        return marked
-    if b"\0" in sample:
-        # In UTF-16, every other byte of Latin text is zero.
-        for name, high_bytes in (("utf-16-le", sample[1::2]), ("utf-16-be", sample[::2])):
-            if high_bytes.count(0) > len(sample) / 4 and b"\0\0\0" not in sample:
-                return name
-        raise InputError(f"{path}: this is not a text file. Check that it is the right file.")
-    stream.seek(0)
-    try:
-        for _ in codecs.iterdecode(iter(lambda: stream.read(1 << 20), b""), "utf-8"):
-            pass
-    except UnicodeDecodeError:
-        stream.seek(0)
-        if odd := _NOT_WESTERN.search(stream.read(1 << 18)):
-            text = odd[0].decode("cp1252", "replace")
-            warn(
-                f'{path}: the text is read as cp1252, which gives "{text}". If that is garbled, '
-                "save the file as UTF-8; for a table, you can instead name its code page with "
-                'encoding or --encoding, as in "cp1251".'
-            )
-        return "cp1252"
-    return "utf-8"
+def _encoding_of(data: bytes, path: Path) -> str:
+    match = from_bytes(
+        data,
+        cp_isolation=_ENCODINGS,
+        # Every byte must be valid, but noise is judged on the first 4 kB. Samples from further on
+        # differ between encodings, which lets cp1252 win over UTF-8 by chance.
+        steps=1,
+        chunk_size=4096,
+        threshold=_MOST_NOISE,
+        preemptive_behaviour=False,  # "encoding = ..." in a study speaks of another file
+        enable_fallback=False,  # or binary data would pass as UTF-8
+    ).best()
+    if match is None:
+        raise InputError(
+            f"{path}: this is not a text file in UTF-8, UTF-16, UTF-32 or cp1252. If it is the "
+            f"right file and is not cut short, {_SAVE_AS_UTF8}"
+        )
+    return match.encoding
+
+
+def decode_name(data: bytes) -> str:
+    """Return a name from a binary file as text. Bytes that fit no encoding are shown as U+FFFD."""
+    # A name is too short to be judged by its noise, so one byte is sampled and any noise passes.
+    # The whole name must still be valid in the encoding.
+    match = from_bytes(
+        data, steps=1, chunk_size=1, threshold=math.inf, cp_isolation=["ascii", "utf_8", "cp1252"]
+    ).best()
+    return data.decode(match.encoding if match else "cp1252", "replace")
 
 
 def find_file(folder: Path, name: str) -> Path | None:

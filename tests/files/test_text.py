@@ -2,7 +2,7 @@ import pytest
 
 from hecbridge._errors import InputError
 from hecbridge._limits import Limit
-from hecbridge.files._text import find_file, read_bytes, read_text
+from hecbridge.files._text import decode_name, find_file, read_bytes, read_text
 
 TEXT = "Rivière €\nm³\n"
 
@@ -16,9 +16,46 @@ def test_text_reads_the_same_however_it_is_saved(tmp_path, encoding, line_end):
     assert read_text(tmp_path / "a.txt") == TEXT
 
 
-def test_a_stated_code_page_is_used(tmp_path):
-    (tmp_path / "a.txt").write_bytes("Łódź".encode("cp1250"))
-    assert read_text(tmp_path / "a.txt", "cp1250") == "Łódź"
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "Time (h),Flow (m³/s)\n0,1\n1,2\n",
+        'face_angle = "45°"\n',
+        '"t";"Q [m³/s]"\n' + '"-1.5e-03";"-"\n' * 300,
+        "Stage,Area (m²),,,\n" + ",,,,\n" * 300,
+        "t,q\n" + "1.5,2.25\n" * 30_000 + "# at 5°\n",
+        '# Débit\n[inflow]\nfile = "a.csv"\nencoding = "cp1252"\n',
+    ],
+    ids=["empty", "short", "degrees", "quoted", "blank cells", "late sign", "names an encoding"],
+)
+def test_tables_and_studies_with_few_words_are_read(tmp_path, text, encoding):
+    (tmp_path / "a.txt").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "a.txt") == text
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize("name", ["", "Mill", "m³/s", "°", "°C", "N°1", "Río", "Écluse", "ÉTÉ"])
+def test_a_short_name_is_decoded(name, encoding):
+    assert decode_name(name.encode(encoding)) == name
+
+
+def test_a_name_in_another_code_page_keeps_what_can_be_read():
+    assert decode_name(b"Dam \x81") == "Dam \ufffd"
+
+
+def test_a_stated_encoding_drops_the_mark_of_utf8(tmp_path):
+    (tmp_path / "a.txt").write_bytes(TEXT.encode("utf-8-sig"))
+    assert read_text(tmp_path / "a.txt", "UTF8") == TEXT
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"), [("Łódź", "cp1250"), ("Верхняя", "cp1251"), ("上游", "gbk")]
+)
+def test_a_stated_code_page_is_used(tmp_path, text, encoding):
+    (tmp_path / "a.txt").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "a.txt", encoding) == text
 
 
 @pytest.mark.parametrize(
@@ -26,6 +63,9 @@ def test_a_stated_code_page_is_used(tmp_path):
     [
         (b"\x89PNG\0\0\0\rIHDR", None, "not a text file"),
         (TEXT.encode("utf-16")[:-1], None, "cut short"),
+        (b"\0\1\2\3" * 50, None, "not a text file"),
+        ("Hours,Šťastná\n0,1.25\n1,12.5\n2,3.75\n3,0.5\n".encode("cp1250"), None, "--encoding"),
+        (TEXT.encode("cp1252"), "utf-8", "not valid utf-8"),
         (b"text", "klingon", "not an encoding"),
     ],
 )

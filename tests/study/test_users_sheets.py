@@ -370,18 +370,3 @@ def test_a_check_takes_the_total_outflow(tmp_path):
     with pytest.warns(UserWarning, match='not "Orifice flow'):
         [pool] = exported_pools(saved(tmp_path, lines(text)), None, US)
     assert [pool.columns[name].values[1] for name in ("inflow", "flow")] == [9, 4]
-
-
-@pytest.mark.parametrize(
-    ("name", "encoding", "is_doubted"),
-    [
-        ("Верхняя", "cp1251", True),
-        ("上游", "gbk", True),
-        ("Białka", "cp1250", True),
-        ("Ação Größe", "cp1252", False),
-    ],
-)
-def test_a_code_page_that_garbles_names_is_questioned(tmp_path, name, encoding, is_doubted):
-    with collecting() as warnings:
-        list_records(saved(tmp_path, f"Hours,{name}\n0,1\n", encoding=encoding))
-    assert bool(said(warnings, "cp1252.*--encoding")) == is_doubted

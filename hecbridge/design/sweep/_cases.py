@@ -77,7 +77,8 @@ def from_file(study: Study, path: Path, options: TableOptions, size: int) -> Sou
     """From CSV or a workbook. Plain rows are read by numpy; the first that is not ends that."""
     done = 0
     if not is_workbook(path) and options.decimal != ",":
-        with open_text(path, options.encoding, CASE_BYTES) as stream, suppress(_NotPlainError):
+        encoding = options.encoding or "utf-8"  # to find it out would take the whole file in memory
+        with open_text(path, encoding, CASE_BYTES) as stream, suppress(_NotPlainError):
             for cases in _plain_parts(study, str(path), stream, size):
                 done += len(cases.values)
                 yield cases

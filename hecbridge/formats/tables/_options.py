@@ -19,7 +19,7 @@ class TableOptions:
     date_order: DateOrder | None = None  # of 01/02/2024
     decimal: DecimalMark | None = None  # of 1,250
     sheet: str | None = None  # a name, or a number from 1
-    encoding: str | None = None  # of text with no byte-order mark
+    encoding: str | None = None  # of a text file; found from its bytes if not given
     columns: Mapping[str, str] | None = field(default=None, hash=False)  # {"outflow": "Total"}
 
     def __post_init__(self) -> None:

@@ -197,5 +197,6 @@ NAMES = st.text('ab=@é<,;"\n/', min_size=1).map(str.strip).filter(bool)
 def test_what_is_written_reads_back(tmp_path, rows):
     values, names = zip(*rows, strict=True)
     (tmp_path / "t.csv").write_bytes(csv_bytes(["x", "name"], [np.array(values), names], 17))
-    x, name = read_table(tmp_path / "t.csv").columns
+    # Such names are too few and too odd for their encoding to be told.
+    x, name = read_table(tmp_path / "t.csv", TableOptions(encoding="utf-8")).columns
     assert (x.numbers().tolist(), name.texts()) == (list(values), list(names))

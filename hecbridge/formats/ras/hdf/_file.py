@@ -11,7 +11,7 @@ import h5py
 from hecbridge._errors import InputError
 from hecbridge._units import SI, US, UnitSystem
 from hecbridge.files._fingerprints import note_read
-from hecbridge.files._text import open_bytes
+from hecbridge.files._text import decode_name, open_bytes
 from hecbridge.formats.ras._location import Location
 
 Group = Any  # h5py has no types
@@ -79,11 +79,7 @@ def text(value: object) -> str:
     """A stored string, without its padding and whatever lies past its first NUL."""
     if not isinstance(value, bytes):
         return str(value).strip()
-    value = value.partition(b"\0")[0].strip()
-    try:
-        return value.decode()
-    except UnicodeDecodeError:
-        return value.decode("cp1252", "replace")
+    return decode_name(value.partition(b"\0")[0].strip())
 
 
 def texts(values: Dataset) -> list[str]:
