@@ -21,7 +21,7 @@ from hecbridge.formats.hms._project import Project
 from hecbridge.models.hms._network import Network
 from hecbridge.models.hms._run import Run
 from hecbridge.models.hms._solve import solve
-from hecbridge.routing import _long_jobs
+from hecbridge.routing import _jit
 
 START = datetime(1981, 1, 1)
 DAY, FORTY_YEARS = 86400, 14_610
@@ -109,7 +109,7 @@ def cost(job, path):
 
 
 def main():
-    _long_jobs.PLAIN_STEPS = 0  # every case is compiled, so that the ratios compare like with like
+    _jit.LOADING_WORK = _jit.LOOP_COMPILING_WORK = 0  # all are compiled, to compare like with like
     cases = [(50, 1000, 3600), (500, 1000, 3600), (50, FORTY_YEARS, DAY), (500, FORTY_YEARS, DAY)]
     first = {}
     print("Ratios are for one element and one step, against the first case")

@@ -27,8 +27,8 @@ JOBS = {
     "route, with a [reach]": ["route", ROOT / "ratings" / "ostad-reach.toml"],
 }
 COMPILE = """import hecbridge, sys
-from hecbridge.routing import _plain_first
-_plain_first._seconds_left = lambda *_: 0
+from hecbridge.routing import _jit
+_jit._work_done.default_factory = lambda: float("inf")
 hecbridge.export_new(sys.argv[1], "out", dry_run=True)"""
 
 

@@ -1,142 +1,254 @@
-"""Machine code must do what the same function does as Python."""
+"""Which way a kernel runs, that both ways agree, and that the cache costs only time."""
 
+import ast
+import inspect
 import math
 import os
+import shutil
 import subprocess
 import sys
+from collections import defaultdict
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
+from support.studies import RATINGS
 
-from hecbridge._points import row_type
-from hecbridge._series import Floats
-from hecbridge.routing._jit import compiled
-from hecbridge.routing._machine_code import emitted, loaded
+import hecbridge
+from hecbridge import _notices
+from hecbridge.routing import _jit
+from hecbridge.routing._jit import compiled, compiled_when_large, count_work, run_plain
+from hecbridge.routing.pools import _level_pool
+from hecbridge.routing.river import _saint_venant, _steady_start
 
+pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
-class Gate(NamedTuple):
-    rows: Any
-    is_open: bool
-    unused: None
-
-
-def weigh(gate, pair, table, share) -> tuple[int, float, bool]:
-    gate.rows[1]["flow"] = table[1, 0] * share
-    return gate.rows[0]["kind"] + pair[0], pair[1] + table.shape[1], gate.is_open
-
-
-def accumulate(series, out) -> None:
-    for at in range(1, len(series)):
-        out[at] = out[at - 1] + series[at]
-
-
-def halves(series) -> tuple[Floats, Floats]:
-    return np.reshape(series / 2, (2, -1)), np.zeros(0)
-
-
-def too_long(series) -> Floats:
-    return np.zeros(100 * len(series))
+KERNELS = {
+    (module, name): inspect.unwrap(getattr(module, name))
+    for module, name in [
+        (_level_pool, "march_cases"),
+        (_saint_venant, "_march"),
+        (_steady_start, "_backwater"),
+    ]
+}
+VALLEY = {
+    "dam.rockfill.side_slope": 2,
+    "dam.rockfill.bed_slope": 0.02,
+    "dam.rockfill.law": "ergun",
+    "dam.rockfill.porosity": 0.4,
+    "dam.pipe": {"diameter": 0.5, "length": 20, "slope": 0.02, "manning_n": 0.024, "inlet": "2/3"},
+}
 
 
-def count_by(step) -> int:
-    return len(range(0, 6, step))
+def double(x):
+    return 2 * x
 
 
-def maths(x, out) -> None:
+def count_down(rows, out):
+    while rows[0]["left"] > 0:
+        rows[0]["left"] -= 1
+        count_work(1)
+        out[0, 1] += 1 / rows[0]["share"]
+
+
+def maths(x, out):
     for at in range(len(x)):
         one = x[at]
         out[at, 0], out[at, 1], out[at, 2] = math.pow(one, 1.923), math.exp(one), math.log(one)
         out[at, 3], out[at, 4], out[at, 5] = math.asin(one), math.sin(one), math.log1p(one)
 
 
-@pytest.fixture(autouse=True)
-def own_cache(tmp_path, monkeypatch):
-    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+def forget():
+    """Leave the module as a new process finds it."""
+    _jit._machine_code.clear()
+    _jit._work_done.clear()
+    _jit._was_kept.cache_clear()
 
 
-@pytest.mark.parametrize("is_open", [True, False])
-def test_every_kind_of_argument_arrives_in_its_place(is_open):
-    rows = np.array([(0.0, -7), (0.0, 0)], row_type("flow", "kind"))
-    table = np.array([[1.0, 2, 3], [4, 5, 6]]).T  # not in C's order
-    found = compiled(weigh)(Gate(rows, is_open, None), (np.int64(2), 0.5), table, np.float64(3))
-    assert (found, list(map(type, found))) == ((-5, 2.5, is_open), [int, float, bool])
-    assert rows["flow"].tolist() == [0, 6]
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "Łódź 水"))
+    monkeypatch.setattr(_jit, "_machine_code", {})
+    monkeypatch.setattr(_jit, "_work_done", defaultdict(float))
+    forget()
+    yield tmp_path / "Łódź 水" / "hecbridge"
+    forget()
 
 
-def test_a_strided_array_is_written_back_and_a_broadcast_one_only_read():
-    table = np.zeros((3, 2))
-    assert compiled(accumulate)(np.broadcast_to(2.0, 3), table[:, 1]) is None
-    assert table.tolist() == [[0, 0], [0, 2], [0, 4]]
+def is_loaded():
+    """Run a kernel as a new process would, and say whether numba took it from the cache."""
+    forget()
+    told = []
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_notices, "wait_listeners", [told.append])
+        assert compiled(double)(1.5) == 3
+    [function] = _jit._machine_code.values()
+    assert len(told) == function.stats.cache_misses.total()
+    return bool(function.stats.cache_hits)
 
 
-def test_arrays_come_back_in_their_shapes():
-    table, nothing = compiled(halves)(np.arange(6.0))
-    assert (table.tolist(), nothing.shape) == ([[0, 0.5, 1], [1.5, 2, 2.5]], (0,))
+def is_compiled(steps, *, foreseen=True, share=1.0):
+    """Count down so many steps, and say whether this process has needed machine code."""
+    rows, out = np.array([(steps, share)], [("left", "f8"), ("share", "f8")]), np.zeros((1, 2))
+    compiled_when_large(lambda *_: steps * foreseen, compiling=100)(count_down)(rows, out)
+    assert (rows["left"].tolist(), out.tolist()) == ([0], [[0, steps / share if share else np.inf]])
+    return bool(_jit._machine_code)
 
 
-@pytest.mark.parametrize(("kernel", "given"), [(count_by, 0), (too_long, np.zeros(3))])
-def test_a_kernel_that_cannot_finish_gives_no_result(kernel, given):
-    with pytest.raises(RuntimeError, match=kernel.__name__):
-        compiled(kernel)(given)
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_jobs_run_as_python_until_their_work_is_worth_compiling(cache, foreseen):
+    assert [is_compiled(40, foreseen=foreseen) for _ in range(3)] == [False, False, True]
 
 
-def in_a_new_process(code, **variables):
-    opening = f"import runpy, sys; globals().update(runpy.run_path({str(Path(__file__))!r}))"
-    done = subprocess.run(
-        [sys.executable, "-c", f"{opening}\n{code}\nprint('numba' in sys.modules)"],
-        env=os.environ | variables,
-        capture_output=True,
-        text=True,
-    )
-    assert done.returncode == 0, done.stderr
-    return done.stdout.split()
+def test_a_kept_kernel_takes_over_sooner(cache, monkeypatch):
+    monkeypatch.setattr(_jit, "LOADING_WORK", 10)
+    assert is_compiled(101)
+    forget()
+    assert [is_compiled(10), is_compiled(1)] == [False, True]
 
 
-def same_bits():
+def test_machine_code_takes_over_where_python_cannot_divide(cache):
+    assert is_compiled(5, share=0.0)
+
+
+def test_an_ordinary_study_is_routed_and_exported_without_the_compiler(cache, tmp_path):
+    hecbridge.route(RATINGS / "gabion-check-dam.toml")
+    hecbridge.export_new(RATINGS / "gabion-check-dam.toml", tmp_path / "out", dry_run=True)
+    assert not _jit._machine_code
+
+
+def test_a_kernel_is_compiled_once_and_rounds_as_python_does(cache):
     x, (ours, pythons) = np.linspace(0.001, 1, 5000), np.empty((2, 5000, 6))
     compiled(maths)(x, ours)
     maths(x, pythons)
     assert_array_equal(ours, pythons)
+    assert [is_loaded(), is_loaded()] == [False, True]
 
 
-def test_kept_code_runs_without_numba_and_rounds_as_python_does():
-    assert [in_a_new_process("same_bits()") for _ in range(2)] == [["True"], ["False"]]
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [("gabion-check-dam", {}), ("samani-cascade", {}), ("riahi-example-2", VALLEY)],
+)
+def test_python_and_the_compiler_give_the_same_bits(name, changes, monkeypatch, tmp_path):
+    study = hecbridge.load_study(RATINGS / f"{name}.toml").replace(changes)
+
+    def answers(way):
+        for (module, attribute), kernel in KERNELS.items():
+            monkeypatch.setattr(module, attribute, way(kernel))
+        exported = hecbridge.export_new(study, tmp_path, to="ras", dry_run=True)
+        return exported.project_error, [dam.outflow.tolist() for dam in hecbridge.route(study).dams]
+
+    assert answers(lambda kernel: partial(run_plain, kernel)) == answers(compiled)
 
 
-def test_kept_code_that_makes_arrays_starts_numba_but_is_not_compiled_again():
-    code = """
-from hecbridge import _notices
-_notices.wait_listeners.append(lambda _: print("compiling"))
-from hecbridge.routing._jit import _entries
-print(compiled(halves)(np.ones(4))[0].sum(), all(_entries.values()))
-"""
-    first, later = in_a_new_process(code), in_a_new_process(code)
-    assert (first, later) == (["compiling", *later], ["2.0", "True", "True"])
+def test_no_kernel_has_a_power_that_the_compiler_rounds_otherwise():
+    found = [
+        f"{function.__module__}: {ast.unparse(node)}"
+        for kernel in KERNELS.values()
+        for function in _jit.with_callees(kernel)
+        for node in ast.walk(ast.parse(inspect.getsource(function)))
+        if isinstance(node, ast.BinOp)
+        and isinstance(node.op, ast.Pow)
+        and isinstance(node.right, ast.Constant)
+        and (node.right.value == 0.5 or float(node.right.value).is_integer())
+    ]
+    assert found == []
 
 
-def test_with_numba_switched_off_python_does_the_work():
-    code = "from hecbridge.routing._jit import _entries as e\n"
-    code += "print(compiled(count_by)(2), any(e.values()))"
-    found = [in_a_new_process(code, NUMBA_DISABLE_JIT=off)[:2] for off in "01"]
-    assert found == [["3", "True"], ["3", "False"]]  # though the first has kept its code
+def test_an_edited_constant_in_another_file_is_compiled_anew(cache, tmp_path):
+    package = tmp_path / "hecbridge"
+    shutil.copytree(Path(hecbridge.__file__).parent, package)
+    (tmp_path / "job.py").write_text(
+        "from hecbridge.hydraulics._trial import FACTOR\n"
+        "from hecbridge.routing._jit import compiled\n"
+        "def scale(x): return FACTOR * x\n"
+        "print(compiled(scale)(10))"
+    )
+
+    def answer(factor, **variables):
+        (package / "hydraulics" / "_trial.py").write_text(f"FACTOR = {factor}")
+        command, environment = [sys.executable, "-B", tmp_path / "job.py"], os.environ | variables
+        return int(subprocess.check_output(command, env=environment, stdin=subprocess.DEVNULL))
+
+    assert [answer(2), answer(3), answer(4, NUMBA_DISABLE_JIT="1")] == [20, 30, 40]
+    assert len(list(cache.iterdir())) == 2
 
 
-def test_labels_that_differ_only_far_along_stay_apart():
-    one, other = (f"{'x' * 2000}.{end}" for end in "ab")
-    assembly = f"""
-        define i64 @choose(i8* %a, i8* %b, i8* %c, i8* %d, i64 %which) {{
-            %is_zero = icmp eq i64 %which, 0
-            br i1 %is_zero, label %{one}, label %{other}
-        {one}: ret i64 10
-        {other}: ret i64 20
-        }}"""
-    choose = loaded(emitted(assembly, "choose"))
-    assert [choose(0, 0, 0, 0, which) for which in (0, 1)] == [10, 20]
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda data: b"",
+        lambda data: data[:-9],
+        lambda data: b"garbage" * 99,
+        lambda data: data[:200] + bytes(50) + data[250:],
+    ],
+    ids=["empty", "cut short", "garbage", "zeros within"],
+)
+def test_a_damaged_file_is_replaced(cache, ending, damage):
+    is_loaded()
+    [file] = cache.rglob(f"*.{ending}")
+    file.write_bytes(damage(file.read_bytes()))
+    assert [is_loaded(), is_loaded()] == [False, True]
 
 
-def test_code_that_calls_what_the_process_lacks_is_not_run():
-    assembly = "declare i64 @absent() define i64 @ask() { %x = call i64 @absent() ret i64 %x }"
-    assert loaded(emitted(assembly, "ask")) is None
+def test_with_nowhere_to_write_the_kernel_still_runs(cache):
+    cache.parent.touch()  # a file where the folder should be stops even root
+    with pytest.warns(UserWarning, match="Set NUMBA_CACHE_DIR"):
+        assert not is_loaded()
+
+
+def test_numba_is_not_let_into_a_folder_that_has_turned_read_only(cache, monkeypatch):
+    is_loaded()
+    [file], os_open, refused = cache.rglob("*.nbi"), os.open, []
+
+    def refusing(path, *args, **kwargs):
+        if Path(path).is_relative_to(file.parent):
+            refused.append(path)
+            assert len(refused) == 1  # on Windows, tempfile would try for ever
+            raise PermissionError(13, "Permission denied", path)
+        return os_open(path, *args, **kwargs)
+
+    monkeypatch.setattr(os, "open", refusing)
+    with pytest.warns(UserWarning, match="Permission denied"):
+        assert not is_loaded()
+
+
+def test_an_account_needs_no_home(cache, monkeypatch):
+    def no_home():
+        raise RuntimeError("Could not determine home directory.")
+
+    for name in ("NUMBA_CACHE_DIR", "LOCALAPPDATA", "XDG_CACHE_HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(Path, "home", no_home)
+    assert not is_compiled(5)
+    with pytest.warns(UserWarning, match="no home folder"):
+        assert not is_loaded()
+
+
+def test_the_cache_is_the_users_and_not_the_installs(cache, tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    for name in ("LOCALAPPDATA", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(tmp_path))
+    is_loaded()
+    [function] = _jit._machine_code.values()
+    assert Path(function.stats.cache_path).is_relative_to(tmp_path / "hecbridge")
+
+
+def test_a_users_own_functions_keep_their_cache(cache, monkeypatch):
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(cache.parent))
+    is_loaded()
+    assert Path(numba.njit(double, cache=True).stats.cache_path).parent == cache.parent
+
+
+def test_only_the_versions_that_were_used_last_are_kept(cache):
+    for age in range(1, 12):
+        (old := cache / f"solvers-{age}").mkdir(parents=True)
+        os.utime(old, (1e9 - 100 * age,) * 2)
+    (cache / "notes").mkdir()
+    is_loaded()
+    wanted = {"notes", f"solvers-{_jit._SOURCES}", *(f"solvers-{age}" for age in range(1, 8))}
+    assert {path.name for path in cache.iterdir()} == wanted

@@ -13,7 +13,7 @@ from hecbridge.hydrology.basin._weather import month_of
 from hecbridge.models.hms._losses import Losses
 from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, Outflow, unconfirmed
 from hecbridge.models.hms._site import Site
-from hecbridge.routing._long_jobs import compiled_when_long
+from hecbridge.routing._jit import compiled_when_long
 
 _DAY = 86400.0
 

@@ -14,7 +14,7 @@ from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
 from hecbridge.hydrology.basin._soil_moisture import Ground, Store, parts_of, soil_moisture
 from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, UNMEASURED, Trust, unconfirmed
 from hecbridge.models.hms._site import Site
-from hecbridge.routing._long_jobs import compiled_when_long
+from hecbridge.routing._jit import compiled_when_long
 
 _STORES = {"none": False, "simple": True}
 _HOUR = 3600.0

@@ -7,7 +7,7 @@ from hecbridge._series import Floats
 from hecbridge.hydraulics._pool import stored
 from hecbridge.hydraulics._rows import Chain, case_of
 from hecbridge.hydrology._floods import flow_at, next_corner, time_scale
-from hecbridge.routing._plain_first import plain_first
+from hecbridge.routing._jit import compiled_when_large, count_work
 from hecbridge.routing.pools._levels import evaluate, start_steady
 from hecbridge.routing.pools._tr_bdf2 import (
     IMPLICIT,
@@ -30,11 +30,17 @@ _SCALE_FLOOR = 0.25  # errors count against this share of the flood until a pool
 _BACKFLOW = 0.01  # and a flood that joins further down counts with this share
 
 
-def _least_seconds(_: Chain, floods: Rows, runs: Rows, pools: Rows, *outputs: Floats) -> float:
-    return 5e-5 * len(runs) * len(pools) * max(outputs[-1].shape[-1], 100)
+def _step_work(chain: Chain, pools: Rows) -> int:
+    """Return the work of one time step, which is more where an outlet is solved by iteration."""
+    return len(pools) * (12 if chain.iterates is None else 50)
 
 
-@plain_first(_least_seconds, compiling=24)
+def _least_work(chains: Chain, floods: Rows, runs: Rows, pools: Rows, *outputs: Floats) -> int:
+    """Return the work of a step to each output time, or of the fewest that a flood needs."""
+    return len(runs) * max(outputs[-1].shape[-1], 100) * _step_work(chains, pools)
+
+
+@compiled_when_large(_least_work, compiling=3_600_000)
 def march_cases(
     chains: Chain,
     floods: Rows,
@@ -102,6 +108,7 @@ def _march(
     time, wanted, row = 0.0, scale / 16, _record(pools, 0.0, times, history, 0)
     while time < run["end"]:
         run["steps"] += 1
+        count_work(_step_work(chain, pools))
         if run["steps"] > run["most_steps"]:
             return TOO_MANY_STEPS
         shortest = 1e-9 * max(scale, time)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hecbridge._points import interpolate
 from hecbridge._series import Floats
-from hecbridge.routing._long_jobs import compiled_when_long
+from hecbridge.routing._jit import compiled_when_long
 
 
 def puls(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.routing._long_jobs import compiled_when_long
+from hecbridge.routing._jit import compiled_when_long
 from hecbridge.routing.reaches._channel import Channel
 
 LOW_FLOW = 0.01  # m3/s; up to this, a subreach only averages

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from hecbridge._errors import SolverError
 from hecbridge._points import interpolate
 from hecbridge._series import Floats
-from hecbridge.routing._plain_first import plain_first
+from hecbridge.routing._jit import compiled_when_large
 from hecbridge.routing.river._banded import BAND_COLUMNS, DIAGONAL, solve_banded, solve_sparse
 from hecbridge.routing.river._ends import BALANCE, fill_ends
 from hecbridge.routing.river._mesh import Mesh, apart, cell_of, node_of, nudged
@@ -131,7 +131,7 @@ def solve(
     return RiverFlow(history[0], history[1], volumes, peaks[0], peaks[1], peaks[2] ** 0.5, lost)
 
 
-@plain_first(lambda mesh, work, state, seconds, *_: 2e-4 * len(state) * len(seconds), 10)
+@compiled_when_large(lambda mesh, work, state, seconds, *_: 60 * len(state) * len(seconds), 1.5e6)
 def _march(
     mesh: Mesh,
     work: _Work,

@@ -9,7 +9,7 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._points import Row, interpolate
 from hecbridge._series import Floats
-from hecbridge.routing._plain_first import plain_first
+from hecbridge.routing._jit import compiled_when_large
 from hecbridge.routing.river._ends import BALANCE, FLOW, RATING, STAGE
 from hecbridge.routing.river._mesh import Mesh, cell_of, water
 from hecbridge.routing.river._preissmann import Node, froude_squared, imbalance, inertia
@@ -121,7 +121,7 @@ def _flows(mesh: Mesh) -> Floats:
     return flows
 
 
-@plain_first(lambda mesh, state, first, last, rough: 5e-4 * (last - first), compiling=4)
+@compiled_when_large(lambda mesh, state, first, last, rough: 150 * (last - first), compiling=6e5)
 def _backwater(mesh: Mesh, state: Floats, first: int, last: int, rough: bool) -> None:
     """Fill in the depths above `last`. If `rough`, there is always one, and it is subcritical."""
     for at in range(last, first - 1, -1):

@@ -1,5 +1,7 @@
 """Reaches, against the closed forms of a linear wave, a characteristic and a shock."""
 
+from collections import defaultdict
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,7 +11,7 @@ from hecbridge.hydrology.basin._base_flow import with_recession
 from hecbridge.hydrology.basin._interception import simple_canopy, simple_surface
 from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
 from hecbridge.hydrology.basin._soil_moisture import Ground, Store, soil_moisture
-from hecbridge.routing import _long_jobs
+from hecbridge.routing import _jit
 from hecbridge.routing.reaches._channel import normal_flows
 from hecbridge.routing.reaches._kinematic_wave import kinematic_wave
 from hecbridge.routing.reaches._muskingum_cunge import muskingum_cunge
@@ -67,12 +69,12 @@ def test_a_long_job_is_compiled_and_gives_the_same(monkeypatch):
 
     def results():
         flows = [m(WIDTH * rain, WIDE, 9e3, 2, 600, 0) for m in (muskingum_cunge, kinematic_wave)]
-        return flows + [_long_jobs.compiled_when_long(job)(*given) for job, given in jobs.items()]
+        return flows + [_jit.compiled_when_long(job)(*given) for job, given in jobs.items()]
 
-    monkeypatch.setattr(_long_jobs, "PLAIN_STEPS", np.inf)
-    with monkeypatch.context() as patch:
-        patch.delattr(_long_jobs, "compiled")
-        plain = results()
-    monkeypatch.setattr(_long_jobs, "PLAIN_STEPS", 0)
+    monkeypatch.setattr(_jit, "_machine_code", {})
+    monkeypatch.setattr(_jit, "_work_done", defaultdict(float))
+    plain = results()
+    assert not _jit._machine_code
+    monkeypatch.setattr(_jit, "_work_done", defaultdict(lambda: np.inf))
     for ours, wanted in zip(results(), plain, strict=True):
-        assert_allclose(ours, wanted, rtol=1e-10, atol=1e-12)
+        np.testing.assert_array_equal(ours, wanted)
