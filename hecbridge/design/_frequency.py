@@ -157,13 +157,13 @@ def _samples(study: Study, samples: int | None, seed: int) -> int:
 def _annual_peaks(study: Study, rarest: float) -> tuple[AnnualPeaks, float]:
     """The inflow's distribution, in the study's units, and the floods' duration."""
     match spec := study.spec.frequency:
-        case schema.Gumbel():
+        case schema.GumbelSpec():
             peaks = extreme_value(spec.location, spec.scale)
-        case schema.Gev():
+        case schema.GevSpec():
             peaks = extreme_value(spec.location, spec.scale, spec.shape)
-        case schema.Lognormal():
+        case schema.LognormalSpec():
             peaks = log_pearson3(spec.ln_mean, spec.ln_sd)
-        case schema.LogPearson3():
+        case schema.LogPearson3Spec():
             ln_10 = math.log(10)
             peaks = log_pearson3(spec.log10_mean * ln_10, spec.log10_sd * ln_10, spec.skew)
         case None:

@@ -14,15 +14,15 @@ from hecbridge.report._page import Cell, Section, Table, unit_text
 from hecbridge.report._paths import without_folders
 from hecbridge.study._fields import (
     Measures,
+    Spec,
     as_list,
     dimension_of_field,
     is_array_of_tables,
     is_unset,
 )
-from hecbridge.study._fields import Table as StudyTable
 from hecbridge.study._model import Study
-from hecbridge.study.dams._outlets import Pipe
-from hecbridge.study.dams._schema import Rockfill
+from hecbridge.study.dams._outlets import PipeSpec
+from hecbridge.study.dams._schema import RockfillSpec
 from hecbridge.study.floods._as_read import storms_as_read
 
 _LAW_DEFAULTS = ("a", "b", "kt")  # they mean nothing under a law that does not use them
@@ -74,7 +74,7 @@ def _span(seconds: float) -> str:
 
 
 def _rows(
-    key: str, table: StudyTable, typed: dict[str, Any], units: UnitSystem
+    key: str, table: Spec, typed: dict[str, Any], units: UnitSystem
 ) -> Iterator[list[str | Cell]]:
     """A table's own row, then those of the tables in it."""
     if values := "; ".join(_pairs(table, typed, units, is_named=key != "dam")):
@@ -83,10 +83,10 @@ def _rows(
 
 
 def _inner_rows(
-    prefix: str, table: StudyTable, typed: dict[str, Any], units: UnitSystem, skip: str = ""
+    prefix: str, table: Spec, typed: dict[str, Any], units: UnitSystem, skip: str = ""
 ) -> Iterator[list[str | Cell]]:
     for name, value in table:
-        tables = [value] if isinstance(value, StudyTable) else value
+        tables = [value] if isinstance(value, Spec) else value
         if is_array_of_tables(tables) and name != skip:
             for one, as_typed in zip(tables, _arrays(typed.get(name), len(tables)), strict=True):
                 yield from _rows(prefix + name, one, as_typed, units)
@@ -98,11 +98,9 @@ def _arrays(typed: object, count: int) -> list[dict[str, Any]]:
     return tables if isinstance(tables, list) and len(tables) == count else [{}] * count
 
 
-def _pairs(
-    table: StudyTable, typed: dict[str, Any], units: UnitSystem, is_named: bool
-) -> Iterator[str]:
+def _pairs(table: Spec, typed: dict[str, Any], units: UnitSystem, is_named: bool) -> Iterator[str]:
     values = dict(table)
-    if isinstance(table, Pipe) and is_unset(table.entrance_loss):
+    if isinstance(table, PipeSpec) and is_unset(table.entrance_loss):
         values["entrance_loss"] = (INLETS | CHARTS)[table.inlet].entrance_loss
     for name in sorted(values, key=lambda name: name not in ("name", "kind")):
         value, dimension = values[name], dimension_of_field(table, name)
@@ -118,15 +116,15 @@ def _pairs(
             yield _unbroken(f"{name} = ") + text
 
 
-def _is_idle(table: StudyTable, name: str, value: object) -> bool:
+def _is_idle(table: Spec, name: str, value: object) -> bool:
     """Whether a key is not given, is a table of its own, or has no bearing."""
     if value in (None, []) or is_unset(value):
         return True
-    if isinstance(table, Rockfill):
+    if isinstance(table, RockfillSpec):
         unused = name in _LAW_DEFAULTS and name not in LAWS[table.law].uses
         if unused or (name == "side_slope" and table.section):
             return True
-    return isinstance(value, StudyTable) or is_array_of_tables(value)
+    return isinstance(value, Spec) or is_array_of_tables(value)
 
 
 def _quantity(value: float, typed: object, dimension: Dimension | None, units: UnitSystem) -> str:

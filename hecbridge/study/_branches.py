@@ -14,7 +14,7 @@ from hecbridge.study._fields import is_unset
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study
 from hecbridge.study._rules import warn_of_step
-from hecbridge.study.dams._schema import ChannelStorage
+from hecbridge.study.dams._schema import ChannelStorageSpec
 
 
 def study_for_a_model(study: StudyLike) -> Study:
@@ -105,7 +105,7 @@ def _event_on(event: Event, numbers: Sequence[int]) -> Event:
 def _as_written(study: Study, number: int) -> Dam:
     """Return a dam whose pool no longer ends at the dam that the study lists before it."""
     dam, written = study.dams[number], study.spec.dam[number].storage
-    if isinstance(written, ChannelStorage) and is_unset(written.length):
+    if isinstance(written, ChannelStorageSpec) and is_unset(written.length):
         assert isinstance(dam.storage, Channel)
         return replace(dam, storage=replace(dam.storage, length=math.inf))
     return dam

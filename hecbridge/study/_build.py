@@ -55,7 +55,7 @@ def build_study(cls: type[_S], spec: schema.StudyFile, path: Path, base: _S | No
     )
 
 
-def _reach(spec: schema.Reach, units: UnitSystem) -> Channel:
+def _reach(spec: schema.ReachSpec, units: UnitSystem) -> Channel:
     si = in_si(spec, units)
     del si["stations"]
     return Channel(**si)
@@ -79,13 +79,13 @@ def _tailwater(
     spec: schema.Tailwater | None, dam: Dam, sources: Sources, base: StudyContents | None
 ) -> Tailwater:
     match spec:
-        case schema.FixedTailwater():
+        case schema.FixedTailwaterSpec():
             return FixedStage(**in_si(spec, sources.units))
-        case schema.ChannelTailwater():
+        case schema.ChannelTailwaterSpec():
             si = in_si(spec, sources.units)
             si["invert"] = given(si["invert"], None)
             return Channel(**si)
-        case schema.TableTailwater() | schema.RasTailwater():
+        case schema.TableTailwaterSpec() | schema.RasTailwaterSpec():
             return base.tailwater if base else sources.tailwater_rating(spec, dam)
         case _:
             return None

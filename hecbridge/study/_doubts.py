@@ -7,7 +7,7 @@ from typing import Any
 
 from hecbridge._units import Dimension, UnitSystem, si_factor, six_digits
 from hecbridge.study._contents import StudyContents, dam_key
-from hecbridge.study._fields import Table, as_list, dimension_of_field, is_array_of_tables
+from hecbridge.study._fields import Spec, as_list, dimension_of_field, is_array_of_tables
 from hecbridge.study._keys import labels
 from hecbridge.study.dams._doubts import shape_doubts
 from hecbridge.study.floods import _schema as schema
@@ -82,14 +82,14 @@ def doubts(study: StudyContents) -> Iterator[Doubt]:
 
 
 def _out_of_range(
-    table: Table, typed: Mapping[str, Any], prefix: str, shown: str, units: UnitSystem
+    table: Spec, typed: Mapping[str, Any], prefix: str, shown: str, units: UnitSystem
 ) -> Iterator[Doubt]:
     """`shown` is the `prefix` with the names that pick a table from an array of them."""
-    if isinstance(table, schema.BaseFlow | schema.Changes):
+    if isinstance(table, schema.BaseFlowSpec | schema.ChangesSpec):
         prefix = "inflow."  # wherever a flood's keys stand
     for name, value in table:
         key = prefix + name
-        if isinstance(value, Table):
+        if isinstance(value, Spec):
             yield from _out_of_range(
                 value, typed.get(name, {}), f"{key}.", f"{shown}{name}.", units
             )
@@ -107,7 +107,7 @@ def _out_of_range(
 
 
 def _telling_number(
-    table: Table, name: str, typed: Any
+    table: Spec, name: str, typed: Any
 ) -> tuple[float, Dimension | None, bool] | None:
     """A key's value, its dimension, and whether it is bare. Of `depths`, the last bare one."""
     value = getattr(table, name)

@@ -19,7 +19,7 @@ SANE_SIZES = f"between {_SMALLEST:g} and {_LARGEST:g} in size"
 _T = TypeVar("_T")
 
 
-class Table(BaseModel):
+class Spec(BaseModel):
     """A table of the study file."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
@@ -88,7 +88,7 @@ def dimension_of_field(table: BaseModel, name: str) -> Dimension | None:
     return next((mark.dimension for mark in marks if isinstance(mark, Measures)), None)
 
 
-def in_si(table: Table, units: UnitSystem) -> dict[str, Any]:
+def in_si(table: Spec, units: UnitSystem) -> dict[str, Any]:
     """A table's keys but for its kind, with every quantity in SI."""
     values = {}
     for name, value in table:
@@ -104,7 +104,7 @@ def as_list(value: object) -> Any:
 
 
 def is_array_of_tables(value: object) -> bool:
-    return isinstance(value, list) and any(isinstance(item, Table) for item in value[:1])
+    return isinstance(value, list) and any(isinstance(item, Spec) for item in value[:1])
 
 
 def is_unset(value: object) -> bool:
@@ -137,7 +137,7 @@ Factor = Annotated[Number, POSITIVE]
 Name = Annotated[str, Field(pattern=r"\S")]
 
 
-class Columns(Table):
+class ColumnsSpec(Spec):
     """The heading of the column that holds each quantity, where several could be meant."""
 
     stage: Name | None = None
@@ -147,7 +147,7 @@ class Columns(Table):
     time: Name | None = None
 
 
-class FileTable(Table):
+class FileTableSpec(Spec):
     """The keys that name a file, and settle what the file leaves open."""
 
     file: Name | None = None
@@ -155,4 +155,4 @@ class FileTable(Table):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
-    columns: Columns | None = None
+    columns: ColumnsSpec | None = None

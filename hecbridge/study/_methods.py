@@ -8,7 +8,7 @@ from hecbridge.hydraulics.outlets._riser import Riser
 from hecbridge.hydraulics.outlets._rock import ValleyRock, rock_outlets
 from hecbridge.study._model import Study
 from hecbridge.study.floods._changes import flood_tables, own_tables
-from hecbridge.study.floods._schema import Storm
+from hecbridge.study.floods._schema import StormSpec
 
 
 def methods_of(study: Study) -> frozenset[str]:
@@ -46,7 +46,7 @@ def _flood_methods(study: Study) -> Iterator[str]:
         yield "side-inflow"
     for inflow in (one.table for one in (tables.inflow, tables.before, *tables.sides) if one):
         yield from ("level-pool", f"inflow-{inflow.kind}")
-        if isinstance(inflow, Storm) and inflow.depths:
+        if isinstance(inflow, StormSpec) and inflow.depths:
             yield "inflow-blocks"
-        elif isinstance(inflow, Storm) and isinstance(inflow.pattern, str):
+        elif isinstance(inflow, StormSpec) and isinstance(inflow.pattern, str):
             yield "inflow-named-storm"

@@ -13,7 +13,7 @@ from hecbridge.models.ras._plans import plans_named
 from hecbridge.models.ras._pool import site_ground
 from hecbridge.models.ras._tailwater import river_tailwater
 from hecbridge.study._ras_storage import open_geometry
-from hecbridge.study._schema import RasTailwater
+from hecbridge.study._schema import RasTailwaterSpec
 
 # m3/s. With twenty to a decade, chords follow a channel's rating to 0.05% of the depth.
 _FLOWS = np.geomspace(1e-3, 1e5, 161)
@@ -22,7 +22,9 @@ _TRICKLE = 0.01  # m3/s: a first row as low as this stands for no flow
 _TOP = 3  # dam heights, as for a pool
 
 
-def ras_tailwater(path: Path, spec: RasTailwater, dam: Dam, place: str) -> tuple[Floats, Floats]:
+def ras_tailwater(
+    path: Path, spec: RasTailwaterSpec, dam: Dam, place: str
+) -> tuple[Floats, Floats]:
     """Stage and flow in SI, at the first cross section below the dam."""
     element = "/".join(part for part in (spec.reach, spec.station) if part)
     plan, *others = plans_named(path, find_project(path), spec.plan)

@@ -14,45 +14,51 @@ from hecbridge.study._fields import (
     Ratio,
     Size,
     Span,
-    Table,
+    Spec,
     as_list,
 )
-from hecbridge.study.dams._schema import Dam, Rating, Trapezoid
-from hecbridge.study.floods._schema import Changes, Criteria, DesignFlood, Frequency, Inflow
+from hecbridge.study.dams._schema import DamSpec, RatingSpec, TrapezoidSpec
+from hecbridge.study.floods._schema import (
+    ChangesSpec,
+    CriteriaSpec,
+    DesignFloodSpec,
+    Frequency,
+    Inflow,
+)
 
 
-class FreeTailwater(Table):
+class FreeTailwaterSpec(Spec):
     """Nothing backs up on the dam."""
 
     kind: Literal["free"]
 
 
-class FixedTailwater(Table):
+class FixedTailwaterSpec(Spec):
     """A lake or sea at one elevation."""
 
     kind: Literal["fixed"]
     stage: Length
 
 
-class ManningChannel(Trapezoid):
+class ManningChannelSpec(TrapezoidSpec):
     slope: Annotated[Ratio, Field(gt=0, lt=1)]
     manning_n: Annotated[Number, Field(gt=0, le=1)]
 
 
-class ChannelTailwater(ManningChannel):
+class ChannelTailwaterSpec(ManningChannelSpec):
     """Normal depth in a channel below the last dam. `invert` is the elevation of its bed."""
 
     kind: Literal["channel"]
     invert: Length = UNSET
 
 
-class TableTailwater(Rating):
+class TableTailwaterSpec(RatingSpec):
     """The rating of the river below the last dam."""
 
     kind: Literal["table"]
 
 
-class RasTailwater(Table):
+class RasTailwaterSpec(Spec):
     """The river of a HEC-RAS plan, solved below the last dam's station."""
 
     kind: Literal["ras"]
@@ -62,14 +68,14 @@ class RasTailwater(Table):
     plan: str | None = None
 
 
-class Reach(ManningChannel):
+class ReachSpec(ManningChannelSpec):
     """A channel that ends at the first dam, routed by Saint-Venant."""
 
     length: Size
     stations: list[Offset] | None = None  # distances upstream of the dam
 
 
-class Run(Table):
+class RunSpec(Spec):
     """The period and the output step."""
 
     duration: Span = UNSET
@@ -77,24 +83,30 @@ class Run(Table):
     start: NaiveDatetime | None = None
 
 
-Tailwater = FreeTailwater | FixedTailwater | ChannelTailwater | TableTailwater | RasTailwater
+Tailwater = (
+    FreeTailwaterSpec
+    | FixedTailwaterSpec
+    | ChannelTailwaterSpec
+    | TableTailwaterSpec
+    | RasTailwaterSpec
+)
 
 
-class StudyFile(Table):
+class StudyFile(Spec):
     """A hecbridge study: dams, upstream first, and the flood that they receive."""
 
     format_version: Literal[1] = 1
     name: Name | None = None
     units: Literal["SI", "US"] = "SI"
-    dam: list[Dam] = Field(min_length=1, max_length=DAMS.most)
+    dam: list[DamSpec] = Field(min_length=1, max_length=DAMS.most)
     tailwater: Tailwater | None = Field(None, discriminator="kind")
     inflow: Inflow | None = Field(None, discriminator="kind")
     flood: Annotated[
-        list[DesignFlood],
-        BeforeValidator(as_list, json_schema_input_type=DesignFlood | list[DesignFlood]),
+        list[DesignFloodSpec],
+        BeforeValidator(as_list, json_schema_input_type=DesignFloodSpec | list[DesignFloodSpec]),
     ] = Field(default_factory=list, max_length=FLOODS.most)
-    before: Changes | None = None
-    criteria: Criteria | None = None
-    reach: Reach | None = None
+    before: ChangesSpec | None = None
+    criteria: CriteriaSpec | None = None
+    reach: ReachSpec | None = None
     frequency: Frequency | None = Field(None, discriminator="distribution")
-    run: Run = Field(default_factory=Run)
+    run: RunSpec = Field(default_factory=RunSpec)

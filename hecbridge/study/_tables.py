@@ -15,11 +15,11 @@ from hecbridge.files._text import find_file
 from hecbridge.formats._variables import DIMENSIONS, variable_of
 from hecbridge.hydraulics._dam import Curve, Dam, Ground
 from hecbridge.hydraulics._storage import conic_storage
-from hecbridge.study._fields import FileTable
-from hecbridge.study._schema import RasTailwater
+from hecbridge.study._fields import FileTableSpec
+from hecbridge.study._schema import RasTailwaterSpec
 from hecbridge.study._unlikely import question_pool, question_values
 from hecbridge.study.dams import _schema as schema
-from hecbridge.study.floods._schema import Series
+from hecbridge.study.floods._schema import SeriesSpec
 
 if TYPE_CHECKING:
     from hecbridge.formats.tables._options import TableOptions
@@ -34,10 +34,14 @@ class Sources:
     dam_above: tuple[str | None, str | None] | None = None  # where the last RAS pool's dam stood
 
     def storage(
-        self, spec: schema.StorageTable | schema.RasStorage, key: str, invert: float, crest: float
+        self,
+        spec: schema.StorageTableSpec | schema.RasStorageSpec,
+        key: str,
+        invert: float,
+        crest: float,
     ) -> Curve:
         """A stage-storage table that starts at or below the invert."""
-        if isinstance(spec, schema.RasStorage):
+        if isinstance(spec, schema.RasStorageSpec):
             from hecbridge.study._ras_storage import ras_storage
 
             path, place = self.find(spec.file, key), f"{self.study}: {key}"
@@ -77,7 +81,7 @@ class Sources:
             )
         return Curve(stage, volume)
 
-    def outlet_rating(self, spec: schema.Rating, key: str, invert: float) -> Curve:
+    def outlet_rating(self, spec: schema.RatingSpec, key: str, invert: float) -> Curve:
         """A rating that starts at zero flow."""
         stage, _, flow = self._columns(spec, key, ("discharge",))
         if flow[0] > 0 and stage[0] > invert:
@@ -85,9 +89,9 @@ class Sources:
             return Curve(np.insert(stage, 0, invert), np.insert(flow, 0, 0.0))
         return Curve(stage, flow)
 
-    def tailwater_rating(self, spec: schema.Rating | RasTailwater, dam: Dam) -> Curve:
+    def tailwater_rating(self, spec: schema.RatingSpec | RasTailwaterSpec, dam: Dam) -> Curve:
         """A rating that starts at zero flow."""
-        if isinstance(spec, RasTailwater):
+        if isinstance(spec, RasTailwaterSpec):
             from hecbridge.study._ras_tailwater import ras_tailwater
 
             path = self.find(spec.file, "tailwater")
@@ -105,7 +109,7 @@ class Sources:
         )
         return Curve(np.insert(stage, 0, dry), np.insert(flow, 0, 0.0))
 
-    def ground(self, spec: schema.Section, key: str) -> Ground:
+    def ground(self, spec: schema.SectionSpec, key: str) -> Ground:
         """A section whose stations never fall."""
         place, (station, elevation) = f"{self.study}: {key}", self._survey(spec, key)
         if len(station) != len(elevation) or len(station) < 3:
@@ -124,7 +128,7 @@ class Sources:
             raise InputError(f"{place}: the section has no width. Check its stations.")
         return Ground(station, elevation)
 
-    def _survey(self, spec: schema.Section, key: str) -> tuple[Floats, Floats]:
+    def _survey(self, spec: schema.SectionSpec, key: str) -> tuple[Floats, Floats]:
         station: object = spec.station
         if (
             isinstance(station, list)
@@ -145,7 +149,7 @@ class Sources:
             return ras_survey(path, spec.reach, str(station or ""), f"{self.study}: {key}")
         return table_survey(path, spec, self.units)
 
-    def inflow(self, spec: Series, key: str) -> tuple[Floats, Floats, datetime | None]:
+    def inflow(self, spec: SeriesSpec, key: str) -> tuple[Floats, Floats, datetime | None]:
         """Seconds from the first value, flows, and the time of the first value."""
         from hecbridge.study._table_files import read_flow_series
 
@@ -154,7 +158,7 @@ class Sources:
         return series.seconds - series.seconds[0], series.values, series.start
 
     def _columns(
-        self, spec: schema.StorageTable | schema.Rating, key: str, names: tuple[str, ...]
+        self, spec: schema.StorageTableSpec | schema.RatingSpec, key: str, names: tuple[str, ...]
     ) -> tuple[Floats, str, Floats]:
         """Stage, and the one of `names` that is given."""
         place = f"{self.study}: {key}"
@@ -223,7 +227,7 @@ class Sources:
         )
 
 
-def _options(spec: FileTable) -> "TableOptions":
+def _options(spec: FileTableSpec) -> "TableOptions":
     from hecbridge.formats.tables._options import TableOptions
 
     return TableOptions(

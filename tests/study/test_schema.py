@@ -4,6 +4,7 @@ python -m study.test_schema
 """
 
 import json
+import re
 from pathlib import Path
 
 import jsonschema
@@ -30,7 +31,9 @@ def generated():
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "hecbridge study",
     }
-    return dialect | tidy(StudyFile.model_json_schema())
+    # Editors show the names of the tables, where the suffix of our classes would mean nothing.
+    text = re.sub(r'(?<=\w)Spec"', '"', json.dumps(StudyFile.model_json_schema()))
+    return dialect | tidy(json.loads(text))
 
 
 def keys(schema):

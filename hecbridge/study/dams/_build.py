@@ -17,7 +17,7 @@ from hecbridge.study.dams._outlets import weir_coefficient
 
 
 def build_dam(
-    spec: schema.Dam,
+    spec: schema.DamSpec,
     names: list[str],
     index: int,
     sources: Sources,
@@ -54,10 +54,10 @@ def build_dam(
 
 
 def _outlets(
-    spec: schema.Dam, key: str, invert: float, sources: Sources, base: Dam | None
+    spec: schema.DamSpec, key: str, invert: float, sources: Sources, base: Dam | None
 ) -> Iterator[Outlet]:
     for index, (own, name, table) in enumerate(spec.outlets(key)):
-        if not isinstance(table, schema.OutletRating):
+        if not isinstance(table, schema.OutletRatingSpec):
             yield replace(table.build(sources.units, f"{sources.study}: {own}"), name=name)
         elif base:
             yield base.outlets[index]
@@ -71,20 +71,22 @@ def _storage(
     units = sources.units
     si, length = in_si(spec, units), units.factor("length")
     match spec:
-        case schema.AreaPower():
+        case schema.AreaPowerSpec():
             return PowerStorage(spec.k * units.factor("area") / length**spec.n, si["z0"], spec.n)
-        case schema.VolumePower():
+        case schema.VolumePowerSpec():
             k = spec.k * units.factor("volume") / length**spec.n
             return PowerStorage(k * spec.n, 0.0, spec.n - 1)
-        case schema.Prism():
+        case schema.PrismSpec():
             return PowerStorage(si["area"])
-        case schema.ChannelStorage():
+        case schema.ChannelStorageSpec():
             return Channel(**si | {"length": given(si["length"], math.inf)})
         case _:
             return sources.storage(spec, key, invert, invert + height)
 
 
-def _rockfill(spec: schema.Rockfill, key: str, sources: Sources, base: Rockfill | None) -> Rockfill:
+def _rockfill(
+    spec: schema.RockfillSpec, key: str, sources: Sources, base: Rockfill | None
+) -> Rockfill:
     units, place = sources.units, f"{sources.study}: {key}"
     si, length = in_si(spec, units), units.factor("length")
     for name in LAWS[spec.law].needs:

@@ -34,7 +34,7 @@ def outlet_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]
             yield from _rating_faults(
                 outlet, study, index, own, "drowned" in table.model_fields_set
             )
-        elif isinstance(table, schema.OutletTable):
+        elif isinstance(table, schema.OutletSpec):
             yield _height_fault(outlet, table.level, dam.height, own, "dam")
             yield from _own_faults(outlet, table, dam, own)
 
@@ -117,7 +117,7 @@ def _pipe_faults(pipe: Pipe, dam: Dam, key: str, size: str) -> Iterator[Fault]:
     )
 
 
-def _riser_faults(riser: Riser, table: schema.Riser, dam: Dam, key: str) -> Iterator[Fault]:
+def _riser_faults(riser: Riser, table: schema.RiserSpec, dam: Dam, key: str) -> Iterator[Fault]:
     yield weir_fault(riser.coefficient, f"{key}.coefficient")
     openings = [*keyed(f"{key}.weir", table.weir), *keyed(f"{key}.orifice", table.orifice)]
     parts = (riser.barrel, *riser.weirs, *riser.orifices)

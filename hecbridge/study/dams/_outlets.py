@@ -21,20 +21,20 @@ from hecbridge.study._fields import (
     Offset,
     Ratio,
     Size,
-    Table,
+    Spec,
     as_list,
     given,
     in_si,
     is_unset,
 )
 
-_Table = TypeVar("_Table", bound=Table)
+_Table = TypeVar("_Table", bound=Spec)
 
 NONE: Any = Field(default_factory=list)
 Count = Annotated[Number, Field(ge=1, le=1000)]
 
 
-def one_or_more(table: type[Table]) -> Any:
+def one_or_more(table: type[Spec]) -> Any:
     """Lets a list of tables be written as one table too."""
     return BeforeValidator(as_list, json_schema_input_type=table | list[table])  # type: ignore[valid-type]
 
@@ -50,7 +50,7 @@ def weir_coefficient(written: float, units: UnitSystem, default: float) -> float
     return given(written * math.sqrt(units.factor("length")), default)
 
 
-class OutletTable(Table):
+class OutletSpec(Spec):
     """A table that describes one outlet."""
 
     name: Name | None = None
@@ -73,7 +73,7 @@ def _sizes(si: dict[str, Any], sides: tuple[str, str], place: str) -> tuple[Any,
     return (one, other, False) if is_unset(diameter) else (diameter, diameter, True)
 
 
-class Weir(OutletTable):
+class WeirSpec(OutletSpec):
     """A weir whose crest is measured from the invert."""
 
     crest: Offset
@@ -88,7 +88,7 @@ class Weir(OutletTable):
         return _weir.Spillway(si["crest"], si["length"], coefficient, self.side_slope, notch)
 
 
-class Spillway(Weir):
+class SpillwaySpec(WeirSpec):
     """A weir beside the dam, or a notch that is cut into its rock."""
 
     notch: StrictBool = False
@@ -97,7 +97,7 @@ class Spillway(Weir):
         return self.weir(units, _weir.WEIR_COEFFICIENT, self.notch)
 
 
-class Orifice(OutletTable):
+class OrificeSpec(OutletSpec):
     """A round or rectangular opening whose sill is measured from the invert.
 
     With a `centerline` in place of the sill, its whole area acts at that height, as in HEC-HMS.
@@ -134,7 +134,7 @@ def _known_inlet(written: str) -> str:
     )
 
 
-class Pipe(OutletTable):
+class PipeSpec(OutletSpec):
     """A culvert whose inlet's invert, `sill`, is measured from the dam's."""
 
     diameter: Size = UNSET
@@ -162,13 +162,13 @@ class Pipe(OutletTable):
         return _pipe.Pipe(*barrel, inlet, loss, si["sill"], self.count)
 
 
-class Barrel(Pipe):
+class BarrelSpec(PipeSpec):
     """The pipe that drains a riser. It may start below the dam's invert."""
 
     sill: Length = 0.0
 
 
-class Riser(OutletTable):
+class RiserSpec(OutletSpec):
     """A shaft with an open top at `crest`, openings in its side, and a barrel."""
 
     crest: Offset
@@ -176,9 +176,9 @@ class Riser(OutletTable):
     width: Size = UNSET
     length: Size = UNSET
     coefficient: Factor = UNSET
-    orifice: Annotated[list[Orifice], one_or_more(Orifice)] = NONE
-    weir: Annotated[list[Weir], one_or_more(Weir)] = NONE
-    barrel: Barrel
+    orifice: Annotated[list[OrificeSpec], one_or_more(OrificeSpec)] = NONE
+    weir: Annotated[list[WeirSpec], one_or_more(WeirSpec)] = NONE
+    barrel: BarrelSpec
 
     level = "crest"
 

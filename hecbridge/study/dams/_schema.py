@@ -13,7 +13,7 @@ from hecbridge.study._fields import (
     Area,
     Degrees,
     Factor,
-    FileTable,
+    FileTableSpec,
     Flow,
     Length,
     Name,
@@ -21,16 +21,16 @@ from hecbridge.study._fields import (
     Offset,
     Ratio,
     Size,
-    Table,
+    Spec,
     Volume,
 )
 from hecbridge.study.dams._outlets import (
     NONE,
-    Orifice,
-    OutletTable,
-    Pipe,
-    Riser,
-    Spillway,
+    OrificeSpec,
+    OutletSpec,
+    PipeSpec,
+    RiserSpec,
+    SpillwaySpec,
     keyed,
     one_or_more,
 )
@@ -51,7 +51,7 @@ LawName = Literal[
 ]
 
 
-class AreaPower(Table):
+class AreaPowerSpec(Spec):
     """Area = k (depth + z0)^n."""
 
     kind: Literal["area-power"]
@@ -60,7 +60,7 @@ class AreaPower(Table):
     n: Annotated[Number, Field(ge=0, le=10)]
 
 
-class VolumePower(Table):
+class VolumePowerSpec(Spec):
     """Volume = k depth^n."""
 
     kind: Literal["volume-power"]
@@ -68,19 +68,19 @@ class VolumePower(Table):
     n: Annotated[Number, Field(ge=1, le=11)]
 
 
-class Prism(Table):
+class PrismSpec(Spec):
     """A pool with vertical sides."""
 
     kind: Literal["prism"]
     area: Annotated[Area, POSITIVE]
 
 
-class Trapezoid(Table):
+class TrapezoidSpec(Spec):
     bottom_width: Offset
     side_slope: Annotated[Number, NOT_NEGATIVE] = 0.0
 
 
-class ChannelStorage(Trapezoid):
+class ChannelStorageSpec(TrapezoidSpec):
     """The level pool that backs up a trapezoidal channel."""
 
     kind: Literal["channel"]
@@ -88,7 +88,7 @@ class ChannelStorage(Trapezoid):
     length: Size = UNSET
 
 
-class StorageTable(FileTable):
+class StorageTableSpec(FileTableSpec):
     """A file, or `stage` with `storage` or `area`."""
 
     kind: Literal["table"]
@@ -97,7 +97,7 @@ class StorageTable(FileTable):
     area: list[Area] | None = None
 
 
-class RasStorage(Table):
+class RasStorageSpec(Spec):
     """A HEC-RAS storage area, or the cross sections upstream of the dam."""
 
     kind: Literal["ras"]
@@ -112,14 +112,14 @@ def _or_river_station(value: object, as_stations: Callable[[object], Any]) -> An
     return str(value) if is_single else as_stations(value)
 
 
-class SurveyColumns(Table):
+class SurveyColumnsSpec(Spec):
     """The heading of each of a section's columns, where several could be meant."""
 
     station: Name | None = None
     elevation: Name | None = None
 
 
-class Section(Table):
+class SectionSpec(Spec):
     """The ground across the dam: two arrays, a file of them, or a HEC-RAS cross section."""
 
     # With a HEC-RAS file this is text: the cross section's river station.
@@ -133,15 +133,15 @@ class Section(Table):
     sheet: str | None = None
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
-    columns: SurveyColumns | None = None
+    columns: SurveyColumnsSpec | None = None
 
 
-class Rockfill(Table):
+class RockfillSpec(Spec):
     """Flow through the body of the dam, and over its crest."""
 
     width: Offset = UNSET
     side_slope: Annotated[Number, NOT_NEGATIVE] = 0.0
-    section: Section | None = None
+    section: SectionSpec | None = None
     length: Size
     bed_slope: Annotated[Ratio, Field(ge=0, lt=1)] = 0.0
     sill: Offset = 0.0
@@ -161,24 +161,31 @@ class Rockfill(Table):
     crest_coefficient: Factor = UNSET
 
 
-class Rating(FileTable):
+class RatingSpec(FileTableSpec):
     """A file, or `stage` with `discharge`."""
 
     stage: list[Length] | None = None
     discharge: list[Flow] | None = None
 
 
-class OutletRating(Rating):
+class OutletRatingSpec(RatingSpec):
     """An outlet's discharge against the pool's stage, and how a tailwater reduces it."""
 
     name: Name | None = None
     drowned: Literal["weir", "pipe", "none"] = "weir"
 
 
-Storage = AreaPower | VolumePower | Prism | ChannelStorage | StorageTable | RasStorage
+Storage = (
+    AreaPowerSpec
+    | VolumePowerSpec
+    | PrismSpec
+    | ChannelStorageSpec
+    | StorageTableSpec
+    | RasStorageSpec
+)
 
 
-class Dam(Table):
+class DamSpec(Spec):
     """One dam and its pool."""
 
     name: Name | None = None
@@ -188,14 +195,14 @@ class Dam(Table):
     sediment: Offset = 0.0
     inflow: Inflow | None = Field(None, discriminator="kind")  # joins at this pool
     storage: Storage | None = Field(None, discriminator="kind")
-    rockfill: Rockfill | None = None
-    spillway: Annotated[list[Spillway], one_or_more(Spillway)] = NONE
-    orifice: Annotated[list[Orifice], one_or_more(Orifice)] = NONE
-    pipe: Annotated[list[Pipe], one_or_more(Pipe)] = NONE
-    riser: Annotated[list[Riser], one_or_more(Riser)] = NONE
-    rating: Annotated[list[OutletRating], one_or_more(OutletRating)] = NONE
+    rockfill: RockfillSpec | None = None
+    spillway: Annotated[list[SpillwaySpec], one_or_more(SpillwaySpec)] = NONE
+    orifice: Annotated[list[OrificeSpec], one_or_more(OrificeSpec)] = NONE
+    pipe: Annotated[list[PipeSpec], one_or_more(PipeSpec)] = NONE
+    riser: Annotated[list[RiserSpec], one_or_more(RiserSpec)] = NONE
+    rating: Annotated[list[OutletRatingSpec], one_or_more(OutletRatingSpec)] = NONE
 
-    def outlets(self, key: str) -> Iterator[tuple[str, str, OutletTable | OutletRating]]:
+    def outlets(self, key: str) -> Iterator[tuple[str, str, OutletSpec | OutletRatingSpec]]:
         """Each outlet's key, under the dam's `key`; its name; and its table."""
         for kind, tables in self:
             for own, table in keyed(kind, tables if isinstance(tables, list) else []):

@@ -11,10 +11,10 @@ from hecbridge._units import UnitSystem
 from hecbridge.formats._sources import identify
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._sections import read_section
-from hecbridge.study.dams._schema import Section
+from hecbridge.study.dams._schema import SectionSpec
 
 
-def table_survey(path: Path, spec: Section, units: UnitSystem) -> tuple[Floats, Floats]:
+def table_survey(path: Path, spec: SectionSpec, units: UnitSystem) -> tuple[Floats, Floats]:
     """Stations and elevations in SI, from a CSV file or a workbook."""
     if identify(path) != "table":
         raise InputError(

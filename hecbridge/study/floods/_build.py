@@ -59,22 +59,22 @@ class FloodBuilder:
         if keyed is None:
             return None, None
         spec, si = keyed.table, in_si(keyed.table, self.sources.units)
-        if isinstance(spec, schema.Series | schema.Storm):
+        if isinstance(spec, schema.SeriesSpec | schema.StormSpec):
             flood, start = self._hydrograph(spec, keyed.key)
             if scale != 1:  # no longer the runoff of its storm
                 flood = SeriesFlood(flood.seconds, flood.flow * scale)
             return replace(flood, base_flow=si["base_flow"]), start
-        if isinstance(spec, schema.Exponential):
+        if isinstance(spec, schema.ExponentialSpec):
             si["time_to_peak"] = given(spec.time_to_peak, LAGS_TO_PEAK * spec.lag)
         return ShapedFlood(spec.kind, **si | {"peak": si["peak"] * scale}), None
 
     def _hydrograph(
-        self, spec: schema.Series | schema.Storm, key: str
+        self, spec: schema.SeriesSpec | schema.StormSpec, key: str
     ) -> tuple[SeriesFlood, datetime | None]:
         written = repr([pair for pair in spec if pair[0] != "base_flow"])
         if written in self.known:
             return self.known[written]
-        if isinstance(spec, schema.Series):
+        if isinstance(spec, schema.SeriesSpec):
             seconds, flow, start = self.sources.inflow(spec, key)
             self.known[written] = SeriesFlood(seconds, flow), start
         else:

@@ -7,9 +7,9 @@ from typing import Any, get_args
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.study._contents import dam_key, dam_names
-from hecbridge.study._fields import Table
+from hecbridge.study._fields import Spec
 from hecbridge.study._schema import StudyFile
-from hecbridge.study.floods._schema import Changes, DesignFlood, Inflow, Storm
+from hecbridge.study.floods._schema import ChangesSpec, DesignFloodSpec, Inflow, StormSpec
 
 _KINDS = {get_args(table.model_fields["kind"].annotation)[0]: table for table in get_args(Inflow)}
 _RAIN = ("depth", "duration", "pattern", "depths", "return_period")  # on every catchment
@@ -51,7 +51,7 @@ def own_tables(spec: StudyFile, path: Path) -> Tables:
     )
 
 
-def flood_tables(spec: StudyFile, flood: DesignFlood, own: Tables, path: Path) -> Tables:
+def flood_tables(spec: StudyFile, flood: DesignFloodSpec, own: Tables, path: Path) -> Tables:
     """Those of one `[[flood]]`."""
     key, changes = f"flood.{flood.name}", _given(flood)
     start = Keyed(key, flood.inflow) if flood.inflow else own.inflow
@@ -66,7 +66,11 @@ def flood_tables(spec: StudyFile, flood: DesignFlood, own: Tables, path: Path) -
 
 
 def _before(
-    spec: StudyFile, flood: DesignFlood, start: Keyed | None, changes: dict[str, Any], path: Path
+    spec: StudyFile,
+    flood: DesignFloodSpec,
+    start: Keyed | None,
+    changes: dict[str, Any],
+    path: Path,
 ) -> Keyed:
     key, differences = f"flood.{flood.name}.before", _given(spec.before)
     last = _given(flood.before)
@@ -85,14 +89,14 @@ def _before(
 
 
 def _sides(
-    spec: StudyFile, flood: DesignFlood, own: Tables, rain: dict[str, Any], path: Path
+    spec: StudyFile, flood: DesignFloodSpec, own: Tables, rain: dict[str, Any], path: Path
 ) -> tuple[Keyed | None, ...]:
     names, key = dam_names([dam.name for dam in spec.dam]), f"flood.{flood.name}.dam"
     named = {table.name.strip().casefold(): _given(table) for table in flood.dam}
     sides = []
     for name, side in zip(names, own.sides, strict=True):
         changes = named.pop(name.strip().casefold(), None)
-        if side and rain and isinstance(side.table, Storm):
+        if side and rain and isinstance(side.table, StormSpec):
             side = _changed(side, rain, f"{key}.{name}", path)
         elif side and changes is None and "scale" not in flood.model_fields_set:
             warn(
@@ -108,10 +112,10 @@ def _sides(
     return tuple(sides)
 
 
-def _given(table: Table | None) -> dict[str, Any]:
+def _given(table: Spec | None) -> dict[str, Any]:
     """The keys of a flood that a table was written with."""
     written = table.model_fields_set if table else set()
-    return {name: getattr(table, name) for name in Changes.model_fields if name in written}
+    return {name: getattr(table, name) for name in ChangesSpec.model_fields if name in written}
 
 
 def _changed(start: Keyed | None, changes: dict[str, Any], key: str, path: Path) -> Keyed:

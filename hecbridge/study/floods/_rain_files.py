@@ -18,7 +18,7 @@ from hecbridge.formats.tables._pfds import RainFrequencies, is_pfds, rain_freque
 from hecbridge.formats.tables._table import one_sheet, peek, whole_table
 from hecbridge.study._fields import given, is_unset
 from hecbridge.study._tables import Sources
-from hecbridge.study.floods._schema import DepthsFile, PatternFile, Storm
+from hecbridge.study.floods._schema import DepthsFileSpec, PatternFileSpec, StormSpec
 
 _HOUR, _DAY = 3600.0, 86400.0
 _COARSE = 0.02  # of an intensity: the most that its rounding may hide without a warning
@@ -42,32 +42,32 @@ class RainFiles:
     sources: Sources
     read: dict[str, Any]  # by the keys that name the file
 
-    def filled_in(self, storm: Storm, key: str) -> Storm:
+    def filled_in(self, storm: StormSpec, key: str) -> StormSpec:
         """The storm as it would be written with the numbers of its file."""
-        if isinstance(storm.depths, DepthsFile):
+        if isinstance(storm.depths, DepthsFileSpec):
             table = self._contents(storm.depths, f"{key}.depths")
             return storm.model_copy(update=self._depths(storm, table, key))
-        if isinstance(storm.pattern, PatternFile):
+        if isinstance(storm.pattern, PatternFileSpec):
             curve = self._contents(storm.pattern, f"{key}.pattern")
             return storm.model_copy(update=self._pattern(storm, curve, storm.pattern.file))
         return storm
 
-    def _contents(self, spec: DepthsFile | PatternFile, key: str) -> Any:
+    def _contents(self, spec: DepthsFileSpec | PatternFileSpec, key: str) -> Any:
         if repr(spec) not in self.read:
             self.read[repr(spec)] = self._read(spec, key)
         return self.read[repr(spec)]
 
-    def _read(self, spec: DepthsFile | PatternFile, key: str) -> FrequencyTable | MassCurve:
+    def _read(self, spec: DepthsFileSpec | PatternFileSpec, key: str) -> FrequencyTable | MassCurve:
         path = table_path(self.sources.find(spec.file, key))
         options = TableOptions(**spec.model_dump(exclude={"file", "columns"}))
         with one_sheet(path, options) as sheet:
             top, sheet = peek(sheet)
-            if isinstance(spec, PatternFile) and not is_pfds(top):
+            if isinstance(spec, PatternFileSpec) and not is_pfds(top):
                 chosen = spec.columns.model_dump(exclude_none=True) if spec.columns else {}
                 return mass_curve(whole_table(sheet, options), options, chosen)
-            if isinstance(spec, DepthsFile) and is_pfds(top):
+            if isinstance(spec, DepthsFileSpec) and is_pfds(top):
                 return _in_si(rain_frequencies(sheet, options), sheet.name)
-        if isinstance(spec, PatternFile):
+        if isinstance(spec, PatternFileSpec):
             raise InputError(
                 f"{path}: this is NOAA's table of precipitation frequencies, and no pattern. "
                 "Give it as depths, with a return_period."
@@ -78,7 +78,7 @@ class RainFiles:
             'depths = [["15 min", "1.4 in"], ["1 h", "2.5 in"]]. Rain in time is a pattern.'
         )
 
-    def _depths(self, storm: Storm, table: FrequencyTable, key: str) -> dict[str, Any]:
+    def _depths(self, storm: StormSpec, table: FrequencyTable, key: str) -> dict[str, Any]:
         if storm.return_period not in table.depths:
             years = storm.return_period
             cause = (
@@ -109,7 +109,7 @@ class RainFiles:
         pairs = zip(durations[:count].tolist(), depths.tolist(), strict=True)
         return {"depths": list(pairs), "duration": duration}
 
-    def _pattern(self, storm: Storm, curve: MassCurve, name: str) -> dict[str, Any]:
+    def _pattern(self, storm: StormSpec, curve: MassCurve, name: str) -> dict[str, Any]:
         pairs = zip(curve.times.tolist(), curve.fallen.tolist(), strict=True)
         keys: dict[str, Any] = {"pattern": list(pairs)}
         depth = curve.depth and curve.depth / self.sources.units.factor("length")

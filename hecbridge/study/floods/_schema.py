@@ -14,7 +14,7 @@ from hecbridge.study._fields import (
     UNSET,
     Area,
     Factor,
-    FileTable,
+    FileTableSpec,
     Flow,
     Name,
     Number,
@@ -22,7 +22,7 @@ from hecbridge.study._fields import (
     Ratio,
     Size,
     Span,
-    Table,
+    Spec,
     as_list,
 )
 
@@ -42,7 +42,7 @@ def _storm_name(value: object) -> object:
     )
 
 
-class DepthsFile(Table):
+class DepthsFileSpec(Spec):
     """NOAA's download of precipitation frequencies, as depths or as intensities."""
 
     file: Name
@@ -51,14 +51,14 @@ class DepthsFile(Table):
     decimal: Literal[".", ","] | None = None
 
 
-class PatternColumns(Table):
+class PatternColumnsSpec(Spec):
     """The heading of each of a pattern's columns, where several could be meant."""
 
     time: Name | None = None
     rain: Name | None = None
 
 
-class PatternFile(Table):
+class PatternFileSpec(Spec):
     """A table of times, and of the rain by then or in each step."""
 
     file: Name
@@ -66,10 +66,10 @@ class PatternFile(Table):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
-    columns: PatternColumns | None = None
+    columns: PatternColumnsSpec | None = None
 
 
-def _or_file(table: type[Table]) -> WrapValidator:
+def _or_file(table: type[Spec]) -> WrapValidator:
     """A table is checked as `table` alone, so that a fault in it is not blamed on the pairs."""
 
     def read(value: object, as_any_form: Callable[[object], Any]) -> Any:
@@ -94,27 +94,29 @@ def _years(value: object) -> object:
 
 
 Pattern = Annotated[
-    list[tuple[Ratio, Ratio]] | StormName | PatternFile | None,
+    list[tuple[Ratio, Ratio]] | StormName | PatternFileSpec | None,
     BeforeValidator(_storm_name),
-    _or_file(PatternFile),
+    _or_file(PatternFileSpec),
 ]
 Depths = Annotated[
-    list[tuple[Span, Size]] | DepthsFile | None, BeforeValidator(_depth_pairs), _or_file(DepthsFile)
+    list[tuple[Span, Size]] | DepthsFileSpec | None,
+    BeforeValidator(_depth_pairs),
+    _or_file(DepthsFileSpec),
 ]
 ReturnPeriod = Annotated[Factor, BeforeValidator(_years, json_schema_input_type=float | str)]
 CurveNumber = Annotated[Number, Field(gt=0, le=100)]
 GammaShape = Annotated[Number, Field(gt=0, le=1000)]
 
 
-class BaseFlow(Table):
+class BaseFlowSpec(Spec):
     base_flow: Annotated[Flow, NOT_NEGATIVE] = 0.0
 
 
-class Shaped(BaseFlow):
+class ShapedSpec(BaseFlowSpec):
     peak: Annotated[Flow, NOT_NEGATIVE]
 
 
-class Gamma(Shaped):
+class GammaSpec(ShapedSpec):
     """peak (t/tp)^shape exp(-shape (t/tp - 1))."""
 
     kind: Literal["gamma"]
@@ -122,7 +124,7 @@ class Gamma(Shaped):
     shape: GammaShape
 
 
-class Triangle(Shaped):
+class TriangleSpec(ShapedSpec):
     """A straight rise and a straight fall."""
 
     kind: Literal["triangle"]
@@ -130,14 +132,14 @@ class Triangle(Shaped):
     duration: Span
 
 
-class Rectangle(Shaped):
+class RectangleSpec(ShapedSpec):
     """A constant flood."""
 
     kind: Literal["rectangle"]
     duration: Span
 
 
-class Exponential(Shaped):
+class ExponentialSpec(ShapedSpec):
     """peak exp(-2 |t - time_to_peak| / lag)."""
 
     kind: Literal["exponential"]
@@ -145,7 +147,7 @@ class Exponential(Shaped):
     time_to_peak: Span = UNSET
 
 
-class Series(BaseFlow, FileTable):
+class SeriesSpec(BaseFlowSpec, FileTableSpec):
     """A hydrograph from a CSV, workbook, DSS or HDF file."""
 
     kind: Literal["series"]
@@ -153,7 +155,7 @@ class Series(BaseFlow, FileTable):
     id: str | None = None
 
 
-class Rain(Table):
+class RainSpec(Spec):
     """A table that may hold a storm's rain."""
 
     @model_validator(mode="before")
@@ -169,7 +171,7 @@ class Rain(Table):
         return keys | {"return_period": rest.pop("return_period"), "depths": rest}
 
 
-class Storm(BaseFlow, Rain):
+class StormSpec(BaseFlowSpec, RainSpec):
     """Rain, by SCS curve number and unit hydrograph."""
 
     kind: Literal["storm"]
@@ -183,10 +185,10 @@ class Storm(BaseFlow, Rain):
     return_period: ReturnPeriod = UNSET  # years, which pick a column of the file of `depths`
 
 
-Inflow = Gamma | Triangle | Rectangle | Exponential | Series | Storm
+Inflow = GammaSpec | TriangleSpec | RectangleSpec | ExponentialSpec | SeriesSpec | StormSpec
 
 
-class Changes(FileTable, Rain):
+class ChangesSpec(FileTableSpec, RainSpec):
     """The keys of an inflow that differ. With another `kind`, all of that kind's keys."""
 
     kind: Literal["gamma", "triangle", "rectangle", "exponential", "series", "storm"] | None = None
@@ -206,27 +208,27 @@ class Changes(FileTable, Rain):
     return_period: ReturnPeriod = UNSET
 
 
-class SideChanges(Changes):
+class SideChangesSpec(ChangesSpec):
     """The keys of one dam's side inflow that differ in a flood."""
 
     name: Name
 
 
-class DesignFlood(Changes):
+class DesignFloodSpec(ChangesSpec):
     """A flood by which the design is judged. Its keys override those of inflow and before."""
 
     name: Name
     scale: Factor = 1.0
     allowed_outflow: Annotated[Flow, POSITIVE] = UNSET
     inflow: Inflow | None = Field(None, discriminator="kind")
-    before: Changes | None = None
+    before: ChangesSpec | None = None
     dam: Annotated[
-        list[SideChanges],
-        BeforeValidator(as_list, json_schema_input_type=SideChanges | list[SideChanges]),
+        list[SideChangesSpec],
+        BeforeValidator(as_list, json_schema_input_type=SideChangesSpec | list[SideChangesSpec]),
     ] = Field(default_factory=list)
 
 
-class Criteria(Table):
+class CriteriaSpec(Spec):
     """What a review asks of every flood. Only what is given is judged."""
 
     freeboard: Offset = UNSET
@@ -235,7 +237,7 @@ class Criteria(Table):
     source: Name | None = None  # the rule that sets them
 
 
-class Gumbel(Table):
+class GumbelSpec(Spec):
     """Annual peaks by Gumbel's distribution."""
 
     distribution: Literal["gumbel"]
@@ -244,7 +246,7 @@ class Gumbel(Table):
     duration: Span
 
 
-class Gev(Table):
+class GevSpec(Spec):
     """Generalised extreme value; a positive shape has the heavy upper tail."""
 
     distribution: Literal["gev"]
@@ -254,7 +256,7 @@ class Gev(Table):
     duration: Span
 
 
-class Lognormal(Table):
+class LognormalSpec(Spec):
     """Moments of the natural logarithm of the peak, in the study's units."""
 
     distribution: Literal["lognormal"]
@@ -263,7 +265,7 @@ class Lognormal(Table):
     duration: Span
 
 
-class LogPearson3(Table):
+class LogPearson3Spec(Spec):
     """Moments of the base-10 logarithm of the peak, in the study's units."""
 
     distribution: Literal["log-pearson3"]
@@ -273,4 +275,4 @@ class LogPearson3(Table):
     duration: Span
 
 
-Frequency = Gumbel | Gev | Lognormal | LogPearson3
+Frequency = GumbelSpec | GevSpec | LognormalSpec | LogPearson3Spec

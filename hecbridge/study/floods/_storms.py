@@ -16,7 +16,7 @@ from hecbridge.hydrology._design_storms import (
     named_pattern,
 )
 from hecbridge.hydrology._scs import Storm
-from hecbridge.study._fields import Table, given, in_si, is_unset
+from hecbridge.study._fields import Spec, given, in_si, is_unset
 from hecbridge.study._tables import Sources
 from hecbridge.study.floods import _schema as schema
 
@@ -28,22 +28,22 @@ _LONGEST_EVEN_RAIN = 10  # times of concentration
 
 
 def with_files_read(
-    spec: schema.Storm, key: str, sources: Sources, read: dict[str, Any]
-) -> schema.Storm:
+    spec: schema.StormSpec, key: str, sources: Sources, read: dict[str, Any]
+) -> schema.StormSpec:
     """The storm with numbers in place of a file. `read` keeps the files that have been read."""
-    if not is_unset(spec.return_period) and not isinstance(spec.depths, schema.DepthsFile):
+    if not is_unset(spec.return_period) and not isinstance(spec.depths, schema.DepthsFileSpec):
         raise InputError(
             f"{sources.study}: {key}.return_period: this picks a column of NOAA's download, and "
             'the storm has none. Give depths = { file = "NAME.csv" }, or remove it.'
         )
-    if not any(isinstance(one, Table) for one in (spec.depths, spec.pattern)):
+    if not any(isinstance(one, Spec) for one in (spec.depths, spec.pattern)):
         return spec
     from hecbridge.study.floods._rain_files import RainFiles
 
     return RainFiles(sources, read).filled_in(spec, key)
 
 
-def build_storm(spec: schema.Storm, place: str, units: UnitSystem) -> Storm:
+def build_storm(spec: schema.StormSpec, place: str, units: UnitSystem) -> Storm:
     """The storm's files have been read. `place` is the file and the table, as a message opens."""
     si = in_si(spec, units)
     depth, duration, pattern = si["depth"], si["duration"], None
@@ -82,7 +82,7 @@ def _typed_pattern(typed: list[tuple[float, float]], place: str) -> Pairs:
     return tuple(pairs)
 
 
-def _depth_table(spec: schema.Storm, place: str, units: UnitSystem) -> tuple[Floats, Floats]:
+def _depth_table(spec: schema.StormSpec, place: str, units: UnitSystem) -> tuple[Floats, Floats]:
     if spec.pattern is not None:
         raise InputError(f"{place}: the rain is spread twice. Give pattern or depths, not both.")
     durations, depths = np.array(spec.depths, np.float64).reshape(-1, 2).T
@@ -115,7 +115,7 @@ def _require_plausible_rain(depth: float, place: str, units: UnitSystem) -> None
         )
 
 
-def storm_doubts(spec: schema.Storm) -> Iterator[tuple[str, str]]:
+def storm_doubts(spec: schema.StormSpec) -> Iterator[tuple[str, str]]:
     """A key of the storm, and the question about it."""
     hours = spec.duration / _HOUR
     if spec.depths:
@@ -135,7 +135,7 @@ def storm_doubts(spec: schema.Storm) -> Iterator[tuple[str, str]]:
         )
 
 
-def _depth_doubts(spec: schema.Storm) -> Iterator[tuple[str, str]]:
+def _depth_doubts(spec: schema.StormSpec) -> Iterator[tuple[str, str]]:
     durations, depths = np.array(spec.depths).T
     whole = float(depth_within(durations, depths, np.array(given(spec.duration, durations[-1]))))
     if not math.isclose(given(spec.depth, whole), whole, rel_tol=0.01):
