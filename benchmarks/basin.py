@@ -17,9 +17,9 @@ import numpy as np
 
 from hecbridge import check_results
 from hecbridge.formats.dss._write import interval_name, write_series, write_table
-from hecbridge.formats.hms._project import Project
-from hecbridge.models.hms._network import Network
-from hecbridge.models.hms._run import Run
+from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import solve
 from hecbridge.routing import _jit
 
@@ -78,8 +78,8 @@ def make_project(folder, elements, steps, step):
 
 
 def solved(path):
-    project = Project(path)
-    run = Run(project, project.blocks(".run", "run")[0], Network(project.basin("Chain")))
+    project = HmsProjectFiles(path)
+    run = BasinRun(project, project.blocks(".run", "run")[0], BasinNetwork(project.basin("Chain")))
     solution = solve(run)
     assert not solution.unsolved, solution.unsolved
     return run, solution

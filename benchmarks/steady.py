@@ -11,11 +11,11 @@ import time
 
 import numpy as np
 
-from hecbridge.hydraulics.channel._section import Block, Section
+from hecbridge.hydraulics.channel._section import BlockedArea, Section
 from hecbridge.hydraulics.channel._wetted import Sections
-from hecbridge.routing.river._profiles import Control, solve_profiles
+from hecbridge.routing.river._profiles import StageControl, solve_profiles
 from hecbridge.routing.river._retrace import retrace
-from hecbridge.routing.river._standard_step import Network, Steps
+from hecbridge.routing.river._standard_step import SteadyNetwork, Steps
 
 SPACING, SLOPE, POINTS = 100.0, 0.001, 60
 
@@ -26,7 +26,7 @@ def section(bed, random):
     ground = 2.5 * (1 - np.exp(-((offsets / 20) ** 2))) + (offsets / 90) ** 2
     points = np.column_stack([offsets, bed + ground + random.normal(0, 0.05, POINTS)])
     manning = np.array([(-150, 0.08), (-30, 0.035), (30, 0.06)])
-    return Section(points, manning, (-30, 30), ineffective=(Block(-150, -90, bed + 6),))
+    return Section(points, manning, (-30, 30), ineffective=(BlockedArea(-150, -90, bed + 6),))
 
 
 def network(count, profiles):
@@ -35,7 +35,7 @@ def network(count, profiles):
     losses = np.full(count - 1, 0.1), np.full(count - 1, 0.3)
     steps = Steps(upper, upper + 1, np.full((count - 1, 3), SPACING), *losses)
     flows = np.outer(np.linspace(20, 400, profiles), np.ones(count))
-    return Network(sections, np.tile(np.arange(count), (profiles, 1)), flows, steps)
+    return SteadyNetwork(sections, np.tile(np.arange(count), (profiles, 1)), flows, steps)
 
 
 def timed(function, *arguments):
@@ -47,7 +47,7 @@ def main():
     print(f"CPU time for sections of {POINTS} points, and that of one section in one profile")
     for count, profiles in ((500, 5), (5000, 5), (500, 50), (5000, 50)):
         river, building = timed(network, count, profiles)
-        end = {count - 1: Control(lambda stages: np.full(len(stages), 4.0))}
+        end = {count - 1: StageControl(lambda stages: np.full(len(stages), 4.0))}
         stages, solving = timed(solve_profiles, river, end, {})
         found, checking = timed(retrace, river, stages)
         assert np.abs(found.from_below - stages)[:, :-1].max() < 1e-3

@@ -20,7 +20,7 @@ from hecbridge.check._job import check_results
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._tables import property_table
 from hecbridge.routing.river._ends import FLOW, LEVEL, STAGE
-from hecbridge.routing.river._network import Chain, End, mesh_of
+from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of
 from hecbridge.routing.river._preissmann import MEAN_SLOPE, Scheme
 from hecbridge.routing.river._saint_venant import solve
 from hecbridge.routing.river._steady_start import settled_state
@@ -34,18 +34,18 @@ VALLEY = Section(
 TABLE = property_table(VALLEY, np.linspace(0, 12, 60))
 
 
-def river(sections: int) -> list[Chain]:
+def river(sections: int) -> list[RiverChain]:
     """A main stem, with a tributary at each of its junctions."""
     stems = (sections // PER_REACH + 1) // 2
-    flood = End(FLOW, np.array([[0, DAY / 4, DAY / 2, DAY], [20, 200, 20, 20]]))
-    trickle = End(FLOW, np.array([[0, DAY], [1, 1.0]]))
-    sea = End(STAGE, np.array([[0, DAY], [3, 3.0]]))
-    joints = [sea, *(End(LEVEL, junction=str(at)) for at in range(1, stems)), flood]
+    flood = ChainEnd(FLOW, np.array([[0, DAY / 4, DAY / 2, DAY], [20, 200, 20, 20]]))
+    trickle = ChainEnd(FLOW, np.array([[0, DAY], [1, 1.0]]))
+    sea = ChainEnd(STAGE, np.array([[0, DAY], [3, 3.0]]))
+    joints = [sea, *(ChainEnd(LEVEL, junction=str(at)) for at in range(1, stems)), flood]
 
-    def reach(at: int, head: End, count: int = PER_REACH) -> Chain:
+    def reach(at: int, head: ChainEnd, count: int = PER_REACH) -> RiverChain:
         beds = SLOPE * SPACING * (at * (PER_REACH - 1) + np.arange(count)[::-1])
         tables = [TABLE.copy() for _ in beds]
-        return Chain(beds, tables, np.full((count - 1, 2), SPACING), (head, joints[at]))
+        return RiverChain(beds, tables, np.full((count - 1, 2), SPACING), (head, joints[at]))
 
     chains = [reach(at, joints[at + 1]) for at in range(stems - 1)]
     chains += [reach(at, trickle) for at in range(1, stems)]

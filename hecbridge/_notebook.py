@@ -10,7 +10,7 @@ _MOST_ROWS = 60
 _MOST_IN_A_CELL = 6
 
 
-class Shown:
+class NotebookDisplay:
     """A dataclass whose single values show as one table, and each list of rows as another."""
 
     def _repr_html_(self) -> str:

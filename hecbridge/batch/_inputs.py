@@ -30,14 +30,14 @@ _CRASH = "it crashed its worker process. Check that the files are sound, and the
 
 
 @dataclass(frozen=True)
-class Outcome(Generic[Result]):
+class JobOutcome(Generic[Result]):
     """A job's result, or why there is none."""
 
     result: Result | None
     error: str = ""
 
 
-class Summarised:
+class BatchResult:
     """A batch's result, whose `inputs` are also one table."""
 
     inputs: tuple[Any, ...]
@@ -70,7 +70,7 @@ def outcomes(
     scheduler: str | None,
     progress: Progress | None,
     inline_up_to: int = 1,
-) -> Iterator[Outcome[Result]]:
+) -> Iterator[JobOutcome[Result]]:
     """Each input's outcome, in order. Paths must be absolute: a worker has its own folder."""
     if workers is None and count < (os.cpu_count() or 1):
         workers = count
@@ -83,19 +83,21 @@ def outcomes(
         scheduler=scheduler,
         inline_up_to=inline_up_to,
         progress=progress and (lambda done: progress(done, count)),
-        on_crash=lambda _: Outcome(None, _CRASH),
+        on_crash=lambda _: JobOutcome(None, _CRASH),
     )
 
 
-def _attempt(job: Callable[[Input], Result], item: Input) -> Outcome[Result]:
+def _attempt(job: Callable[[Input], Result], item: Input) -> JobOutcome[Result]:
     try:
-        return Outcome(job(item))
+        return JobOutcome(job(item))
     except NoRoomError:
         raise
     except HecbridgeError as error:
-        return Outcome(None, str(error))
+        return JobOutcome(None, str(error))
     except Exception as error:  # noqa: BLE001 (a fault of ours must not cost the other inputs)
-        return Outcome(None, f"hecbridge failed on it ({error!r}). Run it alone for the traceback.")
+        return JobOutcome(
+            None, f"hecbridge failed on it ({error!r}). Run it alone for the traceback."
+        )
 
 
 def shortened(message: str) -> str:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from hecbridge._errors import HecbridgeError, InputError
 from hecbridge._notices import collecting, warn
-from hecbridge.batch._workers import Cluster, Pool, Processes, Threads
+from hecbridge.batch._workers import Cluster, Processes, Threads, WorkerPool
 
 Input = TypeVar("Input")
 Result = TypeVar("Result")
@@ -71,7 +71,7 @@ def parallel_map(
 
 
 def _spread(
-    pool: Pool,
+    pool: WorkerPool,
     function: Callable[[Input], Result],
     inputs: Iterator[Input],
     on_crash: Callable[[Input], Result] | None,

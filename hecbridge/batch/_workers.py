@@ -29,7 +29,7 @@ _ADDRESS = re.compile(r"(\w+://)?\S+:\d{1,5}")
 _cut, _busy = threading.Event(), threading.Lock()
 
 
-class Pool:
+class WorkerPool:
     """`size` workers, which on this machine are those of an Executor."""
 
     size: int
@@ -62,7 +62,7 @@ class Pool:
         """Raise if nobody is left to do the work, which cannot happen on this machine."""
 
 
-class Threads(Pool):
+class Threads(WorkerPool):
     """Threads of this process."""
 
     def __init__(self, size: int | None) -> None:
@@ -74,7 +74,7 @@ class Threads(Pool):
         self._executor.shutdown(wait=False)  # nothing stops a thread, and one may be compiling
 
 
-class Processes(Pool):
+class Processes(WorkerPool):
     """Spawned processes, by loky: unlike the standard pool's, they do not rerun the script.
 
     Each watches a pipe, which closes when the command is interrupted or killed.
@@ -141,7 +141,7 @@ def _unless_cut(task: Callable[[Input], Result], item: Input) -> Result:
         return task(item)
 
 
-class Cluster(Pool):
+class Cluster(WorkerPool):
     """The workers of a Dask scheduler, which itself moves work off a worker that is lost."""
 
     def __init__(self, address: str) -> None:

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Literal
 
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting
 from hecbridge.batch._folders import find_results
 from hecbridge.batch._inputs import (
+    BatchResult,
     PathsLike,
     Progress,
-    Summarised,
     about,
     as_paths,
     outcomes,
@@ -69,7 +69,7 @@ class CheckedInput:
 
 
 @dataclass(frozen=True, eq=False)
-class CheckBatch(Summarised, Shown):
+class CheckBatch(BatchResult, NotebookDisplay):
     """The `outcome` is the worst of its inputs'. It passes only if every input does."""
 
     verdict: Verdict

@@ -20,7 +20,7 @@ from hecbridge.check._stored_pool import (
 )
 from hecbridge.check._study_pool import check_study_pools, not_the_dam, require_compared
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
-from hecbridge.check.ras._ratings import Samples, rating_stage
+from hecbridge.check.ras._ratings import RatingSamples, rating_stage
 from hecbridge.check.ras._study import THINNING, study_rating
 from hecbridge.formats.tables._exported import ExportedPool, exported_pools
 from hecbridge.formats.tables._options import TableOptions
@@ -167,7 +167,7 @@ def _with_fine_start(pool: StoredPool, curves: DamCurves) -> StoredPool:
 def _rating(pool: ExportedPool, curves: DamCurves, is_upper: bool, limits: Limits) -> Check:
     stage, flow = pool.columns["stage"], pool.columns["flow"]
     margin = THINNING * np.abs(flow.si) + flow.rounding * flow.factor
-    samples = Samples(pool.index, stage.si, flow.si, margin)
+    samples = RatingSamples(pool.index, stage.si, flow.si, margin)
     ours = rating_stage(study_rating(SI, curves, samples, is_upper), samples)
     depth = float(stage.si.max()) - curves.dam.invert
     found = difference("stage", pool.index, stage, ours, depth)

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from hecbridge._errors import InputError
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting
 from hecbridge.check._coverage import Coverage, Findings, coverage_of, worst_outcome
 from hecbridge.check._verdicts import VERDICTS, Check, Limits, Outcome, Verdict
@@ -21,7 +21,7 @@ from hecbridge.study._model import Study
 
 
 @dataclass(frozen=True, eq=False)
-class CheckResult(Shown):
+class CheckResult(NotebookDisplay):
     """The `outcome` is the worst of its runs', and the `verdict` follows from it."""
 
     verdict: Verdict

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.check._verdicts import Check, Comparison, Kind, Limits, skipped, verdict_of
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.hydrology._rising import ends_rising
 
 _NO_FLOW = 1e-6  # of the peak inflow: a pool that holds the whole flood has no peak of its own
@@ -24,10 +24,10 @@ class StoredPool:
     element: str
     index: NDArray[Any]  # the times as their file gives them
     seconds: Floats
-    inflow: Column
-    outflow: Column
-    storage: Column | None = None
-    stage: Column | None = None
+    inflow: NativeValues
+    outflow: NativeValues
+    storage: NativeValues | None = None
+    stage: NativeValues | None = None
 
     @property
     def place(self) -> str:
@@ -36,7 +36,7 @@ class StoredPool:
 
 
 @dataclass(frozen=True, eq=False)
-class Routed:
+class RoutedPool:
     """Our side of a comparison, in SI, at the pool's times."""
 
     outflow: Floats
@@ -76,7 +76,7 @@ class Difference:
 def difference(
     variable: str,
     index: NDArray[Any],
-    theirs: Column,
+    theirs: NativeValues,
     ours: Floats,
     scale: float,
     doubt: Floats | float = 0.0,
@@ -87,7 +87,7 @@ def difference(
     return Difference(comparison, float(max(scale, 1e-12)) / theirs.factor, rounding)
 
 
-def differences(pool: StoredPool, ours: Routed) -> list[Difference]:
+def differences(pool: StoredPool, ours: RoutedPool) -> list[Difference]:
     """Flow, storage and stage, wherever both sides have them, each against its peak."""
     flow_doubt, storage_doubt, stage_doubt = ours.doubts
     peak = max(ours.outflow.max(), pool.outflow.si.max(), _NO_FLOW * pool.inflow.si.max())
@@ -157,7 +157,7 @@ def check_continuity(pool: StoredPool, limits: Limits) -> Check:
     return judged(pool.run, pool.element, "continuity", [found], limits.approximate, advice)
 
 
-def _rounding_bias(flow: Column) -> Floats:
+def _rounding_bias(flow: NativeValues) -> Floats:
     """For each step, in SI. Errors of rounding cancel out, except while a flow stays level."""
     return np.where(np.diff(flow.values) == 0, flow.rounding * flow.factor, 0.0)
 

@@ -10,15 +10,15 @@ from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.check._stored_pool import (
     Difference,
-    Routed,
+    RoutedPool,
     StoredPool,
     closest,
     differences,
     judged,
 )
 from hecbridge.check._verdicts import Check, Limits, skipped
-from hecbridge.formats.hms._reservoir import STRUCTURES, Outlets, Reservoir, Start
-from hecbridge.formats.hms._tables import ELEVATION_STORAGE, Table
+from hecbridge.formats.hms._reservoir import STRUCTURES, HmsOutlets, HmsReservoir, HmsStart
+from hecbridge.formats.hms._tables import ELEVATION_STORAGE, PairedData
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydrology._floods import SeriesFlood
@@ -83,7 +83,7 @@ def _check_branch(
     return [judged(pool.run, pool.element, "routing", found, limits.approximate, advice, "study")]
 
 
-def _above_the_foot(pool: StoredPool, ours: Routed, study: Study) -> list[Difference]:
+def _above_the_foot(pool: StoredPool, ours: RoutedPool, study: Study) -> list[Difference]:
     """Storage and stage count at their peaks, and wherever the pool is not nearly empty."""
     dam, floors = study.dams[0], {"flow": -np.inf}
     depth = _ROUGH_FOOT * dam.height
@@ -139,7 +139,7 @@ def _joining(pools: Sequence[StoredPool], study: Study, is_linked: bool) -> _Sid
     return None, *sides
 
 
-def _full_model(pools: Sequence[StoredPool], sides: _Sides, study: Study) -> list[Routed]:
+def _full_model(pools: Sequence[StoredPool], sides: _Sides, study: Study) -> list[RoutedPool]:
     dams = tuple(
         replace(dam, initial_stage=_start_stage(pool, dam, study))
         for pool, dam in zip(pools, study.dams, strict=True)
@@ -157,7 +157,7 @@ def _full_model(pools: Sequence[StoredPool], sides: _Sides, study: Study) -> lis
     if rounding:
         doubts = np.maximum(routed(rounding) - ours, ours - routed(-rounding))
     return [
-        Routed(flow, storage, stage, dam.invert, tuple(doubt))
+        RoutedPool(flow, storage, stage, dam.invert, tuple(doubt))
         for dam, (flow, storage, stage), doubt in zip(dams, ours, doubts, strict=True)
     ]
 
@@ -175,16 +175,19 @@ def _start_stage(pool: StoredPool, dam: Dam, study: Study) -> float | None:
     return dam.initial_stage
 
 
-def _by_steps(pool: StoredPool, study: Study, full: Routed) -> Iterator[Routed]:
+def _by_steps(pool: StoredPool, study: Study, full: RoutedPool) -> Iterator[RoutedPool]:
     """The same flood through the same dam, as HEC-HMS steps an outflow curve, and structures."""
     dam, inflow, step = study.dams[0], pool.inflow.si, pool.seconds[1]
     assert full.stage is not None
     assert full.storage is not None
     top = 1.5 * max(dam.height, full.stage.max() - dam.invert)
     depths, storage, outflow = _fine_table(dam, study, top)
-    first, tables = full.storage[0], {ELEVATION_STORAGE: Table(depths, storage)}
-    reservoir = Reservoir(
-        STRUCTURES, Start("storage", first), tables, Outlets(ratings=[Table(depths, outflow)])
+    first, tables = full.storage[0], {ELEVATION_STORAGE: PairedData(depths, storage)}
+    reservoir = HmsReservoir(
+        STRUCTURES,
+        HmsStart("storage", first),
+        tables,
+        HmsOutlets(ratings=[PairedData(depths, outflow)]),
     )
     held = next(LevelPool(pool.place, reservoir, step, 0 * inflow).routings(inflow))
     for flow, volume in (puls(storage, outflow, inflow, step, first), (held.outflow, held.storage)):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.models.hms._outline import Outline
+from hecbridge.models.hms._outline import BasinOutline
 from hecbridge.models.ras._long_profile import LongProfile
 
 Kind = Literal["routing", "basin", "rating", "continuity", "volume", "range", "inputs", "coverage"]
@@ -105,7 +105,9 @@ class Check:
     covers: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # A `routing` check that passed with a part taken as stored, which is not a recomputed element.
     in_part: bool = field(default=False, repr=False, compare=False)
-    outline: Outline | None = field(default=None, repr=False, compare=False)  # of a `basin` check
+    outline: BasinOutline | None = field(
+        default=None, repr=False, compare=False
+    )  # of a `basin` check
     _: KW_ONLY
     # Of the elements in `covers`: those that are over the limit, or else the nearest to it.
     worst: tuple[ElementError, ...] = field(default=(), repr=False, compare=False)

@@ -53,7 +53,7 @@ def _paths(path: Path, wildcards: bool) -> list[Path]:
     return [Path(one) for one in sorted(found) or [text]]
 
 
-class _Pipe(io.RawIOBase):
+class _OutputPipe(io.RawIOBase):
     def __init__(self, descriptor: int) -> None:
         self._descriptor = descriptor
 
@@ -74,6 +74,6 @@ class _Pipe(io.RawIOBase):
 
 def with_broken_pipes(stream: io.TextIOWrapper) -> TextIO:
     """A pipe that reports its reader's leaving as EPIPE, which Typer and Rich take quietly."""
-    pipe = io.BufferedWriter(_Pipe(stream.fileno()))
+    pipe = io.BufferedWriter(_OutputPipe(stream.fileno()))
     is_prompt = stream.line_buffering or stream.write_through
     return io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=is_prompt)

@@ -17,7 +17,7 @@ from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge.design._frames import Tabular, unit_labels
 from hecbridge.design._intervals import CONFIDENCE, Uncertainty, uncertainty
-from hecbridge.design._observed import Observed, read_observed
+from hecbridge.design._observed import GaugeRecord, read_observed
 from hecbridge.design._trials import ACCURACY, find_dam, route_trial
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._writer import Column
@@ -25,7 +25,7 @@ from hecbridge.hydraulics._laws import VISCOSITY
 from hecbridge.hydraulics.outlets._rock import rock_area
 from hecbridge.simulation._flood import simulate_at
 from hecbridge.simulation._run import simulate
-from hecbridge.study._contents import Run
+from hecbridge.study._contents import RunSettings
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study
 
@@ -83,12 +83,12 @@ class CalibrationResult(Tabular):
 
 
 @dataclass(frozen=True)
-class _Model:
+class _PredictedReadings:
     """The readings that a study predicts. Its parameters are ln f and, unless it is held, b."""
 
     study: Study
     index: int
-    observed: Observed
+    observed: GaugeRecord
     ln_reynolds: float
     study_b: float
 
@@ -140,13 +140,15 @@ def calibrate(
             best, errors, spread = _fit(model, start[: 1 if hold_b else 2], path)
         end = float(record.seconds.max())
         fitted = model.with_coefficients(best)
-        simulate(replace(fitted, run=Run(duration=end)))
+        simulate(replace(fitted, run=RunSettings(duration=end)))
         result = _result(model, best, errors, spread, path)
         _warn_of_fit(result)
     return replace(result, warnings=tuple(warnings))
 
 
-def _starting_model(study: Study, index: int, observed: Observed) -> tuple[_Model, Floats]:
+def _starting_model(
+    study: Study, index: int, observed: GaugeRecord
+) -> tuple[_PredictedReadings, Floats]:
     """The Reynolds number is a rough one, of the flow through the face at the study's peak."""
     for at, dam in reversed(list(enumerate(study.dams))):
         if (rock := dam.rockfill) and rock.law in _LAWS:
@@ -155,14 +157,16 @@ def _starting_model(study: Study, index: int, observed: Observed) -> tuple[_Mode
             velocity = trial.outflow[at] / face if face > 0 else 0.0
             ln_reynolds = math.log(max(velocity * (rock.d50 - rock.sigma) / VISCOSITY, 1.0))
             start = np.array([math.log(rock.a) + rock.b * ln_reynolds, rock.b])
-            return _Model(study, index, observed, ln_reynolds, rock.b), start
+            return _PredictedReadings(study, index, observed, ln_reynolds, rock.b), start
     raise InputError(
         f"{study.path}: dam.rockfill: no dam has the coefficients a and b to fit. Give "
         '[dam.rockfill] with law = "samani" or "riahi".'
     )
 
 
-def _fit(model: _Model, start: Floats, path: Path) -> tuple[Floats, Floats, Uncertainty]:
+def _fit(
+    model: _PredictedReadings, start: Floats, path: Path
+) -> tuple[Floats, Floats, Uncertainty]:
     """The best parameters, their errors and their uncertainty."""
     record = model.observed
     bounds = np.array([(start[0] - _FRICTION_SPAN, start[0] + _FRICTION_SPAN), _B_RANGE])
@@ -197,7 +201,7 @@ def _fit(model: _Model, start: Floats, path: Path) -> tuple[Floats, Floats, Unce
 
 
 def _result(
-    model: _Model, best: Floats, errors: Floats, spread: Uncertainty, path: Path
+    model: _PredictedReadings, best: Floats, errors: Floats, spread: Uncertainty, path: Path
 ) -> CalibrationResult:
     study, record, (a, b) = model.study, model.observed, model.coefficients(best)
     ln_reynolds, correlation, b_interval = model.ln_reynolds, None, None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hecbridge._errors import InputError
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._units import Dimension
 from hecbridge.design._route import RouteResult, route
@@ -32,7 +32,7 @@ _CUBIC_WITHIN = 0.05  # how far a pool may stray from V = alpha H^3 without rema
 
 
 @dataclass(frozen=True, eq=False)
-class DampingResult(Shown):
+class DampingResult(NotebookDisplay):
     """Damping is 100 (1 - Qp/Ip). Other numbers are in the study's units."""
 
     units: dict[str, str]

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hecbridge._notebook import Shown, html_table
+from hecbridge._notebook import NotebookDisplay, html_table
 from hecbridge._units import UnitSystem
 from hecbridge.files._outputs import csv_path
 from hecbridge.files._transaction import write_file
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _DIGITS = 10
 
 
-class Tabular(Shown):
+class Tabular(NotebookDisplay):
     """A result that is also one table."""
 
     study: Study

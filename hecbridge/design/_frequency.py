@@ -22,7 +22,7 @@ from hecbridge.hydrology._derived import (
     spread_inflows,
 )
 from hecbridge.hydrology._extremes import AnnualPeaks, extreme_value, log_pearson3
-from hecbridge.hydrology._manfreda import Basin, first_order_outflow, peak_outflow
+from hecbridge.hydrology._manfreda import DetentionBasin, first_order_outflow, peak_outflow
 from hecbridge.simulation._cautions import outflow_cautions, stage_cautions, warn_of
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study
@@ -203,7 +203,9 @@ def _warn_of_sides(study: Study) -> None:
         warn("Each side inflow joins every flood unchanged. Give [inflow] to scale them with it.")
 
 
-def _closed_form(study: Study, basin: Basin | None, first_order: bool) -> dict[str, OutflowMap]:
+def _closed_form(
+    study: Study, basin: DetentionBasin | None, first_order: bool
+) -> dict[str, OutflowMap]:
     if basin is None:
         if first_order:
             raise InputError(
@@ -216,7 +218,7 @@ def _closed_form(study: Study, basin: Basin | None, first_order: bool) -> dict[s
     return {name: lambda inflow: formula(basin, inflow * flow) / flow}
 
 
-def _point_mass(study: Study, basin: Basin, peaks: AnnualPeaks) -> PointMass:
+def _point_mass(study: Study, basin: DetentionBasin, peaks: AnnualPeaks) -> PointMass:
     inflows = np.array([basin.control_flow, basin.spilling_flow]) / study.units.factor("flow")
     (low, high), (above_low, above_high) = inflows.tolist(), peaks.chance(inflows).tolist()
     return PointMass(low, above_low - above_high, (low, high))

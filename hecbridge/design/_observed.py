@@ -23,7 +23,7 @@ _VARIABLES = {"flow": "outflow", "stage": "stage"}
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
+class GaugeRecord:
     """Readings of "outflow" or "stage", in SI, at seconds from the start of the run."""
 
     variable: str
@@ -43,7 +43,7 @@ def read_observed(
     variable: str | None,
     id: str | None,
     options: TableOptions | None,
-) -> Observed:
+) -> GaugeRecord:
     """The record of `variable` at this dam: by default its outflow, or else its stage."""
     records = list_records(path, options, element=id or "*")
     if id is None and any(record.element.casefold() == dam.name.casefold() for record in records):
@@ -67,7 +67,7 @@ def read_observed(
         )
     if not kept.all():
         warn(f"{path}: {np.count_nonzero(~kept)} readings before the run's start are left out.")
-    observed = Observed(chosen, seconds[kept], series.values[kept])
+    observed = GaugeRecord(chosen, seconds[kept], series.values[kept])
     if chosen == "stage":
         _require_same_datum(study, dam, path, float(observed.values.max()))
     else:

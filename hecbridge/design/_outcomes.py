@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from hecbridge.design._trials import ACCURACY, Trial, route_trial
+from hecbridge.design._trials import ACCURACY, DamPeaks, route_trial
 from hecbridge.simulation._band import clogged, under_laws
 from hecbridge.study._model import Study, under_flood
 
 
 @dataclass(frozen=True)
-class Case:
+class DesignCase:
     """One flood, on clean or clogged rock."""
 
     flood: str | None = None
@@ -23,10 +23,10 @@ class Case:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class DesignPeaks:
     """For each case, the peaks under the study's own law and then under each other."""
 
-    trials: dict[Case, list[Trial]]
+    trials: dict[DesignCase, list[DamPeaks]]
 
     def over_crest(self) -> float:
         """How far the fullest pool of all passes its crest, as a share of that dam's height."""
@@ -36,9 +36,9 @@ class Outcome:
         return self.over_crest() > ACCURACY
 
 
-def route_cases(study: Study, cases: list[Case], laws: tuple[str, ...]) -> Outcome:
+def route_cases(study: Study, cases: list[DesignCase], laws: tuple[str, ...]) -> DesignPeaks:
     studies = {case: case.of(study) for case in cases}
-    return Outcome(
+    return DesignPeaks(
         {
             case: [route_trial(one) for one in (own, *under_laws(own, laws).values())]
             for case, own in studies.items()

@@ -13,13 +13,18 @@ from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics.outlets._orifice import Orifice
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.hydrology._floods import LAGS_TO_PEAK, Flood, ShapedFlood, flood_peak
-from hecbridge.hydrology._manfreda import DURATION_PER_LAG, Basin, control_flow, spillway_delay
+from hecbridge.hydrology._manfreda import (
+    DURATION_PER_LAG,
+    DetentionBasin,
+    control_flow,
+    spillway_delay,
+)
 from hecbridge.routing.pools._level_pool import FAILURES, route_peaks
-from hecbridge.study._contents import Run
+from hecbridge.study._contents import RunSettings
 from hecbridge.study._model import Study
 
 
-def manfreda_basin(study: Study, duration: float) -> Basin | None:
+def manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
     """The closed form's numbers, for one dam with only a spillway and any orifice below it.
 
     With no orifice the opening is shut: Qc = 0, and the empty pool holds the smaller floods.
@@ -41,7 +46,7 @@ def manfreda_basin(study: Study, duration: float) -> Basin | None:
         return None
     if study.tailwater or dam.initial_stage is not None:
         warn("The closed form takes an empty pool and a free outfall. Routing takes the study's.")
-    return Basin(
+    return DetentionBasin(
         control_flow(orifice.coefficient, orifice.area, head) if orifice else 0.0,
         capacity,
         spillway_delay(surcharge, spillway.crest, spillway.coefficient, spillway.length),
@@ -92,7 +97,9 @@ class FloodRouter:
             replace(self.study.event, inflow=flood, side_inflows=sides)
             for flood, sides in map(self._floods, inflows)
         )
-        trials = [route_trial(replace(self.study, event=event, run=Run())) for event in events]
+        trials = [
+            route_trial(replace(self.study, event=event, run=RunSettings())) for event in events
+        ]
         return np.array([one.outflow for one in trials]), np.array([one.stage for one in trials])
 
     def _floods(self, peak: Any) -> tuple[ShapedFlood, tuple[Flood | None, ...]]:

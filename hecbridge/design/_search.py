@@ -11,13 +11,13 @@ from scipy.optimize import brentq, minimize_scalar
 
 from hecbridge._errors import SolverError
 from hecbridge._notices import collecting
-from hecbridge.design._outcomes import Case, Outcome, route_cases
+from hecbridge.design._outcomes import DesignCase, DesignPeaks, route_cases
 from hecbridge.design._trials import fault_of
 from hecbridge.study._keys import Key
 from hecbridge.study._model import Study
 from hecbridge.study._variants import vary
 
-Peak = Callable[[Outcome], float]
+Peak = Callable[[DesignPeaks], float]
 
 _DOUBLINGS = 14  # each way: a factor of 16,384
 _FIRST_STEP = 0.05  # for a key that may be zero or negative, in the study's units
@@ -28,11 +28,13 @@ _PRECISION = 1e-7
 class Search:
     """Trials of one key, each routed once in every case and under every law."""
 
-    def __init__(self, study: Study, key: Key, cases: list[Case], laws: tuple[str, ...]) -> None:
+    def __init__(
+        self, study: Study, key: Key, cases: list[DesignCase], laws: tuple[str, ...]
+    ) -> None:
         self.study, self.key, self.cases, self.laws = study, key, cases, laws
-        self.trials: dict[float, Outcome] = {}
+        self.trials: dict[float, DesignPeaks] = {}
 
-    def trial(self, value: float) -> Outcome:
+    def trial(self, value: float) -> DesignPeaks:
         """The peaks with the key at this value."""
         if value not in self.trials:
             with collecting():  # what matters is said of the answer, not of each trial

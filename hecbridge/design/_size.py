@@ -4,15 +4,15 @@ import math
 from dataclasses import dataclass, field, replace
 
 from hecbridge._errors import InputError, listed, nearest
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, labelled, warn
 from hecbridge._units import Dimension
 from hecbridge.design._estimates import Estimate, compare_formulas
 from hecbridge.design._limits import given_targets, review_targets
-from hecbridge.design._outcomes import Case
+from hecbridge.design._outcomes import DesignCase
 from hecbridge.design._route import RoutedDam, RouteResult, route, routed_flood
 from hecbridge.design._search import Search
-from hecbridge.design._targets import Target, solve
+from hecbridge.design._targets import AllowedPeak, solve
 from hecbridge.design._trials import find_dam, revised, unit_of
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._rockfill import face_run
@@ -42,7 +42,7 @@ _DEFAULT_KEYS = (
 
 
 @dataclass(frozen=True, eq=False)
-class SizeResult(Shown):
+class SizeResult(NotebookDisplay):
     """All numbers are in the study's units.
 
     `peak_outflow` leaves the last dam; `peak_stage` and `peak_storage` are those of `dam`.
@@ -144,13 +144,13 @@ def size(
     )
 
 
-def _routed(sized: Study, band: Band, flood: str | None, cases: list[Case]) -> RouteResult:
+def _routed(sized: Study, band: Band, flood: str | None, cases: list[DesignCase]) -> RouteResult:
     """The flood that governs, on clean rock. The warnings of every case go to the caller."""
     routed = route(sized, band=band, flood=flood)
     for message in routed.warnings:
         warn(message)
     for case in cases:
-        if case != Case(flood):
+        if case != DesignCase(flood):
             with labelled(str(case)):
                 routed_flood(case.of(sized), band)
     return routed
@@ -206,7 +206,7 @@ def _floods(study: Study, flood: str | None, is_review: bool) -> list[Study]:
     return floods
 
 
-def _review_targets(floods: list[Study], key: Key) -> list[Target]:
+def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
     """Outflows come first, so that the answer is the most open dam that meets them."""
     targets = [target for one in floods for target in review_targets(one)]
     if not targets:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._units import Dimension
-from hecbridge.design._outcomes import Case, Outcome
+from hecbridge.design._outcomes import DesignCase, DesignPeaks
 from hecbridge.design._search import Search
-from hecbridge.design._trials import ACCURACY, Trial, unit_of
+from hecbridge.design._trials import ACCURACY, DamPeaks, unit_of
 from hecbridge.study._model import Study
 
 _NAMES = {
@@ -19,7 +19,7 @@ _NAMES = {
 
 
 @dataclass(frozen=True)
-class Target:
+class AllowedPeak:
     """An allowed peak at one dam, in SI."""
 
     quantity: str  # an attribute of Trial
@@ -27,26 +27,26 @@ class Target:
     index: int
     limit: float
     slack: float  # how well routing knows the peak
-    case: Case
+    case: DesignCase
     margin: float = 0  # in slacks, by which to keep under the limit
 
     @property
     def allowed(self) -> float:
         return self.limit - self.margin * self.slack
 
-    def worst(self, outcome: Outcome) -> Trial:
+    def worst(self, outcome: DesignPeaks) -> DamPeaks:
         """The routing under the flow law that gives the highest peak."""
         return max(outcome.trials[self.case], key=self._peak_of)
 
-    def peak(self, outcome: Outcome) -> float:
+    def peak(self, outcome: DesignPeaks) -> float:
         """The routed peak that this target is for."""
         return self._peak_of(self.worst(outcome))
 
-    def excess(self, outcome: Outcome) -> float:
+    def excess(self, outcome: DesignPeaks) -> float:
         """How far that peak is above the allowed one, in slacks."""
         return (self.peak(outcome) - self.allowed) / (self.slack or 1e-30)
 
-    def is_met(self, outcome: Outcome) -> bool:
+    def is_met(self, outcome: DesignPeaks) -> bool:
         return self.excess(outcome) <= 1
 
     def described(self, study: Study) -> str:
@@ -60,11 +60,11 @@ class Target:
         where = ", ".join(filter(None, (self.case.flood, dam, "clogged" * self.case.is_clogged)))
         return f"a {name} of {limit}" + (f" ({where})" if where else "")
 
-    def _peak_of(self, trial: Trial) -> float:
+    def _peak_of(self, trial: DamPeaks) -> float:
         return float(getattr(trial, self.quantity)[self.index])
 
 
-def solve(search: Search, targets: list[Target]) -> float:
+def solve(search: Search, targets: list[AllowedPeak]) -> float:
     """The nearest value that reaches one target and meets all; without overtopping, if it can."""
     overtopping = []
     for target in targets:
@@ -83,8 +83,8 @@ def solve(search: Search, targets: list[Target]) -> float:
     return min(overtopping, key=lambda value: search.trial(value).over_crest())
 
 
-def _in_conflict(search: Search, targets: list[Target]) -> str:
-    def missed(value: float) -> list[Target]:
+def _in_conflict(search: Search, targets: list[AllowedPeak]) -> str:
+    def missed(value: float) -> list[AllowedPeak]:
         return [target for target in targets if not target.is_met(search.trials[value])]
 
     study, key = search.study, search.key
@@ -102,7 +102,7 @@ def _in_conflict(search: Search, targets: list[Target]) -> str:
     )
 
 
-def _out_of_reach(search: Search, targets: list[Target]) -> str:
+def _out_of_reach(search: Search, targets: list[AllowedPeak]) -> str:
     study, target, trials = search.study, targets[0], search.trials
     values, condition = list(trials), ""
     if len(targets) == 2:
@@ -130,14 +130,14 @@ def _out_of_reach(search: Search, targets: list[Target]) -> str:
     )
 
 
-def _at_the_crest(search: Search, target: Target) -> str:
+def _at_the_crest(search: Search, target: AllowedPeak) -> str:
     """A sentence on the peak with a pool just full, if any value gives that."""
-    value = next(search.crossings(Outcome.over_crest, 0.0), None)
+    value = next(search.crossings(DesignPeaks.over_crest, 0.0), None)
     if value is None:
         return ""
     return f" Just full to the crest, the {target.quantity} is {_reached(search, target, value)}."
 
 
-def _reached(search: Search, target: Target, value: float) -> str:
+def _reached(search: Search, target: AllowedPeak, value: float) -> str:
     peak = search.study.units.show(target.peak(search.trial(value)), target.dimension)
     return f"{peak} (at {value:.6g} {unit_of(search.study, search.key)}".rstrip() + ")"

@@ -22,7 +22,7 @@ ACCURACY = 1e-4  # of a routed peak
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class DamPeaks:
     """Each dam's peaks, in SI."""
 
     outflow: Floats
@@ -48,13 +48,13 @@ class Trial:
         return self.over_crest() > ACCURACY
 
 
-def route_trial(study: Study) -> Trial:
+def route_trial(study: Study) -> DamPeaks:
     """The peaks of the study's flood, with no comment on them."""
     if study.reach is None:
         found = level_peaks(study, run_duration(study))
-        return Trial(found.outflow[0], found.stage[0], found.time[0], study)
+        return DamPeaks(found.outflow[0], found.stage[0], found.time[0], study)
     run = simulate_at(study, output_times(study))
-    return Trial(run.peak_outflow, run.peak_stage, run.time_of_peak, study)
+    return DamPeaks(run.peak_outflow, run.peak_stage, run.time_of_peak, study)
 
 
 def fault_of(study: Study, key: Key, value: float) -> str | None:

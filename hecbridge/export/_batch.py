@@ -10,14 +10,14 @@ from pathlib import Path
 from typing import Literal
 
 from hecbridge._errors import InputError
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, reworded, warn
 from hecbridge.batch._folders import find_studies
 from hecbridge.batch._inputs import (
-    Outcome,
+    BatchResult,
+    JobOutcome,
     PathsLike,
     Progress,
-    Summarised,
     about,
     as_paths,
     outcomes,
@@ -35,7 +35,7 @@ from hecbridge.files._fingerprints import Fingerprint, recording
 from hecbridge.formats._kinds import table_path
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.simulation.tables._plan import MOST_POINTS, require_points
-from hecbridge.study._inventory import Case, read_inventory
+from hecbridge.study._inventory import InventoryRow, read_inventory
 from hecbridge.study._load import load_study
 from hecbridge.study._methods import methods_of
 from hecbridge.study._model import Study, study_from
@@ -66,7 +66,7 @@ class ExportedInput:
 
 
 @dataclass(frozen=True, eq=False)
-class ExportBatch(Summarised, Shown):
+class ExportBatch(BatchResult, NotebookDisplay):
     """`peak_error` is the largest of any input."""
 
     files: tuple[Path, ...]
@@ -82,10 +82,10 @@ class ExportBatch(Summarised, Shown):
 
 
 @dataclass(frozen=True)
-class _Task:
+class _ExportTask:
     name: str
     stem: str  # of its folder
-    study: Path | tuple[Study, Case]
+    study: Path | tuple[Study, InventoryRow]
 
 
 def export_batch(
@@ -113,7 +113,7 @@ def export_batch(
     job = partial(_export, root.absolute(), programs, flood, max_points, dry_run)
     with collecting() as warnings:
         tasks, read = _tasks(as_paths(studies), cases, table_options)
-        tasks, tally = _with_own_folders(tasks, root), _Tally(root, read)
+        tasks, tally = _with_own_folders(tasks, root), _ExportTally(root, read)
         with _held(root, dry_run):
             done = outcomes(job, tasks, len(tasks), workers, scheduler, progress, _FEW)
             inputs = tuple(tally.add(*pair) for pair in zip(tasks, done, strict=True))
@@ -133,24 +133,24 @@ def export_batch(
 
 def _tasks(
     paths: list[Path], cases: str | PathLike[str] | None, options: TableOptions | None
-) -> tuple[list[_Task], list[Fingerprint]]:
+) -> tuple[list[_ExportTask], list[Fingerprint]]:
     """The inputs, and the files that were read to list them."""
     if cases is None:
         files = find_studies(paths)
-        return [_Task(str(f), safe_stem(f.stem, "study"), f.absolute()) for f in files], []
+        return [_ExportTask(str(f), safe_stem(f.stem, "study"), f.absolute()) for f in files], []
     if len(paths) > 1 or paths[0].is_dir():
         raise InputError(f"--cases: the rows of {cases} change one study. Name just that file.")
     study = replace(load_study(paths[0]), path=paths[0].absolute())
     with recording() as read:
         rows = read_inventory(table_path(cases), study, options)
     tasks = [
-        _Task(case.name, safe_stem(case.name, f"row_{number}"), (study, case))
+        _ExportTask(case.name, safe_stem(case.name, f"row_{number}"), (study, case))
         for number, case in enumerate(rows, start=1)
     ]
     return tasks, [*study.fingerprints[:1], *read]
 
 
-def _with_own_folders(tasks: list[_Task], root: Path) -> list[_Task]:
+def _with_own_folders(tasks: list[_ExportTask], root: Path) -> list[_ExportTask]:
     """Names that differ only in case or punctuation would share a folder, so they are numbered."""
     taken, used, distinct = {task.stem.lower() for task in tasks}, set(), []
     for task in tasks:
@@ -185,7 +185,7 @@ def _export(
     flood: str | None,
     max_points: int,
     dry_run: bool,
-    task: _Task,
+    task: _ExportTask,
 ) -> ExportResult:
     study = task.study if isinstance(task.study, Path) else _study_of(*task.study)
     return export_new(
@@ -193,7 +193,7 @@ def _export(
     )
 
 
-def _study_of(base: Study, case: Case) -> Study:
+def _study_of(base: Study, case: InventoryRow) -> Study:
     try:
         study = study_from(case.document(base), base.path)
     except InputError as error:
@@ -204,7 +204,7 @@ def _study_of(base: Study, case: Case) -> Study:
     return replace(study, warnings=tuple(notes))
 
 
-class _Tally:
+class _ExportTally:
     """Keeps the little that a batch needs of each result, so that memory stays flat."""
 
     def __init__(self, root: Path, read: list[Fingerprint]) -> None:
@@ -216,7 +216,7 @@ class _Tally:
         self.read = dict.fromkeys(read)
         self.worst: ExportResult | None = None
 
-    def add(self, task: _Task, outcome: Outcome[ExportResult]) -> ExportedInput:
+    def add(self, task: _ExportTask, outcome: JobOutcome[ExportResult]) -> ExportedInput:
         result = outcome.result
         if result is None:
             return ExportedInput(task.name, "error", error=about(task.name, outcome.error))

@@ -13,7 +13,7 @@ from hecbridge.study._model import Study
 
 
 @dataclass(frozen=True)
-class Draft:
+class ExportDraft:
     """An export under way: its tables, and the files that it has staged."""
 
     plan: TablePlan
@@ -33,7 +33,7 @@ class Draft:
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenTables:
     """One table for each dam, in SI, with the columns that were written read back from the
     staged files. `units` are the project's, for the CSV copies."""
 

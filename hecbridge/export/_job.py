@@ -7,9 +7,9 @@ from os import PathLike
 from pathlib import Path
 
 from hecbridge._errors import InputError, listed
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export._proof import (
     ExportedDam,
     ExportedFlood,
@@ -23,8 +23,8 @@ from hecbridge.files._fingerprints import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._library import library
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import Placing
-from hecbridge.models._request import Program, Request, program_of
+from hecbridge.models._placing import DamPlacing
+from hecbridge.models._request import IntoRequest, Program, program_of
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation.tables._placed import PlacedPlan
 from hecbridge.simulation.tables._plan import MOST_POINTS, TablePlan, require_points
@@ -37,7 +37,7 @@ PROGRAMS: tuple[Program, ...] = ("ras", "hms")
 
 
 @dataclass(frozen=True, eq=False)
-class ExportResult(Shown):
+class ExportResult(NotebookDisplay):
     """`peak_error` is the size of the last dam's in the first of the `floods`, if there is any.
 
     That is the flood which was named, or else the study's [inflow]; `dams` describes it too.
@@ -108,13 +108,13 @@ def export_into(
     with collecting() as warnings, recording() as read:
         study = under_flood(study_for_a_model(study), flood)
         require_points(max_points)
-        request = Request(path, study.path, study.units, study.dams, elements, basin, force)
+        request = IntoRequest(path, study.path, study.units, study.dams, elements, basin, force)
         with Transaction(path.parent, dry_run=dry_run) as files:
             placing, write = _target(program, request)
             placed = PlacedPlan(study, placing, max_points)
             _warn_of_floods(placed)
             plan, stem = placed.branches[0].plan, safe_stem(study.name, "study")
-            draft = _draft(plan, files) if placed.is_one_row else Draft(plan, files, stem)
+            draft = _draft(plan, files) if placed.is_one_row else ExportDraft(plan, files, stem)
             written = write(draft, placed)
             write_sheets(draft, written, program, path.parent)
             proof = prove_branches(draft, placed, program, written)
@@ -132,18 +132,18 @@ def programs_of(to: str | Sequence[str]) -> tuple[Program, ...]:
     return tuple(program for program in PROGRAMS if program in wanted)
 
 
-def _draft(plan: TablePlan, files: Transaction) -> Draft:
-    return Draft(plan, files, safe_stem(plan.study.name, "study"), coupled_outflow(plan))
+def _draft(plan: TablePlan, files: Transaction) -> ExportDraft:
+    return ExportDraft(plan, files, safe_stem(plan.study.name, "study"), coupled_outflow(plan))
 
 
-def _write_new(draft: Draft, program: Program, folder: Path) -> Written:
+def _write_new(draft: ExportDraft, program: Program, folder: Path) -> WrittenTables:
     if program == "ras":
         from hecbridge.export.ras import _new as ras
 
         written = ras.write_new(draft, folder)
     elif library() is None:
         warn("This system has no DSS 7 library, so HEC-HMS gets only CSV tables to paste.")
-        written = Written(draft.plan.tables(draft.study.units), draft.study.units)
+        written = WrittenTables(draft.plan.tables(draft.study.units), draft.study.units)
     else:
         from hecbridge.export.hms import _new as hms
 
@@ -153,8 +153,8 @@ def _write_new(draft: Draft, program: Program, folder: Path) -> Written:
 
 
 def _target(
-    program: Program, request: Request
-) -> tuple[Placing, Callable[[Draft, PlacedPlan], Written]]:
+    program: Program, request: IntoRequest
+) -> tuple[DamPlacing, Callable[[ExportDraft, PlacedPlan], WrittenTables]]:
     """Find the dams' places. Return what the model says of them, and what writes them there."""
     if program == "ras":
         from hecbridge.export.ras import _into as ras
@@ -184,8 +184,8 @@ def _warn_of_floods(placed: PlacedPlan) -> None:
 
 
 def _result(
-    draft: Draft,
-    written: dict[Program, Written],
+    draft: ExportDraft,
+    written: dict[Program, WrittenTables],
     proof: Proof,
     dry_run: bool,
     warnings: list[str],

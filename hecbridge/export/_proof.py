@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from hecbridge._errors import listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.models._request import Program
 from hecbridge.simulation.tables._misses import CASCADE_LIMIT, warn_of_cascade, warn_of_miss
 from hecbridge.simulation.tables._placed import PlacedPlan
@@ -39,13 +39,15 @@ class Proof:
     floods: tuple[ExportedFlood, ...]
 
 
-def prove(draft: Draft, written: dict[Program, Written]) -> Proof:
+def prove(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
     if not draft.plan.floods:
         warn(f"{draft.study.path}: there is no [inflow], so nothing was routed through the tables.")
     return _proved(draft, written)
 
 
-def prove_branches(draft: Draft, placed: PlacedPlan, program: Program, written: Written) -> Proof:
+def prove_branches(
+    draft: ExportDraft, placed: PlacedPlan, program: Program, written: WrittenTables
+) -> Proof:
     """Prove each branch on its own floods. Of several branches, a flood's worst miss counts."""
     dams: list[ExportedDam] = []
     floods: dict[str | None, list[ExportedFlood]] = {}
@@ -71,7 +73,7 @@ def prove_branches(draft: Draft, placed: PlacedPlan, program: Program, written: 
     )
 
 
-def _proved(draft: Draft, written: dict[Program, Written]) -> Proof:
+def _proved(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
     plan, flow = draft.plan, draft.study.units.factor("flow")
     by_flood = [_errors(flood, written) for flood in plan.floods]
     dams = by_flood[0] if by_flood else _unproved(written)
@@ -106,7 +108,7 @@ def coupled_outflow(plan: TablePlan) -> tuple[Floats, Floats] | None:
     return routed.seconds, routed.outflow[-1]
 
 
-def _errors(flood: RoutedFlood, written: dict[Program, Written]) -> list[ExportedDam]:
+def _errors(flood: RoutedFlood, written: dict[Program, WrittenTables]) -> list[ExportedDam]:
     dams = []
     for program, each in written.items():
         outflow, stage = flood.peaks(each.tables, each.routes_reach)
@@ -116,7 +118,7 @@ def _errors(flood: RoutedFlood, written: dict[Program, Written]) -> list[Exporte
     return dams
 
 
-def _unproved(written: dict[Program, Written]) -> list[ExportedDam]:
+def _unproved(written: dict[Program, WrittenTables]) -> list[ExportedDam]:
     return [
         ExportedDam(table.name, program, len(table.stage), None, None)
         for program, each in written.items()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.tables._writer import csv_bytes
 from hecbridge.models._request import Program
@@ -23,7 +23,9 @@ def safe_stem(name: str, fallback: str) -> str:
     return f"{stem}_" if _WINDOWS_DEVICE.fullmatch(stem) else stem
 
 
-def write_sheets(draft: Draft, written: Written, program: Program, folder: Path) -> None:
+def write_sheets(
+    draft: ExportDraft, written: WrittenTables, program: Program, folder: Path
+) -> None:
     units = written.units
     # Both programs count SI storage in thousands of cubic metres.
     unit = volume_unit(units)
@@ -54,12 +56,12 @@ def write_sheets(draft: Draft, written: Written, program: Program, folder: Path)
 
 
 def _write_outflow(
-    draft: Draft, seconds: Floats, flow: Floats, units: UnitSystem, folder: Path
+    draft: ExportDraft, seconds: Floats, flow: Floats, units: UnitSystem, folder: Path
 ) -> None:
     columns = [("Time (h)", seconds / 3600), (f"Flow ({units.flow})", flow / units.factor("flow"))]
     _write(draft, folder / f"{draft.stem}_coupled_outflow.csv", columns)
 
 
-def _write(draft: Draft, path: Path, columns: list[tuple[str, Floats]]) -> None:
+def _write(draft: ExportDraft, path: Path, columns: list[tuple[str, Floats]]) -> None:
     header, values = zip(*columns, strict=True)
     draft.files.write(path, csv_bytes(header, values, _DIGITS))

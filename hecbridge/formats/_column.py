@@ -6,7 +6,7 @@ from hecbridge._series import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Column:
+class NativeValues:
     """Values in their file's own unit, and what one of that unit is in SI."""
 
     values: Floats

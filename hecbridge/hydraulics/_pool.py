@@ -7,7 +7,7 @@ from hecbridge._points import Row, interpolate
 from hecbridge._series import Floats
 from hecbridge.hydraulics._manning import manning_flow
 from hecbridge.hydraulics._rockfill import Flow, added
-from hecbridge.hydraulics._rows import CHANNEL, FIXED, FREE, POWER, Chain
+from hecbridge.hydraulics._rows import CHANNEL, FIXED, FREE, POWER, Cascade
 from hecbridge.hydraulics._storage import channel_storage, power_storage
 from hecbridge.hydraulics.outlets._kinds import outlet_flow
 
@@ -31,7 +31,7 @@ def stored(dam: Row, points: Floats, depth: float) -> tuple[float, float]:
     return volume - dam["silt"], area
 
 
-def passed(chain: Chain, dam: Row, upstream: float, downstream: float) -> Flow:
+def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow:
     """Flow through all outlets, negative if reversed, and its slopes against the two depths."""
     high, low, reverse = max(upstream, downstream), min(upstream, downstream), upstream < downstream
     if high < _NO_DEPTH:
@@ -48,7 +48,7 @@ def passed(chain: Chain, dam: Row, upstream: float, downstream: float) -> Flow:
     return (-flow, -by_low, -by_high) if reverse else (flow, by_high, by_low)
 
 
-def released(chain: Chain, depth: float, guess: float) -> Flow:
+def released(chain: Cascade, depth: float, guess: float) -> Flow:
     """The last dam's flow into its tailwater, solved together with it; its slope; the next `guess`.
 
     The guess is the tailwater's rise as a share of the pool's, which changes slowly.

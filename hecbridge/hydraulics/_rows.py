@@ -48,7 +48,7 @@ GAP = 5e-5
 TAILWATER = row_type("still bottom_width side_slope slope manning_n gap", "kind first last")
 
 
-class Chain(NamedTuple):
+class Cascade(NamedTuple):
     """Dams in a row, and what lies below the last. As packed, the first three have a case axis."""
 
     dams: Any
@@ -75,7 +75,7 @@ def lowest_outlet(dam: Dam) -> Any:
 
 def pack_chain(
     dams: tuple[Dam, ...], tailwater: Tailwater, points: Points, cases: int = 1
-) -> Chain:
+) -> Cascade:
     """All the cases. `points` must hold any other tables already."""
     rows, iterates = np.zeros((cases, len(dams)), DAM), None
     fields: list[dict[str, Any]] = []
@@ -95,20 +95,20 @@ def pack_chain(
         for name, value in given.items():
             row[name] = value
     below = _pack_tailwater(tailwater, dams[-1], points, cases)
-    return Chain(rows, outlets, below[:, None], points.array(), iterates)
+    return Cascade(rows, outlets, below[:, None], points.array(), iterates)
 
 
-def case_of(chain: Chain, case: Any) -> Chain:
+def case_of(chain: Cascade, case: Any) -> Cascade:
     """One case, or some of them."""
-    return Chain(
+    return Cascade(
         chain.dams[case], chain.outlets[case], chain.tailwater[case], chain.points, chain.iterates
     )
 
 
-def as_python(chain: Chain, case: int = 0) -> Chain:
+def as_python(chain: Cascade, case: int = 0) -> Cascade:
     """One case, in the form that plain Python reads fastest."""
     dams, outlets, tailwater = ([as_dict(row) for row in rows[case]] for rows in chain[:3])
-    return Chain(dams, outlets, tailwater, chain.points, chain.iterates)
+    return Cascade(dams, outlets, tailwater, chain.points, chain.iterates)
 
 
 def _pack_storage(row: Rows, dam: Dam, points: Points) -> None:

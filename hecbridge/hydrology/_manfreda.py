@@ -16,7 +16,7 @@ DURATION_PER_LAG = 0.632  # tp / omega: the rectangle that stands for an exponen
 
 
 @dataclass(frozen=True)
-class Basin:
+class DetentionBasin:
     """The four numbers that the closed form needs."""
 
     control_flow: float  # Qc [m3/s]
@@ -46,12 +46,12 @@ def spillway_delay(surcharge: float, crest: float, coefficient: float, length: f
     return surcharge / (crest * math.sqrt(crest) * coefficient * length)
 
 
-def peak_outflow(basin: Basin, inflow: Floats) -> Floats:
+def peak_outflow(basin: DetentionBasin, inflow: Floats) -> Floats:
     """Q up to Qc; Qc until the pool fills; then Qc + (Q - Qc) (1 - exp(-spilling time / keq)).
 
     Flows are in m3/s. It holds for a rectangular flood into a pool that starts empty.
 
-    >>> basin = Basin(control_flow=5, capacity=36000, delay=3600, duration=7200)
+    >>> basin = DetentionBasin(control_flow=5, capacity=36000, delay=3600, duration=7200)
     >>> peak_outflow(basin, np.array([3.0, 8.0, 15.0])).round(3).tolist()  # 5 + 10 (1 - 1/e)
     [3.0, 5.0, 11.321]
     """
@@ -61,7 +61,7 @@ def peak_outflow(basin: Basin, inflow: Floats) -> Floats:
     return np.minimum(inflow, basin.control_flow) + spilled
 
 
-def first_order_outflow(basin: Basin, inflow: Floats) -> Floats:
+def first_order_outflow(basin: DetentionBasin, inflow: Floats) -> Floats:
     """The paper's shortcut: above the spillway, the tangent at Q = 2 Qc + Wmax / tp."""
     excess = basin.spilling_flow  # of that flood over Qc
     filling = basin.capacity / excess

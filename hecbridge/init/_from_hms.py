@@ -5,9 +5,9 @@ from pathlib import Path
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import Grave
-from hecbridge.formats.hms._project import Basin, Project, open_project
-from hecbridge.formats.hms._reservoir import PULS, Outlets, method_entries, read_reservoir
-from hecbridge.formats.hms._textfile import Block, same_name
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, open_project
+from hecbridge.formats.hms._reservoir import PULS, HmsOutlets, method_entries, read_reservoir
+from hecbridge.formats.hms._textfile import HmsBlock, same_name
 from hecbridge.hydraulics._dam import Curve, Outlet
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.init._hms_outlets import Structures
@@ -48,7 +48,7 @@ def import_dam(path: Path, element: str | None = None) -> ImportedDam:
     return ImportedDam(*dam, start, tuple(dict.fromkeys(notes)), spare_outlets=found.spare)
 
 
-def _left_out(outlets: Outlets) -> list[str]:
+def _left_out(outlets: HmsOutlets) -> list[str]:
     if not (parts := [*outlets.unknown, *outlets.unrated]):
         return []
     return [
@@ -59,7 +59,7 @@ def _left_out(outlets: Outlets) -> list[str]:
     ]
 
 
-def _choose(project: Project, element: str | None) -> tuple[Basin, Block, list[str]]:
+def _choose(project: HmsProjectFiles, element: str | None) -> tuple[BasinFile, HmsBlock, list[str]]:
     found = [(basin, block) for basin in project.basins() for block in basin.reservoirs]
     names = dict.fromkeys(block.name for _, block in found)
     if not names:
@@ -83,7 +83,9 @@ def _choose(project: Project, element: str | None) -> tuple[Basin, Block, list[s
     return basin, block, [note] if others else []
 
 
-def _initial_stage(project: Project, basin: Basin, block: Block, notes: list[str]) -> float | None:
+def _initial_stage(
+    project: HmsProjectFiles, basin: BasinFile, block: HmsBlock, notes: list[str]
+) -> float | None:
     """Return the highest at which a run starts it, since that leaves the least room for a flood."""
     try:
         fullest, *others = pool_starts(project, basin, block)

@@ -9,8 +9,8 @@ from hecbridge._errors import InputError, listed
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._geometry import Geometry, StorageArea, pools
 from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._network import Site, find_pool, find_site
-from hecbridge.formats.ras._structures import Structure, structures
+from hecbridge.formats.ras._network import ReachSite, find_pool, find_site
+from hecbridge.formats.ras._structures import StructureBlock, structures
 from hecbridge.hydraulics._dam import Curve, Ground
 from hecbridge.init._imported import ImportedDam
 from hecbridge.init._ras_outlets import import_outlets
@@ -37,7 +37,7 @@ def import_dam(path: Path, element: str | None) -> ImportedDam:
     for connection in geometry.connections:
         if same_name(name, connection.name):
             area = find_pool(geometry, connection.upstream_area, path)
-            return _from_area(area, [Structure.connecting(connection)], units, path)
+            return _from_area(area, [StructureBlock.connecting(connection)], units, path)
     try:
         site = find_site(geometry, name, path)
     except InputError as error:
@@ -67,7 +67,7 @@ def _only_element(geometry: Geometry) -> str:
 
 
 def _from_area(
-    area: StorageArea, outlets: list[Structure], units: UnitSystem, path: Path
+    area: StorageArea, outlets: list[StructureBlock], units: UnitSystem, path: Path
 ) -> ImportedDam:
     ground = area_ground(area, units)
     invert = ground.high if ground else 0.0
@@ -81,7 +81,9 @@ def _from_area(
     return ImportedDam(*dam, own, start, tuple(notes), spare_outlets=spare)
 
 
-def _from_site(site: Site, outlets: list[Structure], units: UnitSystem, path: Path) -> ImportedDam:
+def _from_site(
+    site: ReachSite, outlets: list[StructureBlock], units: UnitSystem, path: Path
+) -> ImportedDam:
     scale = units.factor("length")
     above, below = site.beds()
     invert = scale * (above if outlets else above + site.share * (below - above))
@@ -119,7 +121,7 @@ def _up_to(ground: Ground, crest: float, notes: list[str]) -> Ground:
 
 
 def _height(
-    outlets: list[Structure], units: UnitSystem, invert: float, pool_top: float
+    outlets: list[StructureBlock], units: UnitSystem, invert: float, pool_top: float
 ) -> tuple[float, str]:
     """The dam's height, and a note of where it comes from."""
     if len(outlets) == 1:

@@ -10,8 +10,8 @@ from hecbridge._notices import Grave
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.hms import _reservoir as hms
-from hecbridge.formats.hms._culvert import Culvert
-from hecbridge.formats.hms._tables import Table
+from hecbridge.formats.hms._culvert import HmsCulvert
+from hecbridge.formats.hms._tables import PairedData
 from hecbridge.hydraulics._dam import Curve, Outlet
 from hecbridge.hydraulics.outlets._inlets import CHARTS
 from hecbridge.hydraulics.outlets._orifice import Orifice
@@ -36,7 +36,12 @@ class Structures:
     """
 
     def __init__(
-        self, given: hms.Outlets, rows: Floats, units: UnitSystem, floods: Floods, notes: list[str]
+        self,
+        given: hms.HmsOutlets,
+        rows: Floats,
+        units: UnitSystem,
+        floods: Floods,
+        notes: list[str],
     ) -> None:
         self._given, self._rows, self._units, self._notes = given, rows, units, notes
         self._invert = float(rows[0])
@@ -79,16 +84,16 @@ class Structures:
     def _depth(self, level: float) -> float:
         return 0.0 if abs(level - self._invert) < _HAIR else level - self._invert
 
-    def _add_weir(self, weir: hms.Weir) -> None:
+    def _add_weir(self, weir: hms.HmsWeir) -> None:
         name = "dam top" if weir.is_dam_top else "spillway"
         spillway = Spillway(self._depth(weir.crest), weir.length, weir.coefficient, name=name)
-        self._add(spillway, hms.Outlets(weirs=[weir]))
+        self._add(spillway, hms.HmsOutlets(weirs=[weir]))
 
-    def _add_orifice(self, one: hms.Orifice) -> None:
+    def _add_orifice(self, one: hms.HmsOrifice) -> None:
         diameter = _diameter(one)
         size = diameter, diameter, self._depth(one.centerline) - diameter / 2
         orifice = Orifice(*size, one.coefficient, one.barrels, True, True, name="orifice")
-        self._add(orifice, hms.Outlets(orifices=[one]))
+        self._add(orifice, hms.HmsOutlets(orifices=[one]))
 
     def _add_culverts(self, floods: Floods) -> None:
         """A pipe is by HDS-5's full barrel, and HEC-HMS's culvert by the backwater in it.
@@ -100,7 +105,7 @@ class Structures:
         miss = _miss(floods(), fitting, self._rows) if fitting else None
         stand_in = miss is None or miss <= _SAME_PEAK
         for one in self._given.culverts:
-            pipe, alone = pipes[one], hms.Outlets(culverts=[one])
+            pipe, alone = pipes[one], hms.HmsOutlets(culverts=[one])
             if stand_in or one not in fitting:
                 self._add(pipe, alone)
             else:
@@ -110,12 +115,12 @@ class Structures:
         if fitting:
             self._notes.append(_culvert_note(miss, stand_in))
 
-    def _pipe(self, one: Culvert) -> Pipe:
+    def _pipe(self, one: HmsCulvert) -> Pipe:
         barrel = one.span, one.rise, one.length, one.slope, one.manning_n, CHARTS[one.chart]
         sill = self._depth(one.inlet_invert)
         return Pipe(*barrel, one.entrance_loss, sill, one.barrels, name="culvert")
 
-    def _add(self, outlet: Outlet, alone: hms.Outlets) -> None:
+    def _add(self, outlet: Outlet, alone: hms.HmsOutlets) -> None:
         if is_allowed(outlet):
             self._outlets.append(outlet)
         elif (theirs := structure_rating(alone, self._rows)).values.any():
@@ -130,19 +135,19 @@ class Structures:
         self._outlets.append(rating)
 
 
-def _diameter(orifice: hms.Orifice) -> float:
+def _diameter(orifice: hms.HmsOrifice) -> float:
     return math.sqrt(4 / math.pi * max(orifice.area, 0.0))
 
 
 def _miss(
-    floods: list[tuple[LevelPool, Floats]], pipes: Mapping[Culvert, Pipe], rows: Floats
+    floods: list[tuple[LevelPool, Floats]], pipes: Mapping[HmsCulvert, Pipe], rows: Floats
 ) -> float | None:
     """Return the largest share by which pipes change a peak's outflow or depth, if any is known."""
     depths, tables, misses = np.ptp(rows) * np.linspace(0, 1, 400) ** 2, {}, []
     for culvert, pipe in pipes.items():
         row = pipe.row()
         flow = [pipe_flow(row, pipe.sill + one, -np.inf, False)[0] for one in depths.tolist()]
-        tables[culvert] = Table(culvert.inlet_invert + depths, np.array(flow))
+        tables[culvert] = PairedData(culvert.inlet_invert + depths, np.array(flow))
     for pool, inflow in floods:
         if pool.reservoir.outlets.unknown or not inflow.any():
             continue

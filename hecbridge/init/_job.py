@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 
 from hecbridge._errors import InputError, printable
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge.files._transaction import write_file
 from hecbridge.formats._kinds import STUDY, kind_of, wrong_kind
@@ -94,7 +94,7 @@ _RUN = """
 
 
 @dataclass(frozen=True)
-class InitResult(Shown):
+class InitResult(NotebookDisplay):
     """The study file that was written."""
 
     file: Path

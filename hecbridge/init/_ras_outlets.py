@@ -9,7 +9,7 @@ from hecbridge._errors import listed
 from hecbridge._notices import Grave
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._culverts import CulvertGroup, culvert_groups
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics._dam import Curve, Outlet
 from hecbridge.hydraulics.outlets._inlets import CHARTS
 from hecbridge.hydraulics.outlets._pipe import Pipe
@@ -26,13 +26,17 @@ _HAIR = 1e-6  # m
 
 
 def import_outlets(
-    structures: list[Structure], units: UnitSystem, invert: float, height: float, notes: list[str]
+    structures: list[StructureBlock],
+    units: UnitSystem,
+    invert: float,
+    height: float,
+    notes: list[str],
 ) -> tuple[tuple[Outlet, ...], tuple[Outlet, ...]]:
     """Return the outlets, and those that are only offered, of the one structure that has any.
 
     A weir that is only the top of a dam is no outlet. What a user must know goes into `notes`.
     """
-    parts = [_Parts(each, units, invert, height) for each in structures]
+    parts = [_StructureOutlets(each, units, invert, height) for each in structures]
     draining = [each for each in parts if each.drains]
     if len(draining) != 1:
         if structures:
@@ -65,11 +69,11 @@ def import_outlets(
     return (*outlets, *pipes), ()
 
 
-class _Parts:
+class _StructureOutlets:
     """What one structure has, in SI."""
 
     def __init__(
-        self, structure: Structure, units: UnitSystem, invert: float, height: float
+        self, structure: StructureBlock, units: UnitSystem, invert: float, height: float
     ) -> None:
         self.structure, self._units, self._invert, self._height = structure, units, invert, height
         self._scale, self._crest = units.factor("length"), structure.crest()

@@ -6,13 +6,13 @@ from hecbridge._errors import InputError
 from hecbridge._notices import Grave
 from hecbridge.formats.ras._geometry import StorageArea
 from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._network import Site
+from hecbridge.formats.ras._network import ReachSite
 from hecbridge.formats.ras._project import extension_of, find_project
 from hecbridge.formats.ras._unsteady import UnsteadyFlow, read_unsteady
 
 
 def initial_stage(
-    path: Path, pool: StorageArea | Site, invert: float, notes: list[str]
+    path: Path, pool: StorageArea | ReachSite, invert: float, notes: list[str]
 ) -> float | None:
     """Return the start [m] that the plan or flow file at `path` gives, or else the highest of
     those that run with the geometry. What a user must know goes into `notes`."""
@@ -37,7 +37,7 @@ def initial_stage(
     return max(*starts.values(), invert) if starts else None
 
 
-def _level(flow: UnsteadyFlow, pool: StorageArea | Site) -> float | None:
+def _level(flow: UnsteadyFlow, pool: StorageArea | ReachSite) -> float | None:
     if isinstance(pool, StorageArea):
         levels = (z for name, z in flow.initial_stages().items() if same_name(name, pool.name))
     else:

@@ -7,13 +7,13 @@ from hecbridge.files._disk import explained
 from hecbridge.formats._kinds import kind_of
 from hecbridge.formats.hms._project import project_files
 from hecbridge.formats.ras._project import (
-    Project,
+    RasProjectFile,
     extension_of,
     project_beside,
     projects_in,
     read_project,
 )
-from hecbridge.formats.ras._textfile import TextFile
+from hecbridge.formats.ras._textfile import RasTextFile
 
 # For each kind of file that a project lists: its key there, and that of its own title.
 _EDITABLE = {"Unsteady File": "Flow Title", "Flow File": "Flow Title", "Geom File": "Geom Title"}
@@ -40,9 +40,11 @@ def _choices(path: Path, folder: Path) -> list[str]:
     return ras + [file.name for file in project_files(folder)]
 
 
-def _files_of(project: Project, extensions: set[str]) -> list[str]:
+def _files_of(project: RasProjectFile, extensions: set[str]) -> list[str]:
     return [
-        f"{file.name} ({title})" if (title := TextFile(file).whole.value(title_key)) else file.name
+        f"{file.name} ({title})"
+        if (title := RasTextFile(file).whole.value(title_key))
+        else file.name
         for key, title_key in _EDITABLE.items()
         for file in project.files(key)
         if not extensions or extension_of(file) in extensions

@@ -11,7 +11,7 @@ _Place = TypeVar("_Place", bound=Hashable)
 
 
 @dataclass(frozen=True)
-class Placing:
+class DamPlacing:
     """Dams go by their numbers in the study. One that is not in `drains_to` is not in the model.
 
     `highest_stages` takes a table for each dam, and gives the stages to which the model's own

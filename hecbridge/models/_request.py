@@ -16,7 +16,7 @@ _RAS_FILE = re.compile(r"\.[ufg]\d\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Request:
+class IntoRequest:
     """`study` and `units` are the path and the unit system of the study that has the `dams`."""
 
     path: Path

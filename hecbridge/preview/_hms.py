@@ -7,22 +7,22 @@ import numpy as np
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting, warn
 from hecbridge.formats.hms._compose import is_exported
-from hecbridge.formats.hms._project import Basin
+from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._reservoir import beyond_a_rating
-from hecbridge.formats.hms._textfile import Block, named
+from hecbridge.formats.hms._textfile import HmsBlock, named
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._network import Network
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._start import warn_of_start
 from hecbridge.models.hms._target import HmsTarget
 from hecbridge.models.hms._with_dams import runs_of, warn_if_failed, with_reservoirs
 from hecbridge.preview._hms_run import try_run
-from hecbridge.preview._trial import NotSolved, Progress, Trial
+from hecbridge.preview._trial import BeforeAndAfter, NotSolved, Progress
 
 
 def try_runs(
     target: HmsTarget, tables: Sequence[DamTable], run: str | None, progress: Progress
-) -> list[Trial]:
+) -> list[BeforeAndAfter]:
     """Each run of a basin that the export would edit, or the one that is named."""
     runs, units, trials = _chosen_runs(target, run), target.basins[0].units, []
     for basin in {basin.name: basin for _, basin in runs}.values():
@@ -34,12 +34,12 @@ def try_runs(
             trials.append(_trial(target, block, basin, tables))
         except InputError as error:  # a loop or a missing control, which other runs may not share
             left = [NotSolved("", str(error))]
-            trials.append(Trial(block.name, units, np.array([]), not_solved=left))
+            trials.append(BeforeAndAfter(block.name, units, np.array([]), not_solved=left))
     progress(len(runs), len(runs))
     return trials
 
 
-def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[Block, Basin]]:
+def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, BasinFile]]:
     project, runs = target.project, runs_of(target)
     basins = listed(basin.name for basin in target.basins)
     if not runs:
@@ -58,14 +58,16 @@ def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[Block, Basin
     return [pair for pair in runs if pair[0] is chosen]
 
 
-def _trial(target: HmsTarget, block: Block, basin: Basin, tables: Sequence[DamTable]) -> Trial:
-    before = Run(target.project, block, Network(basin))
+def _trial(
+    target: HmsTarget, block: HmsBlock, basin: BasinFile, tables: Sequence[DamTable]
+) -> BeforeAndAfter:
+    before = BasinRun(target.project, block, BasinNetwork(basin))
     with collecting():  # whatever is amiss in the basin has just been said
-        after = Run(target.project, block, Network(with_reservoirs(basin, target.sites)))
+        after = BasinRun(target.project, block, BasinNetwork(with_reservoirs(basin, target.sites)))
     return try_run(before, after, dict(zip(target.sites, tables, strict=True)))
 
 
-def _warn_of_reservoirs(target: HmsTarget, basin: Basin, tables: Sequence[DamTable]) -> None:
+def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:
     for site, table in zip(target.sites, tables, strict=True):
         if (block := named(basin.reservoirs, site.reservoir)) is None:
             continue

@@ -12,30 +12,40 @@ from hecbridge.models._dam_table import DamTable
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._outline import outline_of
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import (
-    Solution,
+    BasinSolution,
     Unsolved,
     arriving,
     closest_ways,
     solve,
     stored_outflows,
 )
-from hecbridge.models.hms._target import Site
+from hecbridge.models.hms._target import ReservoirSite
 from hecbridge.models.hms._with_dams import exported_since, reservoir_at, through_table
-from hecbridge.preview._trial import BASELINE_LIMIT, DamTrial, NotSolved, Place, Trial
+from hecbridge.preview._trial import (
+    BASELINE_LIMIT,
+    BeforeAndAfter,
+    ComparedSeries,
+    DamInRun,
+    NotSolved,
+)
 from hecbridge.routing.pools._puls_step import longest_stable_step
 
 _Flows = Mapping[Element, Outflow]
 
 
-def try_run(before: Run, after: Run, dams: Mapping[Site, DamTable]) -> Trial:
+def try_run(
+    before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
+) -> BeforeAndAfter:
     """`after` is the same run on the edited basin, which has a reservoir for every dam."""
-    return _Comparison(before, after, dams).trial()
+    return _RunComparison(before, after, dams).trial()
 
 
-class _Comparison:
-    def __init__(self, before: Run, after: Run, dams: Mapping[Site, DamTable]) -> None:
+class _RunComparison:
+    def __init__(
+        self, before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
+    ) -> None:
         self._before, self._after = before, after
         network = after.network
         self._dams = {reservoir_at(after, site): table for site, table in dams.items()}
@@ -53,7 +63,7 @@ class _Comparison:
         self._given = {old: flow for old, flow in self._stored.items() if old not in touched}
         self._replaced, self._ways = replaced, closest_ways(before)
 
-    def trial(self) -> Trial:
+    def trial(self) -> BeforeAndAfter:
         run, before = self._after, self._solved_before()
         routers = {dam: partial(through_table, run, table) for dam, table in self._dams.items()}
         given = {
@@ -68,10 +78,10 @@ class _Comparison:
         if not dams:
             cause = after.unsolved[next(iter(self._dams))]
             left = [NotSolved("", f'It stops at "{cause.first.name}". {cause.reason}')]
-            return Trial(run.name, run.units, np.array([]), not_solved=left)
+            return BeforeAndAfter(run.name, run.units, np.array([]), not_solved=left)
         self._warn_of_before(before, after)
         self._warn_of_stale_results()
-        return Trial(
+        return BeforeAndAfter(
             run.name,
             run.units,
             run.window.times(),
@@ -84,7 +94,7 @@ class _Comparison:
             outline=outline_of(run.network),
         )
 
-    def _solved_before(self) -> Solution:
+    def _solved_before(self) -> BasinSolution:
         """A reservoir that we cannot route, but which the dam replaces, is taken as stored."""
         solved = partial(solve, self._before, given=self._given, ways=self._ways)
         solution = solved()
@@ -95,7 +105,7 @@ class _Comparison:
                 solution = solved()
         return _within_tables(self._before, solution)
 
-    def _dam(self, dam: Element, after: Solution) -> DamTrial:
+    def _dam(self, dam: Element, after: BasinSolution) -> DamInRun:
         table, run, pool = self._dams[dam], self._after, after.outflows[dam]
         assert pool.stage is not None
         assert pool.storage is not None
@@ -109,9 +119,9 @@ class _Comparison:
         if run.starts_from_a_saved_state:
             warn(f'Run "{run.name}" starts from a saved state, but the dam starts as in the study.')
         inflow = arriving(run, after.outflows, run.network.links_into(dam)).flow
-        return DamTrial(table, dam.name, pool.flow, pool.stage, inflow)
+        return DamInRun(table, dam.name, pool.flow, pool.stage, inflow)
 
-    def _places(self, before: _Flows, after: _Flows) -> Iterator[Place]:
+    def _places(self, before: _Flows, after: _Flows) -> Iterator[ComparedSeries]:
         """Where a new reservoir stands, the flow before is that of the element above it."""
         was: dict[Element, Outflow | None] = {}
         for element, now in after.items():
@@ -121,18 +131,20 @@ class _Comparison:
                 above = was[self._after.network.links_into(element)[0].upstream]
                 then = above and Outflow(above.flow)
             was[element], is_below = then, element in self._below
-            yield Place(element.name, "flow", then.flow if then else None, now.flow, is_below)
+            yield ComparedSeries(
+                element.name, "flow", then.flow if then else None, now.flow, is_below
+            )
             if now.stage is not None and element in self._touched:
                 stage = then.stage if then else None
                 is_below = is_below and element not in self._dams
-                yield Place(element.name, "stage", stage, now.stage, is_below)
+                yield ComparedSeries(element.name, "stage", stage, now.stage, is_below)
 
-    def _not_solved(self, after: Solution) -> Iterator[NotSolved]:
+    def _not_solved(self, after: BasinSolution) -> Iterator[NotSolved]:
         for element, cause in after.unsolved.items():
             waits = f'It depends on "{cause.first.name}".'
             yield NotSolved(element.name, cause.reason if element is cause.first else waits)
 
-    def _warn_of_before(self, before: Solution, after: Solution) -> None:
+    def _warn_of_before(self, before: BasinSolution, after: BasinSolution) -> None:
         run, solved = self._before.name, [new for new in after.outflows if new in self._touched]
         for old in filter(None, map(self._old.get, solved)):
             if cause := before.unsolved.get(old):
@@ -184,7 +196,7 @@ class _Comparison:
             yield "Every flow is computed from the run's rain and gages."
 
 
-def _within_tables(run: Run, solution: Solution) -> Solution:
+def _within_tables(run: BasinRun, solution: BasinSolution) -> BasinSolution:
     """Leave out any element whose flood outgrows its table, and all below it."""
     reason = "The flood outgrows its table, so HEC-HMS would stop. Extend the table."
     kept = replace(solution, outflows=dict(solution.outflows), unsolved=dict(solution.unsolved))

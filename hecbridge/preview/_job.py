@@ -10,12 +10,12 @@ from hecbridge._notices import collecting, warn
 from hecbridge.files._fingerprints import recording
 from hecbridge.files._journal import warn_if_interrupted
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import Placing
-from hecbridge.models._request import Program, Request, program_of
+from hecbridge.models._placing import DamPlacing
+from hecbridge.models._request import IntoRequest, Program, program_of
 from hecbridge.preview._pools import warn_of_pools
 from hecbridge.preview._result import PreviewResult, previewed
 from hecbridge.preview._tailwater import warn_of_tailwater
-from hecbridge.preview._trial import Progress, Trial
+from hecbridge.preview._trial import BeforeAndAfter, Progress
 from hecbridge.preview._warnings import warn_of
 from hecbridge.simulation.tables._misses import warn_of_cascade, warn_of_miss
 from hecbridge.simulation.tables._placed import PlacedPlan
@@ -24,7 +24,7 @@ from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._load import StudyLike
 from hecbridge.study._model import under_flood
 
-_Solver = Callable[[Sequence[DamTable], str | None, Progress], Sequence[Trial]]
+_Solver = Callable[[Sequence[DamTable], str | None, Progress], Sequence[BeforeAndAfter]]
 
 
 def preview(
@@ -51,7 +51,7 @@ def preview(
     with collecting() as warnings, recording() as read:
         study = under_flood(study_for_a_model(study), flood)
         warn_if_interrupted(path)
-        request = Request(path, study.path, study.units, study.dams, elements, basin, force)
+        request = IntoRequest(path, study.path, study.units, study.dams, elements, basin, force)
         require_points(max_points)
         placing, try_tables = _target(program, request)
         placed = PlacedPlan(study, placing, max_points)
@@ -89,7 +89,7 @@ def _warn_of_tables(placed: PlacedPlan) -> None:
             warn_of_miss(plan, flood, flood.last_error(tables))
 
 
-def _target(program: Program, request: Request) -> tuple[Placing, _Solver]:
+def _target(program: Program, request: IntoRequest) -> tuple[DamPlacing, _Solver]:
     """Find the dams' places. Return what the model says of them, and what solves its runs."""
     if program == "ras":
         from hecbridge.models.ras.target._find import find_ras_target

@@ -10,7 +10,7 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge._notices import warn
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.preview._trial import DamTrial, Trial
+from hecbridge.preview._trial import BeforeAndAfter, DamInRun
 from hecbridge.simulation._cautions import (
     Caution,
     outflow_cautions,
@@ -24,14 +24,14 @@ from hecbridge.study._model import Study
 _NO_FLOW, _NO_RISE = 1e-6, 1e-3  # m3/s and m
 
 
-class _Finding(NamedTuple):
+class _PoolCaution(NamedTuple):
     stage: float
     run: str
     place: str  # the run, and the profile if it has several
     caution: Caution
 
 
-def warn_of_pools(plan: TablePlan, trials: Sequence[Trial]) -> None:
+def warn_of_pools(plan: TablePlan, trials: Sequence[BeforeAndAfter]) -> None:
     """Give each caution once, with the figures of the run that fills the pool highest."""
     dams, said = {dam.name: dam for dam in plan.study.dams}, _said_of_the_study(plan)
     findings = defaultdict(list)
@@ -49,7 +49,9 @@ def warn_of_pools(plan: TablePlan, trials: Sequence[Trial]) -> None:
         warn(f"{worst.place}, {worst.caution.message()}{also}", grave=worst.caution.grave)
 
 
-def _findings(study: Study, dam: Dam, trial: Trial, pool: DamTrial) -> Iterator[_Finding]:
+def _findings(
+    study: Study, dam: Dam, trial: BeforeAndAfter, pool: DamInRun
+) -> Iterator[_PoolCaution]:
     at = int(np.nanargmax(pool.stage))
     stage = float(pool.stage[at])
     starts_dry = not trial.is_steady and pool.stage[0] <= dam.invert + dam.sediment + _NO_RISE
@@ -57,7 +59,7 @@ def _findings(study: Study, dam: Dam, trial: Trial, pool: DamTrial) -> Iterator[
     if dam is study.dams[-1]:
         cautions += outflow_cautions(study, np.nanmax(pool.outflow))
     place = f'In run "{trial.run}"' + f', profile "{trial.index[at]}"' * trial.is_steady
-    return (_Finding(stage, trial.run, place, each) for each in cautions if each.found)
+    return (_PoolCaution(stage, trial.run, place, each) for each in cautions if each.found)
 
 
 def _said_of_the_study(plan: TablePlan) -> set[str]:
@@ -75,7 +77,7 @@ def _said_of_the_study(plan: TablePlan) -> set[str]:
     return remarks - {x.remark for dam in study.dams for x in stage_cautions(study, dam, dam.crest)}
 
 
-def _warn_if_dry(trial: Trial, pool: DamTrial) -> None:
+def _warn_if_dry(trial: BeforeAndAfter, pool: DamInRun) -> None:
     flow = pool.outflow if pool.inflow is None else pool.inflow
     if np.nanmax(flow) <= _NO_FLOW and not np.any(pool.stage > pool.stage[0] + _NO_RISE):
         warn(

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
 from hecbridge.files._fingerprints import Fingerprint
 from hecbridge.files._outputs import csv_path
 from hecbridge.files._transaction import write_file
 from hecbridge.formats.tables._writer import Column, csv_bytes
-from hecbridge.preview._trial import DamTrial, NotSolved, Place, Trial, Variable
+from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved, Variable
 from hecbridge.study._model import Study
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ _DIGITS = 10
 
 
 @dataclass(frozen=True, eq=False)
-class PreviewedElement(Shown):
+class PreviewedElement(NotebookDisplay):
     """The highest flow or stage at an element; in a steady plan, that of one `profile`."""
 
     element: str
@@ -43,7 +43,7 @@ class PreviewedElement(Shown):
 
 
 @dataclass(frozen=True, eq=False)
-class PreviewedDam(Shown):
+class PreviewedDam(NotebookDisplay):
     """A dam's peaks in the model. Only a river gives it a tailwater and a backwater."""
 
     name: str
@@ -61,7 +61,7 @@ class PreviewedDam(Shown):
 
 
 @dataclass(frozen=True, eq=False)
-class PreviewedRun(Shown):
+class PreviewedRun(NotebookDisplay):
     """`baseline_error` is ours without the dams against the stored results, over the peak."""
 
     run: str
@@ -71,11 +71,11 @@ class PreviewedRun(Shown):
     elements: tuple[PreviewedElement, ...]
     not_solved: tuple[NotSolved, ...]
     notes: tuple[str, ...]
-    _trial: Trial = field(repr=False)
+    _trial: BeforeAndAfter = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
-class PreviewResult(Shown):
+class PreviewResult(NotebookDisplay):
     """Each HEC-HMS run or HEC-RAS plan, as it is and with the study's dams."""
 
     runs: tuple[PreviewedRun, ...]
@@ -105,7 +105,7 @@ class PreviewResult(Shown):
         return "\n".join(run._repr_html_() for run in rows)
 
 
-def previewed(trial: Trial) -> PreviewedRun:
+def previewed(trial: BeforeAndAfter) -> PreviewedRun:
     """The peaks of a trial: over its times, or in each of its steady profiles."""
     parts = [("", slice(None))]
     if trial.is_steady:
@@ -122,7 +122,9 @@ def previewed(trial: Trial) -> PreviewedRun:
     )
 
 
-def _element(trial: Trial, place: Place, profile: str, part: slice) -> Iterator[PreviewedElement]:
+def _element(
+    trial: BeforeAndAfter, place: ComparedSeries, profile: str, part: slice
+) -> Iterator[PreviewedElement]:
     """None where a gap shows that this profile was not solved there."""
     dimension = DIMENSIONS[place.variable]
     factor = trial.units.factor(dimension)
@@ -141,7 +143,7 @@ def _element(trial: Trial, place: Place, profile: str, part: slice) -> Iterator[
         )
 
 
-def _dam(trial: Trial, dam: DamTrial, profile: str, part: slice) -> Iterator[PreviewedDam]:
+def _dam(trial: BeforeAndAfter, dam: DamInRun, profile: str, part: slice) -> Iterator[PreviewedDam]:
     flow, length = trial.units.factors("flow", "length")
     outflow, stage = _peak(dam.outflow, part, flow), _peak(dam.stage, part, length)
     if outflow is None or stage is None:
@@ -176,7 +178,7 @@ def _time_of_peak(index: NDArray[Any], series: Floats | None) -> datetime | None
     return time
 
 
-def _columns(trial: Trial) -> dict[str, Column]:
+def _columns(trial: BeforeAndAfter) -> dict[str, Column]:
     columns: dict[str, Column] = {
         "run": [trial.run] * len(trial.index),
         "profile" if trial.is_steady else "time": trial.index,

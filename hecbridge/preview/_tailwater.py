@@ -10,7 +10,7 @@ from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam, FixedStage, Tailwater
-from hecbridge.preview._trial import DamTrial, Trial
+from hecbridge.preview._trial import BeforeAndAfter, DamInRun
 from hecbridge.study._model import Study
 
 _LIMIT = 0.02  # of the discharge
@@ -19,7 +19,7 @@ _MEND = "Give the study this river as its [tailwater]."
 _MEND_APART = "Give this dam a study of its own, with this river as its [tailwater]."
 
 
-def warn_of_tailwater(study: Study, trial: Trial, last: str) -> None:
+def warn_of_tailwater(study: Study, trial: BeforeAndAfter, last: str) -> None:
     """Say where a dam's tailwater is not known, drowns it, or is not that of its rating.
 
     `study` is that of one branch, and `last` names the dam that has the user's [tailwater].
@@ -49,7 +49,7 @@ def warn_of_tailwater(study: Study, trial: Trial, last: str) -> None:
             _warn_of_rating(trial, dam, pool.stage[at], level, FixedStage(float(held)), cause)
 
 
-def _river_below(trial: Trial, pool: DamTrial, tailwater: Floats) -> Floats:
+def _river_below(trial: BeforeAndAfter, pool: DamInRun, tailwater: Floats) -> Floats:
     """Return the tailwater. Where it is not known, say so, and take that without the dam."""
     unknown = np.isnan(tailwater) & np.isfinite(pool.stage)
     if not unknown.any():
@@ -69,7 +69,9 @@ def _river_below(trial: Trial, pool: DamTrial, tailwater: Floats) -> Floats:
     return np.where(unknown, river, tailwater)
 
 
-def _warn_if_drowned(trial: Trial, pool: DamTrial, river: Floats, level: float, mend: str) -> bool:
+def _warn_if_drowned(
+    trial: BeforeAndAfter, pool: DamInRun, river: Floats, level: float, mend: str
+) -> bool:
     """Return whether the river, whose `level` is that at the dam's peak, tops the highest pool."""
     show, name, highest = trial.units.show, pool.table.name, np.nanmax(pool.stage)
     if is_drowned := bool(level > highest + _DROWNED):
@@ -90,7 +92,7 @@ def _warn_if_drowned(trial: Trial, pool: DamTrial, river: Floats, level: float, 
 
 
 def _warn_of_rating(
-    trial: Trial, dam: Dam, stage: float, river: float, built_in: Tailwater, advice: str
+    trial: BeforeAndAfter, dam: Dam, stage: float, river: float, built_in: Tailwater, advice: str
 ) -> None:
     """Too little flow understates the flood below the dam, and too much the pool above it."""
 

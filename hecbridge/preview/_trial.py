@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._outline import Outline
+from hecbridge.models.hms._outline import BasinOutline
 from hecbridge.models.ras._long_profile import LongProfile
 
 BASELINE_LIMIT = 0.01  # of the peak, as in a check
@@ -20,7 +20,7 @@ Variable = Literal["flow", "stage"]
 
 
 @dataclass(frozen=True, eq=False)
-class Place:
+class ComparedSeries:
     """One variable at one element. `before` is None if only the model with the dams is solved."""
 
     element: str
@@ -40,7 +40,7 @@ class Backwater(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class DamTrial:
+class DamInRun:
     """A dam at work in the model. `backwater` has one for each steady profile, or else one."""
 
     table: DamTable
@@ -63,20 +63,20 @@ class NotSolved:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class BeforeAndAfter:
     """Every series has a value for each of `index`: times, or the names of steady profiles."""
 
     run: str
     units: UnitSystem  # the model's
     index: NDArray[Any]
-    places: Sequence[Place] = ()  # from upstream to downstream
-    dams: Sequence[DamTrial] = ()
+    places: Sequence[ComparedSeries] = ()  # from upstream to downstream
+    dams: Sequence[DamInRun] = ()
     baseline_error: float | None = None
     not_solved: Sequence[NotSolved] = ()
     notes: Sequence[str] = ()  # how it was solved, in whole sentences
     methods: Sequence[str] = ()  # keys of the report's equations
     long_profiles: Sequence[LongProfile] = ()
-    outline: Outline | None = None  # of the basin with the dams
+    outline: BasinOutline | None = None  # of the basin with the dams
     start_up: float | None = None  # s; set if the stored results are missed only before this
 
     @property

@@ -9,9 +9,9 @@ from typing import Literal
 from hecbridge._notices import collecting
 from hecbridge.batch._folders import find_results
 from hecbridge.batch._inputs import (
+    BatchResult,
     PathsLike,
     Progress,
-    Summarised,
     about,
     as_paths,
     outcomes,
@@ -42,7 +42,7 @@ class ReadInput:
 
 
 @dataclass(frozen=True, eq=False)
-class ReadBatch(ReadResult, Summarised):
+class ReadBatch(ReadResult, BatchResult):
     """The series of every input that could be read."""
 
     series: tuple[BatchSeries, ...]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hecbridge._errors import InputError, listed
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Period, Record
 from hecbridge.files._journal import warn_if_interrupted
@@ -42,7 +42,7 @@ class SeriesSummary:
 
 
 @dataclass(frozen=True, eq=False)
-class ReadResult(Shown):
+class ReadResult(NotebookDisplay):
     """What a path holds. `files` lists what was written."""
 
     series: tuple[SeriesSummary, ...]

@@ -11,11 +11,11 @@ from hecbridge._notebook import html_table
 from hecbridge._series import Record
 from hecbridge.files._journal import warn_if_interrupted
 from hecbridge.formats._sources import identify
-from hecbridge.formats.hms._project import Project, open_project
+from hecbridge.formats.hms._project import HmsProjectFiles, open_project
 from hecbridge.formats.hms._results import run_records
-from hecbridge.formats.hms._textfile import Block, named
-from hecbridge.models.hms._network import Network
-from hecbridge.read._opened import Memory, OpenedRun, Runs, table_of
+from hecbridge.formats.hms._textfile import HmsBlock, named
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.read._opened import OpenedRun, ProjectCache, Runs, table_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,7 +37,7 @@ class HmsRun(OpenedRun):
 
     def _elements(self) -> "pd.DataFrame":
         project, run = self._run()
-        network = Network(project.basin(run.require("Basin").value))
+        network = BasinNetwork(project.basin(run.require("Basin").value))
         links = {(link.upstream, link.kind): link.downstream.name for link in network.links}
         rows = [
             (
@@ -48,8 +48,8 @@ class HmsRun(OpenedRun):
         ]
         return table_of(("element", "kind", "method", *_METHODS, "downstream", "diverts_to"), rows)
 
-    def _run(self) -> tuple[Project, Block]:
-        project = self._memory.get("project", lambda: Project(self._path))
+    def _run(self) -> tuple[HmsProjectFiles, HmsBlock]:
+        project = self._memory.get("project", lambda: HmsProjectFiles(self._path))
         run = named(project.blocks(".run", "run"), self.name)
         if run is None:
             raise InputError(f'{self._path}: run "{self.name}" is gone. Open the project again.')
@@ -84,6 +84,6 @@ def open_hms(path: str | PathLike[str]) -> HmsProject:
         )
     warn_if_interrupted(path)
     project = open_project(path)
-    memory = Memory(project.path.parent)
+    memory = ProjectCache(project.path.parent)
     runs = [HmsRun(run.name, project.path, memory) for run in project.blocks(".run", "run")]
     return HmsProject(project.path, Runs(project.path, "run", runs))

@@ -13,14 +13,14 @@ from hecbridge.files._journal import warn_if_interrupted
 from hecbridge.formats._sources import identify
 from hecbridge.formats._variables import DIMENSIONS
 from hecbridge.formats.ras._find_runs import find_runs, hdf_run, loose_hdf_files, plans_at
-from hecbridge.formats.ras._inputs import Inputs, geometry_inputs
-from hecbridge.formats.ras._layout import Layout
+from hecbridge.formats.ras._inputs import PlanInputs, geometry_inputs
+from hecbridge.formats.ras._layout import RiverLayout
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._outputs import CONNECTION, element_key
-from hecbridge.formats.ras._project import Plan, extension_of, file_beside, find_project
+from hecbridge.formats.ras._project import PlanFile, extension_of, file_beside, find_project
 from hecbridge.formats.ras._results import outputs_of
-from hecbridge.formats.ras.hdf._columns import Wanted, names_a_mesh_part
-from hecbridge.read._opened import Memory, OpenedRun, Runs, table_of
+from hecbridge.formats.ras.hdf._columns import SeriesFilter, names_a_mesh_part
+from hecbridge.read._opened import OpenedRun, ProjectCache, Runs, table_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +34,7 @@ class RasPlan(OpenedRun):
     Its geometry is the one that was computed, where the results record it.
     """
 
-    def __init__(self, path: Path, plan: Plan | None, memory: Memory) -> None:
+    def __init__(self, path: Path, plan: PlanFile | None, memory: ProjectCache) -> None:
         super().__init__(path.name if plan else path.stem, path, memory)
         self._plan = plan
         self.title = plan.title if plan else ""
@@ -62,7 +62,7 @@ class RasPlan(OpenedRun):
             (*_PLACE, "kind"), rows + [(name, "", "", "", CONNECTION) for name in others]
         )
 
-    def _layout(self) -> tuple[Inputs, Layout]:
+    def _layout(self) -> tuple[PlanInputs, RiverLayout]:
         self._memory.refresh()
         as_run = None
         if results := self._results():
@@ -80,7 +80,7 @@ class RasPlan(OpenedRun):
 
     def _records(self, element: str, variable: str | None) -> list[Record]:
         cells = element if names_a_mesh_part(element) else None
-        wanted = Wanted(cells, variable if variable in DIMENSIONS else None)
+        wanted = SeriesFilter(cells, variable if variable in DIMENSIONS else None)
 
         def read() -> list[Record]:
             results = self._results()
@@ -124,7 +124,7 @@ def open_ras(path: str | PathLike[str]) -> RasProject:
             "file; open_hms opens HEC-HMS projects, and read_results reads DSS files and tables."
         )
     warn_if_interrupted(path)
-    memory = Memory(path if path.is_dir() else path.parent)
+    memory = ProjectCache(path if path.is_dir() else path.parent)
     plans = [RasPlan(file, None, memory) for file in loose_hdf_files(path)]
     plans = plans or [
         RasPlan(plan.path, plan, memory) for plan in plans_at(path, find_project(path))

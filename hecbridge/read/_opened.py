@@ -24,7 +24,7 @@ _T = TypeVar("_T")
 _INDEX_NAMES = {"time": "time", "elapsed": "time (s)", "profile": "profile"}
 
 
-class Memory:
+class ProjectCache:
     """What was read of a project, kept until a file in its folder, or one that was read, changes.
 
     A notebook stays open while the model is computed again, and must not show the old numbers.
@@ -64,7 +64,7 @@ def _state(file: Path | os.DirEntry[str]) -> tuple[int, int] | None:
 class OpenedRun:
     """One plan or run. No file is held open between calls."""
 
-    def __init__(self, name: str, path: Path, memory: Memory) -> None:
+    def __init__(self, name: str, path: Path, memory: ProjectCache) -> None:
         self.name, self._path, self._memory = name, path, memory
 
     def _records(self, element: str, variable: str | None) -> list[Record]:

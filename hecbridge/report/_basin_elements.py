@@ -9,11 +9,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge._units import UnitSystem
-from hecbridge.formats.hms._methods import Method
+from hecbridge.formats.hms._methods import ElementMethod
 from hecbridge.formats.hms._subbasin import AREA_FACTORS
-from hecbridge.models.hms._outline import Node, Observed
+from hecbridge.models.hms._outline import ObservedFlow, OutlineElement
 from hecbridge.report._drawing import BLUE, INK, ORANGE, axis_label, date_axis, legend_above, line
-from hecbridge.report._page import Cell, Plot, Table, number, numbers, percent, unit_text
+from hecbridge.report._page import PageCell, PageTable, Plot, number, numbers, percent, unit_text
 
 _MOST_GAGES = 6  # that are plotted for one run
 _MAIN = ("Loss", "Transform", "Base flow", "Routing", "Diversion")
@@ -21,7 +21,7 @@ _AREA_UNITS = {"SI": "km²", "US": "mi²"}
 _VOLUME_SCALES = {"SI": (1e3, "1000 m³"), "US": (1.0, "acre-ft")}  # as HEC-HMS shows them
 
 
-def element_tables(run: str, nodes: Sequence[Node], units: UnitSystem) -> list[Table]:
+def element_tables(run: str, nodes: Sequence[OutlineElement], units: UnitSystem) -> list[PageTable]:
     """Return a table of each element's area, methods and flood, and one of its parameters."""
     has_stages = any(node.flood.stage is not None for node in nodes)
     header = [
@@ -32,19 +32,19 @@ def element_tables(run: str, nodes: Sequence[Node], units: UnitSystem) -> list[T
     ]
     floods = [_flood_row(node, units)[: len(header)] for node in nodes]
     parameters = [
-        [node.name, method.process, Cell(_method_text(method), "prose")]
+        [node.name, method.process, PageCell(_method_text(method), "prose")]
         for node in nodes
         for method in node.methods
     ]
     tables = [
-        Table(
+        PageTable(
             header,
             floods,
             "The outflows are those that HEC-HMS computed. An area is all that drains through the "
             "element, in the basin as it is now.",
             f"{run}: elements",
         ),
-        Table(
+        PageTable(
             ["Element", "Process", "Method and parameters"],
             parameters,
             "They are those of the basin file as it is now.",
@@ -55,14 +55,14 @@ def element_tables(run: str, nodes: Sequence[Node], units: UnitSystem) -> list[T
 
 
 def gage_parts(
-    key: str, run: str, nodes: Sequence[Node], units: UnitSystem, is_drawn: bool
-) -> list[str | Table | Plot]:
+    key: str, run: str, nodes: Sequence[OutlineElement], units: UnitSystem, is_drawn: bool
+) -> list[str | PageTable | Plot]:
     """Return a table of the observed gages, and their plots, the largest floods first."""
     gaged = [(node, node.observed) for node in nodes if node.observed]
     unread = defaultdict(list)
     for node, seen in (pair for pair in gaged if pair[1].problem):
         unread[seen.gage, seen.problem].append(node.name)
-    parts: list[str | Table | Plot] = [
+    parts: list[str | PageTable | Plot] = [
         f'{run}: the gage "{gage}" at {", ".join(names)} is not shown. {problem}'
         for (gage, problem), names in unread.items()
     ]
@@ -78,7 +78,7 @@ def gage_parts(
         "fits its gages is no part of the verdict."
     )
     rows = [row for node, seen in gaged for row in _gage_rows(node, seen, units)]
-    parts.append(Table(header, rows, caption, f"{run}: observed and computed"))
+    parts.append(PageTable(header, rows, caption, f"{run}: observed and computed"))
     gaged.sort(key=lambda pair: -np.nanmax(pair[1].flow))
     for rank, (node, seen) in enumerate(gaged[: _MOST_GAGES * is_drawn], start=1):
         caption = f'{run}, {node.name}: the gage "{seen.gage}" beside the computed flow.'
@@ -90,11 +90,11 @@ def gage_parts(
     return parts
 
 
-def _method_text(method: Method) -> str:
+def _method_text(method: ElementMethod) -> str:
     return ": ".join(filter(None, (method.name, "; ".join(method.parameters))))
 
 
-def _flood_row(node: Node, units: UnitSystem) -> list[str | Cell]:
+def _flood_row(node: OutlineElement, units: UnitSystem) -> list[str | PageCell]:
     flood = node.flood
     area = node.area and node.area / AREA_FACTORS[units.name]
     stage = "" if flood.stage is None else f"{flood.stage / units.factor('length'):.2f}"
@@ -106,7 +106,9 @@ def _flood_row(node: Node, units: UnitSystem) -> list[str | Cell]:
     ]
 
 
-def _gage_rows(node: Node, seen: Observed, units: UnitSystem) -> list[list[str | Cell]]:
+def _gage_rows(
+    node: OutlineElement, seen: ObservedFlow, units: UnitSystem
+) -> list[list[str | PageCell]]:
     means = (seen.flow[:-1] + seen.flow[1:]) / 2
     volume = float(np.nansum(means * (np.diff(seen.times) / np.timedelta64(1, "s"))))
     at, share = int(np.nanargmax(seen.flow)), float(np.isfinite(means).mean())
@@ -129,7 +131,7 @@ def _figures(
     ]
 
 
-def _draw_gage(node: Node, seen: Observed, units: UnitSystem, figure: Figure) -> None:
+def _draw_gage(node: OutlineElement, seen: ObservedFlow, units: UnitSystem, figure: Figure) -> None:
     axes, factor, flood = figure.subplots(), units.factor("flow"), node.flood
     if seen.computed is not None:
         colour, label = (BLUE, "hecbridge") if seen.is_ours else (ORANGE, "HEC")

@@ -6,24 +6,24 @@ from collections.abc import Callable, Sequence
 from hecbridge.check._verdicts import Check
 from hecbridge.report._basin_elements import element_tables, gage_parts
 from hecbridge.report._drawing import GREEN, ORANGE, RED, SKY
-from hecbridge.report._page import Plot, Table, percent
-from hecbridge.report._schematic import Look, Outcome, schematic_plots
+from hecbridge.report._page import PageTable, Plot, percent
+from hecbridge.report._schematic import ElementMark, MarkStyle, schematic_plots
 
 _MOST_RUNS, _MOST_OUTLETS = 4, 3
-_FAIL = Look("fail", RED, "✗", stands_out=True)
-_DIFFERS = Look("differs", ORANGE, "≠", stands_out=True)
-_PASS = Look("pass", GREEN, "✓")
-_IN_PART = Look("pass, recomputed in part", SKY, "~")
-_SKIPPED = Look("not compared", "white", "?")
+_FAIL = MarkStyle("fail", RED, "✗", stands_out=True)
+_DIFFERS = MarkStyle("differs", ORANGE, "≠", stands_out=True)
+_PASS = MarkStyle("pass", GREEN, "✓")
+_IN_PART = MarkStyle("pass, recomputed in part", SKY, "~")
+_SKIPPED = MarkStyle("not compared", "white", "?")
 
 
 def basin_parts(
     runs: Sequence[tuple[str, Sequence[Check]]], plot: Callable[[str, Check], Plot]
-) -> list[str | Table | Plot]:
+) -> list[str | PageTable | Plot]:
     """Return each named run's schematic, elements, gages and outlets. Failures come first."""
     known = [run for run in runs if any(check.outline for check in run[1])]
     known.sort(key=lambda run: all(check.verdict != "fail" for check in run[1]))
-    parts: list[str | Table | Plot] = []
+    parts: list[str | PageTable | Plot] = []
     for count, (name, checks) in enumerate(known, start=1):
         outline, is_drawn = next(x.outline for x in checks if x.outline), count <= _MOST_RUNS
         by_element = defaultdict(list)
@@ -49,15 +49,15 @@ def basin_parts(
     return parts
 
 
-def _outcome(checks: Sequence[Check]) -> Outcome:
+def _outcome(checks: Sequence[Check]) -> ElementMark:
     """A `basin` check is left out: it would blame the outlet for a fault above it."""
     own = [check for check in checks if check.kind != "basin"]
     if failed := next((check for check in own if check.verdict == "fail"), None):
-        return Outcome(_FAIL, _miss(failed))
+        return ElementMark(_FAIL, _miss(failed))
     if differing := next((check for check in own if check.differs), None):
-        return Outcome(_DIFFERS, _miss(differing))
+        return ElementMark(_DIFFERS, _miss(differing))
     passed = [c for c in own if (c.kind, c.verdict, c.against) == ("routing", "pass", "model")]
-    return Outcome(_SKIPPED if not passed else _IN_PART if passed[0].in_part else _PASS)
+    return ElementMark(_SKIPPED if not passed else _IN_PART if passed[0].in_part else _PASS)
 
 
 def _miss(check: Check) -> str:

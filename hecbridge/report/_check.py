@@ -40,13 +40,13 @@ from hecbridge.report._inputs import input_section, study_units
 from hecbridge.report._long_profile import long_profile_plots, mean_depth
 from hecbridge.report._model_tables import tables_section
 from hecbridge.report._page import (
-    Cell,
+    Banner,
     Page,
+    PageCell,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
     Tone,
-    Verdict,
     counted,
     number,
     numbers,
@@ -72,18 +72,18 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
     labelled = [(place_text(check, _run(check, names)), check) for check in checks]
     excused = [(place, check) for place, check in labelled if passed_above_its_limit(check)]
     sections = [
-        Section("Every input", [_inputs(inputs, names)] if names else []),
-        Section("What could not be checked", _errors(inputs, names)),
-        Section("What failed", _reasons(labelled, "fail")),
-        Section("What differs", [*_reasons(labelled, "differs"), *_differing(result, names)]),
-        Section("The basin", _basins(checks, names)),
-        Section("How much was recomputed", _coverage(result.coverage, names)),
-        Section("Every check", [_checks(checks, names)] if checks else []),
-        Section("What passed above its limit", _reasons(excused, "pass")),
+        PageSection("Every input", [_inputs(inputs, names)] if names else []),
+        PageSection("What could not be checked", _errors(inputs, names)),
+        PageSection("What failed", _reasons(labelled, "fail")),
+        PageSection("What differs", [*_reasons(labelled, "differs"), *_differing(result, names)]),
+        PageSection("The basin", _basins(checks, names)),
+        PageSection("How much was recomputed", _coverage(result.coverage, names)),
+        PageSection("Every check", [_checks(checks, names)] if checks else []),
+        PageSection("What passed above its limit", _reasons(excused, "pass")),
         tables_section(checks),
-        Section("Our results over HEC's", _plots(labelled)),
-        Section("Long profiles", _long_profiles(labelled)),
-        Section("What was skipped", _reasons(labelled, "skipped")),
+        PageSection("Our results over HEC's", _plots(labelled)),
+        PageSection("Long profiles", _long_profiles(labelled)),
+        PageSection("What was skipped", _reasons(labelled, "skipped")),
     ]
     methods = {_method(check) for check in checks if state_text(check) != "skipped"}
     units = "Each error is in the unit of the results that were checked."
@@ -99,7 +99,7 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
     return Page(kind, title, _verdict(result), warnings, sections, methods, units, read)
 
 
-def _verdict(result: CheckResult | CheckBatch) -> Verdict:
+def _verdict(result: CheckResult | CheckBatch) -> Banner:
     runs = result.coverage
     figures = {
         "Failed checks": sum(check.verdict == "fail" for check in result.checks),
@@ -112,11 +112,11 @@ def _verdict(result: CheckResult | CheckBatch) -> Verdict:
         figures = {"Inputs not checked": bad} | figures
     tone = "skipped" if result.outcome == "partial" else result.verdict
     shown_figures = {name: str(count) for name, count in figures.items()}
-    return Verdict(tone, banner(result), outcome_text(result), shown_figures)
+    return Banner(tone, banner(result), outcome_text(result), shown_figures)
 
 
-def _outcome(outcome: str | None) -> Cell:
-    return Cell(outcome or "no results", _TONES.get(outcome, "skipped"))
+def _outcome(outcome: str | None) -> PageCell:
+    return PageCell(outcome or "no results", _TONES.get(outcome, "skipped"))
 
 
 def _share(error: float | None) -> str:
@@ -135,7 +135,7 @@ def _method(check: Check) -> str:
     return "check-reach" if check.kind == "routing" and is_reach else f"check-{check.kind}"
 
 
-def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> Table:
+def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> PageTable:
     rows = [
         [
             names[row.input],
@@ -146,23 +146,23 @@ def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> Table:
         for row in inputs
     ]
     counts = ["Failed checks", "Agree", "Differ", "Not compared"]
-    return Table(["Input", "Outcome", *counts, "Largest difference"], rows)
+    return PageTable(["Input", "Outcome", *counts, "Largest difference"], rows)
 
 
-def _errors(inputs: Sequence[CheckedInput], names: dict[str, str]) -> list[Table]:
+def _errors(inputs: Sequence[CheckedInput], names: dict[str, str]) -> list[PageTable]:
     rows = [
-        [names.get(row.input, ""), Cell(cause_of(row.error, row.input), "prose")]
+        [names.get(row.input, ""), PageCell(cause_of(row.error, row.input), "prose")]
         for row in inputs
         if row.error
     ]
-    return [Table(["Input", "Cause"], rows)] if rows else []
+    return [PageTable(["Input", "Cause"], rows)] if rows else []
 
 
 def _run(item: Check | Coverage, names: dict[str, str]) -> str:
     return ": ".join(filter(None, (names.get(getattr(item, "input", ""), ""), item.run)))
 
 
-def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[Table]:
+def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[PageTable]:
     """Return each run's counts, and then the elements that were not compared."""
     counts, uncompared = [], []
     for run in coverage:
@@ -170,15 +170,15 @@ def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[Table
         counts.append([_run(run, names), _outcome(run.outcome), *three])
         differing = {one.element for one in run.differs}
         if left := [one.element for one in run.not_recomputed if one.element not in differing]:
-            uncompared.append([_run(run, names), Cell(listed(left), "prose")])
+            uncompared.append([_run(run, names), PageCell(listed(left), "prose")])
     tables = (
-        Table(["Run", "Outcome", "Agree", "Differ", "Not compared"], counts),
-        Table(["Run", "Not compared"], uncompared, "The skipped checks give the reasons."),
+        PageTable(["Run", "Outcome", "Agree", "Differ", "Not compared"], counts),
+        PageTable(["Run", "Not compared"], uncompared, "The skipped checks give the reasons."),
     )
     return [table for table in tables if table.rows]
 
 
-def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[Table]:
+def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[PageTable]:
     found = [(run, one) for run in result.coverage for one in run.differs]
     found.sort(key=lambda pair: -pair[1].relative_error)
     rows = [
@@ -190,20 +190,20 @@ def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[
         for run, one in found[:_MOST_LISTED]
     ]
     caption = "The elements that were compared and are over their limit, the furthest first."
-    return [Table(["Run", "Element", "Difference", "Relative"], rows, caption)] if rows else []
+    return [PageTable(["Run", "Element", "Difference", "Relative"], rows, caption)] if rows else []
 
 
-def _reasons(labelled: list[tuple[str, Check]], state: str) -> list[Table]:
+def _reasons(labelled: list[tuple[str, Check]], state: str) -> list[PageTable]:
     """Checks that share a reason share a row."""
-    places: dict[Cell, list[str]] = {}
+    places: dict[PageCell, list[str]] = {}
     for place, check in labelled:
         if state_text(check) == state:
-            places.setdefault(Cell(without_folders(check.reason), "prose"), []).append(place)
+            places.setdefault(PageCell(without_folders(check.reason), "prose"), []).append(place)
     rows = [["; ".join(where), reason] for reason, where in places.items()]
-    return [Table(["Check", "Reason"], rows)] if rows else []
+    return [PageTable(["Check", "Reason"], rows)] if rows else []
 
 
-def _checks(checks: Sequence[Check], names: dict[str, str]) -> Table:
+def _checks(checks: Sequence[Check], names: dict[str, str]) -> PageTable:
     passes, caption = sum(check.verdict == "pass" for check in checks), ""
     if passes > _MOST_LISTED:
         checks = [check for check in checks if check.verdict != "pass"]
@@ -213,13 +213,13 @@ def _checks(checks: Sequence[Check], names: dict[str, str]) -> Table:
             _run(check, names),
             element_text(check),
             kind_text(check),
-            Cell(state_text(check), check.verdict),
+            PageCell(state_text(check), check.verdict),
             *numbers(_size(check), _share(check.relative_error)),
             *numbers(limit_text(check)),
         ]
         for check in checks
     ]
-    return Table(
+    return PageTable(
         ["Run", "Element", "Check", "Verdict", "Error", "Relative", "Limit"], rows, caption
     )
 
@@ -248,7 +248,7 @@ def _plot(name: str, place: str, check: Check) -> Plot:
     return Plot(name, caption, partial(_comparisons, check.comparisons[:3]), 2.75)
 
 
-def _basins(checks: Sequence[Check], names: dict[str, str]) -> Sequence[str | Table | Plot]:
+def _basins(checks: Sequence[Check], names: dict[str, str]) -> Sequence[str | PageTable | Plot]:
     runs: dict[str, list[Check]] = {}
     for check in checks:
         runs.setdefault(_run(check, names), []).append(check)

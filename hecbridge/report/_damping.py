@@ -9,7 +9,16 @@ from hecbridge.design._damping import INPUTS, DampingResult
 from hecbridge.hydrology import _damping as souza
 from hecbridge.report._drawing import BLUE, GREY, INK, RED, legend_above
 from hecbridge.report._inputs import study_units
-from hecbridge.report._page import Cell, Page, Plot, Section, Table, Verdict, number, numbers
+from hecbridge.report._page import (
+    Banner,
+    Page,
+    PageCell,
+    PageSection,
+    PageTable,
+    Plot,
+    number,
+    numbers,
+)
 from hecbridge.report._route import routed_sections
 from hecbridge.study._methods import methods_of
 
@@ -23,14 +32,14 @@ def damping_page(result: DampingResult) -> Page:
         study.name,
         _verdict(result),
         result.warnings,
-        [Section("The index", [curve, _inputs(result)]), *routed_sections(result.routed)],
+        [PageSection("The index", [curve, _inputs(result)]), *routed_sections(result.routed)],
         methods_of(study) | {"damping-index"},
         study_units(study),
         study.fingerprints,
     )
 
 
-def _verdict(result: DampingResult) -> Verdict:
+def _verdict(result: DampingResult) -> Banner:
     simulated = f"{result.simulated_percent:.1f}%"
     equation = "–" if result.damping_percent is None else f"{result.damping_percent:.1f}%"
     sentence = f"Full to its spillway, {result.dam} lowers the storm's peak by {simulated}."
@@ -44,19 +53,19 @@ def _verdict(result: DampingResult) -> Verdict:
         "By the equation": equation,
         "By simulation": simulated,
     }
-    return Verdict("plain", "Routed", sentence, figures)
+    return Banner("plain", "Routed", sentence, figures)
 
 
-def _inputs(result: DampingResult) -> Table:
+def _inputs(result: DampingResult) -> PageTable:
     units = result.routed.study.units
-    rows: list[list[str | Cell]] = []
+    rows: list[list[str | PageCell]] = []
     for name, fitted in souza.FITTED_RANGES.items():
         label, dimension = INPUTS[name]
         factor, unit = (units.factor(dimension), units.label(dimension)) if dimension else (1, "")
         shown = (number(value / factor, unit) for value in (result.inputs[name], *fitted))
-        side = Cell("outside", "fail") if name in result.outside_ranges else ""
+        side = PageCell("outside", "fail") if name in result.outside_ranges else ""
         rows.append([label, *numbers(*shown), side])
-    return Table(["Input", "Value", "Fitted from", "to", ""], rows)
+    return PageTable(["Input", "Value", "Fitted from", "to", ""], rows)
 
 
 def _plot(result: DampingResult, figure: Figure) -> None:

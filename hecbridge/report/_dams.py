@@ -28,9 +28,9 @@ from hecbridge.report._drawing import (
     legend_above,
     literal,
 )
-from hecbridge.report._page import Plot, Section, Table
+from hecbridge.report._page import PageSection, PageTable, Plot
 from hecbridge.report.sketch._plots import profile, views
-from hecbridge.report.sketch._sheet import Water
+from hecbridge.report.sketch._sheet import WaterLevels
 from hecbridge.simulation._band import Band, under_each_law
 from hecbridge.study._model import Study
 
@@ -39,7 +39,7 @@ _MOST_SHARES = 8
 _ROCK_NAMES = {THROUGH: "through the rock", OVER: "over the crest"}
 
 
-def drawn_dams(study: Study, waters: Sequence[Water]) -> list[int]:
+def drawn_dams(study: Study, waters: Sequence[WaterLevels]) -> list[int]:
     """The dams that get plots. Of many, these are the first, the last and the fullest."""
     dams = study.dams
     stages = np.max([one.stages for one in waters] or [np.array([d.invert for d in dams])], axis=0)
@@ -50,18 +50,20 @@ def drawn_dams(study: Study, waters: Sequence[Water]) -> list[int]:
 
 def dam_section(
     study: Study, peak_stages: Floats | None = None, tables: Sequence[DamTable] = ()
-) -> Section:
+) -> PageSection:
     """`peak_stages` are in SI. `tables` are those that were exported, if any."""
     if peak_stages is None:
         return dams_under(study, [], tables)
     last = DamCurves(study.dams[-1], study.tailwater)
     outfall = last.at(peak_stages[-1:] - last.dam.invert).tailwater_stage
-    return dams_under(study, [Water("peak", peak_stages, [*peak_stages[1:], *outfall])], tables)
+    return dams_under(
+        study, [WaterLevels("peak", peak_stages, [*peak_stages[1:], *outfall])], tables
+    )
 
 
 def branches_section(
     branches: Sequence[Study], peak_stages: Mapping[str, float], tables: Sequence[DamTable] = ()
-) -> Section:
+) -> PageSection:
     """The same for dams that a model parts into branches. `peak_stages` go by the dams' names."""
     by_name, sections = {table.name: table for table in tables}, []
     for study in branches:
@@ -75,15 +77,15 @@ def branches_section(
         for number, section in enumerate(sections, start=1)
         for part in section.parts
     ]
-    return Section("The dams", [f"The model has the dams on {len(sections)} branches.", *parts])
+    return PageSection("The dams", [f"The model has the dams on {len(sections)} branches.", *parts])
 
 
 def dams_under(
-    study: Study, waters: Sequence[Water], tables: Sequence[DamTable] = (), band: Band = True
-) -> Section:
+    study: Study, waters: Sequence[WaterLevels], tables: Sequence[DamTable] = (), band: Band = True
+) -> PageSection:
     """The same, with the water of any number of floods."""
     chain, drawn = steady_curves(study.dams, study.tailwater), drawn_dams(study, waters)
-    parts: list[str | Table | Plot] = [profile(study, waters)] if len(chain) > 1 else []
+    parts: list[str | PageTable | Plot] = [profile(study, waters)] if len(chain) > 1 else []
     if len(drawn) < len(chain):
         which = "and last, and the fullest," if waters else "few and the last"
         parts.append(f"Of the {len(chain)} dams, the first {which} are plotted.")
@@ -104,7 +106,7 @@ def dams_under(
         draw = partial(_curves, study, curves, list(by_law.values()), table, peak)
         parts.append(views(plot_name("sketch", study, index), study, index, waters))
         parts.append(Plot(plot_name("rating", study, index), caption, draw, 3.3))
-    return Section("The dam" if len(chain) == 1 else "The dams", parts)
+    return PageSection("The dam" if len(chain) == 1 else "The dams", parts)
 
 
 def plot_name(kind: str, study: Study, index: int) -> str:

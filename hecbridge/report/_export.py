@@ -26,12 +26,12 @@ from hecbridge.report._drawing import (
 )
 from hecbridge.report._inputs import input_section, study_units
 from hecbridge.report._page import (
-    Cell,
+    Banner,
     Page,
+    PageCell,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
-    Verdict,
     counted,
     number,
     numbers,
@@ -51,7 +51,7 @@ _MOST_FILES_LISTED = 60
 
 
 def export_page(result: ExportResult) -> Page:
-    study, notes = result.study, Section("Notes and limits", result.notes)
+    study, notes = result.study, PageSection("Notes and limits", result.notes)
     return Page(
         "Export (dry run)" if result.dry_run else "Export",
         study.name,
@@ -64,7 +64,7 @@ def export_page(result: ExportResult) -> Page:
     )
 
 
-def _verdict(result: ExportResult) -> Verdict:
+def _verdict(result: ExportResult) -> Banner:
     study = result.study
     figures = {
         "For": " and ".join(dict.fromkeys(_PROGRAMS[dam.program] for dam in result.dams)),
@@ -74,7 +74,7 @@ def _verdict(result: ExportResult) -> Verdict:
     unwritten = " This is a dry run: nothing was written." if result.dry_run else ""
     if result.peak_error is None:
         sentence = "The study has no inflow, so nothing was routed through the tables."
-        return Verdict("skipped", "Not proved", sentence + unwritten, figures)
+        return Banner("skipped", "Not proved", sentence + unwritten, figures)
     error = max([result.peak_error, *(abs(flood.peak_error) for flood in result.floods[1:])])
     peak = max(flood.peak_outflow for flood in result.floods)
     figures |= {"Peak outflow": number(peak, study.units.flow), "Peak error": percent(error, 2)}
@@ -94,24 +94,26 @@ def _verdict(result: ExportResult) -> Verdict:
     unproved = [dam.name for dam in result.dams if dam.peak_error is None]
     if error <= limit and unproved:
         sentence += f" No flood of the study reaches {listed(unproved)}."
-        return Verdict("skipped", "Proved in part", sentence + unwritten, figures)
+        return Banner("skipped", "Proved in part", sentence + unwritten, figures)
     if error <= limit:
-        return Verdict("pass", "Proved", sentence + unwritten, figures)
-    return Verdict("fail", "Over the limit", sentence + unwritten, figures)
+        return Banner("pass", "Proved", sentence + unwritten, figures)
+    return Banner("fail", "Over the limit", sentence + unwritten, figures)
 
 
-def _sections(result: ExportResult) -> list[Section]:
+def _sections(result: ExportResult) -> list[PageSection]:
     study, routed, tables = result.study, result._routed, result._tables
     header = ["Dam", "Program", "Rows", "Peak outflow error", "Peak stage error"]
     rows = [_row(study, dam) for dam in result.dams]
     under = f' in the flood "{routed.name}"' if routed and routed.name else ""
-    parts: list[str | Table | Plot] = [
-        Table(header, rows, under and f"The errors are those{under}.")
+    parts: list[str | PageTable | Plot] = [
+        PageTable(header, rows, under and f"The errors are those{under}.")
     ]
     if len(result.floods) > 1:
         header = ["Flood", "Peak outflow", "Peak outflow error"]
         rows = [_flood_row(study, flood) for flood in result.floods]
-        parts.append(Table(header, rows, f"The same tables in each flood, at {tables[-1].name}."))
+        parts.append(
+            PageTable(header, rows, f"The same tables in each flood, at {tables[-1].name}.")
+        )
     if routed:
         caption = (
             f"Outflow of {study.dams[-1].name}{under} from the full model, and through the "
@@ -119,19 +121,19 @@ def _sections(result: ExportResult) -> list[Section]:
         )
         parts.append(Plot("proof", caption, partial(_proof, tables, routed), 3.8))
     return [
-        Section("The proof", parts),
+        PageSection("The proof", parts),
         branches_section(result._branches, {}, tables)
         if result._branches
         else dam_section(study, routed.run.peak_stage if routed else None, tables),
     ]
 
 
-def _flood_row(study: Study, flood: ExportedFlood) -> list[str | Cell]:
+def _flood_row(study: Study, flood: ExportedFlood) -> list[str | PageCell]:
     peak = number(flood.peak_outflow, study.units.flow)
     return [flood.name or "[inflow]", *numbers(peak, percent(flood.peak_error, 2))]
 
 
-def _row(study: Study, dam: ExportedDam) -> list[str | Cell]:
+def _row(study: Study, dam: ExportedDam) -> list[str | PageCell]:
     errors = percent(dam.peak_error, 2), number(dam.stage_error, study.units.length, 2)
     return [dam.name, _PROGRAMS[dam.program], *numbers(str(dam.points), *errors)]
 
@@ -159,14 +161,16 @@ def _proof(tables: tuple[DamTable, ...], flood: RoutedFlood, figure: Figure) -> 
     legend_above(figure, above)
 
 
-def _files(result: ExportResult) -> Section:
+def _files(result: ExportResult) -> PageSection:
     changed = "would change" if result.dry_run else "written"
     states = {file: changed if file in result.changed else "unchanged" for file in result.files}
     states |= dict.fromkeys(result.backups, "backup")
     rows = list(zip(short_names(list(states)), states.values(), strict=True))
     hidden = len(rows) - _MOST_FILES_LISTED
     caption = f"The first {_MOST_FILES_LISTED} of {len(rows)}." if hidden > 0 else ""
-    return Section("Files exported", [Table(["File", "State"], rows[:_MOST_FILES_LISTED], caption)])
+    return PageSection(
+        "Files exported", [PageTable(["File", "State"], rows[:_MOST_FILES_LISTED], caption)]
+    )
 
 
 def export_batch_page(batch: ExportBatch) -> Page:
@@ -174,15 +178,17 @@ def export_batch_page(batch: ExportBatch) -> Page:
     names = shown([row.input for row in batch.inputs])
     rows = [[names[row.input], *_batch_row(row)] for row in batch.inputs]
     errors = [
-        [names[row.input], Cell(cause_of(row.error, row.input), "prose")]
+        [names[row.input], PageCell(cause_of(row.error, row.input), "prose")]
         for row in batch.inputs
         if row.error
     ]
     caption = "The flood is the one that leaves the least freeboard. The peaks are the last dam's."
-    parts: list[str | Table | Plot] = [Table([*header, "Peak error"], rows, caption)]
+    parts: list[str | PageTable | Plot] = [PageTable([*header, "Peak error"], rows, caption)]
     sections = [
-        Section("Inputs not exported", [Table(["Input", "Cause"], errors)] if errors else []),
-        Section("Every input", parts),
+        PageSection(
+            "Inputs not exported", [PageTable(["Input", "Cause"], errors)] if errors else []
+        ),
+        PageSection("Every input", parts),
     ]
     if batch.peak_error is not None:
         caption = "How far each input's tables miss the peak of its full model."
@@ -190,7 +196,7 @@ def export_batch_page(batch: ExportBatch) -> Page:
     if worst := batch._worst:
         proof, dams = _sections(worst)
         which = "The first input" if worst.peak_error is None else "The largest error"
-        sections.append(Section(f"{which}: {worst.study.name}", [*proof.parts, *dams.parts]))
+        sections.append(PageSection(f"{which}: {worst.study.name}", [*proof.parts, *dams.parts]))
     return Page(
         "Batch export (dry run)" if batch.dry_run else "Batch export",
         counted(len(rows), "study", "studies"),
@@ -203,7 +209,7 @@ def export_batch_page(batch: ExportBatch) -> Page:
     )
 
 
-def _batch_verdict(batch: ExportBatch, failed: int) -> Verdict:
+def _batch_verdict(batch: ExportBatch, failed: int) -> Banner:
     total = len(batch.inputs)
     done = "Would be exported" if batch.dry_run else "Exported"
     figures = {
@@ -214,16 +220,16 @@ def _batch_verdict(batch: ExportBatch, failed: int) -> Verdict:
         "Warnings": str(len(batch.warnings)),
     }
     if failed:
-        return Verdict("fail", "Incomplete", f"{failed} of {total} could not be exported.", figures)
-    return Verdict("plain", done, "No input was refused.", figures)
+        return Banner("fail", "Incomplete", f"{failed} of {total} could not be exported.", figures)
+    return Banner("plain", done, "No input was refused.", figures)
 
 
-def _batch_row(row: ExportedInput) -> list[str | Cell]:
+def _batch_row(row: ExportedInput) -> list[str | PageCell]:
     if row.folder is None:
-        return [Cell("error", "fail"), "", "", *numbers("", "", "", "")]
+        return [PageCell("error", "fail"), "", "", *numbers("", "", "", "")]
     units = SYSTEMS[row.units]
     peaks = number(row.peak_outflow, units.flow), number(row.peak_stage, units.length, 6)
-    status = Cell("overtops", "fail") if _overtops(row) else Cell("ok", "pass")
+    status = PageCell("overtops", "fail") if _overtops(row) else PageCell("ok", "pass")
     figures = numbers(*peaks, number(row.freeboard, units.length, 3), percent(row.peak_error, 2))
     return [status, row.folder.name, row.flood or "", *figures]
 

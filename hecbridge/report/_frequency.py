@@ -10,12 +10,12 @@ from hecbridge.report._dams import dam_section
 from hecbridge.report._drawing import BLUE, GREEN, GREY, INK, ORANGE, axis_label, legend_above
 from hecbridge.report._inputs import input_section, study_units
 from hecbridge.report._page import (
-    Cell,
+    Banner,
     Page,
+    PageCell,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
-    Verdict,
     level,
     number,
     numbers,
@@ -52,7 +52,7 @@ def frequency_page(result: FrequencyResult) -> Page:
     )
 
 
-def _verdict(result: FrequencyResult) -> Verdict:
+def _verdict(result: FrequencyResult) -> Banner:
     flow, study = result.units["flow"], result.study
     periods = sorted(result.return_periods, key=lambda period: period.years)
     figures = {f"{one.years:g}-year outflow": number(one.outflow, flow) for one in periods[-4:]}
@@ -63,11 +63,11 @@ def _verdict(result: FrequencyResult) -> Verdict:
     crest = study.dams[-1].crest / study.units.factor("length")
     if over := [one.years for one in periods if one.peak_stage > crest]:
         sentence += f" The {over[0]:g}-year flood rises above the crest."
-        return Verdict("fail", "Overtops", sentence, figures)
-    return Verdict("plain", "Derived", sentence, figures)
+        return Banner("fail", "Overtops", sentence, figures)
+    return Banner("plain", "Derived", sentence, figures)
 
 
-def _periods(result: FrequencyResult) -> Section:
+def _periods(result: FrequencyResult) -> PageSection:
     study = result.study
     height = study.dams[-1].height / study.units.factor("length")
     fields = {"inflow": "inflow", result.method: "outflow"}
@@ -87,28 +87,28 @@ def _periods(result: FrequencyResult) -> Section:
     )
     caption = "Peak flow against return period. The points are the outflows in the table."
     plot = Plot("return-periods", caption, partial(_against_period, result), 3.3)
-    return Section("By return period", [Table(header, rows, units), plot])
+    return PageSection("By return period", [PageTable(header, rows, units), plot])
 
 
-def _distribution(result: FrequencyResult) -> Section:
+def _distribution(result: FrequencyResult) -> PageSection:
     caption, flow = "The distribution and the density of each year's peak.", result.units["flow"]
     if mass := result.point_mass:
         caption += (
             f" The density leaves out a point mass of {percent(mass.probability)} at "
             f"{number(mass.outflow, flow)}, where the pool fills but does not spill."
         )
-    parts: list[Table | Plot] = [Plot("distribution", caption, partial(_density, result))]
+    parts: list[PageTable | Plot] = [Plot("distribution", caption, partial(_density, result))]
     if rows := [
         [
             _CURVES[name][1],
             *numbers(str(one.samples), str(one.seed), *map(number, (one.distance, one.limit))),
-            Cell("agrees", "pass") if one.agrees else Cell("differs", "fail"),
+            PageCell("agrees", "pass") if one.agrees else PageCell("differs", "fail"),
         ]
         for name, one in result.monte_carlo.items()
     ]:
         header = ["Curve", "Floods", "Seed", "Widest gap", "Limit", "Verdict"]
-        parts.append(Table(header, rows, "Random floods against each derived distribution."))
-    return Section("The whole distribution", parts)
+        parts.append(PageTable(header, rows, "Random floods against each derived distribution."))
+    return PageSection("The whole distribution", parts)
 
 
 def _against_period(result: FrequencyResult, figure: Figure) -> None:

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from hecbridge import __version__
 from hecbridge._notices import Grave
 from hecbridge.report._drawing import svg_of
-from hecbridge.report._page import Cell, Page, Plot, Table, number
+from hecbridge.report._page import Page, PageCell, PageTable, Plot, number
 from hecbridge.report._paths import short_names, without_folders
 
 
@@ -26,8 +26,8 @@ def html_of(page: Page) -> str:
     environment.tests |= {
         "grave": lambda warning: isinstance(warning, Grave),
         "plot": lambda part: isinstance(part, Plot),
-        "table": lambda part: isinstance(part, Table),
-        "numeric": lambda cell: isinstance(cell, Cell) and cell.style == "number",
+        "table": lambda part: isinstance(part, PageTable),
+        "numeric": lambda cell: isinstance(cell, PageCell) and cell.style == "number",
     }
     # A file that was read in two states is listed in both.
     read = list(dict.fromkeys(page.fingerprints))

@@ -10,7 +10,7 @@ from hecbridge._notices import collecting
 from hecbridge._units import Dimension, UnitSystem, si_factor
 from hecbridge.hydraulics._laws import LAWS
 from hecbridge.hydraulics.outlets._inlets import CHARTS, INLETS
-from hecbridge.report._page import Cell, Section, Table, unit_text
+from hecbridge.report._page import PageCell, PageSection, PageTable, unit_text
 from hecbridge.report._paths import without_folders
 from hecbridge.study._fields import (
     Measures,
@@ -29,16 +29,16 @@ _LAW_DEFAULTS = ("a", "b", "kt")  # they mean nothing under a law that does not 
 _MOST_LISTED = 30  # values of one array
 
 
-def input_section(study: Study) -> Section:
+def input_section(study: Study) -> PageSection:
     spec, units = study.spec, study.units
-    rows: list[list[str | Cell]] = []
+    rows: list[list[str | PageCell]] = []
     dams = _arrays(study.typed.get("dam"), len(spec.dam))
     for dam, written, typed in zip(study.dams, spec.dam, dams, strict=True):
         for at, row in enumerate(_rows("dam", written, typed, units)):
             rows.append(["" if at else dam.name, *row])
     rows += [["", *row] for row in _inner_rows("", spec, study.typed, units, skip="dam")]
-    rows += [["", key, Cell(rain, "prose")] for rain, key in _rain_from_files(study).items()]
-    return Section("The study's values", [Table(["Dam", "Table", "Values"], rows)])
+    rows += [["", key, PageCell(rain, "prose")] for rain, key in _rain_from_files(study).items()]
+    return PageSection("The study's values", [PageTable(["Dam", "Table", "Values"], rows)])
 
 
 def study_units(study: Study) -> str:
@@ -75,16 +75,16 @@ def _span(seconds: float) -> str:
 
 def _rows(
     key: str, table: Spec, typed: dict[str, Any], units: UnitSystem
-) -> Iterator[list[str | Cell]]:
+) -> Iterator[list[str | PageCell]]:
     """A table's own row, then those of the tables in it."""
     if values := "; ".join(_pairs(table, typed, units, is_named=key != "dam")):
-        yield [key, Cell(values, "prose")]
+        yield [key, PageCell(values, "prose")]
     yield from _inner_rows(f"{key}.", table, typed, units)
 
 
 def _inner_rows(
     prefix: str, table: Spec, typed: dict[str, Any], units: UnitSystem, skip: str = ""
-) -> Iterator[list[str | Cell]]:
+) -> Iterator[list[str | PageCell]]:
     for name, value in table:
         tables = [value] if isinstance(value, Spec) else value
         if is_array_of_tables(tables) and name != skip:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hecbridge._series import Floats
-from hecbridge.models.ras._long_profile import DAM, LongProfile, Mark
+from hecbridge.models.ras._long_profile import DAM, LongProfile, ProfileMark
 from hecbridge.report._drawing import (
     BLUE,
     GREEN,
@@ -82,7 +82,7 @@ def _stepped(profile: LongProfile, values: Floats) -> tuple[Floats, Floats]:
     return x, values
 
 
-def _structure(axes: Axes, profile: LongProfile, mark: Mark) -> None:
+def _structure(axes: Axes, profile: LongProfile, mark: ProfileMark) -> None:
     """From the bed to its crest; or dotted and through the whole plot, if that is not known."""
     look: dict[str, Any] = {"color": _MARKS.get(mark.kind, INK), "label": mark.kind}
     if np.isnan(mark.top):

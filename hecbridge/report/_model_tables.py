@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from hecbridge.check._verdicts import Check, TableColumn
 from hecbridge.report._drawing import BLUE, ORANGE, axis_label, legend_above, line
-from hecbridge.report._page import Plot, Section
+from hecbridge.report._page import PageSection, Plot
 
 _MOST_DRAWN = 6
 _MOST_MARKED = 150  # more rows than this run together
 
 
-def tables_section(checks: Sequence[Check]) -> Section:
+def tables_section(checks: Sequence[Check]) -> PageSection:
     """Runs that share an element's table share its plot. Failures come first."""
     sharing: dict[tuple[str, bytes], list[Check]] = {}
     for check in sorted(checks, key=lambda check: check.verdict != "fail"):
@@ -27,7 +27,7 @@ def tables_section(checks: Sequence[Check]) -> Section:
     ]
     if len(sharing) > _MOST_DRAWN:
         parts.append(f"Only {_MOST_DRAWN} tables are plotted, failures first.")
-    return Section("The model's tables", parts)
+    return PageSection("The model's tables", parts)
 
 
 def _caption(checks: list[Check]) -> str:

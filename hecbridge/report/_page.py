@@ -15,7 +15,7 @@ _POWERS = {"m2": "m²", "m3": "m³", "m3/s": "m³/s", "1000 m3": "1000 m³"}
 
 
 @dataclass(frozen=True)
-class Cell:
+class PageCell:
     """A table cell that is more than text: a number, a verdict, or prose that may wrap."""
 
     text: str
@@ -23,7 +23,7 @@ class Cell:
 
 
 @dataclass(frozen=True)
-class Table:
+class PageTable:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]  # text, or a Cell
     caption: str = ""
@@ -41,15 +41,15 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Section:
+class PageSection:
     """Paragraphs, tables and plots under one heading."""
 
     title: str
-    parts: Sequence[str | Table | Plot]
+    parts: Sequence[str | PageTable | Plot]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Banner:
     """What the reader sees first: one word, one sentence and a few figures."""
 
     tone: Tone
@@ -62,9 +62,9 @@ class Verdict:
 class Page:
     kind: str
     title: str
-    verdict: Verdict
+    verdict: Banner
     warnings: Sequence[str]
-    sections: Sequence[Section]
+    sections: Sequence[PageSection]
     methods: Collection[str]  # keys of equations.toml
     units: str
     fingerprints: Sequence[Fingerprint]
@@ -104,9 +104,9 @@ def percent(fraction: float | None, digits: int = 3) -> str:
     return "–" if fraction is None else number(100 * fraction, digits=digits) + "%"
 
 
-def numbers(*texts: str) -> list[Cell]:
+def numbers(*texts: str) -> list[PageCell]:
     """Cells that align right and stay whole."""
-    return [Cell(text, "number") for text in texts]
+    return [PageCell(text, "number") for text in texts]
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

@@ -12,12 +12,12 @@ from hecbridge.preview._wording import change_text, left_out, telling
 from hecbridge.report._dams import branches_section
 from hecbridge.report._inputs import input_section, study_units
 from hecbridge.report._page import (
-    Cell,
+    Banner,
     Page,
+    PageCell,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
-    Verdict,
     counted,
     number,
     numbers,
@@ -35,14 +35,14 @@ _MOST_DRAWN = 6  # runs
 def preview_page(result: PreviewResult) -> Page:
     study, solved = result.study, [run for run in result.runs if run.elements]
     drawn = sorted(solved, key=lambda run: not raised(run))[:_MOST_DRAWN]
-    sections = [Section("Every run", _summary(solved, len(drawn)) if len(solved) > 1 else [])]
+    sections = [PageSection("Every run", _summary(solved, len(drawn)) if len(solved) > 1 else [])]
     for count, run in enumerate(sorted(result.runs, key=lambda run: not run.elements), start=1):
         prefix = f"run-{count}-" if len(solved) > 1 else ""
         plots = [
             replace(part, name=prefix + part.name) if isinstance(part, Plot) else part
             for part in (run_plots(run) if run in drawn else ())
         ]
-        sections.append(Section(f"Run {run.run}", [*_words(run), *plots, *_tables(run)]))
+        sections.append(PageSection(f"Run {run.run}", [*_words(run), *plots, *_tables(run)]))
     dams = branches_section(result._branches or [study], _highest_stages(result))
     sections += [dams, input_section(study)]
     # The flood is the model's own, and not the study's.
@@ -78,7 +78,7 @@ def _headline(run: PreviewedRun) -> PreviewedElement:
     return max(run.elements, key=lambda x: abs(x.peak_after - (x.peak_before or x.peak_after)))
 
 
-def _verdict(result: PreviewResult, solved: list[PreviewedRun]) -> Verdict:
+def _verdict(result: PreviewResult, solved: list[PreviewedRun]) -> Banner:
     harmed = [run for run in solved if raised(run)]
     run = max(harmed or solved, key=lambda run: max((d.peak_outflow for d in run.dams), default=0))
     row = _headline(run)
@@ -94,18 +94,18 @@ def _verdict(result: PreviewResult, solved: list[PreviewedRun]) -> Verdict:
     over = {dam.name for each in solved for dam in each.dams if dam.peak_stage > dam.crest}
     if harmed:
         sentence = f"A peak below the dam is higher with it in {counted(len(harmed), 'run')}."
-        return Verdict("fail", "Raises a peak", f"{sentence} {about}", figures)
+        return Banner("fail", "Raises a peak", f"{sentence} {about}", figures)
     if over:
         sentence = f"The flood rises above the crest of {', '.join(sorted(over))}."
-        return Verdict("fail", "Overtops", f"{sentence} {about}", figures)
+        return Banner("fail", "Overtops", f"{sentence} {about}", figures)
     if any(map(still_rising, solved)):
         sentence = "A run ends with the water still rising, so its true peaks are higher."
-        return Verdict("skipped", "Unfinished", f"{sentence} {about}", figures)
+        return Banner("skipped", "Unfinished", f"{sentence} {about}", figures)
     rows = (row for each in solved for row in each.elements if row.variable == "flow")
     if any(each.not_solved for each in result.runs) or any(x.peak_before is None for x in rows):
         sentence = "No peak that could be compared rises below the dam, but not all could be."
-        return Verdict("skipped", "In part", f"{sentence} {about}", figures)
-    return Verdict("plain", "Previewed", f"No peak rises below the dam. {about}", figures)
+        return Banner("skipped", "In part", f"{sentence} {about}", figures)
+    return Banner("plain", "Previewed", f"No peak rises below the dam. {about}", figures)
 
 
 def _value(row: PreviewedElement, value: float | None, unit: str = "") -> str:
@@ -116,13 +116,13 @@ def _stage(value: float | None, unit: str = "") -> str:
     return "–" if value is None else f"{value:.2f} {unit}".strip()
 
 
-def _peak_cells(row: PreviewedElement) -> list[str | Cell]:
+def _peak_cells(row: PreviewedElement) -> list[str | PageCell]:
     before, after = (_value(row, value) for value in (row.peak_before, row.peak_after))
     what = f"{row.variable} ({unit_text(row.unit)})"
     return [row.element, what, *numbers(before, after, change_text(row))]
 
 
-def _summary(runs: list[PreviewedRun], drawn: int) -> list[Table]:
+def _summary(runs: list[PreviewedRun], drawn: int) -> list[PageTable]:
     rows = [
         [run.run, *_peak_cells(_headline(run)), *numbers(percent(run.baseline_error, 2))]
         for run in runs
@@ -130,7 +130,7 @@ def _summary(runs: list[PreviewedRun], drawn: int) -> list[Table]:
     caption = "The worst rise in each run, or else the effect furthest downstream."
     caption += f" Only {drawn} runs are plotted, those with a rise first." * (drawn < len(runs))
     header = ["Run", "Element", "Peak", "Before", "After", "Change", "Baseline error"]
-    return [Table(header, rows, caption)]
+    return [PageTable(header, rows, caption)]
 
 
 def _words(run: PreviewedRun) -> list[str]:
@@ -145,7 +145,7 @@ def _words(run: PreviewedRun) -> list[str]:
     return [" ".join([*run.notes, baseline])]
 
 
-def _tables(run: PreviewedRun) -> Iterator[Table]:
+def _tables(run: PreviewedRun) -> Iterator[PageTable]:
     if run.elements:
         yield _dams(run)
         yield _peaks(run)
@@ -153,11 +153,13 @@ def _tables(run: PreviewedRun) -> Iterator[Table]:
     for each in run.not_solved:
         names.setdefault(without_folders(each.reason), []).append(each.element or "the whole run")
     if names:
-        rows = [[Cell(", ".join(at), "prose"), Cell(why, "prose")] for why, at in names.items()]
-        yield Table(["Not solved", "Reason"], rows)
+        rows = [
+            [PageCell(", ".join(at), "prose"), PageCell(why, "prose")] for why, at in names.items()
+        ]
+        yield PageTable(["Not solved", "Reason"], rows)
 
 
-def _dams(run: PreviewedRun) -> Table:
+def _dams(run: PreviewedRun) -> PageTable:
     flow, length, dams = unit_text(run.units["flow"]), run.units["stage"], run.dams
     columns = {
         f"Inflow ({flow})": [number(dam.peak_inflow) for dam in dams],
@@ -175,18 +177,20 @@ def _dams(run: PreviewedRun) -> Table:
         [", ".join(filter(None, (dam.name, dam.profile))), *numbers(*texts)]
         for dam, *texts in zip(dams, *columns.values(), strict=True)
     ]
-    return Table(["Dam", *columns], rows, "Peaks at each dam.")
+    return PageTable(["Dam", *columns], rows, "Peaks at each dam.")
 
 
-def _peaks(run: PreviewedRun) -> Table:
+def _peaks(run: PreviewedRun) -> PageTable:
     shown, header = telling(run, _MOST_ROWS), ["Element", "Peak", "Before", "After", "Change"]
     caption = f"Peaks without the dam and with it. {left_out(run, shown)}".strip()
     if run._trial.is_steady:
-        return Table(["Profile", *header], [[x.profile, *_peak_cells(x)] for x in shown], caption)
+        return PageTable(
+            ["Profile", *header], [[x.profile, *_peak_cells(x)] for x in shown], caption
+        )
     rows = [[*_peak_cells(row), _delay(row.time_before, row.time_after)] for row in shown]
-    return Table([*header, "Later by"], rows, caption)
+    return PageTable([*header, "Later by"], rows, caption)
 
 
-def _delay(before: datetime | None, after: datetime | None) -> Cell:
+def _delay(before: datetime | None, after: datetime | None) -> PageCell:
     hours = (after - before).total_seconds() / 3600 if before and after else None
-    return Cell(number(hours, "h", 2), "number")
+    return PageCell(number(hours, "h", 2), "number")

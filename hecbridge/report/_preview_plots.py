@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge.preview._result import PreviewedRun
-from hecbridge.preview._trial import DamTrial, Place, Trial
+from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun
 from hecbridge.preview._warnings import raised, rise
 from hecbridge.preview._wording import change_text
 from hecbridge.report._drawing import (
@@ -26,13 +26,13 @@ from hecbridge.report._long_profile import long_profile_plots
 from hecbridge.report._page import (
     Plot,
 )
-from hecbridge.report._schematic import Look, Outcome, schematic_plots
+from hecbridge.report._schematic import ElementMark, MarkStyle, schematic_plots
 
 _MOST_DRAWN = 6  # hydrographs, and pools
-_HIGHER = Look("peak raised", RED, "↑", stands_out=True)
-_LOWER = Look("peak cut", SKY, "↓")
-_SAME = Look("unchanged", "white", "=")
-_UNKNOWN = Look("not solved", GREY, "?")
+_HIGHER = MarkStyle("peak raised", RED, "↑", stands_out=True)
+_LOWER = MarkStyle("peak cut", SKY, "↓")
+_SAME = MarkStyle("unchanged", "white", "=")
+_UNKNOWN = MarkStyle("not solved", GREY, "?")
 
 
 def run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
@@ -56,7 +56,7 @@ def run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
     yield from long_profile_plots(profiles)
 
 
-def _plotted(run: PreviewedRun) -> list[Place]:
+def _plotted(run: PreviewedRun) -> list[ComparedSeries]:
     """The worst rise, both ends of what lies below the dam, and an even spread between them."""
     flows = [place for place in run._trial.places if place.variable == "flow"]
     flows = [place for place in flows if place.is_below] or flows[-1:]
@@ -65,18 +65,18 @@ def _plotted(run: PreviewedRun) -> list[Place]:
     return [place for at, place in enumerate(flows) if at in spread or place.element in names]
 
 
-def _outcomes(run: PreviewedRun) -> dict[str, Outcome]:
+def _outcomes(run: PreviewedRun) -> dict[str, ElementMark]:
     assert run._trial.outline
-    outcomes = {node.name: Outcome(_UNKNOWN) for node in run._trial.outline.nodes}
+    outcomes = {node.name: ElementMark(_UNKNOWN) for node in run._trial.outline.nodes}
     higher = set(raised(run))
     for row in run.elements:
         if row.variable == "flow" and row.peak_before is not None:
             look = _HIGHER if row in higher else _LOWER if rise(run, row) < -1 else _SAME
-            outcomes[row.element] = Outcome(look, "" if look is _SAME else change_text(row))
+            outcomes[row.element] = ElementMark(look, "" if look is _SAME else change_text(row))
     return outcomes
 
 
-def _hydrographs(trial: Trial, places: list[Place], figure: Figure) -> None:
+def _hydrographs(trial: BeforeAndAfter, places: list[ComparedSeries], figure: Figure) -> None:
     factor, columns = trial.units.factor("flow"), min(len(places), 2)
     time, label = elapsed(trial.seconds)
     for count, place in enumerate(places, start=1):
@@ -89,7 +89,7 @@ def _hydrographs(trial: Trial, places: list[Place], figure: Figure) -> None:
     legend_above(figure, *figure.axes)
 
 
-def _pool(trial: Trial, dam: DamTrial, figure: Figure) -> None:
+def _pool(trial: BeforeAndAfter, dam: DamInRun, figure: Figure) -> None:
     axes, length = figure.subplots(), trial.units.factor("length")
     time, label = elapsed(trial.seconds)
     line(axes, time, dam.stage / length, color=RED, label="pool stage")

@@ -7,14 +7,23 @@ from matplotlib.figure import Figure
 
 from hecbridge.design._route import RouteResult
 from hecbridge.report._drawing import axis_label, elapsed, legend_above, line
-from hecbridge.report._page import Plot, Section, Table, hours, level, number, numbers, unit_text
+from hecbridge.report._page import (
+    PageSection,
+    PageTable,
+    Plot,
+    hours,
+    level,
+    number,
+    numbers,
+    unit_text,
+)
 
 _MOST_DRAWN = 6
 
 
-def reach_section(result: RouteResult) -> Section:
+def reach_section(result: RouteResult) -> PageSection:
     if not result.stations:
-        return Section("", [])
+        return PageSection("", [])
     units = result.study.units
     length, height = units.length, result.study.dams[0].height / units.factor("length")
     header = [f"Above the dam ({length})", f"Bed ({length})", f"Peak stage ({length})"]
@@ -29,7 +38,7 @@ def reach_section(result: RouteResult) -> Section:
         for one in result.stations
     ]
     plot = Plot("reach", "Flow and stage, by distance above the dam.", partial(_plot, result), 2.8)
-    return Section("Along the reach", [Table(header, rows), plot])
+    return PageSection("Along the reach", [PageTable(header, rows), plot])
 
 
 def _plot(result: RouteResult, figure: Figure) -> None:

@@ -22,11 +22,11 @@ from hecbridge.report._drawing import (
 )
 from hecbridge.report._inputs import input_section, study_units
 from hecbridge.report._page import (
+    Banner,
     Page,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
-    Verdict,
     counted,
     hours,
     level,
@@ -36,7 +36,7 @@ from hecbridge.report._page import (
     unit_text,
 )
 from hecbridge.report._reach import reach_section
-from hecbridge.report.sketch._sheet import Water
+from hecbridge.report.sketch._sheet import WaterLevels
 from hecbridge.simulation._inflows import whole_inflow
 from hecbridge.study._methods import methods_of
 
@@ -55,11 +55,11 @@ def route_page(result: RouteResult) -> Page:
     )
 
 
-def routed_sections(result: RouteResult) -> list[Section]:
+def routed_sections(result: RouteResult) -> list[PageSection]:
     """The flood, the dams and the study's values."""
     study = result.study
-    waters = [Water.of(study, "peak", result.dams)]
-    parts: list[str | Table | Plot] = [_peaks(result)]
+    waters = [WaterLevels.of(study, "peak", result.dams)]
+    parts: list[str | PageTable | Plot] = [_peaks(result)]
     parts += [
         Plot(
             plot_name("hydrograph", study, index),
@@ -75,11 +75,11 @@ def routed_sections(result: RouteResult) -> list[Section]:
         f"The run lasts {result.duration / 3600:.4g} h, with output every {result.step:g} s. "
         f"Its volume error is {result.volume_error:.1e} of the flood's volume."
     )
-    flood = Section(f"The flood: {result.flood}" if result.flood else "The flood", parts)
+    flood = PageSection(f"The flood: {result.flood}" if result.flood else "The flood", parts)
     return [flood, reach_section(result), dams_under(study, waters), input_section(study)]
 
 
-def _verdict(result: RouteResult) -> Verdict:
+def _verdict(result: RouteResult) -> Banner:
     units, last = result.study.units, result.dams[-1]
     inflow = flood_peak_until(whole_inflow(result.study), result.duration) / units.factor("flow")
     spare = [dam.freeboard for dam in result.dams]
@@ -96,16 +96,16 @@ def _verdict(result: RouteResult) -> Verdict:
         over = sum(freeboard < -1e-9 for freeboard in spare)
         others = f" In all, {counted(over, 'dam')} overtop." if over > 1 else ""
         sentence = f"The pool of {name} rises {gap} above the crest.{others}"
-        return Verdict("fail", "Overtops", sentence, figures)
+        return Banner("fail", "Overtops", sentence, figures)
     if any(ends_rising(result.seconds, dam.storage, dam.peak_storage) for dam in result.dams):
         sentence = "The run ends with a pool still rising, so its true peak is higher than shown."
-        return Verdict("skipped", "Unfinished", sentence, figures)
+        return Banner("skipped", "Unfinished", sentence, figures)
     sentence = f"The pool of {name} peaks {gap} below the crest"
     sentence += "." if len(spare) == 1 else ", and no other comes closer."
-    return Verdict("plain", "Routed", sentence, figures)
+    return Banner("plain", "Routed", sentence, figures)
 
 
-def _peaks(result: RouteResult) -> Table:
+def _peaks(result: RouteResult) -> PageTable:
     units = result.study.units
     flow, volume, length = unit_text(units.flow), unit_text(units.volume), units.length
     header = ["Dam", f"Inflow ({flow})", f"Outflow ({flow})", "At (h)", f"Stage ({length})"]
@@ -124,13 +124,13 @@ def _peaks(result: RouteResult) -> Table:
         "Peaks. The time is that of the peak outflow. Drawdown runs from the highest pool until a "
         "tenth of the stored flood is left."
     )
-    return Table(header, rows, caption)
+    return PageTable(header, rows, caption)
 
 
-def _band(result: RouteResult) -> Table:
+def _band(result: RouteResult) -> PageTable:
     units, last = result.study.units, result.dams[-1]
     height = result.study.dams[-1].height / units.factor("length")
-    return Table(
+    return PageTable(
         ["Flow law", f"Outflow ({unit_text(units.flow)})", f"Stage ({units.length})"],
         [
             [law, *numbers(number(peaks["peak_outflow"]), level(peaks["peak_stage"], height))]

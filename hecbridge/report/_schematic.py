@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hecbridge.models.hms._outline import Node, Outline
+from hecbridge.models.hms._outline import BasinOutline, OutlineElement
 from hecbridge.report._drawing import GREY, INK, literal
 from hecbridge.report._page import Plot
 
@@ -33,7 +33,7 @@ _ZOOMS = {1: 1.5, 2: 1.25, 3: 1.0}  # by the number of columns
 
 
 @dataclass(frozen=True)
-class Look:
+class MarkStyle:
     """How one kind of outcome is drawn. The `sign` tells it without the colour."""
 
     meaning: str
@@ -43,20 +43,20 @@ class Look:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    look: Look
+class ElementMark:
+    look: MarkStyle
     note: str = ""
 
 
 @dataclass(frozen=True)
-class _Row:
-    node: Node
+class _SchematicRow:
+    node: OutlineElement
     lane: int
     joins: int | None  # the row that it drains to
 
 
 def schematic_plots(
-    name: str, caption: str, outline: Outline, outcomes: Mapping[str, Outcome]
+    name: str, caption: str, outline: BasinOutline, outcomes: Mapping[str, ElementMark]
 ) -> list[str | Plot]:
     """Of a very large basin, the sheets with an outcome that stands out come first."""
     rows = rows_of(outline)
@@ -82,7 +82,7 @@ def schematic_plots(
     return parts
 
 
-def rows_of(outline: Outline) -> list[_Row]:
+def rows_of(outline: BasinOutline) -> list[_SchematicRow]:
     """Each element follows all that drain to it, and its largest branch keeps its lane.
 
     A branch one lane out has under half the elements, so 500 of them need at most nine lanes.
@@ -101,12 +101,15 @@ def rows_of(outline: Outline) -> list[_Row]:
         above = sorted(feeders.get(at, ()), key=lambda each: -sizes[each])
         pending += [(each, lanes[at] + bool(rank)) for rank, each in enumerate(above)]
     row_of: dict[int | None, int] = {at: row for row, at in enumerate(reversed(lanes))}
-    return [_Row(nodes[at], lanes[at], row_of.get(nodes[at].drains_to)) for at in reversed(lanes)]
+    return [
+        _SchematicRow(nodes[at], lanes[at], row_of.get(nodes[at].drains_to))
+        for at in reversed(lanes)
+    ]
 
 
 def _sheet(
-    rows: Sequence[_Row],
-    outcomes: Mapping[str, Outcome],
+    rows: Sequence[_SchematicRow],
+    outcomes: Mapping[str, ElementMark],
     sheet: range,
     length: int,
     zoom: float,
@@ -132,7 +135,7 @@ def _sheet(
     figure.legend(handles=keys, bbox_to_anchor=(0, 1 - 0.2 / figure.get_figheight()), **tight)
 
 
-def _links(axes: Axes, rows: Sequence[_Row], column: range) -> None:
+def _links(axes: Axes, rows: Sequence[_SchematicRow], column: range) -> None:
     """A branch joins the line in the lane beside it, on its way to the element below."""
     lines = []
     for at, row in enumerate(rows[: column.stop]):
@@ -145,8 +148,8 @@ def _links(axes: Axes, rows: Sequence[_Row], column: range) -> None:
 
 def _elements(
     axes: Axes,
-    rows: Sequence[_Row],
-    outcomes: Mapping[str, Outcome],
+    rows: Sequence[_SchematicRow],
+    outcomes: Mapping[str, ElementMark],
     column: range,
     width: float,
     zoom: float,

@@ -10,12 +10,12 @@ from hecbridge.hydrology._detention import base_to_peak, storage_formulas
 from hecbridge.report._drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 from hecbridge.report._inputs import study_units
 from hecbridge.report._page import (
-    Cell,
+    Banner,
     Page,
+    PageCell,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
-    Verdict,
     number,
     numbers,
     percent,
@@ -40,7 +40,7 @@ def size_page(result: SizeResult) -> Page:
     )
 
 
-def _verdict(result: SizeResult) -> Verdict:
+def _verdict(result: SizeResult) -> Banner:
     units, value = result.routed.study.units, number(result.value, result.unit)
     targets = [
         f"a peak {name} of {allowed:.6g} {unit_text(unit)}"
@@ -65,34 +65,34 @@ def _verdict(result: SizeResult) -> Verdict:
         "Freeboard": number(freeboard, units.length, 3),
     }
     if not result.buildable:
-        return Verdict("fail", "Cannot be built", f"{sentence} The rockfill is too thin.", figures)
+        return Banner("fail", "Cannot be built", f"{sentence} The rockfill is too thin.", figures)
     tallest = max(dam.height for dam in result.routed.study.dams) / units.factor("length")
     if freeboard < -1e-4 * tallest:  # a pool sized to the crest is not over it
-        return Verdict("fail", "Overtops", f"{sentence} The pool rises above the crest.", figures)
-    return Verdict("plain", "Sized", sentence, figures)
+        return Banner("fail", "Overtops", f"{sentence} The pool rises above the crest.", figures)
+    return Banner("plain", "Sized", sentence, figures)
 
 
-def _formulas(result: SizeResult) -> Section:
+def _formulas(result: SizeResult) -> PageSection:
     title = "Storage by routing and by formula"
     if not result.estimates:
-        return Section(title, [])
+        return PageSection(title, [])
     routed = number(result.storage_ratio), number(result.storage_ratio * result.flood_volume)
-    rows: list[list[str | Cell]] = [["routing", *numbers(*routed, ""), ""]]
+    rows: list[list[str | PageCell]] = [["routing", *numbers(*routed, ""), ""]]
     rows += [
         [
             name,
             *numbers(number(one.storage_ratio), number(one.storage), percent(one.error)),
-            Cell("unsafe", "fail") if one.unsafe else "",
+            PageCell("unsafe", "fail") if one.unsafe else "",
         ]
         for name, one in result.estimates.items()
     ]
     volume = unit_text(result.units["volume"])
     caption = "A formula that lies below the routed point asks for too little storage."
-    return Section(
+    return PageSection(
         title,
         [
             Plot("formulas", caption, partial(_plot, result), 3.3),
-            Table(["Method", "Sf/Vf", f"Storage ({volume})", "Against routing", "Side"], rows),
+            PageTable(["Method", "Sf/Vf", f"Storage ({volume})", "Against routing", "Side"], rows),
         ],
     )
 

@@ -12,11 +12,11 @@ from hecbridge.report._dams import dam_section
 from hecbridge.report._drawing import BLUE, axis_label
 from hecbridge.report._inputs import input_section, study_units
 from hecbridge.report._page import (
+    Banner,
     Page,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
-    Verdict,
     counted,
     number,
     numbers,
@@ -43,9 +43,11 @@ def sweep_page(result: SweepResult) -> Page:
         _verdict(result, units),
         result.warnings,
         [
-            Section("Cases not routed", [Table(["Cause", "Cases"], failures)] if failures else []),
-            Section("The cases", _cases(result, units) if result.routed else []),
-            Section(f"{dams.title}, before any key is varied", dams.parts),
+            PageSection(
+                "Cases not routed", [PageTable(["Cause", "Cases"], failures)] if failures else []
+            ),
+            PageSection("The cases", _cases(result, units) if result.routed else []),
+            PageSection(f"{dams.title}, before any key is varied", dams.parts),
             input_section(study),
         ],
         methods_of(study) - {"level-pool"} | {"sweep"},
@@ -61,22 +63,22 @@ def _units(result: SweepResult) -> dict[str, str]:
     return {name: result.study.units.label(one) if one else "" for name, one in dimensions.items()}
 
 
-def _verdict(result: SweepResult, units: dict[str, str]) -> Verdict:
+def _verdict(result: SweepResult, units: dict[str, str]) -> Banner:
     figures = {
         "Routed": number(result.routed, digits=1),
         "Not routed": number(result.failed, digits=1),
     }
     cases = counted(result.cases, "case")
     if not result.routed:
-        return Verdict("fail", "Failed", f"Of {cases}, none could be routed.", figures)
+        return Banner("fail", "Failed", f"Of {cases}, none could be routed.", figures)
     low, high = result.ranges["peak_outflow"]
     figures["Peak outflow"] = f"{number(low)} to {number(high, units['peak_outflow'])}"
     if result.failed:
-        return Verdict("skipped", "In part", f"Of {cases}, {result.failed} failed.", figures)
-    return Verdict("plain", "Routed", f"Of {cases}, none failed.", figures)
+        return Banner("skipped", "In part", f"Of {cases}, {result.failed} failed.", figures)
+    return Banner("plain", "Routed", f"Of {cases}, none failed.", figures)
 
 
-def _cases(result: SweepResult, units: dict[str, str]) -> list[str | Table | Plot]:
+def _cases(result: SweepResult, units: dict[str, str]) -> list[str | PageTable | Plot]:
     rows = [
         [name, unit_text(unit), *numbers(*(number(end, digits=5) for end in result.ranges[name]))]
         for name, unit in units.items()
@@ -85,8 +87,8 @@ def _cases(result: SweepResult, units: dict[str, str]) -> list[str | Table | Plo
     which = f" {drawn} cases, drawn at random, are shown." if drawn < result.routed else ""
     each = "each key" if keys == result.keys else f"the first {len(keys)} keys"
     lines = math.ceil(len(keys) / _PANELS_IN_A_ROW)
-    parts: list[str | Table | Plot] = [
-        Table(["Key or peak", "Unit", "Lowest", "Highest"], rows, "Over the routed cases."),
+    parts: list[str | PageTable | Plot] = [
+        PageTable(["Key or peak", "Unit", "Lowest", "Highest"], rows, "Over the routed cases."),
         Plot(
             "keys",
             f"The last dam's peak outflow against {each}.{which}",

@@ -9,7 +9,7 @@ from hecbridge.hydraulics._curves import steady_curves
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
 from hecbridge.models._placing import reached_from
 from hecbridge.study._build import with_pools_apart
-from hecbridge.study._contents import Event
+from hecbridge.study._contents import FloodEvent
 from hecbridge.study._fields import is_unset
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study
@@ -95,7 +95,7 @@ def _branch_of(study: Study, numbers: Sequence[int], tailwater: Tailwater) -> St
     )
 
 
-def _event_on(event: Event, numbers: Sequence[int]) -> Event:
+def _event_on(event: FloodEvent, numbers: Sequence[int]) -> FloodEvent:
     sides = tuple(event.side_inflows[at] for at in numbers)
     if 0 in numbers:
         return replace(event, side_inflows=sides)

@@ -10,9 +10,9 @@ import numpy as np
 from hecbridge._units import SYSTEMS, UnitSystem
 from hecbridge.hydraulics._dam import Channel, Dam, FixedStage, Tailwater
 from hecbridge.study import _schema as schema
-from hecbridge.study._contents import Criteria, Run, StudyContents, dam_names
+from hecbridge.study._contents import Criteria, RunSettings, StudyContents, dam_names
 from hecbridge.study._fields import given, in_si, is_unset
-from hecbridge.study._tables import Sources
+from hecbridge.study._tables import TableSources
 from hecbridge.study.dams._build import build_dam
 from hecbridge.study.floods._build import FloodBuilder
 
@@ -22,7 +22,7 @@ _S = TypeVar("_S", bound=StudyContents)
 def build_study(cls: type[_S], spec: schema.StudyFile, path: Path, base: _S | None = None) -> _S:
     """Return the study in SI. A variant of `base` shares its tables, and so reads no file."""
     units = SYSTEMS[spec.units]
-    sources = Sources(path, units)
+    sources = TableSources(path, units)
     names = dam_names([dam.name for dam in spec.dam])
     reach = _reach(spec.reach, units) if spec.reach else None
     dams = tuple(
@@ -47,7 +47,9 @@ def build_study(cls: type[_S], spec: schema.StudyFile, path: Path, base: _S | No
             **{name: None if is_unset(value) else value for name, value in criteria.items()}
         ),
         reach=reach,
-        run=Run(given(spec.run.duration, None), given(spec.run.step, None), events[0].start),
+        run=RunSettings(
+            given(spec.run.duration, None), given(spec.run.step, None), events[0].start
+        ),
         spec=spec,
         hydrographs=floods.known,
         rain_files=floods.rain_files,
@@ -76,7 +78,7 @@ def with_pools_apart(dams: tuple[Dam, ...]) -> tuple[Dam, ...]:
 
 
 def _tailwater(
-    spec: schema.Tailwater | None, dam: Dam, sources: Sources, base: StudyContents | None
+    spec: schema.Tailwater | None, dam: Dam, sources: TableSources, base: StudyContents | None
 ) -> Tailwater:
     match spec:
         case schema.FixedTailwaterSpec():

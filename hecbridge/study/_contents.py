@@ -18,7 +18,7 @@ Hydrographs = dict[str, tuple[SeriesFlood, datetime | None]]
 
 
 @dataclass(frozen=True)
-class Run:
+class RunSettings:
     """The `[run]` table. What it leaves out is chosen from the flood."""
 
     duration: float | None = None
@@ -27,7 +27,7 @@ class Run:
 
 
 @dataclass(frozen=True, eq=False)
-class Event:
+class FloodEvent:
     """All the water of one `[[flood]]`, or with no name that of the study's own `[inflow]`."""
 
     name: str | None
@@ -57,11 +57,11 @@ class StudyContents:
     units: UnitSystem = field(repr=False)
     dams: tuple[Dam, ...] = field(repr=False)
     tailwater: Tailwater = field(repr=False)
-    events: tuple[Event, ...] = field(repr=False)  # [inflow] first, then each [[flood]]
-    event: Event = field(repr=False)  # the one that a job routes
+    events: tuple[FloodEvent, ...] = field(repr=False)  # [inflow] first, then each [[flood]]
+    event: FloodEvent = field(repr=False)  # the one that a job routes
     criteria: Criteria = field(repr=False)
     reach: Channel | None = field(repr=False)
-    run: Run = field(repr=False)
+    run: RunSettings = field(repr=False)
     spec: "StudyFile" = field(repr=False)  # as written, in the study's own units
     warnings: tuple[str, ...] = ()
     fingerprints: tuple[Fingerprint, ...] = field(default=(), repr=False)

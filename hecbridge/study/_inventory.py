@@ -24,7 +24,7 @@ from hecbridge.study._model import Study
 
 
 @dataclass(frozen=True)
-class Case:
+class InventoryRow:
     """One row. `kept` names the columns whose cells are empty, where the study has a value."""
 
     name: str
@@ -45,7 +45,9 @@ class Case:
         return document
 
 
-def read_inventory(path: Path, study: Study, options: TableOptions | None = None) -> list[Case]:
+def read_inventory(
+    path: Path, study: Study, options: TableOptions | None = None
+) -> list[InventoryRow]:
     """The rows. A bad heading is refused here; a bad value, when its own row is loaded."""
     table = read_table(path, options)
     keys = {
@@ -63,7 +65,7 @@ def read_inventory(path: Path, study: Study, options: TableOptions | None = None
     order = in_turn(columns)
     values = {key: _values(columns[key], key.is_number) for key in order}
     return [
-        Case(
+        InventoryRow(
             names[row] or f"{study.name} {row + 1}",
             table.columns[0].sheet.place(line),
             tuple(

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from hecbridge._errors import InputError, listed
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._units import SI, SYSTEMS
 from hecbridge.files._fingerprints import recording
@@ -27,7 +27,7 @@ DEFAULT_START = datetime(2000, 1, 1)  # of a run that needs dates, where the stu
 
 
 @dataclass(frozen=True, eq=False)
-class Study(StudyContents, Shown):
+class Study(StudyContents, NotebookDisplay):
     """A checked study, from `load_study` or `Study.from_dict`. Pass it to any job.
 
     `name`, `path`, `warnings` and the methods are public. The rest are SI internals, and may

@@ -9,7 +9,7 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._geometry import Geometry, StorageArea, pools, read_geometry
-from hecbridge.formats.ras._network import Site, find_pool, find_site
+from hecbridge.formats.ras._network import ReachSite, find_pool, find_site
 from hecbridge.formats.ras._project import find_project
 from hecbridge.models.ras._pool import area_volumes, site_ground, valley_above
 
@@ -70,7 +70,11 @@ def area_table(area: StorageArea, units: UnitSystem, top: float) -> tuple[Floats
 
 
 def valley_table(
-    site: Site, units: UnitSystem, invert: float, height: float, dam_above: Site | None = None
+    site: ReachSite,
+    units: UnitSystem,
+    invert: float,
+    height: float,
+    dam_above: ReachSite | None = None,
 ) -> tuple[Floats, Floats]:
     stage = invert + _TOP * height * _DEPTH_SHARES
     valley = valley_above(site, units, invert, stage[-1], dam_above)
@@ -83,5 +87,5 @@ def valley_table(
     return stage, valley.volume(stage)
 
 
-def site_of(geometry: Geometry, reach: str | None, station: str | None, place: str) -> Site:
+def site_of(geometry: Geometry, reach: str | None, station: str | None, place: str) -> ReachSite:
     return find_site(geometry, "/".join(part for part in (reach, station) if part), place)

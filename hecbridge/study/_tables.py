@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 @dataclass
-class Sources:
+class TableSources:
     """Reads the tables of one study, upstream dam first."""
 
     study: Path

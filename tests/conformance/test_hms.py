@@ -27,7 +27,7 @@ from hecbridge.export._job import export_into, export_new
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.dss._write import write_series, write_table
 from hecbridge.formats.hms._results import list_records
-from hecbridge.formats.hms._textfile import TextFile
+from hecbridge.formats.hms._textfile import HmsTextFile
 from hecbridge.hydrology._floods import sample_flood
 from hecbridge.init._from_hms import import_dam
 from hecbridge.init._job import init_study
@@ -49,7 +49,7 @@ def test_every_text_file_comes_back_byte_for_byte(corpus):
     paths = [path for path in (corpus / "hms").rglob("*") if path.suffix in SUFFIXES]
     assert len(paths) > 50
     for path in paths:
-        file, data = TextFile(path), path.read_bytes()
+        file, data = HmsTextFile(path), path.read_bytes()
         assert len(file.blocks) == len(re.findall(rb"^End", data, re.M)), path
         lines = [range(each.header.line, each.end + 1) for each in file.blocks]
         edits = [

@@ -22,10 +22,10 @@ from hecbridge._notices import collecting
 from hecbridge._series import Series
 from hecbridge._units import si_factor
 from hecbridge.check._job import check_results
-from hecbridge.formats.hms._project import Project
+from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._runs import StoredRun
-from hecbridge.models.hms._network import Network
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import solve, stored_outflows
 
 pytestmark = needs_dss7
@@ -67,9 +67,9 @@ class Trial:
 
 
 def opened(path):
-    project = Project(path)
+    project = HmsProjectFiles(path)
     (block,) = project.blocks(".run", "run")
-    return Run(project, block, Network(project.basin(block.value("Basin"))))
+    return BasinRun(project, block, BasinNetwork(project.basin(block.value("Basin"))))
 
 
 @contextmanager
@@ -94,13 +94,13 @@ def with_key(run, element, key):
 
 
 def with_records(applies, change):
-    read = Project.record
+    read = HmsProjectFiles.record
 
     def record(project, block):
         found = read(project, block)
         return replace(found, load=lambda: change(found)) if applies(block, found) else found
 
-    return mock.patch.object(Project, "record", record)
+    return mock.patch.object(HmsProjectFiles, "record", record)
 
 
 def more_flow(record):
@@ -247,7 +247,7 @@ def sound_runs(corpus, folder):
             file, *change = MENDED[case]
             edit(path.with_name(file), *change)
             result = check_results(path)
-        runs = Project(path).companion(".run")
+        runs = HmsProjectFiles(path).companion(".run")
         for run in (run for run in result.coverage if run.outcome):
             assert run.outcome == "confirmed", (case, run.run)
             others = [block.replaced([]) for block in runs.of_kind("run") if block.name != run.run]

@@ -12,10 +12,10 @@ from hecbridge.check._job import check_results
 from hecbridge.check._verdicts import Limits
 from hecbridge.check.hms._run import RunChecker
 from hecbridge.formats.dss._file import DssFile
-from hecbridge.formats.hms._project import Basin, open_project
-from hecbridge.formats.hms._textfile import TextFile
-from hecbridge.models.hms._network import Network
-from hecbridge.models.hms._run import Run
+from hecbridge.formats.hms._project import BasinFile, open_project
+from hecbridge.formats.hms._textfile import HmsTextFile
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._run import BasinRun
 
 pytestmark = needs_dss7
 
@@ -171,14 +171,18 @@ def test_any_one_changed_number_fails_its_element(folder, name, keys):
     project = open_project(folder)
     block = project.blocks(".run", "run")[0]
     basin = project.basin(block.value("Basin"))
-    element, unseen = Network(basin).find(name).block, []
+    element, unseen = BasinNetwork(basin).find(name).block, []
     for key in keys.split(", "):
         number = element.number(key)
         for changed in (
             [number + 1] if "Elevation" in key or number in (0, 1) else [number / 2, 1.25 * number]
         ):
             data = basin.file.edited([element.with_value(key, f"{changed:g}")])
-            run = Run(project, block, Network(Basin(basin.name, TextFile(basin.file.path, data))))
+            run = BasinRun(
+                project,
+                block,
+                BasinNetwork(BasinFile(basin.name, HmsTextFile(basin.file.path, data))),
+            )
             with collecting():
                 checks = RunChecker(run, None, Limits()).of_element(run.network.find(name))
             if "fail" not in [check.verdict for check in checks]:

@@ -14,7 +14,7 @@ from hecbridge.check.ras._steps import BOUNDARY, CRITICAL, judge
 from hecbridge.cli._main import app
 from hecbridge.formats.ras._find_runs import find_runs
 from hecbridge.models.ras.steady._model import steady_model
-from hecbridge.models.ras.steady._solve import Weir, headwater, solve
+from hecbridge.models.ras.steady._solve import InlineWeir, headwater, solve
 
 FOOT = 0.3048
 PLANS = [
@@ -106,7 +106,7 @@ def test_the_stage_above_a_free_weir(corpus):
     model = model_of(corpus, "pau/pau.p01")
     for each in model.river.structures[1:]:
         ours = headwater(
-            model.network, model.river, each.above, Weir(np.empty((0, 2)), each.crest, 1.4)
+            model.network, model.river, each.above, InlineWeir(np.empty((0, 2)), each.crest, 1.4)
         )
         # Two of the eight are at critical depth, which HEC-RAS finds only roughly.
         assert ours == pytest.approx(model.stored.stages[:, each.above], abs=0.02)

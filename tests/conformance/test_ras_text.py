@@ -9,7 +9,7 @@ from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._project import find_project
 from hecbridge.formats.ras._steady import CRITICAL_DEPTH, RATING, read_steady
 from hecbridge.formats.ras._structures import structures
-from hecbridge.formats.ras._textfile import TextFile
+from hecbridge.formats.ras._textfile import RasTextFile
 from hecbridge.formats.ras._unsteady import END_KINDS, read_unsteady
 
 TABLE = np.array([[1234.567 + row, 0.125 * row**3] for row in range(7)]).round(3)
@@ -42,7 +42,7 @@ def areas(path):
 
 def test_every_text_file_survives_byte_for_byte(corpus):
     for path in files(corpus, "pguf"):
-        assert TextFile(path).edited([]) == path.read_bytes(), path
+        assert RasTextFile(path).edited([]) == path.read_bytes(), path
 
 
 def test_every_cross_section_reads(corpus):

@@ -10,7 +10,7 @@ import pytest
     "first",
     [
         "import hecbridge.preview",
-        "from hecbridge.preview._trial import Trial",
+        "from hecbridge.preview._result import PreviewResult",
         "import hecbridge; hecbridge.PreviewResult",
         "import hecbridge.routing",
     ],

@@ -8,7 +8,7 @@ import pytest
 from hecbridge._notices import Grave, collecting
 from hecbridge._units import CFS, SI, US
 from hecbridge.preview._result import previewed
-from hecbridge.preview._trial import DamTrial, NotSolved, Place, Trial
+from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved
 from hecbridge.preview._warnings import warn_of
 from hecbridge.preview._wording import telling
 
@@ -16,18 +16,20 @@ HOURS = np.datetime64("2000-01-01", "ms") + np.arange(3) * np.timedelta64(1, "h"
 
 
 def place(element, before, after, variable="flow", is_below=True):
-    return Place(element, variable, np.array(before, float), np.array(after, float), is_below)
+    return ComparedSeries(
+        element, variable, np.array(before, float), np.array(after, float), is_below
+    )
 
 
 def warnings_of(*places, **rest):
     with collecting() as found:
-        warn_of(previewed(Trial("Storm", SI, HOURS, places, **rest)))
+        warn_of(previewed(BeforeAndAfter("Storm", SI, HOURS, places, **rest)))
     return found
 
 
 def test_peaks_are_in_the_models_units_with_their_times():
     [row] = previewed(
-        Trial("Storm", US, HOURS, [place("A", [0, CFS, 0], [0, 0, CFS / 2])])
+        BeforeAndAfter("Storm", US, HOURS, [place("A", [0, CFS, 0], [0, 0, CFS / 2])])
     ).elements
     assert (row.peak_before, row.peak_after, row.unit) == (1, 0.5, "cfs")
     assert (row.time_before.hour, row.time_after.hour) == (1, 2)
@@ -35,7 +37,7 @@ def test_peaks_are_in_the_models_units_with_their_times():
 
 def test_a_steady_plan_has_a_row_for_each_profile_that_is_solved():
     places = [place("A", [1, 2, 3], [2, np.nan, 4], "stage")]
-    run = previewed(Trial("Plan", SI, np.array(["Low", "Mid", "High"]), places))
+    run = previewed(BeforeAndAfter("Plan", SI, np.array(["Low", "Mid", "High"]), places))
     assert [(row.profile, row.peak_after) for row in run.elements] == [("Low", 2), ("High", 4)]
 
 
@@ -72,8 +74,8 @@ def test_a_poor_baseline_and_what_is_not_solved_are_said():
 
 def test_a_long_steady_table_keeps_what_changes_in_the_highest_profile():
     places = [place(f"S{n}", [1, 2], [1 + 0.1 * n, 2 + 0.1 * n], "stage", False) for n in range(5)]
-    dam = DamTrial(SimpleNamespace(name="Dam", crest=9), "S4", np.array([1.0, 5]), np.ones(2))
-    run = previewed(Trial("Plan", SI, np.array(["Low", "High"]), places, [dam]))
+    dam = DamInRun(SimpleNamespace(name="Dam", crest=9), "S4", np.array([1.0, 5]), np.ones(2))
+    run = previewed(BeforeAndAfter("Plan", SI, np.array(["Low", "High"]), places, [dam]))
     assert len(telling(run, 8)) == 8
     assert [(row.profile, row.element) for row in telling(run, 2)] == [
         ("High", "S1"),
@@ -87,7 +89,7 @@ def test_a_thinned_table_keeps_an_elements_stage_with_its_flow():
         for n in range(9)
         for variable in ("stage", "flow")
     ]
-    rows = telling(previewed(Trial("Storm", SI, HOURS, places)), 6)
+    rows = telling(previewed(BeforeAndAfter("Storm", SI, HOURS, places)), 6)
     assert [row.element for row in rows] == ["S0", "S0", "S4", "S4", "S8", "S8"]
 
 
@@ -97,7 +99,9 @@ def test_a_thinned_table_keeps_the_pools_greatest_rise():
         place(f"S{n}", [0, 9, 0], [0, 9 + rise, 0], "stage", rise < 0)
         for n, rise in enumerate(rises)
     ]
-    assert "S2" in [row.element for row in telling(previewed(Trial("Storm", SI, HOURS, places)), 4)]
+    assert "S2" in [
+        row.element for row in telling(previewed(BeforeAndAfter("Storm", SI, HOURS, places)), 4)
+    ]
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from hecbridge.models.ras._long_profile import DAM, LongProfile, Mark
+from hecbridge.models.ras._long_profile import DAM, LongProfile, ProfileMark
 from hecbridge.report._long_profile import long_profile_plots
 
 
 @pytest.mark.parametrize(
     ("mark", "line"),
     [
-        (Mark(DAM, 60, 9), [[200, 8.1], [100, 8], [60, 8], [60, 3], [0, 3]]),
-        (Mark(DAM, 0, 9), [[200, 8.1], [100, 8], [0, 3]]),
-        (Mark("bridge", 60, 9), [[200, 8.1], [100, 8], [0, 3]]),
+        (ProfileMark(DAM, 60, 9), [[200, 8.1], [100, 8], [60, 8], [60, 3], [0, 3]]),
+        (ProfileMark(DAM, 0, 9), [[200, 8.1], [100, 8], [0, 3]]),
+        (ProfileMark("bridge", 60, 9), [[200, 8.1], [100, 8], [0, 3]]),
     ],
 )
 def test_the_water_drops_at_a_dam_between_two_sections(mark, line):

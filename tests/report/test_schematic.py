@@ -13,18 +13,23 @@ from support.studies import RATINGS
 from support.tables import needs_dss7
 
 import hecbridge
-from hecbridge.models.hms._outline import Node, Outline
+from hecbridge.models.hms._outline import BasinOutline, OutlineElement
 from hecbridge.report._drawing import figure_of
-from hecbridge.report._schematic import Look, Outcome, rows_of, schematic_plots
+from hecbridge.report._schematic import ElementMark, MarkStyle, rows_of, schematic_plots
 
 FORKS = Path(__file__).parents[2] / "examples" / "forks" / "Forks.hms"
-FINE, BAD = Outcome(Look("pass", "green", "+")), Outcome(Look("fail", "red", "x", True), "9%")
+FINE, BAD = (
+    ElementMark(MarkStyle("pass", "green", "+")),
+    ElementMark(MarkStyle("fail", "red", "x", True), "9%"),
+)
 
 
 def tree(count, reach=12):
     picks = random.Random(count)
     below = [picks.randint(at + 1, min(at + reach, count - 1)) for at in range(count - 1)]
-    return Outline(tuple(Node(f"Reach {n}", "reach", at) for n, at in enumerate([*below, None])))
+    return BasinOutline(
+        tuple(OutlineElement(f"Reach {n}", "reach", at) for n, at in enumerate([*below, None]))
+    )
 
 
 def labels(figure):

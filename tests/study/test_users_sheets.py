@@ -15,7 +15,7 @@ from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._records import list_records
 from hecbridge.study._curve_files import read_curve
 from hecbridge.study._table_files import read_flow_series
-from hecbridge.study._tables import Sources
+from hecbridge.study._tables import TableSources
 from hecbridge.study.dams._schema import StorageTableSpec
 
 CFS, ACRE = 0.028316846592, 4046.8564224
@@ -186,7 +186,7 @@ def test_a_pool_of_an_unlikely_shape_is_questioned(tmp_path, unit, volume):
     saved(tmp_path, f"Elevation,Storage ({unit})\n100,0\n112,{volume}\n")
     spec = StorageTableSpec(kind="table", file="table.csv")
     with pytest.warns(UserWarning, match="most unlikely"):
-        Sources(tmp_path / "study.toml", US).storage(spec, "dam.storage", 30.48, 34.0)
+        TableSources(tmp_path / "study.toml", US).storage(spec, "dam.storage", 30.48, 34.0)
 
 
 def rdb(header, *rows):

@@ -18,9 +18,9 @@ from support.hms_projects import (
 )
 
 from hecbridge.formats.dss._write import write_series
-from hecbridge.formats.hms._project import Project
-from hecbridge.models.hms._network import Network
-from hecbridge.models.hms._run import Run
+from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._run import BasinRun
 
 HOURLY_RAIN = [12.0, 30.0, 6.0] + [0.0] * 9  # mm, from the start
 RAIN = np.repeat(HOURLY_RAIN, 6) / 6
@@ -136,5 +136,5 @@ def summarised_basin(folder):
 
 
 def run_of(path):
-    project = Project(path)
-    return Run(project, project.blocks(".run", "run")[0], Network(project.basin("Now")))
+    project = HmsProjectFiles(path)
+    return BasinRun(project, project.blocks(".run", "run")[0], BasinNetwork(project.basin("Now")))

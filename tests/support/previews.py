@@ -6,10 +6,10 @@ import numpy as np
 
 import hecbridge
 from hecbridge._notices import collecting
-from hecbridge.formats.hms._project import Project
+from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._textfile import named
-from hecbridge.models.hms._network import Network
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import closest_ways, solve, stored_outflows
 
 
@@ -21,9 +21,9 @@ def copy_of(project, folder):
 
 
 def run_in(path, name):
-    project = Project(path)
+    project = HmsProjectFiles(path)
     block = named(project.blocks(".run", "run"), name)
-    return Run(project, block, Network(project.basin(block.value("Basin"))))
+    return BasinRun(project, block, BasinNetwork(project.basin(block.value("Basin"))))
 
 
 def assert_as_exported(result, copy, **options):

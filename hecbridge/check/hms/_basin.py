@@ -8,8 +8,8 @@ from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._judging import Evidence, closest_flow, judged_with, limit_of
 from hecbridge.formats.hms._runs import OUTFLOW
 from hecbridge.models.hms._network import Element
-from hecbridge.models.hms._run import Run
-from hecbridge.models.hms._solve import Solution, closest_ways, solve
+from hecbridge.models.hms._run import BasinRun
+from hecbridge.models.hms._solve import BasinSolution, closest_ways, solve
 
 _ADDED_UP = (
     "Every element above it agrees when it is given its stored input, so small differences "
@@ -17,7 +17,7 @@ _ADDED_UP = (
 )
 
 
-def check_basin(run: Run, checks: Sequence[Check], limits: Limits) -> list[Check]:
+def check_basin(run: BasinRun, checks: Sequence[Check], limits: Limits) -> list[Check]:
     """`checks` are those of the elements, which show where a miss begins."""
     found = _BasinChecker(run, solve(run), checks, limits).outlets()
     if any(check.verdict != "pass" and check.comparisons for check in found):
@@ -29,7 +29,7 @@ def check_basin(run: Run, checks: Sequence[Check], limits: Limits) -> list[Check
 
 class _BasinChecker:
     def __init__(
-        self, run: Run, solution: Solution, checks: Sequence[Check], limits: Limits
+        self, run: BasinRun, solution: BasinSolution, checks: Sequence[Check], limits: Limits
     ) -> None:
         self._run, self._solution, self._limits = run, solution, limits
         self._failed = {check.element for check in checks if check.verdict == "fail"}

@@ -7,18 +7,18 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.check._verdicts import Check, late_edit
 from hecbridge.formats.hms._history import last_computed, last_modified
-from hecbridge.formats.hms._summary import Summary
+from hecbridge.formats.hms._summary import HmsSummary
 from hecbridge.models.hms._network import Element
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._subbasin import Subbasin
 
 
-def saves_all(run: Run) -> bool:
+def saves_all(run: BasinRun) -> bool:
     """Say whether the run stores every element, so that an absent one shows it to be old."""
     return run.block.value("Time-Series Output").lower() in ("", "save all")
 
 
-def added_since(run: Run, element: Element) -> list[Check]:
+def added_since(run: BasinRun, element: Element) -> list[Check]:
     """Return the failure of an element that has no results. A junction gets only a warning."""
     reason = (
         f'Run "{run.name}" has results, but none for "{element.name}", so they are older than the '
@@ -30,7 +30,9 @@ def added_since(run: Run, element: Element) -> list[Check]:
     return [Check(run.name, element.name, "routing", "fail", reason=reason)]
 
 
-def changed_control(run: Run, summary: Summary | None, steps: set[float | None]) -> list[Check]:
+def changed_control(
+    run: BasinRun, summary: HmsSummary | None, steps: set[float | None]
+) -> list[Check]:
     """Return a failed check if the run is set to other times than it was computed for.
 
     `steps` are those of its stored series, which tell where there is no summary.
@@ -48,7 +50,7 @@ def changed_control(run: Run, summary: Summary | None, steps: set[float | None])
     return [Check(run.name, "", "inputs", "fail", reason=reason)]
 
 
-def unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Check]) -> list[Check]:
+def unseen_edits(run: BasinRun, summary: HmsSummary | None, checks: Sequence[Check]) -> list[Check]:
     """Return a skipped check, with a warning, of what was edited and cannot be recomputed.
 
     Moving an icon also renews an element's stamp, so a late one is no failure.
@@ -80,7 +82,7 @@ def unseen_edits(run: Run, summary: Summary | None, checks: Sequence[Check]) -> 
     return [late_edit(run.name, "", reason)]
 
 
-def _unread_weather(run: Run) -> dict[str, datetime | None]:
+def _unread_weather(run: BasinRun) -> dict[str, datetime | None]:
     """Return the meteorologic model's name and last edit, unless all its rain is recomputed."""
     subbasins = [element for element in run.network.elements if element.kind == "subbasin"]
     if not subbasins:

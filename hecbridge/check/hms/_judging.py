@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.check._stored_pool import Difference, difference, judged
 from hecbridge.check._verdicts import Check, Kind, Limits
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.formats.hms._runs import StoredRun
 from hecbridge.models.hms._outflow import Outflow, Trust
 
@@ -29,14 +29,14 @@ def limit_of(trust: Trust, limits: Limits) -> float:
     return limits.puls if trust.exact else limits.approximate
 
 
-def compared(stored: StoredRun, variable: str, theirs: Column, ours: Floats) -> Difference:
+def compared(stored: StoredRun, variable: str, theirs: NativeValues, ours: Floats) -> Difference:
     """As a share of the higher peak. Depths have no value at the start."""
     times = stored.times[len(stored.times) - len(ours) :]
     return difference(variable, times, theirs, ours, np.abs([ours, theirs.si]).max())
 
 
 def closest_flow(
-    stored: StoredRun, variable: str, theirs: Column, ways: Iterable[Outflow]
+    stored: StoredRun, variable: str, theirs: NativeValues, ways: Iterable[Outflow]
 ) -> Evidence:
     found = []
     for each in ways:

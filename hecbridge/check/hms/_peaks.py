@@ -16,12 +16,12 @@ from hecbridge.check.hms._reservoir import off_its_curve
 from hecbridge.check.hms._summary import changed_inputs, highest
 from hecbridge.formats.hms._history import logged_errors
 from hecbridge.formats.hms._reservoir import read_reservoir
-from hecbridge.formats.hms._summary import Summary
+from hecbridge.formats.hms._summary import HmsSummary
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._inventory import stated_flood, surveyed
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow, Trust
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import arriving, outflows_from_the_start, solve
 
 _ONE = np.zeros(1)  # the index of a single figure
@@ -33,7 +33,7 @@ class PeaksChecker:
     No element can start from a stored inflow, so a miss shows in all that lies below it too.
     """
 
-    def __init__(self, run: Run, summary: Summary, limits: Limits) -> None:
+    def __init__(self, run: BasinRun, summary: HmsSummary, limits: Limits) -> None:
         self._run, self._summary, self._limits = run, summary, limits
         routers = {element: partial(self._closest, element) for element in run.network.elements}
         self._solution = solve(run, replaced=routers)

@@ -14,13 +14,13 @@ from hecbridge.check.hms._run import RunChecker, stored_pool, unchecked
 from hecbridge.check.hms._study import RunPools, check_study
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.hms._compose import is_exported
-from hecbridge.formats.hms._project import Project, open_project, project_files
+from hecbridge.formats.hms._project import HmsProjectFiles, open_project, project_files
 from hecbridge.formats.hms._results import no_results, unlisted_run
 from hecbridge.formats.hms._runs import IncompleteError, stored_reservoirs, was_computed
-from hecbridge.formats.hms._summary import Summary
-from hecbridge.formats.hms._textfile import Block, MissingError, named, same_name
-from hecbridge.models.hms._network import LoopError, Network
-from hecbridge.models.hms._run import Run
+from hecbridge.formats.hms._summary import HmsSummary
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_name
+from hecbridge.models.hms._network import BasinNetwork, LoopError
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.study._model import Study
 
 _NO_PROJECT = "No project beside this file gives its basin and tables. Check the .hms file."
@@ -28,7 +28,7 @@ _NO_SERIES = "The run has no stored series to route through the study's dam. Com
 
 
 @dataclass
-class _Checked:
+class _ProjectFindings:
     """What has been found so far. `elements` are those of each run."""
 
     checks: list[Check] = field(default_factory=list)
@@ -61,7 +61,7 @@ def check_hms(
     return Findings(found.checks, found.elements, found.without_results)
 
 
-def _check_project(path: Path, limits: Limits) -> _Checked:
+def _check_project(path: Path, limits: Limits) -> _ProjectFindings:
     project = open_project(path)
     project.warn_of_missing_files()
     runs = project.blocks(".run", "run")
@@ -76,15 +76,17 @@ def _check_project(path: Path, limits: Limits) -> _Checked:
     return found
 
 
-def _check_runs(project: Project, runs: list[Block], limits: Limits) -> _Checked:
-    found, loops, is_any_read = _Checked(), [], False
+def _check_runs(project: HmsProjectFiles, runs: list[HmsBlock], limits: Limits) -> _ProjectFindings:
+    found, loops, is_any_read = _ProjectFindings(), [], False
     for block in in_stages(runs):
         summary = project.summary(block.name)
         names = found.elements[block.name] = summary.elements if summary else []
         try:
-            network = Network(project.basin(block.require("Basin").value))
+            network = BasinNetwork(project.basin(block.require("Basin").value))
             names = found.elements[block.name] = [element.name for element in network.elements]
-            found.checks += _check_run(Run(project, block, network), summary, limits, found.pools)
+            found.checks += _check_run(
+                BasinRun(project, block, network), summary, limits, found.pools
+            )
             is_any_read = True
         except MissingError as error:
             found.skip_run(block.name, names, str(error))
@@ -99,7 +101,7 @@ def _check_runs(project: Project, runs: list[Block], limits: Limits) -> _Checked
 
 
 def _check_run(
-    run: Run, summary: Summary | None, limits: Limits, pools: list[RunPools]
+    run: BasinRun, summary: HmsSummary | None, limits: Limits, pools: list[RunPools]
 ) -> list[Check]:
     """Check a run by its series, or else by its peaks, and add its reservoirs to the `pools`."""
     has_series = False
@@ -121,10 +123,10 @@ def _check_run(
     return RunChecker(run, summary, limits).checks()
 
 
-def _check_dss(path: Path, limits: Limits) -> _Checked:
+def _check_dss(path: Path, limits: Limits) -> _ProjectFindings:
     """By the project beside the file, if it has one; else by what the series alone can show."""
     file = DssFile(path)
-    for project in map(Project, project_files(path.parent)):
+    for project in map(HmsProjectFiles, project_files(path.parent)):
         runs = [
             run
             for run in project.blocks(".run", "run")
@@ -138,7 +140,7 @@ def _check_dss(path: Path, limits: Limits) -> _Checked:
             f"{path}: this file holds no results of an HEC-HMS reservoir, and no project beside "
             "it has a run that writes to it. Name the project, or list the file with `read`."
         )
-    found = _Checked(pools=pools)
+    found = _ProjectFindings(pools=pools)
     for run in pools:
         name = run.stored.name
         found.checks += _check_without_tables(run, limits)
@@ -166,7 +168,7 @@ def _check_without_tables(run: RunPools, limits: Limits) -> list[Check]:
     return checks
 
 
-def _only(element: str, found: _Checked, path: Path) -> Findings:
+def _only(element: str, found: _ProjectFindings, path: Path) -> Findings:
     """The checks of one element, and of the runs that may have it but could not be checked."""
     elements = {
         run: [name for name in names if same_name(name, element)]

@@ -8,7 +8,7 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.check._stored_pool import (
     Difference,
-    Routed,
+    RoutedPool,
     StoredPool,
     check_continuity,
     closest,
@@ -19,8 +19,8 @@ from hecbridge.check._stored_pool import (
 from hecbridge.check._verdicts import Check, Limits, TableColumn, skipped, verdict_of
 from hecbridge.check.hms._advice import warn_of_step
 from hecbridge.check.hms._judging import STALE, judged_with
-from hecbridge.formats._column import Column
-from hecbridge.formats.hms._reservoir import STRUCTURES, Reservoir
+from hecbridge.formats._column import NativeValues
+from hecbridge.formats.hms._reservoir import STRUCTURES, HmsReservoir
 from hecbridge.models.hms._level_pool import LevelPool, PoolFlow
 from hecbridge.models.hms._pool import PoolTable, storage_curve
 
@@ -44,9 +44,9 @@ def check_reservoir(pool: StoredPool, model: LevelPool, limits: Limits) -> list[
 def off_its_curve(
     run: str,
     element: str,
-    reservoir: Reservoir,
-    stage: Column | None,
-    storage: Column | None,
+    reservoir: HmsReservoir,
+    stage: NativeValues | None,
+    storage: NativeValues | None,
     limits: Limits,
 ) -> list[Check]:
     """Return a failed check if the stored stages and storages do not lie on the pool's curve.
@@ -88,9 +88,9 @@ def _check_routing(pool: StoredPool, model: LevelPool, limits: Limits) -> Check:
     return replace(check, table=_columns(pool, model))
 
 
-def _routed(ours: PoolFlow) -> Routed:
+def _routed(ours: PoolFlow) -> RoutedPool:
     bottom = 0.0 if ours.table.stage is None else ours.table.stage[0]
-    return Routed(ours.outflow, ours.storage, ours.stage, bottom)
+    return RoutedPool(ours.outflow, ours.storage, ours.stage, bottom)
 
 
 def _columns(pool: StoredPool, model: LevelPool) -> tuple[TableColumn, ...]:

@@ -16,7 +16,7 @@ from hecbridge.check.hms._judging import STALE, closest_flow, verdict_on
 from hecbridge.check.hms._reservoir import check_reservoir
 from hecbridge.check.hms._subbasin import SubbasinChecker
 from hecbridge.check.hms._summary import changed_inputs, check_summary
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.formats.hms._reservoir import is_pool
 from hecbridge.formats.hms._runs import (
     ELEVATION,
@@ -26,12 +26,12 @@ from hecbridge.formats.hms._runs import (
     IncompleteError,
     StoredRun,
 )
-from hecbridge.formats.hms._summary import Summary
+from hecbridge.formats.hms._summary import HmsSummary
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._inventory import stored_flood, stored_flow, surveyed
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import outflows
 from hecbridge.models.hms._subbasin import Subbasin
 
@@ -60,7 +60,7 @@ def unchecked(
 class RunChecker:
     """Gives every element one `routing` check, be it a skipped one, and each outlet a `basin`."""
 
-    def __init__(self, run: Run, summary: Summary | None, limits: Limits) -> None:
+    def __init__(self, run: BasinRun, summary: HmsSummary | None, limits: Limits) -> None:
         self._run, self._stored, self._summary, self._limits = run, run.stored, summary, limits
         names = run.stored.elements() if saves_all(run) else set()
         elements = run.network.elements
@@ -128,7 +128,7 @@ class RunChecker:
         changes = changed_inputs(self._run, self._summary, element, self._limits)
         return check_summary(self._stored, self._summary, element.name, self._limits) + changes
 
-    def _sum(self, element: Element, kind: Kind, variable: str, theirs: Column) -> Check:
+    def _sum(self, element: Element, kind: Kind, variable: str, theirs: NativeValues) -> Check:
         try:
             ways = self._run.arriving_flows(element)
         except (MissingError, IncompleteError) as error:  # no fault of this element
@@ -161,7 +161,7 @@ class RunChecker:
         element: Element,
         kind: Kind,
         variable: str,
-        theirs: Column,
+        theirs: NativeValues,
         ways: Iterable[Outflow],
         advice: str,
     ) -> Check:

@@ -13,7 +13,7 @@ from hecbridge.check._study_pool import check_study_pools
 from hecbridge.check._verdicts import Check, Limits
 from hecbridge.check.hms._run import stored_pool, unchecked
 from hecbridge.formats.hms._compose import plain_name
-from hecbridge.formats.hms._project import Basin
+from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._runs import IncompleteError, StoredRun
 from hecbridge.formats.hms._textfile import MissingError, same_name
 from hecbridge.hydraulics._curves import DamCurves
@@ -29,7 +29,7 @@ class RunPools:
     stored: StoredRun
     reservoirs: Sequence[str]
     exported: Sequence[str] = ()  # those whose tables hecbridge wrote
-    basin: Basin | None = None
+    basin: BasinFile | None = None
 
     def named(self, names: Sequence[str]) -> list[str]:
         return [own for name in names for own in self.reservoirs if same_name(own, name)]

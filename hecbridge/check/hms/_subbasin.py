@@ -13,7 +13,7 @@ from hecbridge._series import Floats
 from hecbridge.check._stored_pool import difference
 from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._judging import STALE, Evidence, closest_flow, compared, verdict_on
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.formats.hms._runs import DIRECT, EXCESS, LOSS, OUTFLOW
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._losses import Losses
@@ -41,7 +41,7 @@ class SubbasinChecker:
             flow = stored.series(name, OUTFLOW, "flow")
             self._found.append(closest_flow(stored, "flow", flow, self._subbasin.outflows()))
             return self._verdict()
-        stages: dict[str, Callable[[Column], None]] = {
+        stages: dict[str, Callable[[NativeValues], None]] = {
             "loss": self._loss,
             "transform": self._transform,
             "base flow": self._base_flow,
@@ -79,7 +79,7 @@ class SubbasinChecker:
             verdict_on(self._stored.name, self._name, "inputs", found, self._limits, _OTHER_WEATHER)
         ]
 
-    def _sums_and_steps(self, variable: str, theirs: Column, ours: Depths) -> list[Evidence]:
+    def _sums_and_steps(self, variable: str, theirs: NativeValues, ours: Depths) -> list[Evidence]:
         """Running sums show a change in depth, whatever way a storm was divided into steps."""
         so_far = replace(theirs, values=np.cumsum(theirs.values))
         gaps = [compared(self._stored, f"{variable} so far", so_far, np.cumsum(ours.values))]
@@ -91,12 +91,12 @@ class SubbasinChecker:
         found = [replace(each, trust=each.trust & self._subbasin.trust) for each in self._found]
         return verdict_on(self._stored.name, self._name, "routing", found, self._limits, STALE)
 
-    def _loss(self, excess: Column) -> None:
+    def _loss(self, excess: NativeValues) -> None:
         subbasin, rain, stored_demand = self._subbasin, self._rain().si, self._demand()
         demand = Depths(stored_demand.si) if stored_demand else subbasin.demand()
         fallen = subbasin.throughfall(rain, demand.values)
 
-        def compare(variable: str, theirs: Column, ours: Floats, trust: Trust) -> None:
+        def compare(variable: str, theirs: NativeValues, ours: Floats, trust: Trust) -> None:
             gap = difference(variable, self._stored.times[1:], theirs, ours, rain.max())
             self._found.append(Evidence(gap, trust & demand.trust))
 
@@ -105,7 +105,7 @@ class SubbasinChecker:
         self._lost = subbasin.losses(fallen)
         compare("excess", excess, self._lost.excess, self._lost.trust)
 
-    def _transform(self, excess: Column) -> None:
+    def _transform(self, excess: NativeValues) -> None:
         """From our own excess where that is sure, so that small errors in it add up."""
         lost, has_base_flow = self._lost, self._subbasin.site.uses("Baseflow")
         is_sure = not any(each.trust.doubts for each in self._found)
@@ -116,14 +116,14 @@ class SubbasinChecker:
             self._found.append(self._receding(f"receding {variable}", theirs, dry))
         self._found.append(closest_flow(self._stored, variable, theirs, ways))
 
-    def _receding(self, variable: str, theirs: Column, dry: Outflow) -> Evidence:
+    def _receding(self, variable: str, theirs: NativeValues, dry: Outflow) -> Evidence:
         """Compare the dry spells. Where we repeat them exactly, they are their own measure."""
         is_dry, peak = np.isfinite(dry.flow), theirs.si.max()
         scale = theirs.si[is_dry].max(initial=_FAINT * peak) if dry.trust.exact else peak
         ours = np.where(is_dry, dry.flow, theirs.si)
         return Evidence(difference(variable, self._stored.times, theirs, ours, scale), dry.trust)
 
-    def _base_flow(self, excess: Column) -> None:
+    def _base_flow(self, excess: NativeValues) -> None:
         if not self._subbasin.site.uses("Baseflow"):
             return
         lost = self._lost or Losses(excess.si, EXACT)
@@ -134,14 +134,14 @@ class SubbasinChecker:
         ours = self._subbasin.outflow(direct.si, lost)
         self._found.append(closest_flow(self._stored, "flow", theirs, [ours]))
 
-    def _rain(self) -> Column:
+    def _rain(self) -> NativeValues:
         """Version 4.13 stores the rain itself in another file, which other runs overwrite."""
         excess, loss = (self._stored.series(self._name, c, "length") for c in (EXCESS, LOSS))
         rain = excess.si + loss.si
         return replace(excess, values=np.where(rain > _DRY, rain, 0.0) / excess.factor)
 
-    def _demand(self) -> Column | None:
+    def _demand(self) -> NativeValues | None:
         return self._depths("ET-POTENTIAL") if self._subbasin.site.uses("Canopy") else None
 
-    def _depths(self, quantity: str) -> Column | None:
+    def _depths(self, quantity: str) -> NativeValues | None:
         return self._stored.optional(self._name, quantity, "length")

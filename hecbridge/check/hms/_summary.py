@@ -11,11 +11,11 @@ from hecbridge._units import Dimension
 from hecbridge.check._stored_pool import difference, judged
 from hecbridge.check._verdicts import Check, Limits
 from hecbridge.check.hms._judging import STALE
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.formats.hms._runs import ELEVATION, INFLOW, OUTFLOW, STORAGE, StoredRun
-from hecbridge.formats.hms._summary import Summary
-from hecbridge.models.hms._network import Element, Network
-from hecbridge.models.hms._run import Run
+from hecbridge.formats.hms._summary import HmsSummary
+from hecbridge.models.hms._network import BasinNetwork, Element
+from hecbridge.models.hms._run import BasinRun
 
 # Times are left out: HEC-HMS gives those of storage and elevation one step early.
 _MEASURES: dict[str, tuple[str, Dimension]] = {
@@ -26,7 +26,9 @@ _MEASURES: dict[str, tuple[str, Dimension]] = {
 }
 
 
-def check_summary(stored: StoredRun, summary: Summary, element: str, limits: Limits) -> list[Check]:
+def check_summary(
+    stored: StoredRun, summary: HmsSummary, element: str, limits: Limits
+) -> list[Check]:
     """No check where the summary and the series have no peak in common."""
     found = []
     for measure, (quantity, dimension) in _MEASURES.items():
@@ -42,13 +44,15 @@ def check_summary(stored: StoredRun, summary: Summary, element: str, limits: Lim
     return [replace(check, comparisons=())]
 
 
-def highest(series: Floats, stated: Column) -> Floats:
+def highest(series: Floats, stated: NativeValues) -> Floats:
     """Return the peak to hold against a stated one, which may leave out the initial value."""
     peaks = np.array([series.max(), series[1:].max()])
     return peaks[[np.abs(peaks - stated.si).argmin()]]
 
 
-def changed_inputs(run: Run, summary: Summary, element: Element, limits: Limits) -> list[Check]:
+def changed_inputs(
+    run: BasinRun, summary: HmsSummary, element: Element, limits: Limits
+) -> list[Check]:
     """Return a failed check for each input that the summary records, and the basin has changed.
 
     These show an edit even where the element cannot be recomputed.
@@ -65,7 +69,9 @@ def changed_inputs(run: Run, summary: Summary, element: Element, limits: Limits)
     return changes
 
 
-def _changed_area(run: Run, summary: Summary, element: Element, limits: Limits) -> Iterator[Check]:
+def _changed_area(
+    run: BasinRun, summary: HmsSummary, element: Element, limits: Limits
+) -> Iterator[Check]:
     area, site = summary.of(element.name).area, run.site(element)
     if area and site.has("Area"):
         then, now = summary.column(area, "area"), site.block.number("Area") * site.factor("area")
@@ -76,7 +82,7 @@ def _changed_area(run: Run, summary: Summary, element: Element, limits: Limits) 
             yield replace(check, comparisons=())
 
 
-def _feeders(network: Network, summary: Summary, element: Element) -> Iterator[str]:
+def _feeders(network: BasinNetwork, summary: HmsSummary, element: Element) -> Iterator[str]:
     """Yield what drains to an element, seen through any junction that was added since the run."""
     for link in network.links_into(element):
         above = link.upstream

@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._series import Floats
 from hecbridge.check._verdicts import Limits
-from hecbridge.check.ras._gaps import Gap, Theirs, theirs_over
+from hecbridge.check.ras._gaps import ElementMiss, RasHydrographs, theirs_over
 from hecbridge.hydraulics.channel._tables import CHANNEL_AREA, DEPTH, STORED
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._method import (
@@ -18,10 +18,10 @@ from hecbridge.models.ras.unsteady._method import (
     possible_tables,
     varies_its_step,
 )
-from hecbridge.models.ras.unsteady._pieces import Piece
-from hecbridge.models.ras.unsteady._setup import Setup
+from hecbridge.models.ras.unsteady._pieces import Submodel
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._solution import solve_piece
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.routing.river._preissmann import MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
 
 _LEAST_THETA = 0.6  # that HEC-RAS allows
@@ -35,11 +35,11 @@ _PEAK = 0.1  # the top of the flood is this share of its rise
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
+class Recomputation:
     """Without `gaps`, the `note` says why there is no solution."""
 
     note: str
-    gaps: dict[str, Gap] = field(default_factory=dict)
+    gaps: dict[str, ElementMiss] = field(default_factory=dict)
     wrong: frozenset[str] = frozenset()
 
     def agreeing(self, limit: float) -> int:
@@ -51,27 +51,31 @@ class Attempt:
         return not self.gaps or any(np.any(shares > limit) for shares in early)
 
 
-def is_bare(piece: Piece) -> bool:
+def is_bare(piece: Submodel) -> bool:
     """Whether it is open channel alone, in which we know HEC-RAS's method well."""
     return len(piece) == 1 and not piece[0].chain.structures
 
 
-def best_attempt(setup: Setup, stored: Stored, piece: Piece, limits: Limits) -> Attempt:
+def best_attempt(
+    setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel, limits: Limits
+) -> Recomputation:
     try:
         theirs = theirs_over(setup, stored, piece)
-        return _Solver(setup, stored, piece, limits).best(theirs.since(theirs.first_whole()))
+        return _SubmodelSolver(setup, stored, piece, limits).best(
+            theirs.since(theirs.first_whole())
+        )
     except UnsupportedError as error:
-        return Attempt(f"It is not solved again, since the plan has {error}.")
+        return Recomputation(f"It is not solved again, since the plan has {error}.")
 
 
 @dataclass(frozen=True, eq=False)
-class _Solver:
-    setup: Setup
-    stored: Stored
-    piece: Piece
+class _SubmodelSolver:
+    setup: UnsteadyModel
+    stored: UnsteadyResults
+    piece: Submodel
     limits: Limits
 
-    def best(self, theirs: Theirs) -> Attempt:
+    def best(self, theirs: RasHydrographs) -> Recomputation:
         """As the plan says; and failing that from a wetter start, or with another scheme."""
         scheme, note, limit = self.setup.scheme, "", self.limits.approximate
         found = [self._attempt(scheme, theirs, note)]
@@ -93,30 +97,32 @@ class _Solver:
             found.append(self._attempt(STURDY, theirs, note + ours))
         return max(found, key=lambda each: (bool(each.gaps), each.agreeing(limit)))
 
-    def _attempt(self, scheme: Scheme, theirs: Theirs, note: str) -> Attempt:
+    def _attempt(self, scheme: Scheme, theirs: RasHydrographs, note: str) -> Recomputation:
         try:
             ours, froude = self._solved(scheme, self.piece, theirs)
         except SolverError as error:
-            return Attempt(f"Our solver could not repeat the run. {error}")
+            return Recomputation(f"Our solver could not repeat the run. {error}")
         gaps, limit = theirs.gaps(ours), self.limits.approximate
         off = {name for name, gap in gaps.items() if gap.share > limit}
         if not (off and is_bare(self.piece)) or scheme is STURDY:
-            return Attempt(note, gaps)
+            return Recomputation(note, gaps)
         if options := options_left_out(self.stored.run):
-            return Attempt(f"{note} The plan has {options[0]}, which we leave out.", gaps)
+            return Recomputation(f"{note} The plan has {options[0]}, which we leave out.", gaps)
         if froude > 1 and scheme.froude_limit > 1:
-            return Attempt(f"{note} The flow is supercritical in places.", gaps)
+            return Recomputation(f"{note} The flow is supercritical in places.", gaps)
         wrong = off & self._wrong(theirs, ours, scheme)
         if wrong and limit >= Limits().approximate:  # or else the user wants these numbers judged
             wrong &= self._wrong(theirs, ours, scheme, self._leeway(theirs, ours, scheme))
-        return Attempt(note, gaps, frozenset(wrong))
+        return Recomputation(note, gaps, frozenset(wrong))
 
-    def _solved(self, scheme: Scheme, piece: Piece, theirs: Theirs) -> tuple[Floats, float]:
+    def _solved(
+        self, scheme: Scheme, piece: Submodel, theirs: RasHydrographs
+    ) -> tuple[Floats, float]:
         run = solve_piece(replace(self.setup, scheme=scheme), piece, theirs.seconds, theirs.start)
         return np.array([run.stage, run.flow]), float(run.froude.max())
 
     def _wrong(
-        self, theirs: Theirs, ours: Floats, scheme: Scheme, leeway: Floats | float = 0.0
+        self, theirs: RasHydrographs, ours: Floats, scheme: Scheme, leeway: Floats | float = 0.0
     ) -> set[str]:
         """Return the sections that are too far off, beyond the `leeway`, to be our fault.
 
@@ -141,7 +147,7 @@ class _Solver:
             is_wrong |= 2 * (off & at_peak).sum(axis=0) > at_peak.sum(axis=0)
         return set(np.array(theirs.names)[is_wrong].tolist())
 
-    def _is_plain(self, theirs: Theirs, scheme: Scheme) -> bool:
+    def _is_plain(self, theirs: RasHydrographs, scheme: Scheme) -> bool:
         """A reach within its banks and between its own boundaries, which we repeat most closely."""
         (part,) = self.piece
         is_mixed, varies = scheme.froude_limit < np.inf, varies_its_step(self.stored.run)
@@ -154,7 +160,7 @@ class _Solver:
             for depth, table in zip(depths, part.chain.tables, strict=True)
         )
 
-    def _leeway(self, theirs: Theirs, ours: Floats, scheme: Scheme) -> Floats:
+    def _leeway(self, theirs: RasHydrographs, ours: Floats, scheme: Scheme) -> Floats:
         """Return how far the choices of method in which we may differ from HEC-RAS move our answer.
 
         It does not depend on HEC-RAS's answer, and never makes a section agree.

@@ -13,7 +13,7 @@ from hecbridge._series import Floats
 from hecbridge._units import Dimension
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped
 from hecbridge.check.ras._ratings import (
-    Samples,
+    RatingSamples,
     boundary_kind,
     boundary_name,
     lag,
@@ -21,23 +21,23 @@ from hecbridge.check.ras._ratings import (
     samples_at,
 )
 from hecbridge.check.ras._run_checks import moment, out_of_date, units_of
-from hecbridge.formats.ras._inputs import Condition
+from hecbridge.formats.ras._inputs import RecordedBoundary
 from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, NORMAL_DEPTH, STAGE
 from hecbridge.hydraulics.channel._tables import DEPTH, STORED
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.unsteady._conditions import conditions_of, normal_rating
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph
 from hecbridge.models.ras.unsteady._method import options_left_out, possible_tables
-from hecbridge.models.ras.unsteady._setup import Setup
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 
 _IMPOSED = 0.1  # of our limits: HEC-RAS imposes these values, and has only to round them
 _LATERAL_VOLUME = 0.05  # of an inflow's volume, which the stored flows give only by their sum
 
 
-def check_boundaries(run: Run, river: River | None, limits: Limits) -> Iterator[Check]:
+def check_boundaries(run: RasRun, river: River | None, limits: Limits) -> Iterator[Check]:
     """Check each hydrograph, normal depth and gate for which the results have a series."""
     ends = {at for each in river.reaches for at in each.ends} if river else set()
     ends -= {at for link in river.links for at in (link.upper, link.lower)} if river else set()
@@ -54,7 +54,7 @@ def check_boundaries(run: Run, river: River | None, limits: Limits) -> Iterator[
                 yield from _gate(run, f"{condition.element}/{gate}", table, limits)
 
 
-def _hydrograph(run: Run, condition: Condition, limits: Limits) -> Iterator[Check]:
+def _hydrograph(run: RasRun, condition: RecordedBoundary, limits: Limits) -> Iterator[Check]:
     variable = "stage" if condition.kind == STAGE else "flow"
     dimension: Dimension = "length" if condition.kind == STAGE else "flow"
     kind, name, units = boundary_kind(condition), boundary_name(run, condition), units_of(run)
@@ -75,7 +75,7 @@ def _hydrograph(run: Run, condition: Condition, limits: Limits) -> Iterator[Chec
         yield _judged(run, name, found, _slack(run, found, table) + rounding)
 
 
-def _gate(run: Run, name: str, table: Floats, limits: Limits) -> Iterator[Check]:
+def _gate(run: RasRun, name: str, table: Floats, limits: Limits) -> Iterator[Check]:
     units, key = units_of(run), name.casefold()
     for output in run.outputs:
         is_opening = output.variable == "gate opening" and output.element.casefold() == key
@@ -87,7 +87,7 @@ def _gate(run: Run, name: str, table: Floats, limits: Limits) -> Iterator[Check]
 
 
 def _beside(
-    run: Run, kind: str, name: str, variable: str, unit: str, table: Floats
+    run: RasRun, kind: str, name: str, variable: str, unit: str, table: Floats
 ) -> Comparison | None:
     """Return a stored series beside a table of seconds and values, where both have a value."""
     found = run.aligned(kind, name, variable)
@@ -100,13 +100,13 @@ def _beside(
     return Comparison(variable, unit, times[kept], values[kept], ours) if kept.any() else None
 
 
-def _slack(run: Run, found: Comparison, table: Floats) -> Floats:
+def _slack(run: RasRun, found: Comparison, table: Floats) -> Floats:
     """Return the change in the table within one step, by which a stored value may be late."""
     around = np.interp(run.seconds(found.index) + (run.step or 0.0) * np.array([[-1], [1]]), *table)
     return np.asarray(np.abs(around - found.ours).max(axis=0) + 1e-6)
 
 
-def _judged(run: Run, name: str, found: Comparison, allowed: Floats, cause: str = "") -> Check:
+def _judged(run: RasRun, name: str, found: Comparison, allowed: Floats, cause: str = "") -> Check:
     gaps = np.abs(found.theirs - found.ours)
     if np.all(gaps <= allowed):
         return Check(run.name, name, "inputs", "pass")
@@ -120,7 +120,7 @@ def _judged(run: Run, name: str, found: Comparison, allowed: Floats, cause: str 
 
 
 def _normal_depth(
-    run: Run, river: River, at: int, condition: Condition, limits: Limits
+    run: RasRun, river: River, at: int, condition: RecordedBoundary, limits: Limits
 ) -> Iterator[Check]:
     """Hold the stage against that of uniform flow, by any property table that HEC-RAS may use."""
     section, units, slope = river.sections[at], river.units, condition.table[:, 1].max(initial=0)
@@ -132,7 +132,7 @@ def _normal_depth(
     kept = np.flatnonzero((samples.flow > 0) & np.isfinite(samples.stage))
     if len(kept := kept[kept > 0]) < 2:
         return
-    samples = Samples(samples.index[kept], samples.stage[kept], samples.flow[kept])
+    samples = RatingSamples(samples.index[kept], samples.stage[kept], samples.flow[kept])
     bed = section.shape.bed
     stages = [
         rating_stage(normal_rating(table, bed, slope).T / [metres, flow], samples)
@@ -145,7 +145,9 @@ def _normal_depth(
     yield _judged(run, section.name, found, allowed, cause)
 
 
-def check_lateral_inflows(setup: Setup, stored: Stored, limits: Limits) -> Iterator[Check]:
+def check_lateral_inflows(
+    setup: UnsteadyModel, stored: UnsteadyResults, limits: Limits
+) -> Iterator[Check]:
     """Hold the water that the river gains along each inflow against that hydrograph's volume."""
     river = setup.river
     for inflow in () if options_left_out(stored.run) else setup.inflows:
@@ -157,7 +159,9 @@ def check_lateral_inflows(setup: Setup, stored: Stored, limits: Limits) -> Itera
             yield from _gain(setup, stored, range(top, foot), limits)
 
 
-def _gain(setup: Setup, stored: Stored, cells: range, limits: Limits) -> Iterator[Check]:
+def _gain(
+    setup: UnsteadyModel, stored: UnsteadyResults, cells: range, limits: Limits
+) -> Iterator[Check]:
     """Compare the volume that leaves the cells with what enters them, as far as they show it."""
     sections, units = setup.river.sections, setup.river.units
     above, below = stored.sections[cells.start], stored.sections[cells.stop]

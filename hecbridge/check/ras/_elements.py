@@ -3,12 +3,12 @@
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge.formats.ras._find_runs import GeometryReader
-from hecbridge.formats.ras._inputs import Inputs
+from hecbridge.formats.ras._inputs import PlanInputs
 from hecbridge.formats.ras._outputs import SECTION, STORAGE_AREA
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 
 
-def elements_of(run: Run, read: GeometryReader) -> tuple[str, ...]:
+def elements_of(run: RasRun, read: GeometryReader) -> tuple[str, ...]:
     """As the results record them; or else as the geometry file, or the series, name them."""
     known = [each for each in (run.as_run, run.saved or _geometry(run, read)) if each]
     with_geometry = [each for each in known if each.sections or each.areas]
@@ -29,13 +29,13 @@ def elements_of(run: Run, read: GeometryReader) -> tuple[str, ...]:
     return tuple(dict.fromkeys([*sections, *names]))
 
 
-def _with_series(run: Run, *kinds: str) -> list[str]:
+def _with_series(run: RasRun, *kinds: str) -> list[str]:
     """A structure's gates and culverts have series too, but no stage."""
     staged = (each for each in run.outputs if each.variable == "stage")
     return [each.element for each in staged if each.kind.endswith(kinds)]
 
 
-def _geometry(run: Run, read: GeometryReader) -> Inputs | None:
+def _geometry(run: RasRun, read: GeometryReader) -> PlanInputs | None:
     """That of a plan with no results, which must not keep the others from their checks."""
     found = run.plan.geometry_file if run.plan else None
     try:

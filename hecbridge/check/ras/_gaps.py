@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._pieces import Part, Piece
-from hecbridge.models.ras.unsteady._setup import Setup
+from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._solution import columns_of, names_of
-from hecbridge.models.ras.unsteady._stored import History, Stored
+from hecbridge.models.ras.unsteady._stored import StageAndFlow, UnsteadyResults
 from hecbridge.routing.river._network import SUMP
 
 _MOST_VALUES = 5_000_000  # times by sections; the times that only a few sections have are thinned
@@ -22,7 +22,7 @@ _WET = 0.05  # of the greatest depth, below which a section counts as dry
 
 
 @dataclass(frozen=True, eq=False)
-class Gap:
+class ElementMiss:
     """Stage and flow, in SI, at one cross section, area or connection."""
 
     element: str
@@ -43,7 +43,7 @@ class Gap:
 
 
 @dataclass(frozen=True, eq=False)
-class Theirs:
+class RasHydrographs:
     """HEC-RAS's results over a piece. Columns are those of our solution."""
 
     seconds: Floats
@@ -53,7 +53,7 @@ class Theirs:
     names: list[str]
     is_section: list[bool]
 
-    def since(self, row: int) -> "Theirs":
+    def since(self, row: int) -> "RasHydrographs":
         return replace(self, seconds=self.seconds[row:], values=self.values[:, row:])
 
     @property
@@ -75,7 +75,7 @@ class Theirs:
         dry = (depths <= _WET * np.nanmax(depths, initial=0)).any(axis=1)
         return int(np.argmax(~dry & (self._whole[:-1] | ~self._whole.any())))
 
-    def gaps(self, ours: Floats) -> dict[str, Gap]:
+    def gaps(self, ours: Floats) -> dict[str, ElementMiss]:
         """For each element with results after the start. `ours` is shaped as `values`."""
         found = {}
         for column, name in reversed(list(enumerate(self.names))):
@@ -83,11 +83,11 @@ class Theirs:
             if rows.any():
                 sides = self.values[:, rows, column], ours[:, rows, column]
                 ground = self.beds[column], self.scales[:, column]
-                found[name] = Gap(name, self.seconds[rows], *sides, *ground)
+                found[name] = ElementMiss(name, self.seconds[rows], *sides, *ground)
         return found
 
 
-def theirs_over(setup: Setup, stored: Stored, piece: Piece) -> Theirs:
+def theirs_over(setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel) -> RasHydrographs:
     """At every time that they have, but for those between the stored values of a boundary."""
     histories = [each for part in piece for each in _histories(setup, stored, part)]
     given = [each for each in histories if each]
@@ -112,7 +112,7 @@ def theirs_over(setup: Setup, stored: Stored, piece: Piece) -> Theirs:
             values[:, rows, column] = history.stage[own], history.flow[own]
     beds, scales = zip(*(_ground(setup, stored, part) for part in piece), strict=True)
     sizes = [len(part.chain.beds) for part in piece]
-    return Theirs(
+    return RasHydrographs(
         seconds,
         values,
         np.concatenate(beds),
@@ -122,7 +122,9 @@ def theirs_over(setup: Setup, stored: Stored, piece: Piece) -> Theirs:
     )
 
 
-def _histories(setup: Setup, stored: Stored, part: Part) -> list[History | None]:
+def _histories(
+    setup: UnsteadyModel, stored: UnsteadyResults, part: SubmodelPart
+) -> list[StageAndFlow | None]:
     if part.kind == SECTION:
         return [stored.sections.get(at) for at in part.sections]
     flow = stored.series(CONNECTION, part.name, "flow") if part.kind == CONNECTION else None
@@ -133,12 +135,16 @@ def _histories(setup: Setup, stored: Stored, part: Part) -> list[History | None]
     return [None if stage is None else _paired(stage, flow) for stage in stages]
 
 
-def _paired(stage: Floats, flow: Floats | None) -> History:
+def _paired(stage: Floats, flow: Floats | None) -> StageAndFlow:
     seconds, stages = stage
-    return History(seconds, stages, stages * np.nan if flow is None else np.interp(seconds, *flow))
+    return StageAndFlow(
+        seconds, stages, stages * np.nan if flow is None else np.interp(seconds, *flow)
+    )
 
 
-def _ground(setup: Setup, stored: Stored, part: Part) -> tuple[Floats, Floats]:
+def _ground(
+    setup: UnsteadyModel, stored: UnsteadyResults, part: SubmodelPart
+) -> tuple[Floats, Floats]:
     """The beds of a part, and the greatest depth and flow of its whole reach."""
     if part.kind == SECTION:
         beds, reach = part.chain.beds, setup.river.reach_of(part.sections[0]).sections

@@ -14,8 +14,14 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge._series import Floats
 from hecbridge.formats.ras._dimensions import Dimensions
-from hecbridge.formats.ras._inputs import Inputs
-from hecbridge.formats.ras._layout import FEATURES, INEFFECTIVE, JUNCTION_METHOD, Layout, Survey
+from hecbridge.formats.ras._inputs import PlanInputs
+from hecbridge.formats.ras._layout import (
+    FEATURES,
+    INEFFECTIVE,
+    JUNCTION_METHOD,
+    RiverLayout,
+    SectionSurvey,
+)
 from hecbridge.formats.ras._outputs import element_key
 
 DIGITS = 5e-6  # what is left of a number after 8 characters and 32 bits
@@ -27,7 +33,7 @@ _MOST_NAMED = 5
 _Item = TypeVar("_Item")
 
 
-def geometry_edits(then: Inputs, now: Inputs, steady: bool) -> list[str]:
+def geometry_edits(then: PlanInputs, now: PlanInputs, steady: bool) -> list[str]:
     """Return a sentence for each sort of change, with the places at which it was made."""
     sentences = list(_added_or_removed("cross section", then.sections, now.sections))
     if then.structure_names is not None:
@@ -62,7 +68,7 @@ def _in_both(
     return ((at, old[key], item) for at, item in now.items() if (key := element_key(at)) in old)
 
 
-def _of_river(then: Layout, now: Layout, steady: bool) -> Iterator[tuple[str, str]]:
+def _of_river(then: RiverLayout, now: RiverLayout, steady: bool) -> Iterator[tuple[str, str]]:
     # The last section of a reach has lengths, but nothing to measure them to.
     feet = {(each.location.river, each.location.reach): each for each in now.surveys}.values()
     # In unsteady flow the loss coefficients serve only structures and junctions.
@@ -82,7 +88,7 @@ def _of_river(then: Layout, now: Layout, steady: bool) -> Iterator[tuple[str, st
         yield from ((name, "reaches or the method of the junction") for name in sorted(names))
 
 
-def _junctions(layout: Layout, steady: bool) -> dict[object, str]:
+def _junctions(layout: RiverLayout, steady: bool) -> dict[object, str]:
     """Return the junction's name for each way through it, which is two reaches and a method."""
     return {
         (f"{x.upper}>{x.lower}".casefold(), x.momentum if steady else x.unsteady_energy): x.junction
@@ -90,10 +96,10 @@ def _junctions(layout: Layout, steady: bool) -> dict[object, str]:
     }
 
 
-def _is_as_typed(then: Survey, now: Survey) -> bool:
+def _is_as_typed(then: SectionSurvey, now: SectionSurvey) -> bool:
     """Say whether two cross sections have the same numbers in the same places, as most do."""
 
-    def tables(survey: Survey) -> list[Floats]:
+    def tables(survey: SectionSurvey) -> list[Floats]:
         numbers = np.array([*survey.banks, *survey.lengths, *survey.losses, *survey.levels])
         blocks = survey.ineffective, survey.obstructions, np.nan_to_num(survey.levees)
         return [survey.points, survey.manning, *blocks, numbers]
@@ -106,7 +112,7 @@ def _is_as_typed(then: Survey, now: Survey) -> bool:
     )
 
 
-def _survey_parts(then: Survey, now: Survey) -> dict[str, bool]:
+def _survey_parts(then: SectionSurvey, now: SectionSurvey) -> dict[str, bool]:
     """Say of each part of a cross section whether it is the same."""
     # It is not known whether HDF keeps a skewed section as typed or as projected.
     widths = np.ptp(then.points[:, 0]), np.ptp(now.points[:, 0]) * math.cos(math.radians(now.skew))

@@ -19,7 +19,7 @@ from hecbridge.check.ras._stale import check_inputs
 from hecbridge.check.ras._study import check_study
 from hecbridge.check.ras._volumes import check_continuity, check_volume
 from hecbridge.formats.ras._find_runs import find_runs, geometry_reader
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.study._model import Study
 
 
@@ -41,7 +41,7 @@ def check_ras(
     return Findings(checks, elements, never_computed)
 
 
-def _check_run(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
+def _check_run(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
     if run.failure:
         yield Check(run.name, WHOLE_MODEL, "inputs", "fail", reason=f"Incomplete: {run.failure}")
     elif not run.has_results:
@@ -56,7 +56,7 @@ def _check_run(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterator[
         yield from check_inputs(run)
 
 
-def _nothing_computed(path: Path, runs: list[Run]) -> InputError:
+def _nothing_computed(path: Path, runs: list[RasRun]) -> InputError:
     for run in runs:
         if cause := run.failure or run.unread:
             return InputError(f"{run.path}: {cause}")
@@ -68,7 +68,7 @@ def _nothing_computed(path: Path, runs: list[Run]) -> InputError:
 
 
 def _against_study(
-    runs: list[Run], study: Study, limits: Limits, element: str | None
+    runs: list[RasRun], study: Study, limits: Limits, element: str | None
 ) -> list[Check]:
     """A plan without the dam, such as the existing conditions, is skipped if another has it."""
     found = [list(check_study(run, study, limits, element)) for run in runs]

@@ -9,12 +9,12 @@ from hecbridge._errors import listed
 from hecbridge.check._verdicts import Check, ElementError, Limits, skipped
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, units_of
 from hecbridge.check.ras._steady_inputs import check_ends, check_flows, check_method
-from hecbridge.check.ras._steps import Flags, Judged, across, judge
-from hecbridge.formats.ras._run import Run
+from hecbridge.check.ras._steps import Flags, StepVerdicts, across, judge
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._river import Reach, UnsupportedError
 from hecbridge.models.ras.steady._model import SteadyModel, steady_model
-from hecbridge.models.ras.steady._results import Stored
+from hecbridge.models.ras.steady._results import SteadyResults
 
 _CONVEYANCE = 0.05  # the corpus agrees to 0.003, and an n changed by a fifth makes 0.17
 _SOURCES = (
@@ -26,7 +26,7 @@ _SOURCES = (
 )
 
 
-def check_profiles(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
+def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
     """One for each reach and profile, and skipped ones for the rest of a run's `elements`."""
     try:
         model = steady_model(run, units_of(run))
@@ -65,10 +65,10 @@ def check_profiles(run: Run, limits: Limits, elements: tuple[str, ...]) -> Itera
 
 
 def _of_reach(
-    run: Run,
+    run: RasRun,
     model: SteadyModel,
-    stored: Stored,
-    judged: Judged,
+    stored: SteadyResults,
+    judged: StepVerdicts,
     profile: int,
     reach: Reach,
     limit: float,
@@ -120,7 +120,7 @@ def _of_reach(
 
 
 def _error(
-    model: SteadyModel, stored: Stored, judged: Judged, profile: int, at: int
+    model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, profile: int, at: int
 ) -> ElementError:
     """Return a section's difference in stage, or in conveyance where only that is off."""
     river = model.river
@@ -133,7 +133,7 @@ def _error(
     )
 
 
-def _stray(run: Run, model: SteadyModel, stored: Stored, at: int) -> Check:
+def _stray(run: RasRun, model: SteadyModel, stored: SteadyResults, at: int) -> Check:
     units, name = model.river.units, model.river.sections[at].name
     own, others = stored.flows[:, [at, at - 1]].T / units.factor("flow")
     row = np.abs(own / others - 1).argmax()
@@ -147,7 +147,12 @@ def _stray(run: Run, model: SteadyModel, stored: Stored, at: int) -> Check:
 
 
 def _disagreement(
-    model: SteadyModel, stored: Stored, judged: Judged, profile: int, at: int, limit: float
+    model: SteadyModel,
+    stored: SteadyResults,
+    judged: StepVerdicts,
+    profile: int,
+    at: int,
+    limit: float,
 ) -> str:
     place = model.river.sections[at].name
     theirs, ours = stored.stages[profile, at], judged.ours[profile, at]
@@ -166,7 +171,9 @@ def _disagreement(
     )
 
 
-def _without_verdict(run: Run, model: SteadyModel, stored: Stored, judged: Judged) -> list[Check]:
+def _without_verdict(
+    run: RasRun, model: SteadyModel, stored: SteadyResults, judged: StepVerdicts
+) -> list[Check]:
     """Return one check for each reason. A structure goes with the section above it."""
     river = model.river
     crossed = {across(gap.cause): gap for gap in model.gaps}
@@ -198,7 +205,7 @@ def _length(model: SteadyModel, metres: float) -> str:
 
 
 def _extent(
-    model: SteadyModel, stored: Stored, judged: Judged, where: Flags, names: list[str]
+    model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, where: Flags, names: list[str]
 ) -> str:
     profiles = [model.profiles[at] for at in np.flatnonzero(where.any(axis=1))]
     which = "" if len(profiles) == len(model.profiles) else f", in {listed(profiles)}"

@@ -17,12 +17,12 @@ from hecbridge.check.ras._ratings import (
 from hecbridge.check.ras._run_checks import units_of
 from hecbridge.formats.ras._inputs import kind_of
 from hecbridge.formats.ras._outputs import STORAGE_AREA
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 
 _ROUNDING = 1e-3  # m or ft, on a stage that was stored in 32 bits
 
 
-def check_ranges(run: Run) -> Iterator[Check]:
+def check_ranges(run: RasRun) -> Iterator[Check]:
     """A place with no series is left out: its `rating` or `continuity` check says so."""
     for condition in rated_boundaries(run):
         samples = boundary_samples(run, condition)
@@ -41,7 +41,7 @@ def check_ranges(run: Run) -> Iterator[Check]:
             yield _within(run, kind, element, found[1][0], table, what)
 
 
-def _within(run: Run, kind: str, element: str, stage: Floats, table: Floats, what: str) -> Check:
+def _within(run: RasRun, kind: str, element: str, stage: Floats, table: Floats, what: str) -> Check:
     unit = units_of(run).length
     # The highest stage of any step can fall between two outputs.
     if every_step := run.output(kind, element, "maximum stage"):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge.check._verdicts import Check, Comparison, Limits, TableColumn, skipped, verdict_of
 from hecbridge.check.ras._run_checks import moment, no_series, units_of
-from hecbridge.formats.ras._inputs import Condition, kind_of
+from hecbridge.formats.ras._inputs import RecordedBoundary, kind_of
 from hecbridge.formats.ras._outputs import (
     BOUNDARY_LINE,
     INLINE_STRUCTURE,
@@ -19,8 +19,8 @@ from hecbridge.formats.ras._outputs import (
     WEIR_FLOW,
     element_key,
 )
-from hecbridge.formats.ras._run import Run
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._unsteady import RATING
 
 _ROUNDING = 1e-6  # of a flow that was stored in 32 bits
@@ -30,7 +30,7 @@ _SHARES = {"gates": "total gate flow", "culverts": "total culvert flow"}
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class RatingSamples:
     """The stage and flow that HEC-RAS computed at one place."""
 
     index: NDArray[Any]
@@ -38,11 +38,11 @@ class Samples:
     flow: Floats
     margin: Floats | float = 0.0  # by which the flow may be off without fault
 
-    def only(self, rows: list[int]) -> "Samples | None":
-        return Samples(self.index[rows], self.stage[rows], self.flow[rows]) if rows else None
+    def only(self, rows: list[int]) -> "RatingSamples | None":
+        return RatingSamples(self.index[rows], self.stage[rows], self.flow[rows]) if rows else None
 
 
-def check_ratings(run: Run, limits: Limits) -> Iterator[Check]:
+def check_ratings(run: RasRun, limits: Limits) -> Iterator[Check]:
     for condition in rated_boundaries(run):
         element, kind = boundary_name(run, condition), boundary_kind(condition)
         samples = boundary_samples(run, condition)
@@ -67,30 +67,30 @@ def _perhaps_stale(check: Check) -> Check:
     return replace(check, reason=check.reason + hint) if check.verdict == "fail" else check
 
 
-def rated_boundaries(run: Run) -> list[Condition]:
+def rated_boundaries(run: RasRun) -> list[RecordedBoundary]:
     return [each for each in run.inputs.conditions if each.kind == RATING] if run.inputs else []
 
 
-def rated_structures(run: Run) -> list[Structure]:
+def rated_structures(run: RasRun) -> list[StructureBlock]:
     return [each for each in run.saved.structures if len(each.rating()) > 1] if run.saved else []
 
 
-def boundary_kind(condition: Condition) -> str:
+def boundary_kind(condition: RecordedBoundary) -> str:
     return SECTION if "/" in condition.element else BOUNDARY_LINE
 
 
-def boundary_name(run: Run, condition: Condition) -> str:
+def boundary_name(run: RasRun, condition: RecordedBoundary) -> str:
     """As the results have it: a line goes with its area where another area has one so named."""
     in_full = f"{condition.area}/{condition.element}"
     return in_full if run.output(BOUNDARY_LINE, in_full, "stage") else condition.element
 
 
-def samples_at(run: Run, kind: str, element: str) -> Samples | None:
+def samples_at(run: RasRun, kind: str, element: str) -> RatingSamples | None:
     found = run.aligned(*reported_at(run, kind, element), "stage", "flow")
-    return None if found is None else Samples(found[0], *found[1])
+    return None if found is None else RatingSamples(found[0], *found[1])
 
 
-def reported_at(run: Run, kind: str, element: str) -> tuple[str, str]:
+def reported_at(run: RasRun, kind: str, element: str) -> tuple[str, str]:
     """Steady results leave inline structures out: the section above one has its stage and flow."""
     if kind != INLINE_STRUCTURE or not run.steady or run.output(kind, element, "stage"):
         return kind, element
@@ -100,26 +100,28 @@ def reported_at(run: Run, kind: str, element: str) -> tuple[str, str]:
     return SECTION, keys[min(above)] if above else ""
 
 
-def boundary_samples(run: Run, condition: Condition) -> Samples | None:
+def boundary_samples(run: RasRun, condition: RecordedBoundary) -> RatingSamples | None:
     samples = samples_at(run, boundary_kind(condition), boundary_name(run, condition))
     if samples is None or not condition.profiles:
         return samples
     return samples.only([row for row in condition.profiles if row < len(samples.index)])
 
 
-def _outlet_samples(run: Run, structure: Structure) -> Samples | str:
+def _outlet_samples(run: RasRun, structure: StructureBlock) -> RatingSamples | str:
     """The flow through the rating alone, or why it is not known."""
     kind, name = kind_of(structure), structure.name
     if structure.rated_by_flow:
         return "The outlet is rated by the flow upstream, not by stage."
     if found := run.aligned(kind, name, "stage", "flow", OUTLET_FLOW):
         stage, total, own = found[1]
-        return Samples(found[0], stage, own, _SETTLED * np.abs(total))
+        return RatingSamples(found[0], stage, own, _SETTLED * np.abs(total))
     others = structure.other_outlets()
     shares = [WEIR_FLOW, *(_SHARES.get(other, other) for other in others)]
     if found := run.aligned(kind, name, "stage", "flow", *shares):
         stage, total, *rest = found[1]
-        return Samples(found[0], stage, total - np.sum(rest, axis=0), _SETTLED * np.abs(total))
+        return RatingSamples(
+            found[0], stage, total - np.sum(rest, axis=0), _SETTLED * np.abs(total)
+        )
     whole = samples_at(run, kind, name)
     if whole is None:
         return no_series(run, kind, "stage and flow")
@@ -131,7 +133,9 @@ def _outlet_samples(run: Run, structure: Structure) -> Samples | str:
     return replace(below, margin=_SETTLED * np.abs(below.flow))
 
 
-def on_curve(run: Run, element: str, samples: Samples, rating: Floats, limits: Limits) -> Check:
+def on_curve(
+    run: RasRun, element: str, samples: RatingSamples, rating: Floats, limits: Limits
+) -> Check:
     """Compare each stage with the rating's for its flow."""
     units = units_of(run)
     limit = limits.stage / units.factor("length")
@@ -174,7 +178,7 @@ def on_curve(run: Run, element: str, samples: Samples, rating: Floats, limits: L
     return replace(check, reason=reason)
 
 
-def lag(samples: Samples, ours: Floats, step: float | None) -> Floats:
+def lag(samples: RatingSamples, ours: Floats, step: float | None) -> Floats:
     """How far the stage has moved away from the curve's in one computation step.
 
     HEC-RAS may give the flow of a stage up to a step old. That puts a rising stage above the
@@ -190,7 +194,7 @@ def lag(samples: Samples, ours: Floats, step: float | None) -> Floats:
     return np.asarray(np.fmax(np.fmax(side * before, side * after), 0.0))
 
 
-def rating_stage(rating: Floats, samples: Samples) -> Floats:
+def rating_stage(rating: Floats, samples: RatingSamples) -> Floats:
     """Of the stages at which a rating passes each flow, the nearest to the computed one.
 
     There are many where the rating is level. Above its top the last segment is extended, as

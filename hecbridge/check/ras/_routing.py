@@ -10,20 +10,20 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
 from hecbridge.check._verdicts import Check, Comparison, ElementError, Limits, Verdict, skipped
-from hecbridge.check.ras._attempts import Attempt, best_attempt, is_bare
+from hecbridge.check.ras._attempts import Recomputation, best_attempt, is_bare
 from hecbridge.check.ras._boundaries import check_boundaries, check_lateral_inflows
-from hecbridge.check.ras._gaps import Gap
+from hecbridge.check.ras._gaps import ElementMiss
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, units_of
 from hecbridge.check.ras._weirs import check_weirs
 from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._river import UnsupportedError, river_of
-from hecbridge.models.ras.unsteady._pieces import Part, Piece, pieces_of
+from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart, pieces_of
 from hecbridge.models.ras.unsteady._plan import setup_of
-from hecbridge.models.ras.unsteady._setup import Setup
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._solution import names_of
-from hecbridge.models.ras.unsteady._stored import Stored, stored_results
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults, stored_results
 
 _VARIABLES: tuple[tuple[str, Dimension], ...] = (("stage", "length"), ("flow", "flow"))
 _NO_OUTPUT = (
@@ -33,13 +33,13 @@ _NO_OUTPUT = (
 )
 
 
-class _Finding(NamedTuple):
-    gap: Gap
+class _ElementVerdict(NamedTuple):
+    gap: ElementMiss
     verdict: Verdict
     note: str
 
 
-def check_routing(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
+def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
     """Check the boundaries and weirs, and then the routing of all of a run's `elements`."""
     reasons: dict[str, str] = {}
     river = None
@@ -56,7 +56,7 @@ def check_routing(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterat
             reason = "Some stages or flows are missing, or are not numbers. Compute the plan again."
             yield Check(run.name, WHOLE_MODEL, "routing", "fail", reason=reason, covers=elements)
             return
-        checks, otherwise = list(_Plan(setup, stored, limits).checks()), _NO_OUTPUT
+        checks, otherwise = list(_PlanChecker(setup, stored, limits).checks()), _NO_OUTPUT
         reasons = _why_left_out(setup)
         yield from check_lateral_inflows(setup, stored, limits)
     yield from check_boundaries(run, river, limits)
@@ -73,7 +73,7 @@ def check_routing(run: Run, limits: Limits, elements: tuple[str, ...]) -> Iterat
         yield replace(skipped(run.name, name, "routing", reason), covers=tuple(members))
 
 
-def _why_left_out(setup: Setup) -> dict[str, str]:
+def _why_left_out(setup: UnsteadyModel) -> dict[str, str]:
     alone = "All its inflows and outflows are HEC-RAS's, so there is nothing to solve."
     reasons = dict.fromkeys(setup.areas, alone)
     for reach in setup.river.reaches:
@@ -88,13 +88,13 @@ def _why_left_out(setup: Setup) -> dict[str, str]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Plan:
-    setup: Setup
-    stored: Stored
+class _PlanChecker:
+    setup: UnsteadyModel
+    stored: UnsteadyResults
     limits: Limits
 
     def checks(self) -> Iterator[Check]:
-        solved, found = [], dict[str, _Finding]()
+        solved, found = [], dict[str, _ElementVerdict]()
         for piece in pieces_of(self.setup, self.stored):
             attempt = best_attempt(self.setup, self.stored, piece, self.limits)
             found |= self._findings(attempt)
@@ -111,23 +111,27 @@ class _Plan:
                 check = skipped(self.stored.run.name, part.name, "routing", attempt.note)
                 yield replace(check, covers=rest)
 
-    def _highest_stages(self, found: dict[str, _Finding]) -> dict[str, Floats]:
+    def _highest_stages(self, found: dict[str, _ElementVerdict]) -> dict[str, Floats]:
         theirs, ours = np.full((2, len(self.setup.river.sections)), np.nan)
         for at, section in enumerate(self.setup.river.sections):
             if finding := found.get(section.name):
                 theirs[at], ours[at] = finding.gap.theirs[0].max(), finding.gap.ours[0].max()
         return {"HEC-RAS": theirs, "hecbridge": ours}
 
-    def _findings(self, attempt: Attempt, note: str = "") -> dict[str, _Finding]:
+    def _findings(self, attempt: Recomputation, note: str = "") -> dict[str, _ElementVerdict]:
         def verdict(name: str) -> Verdict:
             if attempt.gaps[name].share <= self.limits.approximate:
                 return "pass"
             return "fail" if name in attempt.wrong else "skipped"
 
         note = attempt.note + note
-        return {name: _Finding(gap, verdict(name), note) for name, gap in attempt.gaps.items()}
+        return {
+            name: _ElementVerdict(gap, verdict(name), note) for name, gap in attempt.gaps.items()
+        }
 
-    def _stretch_by_stretch(self, piece: Piece, found: dict[str, _Finding]) -> dict[str, _Finding]:
+    def _stretch_by_stretch(
+        self, piece: Submodel, found: dict[str, _ElementVerdict]
+    ) -> dict[str, _ElementVerdict]:
         """What differs is solved again with a cut at every structure and junction, so that one
         that we do not match neither hides a wrong stage nor casts doubt on the rest."""
         names = set(names_of(self.setup, piece))
@@ -146,11 +150,14 @@ class _Plan:
                     better[name] = finding
         return better
 
-    def _of_part(self, part: Part, own: list[_Finding]) -> Iterator[Check]:
+    def _of_part(self, part: SubmodelPart, own: list[_ElementVerdict]) -> Iterator[Check]:
         """Give a part one check; or two, if some of its sections agree and others only differ."""
         agreeing = [each for each in own if each.verdict == "pass"]
         others = [each for each in own if each.verdict != "pass"]
-        groups: list[tuple[Verdict, list[_Finding]]] = [("pass", agreeing), ("skipped", others)]
+        groups: list[tuple[Verdict, list[_ElementVerdict]]] = [
+            ("pass", agreeing),
+            ("skipped", others),
+        ]
         if any(each.verdict == "fail" for each in own):
             groups = [("fail", own)]
         compared, off = ({each.gap.element for each in group} for group in (own, others))
@@ -176,7 +183,7 @@ class _Plan:
                 worst=(*check.worst, *beside),
             )
 
-    def _structures(self, part: Part) -> dict[str, set[str]]:
+    def _structures(self, part: SubmodelPart) -> dict[str, set[str]]:
         """Those that are solved in a part, each with the cross sections on either side."""
         river = self.setup.river
         return {
@@ -185,7 +192,7 @@ class _Plan:
             if each.above in part.sections[:-1] and each.name not in self.setup.unsolved
         }
 
-    def _check(self, part: Part, verdict: Verdict, members: list[_Finding]) -> Check:
+    def _check(self, part: SubmodelPart, verdict: Verdict, members: list[_ElementVerdict]) -> Check:
         gaps = [each.gap for each in members]
         off = [gap for gap in gaps if gap.share > self.limits.approximate]
         compared = [each for row in (0, 1) if (each := self._worst(gaps, row))]
@@ -215,7 +222,7 @@ class _Plan:
             worst=tuple(map(self._error, off or [max(gaps, key=lambda gap: gap.share)])),
         )
 
-    def _error(self, gap: Gap) -> ElementError:
+    def _error(self, gap: ElementMiss) -> ElementError:
         """Return the difference in stage, or in flow where that is further over the limit.
 
         A connection's flow may be a trickle, so it is named only where the stages agree.
@@ -227,7 +234,7 @@ class _Plan:
         size = float(gap.shares[row].max() * gap.scale[row]) / units.factor(dimension)
         return ElementError(gap.element, size, units.label(dimension), float((stage, flow)[row]))
 
-    def _worst(self, gaps: list[Gap], row: int) -> Comparison | None:
+    def _worst(self, gaps: list[ElementMiss], row: int) -> Comparison | None:
         """Stage (row 0) or flow where it differs most."""
         gap, window = max(gaps, key=lambda each: each.shares[row].max()), self.stored.run.window
         if window is None or np.isnan(gap.theirs[row]).all():

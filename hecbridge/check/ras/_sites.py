@@ -21,19 +21,19 @@ from hecbridge.formats.ras._outputs import (
     STORAGE_AREA,
     element_key,
 )
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._unsteady import RATING
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Curve, zero_flow_stage
 from hecbridge.models.ras.target._drainage import next_dams
-from hecbridge.models.ras.target._outlet import Outlet
+from hecbridge.models.ras.target._outlet import OutletSite
 
 _OUTLETS = (SECTION, INLINE_STRUCTURE, CONNECTION, BOUNDARY_LINE)
 _NEAR = 0.25  # of a dam's height, between its sill and the foot of a rating
 
 
 @dataclass(frozen=True)
-class Site:
+class StudyDamPlace:
     kind: str
     name: str
     # Where its rating starts to pass water [m]. NaN would make a site unequal to itself.
@@ -41,7 +41,9 @@ class Site:
     pool: str = ""  # the storage area that a connection drains
 
 
-def sites_of(run: Run, chain: list[DamCurves], element: str | None) -> list[tuple[int, Site]]:
+def sites_of(
+    run: RasRun, chain: list[DamCurves], element: str | None
+) -> list[tuple[int, StudyDamPlace]]:
     """Each dam's number with its outlet, and again with its storage area if it has one."""
     pools = pool_names(run.inputs) if run.inputs else []
     rated = _rated_sites(run)
@@ -55,13 +57,13 @@ def sites_of(run: Run, chain: list[DamCurves], element: str | None) -> list[tupl
     else:
         outlets = _matched(run, chain, rated)
     if not outlets and element is None and len(pools) == len(chain) == 1:
-        outlets = {0: Site(STORAGE_AREA, pools[0])}
+        outlets = {0: StudyDamPlace(STORAGE_AREA, pools[0])}
     found = list(outlets.items())
     for number, curves in enumerate(chain):
         outlet = outlets.get(number)
         drained = outlet.pool if outlet else ""
         own = [
-            Site(STORAGE_AREA, pool)
+            StudyDamPlace(STORAGE_AREA, pool)
             for pool in pools
             if same_name(pool, drained or curves.dam.name)
         ]
@@ -69,7 +71,7 @@ def sites_of(run: Run, chain: list[DamCurves], element: str | None) -> list[tupl
     return found
 
 
-def drainage_of(run: Run, sites: list[tuple[int, Site]]) -> dict[int, int | None]:
+def drainage_of(run: RasRun, sites: list[tuple[int, StudyDamPlace]]) -> dict[int, int | None]:
     """Return the next dam downstream of each, or nothing if the geometry does not have them all."""
     if not (run.saved and (geometry := run.saved.geometry)):
         return {}
@@ -79,25 +81,25 @@ def drainage_of(run: Run, sites: list[tuple[int, Site]]) -> dict[int, int | None
         if site.kind == STORAGE_AREA and site.name in named:
             areas[number] = named[site.name]
         elif any(one.name == site.name for one in geometry.connections):
-            outlets[number] = Outlet(site.name, None, None)
+            outlets[number] = OutletSite(site.name, None, None)
         elif len(parts) == 3 and (place := site_at(geometry, Location(*parts))):
-            outlets[number] = Outlet(site.name, None, place)
+            outlets[number] = OutletSite(site.name, None, place)
     found = next_dams(geometry, outlets, areas)
     return found if found.keys() == dict(sites).keys() else {}
 
 
-def places_for_a_dam(run: Run) -> list[str]:
+def places_for_a_dam(run: RasRun) -> list[str]:
     """For a message: rated places, then the other structures and the storage areas."""
     kinds = (INLINE_STRUCTURE, CONNECTION, STORAGE_AREA)
     others = (output.element for output in run.outputs if output.kind in kinds)
     return [*(site.name for site in _rated_sites(run)), *others]
 
 
-def _rated_sites(run: Run) -> list[Site]:
+def _rated_sites(run: RasRun) -> list[StudyDamPlace]:
     """Upstream first. A rating that is newer than the results counts too, and will fail."""
     metres = units_of(run).factor("length")
     sites = [
-        Site(
+        StudyDamPlace(
             kind_of(each),
             each.name,
             _sill(each.rating()) * metres,
@@ -106,7 +108,7 @@ def _rated_sites(run: Run) -> list[Site]:
         for each in rated_structures(run)
     ]
     sites += [
-        Site(boundary_kind(each), boundary_name(run, each), _sill(each.table) * metres)
+        StudyDamPlace(boundary_kind(each), boundary_name(run, each), _sill(each.table) * metres)
         for inputs in (run.saved, run.as_run)
         for each in (inputs.conditions if inputs else ())
         if each.kind == RATING
@@ -118,12 +120,16 @@ def _sill(rating: Floats) -> float:
     return zero_flow_stage(Curve(*rating.T)) if len(rating) else math.nan
 
 
-def _named(run: Run, element: str, rated: list[Site], pools: list[str]) -> list[Site]:
+def _named(
+    run: RasRun, element: str, rated: list[StudyDamPlace], pools: list[str]
+) -> list[StudyDamPlace]:
     """The one place of that name, if there is any. A rated one goes before the others."""
     others = dict.fromkeys(
-        Site(output.kind, output.element) for output in run.outputs if output.kind in _OUTLETS
+        StudyDamPlace(output.kind, output.element)
+        for output in run.outputs
+        if output.kind in _OUTLETS
     )
-    for sites in (rated, [Site(STORAGE_AREA, pool) for pool in pools], list(others)):
+    for sites in (rated, [StudyDamPlace(STORAGE_AREA, pool) for pool in pools], list(others)):
         if found := [site for site in sites if _answers_to(site.name, element)]:
             problem = f'{run.name}: --element "{element}" must name one place'
             return [only_one(found, found, lambda site: site.name, problem)]
@@ -135,11 +141,13 @@ def _answers_to(name: str, wanted: str) -> bool:
     return same_name(name, wanted) or (len(parts) == 3 and Location(*parts).answers_to(wanted))
 
 
-def _made_for(run: Run, dam: str) -> list[str]:
+def _made_for(run: RasRun, dam: str) -> list[str]:
     return [each.name for each in rated_structures(run) if each.was_made_for(dam)]
 
 
-def _matched(run: Run, chain: list[DamCurves], rated: list[Site]) -> dict[int, Site]:
+def _matched(
+    run: RasRun, chain: list[DamCurves], rated: list[StudyDamPlace]
+) -> dict[int, StudyDamPlace]:
     """By name or an export's mark; else one rating to each dam, in the order of their sills."""
     by_name = {
         number: site

@@ -13,10 +13,10 @@ from hecbridge.check.ras._geometry_edits import DIGITS, geometry_edits
 from hecbridge.check.ras._ratings import rated_structures
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date, recorded_structures, units_of
 from hecbridge.formats._dates import interval_seconds
-from hecbridge.formats.ras._inputs import Condition, Inputs
+from hecbridge.formats.ras._inputs import PlanInputs, RecordedBoundary
 from hecbridge.formats.ras._outputs import STORAGE_AREA, element_key
-from hecbridge.formats.ras._project import Plan
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._project import PlanFile
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._structures import last_edits
 from hecbridge.formats.ras._unsteady import (
     FLOW,
@@ -34,7 +34,7 @@ _TYPED = 1e-3  # of its largest value, by which a recorded hydrograph may be off
 _TIME_DIGITS = 2e-7  # HDF keeps a hydrograph's times in 32 bits
 
 
-def check_inputs(run: Run) -> Iterator[Check]:
+def check_inputs(run: RasRun) -> Iterator[Check]:
     """Compare contents, since copying a project changes the times of its files."""
     if run.in_other_units:
         yield out_of_date(run, WHOLE_MODEL, "The results are not in the units of their project.")
@@ -61,7 +61,7 @@ def check_inputs(run: Run) -> Iterator[Check]:
         yield from _late_structures(run, run.saved)
 
 
-def _geometry(run: Run, as_run: Inputs, saved: Inputs) -> Check:
+def _geometry(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Check:
     if saved.geometry is None or not (as_run.sections or as_run.areas):
         reason = "The results or the project lack the geometry, so an edit to it is not seen."
         return skipped(run.name, WHOLE_MODEL, "inputs", reason)
@@ -75,7 +75,7 @@ def _geometry(run: Run, as_run: Inputs, saved: Inputs) -> Check:
     return out_of_date(run, WHOLE_MODEL, " ".join(edits))
 
 
-def _plan_edits(run: Run, plan: Plan) -> Iterator[str]:
+def _plan_edits(run: RasRun, plan: PlanFile) -> Iterator[str]:
     """Say what has changed of the settings that the results record."""
     if plan.flow and run.steady != plan.flow.startswith("f"):
         yield f"The plan is no longer one of {'steady' if run.steady else 'unsteady'} flow."
@@ -92,7 +92,7 @@ def _plan_edits(run: Run, plan: Plan) -> Iterator[str]:
                 yield f"The run's {what} was {then:.6g}, and the plan's is {now:.6g}."
 
 
-def _planned_window(run: Run, as_run: tuple[datetime, datetime]) -> tuple[datetime, datetime]:
+def _planned_window(run: RasRun, as_run: tuple[datetime, datetime]) -> tuple[datetime, datetime]:
     """Return the window that the plan has now, or the run's if it gives no dates."""
     try:
         return run.plan.window() if run.plan else as_run
@@ -100,7 +100,7 @@ def _planned_window(run: Run, as_run: tuple[datetime, datetime]) -> tuple[dateti
         return as_run
 
 
-def _new_structures(run: Run) -> Iterator[Check]:
+def _new_structures(run: RasRun) -> Iterator[Check]:
     """Fail each rated structure for which the results have no series."""
     known = {element_key(each.element) for each in run.outputs if each.kind != STORAGE_AREA}
     for structure in rated_structures(run):
@@ -108,7 +108,7 @@ def _new_structures(run: Run) -> Iterator[Check]:
             yield out_of_date(run, structure.name, "The run had no such structure.")
 
 
-def _late_structures(run: Run, saved: Inputs) -> Iterator[Check]:
+def _late_structures(run: RasRun, saved: PlanInputs) -> Iterator[Check]:
     """Name the structures that the results do not record, and that were saved after them.
 
     A new description also renews a stamp, so a late one is no failure. Copying the results can
@@ -125,7 +125,7 @@ def _late_structures(run: Run, saved: Inputs) -> Iterator[Check]:
         yield late_edit(run.name, WHOLE_MODEL, reason)
 
 
-def _boundaries(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
+def _boundaries(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
     if not (as_run.conditions and saved.conditions):
         reason = "The results or the project lack the boundary conditions."
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
@@ -143,7 +143,7 @@ def _boundaries(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
             yield _same_hydrograph(run, then, now, _planned_window(run, run.window))
 
 
-def _replaced(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
+def _replaced(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
     """Fail each condition that has come, has gone, or is now of another kind."""
     then, now = (
         {each.place: each for each in inputs.conditions if each.kind in _AT_ENDS}
@@ -164,7 +164,7 @@ def _replaced(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
         yield out_of_date(run, WHOLE_MODEL, reason)
 
 
-def _same_slope(run: Run, then: Condition, now: Condition) -> Check:
+def _same_slope(run: RasRun, then: RecordedBoundary, now: RecordedBoundary) -> Check:
     old, new = then.table[0, 1], now.table[0, 1]
     if not abs(old - new) > DIGITS * abs(new):
         return Check(run.name, now.element, "inputs", "pass")
@@ -173,7 +173,7 @@ def _same_slope(run: Run, then: Condition, now: Condition) -> Check:
 
 
 def _same_hydrograph(
-    run: Run, then: Condition, now: Condition, window: tuple[datetime, datetime]
+    run: RasRun, then: RecordedBoundary, now: RecordedBoundary, window: tuple[datetime, datetime]
 ) -> Check:
     """Compare at the recorded times, which HEC-RAS takes from the hydrograph or from its steps."""
     units, is_stage = units_of(run), now.kind == STAGE
@@ -201,13 +201,13 @@ def _same_hydrograph(
     return out_of_date(run, now.element, reason)
 
 
-def _kind_words(condition: Condition | None) -> str:
+def _kind_words(condition: RecordedBoundary | None) -> str:
     if condition is None:
         return "no boundary"
     return "normal depth" if condition.kind == NORMAL_DEPTH else condition.kind.lower()
 
 
-def _pools(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
+def _pools(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
     then, now = (
         inputs.storage | {name: np.array([prism]) for name, prism in inputs.prisms.items()}
         for inputs in (as_run, saved)
@@ -216,7 +216,7 @@ def _pools(run: Run, as_run: Inputs, saved: Inputs) -> Iterator[Check]:
         yield _same(run, name, "storage table", then[name], now[name])
 
 
-def _same(run: Run, element: str, what: str, then: Floats, now: Floats) -> Check:
+def _same(run: RasRun, element: str, what: str, then: Floats, now: Floats) -> Check:
     if then.shape != now.shape:
         difference = f"{len(then)} rows, and the project's has {len(now)}"
     else:

@@ -7,16 +7,16 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge.check._verdicts import Check, skipped
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date
-from hecbridge.check.ras._steps import Judged
-from hecbridge.formats.ras._run import Run
+from hecbridge.check.ras._steps import StepVerdicts
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.steady._flows import differ, entered_flows, flow_file_of, moved_flows
 from hecbridge.models.ras.steady._model import SteadyModel
-from hecbridge.models.ras.steady._results import Stored
+from hecbridge.models.ras.steady._results import SteadyResults
 
 
 def check_flows(
-    run: Run, model: SteadyModel, stored: Stored, strays: Collection[int]
+    run: RasRun, model: SteadyModel, stored: SteadyResults, strays: Collection[int]
 ) -> Iterator[Check]:
     """Hold the stored flows against those entered, but for the `strays`, which are damaged."""
     river, flow_file = model.river, flow_file_of(run)
@@ -58,7 +58,7 @@ def check_flows(
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
 
 
-def check_method(run: Run, model: SteadyModel) -> Iterator[Check]:
+def check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
     """Fail a plan that now averages the friction slope otherwise than its results record."""
     then, now = model.method.averaging, model.method.planned_averaging
     if then and now and then is not now:
@@ -67,7 +67,7 @@ def check_method(run: Run, model: SteadyModel) -> Iterator[Check]:
 
 
 def check_ends(
-    run: Run, model: SteadyModel, stored: Stored, judged: Judged, limit: float
+    run: RasRun, model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, limit: float
 ) -> Iterator[Check]:
     """Fail each end of the river at which the stored stage is not that of its condition."""
     units = model.river.units

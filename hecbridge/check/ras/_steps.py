@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge.models.ras.steady._flows import stray_flows
 from hecbridge.models.ras.steady._model import SteadyModel
-from hecbridge.models.ras.steady._results import ROUNDING, Stored, conveyance_misfits
-from hecbridge.routing.river._retrace import Retraced, retrace
+from hecbridge.models.ras.steady._results import ROUNDING, SteadyResults, conveyance_misfits
+from hecbridge.routing.river._retrace import RetracedStages, retrace
 from hecbridge.routing.river._standard_step import Regime
 
 Flags = NDArray[np.bool_]
@@ -53,7 +53,7 @@ _NO_BOUNDARY = (
 
 
 @dataclass(frozen=True, eq=False)
-class Judged:
+class StepVerdicts:
     """Arrays of (profile, section)."""
 
     ours: Floats  # the valid stage nearest to theirs; NaN if there is none
@@ -68,7 +68,9 @@ class Judged:
     depths: Floats  # for each section, the greatest in its reach
 
 
-def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float) -> Judged:
+def judge(
+    model: SteadyModel, stored: SteadyResults, limit: float, misfit_limit: float
+) -> StepVerdicts:
     """Judge each stage by its step, and then by what the steps below or above it add up to."""
     network = model.network
     misfits = conveyance_misfits(
@@ -124,12 +126,12 @@ def judge(model: SteadyModel, stored: Stored, limit: float, misfit_limit: float)
     ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
     put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
     misfit, depths = np.where(misfit > misfit_limit, misfit, 0.0), _reach_depths(model, theirs)
-    return Judged(
+    return StepVerdicts(
         ours, source, agrees, misfit, excuse, differs, answers[BOUNDARY], drift, strays, depths
     )
 
 
-def _added_up(found: Retraced, errors: Floats, source: NDArray[np.intp]) -> Floats:
+def _added_up(found: RetracedStages, errors: Floats, source: NDArray[np.intp]) -> Floats:
     """Return what the errors of the steps add up to, upstream and in rapid flow downstream."""
     upward, downward = found.carries
     tranquil, rapid = (np.where(source == way, errors, np.nan) for way in (STEP, RAPID_STEP))
@@ -161,7 +163,7 @@ def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) 
     return flags
 
 
-def _given(model: SteadyModel, found: Retraced) -> Floats:
+def _given(model: SteadyModel, found: RetracedStages) -> Floats:
     """The boundaries' stages, where the regime lets them decide."""
     given, regime = np.full(found.critical.shape, np.nan), model.network.regime
     for at, stages in model.inlets.items() if regime is not Regime.SUBCRITICAL else ():
@@ -171,7 +173,7 @@ def _given(model: SteadyModel, found: Retraced) -> Floats:
     return given
 
 
-def _on_a_jump(model: SteadyModel, found: Retraced, theirs: Floats, among: Flags) -> Flags:
+def _on_a_jump(model: SteadyModel, found: RetracedStages, theirs: Floats, among: Flags) -> Flags:
     """Whether the imbalance changes sign near their stage only by a jump."""
     flags = np.zeros(theirs.shape, bool)
     for at in np.flatnonzero(among.any(axis=0)).tolist():
@@ -184,7 +186,7 @@ def _on_a_jump(model: SteadyModel, found: Retraced, theirs: Floats, among: Flags
 
 
 def _undecided(
-    model: SteadyModel, found: Retraced, strays: list[int]
+    model: SteadyModel, found: RetracedStages, strays: list[int]
 ) -> Iterator[tuple[int, Flags, str]]:
     """Yield the sections and profiles in which what decides the stage is unknown to us."""
     regime, is_rapid = model.network.regime, found.is_rapid

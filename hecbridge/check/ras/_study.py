@@ -9,13 +9,13 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
-from hecbridge.check.ras._ratings import Samples, on_curve, rating_stage, samples_at
+from hecbridge.check.ras._ratings import RatingSamples, on_curve, rating_stage, samples_at
 from hecbridge.check.ras._run_checks import no_series, units_of
-from hecbridge.check.ras._sites import Site, drainage_of, sites_of
+from hecbridge.check.ras._sites import StudyDamPlace, drainage_of, sites_of
 from hecbridge.check.ras._volumes import pool_volume
 from hecbridge.formats.ras._outputs import STORAGE_AREA, WEIR_FLOW
 from hecbridge.formats.ras._project import volume_unit
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.hydraulics._curves import DamCurves, backwater_share, steady_curves
 from hecbridge.hydraulics._dam import FixedStage
 from hecbridge.study._branches import branches_of
@@ -27,7 +27,7 @@ THINNING = 5e-3  # an exported table is within this share of its dam's flow
 _DROWNING = 0.02  # of the flow
 
 
-def check_study(run: Run, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
+def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
     """Nothing, if the run has no place for the study's dams."""
     chain = steady_curves(study.dams, study.tailwater)
     sites, upper = sites_of(run, chain, element), set[int]()
@@ -43,7 +43,9 @@ def check_study(run: Run, study: Study, limits: Limits, element: str | None) -> 
         yield replace(check, against="study")
 
 
-def _rating(run: Run, site: Site, curves: DamCurves, is_upper: bool, limits: Limits) -> Check:
+def _rating(
+    run: RasRun, site: StudyDamPlace, curves: DamCurves, is_upper: bool, limits: Limits
+) -> Check:
     """A structure's total flow is compared, since HEC-RAS adds its weir's to the rating's."""
     samples = samples_at(run, site.kind, site.name)
     if samples is None:
@@ -63,7 +65,9 @@ def _rating(run: Run, site: Site, curves: DamCurves, is_upper: bool, limits: Lim
     )
 
 
-def study_rating(units: UnitSystem, curves: DamCurves, samples: Samples, is_upper: bool) -> Floats:
+def study_rating(
+    units: UnitSystem, curves: DamCurves, samples: RatingSamples, is_upper: bool
+) -> Floats:
     """Rows of (stage, flow) in `units`. An upper dam's has the backwater that fits best."""
     dam = curves.dam
     scale = np.array([units.factor("length"), units.factor("flow")])
@@ -86,7 +90,7 @@ def study_rating(units: UnitSystem, curves: DamCurves, samples: Samples, is_uppe
     return min(map(rating, fits), key=misfit)
 
 
-def _warn_of_tailwater(run: Run, site: Site, curves: DamCurves) -> None:
+def _warn_of_tailwater(run: RasRun, site: StudyDamPlace, curves: DamCurves) -> None:
     """An outlet rating cannot feel the water below it, and the real dam would."""
     found = run.aligned(site.kind, site.name, "stage", "tailwater")
     if found is None or not np.isfinite(found[1]).all():
@@ -105,7 +109,7 @@ def _warn_of_tailwater(run: Run, site: Site, curves: DamCurves) -> None:
         )
 
 
-def _storage(run: Run, name: str, curves: DamCurves, limits: Limits) -> Check:
+def _storage(run: RasRun, name: str, curves: DamCurves, limits: Limits) -> Check:
     """The volume that the storage area and the study's pool gain over the stages of the run."""
     found, units = run.aligned(STORAGE_AREA, name, "stage"), units_of(run)
     if found is None or run.inputs is None:

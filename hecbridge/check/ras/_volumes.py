@@ -18,11 +18,11 @@ from hecbridge.check._verdicts import (
     verdict_of,
 )
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, moment, no_series, units_of
-from hecbridge.formats.ras._inputs import Inputs
+from hecbridge.formats.ras._inputs import PlanInputs
 from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._outputs import NET_INFLOW, STORAGE_AREA
 from hecbridge.formats.ras._project import volume_unit
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._unsteady import HYDROGRAPHS
 from hecbridge.models.ras.unsteady._conditions import conditions_of
 
@@ -30,7 +30,7 @@ _UNSETTLED = 0.3  # m; ten times the loosest stage tolerance in common use
 _STAGE_RESOLUTION = 0.006  # m; HEC-RAS's own default tolerance for a storage area
 
 
-def check_volume(run: Run, limits: Limits) -> Check:
+def check_volume(run: RasRun, limits: Limits) -> Check:
     """HEC-RAS reports success whatever its own volume error."""
     summary = run.summary
     if run.steady:
@@ -60,7 +60,7 @@ def check_volume(run: Run, limits: Limits) -> Check:
     )
 
 
-def check_continuity(run: Run, limits: Limits) -> Iterator[Check]:
+def check_continuity(run: RasRun, limits: Limits) -> Iterator[Check]:
     inputs = run.inputs
     for name in pool_names(inputs) if inputs and not run.steady else ():
         found = run.aligned(STORAGE_AREA, name, "stage", NET_INFLOW)
@@ -72,11 +72,11 @@ def check_continuity(run: Run, limits: Limits) -> Iterator[Check]:
             yield skipped(run.name, name, "continuity", reason)
 
 
-def pool_names(inputs: Inputs) -> list[str]:
+def pool_names(inputs: PlanInputs) -> list[str]:
     return [*(name for name, table in inputs.storage.items() if len(table) > 1), *inputs.prisms]
 
 
-def pool_volume(inputs: Inputs, name: str, stage: Floats) -> Floats:
+def pool_volume(inputs: PlanInputs, name: str, stage: Floats) -> Floats:
     """What a storage area holds, with its table's last segment extended as HEC-RAS does."""
     if name in inputs.prisms:
         floor, area = inputs.prisms[name]
@@ -100,14 +100,14 @@ def _integral(seconds: Floats, rate: Floats, lead: float) -> tuple[Floats, Float
     return gained + lead * (rate - rate[0]), doubt
 
 
-def _unknown_exchange(run: Run, name: str) -> str:
+def _unknown_exchange(run: RasRun, name: str) -> str:
     """Return the kind of any condition on an area that is no plain inflow, such as groundwater."""
     own = (each for each in conditions_of(run) if same_name(each.element, name))
     return next((each.kind for each in own if each.kind not in HYDROGRAPHS), "")
 
 
 def _balance(
-    run: Run, inputs: Inputs, name: str, stage: Series, inflow: Series, limit: float
+    run: RasRun, inputs: PlanInputs, name: str, stage: Series, inflow: Series, limit: float
 ) -> Check:
     """The change in storage that the stages imply, against the sum of the net inflow."""
     units = units_of(run)

@@ -24,9 +24,9 @@ from hecbridge.formats.ras._outputs import (
     WEIR_FLOW,
     element_key,
 )
-from hecbridge.formats.ras._run import Run
-from hecbridge.formats.ras._structures import Structure
-from hecbridge.formats.ras._textfile import Block
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._structures import StructureBlock
+from hecbridge.formats.ras._textfile import RasBlock
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._weirs import crest_flow, overflow
 from hecbridge.models.ras._river import River
@@ -41,7 +41,7 @@ _MOST_TIMES = 100
 
 
 @dataclass(frozen=True, eq=False)
-class _Spill:
+class _WeirState:
     """A weir's stored state at each time compared, in SI."""
 
     times: NDArray[Any]
@@ -52,7 +52,7 @@ class _Spill:
     approach: Floats  # the flow in the river above it
 
 
-class _Weir(NamedTuple):
+class _CheckedWeir(NamedTuple):
     """A structure's weir, and how HEC-RAS computes it."""
 
     kind: str
@@ -62,7 +62,7 @@ class _Weir(NamedTuple):
     doubt: float  # _VARYING or _CONSTANT
 
 
-def check_weirs(run: Run, river: River | None, limits: Limits) -> Iterator[Check]:
+def check_weirs(run: RasRun, river: River | None, limits: Limits) -> Iterator[Check]:
     """Check each weir that has a stored flow of its own and that is wet at some time."""
     if run.saved is None or run.saved.geometry is None:
         return
@@ -95,32 +95,32 @@ def check_weirs(run: Run, river: River | None, limits: Limits) -> Iterator[Check
             yield _judged(run, weir.name, spill, (least, most), head, limits.stage)
 
 
-def _weirs(geometry: Geometry) -> Iterator[_Weir]:
+def _weirs(geometry: Geometry) -> Iterator[_CheckedWeir]:
     """Yield all but those that meet a 2D area, which HEC-RAS may compute by the 2D equations."""
     meshes = {area.name for area in geometry.storage_areas if area.is_2d}
     for node in (node for reach in geometry.reaches for node in reach.nodes):
         name, block = str(node.location), node.block
         if node.type == NodeType.INLINE_STRUCTURE:
-            doubt = _VARYING if Structure.inline(node).is_ogee else _CONSTANT
-            yield _Weir(INLINE_STRUCTURE, name, WEIR_FLOW, True, doubt)
+            doubt = _VARYING if StructureBlock.inline(node).is_ogee else _CONSTANT
+            yield _CheckedWeir(INLINE_STRUCTURE, name, WEIR_FLOW, True, doubt)
         elif node.type == NodeType.LATERAL_STRUCTURE:
             into = block.value("Lateral Weir End").rpartition(",")[2].strip()
             if into not in meshes and not block.number("Lateral Weir Type") > 0:
                 by_energy = block.value("Lateral Weir WSCriteria") != "-1"
-                yield _Weir(LATERAL_STRUCTURE, name, WEIR_FLOW, by_energy, _doubt(block))
+                yield _CheckedWeir(LATERAL_STRUCTURE, name, WEIR_FLOW, by_energy, _doubt(block))
     for each in geometry.connections:
-        structure = Structure.connecting(each)
+        structure = StructureBlock.connecting(each)
         series = WEIR_FLOW if structure.other_outlets() or len(structure.rating()) else "flow"
         is_weir = each.block.value("Conn Routing Type") in ("1", "3")
         if is_weir and not {each.upstream_area, each.downstream_area} & meshes:
-            yield _Weir(CONNECTION, each.name, series, False, _doubt(each.block))
+            yield _CheckedWeir(CONNECTION, each.name, series, False, _doubt(each.block))
 
 
-def _doubt(block: Block) -> float:
+def _doubt(block: RasBlock) -> float:
     return _VARYING if any(np.nan_to_num(block.number(key)) for key in _VARYING_KEYS) else _CONSTANT
 
 
-def _spill(run: Run, weir: _Weir) -> _Spill | None:
+def _spill(run: RasRun, weir: _CheckedWeir) -> _WeirState | None:
     """Return the stored state while water flows forward, at no more than so many times."""
     names = ("stage hw us", "stage hw ds", "flow hw us")
     names = names if weir.kind == LATERAL_STRUCTURE else ("stage", "stage", "flow")
@@ -134,7 +134,7 @@ def _spill(run: Run, weir: _Weir) -> _Spill | None:
     rows = rows[rows > 0][np.argsort(first[rows[rows > 0]])]
     rows = np.sort(rows[:: -(len(rows) // _MOST_TIMES + 1)])
     metres, flow_unit = units_of(run).factors("length", "flow")
-    return _Spill(
+    return _WeirState(
         times[rows],
         own[rows] * flow_unit,
         first[rows] * metres,
@@ -145,7 +145,7 @@ def _spill(run: Run, weir: _Weir) -> _Spill | None:
 
 
 def _free_headwater(
-    spill: _Spill, crest: Floats, coefficient: float, above: Section | None
+    spill: _WeirState, crest: Floats, coefficient: float, above: Section | None
 ) -> tuple[Floats, Floats]:
     """Return the headwaters at which the weir begins to spill, and passes its flow freely.
 
@@ -167,7 +167,12 @@ def _free_headwater(
 
 
 def _judged(
-    run: Run, name: str, spill: _Spill, possible: tuple[Floats, Floats], head: float, limit: float
+    run: RasRun,
+    name: str,
+    spill: _WeirState,
+    possible: tuple[Floats, Floats],
+    head: float,
+    limit: float,
 ) -> Check:
     """Hold each headwater between the least and the most that is `possible` for its flow.
 

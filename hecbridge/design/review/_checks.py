@@ -7,7 +7,7 @@ from functools import partial
 
 from hecbridge.design._route import RoutedDam, RouteResult
 from hecbridge.design.review._result import Condition, ReviewCheck, Verdict
-from hecbridge.design.review._rock import Finding, rock_finding
+from hecbridge.design.review._rock import RockFinding, rock_finding
 from hecbridge.hydrology._floods import flood_peak
 from hecbridge.simulation._cautions import counts_overflow, overtops
 from hecbridge.study._model import Study
@@ -46,7 +46,7 @@ def worst_of(checks: Sequence[ReviewCheck]) -> ReviewCheck:
     return max(checks, key=badness)
 
 
-def _unproven(found: Finding, overtopped: str) -> Finding:
+def _unproven(found: RockFinding, overtopped: str) -> RockFinding:
     """A check that rests on too low a flow can fail, but it cannot pass."""
     if found.verdict in ("fail", "skipped"):
         return found
@@ -57,7 +57,7 @@ def _unproven(found: Finding, overtopped: str) -> Finding:
     return replace(found, verdict="skipped", reason=reason)
 
 
-def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator[Finding]:
+def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator[RockFinding]:
     study, dam = routed.study, routed.dams[index]
     allowed, criteria = study.event.allowed_outflow, study.criteria
     if allowed is not None and condition == "clean" and dam is routed.dams[-1]:
@@ -69,7 +69,7 @@ def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator
     yield rock_finding(routed, index)
 
 
-def _outflow(study: Study, dam: RoutedDam, allowed: float) -> Finding:
+def _outflow(study: Study, dam: RoutedDam, allowed: float) -> RockFinding:
     before, unit = study.event.before, study.units.flow
     is_natural = before is not None and flood_peak(before) == allowed
     source = "the peak before development" if is_natural else "the flood's allowed_outflow"
@@ -78,32 +78,34 @@ def _outflow(study: Study, dam: RoutedDam, allowed: float) -> Finding:
     reason = f"The peak of {peak:.4g} {unit} is {side} {source}, {limit:.4g} {unit}."
     if study.criteria.source:
         source += f" ({study.criteria.source})"
-    return Finding("outflow", peak, limit, _verdict(peak <= limit), reason, unit, source)
+    return RockFinding("outflow", peak, limit, _verdict(peak <= limit), reason, unit, source)
 
 
-def _freeboard(study: Study, dam: RoutedDam, limit: float) -> Finding:
+def _freeboard(study: Study, dam: RoutedDam, limit: float) -> RockFinding:
     spare, unit = dam.freeboard, study.units.length
     place = "stays {:.3g} {} below" if spare >= 0 else "rises {:.3g} {} above"
     reason = (
         f"The pool {place.format(abs(spare), unit)} the crest, and {limit:.3g} {unit} is asked."
     )
-    return Finding(
+    return RockFinding(
         "freeboard", spare, limit, _verdict(spare >= limit), reason, unit, _source(study)
     )
 
 
-def _drawdown(study: Study, dam: RoutedDam, limit: float) -> Finding:
+def _drawdown(study: Study, dam: RoutedDam, limit: float) -> RockFinding:
     time = dam.drawdown
     if math.isnan(time):
         reason = "The inflow series ends while it is high, before the pool has drained."
-        return Finding("drawdown", None, limit, "skipped", reason, "s", _source(study))
+        return RockFinding("drawdown", None, limit, "skipped", reason, "s", _source(study))
     reason = f"Nine tenths drain in {time / 3600:.3g} h, and {limit / 3600:.3g} h are allowed."
     if math.isinf(time):
         reason = (
             "More than a tenth of the water never drains. Add a low outlet, or give a permanent "
             "pool as initial_stage."
         )
-    return Finding("drawdown", time, limit, _verdict(time <= limit), reason, "s", _source(study))
+    return RockFinding(
+        "drawdown", time, limit, _verdict(time <= limit), reason, "s", _source(study)
+    )
 
 
 def _source(study: Study) -> str:

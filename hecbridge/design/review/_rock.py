@@ -17,7 +17,7 @@ _OVER = "Robinson, Rice and Kadavy (1998) times 1.2 for overflow, and Solvik (19
 
 
 @dataclass(frozen=True)
-class Finding:
+class RockFinding:
     """A check, but for where and when it was made."""
 
     kind: Kind
@@ -29,11 +29,11 @@ class Finding:
     source: str
 
 
-def rock_finding(routed: RouteResult, index: int) -> Finding:
+def rock_finding(routed: RouteResult, index: int) -> RockFinding:
     study = routed.study
     rock, units = study.dams[index].rockfill, study.units
     skipped = partial(
-        Finding, "stability", limit=None, verdict="skipped", unit=units.length, source=""
+        RockFinding, "stability", limit=None, verdict="skipped", unit=units.length, source=""
     )
     if rock is None:
         return skipped(value=None, reason="This dam has no rockfill.")
@@ -63,7 +63,7 @@ def _face_flows(routed: RouteResult, index: int) -> list[FaceFlow]:
     ]
 
 
-def _sized(d50: float, slope: float, flow: FaceFlow, units: UnitSystem) -> Finding:
+def _sized(d50: float, slope: float, flow: FaceFlow, units: UnitSystem) -> RockFinding:
     q, length = flow.per_metre, units.factor("length")
     least, needed = sorted([rules.ebl_size(q, slope), rules.solvik_size(q, slope)])
     if flow.is_overflow:
@@ -80,7 +80,7 @@ def _sized(d50: float, slope: float, flow: FaceFlow, units: UnitSystem) -> Findi
     if flow.is_overflow and (untested := _beyond_robinson(q, slope, units)):
         reason += f" Robinson's rule is extrapolated: it was fitted on {' and '.join(untested)}."
     source = _OVER if flow.is_overflow else _THROUGH
-    return Finding(
+    return RockFinding(
         "stability", d50 / length, needed / length, verdict, reason, units.length, source
     )
 

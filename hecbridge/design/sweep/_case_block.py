@@ -20,19 +20,19 @@ REMARKS = ("status", "warnings")
 
 
 @dataclass(frozen=True, eq=False)
-class Cases:
+class CaseInputs:
     """The inputs, in the study's units."""
 
     keys: tuple[Key, ...]
     values: Floats  # (cases, keys)
     labels: dict[str, list[str]]  # the user's own text columns
 
-    def split(self, size: int, skip: int = 0) -> Iterator["Cases"]:
+    def split(self, size: int, skip: int = 0) -> Iterator["CaseInputs"]:
         """The cases after the first `skip`, at most `size` at a time."""
         for start in range(skip, len(self.values), size):
             rows = slice(start, start + size)
             labels = {name: texts[rows] for name, texts in self.labels.items()}
-            yield Cases(self.keys, self.values[rows], labels)
+            yield CaseInputs(self.keys, self.values[rows], labels)
 
 
 class Remarks:
@@ -58,10 +58,10 @@ class Remarks:
             self.counts[remark] += len(cases)
 
 
-class Part:
+class SweepBlock:
     """Cases and their results. `numbers` holds the keys, then the peaks, as `names` says."""
 
-    def __init__(self, study: Study, cases: Cases) -> None:
+    def __init__(self, study: Study, cases: CaseInputs) -> None:
         count, self.keys, self.labels = len(cases.values), cases.keys, cases.labels
         self.names = [*(key.name for key in cases.keys), *peak_names(study)]
         self.numbers = np.full((count, len(self.names)), np.nan)

@@ -11,7 +11,7 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._limits import CASE_BYTES
 from hecbridge._series import Floats
-from hecbridge.design.sweep._case_block import PEAKS, REMARKS, Cases
+from hecbridge.design.sweep._case_block import PEAKS, REMARKS, CaseInputs
 from hecbridge.files._text import open_bytes, open_text
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._workbook import is_workbook
@@ -19,7 +19,7 @@ from hecbridge.study._key_ranges import Variation, key_value, require_distinct
 from hecbridge.study._keys import Key, find_key, key_named, numeric_keys
 from hecbridge.study._model import Study
 
-Source = Generator[Cases, None, None]
+Source = Generator[CaseInputs, None, None]
 
 # Columns of the user's own, in the singular or the plural. Any other might be a misspelt key.
 _LABELS = (
@@ -46,7 +46,7 @@ def sampled(variations: list[Variation], count: int, seed: int, size: int) -> So
     random = np.random.default_rng(seed)
     for done in range(0, count, size):
         values = low + (high - low) * random.random((min(size, count - done), len(keys)))
-        yield Cases(keys, np.clip(np.rint(values * per_unit) / per_unit, low, high), {})
+        yield CaseInputs(keys, np.clip(np.rint(values * per_unit) / per_unit, low, high), {})
 
 
 def from_arrays(study: Study, columns: Any, size: int) -> Source:
@@ -59,7 +59,7 @@ def from_arrays(study: Study, columns: Any, size: int) -> Source:
     if not len(values):
         raise InputError("cases: there are no rows. Give at least one case.")
     texts = {name: named[at][1].astype(str).tolist() for at, name in labels.items()}
-    yield from Cases(tuple(keys.values()), values, texts).split(size)
+    yield from CaseInputs(tuple(keys.values()), values, texts).split(size)
 
 
 def _as_numbers(study: Study, key: Key, cells: Any) -> Floats:
@@ -100,7 +100,7 @@ class _NotPlainError(Exception):
     """The file is more than a line of keys over bare numbers between commas."""
 
 
-def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterator[Cases]:
+def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterator[CaseInputs]:
     known = numeric_keys(study)
     try:
         names = stream.readline().split(",")
@@ -113,7 +113,7 @@ def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterato
             values = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2)
             if values.shape[1] != len(keys):
                 raise _NotPlainError
-            yield Cases(keys, values, {})
+            yield CaseInputs(keys, values, {})
     except ValueError as error:
         raise _NotPlainError from error
 
@@ -128,7 +128,7 @@ def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip:
         keys, labels = _sort_columns(study, names, table.name)
         values = np.column_stack([_read(study, key, table.columns[at]) for at, key in keys.items()])
         texts = {name: table.columns[at].texts() for at, name in labels.items()}
-        yield from Cases(tuple(keys.values()), values, texts).split(size, skip)
+        yield from CaseInputs(tuple(keys.values()), values, texts).split(size, skip)
         skip = max(skip - len(table), 0)
 
 

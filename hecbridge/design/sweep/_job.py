@@ -15,11 +15,11 @@ from hecbridge._notices import collecting, reworded, warn
 from hecbridge.batch._parallel import parallel_map
 from hecbridge.design._frames import unit_labels
 from hecbridge.design._idle_keys import warn_if_idle
-from hecbridge.design.sweep._case_block import Cases, Part, peak_names
+from hecbridge.design.sweep._case_block import CaseInputs, SweepBlock, peak_names
 from hecbridge.design.sweep._cases import Source, count_lines, from_arrays, from_file, sampled
 from hecbridge.design.sweep._lines import case_lines, header_line
 from hecbridge.design.sweep._peaks import goes_singly, route_part
-from hecbridge.design.sweep._result import SweepResult, Tally
+from hecbridge.design.sweep._result import SweepResult, SweepTally
 from hecbridge.files._fingerprints import recording
 from hecbridge.files._outputs import csv_path
 from hecbridge.files._transaction import writing
@@ -82,7 +82,7 @@ def sweep(
         stream = path and stack.enter_context(writing(path))
         parts = _route(loaded, first, source, path is not None, workers, scheduler)
         keys = tuple(key.name for key in first.keys)
-        tally, kept = Tally([*keys, *peak_names(loaded)]), []
+        tally, kept = SweepTally([*keys, *peak_names(loaded)]), []
         for part, lines in stack.enter_context(closing(parts)):
             if stream:
                 stream.writelines([b"" if tally.cases else header_line(loaded, part), lines])
@@ -142,16 +142,16 @@ def _source(
 
 def _route(
     study: Study,
-    first: Cases,
+    first: CaseInputs,
     rest: Source,
     as_lines: bool,
     workers: int | None,
     scheduler: str | None,
-) -> Generator[tuple[Part, bytes], None, None]:
+) -> Generator[tuple[SweepBlock, bytes], None, None]:
     """Arrays go to threads, since the kernels release the GIL; single runs go to processes."""
     for key in first.keys:
         warn_if_idle(study, key)
-    parts: Iterator[Cases] = chain([first], rest)
+    parts: Iterator[CaseInputs] = chain([first], rest)
     if singly := goes_singly(study, first.keys):
         size = _REACH_PART if study.reach else _STORM_PART
         parts = (smaller for part in parts for smaller in part.split(size))
@@ -165,12 +165,12 @@ def _route(
     )
 
 
-def _work(study: Study, as_lines: bool, cases: Cases) -> tuple[Part, bytes]:
+def _work(study: Study, as_lines: bool, cases: CaseInputs) -> tuple[SweepBlock, bytes]:
     part = route_part(study, cases)
     return part, case_lines(part) if as_lines else b""
 
 
-def _warn_of_cases(tally: Tally) -> None:
+def _warn_of_cases(tally: SweepTally) -> None:
     for reason, count in tally.failures.items():
         warn(f"{count:,} of {tally.cases:,} cases not routed: {reason.removesuffix('.')}.")
     for remark, count in tally.warnings.items():

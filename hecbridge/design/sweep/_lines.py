@@ -6,19 +6,19 @@ from itertools import chain, cycle
 
 import numpy as np
 
-from hecbridge.design.sweep._case_block import REMARKS, Part
+from hecbridge.design.sweep._case_block import REMARKS, SweepBlock
 from hecbridge.formats.tables._writer import csv_rows
 from hecbridge.study._model import Study
 
 
-def header_line(study: Study, part: Part) -> bytes:
+def header_line(study: Study, part: SweepBlock) -> bytes:
     """With the mark that Excel needs for accents, if the labels or the dams' names have any."""
     line = csv_rows([[name] for name in (*part.labels, *part.names, *REMARKS)])
     texts = chain((dam.name for dam in study.dams), *part.labels.values())
     return line if line.isascii() and all(map(str.isascii, texts)) else codecs.BOM_UTF8 + line
 
 
-def case_lines(part: Part) -> bytes:
+def case_lines(part: SweepBlock) -> bytes:
     """Return the labels, numbers, status and warnings. NaN and infinity become empty cells."""
     count, width = part.numbers.shape
     line = b"%.15g," * len(part.keys) + b"%.10g," * (width - len(part.keys)) + b"\n"

@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._errors import HecbridgeError
 from hecbridge._notices import Grave, collecting, reworded
 from hecbridge._series import Floats
-from hecbridge.design.sweep._case_block import Cases, Indices, Part
+from hecbridge.design.sweep._case_block import CaseInputs, Indices, SweepBlock
 from hecbridge.hydrology._rising import ends_rising
 from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE, route_peaks
 from hecbridge.routing.pools._single_dam_peaks import quick_peaks, suits_quick_peaks
@@ -40,9 +40,9 @@ def _moves_tables(study: Study, keys: Sequence[Key]) -> bool:
     return False
 
 
-def route_part(study: Study, cases: Cases) -> Part:
+def route_part(study: Study, cases: CaseInputs) -> SweepBlock:
     """Every case gets its peaks, or the status that says why it has none."""
-    part = Part(study, cases)
+    part = SweepBlock(study, cases)
     for key, values in zip(cases.keys, cases.values.T, strict=True):
         for broken, reason in key.out_of_range(values):
             part.fail(np.flatnonzero(broken), reason)
@@ -59,7 +59,7 @@ def route_part(study: Study, cases: Cases) -> Part:
     return part
 
 
-def _route_group(study: Study, part: Part, cases: Indices) -> None:
+def _route_group(study: Study, part: SweepBlock, cases: Indices) -> None:
     if not len(cases):
         return
     varied = vary(study, _changes(part, cases))
@@ -81,7 +81,7 @@ def _route_group(study: Study, part: Part, cases: Indices) -> None:
     part.store(cases, peaks[..., :_TIME] / study.units.factors("flow", "length", "volume"))
 
 
-def _changes(part: Part, cases: Indices) -> dict[Key, Any]:
+def _changes(part: SweepBlock, cases: Indices) -> dict[Key, Any]:
     """Single numbers for one case, which every key takes; arrays for more."""
     columns = part.numbers[cases[0]] if len(cases) == 1 else part.numbers[cases].T
     return dict(zip(part.keys, columns, strict=False))
@@ -92,7 +92,7 @@ def _where(cases: Indices, found: Any) -> Indices:
     return cases.compress(np.broadcast_to(found, cases.shape))
 
 
-def _pools(study: Study, varied: Study, part: Part, cases: Indices) -> Floats:
+def _pools(study: Study, varied: Study, part: SweepBlock, cases: Indices) -> Floats:
     """Peaks of shape (cases, dams, 4), by the quick way wherever it vouches for them."""
     peaks = np.full((len(cases), len(study.dams), 4), np.nan)
     model = varied.dams, varied.tailwater, flood_of(varied)
@@ -109,7 +109,7 @@ def _pools(study: Study, varied: Study, part: Part, cases: Indices) -> Floats:
     return peaks
 
 
-def _full_model(varied: Study, part: Part, cases: Indices, tolerance: float) -> Floats:
+def _full_model(varied: Study, part: SweepBlock, cases: Indices, tolerance: float) -> Floats:
     flood, duration = flood_of(varied), run_duration(varied)
     found = route_peaks(
         varied.dams,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hecbridge._notebook import Shown
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._series import Floats
 from hecbridge.files._fingerprints import Fingerprint
 from hecbridge.study._model import Study
@@ -15,14 +15,14 @@ from hecbridge.study._model import Study
 if TYPE_CHECKING:
     import pandas as pd
 
-    from hecbridge.design.sweep._case_block import Part
+    from hecbridge.design.sweep._case_block import SweepBlock
 
 _SAMPLE_CASES = 5000
 _MOST_REMARKS = 20  # different ones in a summary; a solver's message may differ for each case
 
 
 @dataclass(frozen=True, eq=False)
-class SweepResult(Shown):
+class SweepResult(NotebookDisplay):
     """A summary, in the study's units. `frame()` gives every case.
 
     `failures` counts the cases under each `status` but "ok". `ranges` gives the lowest and
@@ -43,7 +43,7 @@ class SweepResult(Shown):
     sample: dict[str, Floats] = field(repr=False)
     study: Study = field(repr=False)
     fingerprints: tuple[Fingerprint, ...] = field(repr=False)  # of the cases' file
-    _parts: "tuple[Part, ...]" = field(repr=False)  # none where they went to `output`
+    _parts: "tuple[SweepBlock, ...]" = field(repr=False)  # none where they went to `output`
 
     def frame(self) -> "pd.DataFrame":
         """A row for each case, in order. A sweep with an `output` reads that file again."""
@@ -56,7 +56,7 @@ class SweepResult(Shown):
         return pd.read_csv(self.output, keep_default_na=False, na_values=blank, low_memory=False)
 
 
-class Tally:
+class SweepTally:
     """Counts, ranges and a random sample of the parts seen so far."""
 
     def __init__(self, names: list[str]) -> None:
@@ -68,7 +68,7 @@ class Tally:
         self._random = np.random.default_rng(0)
         self._sample, self._lots = np.empty((0, len(names))), np.empty(0)
 
-    def add(self, part: "Part") -> None:
+    def add(self, part: "SweepBlock") -> None:
         routed = part.numbers[part.status.blank]
         self.cases += len(part.numbers)
         self.routed += len(routed)

@@ -9,24 +9,24 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.export._draft import Draft
+from hecbridge.export._draft import ExportDraft
 from hecbridge.export.hms._window import routed_by_hms
 from hecbridge.formats.hms._compose import is_exported
-from hecbridge.formats.hms._project import Basin, Project
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._reservoir import beyond_a_rating, method_entries, read_reservoir
 from hecbridge.formats.hms._textfile import named
 from hecbridge.hydraulics._dam import Curve
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.hms._pool import storage_curve
 from hecbridge.models.hms._start import warn_of_start
-from hecbridge.models.hms._target import HmsTarget, Site
+from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 from hecbridge.models.hms._with_dams import RunFlood, runs_of
 
 _DIFFERENT = 0.1  # a share by which two storages or floods are no longer the same one
 _BASE_FLOW = 0.01  # of the peak: a first inflow above this is worth a word
 
 
-def warn_of_losses(basins: Sequence[Basin], site: Site) -> None:
+def warn_of_losses(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
     """What the old reservoirs had, or how they differed, that the dam's tables do not keep."""
     found = {basin.name: named(basin.reservoirs, site.reservoir) for basin in basins}
     old = {name: block for name, block in found.items() if block and not is_exported(block)}
@@ -44,9 +44,9 @@ def warn_of_losses(basins: Sequence[Basin], site: Site) -> None:
 
 
 def warn_of_conflicts(
-    project: Project,
-    basin: Basin,
-    sites: Sequence[Site],
+    project: HmsProjectFiles,
+    basin: BasinFile,
+    sites: Sequence[ReservoirSite],
     tables: Sequence[DamTable],
 ) -> None:
     """`basin` is as it was before the edit."""
@@ -64,7 +64,7 @@ def warn_of_conflicts(
 
 
 def warn_of_floods(
-    target: HmsTarget, tables: Sequence[DamTable], heads: Mapping[int, Draft]
+    target: HmsTarget, tables: Sequence[DamTable], heads: Mapping[int, ExportDraft]
 ) -> None:
     """Try each run's floods on the tables. `heads` has each branch's draft, by its first dam."""
     for run, basin in runs_of(target):
@@ -103,7 +103,7 @@ def _compare_storage(place: str, old: Curve, table: DamTable, units: UnitSystem)
 
 
 def _compare_flood(
-    place: str, inflow: Floats, table: DamTable, draft: Draft, units: UnitSystem
+    place: str, inflow: Floats, table: DamTable, draft: ExportDraft, units: UnitSystem
 ) -> None:
     ours, peak = draft.largest_inflow(), float(inflow.max())
     if ours is not None and peak > (1 + _DIFFERENT) * ours[0]:

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hecbridge.export.hms._records import Store
+from hecbridge.export.hms._records import ExportDss
 from hecbridge.export.hms._window import storms_of
 from hecbridge.formats.hms import _compose as compose
 from hecbridge.formats.hms._compose import Composer
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._run_window import RunWindow
 from hecbridge.hydrology._floods import Flood, sample_flood
 from hecbridge.hydrology._scs import Storm, storm_rain
 from hecbridge.study._model import Study, flood_of
@@ -22,8 +22,8 @@ class Inflows:
     """`label` ends the names of this flood's gages, since all floods share one list of them."""
 
     composer: Composer
-    store: Store
-    window: Window
+    store: ExportDss
+    window: RunWindow
     dams: list[str]  # the reservoirs' names
     label: str
     elements: Blocks = field(default_factory=list)

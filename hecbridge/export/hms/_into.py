@@ -11,10 +11,10 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export._sheets import safe_stem
 from hecbridge.export.hms._conflicts import warn_of_conflicts, warn_of_floods, warn_of_losses
-from hecbridge.export.hms._records import TABLE_KINDS, Store, read_back, start_note
+from hecbridge.export.hms._records import TABLE_KINDS, ExportDss, read_back, start_note
 from hecbridge.export.hms._window import window_for
 from hecbridge.formats.dss._file import dss_version
 from hecbridge.formats.hms import _compose as compose
@@ -26,21 +26,21 @@ from hecbridge.formats.hms._edits import (
     with_block,
     with_routing,
 )
-from hecbridge.formats.hms._project import Basin, Project, version_of
-from hecbridge.formats.hms._textfile import TextFile, named, same_name
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, version_of
+from hecbridge.formats.hms._textfile import HmsTextFile, named, same_name
 from hecbridge.hydrology._scs import HMS_STEPS
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._target import HmsTarget, Site
+from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 from hecbridge.models.hms._with_dams import runs_of, warn_if_failed
 from hecbridge.simulation.tables._placed import PlacedPlan
 from hecbridge.study._model import DEFAULT_START
 
 
-def write_into(target: HmsTarget, draft: Draft, placed: PlacedPlan) -> Written:
+def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> WrittenTables:
     """Replace reservoirs, or insert them below other elements, in every basin that has them."""
     project, basins, sites = target.project, target.basins, target.sites
     units, tables = basins[0].units, placed.tables
-    editor = _Editor(draft, project, basins)
+    editor = _BasinEdit(draft, project, basins)
     for site, table in zip(sites, tables, strict=True):
         editor.put(site, table)
     editor.finish()
@@ -56,23 +56,25 @@ def write_into(target: HmsTarget, draft: Draft, placed: PlacedPlan) -> Written:
     warn_of_floods(target, written, heads)
     notes = [start_note(*pair, units) for pair in zip(names, written, strict=True)]
     notes += [f'"{site.reservoir}" lies below "{site.below}".' for site in sites if site.below]
-    return Written(written, units, (*notes, *editor.notes))
+    return WrittenTables(written, units, (*notes, *editor.notes))
 
 
-class _Editor:
+class _BasinEdit:
     """The files of one edit, as they stand after each dam."""
 
-    def __init__(self, draft: Draft, project: Project, basins: list[Basin]) -> None:
+    def __init__(
+        self, draft: ExportDraft, project: HmsProjectFiles, basins: list[BasinFile]
+    ) -> None:
         self.notes: list[str] = []
         self._draft, self._project, self._basins = draft, project, list(basins)
         self._composer = Composer(basins[0].units, datetime.now(UTC))
         self._version = version_of(project.header) or compose.VERSION
         dss, name, self._is_external = _dss_for_tables(project)
-        self._store = Store(draft.files, dss, name, self._composer)
+        self._store = ExportDss(draft.files, dss, name, self._composer)
         manager = compose.table_manager(project.header.name, self._version)
         self._pdata = self._companion(".pdata", manager)
 
-    def put(self, site: Site, table: DamTable) -> None:
+    def put(self, site: ReservoirSite, table: DamTable) -> None:
         names = self._table_names(site.reservoir)
         is_new = self._store.put_tables([(names, table)])
         for name, kind in zip(names, TABLE_KINDS, strict=True):
@@ -96,8 +98,13 @@ class _Editor:
         )
 
     def _edited(
-        self, basin: Basin, site: Site, names: Sequence[str], table: DamTable, is_new: bool
-    ) -> Basin:
+        self,
+        basin: BasinFile,
+        site: ReservoirSite,
+        names: Sequence[str],
+        table: DamTable,
+        is_new: bool,
+    ) -> BasinFile:
         start = table.start_stage / basin.units.factor("length")
         method = compose.puls_lines(names[0], names[1], start, version_of(basin.header))
         if block := named(basin.reservoirs, site.reservoir):
@@ -108,7 +115,7 @@ class _Editor:
             above = named(basin.elements, site.below)
             assert above is not None
             edits = inserted_below(basin, above, site.reservoir, method, self._composer)
-        return Basin(basin.name, TextFile(basin.file.path, basin.file.edited(edits)))
+        return BasinFile(basin.name, HmsTextFile(basin.file.path, basin.file.edited(edits)))
 
     def _table_names(self, reservoir: str) -> tuple[str, str]:
         """Names that no other element uses: tables belong to the project, not to one basin."""
@@ -123,7 +130,7 @@ class _Editor:
         choices = (compose.table_names(reservoir, copy) for copy in count(1))
         return next(pair for pair in choices if in_use.isdisjoint(map(str.casefold, pair)))
 
-    def _companion(self, suffix: str, manager: list[str]) -> TextFile:
+    def _companion(self, suffix: str, manager: list[str]) -> HmsTextFile:
         """The .pdata or .gage file, or a new one."""
         file = self._project.companion(suffix)
         if file and file.blocks:
@@ -144,7 +151,7 @@ class _Editor:
         self.notes.append(f'The gage "{name}" holds the true outflow, from {window.start}.')
 
 
-def _dss_for_tables(project: Project) -> tuple[Path, str, bool]:
+def _dss_for_tables(project: HmsProjectFiles) -> tuple[Path, str, bool]:
     """The file's path, its name in the project, and whether it is an external one.
 
     It is the project's own DSS file if we can write to that.

@@ -8,15 +8,15 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export._sheets import safe_stem
 from hecbridge.export.hms._inflows import SPACING, Blocks, Inflows, unused_name
-from hecbridge.export.hms._records import TABLE_KINDS, Store, read_back, start_note
+from hecbridge.export.hms._records import TABLE_KINDS, ExportDss, read_back, start_note
 from hecbridge.export.hms._window import choose_window
 from hecbridge.formats._dates import parse_hec_datetime
 from hecbridge.formats.hms import _compose as compose
 from hecbridge.formats.hms._compose import Composer
-from hecbridge.formats.hms._textfile import TextFile
+from hecbridge.formats.hms._textfile import HmsTextFile
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.hms._target import reservoir_names
 from hecbridge.simulation.tables._proof import RoutedFlood
@@ -24,7 +24,7 @@ from hecbridge.simulation.tables._proof import RoutedFlood
 _LONGEST_LABEL = 30  # leaves room in a DSS pathname for the rest of a gage's name
 
 
-def write_new(draft: Draft, folder: Path) -> Written:
+def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
     """With no flood in the study, the project holds only the reservoirs and their tables."""
     project, floods = _NewProject(draft, folder), draft.plan.floods
     for flood, label in zip(floods, _labels(floods, project.name), strict=True):
@@ -33,13 +33,13 @@ def write_new(draft: Draft, folder: Path) -> Written:
         project.add_basin(project.name, draft.stem, [], project.tables)
     project.finish()
     tables = read_back(draft.files, project.path, project.name, project.dams, project.tables)
-    return Written(tables, draft.study.units, tuple(project.notes))
+    return WrittenTables(tables, draft.study.units, tuple(project.notes))
 
 
 class _NewProject:
     """The first run's basin model, met model and control are named as the project is."""
 
-    def __init__(self, draft: Draft, folder: Path) -> None:
+    def __init__(self, draft: ExportDraft, folder: Path) -> None:
         study, stem = draft.study, draft.stem
         self.name, self.path = stem.replace("_", " ").strip(), folder / f"{stem}.hms"
         self.tables = draft.plan.tables(study.units)
@@ -49,7 +49,7 @@ class _NewProject:
         ]
         self._draft = draft
         self._composer = Composer(study.units, _first_written(folder / f"{stem}.basin"))
-        self._store = Store(draft.files, folder / f"{stem}.dss", f"{stem}.dss", self._composer)
+        self._store = ExportDss(draft.files, folder / f"{stem}.dss", f"{stem}.dss", self._composer)
         self._basins: list[tuple[str, str, Blocks]] = []  # name, file stem and elements
         self._floods: dict[str, str] = {}  # the file stem of each
         self._gages: Blocks = []
@@ -123,7 +123,7 @@ def _labels(floods: Sequence[RoutedFlood], project: str) -> list[str]:
 def _first_written(basin: Path) -> datetime:
     """The stamp of an earlier export to this place, so that repeating it changes no byte."""
     try:
-        header = TextFile(basin).first("basin")
+        header = HmsTextFile(basin).first("basin")
         stamp = " ".join(header.value(f"Last Modified {part}") for part in ("Date", "Time"))
         return parse_hec_datetime(stamp, basin)
     except InputError:  # there was none

@@ -12,9 +12,9 @@ from hecbridge.files._journal import checksum
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._write import editing, interval_name, write_series, write_table
 from hecbridge.formats.hms._compose import Composer, table_pathname
-from hecbridge.formats.hms._project import Project
+from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._reservoir import read_reservoir
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._run_window import RunWindow
 from hecbridge.formats.hms._subbasin import DEPTH_UNITS
 from hecbridge.formats.hms._tables import ELEVATION_STORAGE, STORAGE_OUTFLOW, UNIT_LABELS
 from hecbridge.models._dam_table import DamTable
@@ -23,7 +23,7 @@ from hecbridge.models.hms._rounding import written_columns
 TABLE_KINDS = (STORAGE_OUTFLOW, ELEVATION_STORAGE)  # in the order of `table_names`
 
 
-class Store:
+class ExportDss:
     """The staged DSS file that takes an export's records. The project calls it `name`."""
 
     def __init__(self, files: Transaction, path: Path, name: str, composer: Composer) -> None:
@@ -44,14 +44,14 @@ class Store:
                     write_table(file, pathname, written[x], written[y], labels[x], labels[y])
         return checksum(self._scratch) != before
 
-    def put_flow(self, name: str, window: Window, flow: Floats) -> list[str]:
+    def put_flow(self, name: str, window: RunWindow, flow: Floats) -> list[str]:
         """Store a flow at each time of the window, and give the block of its gage."""
         units, pathname = self._composer.units, f"//{name}/FLOW//{interval_name(window.step)}/GAGE/"
         label = UNIT_LABELS[units.name]["flow"]
         write_series(self._scratch, pathname, window.start, flow / units.factor("flow"), label)
         return self._composer.gage(name, "Flow", self.name, pathname, window)
 
-    def put_rain(self, name: str, window: Window, rain: Floats) -> list[str]:
+    def put_rain(self, name: str, window: RunWindow, rain: Floats) -> list[str]:
         """Store the depth of each step, none after the storm, and give the block of its gage."""
         label, factor = DEPTH_UNITS[self._composer.units.name]
         pathname = f"//{name}/PRECIP-INC//{interval_name(window.step)}/GAGE/"
@@ -69,7 +69,7 @@ def read_back(
     tables: Sequence[DamTable],
 ) -> tuple[DamTable, ...]:
     """The tables and starts that HEC-HMS will find, from the basin through .pdata to DSS."""
-    project = Project(path, {file.name: files.stage(file) for file in files.staged})
+    project = HmsProjectFiles(path, {file.name: files.stage(file) for file in files.staged})
     model = project.basin(basin)
     blocks = {block.name.casefold(): block for block in model.reservoirs}
     found = []

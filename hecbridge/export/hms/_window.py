@@ -7,7 +7,7 @@ import numpy as np
 
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._run_window import RunWindow
 from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
 from hecbridge.hydrology._scs import HMS_STEPS, Storm, storm_hydrograph, storm_step
 from hecbridge.models._dam_table import DamTable
@@ -21,10 +21,10 @@ _STEP_LIMIT = 0.0005  # of the peak: a quarter of what a whole export may miss i
 _HANDY_STEPS = 5_000  # a run is made no longer than this unless its peak needs it
 
 
-def window_for(start: datetime, duration: float, step: float) -> Window:
+def window_for(start: datetime, duration: float, step: float) -> RunWindow:
     """Whole steps from `start`, rounded down to the minute, that cover `duration`."""
     start = start.replace(second=0, microsecond=0, tzinfo=None)
-    return Window(start, start + timedelta(seconds=step * math.ceil(duration / step)), step)
+    return RunWindow(start, start + timedelta(seconds=step * math.ceil(duration / step)), step)
 
 
 def storms_of(study: Study) -> dict[Flood, Storm]:
@@ -38,7 +38,7 @@ def storms_of(study: Study) -> dict[Flood, Storm]:
     return {flood: storm for flood, storm in storms.items() if storm_step(storm) == shortest}
 
 
-def choose_window(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> Window:
+def choose_window(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> RunWindow:
     """A step at which HEC-HMS's own Puls routing is stable on the tables and keeps their peaks."""
     study, duration = flood.study, float(flood.run.seconds[-1])
     start = study.run.start or DEFAULT_START
@@ -73,7 +73,7 @@ def _steps_to_try(study: Study, start: datetime, duration: float) -> list[float]
     return [step for step in HMS_STEPS[::-1] if step <= longest and since_midnight % step == 0]
 
 
-def _inflow(flood: Flood, storm: Storm | None, window: Window) -> Floats:
+def _inflow(flood: Flood, storm: Storm | None, window: RunWindow) -> Floats:
     """The flood as HEC-HMS will have it."""
     if storm:
         flood = SeriesFlood(*storm_hydrograph(storm, window.step), flood.base_flow)
@@ -87,7 +87,9 @@ def routed_by_hms(table: DamTable, inflow: Floats, step: float) -> tuple[Floats,
     return outflow, storage, longest_stable_step(table.storage, table.discharge, storage)
 
 
-def _puls_peaks(study: Study, tables: tuple[DamTable, ...], window: Window) -> tuple[Floats, float]:
+def _puls_peaks(
+    study: Study, tables: tuple[DamTable, ...], window: RunWindow
+) -> tuple[Floats, float]:
     peaks, stable_steps, storms = [], [], storms_of(study)
     flow = _inflow(flood_of(study), storms.get(flood_of(study)), window)
     for table, side in zip(tables, study.side_inflows, strict=True):

@@ -4,20 +4,22 @@ from dataclasses import replace
 from pathlib import Path
 
 from hecbridge._notices import warn
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._into_flow import write_boundary
 from hecbridge.export.ras._into_geometry import write_geometry
-from hecbridge.export.ras._review import Review
+from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._text import read_bytes
-from hecbridge.formats.ras._project import Project
+from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.models.ras.target._boundary import BoundaryTarget
 from hecbridge.models.ras.target._find import RasTarget
 from hecbridge.simulation.tables._placed import PlacedPlan
 
 
-def write_into(target: RasTarget, path: Path, draft: Draft, placed: PlacedPlan) -> Written:
+def write_into(
+    target: RasTarget, path: Path, draft: ExportDraft, placed: PlacedPlan
+) -> WrittenTables:
     project, units = target.project, target.units
-    review = Review(draft, path, units, placed.tables)
+    review = ProjectConflicts(draft, path, units, placed.tables)
     # Each dam is held against the floods of its own branch. The notes are shared.
     reviews = {
         number: replace(review, draft=replace(draft, plan=plan))
@@ -30,10 +32,10 @@ def write_into(target: RasTarget, path: Path, draft: Draft, placed: PlacedPlan) 
         tables = write_geometry(reviews, placed, target)
     if project and draft.files.read(path) != read_bytes(path):
         _name_stale_files(project, path)
-    return Written(tables, units, tuple(review.notes))
+    return WrittenTables(tables, units, tuple(review.notes))
 
 
-def _name_stale_files(project: Project, path: Path) -> None:
+def _name_stale_files(project: RasProjectFile, path: Path) -> None:
     if stale := project.computed_from(path):
         warn(
             f"With {path.name} edited, these files are out of date: "

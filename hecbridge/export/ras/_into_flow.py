@@ -3,16 +3,16 @@
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.export.ras._outlets import warn_of_earlier_places
-from hecbridge.export.ras._review import Review
+from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._lines import Edit
 from hecbridge.formats.ras._flows import FlowFile, read_flow
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models.ras.target._boundary import BoundaryTarget, End, ends_of, rating_at
+from hecbridge.models.ras.target._boundary import BoundarySite, BoundaryTarget, ends_of, rating_at
 from hecbridge.models.ras.target._rounding import boundary_rows, with_rating
 
 
-def write_boundary(review: Review, target: BoundaryTarget) -> tuple[DamTable, ...]:
+def write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[DamTable, ...]:
     path, files, tables = review.path, review.draft.files, list(review.tables)
     flow, geometries, index, end = target.flow, target.geometries, target.dam, target.end
     table = tables[index]
@@ -41,7 +41,7 @@ def write_boundary(review: Review, target: BoundaryTarget) -> tuple[DamTable, ..
     return tuple(tables)
 
 
-def _edits(flow: FlowFile, end: End, rows: Floats) -> list[Edit]:
+def _edits(flow: FlowFile, end: BoundarySite, rows: Floats) -> list[Edit]:
     if isinstance(flow, SteadyFlow):
         return flow.with_rating(end.location, rows)
     if end.boundary:

@@ -10,11 +10,11 @@ from hecbridge.export.ras._outlets import (
     read_back,
     warn_of_earlier_places,
 )
-from hecbridge.export.ras._review import Review, if_readable
+from hecbridge.export.ras._review import ProjectConflicts, if_readable
 from hecbridge.files._lines import Edit
 from hecbridge.formats.ras._flows import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._geometry import StorageArea, read_geometry
-from hecbridge.formats.ras._network import Site, find_pool
+from hecbridge.formats.ras._network import ReachSite, find_pool
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras._pool import area_volumes
@@ -24,7 +24,7 @@ from hecbridge.simulation.tables._placed import PlacedPlan
 
 
 def write_geometry(
-    reviews: Mapping[int, Review], placed: PlacedPlan, target: GeometryTarget
+    reviews: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: GeometryTarget
 ) -> tuple[DamTable, ...]:
     review = reviews[0]
     path, files, tables = review.path, review.draft.files, list(review.tables)
@@ -62,7 +62,11 @@ def write_geometry(
 
 
 def _review_site(
-    review: Review, table: DamTable, site: Site, dam_above: Site | None, flows: list[FlowFile]
+    review: ProjectConflicts,
+    table: DamTable,
+    site: ReachSite,
+    dam_above: ReachSite | None,
+    flows: list[FlowFile],
 ) -> None:
     review.valley_storage(table, site, dam_above)
     if dam_above is None:  # further down, the dams above have changed the flood
@@ -72,7 +76,11 @@ def _review_site(
 
 
 def _review_area(
-    review: Review, table: DamTable, area: StorageArea, flows: list[FlowFile], replaced: bool
+    review: ProjectConflicts,
+    table: DamTable,
+    area: StorageArea,
+    flows: list[FlowFile],
+    replaced: bool,
 ) -> None:
     if len(rows := area_volumes(area, review.units, table.crest)) > 1:
         low, high = np.interp([table.stage[0], table.crest], *rows.T)

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._hydrographs import samplings, warn_of_interval
 from hecbridge.export.ras._new_inflows import REACH
 from hecbridge.export.ras._new_project import write_project
-from hecbridge.formats.ras._blank import Hydrograph, unsteady_file
+from hecbridge.formats.ras._blank import NewHydrograph, unsteady_file
 from hecbridge.formats.ras._location import Location
 from hecbridge.hydrology._floods import Flood, SeriesFlood, start_flow
 from hecbridge.models._dam_table import DamTable
@@ -17,7 +17,7 @@ from hecbridge.study._model import flood_of
 _HEAD, _END = (Location(REACH.river, REACH.reach, station) for station in ("1000", "0"))
 
 
-def write_new(draft: Draft, folder: Path) -> Written:
+def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
     written = write_project(draft, folder)
     study, tables, notes = draft.study, draft.plan.tables(draft.study.units), list(written.notes)
     if len(tables) > 1:
@@ -34,7 +34,7 @@ def write_new(draft: Draft, folder: Path) -> Written:
     return replace(written, notes=tuple(notes))
 
 
-def _inflow_of(draft: Draft, index: int) -> Flood | None:
+def _inflow_of(draft: ExportDraft, index: int) -> Flood | None:
     """All that enters one dam's pool."""
     if not draft.plan.floods:
         return None
@@ -48,11 +48,15 @@ def _inflow_of(draft: Draft, index: int) -> Flood | None:
     return SeriesFlood(flood.run.seconds, flows)
 
 
-def _write_alone(draft: Draft, path: Path, inflow: Flood | None, table: DamTable | None) -> None:
+def _write_alone(
+    draft: ExportDraft, path: Path, inflow: Flood | None, table: DamTable | None
+) -> None:
     units, inflows = draft.study.units, []
     if inflow and draft.plan.routed:
         sampling = samplings([inflow], draft.plan.routed)[0]
         warn_of_interval(path.name, sampling)
-        inflows.append(Hydrograph(_HEAD, sampling.step, sampling.flows[0] / units.factor("flow")))
+        inflows.append(
+            NewHydrograph(_HEAD, sampling.step, sampling.flows[0] / units.factor("flow"))
+        )
     rating = (_END, boundary_rows(table, units)) if table else None
     draft.files.write(path, unsteady_file(path.stem, inflows, rating))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from hecbridge.export.ras._hydrographs import Sampling, samplings
-from hecbridge.formats.ras._blank import INTERVALS, Hydrograph, NewSection
+from hecbridge.formats.ras._blank import INTERVALS, NewHydrograph, NewSection
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW
 from hecbridge.hydrology._floods import SeriesFlood, flood_time_scale
@@ -31,7 +31,7 @@ def placed_inflows(
     sampling: Sampling,
     tables: tuple[DamTable, ...],
     pools: list[list[NewSection]],
-) -> tuple[list[Hydrograph], list[str]]:
+) -> tuple[list[NewHydrograph], list[str]]:
     """The flood at the head, and each side inflow inside its pool; and notes on any change."""
     study, notes = flood.study, []
     joined = [at for at, side in enumerate(study.side_inflows) if side]
@@ -50,15 +50,15 @@ def placed_inflows(
             f"{tables[0].name} at its initial_stage."
         )
     flows /= study.units.factor("flow")
-    head = Hydrograph(replace(REACH, station=pools[0][0].station), step, flows[0])
+    head = NewHydrograph(replace(REACH, station=pools[0][0].station), step, flows[0])
     laterals = (
-        Hydrograph(replace(REACH, station=pools[at][1].station), step, flow, LATERAL_INFLOW)
+        NewHydrograph(replace(REACH, station=pools[at][1].station), step, flow, LATERAL_INFLOW)
         for at, flow in zip(joined, flows[1:], strict=True)
     )
     return [head, *laterals], notes
 
 
-def calm_seconds(inflows: list[Hydrograph]) -> float:
+def calm_seconds(inflows: list[NewHydrograph]) -> float:
     """For how many seconds every inflow keeps its first value."""
     return min(one.step * max(int(np.argmax(one.flows != one.flows[0])) - 1, 0) for one in inflows)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
-from hecbridge.export._draft import Draft, Written
+from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._hydrographs import MINUTE, Sampling, warn_of_interval
 from hecbridge.export.ras._new_inflows import (
     REACH,
@@ -23,7 +23,7 @@ from hecbridge.export.ras._new_inflows import (
 )
 from hecbridge.export.ras._new_sections import (
     FEWEST_CELLS,
-    Prism,
+    PrismaticReach,
     is_steep,
     pool_prism,
     reach_prism,
@@ -54,7 +54,7 @@ _MIXED = "The plan has the mixed flow option on, as the flow comes near to criti
 
 
 @dataclass(frozen=True)
-class _Project:
+class _ProjectDraft:
     """One way to write the project, and what came of solving it."""
 
     contents: dict[str, bytes]  # by suffix
@@ -67,7 +67,7 @@ class _Project:
         return math.inf if self.error is None else abs(self.error)
 
 
-def write_project(draft: Draft, folder: Path) -> Written:
+def write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
     study, title, flood = draft.study, draft.stem, next(iter(draft.plan.floods), None)
     units, tables = study.units, draft.plan.tables(study.units)
     meshes = _meshes(draft, tables)
@@ -84,7 +84,7 @@ def write_project(draft: Draft, folder: Path) -> Written:
 
     def attempt(
         flood: RoutedFlood, sampling: Sampling, output: int, pools: _Pools, mixed: bool
-    ) -> _Project:
+    ) -> _ProjectDraft:
         inflows, notes = placed_inflows(flood, sampling, tables, pools)
         step = computation_step(flood, sampling.step)
         duration = sampling.step * (len(inflows[0].flows) - 1)
@@ -96,7 +96,7 @@ def write_project(draft: Draft, folder: Path) -> Written:
         with collecting() as warnings:
             warn_of_interval(f"{title}.u01", sampling)
             error = project_error(title, files, step, output, calm_seconds(inflows), flood, read)
-        return _Project(files, [*notes, _MIXED] if mixed else notes, warnings, error)
+        return _ProjectDraft(files, [*notes, _MIXED] if mixed else notes, warnings, error)
 
     if flood:
         project = _first_proved(
@@ -108,17 +108,17 @@ def write_project(draft: Draft, folder: Path) -> Written:
         )
     else:
         lack = f"{title}.u01 has no upstream boundary, as the study has no [inflow]. Add one."
-        project = _Project(contents, [], [lack])
+        project = _ProjectDraft(contents, [], [lack])
     for suffix, data in project.contents.items():
         draft.files.write(folder / f"{title}{suffix}", data)
     for message in project.warnings:
         warn(message)
     notes = [_layout(draft), *project.notes]
     notes += [f"{table.name}: the tailwater built in is {table.tailwater}." for table in read]
-    return Written(read, units, tuple(notes), study.reach is not None, project.error)
+    return WrittenTables(read, units, tuple(notes), study.reach is not None, project.error)
 
 
-def _first_proved(projects: Iterable[_Project]) -> _Project:
+def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
     """If none is proved, the first that is about as good as any."""
     tried = []
     for project in projects:
@@ -129,7 +129,7 @@ def _first_proved(projects: Iterable[_Project]) -> _Project:
     return next(project for project in tried if project.miss <= least + _NO_BETTER)
 
 
-def _layout(draft: Draft) -> str:
+def _layout(draft: ExportDraft) -> str:
     study = draft.study
     pools = "cross sections that hold the stage-storage table, and stand for no real ground"
     what = f"the [reach], then {pools}" if study.reach else pools
@@ -147,7 +147,7 @@ def _geometry(title: str, pools: _Pools) -> bytes:
     return geometry_file(title, REACH, [section for pool in pools for section in pool])
 
 
-def _meshes(draft: Draft, tables: tuple[DamTable, ...]) -> list[_Pools]:
+def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
     """The sections, and for a [reach] the same again with closer ones."""
     routed, reach = draft.plan.routed, draft.study.reach
     peaks = routed.peak_stage.tolist() if routed else [table.crest for table in tables]
@@ -159,12 +159,14 @@ def _meshes(draft: Draft, tables: tuple[DamTable, ...]) -> list[_Pools]:
     return [_sections(draft, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
 
 
-def _peak_inflow(draft: Draft, tables: tuple[DamTable, ...]) -> float:
+def _peak_inflow(draft: ExportDraft, tables: tuple[DamTable, ...]) -> float:
     routed = draft.plan.routed
     return float(routed.inflow.max() if routed else tables[0].discharge[-1])
 
 
-def _sections(draft: Draft, tables: tuple[DamTable, ...], prisms: list[Prism]) -> _Pools:
+def _sections(
+    draft: ExportDraft, tables: tuple[DamTable, ...], prisms: list[PrismaticReach]
+) -> _Pools:
     """Each pool's, in the project's units. Stations are distances, but for 2 across a structure."""
     scale, foot = draft.study.units.factor("length"), 0.0
     pools: _Pools = []
@@ -191,7 +193,9 @@ def _sections(draft: Draft, tables: tuple[DamTable, ...], prisms: list[Prism]) -
     return pools[::-1]
 
 
-def _plan(draft: Draft, duration: int, output: int, computation: int, mixed_flow: bool) -> bytes:
+def _plan(
+    draft: ExportDraft, duration: int, output: int, computation: int, mixed_flow: bool
+) -> bytes:
     study = draft.study
     lowest = min(dam.height for dam in study.dams)
     tolerance = min(0.003, lowest / 1000) / study.units.factor("length")
@@ -202,7 +206,7 @@ def _plan(draft: Draft, duration: int, output: int, computation: int, mixed_flow
 
 
 def _read_back(
-    draft: Draft, folder: Path, contents: dict[str, bytes], tables: tuple[DamTable, ...]
+    draft: ExportDraft, folder: Path, contents: dict[str, bytes], tables: tuple[DamTable, ...]
 ) -> tuple[DamTable, ...]:
     geometry, flow = (folder / f"{draft.stem}{suffix}" for suffix in (".g01", ".u01"))
     staged = read_geometry(geometry, contents[".g01"])

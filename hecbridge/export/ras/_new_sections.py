@@ -32,7 +32,7 @@ _MOST_CELLS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Prism:
+class PrismaticReach:
     """Equal, evenly spaced cross sections that end at a dam."""
 
     points: Floats  # of the last: rows of (offset, elevation)
@@ -42,7 +42,7 @@ class Prism:
     slope: float = 0.0
 
 
-def reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) -> Prism:
+def reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) -> PrismaticReach:
     height = float(table.stage[-1] - table.invert)
     cells = math.ceil(reach.length * reach.slope / (0.02 * (table.crest - table.invert)))
     cells = min(max(cells, fewest), _MOST_CELLS)
@@ -52,7 +52,7 @@ def reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) 
     points = trapezoid(reach.bottom_width, reach.side_slope, reach.manning_n, 1.5 * height).points
     points = points[[0, 1, 3]] if reach.bottom_width == 0 else points
     points = points + np.array([0, table.invert])
-    return Prism(points, reach.manning_n, reach.length, cells, reach.slope)
+    return PrismaticReach(points, reach.manning_n, reach.length, cells, reach.slope)
 
 
 def is_steep(reach: Channel, peak_flow: float) -> bool:
@@ -68,7 +68,7 @@ def is_steep(reach: Channel, peak_flow: float) -> bool:
     return False
 
 
-def pool_prism(table: DamTable, peak_stage: float) -> Prism:
+def pool_prism(table: DamTable, peak_stage: float) -> PrismaticReach:
     height = table.crest - table.invert
     stage, area = _areas(table)
     flooded = max(peak_stage, table.stage[1])
@@ -89,7 +89,7 @@ def pool_prism(table: DamTable, peak_stage: float) -> Prism:
     levels = np.concatenate([[stage[0] - _DEAD_DEPTH * height], eased, [stage[-1] + 0.1 * height]])
     right = np.column_stack([np.repeat(area, 2) / (2 * cell * _POOL_CELLS), levels])
     points = np.concatenate([right[::-1] * [-1, 1], right])
-    return Prism(points, _POOL_ROUGHNESS, cell * _POOL_CELLS, _POOL_CELLS)
+    return PrismaticReach(points, _POOL_ROUGHNESS, cell * _POOL_CELLS, _POOL_CELLS)
 
 
 def _areas(table: DamTable) -> tuple[Floats, Floats]:

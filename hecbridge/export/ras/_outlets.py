@@ -8,15 +8,20 @@ from hecbridge._errors import listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.export.ras._review import Review
+from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._lines import Edit
 from hecbridge.formats.ras._geometry import Geometry
-from hecbridge.formats.ras._network import Site
-from hecbridge.formats.ras._structures import Structure, Weir, inline_structure_lines, structures
+from hecbridge.formats.ras._network import ReachSite
+from hecbridge.formats.ras._structures import (
+    LevelWeir,
+    StructureBlock,
+    inline_structure_lines,
+    structures,
+)
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models.ras.target._outlet import Outlet, flow_over_weir, outlet_rating
+from hecbridge.models.ras.target._outlet import OutletSite, flow_over_weir, outlet_rating
 from hecbridge.models.ras.target._rounding import with_rating
 
 _NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
@@ -31,7 +36,7 @@ def warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> N
         )
 
 
-def outlet_edit(review: Review, table: DamTable, dam: Dam, outlet: Outlet) -> Edit:
+def outlet_edit(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> Edit:
     structure, site, branch = outlet.structure, outlet.site, review.draft.study
     if branch.tailwater is None and dam.name == branch.dams[-1].name:
         warn(
@@ -51,7 +56,7 @@ def outlet_edit(review: Review, table: DamTable, dam: Dam, outlet: Outlet) -> Ed
     return _into_existing(review, table, structure, rows)
 
 
-def _warn_of_old_version(outlet: Outlet) -> None:
+def _warn_of_old_version(outlet: OutletSite) -> None:
     place = outlet.site.above if outlet.site else outlet.structure
     assert place is not None
     file = place.block.file
@@ -64,14 +69,16 @@ def _warn_of_old_version(outlet: Outlet) -> None:
         )
 
 
-def _insertion_line(site: Site) -> int:
+def _insertion_line(site: ReachSite) -> int:
     between = site.reach.between(site.above, site.below)
     station = site.location.chainage or 0.0
     later = (node for node in between if (node.location.chainage or 0.0) < station)
     return next(later, site.below).block.start
 
 
-def _in_gap(review: Review, table: DamTable, dam: Dam, site: Site, rows: Floats) -> list[str]:
+def _in_gap(
+    review: ProjectConflicts, table: DamTable, dam: Dam, site: ReachSite, rows: Floats
+) -> list[str]:
     scale = review.units.factor("length")
     gap = site.above.lengths()[1]
     # The weir must lie inside the gap, clear of both sections.
@@ -97,7 +104,7 @@ def own_structure(
 ) -> list[str]:
     """The lines of a structure that is all rating. Its weir spans the sections' `offsets`."""
     coefficient = round(WEIR_COEFFICIENT / units.factor("length") ** 0.5, 3)
-    weir = Weir(offsets.min(), offsets.max(), rows[-1, 0], distance, width, coefficient)
+    weir = LevelWeir(offsets.min(), offsets.max(), rows[-1, 0], distance, width, coefficient)
     description = [
         f"The true crest is at {units.show(table.crest, 'length')}. The outlet rating includes "
         "overtopping, so the weir is set at the top of the rating.",
@@ -106,7 +113,9 @@ def own_structure(
     return inline_structure_lines(table.name, station, description, weir, rows)
 
 
-def _into_existing(review: Review, table: DamTable, structure: Structure, rows: Floats) -> Edit:
+def _into_existing(
+    review: ProjectConflicts, table: DamTable, structure: StructureBlock, rows: Floats
+) -> Edit:
     if others := structure.other_outlets():
         warn(
             f"{structure.name} also has {', '.join(others)}. HEC-RAS adds their flow to the "
@@ -125,7 +134,9 @@ def _into_existing(review: Review, table: DamTable, structure: Structure, rows: 
     return structure.with_rating(rows)
 
 
-def read_back(review: Review, table: DamTable, staged: Geometry, outlet: Outlet) -> DamTable:
+def read_back(
+    review: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
+) -> DamTable:
     """The table with what HEC-RAS will pass: the rating as written, and the flow over the weir."""
     (structure,) = (each for each in structures(staged) if each.name == outlet.name)
     rated = with_rating(table, structure.rating(), review.units)

@@ -13,13 +13,13 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, UnitSystem
-from hecbridge.export._draft import Draft, flood_size
-from hecbridge.formats.ras._geometry import Reach
+from hecbridge.export._draft import ExportDraft, flood_size
+from hecbridge.formats.ras._geometry import ReachBlock
 from hecbridge.formats.ras._location import Location, same_name
-from hecbridge.formats.ras._network import Site, reaches_above
+from hecbridge.formats.ras._network import ReachSite, reaches_above
 from hecbridge.formats.ras._project import project_beside
 from hecbridge.formats.ras._steady import SteadyFlow
-from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, Boundary, UnsteadyFlow
+from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, UnsteadyBoundary, UnsteadyFlow
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras._pool import valley_above
 from hecbridge.models.ras._stray_flows import warn_of_inflow_at_dam
@@ -29,10 +29,10 @@ _FLOOD_MARGIN = 1.05
 
 
 @dataclass(frozen=True)
-class Review:
+class ProjectConflicts:
     """One edit of `path`, whose numbers are in `units`. Facts for the user gather in `notes`."""
 
-    draft: Draft
+    draft: ExportDraft
     path: Path
     units: UnitSystem
     tables: tuple[DamTable, ...]
@@ -41,7 +41,9 @@ class Review:
     def show(self, si_value: float, dimension: Dimension) -> str:
         return self.units.show(si_value, dimension)
 
-    def valley_storage(self, table: DamTable, site: Site, dam_above: Site | None = None) -> None:
+    def valley_storage(
+        self, table: DamTable, site: ReachSite, dam_above: ReachSite | None = None
+    ) -> None:
         valley = valley_above(site, self.units, table.stage[0], table.crest, dam_above)
         theirs = float(valley.volume(np.array([table.crest]))[0])
         self.storage(
@@ -65,7 +67,7 @@ class Review:
         )
 
     def flood(
-        self, table: DamTable, flow: UnsteadyFlow | SteadyFlow, dam: Site | str | None
+        self, table: DamTable, flow: UnsteadyFlow | SteadyFlow, dam: ReachSite | str | None
     ) -> None:
         """Look at what `flow` sends to a site, or to a storage area, or (None) anywhere."""
         if isinstance(flow, UnsteadyFlow):
@@ -78,7 +80,9 @@ class Review:
             if largest > table.discharge[-1]:
                 self._outgrown(table, f"{flow.file.path.name} has a profile of", largest)
 
-    def _hydrographs(self, table: DamTable, flow: UnsteadyFlow, dam: Site | str | None) -> None:
+    def _hydrographs(
+        self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None
+    ) -> None:
         name = flow.file.path.name
         inflows = [each for each in flow.boundaries if _feeds(each, dam)]
         for each in flow.boundaries:
@@ -117,12 +121,16 @@ class Review:
         )
 
     def _start(
-        self, table: DamTable, flow: UnsteadyFlow, dam: Site | str | None, inflow: float
+        self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None, inflow: float
     ) -> None:
         """A run starts with the initial flow given on the dam's reach, or else with its inflow."""
         first = inflow
         for place, given in flow.initial_flows().items():
-            if isinstance(dam, Site) and place.on_reach_of(dam.location) and _is_above(place, dam):
+            if (
+                isinstance(dam, ReachSite)
+                and place.on_reach_of(dam.location)
+                and _is_above(place, dam)
+            ):
                 first = given * self.units.factor("flow")
         starts = f"{table.name}: {flow.file.path.name} starts at {self.show(first, 'flow')}"
         if first > table.discharge[-1]:
@@ -172,7 +180,7 @@ def _plan_start(flow_file: Path) -> datetime | None:
     return None
 
 
-def _from_the_start(inflows: list[Boundary], path: Path) -> Iterator[tuple[Floats, Floats]]:
+def _from_the_start(inflows: list[UnsteadyBoundary], path: Path) -> Iterator[tuple[Floats, Floats]]:
     """Hydrographs from their plan's start on. With no such start, each keeps its own clock."""
     start = _plan_start(path)
     for each in inflows:
@@ -183,7 +191,7 @@ def _from_the_start(inflows: list[Boundary], path: Path) -> Iterator[tuple[Float
             yield within, np.interp(within, seconds, flows)
 
 
-def _feeds(boundary: Boundary, dam: Site | str | None) -> bool:
+def _feeds(boundary: UnsteadyBoundary, dam: ReachSite | str | None) -> bool:
     is_lateral = boundary.kind.endswith(LATERAL_INFLOW)
     if not (is_lateral or boundary.kind == FLOW):
         return False
@@ -197,9 +205,11 @@ def _feeds(boundary: Boundary, dam: Site | str | None) -> bool:
     return enters and _is_above(boundary.location, dam)
 
 
-def _warn_if_adrift(flow_file: str, what: str, place: Location, dam: Site | str | None) -> None:
+def _warn_if_adrift(
+    flow_file: str, what: str, place: Location, dam: ReachSite | str | None
+) -> None:
     """Say so if a flow enters the river at a place that the geometry lacks."""
-    if not (isinstance(dam, Site) and place.river):
+    if not (isinstance(dam, ReachSite) and place.river):
         return
     reach = dam.geometry.reach_at(place)
     if not (reach and any(node.location.same_place(place) for node in reach.nodes)):
@@ -210,12 +220,14 @@ def _warn_if_adrift(flow_file: str, what: str, place: Location, dam: Site | str 
         )
 
 
-def _enters_at(place: Location, dam: Site | str | None) -> bool:
+def _enters_at(place: Location, dam: ReachSite | str | None) -> bool:
     """Whether an inflow, which enters just below its cross section, enters where the dam stands."""
-    return isinstance(dam, Site) and not dam.is_section and place.same_place(dam.above.location)
+    return (
+        isinstance(dam, ReachSite) and not dam.is_section and place.same_place(dam.above.location)
+    )
 
 
-def _is_above(place: Location, dam: Site | None) -> bool:
+def _is_above(place: Location, dam: ReachSite | None) -> bool:
     if dam is None:
         return True
     if place.on_reach_of(dam.location):
@@ -223,5 +235,5 @@ def _is_above(place: Location, dam: Site | None) -> bool:
     return any(place.on_reach_of(reach.location) for reach in _reaches(dam))
 
 
-def _reaches(dam: Site) -> list[Reach]:
+def _reaches(dam: ReachSite) -> list[ReachBlock]:
     return [dam.reach, *reaches_above(dam.geometry, dam.reach)]

@@ -12,7 +12,7 @@ from hecbridge._series import Record, Series
 from hecbridge.formats._dates import span_of
 from hecbridge.formats._variables import variable_of
 from hecbridge.formats.dss import _v6, _v7
-from hecbridge.formats.dss._library import Reachable
+from hecbridge.formats.dss._library import LibraryPath
 from hecbridge.formats.dss._stored import (
     PATTERN,
     SERIES,
@@ -27,7 +27,7 @@ from hecbridge.formats.dss._v7_layout import odd_records
 
 __all__ = ["DssFile", "Pathname", "dss_version", "list_records"]
 
-_Reader = _v6.Reader | _v7.Reader
+_Reader = _v6.Dss6Reader | _v7.Dss7Reader
 _LOCATION = 20  # the coordinates of another record
 _KEPT_VALUES = 2_000_000  # of those read for a listing; others are read again when loaded
 
@@ -43,7 +43,7 @@ class DssFile:
         self.path = path
         self.version = dss_version(path)
         self._odd = odd_records(path) if self.version == 7 else set()
-        self._reachable = Reachable(path)
+        self._reachable = LibraryPath(path)
         self._indexes: dict[tuple[str, ...], dict[tuple[str, ...], list[Pathname]]] = {}
         self._addresses: dict[str, int] = {}
         self._blocks: dict[Pathname, list[str]] = defaultdict(list)

@@ -56,7 +56,7 @@ class Handle:
         return int(getattr(self._library, f"hec_dss_{function}")(self.pointer, *arguments))
 
 
-class Reachable:
+class LibraryPath:
     """A file under a name that the library takes: its own, or else that of a temporary copy.
 
     The copy is made once, and lasts as long as this object.
@@ -88,12 +88,12 @@ class Reachable:
 
 
 @contextmanager
-def opened(source: Path | Reachable, writing: bool = False) -> Iterator[Handle]:
+def opened(source: Path | LibraryPath, writing: bool = False) -> Iterator[Handle]:
     """Open a version 7 file. The library creates one that is missing, so test for that first.
 
     The library crashes or hangs on a full disk, so `require_room` before each record is stored.
     """
-    source = source if isinstance(source, Reachable) else Reachable(source)
+    source = source if isinstance(source, LibraryPath) else LibraryPath(source)
     path = source.path
     loaded = library()
     if loaded is None:

@@ -33,7 +33,7 @@ _DOUBLES = (105, 115, 205)
 
 
 @dataclass(frozen=True)
-class _Block:
+class _StoredBlock:
     """One stored record."""
 
     pathname: Pathname
@@ -54,7 +54,7 @@ class _Block:
         return text(self.header[4 * word : 4 * word + 8])
 
 
-class Reader:
+class Dss6Reader:
     """An open version 6 file. `addresses` lasts from one opening to the next."""
 
     def __init__(self, words: Words, addresses: dict[str, int]) -> None:
@@ -99,7 +99,7 @@ class Reader:
             at = after + 9
         return entries, numbers[size - 2] if at < size and numbers[at] == -1 else 0
 
-    def _block(self, pathname: str) -> _Block:
+    def _block(self, pathname: str) -> _StoredBlock:
         words, name = self._words, pathname.encode("latin-1")
         name_words = (len(name) + 3) // 4
         raw = words.raw(self._addresses[pathname], 3 + name_words + 23)
@@ -107,7 +107,7 @@ class Reader:
         is_there = numbers[0] == _INFO_FLAG and raw[12:].startswith(name)
         words.require(is_there, f"{pathname} is not where its list of records says")
         info = numbers[3 + name_words :]
-        return _Block(
+        return _StoredBlock(
             Pathname.parse(pathname, words.path),
             kind=info[14],
             count=info[4],
@@ -117,7 +117,7 @@ class Reader:
             data=words.raw(info[2], info[3]),
         )
 
-    def _header(self, block: _Block, least: int) -> list[int]:
+    def _header(self, block: _StoredBlock, least: int) -> list[int]:
         self._words.require(len(block.header) >= 4 * least, f"{block.pathname} has no header")
         return self._words.integers(block.header)
 
@@ -143,7 +143,7 @@ class Reader:
         unit = common_unit(((block.label(1), part) for block, part in regular), place)
         return StoredSeries(times, values, unit, first.label(3))
 
-    def _regular(self, block: _Block) -> Floats:
+    def _regular(self, block: _StoredBlock) -> Floats:
         SERIES_VALUES.require(block.count, f"{self._words.path}, {block.pathname}")
         if block.compression:
             return expand(self._words, block.compression, block.data, block.count)
@@ -151,7 +151,7 @@ class Reader:
         stride = 2 if block.has_flags else block.width
         return self._words.numbers(block.data, block.count, block.width, stride)
 
-    def _irregular(self, block: _Block) -> tuple[NDArray[Any], Floats]:
+    def _irregular(self, block: _StoredBlock) -> tuple[NDArray[Any], Floats]:
         _, count, base_day, *_ = self._header(block, 9)
         stride = 1 + block.width + block.has_flags
         values = self._words.numbers(block.data, count, block.width, stride, skip=1)
@@ -179,8 +179,8 @@ class Reader:
 
 
 @contextmanager
-def reading(path: Path, addresses: dict[str, int]) -> Iterator[Reader]:
+def reading(path: Path, addresses: dict[str, int]) -> Iterator[Dss6Reader]:
     """Open a file that must exist, and be whole."""
     dss_version(path)
     with open_bytes(path) as stream:
-        yield Reader(Words(path, stream), addresses)
+        yield Dss6Reader(Words(path, stream), addresses)

@@ -14,7 +14,7 @@ from hecbridge._limits import SERIES_VALUES
 from hecbridge._series import Floats
 from hecbridge.files._shared import open_shared
 from hecbridge.formats._dates import interval_seconds, parse_hec_datetime, parse_interval
-from hecbridge.formats.dss._library import Handle, Reachable, opened, stamp
+from hecbridge.formats.dss._library import Handle, LibraryPath, opened, stamp
 from hecbridge.formats.dss._stored import (
     DAY_ZERO,
     PATTERN,
@@ -37,7 +37,7 @@ _BLOCK_NAMES = ("IR-DAY", "IR-MON", "IR-YEA", "IR-DEC", "IR-CEN")
 _BLOCK_STEPS = (900, 86400, _WEEK)  # the shortest step of each block after the first
 
 
-class Reader:
+class Dss7Reader:
     """An open version 7 file."""
 
     def __init__(self, path: Path, handle: Handle, odd: Collection[str] = ()) -> None:
@@ -167,11 +167,11 @@ class Reader:
 
 
 @contextmanager
-def reading(file: Reachable, odd: Collection[str]) -> Iterator[Reader]:
+def reading(file: LibraryPath, odd: Collection[str]) -> Iterator[Dss7Reader]:
     """Open a file that must exist, and be whole. Its `odd` records are refused."""
     dss_version(file.path)
     with opened(file) as handle:
-        yield Reader(file.path, handle, odd)
+        yield Dss7Reader(file.path, handle, odd)
 
 
 def _text(raw: bytes) -> str:

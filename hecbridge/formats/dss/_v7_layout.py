@@ -26,7 +26,7 @@ def odd_records(path: Path) -> set[str]:
     A file is refused if its list of records does not lead to each of them.
     """
     with open_bytes(path) as stream:
-        file = _Layout(path, stream)
+        file = _Dss7Layout(path, stream)
         return {
             pathname.decode("latin-1").strip().upper()
             for pathname, address in file.entries()
@@ -34,7 +34,7 @@ def odd_records(path: Path) -> set[str]:
         }
 
 
-class _Layout:
+class _Dss7Layout:
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self._path, self._stream = path, stream
         self._size = path.stat().st_size // 8

@@ -27,7 +27,7 @@ from hecbridge.formats.dss._stored import (
     dss_version,
     trimmed,
 )
-from hecbridge.formats.dss._v7 import Reader
+from hecbridge.formats.dss._v7 import Dss7Reader
 from hecbridge.formats.dss._v7_layout import odd_records
 
 # Not 1Week: the library can move a weekly series by a week, so that is stored as irregular.
@@ -57,10 +57,10 @@ def require_part(name: str) -> str:
     return name
 
 
-class Editor:
+class DssEditor:
     """An open file, which takes any number of records in place of its path."""
 
-    def __init__(self, file: Reader) -> None:
+    def __init__(self, file: Dss7Reader) -> None:
         self.file = file
         self._held: dict[Pathname, list[str]] = defaultdict(list)
         self._written: set[Pathname] = set()
@@ -87,17 +87,17 @@ class Editor:
 
 
 @contextmanager
-def editing(path: Path) -> Iterator[Editor]:
+def editing(path: Path) -> Iterator[DssEditor]:
     """Open the file once for many records: each opening lists all that it holds."""
     if path.exists() and dss_version(path) == 6:
         raise InputError(f"{path}: DSS 6 is read but never written. Write to a new file.")
     odd = odd_records(path) if path.exists() else set()
     with opened(path, writing=True) as handle:
-        yield Editor(Reader(path, handle, odd))
+        yield DssEditor(Dss7Reader(path, handle, odd))
 
 
 def write_table(
-    target: Path | Editor, pathname: str, x: ArrayLike, y: ArrayLike, x_unit: str, y_unit: str
+    target: Path | DssEditor, pathname: str, x: ArrayLike, y: ArrayLike, x_unit: str, y_unit: str
 ) -> None:
     """Store one curve as paired data in double precision, in place of any of that name."""
     xs, ys = (np.nan_to_num(np.array(values, np.float64), nan=MISSING) for values in (x, y))
@@ -132,7 +132,7 @@ def write_series(
 
 
 def write_times(
-    target: Path | Editor, pathname: str, series: Series, unit: str, period: Period
+    target: Path | DssEditor, pathname: str, series: Series, unit: str, period: Period
 ) -> None:
     """Store a dated series, regular or not as its E part says. NaN is stored as missing."""
     values = np.where(np.isnan(series.values), MISSING, series.values)
@@ -184,16 +184,18 @@ def _same(first: StoredSeries, second: StoredSeries) -> bool:
 
 
 @contextmanager
-def _replacing(target: Path | Editor, pathname: str) -> Iterator[tuple[Reader, list[str]]]:
+def _replacing(target: Path | DssEditor, pathname: str) -> Iterator[tuple[Dss7Reader, list[str]]]:
     """The open file, and the records that it holds under `pathname`."""
     name = Pathname.parse(pathname, "DSS")
     for part in name:
         require_part(part)
-    with nullcontext(target) if isinstance(target, Editor) else editing(target) as editor:
+    with nullcontext(target) if isinstance(target, DssEditor) else editing(target) as editor:
         yield editor.file, editor.claim(name)
 
 
-def _replace(file: Reader, old: list[str], store: str, pathname: str, *arguments: object) -> None:
+def _replace(
+    file: Dss7Reader, old: list[str], store: str, pathname: str, *arguments: object
+) -> None:
     # Storing merges: without the deletion, the tail of a longer series would survive.
     statuses = [file.handle.call("delete", name.encode("latin-1")) for name in old]
     if any(statuses) or file.handle.call(store, pathname.encode(), *arguments) != 0:

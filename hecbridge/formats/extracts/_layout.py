@@ -17,7 +17,7 @@ _PLACE = "The selection (narrow it with --element or --variable)"
 
 
 @dataclass(frozen=True, eq=False)
-class Aligned:
+class AlignedSeries:
     """Series on one index, with NaN where one has no value."""
 
     index_heading: str
@@ -36,13 +36,15 @@ def index_heading(record: Record) -> str:
     return {"time": "time", "elapsed": "time (s)", "profile": "profile"}[record.axis]
 
 
-def aligned(loaded: Loaded) -> Aligned | None:
+def aligned(loaded: Loaded) -> AlignedSeries | None:
     """Time series on all their times, or curves on the x that they share; None for a mix."""
     if len({index_heading(record) for record, _ in loaded}) != 1:
         return None
     record, first = loaded[0]
     if all(np.array_equal(series.index, first.index) for _, series in loaded):
-        return Aligned(index_heading(record), first.index, [series.values for _, series in loaded])
+        return AlignedSeries(
+            index_heading(record), first.index, [series.values for _, series in loaded]
+        )
     if record.axis not in ("time", "elapsed"):
         return None
     index = np.unique(np.concatenate([series.index for _, series in loaded]))
@@ -50,7 +52,7 @@ def aligned(loaded: Loaded) -> Aligned | None:
     columns = np.full((len(loaded), index.size), np.nan)
     for column, (_, series) in zip(columns, loaded, strict=True):
         column[np.searchsorted(index, series.index)] = series.values
-    return Aligned(index_heading(record), index, list(columns))
+    return AlignedSeries(index_heading(record), index, list(columns))
 
 
 def laid_out(loaded: Loaded) -> tuple[list[str], list[Column]]:

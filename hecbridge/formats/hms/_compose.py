@@ -12,10 +12,10 @@ from datetime import datetime, timedelta
 from hecbridge._units import UnitSystem
 from hecbridge.formats._dates import MONTHS
 from hecbridge.formats.hms._reservoir import PULS
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._run_window import RunWindow
 from hecbridge.formats.hms._subbasin import AREA_FACTORS
 from hecbridge.formats.hms._tables import ELEVATION_STORAGE, STORAGE_OUTFLOW, UNIT_LABELS, TableKind
-from hecbridge.formats.hms._textfile import INDENT, Block
+from hecbridge.formats.hms._textfile import INDENT, HmsBlock
 
 VERSION = (4, 13)
 LONGEST_NAME = 40  # leaves room in a DSS pathname for what is added to it
@@ -46,7 +46,7 @@ def table_names(reservoir: str, copy: int = 1) -> tuple[str, str]:
     return f"{stem} outflow", f"{stem} storage"
 
 
-def is_exported(element: Block) -> bool:
+def is_exported(element: HmsBlock) -> bool:
     """Whether an element is a reservoir whose table has one of our names."""
     table = element.value(f"{STORAGE_OUTFLOW.name} Table")
     return re.fullmatch(r".* hecbridge\d* outflow", table) is not None
@@ -212,7 +212,9 @@ class Composer:
             *(() if _is_before(version, 4, 3) else ("Interpolation: Linear Interpolation",)),
         )  # fmt: skip
 
-    def gage(self, name: str, kind: str, dss_file: str, pathname: str, window: Window) -> list[str]:
+    def gage(
+        self, name: str, kind: str, dss_file: str, pathname: str, window: RunWindow
+    ) -> list[str]:
         unit, height = ("Feet", 32.808) if self.units.name == "US" else ("Meters", 10.0)
         return block(
             "Gage", name, f"Gage: {name}", f"Gage Type: {kind}", _DESCRIPTION,
@@ -224,7 +226,7 @@ class Composer:
             "End Variant: Variant-1",
         )  # fmt: skip
 
-    def control(self, name: str, window: Window) -> list[str]:
+    def control(self, name: str, window: RunWindow) -> list[str]:
         return block(
             "Control", name, *self._stamp, _VERSION, "Time Zone ID: UTC", "Time Zone GMT Offset: 0",
             *_edge("Start", window.start), *_edge("End", window.end),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from hecbridge._units import UnitSystem
 from hecbridge.formats.hms._parameters import Parameters
-from hecbridge.formats.hms._textfile import Block, MissingError
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError
 
 # The inlets of each shape whose constants we have, as HDS-5's "chart/scale".
 SHAPE_CHARTS = {
@@ -14,7 +14,7 @@ SHAPE_CHARTS = {
 
 
 @dataclass(frozen=True)
-class Culvert:
+class HmsCulvert:
     chart: str
     span: float
     rise: float
@@ -31,7 +31,7 @@ class Culvert:
         return (self.inlet_invert - self.outlet_invert) / self.length
 
 
-def read_culvert(part: Block, units: UnitSystem) -> Culvert:
+def read_culvert(part: HmsBlock, units: UnitSystem) -> HmsCulvert:
     """MissingError says briefly what sets apart one that we cannot rate."""
     keys, shape = Parameters(part, units), part.value("Culvert Shape").lower()
     chart = f"{part.value('Chart Number')}/{part.value('Scale Number')}"
@@ -44,7 +44,7 @@ def read_culvert(part: Block, units: UnitSystem) -> Culvert:
     sizes = ("Span", "Rise") if shape == "box" else ("Diameter", "Diameter")
     span, rise = (keys.positive(key, "length") for key in sizes)
     inlet, outlet = (part.number(f"{end} Invert Elevation") for end in ("Inlet", "Outlet"))
-    return Culvert(
+    return HmsCulvert(
         chart,
         span,
         rise,

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from hecbridge.files._lines import Edit
 from hecbridge.formats.hms._compose import Composer, indented
-from hecbridge.formats.hms._project import Basin, version_of
+from hecbridge.formats.hms._project import BasinFile, version_of
 from hecbridge.formats.hms._reservoir import structures
-from hecbridge.formats.hms._textfile import Block, TextFile, named
+from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, named
 
 _ROUTING_KEY = re.compile(
     r"route|routing curve|adaptive control|auxiliary flow to|initial (elevation|storage|outflow).*"
@@ -16,7 +16,7 @@ _ROUTING_KEY = re.compile(
 )
 
 
-def with_routing(block: Block, method: Sequence[str]) -> list[Edit]:
+def with_routing(block: HmsBlock, method: Sequence[str]) -> list[Edit]:
     """Replace a reservoir's method, structures and all. Other lines stay where they are."""
     old = {entry.line for entry in block.entries if _ROUTING_KEY.fullmatch(entry.key)}
     for part in structures(block):
@@ -29,13 +29,13 @@ def with_routing(block: Block, method: Sequence[str]) -> list[Edit]:
     return [new, *(Edit(line, line + 1, ()) for line in old)]
 
 
-def restamped(block: Block, composer: Composer) -> list[Edit]:
+def restamped(block: HmsBlock, composer: Composer) -> list[Edit]:
     """Mark a block as changed now, which is how HEC-HMS knows that its results are old."""
     return [block.with_value(key, now) for key, now in composer.stamp.items() if block.find(key)]
 
 
 def inserted_below(
-    basin: Basin, above: Block, name: str, method: Sequence[str], composer: Composer
+    basin: BasinFile, above: HmsBlock, name: str, method: Sequence[str], composer: Composer
 ) -> list[Edit]:
     """A new reservoir between an element and whatever it flowed into."""
     downstream = above.value("Downstream")
@@ -46,12 +46,12 @@ def inserted_below(
     return [above.with_value("Downstream", name), above.followed_by(reservoir)]
 
 
-def new_file(path: Path, lines: Sequence[str], like: TextFile) -> TextFile:
+def new_file(path: Path, lines: Sequence[str], like: HmsTextFile) -> HmsTextFile:
     """A file of one block, with the code page and the line ends of another."""
-    return TextFile(path, like.edited([Edit(0, like.blocks[-1].end + 1, lines)]))
+    return HmsTextFile(path, like.edited([Edit(0, like.blocks[-1].end + 1, lines)]))
 
 
-def with_block(file: TextFile, lines: Sequence[str]) -> TextFile:
+def with_block(file: HmsTextFile, lines: Sequence[str]) -> HmsTextFile:
     """The file with this block in place of its namesake, or else at the end.
 
     A namesake that differs only in its stamp is left as it is.
@@ -59,11 +59,11 @@ def with_block(file: TextFile, lines: Sequence[str]) -> TextFile:
     kind, _, name = lines[0].partition(": ")
     old = named(file.of_kind(kind.lower()), name)
     if old is None:
-        return TextFile(file.path, file.edited([file.blocks[-1].followed_by(lines)]))
+        return HmsTextFile(file.path, file.edited([file.blocks[-1].followed_by(lines)]))
     old_lines = [file.line(at) for at in range(old.header.line, old.end + 1)]
     if _unstamped(old_lines) == _unstamped(lines):
         return file
-    return TextFile(file.path, file.edited([old.replaced(lines)]))
+    return HmsTextFile(file.path, file.edited([old.replaced(lines)]))
 
 
 def _unstamped(lines: Sequence[str]) -> list[str]:

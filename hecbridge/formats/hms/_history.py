@@ -6,27 +6,27 @@ from datetime import datetime
 from hecbridge._errors import InputError
 from hecbridge.files._text import read_text
 from hecbridge.formats._dates import stated_time
-from hecbridge.formats.hms._project import Project
-from hecbridge.formats.hms._textfile import Block
+from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.formats.hms._textfile import HmsBlock
 
 _BEGAN = "NOTE 15301:"
 
 
-def last_modified(block: Block) -> datetime | None:
+def last_modified(block: HmsBlock) -> datetime | None:
     """In UTC."""
     return _stamp(block, "Last Modified")
 
 
-def last_computed(run: Block) -> datetime | None:
+def last_computed(run: HmsBlock) -> datetime | None:
     """In UTC. Up to version 4.0, the basin and the rain each have a time of their own."""
     return _stamp(run, "Last Execution") or _stamp(run, "Basin Last Execution")
 
 
-def _stamp(block: Block, key: str) -> datetime | None:
+def _stamp(block: HmsBlock, key: str) -> datetime | None:
     return stated_time(f"{block.value(f'{key} Date')} {block.value(f'{key} Time')}")
 
 
-def logged_errors(project: Project, run: Block) -> str:
+def logged_errors(project: HmsProjectFiles, run: HmsBlock) -> str:
     """A sentence that quotes the errors of a run's last compute; empty if its log shows none."""
     path = project.find(run.value("Log File"))
     lines: list[str] = []

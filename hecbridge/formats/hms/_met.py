@@ -10,9 +10,9 @@ from hecbridge._units import si_factor
 from hecbridge.formats._dates import interval_seconds
 from hecbridge.formats.dss._file import Pathname
 from hecbridge.formats.hms._parameters import Parameters
-from hecbridge.formats.hms._project import Project, units_of
-from hecbridge.formats.hms._run_window import Window
-from hecbridge.formats.hms._textfile import Block, MissingError, named
+from hecbridge.formats.hms._project import HmsProjectFiles, units_of
+from hecbridge.formats.hms._run_window import RunWindow
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named
 
 _ZERO_KEYS = ("Set Missing Data to Default", "Set Missing Data to Zero")
 
@@ -20,7 +20,7 @@ _ZERO_KEYS = ("Set Missing Data to Default", "Set Missing Data to Zero")
 class Met:
     """`header` names the methods, and `storm` holds what all subbasins' rain has in common."""
 
-    def __init__(self, project: Project, name: str) -> None:
+    def __init__(self, project: HmsProjectFiles, name: str) -> None:
         self.project, self.file = project, project.met(name)
         header = self.file.first("meteorology")
         self.header = Parameters(header, units_of(header))
@@ -55,7 +55,7 @@ class Met:
         counts = keys.says("Type", "total storm") or self.storm.says("Allow Depth Override", "yes")
         return keys.get("Total Precipitation", "depth") if counts else None
 
-    def mass_curve(self, gage: str, window: Window) -> tuple[Floats, Floats]:
+    def mass_curve(self, gage: str, window: RunWindow) -> tuple[Floats, Floats]:
         """Seconds from the start of a run, and the rain [m] that a gage has caught by each."""
         block = self.project.gage(gage)
         record = self.project.record(block)
@@ -75,7 +75,9 @@ class Met:
         caught = np.where((times[1:] > 0) & (depths > 0), depths, 0.0)
         return times, np.append(0.0, np.cumsum(caught)) * factor
 
-    def _require_whole(self, gage: Block, times: Floats, depths: Floats, window: Window) -> None:
+    def _require_whole(
+        self, gage: HmsBlock, times: Floats, depths: Floats, window: RunWindow
+    ) -> None:
         end = window.seconds()[-1]
         within = (times[1:] > 0) & (times[:-1] < end)
         gaps = [*np.maximum(times[:-1][within & ~(depths >= 0)], 0)[:1]]
@@ -96,9 +98,9 @@ class Met:
         if not (depths[within] >= 0).any():
             warn(f"{gage.place}: it has no value within the run, and so counts as dry.")
 
-    def _keys(self, block: Block) -> Parameters:
+    def _keys(self, block: HmsBlock) -> Parameters:
         return Parameters(block, self.header.units)
 
 
-def _data_type(gage: Block) -> str:
+def _data_type(gage: HmsBlock) -> str:
     return (gage.value("Data Type") + gage.value("Precipitation Type")).lower()

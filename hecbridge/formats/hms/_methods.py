@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from hecbridge._units import UnitSystem, six_digits
-from hecbridge.formats.hms._textfile import Block, Entry
+from hecbridge.formats.hms._textfile import HmsBlock, HmsEntry
 
 # The keys that open a process, and what the window of HEC-HMS calls it.
 _PROCESSES = {
@@ -45,7 +45,7 @@ _MINOR = re.compile(
 )
 
 
-class Method(NamedTuple):
+class ElementMethod(NamedTuple):
     """One process of an element, as in ("Loss", "SCS", ("Curve Number 80",))."""
 
     process: str
@@ -53,23 +53,23 @@ class Method(NamedTuple):
     parameters: tuple[str, ...]
 
 
-def methods_of(block: Block, units: UnitSystem) -> tuple[Method, ...]:
+def methods_of(block: HmsBlock, units: UnitSystem) -> tuple[ElementMethod, ...]:
     """Return the methods in use, with every number, table and gage that follows each in the file.
 
     That holds for methods that we cannot recompute too. A key whose unit we do not know has none.
     """
     starts = [at for at, entry in enumerate(block.entries) if entry.key in _PROCESSES]
     if not starts and (gage := block.value("Flow Gage")):  # an older source names no method
-        return (Method("Flow", "GAGE_FLOW", (f'Flow Gage "{gage}"',)),)
+        return (ElementMethod("Flow", "GAGE_FLOW", (f'Flow Gage "{gage}"',)),)
     spans = zip(starts, [*starts[1:], None], strict=False)
     return tuple(
-        Method(_PROCESSES[opener.key], opener.value, _parameters(block, entries, units))
+        ElementMethod(_PROCESSES[opener.key], opener.value, _parameters(block, entries, units))
         for opener, *entries in (block.entries[start:stop] for start, stop in spans)
         if opener.value.lower() not in ("", "none")
     )
 
 
-def _parameters(block: Block, entries: Sequence[Entry], units: UnitSystem) -> tuple[str, ...]:
+def _parameters(block: HmsBlock, entries: Sequence[HmsEntry], units: UnitSystem) -> tuple[str, ...]:
     """Return each key with its value. The values of one that repeats, as by month, are listed."""
     values: dict[tuple[str, str], list[str]] = {}
     for entry in entries:
@@ -83,7 +83,7 @@ def _parameters(block: Block, entries: Sequence[Entry], units: UnitSystem) -> tu
     )
 
 
-def _with_unit(entry: Entry, units: UnitSystem) -> tuple[str, str]:
+def _with_unit(entry: HmsEntry, units: UnitSystem) -> tuple[str, str]:
     """Return a number and its unit, or the quoted name of a table or gage. Else both are empty."""
     try:
         number = float(entry.value)

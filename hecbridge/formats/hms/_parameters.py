@@ -10,7 +10,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge._units import CFS, FOOT, INCH, MILE, UnitSystem
 from hecbridge.formats.hms._subbasin import AREA_FACTORS, DEPTH_UNITS
-from hecbridge.formats.hms._textfile import Block, MissingError
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError
 
 _T = TypeVar("_T")
 
@@ -34,7 +34,7 @@ _MOST: dict[Measure, float] = {"fraction": 1, "percent": 100}
 class Parameters:
     """A value that is absent, or that no method could take, raises MissingError."""
 
-    block: Block
+    block: HmsBlock
     units: UnitSystem
 
     def get(self, key: str, measure: Measure, default: float | None = None) -> float:

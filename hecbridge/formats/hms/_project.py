@@ -12,9 +12,9 @@ from hecbridge._units import SI, US, UnitSystem
 from hecbridge.files._text import find_file
 from hecbridge.formats._dates import parse_hec_datetime
 from hecbridge.formats.dss._file import DssFile, Pathname
-from hecbridge.formats.hms._run_window import Window
-from hecbridge.formats.hms._summary import Summary, read_summaries
-from hecbridge.formats.hms._textfile import Block, MissingError, TextFile, named, same_name
+from hecbridge.formats.hms._run_window import RunWindow
+from hecbridge.formats.hms._summary import HmsSummary, read_summaries
+from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named, same_name
 
 ELEMENT_KINDS = ("subbasin", "source", "reach", "reservoir", "junction", "diversion", "sink")
 # A table or a gage points into a DSS file by these keys, which changed between versions.
@@ -22,13 +22,13 @@ _FILE_KEYS = ("DSS File", "DSS File Name", "Filename")
 _PATHNAME_KEYS = ("Pathname", "DSS Pathname")
 
 
-def version_of(header: Block) -> tuple[int, ...]:
+def version_of(header: HmsBlock) -> tuple[int, ...]:
     """The HEC-HMS version that saved a file, as in (4, 13) or (4, 2, 1). Empty if not said."""
     found = re.search(r"\d{1,3}(\.\d{1,3}){0,2}", header.value("Version"))
     return tuple(map(int, found[0].split("."))) if found else ()
 
 
-def units_of(header: Block) -> UnitSystem:
+def units_of(header: HmsBlock) -> UnitSystem:
     """A basin and a meteorologic model each have their own."""
     entry = header.require("Unit System")
     units = {"english": US, "metric": SI, "si": SI}.get(entry.value.lower())
@@ -37,10 +37,10 @@ def units_of(header: Block) -> UnitSystem:
     return units
 
 
-class Basin:
+class BasinFile:
     """A basin model: a network of elements."""
 
-    def __init__(self, name: str, file: TextFile) -> None:
+    def __init__(self, name: str, file: HmsTextFile) -> None:
         self.name = name
         self.file = file
         self.header = file.first("basin")
@@ -51,11 +51,11 @@ class Basin:
         return units_of(self.header)
 
     @property
-    def reservoirs(self) -> list[Block]:
+    def reservoirs(self) -> list[HmsBlock]:
         return self.file.of_kind("reservoir")
 
 
-class Project:
+class HmsProjectFiles:
     """The files that a .hms file ties together.
 
     `staged` maps file names to copies that stand in for them, to read an edit before it lands.
@@ -64,9 +64,9 @@ class Project:
     def __init__(self, path: Path, staged: Mapping[str, Path] | None = None) -> None:
         self.path = path
         self._staged = {name.casefold(): copy for name, copy in (staged or {}).items()}
-        self._texts: dict[Path, TextFile] = {}
+        self._texts: dict[Path, HmsTextFile] = {}
         self._stores: dict[Path, DssFile] = {}
-        self.file = TextFile(self._staged.get(path.name.casefold(), path))
+        self.file = HmsTextFile(self._staged.get(path.name.casefold(), path))
         self.header = self.file.first("project")
 
     def find(self, name: str) -> Path | None:
@@ -97,16 +97,16 @@ class Project:
         """The .run, .gage and .pdata files are not listed: they share the stem of the .hms."""
         return self.path.stem + suffix
 
-    def companion(self, suffix: str) -> TextFile | None:
+    def companion(self, suffix: str) -> HmsTextFile | None:
         found = self.find(self.companion_name(suffix))
         return self._text(found) if found else None
 
-    def blocks(self, suffix: str, kind: str) -> list[Block]:
+    def blocks(self, suffix: str, kind: str) -> list[HmsBlock]:
         """The runs, gages or tables; none if their file is absent."""
         file = self.companion(suffix)
         return file.of_kind(kind) if file else []
 
-    def basins(self) -> list[Basin]:
+    def basins(self) -> list[BasinFile]:
         """The basin models whose files are there. Each of the others gets a warning."""
         basins, missing = [], []
         for block in self.file.of_kind("basin"):
@@ -120,11 +120,11 @@ class Project:
             warn(message)
         return basins
 
-    def basin(self, name: str) -> Basin:
+    def basin(self, name: str) -> BasinFile:
         block = self._listed(self.file, "basin", name)
-        return Basin(block.name, self._component(block))
+        return BasinFile(block.name, self._component(block))
 
-    def window(self, control: str) -> Window:
+    def window(self, control: str) -> RunWindow:
         block = self._component(self._listed(self.file, "control", control)).first("control")
         start, end = (
             parse_hec_datetime(
@@ -137,26 +137,26 @@ class Project:
             raise InputError(
                 f"{block.place}: it ends before its first step. Correct it in HEC-HMS."
             )
-        return Window(start, end, step)
+        return RunWindow(start, end, step)
 
-    def met(self, name: str) -> TextFile:
+    def met(self, name: str) -> HmsTextFile:
         return self._component(self._listed(self.file, "precipitation", name))
 
-    def pattern(self, name: str) -> Block:
+    def pattern(self, name: str) -> HmsBlock:
         return self._defined(".pdata", "pattern", name)
 
-    def table(self, name: str) -> Block:
+    def table(self, name: str) -> HmsBlock:
         return self._defined(".pdata", "table", name)
 
-    def gage(self, name: str) -> Block:
+    def gage(self, name: str) -> HmsBlock:
         return self._defined(".gage", "gage", name)
 
     @cached_property
-    def summaries(self) -> list[Summary]:
+    def summaries(self) -> list[HmsSummary]:
         """The results XML of its runs."""
         return read_summaries(self.path.parent)
 
-    def summary(self, run: str) -> Summary | None:
+    def summary(self, run: str) -> HmsSummary | None:
         return next((each for each in self.summaries if same_name(each.run, run)), None)
 
     def dss(self, path: Path) -> DssFile:
@@ -164,7 +164,7 @@ class Project:
             self._stores[path] = DssFile(path)
         return self._stores[path]
 
-    def record(self, block: Block) -> Record:
+    def record(self, block: HmsBlock) -> Record:
         """The DSS record that holds the numbers of a table or a gage."""
         what = f'the {block.kind} "{block.name}"'
         file = self.dss(self.require(block.require(*_FILE_KEYS).value, what))
@@ -177,20 +177,20 @@ class Project:
             )
         return file.get(pathname)
 
-    def _text(self, path: Path) -> TextFile:
+    def _text(self, path: Path) -> HmsTextFile:
         if path not in self._texts:
-            self._texts[path] = TextFile(path)
+            self._texts[path] = HmsTextFile(path)
         return self._texts[path]
 
-    def _component(self, block: Block) -> TextFile:
+    def _component(self, block: HmsBlock) -> HmsTextFile:
         holds = f'the {block.kind} "{block.name}"'
         return self._text(self.require(block.require("Filename").value, holds))
 
-    def _defined(self, suffix: str, kind: str, name: str) -> Block:
+    def _defined(self, suffix: str, kind: str, name: str) -> HmsBlock:
         path = self.require(self.companion_name(suffix), f'the {kind} "{name}"')
         return self._listed(self._text(path), kind, name)
 
-    def _listed(self, file: TextFile, kind: str, name: str) -> Block:
+    def _listed(self, file: HmsTextFile, kind: str, name: str) -> HmsBlock:
         blocks = file.of_kind(kind)
         block = named(blocks, name)
         if block is None:
@@ -206,14 +206,14 @@ def project_files(folder: Path) -> list[Path]:
     return sorted(path for path in folder.glob("*.[hH][mM][sS]") if path.is_file())
 
 
-def open_project(path: Path) -> Project:
+def open_project(path: Path) -> HmsProjectFiles:
     """The project of a .hms file, or of a folder that holds one."""
     if not path.is_dir():
-        return Project(path)
+        return HmsProjectFiles(path)
     found = project_files(path)
     if len(found) != 1:
         raise InputError(
             f"{path}: one HEC-HMS project is needed, and this folder holds "
             f"{listed(file.name for file in found)}. Name the .hms file."
         )
-    return Project(found[0])
+    return HmsProjectFiles(found[0])

@@ -6,20 +6,20 @@ from functools import partial
 from typing import Literal
 
 from hecbridge._units import Dimension, UnitSystem, si_factor
-from hecbridge.formats.hms._culvert import Culvert, read_culvert
+from hecbridge.formats.hms._culvert import HmsCulvert, read_culvert
 from hecbridge.formats.hms._parameters import Parameters
-from hecbridge.formats.hms._project import Project
+from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._tables import (
     ELEVATION_AREA,
     ELEVATION_OUTFLOW,
     ELEVATION_STORAGE,
     STORAGE_OUTFLOW,
     UNIT_LABELS,
-    Table,
+    PairedData,
     TableKind,
     read_table,
 )
-from hecbridge.formats.hms._textfile import Block, MissingError, same_name
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
 
 PULS = "Modified Puls"  # "Outflow Curve" in the window of HEC-HMS
 STRUCTURES = "Controlled Outflow"  # "Outflow Structures"
@@ -44,7 +44,7 @@ _WEIR_KEYS = {
 
 
 @dataclass(frozen=True)
-class Start:
+class HmsStart:
     """The initial condition. With "inflow" the outflow starts equal to it."""
 
     kind: StartKind = "inflow"
@@ -52,7 +52,7 @@ class Start:
 
 
 @dataclass(frozen=True)
-class Weir:
+class HmsWeir:
     crest: float
     length: float
     coefficient: float
@@ -60,7 +60,7 @@ class Weir:
 
 
 @dataclass(frozen=True)
-class Orifice:
+class HmsOrifice:
     centerline: float
     area: float  # of one barrel
     coefficient: float
@@ -68,13 +68,13 @@ class Orifice:
 
 
 @dataclass(frozen=True)
-class Outlets:
+class HmsOutlets:
     """The structures of a reservoir, and its other ways of gaining or losing water."""
 
-    weirs: list[Weir] = field(default_factory=list)
-    orifices: list[Orifice] = field(default_factory=list)
-    culverts: list[Culvert] = field(default_factory=list)
-    ratings: list[Table] = field(default_factory=list)
+    weirs: list[HmsWeir] = field(default_factory=list)
+    orifices: list[HmsOrifice] = field(default_factory=list)
+    culverts: list[HmsCulvert] = field(default_factory=list)
+    ratings: list[PairedData] = field(default_factory=list)
     release_gages: list[str] = field(default_factory=list)
     unknown: list[str] = field(default_factory=list)  # what hecbridge cannot compute
     leaks: list[str] = field(default_factory=list)  # water that is in no outflow series
@@ -86,26 +86,26 @@ class Outlets:
 
 
 @dataclass(frozen=True, eq=False)
-class Reservoir:
+class HmsReservoir:
     """A level pool; or a Puls reach, which is `subreaches` of them in a row."""
 
     route: str
-    start: Start
-    tables: dict[TableKind, Table]
-    outlets: Outlets
+    start: HmsStart
+    tables: dict[TableKind, PairedData]
+    outlets: HmsOutlets
     primary: str = ""  # the kind of table on whose rows the others are sampled
     subreaches: int = 1
     is_reach: bool = False
 
 
-def is_pool(block: Block) -> bool:
+def is_pool(block: HmsBlock) -> bool:
     """Whether an element's outflow is that of the level pools that `read_reservoir` reads."""
     is_puls_reach = block.kind == "reach" and same_name(block.value("Route"), PULS)
     is_tight = block.value("Channel Loss").lower() in _INERT
     return (is_puls_reach and is_tight) or block.kind == "reservoir"
 
 
-def read_reservoir(project: Project, block: Block, units: UnitSystem) -> Reservoir:
+def read_reservoir(project: HmsProjectFiles, block: HmsBlock, units: UnitSystem) -> HmsReservoir:
     """A reservoir or Puls reach, with the tables that it uses."""
     route = block.value("Route")
     route = next((known for known in (PULS, STRUCTURES) if same_name(known, route)), route)
@@ -113,22 +113,22 @@ def read_reservoir(project: Project, block: Block, units: UnitSystem) -> Reservo
     subreaches = math.ceil(block.positive("Number of Reaches", 1))
     outlets = _outlets(project, block, route, units)
     start, primary = read_start(block, units), block.value("Primary Table")
-    return Reservoir(route, start, tables, outlets, primary, subreaches, block.kind == "reach")
+    return HmsReservoir(route, start, tables, outlets, primary, subreaches, block.kind == "reach")
 
 
-def structures(block: Block) -> list[Block]:
+def structures(block: HmsBlock) -> list[HmsBlock]:
     """The sub-blocks of a reservoir that move water."""
     others = ("sediment", "quality", "temperature")
     return [part for part in block.parts() if not any(word in part.kind for word in others)]
 
 
-def method_entries(block: Block) -> list[tuple[str, str]]:
+def method_entries(block: HmsBlock) -> list[tuple[str, str]]:
     """All that a reservoir says of its routing, to tell whether two are alike."""
     route = block.find("Route")
     return [(e.key, e.value) for e in block.entries if route and e.line >= route.line]
 
 
-def beyond_a_rating(block: Block) -> list[str]:
+def beyond_a_rating(block: HmsBlock) -> list[str]:
     """What acts on a reservoir's water other than its stage: pumps, gates, a tailwater, losses."""
     if same_name(block.value("Route"), PULS):
         return []
@@ -145,30 +145,30 @@ def beyond_a_rating(block: Block) -> list[str]:
     ]
 
 
-def _is_auxiliary(part: Block) -> bool:
+def _is_auxiliary(part: HmsBlock) -> bool:
     return any(same_name(entry.value, "Auxiliary") for entry in part.entries)
 
 
-def _is_gated(part: Block) -> bool:
+def _is_gated(part: HmsBlock) -> bool:
     return any("gate" in e.key and e.value.lower() not in (*_INERT, "0") for e in part.entries)
 
 
-def _title(part: Block) -> str:
+def _title(part: HmsBlock) -> str:
     note = " (auxiliary)" if _is_auxiliary(part) else " (gated)" if _is_gated(part) else ""
     return f"{part.kind.title()}: {part.name}{note}"
 
 
-def read_start(block: Block, units: UnitSystem) -> Start:
+def read_start(block: HmsBlock, units: UnitSystem) -> HmsStart:
     says_inflow = same_name(block.value("Initial Variable"), "Combined Inflow")
     if not says_inflow and not same_name(block.value("Initial Outflow Equals Inflow"), "Yes"):
         for key, (kind, dimension) in _STARTS.items():
             if block.value(key):
                 factor = si_factor(UNIT_LABELS[units.name][dimension], dimension, block.place)
-                return Start(kind, block.number(key) * factor)
-    return Start()
+                return HmsStart(kind, block.number(key) * factor)
+    return HmsStart()
 
 
-def _tables(block: Block, route: str) -> dict[TableKind, str]:
+def _tables(block: HmsBlock, route: str) -> dict[TableKind, str]:
     """The tables in use. A block may still name those of a method that it once had."""
     if block.kind == "reach":
         return {STORAGE_OUTFLOW: block.require("Storage Outflow Table Name").value}
@@ -186,8 +186,10 @@ def _tables(block: Block, route: str) -> dict[TableKind, str]:
     }
 
 
-def _outlets(project: Project, block: Block, route: str, units: UnitSystem) -> Outlets:
-    outlets = Outlets()
+def _outlets(
+    project: HmsProjectFiles, block: HmsBlock, route: str, units: UnitSystem
+) -> HmsOutlets:
+    outlets = HmsOutlets()
     if route not in (PULS, STRUCTURES):
         outlets.unknown.append(f"Route: {route or 'None'}")
     if (tailwater := block.value("Main Tailwater Condition")).lower() not in _INERT:
@@ -198,7 +200,9 @@ def _outlets(project: Project, block: Block, route: str, units: UnitSystem) -> O
     return outlets
 
 
-def _add_structure(outlets: Outlets, project: Project, part: Block, units: UnitSystem) -> None:
+def _add_structure(
+    outlets: HmsOutlets, project: HmsProjectFiles, part: HmsBlock, units: UnitSystem
+) -> None:
     title, method, length = _title(part), part.name.lower(), units.factor("length")
     sized = partial(Parameters(part, units).get, measure="number")  # refuses a negative one
     if _is_auxiliary(part) or "evaporation" in part.kind or "seepage" in part.kind:
@@ -209,12 +213,12 @@ def _add_structure(outlets: Outlets, project: Project, part: Block, units: UnitS
         crest, *sizes = _WEIR_KEYS[method]
         span, coefficient = map(sized, sizes)
         size = part.number(crest) * length, span * length, coefficient * math.sqrt(length)
-        outlets.weirs.append(Weir(*size, is_dam_top=part.kind == "dam top"))
+        outlets.weirs.append(HmsWeir(*size, is_dam_top=part.kind == "dam top"))
     elif method == "orifice":
         area, barrels = sized("Orifice Area") * length**2, sized("Number Barrels", default=1)
         centerline = part.number("Centerline Elevation") * length
         coefficient = sized("Orifice Coefficient")
-        outlets.orifices.append(Orifice(centerline, area, coefficient, barrels))
+        outlets.orifices.append(HmsOrifice(centerline, area, coefficient, barrels))
     elif method == "culvert":
         try:
             outlets.culverts.append(read_culvert(part, units))

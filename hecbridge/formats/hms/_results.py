@@ -13,10 +13,10 @@ from hecbridge._series import Record, Series
 from hecbridge.formats._dates import interval_seconds, span_of
 from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.hms._history import logged_errors
-from hecbridge.formats.hms._project import Project, open_project
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._project import HmsProjectFiles, open_project
+from hecbridge.formats.hms._run_window import RunWindow
 from hecbridge.formats.hms._runs import results_file
-from hecbridge.formats.hms._textfile import Block, MissingError, named, same_name
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_name
 
 
 def list_records(path: Path) -> list[Record]:
@@ -38,7 +38,7 @@ def list_records(path: Path) -> list[Record]:
     return list(unique.values())
 
 
-def _results(project: Project, missing: list[str]) -> Iterator[Record]:
+def _results(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
     runs = project.blocks(".run", "run")
     for run in runs:
         try:
@@ -53,7 +53,7 @@ def _results(project: Project, missing: list[str]) -> Iterator[Record]:
                 yield from _records_within(project.dss(path), summary.run, summary.window)
 
 
-def run_records(project: Project, run: Block) -> list[Record]:
+def run_records(project: HmsProjectFiles, run: HmsBlock) -> list[Record]:
     """What a run stored within its period. Raises MissingError if that is nothing."""
     file = results_file(project, run)
     records = _records_within(file, run.name, _window(project, run))
@@ -64,7 +64,7 @@ def run_records(project: Project, run: Block) -> list[Record]:
     return records
 
 
-def _window(project: Project, run: Block) -> Window | None:
+def _window(project: HmsProjectFiles, run: HmsBlock) -> RunWindow | None:
     """That of the run's control; without one, that of its last compute."""
     summary = project.summary(run.name)
     computed = summary.window if summary else None
@@ -80,7 +80,7 @@ def _window(project: Project, run: Block) -> Window | None:
     return window
 
 
-def _records_within(file: DssFile, run: str, window: Window | None) -> list[Record]:
+def _records_within(file: DssFile, run: str, window: RunWindow | None) -> list[Record]:
     """HEC-HMS leaves the values of earlier computes, at other times and steps, in the records."""
     stored = file.records(name for name in file.pathnames if same_name(name.run, run))
     if window is None:
@@ -126,7 +126,7 @@ def no_results(file: DssFile, run: str) -> str:
     return f'{file.path}: run "{run}" has no results here. Compute it.'
 
 
-def unlisted_run(project: Project, run: str) -> str:
+def unlisted_run(project: HmsProjectFiles, run: str) -> str:
     """What to say of results whose run the project does not define."""
     name = project.companion_name(".run")
     cause = "does not list it" if project.find(name) else "is missing"
@@ -136,7 +136,7 @@ def unlisted_run(project: Project, run: str) -> str:
     )
 
 
-def _inputs(project: Project, missing: list[str]) -> Iterator[Record]:
+def _inputs(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
     for block in (*project.blocks(".pdata", "table"), *project.blocks(".gage", "gage")):
         try:
             yield replace(project.record(block), element=block.name, run="")

@@ -11,7 +11,7 @@ from hecbridge._series import Floats
 
 
 @dataclass(frozen=True)
-class Window:
+class RunWindow:
     """The period of a run, and its time step [s]."""
 
     start: datetime
@@ -22,7 +22,7 @@ class Window:
         period = f"from {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M}"
         return f"{period} in steps of {self.step / 60:g} min"
 
-    def spans(self, other: "Window") -> bool:
+    def spans(self, other: "RunWindow") -> bool:
         """Say whether both have the same first and last time."""
         return np.array_equal(self.times()[[0, -1]], other.times()[[0, -1]])
 

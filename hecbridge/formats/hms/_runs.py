@@ -12,13 +12,13 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats, Record, Series
 from hecbridge._units import Dimension, si_factor
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.formats._dates import interval_seconds, parse_interval
 from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.hms._history import logged_errors
-from hecbridge.formats.hms._project import Basin, Project
-from hecbridge.formats.hms._run_window import Window
-from hecbridge.formats.hms._textfile import Block, MissingError, same_name
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
+from hecbridge.formats.hms._run_window import RunWindow
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
 
 # The C parts of a pool's results.
 INFLOW, OUTFLOW, STORAGE, ELEVATION = "FLOW-COMBINE", "FLOW", "STORAGE", "ELEVATION"
@@ -39,7 +39,7 @@ class StoredRun:
     `errors` quotes those in the run's log.
     """
 
-    def __init__(self, name: str, file: DssFile, window: Window, errors: str = "") -> None:
+    def __init__(self, name: str, file: DssFile, window: RunWindow, errors: str = "") -> None:
         self.name, self.file, self.window, self.errors = name, file, window, errors
         self.times = window.times()
         # The checks of one element, and of its neighbours, ask for the same few series.
@@ -70,7 +70,7 @@ class StoredRun:
         found = self.file.find(a="", b=element, c=quantity, d="", e=step, f=f"RUN:{self.name}")
         return found[0] if found else None
 
-    def _read(self, element: str, quantity: str, dimension: Dimension) -> Column | None:
+    def _read(self, element: str, quantity: str, dimension: Dimension) -> NativeValues | None:
         """The series under a C part, at every time of the run; None if it was not stored."""
         record = self._record(element, quantity)
         if record is None:
@@ -83,9 +83,9 @@ class StoredRun:
                 "and which cannot be re-routed. Check the file that it wrote."
             )
         values = self._values_at(record.load(), self.times[1:] if is_depth else self.times, place)
-        return Column(values, record.unit, si_factor(record.unit, dimension, place))
+        return NativeValues(values, record.unit, si_factor(record.unit, dimension, place))
 
-    def series(self, element: str, quantity: str, dimension: Dimension) -> Column:
+    def series(self, element: str, quantity: str, dimension: Dimension) -> NativeValues:
         if column := self.optional(element, quantity, dimension):
             return column
         held = dict.fromkeys(
@@ -115,7 +115,7 @@ class StoredRun:
         return values
 
 
-def results_file(project: Project, run: Block) -> DssFile:
+def results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
     """The file that the run names; or, if that has none of it, the one that its summary names."""
     name = run.require("DSS File").value
     if not _holds(project, name, run):
@@ -128,18 +128,18 @@ def results_file(project: Project, run: Block) -> DssFile:
     return project.dss(project.require(name, holds, "Compute the run in HEC-HMS."))
 
 
-def was_computed(project: Project, run: Block) -> bool:
+def was_computed(project: HmsProjectFiles, run: HmsBlock) -> bool:
     """Say whether any results of a run are at hand, be they series or a results XML."""
     return bool(project.summary(run.name)) or _holds(project, run.value("DSS File"), run)
 
 
-def _holds(project: Project, name: str, run: Block) -> bool:
+def _holds(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
     path = project.find(name)
     pathnames = project.dss(path).pathnames if path else ()
     return any(same_name(pathname.run, run.name) for pathname in pathnames)
 
 
-def stored_run(project: Project, run: Block) -> StoredRun:
+def stored_run(project: HmsProjectFiles, run: HmsBlock) -> StoredRun:
     window = project.window(run.require("Control").value)
     return StoredRun(run.name, results_file(project, run), window, logged_errors(project, run))
 
@@ -154,19 +154,21 @@ def stored_reservoirs(file: DssFile) -> list[tuple[StoredRun, list[str]]]:
     runs = []
     for (run, interval), records in reservoirs.items():
         times = [time for record in records for time in (record.start, record.end) if time]
-        window = Window(min(times), max(times), parse_interval(interval, file.path))
+        window = RunWindow(min(times), max(times), parse_interval(interval, file.path))
         runs.append((StoredRun(run, file, window), [record.element for record in records]))
     return runs
 
 
-def source_flow(project: Project, basin: Basin, source: Block, window: Window) -> Floats:
+def source_flow(
+    project: HmsProjectFiles, basin: BasinFile, source: HmsBlock, window: RunWindow
+) -> Floats:
     """What a source takes from its gage [m3/s], times its flow ratio."""
     has_ratios = same_name(basin.header.value("Enable Flow Ratio"), "Yes")
     ratio = source.number("Flow Ratio", 1) if has_ratios else 1
     return ratio * gage_flow(project, source.require("Flow Gage").value, window)
 
 
-def gage_flow(project: Project, name: str, window: Window) -> Floats:
+def gage_flow(project: HmsProjectFiles, name: str, window: RunWindow) -> Floats:
     """Return a gage's `gage_readings`, of which none may be missing."""
     flow = gage_readings(project, name, window)
     if np.isnan(flow).any():
@@ -178,7 +180,7 @@ def gage_flow(project: Project, name: str, window: Window) -> Floats:
     return flow
 
 
-def gage_readings(project: Project, name: str, window: Window) -> Floats:
+def gage_readings(project: HmsProjectFiles, name: str, window: RunWindow) -> Floats:
     """Return a gage's flow [m3/s] at the times of a run: linear between its own, NaN in a gap."""
     block = project.gage(name)
     record = project.record(block)

@@ -10,9 +10,9 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._units import Dimension, si_factor
 from hecbridge.files._text import read_bytes
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.formats._dates import interval_seconds, stated_time
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._run_window import RunWindow
 
 _ROUNDING = 5e-8  # its numbers have seven decimals
 
@@ -34,7 +34,7 @@ class ElementSummary:
 
 
 @dataclass(frozen=True)
-class Summary:
+class HmsSummary:
     """What HEC-HMS shows in its summary tables."""
 
     path: Path
@@ -43,30 +43,30 @@ class Summary:
     by_element: dict[str, ElementSummary]  # by casefolded name
     elements: list[str]
     computed: datetime | None  # in UTC
-    window: Window | None  # of that compute
+    window: RunWindow | None  # of that compute
 
     def of(self, element: str) -> ElementSummary:
         """Return what it records of an element, which may be nothing."""
         return self.by_element.get(element.casefold(), ElementSummary())
 
-    def stated(self, element: str, measure: str, dimension: Dimension) -> Column | None:
+    def stated(self, element: str, measure: str, dimension: Dimension) -> NativeValues | None:
         """Return one statistic, such as "Outflow Maximum", as a column of one value."""
         found = self.of(element).statistics.get(measure)
         return self.column(found, dimension) if found else None
 
-    def column(self, statistic: Statistic, dimension: Dimension) -> Column:
+    def column(self, statistic: Statistic, dimension: Dimension) -> NativeValues:
         factor = si_factor(statistic.unit, dimension, str(self.path))
-        return Column(np.array([statistic.value]), statistic.unit, factor, _ROUNDING)
+        return NativeValues(np.array([statistic.value]), statistic.unit, factor, _ROUNDING)
 
 
-def read_summaries(folder: Path) -> list[Summary]:
+def read_summaries(folder: Path) -> list[HmsSummary]:
     """The results XML of a project's runs, which lie in its folder or in "results".
 
     A run that has one in both places keeps that of its later compute. Those of optimization
     trials and other analyses name no run, and are left out.
     """
     files = [*sorted(folder.glob("*.results")), *sorted(folder.glob("[rR]esults/*.results"))]
-    latest: dict[str, Summary] = {}
+    latest: dict[str, HmsSummary] = {}
     for summary in map(_read_summary, files):
         run = summary.run.casefold()
         if run and (run not in latest or _computed(summary) >= _computed(latest[run])):
@@ -74,11 +74,11 @@ def read_summaries(folder: Path) -> list[Summary]:
     return list(latest.values())
 
 
-def _computed(summary: Summary) -> datetime:
+def _computed(summary: HmsSummary) -> datetime:
     return summary.computed or datetime.min
 
 
-def _read_summary(path: Path) -> Summary:
+def _read_summary(path: Path) -> HmsSummary:
     from lxml import etree
 
     parser = etree.XMLParser(resolve_entities=False, no_network=True)
@@ -101,9 +101,9 @@ def _read_summary(path: Path) -> Summary:
     )
     parts = root.findtext("BasinElement/Hydrology/TimeSeries/DssPathname", "").split("/")
     step = interval_seconds(parts[5]) if parts[5:] else None
-    window = Window(start, end, step) if start and end and step else None
+    window = RunWindow(start, end, step) if start and end and step else None
     run = root.findtext("RunName") or ""
-    return Summary(path, run, list(files), by_element, elements, computed, window)
+    return HmsSummary(path, run, list(files), by_element, elements, computed, window)
 
 
 def _read_element(element: Any) -> ElementSummary:

@@ -8,8 +8,8 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, si_factor
-from hecbridge.formats.hms._project import Project
-from hecbridge.formats.hms._textfile import Block, MissingError
+from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError
 
 
 @dataclass(frozen=True)
@@ -36,22 +36,22 @@ UNIT_LABELS: dict[str, dict[Dimension, str]] = {
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class PairedData:
     """A curve in SI, whose x rises."""
 
     x: Floats
     y: Floats
 
 
-def read_table(project: Project, name: str, kind: TableKind) -> Table:
+def read_table(project: HmsProjectFiles, name: str, kind: TableKind) -> PairedData:
     """The numbers of a table, from the DSS record that its .pdata block points to."""
     block = project.table(name)
-    table = Table(*_rows(project, block, (kind.x, kind.y)))
+    table = PairedData(*_rows(project, block, (kind.x, kind.y)))
     _require_rising(table, kind, block.place)
     return table
 
 
-def read_cross_section(project: Project, name: str) -> Floats:
+def read_cross_section(project: HmsProjectFiles, name: str) -> Floats:
     """Eight rows of offset and elevation [m], from left to right."""
     block = project.table(name)
     points = _rows(project, block, ("length", "length")).T
@@ -68,7 +68,7 @@ def read_cross_section(project: Project, name: str) -> Floats:
     return points
 
 
-def percent_graph(project: Project, name: str) -> Floats:
+def percent_graph(project: HmsProjectFiles, name: str) -> Floats:
     """Two rows: shares of a storm's duration, and the share of its depth that has then fallen."""
     block = project.table(name)
     shares = _rows(project, block, None) / 100
@@ -77,7 +77,7 @@ def percent_graph(project: Project, name: str) -> Floats:
     return shares
 
 
-def read_unit_hydrograph(project: Project, name: str) -> tuple[Floats, float]:
+def read_unit_hydrograph(project: HmsProjectFiles, name: str) -> tuple[Floats, float]:
     """Flows [m3/s] from the start of the excess, and the duration [s] that is also their step."""
     block = project.pattern(name)
     record = project.record(block)
@@ -88,7 +88,9 @@ def read_unit_hydrograph(project: Project, name: str) -> tuple[Floats, float]:
     return np.append(0.0, flows) if flows[0] else flows, float(seconds[1])
 
 
-def _rows(project: Project, block: Block, dimensions: tuple[Dimension, Dimension] | None) -> Floats:
+def _rows(
+    project: HmsProjectFiles, block: HmsBlock, dimensions: tuple[Dimension, Dimension] | None
+) -> Floats:
     """A row of x and a row of y: in SI, or as stored where they have no dimensions."""
     record = project.record(block)
     stored = record.load()
@@ -99,7 +101,7 @@ def _rows(project: Project, block: Block, dimensions: tuple[Dimension, Dimension
     return rows[:, ~np.isnan(rows).all(axis=0)]  # the editor of HEC-HMS leaves blank rows
 
 
-def _factor(block: Block, key: str, stored_unit: str, dimension: Dimension) -> float:
+def _factor(block: HmsBlock, key: str, stored_unit: str, dimension: Dimension) -> float:
     stated_unit = block.value(key) or stored_unit
     factor = si_factor(stored_unit or stated_unit, dimension, block.place)
     if si_factor(stated_unit, dimension, block.place) != factor:
@@ -110,7 +112,7 @@ def _factor(block: Block, key: str, stored_unit: str, dimension: Dimension) -> f
     return factor
 
 
-def _require_rising(table: Table, kind: TableKind, place: str) -> None:
+def _require_rising(table: PairedData, kind: TableKind, place: str) -> None:
     x_name, y_name = kind.name.lower().split("-")
     if len(table.x) < 2:
         raise InputError(f"{place}: the table has fewer than two rows. Fill it in HEC-HMS.")

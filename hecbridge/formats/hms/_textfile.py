@@ -16,7 +16,7 @@ class MissingError(InputError):
     """A file, record or key of a project is not there. The rest may still be of use."""
 
 
-class Entry(NamedTuple):
+class HmsEntry(NamedTuple):
     """One "Key: value" line."""
 
     line: int
@@ -35,12 +35,12 @@ def same_name(one: str, other: str) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class HmsBlock:
     """A header line, its entries, and the line that closes it."""
 
-    file: "TextFile"
-    header: Entry
-    entries: Sequence[Entry]
+    file: "HmsTextFile"
+    header: HmsEntry
+    entries: Sequence[HmsEntry]
     end: int
 
     @property
@@ -56,7 +56,7 @@ class Block:
         """How a message about this block opens."""
         return f'{self.file.path}, {self.kind} "{self.name}"'
 
-    def find(self, *keys: str) -> Entry | None:
+    def find(self, *keys: str) -> HmsEntry | None:
         """The first entry under any of these keys."""
         wanted = [key.lower() for key in keys]
         return next((entry for entry in self.entries if entry.key in wanted), None)
@@ -66,7 +66,7 @@ class Block:
         entry = self.find(*keys)
         return entry.value if entry else ""
 
-    def require(self, *keys: str) -> Entry:
+    def require(self, *keys: str) -> HmsEntry:
         entry = self.find(*keys)
         if entry is None or not entry.value:
             raise MissingError(f'{self.place}: "{keys[0]}" is not set. Set it in HEC-HMS and save.')
@@ -84,7 +84,7 @@ class Block:
         found = [self._number_in(entry) if entry.value else blank for entry in entries]
         return [number for number in found if number is not None]
 
-    def _number_in(self, entry: Entry) -> float:
+    def _number_in(self, entry: HmsEntry) -> float:
         try:
             number = float(entry.value)
         except ValueError:
@@ -99,13 +99,15 @@ class Block:
             raise self.file.damaged(self.require(key).line, f'"{key}" must be above zero')
         return number
 
-    def parts(self) -> list["Block"]:
+    def parts(self) -> list["HmsBlock"]:
         """The outermost sub-blocks, such as the lines from "Spillway:" to "End Spillway:"."""
-        parts: list[Block] = []
+        parts: list[HmsBlock] = []
         for stop, closer in enumerate(self.entries):
             if closer.closes:
                 start = self._opener_of(stop)
-                part = Block(self.file, self.entries[start], self.entries[start:stop], closer.line)
+                part = HmsBlock(
+                    self.file, self.entries[start], self.entries[start:stop], closer.line
+                )
                 parts = [*(other for other in parts if other.end < part.header.line), part]
         return parts
 
@@ -137,39 +139,39 @@ class Block:
         return Edit(self.end + 1, self.end + 1, ["", *lines])
 
 
-class TextFile(Lines):
+class HmsTextFile(Lines):
     """A .hms, .basin, .pdata, .gage, .control, .met or .run file."""
 
     program = "HEC-HMS"
 
     def __init__(self, path: Path, data: bytes | None = None) -> None:
         super().__init__(path, data)
-        self.blocks: list[Block] = []
-        pending: list[Entry] = []
+        self.blocks: list[HmsBlock] = []
+        pending: list[HmsEntry] = []
         for index, line in enumerate(self._lines):
             key, colon, value = line.partition(":")
             if not colon:
                 continue
-            entry = Entry(index, key.strip().lower(), value.strip())
+            entry = HmsEntry(index, key.strip().lower(), value.strip())
             if not entry.closes or (line[0].isspace() and entry.key != "end"):
                 pending.append(entry)
             elif pending:
-                self.blocks.append(Block(self, pending[0], pending[1:], index))
+                self.blocks.append(HmsBlock(self, pending[0], pending[1:], index))
                 pending = []
         if pending:
             raise self.damaged(pending[0].line, 'the file is truncated: this block has no "End:"')
 
-    def of_kind(self, *kinds: str) -> list[Block]:
+    def of_kind(self, *kinds: str) -> list[HmsBlock]:
         return [block for block in self.blocks if block.kind in kinds]
 
-    def first(self, kind: str) -> Block:
+    def first(self, kind: str) -> HmsBlock:
         """The block that says what the file is."""
         if blocks := self.of_kind(kind):
             return blocks[0]
         raise self.damaged(0, f'there is no "{kind.title()}:" block')
 
 
-def named(blocks: Iterable[Block], name: str) -> Block | None:
+def named(blocks: Iterable[HmsBlock], name: str) -> HmsBlock | None:
     """The block with this name: as spelt if there is one, or else in any letter case."""
     matches = [block for block in blocks if same_name(block.name, name)]
     return next((block for block in matches if block.name == name), next(iter(matches), None))

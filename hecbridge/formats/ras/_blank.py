@@ -30,7 +30,7 @@ Setting = float | str | None  # a number is padded, a text is not, and None is a
 
 
 @dataclass(frozen=True)
-class Hydrograph:
+class NewHydrograph:
     location: Location
     step: int  # a key of INTERVALS
     flows: Floats
@@ -117,7 +117,7 @@ def _distinct(points: Floats) -> Floats:
 
 
 def unsteady_file(
-    title: str, inflows: Sequence[Hydrograph], rating: tuple[Location, Floats] | None
+    title: str, inflows: Sequence[NewHydrograph], rating: tuple[Location, Floats] | None
 ) -> bytes:
     """With no initial flow given, HEC-RAS starts in steady flow with the first inflows."""
     lines = [f"Flow Title={title}", VERSION, "Use Restart= 0 "]

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._structures import StructureBlock
 
 _CIRCLE, _BOX = 1, 2
 _FIELDS = 12  # the numbers of a group, which its name follows
@@ -25,7 +25,7 @@ class CulvertGroup:
     barrels: float
 
 
-def culvert_groups(structure: Structure) -> list[CulvertGroup | None]:
+def culvert_groups(structure: StructureBlock) -> list[CulvertGroup | None]:
     """Return each group, or None for one that is neither round nor a box, or lacks a number."""
     block = structure.block
     return [

@@ -12,9 +12,9 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.formats.ras._fields import PER_LINE
-from hecbridge.formats.ras._geometry import Geometry, Node, NodeType
-from hecbridge.formats.ras._structures import WEIR_HEADER, Structure
-from hecbridge.formats.ras._textfile import Block
+from hecbridge.formats.ras._geometry import Geometry, NodeType, ReachNode
+from hecbridge.formats.ras._structures import WEIR_HEADER, StructureBlock
+from hecbridge.formats.ras._textfile import RasBlock
 
 CREST, LOW_CHORD = "crest", "low chord"
 DOWNSTREAM_CREST, DOWNSTREAM_LOW_CHORD = "downstream crest", "downstream low chord"
@@ -56,26 +56,26 @@ def text_dimensions(geometry: Geometry) -> dict[str, Dimensions]:
     for area in (each for each in geometry.storage_areas if each.is_2d):
         n, cells = (area.block.number(f"Storage Area {key}") for key in ("Mannings", "2D Points"))
         found[area.name] = Dimensions({}, {ROUGHNESS: np.array([n]), CELLS: np.array([cells])})
-    for structure in map(Structure.connecting, geometry.connections):
+    for structure in map(StructureBlock.connecting, geometry.connections):
         if "a bridge" not in structure.other_outlets():
             weir = [structure.block.number(f"Conn Weir {key}") for key in ("Coef", "WD")]
             found[structure.name] = _with_outlets(structure.block, structure.crest(), weir)
     return found
 
 
-def _of_node(node: Node) -> Dimensions:
+def _of_node(node: ReachNode) -> Dimensions:
     block = node.block
     if node.type == NodeType.LATERAL_STRUCTURE:
         weir = [block.number(f"Lateral Weir {key}") for key in ("Coef", "WD", "Distance")]
         return _with_outlets(block, block.filled_table("Lateral Weir SE"), weir)
     if node.type == NodeType.INLINE_STRUCTURE:
         distance, width, coefficient, *rest = _under(block, block.find(WEIR_HEADER), 6)
-        crest = Structure.inline(node).crest()
+        crest = StructureBlock.inline(node).crest()
         return _with_outlets(block, crest, [coefficient, width, distance, *rest])
     return _of_deck(block, has_opening=node.type != NodeType.CULVERT)
 
 
-def _with_outlets(block: Block, crest: Floats, weir: list[float]) -> Dimensions:
+def _with_outlets(block: RasBlock, crest: Floats, weir: list[float]) -> Dimensions:
     headers = _headers(block, *_GATE_HEADERS)
     gates = [np.take(_under(block, at, 14, named=True), [1, 2, 3, 9, 13]) for at in headers]
     weir = [*weir, *[math.nan] * (6 - len(weir))]
@@ -83,7 +83,7 @@ def _with_outlets(block: Block, crest: Floats, weir: list[float]) -> Dimensions:
     return Dimensions({CREST: crest}, numbers)
 
 
-def _of_deck(block: Block, has_opening: bool) -> Dimensions:
+def _of_deck(block: RasBlock, has_opening: bool) -> Dimensions:
     """Return those of a bridge or a culvert. A culvert makes no use of a low chord or piers."""
     header = next(iter(_headers(block, _DECK)), None)
     distance, width, coefficient, skew, *counts, lowest, _, drowned = _under(block, header, 9)
@@ -102,14 +102,14 @@ def _of_deck(block: Block, has_opening: bool) -> Dimensions:
     return Dimensions(lines, numbers, float(np.nan_to_num(skew)))
 
 
-def _pier(block: Block, at: int) -> list[float]:
+def _pier(block: RasBlock, at: int) -> list[float]:
     skew, upstream, count, downstream = _numbers(block, at, block.fields_at(at, 4))
     (widths, levels), _ = _columns(block, at, int(np.nan_to_num(count)), 2)
     width = math.nan if np.nan_to_num(skew) else np.fmax.reduce(widths, initial=0)
     return [upstream, downstream, width, np.fmax.reduce(levels, initial=-np.inf)]
 
 
-def _bridge_method(block: Block) -> dict[str, Floats]:
+def _bridge_method(block: RasBlock) -> dict[str, Floats]:
     """Return the switches for energy, momentum, Yarnell and high flows, and their coefficients."""
     lines = block.find_all("BR Coef")
     if len(lines) != 1:  # a multiple opening has several
@@ -118,7 +118,7 @@ def _bridge_method(block: Block) -> dict[str, Floats]:
     return {BRIDGE_METHOD: np.append(np.abs(fields[[0, 1, 2, 8]]), fields[[9, 3, 6, 7]])}
 
 
-def _culverts(block: Block) -> Floats:
+def _culverts(block: RasBlock) -> Floats:
     """Return shape, rise, span, length, n, both losses, chart, scale, both inverts and barrels."""
     rows = []
     for at in block.find_all(_ONE_BARREL, *_BARRELS):
@@ -130,11 +130,11 @@ def _culverts(block: Block) -> Floats:
     return np.array(rows)
 
 
-def _headers(block: Block, *starts: str) -> list[int]:
+def _headers(block: RasBlock, *starts: str) -> list[int]:
     return [at for at in range(block.start, block.stop) if block.file.keys[at].startswith(starts)]
 
 
-def _under(block: Block, header: int | None, count: int, named: bool = False) -> list[float]:
+def _under(block: RasBlock, header: int | None, count: int, named: bool = False) -> list[float]:
     """Return the numbers on the line under a header. The first field may be a name."""
     if header is None or header + 1 >= block.stop:
         return [math.nan] * count
@@ -142,11 +142,11 @@ def _under(block: Block, header: int | None, count: int, named: bool = False) ->
     return _numbers(block, header + 1, [""] * named + fields[named:])
 
 
-def _numbers(block: Block, line: int, fields: list[str]) -> list[float]:
+def _numbers(block: RasBlock, line: int, fields: list[str]) -> list[float]:
     return [block.file.number(line, each) for each in fields]
 
 
-def _columns(block: Block, above: int, length: int, count: int) -> tuple[list[Floats], int]:
+def _columns(block: RasBlock, above: int, length: int, count: int) -> tuple[list[Floats], int]:
     """Return lists of one length below a line, each on lines of its own, and their last line."""
     height = math.ceil(length / PER_LINE)
     found = [block.rows_below(above + at * height, length) for at in range(count)]

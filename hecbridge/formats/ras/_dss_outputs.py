@@ -15,20 +15,22 @@ from hecbridge.formats.ras._outputs import (
     OUTLET_FLOW,
     SECTION,
     STORAGE_AREA,
-    Output,
+    RasOutput,
     element_key,
     line_names,
     output_id,
     variable_named,
 )
-from hecbridge.formats.ras._project import Plan
+from hecbridge.formats.ras._project import PlanFile
 
 _FAULTY = "FLOW-CUM"  # HEC-RAS fills it from the wrong cross sections
 _NODE = re.compile(r"(\S+)(?: (INL STRUCT|LAT STRUCT))?\s*(.*)", re.IGNORECASE)
 _NODE_KINDS = {"": SECTION, "INL STRUCT": INLINE_STRUCTURE, "LAT STRUCT": LATERAL_STRUCTURE}
 
 
-def dss_outputs(file: DssFile, plan: Plan, geometry: Geometry | None, run: str) -> list[Output]:
+def dss_outputs(
+    file: DssFile, plan: PlanFile, geometry: Geometry | None, run: str
+) -> list[RasOutput]:
     """A file gathers every run, so the F part picks the plan, and the E part its latest output."""
     names = [
         name
@@ -43,7 +45,7 @@ def dss_outputs(file: DssFile, plan: Plan, geometry: Geometry | None, run: str) 
     interval = wanted if wanted in intervals else min(intervals, default=None)
     names = [name for name in names if interval_seconds(name.e) == interval]
     places = _Places(geometry, names)
-    outputs: dict[str, Output] = {}  # versions spell a C part differently: keep the longest
+    outputs: dict[str, RasOutput] = {}  # versions spell a C part differently: keep the longest
     for name, record in zip(names, file.records(names), strict=True):
         variable = variable_named(name.c)
         kind, element, part = places.of(name)
@@ -57,7 +59,7 @@ def dss_outputs(file: DssFile, plan: Plan, geometry: Geometry | None, run: str) 
             run=run,
         )
         if named.count > (outputs[named.id].count if named.id in outputs else 0):
-            outputs[named.id] = Output(**vars(named), kind=kind)
+            outputs[named.id] = RasOutput(**vars(named), kind=kind)
     return list(outputs.values())
 
 

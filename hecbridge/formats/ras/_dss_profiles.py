@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hecbridge._series import Series
 from hecbridge.formats._dates import interval_seconds, parse_hec_datetime
 from hecbridge.formats.dss._file import DssFile, Pathname
-from hecbridge.formats.ras._project import Plan
+from hecbridge.formats.ras._project import PlanFile
 
 _PARTS = ("LOCATION-ELEV", "LOCATION-FLOW")
 
@@ -23,7 +23,9 @@ class Profile(NamedTuple):
     flow: Series
 
 
-def read_profiles(path: Path, plan: Plan, window: tuple[datetime, datetime]) -> Iterator[Profile]:
+def read_profiles(
+    path: Path, plan: PlanFile, window: tuple[datetime, datetime]
+) -> Iterator[Profile]:
     """At the plan's present interval: the file also keeps what earlier runs wrote at others."""
     file, interval = DssFile(path), interval_seconds(plan.text.value("Instantaneous Interval"))
     found: dict[tuple[str, float], dict[str, Pathname]] = defaultdict(dict)

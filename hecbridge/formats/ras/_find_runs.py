@@ -9,10 +9,10 @@ from hecbridge._notices import warn
 from hecbridge._units import UnitSystem
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.ras._dss_outputs import dss_outputs
-from hecbridge.formats.ras._inputs import Inputs, geometry_inputs, with_flow_file
+from hecbridge.formats.ras._inputs import PlanInputs, geometry_inputs, with_flow_file
 from hecbridge.formats.ras._project import (
-    Plan,
-    Project,
+    PlanFile,
+    RasProjectFile,
     dss_file,
     extension_of,
     file_beside,
@@ -22,16 +22,16 @@ from hecbridge.formats.ras._project import (
     projects_in,
     read_plan,
 )
-from hecbridge.formats.ras._run import Run
-from hecbridge.formats.ras.hdf._columns import Wanted
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras.hdf._columns import SeriesFilter
 from hecbridge.formats.ras.hdf._file import SEDIMENT, STEADY, UNSTEADY, open_hdf, units_of
 from hecbridge.formats.ras.hdf._inputs import read_inputs
 from hecbridge.formats.ras.hdf._series import list_outputs
 from hecbridge.formats.ras.hdf._summary import read_summary, read_window
 
-GeometryReader = Callable[[Path], Inputs]
+GeometryReader = Callable[[Path], PlanInputs]
 
-_NO_CELLS = Wanted()
+_NO_CELLS = SeriesFilter()
 _SEDIMENT = "Its results are those of a sediment (quasi-unsteady) run, which are not read."
 
 
@@ -41,8 +41,8 @@ def geometry_reader() -> GeometryReader:
 
 
 def find_runs(
-    path: Path, wanted: Wanted = _NO_CELLS, read: GeometryReader | None = None
-) -> list[Run]:
+    path: Path, wanted: SeriesFilter = _NO_CELLS, read: GeometryReader | None = None
+) -> list[RasRun]:
     """The run of a plan or its HDF file, or of every plan in a project, a folder or a DSS file."""
     open_dss, read = cache(DssFile), read or geometry_reader()
     if path.suffix.lower() == ".dss" and (owner := project_of_dss(path)):
@@ -58,7 +58,7 @@ def find_runs(
     ]
 
 
-def plans_at(path: Path, project: Project) -> list[Plan]:
+def plans_at(path: Path, project: RasProjectFile) -> list[PlanFile]:
     """The plan at a path, those that use the geometry or flow file there, or else all."""
     extension = "" if path.is_dir() else extension_of(path)
     if extension.startswith("p"):
@@ -74,14 +74,14 @@ def loose_hdf_files(path: Path) -> list[Path]:
     return [] if suffix and suffix in ("prj", extension_of(path)) else [path]
 
 
-def hdf_run(path: Path, wanted: Wanted = _NO_CELLS) -> Run:
+def hdf_run(path: Path, wanted: SeriesFilter = _NO_CELLS) -> RasRun:
     """A run from its HDF file alone. One that is read for a single variable has no inputs."""
     with open_hdf(path) as file:
         listing = list_outputs(file, path, path.stem, wanted)
         found = any(each.variable == wanted.variable for each in listing.outputs)
         if wanted.variable and not found:  # the caller will want to say what there is instead
-            listing = list_outputs(file, path, path.stem, Wanted(wanted.cells))
-        return Run(
+            listing = list_outputs(file, path, path.stem, SeriesFilter(wanted.cells))
+        return RasRun(
             path.stem,
             path,
             units_of(file),
@@ -96,7 +96,7 @@ def hdf_run(path: Path, wanted: Wanted = _NO_CELLS) -> Run:
         )
 
 
-def _with_its_plan(run: Run, read: GeometryReader) -> Run:
+def _with_its_plan(run: RasRun, read: GeometryReader) -> RasRun:
     """The results give the units, so the plan's text files serve even without their project."""
     project, extension = project_beside(run.path), extension_of(run.path)
     units = project.units if project else run.units
@@ -104,12 +104,12 @@ def _with_its_plan(run: Run, read: GeometryReader) -> Run:
     return _with_text(run, units, read_plan(found), read) if found and units else run
 
 
-def _geometry(plan: Plan, read: GeometryReader) -> Inputs:
+def _geometry(plan: PlanFile, read: GeometryReader) -> PlanInputs:
     found = plan.geometry_file
-    return read(found) if found else Inputs()
+    return read(found) if found else PlanInputs()
 
 
-def _with_text(run: Run, units: UnitSystem, plan: Plan, read: GeometryReader) -> Run:
+def _with_text(run: RasRun, units: UnitSystem, plan: PlanFile, read: GeometryReader) -> RasRun:
     if run.units not in (None, units):
         warn(
             f"{run.path}: the results are not in the units of their project, so they are "
@@ -121,15 +121,15 @@ def _with_text(run: Run, units: UnitSystem, plan: Plan, read: GeometryReader) ->
 
 
 def _dss_run(
-    project: Project,
-    plan: Plan,
+    project: RasProjectFile,
+    plan: PlanFile,
     open_dss: Callable[[Path], DssFile],
     read: GeometryReader,
     chosen: Path | None = None,
-) -> Run:
+) -> RasRun:
     """From the DSS file that the user chose, or else from the one that the plan names."""
     steady = plan.flow.startswith("f")
-    run = Run(plan.path.name, plan.path, project.units, steady=steady, plan=plan)
+    run = RasRun(plan.path.name, plan.path, project.units, steady=steady, plan=plan)
     name = plan.text.value("DSS File") or "dss"
     path = chosen or dss_file(project, plan)
     if steady or (path is None and name.lower() == "dss"):
@@ -146,9 +146,11 @@ def _dss_run(
     return run
 
 
-def saved_run(project: Project, plan: Plan, read: GeometryReader | None = None) -> Run:
+def saved_run(
+    project: RasProjectFile, plan: PlanFile, read: GeometryReader | None = None
+) -> RasRun:
     """A plan as its text files now have it, without any results."""
     steady = plan.flow.startswith("f")
     window = None if steady else plan.window()
-    run = Run(plan.path.name, plan.path, project.units, steady=steady, window=window)
+    run = RasRun(plan.path.name, plan.path, project.units, steady=steady, window=window)
     return _with_text(run, project.units, plan, read or geometry_reader())

@@ -15,7 +15,7 @@ from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.files._lines import Edit
 from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._textfile import Block, TextFile
+from hecbridge.formats.ras._textfile import RasBlock, RasTextFile
 
 NODE = "Type RM Length L Ch R"
 MANNING_PER_LINE = 9
@@ -39,12 +39,12 @@ class NodeType(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Node:
+class ReachNode:
     """A cross section or a structure on a reach."""
 
     location: Location
     type: int  # a NodeType
-    block: Block
+    block: RasBlock
 
     def lengths(self) -> tuple[float, float, float]:
         """Left, channel and right distances to the next cross section; NaN where blank."""
@@ -73,21 +73,21 @@ class Node:
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
+class ReachBlock:
     location: Location
-    nodes: tuple[Node, ...]  # upstream first
+    nodes: tuple[ReachNode, ...]  # upstream first
     upstream_area: str  # the storage or 2D area at that end, if any
     downstream_area: str
 
     @cached_property
-    def sections(self) -> list[Node]:
+    def sections(self) -> list[ReachNode]:
         return [node for node in self.nodes if node.type == NodeType.SECTION]
 
-    def between(self, upper: Node, lower: Node) -> tuple[Node, ...]:
+    def between(self, upper: ReachNode, lower: ReachNode) -> tuple[ReachNode, ...]:
         return self.nodes[self._order[upper] + 1 : self._order[lower]]
 
     @cached_property
-    def _order(self) -> dict[Node, int]:
+    def _order(self) -> dict[ReachNode, int]:
         return {node: index for index, node in enumerate(self.nodes)}
 
 
@@ -104,7 +104,7 @@ class StorageArea:
     """A level pool, or a 2D flow area, which has no table."""
 
     name: str
-    block: Block
+    block: RasBlock
 
     @property
     def is_2d(self) -> bool:
@@ -138,25 +138,25 @@ class StorageArea:
 
 
 @dataclass(frozen=True)
-class Connection:
+class ConnectionBlock:
     name: str
     upstream_area: str
     downstream_area: str
-    block: Block
+    block: RasBlock
 
 
 @dataclass(frozen=True)
 class Geometry:
-    file: TextFile
-    reaches: tuple[Reach, ...]
+    file: RasTextFile
+    reaches: tuple[ReachBlock, ...]
     junctions: tuple[Junction, ...]
     storage_areas: tuple[StorageArea, ...]
-    connections: tuple[Connection, ...]
+    connections: tuple[ConnectionBlock, ...]
 
-    def reach_at(self, location: Location) -> Reach | None:
+    def reach_at(self, location: Location) -> ReachBlock | None:
         return next((reach for reach in self.reaches if reach.location.on_reach_of(location)), None)
 
-    def outfalls(self) -> list[Reach]:
+    def outfalls(self) -> list[ReachBlock]:
         """The reaches that end in a boundary condition: at no junction and no storage area."""
         joined = [end for junction in self.junctions for end in junction.upstream]
         return [
@@ -170,11 +170,11 @@ class Geometry:
 
 def read_geometry(path: Path, data: bytes | None = None) -> Geometry:
     """Read a geometry file, or `data` as its content."""
-    file = TextFile(path, data)
+    file = RasTextFile(path, data)
     if not file.whole.has("Geom Title"):
         raise file.damaged(0, 'a HEC-RAS geometry file starts with "Geom Title="')
 
-    def blocks(opener: str) -> list[Block]:
+    def blocks(opener: str) -> list[RasBlock]:
         return file.whole.blocks(opener, _OPENERS)
 
     return Geometry(
@@ -195,14 +195,14 @@ def node_line(kind: NodeType, station: str, length: str = "") -> str:
     return f"{NODE} = {kind:d} ,{station:<8},{length},{length},{length}"
 
 
-def _name(block: Block) -> str:
+def _name(block: RasBlock) -> str:
     return block.fields_at(block.start, 1)[0]
 
 
-def _reach(block: Block) -> Reach:
+def _reach(block: RasBlock) -> ReachBlock:
     river, reach = block.fields_at(block.start, 2)
     nodes = tuple(
-        Node(
+        ReachNode(
             Location(river, reach, node.fields_at(node.start, 2)[1]),
             node.count_at(node.start),
             node,
@@ -210,10 +210,10 @@ def _reach(block: Block) -> Reach:
         for node in block.blocks(NODE)
     )
     ends = (block.value(f"Reach {end} Storage Area") for end in ("Upstream", "Downstream"))
-    return Reach(Location(river, reach), nodes, *ends)
+    return ReachBlock(Location(river, reach), nodes, *ends)
 
 
-def _junction(block: Block) -> Junction:
+def _junction(block: RasBlock) -> Junction:
     def reaches(key: str) -> tuple[Location, ...]:
         return tuple(Location(*block.fields_at(index, 2)) for index in block.find_all(key))
 
@@ -224,6 +224,6 @@ def _junction(block: Block) -> Junction:
     return Junction(_name(block), reaches("Up River,Reach"), reaches("Dn River,Reach"), lengths)
 
 
-def _connection(block: Block) -> Connection:
+def _connection(block: RasBlock) -> ConnectionBlock:
     ends = block.value("Connection Up SA"), block.value("Connection Dn SA")
-    return Connection(_name(block), *ends, block)
+    return ConnectionBlock(_name(block), *ends, block)

@@ -14,23 +14,18 @@ from hecbridge.formats.ras import _steady
 from hecbridge.formats.ras._dimensions import Dimensions, text_dimensions
 from hecbridge.formats.ras._flows import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._geometry import Geometry, NodeType, pools, read_geometry
-from hecbridge.formats.ras._layout import Layout, text_layout
+from hecbridge.formats.ras._layout import RiverLayout, text_layout
 from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._outputs import CONNECTION, INLINE_STRUCTURE, element_key
 from hecbridge.formats.ras._steady import SteadyFlow
-from hecbridge.formats.ras._structures import Structure, structures
-from hecbridge.formats.ras._unsteady import (
-    HYDROGRAPHS,
-    NORMAL_DEPTH,
-    RATING,
-    Boundary,
-)
+from hecbridge.formats.ras._structures import StructureBlock, structures
+from hecbridge.formats.ras._unsteady import HYDROGRAPHS, NORMAL_DEPTH, RATING, UnsteadyBoundary
 
 NO_TABLE = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
-class Condition:
+class RecordedBoundary:
     """A boundary condition. `table` is empty where the values lie in another file."""
 
     element: str
@@ -38,7 +33,7 @@ class Condition:
     table: Floats  # rows of (stage, flow) or (seconds, value); for normal depth, (0, slope)
     profiles: tuple[int, ...] = ()  # those of a steady run that it serves, from 0
     area: str = ""  # the 2D area, if the element is one of its boundary lines
-    boundary: Boundary | None = None  # its block, if it is from an unsteady flow file
+    boundary: UnsteadyBoundary | None = None  # its block, if it is from an unsteady flow file
 
     @property
     def place(self) -> object:
@@ -52,26 +47,28 @@ class Condition:
 
 
 @dataclass(frozen=True, eq=False)
-class Inputs:
-    conditions: list[Condition] = field(default_factory=list)
+class PlanInputs:
+    conditions: list[RecordedBoundary] = field(default_factory=list)
     # Rows of (elevation, volume), in acre-ft or 1000 m3.
     storage: dict[str, Floats] = field(default_factory=dict)
     prisms: dict[str, tuple[float, float]] = field(default_factory=dict)  # floor and area
     sections: list[str] = field(default_factory=list)
     areas: list[str] = field(default_factory=list)  # storage and 2D
     structure_names: list[str] | None = None  # of every sort; None if the layout lists none
-    layout: Callable[[], Layout] = Layout  # read when it is first asked for
+    layout: Callable[[], RiverLayout] = RiverLayout  # read when it is first asked for
     dimensions: Callable[[], dict[str, Dimensions]] = dict  # likewise
-    structures: list[Structure] = field(default_factory=list)  # only text files give these three
+    structures: list[StructureBlock] = field(
+        default_factory=list
+    )  # only text files give these three
     geometry: Geometry | None = None
     flow: FlowFile | None = None
 
 
-def kind_of(structure: Structure) -> str:
+def kind_of(structure: StructureBlock) -> str:
     return INLINE_STRUCTURE if structure.location else CONNECTION
 
 
-def _conditions(flow: FlowFile, geometry: Geometry | None) -> list[Condition]:
+def _conditions(flow: FlowFile, geometry: Geometry | None) -> list[RecordedBoundary]:
     if isinstance(flow, SteadyFlow):
         if flow.layout_problem:
             warn(flow.layout_problem)
@@ -84,18 +81,18 @@ def _conditions(flow: FlowFile, geometry: Geometry | None) -> list[Condition]:
     ]
 
 
-def _is_in(boundary: Boundary, geometry: Geometry | None) -> bool:
+def _is_in(boundary: UnsteadyBoundary, geometry: Geometry | None) -> bool:
     if geometry is None or not (boundary.line and boundary.area):
         return True
     return any(same_name(boundary.area, area.name) for area in geometry.storage_areas)
 
 
-def geometry_inputs(path: Path) -> Inputs:
+def geometry_inputs(path: Path) -> PlanInputs:
     """What a geometry file holds now."""
     geometry = read_geometry(path)
     nodes = [node for reach in geometry.reaches for node in reach.nodes]
     on_river = [str(node.location) for node in nodes if node.type != NodeType.SECTION]
-    return Inputs(
+    return PlanInputs(
         storage={area.name: area.table() for area in pools(geometry) if area.uses_table},
         prisms={area.name: area.prism() for area in pools(geometry) if not area.uses_table},
         sections=[str(node.location) for node in nodes if node.type == NodeType.SECTION],
@@ -108,7 +105,7 @@ def geometry_inputs(path: Path) -> Inputs:
     )
 
 
-def with_flow_file(inputs: Inputs, path: Path | None) -> Inputs:
+def with_flow_file(inputs: PlanInputs, path: Path | None) -> PlanInputs:
     """With what a flow file holds now. Any other file has no conditions."""
     if path is None or not is_flow_file(path):
         return inputs
@@ -116,7 +113,7 @@ def with_flow_file(inputs: Inputs, path: Path | None) -> Inputs:
     return replace(inputs, conditions=_conditions(flow, inputs.geometry), flow=flow)
 
 
-def _condition(boundary: Boundary) -> Condition:
+def _condition(boundary: UnsteadyBoundary) -> RecordedBoundary:
     kind, table = boundary.kind or boundary.unknown_kind, NO_TABLE
     if kind == NORMAL_DEPTH:
         table = np.array([[0.0, boundary.block.number(kind)]])
@@ -132,12 +129,14 @@ def _condition(boundary: Boundary) -> Condition:
                 f'"{interval}", has no fixed length.'
             )
     area = boundary.area if boundary.line else ""
-    return Condition(boundary.line or boundary.name, kind, table, area=area, boundary=boundary)
+    return RecordedBoundary(
+        boundary.line or boundary.name, kind, table, area=area, boundary=boundary
+    )
 
 
-def _steady_ratings(flow: SteadyFlow, geometry: Geometry | None) -> list[Condition]:
+def _steady_ratings(flow: SteadyFlow, geometry: Geometry | None) -> list[RecordedBoundary]:
     """One for each different rating, at its reach's last cross section."""
-    found: dict[tuple[str, bytes], Condition] = {}
+    found: dict[tuple[str, bytes], RecordedBoundary] = {}
     for first in (each for each in flow.boundaries if each.profile == 1):
         reach = geometry.reach_at(first.location) if geometry else None
         element = str(reach.sections[-1].location if reach and reach.sections else first.location)
@@ -152,5 +151,5 @@ def _steady_ratings(flow: SteadyFlow, geometry: Geometry | None) -> list[Conditi
                 table = boundary.rating()
                 key = (element, table.tobytes())
                 earlier = found[key].profiles if key in found else ()
-                found[key] = Condition(element, RATING, table, (*earlier, profile))
+                found[key] = RecordedBoundary(element, RATING, table, (*earlier, profile))
     return list(found.values())

@@ -9,11 +9,11 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras._fields import split_row
-from hecbridge.formats.ras._geometry import MANNING_PER_LINE, Geometry, Node, NodeType
+from hecbridge.formats.ras._geometry import MANNING_PER_LINE, Geometry, NodeType, ReachNode
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._outputs import INLINE_STRUCTURE, LATERAL_STRUCTURE
-from hecbridge.formats.ras._structures import Structure
-from hecbridge.formats.ras._textfile import Block
+from hecbridge.formats.ras._structures import StructureBlock
+from hecbridge.formats.ras._textfile import RasBlock
 
 BRIDGE, CULVERT, MULTIPLE_OPENING = "bridge", "culvert", "multiple opening"
 LID, ICE, SKEW = "a lid", "ice", "a skew"
@@ -41,7 +41,7 @@ _TABLE_LEVELS = "XS HTab Starting El and Incr"
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SectionSurvey:
     """A cross section."""
 
     location: Location
@@ -80,7 +80,7 @@ class Crossing:
 
 
 @dataclass(frozen=True)
-class Branch:
+class JunctionPath:
     """One way through a junction."""
 
     junction: str
@@ -93,18 +93,18 @@ class Branch:
 
 
 @dataclass(frozen=True)
-class Layout:
-    surveys: list[Survey] = field(default_factory=list)  # reach by reach, upstream first
+class RiverLayout:
+    surveys: list[SectionSurvey] = field(default_factory=list)  # reach by reach, upstream first
     crossings: list[Crossing] = field(default_factory=list)
-    branches: list[Branch] = field(default_factory=list)
+    branches: list[JunctionPath] = field(default_factory=list)
     # For each reach, the storage or 2D area at its upstream and its downstream end, or "".
     end_areas: dict[Location, tuple[str, str]] = field(default_factory=dict)
     unrecorded: frozenset[str] = frozenset()  # such as INEFFECTIVE
 
 
-def text_layout(geometry: Geometry) -> Layout:
+def text_layout(geometry: Geometry) -> RiverLayout:
     nodes = [node for reach in geometry.reaches for node in reach.nodes]
-    return Layout(
+    return RiverLayout(
         [_survey(node) for node in nodes if node.type == NodeType.SECTION],
         [_crossing(node) for node in nodes if node.type != NodeType.SECTION],
         list(text_branches(geometry)),
@@ -112,7 +112,7 @@ def text_layout(geometry: Geometry) -> Layout:
     )
 
 
-def text_branches(geometry: Geometry) -> Iterator[Branch]:
+def text_branches(geometry: Geometry) -> Iterator[JunctionPath]:
     """A junction has a length for each reach on the side that has several."""
     blocks = geometry.file.whole.blocks("Junct Name")
     for junction, block in zip(geometry.junctions, blocks, strict=True):
@@ -121,10 +121,10 @@ def text_branches(geometry: Geometry) -> Iterator[Branch]:
         lengths = dict(enumerate(junction.lengths))
         for at, (upper, lower) in enumerate(product(junction.upstream, junction.downstream)):
             length = lengths.get(at, 0.0)
-            yield Branch(junction.name, upper, lower, length, True, flags[1], flags[4])
+            yield JunctionPath(junction.name, upper, lower, length, True, flags[1], flags[4])
 
 
-def _survey(node: Node) -> Survey:
+def _survey(node: ReachNode) -> SectionSurvey:
     block, points = node.block, node.points()
     found = [feature for key, feature in _UNMODELLED.items() if _is_set(block, key)]
     found += [ROUGHNESS_HEIGHT] if np.nan_to_num(block.number("#Mann", 2)) else []
@@ -137,7 +137,7 @@ def _survey(node: Node) -> Survey:
     ineffective = _blocks(node, "#XS Ineff", points)
     obstructions = _blocks(node, "#Block Obstruct", points)
     ineffective = np.column_stack([ineffective, _permanent(node, len(ineffective))])
-    return Survey(
+    return SectionSurvey(
         node.location,
         points,
         node.manning(),
@@ -154,18 +154,18 @@ def _survey(node: Node) -> Survey:
     )
 
 
-def _is_set(block: Block, key: str) -> bool:
+def _is_set(block: RasBlock, key: str) -> bool:
     """Say whether a key has any value but zero. HEC-RAS keeps the line when one is cleared."""
     return bool(block.value(key).strip("0., "))
 
 
-def _unsteady_extra(node: Node) -> str:
+def _unsteady_extra(node: ReachNode) -> str:
     if any(node.block.number("Exp/Cntr(USF)", at) > 0 for at in (0, 1)):
         return UNSTEADY_LOSSES
     return PILOT if node.block.has("Pilot Channel") else ""
 
 
-def _blocks(node: Node, key: str, points: Floats) -> Floats:
+def _blocks(node: ReachNode, key: str, points: Floats) -> Floats:
     """Rows of (left, right, top). The plain form has two, which run out to the section's ends."""
     table = node.block.table(key, 3, MANNING_PER_LINE)
     if len(table) == 2 and not np.nan_to_num(node.block.number(key, 1)):
@@ -173,14 +173,14 @@ def _blocks(node: Node, key: str, points: Floats) -> Floats:
     return table
 
 
-def _permanent(node: Node, count: int) -> list[bool]:
+def _permanent(node: ReachNode, count: int) -> list[bool]:
     block, at = node.block, node.block.find("Permanent Ineff")
     rows = range(at + 1, min(at + 1 + math.ceil(count / 10), block.stop)) if at else ()
     flags = [each.strip() == "T" for row in rows for each in split_row(block.file.line(row))]
     return (flags + [False] * count)[:count]
 
 
-def _crossing(node: Node) -> Crossing:
+def _crossing(node: ReachNode) -> Crossing:
     kind = _KINDS.get(node.type, "structure")
     plain, block = Crossing(node.location, kind, np.empty((0, 2))), node.block
     if kind == LATERAL_STRUCTURE:
@@ -193,7 +193,7 @@ def _crossing(node: Node) -> Crossing:
         return replace(plain, extent=float(extent), feeds=feeds)
     if kind != INLINE_STRUCTURE:
         return plain
-    weir = Structure.inline(node)
+    weir = StructureBlock.inline(node)
     others = weir.other_outlets() + ["a rating by upstream flow"] * weir.rated_by_flow
     others += ["a pilot flow"] * (block.number("IW Pilot Flow") > 0)
     return replace(

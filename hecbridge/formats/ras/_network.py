@@ -4,19 +4,19 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from hecbridge._errors import InputError, listed
-from hecbridge.formats.ras._geometry import Geometry, Node, Reach, StorageArea, pools
+from hecbridge.formats.ras._geometry import Geometry, ReachBlock, ReachNode, StorageArea, pools
 from hecbridge.formats.ras._location import Location, only_one, same_name, station_number
 
 
 @dataclass(frozen=True)
-class Site:
+class ReachSite:
     """A place on a reach. At a cross section, that section is both `above` and `below`."""
 
     geometry: Geometry
-    reach: Reach
+    reach: ReachBlock
     location: Location
-    above: Node
-    below: Node
+    above: ReachNode
+    below: ReachNode
     share: float = 0.0  # of the way from `above` to `below`, going by the stations
 
     @property
@@ -27,7 +27,7 @@ class Site:
         return self.above.bed(), self.below.bed()
 
 
-def site_at(geometry: Geometry, location: Location) -> Site | None:
+def site_at(geometry: Geometry, location: Location) -> ReachSite | None:
     """The site at a station, or at the reach's end if the location has none."""
     reach = geometry.reach_at(location)
     if reach is None:
@@ -35,17 +35,17 @@ def site_at(geometry: Geometry, location: Location) -> Site | None:
     sections = reach.sections
     for section in reversed(sections):
         if not location.station or section.location.same_place(location):
-            return Site(geometry, reach, section.location, section, section)
+            return ReachSite(geometry, reach, section.location, section, section)
     here = location.chainage
     for above, below in pairwise(sections):
         high, low = above.location.chainage, below.location.chainage
         if here is not None and high is not None and low is not None and high > here > low:
             named = Location(reach.location.river, reach.location.reach, location.station)
-            return Site(geometry, reach, named, above, below, (high - here) / (high - low))
+            return ReachSite(geometry, reach, named, above, below, (high - here) / (high - low))
     return None
 
 
-def find_site(geometry: Geometry, name: str, place: object) -> Site:
+def find_site(geometry: Geometry, name: str, place: object) -> ReachSite:
     """The site that a user names as River/Reach/Station, River/Reach (its end) or a station."""
     reach_name, _, station = (part.strip() for part in name.rpartition("/"))
     if any(same_name(name, str(reach.location)) for reach in geometry.reaches):
@@ -79,12 +79,12 @@ def find_pool(geometry: Geometry, name: str, place: object) -> StorageArea:
     return only_one(named, pools(geometry), lambda area: area.name, problem)
 
 
-def _span(reach: Reach) -> str:
+def _span(reach: ReachBlock) -> str:
     stations = [section.location.station for section in reach.sections]
     return f"{reach.location}/{stations[0]} to {stations[-1]}" if stations else str(reach.location)
 
 
-def feeders(geometry: Geometry, reach: Reach) -> list[tuple[Reach, float]]:
+def feeders(geometry: Geometry, reach: ReachBlock) -> list[tuple[ReachBlock, float]]:
     """The reaches that end at the head of this one, each with the length across the junction."""
     found = []
     for junction in geometry.junctions:
@@ -98,7 +98,7 @@ def feeders(geometry: Geometry, reach: Reach) -> list[tuple[Reach, float]]:
     return found
 
 
-def reaches_above(geometry: Geometry, reach: Reach) -> list[Reach]:
+def reaches_above(geometry: Geometry, reach: ReachBlock) -> list[ReachBlock]:
     """Every other reach whose water can come to this one through junctions."""
     found = [reach]
     for lower in found:  # grows as it goes

@@ -34,7 +34,7 @@ _VARIABLES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Output(Record):
+class RasOutput(Record):
     """A record, and what sort of element it belongs to: names are unique only within a sort."""
 
     kind: str = ""

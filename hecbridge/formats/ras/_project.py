@@ -11,7 +11,7 @@ from hecbridge._notices import warn
 from hecbridge._units import SI, US, UnitSystem
 from hecbridge.files._text import find_file
 from hecbridge.formats.ras._moments import parse_moment
-from hecbridge.formats.ras._textfile import Block, TextFile
+from hecbridge.formats.ras._textfile import RasBlock, RasTextFile
 
 _NUMBERED = re.compile(r"(.+)\.([a-z]\d\d)(\.hdf)?", re.IGNORECASE)
 _COMPUTED_FOR_A_PLAN = ("p{}.hdf", "p{}.tmp.hdf", "b{}", "bco{}", "r{}", "O{}", "IC.O{}")
@@ -21,7 +21,7 @@ _UNIT_LINES = {"SI Units": SI, "English Units": US}
 
 
 @dataclass(frozen=True)
-class Plan:
+class PlanFile:
     """A plan file. `geometry` and `flow` are extensions such as "g01", and either may be empty."""
 
     path: Path
@@ -29,7 +29,7 @@ class Plan:
     short_id: str  # the F part of its DSS records
     geometry: str
     flow: str
-    text: Block  # for its other settings
+    text: RasBlock  # for its other settings
 
     @property
     def extension(self) -> str:
@@ -51,13 +51,13 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Project:
+class RasProjectFile:
     """A .prj file. Geometry and flow files do not state their units; this does."""
 
     path: Path
     title: str
     units: UnitSystem
-    text: Block
+    text: RasBlock
 
     def file(self, extension: str) -> Path | None:
         """The file with an extension such as "g01" or "p01.hdf", in any case, if it exists."""
@@ -67,7 +67,7 @@ class Project:
         """Those of the files listed under a key, such as "Geom File", that exist."""
         return [path for name in self.text.values(key) if (path := _named_file(self.path, name))]
 
-    def plans(self) -> list[Plan]:
+    def plans(self) -> list[PlanFile]:
         """Return the plans that exist, the current one first."""
         current = self.text.value("Current Plan").lower()
         return sorted(map(read_plan, self.plan_files()), key=lambda plan: plan.extension != current)
@@ -79,7 +79,7 @@ class Project:
         extensions = dict.fromkeys(map(extension_of, sorted(self.path.parent.iterdir())))
         return [file for each in extensions if each[:1] == "p" and (file := self.file(each))]
 
-    def plans_using(self, path: Path) -> list[Plan]:
+    def plans_using(self, path: Path) -> list[PlanFile]:
         """The plans that use a geometry or flow file."""
         return [plan for plan in self.plans() if extension_of(path) in (plan.geometry, plan.flow)]
 
@@ -143,9 +143,9 @@ def _named_file(owner: Path, name: str) -> Path | None:
     return find_file(owner.parent, name) if "." in name else file_beside(owner, name)
 
 
-def read_plan(path: Path) -> Plan:
-    text = TextFile(path).whole
-    return Plan(
+def read_plan(path: Path) -> PlanFile:
+    text = RasTextFile(path).whole
+    return PlanFile(
         path,
         title=text.value("Plan Title"),
         short_id=text.value("Short Identifier"),
@@ -170,15 +170,15 @@ def projects_in(folder: Path) -> list[Path]:
     return sorted(path for path in folder.iterdir() if is_project(path))
 
 
-def read_project(path: Path) -> Project:
-    text = TextFile(path).whole
+def read_project(path: Path) -> RasProjectFile:
+    text = RasTextFile(path).whole
     if not text.has("Proj Title"):
         raise InputError(
             f'{path}: this is not a HEC-RAS project, since it has no "Proj Title=" line (a GIS '
             "projection has the same extension). HEC-RAS projects in that folder: "
             f"{listed(other.name for other in projects_in(path.parent))}."
         )
-    project = Project(path, text.value("Proj Title"), US, text)
+    project = RasProjectFile(path, text.value("Proj Title"), US, text)
     stated = [units for key, units in _UNIT_LINES.items() if text.has(key) and not text.value(key)]
     if len(stated) > 1:
         raise InputError(
@@ -188,7 +188,7 @@ def read_project(path: Path) -> Project:
     return replace(project, units=stated[0] if stated else _scripted_units(project))
 
 
-def _scripted_units(project: Project) -> UnitSystem:
+def _scripted_units(project: RasProjectFile) -> UnitSystem:
     """Return the units of a project whose line for them a script left out, or gave a value.
 
     The units in which HEC-RAS computed it go before what the script may have meant.
@@ -224,16 +224,16 @@ def file_beside(path: Path, extension: str) -> Path | None:
     return find_file(path.parent, f"{match[1] if match else path.stem}.{extension}")
 
 
-def project_beside(path: Path) -> Project | None:
+def project_beside(path: Path) -> RasProjectFile | None:
     """The project that a file belongs to, if it is there."""
     found = file_beside(path, "prj")
     return read_project(found) if found and is_project(found) else None
 
 
-def project_of_dss(path: Path) -> Project | None:
+def project_of_dss(path: Path) -> RasProjectFile | None:
     """The project of the same name, or else one in that folder with a plan that writes to it."""
 
-    def writes_there(project: Project) -> bool:
+    def writes_there(project: RasProjectFile) -> bool:
         files = (dss_file(project, plan) for plan in project.plans())
         return any(file and file.samefile(path) for file in files)
 
@@ -243,13 +243,13 @@ def project_of_dss(path: Path) -> Project | None:
     return next(filter(writes_there, others), None)
 
 
-def dss_file(project: Project, plan: Plan) -> Path | None:
+def dss_file(project: RasProjectFile, plan: PlanFile) -> Path | None:
     """The DSS file that a plan writes to, if it exists."""
     name = plan.text.value("DSS File") or "dss"
     return project.file(name) if name.lower() == "dss" else find_file(project.path.parent, name)
 
 
-def find_project(path: Path) -> Project:
+def find_project(path: Path) -> RasProjectFile:
     """The project at a .prj, in a folder, or beside one of its numbered files."""
     if path.is_dir():
         found = projects_in(path)

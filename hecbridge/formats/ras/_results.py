@@ -15,12 +15,12 @@ from hecbridge.formats.ras._find_runs import (
     hdf_run,
     loose_hdf_files,
 )
-from hecbridge.formats.ras._inputs import Inputs, with_flow_file
+from hecbridge.formats.ras._inputs import PlanInputs, with_flow_file
 from hecbridge.formats.ras._outputs import line_names
 from hecbridge.formats.ras._project import extension_of, find_project, project_beside, volume_unit
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._unsteady import RATING, STAGE
-from hecbridge.formats.ras.hdf._columns import Wanted
+from hecbridge.formats.ras.hdf._columns import SeriesFilter
 
 _TEXT_FILES = ("Geom File", "Unsteady File", "Flow File")
 
@@ -33,7 +33,7 @@ def list_records(
     With `cells`, the 2D cells and faces whose names match `element` are listed too. Given one
     of our names as `variable`, series of other variables may be left out.
     """
-    wanted, read = Wanted(element if cells else None, variable), geometry_reader()
+    wanted, read = SeriesFilter(element if cells else None, variable), geometry_reader()
     if loose := loose_hdf_files(path):
         return [record for file in loose for record in _of_hdf(hdf_run(file, wanted), cells)]
     extension = "" if path.is_dir() else extension_of(path)
@@ -51,11 +51,11 @@ def list_records(
     return [*(output for run in runs for output in run.outputs), *tables]
 
 
-def _uses(run: Run, file: Path) -> bool:
+def _uses(run: RasRun, file: Path) -> bool:
     return run.plan is not None and extension_of(file) in (run.plan.geometry, run.plan.flow)
 
 
-def outputs_of(run: Run) -> list[Record]:
+def outputs_of(run: RasRun) -> list[Record]:
     """A run's series, with a warning of what they lack. A failed run that has none is an error."""
     if run.failure and not run.outputs:
         raise InputError(f"{run.path}: {run.failure}")
@@ -63,7 +63,7 @@ def outputs_of(run: Run) -> list[Record]:
     return list(run.outputs)
 
 
-def _of_hdf(run: Run, cells: bool) -> list[Record]:
+def _of_hdf(run: RasRun, cells: bool) -> list[Record]:
     outputs = outputs_of(run)
     if run.has_cells and not (cells or run.outputs):
         warn(f"{run.path}: all its results are for 2D cells and faces. Add --cells to list them.")
@@ -71,17 +71,19 @@ def _of_hdf(run: Run, cells: bool) -> list[Record]:
     return [*outputs, *tables]
 
 
-def _warn_of_gaps(run: Run) -> None:
+def _warn_of_gaps(run: RasRun) -> None:
     for gap in filter(None, (run.failure, run.unread, *run.left_out)):
         warn(f"{run.path}: {gap}")
 
 
 def _of_text(path: Path, units: UnitSystem | None, read: GeometryReader) -> list[Record]:
-    inputs = read(path) if extension_of(path).startswith("g") else with_flow_file(Inputs(), path)
+    inputs = (
+        read(path) if extension_of(path).startswith("g") else with_flow_file(PlanInputs(), path)
+    )
     return list(_tables(inputs, path.name, units))
 
 
-def _tables(inputs: Inputs, source: str, units: UnitSystem | None) -> Iterator[Record]:
+def _tables(inputs: PlanInputs, source: str, units: UnitSystem | None) -> Iterator[Record]:
     length, flow, volume = (units.length, units.flow, volume_unit(units)) if units else ("", "", "")
 
     def record(element: str, variable: str, unit: str, table: Floats, axis: Axis) -> Record:

@@ -12,33 +12,33 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats._dates import interval_seconds
-from hecbridge.formats.ras._inputs import Inputs
-from hecbridge.formats.ras._outputs import Output, element_key
-from hecbridge.formats.ras._project import Plan
-from hecbridge.formats.ras.hdf._summary import Summary
+from hecbridge.formats.ras._inputs import PlanInputs
+from hecbridge.formats.ras._outputs import RasOutput, element_key
+from hecbridge.formats.ras._project import PlanFile
+from hecbridge.formats.ras.hdf._summary import RasSummary
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class RasRun:
     """A plan that was never computed has no outputs and no summary."""
 
     name: str  # as in "Creek.p01"
     path: Path  # of its results, or of the plan if there are none
     units: UnitSystem | None
-    outputs: list[Output] = field(default_factory=list)
+    outputs: list[RasOutput] = field(default_factory=list)
     steady: bool = False
     has_cells: bool = False
     window: tuple[datetime, datetime] | None = None
-    summary: Summary | None = None  # this and `as_run` come only from an HDF file
-    as_run: Inputs | None = None
-    saved: Inputs | None = None  # this and `plan` come only from a project
-    plan: Plan | None = None
+    summary: RasSummary | None = None  # this and `as_run` come only from an HDF file
+    as_run: PlanInputs | None = None
+    saved: PlanInputs | None = None  # this and `plan` come only from a project
+    plan: PlanFile | None = None
     unread: str = ""  # why it has no outputs, where that is no failure of the run
     left_out: list[str] = field(default_factory=list)  # what its outputs lack, and why
     in_other_units: bool = False  # than its project, to which it is therefore not joined
 
     @cached_property
-    def inputs(self) -> Inputs | None:
+    def inputs(self) -> PlanInputs | None:
         """As run where the results record them, and otherwise as the project now holds them."""
         then, now = self.as_run, self.saved
         if then is None or now is None:
@@ -65,7 +65,7 @@ class Run:
         planned = self.plan.text.number("UNET Theta") if self.plan else np.nan
         return next(each for each in (recorded, planned, 1.0) if not np.isnan(each))
 
-    def output(self, kind: str, element: str, variable: str) -> Output | None:
+    def output(self, kind: str, element: str, variable: str) -> RasOutput | None:
         return self._by_name.get((kind, element_key(element), variable))
 
     def aligned(
@@ -91,7 +91,7 @@ class Run:
         return np.asarray((times - np.datetime64(self.window[0])) / np.timedelta64(1, "s"))
 
     @cached_property
-    def _by_name(self) -> dict[tuple[str, object, str], Output]:
+    def _by_name(self) -> dict[tuple[str, object, str], RasOutput]:
         return {
             (each.kind, element_key(each.element), each.variable): each for each in self.outputs
         }

@@ -7,7 +7,7 @@ from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.files._lines import Edit
 from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._textfile import Block, TextFile, table_lines
+from hecbridge.formats.ras._textfile import RasBlock, RasTextFile, table_lines
 
 NO_BOUNDARY, KNOWN_STAGE, CRITICAL_DEPTH, NORMAL_DEPTH, RATING = range(5)
 UPSTREAM, DOWNSTREAM = "Up", "Dn"
@@ -25,7 +25,7 @@ class SteadyBoundary:
 
     location: Location
     profile: int  # from 1
-    block: Block
+    block: RasBlock
 
     @property
     def downstream_type(self) -> int:
@@ -58,7 +58,7 @@ class SteadyBoundary:
 
 @dataclass(frozen=True)
 class SteadyFlow:
-    file: TextFile
+    file: RasTextFile
     boundaries: tuple[SteadyBoundary, ...]
 
     @property
@@ -147,20 +147,20 @@ class SteadyFlow:
 
 def read_steady(path: Path, data: bytes | None = None) -> SteadyFlow:
     """Read a steady flow file, or `data` as its content."""
-    file = TextFile(path, data)
+    file = RasTextFile(path, data)
     if not file.whole.has("Flow Title"):
         raise file.damaged(0, 'a HEC-RAS flow file starts with "Flow Title="')
     return SteadyFlow(file, tuple(_boundary(block) for block in file.whole.blocks(_OPENER)))
 
 
-def _boundary(block: Block) -> SteadyBoundary:
+def _boundary(block: RasBlock) -> SteadyBoundary:
     river, reach, profile = block.fields_at(block.start, 3)
     if not profile.isdecimal():
         raise block.file.damaged(block.start, f'"{profile}" is not the number of a profile')
     return SteadyBoundary(Location(river, reach), int(profile), block)
 
 
-def _end_of_conditions(block: Block) -> int:
+def _end_of_conditions(block: RasBlock) -> int:
     """The last block runs on into keys that are not its own."""
     keys, rest = block.file.keys, range(block.require(_TYPE), block.end_of_text())
     return next((at for at in rest if keys[at] and not keys[at].startswith("Dn ")), rest.stop)

@@ -12,9 +12,15 @@ from hecbridge._series import Floats
 from hecbridge.files._lines import Edit
 from hecbridge.formats._dates import parse_hec_datetime
 from hecbridge.formats.ras._fields import format_number
-from hecbridge.formats.ras._geometry import Connection, Geometry, Node, NodeType, node_line
+from hecbridge.formats.ras._geometry import (
+    ConnectionBlock,
+    Geometry,
+    NodeType,
+    ReachNode,
+    node_line,
+)
 from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._textfile import Block, description_lines, table_lines
+from hecbridge.formats.ras._textfile import RasBlock, description_lines, table_lines
 
 WEIR_HEADER = "IW Dist,WD,Coef,Skew,MaxSub,Min_El,Is_Ogee,SpillHt,DesHd"
 _FLAP_GATES = "Inline Weir Flap Gates"
@@ -32,19 +38,19 @@ _OTHER_OUTLETS = {
 
 
 @dataclass(frozen=True)
-class Structure:
+class StructureBlock:
     """HEC-RAS adds up the flows of a structure's weir, gates, culverts and outlet rating."""
 
     name: str  # River/Reach/Station, or the connection's name
     location: Location | None  # None for a connection
-    block: Block
+    block: RasBlock
 
     @classmethod
-    def inline(cls, node: Node) -> "Structure":
+    def inline(cls, node: ReachNode) -> "StructureBlock":
         return cls(str(node.location), node.location, node.block)
 
     @classmethod
-    def connecting(cls, connection: Connection) -> "Structure":
+    def connecting(cls, connection: ConnectionBlock) -> "StructureBlock":
         return cls(connection.name, None, connection.block)
 
     @property
@@ -124,15 +130,15 @@ def _mark_of(dam: str) -> str:
     return f"Dam {dam!a}, {_MARK}"
 
 
-def structures(geometry: Geometry) -> list[Structure]:
+def structures(geometry: Geometry) -> list[StructureBlock]:
     """Every inline structure, upstream first on each reach, then every connection."""
     inline = [
-        Structure.inline(node)
+        StructureBlock.inline(node)
         for reach in geometry.reaches
         for node in reach.nodes
         if node.type == NodeType.INLINE_STRUCTURE
     ]
-    return inline + [Structure.connecting(each) for each in geometry.connections]
+    return inline + [StructureBlock.connecting(each) for each in geometry.connections]
 
 
 def last_edits(geometry: Geometry) -> dict[str, datetime]:
@@ -148,7 +154,7 @@ def last_edits(geometry: Geometry) -> dict[str, datetime]:
 
 
 @dataclass(frozen=True)
-class Weir:
+class LevelWeir:
     """A level weir across a cross section, in the project's units."""
 
     left: float
@@ -160,7 +166,7 @@ class Weir:
 
 
 def inline_structure_lines(
-    dam: str, station: str, description: list[str], weir: Weir, rating: Floats
+    dam: str, station: str, description: list[str], weir: LevelWeir, rating: Floats
 ) -> list[str]:
     crest = np.array([[weir.left, weir.elevation], [weir.right, weir.elevation]])
     shape = ",".join(format_number(x) for x in (weir.distance, weir.width, weir.coefficient))

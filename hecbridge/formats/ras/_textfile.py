@@ -21,7 +21,7 @@ _DESCRIPTION = re.compile(r"(BEGIN|END) (?:\w+ )?DESCRIPTION:\s*")
 _STRAY_NUL = re.compile(rb"^[^=\n\0]*\0", re.MULTILINE)
 
 
-class TextFile(Lines):
+class RasTextFile(Lines):
     """The lines of one file, and the key of each."""
 
     program = "HEC-RAS"
@@ -35,8 +35,8 @@ class TextFile(Lines):
         return b"\0" in data and bool(_STRAY_NUL.search(data))
 
     @property
-    def whole(self) -> "Block":
-        return Block(self, 0, len(self._lines))
+    def whole(self) -> "RasBlock":
+        return RasBlock(self, 0, len(self._lines))
 
     @cached_property
     def lines_of(self) -> dict[str, list[int]]:
@@ -87,10 +87,10 @@ def _keys(lines: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Block:
+class RasBlock:
     """A run of lines. Line numbers count from the top of the file."""
 
-    file: TextFile
+    file: RasTextFile
     start: int
     stop: int
 
@@ -138,11 +138,11 @@ class Block:
             return math.nan
         return self.file.number(index, self.fields_at(index, field + 1)[field])
 
-    def blocks(self, opener: str, closers: Collection[str] = ()) -> list["Block"]:
+    def blocks(self, opener: str, closers: Collection[str] = ()) -> list["RasBlock"]:
         """The blocks that start at `opener` and run to the next one, or to one of `closers`."""
         edges = [*self.find_all(opener, *closers), self.stop]
         return [
-            Block(self.file, start, stop)
+            RasBlock(self.file, start, stop)
             for start, stop in pairwise(edges)
             if self.file.keys[start] == opener
         ]

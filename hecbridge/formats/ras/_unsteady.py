@@ -15,7 +15,7 @@ from hecbridge.files._lines import Edit
 from hecbridge.formats._dates import interval_seconds, parse_interval
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._moments import parse_moment
-from hecbridge.formats.ras._textfile import Block, TextFile, table_lines
+from hecbridge.formats.ras._textfile import RasBlock, RasTextFile, table_lines
 
 RATING = "Rating Curve"
 FLOW = "Flow Hydrograph"
@@ -48,14 +48,14 @@ _FILE_WIDE_KEY = re.compile(
 
 
 @dataclass(frozen=True)
-class Boundary:
+class UnsteadyBoundary:
     """One boundary block, in the project's units. `location` is blank where it is off the river."""
 
     location: Location
     connection: str
     area: str  # a storage area or 2D area
     line: str  # a 2D area's boundary line
-    block: Block
+    block: RasBlock
 
     @property
     def name(self) -> str:
@@ -143,7 +143,7 @@ class Boundary:
         return edits
 
 
-def _delay(block: Block, start: datetime, prefix: str = "") -> float:
+def _delay(block: RasBlock, start: datetime, prefix: str = "") -> float:
     if block.value(f"{prefix}Use Fixed Start Time").lower() not in _ON:
         return 0.0
     try:
@@ -155,8 +155,8 @@ def _delay(block: Block, start: datetime, prefix: str = "") -> float:
 
 @dataclass(frozen=True)
 class UnsteadyFlow:
-    file: TextFile
-    boundaries: tuple[Boundary, ...]
+    file: RasTextFile
+    boundaries: tuple[UnsteadyBoundary, ...]
 
     def forces(self) -> list[str]:
         """What HEC-RAS 6 is to apply to the whole model, besides the boundaries."""
@@ -204,19 +204,19 @@ class UnsteadyFlow:
 
 def read_unsteady(path: Path, data: bytes | None = None) -> UnsteadyFlow:
     """Read an unsteady flow file, or `data` as its content."""
-    file = TextFile(path, data)
+    file = RasTextFile(path, data)
     if not file.whole.has("Flow Title"):
         raise file.damaged(0, 'a HEC-RAS flow file starts with "Flow Title="')
     return UnsteadyFlow(file, tuple(_boundary(block) for block in file.whole.blocks(_OPENER)))
 
 
-def _boundary(block: Block) -> Boundary:
+def _boundary(block: RasBlock) -> UnsteadyBoundary:
     river, reach, station, _, connection, area, _, line = block.fields_at(block.start, 8)
-    body = Block(block.file, block.start, _file_wide_start(block))
-    return Boundary(Location(river, reach, station), connection, area, line, body)
+    body = RasBlock(block.file, block.start, _file_wide_start(block))
+    return UnsteadyBoundary(Location(river, reach, station), connection, area, line, body)
 
 
-def _file_wide_start(block: Block) -> int:
+def _file_wide_start(block: RasBlock) -> int:
     lines = range(block.start, block.stop)
     return next((at for at in lines if _FILE_WIDE_KEY.match(block.file.keys[at])), block.stop)
 

@@ -12,7 +12,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats, Record, Series
 from hecbridge._units import UnitSystem, dimension_of, si_factor
-from hecbridge.formats._column import Column
+from hecbridge.formats._column import NativeValues
 from hecbridge.formats._variables import DIMENSIONS
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._records import TableSeries, chosen_record, columns_of, list_records
@@ -29,7 +29,7 @@ class ExportedPool:
     element: str
     index: NDArray[Any]
     is_timed: bool  # or else a curve
-    columns: dict[str, Column]  # by variable
+    columns: dict[str, NativeValues]  # by variable
     fault: str = ""
 
 
@@ -95,7 +95,7 @@ def _pool(
             unit = units.label(dimension)
             warn(f"{path}: the {variable} has no unit, and is read in the study's {unit}.")
         factor = si_factor(unit, dimension, f"{path}, {variable} of {element}")
-        pool.columns[variable] = Column(one.values, unit, factor, rounding_of(one.values))
+        pool.columns[variable] = NativeValues(one.values, unit, factor, rounding_of(one.values))
     return pool
 
 

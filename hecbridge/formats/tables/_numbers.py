@@ -43,7 +43,7 @@ _DOUBTFUL = re.compile(r"^\d{1,3}\.\d{3}$", re.M)
 _PROOFS = {".": _proof(".", ","), ",": _proof(",", ".")}
 
 
-class Marks:
+class DecimalMarks:
     """Each column's decimal mark, from what the parts of a table have proved so far."""
 
     def __init__(self, stated: str | None, sheet: Sheet) -> None:

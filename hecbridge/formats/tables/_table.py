@@ -14,7 +14,7 @@ from hecbridge._notices import warn
 from hecbridge.files._text import open_text
 from hecbridge.formats.tables._columns import Column
 from hecbridge.formats.tables._header import Heading, cell_text, find_header, is_value, stray_unit
-from hecbridge.formats.tables._numbers import Marks, is_number
+from hecbridge.formats.tables._numbers import DecimalMarks, is_number
 from hecbridge.formats.tables._options import TableOptions, settle
 from hecbridge.formats.tables._rdb import site_sheets
 from hecbridge.formats.tables._rows import Cell, Row, Sheet, text_sheet
@@ -138,7 +138,7 @@ def _parts(
             f"{sheet.name}: there are no rows of data. Check that it is the right file."
         )
     headings = headings or [Heading("", "")] * max(len(cells) for _, cells in top[first:])
-    marks, count = Marks(options.decimal, sheet), 0
+    marks, count = DecimalMarks(options.decimal, sheet), 0
     rows = _data_rows(sheet, islice(sheet.rows, first, None), top[first])
     while True:
         lines, cells = _transposed(sheet, islice(rows, size), len(headings))

@@ -13,7 +13,7 @@ LEFT, CHANNEL, RIGHT = range(3)
 _STEEP_BANK = 0.2  # rise over run
 
 
-class Block(NamedTuple):
+class BlockedArea(NamedTuple):
     """An obstruction, or an area in which water stands but does not flow."""
 
     left: float
@@ -52,8 +52,8 @@ class Section:
     points: Floats  # rows of (offset, elevation), left to right
     manning: Floats  # rows of (offset where it starts, n)
     banks: tuple[float, float]
-    ineffective: tuple[Block, ...] = field(default=(), kw_only=True)
-    obstructions: tuple[Block, ...] = field(default=(), kw_only=True)
+    ineffective: tuple[BlockedArea, ...] = field(default=(), kw_only=True)
+    obstructions: tuple[BlockedArea, ...] = field(default=(), kw_only=True)
     levees: tuple[Levee | None, Levee | None] = field(default=(None, None), kw_only=True)
     parted_at_points: bool = field(default=False, kw_only=True)  # on the overbanks, as in HEC-2
 
@@ -156,7 +156,7 @@ def _with_points_on(points: Floats, level: float) -> Floats:
     return np.insert(points, crosses + 1, np.column_stack([offsets, 0 * offsets + level]), axis=0)
 
 
-def _obstructed(points: Floats, block: Block) -> Floats:
+def _obstructed(points: Floats, block: BlockedArea) -> Floats:
     """An obstruction raises the ground, and its top and sides are perimeter."""
     offsets = points[:, 0]
     left, right = max(block.left, offsets[0]), min(block.right, offsets[-1])

@@ -9,7 +9,7 @@ from hecbridge._series import Floats
 _SHORTEST = 60.0  # s; no time under this is divided
 
 
-class Store(NamedTuple):
+class SoilStore(NamedTuple):
     """Depths [m], and the greatest rate at which it passes water down [m/s]."""
 
     capacity: float
@@ -18,20 +18,20 @@ class Store(NamedTuple):
     constant: float = np.inf  # s; of the sideways flow, which only groundwater has
 
 
-class Ground(NamedTuple):
+class SoilColumn(NamedTuple):
     """The surface percolates by infiltration. A layer with no capacity is absent."""
 
-    surface: Store
-    soil: Store
-    upper: Store
-    lower: Store
+    surface: SoilStore
+    soil: SoilStore
+    upper: SoilStore
+    lower: SoilStore
     tension: float  # m; the part of the soil's store that only roots can empty
     uptake: float  # of what roots demand: 0 takes none, 1 takes all
     wilts: bool  # whether they take less from a dry tension store
 
 
 def soil_moisture(
-    water: Floats, wet_share: Floats, demand: Floats, ground: Ground, step: float
+    water: Floats, wet_share: Floats, demand: Floats, ground: SoilColumn, step: float
 ) -> Floats:
     """Rows of the excess and of each groundwater layer's sideways flow [m in each step].
 
@@ -46,8 +46,9 @@ def soil_moisture(
 
     Bennett (1998), as in the HEC-HMS Technical Reference Manual. The order is from stored runs.
 
-    >>> none = Store(0.0, 0.0, 0.0)
-    >>> ground = Ground(Store(1.0, 0.0, 4.0), Store(8.0, 4.0, 0.0), none, none, 0.0, 0.0, False)
+    >>> none = SoilStore(0.0, 0.0, 0.0)
+    >>> surface, soil = SoilStore(1.0, 0.0, 4.0), SoilStore(8.0, 4.0, 0.0)
+    >>> ground = SoilColumn(surface, soil, none, none, 0.0, 0.0, False)
     >>> soil_moisture(np.array([5.0]), np.ones(1), np.zeros(1), ground, step=1)[0].tolist()
     [2.0]
     """
@@ -69,13 +70,13 @@ def soil_moisture(
     return flows
 
 
-def parts_of(time: float, ground: Ground) -> int:
+def parts_of(time: float, ground: SoilColumn) -> int:
     """Into how many sub-steps a time [s] is divided."""
     quickest = min(ground.upper.constant, ground.lower.constant)
     return int(time / max(quickest / 2, _SHORTEST)) + 1
 
 
-def _evaporate(held: Floats, demand: float, ground: Ground) -> None:
+def _evaporate(held: Floats, demand: float, ground: SoilColumn) -> None:
     from_surface = min(demand, held[0])
     held[0] -= from_surface
     wanted = (demand - from_surface) * ground.uptake
@@ -85,7 +86,9 @@ def _evaporate(held: Floats, demand: float, ground: Ground) -> None:
     held[1] = max(held[1] - wanted, 0.0)
 
 
-def _drain(held: Floats, water: float, time: float, ground: Ground) -> tuple[float, float, float]:
+def _drain(
+    held: Floats, water: float, time: float, ground: SoilColumn
+) -> tuple[float, float, float]:
     """Move `held` on by one sub-step. Gives what leaves the surface and the two layers."""
     surface, soil, upper, lower = ground.surface, ground.soil, ground.upper, ground.lower
     soil_full = _fullness(held[1], soil)
@@ -106,7 +109,7 @@ def _drain(held: Floats, water: float, time: float, ground: Ground) -> tuple[flo
     return water - soaked - held[0], from_upper, from_lower
 
 
-def _fullness(depth: float, store: Store) -> float:
+def _fullness(depth: float, store: SoilStore) -> float:
     return min(depth / store.capacity, 1.0) if store.capacity > 0 else 0.0
 
 

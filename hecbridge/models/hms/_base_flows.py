@@ -12,28 +12,28 @@ from hecbridge.hydrology.basin._linear import linear_reservoir
 from hecbridge.hydrology.basin._weather import month_of
 from hecbridge.models.hms._losses import Losses
 from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, Outflow, unconfirmed
-from hecbridge.models.hms._site import Site
+from hecbridge.models.hms._site import ElementParameters
 from hecbridge.routing._jit import compiled_when_long
 
 _DAY = 86400.0
 
 
-def with_base_flow(site: Site, direct: Floats, lost: Losses) -> Outflow:
+def with_base_flow(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     return site.method("Baseflow", BASE_FLOWS, "base flow")(site, direct, lost)
 
 
-def _start(site: Site, layer: str = "") -> float:
+def _start(site: ElementParameters, layer: str = "") -> float:
     per_area = f"{layer}Initial Flow/Area Ratio"
     if site.has(per_area):
         return site.get(per_area, "flow/area") * site.area
     return site.get(f"{layer}Initial Baseflow", "flow")
 
 
-def _no_base_flow(site: Site, direct: Floats, lost: Losses) -> Outflow:
+def _no_base_flow(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     return Outflow(direct)
 
 
-def _recession(site: Site, direct: Floats, lost: Losses) -> Outflow:
+def _recession(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     decay = site.get("Recession Factor", "fraction") ** (site.step / _DAY)
     by_flow = site.has("Threshold Flow") and not site.has("Threshold Flow to Peak Ratio")
     ratio = 0.0 if by_flow else site.get("Threshold Flow to Peak Ratio", "fraction")
@@ -42,12 +42,12 @@ def _recession(site: Site, direct: Floats, lost: Losses) -> Outflow:
     return Outflow(flow, EXACT.unless({"recession from a threshold flow": by_flow}))
 
 
-def _monthly(site: Site, direct: Floats, lost: Losses) -> Outflow:
+def _monthly(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     base = site.monthly("Monthly rate", "flow")[month_of(site.window.times())]
     return Outflow(direct + base, EXACT.unless({"a change of monthly base flow": np.ptp(base)}))
 
 
-def _linear_reservoirs(site: Site, direct: Floats, lost: Losses) -> Outflow:
+def _linear_reservoirs(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     """Stored runs show what two kinds of loss feed them. What another does is a guess."""
     layers = [n for n in (1, 2, 3) if site.has(f"GW-{n} Routing Coefficient")] or [1]
     is_shared = "deficit" in site.block.value("LossRate").lower()
@@ -67,7 +67,7 @@ def _linear_reservoirs(site: Site, direct: Floats, lost: Losses) -> Outflow:
     return Outflow(flow, trust)
 
 
-def _recharge(site: Site, lost: Losses, layer: int, layers: int) -> Floats:
+def _recharge(site: ElementParameters, lost: Losses, layer: int, layers: int) -> Floats:
     """Older versions have no fractions, and share the percolation evenly."""
     if layer <= len(lost.groundwater):
         return lost.groundwater[layer - 1]
@@ -76,7 +76,7 @@ def _recharge(site: Site, lost: Losses, layer: int, layers: int) -> Floats:
     return lost.percolation * site.get(f"GW-{layer} Baseflow Fraction", "fraction", 1 / layers)
 
 
-BASE_FLOWS: dict[str, Callable[[Site, Floats, Losses], Outflow]] = {
+BASE_FLOWS: dict[str, Callable[[ElementParameters, Floats, Losses], Outflow]] = {
     "none": _no_base_flow,
     "recession": _recession,
     "monthly constant": _monthly,

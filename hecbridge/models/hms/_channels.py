@@ -11,13 +11,13 @@ from hecbridge._units import FOOT
 from hecbridge.formats.hms._tables import read_cross_section
 from hecbridge.hydraulics.channel._section import Section, trapezoid
 from hecbridge.models.hms._outflow import CLOSE, Outflow, Trust, unconfirmed
-from hecbridge.models.hms._site import Site
-from hecbridge.routing.reaches._channel import Channel, normal_flows, resampled
+from hecbridge.models.hms._site import ElementParameters
+from hecbridge.routing.reaches._channel import NormalFlowTable, normal_flows, resampled
 from hecbridge.routing.reaches._kinematic_wave import kinematic_wave
 from hecbridge.routing.reaches._muskingum_cunge import LOW_FLOW, muskingum_cunge
 from hecbridge.routing.reaches._simple import lagged
 
-_Method = Callable[[Floats, Channel, float, int, float, float], Floats]
+_Method = Callable[[Floats, NormalFlowTable, float, int, float, float], Floats]
 
 _BANK_HEIGHT = 1e3  # m; a regular shape has no top
 _US_MANNING = 1.486 * FOOT ** (1 / 3)  # HEC-HMS's rounded constant, over the exact one
@@ -27,7 +27,7 @@ _NEARLY_WHOLE = 0.02  # its own celerity may round a count of subreaches either 
 _BRIEFEST = 0.01  # of a step: a reach that a flood crosses sooner only delays it
 
 
-def by_muskingum_cunge(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
+def by_muskingum_cunge(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
     section = _section(site, "Channel")
     is_old = not site.has("Space-Time Method")
@@ -51,7 +51,7 @@ def by_muskingum_cunge(site: Site, inflow: Floats, start: float) -> Iterator[Out
             yield Outflow(flow, trust.unless(cases))
 
 
-def by_kinematic_wave(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
+def by_kinematic_wave(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     """The fastest wave crosses one subreach in a step, which damps the peak least."""
     length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
     channel = normal_flows(_section(site, "Shape"), site.positive("Energy Slope", "number"), peak)
@@ -63,8 +63,8 @@ def by_kinematic_wave(site: Site, inflow: Floats, start: float) -> Iterator[Outf
 
 def _routed(
     method: _Method,
-    site: Site,
-    channel: Channel,
+    site: ElementParameters,
+    channel: NormalFlowTable,
     inflow: Floats,
     start: float,
     count: int,
@@ -80,7 +80,7 @@ def _routed(
 
 
 def _grids(
-    site: Site, channel: Channel, inflow: Floats, index: float, celerity: float
+    site: ElementParameters, channel: NormalFlowTable, inflow: Floats, index: float, celerity: float
 ) -> Iterator[tuple[int, float, Trust]]:
     """Subreaches and step, as in versions 4.11 and 4.13."""
     crossings = site.positive("Length", "length") / (celerity * site.step)
@@ -97,7 +97,7 @@ def _grids(
 
 
 def _old_grids(
-    site: Site, channel: Channel, inflow: Floats, index: float, celerity: float
+    site: ElementParameters, channel: NormalFlowTable, inflow: Floats, index: float, celerity: float
 ) -> Iterator[tuple[int, float, Trust]]:
     """As in version 4.0: dx < (c dt + Q / (B S c)) / 2, and then dt = dx / c."""
     length = site.positive("Length", "length")
@@ -124,7 +124,7 @@ def _rise_steps(inflow: Floats) -> float:
     return int(before[::-1].argmin()) or math.inf
 
 
-def _spread(channel: Channel, flow: float) -> float:
+def _spread(channel: NormalFlowTable, flow: float) -> float:
     """Q / (B S c) [m]: a subreach this short has X = 0."""
     width, celerity = channel.at(flow, channel.width), channel.at(flow, channel.celerity)
     return flow / (width * channel.slope * celerity)
@@ -134,16 +134,16 @@ def _top(section: Section) -> float:
     return float(section.points[[0, -1], 1].min() - section.bed)
 
 
-def _section(site: Site, key: str) -> Section:
+def _section(site: ElementParameters, key: str) -> Section:
     return site.method(key, SHAPES, "channel shape")(site)
 
 
-def _roughness(site: Site, *keys: str) -> float:
+def _roughness(site: ElementParameters, *keys: str) -> float:
     key = next(filter(site.has, keys), keys[0])
     return site.positive(key, "number") / (_US_MANNING if site.units.name == "US" else 1)
 
 
-def _regular(site: Site) -> Section:
+def _regular(site: ElementParameters) -> Section:
     shapes = {site.block.value("Channel").lower(), site.block.value("Shape").lower()}
     width_key = "Bottom Width" if site.has("Bottom Width") else "Width"
     if shapes & {"rectangle", "rectangular"}:
@@ -155,7 +155,7 @@ def _regular(site: Site) -> Section:
     return trapezoid(width, side, _roughness(site, "Mannings n"), _BANK_HEIGHT)
 
 
-def _eight_points(site: Site) -> Section:
+def _eight_points(site: ElementParameters) -> Section:
     """The channel lies between the third point and the sixth."""
     points = read_cross_section(site.project, site.block.require("Cross Section Name").value)
     roughness = [
@@ -167,7 +167,7 @@ def _eight_points(site: Site) -> Section:
     return Section(points, np.column_stack([starts, roughness]), (starts[1], starts[2]))
 
 
-SHAPES: dict[str, Callable[[Site], Section]] = {
+SHAPES: dict[str, Callable[[ElementParameters], Section]] = {
     "trapezoid": _regular,
     "rectangle": _regular,
     "rectangular": _regular,

@@ -7,8 +7,8 @@ import numpy as np
 
 from hecbridge._points import Row
 from hecbridge._units import GRAVITY
-from hecbridge.formats.hms._culvert import Culvert
-from hecbridge.formats.hms._tables import Table
+from hecbridge.formats.hms._culvert import HmsCulvert
+from hecbridge.formats.hms._tables import PairedData
 from hecbridge.hydraulics.outlets._barrel import Barrel, outlet_control_heads
 from hecbridge.hydraulics.outlets._inlets import (
     CHARTS,
@@ -26,7 +26,7 @@ _INTENSITIES = np.union1d(np.geomspace(1e-4, 100, 600), np.linspace(UNSUBMERGED,
 
 
 @lru_cache(maxsize=16)
-def culvert_rating(culvert: Culvert) -> Table:
+def culvert_rating(culvert: HmsCulvert) -> PairedData:
     """Return the flow against the pool's stage, to a head of 300 rises.
 
     The higher head governs, of inlet control and of the backwater from the outlet.
@@ -39,10 +39,10 @@ def culvert_rating(culvert: Culvert) -> Table:
     at_outlet = outlet_control_heads(barrel, flows / culvert.barrels, culvert.entrance_loss)
     heads = np.maximum(at_inlet, at_outlet)
     stages = culvert.inlet_invert + np.append(0.0, heads)
-    return Table(stages, np.append(0.0, flows))
+    return PairedData(stages, np.append(0.0, flows))
 
 
-def culvert_trust(culvert: Culvert, stage: float) -> Trust:
+def culvert_trust(culvert: HmsCulvert, stage: float) -> Trust:
     """Return the trust up to this stage. Of all inlets, whole runs show only one box."""
     if stage <= culvert.inlet_invert:
         return CLOSE
@@ -54,14 +54,14 @@ def culvert_trust(culvert: Culvert, stage: float) -> Trust:
     return CLOSE.unless(cases).unless({"culverts with this inlet": is_other}, 8e-4)
 
 
-def filling_stage(culvert: Culvert) -> float:
+def filling_stage(culvert: HmsCulvert) -> float:
     """Return the stage at which the critical depth of a box of this size reaches its roof."""
     rating = culvert_rating(culvert)
     flow = culvert.barrels * culvert.span * math.sqrt(GRAVITY * culvert.rise**3)
     return float(np.interp(flow, rating.y, rating.x))
 
 
-def _pipe(culvert: Culvert) -> Row:
+def _pipe(culvert: HmsCulvert) -> Row:
     inlet = CHARTS[culvert.chart]
     if culvert.chart == _CONFIRMED:
         inlet = inlet._replace(y=_STORED_Y)

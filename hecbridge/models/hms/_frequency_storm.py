@@ -9,7 +9,7 @@ from hecbridge.formats.hms._parameters import Parameters
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._design_storms import depth_within
 from hecbridge.hydrology.basin._weather import area_factor, around_peak, hydro_35
-from hecbridge.models.hms._site import Site
+from hecbridge.models.hms._site import ElementParameters
 
 # The minutes of the depths, in the versions whose keys do not name them.
 _OLD_DURATIONS = (5, 15, 60, 120, 180, 360, 720, 1440, 2880, 5760, 10080, 14400)
@@ -17,7 +17,7 @@ _OLD_DURATIONS = (5, 15, 60, 120, 180, 360, 720, 1440, 2880, 5760, 10080, 14400)
 _ANNUAL_SHARES: dict[float, float] = {50: 0.88, 20: 0.96, 10: 0.99}
 
 
-def frequency_mass_curve(met: Met, site: Site) -> tuple[Floats, Floats]:
+def frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Floats]:
     """Seconds from the start, and the metres that have fallen on a subbasin by then."""
     storm = met.storm
     is_uniform = not storm.says("Uniform Depth Duration Curve", "no")

@@ -13,20 +13,20 @@ from hecbridge._series import Floats
 from hecbridge._units import Dimension
 from hecbridge.formats.hms._methods import methods_of
 from hecbridge.formats.hms._runs import ELEVATION, OUTFLOW, gage_readings
-from hecbridge.formats.hms._summary import Summary
+from hecbridge.formats.hms._summary import HmsSummary
 from hecbridge.models.hms._network import Element
-from hecbridge.models.hms._outline import Flood, Observed, Outline, outline_of
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._outline import BasinOutline, ElementFlood, ObservedFlow, outline_of
+from hecbridge.models.hms._run import BasinRun
 
 _GAGE_KEY = "Observed Hydrograph Gage"
 
 
 def surveyed(
-    run: Run,
-    floods: Mapping[Element, Flood],
+    run: BasinRun,
+    floods: Mapping[Element, ElementFlood],
     flow_of: Callable[[Element], Floats | None],
     is_ours: bool = False,
-) -> Outline:
+) -> BasinOutline:
     """Return a run's outline with all that is known of its elements.
 
     `flow_of` gives the flow to set beside a gage's, which is HEC-HMS's unless it `is_ours`.
@@ -42,21 +42,21 @@ def surveyed(
                 observed=_observed(run, element, flow_of(element), is_ours) if gage else None,
             )
         )
-    return Outline(tuple(nodes), run.units)
+    return BasinOutline(tuple(nodes), run.units)
 
 
-def stored_flow(run: Run, element: Element) -> Floats | None:
+def stored_flow(run: BasinRun, element: Element) -> Floats | None:
     """Return an element's outflow, if the run stored it whole."""
     return _series(run, element, OUTFLOW, "flow")
 
 
-def stored_flood(run: Run, summary: Summary | None, element: Element) -> Flood:
+def stored_flood(run: BasinRun, summary: HmsSummary | None, element: Element) -> ElementFlood:
     """Return an element's flood by its series, or else by the results XML."""
     flow = stored_flow(run, element)
     if flow is None:
-        return stated_flood(summary, element) if summary else Flood()
+        return stated_flood(summary, element) if summary else ElementFlood()
     stage = _series(run, element, ELEVATION, "length") if element.kind == "reservoir" else None
-    return Flood(
+    return ElementFlood(
         float(flow.max()),
         run.stored.times[flow.argmax()].item(),
         float(np.trapezoid(flow, dx=run.window.step)),
@@ -64,14 +64,14 @@ def stored_flood(run: Run, summary: Summary | None, element: Element) -> Flood:
     )
 
 
-def stated_flood(summary: Summary, element: Element) -> Flood:
+def stated_flood(summary: HmsSummary, element: Element) -> ElementFlood:
     """Return an element's flood as the results XML gives it."""
 
     def stated(measure: str, dimension: Dimension) -> float | None:
         column = summary.stated(element.name, measure, dimension)
         return float(column.si[0]) if column else None
 
-    return Flood(
+    return ElementFlood(
         stated("Outflow Maximum", "flow"),
         summary.of(element.name).peak_time,
         stated("Outflow Volume", "volume"),
@@ -79,14 +79,14 @@ def stated_flood(summary: Summary, element: Element) -> Flood:
     )
 
 
-def _series(run: Run, element: Element, quantity: str, dimension: Dimension) -> Floats | None:
+def _series(run: BasinRun, element: Element, quantity: str, dimension: Dimension) -> Floats | None:
     try:
         return run.stored.series(element.name, quantity, dimension).si
     except InputError:
         return None
 
 
-def _drainage_areas(run: Run) -> dict[Element, float]:
+def _drainage_areas(run: BasinRun) -> dict[Element, float]:
     """Return each element's own area with those above it. A diverted flow brings none."""
     areas: dict[Element, float] = {}
     for element in run.network.elements:
@@ -97,7 +97,9 @@ def _drainage_areas(run: Run) -> dict[Element, float]:
     return areas
 
 
-def _observed(run: Run, element: Element, computed: Floats | None, is_ours: bool) -> Observed:
+def _observed(
+    run: BasinRun, element: Element, computed: Floats | None, is_ours: bool
+) -> ObservedFlow:
     """Read an element's gage, or else the copy of it that the run stored."""
     gage, times = element.block.value(_GAGE_KEY), run.window.times()
     flow, problem = np.full(len(times), np.nan), "It has no value within the run."
@@ -108,4 +110,6 @@ def _observed(run: Run, element: Element, computed: Floats | None, is_ours: bool
         with suppress(InputError):
             if (copy := run.stored.observed(element.name)) is not None:
                 flow = copy
-    return Observed(gage, times, flow, computed, is_ours, problem if np.isnan(flow).all() else "")
+    return ObservedFlow(
+        gage, times, flow, computed, is_ours, problem if np.isnan(flow).all() else ""
+    )

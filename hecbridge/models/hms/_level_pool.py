@@ -8,7 +8,7 @@ import numpy as np
 
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
-from hecbridge.formats.hms._reservoir import PULS, Reservoir
+from hecbridge.formats.hms._reservoir import PULS, HmsReservoir
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._culvert import culvert_trust, filling_stage
 from hecbridge.models.hms._outflow import CLOSE, EXACT, UNBOUNDED, Outflow, Trust
@@ -56,7 +56,7 @@ class LevelPool:
     """
 
     place: str
-    reservoir: Reservoir
+    reservoir: HmsReservoir
     step: float
     release: Floats
 

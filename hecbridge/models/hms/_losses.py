@@ -11,9 +11,9 @@ from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._scs import excess_rain
 from hecbridge.hydrology.basin._interception import simple_canopy, simple_surface
 from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
-from hecbridge.hydrology.basin._soil_moisture import Ground, Store, parts_of, soil_moisture
+from hecbridge.hydrology.basin._soil_moisture import SoilColumn, SoilStore, parts_of, soil_moisture
 from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, UNMEASURED, Trust, unconfirmed
-from hecbridge.models.hms._site import Site
+from hecbridge.models.hms._site import ElementParameters
 from hecbridge.routing._jit import compiled_when_long
 
 _STORES = {"none": False, "simple": True}
@@ -39,7 +39,7 @@ class Losses:
     groundwater: tuple[Floats, ...] = ()
 
 
-def throughfall(site: Site, rain: Floats, demand: Floats) -> Throughfall:
+def throughfall(site: ElementParameters, rain: Floats, demand: Floats) -> Throughfall:
     """`demand` includes the crop coefficient."""
     water = rain
     if site.method("Canopy", _STORES, "canopy"):
@@ -52,7 +52,7 @@ def throughfall(site: Site, rain: Floats, demand: Floats) -> Throughfall:
     return Throughfall(water, demand, np.minimum(wet_share, 1))
 
 
-def losses(site: Site, fallen: Throughfall) -> Losses:
+def losses(site: ElementParameters, fallen: Throughfall) -> Losses:
     """Over the whole subbasin: its impervious part sheds all that passes the canopy."""
     found = site.method("LossRate", LOSSES, "loss")(site, fallen)
     impervious = site.get("Percent Impervious Area", "percent", 0)
@@ -64,7 +64,7 @@ def losses(site: Site, fallen: Throughfall) -> Losses:
     )
 
 
-def _store(site: Site, kind: str) -> tuple[float, float]:
+def _store(site: ElementParameters, kind: str) -> tuple[float, float]:
     """The capacity of a canopy or surface, and what it holds at the start."""
     if not site.method(kind, _STORES, kind.lower()):
         return 0.0, 0.0
@@ -73,7 +73,11 @@ def _store(site: Site, kind: str) -> tuple[float, float]:
 
 
 def _on_surface(
-    site: Site, fallen: Throughfall, found: Losses, intake: float, known_error: float = UNMEASURED
+    site: ElementParameters,
+    fallen: Throughfall,
+    found: Losses,
+    intake: float,
+    known_error: float = UNMEASURED,
 ) -> Losses:
     """Hold the excess back in the surface store, which drains by the soil's `intake` in a step."""
     found = replace(found, trust=found.trust.unless({"this loss under a canopy": _is_held(site)}))
@@ -88,15 +92,15 @@ def _on_surface(
     return Losses(excess, trust, percolation)
 
 
-def _is_held(site: Site) -> bool:
+def _is_held(site: ElementParameters) -> bool:
     return _store(site, "Canopy")[0] > 0
 
 
-def _no_loss(site: Site, fallen: Throughfall) -> Losses:
+def _no_loss(site: ElementParameters, fallen: Throughfall) -> Losses:
     return _on_surface(site, fallen, Losses(fallen.water, EXACT), 0)
 
 
-def _curve_number(site: Site, fallen: Throughfall) -> Losses:
+def _curve_number(site: ElementParameters, fallen: Throughfall) -> Losses:
     key = "Initial Abstraction"
     abstraction = site.get(key, "depth") if site.has(key) else None
     excess = excess_rain(fallen.water, site.positive("Curve Number", "number", 100), abstraction)
@@ -104,7 +108,7 @@ def _curve_number(site: Site, fallen: Throughfall) -> Losses:
     return _on_surface(site, fallen, Losses(excess, EXACT, fallen.water - excess), 0, 0.51)
 
 
-def _initial_and_constant(site: Site, fallen: Throughfall) -> Losses:
+def _initial_and_constant(site: ElementParameters, fallen: Throughfall) -> Losses:
     initial = site.get("Initial Loss", "depth")
     intake = site.get("Constant Loss Rate", "depth/hour") * site.step
     loss = compiled_when_long(deficit_and_constant)
@@ -112,7 +116,7 @@ def _initial_and_constant(site: Site, fallen: Throughfall) -> Losses:
     return _on_surface(site, fallen, Losses(excess, EXACT, percolation), intake)
 
 
-def _deficit_and_constant(site: Site, fallen: Throughfall) -> Losses:
+def _deficit_and_constant(site: ElementParameters, fallen: Throughfall) -> Losses:
     deficits = site.get("Initial Deficit", "depth"), site.get("Maximum Deficit", "depth")
     intake = site.get("Percolation Rate", "depth/hour") * site.step
     demand = fallen.demand * _uptake(site)
@@ -128,7 +132,7 @@ def _deficit_and_constant(site: Site, fallen: Throughfall) -> Losses:
     return _on_surface(site, fallen, Losses(excess, trust, percolation), intake)
 
 
-def _green_and_ampt(site: Site, fallen: Throughfall) -> Losses:
+def _green_and_ampt(site: ElementParameters, fallen: Throughfall) -> Losses:
     if site.has("Moisture Deficit") and not site.says("Initial Variable", "initial content"):
         deficit = site.get("Moisture Deficit", "fraction")
     else:
@@ -146,11 +150,11 @@ def _green_and_ampt(site: Site, fallen: Throughfall) -> Losses:
     return _on_surface(site, fallen, Losses(excess, trust, water - excess), intake)
 
 
-def _soil_moisture_accounting(site: Site, fallen: Throughfall) -> Losses:
+def _soil_moisture_accounting(site: ElementParameters, fallen: Throughfall) -> Losses:
     capacity = site.positive("Soil Storage Capacity", "depth")
-    ground = Ground(
-        Store(*_store(site, "Surface"), site.get("Soil Maximum Infiltration", "depth/hour")),
-        Store(
+    ground = SoilColumn(
+        SoilStore(*_store(site, "Surface"), site.get("Soil Maximum Infiltration", "depth/hour")),
+        SoilStore(
             capacity,
             capacity * site.get("Initial Soil Storage Percent", "percent"),
             site.get("Soil Maximum Percolation", "depth/hour"),
@@ -168,11 +172,11 @@ def _soil_moisture_accounting(site: Site, fallen: Throughfall) -> Losses:
     return Losses(excess, trust, groundwater=tuple(layers))
 
 
-def _groundwater(site: Site, layer: int) -> Store:
+def _groundwater(site: ElementParameters, layer: int) -> SoilStore:
     capacity = site.get(f"Groundwater {layer} Storage Capacity", "depth", 0)
     if not capacity:
-        return Store(0.0, 0.0, 0.0)
-    return Store(
+        return SoilStore(0.0, 0.0, 0.0)
+    return SoilStore(
         capacity,
         capacity * site.get(f"Initial Gw{layer} Storage Percent", "percent"),
         site.get(f"Groundwater {layer} Maximum Percolation", "depth/hour"),
@@ -180,13 +184,13 @@ def _groundwater(site: Site, layer: int) -> Store:
     )
 
 
-def _uptake(site: Site) -> float:
+def _uptake(site: ElementParameters) -> float:
     """Only a canopy has roots."""
     return float(site.uses("Canopy") and site.uses("Plant Uptake Method"))
 
 
 # Each gives the depths of the pervious part.
-LOSSES: dict[str, Callable[[Site, Throughfall], Losses]] = {
+LOSSES: dict[str, Callable[[ElementParameters, Throughfall], Losses]] = {
     "none": _no_loss,
     "scs": _curve_number,
     "initial+constant": _initial_and_constant,

@@ -8,8 +8,8 @@ from typing import Literal
 
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
-from hecbridge.formats.hms._project import Basin
-from hecbridge.formats.hms._textfile import Block
+from hecbridge.formats.hms._project import BasinFile
+from hecbridge.formats.hms._textfile import HmsBlock
 
 # An element's outflow, the flow that a diversion takes, or another: an auxiliary outlet's, say.
 LinkKind = Literal["main", "diverted", "side"]
@@ -28,7 +28,7 @@ class Element:
     name: str
     kind: str
     method: str  # empty if it has none
-    block: Block
+    block: HmsBlock
 
     @property
     def takes_inflow(self) -> bool:
@@ -41,7 +41,7 @@ class Element:
 
 
 @dataclass(frozen=True)
-class Link:
+class BasinLink:
     upstream: Element
     downstream: Element
     kind: LinkKind
@@ -52,16 +52,16 @@ class Link:
         return f'hecbridge does not read the side flow that "{self.upstream.name}" sends here.'
 
 
-class Network:
+class BasinNetwork:
     """`elements` are in drainage order: each follows all that drain to it, else as in the file."""
 
-    def __init__(self, basin: Basin) -> None:
+    def __init__(self, basin: BasinFile) -> None:
         self.basin = basin
         listed = [Element(b.name, b.kind, b.value(*_METHOD_KEYS), b) for b in basin.elements]
         self._by_name = {each.name.casefold(): each for each in listed}
         self._by_name |= {each.name: each for each in listed}
         self.links = [link for element in listed for link in self._links_from(element)]
-        self._into: dict[Element, list[Link]] = {element: [] for element in listed}
+        self._into: dict[Element, list[BasinLink]] = {element: [] for element in listed}
         for link in self.links:
             self._into[link.downstream].append(link)
         self.elements = list(self._in_drainage_order(listed))
@@ -73,7 +73,7 @@ class Network:
         """As spelt if there is one, or else in any letter case."""
         return self._by_name.get(name) or self._by_name.get(name.casefold())
 
-    def links_into(self, element: Element) -> list[Link]:
+    def links_into(self, element: Element) -> list[BasinLink]:
         return self._into[element]
 
     def above(self, element: Element) -> list[Element]:
@@ -93,12 +93,12 @@ class Network:
                 reached.add(element)
         return sorted(reached, key=self._order.__getitem__)
 
-    def _links_from(self, element: Element) -> Iterator[Link]:
+    def _links_from(self, element: Element) -> Iterator[BasinLink]:
         for _, key, name in element.block.entries:
             if not name or not (key.endswith(" to") or "downstream" in key):
                 continue
             if downstream := self.find(name):
-                yield Link(element, downstream, _LINK_KEYS.get(key, "side"))
+                yield BasinLink(element, downstream, _LINK_KEYS.get(key, "side"))
             elif key in _LINK_KEYS:
                 warn(
                     f'{element.block.place}: it drains to "{name}", which is not in the basin, so '

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge._units import SI, UnitSystem
-from hecbridge.formats.hms._methods import Method
+from hecbridge.formats.hms._methods import ElementMethod
 
 if TYPE_CHECKING:
-    from hecbridge.models.hms._network import Network
+    from hecbridge.models.hms._network import BasinNetwork
 
 
-class Flood(NamedTuple):
+class ElementFlood(NamedTuple):
     """What HEC-HMS computed of an element's outflow, in SI, as far as its results say."""
 
     peak: float | None = None
@@ -25,7 +25,7 @@ class Flood(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Observed:
+class ObservedFlow:
     """A gage's flow [m3/s] beside an element's, at the times of a run. A gap in it is NaN."""
 
     gage: str
@@ -36,32 +36,32 @@ class Observed:
     problem: str = ""  # why the gage has no values
 
 
-class Node(NamedTuple):
+class OutlineElement(NamedTuple):
     name: str
     kind: str
     drains_to: int | None  # the position of a later node
     also_to: tuple[str, ...] = ()  # where a diversion or an auxiliary outlet sends water
     area: float | None = None  # m2, of all that drains through it
-    methods: tuple[Method, ...] = ()
-    flood: Flood = Flood()
-    observed: Observed | None = None
+    methods: tuple[ElementMethod, ...] = ()
+    flood: ElementFlood = ElementFlood()
+    observed: ObservedFlow | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class Outline:
+class BasinOutline:
     """The nodes are in drainage order."""
 
-    nodes: tuple[Node, ...]
+    nodes: tuple[OutlineElement, ...]
     units: UnitSystem = SI
 
 
-def outline_of(network: "Network") -> Outline:
+def outline_of(network: "BasinNetwork") -> BasinOutline:
     position = {element: at for at, element in enumerate(network.elements)}
-    nodes = [Node(element.name, element.kind, None) for element in network.elements]
+    nodes = [OutlineElement(element.name, element.kind, None) for element in network.elements]
     for link in network.links:
         at = position[link.upstream]
         if link.kind == "main":
             nodes[at] = nodes[at]._replace(drains_to=position[link.downstream])
         else:
             nodes[at] = nodes[at]._replace(also_to=(*nodes[at].also_to, link.downstream.name))
-    return Outline(tuple(nodes))
+    return BasinOutline(tuple(nodes))

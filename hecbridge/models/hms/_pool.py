@@ -7,7 +7,7 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
-from hecbridge.formats.hms._reservoir import PULS, Outlets, Reservoir, Start
+from hecbridge.formats.hms._reservoir import PULS, HmsOutlets, HmsReservoir, HmsStart
 from hecbridge.formats.hms._tables import (
     ELEVATION_AREA,
     ELEVATION_OUTFLOW,
@@ -28,7 +28,7 @@ class PoolTable:
     outflow: Floats
     stage: Floats | None = None
 
-    def start_range(self, start: Start, first_inflow: float, place: str) -> tuple[float, float]:
+    def start_range(self, start: HmsStart, first_inflow: float, place: str) -> tuple[float, float]:
         """The least and most storage that fit an initial condition: outflow may stay level."""
         column = {"storage": self.storage, "stage": self.stage}.get(start.kind, self.outflow)
         if column is None:
@@ -44,7 +44,7 @@ class PoolTable:
         return storage, storage
 
 
-def storage_curve(reservoir: Reservoir) -> Curve | None:
+def storage_curve(reservoir: HmsReservoir) -> Curve | None:
     """Storage against stage, where the reservoir has elevations."""
     if table := reservoir.tables.get(ELEVATION_STORAGE):
         return Curve(table.x, table.y)
@@ -53,7 +53,7 @@ def storage_curve(reservoir: Reservoir) -> Curve | None:
     return None
 
 
-def pool_table(reservoir: Reservoir, primary_rows: bool = False) -> PoolTable:
+def pool_table(reservoir: HmsReservoir, primary_rows: bool = False) -> PoolTable:
     """The two curves of a reservoir on the rows of both, or on the primary curve's alone."""
     pool = storage_curve(reservoir)
     if pool is None:
@@ -77,14 +77,14 @@ def pool_table(reservoir: Reservoir, primary_rows: bool = False) -> PoolTable:
     )
 
 
-def structure_rating(outlets: Outlets, rows: Floats) -> Curve:
+def structure_rating(outlets: HmsOutlets, rows: Floats) -> Curve:
     """Return the flow of some structures at these stages, and at as many between as it needs."""
     rated = replace(outlets, ratings=[*outlets.ratings, *map(culvert_rating, outlets.culverts)])
     stage = _fine_stages(rows, rated)
     return Curve(stage, _structure_flow(rated, stage))
 
 
-def _structure_flow(outlets: Outlets, stage: Floats) -> Floats:
+def _structure_flow(outlets: HmsOutlets, stage: Floats) -> Floats:
     """The sum over the structures, by the equations of HEC-HMS.
 
     weir     Q = C L (h - crest)^1.5
@@ -101,7 +101,7 @@ def _structure_flow(outlets: Outlets, stage: Floats) -> Floats:
     return flow
 
 
-def _fine_stages(rows: Floats, outlets: Outlets) -> Floats:
+def _fine_stages(rows: Floats, outlets: HmsOutlets) -> Floats:
     """Stages between which the structures' flow is straight to 0.02%."""
     sills = [weir.crest for weir in outlets.weirs] + [o.centerline for o in outlets.orifices]
     heads = np.ptp(rows) * np.append(0.0, np.geomspace(1e-6, 1, 300))

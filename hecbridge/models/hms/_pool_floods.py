@@ -5,31 +5,33 @@ from contextlib import suppress
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge._series import Floats
-from hecbridge.formats.hms._project import Basin, Project
-from hecbridge.formats.hms._textfile import Block, MissingError, same_name
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
 from hecbridge.models.hms._level_pool import LevelPool
-from hecbridge.models.hms._network import Network
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import arriving, solve
 
 
-def runs_on(project: Project, basin: Basin) -> list[Block]:
+def runs_on(project: HmsProjectFiles, basin: BasinFile) -> list[HmsBlock]:
     blocks = project.blocks(".run", "run")
     return [run for run in blocks if same_name(run.value("Basin"), basin.name)]
 
 
-def pool_floods(project: Project, basin: Basin, name: str) -> list[tuple[LevelPool, Floats]]:
+def pool_floods(
+    project: HmsProjectFiles, basin: BasinFile, name: str
+) -> list[tuple[LevelPool, Floats]]:
     """Return the pool and its inflow in each run for which they are known."""
     found = []
     for block in runs_on(project, basin):
         with collecting(), suppress(InputError):  # a run's faults are for `check` to tell
-            run = Run(project, block, Network(basin))
+            run = BasinRun(project, block, BasinNetwork(basin))
             if element := run.network.find(name):
                 found.append((run.level_pool(element), inflow_of(run, name)))
     return found
 
 
-def inflow_of(run: Run, name: str) -> Floats:
+def inflow_of(run: BasinRun, name: str) -> Floats:
     """Return it as the run stored it above the pool, or else as its rain and gages give it."""
     element = run.network.find(name)
     assert element is not None

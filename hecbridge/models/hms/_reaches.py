@@ -14,11 +14,11 @@ from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._channels import by_kinematic_wave, by_muskingum_cunge
 from hecbridge.models.hms._level_pool import LevelPool
 from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._site import Site
+from hecbridge.models.hms._site import ElementParameters
 from hecbridge.routing.reaches._simple import after_constant_loss, diverted, lagged, muskingum
 
 
-def reach_outflows(site: Site, inflow: Floats) -> Iterator[Outflow]:
+def reach_outflows(site: ElementParameters, inflow: Floats) -> Iterator[Outflow]:
     """Each way in which HEC-HMS may have routed the flood, the likeliest first."""
     route = site.method("Route", ROUTES, "routing method")
     lose = site.method("Channel Loss", CHANNEL_LOSSES, "channel loss")
@@ -29,40 +29,40 @@ def reach_outflows(site: Site, inflow: Floats) -> Iterator[Outflow]:
         yield lose(site, replace(routed, trust=trust))
 
 
-def _unrouted(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
+def _unrouted(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     yield Outflow(inflow)
 
 
-def _lag(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
+def _lag(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     """Version 4.3 cuts the lag to whole minutes. No run shows whether later ones do."""
     lag = site.get("Lag", "minutes")
     for seconds in dict.fromkeys((lag // 60 * 60, lag)):
         yield Outflow(lagged(inflow, seconds, site.step, start))
 
 
-def _muskingum(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
+def _muskingum(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     travel, weight = site.positive("Muskingum K", "hours"), site.get("Muskingum x", "fraction")
     subreaches = site.count("Muskingum Steps", 1)
     yield Outflow(muskingum(inflow, travel, weight, subreaches, site.step, start))
 
 
-def _puls(site: Site, inflow: Floats, start: float) -> Iterator[Outflow]:
+def _puls(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     reach = read_reservoir(site.project, site.block, site.units)
     return LevelPool(site.block.place, reach, site.step, np.zeros(len(inflow))).outflows(inflow)
 
 
-def _no_loss(site: Site, routed: Outflow) -> Outflow:
+def _no_loss(site: ElementParameters, routed: Outflow) -> Outflow:
     return routed
 
 
-def _constant_loss(site: Site, routed: Outflow) -> Outflow:
+def _constant_loss(site: ElementParameters, routed: Outflow) -> Outflow:
     rate = site.get("Channel Loss Flow Rate", "flow")
     flow = after_constant_loss(routed.flow, rate, site.get("Channel Loss Fraction", "fraction"))
     cases = {"channel loss in other than a lag reach": not site.says("Route", "lag")}
     return replace(routed, flow=flow, trust=routed.trust.unless(cases))
 
 
-def diversion_outflows(site: Site, inflow: Floats) -> Iterator[Outflow]:
+def diversion_outflows(site: ElementParameters, inflow: Floats) -> Iterator[Outflow]:
     wanted = site.method("Diverter", DIVERTERS, "diversion")(site, inflow)
     most = site.get("Maximum Diversion Flow", "flow", math.inf)
     unit = si_factor(UNIT_LABELS[site.units.name]["volume"], "volume", site.block.place)
@@ -71,24 +71,24 @@ def diversion_outflows(site: Site, inflow: Floats) -> Iterator[Outflow]:
     yield replace(wanted, flow=inflow - taken, diverted=taken)
 
 
-def _takes_nothing(site: Site, inflow: Floats) -> Outflow:
+def _takes_nothing(site: ElementParameters, inflow: Floats) -> Outflow:
     return Outflow(np.zeros(len(inflow)))
 
 
-def _constant_flow(site: Site, inflow: Floats) -> Outflow:
+def _constant_flow(site: ElementParameters, inflow: Floats) -> Outflow:
     if site.uses("Pattern Name"):
         raise MissingError("hecbridge does not recompute a diversion that follows a pattern.")
     return Outflow(np.full(len(inflow), site.get("Constant Flow", "flow")))
 
 
-def _by_inflow(site: Site, inflow: Floats) -> Outflow:
+def _by_inflow(site: ElementParameters, inflow: Floats) -> Outflow:
     name = site.block.require("Inflow Diversion Table Name").value
     table = read_table(site.project, name, INFLOW_DIVERSION)
     wanted = np.asarray(np.interp(inflow, table.x, table.y))
     return Outflow(wanted, past_table=bool(inflow.max() > table.x[-1]))
 
 
-ROUTES: dict[str, Callable[[Site, Floats, float], Iterator[Outflow]]] = {
+ROUTES: dict[str, Callable[[ElementParameters, Floats, float], Iterator[Outflow]]] = {
     "none": _unrouted,
     "lag": _lag,
     "muskingum": _muskingum,
@@ -96,12 +96,12 @@ ROUTES: dict[str, Callable[[Site, Floats, float], Iterator[Outflow]]] = {
     "kinematic wave": by_kinematic_wave,
     "modified puls": _puls,
 }
-CHANNEL_LOSSES: dict[str, Callable[[Site, Outflow], Outflow]] = {
+CHANNEL_LOSSES: dict[str, Callable[[ElementParameters, Outflow], Outflow]] = {
     "none": _no_loss,
     "constant": _constant_loss,
 }
 # Each gives the flow that it would take, if it had no limits.
-DIVERTERS: dict[str, Callable[[Site, Floats], Outflow]] = {
+DIVERTERS: dict[str, Callable[[ElementParameters, Floats], Outflow]] = {
     "none": _takes_nothing,
     "constant": _constant_flow,
     "inflow-diversion table": _by_inflow,

@@ -8,8 +8,8 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.formats.hms._met import Met
-from hecbridge.formats.hms._project import Project
-from hecbridge.formats.hms._reservoir import Start, read_reservoir
+from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.formats.hms._reservoir import HmsStart, read_reservoir
 from hecbridge.formats.hms._runs import (
     INFLOW,
     OUTFLOW,
@@ -19,18 +19,18 @@ from hecbridge.formats.hms._runs import (
     source_flow,
     stored_run,
 )
-from hecbridge.formats.hms._textfile import Block, MissingError, same_name
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
 from hecbridge.models.hms._level_pool import LevelPool
-from hecbridge.models.hms._network import Element, Link, Network
+from hecbridge.models.hms._network import BasinLink, BasinNetwork, Element
 from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, Outflow, Trust, inflows
-from hecbridge.models.hms._site import Site
+from hecbridge.models.hms._site import ElementParameters
 from hecbridge.models.hms._weather import Weather
 
 
-class Run:
+class BasinRun:
     """One whose control exists. What cannot be had, its results too, raises MissingError."""
 
-    def __init__(self, project: Project, block: Block, network: Network) -> None:
+    def __init__(self, project: HmsProjectFiles, block: HmsBlock, network: BasinNetwork) -> None:
         self.project, self.block, self.network = project, block, network
         self.name, self.units = block.name, network.basin.units
         self.window = project.window(block.require("Control").value)
@@ -55,10 +55,10 @@ class Run:
         except InputError:
             return False
 
-    def site(self, element: Element) -> Site:
-        return Site(element.block, self.units, self.project, self.window)
+    def site(self, element: Element) -> ElementParameters:
+        return ElementParameters(element.block, self.units, self.project, self.window)
 
-    def trust(self, site: Site) -> Trust:
+    def trust(self, site: ElementParameters) -> Trust:
         """What the run does to an element besides its methods. A reservoir's state is stored."""
         has_state = site.block.kind in ("subbasin", "reach")
         entries = site.block.entries
@@ -68,7 +68,7 @@ class Run:
         }
         return EXACT.unless(cases, UNBOUNDED)
 
-    def flow_ratio(self, site: Site) -> float:
+    def flow_ratio(self, site: ElementParameters) -> float:
         is_on = same_name(self.network.basin.header.value("Enable Flow Ratio"), "Yes")
         return site.get("Flow Ratio", "number", 1) if is_on else 1
 
@@ -107,7 +107,7 @@ class Run:
         release = sum(gages, np.zeros(len(window.seconds())))
         return LevelPool(f'{element.name} in run "{self.name}"', reservoir, window.step, release)
 
-    def _stored_flow(self, link: Link) -> Floats:
+    def _stored_flow(self, link: BasinLink) -> Floats:
         name = link.upstream.name
         if link.kind == "side":
             raise MissingError(link.not_read)
@@ -116,7 +116,7 @@ class Run:
         outflow = self.stored.series(name, OUTFLOW, "flow").si
         return self.stored_inflow(link.upstream) - outflow if link.kind == "diverted" else outflow
 
-    def _stored_start(self, element: Element) -> Start:
+    def _stored_start(self, element: Element) -> HmsStart:
         if storage := self.stored.optional(element.name, STORAGE, "volume"):
-            return Start("storage", storage.si[0])
-        return Start("outflow", self.stored.series(element.name, OUTFLOW, "flow").si[0])
+            return HmsStart("storage", storage.si[0])
+        return HmsStart("outflow", self.stored.series(element.name, OUTFLOW, "flow").si[0])

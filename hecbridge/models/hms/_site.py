@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from hecbridge.formats.hms._parameters import Parameters
-from hecbridge.formats.hms._project import Project
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.formats.hms._run_window import RunWindow
 
 
 @dataclass(frozen=True)
-class Site(Parameters):
-    project: Project
-    window: Window
+class ElementParameters(Parameters):
+    project: HmsProjectFiles
+    window: RunWindow
 
     @property
     def step(self) -> float:

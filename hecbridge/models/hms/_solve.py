@@ -12,10 +12,10 @@ from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.formats.hms._runs import ELEVATION, OUTFLOW, STORAGE
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.models.hms._network import Element, Link
+from hecbridge.models.hms._network import BasinLink, Element
 from hecbridge.models.hms._outflow import CLOSE, Outflow, Trust, inflows
 from hecbridge.models.hms._reaches import diversion_outflows, reach_outflows
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._subbasin import Subbasin
 
 Router = Callable[[Floats], Outflow]  # from an inflow
@@ -31,7 +31,7 @@ class Unsolved:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class BasinSolution:
     """Each element is in `outflows` or in `unsolved`. A trust covers all that lies upstream."""
 
     outflows: dict[Element, Outflow] = field(default_factory=dict)
@@ -39,20 +39,20 @@ class Solution:
 
 
 def solve(
-    run: Run,
+    run: BasinRun,
     *,
     given: Mapping[Element, Outflow] = _NONE,
     replaced: Mapping[Element, Router] = _NONE,
     ways: Mapping[Element, int] = _NONE,
     only: Container[Element] | None = None,
-) -> Solution:
+) -> BasinSolution:
     """Every element's outflow, from the rain and the gages alone unless some are `given`.
 
     A router takes the place of each `replaced` element. `ways` picks among an element's
     `outflows`, by default the first. Nothing that depends on an unsolved element is guessed.
     `only` limits the solution to some elements, which must include all that drains to them.
     """
-    solution = Solution()
+    solution = BasinSolution()
     for element in run.network.elements:
         if only is not None and element not in only:
             continue
@@ -77,7 +77,7 @@ def solve(
     return solution
 
 
-def outflows(run: Run, element: Element, inflow: Floats) -> Iterator[Outflow]:
+def outflows(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflow]:
     """Each way in which HEC-HMS may have computed one element, the likeliest first.
 
     Its versions differ in details, and a project does not record which one computed it.
@@ -100,7 +100,7 @@ def outflows(run: Run, element: Element, inflow: Floats) -> Iterator[Outflow]:
     return (_after(each, run.trust(site)) for each in found)
 
 
-def stored_outflows(run: Run, elements: Iterable[Element]) -> dict[Element, Outflow]:
+def stored_outflows(run: BasinRun, elements: Iterable[Element]) -> dict[Element, Outflow]:
     """Those of these elements that the run stored whole, to be `given` to `solve`."""
     found = {}
     for element in elements:
@@ -111,7 +111,7 @@ def stored_outflows(run: Run, elements: Iterable[Element]) -> dict[Element, Outf
     return found
 
 
-def closest_ways(run: Run) -> dict[Element, int]:
+def closest_ways(run: BasinRun) -> dict[Element, int]:
     """The `ways` that best repeat the run's stored results, and so show which version made them."""
     ways = {}
     for element, stored in stored_outflows(run, run.network.elements).items():
@@ -123,14 +123,16 @@ def closest_ways(run: Run) -> dict[Element, int]:
     return ways
 
 
-def outflows_from_the_start(run: Run, element: Element, inflow: Floats) -> Iterator[Outflow]:
+def outflows_from_the_start(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflow]:
     """Return an element's `outflows`, unless they rest on a state that the run saved earlier."""
     if run.starts_from_a_saved_state and element.kind in ("subbasin", "reach"):
         raise MissingError("The run starts from a saved state, which hecbridge does not read.")
     return outflows(run, element, inflow)
 
 
-def arriving(run: Run, solved: Mapping[Element, Outflow], links: Iterable[Link]) -> Outflow:
+def arriving(
+    run: BasinRun, solved: Mapping[Element, Outflow], links: Iterable[BasinLink]
+) -> Outflow:
     """Return the inflow that these links bring from elements that are solved."""
     flows = []
     for link in links:
@@ -148,7 +150,7 @@ def _after(outflow: Outflow, earlier: Trust) -> Outflow:
     return replace(outflow, trust=earlier & outflow.trust)
 
 
-def _stored_outflow(run: Run, element: Element) -> Outflow:
+def _stored_outflow(run: BasinRun, element: Element) -> Outflow:
     stored, name = run.stored, element.name
     flow = stored.series(name, OUTFLOW, "flow").si
     if element.kind == "diversion":

@@ -8,15 +8,15 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting, warn
 from hecbridge._units import UnitSystem
-from hecbridge.formats.hms._project import Basin, Project
-from hecbridge.formats.hms._reservoir import Reservoir, read_reservoir
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
+from hecbridge.formats.hms._reservoir import HmsReservoir, read_reservoir
 from hecbridge.formats.hms._runs import STORAGE
-from hecbridge.formats.hms._textfile import Block, MissingError, named
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._network import Network
+from hecbridge.models.hms._network import BasinNetwork
 from hecbridge.models.hms._pool import pool_table, storage_curve
 from hecbridge.models.hms._pool_floods import inflow_of, runs_on
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._target import HmsTarget
 
 _SAME_START = 1e-3  # of the dam's height
@@ -32,7 +32,7 @@ class PoolStart:
     doubt: str = ""  # why it may start higher than this
 
 
-def pool_starts(project: Project, basin: Basin, block: Block) -> list[PoolStart]:
+def pool_starts(project: HmsProjectFiles, basin: BasinFile, block: HmsBlock) -> list[PoolStart]:
     """Return a reservoir's starts in the runs of its basin, the fullest first.
 
     With no run, nothing flows in. InputError says why nothing can be known of its start.
@@ -44,7 +44,7 @@ def pool_starts(project: Project, basin: Basin, block: Block) -> list[PoolStart]
     with collecting():  # what is amiss elsewhere in the basin is not about this pool
         for entry in runs_on(project, basin):
             try:
-                starts.add(_start(reservoir, block, Run(project, entry, Network(basin))))
+                starts.add(_start(reservoir, block, BasinRun(project, entry, BasinNetwork(basin))))
             except InputError as error:
                 doubts.append(f'Run "{entry.name}": {error}')
     if not starts:
@@ -64,7 +64,7 @@ def highest_start(target: HmsTarget, number: int) -> float | None:
     return max((stage for stage in stages if stage is not None), default=None)
 
 
-def _start(reservoir: Reservoir, block: Block, run: Run | None) -> PoolStart:
+def _start(reservoir: HmsReservoir, block: HmsBlock, run: BasinRun | None) -> PoolStart:
     start, pool, doubt = reservoir.start, storage_curve(reservoir), ""
     stored = _stored_storage(run, block.name) if run else None
     unknown = "; ".join(reservoir.outlets.unknown) if start.kind in ("inflow", "outflow") else ""
@@ -93,14 +93,16 @@ def _start(reservoir: Reservoir, block: Block, run: Run | None) -> PoolStart:
     return PoolStart(storage, float(stage), doubt)
 
 
-def _stored_storage(run: Run, name: str) -> float | None:
+def _stored_storage(run: BasinRun, name: str) -> float | None:
     try:
         return float(run.stored.series(name, STORAGE, "volume").si[0])
     except InputError:
         return None
 
 
-def warn_of_start(project: Project, basin: Basin, block: Block, table: DamTable) -> None:
+def warn_of_start(
+    project: HmsProjectFiles, basin: BasinFile, block: HmsBlock, table: DamTable
+) -> None:
     """Warn where the dam that takes a reservoir's place does not start as that did.
 
     A much lower start is grave: the room that it gains cuts the peak, and the dam gets the credit.

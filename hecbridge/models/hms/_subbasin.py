@@ -11,14 +11,14 @@ from hecbridge.models.hms._base_flows import with_base_flow
 from hecbridge.models.hms._losses import Losses, Throughfall, losses, throughfall
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import UNBOUNDED, Depths, Outflow, Trust
-from hecbridge.models.hms._run import Run
+from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._transforms import direct_flows
 
 
 class Subbasin:
     """Each stage takes what the one before gives, so that it can also start from stored series."""
 
-    def __init__(self, run: Run, element: Element) -> None:
+    def __init__(self, run: BasinRun, element: Element) -> None:
         self.run, self.site = run, run.site(element)
 
     @cached_property

@@ -7,14 +7,14 @@ from pathlib import Path
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notices import warn
 from hecbridge.formats.hms._compose import is_exported, plain_name
-from hecbridge.formats.hms._project import Basin, Project
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._textfile import named, same_name
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._request import Request
+from hecbridge.models._request import IntoRequest
 
 
 @dataclass(frozen=True)
-class Site:
+class ReservoirSite:
     """The reservoir that takes a dam. Where it does not exist, it is inserted `below` another."""
 
     reservoir: str
@@ -25,13 +25,13 @@ class Site:
 class HmsTarget:
     """The basins that take the dams, and a site in them for each dam."""
 
-    project: Project
-    basins: list[Basin]
-    sites: list[Site]
+    project: HmsProjectFiles
+    basins: list[BasinFile]
+    sites: list[ReservoirSite]
 
 
-def find_hms_target(request: Request) -> HmsTarget:
-    project = Project(request.path)
+def find_hms_target(request: IntoRequest) -> HmsTarget:
+    project = HmsProjectFiles(request.path)
     basins = [project.basin(request.basin)] if request.basin else project.basins()
     elements = request.elements or _plain_choice(project, basins, request)
     if len(elements) not in (1, len(request.dams)):
@@ -61,7 +61,9 @@ def reservoir_names(study: Path, dams: Sequence[Dam]) -> list[str]:
     return names
 
 
-def _plain_choice(project: Project, basins: list[Basin], request: Request) -> list[str]:
+def _plain_choice(
+    project: HmsProjectFiles, basins: list[BasinFile], request: IntoRequest
+) -> list[str]:
     """The reservoirs named as the dams are, or else the only one."""
     blocks = [block for basin in basins for block in basin.reservoirs]
     dams = [plain_name(dam.name, dam.name) for dam in request.dams]
@@ -79,16 +81,16 @@ def _plain_choice(project: Project, basins: list[Basin], request: Request) -> li
 
 
 def _sites(
-    project: Project, basins: list[Basin], elements: Sequence[str], request: Request
-) -> list[Site]:
+    project: HmsProjectFiles, basins: list[BasinFile], elements: Sequence[str], request: IntoRequest
+) -> list[ReservoirSite]:
     def new_name(index: int) -> str:
         return reservoir_names(request.study, request.dams)[index]
 
     blocks = [block for basin in basins for block in basin.elements]
-    sites: list[Site] = []
+    sites: list[ReservoirSite] = []
     for n in range(len(request.dams)):
         if n >= len(elements):
-            sites.append(Site(new_name(n), sites[-1].reservoir))
+            sites.append(ReservoirSite(new_name(n), sites[-1].reservoir))
             continue
         block = named(blocks, elements[n])
         if block is None:
@@ -103,13 +105,15 @@ def _sites(
                 f"{block.place}: nothing lies below a sink. Name the element above it."
             )
         is_new = block.kind != "reservoir"
-        sites.append(Site(new_name(n), block.name) if is_new else Site(block.name))
+        sites.append(
+            ReservoirSite(new_name(n), block.name) if is_new else ReservoirSite(block.name)
+        )
     if len({name.casefold() for name in elements}) < len(elements):
         raise InputError("--element: two dams were given the same element. Give each its own.")
     return sites
 
 
-def _require_room(basin: Basin, sites: list[Site]) -> None:
+def _require_room(basin: BasinFile, sites: list[ReservoirSite]) -> None:
     """A new reservoir's name must be free, unless an earlier export put it in that very place."""
     ours = [site.reservoir for site in sites]
     for site in sites:

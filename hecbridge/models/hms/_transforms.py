@@ -18,18 +18,18 @@ from hecbridge.hydrology.basin._transforms import (
     snyder_as_clark,
 )
 from hecbridge.models.hms._outflow import CLOSE, EXACT, Outflow, Trust, unconfirmed
-from hecbridge.models.hms._site import Site
+from hecbridge.models.hms._site import ElementParameters
 
 # The unit graphs that HEC-HMS may have used, the likeliest first.
 Graphs = Iterator[tuple[Floats, Trust]]
 
 
-def direct_flows(site: Site, excess: Floats) -> Iterator[Outflow]:
+def direct_flows(site: ElementParameters, excess: Floats) -> Iterator[Outflow]:
     for graph, trust in site.method("Transform", TRANSFORMS, "transform")(site):
         yield Outflow(direct_flow(excess, graph, site.area, site.step), trust)
 
 
-def recession(site: Site, excess: Floats, direct: Floats) -> Outflow | None:
+def recession(site: ElementParameters, excess: Floats, direct: Floats) -> Outflow | None:
     """Return how ModClark recedes from a stored direct flow: NaN while wet, None if not used.
 
     Its cells' excess is not stored. But once the last of it has arrived, the flow is that of a
@@ -45,16 +45,16 @@ def recession(site: Site, excess: Floats, direct: Floats) -> Outflow | None:
     return Outflow(receding(direct, excess, travel, storage, site.step), trust)
 
 
-def _require_plain(site: Site, key: str, plain: str) -> None:
+def _require_plain(site: ElementParameters, key: str, plain: str) -> None:
     if not site.says(key, "", plain):
         raise MissingError(f'hecbridge does not recompute "{key}: {site.block.value(key)}".')
 
 
-def _no_transform(site: Site) -> Graphs:
+def _no_transform(site: ElementParameters) -> Graphs:
     yield np.ones(1), EXACT
 
 
-def _scs(site: Site) -> Graphs:
+def _scs(site: ElementParameters) -> Graphs:
     """Version 4.0 samples the curve linearly, and 4.13 by a spline. Either may have computed it."""
     _require_plain(site, "Unitgraph Type", "standard")
     is_old = () < version_of(site.block.file.first("basin")) < (4, 1)
@@ -63,7 +63,7 @@ def _scs(site: Site) -> Graphs:
         yield flows[1:], EXACT  # of an area that makes the flows shares
 
 
-def _clark(site: Site) -> Graphs:
+def _clark(site: ElementParameters) -> Graphs:
     _require_plain(site, "Clark Method", "specified")
     _require_plain(site, "Time Area Method", "default")
     concentration = site.positive("Time of Concentration", "hours")
@@ -71,7 +71,7 @@ def _clark(site: Site) -> Graphs:
     yield _clark_graph(concentration, storage, site.step)
 
 
-def _snyder(site: Site) -> Graphs:
+def _snyder(site: ElementParameters) -> Graphs:
     _require_plain(site, "Snyder Method", "standard")
     lag, peaking = site.positive("Snyder Tp", "hours"), site.positive("Snyder Cp", "number", 1)
     fitted = snyder_as_clark(lag, peaking, site.step)
@@ -90,7 +90,7 @@ def _clark_graph(concentration: float, storage: float, step: float) -> tuple[Flo
     return clark_graph(concentration, max(storage, step / 2), step), trust.unless(cases)
 
 
-def _user_specified(site: Site) -> Graphs:
+def _user_specified(site: ElementParameters) -> Graphs:
     flows, duration = read_unit_hydrograph(
         site.project, site.block.require("Unit Hydrograph Name").value
     )
@@ -98,7 +98,7 @@ def _user_specified(site: Site) -> Graphs:
     yield per_metre * site.step / site.area, unconfirmed("a user's unit hydrograph")
 
 
-TRANSFORMS: dict[str, Callable[[Site], Graphs]] = {
+TRANSFORMS: dict[str, Callable[[ElementParameters], Graphs]] = {
     "none": _no_transform,
     "no transform": _no_transform,
     "scs": _scs,

@@ -7,7 +7,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.hms._met import Met
-from hecbridge.formats.hms._run_window import Window
+from hecbridge.formats.hms._run_window import RunWindow
 from hecbridge.formats.hms._tables import percent_graph
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._design_storms import NAMED_DURATION, StormName, named_pattern
@@ -20,7 +20,7 @@ from hecbridge.hydrology.basin._weather import (
 )
 from hecbridge.models.hms._frequency_storm import frequency_mass_curve, tp40_factor
 from hecbridge.models.hms._outflow import CLOSE, EXACT, UNBOUNDED, Depths, unconfirmed
-from hecbridge.models.hms._site import Site
+from hecbridge.models.hms._site import ElementParameters
 
 _SCS_TYPES: dict[str, StormName] = {
     prefix + name.replace("-", " "): name for prefix in ("", "scs ") for name in get_args(StormName)
@@ -29,14 +29,14 @@ _NO_REDUCTION = ("", "none", "no reduction")
 
 
 class Weather:
-    def __init__(self, met: Met, window: Window) -> None:
+    def __init__(self, met: Met, window: RunWindow) -> None:
         self.met, self.window = met, window
         self._gages: dict[str, Floats] = {}
 
-    def rain(self, site: Site) -> Depths:
+    def rain(self, site: ElementParameters) -> Depths:
         return self.met.header.method("Precipitation Method", RAINS, "precipitation")(self, site)
 
-    def evaporation(self, site: Site) -> Depths:
+    def evaporation(self, site: ElementParameters) -> Depths:
         """The potential depth, before any crop coefficient."""
         method = self.met.header.method("Evapotranspiration Method", EVAPORATIONS, "evaporation")
         return method(self, site)
@@ -50,11 +50,11 @@ class Weather:
         return step_depths(self.window.seconds(), seconds, cumulative)
 
 
-def _nothing(weather: Weather, site: Site) -> Depths:
+def _nothing(weather: Weather, site: ElementParameters) -> Depths:
     return Depths(np.zeros(len(weather.window.seconds()) - 1))
 
 
-def _specified_hyetograph(weather: Weather, site: Site) -> Depths:
+def _specified_hyetograph(weather: Weather, site: ElementParameters) -> Depths:
     keys = weather.met.subbasin(site.block.name)
     rain = weather.gage(keys.block.require("Gage").value)
     totals = [key for _, key, value in keys.block.entries if value and _is_a_total(key)]
@@ -68,7 +68,7 @@ def _is_a_total(key: str) -> bool:
     return any(word in key for word in ("depth", "total", "volume"))
 
 
-def _gage_weights(weather: Weather, site: Site) -> Depths:
+def _gage_weights(weather: Weather, site: ElementParameters) -> Depths:
     met, name = weather.met, site.block.name
     if met.storm.says("Use Indexing", "yes"):
         raise MissingError("hecbridge does not recompute gage weights with indexing.")
@@ -95,7 +95,7 @@ def _gage_weights(weather: Weather, site: Site) -> Depths:
     return Depths(rain, trust)
 
 
-def _hypothetical_storm(weather: Weather, site: Site) -> Depths:
+def _hypothetical_storm(weather: Weather, site: ElementParameters) -> Depths:
     storm = weather.met.storm
     if not storm.says("Precipitation Method", "", "point depth", "scs storm"):
         raise MissingError("hecbridge does not recompute a storm whose depths are a grid's.")
@@ -109,7 +109,7 @@ def _hypothetical_storm(weather: Weather, site: Site) -> Depths:
     return Depths(depth * shares.values, shares.trust.unless(cases))
 
 
-def _pattern(weather: Weather, site: Site) -> tuple[float, Depths]:
+def _pattern(weather: Weather, site: ElementParameters) -> tuple[float, Depths]:
     """A hypothetical storm's duration, and its share in each step."""
     storm = weather.met.storm
     if storm.says("Storm Type", "specified pattern"):
@@ -125,12 +125,12 @@ def _pattern(weather: Weather, site: Site) -> tuple[float, Depths]:
     return NAMED_DURATION, Depths(rain, EXACT if name == "type-ii" and site.step >= 900 else CLOSE)
 
 
-def _frequency_storm(weather: Weather, site: Site) -> Depths:
+def _frequency_storm(weather: Weather, site: ElementParameters) -> Depths:
     curve = frequency_mass_curve(weather.met, site)
     return Depths(weather.falling(*curve), unconfirmed("the frequency storm", 1e-10))
 
 
-def _monthly_evaporation(weather: Weather, site: Site) -> Depths:
+def _monthly_evaporation(weather: Weather, site: ElementParameters) -> Depths:
     keys, times = weather.met.subbasin(site.block.name), weather.window.times()
     pans = keys.monthly("Pan Evaporation", "depth")
     totals = pans * keys.monthly("Evapotranspiration Coefficient", "number")
@@ -138,7 +138,7 @@ def _monthly_evaporation(weather: Weather, site: Site) -> Depths:
     return Depths(monthly_depths(times, totals), trust)
 
 
-Method = Callable[[Weather, Site], Depths]
+Method = Callable[[Weather, ElementParameters], Depths]
 RAINS: dict[str, Method] = {
     "none": _nothing,
     "no precipitation": _nothing,

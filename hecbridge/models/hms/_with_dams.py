@@ -14,24 +14,24 @@ from hecbridge._series import Floats
 from hecbridge.formats.hms._compose import Composer, is_exported, puls_lines, table_names
 from hecbridge.formats.hms._edits import inserted_below, with_routing
 from hecbridge.formats.hms._history import logged_errors
-from hecbridge.formats.hms._project import Basin, Project
-from hecbridge.formats.hms._reservoir import PULS, Outlets, Reservoir, Start
-from hecbridge.formats.hms._tables import ELEVATION_STORAGE, STORAGE_OUTFLOW, Table
-from hecbridge.formats.hms._textfile import Block, MissingError, TextFile, named, same_name
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
+from hecbridge.formats.hms._reservoir import PULS, HmsOutlets, HmsReservoir, HmsStart
+from hecbridge.formats.hms._tables import ELEVATION_STORAGE, STORAGE_OUTFLOW, PairedData
+from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named, same_name
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import Placing, reached_from
+from hecbridge.models._placing import DamPlacing, reached_from
 from hecbridge.models.hms._level_pool import LevelPool
-from hecbridge.models.hms._network import Element, Network
+from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._run import Run
-from hecbridge.models.hms._solve import Solution, arriving, outflows, solve, stored_outflows
+from hecbridge.models.hms._run import BasinRun
+from hecbridge.models.hms._solve import BasinSolution, arriving, outflows, solve, stored_outflows
 from hecbridge.models.hms._start import highest_start
-from hecbridge.models.hms._target import HmsTarget, Site
+from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 
 _SAME_DAM = 0.002  # of the peak: results that miss a table's routing by more are another dam's
 
 
-def hms_placing(target: HmsTarget) -> Placing:
+def hms_placing(target: HmsTarget) -> DamPlacing:
     """The basins share their tables, so a dam drains to another only if it does so in them all."""
     names = [site.reservoir for site in target.sites]
     links = [next_dams(with_reservoirs(each, target.sites), names) for each in target.basins]
@@ -45,10 +45,10 @@ def hms_placing(target: HmsTarget) -> Placing:
             with suppress(InputError):
                 floods.append(RunFlood(target, block, basin))
     highest_stages, old_start = partial(_highest_stages, floods), partial(highest_start, target)
-    return Placing(target.basins[0].units, drains_to, highest_stages, old_start)
+    return DamPlacing(target.basins[0].units, drains_to, highest_stages, old_start)
 
 
-def runs_of(target: HmsTarget) -> list[tuple[Block, Basin]]:
+def runs_of(target: HmsTarget) -> list[tuple[HmsBlock, BasinFile]]:
     """Return each run of a basin that takes the dams, with that basin."""
     return [
         (block, basin)
@@ -58,7 +58,7 @@ def runs_of(target: HmsTarget) -> list[tuple[Block, Basin]]:
     ]
 
 
-def with_reservoirs(basin: Basin, sites: Sequence[Site]) -> Basin:
+def with_reservoirs(basin: BasinFile, sites: Sequence[ReservoirSite]) -> BasinFile:
     """Make the export's own edits. Only the links count: the tables go straight to the solver."""
     composer = Composer(basin.units, datetime.now(UTC))
     for site in sites:
@@ -69,24 +69,24 @@ def with_reservoirs(basin: Basin, sites: Sequence[Site]) -> Basin:
             above = named(basin.elements, site.below)
             assert above is not None
             edits = inserted_below(basin, above, site.reservoir, method, composer)
-        basin = Basin(basin.name, TextFile(basin.file.path, basin.file.edited(edits)))
+        basin = BasinFile(basin.name, HmsTextFile(basin.file.path, basin.file.edited(edits)))
     return basin
 
 
-def reservoir_at(run: Run, site: Site) -> Element:
+def reservoir_at(run: BasinRun, site: ReservoirSite) -> Element:
     """Return a dam's element in a run on a basin `with_reservoirs`."""
     element = run.network.find(site.reservoir)
     assert element is not None
     return element
 
 
-def through_table(run: Run, table: DamTable, inflow: Floats) -> Outflow:
+def through_table(run: BasinRun, table: DamTable, inflow: Floats) -> Outflow:
     """Route an inflow as HEC-HMS will. Raises InputError if it outgrows the table."""
     tables = {
-        STORAGE_OUTFLOW: Table(table.storage, table.discharge),
-        ELEVATION_STORAGE: Table(table.stage, table.storage),
+        STORAGE_OUTFLOW: PairedData(table.storage, table.discharge),
+        ELEVATION_STORAGE: PairedData(table.stage, table.storage),
     }
-    reservoir = Reservoir(PULS, Start("stage", table.start_stage), tables, Outlets())
+    reservoir = HmsReservoir(PULS, HmsStart("stage", table.start_stage), tables, HmsOutlets())
     pool = LevelPool(table.name, reservoir, run.window.step, np.zeros(len(inflow)))
     outflow = next(pool.outflows(inflow))
     if outflow.past_table:
@@ -98,7 +98,7 @@ def through_table(run: Run, table: DamTable, inflow: Floats) -> Outflow:
     return outflow
 
 
-def exported_since(run: Run, stored: Mapping[Element, Outflow]) -> Iterator[Element]:
+def exported_since(run: BasinRun, stored: Mapping[Element, Outflow]) -> Iterator[Element]:
     """Yield each exported dam that a run's `stored` results know nothing of."""
     for element in run.network.elements if stored else ():
         is_dam = element.kind == "reservoir" and is_exported(element.block)
@@ -106,7 +106,7 @@ def exported_since(run: Run, stored: Mapping[Element, Outflow]) -> Iterator[Elem
             yield element
 
 
-def warn_if_failed(project: Project, run: Block) -> None:
+def warn_if_failed(project: HmsProjectFiles, run: HmsBlock) -> None:
     if errors := logged_errors(project, run):
         warn(
             f'Run "{run.name}" was last computed with errors, so its flood may be too small or '
@@ -115,7 +115,7 @@ def warn_if_failed(project: Project, run: Block) -> None:
         )
 
 
-def _gives(run: Run, reservoir: Element, flow: Floats) -> bool:
+def _gives(run: BasinRun, reservoir: Element, flow: Floats) -> bool:
     try:
         ours = outflows(run, reservoir, run.stored_inflow(reservoir))
         return any(np.abs(each.flow - flow).max() <= _SAME_DAM * flow.max() for each in ours)
@@ -123,7 +123,7 @@ def _gives(run: Run, reservoir: Element, flow: Floats) -> bool:
         return False
 
 
-def next_dams(basin: Basin, reservoirs: Sequence[str]) -> dict[int, int | None]:
+def next_dams(basin: BasinFile, reservoirs: Sequence[str]) -> dict[int, int | None]:
     """Follow the main stream: a pool on a diverted branch does not back up to a dam above."""
     onward = {
         each.name.casefold(): [each.value("Downstream").casefold()] for each in basin.elements
@@ -138,9 +138,9 @@ def next_dams(basin: Basin, reservoirs: Sequence[str]) -> dict[int, int | None]:
 class RunFlood:
     """The part of one run that brings water to the dams."""
 
-    def __init__(self, target: HmsTarget, block: Block, basin: Basin) -> None:
-        network = Network(with_reservoirs(basin, target.sites))
-        self._run = run = Run(target.project, block, network)
+    def __init__(self, target: HmsTarget, block: HmsBlock, basin: BasinFile) -> None:
+        network = BasinNetwork(with_reservoirs(basin, target.sites))
+        self._run = run = BasinRun(target.project, block, network)
         self._dams = [reservoir_at(run, site) for site in target.sites]
         self._needed = {each for dam in self._dams for each in network.above(dam)}
         self._fixed = self._needed - set(network.below(self._dams))
@@ -169,7 +169,7 @@ class RunFlood:
             elif lack.first not in self._dams:
                 raise MissingError(lack.reason)
 
-    def _solved(self, tables: Sequence[DamTable]) -> Solution:
+    def _solved(self, tables: Sequence[DamTable]) -> BasinSolution:
         routers = {
             dam: partial(through_table, self._run, table)
             for dam, table in zip(self._dams, tables, strict=True)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:  # so that a check's evidence does not wait for h5py
 DAM = "the dam"
 
 
-class Mark(NamedTuple):
+class ProfileMark(NamedTuple):
     """A structure, or the dam."""
 
     kind: str
@@ -30,7 +30,7 @@ class LongProfile:
     distance: Floats  # of each cross section, along the channel from the reach's lower end
     bed: Floats
     surfaces: Mapping[str, Floats]  # by their names; NaN where there is no stage
-    marks: tuple[Mark, ...]
+    marks: tuple[ProfileMark, ...]
 
 
 def long_profiles(
@@ -46,7 +46,7 @@ def long_profile(
     metres, part = river.units.factor("length"), slice(reach.sections.start, reach.sections.stop)
     distance = distances(river, reach) / metres
     marks = (
-        Mark(
+        ProfileMark(
             each.kind,
             float(distance[each.above - part.start :][:2].mean()),
             float(each.crest[:, 1].min() / metres) if len(each.crest) else np.nan,

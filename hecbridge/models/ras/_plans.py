@@ -5,12 +5,12 @@ from pathlib import Path
 from hecbridge._errors import InputError, listed
 from hecbridge.formats.ras._find_runs import find_runs, geometry_reader, plans_at, saved_run
 from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._project import Plan, Project
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._project import PlanFile, RasProjectFile
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError, river_from
 
 
-def plans_named(path: Path, project: Project, name: str | None) -> list[Plan]:
+def plans_named(path: Path, project: RasProjectFile, name: str | None) -> list[PlanFile]:
     """Those that use the file at `path`; or of them the one with this title, short ID or number."""
     plans = plans_at(path, project)
     if not plans:
@@ -34,7 +34,7 @@ def plans_named(path: Path, project: Project, name: str | None) -> list[Plan]:
     )
 
 
-def saved_plan(project: Project, plan: Plan) -> tuple[Run, River]:
+def saved_plan(project: RasProjectFile, plan: PlanFile) -> tuple[RasRun, River]:
     """Its run, with any results, and its river. Raises UnsupportedError."""
     read = geometry_reader()
     for kind, key, file in (

@@ -12,10 +12,10 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
-from hecbridge.formats.ras._geometry import Node, NodeType, Reach, StorageArea
-from hecbridge.formats.ras._network import Site, feeders, site_at
+from hecbridge.formats.ras._geometry import NodeType, ReachBlock, ReachNode, StorageArea
+from hecbridge.formats.ras._network import ReachSite, feeders, site_at
 from hecbridge.formats.ras._project import volume_unit
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics._valley import Stretch, pool_volume
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._weirs import crest_flow
@@ -25,7 +25,7 @@ _ANY_ROUGHNESS = np.array([[0.0, 1.0]])  # a volume needs none, and a section ma
 
 
 @dataclass(frozen=True)
-class Ground:
+class BedRange:
     """The levels between which the project's bed lies at a dam."""
 
     name: str  # as it reads after "the bed of"
@@ -50,19 +50,19 @@ class Ground:
         return None
 
 
-def site_ground(site: Site, units: UnitSystem) -> Ground:
+def site_ground(site: ReachSite, units: UnitSystem) -> BedRange:
     beds = [bed * units.factor("length") for bed in site.beds()]
-    return Ground(f"{site.location} in {site.geometry.file.path.name}", min(beds), max(beds))
+    return BedRange(f"{site.location} in {site.geometry.file.path.name}", min(beds), max(beds))
 
 
-def area_ground(area: StorageArea, units: UnitSystem) -> Ground | None:
+def area_ground(area: StorageArea, units: UnitSystem) -> BedRange | None:
     """From the floor up to where the area first holds water. None if it has no floor yet."""
     table = area.table()
     empty = table[table[:, 1] <= table[0, 1], 0] if len(table) else np.array([area.prism()[0]])
     if area.is_2d or np.isnan(empty[0]):
         return None
     low, high = empty[[0, -1]] * units.factor("length")
-    return Ground(f'storage area "{area.name}"', low, high)
+    return BedRange(f'storage area "{area.name}"', low, high)
 
 
 def volume_factors(units: UnitSystem) -> Floats:
@@ -75,7 +75,7 @@ def area_volumes(area: StorageArea, units: UnitSystem, top: float) -> Floats:
     return area.volumes(top / units.factor("length")) * volume_factors(units)
 
 
-def weir_flow(structure: Structure, stages: Floats) -> Floats:
+def weir_flow(structure: StructureBlock, stages: Floats) -> Floats:
     """Free flow over a structure's weir, in the project's units."""
     return crest_flow(structure.crest(), np.nan_to_num(structure.weir_coefficient()), stages)
 
@@ -92,25 +92,31 @@ class Valley:
 
 
 def valley_above(
-    site: Site, units: UnitSystem, invert: float, top: float, dam_above: Site | None = None
+    site: ReachSite,
+    units: UnitSystem,
+    invert: float,
+    top: float,
+    dam_above: ReachSite | None = None,
 ) -> Valley:
     """The valley that a pool from `invert` up to `top` floods. It ends at `dam_above`."""
-    walk = _Walk(site, units.factor("length"), top, dam_above)
+    walk = _UpstreamWalk(site, units.factor("length"), top, dam_above)
     sections = site.reach.sections
     stretches = list(walk.up(site.reach, sections[: sections.index(site.below) + 1], invert))
     return Valley(stretches, min(walk.open_ends, key=lambda end: end[1], default=None))
 
 
-class _Walk:
+class _UpstreamWalk:
     """Goes upstream from a site, raising the sill at every hump and weir on the way."""
 
-    def __init__(self, site: Site, scale: float, top: float, dam_above: Site | None) -> None:
+    def __init__(
+        self, site: ReachSite, scale: float, top: float, dam_above: ReachSite | None
+    ) -> None:
         self.site, self.scale, self.top, self.dam_above = site, scale, top, dam_above
         self.open_ends: list[tuple[str, float]] = []
         self._seen = {site.reach.location}
         self._section = cache(self._surveyed)  # each ends two stretches
 
-    def up(self, reach: Reach, sections: list[Node], sill: float) -> Iterator[Stretch]:
+    def up(self, reach: ReachBlock, sections: list[ReachNode], sill: float) -> Iterator[Stretch]:
         for lower, upper in pairwise(reversed(sections)):
             if sill >= self.top or self._is_dam_above(lower, lower):
                 return
@@ -128,7 +134,7 @@ class _Walk:
         if sill < self.top and not self._is_dam_above(sections[0], sections[0]):
             yield from self._past_head(reach, sill)
 
-    def _past_head(self, reach: Reach, sill: float) -> Iterator[Stretch]:
+    def _past_head(self, reach: ReachBlock, sill: float) -> Iterator[Stretch]:
         head, branches = reach.sections[0], feeders(self.site.geometry, reach)
         if not branches:
             self.open_ends.append((str(head.location), sill))
@@ -139,20 +145,22 @@ class _Walk:
                 self._seen.add(branch.location)
                 yield from self.up(branch, branch.sections, max(sill, across.upper.bed))
 
-    def _is_dam_above(self, lower: Node, upper: Node) -> bool:
+    def _is_dam_above(self, lower: ReachNode, upper: ReachNode) -> bool:
         dam = self.dam_above
         return dam is not None and dam.below is lower and dam.above is upper
 
-    def _weir_between(self, reach: Reach, lower: Node, upper: Node) -> tuple[float, float]:
+    def _weir_between(
+        self, reach: ReachBlock, lower: ReachNode, upper: ReachNode
+    ) -> tuple[float, float]:
         """Return the lowest level of its crest, and where it stands, as a share of the way up."""
         for node in reach.between(upper, lower):
             if node.type == NodeType.INLINE_STRUCTURE:
-                crest = Structure.inline(node).crest()[:, 1].min(initial=math.inf) * self.scale
+                crest = StructureBlock.inline(node).crest()[:, 1].min(initial=math.inf) * self.scale
                 site = site_at(self.site.geometry, node.location)
                 return float(crest), 1 - site.share if site else 0.0
         return -math.inf, 0.0
 
-    def _lengths(self, node: Node) -> tuple[float, float, float]:
+    def _lengths(self, node: ReachNode) -> tuple[float, float, float]:
         left, channel, right = node.lengths()
         if math.isnan(channel):
             raise InputError(
@@ -163,12 +171,12 @@ class _Walk:
         return left, channel, right
 
     def _stretch(
-        self, lower: Node, upper: Node, lengths: tuple[float, float, float], sill: float
+        self, lower: ReachNode, upper: ReachNode, lengths: tuple[float, float, float], sill: float
     ) -> Stretch:
         left, channel, right = (length * self.scale for length in lengths)
         return Stretch(self._section(lower), self._section(upper), (left, channel, right), sill)
 
-    def _surveyed(self, node: Node) -> Section:
+    def _surveyed(self, node: ReachNode) -> Section:
         points = node.points() * self.scale
         left, right = (bank * self.scale for bank in node.banks())
         banks = (points[0, 0], points[-1, 0]) if math.isnan(left + right) else (left, right)

@@ -11,11 +11,17 @@ import numpy as np
 from hecbridge._errors import HecbridgeError
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._layout import Branch, Crossing, Layout, Survey, text_branches
+from hecbridge.formats.ras._layout import (
+    Crossing,
+    JunctionPath,
+    RiverLayout,
+    SectionSurvey,
+    text_branches,
+)
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._outputs import element_key
-from hecbridge.formats.ras._run import Run
-from hecbridge.hydraulics.channel._section import Block, Levee, Section
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.hydraulics.channel._section import BlockedArea, Levee, Section
 from hecbridge.hydraulics.channel._wetted import Sections
 
 _NO_ROUGHNESS = "no roughness"
@@ -58,7 +64,7 @@ class Reach:
 
 
 @dataclass(frozen=True, eq=False)
-class Structure:
+class RiverStructure:
     """A bridge, culvert, multiple opening, inline structure or lateral structure."""
 
     location: Location
@@ -73,7 +79,7 @@ class Structure:
 
 
 @dataclass(frozen=True, eq=False)
-class Link:
+class JunctionLink:
     """One way through a junction, from a reach's last cross section to another's first."""
 
     junction: str
@@ -90,8 +96,8 @@ class River:
     units: UnitSystem  # the project's
     sections: tuple[CrossSection, ...]
     reaches: tuple[Reach, ...]
-    structures: tuple[Structure, ...]
-    links: tuple[Link, ...]
+    structures: tuple[RiverStructure, ...]
+    links: tuple[JunctionLink, ...]
 
     @cached_property
     def shapes(self) -> Sections:
@@ -122,10 +128,10 @@ class River:
         return {element_key(section.name): at for at, section in enumerate(self.sections)}
 
 
-def river_of(run: Run, units: UnitSystem) -> River:
+def river_of(run: RasRun, units: UnitSystem) -> River:
     """As it was computed, if the results record that; or else as the geometry file has it."""
     geometry = run.saved.geometry if run.saved else None
-    layout = run.as_run.layout() if run.as_run else Layout()
+    layout = run.as_run.layout() if run.as_run else RiverLayout()
     if run.saved and not layout.surveys:
         layout = run.saved.layout()
     elif geometry:
@@ -140,7 +146,7 @@ def river_of(run: Run, units: UnitSystem) -> River:
     return river_from(layout, units)
 
 
-def saved_crossings(run: Run) -> dict[object, Crossing]:
+def saved_crossings(run: RasRun) -> dict[object, Crossing]:
     """Return the structures on the river as the geometry file has them, by `element_key`."""
     crossings = run.saved.layout().crossings if run.saved else []
     return {element_key(str(each.location)): each for each in crossings}
@@ -165,12 +171,12 @@ def _within(river: River, first: int, extent: float) -> list[int]:
     return cells
 
 
-def river_from(layout: Layout, units: UnitSystem) -> River:
+def river_from(layout: RiverLayout, units: UnitSystem) -> River:
     metres = units.factor("length")
     sections = tuple(_cross_section(survey, metres) for survey in layout.surveys)
     reaches = tuple(_reaches(layout))
     structures = (
-        Structure(each.location, each.kind, above, each.crest * metres, each)
+        RiverStructure(each.location, each.kind, above, each.crest * metres, each)
         for each in layout.crossings
         if (above := _section_above(each.location, sections, reaches)) is not None
     )
@@ -178,7 +184,7 @@ def river_from(layout: Layout, units: UnitSystem) -> River:
     return River(units, sections, reaches, tuple(structures), tuple(links))
 
 
-def _reaches(layout: Layout) -> Iterator[Reach]:
+def _reaches(layout: RiverLayout) -> Iterator[Reach]:
     places = (Location(each.location.river, each.location.reach) for each in layout.surveys)
     start = 0
     for location, members in groupby(places):
@@ -197,10 +203,12 @@ def _section_above(
     return max(upstream, default=None)
 
 
-def _links(branch: Branch, reaches: tuple[Reach, ...], metres: float) -> Iterator[Link]:
+def _links(
+    branch: JunctionPath, reaches: tuple[Reach, ...], metres: float
+) -> Iterator[JunctionLink]:
     for upper in (each for each in reaches if each.location.on_reach_of(branch.upper)):
         for lower in (each for each in reaches if each.location.on_reach_of(branch.lower)):
-            yield Link(
+            yield JunctionLink(
                 branch.junction,
                 upper.sections[-1],
                 lower.sections[0],
@@ -211,7 +219,7 @@ def _links(branch: Branch, reaches: tuple[Reach, ...], metres: float) -> Iterato
             )
 
 
-def _cross_section(survey: Survey, metres: float) -> CrossSection:
+def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
     left, channel, right = (metres * each for each in survey.lengths)
     left, right = (channel if math.isnan(side) else side for side in (left, right))
     contraction, expansion = np.nan_to_num(survey.losses).tolist()
@@ -228,7 +236,7 @@ def _cross_section(survey: Survey, metres: float) -> CrossSection:
     )
 
 
-def shape_of(survey: Survey, metres: float) -> Section:
+def shape_of(survey: SectionSurvey, metres: float) -> Section:
     """A survey in SI. A blank top is the ground for a levee, and out of reach for a block."""
     points, manning = survey.points * metres, _roughness(survey)
     left, right = (bank * metres for bank in survey.banks)
@@ -243,7 +251,7 @@ def shape_of(survey: Survey, metres: float) -> Section:
     )
 
 
-def _roughness(survey: Survey) -> Floats:
+def _roughness(survey: SectionSurvey) -> Floats:
     """Empty if any ground lacks an n. An overbank of no width needs none."""
     starts, n = survey.manning.T
     given = n > 0
@@ -258,10 +266,12 @@ def _levee(points: Floats, offset: float, top: float) -> Levee | None:
     return Levee(offset, float(there) if math.isnan(top) else top)
 
 
-def _blocks(rows: Floats, points: Floats, metres: float) -> tuple[Block, ...]:
+def _blocks(rows: Floats, points: Floats, metres: float) -> tuple[BlockedArea, ...]:
     out_of_reach = points[:, 1].max() + OUT_OF_REACH
     return tuple(
-        Block(left, right, out_of_reach if math.isnan(top) else top, any(flag > 0 for flag in rest))
+        BlockedArea(
+            left, right, out_of_reach if math.isnan(top) else top, any(flag > 0 for flag in rest)
+        )
         for left, right, top, *rest in (rows * metres).tolist()
         if left < right
     )

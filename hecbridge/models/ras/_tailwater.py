@@ -10,21 +10,21 @@ from hecbridge._series import Floats
 from hecbridge.formats.ras import _steady, _unsteady
 from hecbridge.formats.ras._network import find_site
 from hecbridge.formats.ras._project import find_project
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras.steady._ends import End, end_stages, ends_of
+from hecbridge.models.ras.steady._ends import SteadyEnd, end_stages, ends_of
 from hecbridge.models.ras.steady._flows import flow_file_of
 from hecbridge.models.ras.steady._model import (
-    Gap,
+    ProfileBreak,
     SteadyModel,
     gaps_of,
     saved_steady_model,
     steps_of,
 )
-from hecbridge.models.ras.steady._solve import Weir, free_headwater, held, plain_weirs
-from hecbridge.routing.river._profiles import Control, solve_profiles
-from hecbridge.routing.river._standard_step import Network
+from hecbridge.models.ras.steady._solve import InlineWeir, free_headwater, held, plain_weirs
+from hecbridge.routing.river._profiles import StageControl, solve_profiles
+from hecbridge.routing.river._standard_step import SteadyNetwork
 
 
 def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = None) -> Floats:
@@ -47,7 +47,7 @@ def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = 
     assert at is not None
     gaps = model.gaps if model else list(gaps_of(river, None))
     every = np.tile(np.arange(len(river.sections)), (len(flows), 1))
-    network = Network(river.shapes, every, flows[:, None] + 0 * every, steps_of(river, gaps))
+    network = SteadyNetwork(river.shapes, every, flows[:, None] + 0 * every, steps_of(river, gaps))
     if model:
         known = model.network.flows
         ratios = [_between(flows, known[:, at], each / known[:, at]) for each in known.T]
@@ -72,7 +72,9 @@ def _between(flows: Floats, known: Floats, values: Floats, beyond: float | None 
     return np.asarray(np.interp(flows, known[order], values[order], beyond, beyond))
 
 
-def _steady_ends(run: Run, model: SteadyModel, network: Network) -> dict[int, list[End]]:
+def _steady_ends(
+    run: RasRun, model: SteadyModel, network: SteadyNetwork
+) -> dict[int, list[SteadyEnd]]:
     """The condition of the profile with the nearest flow; known stages are interpolated."""
     found = {}
     for at, ends in ends_of(
@@ -85,7 +87,7 @@ def _steady_ends(run: Run, model: SteadyModel, network: Network) -> dict[int, li
     return found
 
 
-def _unsteady_ends(run: Run, river: River, count: int) -> dict[int, list[End]]:
+def _unsteady_ends(run: RasRun, river: River, count: int) -> dict[int, list[SteadyEnd]]:
     """A stage hydrograph gives no one stage for a flow."""
     found = {}
     for each in run.saved.conditions if run.saved else ():
@@ -93,16 +95,20 @@ def _unsteady_ends(run: Run, river: River, count: int) -> dict[int, list[End]]:
         if at is None or at != river.reach_of(at).sections[-1]:
             continue
         if each.kind == _unsteady.NORMAL_DEPTH:
-            found[at] = [End(_steady.NORMAL_DEPTH, slope=each.table[0, 1])] * count
+            found[at] = [SteadyEnd(_steady.NORMAL_DEPTH, slope=each.table[0, 1])] * count
         elif each.kind == _unsteady.RATING:
             rating = each.table * river.units.factors("length", "flow")
-            found[at] = [End(_steady.RATING, rating=rating)] * count
+            found[at] = [SteadyEnd(_steady.RATING, rating=rating)] * count
     return found
 
 
 def _across(
-    gap: Gap, network: Network, river: River, weir: Weir | None, model: SteadyModel | None
-) -> Control:
+    gap: ProfileBreak,
+    network: SteadyNetwork,
+    river: River,
+    weir: InlineWeir | None,
+    model: SteadyModel | None,
+) -> StageControl:
     at, flows = gap.upper, network.flows[:, gap.upper]
     stored = flows * np.nan
     if model and model.stored:
@@ -112,4 +118,4 @@ def _across(
         free = free_headwater(network, river, at, weir, tailwater) if weir else stored
         return np.where(np.isnan(free), stored, free)
 
-    return Control(stages, gap.lower)
+    return StageControl(stages, gap.lower)

@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.models.ras._long_profile import DAM, LongProfile, Mark, distances, long_profile
+from hecbridge.models.ras._long_profile import (
+    DAM,
+    LongProfile,
+    ProfileMark,
+    distances,
+    long_profile,
+)
 from hecbridge.models.ras._river import River
 from hecbridge.preview._trial import Backwater
 from hecbridge.preview.ras._placing import PlacedDam
@@ -59,7 +65,7 @@ def drawn(
         profile = long_profile(river, reach, title, {"before": before, "after": after})
         along, metres = distances(river, reach), river.units.factor("length")
         marks = tuple(
-            Mark(
+            ProfileMark(
                 DAM,
                 (along[dam.above - reach.sections[0]] - dam.offset) / metres,
                 dam.table.crest / metres,

@@ -6,13 +6,13 @@ from hecbridge._points import extended
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, DEPTH, WIDTH
-from hecbridge.models.ras.unsteady._setup import Setup
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.preview.ras._placing import PlacedDam
 
 _DEPTHS = np.linspace(0, 1, 201) ** 3  # as shares of the section's table
 
 
-def drawn_rating(setup: Setup, dam: PlacedDam) -> Floats:
+def drawn_rating(setup: UnsteadyModel, dam: PlacedDam) -> Floats:
     """Return two rows, of the stage at the section above a dam and the flow through its rating.
 
     A low pool may not reach that section, which the rating would then run dry. So it gives no more
@@ -34,7 +34,7 @@ def drawn_rating(setup: Setup, dam: PlacedDam) -> Floats:
     return np.array([stages, np.minimum(extended(stages, *rating), np.maximum.accumulate(most))])
 
 
-def pool_stages(setup: Setup, dam: PlacedDam, above: Floats) -> Floats:
+def pool_stages(setup: UnsteadyModel, dam: PlacedDam, above: Floats) -> Floats:
     """Return the stages at the dam, which are those `above` it wherever the pool reaches there.
 
     One that is beyond the dam's table may be infinite.

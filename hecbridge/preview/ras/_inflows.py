@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 
 from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW, UnsteadyFlow
 from hecbridge.models.ras._river import River
 from hecbridge.models.ras._stray_flows import warn_of_flows_left_out, warn_of_inflow_at_dam
 from hecbridge.preview.ras._placing import PlacedDam
 
 
-def warn_of_inflows(run: Run, river: River, dams: Sequence[PlacedDam]) -> None:
+def warn_of_inflows(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> None:
     """An inflow enters below its cross section, so the last one of a reach can take none."""
     if not (run.saved and isinstance(flow := run.saved.flow, UnsteadyFlow)):
         return

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras._pool import volume_factors
@@ -27,7 +27,7 @@ class PlacedDam:
     rating: Floats | None = None  # rows of (stage, flow); None if only its pool is written
     above: int | None = None  # the section whose stage it holds
     below: int | None = None
-    structure: Structure | None = None  # whose weir and gates stay beside the rating
+    structure: StructureBlock | None = None  # whose weir and gates stay beside the rating
     connection: str = ""
     area: str = ""
     volumes: Floats | None = None  # rows of (stage, volume) for `area`

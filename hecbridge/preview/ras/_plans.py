@@ -7,26 +7,26 @@ import numpy as np
 from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
 from hecbridge.formats.ras._find_runs import find_runs
-from hecbridge.formats.ras._project import Plan, Project
+from hecbridge.formats.ras._project import PlanFile, RasProjectFile
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models._request import Request
+from hecbridge.models._request import IntoRequest
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.target._find import RasTarget
-from hecbridge.preview._trial import NotSolved, Progress, Trial
+from hecbridge.preview._trial import BeforeAndAfter, NotSolved, Progress
 from hecbridge.preview.ras._placing import place
 from hecbridge.preview.ras._steady import try_steady
 from hecbridge.preview.ras._unsteady import try_unsteady
 
 
 def try_plans(
-    request: Request,
+    request: IntoRequest,
     target: RasTarget,
     tables: Sequence[DamTable],
     run: str | None,
     progress: Progress,
-) -> list[Trial]:
+) -> list[BeforeAndAfter]:
     if target.project is None:
         raise InputError(
             f"{request.path}: no HEC-RAS project of the same name (.prj) is beside it, so there "
@@ -40,8 +40,12 @@ def try_plans(
 
 
 def _trial(
-    project: Project, plan: Plan, target: RasTarget, tables: Sequence[DamTable], dams: Sequence[Dam]
-) -> Trial:
+    project: RasProjectFile,
+    plan: PlanFile,
+    target: RasTarget,
+    tables: Sequence[DamTable],
+    dams: Sequence[Dam],
+) -> BeforeAndAfter:
     """One plan that cannot be solved does not stop the others."""
     try:
         run, river = saved_plan(project, plan)
@@ -53,10 +57,12 @@ def _trial(
         reason = f"The plan has {error}."
     except SolverError as error:
         reason = str(error)
-    return Trial(plan.path.name, project.units, np.array([]), not_solved=[NotSolved("", reason)])
+    return BeforeAndAfter(
+        plan.path.name, project.units, np.array([]), not_solved=[NotSolved("", reason)]
+    )
 
 
-def _warn_if_failed(plan: Plan) -> None:
+def _warn_if_failed(plan: PlanFile) -> None:
     """What stopped HEC-RAS may be a fault in the model, which our solver would pass over."""
     with collecting():  # reading it again has nothing new to say
         (run,) = find_runs(plan.path)

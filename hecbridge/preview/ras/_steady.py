@@ -9,22 +9,22 @@ from hecbridge._errors import listed
 from hecbridge._notices import Grave, reworded, warn
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import LATERAL_STRUCTURE
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.steady._model import SteadyModel, saved_steady_model
 from hecbridge.models.ras.steady._solve import (
     UNCHANGED,
-    Weir,
+    InlineWeir,
     headwater,
     held,
     plain_weirs,
     solve,
     weir_of,
 )
-from hecbridge.preview._trial import DamTrial, NotSolved, Place, Trial
+from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved
 from hecbridge.preview.ras._backwater import backwater, below_dams, drawn
 from hecbridge.preview.ras._placing import LONGER_TABLE, PlacedDam
-from hecbridge.routing.river._profiles import Control
+from hecbridge.routing.river._profiles import StageControl
 from hecbridge.routing.river._standard_step import Regime
 
 _FLOWS_STAY = "A steady plan stores no water, so the dam changes its stages and none of its flows."
@@ -34,7 +34,7 @@ _RESULTS_UNUSED = (
 )
 
 
-def try_steady(run: Run, river: River, dams: Sequence[PlacedDam]) -> Trial:
+def try_steady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> BeforeAndAfter:
     """Raises UnsupportedError."""
     model = saved_steady_model(run, river)
     if model.network.regime is Regime.SUPERCRITICAL:
@@ -53,7 +53,7 @@ def try_steady(run: Run, river: River, dams: Sequence[PlacedDam]) -> Trial:
     for each, pond in zip(at_work, ponds.values(), strict=True):
         _warn_if_drowned(run, model, each, pond)
     highest_first = np.argsort(-model.network.flows[:, max(on_river)], kind="stable").tolist()
-    return Trial(
+    return BeforeAndAfter(
         run.name,
         river.units,
         np.array(model.profiles),
@@ -71,22 +71,22 @@ def try_steady(run: Run, river: River, dams: Sequence[PlacedDam]) -> Trial:
     )
 
 
-def _weir(dam: PlacedDam, river: River) -> Weir:
+def _weir(dam: PlacedDam, river: River) -> InlineWeir:
     assert dam.rating is not None
     if dam.structure is None:
-        return Weir(dam.rating)
+        return InlineWeir(dam.rating)
     if others := dam.structure.other_outlets():
         raise UnsupportedError(f"{others[0]} beside the dam's rating at {dam.element}")
     return weir_of(dam.structure, river, dam.rating)
 
 
-def _control(dam: PlacedDam, pond: Floats) -> Control:
+def _control(dam: PlacedDam, pond: Floats) -> StageControl:
     if dam.below is None:
         return held(pond)
-    return Control(lambda tailwater: np.where(tailwater > pond, tailwater, pond), dam.below)
+    return StageControl(lambda tailwater: np.where(tailwater > pond, tailwater, pond), dam.below)
 
 
-def _warn_if_drowned(run: Run, model: SteadyModel, dam: DamTrial, pond: Floats) -> None:
+def _warn_if_drowned(run: RasRun, model: SteadyModel, dam: DamInRun, pond: Floats) -> None:
     assert dam.tailwater is not None
     is_level = (dam.tailwater >= dam.stage) & (dam.outflow > 0)
     drowned = np.flatnonzero(is_level | (np.fmax(dam.tailwater, dam.stage) > pond + UNCHANGED))
@@ -99,20 +99,24 @@ def _warn_if_drowned(run: Run, model: SteadyModel, dam: DamTrial, pond: Floats) 
         )
 
 
-def _places(model: SteadyModel, below: set[int], before: Floats, after: Floats) -> Iterator[Place]:
+def _places(
+    model: SteadyModel, below: set[int], before: Floats, after: Floats
+) -> Iterator[ComparedSeries]:
     flows = np.where(np.isnan(after), np.nan, model.network.flows)
     for at, section in enumerate(model.river.sections):
         if not np.isnan(after[:, at]).all():
-            yield Place(section.name, "stage", before[:, at], after[:, at], at in below)
-            yield Place(section.name, "flow", model.network.flows[:, at], flows[:, at], at in below)
+            yield ComparedSeries(section.name, "stage", before[:, at], after[:, at], at in below)
+            yield ComparedSeries(
+                section.name, "flow", model.network.flows[:, at], flows[:, at], at in below
+            )
 
 
 def _at_work(
     model: SteadyModel, at: int, dam: PlacedDam, before: Floats, after: Floats
-) -> DamTrial:
+) -> DamInRun:
     """At a boundary, the river's stage without the dam is what the dam would have below it."""
     flows = model.network.flows[:, at]
-    return DamTrial(
+    return DamInRun(
         dam.table,
         dam.element,
         flows,

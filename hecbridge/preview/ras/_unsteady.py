@@ -10,18 +10,30 @@ from hecbridge._errors import SolverError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import CONNECTION, SECTION, STORAGE_AREA
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.unsteady._method import STURDY, options_left_out
 from hecbridge.models.ras.unsteady._plan import setup_of
-from hecbridge.models.ras.unsteady._setup import Setup
-from hecbridge.models.ras.unsteady._stored import Stored, stored_results
-from hecbridge.preview._trial import BASELINE_LIMIT, DamTrial, Place, Trial, Variable
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults, stored_results
+from hecbridge.preview._trial import (
+    BASELINE_LIMIT,
+    BeforeAndAfter,
+    ComparedSeries,
+    DamInRun,
+    Variable,
+)
 from hecbridge.preview.ras._backwater import backwater, below_dams, drawn
 from hecbridge.preview.ras._drawdown import pool_stages
 from hecbridge.preview.ras._inflows import warn_of_inflows
 from hecbridge.preview.ras._placing import LONGER_TABLE, PlacedDam
-from hecbridge.preview.ras._unsteady_solutions import Key, Solution, Solutions, key_of, solve_both
+from hecbridge.preview.ras._unsteady_solutions import (
+    Key,
+    Solution,
+    SolvedBothWays,
+    key_of,
+    solve_both,
+)
 from hecbridge.routing.river._ends import RATING, STAGE
 
 _MOST_TIMES = 2000
@@ -38,7 +50,7 @@ _OUR_SCHEME = (
 )
 
 
-def try_unsteady(run: Run, river: River, dams: Sequence[PlacedDam]) -> Trial:
+def try_unsteady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> BeforeAndAfter:
     """Raises UnsupportedError or SolverError."""
     assert run.plan is not None
     start, end = window = run.plan.window()
@@ -49,7 +61,7 @@ def try_unsteady(run: Run, river: River, dams: Sequence[PlacedDam]) -> Trial:
     stored = stored_results(run, river)
     if run.has_results and not stored.spans(duration):
         run = replace(run, outputs=[])
-        stored = Stored(run, river)
+        stored = UnsteadyResults(run, river)
         notes.append(_RESULTS_UNUSED)
     setup = setup_of(stored, [dam.connection for dam in dams])
     if duration < setup.step:
@@ -68,7 +80,7 @@ def try_unsteady(run: Run, river: River, dams: Sequence[PlacedDam]) -> Trial:
     before, after = (_highest_stages(river, each) for each in (found.before, found.after))
     solved = [dam for dam in dams if key_of(dam) in found.after and dam.rating is not None]
     baseline_error, start_up = _baseline(stored, found.before, seconds)
-    return Trial(
+    return BeforeAndAfter(
         run.name,
         river.units,
         np.datetime64(start, "ms") + (1000 * seconds).round().astype("timedelta64[ms]"),
@@ -94,7 +106,9 @@ def _highest_stages(river: River, solution: Solution) -> Floats:
     return np.array([np.nan if each is None else each[0].max() for each in series])
 
 
-def _places(setup: Setup, dams: Sequence[PlacedDam], found: Solutions) -> Iterator[Place]:
+def _places(
+    setup: UnsteadyModel, dams: Sequence[PlacedDam], found: SolvedBothWays
+) -> Iterator[ComparedSeries]:
     """An area has a stage and a connection a flow."""
     below = _below(setup, dams)
     for key, after in found.after.items():
@@ -103,10 +117,10 @@ def _places(setup: Setup, dams: Sequence[PlacedDam], found: Solutions) -> Iterat
         rows = {STORAGE_AREA: [0], CONNECTION: [1]}.get(kind, [0, 1])
         for row in (each for each in rows if not np.isnan(after[each]).any()):
             before = found.before[key][row] if key in found.before else None
-            yield Place(name, _VARIABLES[row], before, after[row], key in below)
+            yield ComparedSeries(name, _VARIABLES[row], before, after[row], key in below)
 
 
-def _below(setup: Setup, dams: Sequence[PlacedDam]) -> set[Key]:
+def _below(setup: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:
     """With the areas that a dam's connection feeds, and the reaches that leave those."""
     river, links = setup.river, setup.connections
     areas = [links[dam.connection].lower for dam in dams if dam.connection in links]
@@ -124,7 +138,9 @@ def _below(setup: Setup, dams: Sequence[PlacedDam]) -> set[Key]:
     }
 
 
-def _at_work(run: Run, setup: Setup, dam: PlacedDam, found: Solutions, seconds: Floats) -> DamTrial:
+def _at_work(
+    run: RasRun, setup: UnsteadyModel, dam: PlacedDam, found: SolvedBothWays, seconds: Floats
+) -> DamInRun:
     assert dam.rating is not None
     above, outflow = found.after[key_of(dam)]
     if dam.below is not None:  # a lateral inflow may have joined
@@ -148,7 +164,7 @@ def _at_work(run: Run, setup: Setup, dam: PlacedDam, found: Solutions, seconds: 
     else:
         below = _key_below(setup, dam)
         tailwater = found.after[below][0] if below in found.after else np.nan * seconds
-    pool = DamTrial(dam.table, dam.element, outflow, stage, None, tailwater)
+    pool = DamInRun(dam.table, dam.element, outflow, stage, None, tailwater)
     if (before := found.before.get(below)) is None:
         return pool
     is_new = dam.below is not None and dam.above not in setup.structures
@@ -157,13 +173,13 @@ def _at_work(run: Run, setup: Setup, dam: PlacedDam, found: Solutions, seconds: 
     return replace(pool, river_before=before[0])
 
 
-def _key_below(setup: Setup, dam: PlacedDam) -> Key:
+def _key_below(setup: UnsteadyModel, dam: PlacedDam) -> Key:
     if dam.below is None:
         return STORAGE_AREA, setup.connections[dam.connection].lower
     return SECTION, dam.below
 
 
-def _boundary_stages(setup: Setup, at: int, outflow: Floats, seconds: Floats) -> Floats:
+def _boundary_stages(setup: UnsteadyModel, at: int, outflow: Floats, seconds: Floats) -> Floats:
     """Return what the boundary that a dam replaces would give below it, or NaN."""
     end = setup.boundaries.get(at)
     if end and end.kind == RATING:
@@ -174,7 +190,7 @@ def _boundary_stages(setup: Setup, at: int, outflow: Floats, seconds: Floats) ->
 
 
 def _baseline(
-    stored: Stored, before: Solution, seconds: Floats
+    stored: UnsteadyResults, before: Solution, seconds: Floats
 ) -> tuple[float | None, float | None]:
     """The largest difference in stage over the greatest depth, or in flow over the peak flow.
 

@@ -11,15 +11,15 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._pieces import Part, Piece, pieces_of
-from hecbridge.models.ras.unsteady._setup import Setup
+from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart, pieces_of
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._solution import solve_piece
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.preview._trial import NotSolved
 from hecbridge.preview.ras._drawdown import drawn_rating
 from hecbridge.preview.ras._placing import PlacedDam
 from hecbridge.routing.river._ends import RATING, STAGE
-from hecbridge.routing.river._network import End, Weir
+from hecbridge.routing.river._network import ChainEnd, WeirLaw
 
 Key = tuple[str, int | str]  # a sort of element, and a section's number or another's name
 Solution = dict[Key, Floats]  # two rows, stage and flow; a row that is not certain is NaN
@@ -30,7 +30,7 @@ _SAME_FLOW = 0.005  # of the peak
 
 
 @dataclass(frozen=True, eq=False)
-class Solutions:
+class SolvedBothWays:
     before: Solution
     after: Solution
     not_solved: list[NotSolved]
@@ -44,8 +44,8 @@ def key_of(dam: PlacedDam) -> Key:
 
 
 def solve_both(
-    setup: Setup, stored: Stored, dams: Sequence[PlacedDam], seconds: Floats
-) -> Solutions:
+    setup: UnsteadyModel, stored: UnsteadyResults, dams: Sequence[PlacedDam], seconds: Floats
+) -> SolvedBothWays:
     """Of the pieces that hold a dam. Raises UnsupportedError if there is none."""
     changed = _with_dams(setup, dams)
     holding = _pieces_with(changed, stored, {key_of(dam) for dam in dams})
@@ -58,7 +58,7 @@ def solve_both(
     # A second piece that takes stored flows may have them from below the first.
     holding.sort(key=lambda piece: key_of(dams[0]) not in _keys(piece))
     kept = holding[:1] + [piece for piece in holding[1:] if not any(_stored_inflows(setup, piece))]
-    found = Solutions({}, {}, [], [])
+    found = SolvedBothWays({}, {}, [], [])
     for piece in _pieces_with(setup, stored, {key for each in kept for key in _keys(each)}):
         found.before.update(_solved(setup, piece, seconds))
     for piece in kept:
@@ -71,7 +71,7 @@ def solve_both(
     return found
 
 
-def _with_dams(setup: Setup, dams: Sequence[PlacedDam]) -> Setup:
+def _with_dams(setup: UnsteadyModel, dams: Sequence[PlacedDam]) -> UnsteadyModel:
     boundaries, structures = dict(setup.boundaries), dict(setup.structures)
     areas, connections = dict(setup.areas), dict(setup.connections)
     for dam in dams:
@@ -83,12 +83,14 @@ def _with_dams(setup: Setup, dams: Sequence[PlacedDam]) -> Setup:
             raise UnsupportedError(_obstacle(setup, dam))
         if dam.above is None:
             old = connections[dam.connection]
-            connections[dam.connection] = old._replace(weir=Weir(old.weir.overflow, dam.rating.T))
+            connections[dam.connection] = old._replace(
+                weir=WeirLaw(old.weir.overflow, dam.rating.T)
+            )
         elif dam.below is None:
-            boundaries[dam.above] = End(RATING, dam.rating.T)
+            boundaries[dam.above] = ChainEnd(RATING, dam.rating.T)
         else:
             weir = structures[dam.above] if dam.structure else None
-            structures[dam.above] = (weir if isinstance(weir, Weir) else Weir())._replace(
+            structures[dam.above] = (weir if isinstance(weir, WeirLaw) else WeirLaw())._replace(
                 outlet=drawn_rating(setup, dam)
             )
     return replace(
@@ -96,13 +98,13 @@ def _with_dams(setup: Setup, dams: Sequence[PlacedDam]) -> Setup:
     )
 
 
-def _obstacle(setup: Setup, dam: PlacedDam) -> str:
+def _obstacle(setup: UnsteadyModel, dam: PlacedDam) -> str:
     if said := setup.unsolved.get(dam.element):
         return f"the dam at {dam.element}. {said.rstrip('.')}"
     return f"the dam beside {setup.cuts[dam.above or 0]}, where our solver cuts the river"
 
 
-def _why_no_piece(setup: Setup, stored: Stored, dam: PlacedDam) -> str:
+def _why_no_piece(setup: UnsteadyModel, stored: UnsteadyResults, dam: PlacedDam) -> str:
     if dam.element in setup.unsolved:
         return _obstacle(setup, dam)
     if lacks := [lack for at, lack in setup.open_ends.items() if at != dam.above]:
@@ -113,20 +115,20 @@ def _why_no_piece(setup: Setup, stored: Stored, dam: PlacedDam) -> str:
     return f"{cause}, and no results to stand in for it. {fix} in HEC-RAS first"
 
 
-def _keys(piece: Piece) -> list[Key]:
+def _keys(piece: Submodel) -> list[Key]:
     """For each column of its solution."""
     return [(part.kind, at) for part in piece for at in _members(part)]
 
 
-def _members(part: Part) -> Sequence[int | str]:
+def _members(part: SubmodelPart) -> Sequence[int | str]:
     return part.sections or [part.name] * 2
 
 
-def _pieces_with(setup: Setup, stored: Stored, keys: set[Key]) -> list[Piece]:
+def _pieces_with(setup: UnsteadyModel, stored: UnsteadyResults, keys: set[Key]) -> list[Submodel]:
     return [piece for piece in pieces_of(setup, stored) if not keys.isdisjoint(_keys(piece))]
 
 
-def _solved(setup: Setup, piece: Piece, seconds: Floats) -> Solution:
+def _solved(setup: UnsteadyModel, piece: Submodel, seconds: Floats) -> Solution:
     """A connection's stage is that above it.
 
     The highest value of a series is its peak over every step. Otherwise a peak that fell between
@@ -140,13 +142,13 @@ def _solved(setup: Setup, piece: Piece, seconds: Floats) -> Solution:
     return {key: found[key] for key in _keys(piece)}
 
 
-def _stored_inflows(setup: Setup, piece: Piece) -> Iterator[tuple[Key, str]]:
+def _stored_inflows(setup: UnsteadyModel, piece: Submodel) -> Iterator[tuple[Key, str]]:
     for part in piece:
         if cause := part.stored_ends[0] or setup.fed_by_results.get(part.name):
             yield _keys([part])[0], cause
 
 
-def _require_same_inflows(setup: Setup, piece: Piece, found: Solutions) -> None:
+def _require_same_inflows(setup: UnsteadyModel, piece: Submodel, found: SolvedBothWays) -> None:
     for key, cause in _stored_inflows(setup, piece):
         before = found.before.get(key)
         if before is not None and _agree(before, found.after[key]).all():
@@ -161,12 +163,16 @@ def _require_same_inflows(setup: Setup, piece: Piece, found: Solutions) -> None:
 
 
 def _drop_what_tailwaters_move(
-    setup: Setup, stored: Stored, piece: Piece, seconds: Floats, found: Solutions
+    setup: UnsteadyModel,
+    stored: UnsteadyResults,
+    piece: Submodel,
+    seconds: Floats,
+    found: SolvedBothWays,
 ) -> None:
     """A stored stage is wrong for a changed flow. So the piece is solved with a low and a high
     stage there, and only what comes out the same is kept."""
 
-    def is_changed(part: Part) -> bool:
+    def is_changed(part: SubmodelPart) -> bool:
         before, after = (each.get(_keys([part])[-1]) for each in (found.before, found.after))
         return before is None or after is None or not _agree(before, after)[1]
 
@@ -188,12 +194,12 @@ def _drop_what_tailwaters_move(
         found.not_solved.append(NotSolved(last, reason))
 
 
-def _bounded(part: Part, stored: Stored, is_high: bool) -> Part:
+def _bounded(part: SubmodelPart, stored: UnsteadyResults, is_high: bool) -> SubmodelPart:
     """Ending in the highest stored stage, or in the lowest that any stored flow as great had."""
     head, foot = part.chain.ends
     stages = foot.table[1]
     level = stages.max() if is_high else stages.min()
-    foot = End(STAGE, np.array([[0.0, 1.0], [level, level]]))
+    foot = ChainEnd(STAGE, np.array([[0.0, 1.0], [level, level]]))
     if part.sections and not is_high:
         _, stage, flow = stored.sections[part.sections[-1]]
         order = np.argsort(stage)
@@ -202,7 +208,7 @@ def _bounded(part: Part, stored: Stored, is_high: bool) -> Part:
         rows = np.unique(stage[order][rising], return_index=True)[1]
         table = np.array([stage[order], most])[:, rising[rows]]
         if table.size:
-            foot = End(RATING, np.column_stack([[part.chain.beds[-1], 0.0], table]))
+            foot = ChainEnd(RATING, np.column_stack([[part.chain.beds[-1], 0.0], table]))
     return replace(part, chain=replace(part.chain, ends=(head, foot)))
 
 

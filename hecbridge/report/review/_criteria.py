@@ -3,7 +3,15 @@
 from collections.abc import Iterator, Sequence
 
 from hecbridge.design.review._result import Kind, ReviewCheck, ReviewResult
-from hecbridge.report._page import Cell, Section, Table, hours, number, numbers, unit_text
+from hecbridge.report._page import (
+    PageCell,
+    PageSection,
+    PageTable,
+    hours,
+    number,
+    numbers,
+    unit_text,
+)
 
 # Each criterion's rule, and the headings of its value and its limit.
 _CRITERIA: dict[Kind, tuple[str, str, str]] = {
@@ -13,10 +21,10 @@ _CRITERIA: dict[Kind, tuple[str, str, str]] = {
     "stability": ("The rock must be large enough to stay on the face.", "d50", "At least"),
 }
 _VERDICTS = {
-    "fail": Cell("fail", "fail"),
-    "warn": Cell("in doubt", "skipped"),
-    "pass": Cell("pass", "pass"),
-    "skipped": Cell("not judged", "skipped"),
+    "fail": PageCell("fail", "fail"),
+    "warn": PageCell("in doubt", "skipped"),
+    "pass": PageCell("pass", "pass"),
+    "skipped": PageCell("not judged", "skipped"),
 }
 _NOT_JUDGED = (
     "This review does not judge sliding, the foundation, filters, scour below the dam, the lining "
@@ -24,8 +32,8 @@ _NOT_JUDGED = (
 )
 
 
-def criteria_section(result: ReviewResult) -> Section:
-    parts: list[str | Table] = []
+def criteria_section(result: ReviewResult) -> PageSection:
+    parts: list[str | PageTable] = []
     if result.laws:
         parts.append(f"Each check takes the worst of these flow laws: {', '.join(result.laws)}.")
     unasked = []
@@ -36,10 +44,10 @@ def criteria_section(result: ReviewResult) -> Section:
             unasked.append(kind)
     if unasked:
         parts.append(f"The study sets no limit on {' or '.join(unasked)}.")
-    return Section("Criteria", [*parts, _NOT_JUDGED])
+    return PageSection("Criteria", [*parts, _NOT_JUDGED])
 
 
-def overall(checks: Sequence[ReviewCheck]) -> Cell:
+def overall(checks: Sequence[ReviewCheck]) -> PageCell:
     """The worst verdict of those that were reached."""
     found = {check.verdict for check in checks} | {"skipped"}
     return next(cell for verdict, cell in _VERDICTS.items() if verdict in found)
@@ -52,7 +60,7 @@ def place_of(check: ReviewCheck, result: ReviewResult) -> str:
     return ", ".join(filter(None, words))
 
 
-def _table(result: ReviewResult, checks: list[ReviewCheck]) -> Table:
+def _table(result: ReviewResult, checks: list[ReviewCheck]) -> PageTable:
     kind, unit = checks[0].kind, checks[0].unit
     rule, value, limit = _CRITERIA[kind]
     factor = 1.0
@@ -63,7 +71,7 @@ def _table(result: ReviewResult, checks: list[ReviewCheck]) -> Table:
     def shown(value: float | None) -> str:
         return hours(value) if kind == "drawdown" else number(value and value * factor)
 
-    columns: dict[str, Sequence[str | Cell]] = {"Flood": [check.flood for check in checks]}
+    columns: dict[str, Sequence[str | PageCell]] = {"Flood": [check.flood for check in checks]}
     if len(result.study.dams) > 1:
         columns["Dam"] = [check.dam for check in checks]
     if result.floods[0].clogged:
@@ -81,7 +89,7 @@ def _table(result: ReviewResult, checks: list[ReviewCheck]) -> Table:
         sources = [f"({at}) {source}" for at, source in enumerate(sources, start=1)]
     caption = f"{rule} Source: {'; '.join(sources).rstrip('.')}." if sources else rule
     rows = list(zip(*columns.values(), strict=True))
-    return Table(list(columns), rows, caption, title=kind.capitalize())
+    return PageTable(list(columns), rows, caption, title=kind.capitalize())
 
 
 def _reasons(result: ReviewResult, checks: list[ReviewCheck]) -> Iterator[str]:

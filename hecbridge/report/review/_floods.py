@@ -26,10 +26,10 @@ from hecbridge.report._drawing import (
     literal,
 )
 from hecbridge.report._page import (
-    Cell,
+    PageCell,
+    PageSection,
+    PageTable,
     Plot,
-    Section,
-    Table,
     hours,
     level,
     number,
@@ -37,7 +37,7 @@ from hecbridge.report._page import (
     unit_text,
 )
 from hecbridge.report.review._criteria import overall
-from hecbridge.report.sketch._sheet import Water
+from hecbridge.report.sketch._sheet import WaterLevels
 from hecbridge.simulation._inflows import whole_inflow
 from hecbridge.study._model import Study
 
@@ -45,15 +45,17 @@ _COLOURS = (BLUE, GREEN, PURPLE, ORANGE, INK)
 _MOST_HYDROGRAPHS = 12
 
 
-def summary_section(result: ReviewResult) -> Section:
-    return Section("Summary by flood", [_flows(result), _pools(result)])
+def summary_section(result: ReviewResult) -> PageSection:
+    return PageSection("Summary by flood", [_flows(result), _pools(result)])
 
 
-def _flows(result: ReviewResult) -> Table:
+def _flows(result: ReviewResult) -> PageTable:
     flow = unit_text(result.units["flow"])
     fields = {"Before": "peak_before", "Inflow": "peak_inflow", "Outflow": "peak_outflow"}
     fields |= {"Allowed": "allowed_outflow"}
-    columns: dict[str, Sequence[str | Cell]] = {"Flood": [flood.name for flood in result.floods]}
+    columns: dict[str, Sequence[str | PageCell]] = {
+        "Flood": [flood.name for flood in result.floods]
+    }
     small, size = ("mm", 1e-3) if result.study.units.name == "SI" else ("in", INCH)
     storms = [getattr(flood.clean.study.inflow, "storm", None) for flood in result.floods]
     if any(storms):
@@ -72,10 +74,12 @@ def _flows(result: ReviewResult) -> Table:
         caption += " Before is the catchment's peak before development."
     if result.laws:
         caption += " The outflow is under the study's own flow law, and the checks under the worst."
-    return Table(list(columns), list(zip(*columns.values(), strict=True)), caption, "Peak flows")
+    return PageTable(
+        list(columns), list(zip(*columns.values(), strict=True)), caption, "Peak flows"
+    )
 
 
-def _pools(result: ReviewResult) -> Table:
+def _pools(result: ReviewResult) -> PageTable:
     study, units = result.study, result.study.units
     length, share = units.length, study.criteria.clogging
     header = ["Flood", "Dam", "Rock", f"Outflow ({unit_text(units.flow)})", f"Stage ({length})"]
@@ -93,27 +97,29 @@ def _pools(result: ReviewResult) -> Table:
     if share and laws:
         caption += f" Clogged rock has lost {100 * share:g}% of its flow."
     rows = [[row[at] for at in kept] for row in rows]
-    return Table([header[at] for at in kept], rows, caption, "Pools")
+    return PageTable([header[at] for at in kept], rows, caption, "Pools")
 
 
-def _pool(pool: RoutedDam, height: float) -> list[Cell]:
+def _pool(pool: RoutedDam, height: float) -> list[PageCell]:
     stage, freeboard = level(pool.peak_stage, height), level(pool.freeboard, height)
     return numbers(
         number(pool.peak_outflow), stage, number(pool.peak_storage), freeboard, hours(pool.drawdown)
     )
 
 
-def waters_of(result: ReviewResult) -> list[Water]:
+def waters_of(result: ReviewResult) -> list[WaterLevels]:
     """Each flood on clean rock, or of many the highest few; and the highest on clogged rock."""
     study = result.study
     floods = _highest(result.floods, len(_COLOURS))
     waters = [
-        Water.of(study, flood.name, flood.dams, colour)
+        WaterLevels.of(study, flood.name, flood.dams, colour)
         for flood, colour in zip(floods, _COLOURS, strict=False)
     ]
     if clogged := [flood for flood in result.floods if flood.clogged]:
         worst = min(clogged, key=lambda flood: min(dam.freeboard for dam in flood.clogged_dams))
-        waters.append(Water.of(study, f"{worst.name}, clogged", worst.clogged_dams, RED, "--"))
+        waters.append(
+            WaterLevels.of(study, f"{worst.name}, clogged", worst.clogged_dams, RED, "--")
+        )
     return waters
 
 
@@ -123,7 +129,7 @@ def _highest(floods: Sequence[ReviewedFlood], count: int) -> list[ReviewedFlood]
     return [flood for flood in floods if flood in chosen]
 
 
-def hydrograph_section(result: ReviewResult, drawn: list[int]) -> Section:
+def hydrograph_section(result: ReviewResult, drawn: list[int]) -> PageSection:
     """`drawn` are the dams whose pools are plotted."""
     floods = _highest(result.floods, _MOST_HYDROGRAPHS)
     parts: list[str | Plot] = [
@@ -139,7 +145,7 @@ def hydrograph_section(result: ReviewResult, drawn: list[int]) -> Section:
         parts.insert(
             0, f"Of the {len(result.floods)} floods, the {len(floods)} highest are plotted."
         )
-    return Section("Hydrographs", parts)
+    return PageSection("Hydrographs", parts)
 
 
 def _hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> None:

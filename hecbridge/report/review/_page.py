@@ -7,7 +7,7 @@ import numpy as np
 from hecbridge.design.review._result import Kind, ReviewResult, laws_text, unjudged
 from hecbridge.report._dams import dams_under, drawn_dams
 from hecbridge.report._inputs import input_section, study_units
-from hecbridge.report._page import Page, Section, Verdict, counted, hours, number
+from hecbridge.report._page import Banner, Page, PageSection, counted, hours, number
 from hecbridge.report.review._criteria import criteria_section, place_of
 from hecbridge.report.review._floods import hydrograph_section, summary_section, waters_of
 from hecbridge.report.review._ratings import rating_section
@@ -17,7 +17,7 @@ from hecbridge.study._methods import methods_of
 def review_page(result: ReviewResult) -> Page:
     study, waters = result.study, waters_of(result)
     drawn = drawn_dams(study, waters)
-    sections: list[Section] = [
+    sections: list[PageSection] = [
         summary_section(result),
         criteria_section(result),
         dams_under(study, waters, band=result.laws or True),
@@ -49,7 +49,7 @@ def _values(result: ReviewResult, kind: Kind) -> list[float]:
     return [*(getattr(pool, kind) for pool in pools), *checked]
 
 
-def _verdict(result: ReviewResult) -> Verdict:
+def _verdict(result: ReviewResult) -> Banner:
     counts = Counter(check.verdict for check in result.checks)
     spare, draining = (_values(result, kind) for kind in ("freeboard", "drawdown"))
     made = len(result.checks) - counts["skipped"]
@@ -63,16 +63,16 @@ def _verdict(result: ReviewResult) -> Verdict:
         sentence = "No check could be made. The study needs [criteria] or an allowed outflow."
         for first in unjudged(result.checks)[:1]:
             sentence = f"{place_of(first, result)}: the {first.kind} is not judged. {first.reason}"
-        return Verdict("skipped", "No verdict", sentence, figures)
+        return Banner("skipped", "No verdict", sentence, figures)
     if result.verdict == "fail":
         first, *others = (check for check in result.checks if check.verdict == "fail")
         sentence = f"{place_of(first, result)}: {first.reason}"
         sentence += f" In all, {counts['fail']} checks fail." if others else ""
-        return Verdict("fail", "Fail", sentence, figures)
+        return Banner("fail", "Fail", sentence, figures)
     kinds = dict.fromkeys(check.kind for check in result.checks if check.verdict != "skipped")
     sentence = f"No check fails. Judged: {', '.join(kinds)}. {laws_text(result)}".rstrip()
     if counts["warn"]:
         sentence += f" The rock's size is in doubt in {counted(counts['warn'], 'check')}."
     if counts["skipped"]:
         sentence += f" {counted(counts['skipped'], 'check')} could not be made."
-    return Verdict("pass", "Pass", sentence, figures)
+    return Banner("pass", "Pass", sentence, figures)

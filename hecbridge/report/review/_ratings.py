@@ -8,21 +8,21 @@ from hecbridge._series import Floats
 from hecbridge.design._table import default_stages
 from hecbridge.hydraulics._curves import DamCurves, steady_curves
 from hecbridge.report._dams import outlet_flows
-from hecbridge.report._page import Section, Table, level, numbers, unit_text
-from hecbridge.report.sketch._sheet import Water
+from hecbridge.report._page import PageSection, PageTable, level, numbers, unit_text
+from hecbridge.report.sketch._sheet import WaterLevels
 from hecbridge.study._model import Study
 
 _MOST_COLUMNS = 6  # of outlets in one table, which must fit the page
 
 
-def rating_section(study: Study, waters: Sequence[Water], drawn: list[int]) -> Section:
+def rating_section(study: Study, waters: Sequence[WaterLevels], drawn: list[int]) -> PageSection:
     chain = steady_curves(study.dams, study.tailwater)
     peaks = np.max([water.stages for water in waters], axis=0)
     tables = [table for at in drawn for table in _tables(study, chain[at], peaks[at])]
-    return Section("Rating by outlet", tables)
+    return PageSection("Rating by outlet", tables)
 
 
-def _tables(study: Study, curves: DamCurves, peak: float) -> list[Table]:
+def _tables(study: Study, curves: DamCurves, peak: float) -> list[PageTable]:
     dam, units = curves.dam, study.units
     length, volume, flow = units.factors("length", "volume", "flow")
     stages = np.append(default_stages(curves, length), [peak / length] if peak > dam.crest else [])
@@ -49,7 +49,7 @@ def _tables(study: Study, curves: DamCurves, peak: float) -> list[Table]:
         header, columns = zip(*first.items(), *some, *last.items(), strict=True)
         rows = [numbers(*row) for row in zip(*columns, strict=True)]
         headings = [name[0].upper() + name[1:] for name in header]
-        tables.append(Table(headings, rows, caption, dam.name))
+        tables.append(PageTable(headings, rows, caption, dam.name))
     return tables
 
 

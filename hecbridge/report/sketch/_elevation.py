@@ -12,7 +12,7 @@ from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.hydraulics.outlets._riser import Riser
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.report._drawing import INK
-from hecbridge.report.sketch._sheet import CONCRETE, CORE, HIDDEN, OPENING, Sheet, Water
+from hecbridge.report.sketch._sheet import CONCRETE, CORE, HIDDEN, OPENING, DamView, WaterLevels
 
 _Kind = TypeVar("_Kind", bound=Outlet)
 
@@ -20,7 +20,7 @@ _MOST_COPIES = 12  # of one opening
 _PITCH = 1.5  # of openings that stand side by side, in widths
 
 
-def draw_elevation(sheet: Sheet, index: int, waters: Sequence[Water]) -> None:
+def draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
     dam, ground = sheet.dam, _ground(sheet.dam, sheet.sky)
     first, last = _ends(ground, dam.crest)
     weirs = dam.outlets_of(Spillway)
@@ -121,7 +121,7 @@ def _side_by_side(
     return zip(outlets, (middle + widths.cumsum() - (widths + widths.sum()) / 2), strict=True)
 
 
-def _cut(sheet: Sheet, weir: Spillway, x: float, top: float, name: str = "") -> None:
+def _cut(sheet: DamView, weir: Spillway, x: float, top: float, name: str = "") -> None:
     """A weir, open up to the depth `top`."""
     low, high = weir.length / 2, weir.length_at(top) / 2
     sides = [x - high, x - low, x + low, x + high]
@@ -131,7 +131,7 @@ def _cut(sheet: Sheet, weir: Spillway, x: float, top: float, name: str = "") -> 
     sheet.label(x - low, levels[1], name or weir.name)
 
 
-def _draw(sheet: Sheet, outlet: Outlet, x: float) -> None:
+def _draw(sheet: DamView, outlet: Outlet, x: float) -> None:
     invert = sheet.dam.invert
     if isinstance(outlet, Orifice | Pipe):
         _openings(sheet, outlet, x, outlet.name, OPENING)
@@ -150,7 +150,7 @@ def _draw(sheet: Sheet, outlet: Outlet, x: float) -> None:
 
 
 def _openings(
-    sheet: Sheet, hole: Orifice | Pipe, x: float, name: str, look: Mapping[str, Any]
+    sheet: DamView, hole: Orifice | Pipe, x: float, name: str, look: Mapping[str, Any]
 ) -> None:
     if isinstance(hole, Pipe):
         width, height, is_round = hole.span, hole.rise, hole.inlet.is_round

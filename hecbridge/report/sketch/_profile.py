@@ -6,13 +6,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge.report._drawing import INK, legend_above, literal
-from hecbridge.report.sketch._sheet import GROUND, STONE, WATER, Water
+from hecbridge.report.sketch._sheet import GROUND, STONE, WATER, WaterLevels
 from hecbridge.study._model import Study
 
 _MOST_NAMED = 8
 
 
-def draw_profile(study: Study, waters: Sequence[Water], figure: Figure) -> None:
+def draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) -> None:
     axes, dams, length = figure.subplots(), study.dams, study.units.factor("length")
     half, places = 0.012 * min(len(dams), 20), np.arange(len(dams) + 1)
     for at, dam in enumerate(dams, start=1):

@@ -18,8 +18,8 @@ from hecbridge.report.sketch._sheet import (
     OPENING,
     SILT,
     WATER,
-    Sheet,
-    Water,
+    DamView,
+    WaterLevels,
 )
 
 
@@ -34,7 +34,7 @@ def outline(dam: Dam) -> tuple[list[float], bool]:
     return [0, fitting[0], rock.length - fitting[1], rock.length], bool(overlap)
 
 
-def draw_section(sheet: Sheet, index: int, waters: Sequence[Water]) -> None:
+def draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
     """`index` is the dam's place among the stages of each water."""
     dam, (x, _) = sheet.dam, outline(sheet.dam)
     base = x[-1]
@@ -83,6 +83,6 @@ def _barrels(dam: Dam) -> list[Pipe]:
     return [*dam.outlets_of(Pipe), *(riser.barrel for riser in dam.outlets_of(Riser))]
 
 
-def _water(sheet: Sheet, left: float, right: float, stage: float, water: Water) -> None:
+def _water(sheet: DamView, left: float, right: float, stage: float, water: WaterLevels) -> None:
     sheet.box(left, right, sheet.floor, stage, fc=WATER, zorder=1)
     sheet.line([left, right], [stage] * 2, color=water.colour, ls=water.style, zorder=1.5)

@@ -28,7 +28,7 @@ _ASPECT = 2.6  # a view's width over its height, about
 
 
 @dataclass(frozen=True)
-class Water:
+class WaterLevels:
     """The highest stage of every pool in one flood, in SI."""
 
     name: str
@@ -40,15 +40,15 @@ class Water:
     @staticmethod
     def of(
         study: Study, name: str, pools: Sequence[RoutedDam], colour: str = BLUE, style: str = "-"
-    ) -> "Water":
+    ) -> "WaterLevels":
         length = study.units.factor("length")
         below = [pool.peak_tailwater and pool.peak_tailwater * length for pool in pools]
         stages = np.array([pool.peak_stage for pool in pools]) * length
-        return Water(name, stages, below, colour, style)
+        return WaterLevels(name, stages, below, colour, style)
 
 
 @dataclass
-class Sheet:
+class DamView:
     """One view of a dam. It is drawn on in metres, and shows the study's unit."""
 
     axes: Axes

@@ -7,7 +7,7 @@ import math
 
 from hecbridge._points import Row, Rows, row_type
 from hecbridge.hydraulics._pool import released, stored
-from hecbridge.hydraulics._rows import Chain
+from hecbridge.hydraulics._rows import Cascade
 
 # A piece starts at `depth`. At x above that, S = s0 + s1 x + s2 x^2 + s3 x^3, and so for Q.
 PIECE = row_type("depth span s0 s1 s2 s3 q0 q1 q2 q3")
@@ -16,7 +16,7 @@ Node = tuple[float, float, float, float, float]  # depth, volume, area, flow, sl
 Cubic = tuple[float, float, float, float]
 
 
-def node_at(chain: Chain, depth: float, guess: float) -> tuple[Node, float]:
+def node_at(chain: Cascade, depth: float, guess: float) -> tuple[Node, float]:
     """The physics at one depth, and the next guess for the tailwater."""
     volume, area = stored(chain.dams[0], chain.points, depth)
     flow, slope, guess = released(chain, depth, guess)
@@ -24,7 +24,7 @@ def node_at(chain: Chain, depth: float, guess: float) -> tuple[Node, float]:
 
 
 def tabulate(
-    chain: Chain, start: float, limits: tuple[float, float, float, float], pieces: Rows
+    chain: Cascade, start: float, limits: tuple[float, float, float, float], pieces: Rows
 ) -> int:
     """Fill `pieces` from `start` upward. Gives their number, or 0 if they do not suffice.
 

@@ -10,7 +10,7 @@ from hecbridge._errors import SolverError
 from hecbridge._points import Points, Rows
 from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Dam, Tailwater
-from hecbridge.hydraulics._rows import GAP, Chain, case_of, pack_chain
+from hecbridge.hydraulics._rows import GAP, Cascade, case_of, pack_chain
 from hecbridge.hydrology._floods import Flood, pack_flood, sample_flood
 from hecbridge.routing.pools._levels import POOL
 from hecbridge.routing.pools._march import (
@@ -133,7 +133,7 @@ def _pack(
     flood: Flood,
     sides: Sequence[Flood | None],
     cases: int,
-) -> tuple[Chain, Rows]:
+) -> tuple[Cascade, Rows]:
     """The dams, and floods of shape (cases, floods)."""
     points = Points()
     joining = [(0, flood), *((pool, side) for pool, side in enumerate(sides) if side is not None)]
@@ -143,7 +143,7 @@ def _pack(
 
 
 def _run(
-    chain: Chain, floods: Rows, duration: float, recession: float, tolerance: float, times: Floats
+    chain: Cascade, floods: Rows, duration: float, recession: float, tolerance: float, times: Floats
 ) -> tuple[Peaks, Floats]:
     fresh = np.zeros(len(floods), RUN)
     fresh["end"], fresh["recession"], fresh["tolerance"] = duration, recession, tolerance
@@ -176,7 +176,7 @@ def _run(
     return found, history
 
 
-def _march(chain: Chain, floods: Rows, fresh: Rows, times: Floats) -> tuple[Rows, Rows, Floats]:
+def _march(chain: Cascade, floods: Rows, fresh: Rows, times: Floats) -> tuple[Rows, Rows, Floats]:
     """The finished runs, their peaks, and the last case's state at `times`."""
     runs, count = fresh.copy(), chain.dams.shape[1]
     # The tailwater is solved to a tenth of a step's error.

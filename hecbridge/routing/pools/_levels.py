@@ -7,7 +7,7 @@ import math
 
 from hecbridge._points import Row, Rows, row_type
 from hecbridge.hydraulics._pool import passed, released, stored
-from hecbridge.hydraulics._rows import Chain
+from hecbridge.hydraulics._rows import Cascade
 
 # `volume` follows from the depth; `held` follows from the flows, and is what we conserve.
 # `inflow` joins from outside the chain, and `in_0`, `in_1` and `in_2` are that inflow at the start,
@@ -23,7 +23,7 @@ POOL = row_type(
 _MOST_ITERATIONS = 60
 
 
-def evaluate(chain: Chain, pools: Rows) -> None:
+def evaluate(chain: Cascade, pools: Rows) -> None:
     """Set each pool's volume, flow and slopes from the depths."""
     for i in range(len(pools)):
         volume, pools[i]["area"] = stored(chain.dams[i], chain.points, pools[i]["depth"])
@@ -31,7 +31,7 @@ def evaluate(chain: Chain, pools: Rows) -> None:
         _evaluate_dam(chain, pools, i)
 
 
-def _evaluate_dam(chain: Chain, pools: Rows, i: int) -> None:
+def _evaluate_dam(chain: Cascade, pools: Rows, i: int) -> None:
     dam, pool = chain.dams[i], pools[i]
     if i == len(pools) - 1:
         pool["flow"], pool["by_depth"], pool["tail_guess"] = released(
@@ -47,7 +47,7 @@ def _evaluate_dam(chain: Chain, pools: Rows, i: int) -> None:
         pool["by_depth"] = by_depth if pool["depth"] >= step else 0.0
 
 
-def start_steady(chain: Chain, pools: Rows) -> bool:
+def start_steady(chain: Cascade, pools: Rows) -> bool:
     """Fill the pools to pass their `inflow`s, last dam first. False if some dam never can."""
     arriving = 0.0
     for pool in pools:
@@ -71,7 +71,7 @@ def start_steady(chain: Chain, pools: Rows) -> bool:
     return True
 
 
-def _fill_to_pass(chain: Chain, pools: Rows, i: int, flow: float) -> bool:
+def _fill_to_pass(chain: Cascade, pools: Rows, i: int, flow: float) -> bool:
     pool = pools[i]
     low, high = 0.0, math.inf
     pool["depth"] = chain.dams[i]["height"]
@@ -89,7 +89,7 @@ def _fill_to_pass(chain: Chain, pools: Rows, i: int, flow: float) -> bool:
     return False
 
 
-def solve_levels(chain: Chain, pools: Rows, weight: float, tolerance: float) -> bool:
+def solve_levels(chain: Cascade, pools: Rows, weight: float, tolerance: float) -> bool:
     """Find depths with volume = target + weight (inflow - outflow) in every pool."""
     best, halvings = math.inf, 0
     for _ in range(_MOST_ITERATIONS):

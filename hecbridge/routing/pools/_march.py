@@ -5,7 +5,7 @@ import math
 from hecbridge._points import Row, Rows, row_type
 from hecbridge._series import Floats
 from hecbridge.hydraulics._pool import stored
-from hecbridge.hydraulics._rows import Chain, case_of
+from hecbridge.hydraulics._rows import Cascade, case_of
 from hecbridge.hydrology._floods import flow_at, next_corner, time_scale
 from hecbridge.routing._jit import compiled_when_large, count_work
 from hecbridge.routing.pools._levels import evaluate, start_steady
@@ -30,19 +30,19 @@ _SCALE_FLOOR = 0.25  # errors count against this share of the flood until a pool
 _BACKFLOW = 0.01  # and a flood that joins further down counts with this share
 
 
-def _step_work(chain: Chain, pools: Rows) -> int:
+def _step_work(chain: Cascade, pools: Rows) -> int:
     """Return the work of one time step, which is more where an outlet is solved by iteration."""
     return len(pools) * (12 if chain.iterates is None else 50)
 
 
-def _least_work(chains: Chain, floods: Rows, runs: Rows, pools: Rows, *outputs: Floats) -> int:
+def _least_work(chains: Cascade, floods: Rows, runs: Rows, pools: Rows, *outputs: Floats) -> int:
     """Return the work of a step to each output time, or of the fewest that a flood needs."""
     return len(runs) * max(outputs[-1].shape[-1], 100) * _step_work(chains, pools)
 
 
 @compiled_when_large(_least_work, compiling=3_600_000)
 def march_cases(
-    chains: Chain,
+    chains: Cascade,
     floods: Rows,
     runs: Rows,
     pools: Rows,
@@ -102,7 +102,7 @@ def _keep(pool: Row) -> None:
 
 
 def _march(
-    chain: Chain, floods: Rows, run: Row, pools: Rows, peaks: Rows, times: Floats, history: Floats
+    chain: Cascade, floods: Rows, run: Row, pools: Rows, peaks: Rows, times: Floats, history: Floats
 ) -> int:
     scale = _time_scale(floods)
     time, wanted, row = 0.0, scale / 16, _record(pools, 0.0, times, history, 0)
@@ -216,7 +216,7 @@ def _record(pools: Rows, time: float, times: Floats, history: Floats, row: int) 
     return row + 1
 
 
-def _finish(chain: Chain, run: Row, pools: Rows, peaks: Rows, at_start: float) -> None:
+def _finish(chain: Cascade, run: Row, pools: Rows, peaks: Rows, at_start: float) -> None:
     """Close the balance on the volumes that the final depths hold, not on the booked ones."""
     evaluate(chain, pools)
     lost = at_start + run["volume_in"] - run["volume_out"]

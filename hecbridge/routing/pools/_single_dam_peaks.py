@@ -11,7 +11,7 @@ import numpy as np
 from hecbridge._points import Points, Row, Rows
 from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Curve, Dam, Tailwater
-from hecbridge.hydraulics._rows import Chain, case_of, pack_chain
+from hecbridge.hydraulics._rows import Cascade, case_of, pack_chain
 from hecbridge.hydrology._floods import GAMMA, Flood, ShapedFlood, flow_at, pack_flood, time_scale
 from hecbridge.routing._jit import compiled
 from hecbridge.routing.pools._cubics import PIECE, node_at, node_within, solve_piece, tabulate
@@ -57,7 +57,7 @@ def quick_peaks(
 
 @compiled
 def _route_cases(
-    chains: Chain,
+    chains: Cascade,
     floods: Rows,
     ends: Floats,
     slack: float,
@@ -164,7 +164,7 @@ def _piece_holding(pieces: Rows, at: int, weight: float, target: float) -> int:
 
 
 def _polish(
-    chain: Chain, flood: Row, pieces: Rows, depth: float, error: float
+    chain: Cascade, flood: Row, pieces: Rows, depth: float, error: float
 ) -> tuple[float, float, float, float]:
     """Outflow, depth and volume by the physics itself, and their worst relative error."""
     at, scale = len(pieces) - 1, 6 * time_scale(flood)  # about how long an error in Q acts

@@ -8,7 +8,7 @@ and its error estimate.
 import math
 
 from hecbridge._points import Row, Rows
-from hecbridge.hydraulics._rows import Chain
+from hecbridge.hydraulics._rows import Cascade
 from hecbridge.routing.pools._levels import flow_change, solve_changes, solve_levels
 
 IMPLICIT = 1 - math.sqrt(2) / 2  # the weight of the end of each stage
@@ -16,7 +16,7 @@ EXPLICIT = math.sqrt(2) / 4  # the weight of the start and of the middle
 MIDDLE = 2 * IMPLICIT  # where the first stage ends
 
 
-def try_step(chain: Chain, pools: Rows, step: float, tolerance: float) -> float:
+def try_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> float:
     """Advance from the pools' `_0` state. Gives error over tolerance, or inf if it fails."""
     weight = IMPLICIT * step
     for pool in pools:
@@ -53,7 +53,7 @@ def _turned(pools: Rows, tolerance: float) -> bool:
     return turned
 
 
-def _euler_step(chain: Chain, pools: Rows, step: float, tolerance: float) -> float:
+def _euler_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> float:
     """The same step by backward Euler, for where a flow changes direction.
 
     Two levels that meet would otherwise overshoot each other for ever.

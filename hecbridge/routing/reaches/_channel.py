@@ -13,7 +13,7 @@ _ROWS = 4000
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
+class NormalFlowTable:
     """Columns in SI, by a flow that rises from zero."""
 
     slope: float
@@ -27,7 +27,9 @@ class Channel:
         return float(np.interp(flow, self.flow, column))
 
 
-def normal_flows(section: Section, slope: float, top_flow: float, rise: float = 1e-7) -> Channel:
+def normal_flows(
+    section: Section, slope: float, top_flow: float, rise: float = 1e-7
+) -> NormalFlowTable:
     """Manning's Q = K √S, up to `top_flow` [m3/s] at least, on a `slope` above zero.
 
     The celerity dQ/dA [m/s] is a forward difference over a `rise` in depth [m].
@@ -46,7 +48,9 @@ def normal_flows(section: Section, slope: float, top_flow: float, rise: float = 
     depth = np.append(0.0, np.geomspace(1e-4 * top, top, _ROWS))
     table, higher = property_table(section, depth), property_table(section, depth + rise)
     celerity = root * (higher - table)[CONVEYANCE] / (higher - table)[AREA]
-    return Channel(slope, root * table[CONVEYANCE], depth, table[AREA], table[WIDTH], celerity)
+    return NormalFlowTable(
+        slope, root * table[CONVEYANCE], depth, table[AREA], table[WIDTH], celerity
+    )
 
 
 def resampled(flow: Floats, step: float, new_step: float, count: int | None = None) -> Floats:

@@ -5,11 +5,16 @@ import numpy as np
 from hecbridge._points import interpolate
 from hecbridge._series import Floats
 from hecbridge.routing._jit import compiled_when_long
-from hecbridge.routing.reaches._channel import Channel
+from hecbridge.routing.reaches._channel import NormalFlowTable
 
 
 def kinematic_wave(
-    inflow: Floats, channel: Channel, length: float, subreaches: int, step: float, start: float
+    inflow: Floats,
+    channel: NormalFlowTable,
+    length: float,
+    subreaches: int,
+    step: float,
+    start: float,
 ) -> Floats:
     """Outflow [m3/s] of a reach of `length` [m], from the outflow `start`, at a `step` dt [s].
 

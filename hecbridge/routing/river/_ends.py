@@ -4,7 +4,7 @@ from hecbridge._points import Row, interpolate
 from hecbridge._series import Floats
 from hecbridge.routing.river._mesh import Mesh, apart, nudged
 from hecbridge.routing.river._preissmann import (
-    Node,
+    SectionState,
     friction_slope,
     froude_squared,
     velocity_head,
@@ -51,7 +51,7 @@ def _add(
     system[row, upstream + 1] += slope * moves[at, 2]
 
 
-def _excess(mesh: Mesh, end: Row, own: Node, main: Node, time: float) -> float:
+def _excess(mesh: Mesh, end: Row, own: SectionState, main: SectionState, time: float) -> float:
     """How far an end's condition is from being met."""
     kind, inward = end["kind"], float(end["inward"])
     if kind == BALANCE:

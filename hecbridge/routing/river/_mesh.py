@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hecbridge._points import Rows, row_type
 from hecbridge._series import Floats
-from hecbridge.routing.river._preissmann import Cell, Node, Scheme, node_at, with_flow
+from hecbridge.routing.river._preissmann import Cell, Scheme, SectionState, node_at, with_flow
 
 _NUDGE = 1e-7  # the relative step of the difference quotients
 
@@ -27,23 +27,23 @@ class Mesh(NamedTuple):
     scheme: Scheme
 
 
-def water(mesh: Mesh, at: int, depth: float, flow: float) -> Node:
+def water(mesh: Mesh, at: int, depth: float, flow: float) -> SectionState:
     row = mesh.sections[at]
     return node_at(mesh.tables, row["table"], row["table_last"], row["bed"], depth, flow)
 
 
-def node_of(mesh: Mesh, state: Floats, at: int) -> Node:
+def node_of(mesh: Mesh, state: Floats, at: int) -> SectionState:
     return water(mesh, at, state[at, 0], state[at, 1])
 
 
-def nudged(mesh: Mesh, state: Floats, at: int) -> tuple[Node, Node, Node]:
+def nudged(mesh: Mesh, state: Floats, at: int) -> tuple[SectionState, SectionState, SectionState]:
     """A node; the same a little deeper; and the same a little faster."""
     node = node_of(mesh, state, at)
     deeper = water(mesh, at, node.depth * (1 + _NUDGE), node.flow)
     return node, deeper, with_flow(node, node.flow + _NUDGE * (abs(node.flow) + node.area))
 
 
-def apart(moved: Node, node: Node) -> float:
+def apart(moved: SectionState, node: SectionState) -> float:
     """By how much a node was nudged, whether in depth or in flow."""
     return (moved.depth - node.depth) + (moved.flow - node.flow)
 

@@ -22,7 +22,7 @@ _STILL = 1e9  # m2, the area of a section through a pool
 _LAW = ["kind", "first", "last", "second", "second_last", "third", "third_last"]
 
 
-class End(NamedTuple):
+class ChainEnd(NamedTuple):
     """What holds at one end of a chain. Flow is positive downstream."""
 
     kind: int
@@ -31,14 +31,14 @@ class End(NamedTuple):
     losses: tuple[float, float, float] = (0.0, 0.0, 0.0)  # length, contraction and expansion
 
 
-class Weir(NamedTuple):
+class WeirLaw(NamedTuple):
     """Both tables have two rows."""
 
     overflow: Floats = NOTHING  # energy level and free flow
     outlet: Floats = NOTHING  # headwater and flow, whatever the tailwater
 
 
-class Bridge(NamedTuple):
+class BridgeLaw(NamedTuple):
     """A family of curves, each in two rows of flow and headwater."""
 
     free: Floats
@@ -46,44 +46,44 @@ class Bridge(NamedTuple):
     submerged: Sequence[Floats]
 
 
-class Pool:
+class PoolCell:
     """A cell whose two ends stand level."""
 
 
-class Inflow(NamedTuple):
+class LateralInflow(NamedTuple):
     table: Floats  # two rows: seconds and flow
     shares: Mapping[int, float]  # of it that enter each cell
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class RiverChain:
     """Cross sections, upstream first. A cell has the number of the section above it."""
 
     beds: Floats
     tables: Sequence[Floats]  # a `property_table` for each section
     lengths: Floats  # for each cell, those of its channel and its floodplain
-    ends: tuple[End, End]
-    structures: Mapping[int, Weir | Bridge | Pool] = field(default_factory=dict)
-    inflows: Sequence[Inflow] = ()
+    ends: tuple[ChainEnd, ChainEnd]
+    structures: Mapping[int, WeirLaw | BridgeLaw | PoolCell] = field(default_factory=dict)
+    inflows: Sequence[LateralInflow] = ()
 
 
-def pool(volumes: Floats, junction: str, inflows: Sequence[Floats] = ()) -> Chain:
+def pool(volumes: Floats, junction: str, inflows: Sequence[Floats] = ()) -> RiverChain:
     """A level pool, from two rows of stage and volume. All that it touches is at its junction."""
     stage, volume = volumes
     sump = SUMP * _SUMP_AREA * np.ptp(volume) / np.ptp(stage)
     depths = np.append(0, stage - stage[0] + SUMP)
     table = _still(depths)
     table[[STORED, CHANNEL_AREA]] = np.append(volume[0], volume) + sump * depths
-    entering = [Inflow(each, {0: 1.0}) for each in inflows]
-    ends = End(LEVEL, junction=junction), End(FLOW)
+    entering = [LateralInflow(each, {0: 1.0}) for each in inflows]
+    ends = ChainEnd(LEVEL, junction=junction), ChainEnd(FLOW)
     beds = np.full(2, stage[0] - SUMP)
-    return Chain(beds, [table] * 2, np.ones((1, 2)), ends, {0: Pool()}, entering)
+    return RiverChain(beds, [table] * 2, np.ones((1, 2)), ends, {0: PoolCell()}, entering)
 
 
-def connection(weir: Weir, floor: float, ends: tuple[End, End]) -> Chain:
+def connection(weir: WeirLaw, floor: float, ends: tuple[ChainEnd, ChainEnd]) -> RiverChain:
     """A weir between two bodies of still water, neither of which falls below `floor`."""
     table = _still(np.array([0.0, 1.0]))
-    return Chain(np.full(2, floor - SUMP), [table] * 2, np.zeros((1, 2)), ends, {0: weir})
+    return RiverChain(np.full(2, floor - SUMP), [table] * 2, np.zeros((1, 2)), ends, {0: weir})
 
 
 def _still(depths: Floats) -> Floats:
@@ -93,7 +93,7 @@ def _still(depths: Floats) -> Floats:
     return table
 
 
-def mesh_of(chains: Sequence[Chain], scheme: Scheme) -> Mesh:
+def mesh_of(chains: Sequence[RiverChain], scheme: Scheme) -> Mesh:
     """The sections are numbered through the chains in turn."""
     starts = np.cumsum([0, *(len(chain.beds) for chain in chains)])
     sections, curves = np.zeros(starts[-1], SECTION), Points()
@@ -125,13 +125,13 @@ def _tables(tables: list[Floats], sections: Rows) -> Floats:
 
 
 def _law(
-    structure: Weir | Bridge | Pool, bed: float, table: Floats, curves: Points
+    structure: WeirLaw | BridgeLaw | PoolCell, bed: float, table: Floats, curves: Points
 ) -> tuple[int, ...]:
     """Its kind, and the spans of its three tables. `bed` and `table` are of the section above."""
-    if isinstance(structure, Weir):
+    if isinstance(structure, WeirLaw):
         most = most_overflow(*structure, bed, table)
         return WEIR, *(at for each in (*structure, most) for at in curves.add(*each))
-    if isinstance(structure, Pool):
+    if isinstance(structure, PoolCell):
         return POOL, 0, 0, 0, 0, 0, 0
     spans = [curves.add(*_above(curve, structure.free)) for curve in structure.submerged]
     starts = np.array([*(first for first, _ in spans), spans[-1][1] + 1])
@@ -146,7 +146,7 @@ def _above(curve: Floats, free: Floats) -> Floats:
     return np.array([flows, np.interp(flows, *curve) - below])
 
 
-def _ends(chains: Sequence[Chain], starts: Floats, curves: Points) -> Rows:
+def _ends(chains: Sequence[RiverChain], starts: Floats, curves: Points) -> Rows:
     ends = [end for chain in chains for end in chain.ends]
     mains = {end.junction: at for at, end in reversed(list(enumerate(ends))) if end.kind == LEVEL}
     mains |= {end.junction: at for at, end in enumerate(ends) if end.kind == BALANCE}

@@ -39,7 +39,7 @@ class Scheme(NamedTuple):
     froude_power: float = 10.0
 
 
-class Node(NamedTuple):
+class SectionState(NamedTuple):
     """The water at one cross section."""
 
     stage: float
@@ -63,12 +63,14 @@ class Cell(NamedTuple):
     scheme: Scheme
 
 
-def node_at(tables: Floats, first: int, last: int, bed: float, depth: float, flow: float) -> Node:
+def node_at(
+    tables: Floats, first: int, last: int, bed: float, depth: float, flow: float
+) -> SectionState:
     """Look a depth up in a property table, which is linear between its depths and past them."""
     at = segment_of(tables, first, last, depth)
     share = (depth - tables[DEPTH, at]) / (tables[DEPTH, at + 1] - tables[DEPTH, at])
     conveyance = _between(tables, CONVEYANCE, at, share)
-    return Node(
+    return SectionState(
         bed + depth,
         depth,
         flow,
@@ -89,27 +91,27 @@ def _between(table: Floats, row: int, at: int, share: float) -> float:
     return value
 
 
-def with_flow(node: Node, flow: float) -> Node:
+def with_flow(node: SectionState, flow: float) -> SectionState:
     stage, depth, _, area, width, conveyance, beta, alpha, stored, channel, share, sudden = node
-    return Node(
+    return SectionState(
         stage, depth, flow, area, width, conveyance, beta, alpha, stored, channel, share, sudden
     )
 
 
-def froude_squared(node: Node) -> float:
+def froude_squared(node: SectionState) -> float:
     return node.flow * node.flow * node.width / (GRAVITY * node.area * node.area * node.area)
 
 
-def velocity_head(node: Node) -> float:
+def velocity_head(node: SectionState) -> float:
     velocity = node.flow / node.area
     return node.energy * velocity * velocity / (2 * GRAVITY)
 
 
-def friction_slope(node: Node) -> float:
+def friction_slope(node: SectionState) -> float:
     return node.flow * abs(node.flow) / (node.conveyance * node.conveyance)
 
 
-def _centring(cell: Cell, up: Node, down: Node) -> float:
+def _centring(cell: Cell, up: SectionState, down: SectionState) -> float:
     """1 for the centred box. Towards 0 where the bed or the depth changes by much of the depth.
 
     There a centred cell zigzags. With its volume at the lower end and its friction at the upper,
@@ -126,18 +128,18 @@ def _along(cell: Cell, whole: float, in_channel: float) -> float:
     return cell.length * in_channel + cell.overbank * (whole - in_channel)
 
 
-def volume(cell: Cell, up: Node, down: Node) -> float:
+def volume(cell: Cell, up: SectionState, down: SectionState) -> float:
     upper = _along(cell, up.stored, up.channel_area)
     lower = _along(cell, down.stored, down.channel_area)
     return lower + _centring(cell, up, down) * (upper - lower) / 2
 
 
-def momentum(cell: Cell, up: Node, down: Node) -> float:
+def momentum(cell: Cell, up: SectionState, down: SectionState) -> float:
     in_channel = up.flow * up.channel_share + down.flow * down.channel_share
     return _along(cell, up.flow + down.flow, in_channel) / 2
 
 
-def inertia(cell: Cell, up: Node, down: Node) -> float:
+def inertia(cell: Cell, up: SectionState, down: SectionState) -> float:
     """The share of the inertia that is kept: 1 - (Fr / limit)^m, Fread's local partial inertia."""
     limit = cell.scheme.froude_limit
     squared = max(froude_squared(up), froude_squared(down)) / (limit * limit)
@@ -145,7 +147,7 @@ def inertia(cell: Cell, up: Node, down: Node) -> float:
     return _centring(cell, up, down) * max(1 - lost, 0.0)
 
 
-def imbalance(cell: Cell, up: Node, down: Node, kept_inertia: float) -> float:
+def imbalance(cell: Cell, up: SectionState, down: SectionState, kept_inertia: float) -> float:
     """The momentum equation without dQ/dt, times the cell's length. Zero in steady flow."""
     flux = down.momentum * down.flow * down.flow / down.area
     flux -= up.momentum * up.flow * up.flow / up.area
@@ -155,7 +157,7 @@ def imbalance(cell: Cell, up: Node, down: Node, kept_inertia: float) -> float:
     return kept_inertia * flux + GRAVITY / 2 * (pressure + friction)
 
 
-def easing(node: Node, sudden_before: float, span: float) -> float:
+def easing(node: SectionState, sudden_before: float, span: float) -> float:
     """Return the flux of momentum that a section keeps while a sudden area joins its flow.
 
     Where the water tops a levee or an ineffective area, a small rise slows the flow so much that
@@ -166,7 +168,7 @@ def easing(node: Node, sudden_before: float, span: float) -> float:
     return _EASING * velocity * velocity * (node.sudden - sudden_before) / span
 
 
-def _mean_slope(cell: Cell, up: Node, down: Node) -> float:
+def _mean_slope(cell: Cell, up: SectionState, down: SectionState) -> float:
     if cell.scheme.averaging == MEAN_CONVEYANCE:
         flow, conveyance = up.flow + down.flow, up.conveyance + down.conveyance
         return flow * abs(flow) / (conveyance * conveyance)

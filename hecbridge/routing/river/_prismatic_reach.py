@@ -16,8 +16,14 @@ from hecbridge.hydraulics.channel._section import trapezoid
 from hecbridge.hydraulics.channel._tables import CONVEYANCE, DEPTH, property_table
 from hecbridge.hydrology._floods import Flood, SeriesFlood, flood_peak, sample_flood, start_flow
 from hecbridge.routing.river._ends import FLOW, RATING
-from hecbridge.routing.river._network import Chain, End, mesh_of
-from hecbridge.routing.river._preissmann import GUARDED, Node, Scheme, froude_squared, node_at
+from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of
+from hecbridge.routing.river._preissmann import (
+    GUARDED,
+    Scheme,
+    SectionState,
+    froude_squared,
+    node_at,
+)
 from hecbridge.routing.river._saint_venant import solve
 from hecbridge.routing.river._steady_start import steady_state
 
@@ -144,11 +150,13 @@ def _routed(
     steps: Floats,
 ) -> tuple[Floats, float]:
     """Rows of outflow, depth and storage, then of flow and of depth at `places`; and the error."""
-    dam = End(RATING, np.array([rating.stage, rating.values]))
-    inflow = End(FLOW, np.array([steps, sample_flood(flood, steps)]))
+    dam = ChainEnd(RATING, np.array([rating.stage, rating.values]))
+    inflow = ChainEnd(FLOW, np.array([steps, sample_flood(flood, steps)]))
     beds = invert + channel.slope * np.linspace(channel.length, 0, cells + 1)
     lengths = np.full((cells, 2), channel.length / cells)
-    mesh = mesh_of([Chain(beds, [_table(channel)] * len(beds), lengths, (inflow, dam))], _SCHEME)
+    mesh = mesh_of(
+        [RiverChain(beds, [_table(channel)] * len(beds), lengths, (inflow, dam))], _SCHEME
+    )
     flowing = dam.table[::-1, rating.stage >= zero_flow_stage(rating)]
     base = start_flow(flood)
     start = steady_state(mesh, base, interpolate(flowing, 0, flowing.shape[1] - 1, base)[0])
@@ -161,7 +169,7 @@ def _routed(
     return np.vstack([flow[0], depth[0], run.volume, flow[1:], depth[1:]]), run.volume_error
 
 
-def _uniform_flow(channel: Channel, flood: Flood) -> Node:
+def _uniform_flow(channel: Channel, flood: Flood) -> SectionState:
     """At the flood's peak."""
     table, flow = _table(channel), flood_peak(flood)
     depth = np.interp(flow, table[CONVEYANCE] * channel.slope**0.5, table[DEPTH])

@@ -10,14 +10,14 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._series import Floats
 from hecbridge.routing.river._search import Numbers, nearest_root
-from hecbridge.routing.river._standard_step import Network, Regime, Water
+from hecbridge.routing.river._standard_step import Regime, SteadyNetwork, SteadyState
 
 # Tried first. Near critical depth two roots can lie closer together than the ladder's levels.
 _AROUND = np.array([-0.1, -0.02, -0.002, 0.002, 0.02, 0.1])[:, None]  # m
 
 
 @dataclass(frozen=True)
-class Control:
+class StageControl:
     """What sets a section's stage in place of a step: a boundary, or a structure below it."""
 
     stages: Callable[[Floats], Floats]  # for each profile, from the stages at `tailwater`
@@ -25,8 +25,8 @@ class Control:
 
 
 def solve_profiles(
-    network: Network,
-    controls: Mapping[int, Control],
+    network: SteadyNetwork,
+    controls: Mapping[int, StageControl],
     inlets: Mapping[int, Floats],
     near: Floats | None = None,
 ) -> Floats:
@@ -37,7 +37,7 @@ def solve_profiles(
     equation has no root, the stage is critical. In a mixed regime the greater specific force
     wins. Of several roots, that nearest to `near`, or else to the last section's depth, is taken.
     """
-    solver = _Solver(network, near)
+    solver = _ProfileSolver(network, near)
     order = _downstream_first(network, controls)
     stages = np.full(network.flows.shape, np.nan)
     if network.regime is not Regime.SUPERCRITICAL:
@@ -52,7 +52,7 @@ def solve_profiles(
     return stages
 
 
-def _downstream_first(network: Network, controls: Mapping[int, Control]) -> list[int]:
+def _downstream_first(network: SteadyNetwork, controls: Mapping[int, StageControl]) -> list[int]:
     below: dict[int, list[int]] = {at: [] for at in range(network.flows.shape[1])}
     for upper, lower in zip(*(each.tolist() for each in network.steps[:2]), strict=True):
         below[upper].append(lower)
@@ -64,8 +64,8 @@ def _downstream_first(network: Network, controls: Mapping[int, Control]) -> list
         raise SolverError("The reaches lead round in a circle. Check the junctions.") from None
 
 
-class _Solver:
-    def __init__(self, network: Network, near: Floats | None) -> None:
+class _ProfileSolver:
+    def __init__(self, network: SteadyNetwork, near: Floats | None) -> None:
         self.network = network
         self.near = np.full(network.flows.shape, np.nan) if near is None else near
         self.cases = np.arange(network.flows.size).reshape(network.flows.shape)
@@ -77,7 +77,7 @@ class _Solver:
             self.leaving[upper].append(step)
             self.entering[lower].append(step)
 
-    def tranquil(self, section: int, stages: Floats, control: Control | None) -> Floats:
+    def tranquil(self, section: int, stages: Floats, control: StageControl | None) -> Floats:
         if control is None:
             return self._stepped(section, stages, self.leaving[section], rapid=False)
         given = control.stages(
@@ -126,13 +126,13 @@ class _Solver:
         network, cases, others = self.network, self.cases[:, section], self.cases[:, other]
         there, critical = network.water(known, others), self.at_critical.only(cases)
 
-        def imbalance(here: Water, there: Water) -> Floats:
+        def imbalance(here: SteadyState, there: SteadyState) -> Floats:
             return network.imbalance(*((there, here) if rapid else (here, there)), step, rapid)
 
         def at(stages: Floats, profiles: Numbers) -> Floats:
             return imbalance(network.water(stages, cases[profiles]), there.only(profiles))
 
-        def root(water: Water) -> Floats:
+        def root(water: SteadyState) -> Floats:
             """Among these levels, on the regime's side of critical depth."""
             allowed = (water.stage < critical.stage) == rapid
             levels = np.where(allowed, water.stage, critical.stage)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge.routing.river._search import Function, Numbers, nearest_minimum, nearest_root
-from hecbridge.routing.river._standard_step import Network, Regime, Water
+from hecbridge.routing.river._standard_step import Regime, SteadyNetwork, SteadyState
 
 _CLOSE = np.array([-0.004, 0.004])  # m; holds most answers
 _OUTWARD = np.geomspace(0.004, 40, 28)
@@ -23,7 +23,7 @@ _NUDGE = 1e-3  # m
 _ROUGH = 0.03  # m by which their stage may lie on the wrong side of critical depth
 
 
-class Carry(NamedTuple):
+class StepSensitivity(NamedTuple):
     """How each case's step passes on a change in the stage from which it is taken."""
 
     source: Numbers  # the case of that stage
@@ -42,7 +42,7 @@ class Carry(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Retraced:
+class RetracedStages:
     """Arrays of (profile, section). NaN where there is no such answer."""
 
     from_below: Floats  # by a subcritical step
@@ -51,10 +51,12 @@ class Retraced:
     imbalance: Floats  # the least that their stages leave in the steps that may decide it
     spare_energy: Floats  # at their stage, over that at `critical`
     is_rapid: NDArray[np.bool_]
-    carries: tuple[Carry, Carry]  # of the steps from below, and of those from above
+    carries: tuple[
+        StepSensitivity, StepSensitivity
+    ]  # of the steps from below, and of those from above
 
 
-def retrace(network: Network, theirs: Floats) -> Retraced:
+def retrace(network: SteadyNetwork, theirs: Floats) -> RetracedStages:
     cases, stages = np.arange(theirs.size), theirs.ravel()
     water = network.water(stages, cases)
     is_rapid = network.water(stages + _SHALLOW, cases).energy < water.energy
@@ -82,14 +84,14 @@ def retrace(network: Network, theirs: Floats) -> Retraced:
     below, above, critical, left, spare = np.reshape(
         [below, above, critical, left, spare], (5, *shape)
     )
-    return Retraced(
+    return RetracedStages(
         below, above, critical, left, spare, is_rapid.reshape(shape), (upward, downward)
     )
 
 
 def _steps(
-    network: Network, water: Water, wanted: NDArray[np.bool_], rapid: bool
-) -> tuple[Floats, Floats, Carry]:
+    network: SteadyNetwork, water: SteadyState, wanted: NDArray[np.bool_], rapid: bool
+) -> tuple[Floats, Floats, StepSensitivity]:
     """Return each case's root nearest to their stage, the imbalance there, and what it carries."""
     profiles, count = network.flows.shape
     ends = network.steps.upper, network.steps.lower
@@ -100,7 +102,7 @@ def _steps(
     kept = wanted[here] & (wanted[there] | (not rapid))
     here, there, step = here[kept], there[kept], step[kept]
 
-    def between(unknown: Water, known: Water, steps: Numbers) -> Floats:
+    def between(unknown: SteadyState, known: SteadyState, steps: Numbers) -> Floats:
         upper, lower = (known, unknown) if rapid else (unknown, known)
         return network.imbalance(upper, lower, steps, rapid)
 
@@ -124,7 +126,7 @@ def _steps(
     order = np.lexsort((-np.abs(left), -np.nan_to_num(np.abs(roots - stages), nan=np.inf)))
     best, least = np.full((2, len(wanted)), np.nan)
     best[here[order]], least[here[order]] = roots[order], left[order]
-    carry = Carry(np.arange(len(wanted)), np.zeros(len(wanted)))
+    carry = StepSensitivity(np.arange(len(wanted)), np.zeros(len(wanted)))
     carry.source[here[order]], carry.gain[here[order]] = there[order], gains[order]
     return best, least, carry
 

@@ -20,7 +20,7 @@ from hecbridge.routing.river._ends import BALANCE, fill_ends
 from hecbridge.routing.river._mesh import Mesh, apart, cell_of, node_of, nudged
 from hecbridge.routing.river._preissmann import (
     Cell,
-    Node,
+    SectionState,
     easing,
     froude_squared,
     imbalance,
@@ -70,7 +70,7 @@ class RiverFlow:
     volume_error: float  # a fraction of all the water that was there or entered
 
 
-class _Work(NamedTuple):
+class _Scratch(NamedTuple):
     """Scratch arrays, since a kernel that may run as plain Python makes none."""
 
     trial: Floats  # the state that is being tried
@@ -82,7 +82,7 @@ class _Work(NamedTuple):
     crossed: Floats  # the volume that was there or has entered, and the volume that has left
 
 
-class _Record(NamedTuple):
+class _KeptFlow(NamedTuple):
     """What is kept of a run."""
 
     sections: Numbers
@@ -92,11 +92,11 @@ class _Record(NamedTuple):
     peaks: Floats  # stage, flow and the square of the Froude number, for every section
 
 
-def _work_for(mesh: Mesh) -> _Work:
+def _work_for(mesh: Mesh) -> _Scratch:
     count, ends = len(mesh.sections), len(mesh.ends)
     cells = (count, 2), count, (count, 4)
     equations = (2 * count, BAND_COLUMNS), (2 * count, 3), (ends, ends + 1)
-    work = _Work(*(np.zeros(shape) for shape in (*cells, *equations, 2)))
+    work = _Scratch(*(np.zeros(shape) for shape in (*cells, *equations, 2)))
     work.past[:, 2] = 1.0  # no inertia has been lost yet
     return work
 
@@ -120,7 +120,7 @@ def solve(
         raise DivergedError(int(np.argmin(state[:, 0] > 0)), seconds[0])
     history, volumes = np.empty((2, len(wanted), len(kept))), np.empty(len(wanted))
     peaks = np.full((3, len(beds)), -np.inf)
-    work, record = _work_for(mesh), _Record(kept, wanted, history, volumes, peaks)
+    work, record = _work_for(mesh), _KeptFlow(kept, wanted, history, volumes, peaks)
     for first in range(0, len(seconds), block := math.ceil(_BLOCK / len(beds))):
         row, stop = int(np.searchsorted(wanted, first)), min(first + block, len(seconds))
         place, step, held = _march(mesh, work, state, seconds, first, stop, row, record)
@@ -134,13 +134,13 @@ def solve(
 @compiled_when_large(lambda mesh, work, state, seconds, *_: 60 * len(state) * len(seconds), 1.5e6)
 def _march(
     mesh: Mesh,
-    work: _Work,
+    work: _Scratch,
     state: Floats,
     seconds: Floats,
     first: int,
     stop: int,
     row: int,
-    record: _Record,
+    record: _KeptFlow,
 ) -> tuple[int, int, float]:
     """Take a block of steps, and fill the record from `row` on.
 
@@ -179,7 +179,7 @@ def _survey(mesh: Mesh, state: Floats, peaks: Floats) -> float:
     return held
 
 
-def _advance(mesh: Mesh, work: _Work, state: Floats, time: float, end: float) -> int:
+def _advance(mesh: Mesh, work: _Scratch, state: Floats, time: float, end: float) -> int:
     trial, entering = work.trial, work.entering
     span, theta = end - time, mesh.scheme.theta
     shortest = span * _SHORTEST
@@ -204,7 +204,7 @@ def _advance(mesh: Mesh, work: _Work, state: Floats, time: float, end: float) ->
     return _CONVERGED
 
 
-def _accept(mesh: Mesh, work: _Work, state: Floats, span: float) -> None:
+def _accept(mesh: Mesh, work: _Scratch, state: Floats, span: float) -> None:
     theta, trial, entering, crossed = mesh.scheme.theta, work.trial, work.entering, work.crossed
     for number in range(len(mesh.ends)):
         end = mesh.ends[number]
@@ -216,7 +216,7 @@ def _accept(mesh: Mesh, work: _Work, state: Floats, span: float) -> None:
         state[at, 0], state[at, 1] = trial[at, 0], trial[at, 1]
 
 
-def _converge(mesh: Mesh, work: _Work, time: float, span: float) -> int:
+def _converge(mesh: Mesh, work: _Scratch, time: float, span: float) -> int:
     """Newton's method: move the trial on by `span`, to `time`. Or give the most restless place."""
     state, entering, past, band, moves, system, _ = work
     _fill_past(mesh, state, entering, span, past)
@@ -329,7 +329,7 @@ def _fill_chain(
 
 
 def _sums(
-    cell: Cell, up: Node, down: Node, kept: float, weight: float, span: float
+    cell: Cell, up: SectionState, down: SectionState, kept: float, weight: float, span: float
 ) -> tuple[float, float]:
     """One time's terms of continuity and momentum: weight theta if new, theta - 1 if old."""
     mass = volume(cell, up, down) / span + weight * (down.flow - up.flow)

@@ -50,7 +50,7 @@ class Steps(NamedTuple):
     expansion: Floats
 
 
-class Water(NamedTuple):
+class SteadyState(NamedTuple):
     stage: Floats
     flow: Floats
     head: Floats  # alpha V^2 / 2g
@@ -61,12 +61,12 @@ class Water(NamedTuple):
     def energy(self) -> Floats:
         return self.stage + self.head
 
-    def only(self, which: Numbers) -> "Water":
-        return Water(*(each[which] for each in self))
+    def only(self, which: Numbers) -> "SteadyState":
+        return SteadyState(*(each[which] for each in self))
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class SteadyNetwork:
     sections: Sections
     shapes: Numbers  # (profile, section): which of `sections`; a floodway has narrower ones
     flows: Floats  # (profile, section)
@@ -77,16 +77,20 @@ class Network:
     def beds(self, cases: Numbers) -> Floats:
         return np.asarray(self.sections.beds[self.shapes.take(cases)])
 
-    def water(self, stages: Floats, cases: Numbers) -> Water:
+    def water(self, stages: Floats, cases: Numbers) -> SteadyState:
         wet = self.sections.at(stages, self.shapes.take(cases))
         return _carrying(_unit_water(stages, wet), self.flows.take(cases))
 
-    def on_ladder(self, cases: Numbers) -> Water:
+    def on_ladder(self, cases: Numbers) -> SteadyState:
         """At rising levels from the bed to far above any flood: arrays of (level, case)."""
         shapes = self.shapes.take(cases)
-        return _carrying(Water(*(each[:, shapes] for each in self._ladder)), self.flows.take(cases))
+        return _carrying(
+            SteadyState(*(each[:, shapes] for each in self._ladder)), self.flows.take(cases)
+        )
 
-    def imbalance(self, upper: Water, lower: Water, step: Numbers | int, rapid: bool) -> Floats:
+    def imbalance(
+        self, upper: SteadyState, lower: SteadyState, step: Numbers | int, rapid: bool
+    ) -> Floats:
         """The energy upstream, less that downstream and the losses; 0 for a solution.
 
         z_u + h_u - (z_d + h_d + L Sf + C |h_u - h_d|), with L weighted by the flow in each zone
@@ -130,13 +134,15 @@ class Network:
         return np.asarray(np.nan_to_num(pressure + flux / GRAVITY))
 
     @cached_property
-    def _ladder(self) -> Water:
+    def _ladder(self) -> SteadyState:
         """For a flow of 1, since no property depends on the flow."""
         levels = np.array([_levels(section) for section in self.sections.sections]).T
         return _unit_water(levels, self.sections.at(levels))
 
 
-def friction_slope(upper: Water, lower: Water, averaging: Averaging, rapid: bool) -> Floats:
+def friction_slope(
+    upper: SteadyState, lower: SteadyState, averaging: Averaging, rapid: bool
+) -> Floats:
     if averaging is Averaging.CONVEYANCE:
         return np.asarray((upper.flow + lower.flow) / (upper.conveyance + lower.conveyance)) ** 2
     above, below = ((each.flow / each.conveyance) ** 2 for each in (upper, lower))
@@ -158,11 +164,13 @@ def _levels(section: Section) -> Floats:
     return np.sort(np.concatenate([section.bed + _LADDER, section.bed + spare, jumps.ravel()]))
 
 
-def _unit_water(stages: Floats, wet: Wetted) -> Water:
+def _unit_water(stages: Floats, wet: Wetted) -> SteadyState:
     head = wet.alpha / (2 * GRAVITY * np.maximum(wet.area, _DRY) ** 2)
     shares = wet.shares.transpose(*range(1, wet.shares.ndim), 0)
-    return Water(stages, np.ones_like(head), head, np.maximum(wet.conveyance, _DRY), shares)
+    return SteadyState(stages, np.ones_like(head), head, np.maximum(wet.conveyance, _DRY), shares)
 
 
-def _carrying(unit: Water, flows: Floats) -> Water:
-    return Water(unit.stage, unit.flow * flows, unit.head * flows**2, unit.conveyance, unit.shares)
+def _carrying(unit: SteadyState, flows: Floats) -> SteadyState:
+    return SteadyState(
+        unit.stage, unit.flow * flows, unit.head * flows**2, unit.conveyance, unit.shares
+    )

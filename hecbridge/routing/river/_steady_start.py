@@ -12,7 +12,7 @@ from hecbridge._series import Floats
 from hecbridge.routing._jit import compiled_when_large
 from hecbridge.routing.river._ends import BALANCE, FLOW, RATING, STAGE
 from hecbridge.routing.river._mesh import Mesh, cell_of, water
-from hecbridge.routing.river._preissmann import Node, froude_squared, imbalance, inertia
+from hecbridge.routing.river._preissmann import SectionState, froude_squared, imbalance, inertia
 from hecbridge.routing.river._saint_venant import solve
 from hecbridge.routing.river._structures import OPEN_CHANNEL, POOL, excess
 
@@ -134,7 +134,7 @@ def _backwater(mesh: Mesh, state: Floats, first: int, last: int, rough: bool) ->
                 state[at, 0] *= 1.05
 
 
-def _steady_depth(mesh: Mesh, at: int, flow: float, down: Node) -> float:
+def _steady_depth(mesh: Mesh, at: int, flow: float, down: SectionState) -> float:
     """The deepest depth upstream that carries `flow`; NaN if there is none."""
     high = 4 * (down.depth + abs(cell_of(mesh, at).drop))
     for _ in range(40):
@@ -156,7 +156,7 @@ def _steady_depth(mesh: Mesh, at: int, flow: float, down: Node) -> float:
     return high
 
 
-def _steady_excess(mesh: Mesh, at: int, depth: float, flow: float, down: Node) -> float:
+def _steady_excess(mesh: Mesh, at: int, depth: float, flow: float, down: SectionState) -> float:
     cell, up = cell_of(mesh, at), water(mesh, at, depth, flow)
     if mesh.sections[at]["kind"] != OPEN_CHANNEL:
         return excess(mesh.sections[at], mesh.curves, up, down)

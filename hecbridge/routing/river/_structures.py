@@ -4,7 +4,7 @@ import numpy as np
 
 from hecbridge._points import Row, interpolate, segment_of
 from hecbridge._series import Floats
-from hecbridge.routing.river._preissmann import Node, velocity_head
+from hecbridge.routing.river._preissmann import SectionState, velocity_head
 
 OPEN_CHANNEL, WEIR, BRIDGE, POOL = range(4)
 
@@ -19,7 +19,7 @@ _DROWNED = np.array(
 _LEAST_FALL = 1e-3  # m across a weir, within which its flow dies away
 
 
-def excess(row: Row, curves: Floats, up: Node, down: Node) -> float:
+def excess(row: Row, curves: Floats, up: SectionState, down: SectionState) -> float:
     """Zero where the structure's law is met, and negative where the water upstream is too high.
 
     It passes the flow of the section below, so an inflow to its own cell goes through it.
@@ -38,7 +38,7 @@ def excess(row: Row, curves: Floats, up: Node, down: Node) -> float:
     return down.stage - up.stage
 
 
-def _over_weir(row: Row, curves: Floats, high: Node, low: Node) -> float:
+def _over_weir(row: Row, curves: Floats, high: SectionState, low: SectionState) -> float:
     """The head is that of the energy grade."""
     free = interpolate(curves, row["first"], row["last"], high.stage + velocity_head(high))[0]
     if free <= 0:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from hecbridge._notices import warn
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import Placing
+from hecbridge.models._placing import DamPlacing
 from hecbridge.simulation.tables._plan import TablePlan
 from hecbridge.study._branches import branches_of
 from hecbridge.study._kept_starts import with_kept_starts
@@ -16,7 +16,7 @@ _MOST_STEPS = 20
 _SPARE = 1.01  # times the flood's depth, since thinning a table moves its peak a little
 
 
-class Branch(NamedTuple):
+class DamBranch(NamedTuple):
     """Dams that drain one into the next, by their numbers in the study, with their own plan."""
 
     numbers: list[int]
@@ -29,10 +29,10 @@ class PlacedPlan:
     `lengthened` has the stage of the model's flood at each dam whose table had to grow for it.
     """
 
-    def __init__(self, study: Study, placing: Placing, most_points: int) -> None:
+    def __init__(self, study: Study, placing: DamPlacing, most_points: int) -> None:
         self.study, self.placing = with_kept_starts(study, placing.old_start), placing
         self.branches = [
-            Branch(numbers, TablePlan(own, most_points, joins))
+            DamBranch(numbers, TablePlan(own, most_points, joins))
             for numbers, own, joins in branches_of(self.study, placing.drains_to)
         ]
         self._warn_of_lost_tailwaters()

@@ -11,7 +11,7 @@ from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
 from hecbridge.study._contents import dam_key
 from hecbridge.study._fields import given, in_si, is_unset
-from hecbridge.study._tables import Sources
+from hecbridge.study._tables import TableSources
 from hecbridge.study.dams import _schema as schema
 from hecbridge.study.dams._outlets import weir_coefficient
 
@@ -20,7 +20,7 @@ def build_dam(
     spec: schema.DamSpec,
     names: list[str],
     index: int,
-    sources: Sources,
+    sources: TableSources,
     reach: Channel | None,
     base: Dam | None,
 ) -> Dam:
@@ -54,7 +54,7 @@ def build_dam(
 
 
 def _outlets(
-    spec: schema.DamSpec, key: str, invert: float, sources: Sources, base: Dam | None
+    spec: schema.DamSpec, key: str, invert: float, sources: TableSources, base: Dam | None
 ) -> Iterator[Outlet]:
     for index, (own, name, table) in enumerate(spec.outlets(key)):
         if not isinstance(table, schema.OutletRatingSpec):
@@ -66,7 +66,7 @@ def _outlets(
 
 
 def _storage(
-    spec: schema.Storage, key: str, invert: float, height: float, sources: Sources
+    spec: schema.Storage, key: str, invert: float, height: float, sources: TableSources
 ) -> PowerStorage | Channel | Curve:
     units = sources.units
     si, length = in_si(spec, units), units.factor("length")
@@ -85,7 +85,7 @@ def _storage(
 
 
 def _rockfill(
-    spec: schema.RockfillSpec, key: str, sources: Sources, base: Rockfill | None
+    spec: schema.RockfillSpec, key: str, sources: TableSources, base: Rockfill | None
 ) -> Rockfill:
     units, place = sources.units, f"{sources.study}: {key}"
     si, length = in_si(spec, units), units.factor("length")

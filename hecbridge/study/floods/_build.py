@@ -10,12 +10,12 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge.hydrology._floods import LAGS_TO_PEAK, Flood, SeriesFlood, ShapedFlood, flood_peak
 from hecbridge.hydrology._scs import storm_hydrograph
-from hecbridge.study._contents import Event, Hydrographs
+from hecbridge.study._contents import FloodEvent, Hydrographs
 from hecbridge.study._fields import given, in_si
 from hecbridge.study._schema import StudyFile
-from hecbridge.study._tables import Sources
+from hecbridge.study._tables import TableSources
 from hecbridge.study.floods import _schema as schema
-from hecbridge.study.floods._changes import Keyed, Tables, flood_tables, own_tables
+from hecbridge.study.floods._changes import FloodTables, KeyedFlood, flood_tables, own_tables
 from hecbridge.study.floods._storms import build_storm, with_files_read
 
 
@@ -23,11 +23,11 @@ from hecbridge.study.floods._storms import build_storm, with_files_read
 class FloodBuilder:
     """Reads each series and computes each storm once, for a study and all its variants."""
 
-    sources: Sources
+    sources: TableSources
     known: Hydrographs = field(default_factory=dict)
     rain_files: dict[str, Any] = field(default_factory=dict)
 
-    def events(self, spec: StudyFile) -> tuple[Event, ...]:
+    def events(self, spec: StudyFile) -> tuple[FloodEvent, ...]:
         """The study's own `[inflow]`, and then each `[[flood]]`."""
         path, flow = self.sources.study, self.sources.units.factor("flow")
         own = own_tables(spec, path)
@@ -40,8 +40,8 @@ class FloodBuilder:
         return tuple(events)
 
     def _event(
-        self, name: str | None, tables: Tables, scale: float, start: datetime | None
-    ) -> Event:
+        self, name: str | None, tables: FloodTables, scale: float, start: datetime | None
+    ) -> FloodEvent:
         inflow, first = self._flood(tables.inflow, scale)
         before, _ = self._flood(tables.before, scale)
         sides = []
@@ -52,9 +52,11 @@ class FloodBuilder:
                 flood = _shifted(flood, own, first, f"{self.sources.study}: {side.key}")
             sides.append(flood)
         allowed = flood_peak(before) if before else None
-        return Event(name, inflow, tuple(sides), before, allowed, start or first)
+        return FloodEvent(name, inflow, tuple(sides), before, allowed, start or first)
 
-    def _flood(self, keyed: Keyed | None, scale: float) -> tuple[Flood | None, datetime | None]:
+    def _flood(
+        self, keyed: KeyedFlood | None, scale: float
+    ) -> tuple[Flood | None, datetime | None]:
         """The flood, and the date of its start if it has one."""
         if keyed is None:
             return None, None

@@ -21,7 +21,7 @@ _DISPLACED = {
 
 
 @dataclass(frozen=True)
-class Keyed:
+class KeyedFlood:
     """A flood's table, and the key by which a message names it."""
 
     key: str
@@ -29,36 +29,38 @@ class Keyed:
 
 
 @dataclass(frozen=True)
-class Tables:
+class FloodTables:
     """What one flood brings: to the first dam, to each dam's side, and before development."""
 
-    inflow: Keyed | None
-    sides: tuple[Keyed | None, ...]
-    before: Keyed | None
+    inflow: KeyedFlood | None
+    sides: tuple[KeyedFlood | None, ...]
+    before: KeyedFlood | None
 
 
-def own_tables(spec: StudyFile, path: Path) -> Tables:
+def own_tables(spec: StudyFile, path: Path) -> FloodTables:
     """Those of the study's `[inflow]`."""
     names = dam_names([dam.name for dam in spec.dam])
-    inflow = Keyed("inflow", spec.inflow) if spec.inflow else None
+    inflow = KeyedFlood("inflow", spec.inflow) if spec.inflow else None
     sides = tuple(
-        Keyed(f"{dam_key(names, index)}.inflow", dam.inflow) if dam.inflow else None
+        KeyedFlood(f"{dam_key(names, index)}.inflow", dam.inflow) if dam.inflow else None
         for index, dam in enumerate(spec.dam)
     )
     has_before = spec.before and (inflow or not spec.flood)
-    return Tables(
+    return FloodTables(
         inflow, sides, _changed(inflow, _given(spec.before), "before", path) if has_before else None
     )
 
 
-def flood_tables(spec: StudyFile, flood: DesignFloodSpec, own: Tables, path: Path) -> Tables:
+def flood_tables(
+    spec: StudyFile, flood: DesignFloodSpec, own: FloodTables, path: Path
+) -> FloodTables:
     """Those of one `[[flood]]`."""
     key, changes = f"flood.{flood.name}", _given(flood)
-    start = Keyed(key, flood.inflow) if flood.inflow else own.inflow
+    start = KeyedFlood(key, flood.inflow) if flood.inflow else own.inflow
     inflow = _changed(start, changes, key, path)
     said = _given(flood.inflow) | changes
     rain = {name: said[name] for name in _RAIN if name in said and inflow.table.kind == "storm"}
-    return Tables(
+    return FloodTables(
         inflow,
         _sides(spec, flood, own, rain, path),
         _before(spec, flood, start, changes, path) if spec.before or flood.before else None,
@@ -68,10 +70,10 @@ def flood_tables(spec: StudyFile, flood: DesignFloodSpec, own: Tables, path: Pat
 def _before(
     spec: StudyFile,
     flood: DesignFloodSpec,
-    start: Keyed | None,
+    start: KeyedFlood | None,
     changes: dict[str, Any],
     path: Path,
-) -> Keyed:
+) -> KeyedFlood:
     key, differences = f"flood.{flood.name}.before", _given(spec.before)
     last = _given(flood.before)
     if "kind" in last:
@@ -89,8 +91,8 @@ def _before(
 
 
 def _sides(
-    spec: StudyFile, flood: DesignFloodSpec, own: Tables, rain: dict[str, Any], path: Path
-) -> tuple[Keyed | None, ...]:
+    spec: StudyFile, flood: DesignFloodSpec, own: FloodTables, rain: dict[str, Any], path: Path
+) -> tuple[KeyedFlood | None, ...]:
     names, key = dam_names([dam.name for dam in spec.dam]), f"flood.{flood.name}.dam"
     named = {table.name.strip().casefold(): _given(table) for table in flood.dam}
     sides = []
@@ -118,7 +120,7 @@ def _given(table: Spec | None) -> dict[str, Any]:
     return {name: getattr(table, name) for name in ChangesSpec.model_fields if name in written}
 
 
-def _changed(start: Keyed | None, changes: dict[str, Any], key: str, path: Path) -> Keyed:
+def _changed(start: KeyedFlood | None, changes: dict[str, Any], key: str, path: Path) -> KeyedFlood:
     """Another kind keeps none of the keys. Each value has been checked where it was written."""
     kind = changes.get("kind", start.table.kind if start else None)
     if kind is None:
@@ -140,4 +142,4 @@ def _changed(start: Keyed | None, changes: dict[str, Any], key: str, path: Path)
     for name, field in table.model_fields.items():
         if field.is_required() and name not in values:
             raise InputError(f"{path}: {key}.{name}: this key is required. Add it.")
-    return Keyed(key, table.model_construct(**values))
+    return KeyedFlood(key, table.model_construct(**values))

@@ -17,7 +17,7 @@ from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._pfds import RainFrequencies, is_pfds, rain_frequencies
 from hecbridge.formats.tables._table import one_sheet, peek, whole_table
 from hecbridge.study._fields import given, is_unset
-from hecbridge.study._tables import Sources
+from hecbridge.study._tables import TableSources
 from hecbridge.study.floods._schema import DepthsFileSpec, PatternFileSpec, StormSpec
 
 _HOUR, _DAY = 3600.0, 86400.0
@@ -39,7 +39,7 @@ class FrequencyTable:
 class RainFiles:
     """Reads each file once, for a study and all its variants."""
 
-    sources: Sources
+    sources: TableSources
     read: dict[str, Any]  # by the keys that name the file
 
     def filled_in(self, storm: StormSpec, key: str) -> StormSpec:

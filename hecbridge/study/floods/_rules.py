@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from hecbridge.hydrology._floods import ShapedFlood, start_flow
-from hecbridge.study._contents import Event, StudyContents, dam_key
+from hecbridge.study._contents import FloodEvent, StudyContents, dam_key
 from hecbridge.study._fault import Fault
 
 
@@ -26,7 +26,7 @@ def flood_faults(study: StudyContents) -> Iterator[Fault]:
             )
 
 
-def _event_faults(study: StudyContents, event: Event, names: list[str]) -> Iterator[Fault]:
+def _event_faults(study: StudyContents, event: FloodEvent, names: list[str]) -> Iterator[Fault]:
     prefix = f"flood.{event.name}." if event.name else ""
     main = prefix or "inflow."
     floods = {main: event.inflow, f"{prefix}before.": event.before} | {

@@ -17,7 +17,7 @@ from hecbridge.hydrology._design_storms import (
 )
 from hecbridge.hydrology._scs import Storm
 from hecbridge.study._fields import Spec, given, in_si, is_unset
-from hecbridge.study._tables import Sources
+from hecbridge.study._tables import TableSources
 from hecbridge.study.floods import _schema as schema
 
 Pairs = tuple[tuple[float, float], ...]
@@ -28,7 +28,7 @@ _LONGEST_EVEN_RAIN = 10  # times of concentration
 
 
 def with_files_read(
-    spec: schema.StormSpec, key: str, sources: Sources, read: dict[str, Any]
+    spec: schema.StormSpec, key: str, sources: TableSources, read: dict[str, Any]
 ) -> schema.StormSpec:
     """The storm with numbers in place of a file. `read` keeps the files that have been read."""
     if not is_unset(spec.return_period) and not isinstance(spec.depths, schema.DepthsFileSpec):

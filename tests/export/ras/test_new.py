@@ -7,7 +7,7 @@ from support.ras_studies import DEPTHS, FLOOD, FLOWS, dam, said, study
 
 from hecbridge._errors import SolverError
 from hecbridge._notices import collecting
-from hecbridge.export._draft import Draft
+from hecbridge.export._draft import ExportDraft
 from hecbridge.export._job import export_into, export_new
 from hecbridge.export.ras._new import write_new
 from hecbridge.files._transaction import Transaction
@@ -60,7 +60,7 @@ def test_each_dam_of_a_cascade_has_a_file_fed_by_the_one_above(tmp_path):
 def test_a_coupled_outflow_is_a_flow_file_of_its_own(tmp_path):
     single, outflow = study(), (np.array([0.0, 3600, 7200]), np.array([0.0, 5, 0]))
     with Transaction(tmp_path) as files, collecting():
-        write_new(Draft(TablePlan(single), files, "A", coupled_outflow=outflow), tmp_path)
+        write_new(ExportDraft(TablePlan(single), files, "A", coupled_outflow=outflow), tmp_path)
     (boundary,) = read_unsteady(tmp_path / "A_coupled_outflow.u01").boundaries
     assert np.interp([1800, 3600, 7200], *boundary.hydrograph()) == pytest.approx([2.5, 5, 0])
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from hecbridge._errors import InputError
 from hecbridge.formats.hms._compose import plain_name
-from hecbridge.formats.hms._textfile import TextFile
+from hecbridge.formats.hms._textfile import HmsTextFile
 
 PATH = Path("Creek.basin")
 TEXT = """Reservoir: Étang: haut
@@ -29,7 +29,7 @@ End Computation Point: """
 
 
 def parsed(data=None):
-    return TextFile(PATH, data or TEXT.encode())
+    return HmsTextFile(PATH, data or TEXT.encode())
 
 
 @pytest.mark.parametrize("ending", ["\n", "\r\n"])

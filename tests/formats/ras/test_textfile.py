@@ -7,18 +7,18 @@ from hypothesis import strategies as st
 
 from hecbridge._errors import InputError
 from hecbridge.files._lines import Edit
-from hecbridge.formats.ras._textfile import TextFile
+from hecbridge.formats.ras._textfile import RasTextFile
 
 PATH = Path("Mill.g01")
 
 
 def text(data):
-    return TextFile(PATH, data).whole
+    return RasTextFile(PATH, data).whole
 
 
 @given(st.binary().map(lambda data: data.replace(b"\0", b"\r\n")))
 def test_any_bytes_survive(data):
-    assert TextFile(PATH, data).edited([]) == data
+    assert RasTextFile(PATH, data).edited([]) == data
 
 
 @pytest.mark.parametrize(
@@ -30,7 +30,7 @@ def test_any_bytes_survive(data):
     ],
 )
 def test_an_edit_keeps_line_ends_and_code_page(before, after):
-    assert TextFile(PATH, before).edited([Edit(1, 2, ["B=9", "D="])]) == after
+    assert RasTextFile(PATH, before).edited([Edit(1, 2, ["B=9", "D="])]) == after
 
 
 @pytest.mark.parametrize("encoding", ["cp1252", "utf-8", "utf-8-sig"])

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hecbridge.hydraulics.channel._section import Block, Levee, Section, trapezoid
+from hecbridge.hydraulics.channel._section import BlockedArea, Levee, Section, trapezoid
 from hecbridge.hydraulics.channel._tables import property_table
 from hecbridge.hydraulics.channel._wetted import Sections
 
@@ -78,18 +78,18 @@ def test_pools_are_reckoned_apart_on_an_overbank_only(banks, pools):
 
 
 def test_an_ineffective_area_stores_water_and_carries_none_until_it_is_overtopped():
-    wet = compound([3, 4], ineffective=(Block(0, 15, 3.5),))
+    wet = compound([3, 4], ineffective=(BlockedArea(0, 15, 3.5),))
     assert wet.areas[0] == pytest.approx([5, 40])
     assert wet.stored_areas[0] == pytest.approx([20, 40])
     assert wet.conveyances[0, 0] == pytest.approx(conveyance(5, 5, 0.06))
 
 
 def test_a_permanent_one_never_gives_back_what_lies_below_its_top():
-    assert compound(4, ineffective=(Block(0, 15, 3.5, True),)).areas[0] == pytest.approx(17.5)
+    assert compound(4, ineffective=(BlockedArea(0, 15, 3.5, True),)).areas[0] == pytest.approx(17.5)
 
 
 def test_an_obstruction_raises_the_ground_and_adds_its_sides():
-    wet = compound(3, obstructions=(Block(35, 40, 2.5), Block(45, 50, 9)))
+    wet = compound(3, obstructions=(BlockedArea(35, 40, 2.5), BlockedArea(45, 50, 9)))
     assert wet.areas[2] == pytest.approx(12.5)
     assert wet.conveyances[2] == pytest.approx(conveyance(12.5, 15 + 2 * 0.5 + 1, 0.09))
 

@@ -8,10 +8,10 @@ from scipy.special import lambertw
 
 from hecbridge.hydrology.basin._base_flow import with_recession
 from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
-from hecbridge.hydrology.basin._soil_moisture import Ground, Store, soil_moisture
+from hecbridge.hydrology.basin._soil_moisture import SoilColumn, SoilStore, soil_moisture
 from hecbridge.hydrology.basin._transforms import change_duration, clark_graph, snyder_as_clark
 
-ABSENT = Store(0.0, 0.0, 0.0)
+ABSENT = SoilStore(0.0, 0.0, 0.0)
 
 
 @pytest.mark.parametrize("steps", [1, 7, 100])
@@ -44,7 +44,9 @@ def test_a_deficit_opens_again_as_far_as_its_limit():
 
 
 def test_a_flooded_soil_fills_exponentially():
-    ground = Ground(Store(0.0, 0.0, 0.01), Store(100.0, 20.0, 0.0), ABSENT, ABSENT, 0.0, 0.0, False)
+    ground = SoilColumn(
+        SoilStore(0.0, 0.0, 0.01), SoilStore(100.0, 20.0, 0.0), ABSENT, ABSENT, 0.0, 0.0, False
+    )
     water = np.ones(5000)
     excess = soil_moisture(water, water, 0 * water, ground, step=1)[0]
     assert (water - excess).sum() == pytest.approx(80 * (1 - np.exp(-0.5)), rel=1e-4)
@@ -52,22 +54,26 @@ def test_a_flooded_soil_fills_exponentially():
 
 def test_groundwater_drains_sideways_and_down():
     # The upper layer loses 1/50 of itself sideways and 1/200 to a deep layer, in each second.
-    upper, lower = Store(100.0, 80.0, 0.5, 50.0), Store(1e9, 0.0, 0.0, 10.0)
-    ground = Ground(ABSENT, Store(1.0, 0.0, 0.0), upper, lower, 0.0, 0.0, False)
+    upper, lower = SoilStore(100.0, 80.0, 0.5, 50.0), SoilStore(1e9, 0.0, 0.0, 10.0)
+    ground = SoilColumn(ABSENT, SoilStore(1.0, 0.0, 0.0), upper, lower, 0.0, 0.0, False)
     dry = np.zeros(6000)
     _, first, second = soil_moisture(dry, dry, dry, ground, step=0.1)
     assert_allclose([first.sum(), second.sum()], [64, 16], rtol=2e-3)
 
 
 def test_a_soil_takes_water_only_once_the_canopy_is_full():
-    ground = Ground(Store(0.0, 0.0, 4.0), Store(1e9, 0.0, 0.0), ABSENT, ABSENT, 0.0, 0.0, False)
+    ground = SoilColumn(
+        SoilStore(0.0, 0.0, 4.0), SoilStore(1e9, 0.0, 0.0), ABSENT, ABSENT, 0.0, 0.0, False
+    )
     excess = soil_moisture(np.array([3.0]), np.array([0.25]), np.zeros(1), ground, step=1)[0]
     assert excess == pytest.approx([2])
 
 
 @pytest.mark.parametrize(("wilts", "dried"), [(False, 1), (True, 0.4)])
 def test_roots_take_less_from_a_dry_tension_store(wilts, dried):
-    ground = Ground(Store(0.0, 0.0, 1e3), Store(10.0, 4.0, 0.0), ABSENT, ABSENT, 10.0, 1.0, wilts)
+    ground = SoilColumn(
+        SoilStore(0.0, 0.0, 1e3), SoilStore(10.0, 4.0, 0.0), ABSENT, ABSENT, 10.0, 1.0, wilts
+    )
     water = np.array([0.0, 20])
     excess = soil_moisture(water, np.sign(water), np.array([1.0, 0]), ground, step=1)[0]
     assert excess[1] == pytest.approx(20 - 6 - dried)

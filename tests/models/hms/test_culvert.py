@@ -8,12 +8,12 @@ from support.hms_projects import AREA, BED, STRUCTURES, checked, edit, make_proj
 from support.tables import needs_dss7
 
 from hecbridge._units import CFS, FOOT, GRAVITY
-from hecbridge.formats.hms._culvert import SHAPE_CHARTS, Culvert
+from hecbridge.formats.hms._culvert import SHAPE_CHARTS, HmsCulvert
 from hecbridge.hydraulics.outlets._inlets import CHARTS
 from hecbridge.init._from_hms import import_dam
 from hecbridge.models.hms._culvert import culvert_rating, culvert_trust
 
-BOXES = Culvert("8/1", 8 * FOOT, 8 * FOOT, 5, 200 * FOOT, 0, -3 * FOOT, 0.012, 0.2, 1)
+BOXES = HmsCulvert("8/1", 8 * FOOT, 8 * FOOT, 5, 200 * FOOT, 0, -3 * FOOT, 0.012, 0.2, 1)
 OUTLET = """Conduit: Culvert
 Culvert Shape: Box
 Chart Number: 8
@@ -46,13 +46,13 @@ def test_heads_under_entrance_unsubmerged_blended_and_submerged_control(cfs, fee
 def test_a_long_round_barrel_is_near_hds5s_outlet_control():
     # 18 in, 72 ft at 2%: (dc + D) / 2 + (1 + ke + 29 n^2 L / R^1.33) V^2 / 2g - S L = 8 ft.
     # (dc + D) / 2 only stands in for the backwater curve, and D - dc is 0.08 ft.
-    pipe = Culvert("2/3", 1.5 * FOOT, 1.5 * FOOT, 1, 72 * FOOT, 0, -1.44 * FOOT, 0.024, 0.9, 1)
+    pipe = HmsCulvert("2/3", 1.5 * FOOT, 1.5 * FOOT, 1, 72 * FOOT, 0, -1.44 * FOOT, 0.024, 0.9, 1)
     assert feet_of_head(pipe, 15.87) == pytest.approx(8, abs=0.04)
     assert culvert_trust(pipe, 0.3).doubts == ("culverts with this inlet",)
 
 
-MILD_BOXES = Culvert("8/1", 3, 3, 2, 300, 100.3, 100, 0.02, 0.5, 1)
-MILD_PIPES = Culvert("2/3", 2.5, 2.5, 2, 250, 100.3, 100, 0.024, 0.5, 1)
+MILD_BOXES = HmsCulvert("8/1", 3, 3, 2, 300, 100.3, 100, 0.02, 0.5, 1)
+MILD_PIPES = HmsCulvert("2/3", 2.5, 2.5, 2, 250, 100.3, 100, 0.024, 0.5, 1)
 
 
 @pytest.mark.parametrize(

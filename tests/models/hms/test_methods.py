@@ -22,7 +22,7 @@ from support.tables import needs_dss7
 
 from hecbridge._series import Record, Series
 from hecbridge._units import CFS, FOOT, MILE
-from hecbridge.formats.hms._project import Project
+from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._solve import outflows, solve
@@ -236,8 +236,13 @@ def test_a_users_unit_hydrograph(tmp_path, monkeypatch):
     )
     append(project.with_suffix(".pdata"), "Pattern: Own", "Units: M3/S")
     own = Series(np.array([0.0, 600, 1200]), np.array([0.0, 4, 2]))
-    record, read = Record("", "", "", "M3/S", 3, lambda: own, axis="elapsed"), Project.record
-    monkeypatch.setattr(Project, "record", lambda p, b: record if b.name == "Own" else read(p, b))
+    record, read = (
+        Record("", "", "", "M3/S", 3, lambda: own, axis="elapsed"),
+        HmsProjectFiles.record,
+    )
+    monkeypatch.setattr(
+        HmsProjectFiles, "record", lambda p, b: record if b.name == "Own" else read(p, b)
+    )
     assert_allclose(runoff_of(project).flow, np.convolve(RAIN, [0, 4, 2])[:73])
 
 

@@ -4,14 +4,14 @@ import pytest
 from support.hms_projects import block
 
 from hecbridge._errors import InputError
-from hecbridge.formats.hms._project import Basin
-from hecbridge.formats.hms._textfile import TextFile
-from hecbridge.models.hms._network import Network
+from hecbridge.formats.hms._project import BasinFile
+from hecbridge.formats.hms._textfile import HmsTextFile
+from hecbridge.models.hms._network import BasinNetwork
 
 
 def network(*elements):
     text = block("Basin: B") + "".join(block(*element) for element in elements)
-    return Network(Basin("B", TextFile(Path("B.basin"), text.encode())))
+    return BasinNetwork(BasinFile("B", HmsTextFile(Path("B.basin"), text.encode())))
 
 
 def test_each_element_follows_all_that_drain_to_it():

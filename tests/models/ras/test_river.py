@@ -6,7 +6,7 @@ from support.ras_text import rows, weir, write_project
 from hecbridge._units import SI, US
 from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._layout import text_layout
-from hecbridge.hydraulics.channel._section import Block, Levee
+from hecbridge.hydraulics.channel._section import BlockedArea, Levee
 from hecbridge.models.ras._river import river_from
 
 
@@ -45,8 +45,8 @@ def test_plain_blocks_run_out_to_the_ends_and_a_blank_one_is_absent(tmp_path):
         .sections[0]
         .shape
     )
-    assert shape.ineffective == (Block(0, 3, 106), Block(15, 20, 107, True))
-    assert shape.obstructions == (Block(18, 20, 105),)
+    assert shape.ineffective == (BlockedArea(0, 3, 106), BlockedArea(15, 20, 107, True))
+    assert shape.obstructions == (BlockedArea(18, 20, 105),)
     assert shape.levees == (Levee(2, 104), None)
 
 

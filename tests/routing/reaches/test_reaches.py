@@ -10,7 +10,7 @@ from hecbridge.hydraulics.channel._section import trapezoid
 from hecbridge.hydrology.basin._base_flow import with_recession
 from hecbridge.hydrology.basin._interception import simple_canopy, simple_surface
 from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
-from hecbridge.hydrology.basin._soil_moisture import Ground, Store, soil_moisture
+from hecbridge.hydrology.basin._soil_moisture import SoilColumn, SoilStore, soil_moisture
 from hecbridge.routing import _jit
 from hecbridge.routing.reaches._channel import normal_flows
 from hecbridge.routing.reaches._kinematic_wave import kinematic_wave
@@ -56,8 +56,10 @@ def test_a_kinematic_front_crosses_a_dry_bed_at_the_speed_of_the_water():
 
 def test_a_long_job_is_compiled_and_gives_the_same(monkeypatch):
     rain = np.random.default_rng(1).exponential(1, 60) * (np.arange(60) % 9 < 5)
-    demand, layer = np.full(60, 0.2), Store(9.0, 2.0, 0.1, 3.0)
-    ground = Ground(Store(1.0, 0.0, 1.0), Store(9.0, 1.0, 0.5), layer, layer, 3.0, 1.0, True)
+    demand, layer = np.full(60, 0.2), SoilStore(9.0, 2.0, 0.1, 3.0)
+    ground = SoilColumn(
+        SoilStore(1.0, 0.0, 1.0), SoilStore(9.0, 1.0, 0.5), layer, layer, 3.0, 1.0, True
+    )
     jobs = {
         simple_canopy: (rain, demand, 1.0, 0.5, False),
         simple_surface: (rain, demand, demand, 1.0, 0.5),

@@ -6,7 +6,7 @@ import pytest
 from hecbridge.hydraulics.channel._section import Levee, Section
 from hecbridge.hydraulics.channel._tables import property_table
 from hecbridge.routing.river._ends import FLOW, STAGE
-from hecbridge.routing.river._network import Chain, End, Weir, mesh_of
+from hecbridge.routing.river._network import ChainEnd, RiverChain, WeirLaw, mesh_of
 from hecbridge.routing.river._preissmann import MEAN_SLOPE, Scheme
 from hecbridge.routing.river._saint_venant import solve
 from hecbridge.routing.river._steady_start import settled_state
@@ -29,7 +29,7 @@ def table(width=WIDTH, levee=None):
 
 def weir(crest, length):
     levels = crest + np.append(0, np.geomspace(1e-3, 8, 300))
-    return Weir(np.array([levels, 1.7 * length * (levels - crest) ** 1.5]))
+    return WeirLaw(np.array([levels, 1.7 * length * (levels - crest) ** 1.5]))
 
 
 def river(tables, law, flood=FLOOD):
@@ -37,8 +37,8 @@ def river(tables, law, flood=FLOOD):
     count = len(tables)
     beds = np.append(0.05 * np.arange(count)[::-1], -5)
     lengths = np.array([[50.0, 50.0]] * (count - 1) + [[0, 0]])
-    ends = End(FLOW, flood), End(STAGE, np.array([[0, 1], [-2, -2.0]]))
-    return mesh_of([Chain(beds, [*tables, table()], lengths, ends, {count - 1: law})], MIXED)
+    ends = ChainEnd(FLOW, flood), ChainEnd(STAGE, np.array([[0, 1], [-2, -2.0]]))
+    return mesh_of([RiverChain(beds, [*tables, table()], lengths, ends, {count - 1: law})], MIXED)
 
 
 @pytest.mark.parametrize("step", [10.0, 60.0])

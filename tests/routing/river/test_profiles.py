@@ -8,13 +8,13 @@ from scipy.optimize import brentq
 from hecbridge._errors import SolverError
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._wetted import Sections
-from hecbridge.routing.river._profiles import Control, solve_profiles
+from hecbridge.routing.river._profiles import StageControl, solve_profiles
 from hecbridge.routing.river._standard_step import (
     Averaging,
-    Network,
     Regime,
+    SteadyNetwork,
+    SteadyState,
     Steps,
-    Water,
     friction_slope,
 )
 
@@ -42,11 +42,13 @@ def network(beds, spacing, flows=FLOW, pairs=None, losses=(0.0, 0.0), **options)
     steps = Steps(upper, lower, np.full((len(upper), 3), spacing), *np.outer(losses, upper >= 0))
     flows = np.atleast_2d(flows) * np.ones(count)
     shapes = np.tile(np.arange(count), (len(flows), 1))
-    return Network(Sections([rectangle(bed) for bed in beds]), shapes, flows, steps, **options)
+    return SteadyNetwork(
+        Sections([rectangle(bed) for bed in beds]), shapes, flows, steps, **options
+    )
 
 
 def held(*stages):
-    return Control(lambda _: np.array(stages))
+    return StageControl(lambda _: np.array(stages))
 
 
 @pytest.mark.parametrize("averaging", Averaging)
@@ -63,7 +65,7 @@ def test_a_backwater_curve_follows_the_equation_of_gradually_varied_flow(averagi
 
 def test_the_means_of_two_friction_slopes():
     def water(slope):
-        return Water(0.0, 1.0, 0.0, np.array(slope**-0.5), None)
+        return SteadyState(0.0, 1.0, 0.0, np.array(slope**-0.5), None)
 
     def mean(averaging, above=0.01, below=0.04, rapid=False):
         return friction_slope(water(above), water(below), averaging, rapid)
@@ -114,7 +116,7 @@ def test_each_branch_of_a_junction_has_the_energy_below_it_and_its_losses():
 
 def test_a_structure_sets_the_stage_above_it_and_what_is_unknown_stays_so():
     cut = network([0.0] * 4, 0.0, [[FLOW], [FLOW]], pairs=[(0, 1), (2, 3)])
-    weir = Control(lambda tailwater: tailwater + np.array([1.5, np.nan]), tailwater=2)
+    weir = StageControl(lambda tailwater: tailwater + np.array([1.5, np.nan]), tailwater=2)
     stages = solve_profiles(cut, {1: weir, 3: held(2.0, 2.5)}, {})
     expected = [[3.5, 3.5, 2, 2], [np.nan, np.nan, 2.5, 2.5]]
     assert stages == pytest.approx(np.array(expected), abs=1e-4, nan_ok=True)

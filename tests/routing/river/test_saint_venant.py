@@ -3,16 +3,16 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hecbridge._errors import SolverError
-from hecbridge.hydraulics.channel._section import Block, Section, trapezoid
+from hecbridge.hydraulics.channel._section import BlockedArea, Section, trapezoid
 from hecbridge.hydraulics.channel._tables import property_table
 from hecbridge.routing.river._banded import BAND_COLUMNS, DIAGONAL, solve_banded, solve_sparse
 from hecbridge.routing.river._ends import ENERGY, FLOW, LEVEL, STAGE
 from hecbridge.routing.river._network import (
-    Bridge,
-    Chain,
-    End,
-    Inflow,
-    Weir,
+    BridgeLaw,
+    ChainEnd,
+    LateralInflow,
+    RiverChain,
+    WeirLaw,
     connection,
     mesh_of,
     pool,
@@ -30,7 +30,7 @@ def chain(length, cells, ends, slope=0.0, n=0.03, foot=0.0, **parts):
     lengths = np.full((cells, 2), length / cells)
     lengths[list(parts.get("structures", ()))] = 0
     beds = foot + slope * np.append(np.cumsum(lengths[::-1, 0])[::-1], 0)
-    return Chain(beds, [table] * (cells + 1), lengths, ends, **parts)
+    return RiverChain(beds, [table] * (cells + 1), lengths, ends, **parts)
 
 
 def mesh(length, cells, ends, slope=0.0, n=0.03, scheme=PLAIN, **parts):
@@ -42,11 +42,11 @@ def constant(value):
 
 
 def held(kind, value):
-    return End(kind, constant(value))
+    return ChainEnd(kind, constant(value))
 
 
 def joined(name="a"):
-    return End(LEVEL, junction=name)
+    return ChainEnd(LEVEL, junction=name)
 
 
 def manning(depth, n=0.03):
@@ -89,7 +89,7 @@ def test_a_tide_stands_in_a_closed_channel_as_linear_theory_says():
     seconds = np.linspace(0, period, 501)
     tide = np.cos(2 * np.pi * seconds / period)
     shape = height * np.cos(wave * np.linspace(length, 0, 41)) / np.cos(wave * length)
-    ends = End(STAGE, np.array([seconds, 4 + height * tide])), held(FLOW, 0)
+    ends = ChainEnd(STAGE, np.array([seconds, 4 + height * tide])), held(FLOW, 0)
     start = np.column_stack([4 + shape, np.zeros(41)])
     run = solve(
         mesh(length, 40, ends, n=1e-5, scheme=Scheme(0.5, MEAN_SLOPE)), start, seconds, [0, 40]
@@ -117,7 +117,7 @@ def test_a_reach_pumped_dry_gives_no_numbers():
         steady_state(mesh(500, 5, ends), 20, -0.2)
 
 
-FLOOD = End(FLOW, np.array([[0, 1800, 5400, 1e5], [5, 40, 5, 5]]))
+FLOOD = ChainEnd(FLOW, np.array([[0, 1800, 5400, 1e5], [5, 40, 5, 5]]))
 HOURS = np.arange(0, 4 * 3600.0, 60)
 
 
@@ -146,7 +146,7 @@ def test_a_loop_shares_its_flow_by_mannings_law():
 
 @pytest.mark.parametrize("fall", [0, 3])
 def test_an_energy_junction_balances_or_falls_through_critical_depth(fall):
-    side = End(ENERGY, junction="a", losses=(0.0, 0.0, 0.5))
+    side = ChainEnd(ENERGY, junction="a", losses=(0.0, 0.0, 0.5))
     lower = chain(100, 1, (joined(), held(STAGE, 2)), n=1e-4)
     upper = chain(10, 1, (held(FLOW, 20), side), n=0.03, foot=0.5 + fall)
     run = routed(upper, lower, scheme=Scheme(1, MEAN_SLOPE, 0.8, 4))
@@ -159,7 +159,7 @@ def test_an_energy_junction_balances_or_falls_through_critical_depth(fall):
 
 
 def test_lateral_inflow_adds_up_along_its_cells_and_is_counted_in_the_volume():
-    inflows = [Inflow(FLOOD.table, {2: 0.25, 3: 0.75})]
+    inflows = [LateralInflow(FLOOD.table, {2: 0.25, 3: 0.75})]
     run = routed(chain(1000, 5, (held(FLOW, 10), held(STAGE, 2)), 0.001, inflows=inflows))
     assert run.flow[0] == pytest.approx([10, 10, 10, 11.25, 15, 15])
     assert (run.peak_flow[-1] > 45, run.volume_error < 1e-9) == (True, True)
@@ -167,10 +167,10 @@ def test_lateral_inflow_adds_up_along_its_cells_and_is_counted_in_the_volume():
 
 def test_idle_water_is_stored_along_the_floodplains_own_length():
     points = np.array([[0, 9], [0, 0], [40, 0], [40, 9.0]])
-    section = Section(points, np.array([[0, 0.03]]), (0, 10), ineffective=(Block(10, 40, 9),))
+    section = Section(points, np.array([[0, 0.03]]), (0, 10), ineffective=(BlockedArea(10, 40, 9),))
     tables = [property_table(section, np.linspace(0, 5, 6))] * 2
     ends = held(FLOW, 7), held(FLOW, 0)
-    pond = mesh_of([Chain(np.zeros(2), tables, np.array([[100, 200.0]]), ends)], PLAIN)
+    pond = mesh_of([RiverChain(np.zeros(2), tables, np.array([[100, 200.0]]), ends)], PLAIN)
     run = solve(pond, np.array([[1, 7], [1, 0.0]]), np.linspace(0, 1000, 11))
     assert run.stage[-1].mean() == pytest.approx(1 + 7000 / (10 * 100 + 30 * 200))
 
@@ -178,7 +178,7 @@ def test_idle_water_is_stored_along_the_floodplains_own_length():
 @pytest.mark.parametrize(("tailwater", "share"), [(1.0, 1.0), (3.9, 0.92)])
 def test_a_weir_passes_its_energy_head_and_its_outlets_rating(tailwater, share):
     levels = np.linspace(3, 6, 3001)
-    weir = Weir(np.array([levels, 17 * (levels - 3) ** 1.5]), np.array([[0, 10], [0, 10.0]]))
+    weir = WeirLaw(np.array([levels, 17 * (levels - 3) ** 1.5]), np.array([[0, 10], [0, 10.0]]))
     # With the energy 1 m over the crest, the headwater is lower by its velocity head.
     headwater = 4.0
     for _ in range(20):
@@ -195,7 +195,7 @@ def test_a_weir_passes_its_energy_head_and_its_outlets_rating(tailwater, share):
 def test_a_bridge_follows_its_family_of_curves(flow, tailwater, headwater):
     curves = [np.array([[0, 20.0 * (z - 1)], [z, 2 * z - 1]]) for z in (2, 3)]
     curves.insert(0, np.array([[0, 1.0], [1, 1.1]]))
-    bridge = Bridge(np.array([[0, 50], [1, 6.0]]), np.array([1, 2, 3.0]), curves)
+    bridge = BridgeLaw(np.array([[0, 50], [1, 6.0]]), np.array([1, 2, 3.0]), curves)
     river = mesh(1, 1, (held(FLOW, flow), held(STAGE, tailwater)), structures={0: bridge})
     run = solve(river, np.array([[3, flow], [tailwater, flow]], float), HOURS[:3])
     assert run.stage[-1, 0] == pytest.approx(headwater)
@@ -205,7 +205,7 @@ def test_an_empty_pool_fills_as_a_linear_reservoir_and_drains_to_another():
     # 1,000 m2 with an outlet of 1 m2/s: Q = I (1 - exp(-t / 1000 s)).
     upper = pool(np.array([[10, 20], [0, 1e4]]), "upper", [constant(2)])
     lower = pool(np.array([[0, 1], [0, 1e4]]), "lower")
-    outlet = Weir(outlet=np.array([[10, 20], [0, 10.0]]))
+    outlet = WeirLaw(outlet=np.array([[10, 20], [0, 10.0]]))
     dam = connection(outlet, 0, (joined("upper"), joined("lower")))
     run = routed(upper, lower, dam, pools={0: 10, 2: 0}, scheme=Scheme(0.5, MEAN_SLOPE))
     passed = 2 * (HOURS - 1000 * (1 - np.exp(-HOURS / 1000)))

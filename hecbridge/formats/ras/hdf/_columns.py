@@ -45,7 +45,7 @@ _NOT_SERIES = ("HW TW Segments", "Geometric Info", "Computations")
 _UNIT_ATTRIBUTES = ("Variable Units", "Units", "Variable_Unit", "Variables")
 
 
-class Column(NamedTuple):
+class HdfColumn(NamedTuple):
     """One series. `at` is a column's number, or how to make one series of all the columns."""
 
     kind: str
@@ -56,7 +56,7 @@ class Column(NamedTuple):
     at: int | Literal["sum", "min"]
 
 
-class Wanted(NamedTuple):
+class SeriesFilter(NamedTuple):
     """Spares the listing of what the caller will not use. More than this may be listed."""
 
     cells: str | None = None  # a pattern for the names of 2D cells and faces
@@ -64,22 +64,22 @@ class Wanted(NamedTuple):
 
 
 @dataclass
-class Finder:
+class ColumnFinder:
     """Walks a group of results: one output block, the steady profiles, or the extremes."""
 
     file: Group
-    wanted: Wanted
+    wanted: SeriesFilter
     units: UnitSystem | None
     extremes: bool = False
     has_cells: bool = False
     left_out: list[str] = field(default_factory=list)  # what is not listed, and why
 
-    def columns(self, block: Group) -> Iterator[Column]:
+    def columns(self, block: Group) -> Iterator[HdfColumn]:
         for name, group in members(block, lambda name: not name.startswith("Time")):
             if is_group(group):
                 yield from self._family(name, group)
 
-    def _family(self, name: str, group: Group) -> Iterable[Column]:
+    def _family(self, name: str, group: Group) -> Iterable[HdfColumn]:
         if name == "Cross Sections":
             return self._sections(group)
         if name == "2D Flow Areas":
@@ -100,7 +100,7 @@ class Finder:
             for column in _by_variable(kind, self._node_named(element), item)
         )
 
-    def _sections(self, group: Group) -> Iterator[Column]:
+    def _sections(self, group: Group) -> Iterator[HdfColumn]:
         names = [str(location) for location in result_locations(self.file, group)]
         if any(name.startswith(_DUMMY_RIVER) for name in names):
             return
@@ -109,7 +109,7 @@ class Finder:
         if STACKED in group:
             yield from self._stacked(names, group)
 
-    def _stacked(self, names: list[str], group: Group) -> Iterator[Column]:
+    def _stacked(self, names: list[str], group: Group) -> Iterator[HdfColumn]:
         labels, path = _labels(group[STACKED], "Variables"), group[STACKED].name
         if not labels or self.wanted.variable in ("stage", "flow"):  # those two lie beside it
             return
@@ -120,28 +120,28 @@ class Finder:
         for label, row in zip(labels, places.tolist(), strict=True):
             for name, place in zip(names, row, strict=True) if self._wants(label[0]) else ():
                 if place != LOST:
-                    yield Column(SECTION, name, *label, path, place)
+                    yield HdfColumn(SECTION, name, *label, path, place)
         if short := np.count_nonzero((places == LOST).any(axis=0)):
             self.left_out.append(
                 f'HEC-RAS 5.0 stores only part of "{STACKED}", so {short} of the {len(names)} '
                 "cross sections lack some variables. Stages and flows are whole."
             )
 
-    def _storage_areas(self, group: Group) -> Iterator[Column]:
+    def _storage_areas(self, group: Group) -> Iterator[HdfColumn]:
         for name, item in members(group):
             if is_group(item):
                 yield from _by_variable(STORAGE_AREA, name, item)
         for column in self._by_element(STORAGE_AREA, area_names(self.file), group):
             yield column._replace(variable=NET_INFLOW) if column.variable == "flow" else column
 
-    def _flow_areas(self, group: Group) -> Iterator[Column]:
+    def _flow_areas(self, group: Group) -> Iterator[HdfColumn]:
         found = [(area[0], each) for area in members(group) for each in self._flow_area(*area)]
         lines = line_names((area, c.element) for area, c in found if c.kind == BOUNDARY_LINE)
         for area, column in found:
             is_line = column.kind == BOUNDARY_LINE
             yield column._replace(element=lines[area, column.element]) if is_line else column
 
-    def _flow_area(self, area: str, group: Group) -> Iterator[Column]:
+    def _flow_area(self, area: str, group: Group) -> Iterator[HdfColumn]:
         if not is_group(group):
             return
         for name, item in members(group):
@@ -151,19 +151,19 @@ class Finder:
                 self.has_cells = True
                 yield from self._mesh_parts(area, name, item) if self._wants(name) else ()
 
-    def _mesh_parts(self, area: str, name: str, dataset: Dataset) -> Iterator[Column]:
+    def _mesh_parts(self, area: str, name: str, dataset: Dataset) -> Iterator[HdfColumn]:
         part = next((word for word in ("face", "node") if word in name.lower().split()), "cell")
         variable, unit, path = variable_named(name), self._unit(name, dataset), dataset.name
         for at in _matching(self.wanted.cells, area, part, dataset.shape[1]):
-            yield Column(part, f"{area}/{part} {at}", variable, unit, path, at)
+            yield HdfColumn(part, f"{area}/{part} {at}", variable, unit, path, at)
 
-    def _by_element(self, kind: str, names: list[str], group: Group | None) -> Iterator[Column]:
+    def _by_element(self, kind: str, names: list[str], group: Group | None) -> Iterator[HdfColumn]:
         """Datasets that hold one variable, with a column for each element."""
         for name, item in members(group, self._wants):
             if self._is_series(name, item) and item.shape[1] == len(names):
                 variable, unit, path = variable_named(name), self._unit(name, item), item.name
                 for at, element in enumerate(names):
-                    yield Column(kind, element, variable, unit, path, at)
+                    yield HdfColumn(kind, element, variable, unit, path, at)
 
     def _wants(self, name: str) -> bool:
         # A storage area's "Flow" is its net inflow.
@@ -213,7 +213,7 @@ def area_names(file: Group, group: str = STORAGE_AREAS) -> list[str]:
     return [] if names is None else texts(names)
 
 
-def _by_variable(kind: str, element: str, group: Group) -> Iterator[Column]:
+def _by_variable(kind: str, element: str, group: Group) -> Iterator[HdfColumn]:
     """Datasets of one element, with a column for each variable. Gates are elements of their own."""
     for name, item in members(group) if is_group(group) else ():
         if name.endswith(" Groups"):
@@ -223,13 +223,13 @@ def _by_variable(kind: str, element: str, group: Group) -> Iterator[Column]:
             yield from _labelled(kind, element, item)
 
 
-def _labelled(kind: str, element: str, item: Group) -> Iterator[Column]:
+def _labelled(kind: str, element: str, item: Group) -> Iterator[HdfColumn]:
     labels, path = _labels(item, "Variable_Unit") if _is_matrix(item) else [], item.name
     for at, (variable, unit) in enumerate(labels and labels[: item.shape[1]]):
-        yield Column(kind, element, variable, unit, path, at)
+        yield HdfColumn(kind, element, variable, unit, path, at)
 
 
-def _boundary_lines(group: Group) -> Iterator[Column]:
+def _boundary_lines(group: Group) -> Iterator[HdfColumn]:
     """From 6.0 a line has its own dataset. Before, there are only the values at its faces."""
     for name, item in members(group):
         faces = _OF_LINE.fullmatch(name)
@@ -238,11 +238,11 @@ def _boundary_lines(group: Group) -> Iterator[Column]:
         if not faces:
             for at, label in enumerate(map(text, item.attrs.get("Columns", ()))):
                 unit = attribute(item, label)
-                yield Column(BOUNDARY_LINE, name, variable_named(label), unit, item.name, at)
+                yield HdfColumn(BOUNDARY_LINE, name, variable_named(label), unit, item.name, at)
         elif not faces[3]:
             # A dry face reports its ground, so the lowest stage is that of the water.
             how: Literal["sum", "min"] = "sum" if faces[2] == "Flow" else "min"
-            yield Column(BOUNDARY_LINE, faces[1], variable_named(faces[2]), "", item.name, how)
+            yield HdfColumn(BOUNDARY_LINE, faces[1], variable_named(faces[2]), "", item.name, how)
 
 
 def _is_matrix(item: Group) -> bool:

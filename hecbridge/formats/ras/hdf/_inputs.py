@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._inputs import NO_TABLE, Condition, Inputs
+from hecbridge.formats.ras._inputs import NO_TABLE, PlanInputs, RecordedBoundary
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._unsteady import NORMAL_DEPTH, RATING
 from hecbridge.formats.ras.hdf._columns import area_names
@@ -32,7 +32,7 @@ _ON_RIVER = re.compile(r"River: (.*?) +Reach: (.*?) +RS: (\S+).*")
 _ON_LINE = re.compile(r"\w+: (.*?) +BCLine: .*")
 
 
-def read_inputs(file: Group, path: Path) -> Inputs:
+def read_inputs(file: Group, path: Path) -> PlanInputs:
     conditions = [
         _condition(family, name, dataset)
         for family, group in members(file.get(BOUNDARIES))
@@ -40,7 +40,7 @@ def read_inputs(file: Group, path: Path) -> Inputs:
     ]
     storage, prisms = _storage(file)
     sections = [str(location) for location in surveyed_locations(file)]
-    return Inputs(
+    return PlanInputs(
         conditions,
         storage,
         prisms,
@@ -64,7 +64,7 @@ def _structure_names(file: Group) -> list[str] | None:
     return [connection or str(Location(*place)) for connection, *place in rows]
 
 
-def _condition(family: str, name: str, dataset: Dataset) -> Condition:
+def _condition(family: str, name: str, dataset: Dataset) -> RecordedBoundary:
     """`name` is "River: A  Reach: B  RS: 0", "SA: A" or "SA: A BCLine: B"."""
     on_river = _ON_RIVER.fullmatch(name)
     element = str(Location(*on_river.groups())) if on_river else name.rpartition(": ")[2]
@@ -75,7 +75,7 @@ def _condition(family: str, name: str, dataset: Dataset) -> Condition:
         kind, table = NORMAL_DEPTH, np.array([[0.0, dataset[()].item(0)]])
     elif shape[1:] == (2,):
         table = np.array(dataset[()], np.float64) * [1.0 if kind == RATING else _DAY, 1.0]
-    return Condition(element, kind, table, area=area)
+    return RecordedBoundary(element, kind, table, area=area)
 
 
 def _storage(file: Group) -> tuple[dict[str, Floats], dict[str, tuple[float, float]]]:

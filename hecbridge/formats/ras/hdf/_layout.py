@@ -10,7 +10,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _layout as names
-from hecbridge.formats.ras._layout import Branch, Crossing, Layout, Survey
+from hecbridge.formats.ras._layout import Crossing, JunctionPath, RiverLayout, SectionSurvey
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._outputs import INLINE_STRUCTURE, LATERAL_STRUCTURE
 from hecbridge.formats.ras.hdf._file import (
@@ -59,7 +59,7 @@ _NO_VALUE = 1e30
 _NO_ROWS = np.empty((0, 2))
 
 
-class _End(NamedTuple):
+class _ReachEnd(NamedTuple):
     """What a reach ends in."""
 
     junction: str = ""
@@ -67,16 +67,16 @@ class _End(NamedTuple):
     length: float = math.nan  # between the junction and the nearest cross section
 
 
-def hdf_layout(path: Path) -> Layout:
+def hdf_layout(path: Path) -> RiverLayout:
     """Empty if the file holds no ground lines."""
     with open_hdf(path) as file:
         if f"{SECTIONS}/Station Elevation Info" not in file:
-            return Layout()
+            return RiverLayout()
         surveys, ends = _surveys(file), _reach_ends(file)
         crossings = _crossings(file) if "Attributes" in file[SECTIONS] else _nodes(file, surveys)
         areas = {reach: (up.area, down.area) for reach, up, down in ends}
         branches = list(_branches(file, ends))
-        return Layout(surveys, list(crossings), branches, areas, _unrecorded(file))
+        return RiverLayout(surveys, list(crossings), branches, areas, _unrecorded(file))
 
 
 def _unrecorded(file: Group) -> frozenset[str]:
@@ -110,7 +110,7 @@ def floats(values: object) -> Floats:
     return found
 
 
-def _surveys(file: Group) -> list[Survey]:
+def _surveys(file: Group) -> list[SectionSurvey]:
     group, locations = file[SECTIONS], surveyed_locations(file)
     table = group["Attributes"][()] if "Attributes" in group else None
     count = len(locations)
@@ -130,7 +130,7 @@ def _surveys(file: Group) -> list[Survey]:
         return [_widened(each, width) for each in rows]
 
     return [
-        Survey(at, points, n, (b[0], b[1]), (d[0], d[1], d[2]), tuple(z), (c[0], c[1]),
+        SectionSurvey(at, points, n, (b[0], b[1]), (d[0], d[1], d[2]), tuple(z), (c[0], c[1]),
                idle, solid, np.reshape(levees, (2, 2)), other, extra)
         for at, points, n, b, d, z, c, levees, idle, solid, other, extra in zip(
             locations,
@@ -221,7 +221,7 @@ def _crest(file: Group, place: dict[str, Any]) -> Floats:
     return _NO_ROWS
 
 
-def _nodes(file: Group, surveys: list[Survey]) -> Iterator[Crossing]:
+def _nodes(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossing]:
     """Before 5.0.5 only the results list structures: "river reach station name type"."""
     reaches = {(each.location.river, each.location.reach) for each in surveys}
     longest_first = sorted(reaches, key=lambda reach: -len(" ".join(reach)))
@@ -236,7 +236,7 @@ def _nodes(file: Group, surveys: list[Survey]) -> Iterator[Crossing]:
                 break
 
 
-def _reach_ends(file: Group) -> list[tuple[Location, _End, _End]]:
+def _reach_ends(file: Group) -> list[tuple[Location, _ReachEnd, _ReachEnd]]:
     if (table := file.get(f"{_REACHES}/Attributes")) is not None:
         return [
             (
@@ -251,19 +251,21 @@ def _reach_ends(file: Group) -> list[tuple[Location, _End, _End]]:
     if not all(each in file for each in lists):
         return []
     return [
-        (Location(river, reach), _End(junction=up), _End(junction=down))
+        (Location(river, reach), _ReachEnd(junction=up), _ReachEnd(junction=down))
         for river, reach, up, down in zip(*(texts(file[each]) for each in lists), strict=True)
     ]
 
 
-def _end(row: dict[str, Any], side: str, length: str) -> _End:
+def _end(row: dict[str, Any], side: str, length: str) -> _ReachEnd:
     name = text(row.get(f"{side} Name", ""))
     if text(row.get(f"{side} Type", "")) == "Junction":
-        return _End(junction=name, length=row.get(length, math.nan))
-    return _End(area=name)
+        return _ReachEnd(junction=name, length=row.get(length, math.nan))
+    return _ReachEnd(area=name)
 
 
-def _branches(file: Group, ends: list[tuple[Location, _End, _End]]) -> Iterator[Branch]:
+def _branches(
+    file: Group, ends: list[tuple[Location, _ReachEnd, _ReachEnd]]
+) -> Iterator[JunctionPath]:
     junctions = {text(row["Name"]): row for row in rows_of(file.get(_JUNCTIONS))}
     for upper, _, foot in ends:
         name = foot.junction
@@ -271,4 +273,4 @@ def _branches(file: Group, ends: list[tuple[Location, _End, _End]]) -> Iterator[
             if name and head.junction == name:
                 length = foot.length + head.length
                 flags = (junctions.get(name, {}).get(at) for at in ("Momentum", "Unsteady Energy"))
-                yield Branch(name, upper, lower, length, False, *map(bool, flags))
+                yield JunctionPath(name, upper, lower, length, False, *map(bool, flags))

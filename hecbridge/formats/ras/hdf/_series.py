@@ -14,8 +14,13 @@ from hecbridge._errors import InputError
 from hecbridge._limits import SERIES_VALUES
 from hecbridge._series import Axis, Series
 from hecbridge.formats._dates import parse_hec_datetime, parse_hec_stamps
-from hecbridge.formats.ras._outputs import Output, output_id, unit_of
-from hecbridge.formats.ras.hdf._columns import CUMULATIVE_VOLUME, Column, Finder, Wanted
+from hecbridge.formats.ras._outputs import RasOutput, output_id, unit_of
+from hecbridge.formats.ras.hdf._columns import (
+    CUMULATIVE_VOLUME,
+    ColumnFinder,
+    HdfColumn,
+    SeriesFilter,
+)
 from hecbridge.formats.ras.hdf._file import (
     BLOCKS,
     EXTREMES,
@@ -63,7 +68,7 @@ class _Bands:
         self._listed = self._version()
         self._held: dict[tuple[object, ...], NDArray[Any]] = {}
 
-    def series(self, column: Column, rows: _Rows) -> Series:
+    def series(self, column: HdfColumn, rows: _Rows) -> Series:
         if isinstance(column.at, str):
             faces = self._band(column, rows.count, 0, None)
             return Series(rows.index, getattr(faces.astype(np.float64), column.at)(axis=1))
@@ -72,7 +77,7 @@ class _Bands:
         band = self._band(column, rows.count, first, first + width)
         return Series(rows.index, band[:, column.at - first].astype(np.float64))
 
-    def _band(self, column: Column, count: int, first: int, stop: int | None) -> NDArray[Any]:
+    def _band(self, column: HdfColumn, count: int, first: int, stop: int | None) -> NDArray[Any]:
         key = (column.dataset, first)
         band = self._held.get(key)
         if band is None:
@@ -98,22 +103,22 @@ class _Bands:
 
 
 class Listing(NamedTuple):
-    outputs: list[Output]
+    outputs: list[RasOutput]
     has_cells: bool  # whether the file has any series for 2D cells
     left_out: list[str]
 
 
-def list_outputs(file: Group, path: Path, run: str, wanted: Wanted) -> Listing:
+def list_outputs(file: Group, path: Path, run: str, wanted: SeriesFilter) -> Listing:
     units, bands = units_of(file), _Bands(path)
-    finder = Finder(file, wanted, units)
-    finest: dict[tuple[str, str, str], tuple[Column, _Rows]] = {}
+    finder = ColumnFinder(file, wanted, units)
+    finest: dict[tuple[str, str, str], tuple[HdfColumn, _Rows]] = {}
     for group, rows in sorted(_groups(file, path), key=lambda pair: -pair[1].count):
         finder.extremes = rows.name == EXTREMES
         for column in finder.columns(group):
             if (rows.name, column.variable) != _FAULTY:
                 finest.setdefault(column[:3], (column, rows))
     outputs = [
-        Output(
+        RasOutput(
             output_id(run, column.kind, column.element, column.variable),
             column.element,
             column.variable,

@@ -22,7 +22,7 @@ _MOST_LINES_SHOWN = 6
 
 
 @dataclass(frozen=True)
-class Summary:
+class RasSummary:
     """Numbers that the file does not give are NaN or None, and texts are empty."""
 
     status: str
@@ -40,7 +40,7 @@ class Summary:
         return "Finished Successfully" in self.status or not self.status
 
 
-def read_summary(file: Group) -> Summary:
+def read_summary(file: Group) -> RasSummary:
     summary = file.get(f"{UNSTEADY}/Summary", file.get(f"{STEADY}/Summary"))
     accounts = file.get(f"{UNSTEADY}/Summary/Volume Accounting")
     if accounts is None:  # 5.0.x
@@ -50,7 +50,7 @@ def read_summary(file: Group) -> Summary:
         error, percent, unit = "Error", "Error Percent", attribute(accounts, "Vol Accounting in")
     plan, parameters = file.get(PLAN), file.get("Plan Data/Plan Parameters")
     step = attribute(plan, "Computation Time Step Base") or attribute(plan, "Computation Time Step")
-    return Summary(
+    return RasSummary(
         status=attribute(summary, "Solution"),
         messages=_messages(file),
         volume_error=_number(accounts, error),

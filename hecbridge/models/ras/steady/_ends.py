@@ -10,13 +10,13 @@ from hecbridge._units import UnitSystem
 from hecbridge.formats.ras import _steady as keys
 from hecbridge.formats.ras._steady import SteadyBoundary, SteadyFlow
 from hecbridge.models.ras._river import River
-from hecbridge.routing.river._standard_step import Network
+from hecbridge.routing.river._standard_step import SteadyNetwork
 
 _SLACK = 1e-6  # of a flow that was stored in 32 bits
 
 
 @dataclass(frozen=True, eq=False)
-class End:
+class SteadyEnd:
     """One end of a reach in one profile, in SI."""
 
     kind: float = keys.NO_BOUNDARY
@@ -27,7 +27,7 @@ class End:
 
 def ends_of(
     river: River, flow_file: SteadyFlow | None, side: str, profiles: int
-) -> dict[int, list[End]]:
+) -> dict[int, list[SteadyEnd]]:
     """For each profile, at each section in which the river ends on that side."""
     last = side == keys.DOWNSTREAM
     joined = {link.upper if last else link.lower for link in river.links}
@@ -41,16 +41,18 @@ def ends_of(
     return found
 
 
-def _end(block: SteadyBoundary | None, side: str, units: UnitSystem) -> End:
+def _end(block: SteadyBoundary | None, side: str, units: UnitSystem) -> SteadyEnd:
     if block is None:
-        return End()
+        return SteadyEnd()
     metres, flow = units.factors("length", "flow")
     rating = block.rating(side) * [metres, flow]
-    return End(block.type_at(side), block.known_stage(side) * metres, block.slope(side), rating)
+    return SteadyEnd(
+        block.type_at(side), block.known_stage(side) * metres, block.slope(side), rating
+    )
 
 
 def end_stages(
-    network: Network, ends: Mapping[int, Sequence[End]], near: Floats
+    network: SteadyNetwork, ends: Mapping[int, Sequence[SteadyEnd]], near: Floats
 ) -> dict[int, Floats]:
     """NaN where the condition is missing, or is a rating that does not span the flow."""
     cases = np.arange(near.size).reshape(near.shape)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import LATERAL_STRUCTURE, element_key
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.models.ras._river import River, UnsupportedError, cells_beside, saved_crossings
 
@@ -14,7 +14,7 @@ Flags = NDArray[np.bool_]
 _SAME_FLOW = 1e-3
 
 
-def flow_file_of(run: Run) -> SteadyFlow | None:
+def flow_file_of(run: RasRun) -> SteadyFlow | None:
     flow = run.saved.flow if run.saved else None
     return flow if isinstance(flow, SteadyFlow) and not flow.layout_problem else None
 
@@ -35,7 +35,7 @@ def differ(flows: Floats, others: Floats) -> Flags:
     return ~np.isclose(flows, others, rtol=_SAME_FLOW)
 
 
-def moved_flows(run: Run, river: River, stored: Floats) -> Flags:
+def moved_flows(run: RasRun, river: River, stored: Floats) -> Flags:
     """Say, by profile and section, where the flow may rightly be another than the one entered.
 
     HEC-RAS can optimize the flow over a lateral structure, between the arms of a split, out of a

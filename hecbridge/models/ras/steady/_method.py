@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras.hdf._file import attribute, open_hdf
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.routing.river._standard_step import Averaging, Regime
@@ -12,7 +12,7 @@ _RECORDED = "Plan Data/Plan Parameters", "Friction Slope Average Method (XS)"
 
 
 @dataclass(frozen=True)
-class Method:
+class SteadyOptions:
     """None stands for what is not known, for want of the plan file."""
 
     averaging: Averaging | None = None
@@ -22,16 +22,16 @@ class Method:
     planned_averaging: Averaging | None = None  # which may have changed since the run
 
 
-def method_of(run: Run) -> Method:
+def method_of(run: RasRun) -> SteadyOptions:
     recorded = _recorded_averaging(run)
     if run.plan is None:
-        return Method(recorded)
+        return SteadyOptions(recorded)
     text = run.plan.text
     number = text.value("Friction Slope Method") or "1"
     if not (recorded or number in _AVERAGING):
         raise UnsupportedError(f"a friction slope method, number {number}, that is not known here")
     regimes = (each for each in Regime if text.has(f"{each.value.capitalize()} Flow"))
-    return Method(
+    return SteadyOptions(
         recorded or _AVERAGING[number],
         next(regimes, Regime.SUBCRITICAL),
         text.value("K Sum by GR") not in ("", "0"),
@@ -40,7 +40,7 @@ def method_of(run: Run) -> Method:
     )
 
 
-def _recorded_averaging(run: Run) -> Averaging | None:
+def _recorded_averaging(run: RasRun) -> Averaging | None:
     """HDF files name it from about version 6.5."""
     if run.as_run is None:
         return None

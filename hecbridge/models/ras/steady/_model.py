@@ -10,19 +10,19 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras import _steady as keys
 from hecbridge.formats.ras._outputs import LATERAL_STRUCTURE
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.models.ras._river import River, UnsupportedError, river_of
 from hecbridge.models.ras._stray_flows import warn_of_flows_left_out
 from hecbridge.models.ras.steady._ends import end_stages, ends_of
 from hecbridge.models.ras.steady._flows import differ, entered_flows, flow_file_of, moved_flows
-from hecbridge.models.ras.steady._method import Method, method_of
-from hecbridge.models.ras.steady._results import Stored, shapes_of, stored_profiles
-from hecbridge.routing.river._standard_step import Averaging, Network, Regime, Steps
+from hecbridge.models.ras.steady._method import SteadyOptions, method_of
+from hecbridge.models.ras.steady._results import SteadyResults, shapes_of, stored_profiles
+from hecbridge.routing.river._standard_step import Averaging, Regime, SteadyNetwork, Steps
 
 
 @dataclass(frozen=True)
-class Gap:
+class ProfileBreak:
     """Two neighbouring cross sections that no step of ours joins."""
 
     upper: int
@@ -36,23 +36,23 @@ class SteadyModel:
 
     river: River
     profiles: list[str]
-    network: Network
-    method: Method
-    gaps: list[Gap]
+    network: SteadyNetwork
+    method: SteadyOptions
+    gaps: list[ProfileBreak]
     outfalls: dict[int, Floats]  # at the last section of each reach that ends in no junction
     inlets: dict[int, Floats]  # at the first of each that begins at none
-    stored: Stored | None
+    stored: SteadyResults | None
     doubts: dict[int, str]  # why a section's stage may differ from HEC-RAS's
     doubtful_shapes: set[int]  # the sections whose conveyance may too
 
 
-def steady_model(run: Run, units: UnitSystem) -> SteadyModel:
+def steady_model(run: RasRun, units: UnitSystem) -> SteadyModel:
     """As it was computed. Raises UnsupportedError."""
     river = river_of(run, units)
     return _model(run, river, flow_file_of(run), stored_profiles(run, river))
 
 
-def saved_steady_model(run: Run, river: River) -> SteadyModel:
+def saved_steady_model(run: RasRun, river: River) -> SteadyModel:
     """As its text files have it now. Its results are kept only if they are for these flows."""
     flow_file = flow_file_of(run)
     if flow_file is None:
@@ -71,7 +71,7 @@ def saved_steady_model(run: Run, river: River) -> SteadyModel:
 
 
 def _model(
-    run: Run, river: River, flow_file: SteadyFlow | None, stored: Stored | None
+    run: RasRun, river: River, flow_file: SteadyFlow | None, stored: SteadyResults | None
 ) -> SteadyModel:
     method = method_of(run)
     if stored:
@@ -81,7 +81,7 @@ def _model(
         names, flows = flow_file.profile_names(), entered_flows(flow_file, river)
     sections, shapes, doubtful = shapes_of(river, method, stored, len(names))
     gaps = list(gaps_of(river, flow_file))
-    network = Network(
+    network = SteadyNetwork(
         sections,
         shapes,
         flows,
@@ -102,7 +102,9 @@ def _model(
     )
 
 
-def _doubts(river: River, network: Network, shapes: dict[int, str]) -> Iterator[tuple[int, str]]:
+def _doubts(
+    river: River, network: SteadyNetwork, shapes: dict[int, str]
+) -> Iterator[tuple[int, str]]:
     """A shape that is in doubt puts its neighbours' stages in doubt too."""
     for link in river.links:
         name = f'the junction "{link.junction}"'
@@ -116,7 +118,7 @@ def _doubts(river: River, network: Network, shapes: dict[int, str]) -> Iterator[
     yield from shapes.items()
 
 
-def gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[Gap]:
+def gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[ProfileBreak]:
     between = {
         each.above: f"the {each.kind} {each.name}"
         for each in river.structures
@@ -137,7 +139,7 @@ def gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[Gap]:
     for (upper, lower), cause in causes.items():
         odd = (river.sections[at] for at in (upper, lower) if river.sections[at].unmodelled)
         if cause := cause or next((f"{each.name}, with {each.unmodelled}" for each in odd), ""):
-            yield Gap(upper, lower, cause)
+            yield ProfileBreak(upper, lower, cause)
 
 
 def _without_length(river: River, at: int) -> str:
@@ -145,7 +147,7 @@ def _without_length(river: River, at: int) -> str:
     return f"{section.name}, with no reach length" if np.isnan(section.lengths[1]) else ""
 
 
-def steps_of(river: River, gaps: list[Gap]) -> Steps:
+def steps_of(river: River, gaps: list[ProfileBreak]) -> Steps:
     """The lengths and the coefficients are those of the upper section."""
     lengths = {
         pair: river.sections[pair[0]].lengths
@@ -160,12 +162,12 @@ def steps_of(river: River, gaps: list[Gap]) -> Steps:
     return Steps(upper, lower, np.array(list(lengths.values())).reshape(-1, 3), *losses.T)
 
 
-def _best_averaging(network: Network, stages: Floats) -> Network:
+def _best_averaging(network: SteadyNetwork, stages: Floats) -> SteadyNetwork:
     """For results that do not record it: the default, unless another fits them far better."""
     cases, steps = np.arange(stages.size).reshape(stages.shape), network.steps
     upper, lower = (network.water(stages[:, at], cases[:, at]) for at in (steps.upper, steps.lower))
 
-    def misfit(choice: Network) -> float:
+    def misfit(choice: SteadyNetwork) -> float:
         left = np.abs(choice.imbalance(upper, lower, np.arange(len(steps.upper)), False))
         return float(np.nansum(left.clip(max=0.1))) * (1 if choice is network else 2)
 

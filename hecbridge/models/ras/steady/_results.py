@@ -8,11 +8,11 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import Run
-from hecbridge.hydraulics.channel._section import Block, Section
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.hydraulics.channel._section import BlockedArea, Section
 from hecbridge.hydraulics.channel._wetted import Sections
 from hecbridge.models.ras._river import OUT_OF_REACH, River, UnsupportedError
-from hecbridge.models.ras.steady._method import Method
+from hecbridge.models.ras.steady._method import SteadyOptions
 from hecbridge.routing.river._search import Numbers
 
 ROUNDING = np.array([0.0, -5e-4, 5e-4])  # m, in a stored stage; it may cross the top of a levee
@@ -21,7 +21,7 @@ _MOST_BLOCKS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class SteadyResults:
     """Arrays of (profile, section), in SI. NaN where the results lack a variable."""
 
     profiles: list[str]
@@ -32,7 +32,7 @@ class Stored:
     encroachments: Floats  # the left ones and the right ones
 
 
-def stored_profiles(run: Run, river: River) -> Stored:
+def stored_profiles(run: RasRun, river: River) -> SteadyResults:
     first = run.output(SECTION, river.sections[0].name, "stage")
     if first is None:
         raise UnsupportedError("results that are not for its cross sections")
@@ -46,13 +46,13 @@ def stored_profiles(run: Run, river: River) -> Stored:
     sides = [table(f"encroachment station {side}") for side in ("left", "right")]
     flows, conveyances = (table(each) * metres**3 for each in ("flow", "conveyance total"))
     stages, critical = table("stage"), np.fmax(table("critical water surface"), table("crit ws"))
-    return Stored(
+    return SteadyResults(
         names, stages * metres, flows, conveyances, critical * metres, np.array(sides) * metres
     )
 
 
 def shapes_of(
-    river: River, method: Method, stored: Stored | None, profiles: int
+    river: River, method: SteadyOptions, stored: SteadyResults | None, profiles: int
 ) -> tuple[Sections, Numbers, dict[int, str]]:
     """The shapes, which of them each section has in each profile, and those left in doubt."""
     if stored is None and method.has_encroachments:
@@ -93,12 +93,12 @@ def _readings(shape: Section, unflagged: bool, may_be_parted: bool) -> Iterator[
     for parted in (False, True) if may_be_parted else (shape.parted_at_points,):
         for flags in product((False, True), repeat=count):
             marked = tuple(
-                Block(*block[:3], flag) for block, flag in zip(blocks, flags, strict=False)
+                BlockedArea(*block[:3], flag) for block, flag in zip(blocks, flags, strict=False)
             )
             yield replace(shape, ineffective=marked or blocks, parted_at_points=parted)
 
 
-def _misfit(shape: Section, stored: Stored, at: int) -> float:
+def _misfit(shape: Section, stored: SteadyResults, at: int) -> float:
     sections, which = _encroached([shape], stored.encroachments[:, :, [at]])
     misfits = conveyance_misfits(
         sections, which, stored.stages[:, [at]], stored.conveyances[:, [at]]
@@ -106,7 +106,7 @@ def _misfit(shape: Section, stored: Stored, at: int) -> float:
     return float(misfits.min(axis=0).max())
 
 
-def _doubt(shape: Section, unflagged: bool, stored: Stored, at: int) -> str:
+def _doubt(shape: Section, unflagged: bool, stored: SteadyResults, at: int) -> str:
     """Why a section's conveyance may differ from HEC-RAS's through no fault of the run."""
     walls = stored.encroachments
     if (walls[:, :, at] == 0).all(axis=0)[np.nan_to_num(walls).any(axis=(0, 2))].any():
@@ -128,8 +128,8 @@ def _encroached(shapes: list[Section], stations: Floats) -> tuple[Sections, Numb
         first, last = shape.points[[0, -1], 0].tolist()
         top = shape.bed + OUT_OF_REACH
         # A side with no encroachment is stored as NaN, or as 0.
-        walls = [Block(first, left, top)] if first < left < last else []
-        walls += [Block(right, last, top)] if right and first < right < last else []
+        walls = [BlockedArea(first, left, top)] if first < left < last else []
+        walls += [BlockedArea(right, last, top)] if right and first < right < last else []
         if walls:
             which[profile, at] = len(every)
             every.append(replace(shape, obstructions=(*shape.obstructions, *walls)))

@@ -6,22 +6,22 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._run import Run
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics.channel._weirs import overflow
 from hecbridge.models.ras._river import River
 from hecbridge.models.ras.steady._ends import stage_on
-from hecbridge.models.ras.steady._model import Gap, SteadyModel
-from hecbridge.routing.river._profiles import Control, solve_profiles
+from hecbridge.models.ras.steady._model import ProfileBreak, SteadyModel
+from hecbridge.routing.river._profiles import StageControl, solve_profiles
 from hecbridge.routing.river._search import Numbers, nearest_root
-from hecbridge.routing.river._standard_step import Network, Water
+from hecbridge.routing.river._standard_step import SteadyNetwork, SteadyState
 
 UNCHANGED = 0.003  # m, which is HEC-RAS's own tolerance
 _SUBMERGED = 2 / 3  # of the head on a weir, from which the tailwater holds the flow back
 
 
 @dataclass(frozen=True, eq=False)
-class Weir:
+class InlineWeir:
     """An inline structure that has nothing but an outlet rating, a weir, or both. In SI."""
 
     rating: Floats  # rows of (stage, flow)
@@ -30,20 +30,20 @@ class Weir:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class SteadySolution:
     stages: Floats  # (profile, section); NaN where they depend on what is not solved
-    tailwaters: dict[Gap, Floats]  # the subcritical stages below each gap
+    tailwaters: dict[ProfileBreak, Floats]  # the subcritical stages below each gap
 
 
-def weir_of(structure: Structure, river: River, rating: Floats | None = None) -> Weir:
+def weir_of(structure: StructureBlock, river: River, rating: Floats | None = None) -> InlineWeir:
     """`rating`, in SI, replaces its own."""
     metres, flow = river.units.factors("length", "flow")
     coefficient = float(np.nan_to_num(structure.weir_coefficient())) * flow / metres**2.5
     rows = structure.rating() * [metres, flow] if rating is None else rating
-    return Weir(rows, structure.crest() * metres, coefficient)
+    return InlineWeir(rows, structure.crest() * metres, coefficient)
 
 
-def plain_weirs(run: Run, river: River) -> dict[int, Weir]:
+def plain_weirs(run: RasRun, river: River) -> dict[int, InlineWeir]:
     """Those that we can solve, by the section above each."""
     above = {each.name: each.above for each in river.structures}
     return {
@@ -55,21 +55,21 @@ def plain_weirs(run: Run, river: River) -> dict[int, Weir]:
 
 def solve(
     model: SteadyModel,
-    weirs: Mapping[int, Weir],
-    changes: Mapping[int, Control] | None = None,
-    before: Solution | None = None,
-) -> Solution:
+    weirs: Mapping[int, InlineWeir],
+    changes: Mapping[int, StageControl] | None = None,
+    before: SteadySolution | None = None,
+) -> SteadySolution:
     """`changes` replace what decides their sections in the solution `before`.
 
     Above a gap the stage is HEC-RAS's, or that of `before`, as long as the stage below is what it
     was. Otherwise only a weir in free flow gives one.
     """
     network = model.network
-    tailwaters: dict[Gap, Floats] = {}
+    tailwaters: dict[ProfileBreak, Floats] = {}
     stored = model.stored.stages if model.stored else None
     known = before.stages if before else stored
 
-    def across(gap: Gap) -> Control:
+    def across(gap: ProfileBreak) -> StageControl:
         def stages(tailwater: Floats) -> Floats:
             tailwaters[gap] = tailwater.copy()
             kept = np.full_like(tailwater, np.nan) if known is None else known[:, gap.upper]
@@ -80,7 +80,7 @@ def solve(
             free = free_headwater(network, model.river, gap.upper, weirs[gap.upper], tailwater)
             return np.where(np.isnan(kept) | (moved & np.isnan(free)), free, kept)
 
-        return Control(stages, gap.lower)
+        return StageControl(stages, gap.lower)
 
     controls = {at: held(stages) for at, stages in model.outfalls.items()}
     controls |= {gap.upper: across(gap) for gap in model.gaps}
@@ -90,15 +90,15 @@ def solve(
         kept = (gap for gap in model.gaps if gap.upper not in (changes or {}))
         inlets |= {gap.lower: known[:, gap.lower] for gap in kept}
     # Both solutions choose among roots alike, so that nothing differs but what has changed.
-    return Solution(solve_profiles(network, controls, inlets, stored), tailwaters)
+    return SteadySolution(solve_profiles(network, controls, inlets, stored), tailwaters)
 
 
-def held(stages: Floats) -> Control:
-    return Control(lambda _: stages)
+def held(stages: Floats) -> StageControl:
+    return StageControl(lambda _: stages)
 
 
 def free_headwater(
-    network: Network, river: River, at: int, weir: Weir, tailwater: Floats
+    network: SteadyNetwork, river: River, at: int, weir: InlineWeir, tailwater: Floats
 ) -> Floats:
     """NaN where the tailwater is not known, or is high enough to raise it."""
     stages = headwater(network, river, at, weir)
@@ -107,7 +107,7 @@ def free_headwater(
     return np.where(tailwater <= limit, stages, np.nan)
 
 
-def headwater(network: Network, river: River, at: int, weir: Weir) -> Floats:
+def headwater(network: SteadyNetwork, river: River, at: int, weir: InlineWeir) -> Floats:
     """The stage at section `at` that passes each profile's flow, with no regard to the tailwater.
 
     HEC-RAS takes the head on a weir from the energy grade, and an outlet rating's from the stage.
@@ -117,7 +117,7 @@ def headwater(network: Network, river: River, at: int, weir: Weir) -> Floats:
         return stage_on(weir.rating, flows)
     cases = at + network.flows.shape[1] * np.arange(len(flows))
 
-    def surplus(water: Water) -> Floats:
+    def surplus(water: SteadyState) -> Floats:
         passed = overflow(weir.crest, weir.coefficient, water.energy.ravel(), shape).reshape(
             water.energy.shape
         )

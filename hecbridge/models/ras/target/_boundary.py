@@ -11,24 +11,24 @@ from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._flows import FlowFile, read_flow
 from hecbridge.formats.ras._geometry import Geometry, read_geometry
 from hecbridge.formats.ras._location import Location, only_one, same_name
-from hecbridge.formats.ras._network import Site, site_at
-from hecbridge.formats.ras._project import Project
+from hecbridge.formats.ras._network import ReachSite, site_at
+from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.formats.ras._steady import NO_BOUNDARY, SteadyFlow
-from hecbridge.formats.ras._unsteady import END_KINDS, NORMAL_DEPTH, RATING, STAGE, Boundary
-from hecbridge.models._request import Request
-from hecbridge.models.ras._pool import Ground, site_ground
+from hecbridge.formats.ras._unsteady import END_KINDS, NORMAL_DEPTH, RATING, STAGE, UnsteadyBoundary
+from hecbridge.models._request import IntoRequest
+from hecbridge.models.ras._pool import BedRange, site_ground
 from hecbridge.models.ras.target._datum import require_datum
 from hecbridge.models.ras.target._elements import elements_of
 
 
 @dataclass
-class End:
+class BoundarySite:
     """A place that can take the rating: the end of a reach, or a 2D area's boundary line."""
 
     name: str
     location: Location
-    boundary: Boundary | None = None  # in an unsteady file, the block that is there now
-    sites: list[Site] = field(default_factory=list)  # one for each geometry that has it
+    boundary: UnsteadyBoundary | None = None  # in an unsteady file, the block that is there now
+    sites: list[ReachSite] = field(default_factory=list)  # one for each geometry that has it
 
     def answers_to(self, name: str) -> bool:
         if self.boundary and self.boundary.line:
@@ -41,15 +41,17 @@ class End:
 class BoundaryTarget:
     """Dam number `dam` goes at `end`. `geometries` are those that are run with the flow file."""
 
-    project: Project | None
+    project: RasProjectFile | None
     units: UnitSystem
     flow: FlowFile
     geometries: list[Geometry]
     dam: int
-    end: End
+    end: BoundarySite
 
 
-def find_boundary(request: Request, project: Project | None, units: UnitSystem) -> BoundaryTarget:
+def find_boundary(
+    request: IntoRequest, project: RasProjectFile | None, units: UnitSystem
+) -> BoundaryTarget:
     flow = read_flow(request.path)
     if isinstance(flow, SteadyFlow):
         flow.require_known_layout()
@@ -60,7 +62,7 @@ def find_boundary(request: Request, project: Project | None, units: UnitSystem) 
     return target
 
 
-def rating_at(flow: FlowFile, end: End) -> Floats:
+def rating_at(flow: FlowFile, end: BoundarySite) -> Floats:
     """Rows of (stage, flow), in the project's units. Empty where the boundary is no rating."""
     if isinstance(flow, SteadyFlow):
         blocks = sorted(flow.boundaries_of(end.location), key=lambda block: block.profile)
@@ -68,7 +70,7 @@ def rating_at(flow: FlowFile, end: End) -> Floats:
     return end.boundary.rating() if end.boundary else np.empty((0, 2))
 
 
-def ends_of(flow: FlowFile, geometries: list[Geometry]) -> list[End]:
+def ends_of(flow: FlowFile, geometries: list[Geometry]) -> list[BoundarySite]:
     """The ends that the flow file names, and then the geometry's that it has left open."""
     ends = _named_ends(flow, geometries)
     for geometry in geometries:
@@ -89,18 +91,18 @@ def _is_joined(place: Location, geometries: list[Geometry]) -> bool:
     return bool(reaches) and not any(reach in each.outfalls() for each, reach in reaches)
 
 
-def _named_ends(flow: FlowFile, geometries: list[Geometry]) -> list[End]:
+def _named_ends(flow: FlowFile, geometries: list[Geometry]) -> list[BoundarySite]:
     if isinstance(flow, SteadyFlow):
         reaches = [each.location for each in flow.boundaries if each.downstream_type != NO_BOUNDARY]
-        return [End(str(reach), reach) for reach in dict.fromkeys(reaches)]
+        return [BoundarySite(str(reach), reach) for reach in dict.fromkeys(reaches)]
     found = [each for each in flow.boundaries if each.kind in (RATING, NORMAL_DEPTH)]
     found += [each for each in flow.boundaries if each.kind == STAGE and each.line]
     if not geometries:
         found += [each for each in flow.boundaries if _seems_an_end(each, flow.boundaries)]
-    return [End(each.name, each.location, each) for each in found]
+    return [BoundarySite(each.name, each.location, each) for each in found]
 
 
-def _seems_an_end(boundary: Boundary, others: tuple[Boundary, ...]) -> bool:
+def _seems_an_end(boundary: UnsteadyBoundary, others: tuple[UnsteadyBoundary, ...]) -> bool:
     """A stage, or a block left empty, may stand at either end of a reach. Take the lower."""
     place, block = boundary.location, boundary.block
     is_empty = block.end_of_text() == block.start + 1
@@ -110,18 +112,18 @@ def _seems_an_end(boundary: Boundary, others: tuple[Boundary, ...]) -> bool:
     return all((other.chainage or 0.0) >= place.chainage for other in on_reach)
 
 
-def _open_end(flow: FlowFile, reach: Location, last: Location) -> End:
+def _open_end(flow: FlowFile, reach: Location, last: Location) -> BoundarySite:
     if isinstance(flow, SteadyFlow):
-        return End(str(reach), reach)
+        return BoundarySite(str(reach), reach)
     here = [each for each in flow.boundaries if each.location.same_place(last)]
     for kinds in (END_KINDS, ("",)):
         for boundary in here:
             if boundary.kind in kinds:
-                return End(boundary.name, boundary.location, boundary)
-    return End(str(last), last)
+                return BoundarySite(boundary.name, boundary.location, boundary)
+    return BoundarySite(str(last), last)
 
 
-def _choose(request: Request, ends: list[End]) -> tuple[int, End]:
+def _choose(request: IntoRequest, ends: list[BoundarySite]) -> tuple[int, BoundarySite]:
     """The dam, which is the last unless it is named, and its boundary."""
     asked = elements_of(request)
     mid_reach = "For a dam in mid-reach, or a cascade, export into the geometry file (.gNN)."
@@ -140,7 +142,7 @@ def _choose(request: Request, ends: list[End]) -> tuple[int, End]:
     return len(request.dams) - 1 if dam is None else dam, end
 
 
-def _check_ground(request: Request, target: BoundaryTarget) -> None:
+def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
     dam, end, units = request.dams[target.dam], target.end, target.units
     old_rating = rating_at(target.flow, end)
     if end.sites:
@@ -153,6 +155,6 @@ def _check_ground(request: Request, target: BoundaryTarget) -> None:
         )
     elif len(old_rating):
         lowest = old_rating[0, 0] * units.factor("length")
-        require_datum(request, dam, Ground("the rating that is there now", lowest, lowest), units)
+        require_datum(request, dam, BedRange("the rating that is there now", lowest, lowest), units)
     else:
         warn(f"No cross section was found at {end.name}, so the dam's datum is not checked.")

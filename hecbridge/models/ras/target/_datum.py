@@ -3,14 +3,14 @@
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._units import SI, US, UnitSystem
-from hecbridge.formats.ras._inputs import Inputs, with_flow_file
+from hecbridge.formats.ras._inputs import PlanInputs, with_flow_file
 from hecbridge.formats.ras._unsteady import RATING
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._request import Request
-from hecbridge.models.ras._pool import Ground
+from hecbridge.models._request import IntoRequest
+from hecbridge.models.ras._pool import BedRange
 
 
-def require_datum(request: Request, dam: Dam, ground: Ground, units: UnitSystem) -> None:
+def require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: UnitSystem) -> None:
     """The project may have the bed from before the pool silted up, or from any time since."""
     bed = min(max(ground.low, dam.invert), dam.invert + dam.sediment)
     if conflict := ground.datum_conflict(bed, dam.height, units):
@@ -18,11 +18,11 @@ def require_datum(request: Request, dam: Dam, ground: Ground, units: UnitSystem)
         request.refuse_unless_forced(f"{dam.name}: {conflict}", fix)
 
 
-def units_without_project(request: Request) -> UnitSystem:
+def units_without_project(request: IntoRequest) -> UnitSystem:
     """Those in which a rating of the file starts at the dam's invert, if only one system does."""
     path = request.path
     dam, unstated = request.dams[-1], "no project (.prj) of the same name gives its units"
-    conditions = with_flow_file(Inputs(), path).conditions
+    conditions = with_flow_file(PlanInputs(), path).conditions
     ratings = [each.table for each in conditions if each.kind == RATING]
     starts = [rating[0, 0] for rating in ratings if len(rating)]
     fitting = {

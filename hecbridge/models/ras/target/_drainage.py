@@ -8,7 +8,7 @@ from hecbridge.formats.ras._geometry import Geometry, StorageArea
 from hecbridge.formats.ras._network import feeders
 from hecbridge.formats.ras._outputs import element_key
 from hecbridge.models._placing import reached_from
-from hecbridge.models.ras.target._outlet import Outlet
+from hecbridge.models.ras.target._outlet import OutletSite
 
 Place = tuple[str, float | None]  # the `element_key` of a cross section or of an area
 
@@ -37,7 +37,7 @@ def places_above(geometry: Geometry, place: Place) -> set[Place]:
     return set(reached_from([place], back))
 
 
-def _sides(outlet: Outlet, geometry: Geometry) -> tuple[Place, Place]:
+def _sides(outlet: OutletSite, geometry: Geometry) -> tuple[Place, Place]:
     """Return what an outlet holds back, and what it pours into."""
     if site := outlet.site:
         return place_of(site.above.location), place_of(site.below.location)
@@ -46,7 +46,7 @@ def _sides(outlet: Outlet, geometry: Geometry) -> tuple[Place, Place]:
 
 
 def next_dams(
-    geometry: Geometry, outlets: Mapping[int, Outlet], areas: Mapping[int, StorageArea]
+    geometry: Geometry, outlets: Mapping[int, OutletSite], areas: Mapping[int, StorageArea]
 ) -> dict[int, int | None]:
     """Return the nearest dam downstream of each that has an outlet or a storage area."""
     onward = defaultdict(list)

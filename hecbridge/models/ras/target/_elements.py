@@ -6,18 +6,18 @@ from typing import TypeVar
 
 from hecbridge._errors import InputError, listed
 from hecbridge.formats.ras._location import same_name, station_number
-from hecbridge.models._request import Request
+from hecbridge.models._request import IntoRequest
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Element:
+class ElementRequest:
     name: str
     dam: int | None = None  # where the user wrote DAM=ELEMENT
 
 
-def elements_of(request: Request) -> list[Element]:
+def elements_of(request: IntoRequest) -> list[ElementRequest]:
     """Commas part elements, as no HEC-RAS name holds one: "Mill/Main/900,600" is two."""
     found = []
     for text in request.elements:
@@ -28,11 +28,11 @@ def elements_of(request: Request) -> list[Element]:
             if reach and station_number(name) is not None:
                 name = f"{reach}/{name}"
             reach = name.rpartition("/")[0]
-            found.append(Element(name, dam))
+            found.append(ElementRequest(name, dam))
     return found
 
 
-def _dam_called(label: str, request: Request) -> int:
+def _dam_called(label: str, request: IntoRequest) -> int:
     names = [dam.name for dam in request.dams]
     for index, name in enumerate(names):
         if same_name(label, name):
@@ -43,7 +43,9 @@ def _dam_called(label: str, request: Request) -> int:
     )
 
 
-def by_dam(request: Request, found: Sequence[tuple[Element, T]], what: str) -> dict[int, T]:
+def by_dam(
+    request: IntoRequest, found: Sequence[tuple[ElementRequest, T]], what: str
+) -> dict[int, T]:
     """Give each dam its element: the one named for it, or else the next, upstream first."""
     names = [dam.name for dam in request.dams]
     placed = {element.dam: each for element, each in found if element.dam is not None}

@@ -14,15 +14,15 @@ from hecbridge._notices import collecting
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._geometry import StorageArea
-from hecbridge.formats.ras._inputs import Condition
-from hecbridge.formats.ras._network import Site, site_at
+from hecbridge.formats.ras._inputs import RecordedBoundary
+from hecbridge.formats.ras._network import ReachSite, site_at
 from hecbridge.formats.ras._outputs import SECTION, STORAGE_AREA
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, STAGE, UnsteadyFlow
 from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import Placing
-from hecbridge.models._request import Request
+from hecbridge.models._placing import DamPlacing
+from hecbridge.models._request import IntoRequest
 from hecbridge.models.ras._plans import saved_plan
 from hecbridge.models.ras._pool import area_volumes, site_ground, valley_above
 from hecbridge.models.ras._river import River, UnsupportedError
@@ -31,9 +31,9 @@ from hecbridge.models.ras.target._boundary import BoundaryTarget
 from hecbridge.models.ras.target._drainage import next_dams, place_of, places_above
 from hecbridge.models.ras.target._find import RasTarget
 from hecbridge.models.ras.target._geometry import GeometryTarget
-from hecbridge.models.ras.target._outlet import Outlet
+from hecbridge.models.ras.target._outlet import OutletSite
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.routing.pools._puls import puls
 
 _MARGIN = 1.25  # on each flood, since a level pool only stands in for the river
@@ -42,7 +42,7 @@ _LEVELS = 40  # at which the model's storage is measured
 
 
 @dataclass(frozen=True, eq=False)
-class _Flood:
+class _PlanFlood:
     """The most that one plan brings to one dam, in SI.
 
     With an `inflow`, it is routed through the model's `pool`, which is the dam's own if None.
@@ -50,13 +50,13 @@ class _Flood:
 
     dam: int
     peak: float
-    pool: Site | StorageArea | None = None
+    pool: ReachSite | StorageArea | None = None
     inflow: Floats | None = None
     step: float = 0.0
     start: float = -math.inf  # a stage that the plan gives the pool, whatever the dam passes
 
 
-def ras_placing(request: Request, target: RasTarget) -> Placing:
+def ras_placing(request: IntoRequest, target: RasTarget) -> DamPlacing:
     """A dam that an earlier export put into the geometry is in the model too."""
     drains_to: dict[int, int | None]
     if isinstance(target, BoundaryTarget):
@@ -66,19 +66,21 @@ def ras_placing(request: Request, target: RasTarget) -> Placing:
         drains_to = next_dams(target.geometry, outlets, target.areas)
     with collecting():  # what is amiss in a plan is for the preview or the export to say
         floods = list(_floods(request.path, target))
-    return Placing(target.units, drains_to, partial(_highest_stages, floods, target.units))
+    return DamPlacing(target.units, drains_to, partial(_highest_stages, floods, target.units))
 
 
-def _exported_before(request: Request, target: GeometryTarget) -> Iterator[tuple[int, Outlet]]:
+def _exported_before(
+    request: IntoRequest, target: GeometryTarget
+) -> Iterator[tuple[int, OutletSite]]:
     taken = {outlet.name for outlet in target.outlets.values()}
     for each in structures(target.geometry):
         for number, dam in enumerate(request.dams):
             is_its = each.name not in taken and each.was_made_for(dam.name)
             if is_its and each.location and (site := site_at(target.geometry, each.location)):
-                yield number, Outlet(each.name, each, site)
+                yield number, OutletSite(each.name, each, site)
 
 
-def _floods(path: Path, target: RasTarget) -> Iterator[_Flood]:
+def _floods(path: Path, target: RasTarget) -> Iterator[_PlanFlood]:
     """A plan that cannot be read brings none."""
     if (project := target.project) is None:
         return
@@ -93,7 +95,7 @@ def _floods(path: Path, target: RasTarget) -> Iterator[_Flood]:
                     yield from _unsteady_floods(run, river, dam, pool, is_replaced)
 
 
-def _pools(target: RasTarget, run: Run) -> dict[int, Site | StorageArea]:
+def _pools(target: RasTarget, run: RasRun) -> dict[int, ReachSite | StorageArea]:
     if isinstance(target, GeometryTarget):
         sites = {dam: each.site for dam, each in target.outlets.items() if each.site}
         return {**target.areas, **target.kept_pools, **sites}
@@ -103,15 +105,17 @@ def _pools(target: RasTarget, run: Run) -> dict[int, Site | StorageArea]:
     return {target.dam: site} if site else {}
 
 
-def _steady_flood(run: Run, river: River, dam: int, pool: Site | StorageArea) -> Iterator[_Flood]:
-    if isinstance(pool, Site) and (flow_file := flow_file_of(run)):
+def _steady_flood(
+    run: RasRun, river: River, dam: int, pool: ReachSite | StorageArea
+) -> Iterator[_PlanFlood]:
+    if isinstance(pool, ReachSite) and (flow_file := flow_file_of(run)):
         entered = entered_flows(flow_file, river)[:, river.number_of(str(pool.above.location))]
-        yield _Flood(dam, max(float(entered.max()), _stored_peak(run, river, pool)))
+        yield _PlanFlood(dam, max(float(entered.max()), _stored_peak(run, river, pool)))
 
 
 def _unsteady_floods(
-    run: Run, river: River, dam: int, pool: Site | StorageArea, is_replaced: bool
-) -> Iterator[_Flood]:
+    run: RasRun, river: River, dam: int, pool: ReachSite | StorageArea, is_replaced: bool
+) -> Iterator[_PlanFlood]:
     """All the hydrographs above the dam are added, as if the river neither delayed nor eased them.
 
     Stored results count as well, since water may come from elsewhere too.
@@ -123,7 +127,7 @@ def _unsteady_floods(
         return
     floods, stored = [list(_inflows(run, river, pool))], list(_stored(run, river, pool, duration))
     first, kept = -math.inf, None if is_replaced and isinstance(pool, StorageArea) else pool
-    if isinstance(pool, Site):
+    if isinstance(pool, ReachSite):
         floods.append(stored)
         levels = list(_driven_stages(run, river, pool))
     else:
@@ -131,38 +135,40 @@ def _unsteady_floods(
         if isinstance(flow := run.saved.flow, UnsteadyFlow):
             given = {place_of(name): stage for name, stage in flow.initial_stages().items()}
             first = given.get(place_of(pool.name), first) * river.units.factor("length")
-    yield from (_Flood(dam, 0.0, start=level) for level in levels)
+    yield from (_PlanFlood(dam, 0.0, start=level) for level in levels)
     for inflows in floods:
         finest = min((np.diff(seconds).min() for seconds, _ in inflows), default=duration)
         steps = int(np.clip(duration / max(finest, 1.0), _MOST_STEPS / 20, _MOST_STEPS))
         seconds = np.linspace(0, duration, steps + 1)
         total = sum((np.interp(seconds, *each) for each in inflows), np.zeros(len(seconds)))
         total = _MARGIN * np.nan_to_num(total).clip(min=0)
-        yield _Flood(dam, float(total.max()), kept, total, duration / steps, first)
+        yield _PlanFlood(dam, float(total.max()), kept, total, duration / steps, first)
 
 
-def _stored(run: Run, river: River, pool: Site | StorageArea, duration: float) -> Iterator[Floats]:
+def _stored(
+    run: RasRun, river: River, pool: ReachSite | StorageArea, duration: float
+) -> Iterator[Floats]:
     """Yield the flow that came to a site, or the stage of a storage area.
 
     Results that stop short of the plan's end are another window's, or a failed run's.
     """
-    if isinstance(pool, Site):
-        found = Stored(run, river).series(SECTION, str(pool.above.location), "flow")
+    if isinstance(pool, ReachSite):
+        found = UnsteadyResults(run, river).series(SECTION, str(pool.above.location), "flow")
     else:
-        found = Stored(run, river).series(STORAGE_AREA, pool.name, "stage")
+        found = UnsteadyResults(run, river).series(STORAGE_AREA, pool.name, "stage")
     if found is not None and duration - found[0, -1] < np.diff(found[0]).max(initial=0):
         yield found
 
 
-def _conditions_above(run: Run, pool: Site | StorageArea) -> list[Condition]:
+def _conditions_above(run: RasRun, pool: ReachSite | StorageArea) -> list[RecordedBoundary]:
     assert run.saved is not None
     assert run.saved.geometry is not None
-    name = pool.above.location if isinstance(pool, Site) else pool.name
+    name = pool.above.location if isinstance(pool, ReachSite) else pool.name
     above = places_above(run.saved.geometry, place_of(name))
     return [each for each in run.saved.conditions if place_of(each.area or each.element) in above]
 
 
-def _inflows(run: Run, river: River, pool: Site | StorageArea) -> Iterator[Floats]:
+def _inflows(run: RasRun, river: River, pool: ReachSite | StorageArea) -> Iterator[Floats]:
     """A flow hydrograph below the head of its reach is a release, and no new water."""
     for each in _conditions_above(run, pool):
         at = river.number_of(each.element)
@@ -172,7 +178,7 @@ def _inflows(run: Run, river: River, pool: Site | StorageArea) -> Iterator[Float
                 yield hydrograph(each, run, river.units)
 
 
-def _driven_stages(run: Run, river: River, site: Site) -> Iterator[float]:
+def _driven_stages(run: RasRun, river: River, site: ReachSite) -> Iterator[float]:
     """A stage hydrograph at the head of a river may bring the same depth to the dam."""
     bed = site_ground(site, river.units).high
     for each in _conditions_above(run, site):
@@ -183,20 +189,20 @@ def _driven_stages(run: Run, river: River, site: Site) -> Iterator[float]:
                 yield bed + _MARGIN * depth
 
 
-def _stored_peak(run: Run, river: River, site: Site) -> float:
+def _stored_peak(run: RasRun, river: River, site: ReachSite) -> float:
     output = run.output(SECTION, str(site.above.location), "flow")
     flows = np.nan_to_num(output.load().values) if output else np.zeros(1)
     return float(flows.max(initial=0)) * river.units.factor("flow")
 
 
 def _highest_stages(
-    floods: Sequence[_Flood], units: UnitSystem, tables: Sequence[DamTable]
+    floods: Sequence[_PlanFlood], units: UnitSystem, tables: Sequence[DamTable]
 ) -> dict[int, float]:
     stages = [(flood.dam, _highest_stage(flood, tables[flood.dam], units)) for flood in floods]
     return dict(sorted(stages))  # the last of each dam's is its highest
 
 
-def _highest_stage(flood: _Flood, table: DamTable, units: UnitSystem) -> float:
+def _highest_stage(flood: _PlanFlood, table: DamTable, units: UnitSystem) -> float:
     """The pool rises until it passes the peak, unless it holds enough of the flood before that."""
     passing = np.interp(flood.peak, table.discharge, table.stage, right=math.inf)
     if flood.inflow is None or passing <= table.crest:
@@ -212,12 +218,12 @@ def _highest_stage(flood: _Flood, table: DamTable, units: UnitSystem) -> float:
     return float(max(min(passing, held), flood.start))
 
 
-def _storage(pool: Site | StorageArea | None, table: DamTable, units: UnitSystem) -> Floats:
+def _storage(pool: ReachSite | StorageArea | None, table: DamTable, units: UnitSystem) -> Floats:
     """Return what the model's pool holds at each of the table's stages."""
     if pool is None:
         return table.storage
     top = table.stage[-1]
-    if isinstance(pool, Site):
+    if isinstance(pool, ReachSite):
         stages = np.linspace(table.stage[0], top, _LEVELS)
         volumes = valley_above(pool, units, table.invert, top).volume(stages)
     else:

@@ -8,30 +8,30 @@ from hecbridge._notices import warn
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._geometry import Geometry, StorageArea, pools, read_geometry
 from hecbridge.formats.ras._location import same_name, station_number
-from hecbridge.formats.ras._network import Site, find_pool, find_site, reaches_above
-from hecbridge.formats.ras._project import Project
+from hecbridge.formats.ras._network import ReachSite, find_pool, find_site, reaches_above
+from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.formats.ras._structures import structures
-from hecbridge.models._request import Request
+from hecbridge.models._request import IntoRequest
 from hecbridge.models.ras._pool import area_ground, site_ground
 from hecbridge.models.ras.target._datum import require_datum
-from hecbridge.models.ras.target._elements import Element, by_dam, elements_of
-from hecbridge.models.ras.target._outlet import Outlet, require_room, warn_of_shared_section
+from hecbridge.models.ras.target._elements import ElementRequest, by_dam, elements_of
+from hecbridge.models.ras.target._outlet import OutletSite, require_room, warn_of_shared_section
 
 
 @dataclass(frozen=True)
 class GeometryTarget:
     """The storage area and the outlet of each dam that is given one, by the dam's number."""
 
-    project: Project | None
+    project: RasProjectFile | None
     units: UnitSystem
     geometry: Geometry
     areas: dict[int, StorageArea]
-    outlets: dict[int, Outlet]
+    outlets: dict[int, OutletSite]
     kept_pools: dict[int, StorageArea]  # that a dam's connection drains, and that keep their table
 
 
 def find_in_geometry(
-    request: Request, project: Project | None, units: UnitSystem
+    request: IntoRequest, project: RasProjectFile | None, units: UnitSystem
 ) -> GeometryTarget:
     geometry = read_geometry(request.path)
     areas, outlets = _placements(request, geometry)
@@ -50,7 +50,9 @@ def find_in_geometry(
     return GeometryTarget(project, units, geometry, areas, outlets, kept)
 
 
-def _kept_pool(geometry: Geometry, outlet: Outlet, own: StorageArea | None) -> StorageArea | None:
+def _kept_pool(
+    geometry: Geometry, outlet: OutletSite, own: StorageArea | None
+) -> StorageArea | None:
     (drained,) = (each.upstream_area for each in geometry.connections if each.name == outlet.name)
     if own and same_name(own.name, drained):
         return None
@@ -63,13 +65,13 @@ def _kept_pool(geometry: Geometry, outlet: Outlet, own: StorageArea | None) -> S
 
 
 def _placements(
-    request: Request, geometry: Geometry
-) -> tuple[dict[int, StorageArea], dict[int, Outlet]]:
+    request: IntoRequest, geometry: Geometry
+) -> tuple[dict[int, StorageArea], dict[int, OutletSite]]:
     """The storage area and the outlet of each dam that is given one."""
     asked = elements_of(request) or _unasked(request, geometry)
     found = [(element, _find(request, geometry, element.name)) for element in asked]
     pooled = [(element, each) for element, each in found if isinstance(each, StorageArea)]
-    rated = [(element, each) for element, each in found if isinstance(each, Outlet)]
+    rated = [(element, each) for element, each in found if isinstance(each, OutletSite)]
     for names in ([area.name for _, area in pooled], [outlet.name for _, outlet in rated]):
         if len(set(names)) < len(names):
             raise InputError(f"--element: {listed(names)} repeats a name. Give each dam its own.")
@@ -98,23 +100,23 @@ def _how_to_choose(geometry: Geometry) -> str:
     return f"Give --element as {', or '.join(ways)}."
 
 
-def _unasked(request: Request, geometry: Geometry) -> list[Element]:
+def _unasked(request: IntoRequest, geometry: Geometry) -> list[ElementRequest]:
     """The structures that an earlier export made for these dams, or the file's only element."""
     made = [
         [each.name for each in structures(geometry) if each.was_made_for(dam.name)]
         for dam in request.dams
     ]
     if all(len(names) == 1 for names in made):
-        return [Element(name) for (name,) in made]
+        return [ElementRequest(name) for (name,) in made]
     if len(_choices(geometry)) == len(request.dams) == 1:
-        return [Element(_choices(geometry)[0])]
+        return [ElementRequest(_choices(geometry)[0])]
     each = " Repeat it for each dam, upstream first." if len(made) > 1 else ""
     raise InputError(
         f"{request.path}: it is not plain where the dam goes. {_how_to_choose(geometry)}{each}"
     )
 
 
-def _find(request: Request, geometry: Geometry, name: str) -> StorageArea | Outlet:
+def _find(request: IntoRequest, geometry: Geometry, name: str) -> StorageArea | OutletSite:
     """A storage area and a connection may share a name: "area:" or "connection:" settles it."""
     kind, _, rest = name.partition(":")
     kind, name = (kind.lower(), rest) if kind.lower() in ("area", "connection") else ("", name)
@@ -126,7 +128,7 @@ def _find(request: Request, geometry: Geometry, name: str) -> StorageArea | Outl
             f'Write "area:{name}" or "connection:{name}".'
         )
     if connections and kind != "area":
-        return Outlet(connections[0].name, connections[0], None)
+        return OutletSite(connections[0].name, connections[0], None)
     if is_area and kind != "connection":
         return find_pool(geometry, name, request.path)
     if kind or ("/" not in name and station_number(name) is None):
@@ -134,7 +136,7 @@ def _find(request: Request, geometry: Geometry, name: str) -> StorageArea | Outl
     return _on_reach(request, find_site(geometry, name, request.path))
 
 
-def _on_reach(request: Request, site: Site) -> Outlet:
+def _on_reach(request: IntoRequest, site: ReachSite) -> OutletSite:
     if site.is_section:
         ends = site.above is site.reach.sections[-1]
         raise InputError(
@@ -143,11 +145,11 @@ def _on_reach(request: Request, site: Site) -> Outlet:
         )
     for structure in structures(site.geometry):
         if structure.location and structure.location.same_place(site.location):
-            return Outlet(structure.name, structure, site)
-    return Outlet(str(site.location), None, site)
+            return OutletSite(structure.name, structure, site)
+    return OutletSite(str(site.location), None, site)
 
 
-def _require_downstream_order(request: Request, sites: list[Site]) -> None:
+def _require_downstream_order(request: IntoRequest, sites: list[ReachSite]) -> None:
     """Dams on different branches may come in any order."""
     for upper, lower in combinations(sites, 2):
         if upper.reach is lower.reach:

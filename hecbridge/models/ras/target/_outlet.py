@@ -18,8 +18,8 @@ from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._fields import WIDTH
 from hecbridge.formats.ras._geometry import NodeType
 from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._network import Site
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._network import ReachSite
+from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._dam_table import DamTable
@@ -30,12 +30,12 @@ _EXCESS = 0.01  # of the table's top discharge, that a structure may pass too mu
 
 
 @dataclass(frozen=True)
-class Outlet:
+class OutletSite:
     """Where a rating goes. A connection has no site, and a new structure is only a site."""
 
     name: str
-    structure: Structure | None
-    site: Site | None
+    structure: StructureBlock | None
+    site: ReachSite | None
 
     @property
     def is_whole(self) -> bool:
@@ -44,7 +44,7 @@ class Outlet:
         return old is None or (old.is_ours and self.site is not None and not old.other_outlets())
 
 
-def outlet_rating(outlet: Outlet, table: DamTable, dam: Dam, units: UnitSystem) -> Floats:
+def outlet_rating(outlet: OutletSite, table: DamTable, dam: Dam, units: UnitSystem) -> Floats:
     """Rows of (stage, flow), as they are written."""
     structure = outlet.structure
     if structure is None or outlet.is_whole:
@@ -52,7 +52,7 @@ def outlet_rating(outlet: Outlet, table: DamTable, dam: Dam, units: UnitSystem) 
     return outlet_rows(table, _beside_weir(table, dam, structure, units), units)
 
 
-def _beside_weir(table: DamTable, dam: Dam, structure: Structure, units: UnitSystem) -> Floats:
+def _beside_weir(table: DamTable, dam: Dam, structure: StructureBlock, units: UnitSystem) -> Floats:
     """What the weir leaves of the discharge; or the through-flow, if the weir takes too much."""
     over_weir = flow_over_weir(structure, table, units)
     left = np.maximum.accumulate((table.discharge - over_weir).clip(min=0))
@@ -75,11 +75,11 @@ def _beside_weir(table: DamTable, dam: Dam, structure: Structure, units: UnitSys
     return flow
 
 
-def flow_over_weir(structure: Structure, table: DamTable, units: UnitSystem) -> Floats:
+def flow_over_weir(structure: StructureBlock, table: DamTable, units: UnitSystem) -> Floats:
     return weir_flow(structure, table.stage / units.factor("length")) * units.factor("flow")
 
 
-def require_room(outlet: Outlet, path: Path) -> None:
+def require_room(outlet: OutletSite, path: Path) -> None:
     """Refuse a place that can take no rating."""
     structure, site = outlet.structure, outlet.site
     if site and not structure:
@@ -105,7 +105,7 @@ def warn_of_shared_section(upper: Location, lower: Location) -> None:
     )
 
 
-def _warn_of_neighbours(site: Site) -> None:
+def _warn_of_neighbours(site: ReachSite) -> None:
     """A lateral structure stands beside the river, and so needs no sections of its own."""
     nodes = [each for each in site.reach.nodes if each.type != NodeType.LATERAL_STRUCTURE]
     for before, node in pairwise(nodes):
@@ -115,7 +115,7 @@ def _warn_of_neighbours(site: Site) -> None:
             warn_of_shared_section(site.location, node.location)
 
 
-def _require_free_station(site: Site, path: Path) -> None:
+def _require_free_station(site: ReachSite, path: Path) -> None:
     if len(site.location.station) > WIDTH:
         raise InputError(
             f'{path}: station "{site.location.station}" is longer than the {WIDTH} '

@@ -9,21 +9,21 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._geometry import Geometry
 from hecbridge.formats.ras._outputs import CONNECTION, LATERAL_STRUCTURE, element_key
-from hecbridge.formats.ras._run import Run
-from hecbridge.formats.ras._structures import Structure
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW
 from hecbridge.models.ras._pool import volume_factors
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._conditions import conditions_of
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph
-from hecbridge.models.ras.unsteady._setup import Area, Connection, Setup
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras.unsteady._setup import AreaConnection, StoragePool, UnsteadyModel
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.models.ras.unsteady._structures import operated, weir_law
 
 _WEIR = "1"  # a connection's routing type
 
 
-def add_areas(setup: Setup, stored: Stored, dams: Collection[str]) -> None:
+def add_areas(setup: UnsteadyModel, stored: UnsteadyResults, dams: Collection[str]) -> None:
     """The connections named in `dams` fall freely, if they lead to something unsolved."""
     run = stored.run
     geometry = run.saved.geometry if run.saved else None
@@ -34,7 +34,7 @@ def add_areas(setup: Setup, stored: Stored, dams: Collection[str]) -> None:
         elif geometry is None:
             setup.unsolved[name] = "Only the geometry file says what this area is connected to."
         else:
-            setup.areas[name] = Area(volumes, [], math.nan)
+            setup.areas[name] = StoragePool(volumes, [], math.nan)
     if geometry is None or run.saved is None:
         return
     _add_inflows(setup, run)
@@ -45,7 +45,7 @@ def add_areas(setup: Setup, stored: Stored, dams: Collection[str]) -> None:
             _add_stored(setup, lateral.feeds, name, stored.series(LATERAL_STRUCTURE, name, "flow"))
 
 
-def _volumes(setup: Setup, run: Run, name: str) -> Floats | None:
+def _volumes(setup: UnsteadyModel, run: RasRun, name: str) -> Floats | None:
     inputs = run.inputs
     rows = inputs.storage.get(name, np.empty((0, 2))) if inputs else np.empty((0, 2))
     if inputs and name in inputs.prisms:
@@ -55,7 +55,7 @@ def _volumes(setup: Setup, run: Run, name: str) -> Floats | None:
     return rows.T if len(rows) > 1 and np.ptp(rows[:, 1]) > 0 else None
 
 
-def _add_inflows(setup: Setup, run: Run) -> None:
+def _add_inflows(setup: UnsteadyModel, run: RasRun) -> None:
     units = setup.river.units
     for condition in conditions_of(run):
         if (name := condition.element) in setup.areas:
@@ -67,11 +67,15 @@ def _add_inflows(setup: Setup, run: Run) -> None:
 
 
 def _add_connections(
-    setup: Setup, stored: Stored, geometry: Geometry, dams: Collection[str]
+    setup: UnsteadyModel, stored: UnsteadyResults, geometry: Geometry, dams: Collection[str]
 ) -> None:
     busy, pools = operated(stored.run), set(setup.areas)
     for each in geometry.connections:
-        weir, upper, lower = Structure.connecting(each), each.upstream_area, each.downstream_area
+        weir, upper, lower = (
+            StructureBlock.connecting(each),
+            each.upstream_area,
+            each.downstream_area,
+        )
         causes = [*weir.other_outlets(), *["a rating by upstream flow"] * weir.rated_by_flow]
         causes += [busy[key]] if (key := element_key(each.name)) in busy else []
         causes += ["another method than a weir's"] * (
@@ -88,10 +92,10 @@ def _add_connections(
         else:
             values = weir.crest(), weir.weir_coefficient(), weir.rating()
             law = weir_law(*values, setup.river.units, None)
-            setup.connections[each.name] = Connection(upper, lower, law)
+            setup.connections[each.name] = AreaConnection(upper, lower, law)
 
 
-def _add_stored(setup: Setup, area: str, source: str, flow: Floats | None) -> None:
+def _add_stored(setup: UnsteadyModel, area: str, source: str, flow: Floats | None) -> None:
     if area in setup.areas and flow is not None and np.isfinite(flow).all():
         setup.areas[area].inflows.append(flow)
         setup.fed_by_results[area] = source
@@ -99,6 +103,6 @@ def _add_stored(setup: Setup, area: str, source: str, flow: Floats | None) -> No
         _give_up(setup, area, f"the flow of {source}")
 
 
-def _give_up(setup: Setup, area: str, lacking: str) -> None:
+def _give_up(setup: UnsteadyModel, area: str, lacking: str) -> None:
     del setup.areas[area]
     setup.unsolved[area] = f"This area is not solved, for want of {lacking}."

@@ -7,22 +7,22 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _unsteady as keys
-from hecbridge.formats.ras._inputs import Condition
+from hecbridge.formats.ras._inputs import RecordedBoundary
 from hecbridge.formats.ras._location import Location, same_name
 from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.hydraulics.channel._tables import CONVEYANCE, DEPTH
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph
-from hecbridge.models.ras.unsteady._setup import Setup
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.routing.river._ends import FLOW, RATING, STAGE
-from hecbridge.routing.river._network import End, Inflow
+from hecbridge.routing.river._network import ChainEnd, LateralInflow
 
 _LATERAL = (keys.LATERAL_INFLOW, keys.UNIFORM_INFLOW)
 
 
-def add_conditions(setup: Setup, stored: Stored) -> None:
+def add_conditions(setup: UnsteadyModel, stored: UnsteadyResults) -> None:
     river, run = setup.river, stored.run
     gauges = _add_ungaged_inflows(setup, stored)
     for condition in conditions_of(run):
@@ -45,7 +45,7 @@ def add_conditions(setup: Setup, stored: Stored) -> None:
     _cut_at_other_inflows(setup, stored)
 
 
-def conditions_of(run: Run) -> list[Condition]:
+def conditions_of(run: RasRun) -> list[RecordedBoundary]:
     """Return the conditions as run, but the flow file's lateral inflows: it says where they end."""
     given = run.inputs.conditions if run.inputs else []
     if not (run.as_run and run.saved and run.saved.conditions):
@@ -58,16 +58,18 @@ def conditions_of(run: Run) -> list[Condition]:
     return [*ends, *others]
 
 
-def _boundary(setup: Setup, run: Run, condition: Condition, at: int, is_foot: bool) -> End:
+def _boundary(
+    setup: UnsteadyModel, run: RasRun, condition: RecordedBoundary, at: int, is_foot: bool
+) -> ChainEnd:
     units = setup.river.units
     if condition.kind in (keys.FLOW, keys.STAGE):
         table = hydrograph(condition, run, units)
-        return End(FLOW if condition.kind == keys.FLOW else STAGE, table)
+        return ChainEnd(FLOW if condition.kind == keys.FLOW else STAGE, table)
     if is_foot and condition.kind == keys.RATING and len(condition.table) > 1:
-        return End(RATING, (condition.table * units.factors("length", "flow")).T)
+        return ChainEnd(RATING, (condition.table * units.factors("length", "flow")).T)
     if is_foot and condition.kind == keys.NORMAL_DEPTH and np.any(condition.table[:, 1] > 0):
         bed = setup.river.sections[at].shape.bed
-        return End(RATING, normal_rating(setup.tables[at], bed, condition.table[0, 1]))
+        return ChainEnd(RATING, normal_rating(setup.tables[at], bed, condition.table[0, 1]))
     raise UnsupportedError(f"a {condition.kind.lower()} at {condition.element} that we cannot use")
 
 
@@ -76,7 +78,7 @@ def normal_rating(table: Floats, bed: float, slope: float) -> Floats:
     return np.array([bed + table[DEPTH], table[CONVEYANCE] * math.sqrt(slope)])
 
 
-def _add_inflow(setup: Setup, at: int, last_station: str, table: Floats | None) -> None:
+def _add_inflow(setup: UnsteadyModel, at: int, last_station: str, table: Floats | None) -> None:
     """One at a section enters just below it. A uniform one is shared out by channel length."""
     river = setup.river
     place, foot = river.sections[at].location, river.reach_of(at).sections[-1]
@@ -88,10 +90,12 @@ def _add_inflow(setup: Setup, at: int, last_station: str, table: Floats | None) 
     if table is None or last is None or not lengths.sum() > 0:
         setup.cut(cells, f"the lateral inflow at {place}, whose values are not to be had")
     else:
-        setup.inflows.append(Inflow(table, dict(zip(cells, lengths / lengths.sum(), strict=True))))
+        setup.inflows.append(
+            LateralInflow(table, dict(zip(cells, lengths / lengths.sum(), strict=True)))
+        )
 
 
-def _add_ungaged_inflows(setup: Setup, stored: Stored) -> set[int | None]:
+def _add_ungaged_inflows(setup: UnsteadyModel, stored: UnsteadyResults) -> set[int | None]:
     """HEC-RAS works these out to fit its gauges, and keeps them in DSS. Gives those gauges."""
     run, river = stored.run, setup.river
     if run.plan is None:
@@ -107,7 +111,7 @@ def _add_ungaged_inflows(setup: Setup, stored: Stored) -> set[int | None]:
     return {river.number_of(str(Location(*place))) for place in gauges}
 
 
-def _cut_at_other_inflows(setup: Setup, stored: Stored) -> None:
+def _cut_at_other_inflows(setup: UnsteadyModel, stored: UnsteadyResults) -> None:
     """An HDF file shows where water came in or went out, whether we know the cause or not."""
     known = {*setup.cuts, *(cell for inflow in setup.inflows for cell in inflow.shares)}
     for at, section in enumerate(setup.river.sections):

@@ -9,14 +9,14 @@ from hecbridge._series import Floats
 from hecbridge._units import Dimension, UnitSystem, si_factor
 from hecbridge.files._text import find_file
 from hecbridge.formats.dss._file import DssFile
-from hecbridge.formats.ras._inputs import Condition
+from hecbridge.formats.ras._inputs import RecordedBoundary
 from hecbridge.formats.ras._project import file_beside
-from hecbridge.formats.ras._run import Run
-from hecbridge.formats.ras._unsteady import STAGE, Boundary
+from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._unsteady import STAGE, UnsteadyBoundary
 from hecbridge.models.ras._river import UnsupportedError
 
 
-def hydrograph(condition: Condition, run: Run, units: UnitSystem) -> Floats:
+def hydrograph(condition: RecordedBoundary, run: RasRun, units: UnitSystem) -> Floats:
     """Two rows in SI: seconds from the plan's start, and values.
 
     Raises UnsupportedError unless they cover the plan, since the solver would extend them.
@@ -38,7 +38,7 @@ def hydrograph(condition: Condition, run: Run, units: UnitSystem) -> Floats:
 
 
 def _from_dss(
-    boundary: Boundary, name: str, start: datetime, dimension: Dimension, units: UnitSystem
+    boundary: UnsteadyBoundary, name: str, start: datetime, dimension: Dimension, units: UnitSystem
 ) -> Floats:
     """Rows of (seconds, value), in the project's units."""
     block, path = boundary.block, boundary.block.file.path

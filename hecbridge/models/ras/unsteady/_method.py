@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, property_table
 from hecbridge.models.ras._river import CrossSection, UnsupportedError
@@ -29,7 +29,7 @@ _OPTIONS = {
 }
 
 
-def scheme_of(run: Run) -> Scheme:
+def scheme_of(run: RasRun) -> Scheme:
     """HEC-RAS's defaults stand in where there is no plan file."""
     if run.summary and run.summary.method not in ("", "Finite Difference"):
         raise UnsupportedError(f'the "{run.summary.method}" solver')
@@ -48,7 +48,7 @@ def scheme_of(run: Run) -> Scheme:
     return Scheme(run.theta, averaging, limit, power)
 
 
-def options_left_out(run: Run) -> list[str]:
+def options_left_out(run: RasRun) -> list[str]:
     """What the plan has that we solve it without."""
     if run.plan is None:
         return []
@@ -59,7 +59,7 @@ def options_left_out(run: Run) -> list[str]:
     return [option for words, option in _OPTIONS.items() if re.search(words, keys)] + forces
 
 
-def varies_its_step(run: Run) -> bool:
+def varies_its_step(run: RasRun) -> bool:
     return bool(run.plan and any(run.plan.text.value(key) not in _OFF for key in _VARYING_STEP))
 
 

@@ -11,30 +11,30 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.hydraulics.channel._tables import AREA, DEPTH
-from hecbridge.models.ras._river import Link, Reach
-from hecbridge.models.ras.unsteady._setup import Setup
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras._river import JunctionLink, Reach
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.routing.river._ends import BALANCE, ENERGY, FLOW, LEVEL, STAGE
-from hecbridge.routing.river._network import Chain, End, Inflow, connection, pool
+from hecbridge.routing.river._network import ChainEnd, LateralInflow, RiverChain, connection, pool
 
 _FEWEST_VALUES = 10  # of a stored series that is to serve as a boundary
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class SubmodelPart:
     """A run of a reach's cross sections, a storage area or a connection."""
 
     kind: str  # SECTION, STORAGE_AREA or CONNECTION
     name: str
-    chain: Chain
+    chain: RiverChain
     sections: range = range(0)  # their numbers in the river
     stored_ends: tuple[str, str] = ("", "")  # why HEC-RAS's results bound it, above and below
 
 
-Piece = list[Part]
+Submodel = list[SubmodelPart]
 
 
-def pieces_of(setup: Setup, stored: Stored) -> list[Piece]:
+def pieces_of(setup: UnsteadyModel, stored: UnsteadyResults) -> list[Submodel]:
     """A junction or an area is given up when something that meets it is, which may cost others."""
     joints, lost = _joints(setup), set[str]()
     while True:
@@ -57,16 +57,16 @@ def pieces_of(setup: Setup, stored: Stored) -> list[Piece]:
         lost.update(lacking)
 
 
-def _joint(area: str) -> End:
-    return End(LEVEL, junction=f"area {area}")
+def _joint(area: str) -> ChainEnd:
+    return ChainEnd(LEVEL, junction=f"area {area}")
 
 
-def _joints(setup: Setup) -> dict[tuple[int, int], End]:
+def _joints(setup: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
     """The ends of reaches that meet something solved, by section and side (0 for the head)."""
-    river, joints = setup.river, dict[tuple[int, int], End]()
+    river, joints = setup.river, dict[tuple[int, int], ChainEnd]()
     for junction in dict.fromkeys(link.junction for link in river.links):
         links = [link for link in river.links if link.junction == junction]
-        level = End(LEVEL, junction=f"junction {junction}")
+        level = ChainEnd(LEVEL, junction=f"junction {junction}")
         if any(link.unsteady_energy and not link.as_entered for link in links):
             continue  # an HDF file's lengths are not the ones used
         joints |= {place: level for link in links for place in ((link.upper, 1), (link.lower, 0))}
@@ -85,7 +85,7 @@ def _joints(setup: Setup) -> dict[tuple[int, int], End]:
     return joints
 
 
-def _size(setup: Setup, links: list[Link], at: int) -> float:
+def _size(setup: UnsteadyModel, links: list[JunctionLink], at: int) -> float:
     """A branch's area when the water stands a metre over the highest of them."""
     beds = setup.river.shapes.beds
     depth = max(beds[link.lower] for link in links) + 1.0 - beds[at]
@@ -93,17 +93,20 @@ def _size(setup: Setup, links: list[Link], at: int) -> float:
 
 
 def _runs(
-    setup: Setup, stored: Stored, reach: Reach, joints: dict[tuple[int, int], End]
-) -> Iterator[Part]:
+    setup: UnsteadyModel,
+    stored: UnsteadyResults,
+    reach: Reach,
+    joints: dict[tuple[int, int], ChainEnd],
+) -> Iterator[SubmodelPart]:
     """Each run between cuts, trimmed to sections whose results can bound it."""
 
-    def end_at(at: int, side: int) -> tuple[End, str] | None:
+    def end_at(at: int, side: int) -> tuple[ChainEnd, str] | None:
         is_end = at == reach.sections[-side]
         if is_end and (end := joints.get((at, side)) or setup.boundaries.get(at)):
             return end, ""
         history = stored.sections.get(at)
         table = history and _smooth(history.seconds, history.stage if side else history.flow, setup)
-        return None if table is None else (End(STAGE if side else FLOW, table), "stored")
+        return None if table is None else (ChainEnd(STAGE if side else FLOW, table), "stored")
 
     breaks = np.cumsum([at - 1 in setup.cuts for at in reach.sections])
     for _, members in groupby(reach.sections, lambda at: breaks[at - reach.sections[0]]):
@@ -117,10 +120,10 @@ def _runs(
                 foot[2] and _cause(setup, run[-1], reach, reach.downstream_area, "foot"),
             )
             chain = _chain(setup, sections, (top[1], foot[1]))
-            yield Part(SECTION, _name(setup, reach, sections), chain, sections, causes)
+            yield SubmodelPart(SECTION, _name(setup, reach, sections), chain, sections, causes)
 
 
-def _cause(setup: Setup, cell: int, reach: Reach, area: str, side: str) -> str:
+def _cause(setup: UnsteadyModel, cell: int, reach: Reach, area: str, side: str) -> str:
     if cell in reach.sections[:-1]:
         return setup.cuts[cell]
     if lack := setup.open_ends.get(reach.sections[0 if side == "head" else -1]):
@@ -128,14 +131,14 @@ def _cause(setup: Setup, cell: int, reach: Reach, area: str, side: str) -> str:
     return f'the area "{area}"' if area else f"the {side} of {reach.location}"
 
 
-def _name(setup: Setup, reach: Reach, sections: range) -> str:
+def _name(setup: UnsteadyModel, reach: Reach, sections: range) -> str:
     first, last = (setup.river.sections[sections[at]].location for at in (0, -1))
     if sections == reach.sections:
         return str(reach.location)
     return str(first) if first is last else f"{first} to {last.station}"
 
 
-def _smooth(seconds: Floats, values: Floats | None, setup: Setup) -> Floats | None:
+def _smooth(seconds: Floats, values: Floats | None, setup: UnsteadyModel) -> Floats | None:
     """A stored series at every time step. Straight lines would jolt the water at each corner."""
     from scipy.interpolate import PchipInterpolator
 
@@ -146,27 +149,29 @@ def _smooth(seconds: Floats, values: Floats | None, setup: Setup) -> Floats | No
     return np.array([times, PchipInterpolator(seconds, values)(times)])
 
 
-def _chain(setup: Setup, sections: range, ends: tuple[End, End]) -> Chain:
+def _chain(setup: UnsteadyModel, sections: range, ends: tuple[ChainEnd, ChainEnd]) -> RiverChain:
     members, first, cells = setup.river.sections, sections[0], sections[:-1]
     left, channel, right = np.reshape([members[at].lengths for at in cells], (-1, 3)).T
     lengths = np.column_stack([channel, (left + right) / 2])
     laws = {at - first: law for at, law in setup.structures.items() if at in cells}
     lengths[list(laws)] = 0.0
     inflows = [
-        Inflow(table, {at - first: share for at, share in shares.items() if at in cells})
+        LateralInflow(table, {at - first: share for at, share in shares.items() if at in cells})
         for table, shares in setup.inflows
     ]
     beds = np.array([members[at].shape.bed for at in sections])
     tables = [setup.tables[at] for at in sections]
-    return Chain(beds, tables, lengths, ends, laws, [each for each in inflows if each.shares])
+    return RiverChain(beds, tables, lengths, ends, laws, [each for each in inflows if each.shares])
 
 
-def _pool(setup: Setup, name: str) -> Part:
+def _pool(setup: UnsteadyModel, name: str) -> SubmodelPart:
     volumes, inflows, _ = setup.areas[name]
-    return Part(STORAGE_AREA, name, pool(volumes, _joint(name).junction, inflows))
+    return SubmodelPart(STORAGE_AREA, name, pool(volumes, _joint(name).junction, inflows))
 
 
-def _connection(setup: Setup, stored: Stored, name: str, areas: list[str]) -> Part | None:
+def _connection(
+    setup: UnsteadyModel, stored: UnsteadyResults, name: str, areas: list[str]
+) -> SubmodelPart | None:
     """An area that is not among those solved bounds it with its stored stage."""
     *sides, weir = setup.connections[name]
     ends, floors = [], []
@@ -176,19 +181,19 @@ def _connection(setup: Setup, stored: Stored, name: str, areas: list[str]) -> Pa
             floors.append(setup.areas[side].volumes[0, 0])
             continue
         if not side:
-            ends.append(End(STAGE, np.array([[0.0, 1.0], [floors[0]] * 2])))
+            ends.append(ChainEnd(STAGE, np.array([[0.0, 1.0], [floors[0]] * 2])))
             continue
         series = stored.series(STORAGE_AREA, side, "stage")
         if series is None or (table := _smooth(series[0], series[1], setup)) is None:
             return None
-        ends.append(End(STAGE, table))
+        ends.append(ChainEnd(STAGE, table))
         floors.append(table[1].min())
     above, below = ("" if side in areas or not side else f'the area "{side}"' for side in sides)
     chain = connection(weir, min(floors), (ends[0], ends[1]))
-    return Part(CONNECTION, name, chain, stored_ends=(above, below))
+    return SubmodelPart(CONNECTION, name, chain, stored_ends=(above, below))
 
 
-def _connected(parts: list[Part]) -> list[Piece]:
+def _connected(parts: list[SubmodelPart]) -> list[Submodel]:
     """Those with something to solve: two cross sections, or a connection."""
     meeting = defaultdict(list)
     for part in parts:

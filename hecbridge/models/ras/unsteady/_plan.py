@@ -14,18 +14,20 @@ from hecbridge.models.ras.unsteady._areas import add_areas
 from hecbridge.models.ras.unsteady._conditions import add_conditions
 from hecbridge.models.ras.unsteady._method import scheme_of, table_of
 from hecbridge.models.ras.unsteady._pieces import pieces_of
-from hecbridge.models.ras.unsteady._setup import Setup
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._solution import columns_of, solve_piece
-from hecbridge.models.ras.unsteady._stored import Stored
+from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.models.ras.unsteady._structures import add_structures
 
 
-def setup_of(stored: Stored, dams: Collection[str] = ()) -> Setup:
+def setup_of(stored: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyModel:
     """Raises UnsupportedError if no part can be solved. For `dams`, see `add_areas`."""
     run, river = stored.run, stored.river
     if run.step is None:
         raise UnsupportedError("no record of its time step")
-    setup = Setup(river, scheme_of(run), run.step, [table_of(each) for each in river.sections])
+    setup = UnsteadyModel(
+        river, scheme_of(run), run.step, [table_of(each) for each in river.sections]
+    )
     add_structures(setup, run)
     feet = {reach.sections[-1] for reach in river.reaches}
     for at, section in enumerate(river.sections):
@@ -41,7 +43,7 @@ def setup_of(stored: Stored, dams: Collection[str] = ()) -> Setup:
     return setup
 
 
-def _add_start(setup: Setup, given: UnsteadyFlow) -> None:
+def _add_start(setup: UnsteadyModel, given: UnsteadyFlow) -> None:
     """The initial conditions, which serve where there is no stored state to start from."""
     metres, flow = setup.river.units.factors("length", "flow")
     for name, stage in given.initial_stages().items():
@@ -59,7 +61,7 @@ def solve_saved_plan(path: Path, seconds: Floats) -> tuple[River, Floats, Floats
     """
     project = find_project(path)
     run = saved_run(project, read_plan(path))
-    stored = Stored(run, river_of(run, project.units))
+    stored = UnsteadyResults(run, river_of(run, project.units))
     setup = setup_of(stored)
     stage, flow = np.full((2, len(seconds), len(stored.river.sections)), np.nan)
     for piece in pieces_of(setup, stored):

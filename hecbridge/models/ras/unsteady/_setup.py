@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from hecbridge._series import Floats
 from hecbridge.models.ras._river import River
-from hecbridge.routing.river._network import Bridge, End, Inflow, Weir
+from hecbridge.routing.river._network import BridgeLaw, ChainEnd, LateralInflow, WeirLaw
 from hecbridge.routing.river._preissmann import Scheme
 
 
-class Area(NamedTuple):
+class StoragePool(NamedTuple):
     """A storage area."""
 
     volumes: Floats  # two rows: stage and volume
@@ -17,27 +17,27 @@ class Area(NamedTuple):
     start: float  # its initial stage; NaN if none is given
 
 
-class Connection(NamedTuple):
+class AreaConnection(NamedTuple):
     upper: str  # an area
     lower: str  # another; or empty, if nothing stands against it from below
-    weir: Weir
+    weir: WeirLaw
 
 
 @dataclass(eq=False)
-class Setup:
+class UnsteadyModel:
     """Sections have their numbers in the river, and a cell has that of the section above it."""
 
     river: River
     scheme: Scheme
     step: float
     tables: list[Floats]  # the property table of each section
-    boundaries: dict[int, End] = field(default_factory=dict)
+    boundaries: dict[int, ChainEnd] = field(default_factory=dict)
     open_ends: dict[int, str] = field(default_factory=dict)  # what stands there that we cannot use
     first_flows: dict[int, float] = field(default_factory=dict)  # at the heads of reaches
-    structures: dict[int, Weir | Bridge] = field(default_factory=dict)
-    inflows: list[Inflow] = field(default_factory=list)
-    areas: dict[str, Area] = field(default_factory=dict)
-    connections: dict[str, Connection] = field(default_factory=dict)
+    structures: dict[int, WeirLaw | BridgeLaw] = field(default_factory=dict)
+    inflows: list[LateralInflow] = field(default_factory=list)
+    areas: dict[str, StoragePool] = field(default_factory=dict)
+    connections: dict[str, AreaConnection] = field(default_factory=dict)
     cuts: dict[int, str] = field(default_factory=dict)  # cells, and what is there
     unsolved: dict[str, str] = field(default_factory=dict)  # elements, and a sentence on why
     # Areas that take the stored flow of something unsolved, and the name of that.
@@ -46,7 +46,7 @@ class Setup:
     def cut(self, cells: range | list[int], cause: str) -> None:
         self.cuts = dict.fromkeys(cells, cause) | self.cuts
 
-    def taken_apart(self) -> "Setup":
+    def taken_apart(self) -> "UnsteadyModel":
         """The open channels alone: cut at every structure, junction and area."""
         cuts = dict.fromkeys(self.structures, "a structure") | self.cuts
         river = replace(self.river, links=())

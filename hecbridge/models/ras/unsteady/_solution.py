@@ -9,21 +9,21 @@ from hecbridge._limits import NETWORK_WORK
 from hecbridge._series import Floats
 from hecbridge.formats.ras._outputs import STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._pieces import Part, Piece
-from hecbridge.models.ras.unsteady._setup import Setup
+from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.routing.river._ends import FLOW
-from hecbridge.routing.river._network import Chain, End, mesh_of
+from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of
 from hecbridge.routing.river._saint_venant import DivergedError, RiverFlow, solve
 from hecbridge.routing.river._steady_start import settled_state
 
 
-def columns_of(piece: Piece) -> list[range]:
+def columns_of(piece: Submodel) -> list[range]:
     """Where each part's sections are in the solution. An area or a connection has two."""
     stops = np.cumsum([len(part.chain.beds) for part in piece]).tolist()
     return [range(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
 
 
-def names_of(setup: Setup, piece: Piece) -> list[str]:
+def names_of(setup: UnsteadyModel, piece: Submodel) -> list[str]:
     """Of each column."""
     sections = setup.river.sections
     each = ([sections[at].name for at in part.sections] or [part.name] * 2 for part in piece)
@@ -31,7 +31,7 @@ def names_of(setup: Setup, piece: Piece) -> list[str]:
 
 
 def solve_piece(
-    setup: Setup, piece: Piece, seconds: Floats, start: Floats | None = None
+    setup: UnsteadyModel, piece: Submodel, seconds: Floats, start: Floats | None = None
 ) -> RiverFlow:
     """The state at `seconds`, from rows of (stage, flow) at the first of them or from steady flow.
 
@@ -55,16 +55,16 @@ def solve_piece(
         ) from error
 
 
-def _at_first(setup: Setup, part: Part) -> Chain:
+def _at_first(setup: UnsteadyModel, part: SubmodelPart) -> RiverChain:
     """With the flow file's initial flow in place of the hydrograph at its head."""
     head, foot = part.chain.ends
     flow = setup.first_flows.get(part.sections[0]) if part.sections else None
     if flow is None or head.kind != FLOW or part.stored_ends[0]:
         return part.chain
-    return replace(part.chain, ends=(End(FLOW, np.array([[0, 1], [flow, flow]])), foot))
+    return replace(part.chain, ends=(ChainEnd(FLOW, np.array([[0, 1], [flow, flow]])), foot))
 
 
-def _first_stages(setup: Setup, piece: Piece) -> dict[int, float]:
+def _first_stages(setup: UnsteadyModel, piece: Submodel) -> dict[int, float]:
     return {
         columns[0]: max(area.start, area.volumes[0, 0])
         for part, columns in zip(piece, columns_of(piece), strict=True)

@@ -9,23 +9,23 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._dss_profiles import read_profiles
 from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.models.ras._river import River
 
 _SAME_RUN = 1e-3  # m between a profile and a hydrograph
 
 
-class History(NamedTuple):
+class StageAndFlow(NamedTuple):
     seconds: Floats
     stage: Floats
     flow: Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
-    run: Run
+class UnsteadyResults:
+    run: RasRun
     river: River
-    sections: dict[int, History] = field(default_factory=dict)
+    sections: dict[int, StageAndFlow] = field(default_factory=dict)
 
     def series(self, kind: str, element: str, variable: str) -> Floats | None:
         """Two rows, seconds and values. The variable is a stage if its name says so."""
@@ -41,14 +41,14 @@ class Stored:
         return any(max(each[0], duration - each[-1]) < np.diff(each).max() for each in times)
 
 
-def stored_results(run: Run, river: River) -> Stored:
+def stored_results(run: RasRun, river: River) -> UnsteadyResults:
     """For each section its hydrographs; or else, from a DSS file, its place in each profile."""
-    stored = Stored(run, river)
+    stored = UnsteadyResults(run, river)
     for at, section in enumerate(river.sections):
         stage, flow = (stored.series(SECTION, section.name, each) for each in ("stage", "flow"))
         if stage is not None and flow is not None:
             seconds, rows, columns = np.intersect1d(stage[0], flow[0], return_indices=True)
-            stored.sections[at] = History(seconds, stage[1, rows], flow[1, columns])
+            stored.sections[at] = StageAndFlow(seconds, stage[1, rows], flow[1, columns])
     if run.path.suffix.lower() == ".dss" and len(stored.sections) < len(river.sections):
         profiles = _from_profiles(run, river)
         if all(_agree(stored.sections.get(at), history) for at, history in profiles.items()):
@@ -56,7 +56,7 @@ def stored_results(run: Run, river: River) -> Stored:
     return stored
 
 
-def _from_profiles(run: Run, river: River) -> dict[int, History]:
+def _from_profiles(run: RasRun, river: River) -> dict[int, StageAndFlow]:
     if run.plan is None or run.window is None:
         return {}
     numbers = {
@@ -70,12 +70,12 @@ def _from_profiles(run: Run, river: River) -> dict[int, History]:
                 rows[at].setdefault(seconds, (values[0], values[1]))
     factors = river.units.factors("length", "flow")
     return {
-        at: History(np.array(list(each)), *(np.array(list(each.values())) * factors).T)
+        at: StageAndFlow(np.array(list(each)), *(np.array(list(each.values())) * factors).T)
         for at, each in rows.items()
     }
 
 
-def _agree(hydrograph: History | None, profiles: History) -> bool:
+def _agree(hydrograph: StageAndFlow | None, profiles: StageAndFlow) -> bool:
     """Profiles that a later run did not overwrite are not this run's."""
     if hydrograph is None:
         return True

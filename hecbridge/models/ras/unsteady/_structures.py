@@ -10,13 +10,13 @@ from hecbridge.formats.ras._layout import Crossing
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._outputs import INLINE_STRUCTURE, LATERAL_STRUCTURE, element_key
 from hecbridge.formats.ras._project import file_beside
-from hecbridge.formats.ras._run import Run
+from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras.hdf._families import Family, family_name, read_families
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._weirs import crest_flow, overflow
-from hecbridge.models.ras._river import Structure, cells_beside, saved_crossings
-from hecbridge.models.ras.unsteady._setup import Setup
-from hecbridge.routing.river._network import NOTHING, Bridge, Weir
+from hecbridge.models.ras._river import RiverStructure, cells_beside, saved_crossings
+from hecbridge.models.ras.unsteady._setup import UnsteadyModel
+from hecbridge.routing.river._network import NOTHING, BridgeLaw, WeirLaw
 
 _HEADS = np.append(0, np.geomspace(1e-3, 50, 300))  # m over a weir; linear between, to 1e-4
 # The height [m] over a levee within which the weir behind it opens. Were it sudden, more flow would
@@ -24,7 +24,7 @@ _HEADS = np.append(0, np.geomspace(1e-3, 50, 300))  # m over a weir; linear betw
 _RAMP = 1.0
 
 
-def add_structures(setup: Setup, run: Run) -> None:
+def add_structures(setup: UnsteadyModel, run: RasRun) -> None:
     river, busy = setup.river, operated(run)
     families = _families(run) if any(map(_has_curves, river.structures)) else {}
     as_saved = saved_crossings(run) if river.structures else {}
@@ -48,7 +48,7 @@ def add_structures(setup: Setup, run: Run) -> None:
             setup.unsolved[structure.name] = f"This {structure.kind} {cause}, so it is not solved."
 
 
-def operated(run: Run) -> dict[object, str]:
+def operated(run: RasRun) -> dict[object, str]:
     """The structures that change during the run, by `element_key`."""
     conditions = [
         each for inputs in (run.as_run, run.saved) if inputs for each in inputs.conditions
@@ -57,7 +57,7 @@ def operated(run: Run) -> dict[object, str]:
     return found | dict.fromkeys(breached(run), "a breach")
 
 
-def breached(run: Run) -> set[object]:
+def breached(run: RasRun) -> set[object]:
     """Return the structures that the plan breaches, by `element_key`."""
     lines = run.plan.text.values("Breach Loc") if run.plan else ()
     rows = ((*re.split(r"\s*,\s*", line), "", "", "", "")[:5] for line in lines)
@@ -70,21 +70,21 @@ def breached(run: Run) -> set[object]:
 
 def weir_law(
     crest: Floats, coefficient: float, outlet: Floats, units: UnitSystem, above: Section | None
-) -> Weir:
+) -> WeirLaw:
     """From a structure's values in the project's units. `above` is the section upstream."""
     metres, flow = units.factors("length", "flow")
     rating = (outlet * [metres, flow]).T if len(outlet) > 1 else NOTHING
     if len(crest) < 2 or not coefficient > 0:
-        return Weir(NOTHING, rating)
+        return WeirLaw(NOTHING, rating)
     points, coefficient = crest * metres, coefficient * flow / metres**2.5
     if above is None:
         levels = points[:, 1].min() + _HEADS
-        return Weir(np.array([levels, crest_flow(points, coefficient, levels)]), rating)
+        return WeirLaw(np.array([levels, crest_flow(points, coefficient, levels)]), rating)
     levels = np.union1d(above.bed + _HEADS, points[:, 1].min() + _HEADS)
-    return Weir(np.array([levels, overflow(points, coefficient, levels, above, _RAMP)]), rating)
+    return WeirLaw(np.array([levels, overflow(points, coefficient, levels, above, _RAMP)]), rating)
 
 
-def _add_weir(setup: Setup, structure: Structure, weir: Crossing) -> str:
+def _add_weir(setup: UnsteadyModel, structure: RiverStructure, weir: Crossing) -> str:
     """Gives the cause, if it cannot be solved."""
     if weir.other_outlet or len(weir.crest) < 2:
         return f"has {weir.other_outlet or 'no record of its weir'}"
@@ -94,11 +94,11 @@ def _add_weir(setup: Setup, structure: Structure, weir: Crossing) -> str:
     return ""
 
 
-def _has_curves(structure: Structure) -> bool:
+def _has_curves(structure: RiverStructure) -> bool:
     return structure.kind not in (INLINE_STRUCTURE, LATERAL_STRUCTURE)
 
 
-def _families(run: Run) -> dict[str, Family]:
+def _families(run: RasRun) -> dict[str, Family]:
     """Those of the run; or else of the geometry."""
     if run.summary:
         return read_families(run.path)
@@ -106,7 +106,7 @@ def _families(run: Run) -> dict[str, Family]:
     return read_families(found) if found else {}
 
 
-def _bridge(family: Family, units: UnitSystem) -> Bridge:
+def _bridge(family: Family, units: UnitSystem) -> BridgeLaw:
     factors = units.factors("flow", "length")
     free, *submerged = ((curve * factors).T for curve in (family.free, *family.submerged))
-    return Bridge(free, family.tailwaters * factors[1], submerged)
+    return BridgeLaw(free, family.tailwaters * factors[1], submerged)
