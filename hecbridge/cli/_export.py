@@ -126,7 +126,7 @@ def export(
         if report:
             hecbridge.write_report(result, report)
     if isinstance(result, hecbridge.ExportResult):
-        finish(result, as_json, _show)
+        finish(result, as_json, _show_export)
         return
     finish(result, as_json, _show_batch)
     if complain_of(result.inputs):
@@ -139,7 +139,7 @@ def _are_many(studies: list[Path]) -> bool:
     return len(studies) > 1 or not is_one_file(studies[0])
 
 
-def _show(result: "ExportResult") -> None:
+def _show_export(result: "ExportResult") -> None:
     say(("Would write:" if result.dry_run else "Wrote:") if result.changed else "Nothing changed.")
     for file in result.changed:
         say(f"  {file}")

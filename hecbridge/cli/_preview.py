@@ -13,7 +13,7 @@ from hecbridge.cli._output import cell, finish, progress_bar, reporting_errors, 
 if TYPE_CHECKING:
     from hecbridge import PreviewedDam, PreviewedRun, PreviewResult
 
-_ELEMENT = "Where the dam goes, as for export --into. Repeat for a cascade, upstream first."
+_PREVIEW_ELEMENT = "Where the dam goes, as for export --into. Repeat for a cascade, upstream first."
 _FLOOD = "Make the tables for this [[flood]] alone, as in an export."
 _MOST_ROWS = 30
 
@@ -21,7 +21,7 @@ _MOST_ROWS = 30
 def preview(
     study: StudyPath,
     into: Annotated[Path, Option(metavar="FILE", help="The .uNN, .fNN, .gNN or .hms file.")],
-    element: Annotated[list[str] | None, Option(metavar="NAME", help=_ELEMENT)] = None,
+    element: Annotated[list[str] | None, Option(metavar="NAME", help=_PREVIEW_ELEMENT)] = None,
     run: Annotated[str | None, Option(metavar="NAME", help="Only this run or plan.")] = None,
     basin: Annotated[str | None, Option(metavar="NAME", help="Only this basin model.")] = None,
     force: Annotated[bool, Option("--force", help="Accept an invert in another datum.")] = False,
@@ -59,10 +59,10 @@ def preview(
             result.write_csv(output)
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show)
+    finish(result, as_json, _show_preview)
 
 
-def _show(result: "PreviewResult") -> None:
+def _show_preview(result: "PreviewResult") -> None:
     for count, run in enumerate(run for run in result.runs if run.elements):
         if count:
             say()

@@ -36,7 +36,7 @@ class Lines:
             )
         self.path = path
         self._mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
-        self._encoding = _encoding_of(data)
+        self._encoding = _lossless_encoding(data)
         text = data.removeprefix(self._mark).decode(self._encoding)
         self._lines: list[str] = _LINE.findall(text)
 
@@ -66,7 +66,7 @@ class Lines:
         return b"\0" in data
 
 
-def _encoding_of(data: bytes) -> str:
+def _lossless_encoding(data: bytes) -> str:
     """An encoding that gives every byte back. The HEC programs write the Windows code page."""
     for encoding in ("cp1252",) if data.isascii() else ("utf-8", "cp1252"):
         try:

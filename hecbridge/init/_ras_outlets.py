@@ -20,7 +20,7 @@ from hecbridge.init._ratings import from_empty, shortened
 from hecbridge.models.ras._pool import weir_flow
 
 _MOST_SPILLWAYS = 6  # of a surveyed crest, the longest level stretches
-_HEADROOM = 1.5  # times the height, for the rating of a sloping crest
+_RATING_HEADROOM = 1.5  # times the height, for the rating of a sloping crest
 _HEAD_SHARES = np.linspace(0, 1, 400) ** 2
 _HAIR = 1e-6  # m
 
@@ -112,7 +112,7 @@ class _StructureOutlets:
 
     def rest_of_weir(self) -> Curve | None:
         """Return the free flow over those parts of the crest that are no spillway."""
-        top = self._invert + _HEADROOM * self._height
+        top = self._invert + _RATING_HEADROOM * self._height
         top = max(top, self.rating.stage[-1]) if self.rating else top
         foot = max(self._crest[:, 1].min(initial=np.inf) * self._scale, self._invert)
         if foot >= top:

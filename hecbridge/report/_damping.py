@@ -26,11 +26,11 @@ from hecbridge.study._methods import methods_of
 def damping_page(result: DampingResult) -> Page:
     study = result.routed.study
     caption = "Damping against the index, by the equation of Souza et al., with this dam on it."
-    curve = Plot("damping", caption, partial(_plot, result), 3.3)
+    curve = Plot("damping", caption, partial(_damping_plot, result), 3.3)
     return Page(
         "Damping index",
         study.name,
-        _verdict(result),
+        _damping_banner(result),
         result.warnings,
         [PageSection("The index", [curve, _inputs(result)]), *routed_sections(result.routed)],
         methods_of(study) | {"damping-index"},
@@ -39,7 +39,7 @@ def damping_page(result: DampingResult) -> Page:
     )
 
 
-def _verdict(result: DampingResult) -> Banner:
+def _damping_banner(result: DampingResult) -> Banner:
     simulated = f"{result.simulated_percent:.1f}%"
     equation = "–" if result.damping_percent is None else f"{result.damping_percent:.1f}%"
     sentence = f"Full to its spillway, {result.dam} lowers the storm's peak by {simulated}."
@@ -68,7 +68,7 @@ def _inputs(result: DampingResult) -> PageTable:
     return PageTable(["Input", "Value", "Fitted from", "to", ""], rows)
 
 
-def _plot(result: DampingResult, figure: Figure) -> None:
+def _damping_plot(result: DampingResult, figure: Figure) -> None:
     axes, index = figure.subplots(), np.linspace(*souza.INDEX_RANGE, 200)
     percent = np.array([souza.damping_equation(one) for one in index])
     if abs(result.rain_factor - 1) > 1e-3:

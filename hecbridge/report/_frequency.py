@@ -43,7 +43,7 @@ def frequency_page(result: FrequencyResult) -> Page:
     return Page(
         "Flood frequency",
         study.name,
-        _verdict(result),
+        _frequency_banner(result),
         result.warnings,
         [_periods(result), _distribution(result), dam_section(study), input_section(study)],
         methods,
@@ -52,7 +52,7 @@ def frequency_page(result: FrequencyResult) -> Page:
     )
 
 
-def _verdict(result: FrequencyResult) -> Banner:
+def _frequency_banner(result: FrequencyResult) -> Banner:
     flow, study = result.units["flow"], result.study
     periods = sorted(result.return_periods, key=lambda period: period.years)
     figures = {f"{one.years:g}-year outflow": number(one.outflow, flow) for one in periods[-4:]}

@@ -39,9 +39,9 @@ def _draw(tables: list[tuple[TableColumn, ...]], figure: Figure) -> None:
     """Each further column against the first, which is the stage where there is one."""
     level, *others = tables[0]
     plots = figure.subplots(1, len(others), sharey=True, squeeze=False)[0]
-    for number, (axes, column) in enumerate(zip(plots, others, strict=True), start=1):
+    for place, (axes, column) in enumerate(zip(plots, others, strict=True), start=1):
         for table in tables:
-            results = table[number].results, table[0].results
+            results = table[place].results, table[0].results
             line(axes, *results, color=ORANGE, linestyle="", marker="o", ms=5, label="HEC's run")
         marker = "o" if len(level.rows) <= _MOST_MARKED else ""
         axes.plot(column.rows, level.rows, color=BLUE, lw=1, marker=marker, ms=2, label="the table")

@@ -29,12 +29,12 @@ from hecbridge.report._preview_plots import run_plots
 from hecbridge.study._methods import methods_of
 
 _MOST_ROWS = 120
-_MOST_DRAWN = 6  # runs
+_MOST_RUNS_DRAWN = 6  # runs
 
 
 def preview_page(result: PreviewResult) -> Page:
     study, solved = result.study, [run for run in result.runs if run.elements]
-    drawn = sorted(solved, key=lambda run: not raised(run))[:_MOST_DRAWN]
+    drawn = sorted(solved, key=lambda run: not raised(run))[:_MOST_RUNS_DRAWN]
     sections = [PageSection("Every run", _summary(solved, len(drawn)) if len(solved) > 1 else [])]
     for count, run in enumerate(sorted(result.runs, key=lambda run: not run.elements), start=1):
         prefix = f"run-{count}-" if len(solved) > 1 else ""

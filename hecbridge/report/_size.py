@@ -31,7 +31,7 @@ def size_page(result: SizeResult) -> Page:
     return Page(
         "Sizing",
         study.name,
-        _verdict(result),
+        _size_banner(result),
         result.warnings,
         [_formulas(result), *routed_sections(result.routed)],
         methods_of(study) | ({"storage-formulas"} if result.estimates else set()),
@@ -40,7 +40,7 @@ def size_page(result: SizeResult) -> Page:
     )
 
 
-def _verdict(result: SizeResult) -> Banner:
+def _size_banner(result: SizeResult) -> Banner:
     units, value = result.routed.study.units, number(result.value, result.unit)
     targets = [
         f"a peak {name} of {allowed:.6g} {unit_text(unit)}"
@@ -91,13 +91,13 @@ def _formulas(result: SizeResult) -> PageSection:
     return PageSection(
         title,
         [
-            Plot("formulas", caption, partial(_plot, result), 3.3),
+            Plot("formulas", caption, partial(_size_plot, result), 3.3),
             PageTable(["Method", "Sf/Vf", f"Storage ({volume})", "Against routing", "Side"], rows),
         ],
     )
 
 
-def _plot(result: SizeResult, figure: Figure) -> None:
+def _size_plot(result: SizeResult, figure: Figure) -> None:
     axes, x = figure.subplots(), np.linspace(0, 1, 101)
     axes.set_prop_cycle(color=[BLUE, ORANGE, GREEN, PURPLE, SKY, RED])
     for name, ratio in storage_formulas(x, base_to_peak(whole_inflow(result.routed.study))).items():

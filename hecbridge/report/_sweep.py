@@ -40,7 +40,7 @@ def sweep_page(result: SweepResult) -> Page:
     return Page(
         "Sweep",
         study.name,
-        _verdict(result, units),
+        _sweep_banner(result, units),
         result.warnings,
         [
             PageSection(
@@ -63,7 +63,7 @@ def _units(result: SweepResult) -> dict[str, str]:
     return {name: result.study.units.label(one) if one else "" for name, one in dimensions.items()}
 
 
-def _verdict(result: SweepResult, units: dict[str, str]) -> Banner:
+def _sweep_banner(result: SweepResult, units: dict[str, str]) -> Banner:
     figures = {
         "Routed": number(result.routed, digits=1),
         "Not routed": number(result.failed, digits=1),

@@ -108,7 +108,7 @@ def _is_as_typed(then: SectionSurvey, now: SectionSurvey) -> bool:
     return (
         then.unmodelled == now.unmodelled
         and list(map(len, old)) == list(map(len, new))
-        and _same(np.concatenate(old, axis=None), np.concatenate(new, axis=None))
+        and _same_value(np.concatenate(old, axis=None), np.concatenate(new, axis=None))
     )
 
 
@@ -116,7 +116,7 @@ def _survey_parts(then: SectionSurvey, now: SectionSurvey) -> dict[str, bool]:
     """Say of each part of a cross section whether it is the same."""
     # It is not known whether HDF keeps a skewed section as typed or as projected.
     widths = np.ptp(then.points[:, 0]), np.ptp(now.points[:, 0]) * math.cos(math.radians(now.skew))
-    across = math.cos(math.radians(now.skew)) if _same(*widths) else 1.0
+    across = math.cos(math.radians(now.skew)) if _same_value(*widths) else 1.0
 
     def placed(rows: Floats, offsets: int) -> Floats:
         return np.hstack([rows[:, :offsets] * across, rows[:, offsets:]])
@@ -128,13 +128,13 @@ def _survey_parts(then: SectionSurvey, now: SectionSurvey) -> dict[str, bool]:
     return {
         "ground points": _same_line(then.points, placed(now.points, 1)),
         "roughness": not has_one_n or _same_roughness(then.manning, placed(now.manning, 1), ends),
-        "bank stations": _same(then.banks, np.multiply(now.banks, across)),
-        "reach lengths": _same(then.lengths, now.lengths),
-        "loss coefficients": _same(then.losses, now.losses),
-        "table levels": not has_levels or _same(then.levels, now.levels),
+        "bank stations": _same_value(then.banks, np.multiply(now.banks, across)),
+        "reach lengths": _same_value(then.lengths, now.lengths),
+        "loss coefficients": _same_value(then.losses, now.losses),
+        "table levels": not has_levels or _same_value(then.levels, now.levels),
         INEFFECTIVE: _same_blocks(then.ineffective, placed(now.ineffective, 2), ends, bed),
         "obstructions": _same_blocks(then.obstructions, placed(now.obstructions, 2), ends, bed),
-        "levees": _same(then.levees, placed(now.levees, 1))
+        "levees": _same_value(then.levees, placed(now.levees, 1))
         and np.array_equal(np.isnan(then.levees[:, 0]), np.isnan(now.levees[:, 0])),
         FEATURES: bool(then.unmodelled) or not now.unmodelled,
     }
@@ -153,7 +153,7 @@ def _of_structures(
                 yield name, what
 
 
-def _same(then: object, now: object) -> bool:
+def _same_value(then: object, now: object) -> bool:
     """Say whether numbers are equal to the digits saved. A blank one stands for a default."""
     old, new = np.asarray(then, float), np.asarray(now, float)
     return not np.any(np.abs(old - new) > _SMALL + DIGITS * np.abs(new))
@@ -162,8 +162,8 @@ def _same(then: object, now: object) -> bool:
 def _same_in_any_order(then: Floats, now: Floats) -> bool:
     """Say whether each row of one table has its equal in the other."""
     if then.ndim == 1 or len(then) != len(now):
-        return len(then) == len(now) and _same(then, now)
-    equal = np.array([[_same(old, new) for new in now] for old in then])
+        return len(then) == len(now) and _same_value(then, now)
+    equal = np.array([[_same_value(old, new) for new in now] for old in then])
     return bool(not equal.size or (equal.any(axis=0).all() and equal.any(axis=1).all()))
 
 
@@ -185,12 +185,12 @@ def _same_roughness(then: Floats, now: Floats, ends: Floats) -> bool:
         rows[(np.searchsorted(np.maximum.accumulate(rows[:, 0]), middles) - 1).clip(0), 1]
         for rows in (then, now)
     )
-    return _same(old, new)
+    return _same_value(old, new)
 
 
 def _same_line(then: Floats, now: Floats) -> bool:
     """Say whether two lists of (offset, elevation) draw one line, whatever points they repeat."""
-    if then.shape == now.shape and _same(then, now):
+    if then.shape == now.shape and _same_value(then, now):
         return True
     if min(len(then), len(now)) < 2:
         return False

@@ -19,7 +19,7 @@ from hecbridge.formats.ras._inputs import kind_of
 from hecbridge.formats.ras._outputs import STORAGE_AREA
 from hecbridge.formats.ras._run import RasRun
 
-_ROUNDING = 1e-3  # m or ft, on a stage that was stored in 32 bits
+_STAGE_ROUNDING = 1e-3  # m or ft, on a stage that was stored in 32 bits
 
 
 def check_ranges(run: RasRun) -> Iterator[Check]:
@@ -54,7 +54,7 @@ def _within(run: RasRun, kind: str, element: str, stage: Floats, table: Floats, 
     if np.isnan(excess):
         return Check(run.name, element, "range", "fail", reason="The stages are not numbers.")
     reason = ""
-    if excess > _ROUNDING:
+    if excess > _STAGE_ROUNDING:
         went, end = (
             (f"rises to {high:.7g}", top) if over > under else (f"falls to {low:.7g}", bottom)
         )
@@ -64,5 +64,5 @@ def _within(run: RasRun, kind: str, element: str, stage: Floats, table: Floats, 
         )
     share = excess / float(top - bottom) if top > bottom else None
     return Check(
-        run.name, element, "range", verdict_of(excess, _ROUNDING), excess, share, reason, unit
+        run.name, element, "range", verdict_of(excess, _STAGE_ROUNDING), excess, share, reason, unit
     )

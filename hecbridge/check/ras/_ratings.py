@@ -23,7 +23,7 @@ from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._unsteady import RATING
 
-_ROUNDING = 1e-6  # of a flow that was stored in 32 bits
+_FLOW_ROUNDING = 1e-6  # of a flow that was stored in 32 bits
 # HEC-RAS settles a structure's total flow, and any one outlet may be off by this share of it.
 _SETTLED = 1e-3
 _SHARES = {"gates": "total gate flow", "culverts": "total culvert flow"}
@@ -201,7 +201,7 @@ def rating_stage(rating: Floats, samples: RatingSamples) -> Floats:
     HEC-RAS does.
     """
     stage, flow = rating[:, 0], np.maximum.accumulate(rating[:, 1])
-    margin = samples.margin + _ROUNDING * np.abs(samples.flow)
+    margin = samples.margin + _FLOW_ROUNDING * np.abs(samples.flow)
     least, most = samples.flow - margin, samples.flow + margin
     lowest = np.where(least <= flow[0], -np.inf, _stage_for(stage, flow, least, "left"))
     highest = np.where(most < flow[0], stage[0], _stage_for(stage, flow, most, "right"))

@@ -78,7 +78,7 @@ def _outflow(study: Study, dam: RoutedDam, allowed: float) -> RockFinding:
     reason = f"The peak of {peak:.4g} {unit} is {side} {source}, {limit:.4g} {unit}."
     if study.criteria.source:
         source += f" ({study.criteria.source})"
-    return RockFinding("outflow", peak, limit, _verdict(peak <= limit), reason, unit, source)
+    return RockFinding("outflow", peak, limit, _check_verdict(peak <= limit), reason, unit, source)
 
 
 def _freeboard(study: Study, dam: RoutedDam, limit: float) -> RockFinding:
@@ -88,7 +88,7 @@ def _freeboard(study: Study, dam: RoutedDam, limit: float) -> RockFinding:
         f"The pool {place.format(abs(spare), unit)} the crest, and {limit:.3g} {unit} is asked."
     )
     return RockFinding(
-        "freeboard", spare, limit, _verdict(spare >= limit), reason, unit, _source(study)
+        "freeboard", spare, limit, _check_verdict(spare >= limit), reason, unit, _source(study)
     )
 
 
@@ -104,7 +104,7 @@ def _drawdown(study: Study, dam: RoutedDam, limit: float) -> RockFinding:
             "pool as initial_stage."
         )
     return RockFinding(
-        "drawdown", time, limit, _verdict(time <= limit), reason, "s", _source(study)
+        "drawdown", time, limit, _check_verdict(time <= limit), reason, "s", _source(study)
     )
 
 
@@ -112,5 +112,5 @@ def _source(study: Study) -> str:
     return study.criteria.source or "the study's [criteria]"
 
 
-def _verdict(is_met: bool) -> Verdict:
+def _check_verdict(is_met: bool) -> Verdict:
     return "pass" if is_met else "fail"

@@ -43,7 +43,7 @@ def draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) ->
         _cut(sheet, weir, x, dam.height)
     low = [outlet for outlet in dam.outlets if outlet not in weirs]
     for outlet, x in _side_by_side(low, dam, _deepest(ground)):
-        _draw(sheet, outlet, x)
+        _draw_outlet(sheet, outlet, x)
     for water in waters:
         stage = water.stages[index]
         depth, surfaces = stage - dam.invert, [_ends(ground, stage)]
@@ -131,7 +131,7 @@ def _cut(sheet: DamView, weir: Spillway, x: float, top: float, name: str = "") -
     sheet.label(x - low, levels[1], name or weir.name)
 
 
-def _draw(sheet: DamView, outlet: Outlet, x: float) -> None:
+def _draw_outlet(sheet: DamView, outlet: Outlet, x: float) -> None:
     invert = sheet.dam.invert
     if isinstance(outlet, Orifice | Pipe):
         _openings(sheet, outlet, x, outlet.name, OPENING)

@@ -64,7 +64,9 @@ def march_cases(
             run["status"] = NO_STEADY_START
             continue
         at_start = _begin(floods[case], pools, peaks[case])
-        run["status"] = _march(chain, floods[case], run, pools, peaks[case], times, history)
+        run["status"] = _march_one_case(
+            chain, floods[case], run, pools, peaks[case], times, history
+        )
         _finish(chain, run, pools, peaks[case], at_start)
 
 
@@ -101,7 +103,7 @@ def _keep(pool: Row) -> None:
     pool["volume_scale"] = max(pool["volume_scale"], pool["volume"])
 
 
-def _march(
+def _march_one_case(
     chain: Cascade, floods: Rows, run: Row, pools: Rows, peaks: Rows, times: Floats, history: Floats
 ) -> int:
     scale = _time_scale(floods)

@@ -33,12 +33,12 @@ def kinematic_wave(
     rating, area = np.array([channel.area, channel.flow]), channel.at(start, channel.area)
     flow = inflow
     for _ in range(subreaches):
-        flow = _subreach(flow, rating, area, step * subreaches / length)
+        flow = _kinematic_subreach(flow, rating, area, step * subreaches / length)
     return flow
 
 
 @compiled_when_long
-def _subreach(inflow: Floats, rating: Floats, area: float, pace: float) -> Floats:
+def _kinematic_subreach(inflow: Floats, rating: Floats, area: float, pace: float) -> Floats:
     outflow = np.empty(len(inflow))
     for now in range(len(inflow)):
         outflow[now] = interpolate(rating, 0, rating.shape[1] - 1, area)[0]

@@ -9,7 +9,7 @@ from hecbridge.routing._jit import compiled_when_long
 from hecbridge.routing.reaches._channel import NormalFlowTable
 
 LOW_FLOW = 0.01  # m3/s; up to this, a subreach only averages
-_ROWS = 4000
+_CUNGE_ROWS = 4000
 
 
 def muskingum_cunge(
@@ -39,7 +39,7 @@ def muskingum_cunge(
     [9.0, 9.0, 10.6, 16.3]
     """
     top = max(channel.flow[-1], 2 * LOW_FLOW)
-    flows, reach = np.geomspace(LOW_FLOW, top, _ROWS), length / subreaches
+    flows, reach = np.geomspace(LOW_FLOW, top, _CUNGE_ROWS), length / subreaches
     celerity = np.interp(flows, channel.flow, channel.celerity)
     width = np.interp(flows, channel.flow, channel.width)
     courant = celerity * step / reach
@@ -47,14 +47,16 @@ def muskingum_cunge(
     total = courant + 1 + spread
     new = (courant - 1 + spread) / total
     old = (courant + 1 - spread) / total + np.minimum(new, 0) / 2
-    flow, rows_per_log = inflow, (_ROWS - 1) / math.log(top / LOW_FLOW)
+    flow, rows_per_log = inflow, (_CUNGE_ROWS - 1) / math.log(top / LOW_FLOW)
     for _ in range(subreaches):
-        flow = _subreach(flow, np.maximum(new, 0), old, rows_per_log, float(start))
+        flow = _cunge_subreach(flow, np.maximum(new, 0), old, rows_per_log, float(start))
     return flow
 
 
 @compiled_when_long
-def _subreach(inflow: Floats, new: Floats, old: Floats, rows_per_log: float, last: float) -> Floats:
+def _cunge_subreach(
+    inflow: Floats, new: Floats, old: Floats, rows_per_log: float, last: float
+) -> Floats:
     """`new` and `old` weigh the two inflows. Their rows are even in log q, so none is sought."""
     outflow = np.empty(len(inflow))
     outflow[0] = last
@@ -65,7 +67,7 @@ def _subreach(inflow: Floats, new: Floats, old: Floats, rows_per_log: float, las
         if mean <= LOW_FLOW:
             last = mean
         else:
-            row = min(math.log(mean / LOW_FLOW) * rows_per_log, _ROWS - 1.001)
+            row = min(math.log(mean / LOW_FLOW) * rows_per_log, _CUNGE_ROWS - 1.001)
             at = int(row)
             of_new = float(new[at] + (row - at) * (new[at + 1] - new[at]))
             of_old = float(old[at] + (row - at) * (old[at + 1] - old[at]))

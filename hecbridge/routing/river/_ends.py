@@ -12,7 +12,7 @@ from hecbridge.routing.river._preissmann import (
 
 # Boundaries; and at a junction its main end, where the flows BALANCE, and the others, which have
 # the main one's LEVEL or, at the foot of a reach, its ENERGY and the losses between.
-FLOW, STAGE, RATING, BALANCE, LEVEL, ENERGY = range(6)
+FLOW, STAGE, RATING, BALANCE, LEVEL, SAME_ENERGY = range(6)
 
 
 def fill_ends(mesh: Mesh, state: Floats, time: float, moves: Floats, system: Floats) -> None:
@@ -58,7 +58,7 @@ def _excess(mesh: Mesh, end: Row, own: SectionState, main: SectionState, time: f
         return inward * own.flow
     if kind == LEVEL:
         return own.stage - main.stage
-    if kind == ENERGY:
+    if kind == SAME_ENERGY:
         gain = velocity_head(main) - velocity_head(own)
         loss: float = end["length"] * (friction_slope(own) + friction_slope(main)) / 2
         loss += gain * (end["contraction"] if gain > 0 else -end["expansion"])

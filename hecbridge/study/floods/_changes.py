@@ -139,7 +139,7 @@ def _changed(start: KeyedFlood | None, changes: dict[str, Any], key: str, path: 
             f'{path}: {key}.{name}: a flood of kind "{kind}" has no such key. Use one of '
             f"{listed(table.model_fields)}."
         )
-    for name, field in table.model_fields.items():
-        if field.is_required() and name not in values:
+    for name, declared in table.model_fields.items():
+        if declared.is_required() and name not in values:
             raise InputError(f"{path}: {key}.{name}: this key is required. Add it.")
     return KeyedFlood(key, table.model_construct(**values))

@@ -6,7 +6,7 @@ from hecbridge._errors import SolverError
 from hecbridge.hydraulics.channel._section import BlockedArea, Section, trapezoid
 from hecbridge.hydraulics.channel._tables import property_table
 from hecbridge.routing.river._banded import BAND_COLUMNS, DIAGONAL, solve_banded, solve_sparse
-from hecbridge.routing.river._ends import ENERGY, FLOW, LEVEL, STAGE
+from hecbridge.routing.river._ends import FLOW, LEVEL, SAME_ENERGY, STAGE
 from hecbridge.routing.river._network import (
     BridgeLaw,
     ChainEnd,
@@ -146,7 +146,7 @@ def test_a_loop_shares_its_flow_by_mannings_law():
 
 @pytest.mark.parametrize("fall", [0, 3])
 def test_an_energy_junction_balances_or_falls_through_critical_depth(fall):
-    side = ChainEnd(ENERGY, junction="a", losses=(0.0, 0.0, 0.5))
+    side = ChainEnd(SAME_ENERGY, junction="a", losses=(0.0, 0.0, 0.5))
     lower = chain(100, 1, (joined(), held(STAGE, 2)), n=1e-4)
     upper = chain(10, 1, (held(FLOW, 20), side), n=0.03, foot=0.5 + fall)
     run = routed(upper, lower, scheme=Scheme(1, MEAN_SLOPE, 0.8, 4))

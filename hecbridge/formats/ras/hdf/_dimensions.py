@@ -59,12 +59,12 @@ def _structures(group: Group) -> dict[str, Dimensions]:
     for at, row in enumerate(rows_of(group.get("Attributes"))):
         row |= {"Upstream Distance": row["LW HW Distance"]} if _is_lateral(row) else {}
         numbers = {names.WEIR: _values(row, *_WEIR, *_OVERFLOW)}
-        for name, count, members, columns in (
+        for name, count, groups, columns in (
             (names.CULVERTS, "Culvert Groups", culverts[at], _CULVERT),
             (names.GATES, "Gate Groups", gates[at], _GATE),
         ):
-            if row.get(count) == len(members):  # some versions keep only the count
-                numbers[name] = np.array([_values(each, *columns) for each in members])
+            if row.get(count) == len(groups):  # some versions keep only the count
+                numbers[name] = np.array([_values(each, *columns) for each in groups])
         if len(methods[at]) == 1:
             numbers[names.BRIDGE_METHOD] = _values(methods[at][0], *_BRIDGE_METHOD)
             numbers[names.PIERS] = np.array([_pier(each, piers) for each in supports[at]])

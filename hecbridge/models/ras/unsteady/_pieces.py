@@ -14,7 +14,7 @@ from hecbridge.hydraulics.channel._tables import AREA, DEPTH
 from hecbridge.models.ras._river import JunctionLink, Reach
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._stored import UnsteadyResults
-from hecbridge.routing.river._ends import BALANCE, ENERGY, FLOW, LEVEL, STAGE
+from hecbridge.routing.river._ends import BALANCE, FLOW, LEVEL, SAME_ENERGY, STAGE
 from hecbridge.routing.river._network import ChainEnd, LateralInflow, RiverChain, connection, pool
 
 _FEWEST_VALUES = 10  # of a stored series that is to serve as a boundary
@@ -77,7 +77,7 @@ def _joints(setup: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
             for link in (each for each in links if each.lower == main):
                 upper = river.sections[link.upper]
                 losses = link.length, upper.contraction, upper.expansion
-                joints[link.upper, 1] = level._replace(kind=ENERGY, losses=losses)
+                joints[link.upper, 1] = level._replace(kind=SAME_ENERGY, losses=losses)
     for reach in river.reaches:
         for index, area in enumerate((reach.upstream_area, reach.downstream_area)):
             if area in setup.areas:
