@@ -20,7 +20,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq, minimize_scalar
 
 import hecbridge
-from hecbridge._points import Points
+from hecbridge._series import Points
 from hecbridge.hydraulics._pool import passed, released
 from hecbridge.hydraulics._rows import as_python, pack_chain
 from hecbridge.routing.pools._level_pool import route_peaks, route_pools

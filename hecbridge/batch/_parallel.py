@@ -1,19 +1,221 @@
 """One function over many inputs: inline, on threads, on processes or on a Dask cluster."""
 
+import _thread
+import os
+import re
+import signal
+import sys
+import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future
-from contextlib import closing
+from concurrent import futures
+from concurrent.futures import BrokenExecutor, Executor, Future
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from itertools import chain, islice
-from typing import TypeVar
+from multiprocessing import connection, resource_tracker
+from typing import Any, TypeVar
 
 from hecbridge._errors import HecbridgeError, InputError
 from hecbridge._notices import collecting, warn
-from hecbridge.batch._workers import Cluster, Processes, Threads, WorkerPool
+
+# --- The places where `parallel_map` can run: how each takes work, and what losing a worker means.
+
 
 Input = TypeVar("Input")
 Result = TypeVar("Result")
+
+CLUSTER_WAIT_SECONDS = 30.0
+_POLL_SECONDS = 0.2
+_GRACE_SECONDS = 0.5  # for an interrupted worker to take back what it was writing
+_ADDRESS = re.compile(r"(\w+://)?\S+:\d{1,5}")
+
+# In a worker process: whether the command has let go of it, and whether it has an input in hand.
+_cut, _busy = threading.Event(), threading.Lock()
+
+
+class WorkerPool:
+    """`size` workers, which on this machine are those of an Executor."""
+
+    size: int
+    _executor: Executor
+    _loss: tuple[type[BaseException], ...] = (BrokenExecutor,)
+
+    def submit(self, task: Callable[[Input], Result], item: Input) -> Future[Result]:
+        """Hand out one input."""
+        return self._executor.submit(task, item)
+
+    def wait(self, future: Future[Any]) -> None:
+        """Return once the future is done, in whatever way."""
+        # In short waits, because Ctrl+C does not end a long one on Windows.
+        while futures.wait([future], _POLL_SECONDS).not_done:
+            self._require_workers()
+
+    def lost(self, future: Future[Any]) -> bool:
+        """Wait for the future, and say whether its worker died."""
+        self.wait(future)
+        return isinstance(future.exception(), self._loss)
+
+    def interrupt(self) -> None:
+        """Stop the inputs that are running, where that can be done."""
+
+    def close(self) -> None:
+        """Release the workers."""
+        self._executor.shutdown()
+
+    def _require_workers(self) -> None:
+        """Raise if nobody is left to do the work, which cannot happen on this machine."""
+
+
+class Threads(WorkerPool):
+    """Threads of this process."""
+
+    def __init__(self, size: int | None) -> None:
+        usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
+        self.size = size or usable or os.cpu_count() or 1
+        self._executor = futures.ThreadPoolExecutor(self.size)
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=False)  # nothing stops a thread, and one may be compiling
+
+
+class Processes(WorkerPool):
+    """Spawned processes, by loky: unlike the standard pool's, they do not rerun the script.
+
+    Each watches a pipe, which closes when the command is interrupted or killed.
+    """
+
+    def __init__(self, size: int | None) -> None:
+        import loky
+
+        self.size = size or loky.cpu_count()
+        watched, self._lifeline = connection.Pipe(duplex=False)
+        self._start = partial(
+            loky.ProcessPoolExecutor,
+            self.size,
+            initializer=_prepare_worker,
+            initargs=(watched,),
+            env={"PYTHONFAULTHANDLER": ""},  # or a crash prints a traceback
+        )
+        self._executor = self._start()
+
+    def submit(self, task: Callable[[Input], Result], item: Input) -> Future[Result]:
+        with _hiding_ctrl_c():
+            try:
+                return super().submit(partial(_unless_cut, task), item)
+            except BrokenExecutor:
+                self.close()
+                self._executor = self._start()
+                return super().submit(partial(_unless_cut, task), item)
+
+    def interrupt(self) -> None:
+        self._lifeline.close()
+
+
+@contextmanager
+def _hiding_ctrl_c() -> Iterator[None]:
+    """From the workers that start in this block, which would answer it with a traceback."""
+    with ExitStack() as later:
+        if sys.platform != "win32":
+            resource_tracker.ensure_running()  # its own start would lift the block
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            later.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
+
+
+def _prepare_worker(lifeline: Any) -> None:
+    def on_interrupt(*_: object) -> None:
+        if _cut.is_set() and _busy.locked():  # it is the command that decides on Ctrl+C
+            raise KeyboardInterrupt
+
+    def watch() -> None:
+        connection.wait([lifeline])
+        _cut.set()
+        _thread.interrupt_main()
+        time.sleep(_GRACE_SECONDS)  # when one worker goes, loky kills the others
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, on_interrupt)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _unless_cut(task: Callable[[Input], Result], item: Input) -> Result:
+    with _busy:
+        if _cut.is_set():
+            raise KeyboardInterrupt
+        return task(item)
+
+
+class Cluster(WorkerPool):
+    """The workers of a Dask scheduler, which itself moves work off a worker that is lost."""
+
+    def __init__(self, address: str) -> None:
+        if not _ADDRESS.fullmatch(address):
+            raise InputError(f'"{address}" is not a scheduler\'s address. Write tcp://HOST:PORT.')
+        try:
+            import distributed
+        except ImportError as error:
+            raise InputError(
+                f"{address}: using a scheduler needs Dask, which is not installed. "
+                'Install hecbridge with its "cluster" extra, or run: pip install distributed'
+            ) from error
+        self._address = address
+        self._loss = (distributed.KilledWorker,)
+        with self._answering():
+            self._client = distributed.Client(
+                address, timeout=CLUSTER_WAIT_SECONDS, set_as_default=False
+            )
+        try:
+            self._require_workers()
+        except InputError:
+            self.close()
+            raise
+
+    def submit(self, task: Callable[[Input], Result], item: Input) -> Future[Result]:
+        import asyncio
+
+        # Dask's own Executor turns a result into a ValueError if its worker goes just afterwards.
+        with self._answering():
+            job = self._client.submit(task, item, pure=False)  # equal inputs are still two jobs
+        return asyncio.run_coroutine_threadsafe(self._fetch(job), self._client.loop.asyncio_loop)
+
+    async def _fetch(self, job: Any) -> Any:
+        with self._answering():  # Dask cancels every job when it loses the scheduler
+            if await job.exception() is None:
+                return await job
+        return await job  # raises the task's own error
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _require_workers(self) -> None:
+        deadline = time.monotonic() + CLUSTER_WAIT_SECONDS
+        with self._answering():
+            while not (size := sum(self._client.nthreads().values())):
+                if time.monotonic() > deadline:
+                    raise InputError(
+                        f"{self._address}: the scheduler has had no workers for "
+                        f"{CLUSTER_WAIT_SECONDS:g} s. Start some: dask worker {self._address}"
+                    )
+                time.sleep(_POLL_SECONDS)
+        self.size = size
+
+    @contextmanager
+    def _answering(self) -> Iterator[None]:
+        from distributed.client import ClosedClientError
+
+        try:
+            yield
+        except (OSError, ValueError, futures.CancelledError, ClosedClientError) as error:
+            raise InputError(
+                f"{self._address}: no Dask scheduler answers there. "
+                "Check the address, and that the scheduler is running."
+            ) from error
+
+
+# --- One function over many inputs: inline, on threads, on processes or on a Dask cluster.
+
 
 # Inputs handed out ahead of the one awaited, so that a slow one leaves no worker idle.
 _AHEAD_PER_WORKER = 4

@@ -8,13 +8,13 @@ from typing import Literal
 
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting
-from hecbridge.batch._folders import find_results
 from hecbridge.batch._inputs import (
     BatchResult,
     PathsLike,
     Progress,
     about,
     as_paths,
+    find_results,
     outcomes,
     pass_on,
     shortened,
@@ -23,7 +23,7 @@ from hecbridge.check._coverage import Coverage, NotRecomputed, worst_outcome
 from hecbridge.check._job import CheckResult, check_results, limits_of
 from hecbridge.check._verdicts import VERDICTS, Check, Outcome, Verdict
 from hecbridge.check._wording import largest_difference_text, tally
-from hecbridge.files._fingerprints import Fingerprint
+from hecbridge.files._text import Fingerprint
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._load import StudyLike

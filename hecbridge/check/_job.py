@@ -10,8 +10,8 @@ from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting
 from hecbridge.check._coverage import Coverage, Findings, coverage_of, worst_outcome
 from hecbridge.check._verdicts import VERDICTS, Check, Limits, Outcome, Verdict
-from hecbridge.files._fingerprints import Fingerprint, recording
-from hecbridge.files._journal import warn_if_interrupted
+from hecbridge.files._text import Fingerprint, recording
+from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats._sources import identify
 from hecbridge.formats.ras._project import project_of_dss
 from hecbridge.formats.tables._options import TableOptions

@@ -12,7 +12,7 @@ from hecbridge.check._coverage import Coverage
 from hecbridge.check._job import CheckResult
 from hecbridge.check._verdicts import Check
 from hecbridge.check._wording import coverage_text, place_text
-from hecbridge.files._outputs import output_path
+from hecbridge.files._disk import output_path
 from hecbridge.files._transaction import write_file
 
 _TAGS = {"fail": "failure", "skipped": "skipped"}

@@ -41,7 +41,7 @@ def require_report(path: Path | None) -> None:
 
 def is_batch(paths: Sequence[Path]) -> bool:
     """Whether these paths are more than one project or one file of results."""
-    from hecbridge.batch._folders import is_one_run
+    from hecbridge.batch._inputs import is_one_run
 
     return len(paths) > 1 or not is_one_run(paths[0])
 

@@ -134,7 +134,7 @@ def export(
 
 
 def _are_many(studies: list[Path]) -> bool:
-    from hecbridge.batch._folders import is_one_file
+    from hecbridge.batch._inputs import is_one_file
 
     return len(studies) > 1 or not is_one_file(studies[0])
 

@@ -53,7 +53,7 @@ def chosen_band(band: bool, laws: str | None) -> bool | list[str]:
 def require_csv(path: Path | None) -> None:
     """Refuse a bad name for -o before the work."""
     if path:
-        from hecbridge.files._outputs import csv_path
+        from hecbridge.files._disk import csv_path
 
         csv_path(path)
 

@@ -15,7 +15,7 @@ import typer
 from hecbridge._errors import HecbridgeError, listed, printable
 from hecbridge._notices import watching
 from hecbridge._units import six_digits
-from hecbridge.files._landed import listing_landed
+from hecbridge.files._disk import listing_landed
 
 FAILED, BAD_INPUT = 1, 2
 _RULE_UNDER_HEADER = "    \n" * 2 + " -- \n" + "    \n" * 5  # ASCII, for any console

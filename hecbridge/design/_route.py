@@ -10,7 +10,7 @@ from hecbridge._series import Floats
 from hecbridge.design._frames import Tabular, unit_labels
 from hecbridge.design._hydrographs import dated, write_hydrographs
 from hecbridge.design._stations import ReachStation, station_distances, stations_of
-from hecbridge.files._outputs import output_path
+from hecbridge.files._disk import output_path
 from hecbridge.formats.tables._writer import Column
 from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.simulation._band import Band, under_each_law

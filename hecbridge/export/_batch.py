@@ -12,7 +12,6 @@ from typing import Literal
 from hecbridge._errors import InputError
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, reworded, warn
-from hecbridge.batch._folders import find_studies
 from hecbridge.batch._inputs import (
     BatchResult,
     JobOutcome,
@@ -20,6 +19,7 @@ from hecbridge.batch._inputs import (
     Progress,
     about,
     as_paths,
+    find_studies,
     outcomes,
     pass_on,
 )
@@ -31,7 +31,7 @@ from hecbridge.files._disk import (
     remove_if_empty,
     require_writable_folder,
 )
-from hecbridge.files._fingerprints import Fingerprint, recording
+from hecbridge.files._text import Fingerprint, recording
 from hecbridge.formats._kinds import table_path
 from hecbridge.formats.tables._options import TableOptions
 from hecbridge.simulation.tables._plan import MOST_POINTS, require_points

@@ -19,7 +19,7 @@ from hecbridge.export._proof import (
     prove_branches,
 )
 from hecbridge.export._sheets import safe_stem, write_sheets
-from hecbridge.files._fingerprints import Fingerprint, recording
+from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._library import library
 from hecbridge.models._dam_table import DamTable

@@ -1,19 +1,27 @@
 """Careful steps on the file system, from which whole-or-nothing writes are built."""
 
 import errno
+import io
+import mmap
 import os
 import shutil
 import stat
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
 from itertools import takewhile
+from os import PathLike
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from hecbridge._errors import InputError, NoRoomError
+from hecbridge._notices import holding
+
+# --- Careful steps on the file system, from which whole-or-nothing writes are built.
+
 
 if sys.platform != "win32":
     import fcntl
@@ -159,3 +167,101 @@ def patiently(step: Callable[[], Result]) -> Result:
             return step()
         time.sleep(pause)
     return step()
+
+
+# --- Reading a file that another program may have open.
+#
+# HEC's library locks a few words after the header of every DSS 7 file that it opens. Windows
+# refuses any read that touches them, even in the same process, but lets a mapped view show them.
+
+
+_HEADER_BYTES = 800
+_HASH_TABLE = slice(152, 160)  # the address of what follows the lock words
+
+
+@contextmanager
+def open_shared(path: Path) -> "Iterator[io.BufferedReader[Any]]":
+    """Any file's bytes, with no read of the lock words if it is a DSS 7 file."""
+    with path.open("rb", buffering=0) as file:
+        locks = _lock_words(file)
+        file.seek(0)
+        with io.BufferedReader(_AroundLocks(file, locks) if locks else file) as stream:
+            yield stream
+
+
+def copy_file(source: Path, target: Path) -> None:
+    with open_shared(source) as stream, target.open("wb") as copy:
+        shutil.copyfileobj(stream, copy)
+
+
+def _lock_words(file: io.FileIO) -> range:
+    head = file.read(_HASH_TABLE.stop)
+    if head[:4] != b"ZDSS" or head[16:17] != b"7":
+        return range(0)
+    end = 8 * int.from_bytes(head[_HASH_TABLE], "little")
+    return range(_HEADER_BYTES, min(end, os.fstat(file.fileno()).st_size))
+
+
+class _AroundLocks(io.RawIOBase):
+    def __init__(self, file: io.FileIO, locks: range) -> None:
+        self._file, self._locks = file, locks
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int | None:
+        """Read up to the next edge of the lock words. The buffer above asks again for more."""
+        at, room = self._file.tell(), memoryview(buffer)
+        if at < self._locks.start:
+            return self._file.readinto(room[: self._locks.start - at])
+        if at not in self._locks:
+            return self._file.readinto(room)
+        with mmap.mmap(self._file.fileno(), self._locks.stop, access=mmap.ACCESS_COPY) as view:
+            words = view[at : at + len(room)]
+        room[: len(words)] = words
+        self._file.seek(at + len(words))
+        return len(words)
+
+
+# --- The name of an output, tested before the work that it is to record.
+
+
+def output_path(
+    path: str | PathLike[str], what: str, *suffixes: str, inputs: Iterable[Path] = ()
+) -> Path:
+    """Refuse a file that is an input, cannot be written, or has a model's or a study's suffix."""
+    path = Path(path)
+    if path.suffix.lower() not in suffixes:
+        endings = " or ".join(filter(None, suffixes))
+        raise InputError(f"{path}: this is no name for {what}. End it with {endings}.")
+    with explained(path):
+        require_writable(path)
+        target = resolved(path)
+        if target.exists() and any(one.exists() and target.samefile(one) for one in inputs):
+            raise InputError(f"{path}: the command reads this file. Give the output another name.")
+    return path
+
+
+def csv_path(path: str | PathLike[str], inputs: Iterable[Path] = ()) -> Path:
+    return output_path(path, "a CSV table", ".csv", ".txt", "", inputs=inputs)
+
+
+# --- The files that a command has written so far, which a later error must not hide.
+
+
+_landed: ContextVar[list[Path] | None] = ContextVar("hecbridge_landed", default=None)
+
+
+def listing_landed() -> AbstractContextManager[list[Path]]:
+    return holding(_landed, [])
+
+
+def note_landed(files: Iterable[Path]) -> None:
+    if (landed := _landed.get()) is not None:
+        landed.extend(files)

@@ -3,8 +3,10 @@
 import codecs
 import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, suppress
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
 from io import TextIOWrapper
 from pathlib import Path
 from typing import BinaryIO, TextIO
@@ -13,9 +15,74 @@ from charset_normalizer import from_bytes
 
 from hecbridge._errors import InputError, nearest
 from hecbridge._limits import FILE_BYTES, Limit
-from hecbridge.files._disk import explained
-from hecbridge.files._fingerprints import note_read
-from hecbridge.files._shared import open_shared
+from hecbridge._notices import holding
+from hecbridge.files._disk import explained, open_shared
+from hecbridge.files._transaction import checksum
+
+# --- Which files a job read, and what they held when it read them.
+
+
+# A larger file is hashed only when a report asks, so that a check need not read all of it.
+_HASHED_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Fingerprint:
+    """A file at the moment when it was first opened."""
+
+    path: Path  # absolute
+    size: int
+    modified: int
+    digest: str | None = None
+
+    def sha256(self) -> str | None:
+        """The checksum of what was read; None if that is no longer known."""
+        with suppress(OSError):
+            if self.digest is None and _fingerprint(self.path) == self:
+                return checksum(self.path)
+        return self.digest
+
+
+_listener: ContextVar[Callable[[Path], None] | None] = ContextVar("hecbridge_read", default=None)
+
+
+def note_read(path: Path) -> None:
+    """Call on opening an input file."""
+    if listener := _listener.get():
+        listener(path.absolute())
+
+
+def on_each_read(listener: Callable[[Path], None]) -> AbstractContextManager[object]:
+    """Within the block, `listener` is given each input file as it is opened."""
+    return holding(_listener, listener)
+
+
+@contextmanager
+def recording() -> Iterator[list[Fingerprint]]:
+    """Once the block ends, the list holds the files that it read, less any scratch copies."""
+    recorded: dict[Path, Fingerprint] = {}
+    fingerprints: list[Fingerprint] = []
+
+    def record(path: Path) -> None:
+        if path not in recorded:
+            found = _fingerprint(path)
+            is_small = found.size <= _HASHED_AT_ONCE
+            recorded[path] = replace(found, digest=checksum(path)) if is_small else found
+
+    try:
+        with on_each_read(record):
+            yield fingerprints
+    finally:
+        fingerprints += [found for path, found in recorded.items() if path.exists()]
+
+
+def _fingerprint(path: Path) -> Fingerprint:
+    status = path.stat()
+    return Fingerprint(path, status.st_size, status.st_mtime_ns)
+
+
+# --- Files as people save them: found in any letter case, decoded whatever the editor chose.
+
 
 # With more to choose from, charset-normalizer misreads "m³/s" in cp1252. ASCII is part of UTF-8,
 # and naming it ends the search early. It tries "utf_16" and "utf_32" only after a byte-order mark.
@@ -130,3 +197,74 @@ def _names_in(folder: Path) -> list[str]:
         return sorted(path.name for path in folder.iterdir())
     except (OSError, ValueError):
         return []
+
+
+# --- A model's text file as lines, edited without disturbing any other byte.
+
+
+_LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
+
+
+@dataclass(frozen=True)
+class Edit:
+    """New lines, without line ends, in place of the lines from `start` up to `stop`."""
+
+    start: int
+    stop: int
+    lines: Sequence[str]
+
+
+class Lines:
+    """The lines of one file. A subclass knows one program's grammar."""
+
+    program: str
+
+    def __init__(self, path: Path, data: bytes | None = None) -> None:
+        """Read `path`, or take `data` as its content."""
+        data = read_bytes(path) if data is None else data
+        if self._is_binary(data):
+            raise InputError(
+                f"{path}: this is binary or UTF-16, and not text that {self.program} can read. "
+                "Choose the project's text file, or save this one as ANSI."
+            )
+        self.path = path
+        self._mark = codecs.BOM_UTF8 if data.startswith(codecs.BOM_UTF8) else b""
+        self._encoding = _lossless_encoding(data)
+        text = data.removeprefix(self._mark).decode(self._encoding)
+        self._lines: list[str] = _LINE.findall(text)
+
+    def line(self, index: int) -> str:
+        return self._lines[index].rstrip("\r\n")
+
+    def damaged(self, index: int, cause: str) -> InputError:
+        """The error for a line that the program would not have written."""
+        return InputError(
+            f"{self.path}, line {index + 1}: {cause}. "
+            f"Open the file in {self.program} and save it again, or restore it from a backup."
+        )
+
+    def edited(self, edits: Iterable[Edit]) -> bytes:
+        """The file's bytes after edits that do not overlap. New lines end as the first one does."""
+        lines = self._lines.copy()
+        ending = (lines[0].removeprefix(self.line(0)) if lines else "") or "\r\n"
+        unterminated = bool(lines) and not lines[-1].endswith(("\r", "\n"))
+        if unterminated:
+            lines[-1] += ending
+        for edit in sorted(edits, key=lambda edit: (edit.start, edit.stop))[::-1]:
+            lines[edit.start : edit.stop] = [line + ending for line in edit.lines]
+        text = "".join(lines).removesuffix(ending if unterminated else "")
+        return self._mark + text.encode(self._encoding, "backslashreplace")
+
+    def _is_binary(self, data: bytes) -> bool:
+        return b"\0" in data
+
+
+def _lossless_encoding(data: bytes) -> str:
+    """An encoding that gives every byte back. The HEC programs write the Windows code page."""
+    for encoding in ("cp1252",) if data.isascii() else ("utf-8", "cp1252"):
+        try:
+            data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        return encoding
+    return "latin-1"

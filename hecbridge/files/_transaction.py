@@ -1,19 +1,246 @@
 """All file output: edits that land whole or not at all, across files."""
 
+import hashlib
+import json
 import os
+import shutil
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass
 from itertools import count
 from pathlib import Path
 from typing import BinaryIO, Self
 
 from hecbridge._errors import InputError
+from hecbridge._limits import JOURNAL_BYTES
 from hecbridge._notices import warn
-from hecbridge.files import _disk, _journal
-from hecbridge.files._disk import explained, resolved
-from hecbridge.files._landed import note_landed
-from hecbridge.files._lock import locked
-from hecbridge.files._shared import copy_file, open_shared
+from hecbridge.files import _disk
+from hecbridge.files._disk import (
+    copy_file,
+    explained,
+    flush,
+    missing_folders,
+    note_landed,
+    open_shared,
+    patiently,
+    remove_if_empty,
+    replace,
+    require_writable_folder,
+    resolved,
+)
+
+# --- One writer at a time, by a lock that the system drops when its holder dies.
+#
+# The lock libraries leave their file behind on Linux and macOS. This one does not, because
+# it sits in the user's project.
+
+
+WAIT_SECONDS = 60.0
+_POLL_SECONDS = 0.02
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _lock(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+    def _release(descriptor: int, path: Path) -> None:
+        with suppress(OSError):
+            msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
+        os.close(descriptor)
+        with suppress(OSError):  # fails, as it should, once the next holder has it open
+            path.unlink()
+
+else:
+    import fcntl
+
+    def _lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _release(descriptor: int, path: Path) -> None:
+        with suppress(OSError):  # first, or it might be the next holder's file that goes
+            path.unlink()
+        os.close(descriptor)
+
+
+@contextmanager
+def locked(path: Path, guarded: Path) -> Iterator[None]:
+    """Hold the lock file `path` for the sake of `guarded`, which messages name.
+
+    The folder of `path` is made if need be, and taken away again if it stays empty.
+    """
+    with explained(guarded):
+        require_writable_folder(path.parent)
+        made = missing_folders(path.parent)
+    try:
+        with explained(guarded):
+            descriptor = _wait_for(path, guarded)
+        try:
+            yield
+        finally:
+            _release(descriptor, path)
+    finally:
+        remove_if_empty(made)
+
+
+def _wait_for(path: Path, guarded: Path) -> int:
+    if path.is_symlink():
+        raise InputError(f"{path}: this is a link, where hecbridge keeps its lock. Delete it.")
+    deadline = time.monotonic() + WAIT_SECONDS
+    while (descriptor := _try_to_take(path)) is None:
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"{guarded}: another hecbridge command is writing here, and has not finished "
+                f"in {WAIT_SECONDS:g} s. Let it finish, then try again."
+            )
+        time.sleep(_POLL_SECONDS)
+    return descriptor
+
+
+def _try_to_take(path: Path) -> int | None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        descriptor = patiently(lambda: os.open(path, os.O_RDWR | os.O_CREAT, 0o666))
+    except FileNotFoundError:
+        if path.parent.exists():
+            raise
+        return None  # the last holder has just taken the empty folder away
+    held = False
+    try:
+        with suppress(BlockingIOError, PermissionError, FileNotFoundError):
+            _lock(descriptor)
+            # The last holder may have deleted this file after we opened it.
+            held = os.path.samestat(os.fstat(descriptor), path.stat())
+    finally:
+        if not held:
+            os.close(descriptor)
+    return descriptor if held else None
+
+
+# --- The record of an edit in progress, by which it is undone if it does not finish.
+#
+# The journal exists from before the first file is replaced until after the last. It holds
+# checksums, so undoing can tell our work from what the user has saved since. Undoing only
+# renames and deletes: it needs no free space, and can itself be interrupted and run again.
+
+
+WORK_FOLDER = ".hecbridge-edit"
+_JOURNAL = Path(WORK_FOLDER, "journal.json")
+
+
+@dataclass(frozen=True)
+class Change:
+    """One file of an edit. Paths are relative, so that the project may be moved or copied."""
+
+    file: str
+    old: str | None  # checksum; None for a new file
+    new: str | None
+    backup: str | None  # where the old bytes are kept
+    folders: list[str]  # made for this file, deepest first
+
+
+def checksum(path: Path) -> str | None:
+    """SHA-256 of a file, or None where there is no file."""
+    if not path.is_file():
+        return None
+    with open_shared(path) as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def begin(folder: Path, changes: list[Change]) -> None:
+    """Record the changes that are about to be made."""
+    draft = (folder / _JOURNAL).with_suffix(".draft")
+    draft.write_text(json.dumps([asdict(change) for change in changes], indent=1), encoding="ascii")
+    flush(draft)
+    replace(draft, folder / _JOURNAL)
+
+
+def finish(folder: Path) -> None:
+    """From here on the changes stay."""
+    (folder / _JOURNAL).unlink()
+
+
+def undo(folder: Path) -> bool:
+    """Take back an unfinished edit, and say whether there was one. The caller holds the lock."""
+    work = folder / WORK_FOLDER
+    if resolved(work) != work:
+        raise InputError(f"{work}: this is a link, where hecbridge keeps its journal. Delete it.")
+    unfinished = (folder / _JOURNAL).is_file()
+    if unfinished:
+        for change in reversed(_read(folder)):
+            with explained(folder / change.file, "put back as it was before an unfinished export"):
+                _take_back(folder, change)
+        finish(folder)
+    shutil.rmtree(work, ignore_errors=True)  # scratch only: what stays goes with the next run
+    return unfinished
+
+
+def warn_if_interrupted(path: Path) -> None:
+    """For readers: warn if the project at `path`, a file or a folder, may be half edited."""
+    path = resolved(path)
+    for folder in [path, *path.parents]:
+        with explained(folder, "read"):
+            unfinished = (folder / _JOURNAL).is_file()
+        if unfinished:
+            warn(
+                f"{folder}: an export into this folder was interrupted, or is still running, so "
+                "its files may not agree with each other. Run the export again."
+            )
+
+
+def _take_back(folder: Path, change: Change) -> None:
+    file = folder / change.file
+    backup = folder / change.backup if change.backup else None
+    kept = backup if backup and checksum(backup) == change.old else None
+    now = checksum(file)
+    if now == change.old:
+        if kept:
+            kept.unlink()
+    elif now == change.new and change.old is None:
+        file.unlink()
+    elif now == change.new and kept:
+        replace(kept, file)
+    else:
+        lasting = kept and kept.parent.name != WORK_FOLDER
+        warn(
+            f"{file}: this file or its backup has changed since an export was interrupted, so it "
+            "is left as it is, and may hold part of that export. Check it"
+            + (f" against {kept}, which is the file from before." if lasting else ".")
+        )
+    remove_if_empty([folder / name for name in change.folders])
+
+
+def _read(folder: Path) -> list[Change]:
+    """The journal's changes. It may have come with a stranger's project, so it is not trusted."""
+    journal = folder / _JOURNAL
+    JOURNAL_BYTES.require(journal.stat().st_size, journal)
+    try:
+        changes = [Change(**entry) for entry in json.loads(journal.read_bytes())]
+        sound = all(_stays_inside(folder, change) for change in changes)
+    except (ValueError, TypeError, RecursionError):
+        sound = False
+    if not sound:
+        raise InputError(
+            f"{journal}: this record of an interrupted export is damaged, or names files outside "
+            f"the folder. Compare the project's files with their .bak copies, then delete "
+            f"{journal.parent}."
+        )
+    return changes
+
+
+def _stays_inside(folder: Path, change: Change) -> bool:
+    names = [change.file, *change.folders, *([change.backup] if change.backup else [])]
+    # The spelling is tested first: on Windows, merely resolving //host/share calls that host.
+    return change.file != change.backup and all(
+        folder in (folder / name).parents and resolved(folder / name) == folder / name
+        for name in names
+    )
+
+
+# --- All file output: edits that land whole or not at all, across files.
+
 
 _LOCK = ".hecbridge-lock"
 
@@ -32,7 +259,7 @@ class Transaction:
         self.changed: list[Path] = []
         self.backups: list[Path] = []
         self._root = resolved(self.folder)
-        self._work = self._root / _journal.WORK_FOLDER
+        self._work = self._root / WORK_FOLDER
         self._via: Path | None = None  # the folder that takes a dry run's files
         self._staged: dict[Path, Path] = {}  # a file's real path: its scratch copy
         self._cleanup = ExitStack()
@@ -44,11 +271,11 @@ class Transaction:
                 self._via = self._work.parent
             else:
                 cleanup.enter_context(locked(self._root / _LOCK, self.folder))
-                if _journal.undo(self._root):
+                if undo(self._root):
                     warn(f"{self.folder}: an earlier export was interrupted, and has been undone.")
-                cleanup.callback(_journal.undo, self._root)
+                cleanup.callback(undo, self._root)
                 self._work.mkdir()
-            _journal.warn_if_interrupted(self.folder)  # in a dry run, or in a folder above
+            warn_if_interrupted(self.folder)  # in a dry run, or in a folder above
             self._cleanup = cleanup.pop_all()
         return self
 
@@ -104,10 +331,10 @@ class Transaction:
             self.backups = [self.folder / change.backup for change in changes if change.backup]
         self.changed = [self.folder / change.file for change in changes]
 
-    def _plan(self, file: Path) -> _journal.Change | None:
+    def _plan(self, file: Path) -> Change | None:
         """What is to happen to a staged file: nothing, if it is the same as on the disk."""
         with explained(file):
-            old, new = _journal.checksum(file), _journal.checksum(self._staged[file])
+            old, new = checksum(file), checksum(self._staged[file])
             if new in (old, None):
                 return None
             try:
@@ -119,7 +346,7 @@ class Transaction:
             backup = self._relative(self._backup_path(file)) if old else None
             folders = _disk.missing_folders(file.parent)
         made = [self._relative(folder) for folder in folders if self._root in folder.parents]
-        return _journal.Change(self._relative(file), old, new, backup, made)
+        return Change(self._relative(file), old, new, backup, made)
 
     def _backup_path(self, file: Path) -> Path:
         names = (f"{file}.bak" if number == 1 else f"{file}.{number}.bak" for number in count(1))
@@ -128,17 +355,17 @@ class Transaction:
     def _relative(self, path: Path) -> str:
         return path.relative_to(self._root).as_posix()
 
-    def _land(self, changes: list[_journal.Change]) -> None:
+    def _land(self, changes: list[Change]) -> None:
         """Do all that needs disk space first, so that only renames touch the project."""
         renames = [rename for change in changes for rename in self._prepare(change)]
-        _journal.begin(self._root, changes)
+        begin(self._root, changes)
         for source, target in renames:
             with explained(target):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 _disk.replace(source, target)
-        _journal.finish(self._root)
+        finish(self._root)
 
-    def _prepare(self, change: _journal.Change) -> list[tuple[Path, Path]]:
+    def _prepare(self, change: Change) -> list[tuple[Path, Path]]:
         """The renames that make a change: its backup, then the file."""
         file = self._root / change.file
         scratch = self._staged[file]

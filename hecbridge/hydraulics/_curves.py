@@ -5,8 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hecbridge._points import Points
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points
 from hecbridge.hydraulics._dam import Curve, Dam, FixedStage, Tailwater
 from hecbridge.hydraulics._pool import passed, released, stored
 from hecbridge.hydraulics._rows import as_python, every_outlet, lowest_outlet, pack_chain

@@ -11,8 +11,7 @@ from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from hecbridge._points import Points
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points
 from hecbridge.hydraulics._laws import ANGULAR_KT, SAMANI_A, SAMANI_B
 
 Fields = dict[str, Any]  # of one row: a number for each, or an array of cases

@@ -3,8 +3,7 @@
 Depths on both sides are measured from the dam's own invert, which a tailwater may lie below.
 """
 
-from hecbridge._points import Row, interpolate
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Row, interpolate
 from hecbridge.hydraulics._manning import manning_flow
 from hecbridge.hydraulics._rockfill import Flow, added
 from hecbridge.hydraulics._rows import CHANNEL, FIXED, FREE, POWER, Cascade

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hecbridge._arguments import common_shape, numbers, plain, require
 from hecbridge._errors import InputError, listed
-from hecbridge._points import Points
-from hecbridge._series import Floats
+from hecbridge._limits import common_shape, numbers, plain, require
+from hecbridge._series import Floats, Points
 from hecbridge.hydraulics._dam import Dam, PowerStorage, Rockfill
 from hecbridge.hydraulics._laws import ANGULAR_KT, LAWS, SAMANI_A, SAMANI_B
 from hecbridge.hydraulics._pool import passed

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hecbridge._points import Points, Rows, as_dict, row_type
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points, Rows, as_dict, row_type
 from hecbridge.hydraulics._dam import (
     Channel,
     Curve,

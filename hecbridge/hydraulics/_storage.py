@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hecbridge._points import extended
-from hecbridge._series import Floats
+from hecbridge._series import Floats, extended
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, PowerStorage
 
 

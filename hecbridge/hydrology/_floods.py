@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hecbridge._points import Points, Row, Rows, as_dict, interpolate, row_type, segment_of
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points, Row, Rows, as_dict, interpolate, row_type, segment_of
 from hecbridge.hydrology._scs import Storm
 
 GAMMA, TRIANGLE, RECTANGLE, EXPONENTIAL, SERIES = range(5)

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hecbridge._arguments import common_shape, number, numbers, plain, require
+from hecbridge._limits import common_shape, number, numbers, plain, require
 from hecbridge._series import Floats
 from hecbridge.hydrology import _scs
 from hecbridge.hydrology._floods import gamma_share

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting, warn
-from hecbridge.files._fingerprints import recording
-from hecbridge.files._journal import warn_if_interrupted
+from hecbridge.files._text import recording
+from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models._placing import DamPlacing
 from hecbridge.models._request import IntoRequest, Program, program_of

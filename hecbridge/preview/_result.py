@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
-from hecbridge.files._fingerprints import Fingerprint
-from hecbridge.files._outputs import csv_path
+from hecbridge.files._disk import csv_path
+from hecbridge.files._text import Fingerprint
 from hecbridge.files._transaction import write_file
 from hecbridge.formats.tables._writer import Column, csv_bytes
 from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved, Variable

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Literal
 
 from hecbridge._notices import collecting
-from hecbridge.batch._folders import find_results
 from hecbridge.batch._inputs import (
     BatchResult,
     PathsLike,
     Progress,
     about,
     as_paths,
+    find_results,
     outcomes,
     pass_on,
 )

@@ -12,7 +12,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Period, Record
-from hecbridge.files._journal import warn_if_interrupted
+from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats._sources import list_records
 from hecbridge.formats._variables import DIMENSIONS
 from hecbridge.formats.extracts._layout import aligned, load_all

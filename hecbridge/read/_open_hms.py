@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from hecbridge._errors import InputError
 from hecbridge._notebook import html_table
 from hecbridge._series import Record
-from hecbridge.files._journal import warn_if_interrupted
+from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats._sources import identify
 from hecbridge.formats.hms._project import HmsProjectFiles, open_project
 from hecbridge.formats.hms._results import run_records

@@ -13,7 +13,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notebook import html_table
 from hecbridge._series import Floats, Record, Series
 from hecbridge.files._disk import explained
-from hecbridge.files._fingerprints import on_each_read
+from hecbridge.files._text import on_each_read
 from hecbridge.formats._sources import by_name
 from hecbridge.read._selection import selected
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hecbridge._errors import InputError
-from hecbridge.files._outputs import output_path
+from hecbridge.files._disk import output_path
 from hecbridge.files._transaction import write_file
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from matplotlib.figure import Figure
 
-from hecbridge.files._fingerprints import Fingerprint
+from hecbridge.files._text import Fingerprint
 
 Tone = Literal["pass", "fail", "skipped", "plain"]
 

@@ -30,7 +30,7 @@ from typing import Any, ParamSpec, TypeVar, cast
 import numpy as np
 
 from hecbridge._notices import tell_of_wait, warn
-from hecbridge._points import as_dict
+from hecbridge._series import as_dict
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hecbridge._arguments import number, require, series
+from hecbridge._limits import number, require, series
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.routing.pools._puls import puls

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hecbridge._units import UnitSystem
-from hecbridge.files._fingerprints import Fingerprint
+from hecbridge.files._text import Fingerprint
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
 from hecbridge.hydrology._floods import Flood, SeriesFlood
 

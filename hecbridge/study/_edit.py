@@ -13,8 +13,7 @@ import numpy as np
 import tomli_w
 
 from hecbridge._errors import InputError, listed
-from hecbridge.files._disk import resolved
-from hecbridge.files._outputs import output_path
+from hecbridge.files._disk import output_path, resolved
 from hecbridge.files._text import find_file
 from hecbridge.files._transaction import write_file
 from hecbridge.formats._dates import parse_hec_datetime

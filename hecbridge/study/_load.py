@@ -7,8 +7,7 @@ from pathlib import Path
 from hecbridge._errors import InputError
 from hecbridge._limits import STUDY_BYTES
 from hecbridge._notices import collecting, warn
-from hecbridge.files._fingerprints import recording
-from hecbridge.files._text import read_text
+from hecbridge.files._text import read_text, recording
 from hecbridge.formats._kinds import STUDY, kind_of, wrong_kind
 from hecbridge.study._model import Study, study_from
 from hecbridge.study._toml import parse_toml

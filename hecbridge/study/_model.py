@@ -13,7 +13,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._units import SI, SYSTEMS
-from hecbridge.files._fingerprints import recording
+from hecbridge.files._text import recording
 from hecbridge.hydrology._floods import Flood
 from hecbridge.study._build import build_study
 from hecbridge.study._contents import StudyContents

@@ -12,7 +12,7 @@ from support.clusters import local_cluster
 
 from hecbridge._errors import HecbridgeError, InputError
 from hecbridge._notices import collecting, warn
-from hecbridge.batch import _workers
+from hecbridge.batch import _parallel
 from hecbridge.batch._parallel import parallel_map
 
 PLACES = {"inline": {"workers": 1}, "threads": {"workers": 2, "threads": True}}
@@ -135,7 +135,7 @@ def test_an_error_on_a_cluster_is_not_taken_for_a_lost_scheduler():
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr(_workers, "CLUSTER_WAIT_SECONDS", 2)
+    monkeypatch.setattr(_parallel, "CLUSTER_WAIT_SECONDS", 2)
 
 
 def test_a_cluster_without_workers_is_an_error(impatient):

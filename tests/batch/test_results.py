@@ -11,7 +11,7 @@ from support.studies import save
 from support.tables import needs_dss7
 
 import hecbridge
-from hecbridge.batch._folders import find_results
+from hecbridge.batch._inputs import find_results
 from hecbridge.check._batch import MOST_PLOTTED
 
 

@@ -17,8 +17,7 @@ from support.faults import AFTER, BEFORE, at_each_write, contents, edit, make_pr
 
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
-from hecbridge.files._journal import WORK_FOLDER, warn_if_interrupted
-from hecbridge.files._transaction import Transaction, write_file
+from hecbridge.files._transaction import WORK_FOLDER, Transaction, warn_if_interrupted, write_file
 
 
 def recover(folder):

@@ -10,8 +10,8 @@ from support.commands import command_json
 from support.tables import needs_dss7
 from support.windows_locks import binding_locks, lock_words
 
-from hecbridge.files._fingerprints import recording
-from hecbridge.files._shared import open_shared
+from hecbridge.files._disk import open_shared
+from hecbridge.files._text import recording
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.dss._write import write_table
 

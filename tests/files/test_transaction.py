@@ -9,7 +9,7 @@ from support.faults import AFTER, BEFORE, contents, edit, make_project
 
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
-from hecbridge.files import _lock
+from hecbridge.files import _transaction
 from hecbridge.files._transaction import Transaction, write_file, writing
 
 posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX modes and links")
@@ -135,7 +135,7 @@ def test_a_link_within_the_project_stays_a_link(project):
 
 
 def test_a_second_writer_gives_up_after_waiting(project, monkeypatch):
-    monkeypatch.setattr(_lock, "WAIT_SECONDS", 0.05)
+    monkeypatch.setattr(_transaction, "WAIT_SECONDS", 0.05)
     with Transaction(project) as files:
         files.write(project / "notes.txt", b"first")
         with pytest.raises(InputError, match="another hecbridge command"):

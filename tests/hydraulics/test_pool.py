@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from support.dams import PIPE, RISER
 from support.studies import example_a, load
 
-from hecbridge._points import Points
+from hecbridge._series import Points
 from hecbridge.hydraulics._pool import passed
 from hecbridge.hydraulics._rows import as_python, pack_chain
 from hecbridge.hydraulics._storage import channel_storage, conic_storage

@@ -15,7 +15,7 @@ from support.studies import RATINGS, example_a, example_b, load, save
 import hecbridge
 from hecbridge import Check, InputError
 from hecbridge.check._verdicts import Comparison, Kind
-from hecbridge.files import _fingerprints
+from hecbridge.files import _text
 from hecbridge.hydraulics._laws import LAWS
 from hecbridge.report._html import equations
 from hecbridge.report._job import page_of
@@ -111,7 +111,7 @@ def test_checksums_are_of_the_files_as_they_were_read(tmp_path):
 
 
 def test_a_large_file_is_hashed_late_and_only_if_unchanged(tmp_path, monkeypatch):
-    monkeypatch.setattr(_fingerprints, "_HASHED_AT_ONCE", 0)
+    monkeypatch.setattr(_text, "_HASHED_AT_ONCE", 0)
     run = write_run(tmp_path / "run.csv")
     [file] = hecbridge.check_results(run).fingerprints
     assert file.sha256() == sha256(run)

@@ -20,8 +20,8 @@ from hecbridge.design.sweep._cases import Source, count_lines, from_arrays, from
 from hecbridge.design.sweep._lines import case_lines, header_line
 from hecbridge.design.sweep._peaks import goes_singly, route_part
 from hecbridge.design.sweep._result import SweepResult, SweepTally
-from hecbridge.files._fingerprints import recording
-from hecbridge.files._outputs import csv_path
+from hecbridge.files._disk import csv_path
+from hecbridge.files._text import recording
 from hecbridge.files._transaction import writing
 from hecbridge.formats._kinds import table_path
 from hecbridge.formats.tables._options import TableOptions

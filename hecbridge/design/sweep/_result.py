@@ -9,7 +9,7 @@ import numpy as np
 
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._series import Floats
-from hecbridge.files._fingerprints import Fingerprint
+from hecbridge.files._text import Fingerprint
 from hecbridge.study._model import Study
 
 if TYPE_CHECKING:

@@ -8,8 +8,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.files._journal import checksum
-from hecbridge.files._transaction import Transaction
+from hecbridge.files._transaction import Transaction, checksum
 from hecbridge.formats.dss._write import editing, interval_name, write_series, write_table
 from hecbridge.formats.hms._compose import Composer, table_pathname
 from hecbridge.formats.hms._project import HmsProjectFiles

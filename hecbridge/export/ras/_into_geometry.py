@@ -11,7 +11,7 @@ from hecbridge.export.ras._outlets import (
     warn_of_earlier_places,
 )
 from hecbridge.export.ras._review import ProjectConflicts, if_readable
-from hecbridge.files._lines import Edit
+from hecbridge.files._text import Edit
 from hecbridge.formats.ras._flows import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._geometry import StorageArea, read_geometry
 from hecbridge.formats.ras._network import ReachSite, find_pool

@@ -19,8 +19,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from hecbridge._errors import InputError
-from hecbridge.files._disk import explained, require_room
-from hecbridge.files._shared import copy_file
+from hecbridge.files._disk import copy_file, explained, require_room
 from hecbridge.formats._dates import hec_date
 
 _NAMES = {"win32": "hecdss.dll", "linux": "libhecdss.so"}

@@ -12,7 +12,7 @@ import numpy as np
 
 from hecbridge._limits import SERIES_VALUES
 from hecbridge._series import Floats
-from hecbridge.files._shared import open_shared
+from hecbridge.files._disk import open_shared
 from hecbridge.formats._dates import interval_seconds, parse_hec_datetime, parse_interval
 from hecbridge.formats.dss._library import Handle, LibraryPath, opened, stamp
 from hecbridge.formats.dss._stored import (

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from hecbridge.files._lines import Edit
+from hecbridge.files._text import Edit
 from hecbridge.formats.hms._compose import Composer, indented
 from hecbridge.formats.hms._project import BasinFile, version_of
 from hecbridge.formats.hms._reservoir import structures

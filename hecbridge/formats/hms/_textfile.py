@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hecbridge._errors import InputError
-from hecbridge.files._lines import Edit, Lines
+from hecbridge.files._text import Edit, Lines
 
 INDENT = " " * 5
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
-from hecbridge.files._lines import Edit
+from hecbridge.files._text import Edit
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._textfile import RasBlock, RasTextFile, table_lines
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
-from hecbridge.files._lines import Edit
+from hecbridge.files._text import Edit
 from hecbridge.formats._dates import parse_hec_datetime
 from hecbridge.formats.ras._fields import format_number
 from hecbridge.formats.ras._geometry import (

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.files._lines import Edit, Lines
+from hecbridge.files._text import Edit, Lines
 from hecbridge.formats.ras._fields import PER_LINE, WIDTH, format_rows, parse_number, split_row
 
 _DESCRIPTION = re.compile(r"(BEGIN|END) (?:\w+ )?DESCRIPTION:\s*")

@@ -11,7 +11,7 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
-from hecbridge.files._lines import Edit
+from hecbridge.files._text import Edit
 from hecbridge.formats._dates import interval_seconds, parse_interval
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._moments import parse_moment

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hecbridge._points import Row
+from hecbridge._series import Row
 from hecbridge._units import FOOT, GRAVITY
 
 KU = 1 / math.sqrt(FOOT)

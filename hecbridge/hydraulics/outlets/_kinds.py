@@ -3,8 +3,7 @@
 A new kind is a file beside this one, its place in `KINDS`, and its branch in `outlet_flow`.
 """
 
-from hecbridge._points import Rows
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Rows
 from hecbridge.hydraulics._rockfill import Flow
 from hecbridge.hydraulics.outlets._orifice import Orifice, orifice_flow
 from hecbridge.hydraulics.outlets._pipe import Pipe, pipe_flow

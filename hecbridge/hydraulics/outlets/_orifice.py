@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hecbridge._points import Points, Row
+from hecbridge._series import Points, Row
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics._dam import Dam, Fields, Outlet
 from hecbridge.hydraulics._rockfill import Flow

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from hecbridge._points import Points, Row
+from hecbridge._series import Points, Row
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics._dam import Dam, Fields, Outlet
 from hecbridge.hydraulics._rockfill import Flow

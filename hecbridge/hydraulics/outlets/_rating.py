@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hecbridge._points import Points, Row, interpolate
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points, Row, interpolate
 from hecbridge.hydraulics._dam import Curve, Dam, Fields, Outlet, zero_flow_stage
 from hecbridge.hydraulics._rockfill import Flow
 from hecbridge.hydraulics.outlets._weir import VILLEMONTE, drown

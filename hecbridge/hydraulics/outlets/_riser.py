@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hecbridge._points import Points, Row, Rows
+from hecbridge._series import Points, Row, Rows
 from hecbridge._units import FOOT, GRAVITY
 from hecbridge.hydraulics._dam import Dam, Fields, Outlet
 from hecbridge.hydraulics._rockfill import Flow, added

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hecbridge._points import Points, Row
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points, Row
 from hecbridge.hydraulics._dam import Dam, Fields, Outlet, Rockfill
 from hecbridge.hydraulics._laws import LAWS
 from hecbridge.hydraulics._rockfill import (

@@ -12,8 +12,7 @@ import math
 
 import numpy as np
 
-from hecbridge._points import Row
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Row
 from hecbridge.hydraulics._rockfill import FACE_SHARE, Flow, flow_path
 
 # Gauss's rules on 0..1, end to end: four nodes for a thin layer, then eight for a thick one.

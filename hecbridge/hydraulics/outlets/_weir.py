@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hecbridge._points import Points, Row
+from hecbridge._series import Points, Row
 from hecbridge.hydraulics._dam import Dam, Fields, Outlet
 from hecbridge.hydraulics._rockfill import Flow
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hecbridge._points import Row
+from hecbridge._series import Row
 from hecbridge._units import GRAVITY
 from hecbridge.formats.hms._culvert import HmsCulvert
 from hecbridge.formats.hms._tables import PairedData

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hecbridge._points import extended
-from hecbridge._series import Floats
+from hecbridge._series import Floats, extended
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, DEPTH, WIDTH
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel

@@ -5,7 +5,7 @@ The physics gives slopes with its values, so a dozen or so Hermite pieces follow
 
 import math
 
-from hecbridge._points import Row, Rows, row_type
+from hecbridge._series import Row, Rows, row_type
 from hecbridge.hydraulics._pool import released, stored
 from hecbridge.hydraulics._rows import Cascade
 

@@ -7,8 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hecbridge._errors import SolverError
-from hecbridge._points import Points, Rows
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points, Rows
 from hecbridge.hydraulics._dam import Dam, Tailwater
 from hecbridge.hydraulics._rows import GAP, Cascade, case_of, pack_chain
 from hecbridge.hydrology._floods import Flood, pack_flood, sample_flood

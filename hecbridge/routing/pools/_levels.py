@@ -5,7 +5,7 @@ Each pool is the tailwater of the dam above it, so Newton's matrix is tridiagona
 
 import math
 
-from hecbridge._points import Row, Rows, row_type
+from hecbridge._series import Row, Rows, row_type
 from hecbridge.hydraulics._pool import passed, released, stored
 from hecbridge.hydraulics._rows import Cascade
 

@@ -2,8 +2,7 @@
 
 import math
 
-from hecbridge._points import Row, Rows, row_type
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Row, Rows, row_type
 from hecbridge.hydraulics._pool import stored
 from hecbridge.hydraulics._rows import Cascade, case_of
 from hecbridge.hydrology._floods import flow_at, next_corner, time_scale

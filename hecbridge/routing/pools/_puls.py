@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hecbridge._points import interpolate
-from hecbridge._series import Floats
+from hecbridge._series import Floats, interpolate
 from hecbridge.routing._jit import compiled_when_long
 
 

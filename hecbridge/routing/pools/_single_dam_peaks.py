@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from hecbridge._points import Points, Row, Rows
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Points, Row, Rows
 from hecbridge.hydraulics._dam import Curve, Dam, Tailwater
 from hecbridge.hydraulics._rows import Cascade, case_of, pack_chain
 from hecbridge.hydrology._floods import GAMMA, Flood, ShapedFlood, flow_at, pack_flood, time_scale

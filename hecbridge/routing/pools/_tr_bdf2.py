@@ -7,7 +7,7 @@ and its error estimate.
 
 import math
 
-from hecbridge._points import Row, Rows
+from hecbridge._series import Row, Rows
 from hecbridge.hydraulics._rows import Cascade
 from hecbridge.routing.pools._levels import flow_change, solve_changes, solve_levels
 

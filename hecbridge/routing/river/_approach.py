@@ -7,8 +7,7 @@ river rings. Held under this limit, the weir has one flow for each headwater, wh
 
 import numpy as np
 
-from hecbridge._points import extended
-from hecbridge._series import Floats
+from hecbridge._series import Floats, extended
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics.channel._tables import AREA, DEPTH, ENERGY
 

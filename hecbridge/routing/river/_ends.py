@@ -1,7 +1,6 @@
 """The equation at each end of each chain: a boundary, or a junction. Compiled by its callers."""
 
-from hecbridge._points import Row, interpolate
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Row, interpolate
 from hecbridge.routing.river._mesh import Mesh, apart, nudged
 from hecbridge.routing.river._preissmann import (
     SectionState,

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from hecbridge._points import Rows, row_type
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Rows, row_type
 from hecbridge.routing.river._preissmann import Cell, Scheme, SectionState, node_at, with_flow
 
 _NUDGE = 1e-7  # the relative step of the difference quotients

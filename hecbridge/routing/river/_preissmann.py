@@ -8,8 +8,7 @@ The channel and the floodplain each have their own length, as in HEC-RAS (Barkau
 
 from typing import NamedTuple
 
-from hecbridge._points import segment_of
-from hecbridge._series import Floats
+from hecbridge._series import Floats, segment_of
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics.channel._tables import (
     AREA,

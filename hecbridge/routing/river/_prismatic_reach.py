@@ -9,8 +9,7 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._limits import REACH_WORK
 from hecbridge._notices import warn
-from hecbridge._points import interpolate
-from hecbridge._series import Floats
+from hecbridge._series import Floats, interpolate
 from hecbridge.hydraulics._dam import Channel, Curve, zero_flow_stage
 from hecbridge.hydraulics.channel._section import trapezoid
 from hecbridge.hydraulics.channel._tables import CONVEYANCE, DEPTH, property_table

@@ -12,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecbridge._errors import SolverError
-from hecbridge._points import interpolate
-from hecbridge._series import Floats
+from hecbridge._series import Floats, interpolate
 from hecbridge.routing._jit import compiled_when_large
 from hecbridge.routing.river._banded import BAND_COLUMNS, DIAGONAL, solve_banded, solve_sparse
 from hecbridge.routing.river._ends import BALANCE, fill_ends

@@ -7,8 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from hecbridge._errors import SolverError
-from hecbridge._points import Row, interpolate
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Row, interpolate
 from hecbridge.routing._jit import compiled_when_large
 from hecbridge.routing.river._ends import BALANCE, FLOW, RATING, STAGE
 from hecbridge.routing.river._mesh import Mesh, cell_of, water

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hecbridge._points import Row, interpolate, segment_of
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Row, interpolate, segment_of
 from hecbridge.routing.river._preissmann import SectionState, velocity_head
 
 OPEN_CHANNEL, WEIR, BRIDGE, POOL = range(4)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hecbridge._errors import InputError
-from hecbridge.files._lines import Edit
+from hecbridge.files._text import Edit
 from hecbridge.formats.ras._textfile import RasTextFile
 
 PATH = Path("Mill.g01")

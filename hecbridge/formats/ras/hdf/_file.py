@@ -10,8 +10,7 @@ import h5py
 
 from hecbridge._errors import InputError
 from hecbridge._units import SI, US, UnitSystem
-from hecbridge.files._fingerprints import note_read
-from hecbridge.files._text import decode_name, open_bytes
+from hecbridge.files._text import decode_name, note_read, open_bytes
 from hecbridge.formats.ras._location import Location
 
 Group = Any  # h5py has no types
