@@ -15,8 +15,8 @@ import numpy as np
 
 import hecbridge
 from hecbridge._units import SI
-from hecbridge.formats.ras._blank import NewSection, geometry_file, project_file
 from hecbridge.formats.ras._location import Location
+from hecbridge.formats.ras._new_project import NewSection, geometry_file, project_file
 from hecbridge.study._model import study_from
 
 DAM = {

@@ -45,7 +45,7 @@ from .export._job import export_into as export_into
 from .export._job import export_new as export_new
 from .export._proof import ExportedDam as ExportedDam
 from .export._proof import ExportedFlood as ExportedFlood
-from .formats.tables._options import TableOptions as TableOptions
+from .formats.tables._rows import TableOptions as TableOptions
 from .init._job import InitResult as InitResult
 from .init._job import init_study as init_study
 from .preview._job import preview as preview

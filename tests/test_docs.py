@@ -12,7 +12,7 @@ import pytest
 from support.commands import hecbridge_command
 
 import hecbridge
-from hecbridge.formats.dss._library import library
+from hecbridge.formats.dss._v7 import library
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"

@@ -24,7 +24,7 @@ from hecbridge.check._job import CheckResult, check_results, limits_of
 from hecbridge.check._verdicts import VERDICTS, Check, Outcome, Verdict
 from hecbridge.check._wording import largest_difference_text, tally
 from hecbridge.files._text import Fingerprint
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._load import StudyLike
 from hecbridge.study._model import Study

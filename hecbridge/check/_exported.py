@@ -22,8 +22,8 @@ from hecbridge.check._study_pool import check_study_pools, not_the_dam, require_
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
 from hecbridge.check.ras._ratings import RatingSamples, rating_stage
 from hecbridge.check.ras._study import THINNING, study_rating
-from hecbridge.formats.tables._exported import ExportedPool, exported_pools
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._records import ExportedPool, exported_pools
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._curves import DamCurves, steady_curves
 from hecbridge.study._branches import branches_of
 from hecbridge.study._model import Study

@@ -14,7 +14,7 @@ from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats._sources import identify
 from hecbridge.formats.ras._project import project_of_dss
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._load import StudyLike
 from hecbridge.study._model import Study

@@ -17,8 +17,8 @@ from hecbridge.check._stored_pool import (
     judged,
 )
 from hecbridge.check._verdicts import Check, Limits, skipped
+from hecbridge.formats.hms._parameters import ELEVATION_STORAGE, PairedData
 from hecbridge.formats.hms._reservoir import STRUCTURES, HmsOutlets, HmsReservoir, HmsStart
-from hecbridge.formats.hms._tables import ELEVATION_STORAGE, PairedData
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydrology._floods import SeriesFlood

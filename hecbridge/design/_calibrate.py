@@ -19,7 +19,7 @@ from hecbridge.design._frames import Tabular, unit_labels
 from hecbridge.design._intervals import CONFIDENCE, Uncertainty, uncertainty
 from hecbridge.design._observed import GaugeRecord, read_observed
 from hecbridge.design._trials import ACCURACY, find_dam, route_trial
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._writer import Column
 from hecbridge.hydraulics._laws import VISCOSITY
 from hecbridge.hydraulics.outlets._rock import rock_area

@@ -9,8 +9,7 @@ from hecbridge._notebook import NotebookDisplay, html_table
 from hecbridge._units import UnitSystem
 from hecbridge.files._disk import csv_path
 from hecbridge.files._transaction import write_file
-from hecbridge.formats.tables._writer import Column, csv_bytes
-from hecbridge.formats.tables._xlsx import xlsx_bytes
+from hecbridge.formats.tables._writer import Column, csv_bytes, xlsx_bytes
 from hecbridge.study._model import Study
 
 if TYPE_CHECKING:

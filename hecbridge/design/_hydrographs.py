@@ -26,7 +26,7 @@ def write_hydrographs(
     path: Path, study: Study, seconds: Floats, series: Mapping[tuple[str, str, str], Floats]
 ) -> None:
     """`series` has the values of each dam, variable and unit."""
-    from hecbridge.formats.extracts._output import write_dss  # which most runs need not load
+    from hecbridge.formats._extracts import write_dss  # which most runs need not load
 
     if (np.abs(seconds - np.rint(seconds)) > 1e-6).any():
         raise InputError(

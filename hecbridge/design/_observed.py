@@ -11,7 +11,7 @@ from hecbridge._series import Floats, Record
 from hecbridge._units import Dimension, dimension_of
 from hecbridge.formats._sources import list_records, named
 from hecbridge.formats._variables import DIMENSIONS, variable_of
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydrology._floods import flood_peak
 from hecbridge.simulation._inflows import whole_inflow

@@ -32,8 +32,8 @@ from hecbridge.files._disk import (
     require_writable_folder,
 )
 from hecbridge.files._text import Fingerprint, recording
-from hecbridge.formats._kinds import table_path
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats._sources import table_path
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.simulation.tables._plan import MOST_POINTS, require_points
 from hecbridge.study._inventory import InventoryRow, read_inventory
 from hecbridge.study._load import load_study

@@ -21,7 +21,7 @@ from hecbridge.export._proof import (
 from hecbridge.export._sheets import safe_stem, write_sheets
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
-from hecbridge.formats.dss._library import library
+from hecbridge.formats.dss._v7 import library
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models._placing import DamPlacing
 from hecbridge.models._request import IntoRequest, Program, program_of

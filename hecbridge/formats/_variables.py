@@ -1,8 +1,13 @@
 """One name for each quantity, whatever a DSS pathname or a column heading calls it."""
 
 import re
+from dataclasses import dataclass
 
+from hecbridge._series import Floats
 from hecbridge._units import Dimension, dimension_of
+
+# --- One name for each quantity, whatever a DSS pathname or a column heading calls it.
+
 
 _SYNONYMS = {
     "flow": "flow|discharge|outflow|q|qout|q out|flow out|flow rate|flowrate|flow total"
@@ -51,3 +56,24 @@ def split_variable(name: str, unit: str) -> tuple[str, str]:
         if variable and dimension_of(unit) in (None, DIMENSIONS[variable]):
             return name[: word.start()].strip(" _-:./"), variable
     return "", name.strip().lower()
+
+
+# --- Numbers that keep their file's unit.
+
+
+@dataclass(frozen=True, eq=False)
+class NativeValues:
+    """Values in their file's own unit, and what one of that unit is in SI."""
+
+    values: Floats
+    unit: str
+    factor: float
+    rounding: float = 0.0  # in `unit`: how far a printed value may lie from the true one
+
+    @property
+    def si(self) -> Floats:
+        return self.values * self.factor
+
+    def show(self, si_value: float) -> str:
+        """An SI value as text in this unit, for a message."""
+        return f"{si_value / self.factor:,.6g} {self.unit}"

@@ -7,9 +7,15 @@ import numpy as np
 
 from hecbridge._errors import InputError, listed
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._geometry import Geometry, StorageArea, pools
+from hecbridge.formats.ras._geometry import (
+    Geometry,
+    ReachSite,
+    StorageArea,
+    find_pool,
+    find_site,
+    pools,
+)
 from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._network import ReachSite, find_pool, find_site
 from hecbridge.formats.ras._structures import StructureBlock, structures
 from hecbridge.hydraulics._dam import Curve, Ground
 from hecbridge.init._imported import ImportedDam

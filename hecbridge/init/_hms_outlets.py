@@ -10,8 +10,8 @@ from hecbridge._notices import Grave
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.hms import _reservoir as hms
-from hecbridge.formats.hms._culvert import HmsCulvert
-from hecbridge.formats.hms._tables import PairedData
+from hecbridge.formats.hms._parameters import PairedData
+from hecbridge.formats.hms._reservoir import HmsCulvert
 from hecbridge.hydraulics._dam import Curve, Outlet
 from hecbridge.hydraulics.outlets._inlets import CHARTS
 from hecbridge.hydraulics.outlets._orifice import Orifice

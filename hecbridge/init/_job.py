@@ -9,7 +9,7 @@ from hecbridge._errors import InputError, printable
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge.files._transaction import write_file
-from hecbridge.formats._kinds import STUDY, kind_of, wrong_kind
+from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
 from hecbridge.init._imported import ImportedDam
 from hecbridge.init._toml import array, commented, outlet_text, quoted
 

@@ -8,8 +8,7 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge._notices import Grave
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._culverts import CulvertGroup, culvert_groups
-from hecbridge.formats.ras._structures import StructureBlock
+from hecbridge.formats.ras._structures import CulvertGroup, StructureBlock, culvert_groups
 from hecbridge.hydraulics._dam import Curve, Outlet
 from hecbridge.hydraulics.outlets._inlets import CHARTS
 from hecbridge.hydraulics.outlets._pipe import Pipe

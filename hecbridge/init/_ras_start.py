@@ -4,9 +4,8 @@ from pathlib import Path
 
 from hecbridge._errors import InputError
 from hecbridge._notices import Grave
-from hecbridge.formats.ras._geometry import StorageArea
+from hecbridge.formats.ras._geometry import ReachSite, StorageArea
 from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._network import ReachSite
 from hecbridge.formats.ras._project import extension_of, find_project
 from hecbridge.formats.ras._unsteady import UnsteadyFlow, read_unsteady
 

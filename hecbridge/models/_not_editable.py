@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hecbridge._errors import InputError, listed
 from hecbridge.files._disk import explained
-from hecbridge.formats._kinds import kind_of
+from hecbridge.formats._sources import kind_of
 from hecbridge.formats.hms._project import project_files
 from hecbridge.formats.ras._project import (
     RasProjectFile,

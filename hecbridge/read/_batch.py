@@ -18,8 +18,8 @@ from hecbridge.batch._inputs import (
     pass_on,
 )
 from hecbridge.files._disk import resolved
-from hecbridge.formats.extracts._output import writer_for
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats._extracts import writer_for
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.read._job import ReadResult, SeriesSummary, read_results
 
 

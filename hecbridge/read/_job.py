@@ -13,11 +13,10 @@ from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Period, Record
 from hecbridge.files._transaction import warn_if_interrupted
+from hecbridge.formats._extracts import aligned, load_all, writer_for
 from hecbridge.formats._sources import list_records
 from hecbridge.formats._variables import DIMENSIONS
-from hecbridge.formats.extracts._layout import aligned, load_all
-from hecbridge.formats.extracts._output import writer_for
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.read._selection import selected
 
 if TYPE_CHECKING:

@@ -12,14 +12,12 @@ from hecbridge._series import Record
 from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats._sources import identify
 from hecbridge.formats._variables import DIMENSIONS
-from hecbridge.formats.ras._find_runs import find_runs, hdf_run, loose_hdf_files, plans_at
 from hecbridge.formats.ras._inputs import PlanInputs, geometry_inputs
 from hecbridge.formats.ras._layout import RiverLayout
-from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._outputs import CONNECTION, element_key
+from hecbridge.formats.ras._location import CONNECTION, Location, element_key
 from hecbridge.formats.ras._project import PlanFile, extension_of, file_beside, find_project
-from hecbridge.formats.ras._results import outputs_of
-from hecbridge.formats.ras.hdf._columns import SeriesFilter, names_a_mesh_part
+from hecbridge.formats.ras._results import find_runs, hdf_run, loose_hdf_files, outputs_of, plans_at
+from hecbridge.formats.ras.hdf._series import SeriesFilter, names_a_mesh_part
 from hecbridge.read._opened import OpenedRun, ProjectCache, Runs, table_of
 
 if TYPE_CHECKING:

@@ -9,8 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge._units import UnitSystem
-from hecbridge.formats.hms._methods import ElementMethod
-from hecbridge.formats.hms._subbasin import AREA_FACTORS
+from hecbridge.formats.hms._parameters import AREA_FACTORS, ElementMethod
 from hecbridge.models.hms._outline import ObservedFlow, OutlineElement
 from hecbridge.report._drawing import BLUE, INK, ORANGE, axis_label, date_axis, legend_above, line
 from hecbridge.report._page import PageCell, PageTable, Plot, number, numbers, percent, unit_text

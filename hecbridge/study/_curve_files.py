@@ -15,15 +15,14 @@ from hecbridge.formats.tables._choice import (
     by_position,
     choose,
     label,
+    tidied,
     variable_in,
     warn_if_guessed,
 )
-from hecbridge.formats.tables._columns import Column
-from hecbridge.formats.tables._meaning import SLICE
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._headings import SLICE
 from hecbridge.formats.tables._records import Rows
-from hecbridge.formats.tables._table import Table, read_table
-from hecbridge.formats.tables._tidy import tidied
+from hecbridge.formats.tables._rows import TableOptions
+from hecbridge.formats.tables._table import Column, Table, read_table
 from hecbridge.hydraulics._storage import conic_storage
 from hecbridge.study._unlikely import question_values
 

@@ -7,9 +7,8 @@ from typing import Any
 
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
-from hecbridge.formats.tables._columns import Column
-from hecbridge.formats.tables._options import TableOptions
-from hecbridge.formats.tables._table import read_table
+from hecbridge.formats.tables._rows import TableOptions
+from hecbridge.formats.tables._table import Column, read_table
 from hecbridge.study._keys import (
     UNIT_KEYS,
     Key,

@@ -8,7 +8,7 @@ from hecbridge._errors import InputError
 from hecbridge._limits import STUDY_BYTES
 from hecbridge._notices import collecting, warn
 from hecbridge.files._text import read_text, recording
-from hecbridge.formats._kinds import STUDY, kind_of, wrong_kind
+from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
 from hecbridge.study._model import Study, study_from
 from hecbridge.study._toml import parse_toml
 

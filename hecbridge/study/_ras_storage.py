@@ -8,8 +8,15 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._geometry import Geometry, StorageArea, pools, read_geometry
-from hecbridge.formats.ras._network import ReachSite, find_pool, find_site
+from hecbridge.formats.ras._geometry import (
+    Geometry,
+    ReachSite,
+    StorageArea,
+    find_pool,
+    find_site,
+    pools,
+    read_geometry,
+)
 from hecbridge.formats.ras._project import find_project
 from hecbridge.models.ras._pool import area_volumes, site_ground, valley_above
 

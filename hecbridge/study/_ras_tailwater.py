@@ -6,7 +6,7 @@ import numpy as np
 
 from hecbridge._errors import InputError, listed
 from hecbridge._series import Floats
-from hecbridge.formats.ras._network import find_site
+from hecbridge.formats.ras._geometry import find_site
 from hecbridge.formats.ras._project import find_project
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models.ras._plans import plans_named

@@ -17,10 +17,9 @@ from hecbridge.formats._sources import identify, list_records, named
 from hecbridge.formats._variables import DIMENSIONS, variable_of
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.tables._choice import fitting_best, warn_if_guessed
-from hecbridge.formats.tables._header import Heading
-from hecbridge.formats.tables._meaning import is_unrelated
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._headings import Heading, is_unrelated
 from hecbridge.formats.tables._records import TableSeries, chosen_record, columns_of
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._unlikely import question_series, question_values
 
 _YEARLY = 200 * 86400.0  # s

@@ -22,7 +22,7 @@ from hecbridge.study.dams import _schema as schema
 from hecbridge.study.floods._schema import SeriesSpec
 
 if TYPE_CHECKING:
-    from hecbridge.formats.tables._options import TableOptions
+    from hecbridge.formats.tables._rows import TableOptions
 
 
 @dataclass
@@ -228,7 +228,7 @@ class TableSources:
 
 
 def _options(spec: FileTableSpec) -> "TableOptions":
-    from hecbridge.formats.tables._options import TableOptions
+    from hecbridge.formats.tables._rows import TableOptions
 
     return TableOptions(
         date_order=spec.date_order,

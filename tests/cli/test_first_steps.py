@@ -9,7 +9,7 @@ from support.commands import hecbridge_command as run
 from support.studies import RATINGS, example_a, save
 
 import hecbridge
-from hecbridge.formats.dss._library import library
+from hecbridge.formats.dss._v7 import library
 
 GABION = RATINGS / "gabion-check-dam.toml"
 DSS = pytest.param("dss", marks=pytest.mark.skipif(library() is None, reason="no DSS 7 library"))

@@ -23,7 +23,7 @@ from hecbridge._series import Series
 from hecbridge._units import si_factor
 from hecbridge.check._job import check_results
 from hecbridge.formats.hms._project import HmsProjectFiles
-from hecbridge.formats.hms._runs import StoredRun
+from hecbridge.formats.hms._results import StoredRun
 from hecbridge.models.hms._network import BasinNetwork
 from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import solve, stored_outflows

@@ -14,8 +14,8 @@ from support import ras_edits as edits
 
 import hecbridge
 from hecbridge._notices import collecting
-from hecbridge.formats.ras._dss_profiles import read_profiles
-from hecbridge.formats.ras._find_runs import find_runs
+from hecbridge.formats.ras._dss_results import read_profiles
+from hecbridge.formats.ras._results import find_runs
 from hecbridge.models.ras._river import river_of
 from hecbridge.models.ras.steady._model import steady_model
 from hecbridge.models.ras.steady._solve import solve

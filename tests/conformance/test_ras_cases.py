@@ -13,12 +13,11 @@ from hecbridge._notices import collecting
 from hecbridge.check._job import check_results
 from hecbridge.check.ras._stale import check_inputs
 from hecbridge.export._job import export_into
-from hecbridge.formats.ras._find_runs import find_runs
-from hecbridge.formats.ras._flows import is_flow_file
 from hecbridge.formats.ras._geometry import read_geometry
-from hecbridge.formats.ras._outputs import variable_named
+from hecbridge.formats.ras._inputs import is_flow_file
+from hecbridge.formats.ras._location import variable_named
 from hecbridge.formats.ras._project import find_project
-from hecbridge.formats.ras._results import list_records
+from hecbridge.formats.ras._results import find_runs, list_records
 
 
 @pytest.mark.parametrize(

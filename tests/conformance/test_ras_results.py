@@ -13,8 +13,7 @@ from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge.check._job import check_results
 from hecbridge.export._job import export_into
-from hecbridge.formats.ras._find_runs import find_runs
-from hecbridge.formats.ras._results import list_records
+from hecbridge.formats.ras._results import find_runs, list_records
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, MOMENTUM, property_table
 

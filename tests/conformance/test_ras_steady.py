@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from hecbridge import check_results
 from hecbridge.check.ras._steps import BOUNDARY, CRITICAL, judge
 from hecbridge.cli._main import app
-from hecbridge.formats.ras._find_runs import find_runs
+from hecbridge.formats.ras._results import find_runs
 from hecbridge.models.ras.steady._model import steady_model
 from hecbridge.models.ras.steady._solve import InlineWeir, headwater, solve
 

@@ -16,7 +16,7 @@ import hecbridge
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge.cli._main import app
-from hecbridge.formats.dss._library import library
+from hecbridge.formats.dss._v7 import library
 from hecbridge.formats.ras._unsteady import read_unsteady
 from hecbridge.simulation.tables._proof import routed_floods
 

@@ -14,7 +14,7 @@ from support.studies import load
 import hecbridge
 from hecbridge._notices import collecting
 from hecbridge._units import SI
-from hecbridge.formats.dss._library import library
+from hecbridge.formats.dss._v7 import library
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.simulation.tables._plan import TablePlan
 

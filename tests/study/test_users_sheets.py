@@ -10,9 +10,8 @@ from support.tables import saved
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge._units import SI, US
-from hecbridge.formats.tables._exported import exported_pools
-from hecbridge.formats.tables._options import TableOptions
-from hecbridge.formats.tables._records import list_records
+from hecbridge.formats.tables._records import exported_pools, list_records
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._curve_files import read_curve
 from hecbridge.study._table_files import read_flow_series
 from hecbridge.study._tables import TableSources

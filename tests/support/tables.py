@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from hecbridge.formats.dss._library import library
+from hecbridge.formats.dss._v7 import library
 
 needs_dss7 = pytest.mark.skipif(library() is None, reason="hecdss has no library for this system")
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from hecbridge._errors import InputError
 from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._judging import Evidence, closest_flow, judged_with, limit_of
-from hecbridge.formats.hms._runs import OUTFLOW
+from hecbridge.formats.hms._results import OUTFLOW
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import BasinSolution, closest_ways, solve

@@ -6,8 +6,8 @@ from datetime import datetime
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.check._verdicts import Check, late_edit
-from hecbridge.formats.hms._history import last_computed, last_modified
-from hecbridge.formats.hms._summary import HmsSummary
+from hecbridge.formats.hms._project import HmsSummary
+from hecbridge.formats.hms._results import last_computed, last_modified
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._subbasin import Subbasin

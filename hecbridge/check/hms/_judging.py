@@ -8,8 +8,8 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.check._stored_pool import Difference, difference, judged
 from hecbridge.check._verdicts import Check, Kind, Limits
-from hecbridge.formats._column import NativeValues
-from hecbridge.formats.hms._runs import StoredRun
+from hecbridge.formats._variables import NativeValues
+from hecbridge.formats.hms._results import StoredRun
 from hecbridge.models.hms._outflow import Outflow, Trust
 
 STALE = "The results do not follow from the model as it is now: compute the run again."

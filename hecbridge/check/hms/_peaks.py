@@ -14,9 +14,9 @@ from hecbridge.check.hms._edits import added_since, changed_control, saves_all, 
 from hecbridge.check.hms._judging import STALE, judged_with
 from hecbridge.check.hms._reservoir import off_its_curve
 from hecbridge.check.hms._summary import changed_inputs, highest
-from hecbridge.formats.hms._history import logged_errors
+from hecbridge.formats.hms._project import HmsSummary
 from hecbridge.formats.hms._reservoir import read_reservoir
-from hecbridge.formats.hms._summary import HmsSummary
+from hecbridge.formats.hms._results import logged_errors
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._inventory import stated_flood, surveyed
 from hecbridge.models.hms._network import Element

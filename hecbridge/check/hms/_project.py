@@ -14,10 +14,14 @@ from hecbridge.check.hms._run import RunChecker, stored_pool, unchecked
 from hecbridge.check.hms._study import RunPools, check_study
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.hms._compose import is_exported
-from hecbridge.formats.hms._project import HmsProjectFiles, open_project, project_files
-from hecbridge.formats.hms._results import no_results, unlisted_run
-from hecbridge.formats.hms._runs import IncompleteError, stored_reservoirs, was_computed
-from hecbridge.formats.hms._summary import HmsSummary
+from hecbridge.formats.hms._project import HmsProjectFiles, HmsSummary, open_project, project_files
+from hecbridge.formats.hms._results import (
+    IncompleteError,
+    no_results,
+    stored_reservoirs,
+    unlisted_run,
+    was_computed,
+)
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_name
 from hecbridge.models.hms._network import BasinNetwork, LoopError
 from hecbridge.models.hms._run import BasinRun

@@ -19,7 +19,7 @@ from hecbridge.check._stored_pool import (
 from hecbridge.check._verdicts import Check, Limits, TableColumn, skipped, verdict_of
 from hecbridge.check.hms._advice import warn_of_step
 from hecbridge.check.hms._judging import STALE, judged_with
-from hecbridge.formats._column import NativeValues
+from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.hms._reservoir import STRUCTURES, HmsReservoir
 from hecbridge.models.hms._level_pool import LevelPool, PoolFlow
 from hecbridge.models.hms._pool import PoolTable, storage_curve

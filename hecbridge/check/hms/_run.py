@@ -16,9 +16,10 @@ from hecbridge.check.hms._judging import STALE, closest_flow, verdict_on
 from hecbridge.check.hms._reservoir import check_reservoir
 from hecbridge.check.hms._subbasin import SubbasinChecker
 from hecbridge.check.hms._summary import changed_inputs, check_summary
-from hecbridge.formats._column import NativeValues
+from hecbridge.formats._variables import NativeValues
+from hecbridge.formats.hms._project import HmsSummary
 from hecbridge.formats.hms._reservoir import is_pool
-from hecbridge.formats.hms._runs import (
+from hecbridge.formats.hms._results import (
     ELEVATION,
     INFLOW,
     OUTFLOW,
@@ -26,7 +27,6 @@ from hecbridge.formats.hms._runs import (
     IncompleteError,
     StoredRun,
 )
-from hecbridge.formats.hms._summary import HmsSummary
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._inventory import stored_flood, stored_flow, surveyed
 from hecbridge.models.hms._network import Element

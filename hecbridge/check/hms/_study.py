@@ -14,7 +14,7 @@ from hecbridge.check._verdicts import Check, Limits
 from hecbridge.check.hms._run import stored_pool, unchecked
 from hecbridge.formats.hms._compose import plain_name
 from hecbridge.formats.hms._project import BasinFile
-from hecbridge.formats.hms._runs import IncompleteError, StoredRun
+from hecbridge.formats.hms._results import IncompleteError, StoredRun
 from hecbridge.formats.hms._textfile import MissingError, same_name
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam

@@ -13,8 +13,8 @@ from hecbridge._series import Floats
 from hecbridge.check._stored_pool import difference
 from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._judging import STALE, Evidence, closest_flow, compared, verdict_on
-from hecbridge.formats._column import NativeValues
-from hecbridge.formats.hms._runs import DIRECT, EXCESS, LOSS, OUTFLOW
+from hecbridge.formats._variables import NativeValues
+from hecbridge.formats.hms._results import DIRECT, EXCESS, LOSS, OUTFLOW
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._losses import Losses
 from hecbridge.models.hms._outflow import EXACT, Depths, Outflow, Trust

@@ -11,9 +11,9 @@ from hecbridge._units import Dimension
 from hecbridge.check._stored_pool import difference, judged
 from hecbridge.check._verdicts import Check, Limits
 from hecbridge.check.hms._judging import STALE
-from hecbridge.formats._column import NativeValues
-from hecbridge.formats.hms._runs import ELEVATION, INFLOW, OUTFLOW, STORAGE, StoredRun
-from hecbridge.formats.hms._summary import HmsSummary
+from hecbridge.formats._variables import NativeValues
+from hecbridge.formats.hms._project import HmsSummary
+from hecbridge.formats.hms._results import ELEVATION, INFLOW, OUTFLOW, STORAGE, StoredRun
 from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.models.hms._run import BasinRun
 

@@ -22,8 +22,8 @@ from hecbridge.check.ras._ratings import (
 )
 from hecbridge.check.ras._run_checks import moment, out_of_date, units_of
 from hecbridge.formats.ras._inputs import RecordedBoundary
-from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import SECTION
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, NORMAL_DEPTH, STAGE
 from hecbridge.hydraulics.channel._tables import DEPTH, STORED
 from hecbridge.models.ras._river import River, UnsupportedError

@@ -2,10 +2,9 @@
 
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
-from hecbridge.formats.ras._find_runs import GeometryReader
 from hecbridge.formats.ras._inputs import PlanInputs
-from hecbridge.formats.ras._outputs import SECTION, STORAGE_AREA
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import SECTION, STORAGE_AREA
+from hecbridge.formats.ras._results import GeometryReader, RasRun
 
 
 def elements_of(run: RasRun, read: GeometryReader) -> tuple[str, ...]:

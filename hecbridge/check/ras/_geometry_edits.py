@@ -13,7 +13,6 @@ import numpy as np
 
 from hecbridge._errors import listed
 from hecbridge._series import Floats
-from hecbridge.formats.ras._dimensions import Dimensions
 from hecbridge.formats.ras._inputs import PlanInputs
 from hecbridge.formats.ras._layout import (
     FEATURES,
@@ -22,7 +21,8 @@ from hecbridge.formats.ras._layout import (
     RiverLayout,
     SectionSurvey,
 )
-from hecbridge.formats.ras._outputs import element_key
+from hecbridge.formats.ras._location import element_key
+from hecbridge.formats.ras._structures import Dimensions
 
 DIGITS = 5e-6  # what is left of a number after 8 characters and 32 bits
 _SMALL = 1e-4  # HEC-RAS saves small numbers with few digits

@@ -18,8 +18,7 @@ from hecbridge.check.ras._sites import places_for_a_dam
 from hecbridge.check.ras._stale import check_inputs
 from hecbridge.check.ras._study import check_study
 from hecbridge.check.ras._volumes import check_continuity, check_volume
-from hecbridge.formats.ras._find_runs import find_runs, geometry_reader
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun, find_runs, geometry_reader
 from hecbridge.study._model import Study
 
 

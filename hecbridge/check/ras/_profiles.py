@@ -10,7 +10,7 @@ from hecbridge.check._verdicts import Check, ElementError, Limits, skipped
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, units_of
 from hecbridge.check.ras._steady_inputs import check_ends, check_flows, check_method
 from hecbridge.check.ras._steps import Flags, StepVerdicts, across, judge
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._river import Reach, UnsupportedError
 from hecbridge.models.ras.steady._model import SteadyModel, steady_model

@@ -16,8 +16,8 @@ from hecbridge.check.ras._ratings import (
 )
 from hecbridge.check.ras._run_checks import units_of
 from hecbridge.formats.ras._inputs import kind_of
-from hecbridge.formats.ras._outputs import STORAGE_AREA
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import STORAGE_AREA
+from hecbridge.formats.ras._results import RasRun
 
 _STAGE_ROUNDING = 1e-3  # m or ft, on a stage that was stored in 32 bits
 

@@ -11,7 +11,7 @@ from hecbridge._series import Floats
 from hecbridge.check._verdicts import Check, Comparison, Limits, TableColumn, skipped, verdict_of
 from hecbridge.check.ras._run_checks import moment, no_series, units_of
 from hecbridge.formats.ras._inputs import RecordedBoundary, kind_of
-from hecbridge.formats.ras._outputs import (
+from hecbridge.formats.ras._location import (
     BOUNDARY_LINE,
     INLINE_STRUCTURE,
     OUTLET_FLOW,
@@ -19,7 +19,7 @@ from hecbridge.formats.ras._outputs import (
     WEIR_FLOW,
     element_key,
 )
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._unsteady import RATING
 

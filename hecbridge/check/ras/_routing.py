@@ -15,8 +15,8 @@ from hecbridge.check.ras._boundaries import check_boundaries, check_lateral_infl
 from hecbridge.check.ras._gaps import ElementMiss
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, units_of
 from hecbridge.check.ras._weirs import check_weirs
-from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import SECTION
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._river import UnsupportedError, river_of
 from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart, pieces_of

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from hecbridge._errors import InputError, listed
 from hecbridge._units import UnitSystem
 from hecbridge.check._verdicts import Check
-from hecbridge.formats.ras._outputs import SECTION, element_key
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import SECTION, element_key
+from hecbridge.formats.ras._results import RasRun
 
 WHOLE_MODEL = "model"  # the element of a check that has no one place
 

@@ -10,18 +10,20 @@ from hecbridge._series import Floats
 from hecbridge.check.ras._ratings import boundary_kind, boundary_name, rated_structures
 from hecbridge.check.ras._run_checks import units_of
 from hecbridge.check.ras._volumes import pool_names
+from hecbridge.formats.ras._geometry import site_at
 from hecbridge.formats.ras._inputs import kind_of
-from hecbridge.formats.ras._location import Location, only_one, same_name
-from hecbridge.formats.ras._network import site_at
-from hecbridge.formats.ras._outputs import (
+from hecbridge.formats.ras._location import (
     BOUNDARY_LINE,
     CONNECTION,
     INLINE_STRUCTURE,
     SECTION,
     STORAGE_AREA,
+    Location,
     element_key,
+    only_one,
+    same_name,
 )
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import RATING
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Curve, zero_flow_stage

@@ -14,9 +14,9 @@ from hecbridge.check.ras._ratings import rated_structures
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date, recorded_structures, units_of
 from hecbridge.formats._dates import interval_seconds
 from hecbridge.formats.ras._inputs import PlanInputs, RecordedBoundary
-from hecbridge.formats.ras._outputs import STORAGE_AREA, element_key
+from hecbridge.formats.ras._location import STORAGE_AREA, element_key
 from hecbridge.formats.ras._project import PlanFile
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import last_edits
 from hecbridge.formats.ras._unsteady import (
     FLOW,

@@ -8,7 +8,7 @@ from hecbridge._errors import listed
 from hecbridge.check._verdicts import Check, skipped
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date
 from hecbridge.check.ras._steps import StepVerdicts
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.steady._flows import differ, entered_flows, flow_file_of, moved_flows
 from hecbridge.models.ras.steady._model import SteadyModel

@@ -13,9 +13,9 @@ from hecbridge.check.ras._ratings import RatingSamples, on_curve, rating_stage, 
 from hecbridge.check.ras._run_checks import no_series, units_of
 from hecbridge.check.ras._sites import StudyDamPlace, drainage_of, sites_of
 from hecbridge.check.ras._volumes import pool_volume
-from hecbridge.formats.ras._outputs import STORAGE_AREA, WEIR_FLOW
+from hecbridge.formats.ras._location import STORAGE_AREA, WEIR_FLOW
 from hecbridge.formats.ras._project import volume_unit
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.hydraulics._curves import DamCurves, backwater_share, steady_curves
 from hecbridge.hydraulics._dam import FixedStage
 from hecbridge.study._branches import branches_of

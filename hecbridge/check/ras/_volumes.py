@@ -19,10 +19,9 @@ from hecbridge.check._verdicts import (
 )
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, moment, no_series, units_of
 from hecbridge.formats.ras._inputs import PlanInputs
-from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._outputs import NET_INFLOW, STORAGE_AREA
+from hecbridge.formats.ras._location import NET_INFLOW, STORAGE_AREA, same_name
 from hecbridge.formats.ras._project import volume_unit
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import HYDROGRAPHS
 from hecbridge.models.ras.unsteady._conditions import conditions_of
 

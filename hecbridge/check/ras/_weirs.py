@@ -15,17 +15,16 @@ from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.check._verdicts import Check, Comparison, ElementError, Limits, Verdict
 from hecbridge.check.ras._run_checks import moment, recorded_structures, units_of
-from hecbridge.formats.ras._dimensions import CREST, WEIR
 from hecbridge.formats.ras._geometry import Geometry, NodeType
-from hecbridge.formats.ras._outputs import (
+from hecbridge.formats.ras._location import (
     CONNECTION,
     INLINE_STRUCTURE,
     LATERAL_STRUCTURE,
     WEIR_FLOW,
     element_key,
 )
-from hecbridge.formats.ras._run import RasRun
-from hecbridge.formats.ras._structures import StructureBlock
+from hecbridge.formats.ras._results import RasRun
+from hecbridge.formats.ras._structures import CREST, WEIR, StructureBlock
 from hecbridge.formats.ras._textfile import RasBlock
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._weirs import crest_flow, overflow

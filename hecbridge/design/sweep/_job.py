@@ -23,8 +23,8 @@ from hecbridge.design.sweep._result import SweepResult, SweepTally
 from hecbridge.files._disk import csv_path
 from hecbridge.files._text import recording
 from hecbridge.files._transaction import writing
-from hecbridge.formats._kinds import table_path
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats._sources import table_path
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.routing.pools._single_dam_peaks import suits_quick_peaks
 from hecbridge.study._key_ranges import Ranges, parse_variations
 from hecbridge.study._load import StudyLike, as_study

@@ -8,7 +8,7 @@ from hecbridge.export.hms._records import ExportDss
 from hecbridge.export.hms._window import storms_of
 from hecbridge.formats.hms import _compose as compose
 from hecbridge.formats.hms._compose import Composer
-from hecbridge.formats.hms._run_window import RunWindow
+from hecbridge.formats.hms._project import RunWindow
 from hecbridge.hydrology._floods import Flood, sample_flood
 from hecbridge.hydrology._scs import Storm, storm_rain
 from hecbridge.study._model import Study, flood_of

@@ -18,8 +18,8 @@ from hecbridge.export.hms._records import TABLE_KINDS, ExportDss, read_back, sta
 from hecbridge.export.hms._window import window_for
 from hecbridge.formats.dss._file import dss_version
 from hecbridge.formats.hms import _compose as compose
-from hecbridge.formats.hms._compose import Composer
-from hecbridge.formats.hms._edits import (
+from hecbridge.formats.hms._compose import (
+    Composer,
     inserted_below,
     new_file,
     restamped,

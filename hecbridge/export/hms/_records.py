@@ -11,11 +11,14 @@ from hecbridge._units import UnitSystem
 from hecbridge.files._transaction import Transaction, checksum
 from hecbridge.formats.dss._write import editing, interval_name, write_series, write_table
 from hecbridge.formats.hms._compose import Composer, table_pathname
-from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.formats.hms._parameters import (
+    DEPTH_UNITS,
+    ELEVATION_STORAGE,
+    STORAGE_OUTFLOW,
+    UNIT_LABELS,
+)
+from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
 from hecbridge.formats.hms._reservoir import read_reservoir
-from hecbridge.formats.hms._run_window import RunWindow
-from hecbridge.formats.hms._subbasin import DEPTH_UNITS
-from hecbridge.formats.hms._tables import ELEVATION_STORAGE, STORAGE_OUTFLOW, UNIT_LABELS
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.hms._rounding import written_columns
 

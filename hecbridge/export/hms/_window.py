@@ -7,7 +7,7 @@ import numpy as np
 
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.formats.hms._run_window import RunWindow
+from hecbridge.formats.hms._project import RunWindow
 from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
 from hecbridge.hydrology._scs import HMS_STEPS, Storm, storm_hydrograph, storm_step
 from hecbridge.models._dam_table import DamTable

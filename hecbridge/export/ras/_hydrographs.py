@@ -9,7 +9,7 @@ import numpy as np
 
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.formats.ras._blank import INTERVALS
+from hecbridge.formats.ras._new_project import INTERVALS
 from hecbridge.hydrology._floods import (
     Flood,
     SeriesFlood,

@@ -5,7 +5,7 @@ from hecbridge._series import Floats
 from hecbridge.export.ras._outlets import warn_of_earlier_places
 from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._text import Edit
-from hecbridge.formats.ras._flows import FlowFile, read_flow
+from hecbridge.formats.ras._inputs import FlowFile, read_flow
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras.target._boundary import BoundarySite, BoundaryTarget, ends_of, rating_at

@@ -12,9 +12,8 @@ from hecbridge.export.ras._outlets import (
 )
 from hecbridge.export.ras._review import ProjectConflicts, if_readable
 from hecbridge.files._text import Edit
-from hecbridge.formats.ras._flows import FlowFile, is_flow_file, read_flow
-from hecbridge.formats.ras._geometry import StorageArea, read_geometry
-from hecbridge.formats.ras._network import ReachSite, find_pool
+from hecbridge.formats.ras._geometry import ReachSite, StorageArea, find_pool, read_geometry
+from hecbridge.formats.ras._inputs import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras._pool import area_volumes

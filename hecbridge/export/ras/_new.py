@@ -7,8 +7,8 @@ from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._hydrographs import samplings, warn_of_interval
 from hecbridge.export.ras._new_inflows import REACH
 from hecbridge.export.ras._new_project import write_project
-from hecbridge.formats.ras._blank import NewHydrograph, unsteady_file
 from hecbridge.formats.ras._location import Location
+from hecbridge.formats.ras._new_project import NewHydrograph, unsteady_file
 from hecbridge.hydrology._floods import Flood, SeriesFlood, start_flow
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras.target._rounding import boundary_rows

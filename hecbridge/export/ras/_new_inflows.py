@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from hecbridge.export.ras._hydrographs import Sampling, samplings
-from hecbridge.formats.ras._blank import INTERVALS, NewHydrograph, NewSection
 from hecbridge.formats.ras._location import Location
+from hecbridge.formats.ras._new_project import INTERVALS, NewHydrograph, NewSection
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW
 from hecbridge.hydrology._floods import SeriesFlood, flood_time_scale
 from hecbridge.models._dam_table import DamTable

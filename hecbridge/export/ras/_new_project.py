@@ -30,16 +30,16 @@ from hecbridge.export.ras._new_sections import (
 )
 from hecbridge.export.ras._outlets import own_structure
 from hecbridge.export.ras._project_proof import LIMIT, project_error
-from hecbridge.formats.ras._blank import (
+from hecbridge.formats.ras._geometry import read_geometry
+from hecbridge.formats.ras._new_project import (
     NewSection,
     geometry_file,
+    plan_file,
     project_file,
     unsteady_file,
 )
-from hecbridge.formats.ras._fields import format_number
-from hecbridge.formats.ras._geometry import read_geometry
-from hecbridge.formats.ras._new_plan import plan_file
 from hecbridge.formats.ras._structures import structures
+from hecbridge.formats.ras._textfile import format_number
 from hecbridge.formats.ras._unsteady import read_unsteady
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras.target._rounding import boundary_rows, outlet_rows, with_rating

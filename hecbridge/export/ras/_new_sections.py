@@ -12,7 +12,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
-from hecbridge.formats.ras._blank import MOST_SECTION_POINTS
+from hecbridge.formats.ras._new_project import MOST_SECTION_POINTS
 from hecbridge.hydraulics._dam import Channel
 from hecbridge.hydraulics._manning import manning_flow
 from hecbridge.hydraulics.channel._section import trapezoid

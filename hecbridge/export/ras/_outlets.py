@@ -10,8 +10,7 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._text import Edit
-from hecbridge.formats.ras._geometry import Geometry
-from hecbridge.formats.ras._network import ReachSite
+from hecbridge.formats.ras._geometry import Geometry, ReachSite
 from hecbridge.formats.ras._structures import (
     LevelWeir,
     StructureBlock,

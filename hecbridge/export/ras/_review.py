@@ -14,9 +14,8 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, UnitSystem
 from hecbridge.export._draft import ExportDraft, flood_size
-from hecbridge.formats.ras._geometry import ReachBlock
+from hecbridge.formats.ras._geometry import ReachBlock, ReachSite, reaches_above
 from hecbridge.formats.ras._location import Location, same_name
-from hecbridge.formats.ras._network import ReachSite, reaches_above
 from hecbridge.formats.ras._project import project_beside
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, UnsteadyBoundary, UnsteadyFlow

@@ -12,7 +12,6 @@ from hecbridge._series import Record, Series
 from hecbridge.formats._dates import span_of
 from hecbridge.formats._variables import variable_of
 from hecbridge.formats.dss import _v6, _v7
-from hecbridge.formats.dss._library import LibraryPath
 from hecbridge.formats.dss._stored import (
     PATTERN,
     SERIES,
@@ -23,7 +22,7 @@ from hecbridge.formats.dss._stored import (
     trimmed,
     with_gaps,
 )
-from hecbridge.formats.dss._v7_layout import odd_records
+from hecbridge.formats.dss._v7 import LibraryPath, odd_records
 
 __all__ = ["DssFile", "Pathname", "dss_version", "list_records"]
 

@@ -1,23 +1,38 @@
 """DSS version 7, read by HEC's library."""
 
+import ctypes
+import os
+import shutil
+import struct
+import sys
+import tempfile
+import threading
+import weakref
 from bisect import bisect
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from ctypes import byref, c_int, create_string_buffer
 from dataclasses import replace
 from datetime import MAXYEAR, datetime, timedelta
+from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
+from hecbridge._errors import InputError
 from hecbridge._limits import SERIES_VALUES
 from hecbridge._series import Floats
-from hecbridge.files._disk import open_shared
-from hecbridge.formats._dates import interval_seconds, parse_hec_datetime, parse_interval
-from hecbridge.formats.dss._library import Handle, LibraryPath, opened, stamp
+from hecbridge.files._disk import copy_file, explained, open_shared, require_room
+from hecbridge.files._text import open_bytes
+from hecbridge.formats._dates import hec_date, interval_seconds, parse_hec_datetime, parse_interval
 from hecbridge.formats.dss._stored import (
     DAY_ZERO,
     PATTERN,
+    REGULAR,
+    SERIES,
+    TABLES,
     Pathname,
     StoredSeries,
     StoredTable,
@@ -25,6 +40,254 @@ from hecbridge.formats.dss._stored import (
     damaged,
     dss_version,
 )
+
+# --- HEC's own DSS 7 library, from the hecdss package, made safe to call.
+#
+# We call the C functions of hecdss.h, not the package's Python classes. Those print on standard
+# output, return an empty series when a read fails, and cannot pass an accented path on Windows.
+
+
+_NAMES = {"win32": "hecdss.dll", "linux": "libhecdss.so"}
+_LONGEST_PATH = 240  # bytes; the library's buffers hold 256
+_EMPTY_FILE = 130_000  # bytes
+_IN_USE = threading.RLock()  # the library keeps global state
+
+
+@cache
+def library() -> ctypes.CDLL | None:
+    """The library, silenced; None on a system for which hecdss ships none."""
+    package = find_spec("hecdss")
+    if package is None or package.origin is None or sys.platform not in _NAMES:
+        return None
+    try:
+        loaded = ctypes.CDLL(str(Path(package.origin).parent / "lib" / _NAMES[sys.platform]))
+    except OSError:  # built for another processor
+        return None
+    loaded.hec_dss_open_log_file(os.devnull.encode())
+    loaded.hec_dss_set_value(b"mlvl", 0)
+    return loaded
+
+
+class Handle:
+    """An open file. `call("tsRetrieve", ...)` is hec_dss_tsRetrieve(file, ...)."""
+
+    def __init__(self, loaded: ctypes.CDLL, file: Path) -> None:
+        self._library = loaded
+        self.file = file  # the user's, or a temporary copy
+        self.pointer = ctypes.c_void_p()
+
+    def call(self, function: str, *arguments: object) -> int:
+        return int(getattr(self._library, f"hec_dss_{function}")(self.pointer, *arguments))
+
+
+class LibraryPath:
+    """A file under a name that the library takes: its own, or else that of a temporary copy.
+
+    The copy is made once, and lasts as long as this object.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._copy: Path | None = None
+
+    def file(self) -> tuple[Path, bytes]:
+        """The file to open, and the library's name for it."""
+        if name := _encoded(self.path):
+            return self.path, name
+        # An object that came from a worker has lost its copy.
+        if self._copy is None or not self._copy.exists():
+            with explained(self.path, "copied"):
+                copy = Path(tempfile.mkdtemp()) / "copy.dss"
+                weakref.finalize(self, shutil.rmtree, copy.parent, ignore_errors=True)
+            with explained(self.path, "copied", via=copy.parents[1]):
+                if self.path.exists():
+                    copy_file(self.path, copy)
+            self._copy = copy
+        if name := _encoded(self._copy):
+            return self._copy, name
+        raise InputError(
+            f"{self.path}: HEC's DSS library cannot open this path. "
+            "Move the file to a folder with a short name and no accents."
+        )
+
+
+@contextmanager
+def opened(source: Path | LibraryPath, writing: bool = False) -> Iterator[Handle]:
+    """Open a version 7 file. The library creates one that is missing, so test for that first.
+
+    The library crashes or hangs on a full disk, so `require_room` before each record is stored.
+    """
+    source = source if isinstance(source, LibraryPath) else LibraryPath(source)
+    path = source.path
+    loaded = library()
+    if loaded is None:
+        raise InputError(
+            f"{path}: DSS 7 needs HEC's library, which hecdss ships only for Windows and Linux "
+            "on x86-64. Work on one of those, or use CSV."
+        )
+    with _IN_USE:
+        file, name = source.file()
+        handle = Handle(loaded, file)
+        with explained(path, "copied", via=file.parents[1]) if file != path else nullcontext():
+            if writing and not file.exists():
+                require_room(file, _EMPTY_FILE)
+            if loaded.hec_dss_open(name, ctypes.byref(handle.pointer)) != 0:
+                raise InputError(
+                    f"{path}: the DSS file cannot be opened: it is locked or damaged. "
+                    "Close HEC-HMS, HEC-RAS and HEC-DSSVue, then try again."
+                )
+            try:
+                yield handle
+            finally:
+                handle.call("close")
+        if writing and file != path:
+            copy_file(file, path)
+
+
+def stamp(time: datetime) -> tuple[bytes, bytes]:
+    """A date and a time as the library takes them."""
+    return hec_date(time).encode(), f"{time:%H:%M:%S}".encode()
+
+
+def _encoded(path: Path) -> bytes | None:
+    if path.suffix != ".dss":  # to any other name the library adds that, and creates the file
+        return None
+    for text in _spellings(path.absolute()):
+        with suppress(UnicodeEncodeError):
+            # On Windows the library opens files through the ANSI code page, not UTF-8.
+            name = text.encode("mbcs") if sys.platform == "win32" else os.fsencode(text)
+            if len(name) <= _LONGEST_PATH:
+                return name
+    return None
+
+
+def _spellings(path: Path) -> Iterator[str]:
+    yield str(path)
+    if sys.platform == "win32":
+        # The folder's 8.3 name is ASCII. Even the temporary folder holds the user's name.
+        short = ctypes.create_unicode_buffer(_LONGEST_PATH)
+        length = ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), short, len(short))
+        if 0 < length < len(short):
+            yield str(Path(short.value, path.name))
+
+
+# --- Tests the layout of a DSS 7 file before HEC's library opens it.
+#
+# The library trusts every address and length, so a wrong one can end the whole process.
+# The file is a row of 8-byte words, addressed from 0; lengths of data are in half words.
+
+
+_HEADER_WORDS, _ENTRY_WORDS, _INFO_WORDS = 100, 7, 30
+_INFO_FLAG = -97534
+_LIVE = 1
+_REPEATS, _CONSTANT = 1, 2  # kinds of compression
+_LONGEST_PATHNAME = 393
+_LOW_HALF = 0xFFFFFFFF
+
+
+def odd_records(path: Path) -> set[str]:
+    """The records whose sizes do not add up, which the library must not be asked for.
+
+    A file is refused if its list of records does not lead to each of them.
+    """
+    with open_bytes(path) as stream:
+        file = _Dss7Layout(path, stream)
+        return {
+            pathname.decode("latin-1").strip().upper()
+            for pathname, address in file.entries()
+            if not file.record_fits(pathname, address)
+        }
+
+
+class _Dss7Layout:
+    def __init__(self, path: Path, stream: BinaryIO) -> None:
+        self._path, self._stream = path, stream
+        self._size = path.stat().st_size // 8
+
+    def entries(self) -> Iterator[tuple[bytes, int]]:
+        """The pathname and address of each live record."""
+        header = self._words(0, _HEADER_WORDS)
+        length, end, lock, slots, table, bin_words = (header[n] for n in (1, 5, 14, 15, 19, 23))
+        is_sound = _HEADER_WORDS <= length <= lock < table and slots > 0 and bin_words > 0
+        self._require(is_sound, "its header makes no sense")
+        self._require(self._words(end, 1) != (0,), "its end is blank, as after an unfinished copy")
+        visited = set()
+        for address in self._words(table, slots):
+            while address:
+                self._require(address not in visited, "its list of records runs in a circle")
+                visited.add(address)
+                words = self._words(address, bin_words)
+                yield from self._bin(address, words)
+                address = words[-1]
+
+    def _bin(self, address: int, words: tuple[int, ...]) -> Iterator[tuple[bytes, int]]:
+        at = 0
+        while at + _ENTRY_WORDS < len(words) and words[at]:
+            _, status, lengths, record = words[at : at + 4]
+            length, name_words = lengths & _LOW_HALF, lengths >> 32
+            name, at = at + _ENTRY_WORDS, at + _ENTRY_WORDS + name_words
+            is_sound = 0 < length <= min(8 * name_words, _LONGEST_PATHNAME) and at <= len(words)
+            self._require(is_sound, f"the list of records at address {address:,} is garbled")
+            if status == _LIVE:
+                yield self._bytes(address + name, length), record
+
+    def record_fits(self, pathname: bytes, address: int) -> bool:
+        name, info = ascii(pathname.decode("latin-1"))[1:-1], self._words(address, _INFO_WORDS)
+        is_there = info[:3] == (_INFO_FLAG, _LIVE, len(pathname))
+        is_there &= self._bytes(address + _INFO_WORDS, len(pathname)).upper() == pathname.upper()
+        self._require(is_there, f"{name} is not where its list of records says")
+        kind = info[4] & _LOW_HALF
+        if kind not in SERIES + TABLES:
+            return True
+        # Three headers and three arrays of values follow, each as an address and a length.
+        starts, lengths = info[13:25:2], info[14:25:2]
+        for start, length in zip(starts, lengths, strict=True):
+            is_inside = length == 0 or 0 < start < start + length / 2 <= self._size
+            self._require(is_inside, f"a part of {name} lies outside it")
+        header = struct.unpack(f"<{lengths[0]}i", self._bytes(starts[0], 4 * lengths[0]))
+        count, places = info[26:28]
+        if kind in TABLES:
+            return _table_fits(header, *lengths[3:5])
+        if kind in REGULAR:
+            return 0 <= count <= places and _block_fits(header, lengths[1], lengths[3], places)
+        return bool(0 <= count <= sum(lengths[3:]))
+
+    def _words(self, address: int, count: int) -> tuple[int, ...]:
+        return struct.unpack(f"<{max(count, 0)}q", self._bytes(address, 8 * count))
+
+    def _bytes(self, address: int, count: int) -> bytes:
+        is_inside = 0 <= 8 * address <= 8 * address + count <= 8 * self._size
+        self._require(is_inside, f"{count:,} bytes at address {address:,} lie outside it")
+        self._stream.seek(8 * address)
+        return self._stream.read(count)
+
+    def _require(self, is_sound: bool, cause: str) -> None:
+        if not is_sound:
+            raise damaged(self._path, cause)
+
+
+def _block_fits(header: tuple[int, ...], repeats: int, stored: int, places: int) -> bool:
+    """Whether the values of a regular series lie within their block, and are all there."""
+    if len(header) < 17:
+        return False
+    first, last, length, _, width, compression = header[4:10]
+    is_within = 0 <= first <= last + 1 and last <= places and width in (1, 2)
+    if compression == _CONSTANT:  # one value stands for all
+        return is_within and length >= 0 and width <= stored
+    # Repeated values are left out, and their places marked with a bit each.
+    is_marked = compression != _REPEATS or last - first < 32 * repeats
+    return is_within and 0 <= length <= stored and is_marked
+
+
+def _table_fits(header: tuple[int, ...], x_length: int, y_length: int) -> bool:
+    if len(header) < 5:
+        return False
+    rows, curves, _, label_bytes = header[:4]
+    return 0 <= rows <= x_length and 0 <= rows * curves <= y_length and label_bytes >= 0
+
+
+# --- DSS version 7, read by HEC's library.
+
 
 _PATH_BYTES = 394
 _TEXT_BYTES = 64

@@ -18,7 +18,6 @@ from hecbridge._errors import InputError, listed
 from hecbridge._series import Period, Series
 from hecbridge.files._disk import require_room
 from hecbridge.formats._dates import interval_seconds, parse_interval
-from hecbridge.formats.dss._library import opened, stamp
 from hecbridge.formats.dss._stored import (
     DATA_TYPES,
     MISSING,
@@ -27,8 +26,7 @@ from hecbridge.formats.dss._stored import (
     dss_version,
     trimmed,
 )
-from hecbridge.formats.dss._v7 import Dss7Reader
-from hecbridge.formats.dss._v7_layout import odd_records
+from hecbridge.formats.dss._v7 import Dss7Reader, odd_records, opened, stamp
 
 # Not 1Week: the library can move a weekly series by a week, so that is stored as irregular.
 INTERVALS = (

@@ -8,14 +8,24 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from pathlib import Path
 
 from hecbridge._units import UnitSystem
+from hecbridge.files._text import Edit
 from hecbridge.formats._dates import MONTHS
-from hecbridge.formats.hms._reservoir import PULS
-from hecbridge.formats.hms._run_window import RunWindow
-from hecbridge.formats.hms._subbasin import AREA_FACTORS
-from hecbridge.formats.hms._tables import ELEVATION_STORAGE, STORAGE_OUTFLOW, UNIT_LABELS, TableKind
-from hecbridge.formats.hms._textfile import INDENT, HmsBlock
+from hecbridge.formats.hms._parameters import (
+    AREA_FACTORS,
+    ELEVATION_STORAGE,
+    STORAGE_OUTFLOW,
+    UNIT_LABELS,
+    TableKind,
+)
+from hecbridge.formats.hms._project import BasinFile, RunWindow, version_of
+from hecbridge.formats.hms._reservoir import PULS, structures
+from hecbridge.formats.hms._textfile import INDENT, HmsBlock, HmsTextFile, named
+
+# --- The blocks that hecbridge writes, with the keys and the order of HEC-HMS 4.13.
+
 
 VERSION = (4, 13)
 LONGEST_NAME = 40  # leaves room in a DSS pathname for what is added to it
@@ -269,3 +279,66 @@ def _edge(edge: str, time: datetime) -> tuple[str, str]:
     if time.hour == time.minute == 0:
         return f"{edge} Date: {date_text(time - timedelta(days=1))}", f"{edge} Time: 24:00"
     return f"{edge} Date: {date_text(time)}", f"{edge} Time: {time:%H:%M}"
+
+
+# --- Edits to a project's text files that leave every other byte as it is.
+
+
+_ROUTING_KEY = re.compile(
+    r"route|routing curve|adaptive control|auxiliary flow to|initial (elevation|storage|outflow).*"
+    r"|(primary|(elevation|storage)-\w+) table|.*tailwater.*"
+)
+
+
+def with_routing(block: HmsBlock, method: Sequence[str]) -> list[Edit]:
+    """Replace a reservoir's method, structures and all. Other lines stay where they are."""
+    old = {entry.line for entry in block.entries if _ROUTING_KEY.fullmatch(entry.key)}
+    for part in structures(block):
+        old.update(range(part.header.line, part.end + 1))
+        if not block.file.line(part.header.line - 1).strip():
+            old.add(part.header.line - 1)
+    route = block.find("Route")
+    at = route.line if route else block.end
+    new = Edit(at, at, indented(method if route else ["", *method]))
+    return [new, *(Edit(line, line + 1, ()) for line in old)]
+
+
+def restamped(block: HmsBlock, composer: Composer) -> list[Edit]:
+    """Mark a block as changed now, which is how HEC-HMS knows that its results are old."""
+    return [block.with_value(key, now) for key, now in composer.stamp.items() if block.find(key)]
+
+
+def inserted_below(
+    basin: BasinFile, above: HmsBlock, name: str, method: Sequence[str], composer: Composer
+) -> list[Edit]:
+    """A new reservoir between an element and whatever it flowed into."""
+    downstream = above.value("Downstream")
+    ends = (above, named(basin.elements, downstream) or above)
+    x, y = (sum(end.number(f"Canvas {axis}", 0) for end in ends) / 2 for axis in "XY")
+    version = version_of(basin.header)
+    reservoir = composer.element("Reservoir", name, (x, y), downstream, method, version=version)
+    return [above.with_value("Downstream", name), above.followed_by(reservoir)]
+
+
+def new_file(path: Path, lines: Sequence[str], like: HmsTextFile) -> HmsTextFile:
+    """A file of one block, with the code page and the line ends of another."""
+    return HmsTextFile(path, like.edited([Edit(0, like.blocks[-1].end + 1, lines)]))
+
+
+def with_block(file: HmsTextFile, lines: Sequence[str]) -> HmsTextFile:
+    """The file with this block in place of its namesake, or else at the end.
+
+    A namesake that differs only in its stamp is left as it is.
+    """
+    kind, _, name = lines[0].partition(": ")
+    old = named(file.of_kind(kind.lower()), name)
+    if old is None:
+        return HmsTextFile(file.path, file.edited([file.blocks[-1].followed_by(lines)]))
+    old_lines = [file.line(at) for at in range(old.header.line, old.end + 1)]
+    if _unstamped(old_lines) == _unstamped(lines):
+        return file
+    return HmsTextFile(file.path, file.edited([old.replaced(lines)]))
+
+
+def _unstamped(lines: Sequence[str]) -> list[str]:
+    return [line.strip() for line in lines if "Last Modified" not in line]

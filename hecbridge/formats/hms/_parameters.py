@@ -1,16 +1,31 @@
 """The numbers of an element or a storm, which a file gives bare, in SI."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Literal, TypeVar
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from hecbridge._errors import InputError
+from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge._units import CFS, FOOT, INCH, MILE, UnitSystem
-from hecbridge.formats.hms._subbasin import AREA_FACTORS, DEPTH_UNITS
-from hecbridge.formats.hms._textfile import HmsBlock, MissingError
+from hecbridge._units import CFS, FOOT, INCH, MILE, Dimension, UnitSystem, si_factor, six_digits
+from hecbridge.formats._dates import interval_seconds
+from hecbridge.formats.dss._file import Pathname
+from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow, units_of
+from hecbridge.formats.hms._textfile import HmsBlock, HmsEntry, MissingError, named
+
+# --- The units of a subbasin's depths and area.
+
+
+DEPTH_UNITS = {"US": ("IN", INCH), "SI": ("MM", 1e-3)}
+AREA_FACTORS = {"US": MILE**2, "SI": 1e6}
+
+
+# --- The numbers of an element or a storm, which a file gives bare, in SI.
+
 
 _T = TypeVar("_T")
 
@@ -94,3 +109,306 @@ class Parameters:
             f'{self.block.place}: "{key}" is {number:g}, and must be {least}{upper}. '
             "Correct it in HEC-HMS."
         )
+
+
+# --- The methods that an element's block names, each with its parameters, as a reviewer reads them.
+
+
+# The keys that open a process, and what the window of HEC-HMS calls it.
+_PROCESSES = {
+    "canopy": "Canopy",
+    "surface": "Surface",
+    "lossrate": "Loss",
+    "transform": "Transform",
+    "baseflow": "Base flow",
+    "route": "Routing",
+    "channel loss": "Channel loss",
+    "diverter": "Diversion",
+    "flow method": "Flow",
+    "conduit": "Outlet",
+    "spillway": "Spillway",
+    "dam top": "Dam top",
+    "pump": "Pump",
+    "release": "Release",
+}
+# The first pattern that a key matches gives its unit in SI and in US projects.
+_UNITS = {
+    r"percent": ("%", "%"),
+    r"moisture deficit|factor|fraction|to peak": ("", ""),
+    r"^lag$": ("min", "min"),
+    r"concentration|(storage|routing) coefficient|snyder tp|muskingum k": ("h", "h"),
+    r"loss rate|percolation|infiltration|conductivity": ("mm/h", "in/h"),
+    r"initial (loss|abstraction)|deficit$|capacity$|suction": ("mm", "in"),
+    r"flow/area": ("m³/s/km²", "cfs/mi²"),
+    r"flow( rate)?$|monthly rate": ("m³/s", "cfs"),
+    r"elevation$|length$|width$|stage$|^(rise|span|diameter)$": ("m", "ft"),
+    r"orifice area": ("m²", "ft²"),
+    r"initial storage$|volume$": ("× 1000 m³", "acre-ft"),
+    r"celerity$": ("m/s", "ft/s"),
+}
+_NAMES_DATA = re.compile(r"(table|gage|grid|name|shape|^channel|tailwater condition)$")
+_MINOR = re.compile(
+    r"albedo|iterations$|layer$|^primary table|^observed|^canvas|^from canvas|^label|^last modified"
+)
+
+
+class ElementMethod(NamedTuple):
+    """One process of an element, as in ("Loss", "SCS", ("Curve Number 80",))."""
+
+    process: str
+    name: str
+    parameters: tuple[str, ...]
+
+
+def methods_of(block: HmsBlock, units: UnitSystem) -> tuple[ElementMethod, ...]:
+    """Return the methods in use, with every number, table and gage that follows each in the file.
+
+    That holds for methods that we cannot recompute too. A key whose unit we do not know has none.
+    """
+    starts = [at for at, entry in enumerate(block.entries) if entry.key in _PROCESSES]
+    if not starts and (gage := block.value("Flow Gage")):  # an older source names no method
+        return (ElementMethod("Flow", "GAGE_FLOW", (f'Flow Gage "{gage}"',)),)
+    spans = zip(starts, [*starts[1:], None], strict=False)
+    return tuple(
+        ElementMethod(_PROCESSES[opener.key], opener.value, _parameters(block, entries, units))
+        for opener, *entries in (block.entries[start:stop] for start, stop in spans)
+        if opener.value.lower() not in ("", "none")
+    )
+
+
+def _parameters(block: HmsBlock, entries: Sequence[HmsEntry], units: UnitSystem) -> tuple[str, ...]:
+    """Return each key with its value. The values of one that repeats, as by month, are listed."""
+    values: dict[tuple[str, str], list[str]] = {}
+    for entry in entries:
+        value, unit = _with_unit(entry, units)
+        if value and not _MINOR.search(entry.key):
+            spelt = block.file.line(entry.line).partition(":")[0].strip()
+            values.setdefault((spelt, unit), []).append(value)
+    return tuple(
+        f"{key} {' / '.join(texts) if len(set(texts)) > 1 else texts[0]} {unit}".strip()
+        for (key, unit), texts in values.items()
+    )
+
+
+def _with_unit(entry: HmsEntry, units: UnitSystem) -> tuple[str, str]:
+    """Return a number and its unit, or the quoted name of a table or gage. Else both are empty."""
+    try:
+        number = float(entry.value)
+    except ValueError:
+        is_named = _NAMES_DATA.search(entry.key) and entry.value.lower() not in ("", "none")
+        return f'"{entry.value}"' if is_named else "", ""
+    found = (pair for pattern, pair in _UNITS.items() if re.search(pattern, entry.key))
+    return six_digits(number), next(found, ("", ""))[units.name == "US"]
+
+
+# --- Paired data: the kinds of table that elements and storms use, and their numbers in SI.
+
+
+@dataclass(frozen=True)
+class TableKind:
+    """A kind of table, under the name that a basin file gives it."""
+
+    name: str
+    x: Dimension
+    y: Dimension
+    may_fall: bool = False
+
+
+STORAGE_OUTFLOW = TableKind("Storage-Outflow", "volume", "flow")
+ELEVATION_STORAGE = TableKind("Elevation-Storage", "length", "volume")
+ELEVATION_AREA = TableKind("Elevation-Area", "length", "area", may_fall=True)
+ELEVATION_OUTFLOW = TableKind("Elevation-Outflow", "length", "flow")
+INFLOW_DIVERSION = TableKind("Inflow-Diversion", "flow", "flow", may_fall=True)
+
+# HEC-HMS refuses other spellings in a table, even the "1000 M3" of its own results.
+UNIT_LABELS: dict[str, dict[Dimension, str]] = {
+    "US": {"length": "FT", "volume": "ACRE-FT", "flow": "CFS"},
+    "SI": {"length": "M", "volume": "THOU M3", "flow": "M3/S"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class PairedData:
+    """A curve in SI, whose x rises."""
+
+    x: Floats
+    y: Floats
+
+
+def read_table(project: HmsProjectFiles, name: str, kind: TableKind) -> PairedData:
+    """The numbers of a table, from the DSS record that its .pdata block points to."""
+    block = project.table(name)
+    table = PairedData(*_rows(project, block, (kind.x, kind.y)))
+    _require_rising(table, kind, block.place)
+    return table
+
+
+def read_cross_section(project: HmsProjectFiles, name: str) -> Floats:
+    """Eight rows of offset and elevation [m], from left to right."""
+    block = project.table(name)
+    points = _rows(project, block, ("length", "length")).T
+    offsets = points[:, 0]
+    if (
+        len(points) != 8
+        or np.isnan(points).any()
+        or np.diff(offsets).min() < 0
+        or not np.ptp(offsets)
+    ):
+        raise MissingError(
+            f"{block.place}: it needs eight points from left to right. Correct it in HEC-HMS."
+        )
+    return points
+
+
+def percent_graph(project: HmsProjectFiles, name: str) -> Floats:
+    """Two rows: shares of a storm's duration, and the share of its depth that has then fallen."""
+    block = project.table(name)
+    shares = _rows(project, block, None) / 100
+    if shares.shape[1] < 2 or not (np.diff(shares, prepend=0) >= 0).all():
+        raise MissingError(f"{block.place}: both columns must rise. Correct it in HEC-HMS.")
+    return shares
+
+
+def read_unit_hydrograph(project: HmsProjectFiles, name: str) -> tuple[Floats, float]:
+    """Flows [m3/s] from the start of the excess, and the duration [s] that is also their step."""
+    block = project.pattern(name)
+    record = project.record(block)
+    stored = record.load()
+    if record.count < 2 or not (stored.values >= 0).all():
+        raise MissingError(f"{block.place}: flows are missing or negative. Fill it in HEC-HMS.")
+    flows, seconds = stored.values * _factor(block, "Units", record.unit, "flow"), stored.seconds()
+    return np.append(0.0, flows) if flows[0] else flows, float(seconds[1])
+
+
+def _rows(
+    project: HmsProjectFiles, block: HmsBlock, dimensions: tuple[Dimension, Dimension] | None
+) -> Floats:
+    """A row of x and a row of y: in SI, or as stored where they have no dimensions."""
+    record = project.record(block)
+    stored = record.load()
+    rows = np.array([stored.index, stored.values], np.float64)
+    if dimensions:
+        rows[0] *= _factor(block, "X-Units", record.index_unit, dimensions[0])
+        rows[1] *= _factor(block, "Y-Units", record.unit, dimensions[1])
+    return rows[:, ~np.isnan(rows).all(axis=0)]  # the editor of HEC-HMS leaves blank rows
+
+
+def _factor(block: HmsBlock, key: str, stored_unit: str, dimension: Dimension) -> float:
+    stated_unit = block.value(key) or stored_unit
+    factor = si_factor(stored_unit or stated_unit, dimension, block.place)
+    if si_factor(stated_unit, dimension, block.place) != factor:
+        warn(
+            f"{block.place}: {key} is {stated_unit}, but its DSS record is in {stored_unit}, "
+            "which is what hecbridge takes. Check the table's units in HEC-HMS."
+        )
+    return factor
+
+
+def _require_rising(table: PairedData, kind: TableKind, place: str) -> None:
+    x_name, y_name = kind.name.lower().split("-")
+    if len(table.x) < 2:
+        raise InputError(f"{place}: the table has fewer than two rows. Fill it in HEC-HMS.")
+    faults = {
+        "a value is missing": np.isnan(table.x + table.y),
+        f"{x_name} does not rise": np.diff(table.x, prepend=-np.inf) <= 0,
+        f"{y_name} is negative": table.y < 0,
+        f"{y_name} falls": (np.diff(table.y, prepend=0) < 0) & (not kind.may_fall),
+    }
+    for cause, rows in faults.items():
+        if rows.any():
+            raise InputError(f"{place}, row {rows.argmax() + 1}: {cause}. Correct it in HEC-HMS.")
+
+
+# --- A meteorologic model, and the rain gages that it names.
+
+
+_ZERO_KEYS = ("Set Missing Data to Default", "Set Missing Data to Zero")
+
+
+class Met:
+    """`header` names the methods, and `storm` holds what all subbasins' rain has in common."""
+
+    def __init__(self, project: HmsProjectFiles, name: str) -> None:
+        self.project, self.file = project, project.met(name)
+        header = self.file.first("meteorology")
+        self.header = Parameters(header, units_of(header))
+        shared = self.file.of_kind("precip method parameters")
+        self.storm = self._keys(shared[0] if shared else header)
+        self._subbasins = {each.name.casefold(): each for each in self.file.of_kind("subbasin")}
+        self._gages = self.file.of_kind("gage")
+
+    def subbasin(self, name: str) -> Parameters:
+        if name.casefold() not in self._subbasins:
+            raise MissingError(
+                f'{self.file.path}: there is no subbasin "{name}". Include its basin in this '
+                "meteorologic model, and save."
+            )
+        return self._keys(self._subbasins[name.casefold()])
+
+    def weighted_gages(self, subbasin: str) -> list[Parameters]:
+        """Each "Gage" line of a subbasin with the weights that follow it, under the gage's name."""
+        block = self.subbasin(subbasin).block
+        starts = [at for at, entry in enumerate(block.entries) if entry.key == "gage"]
+        return [
+            self._keys(replace(block, header=block.entries[at], entries=block.entries[at:stop]))
+            for at, stop in zip(starts, [*starts[1:], None], strict=False)
+        ]
+
+    def stated_total(self, gage: str) -> float | None:
+        """The depth that the model gives for a gage's whole storm, if it does."""
+        block = named(self._gages, gage)
+        if block is None or not block.value("Total Precipitation"):
+            return None
+        keys = self._keys(block)
+        counts = keys.says("Type", "total storm") or self.storm.says("Allow Depth Override", "yes")
+        return keys.get("Total Precipitation", "depth") if counts else None
+
+    def mass_curve(self, gage: str, window: RunWindow) -> tuple[Floats, Floats]:
+        """Seconds from the start of a run, and the rain [m] that a gage has caught by each."""
+        block = self.project.gage(gage)
+        record = self.project.record(block)
+        series = record.load()
+        times = (series.index - window.times()[0]) / np.timedelta64(1, "s")
+        if record.period == "instant" and "cum" in record.id.lower() + _data_type(block):
+            known = ~np.isnan(series.values)
+            times, depths = times[known], np.diff(series.values[known])
+        else:
+            interval = interval_seconds(Pathname.parse(record.id, block.place).e) or 0
+            times, depths = np.append(times[:1] - interval, times), series.values
+        self._require_whole(block, times, depths, window)
+        if not len(times):
+            return np.zeros(1), np.zeros(1)
+        factor = si_factor(record.unit or block.value("Units"), "length", block.place)
+        # Years of earlier rain in the sum would round a dry step to a damp one.
+        caught = np.where((times[1:] > 0) & (depths > 0), depths, 0.0)
+        return times, np.append(0.0, np.cumsum(caught)) * factor
+
+    def _require_whole(
+        self, gage: HmsBlock, times: Floats, depths: Floats, window: RunWindow
+    ) -> None:
+        end = window.seconds()[-1]
+        within = (times[1:] > 0) & (times[:-1] < end)
+        gaps = [*np.maximum(times[:-1][within & ~(depths >= 0)], 0)[:1]]
+        if not len(times) or times[0] > 0:
+            gaps.append(0)
+        elif times[-1] < end:
+            gaps.append(max(times[-1], 0))
+        if not gaps:
+            return
+        first = (window.times()[0] + np.timedelta64(int(min(gaps)), "s")).astype("datetime64[m]")
+        if not any(
+            keys.says(key, "yes") for keys in (self.header, self.storm) for key in _ZERO_KEYS
+        ):
+            raise MissingError(
+                f"{gage.place}: it has no rain value after {first}, within the run. "
+                "Fill the gage in HEC-HMS."
+            )
+        if not (depths[within] >= 0).any():
+            warn(f"{gage.place}: it has no value within the run, and so counts as dry.")
+
+    def _keys(self, block: HmsBlock) -> Parameters:
+        return Parameters(block, self.header.units)
+
+
+def _data_type(gage: HmsBlock) -> str:
+    return (gage.value("Data Type") + gage.value("Precipitation Type")).lower()

@@ -2,19 +2,172 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import datetime
 from functools import cached_property
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hecbridge._errors import InputError, listed
+from hecbridge._limits import SERIES_VALUES
 from hecbridge._notices import warn
-from hecbridge._series import Record
-from hecbridge._units import SI, US, UnitSystem
-from hecbridge.files._text import find_file
-from hecbridge.formats._dates import parse_hec_datetime
+from hecbridge._series import Floats, Record
+from hecbridge._units import SI, US, Dimension, UnitSystem, si_factor
+from hecbridge.files._text import find_file, read_bytes
+from hecbridge.formats._dates import interval_seconds, parse_hec_datetime, stated_time
+from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.dss._file import DssFile, Pathname
-from hecbridge.formats.hms._run_window import RunWindow
-from hecbridge.formats.hms._summary import HmsSummary, read_summaries
 from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named, same_name
+
+# --- The times of an HEC-HMS run, as its control or its results XML gives them.
+
+
+@dataclass(frozen=True)
+class RunWindow:
+    """The period of a run, and its time step [s]."""
+
+    start: datetime
+    end: datetime
+    step: float
+
+    def __str__(self) -> str:
+        period = f"from {self.start:%Y-%m-%d %H:%M} to {self.end:%Y-%m-%d %H:%M}"
+        return f"{period} in steps of {self.step / 60:g} min"
+
+    def spans(self, other: "RunWindow") -> bool:
+        """Say whether both have the same first and last time."""
+        return np.array_equal(self.times()[[0, -1]], other.times()[[0, -1]])
+
+    def seconds(self) -> Floats:
+        """The start, and the end of each step."""
+        count = (self.end - self.start).total_seconds() // self.step + 1
+        SERIES_VALUES.require(count, f"the run from {self.start} to {self.end}")
+        return np.linspace(0, (count - 1) * self.step, int(count))
+
+    def times(self) -> NDArray[np.datetime64]:
+        return np.asarray(np.datetime64(self.start, "ms") + self.seconds().astype("timedelta64[s]"))
+
+
+# --- The results XML of a run: statistics and pointers, but no series.
+
+
+_ROUNDING = 5e-8  # its numbers have seven decimals
+
+
+@dataclass(frozen=True)
+class Statistic:
+    value: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class ElementSummary:
+    """What the results XML records of one element."""
+
+    statistics: dict[str, Statistic] = field(default_factory=dict)  # as "Outflow Maximum"
+    peak_time: datetime | None = None  # of its outflow
+    area: Statistic | None = None  # of a subbasin
+    feeders: tuple[str, ...] = ()  # the elements that drained to it
+
+
+@dataclass(frozen=True)
+class HmsSummary:
+    """What HEC-HMS shows in its summary tables."""
+
+    path: Path
+    run: str
+    dss_files: list[str]
+    by_element: dict[str, ElementSummary]  # by casefolded name
+    elements: list[str]
+    computed: datetime | None  # in UTC
+    window: RunWindow | None  # of that compute
+
+    def of(self, element: str) -> ElementSummary:
+        """Return what it records of an element, which may be nothing."""
+        return self.by_element.get(element.casefold(), ElementSummary())
+
+    def stated(self, element: str, measure: str, dimension: Dimension) -> NativeValues | None:
+        """Return one statistic, such as "Outflow Maximum", as a column of one value."""
+        found = self.of(element).statistics.get(measure)
+        return self.column(found, dimension) if found else None
+
+    def column(self, statistic: Statistic, dimension: Dimension) -> NativeValues:
+        factor = si_factor(statistic.unit, dimension, str(self.path))
+        return NativeValues(np.array([statistic.value]), statistic.unit, factor, _ROUNDING)
+
+
+def read_summaries(folder: Path) -> list[HmsSummary]:
+    """The results XML of a project's runs, which lie in its folder or in "results".
+
+    A run that has one in both places keeps that of its later compute. Those of optimization
+    trials and other analyses name no run, and are left out.
+    """
+    files = [*sorted(folder.glob("*.results")), *sorted(folder.glob("[rR]esults/*.results"))]
+    latest: dict[str, HmsSummary] = {}
+    for summary in map(_read_summary, files):
+        run = summary.run.casefold()
+        if run and (run not in latest or _computed(summary) >= _computed(latest[run])):
+            latest[run] = summary
+    return list(latest.values())
+
+
+def _computed(summary: HmsSummary) -> datetime:
+    return summary.computed or datetime.min
+
+
+def _read_summary(path: Path) -> HmsSummary:
+    from lxml import etree
+
+    parser = etree.XMLParser(resolve_entities=False, no_network=True)
+    try:
+        root = etree.fromstring(read_bytes(path), parser)
+        by_element = {
+            element.get("name", "").casefold(): _read_element(element)
+            for element in root.iterfind("BasinElement")
+        }
+    except (etree.XMLSyntaxError, ValueError) as error:
+        raise InputError(
+            f"{path}: the results XML is truncated or damaged: {error}. "
+            "Compute the run again, or delete this file."
+        ) from error
+    pointers = root.iterfind("BasinElement/Hydrology/TimeSeries/DssFileName")
+    files = dict.fromkeys(pointer.text for pointer in pointers if pointer.text)
+    elements = [element.get("name", "") for element in root.iterfind("BasinElement")]
+    start, end, computed = (
+        stated_time(root.findtext(f"{event}Time")) for event in ("Start", "End", "Execution")
+    )
+    parts = root.findtext("BasinElement/Hydrology/TimeSeries/DssPathname", "").split("/")
+    step = interval_seconds(parts[5]) if parts[5:] else None
+    window = RunWindow(start, end, step) if start and end and step else None
+    run = root.findtext("RunName") or ""
+    return HmsSummary(path, run, list(files), by_element, elements, computed, window)
+
+
+def _read_element(element: Any) -> ElementSummary:
+    measures = {x.get("type", ""): x for x in element.iterfind("Statistics/StatisticMeasure")}
+    statistics = {
+        name: Statistic(float(measure.get("value")), unit)
+        for name, measure in measures.items()
+        if (unit := measure.get("units")) and measure.get("value")  # times have no unit
+    }
+    areas = [
+        Statistic(float(area.get("area")), area.get("units"))
+        for area in element.iterfind("SubbasinArea")
+        if area.get("area") and area.get("units")
+    ]
+    return ElementSummary(
+        statistics,
+        stated_time(measures.get("Outflow Maximum Time", {}).get("value")),
+        next(iter(areas), None),
+        tuple(link.get("upstreamName", "") for link in element.iterfind("FlowLink")),
+    )
+
+
+# --- An HEC-HMS project: its files, each read when it is first needed.
+
 
 ELEMENT_KINDS = ("subbasin", "source", "reach", "reservoir", "junction", "diversion", "sink")
 # A table or a gage points into a DSS file by these keys, which changed between versions.

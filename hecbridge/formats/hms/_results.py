@@ -1,22 +1,246 @@
 """Everything that `read` lists for a project: results, tables and gages."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hecbridge._errors import InputError
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
-from hecbridge._series import Record, Series
-from hecbridge.formats._dates import interval_seconds, span_of
+from hecbridge._series import Floats, Record, Series
+from hecbridge._units import Dimension, si_factor
+from hecbridge.files._text import read_text
+from hecbridge.formats._dates import interval_seconds, parse_interval, span_of, stated_time
+from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.dss._file import DssFile, Pathname
-from hecbridge.formats.hms._history import logged_errors
-from hecbridge.formats.hms._project import HmsProjectFiles, open_project
-from hecbridge.formats.hms._run_window import RunWindow
-from hecbridge.formats.hms._runs import results_file
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, RunWindow, open_project
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_name
+
+# --- What a project records of a run's last compute: when it was, and what went wrong.
+
+
+_BEGAN = "NOTE 15301:"
+
+
+def last_modified(block: HmsBlock) -> datetime | None:
+    """In UTC."""
+    return _stamp(block, "Last Modified")
+
+
+def last_computed(run: HmsBlock) -> datetime | None:
+    """In UTC. Up to version 4.0, the basin and the rain each have a time of their own."""
+    return _stamp(run, "Last Execution") or _stamp(run, "Basin Last Execution")
+
+
+def _stamp(block: HmsBlock, key: str) -> datetime | None:
+    return stated_time(f"{block.value(f'{key} Date')} {block.value(f'{key} Time')}")
+
+
+def logged_errors(project: HmsProjectFiles, run: HmsBlock) -> str:
+    """A sentence that quotes the errors of a run's last compute; empty if its log shows none."""
+    path = project.find(run.value("Log File"))
+    lines: list[str] = []
+    if path:
+        with suppress(InputError):  # a damaged log takes nothing from the results
+            lines = read_text(path).rpartition(_BEGAN)[2].splitlines()
+    errors = [*dict.fromkeys(" ".join(line.split()) for line in lines if line.startswith("ERROR"))]
+    if not path or not errors:
+        return ""
+    more = f" (and {len(errors) - 3} more)" if errors[3:] else ""
+    return f"{path.name} says: {' '.join(errors[:3])}{more}"
+
+
+# --- From a run to the series that it stored.
+
+
+# The C parts of a pool's results.
+INFLOW, OUTFLOW, STORAGE, ELEVATION = "FLOW-COMBINE", "FLOW", "STORAGE", "ELEVATION"
+# Those of a subbasin's.
+EXCESS, LOSS, DIRECT = "PRECIP-EXCESS", "PRECIP-LOSS", "FLOW-DIRECT"
+_DEPTHS = ("PRECIP", "EXCESS", "ET-", "PERC")  # each of the step that ends at its time
+# The B part of one structure's flow, which is no element.
+_STRUCTURE = re.compile(r"(.+)-(?:outlet|spill|release|pump)(?:-\d+)?", re.I)
+
+
+class IncompleteError(InputError):
+    """A series is stored, but has gaps or does not span its run."""
+
+
+class StoredRun:
+    """The results of one run. A file may also hold other runs, and earlier computes of this.
+
+    `errors` quotes those in the run's log.
+    """
+
+    def __init__(self, name: str, file: DssFile, window: RunWindow, errors: str = "") -> None:
+        self.name, self.file, self.window, self.errors = name, file, window, errors
+        self.times = window.times()
+        # The checks of one element, and of its neighbours, ask for the same few series.
+        self.optional = lru_cache(maxsize=32)(self._read)
+
+    def elements(self) -> set[str]:
+        """The casefolded names under which the run stored anything."""
+        return {name.b.casefold() for name in self.file.pathnames if same_name(name.run, self.name)}
+
+    def flowing(self) -> list[str]:
+        """The elements with a stored flow, where there is no basin to name them."""
+        paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
+        names = dict.fromkeys(name.b for name in paths if same_name(name.c, OUTFLOW))
+        return [n for n in names if not ((part := _STRUCTURE.fullmatch(n)) and part[1] in names)]
+
+    def steps(self) -> set[float | None]:
+        """Return the time steps [s] at which the run, in any compute, stored a flow."""
+        paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
+        return {interval_seconds(name.e) for name in paths if same_name(name.c, OUTFLOW)}
+
+    def observed(self, element: str) -> Floats | None:
+        """Return the run's own copy of an element's observed flow [m3/s], with NaN in a gap."""
+        record = self._record(element, "FLOW-OBSERVED")
+        return _readings(record, self.times, record.unit, str(self.file.path)) if record else None
+
+    def _record(self, element: str, quantity: str) -> Record | None:
+        step = f"{self.window.step:.0f}SEC"
+        found = self.file.find(a="", b=element, c=quantity, d="", e=step, f=f"RUN:{self.name}")
+        return found[0] if found else None
+
+    def _read(self, element: str, quantity: str, dimension: Dimension) -> NativeValues | None:
+        """The series under a C part, at every time of the run; None if it was not stored."""
+        record = self._record(element, quantity)
+        if record is None:
+            return None
+        place = f"{self.file.path}, {record.id}"
+        is_depth = quantity.startswith(_DEPTHS)
+        if record.period != ("total" if is_depth else "instant"):
+            raise MissingError(
+                f"{place}: these are {record.period} values, which HEC-HMS does not store here "
+                "and which cannot be re-routed. Check the file that it wrote."
+            )
+        values = self._values_at(record.load(), self.times[1:] if is_depth else self.times, place)
+        return NativeValues(values, record.unit, si_factor(record.unit, dimension, place))
+
+    def series(self, element: str, quantity: str, dimension: Dimension) -> NativeValues:
+        if column := self.optional(element, quantity, dimension):
+            return column
+        held = dict.fromkeys(
+            f"{name.c} at {name.e}"
+            for name in self.file.pathnames
+            if same_name(name.b, element) and same_name(name.run, self.name)
+        )
+        raise MissingError(
+            f'{self.file.path}: run "{self.name}" has no {quantity} for "{element}" at its '
+            f"{self.window.step / 60:g} min step; it has {listed(held)}. "
+            'Compute it in HEC-HMS, with its output set to "All".'
+        )
+
+    def _values_at(self, series: Series, times: NDArray[Any], place: str) -> Floats:
+        values = np.full(len(times), np.nan)
+        _, wanted, held = np.intersect1d(times, series.index, return_indices=True)
+        values[wanted] = series.values[held]
+        gaps = times[~np.isfinite(values)]
+        if gaps.size:
+            cause = "The run stopped early, or its period has changed: compute it again."
+            if self.errors:
+                cause = f"{self.errors} Correct that, and compute the run again."
+            raise IncompleteError(
+                f"{place}: {gaps.size:,} of the run's {times.size:,} values are missing, the first "
+                f"at {gaps[0].astype('datetime64[m]')}. {cause}"
+            )
+        return values
+
+
+def results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
+    """The file that the run names; or, if that has none of it, the one that its summary names."""
+    name = run.require("DSS File").value
+    if not _holds(project, name, run):
+        summary = project.summary(run.name)
+        others = summary.dss_files if summary else []
+        if other := next((other for other in others if _holds(project, other, run)), None):
+            warn(f'Run "{run.name}" is set to write {name}, but was last computed into {other}.')
+            name = other
+    holds = f'the results of run "{run.name}"'
+    return project.dss(project.require(name, holds, "Compute the run in HEC-HMS."))
+
+
+def was_computed(project: HmsProjectFiles, run: HmsBlock) -> bool:
+    """Say whether any results of a run are at hand, be they series or a results XML."""
+    return bool(project.summary(run.name)) or _holds(project, run.value("DSS File"), run)
+
+
+def _holds(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
+    path = project.find(name)
+    pathnames = project.dss(path).pathnames if path else ()
+    return any(same_name(pathname.run, run.name) for pathname in pathnames)
+
+
+def stored_run(project: HmsProjectFiles, run: HmsBlock) -> StoredRun:
+    window = project.window(run.require("Control").value)
+    return StoredRun(run.name, results_file(project, run), window, logged_errors(project, run))
+
+
+def stored_reservoirs(file: DssFile) -> list[tuple[StoredRun, list[str]]]:
+    """Each run that a file holds, with its reservoirs, where there is no project to name them."""
+    reservoirs: dict[tuple[str, str], list[Record]] = defaultdict(list)
+    for record in file.find(a="", c=STORAGE, d=""):
+        name = Pathname.parse(record.id, file.path)
+        if name.f.upper().startswith("RUN:") and record.count > 1:
+            reservoirs[record.run, name.e].append(record)
+    runs = []
+    for (run, interval), records in reservoirs.items():
+        times = [time for record in records for time in (record.start, record.end) if time]
+        window = RunWindow(min(times), max(times), parse_interval(interval, file.path))
+        runs.append((StoredRun(run, file, window), [record.element for record in records]))
+    return runs
+
+
+def source_flow(
+    project: HmsProjectFiles, basin: BasinFile, source: HmsBlock, window: RunWindow
+) -> Floats:
+    """What a source takes from its gage [m3/s], times its flow ratio."""
+    has_ratios = same_name(basin.header.value("Enable Flow Ratio"), "Yes")
+    ratio = source.number("Flow Ratio", 1) if has_ratios else 1
+    return ratio * gage_flow(project, source.require("Flow Gage").value, window)
+
+
+def gage_flow(project: HmsProjectFiles, name: str, window: RunWindow) -> Floats:
+    """Return a gage's `gage_readings`, of which none may be missing."""
+    flow = gage_readings(project, name, window)
+    if np.isnan(flow).any():
+        first = window.times()[np.isnan(flow)][0].astype("datetime64[m]")
+        raise MissingError(
+            f"{project.gage(name).place}: it has no value at {first}, within the run. "
+            "Fill the gage in HEC-HMS."
+        )
+    return flow
+
+
+def gage_readings(project: HmsProjectFiles, name: str, window: RunWindow) -> Floats:
+    """Return a gage's flow [m3/s] at the times of a run: linear between its own, NaN in a gap."""
+    block = project.gage(name)
+    record = project.record(block)
+    return _readings(record, window.times(), record.unit or block.value("Units"), block.place)
+
+
+def _readings(record: Record, times: NDArray[np.datetime64], unit: str, place: str) -> Floats:
+    if not record.count:
+        return np.full(len(times), np.nan)
+    series = record.load()
+    wanted, held = (each.astype(np.float64) for each in (times, series.index))
+    if record.period == "instant":
+        flow = np.interp(wanted, held, series.values, np.nan, np.nan)
+    else:  # an average holds until its time stamp
+        flow = np.append(series.values, np.nan)[np.searchsorted(held, wanted)]
+    return np.asarray(flow * si_factor(unit, "flow", place))
+
+
+# --- Everything that `read` lists for a project: results, tables and gages.
 
 
 def list_records(path: Path) -> list[Record]:

@@ -11,15 +11,45 @@ import numpy as np
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _steady
-from hecbridge.formats.ras._dimensions import Dimensions, text_dimensions
-from hecbridge.formats.ras._flows import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._geometry import Geometry, NodeType, pools, read_geometry
 from hecbridge.formats.ras._layout import RiverLayout, text_layout
-from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._outputs import CONNECTION, INLINE_STRUCTURE, element_key
-from hecbridge.formats.ras._steady import SteadyFlow
-from hecbridge.formats.ras._structures import StructureBlock, structures
-from hecbridge.formats.ras._unsteady import HYDROGRAPHS, NORMAL_DEPTH, RATING, UnsteadyBoundary
+from hecbridge.formats.ras._location import CONNECTION, INLINE_STRUCTURE, element_key, same_name
+from hecbridge.formats.ras._project import extension_of
+from hecbridge.formats.ras._steady import SteadyFlow, read_steady
+from hecbridge.formats.ras._structures import (
+    Dimensions,
+    StructureBlock,
+    structures,
+    text_dimensions,
+)
+from hecbridge.formats.ras._unsteady import (
+    HYDROGRAPHS,
+    NORMAL_DEPTH,
+    RATING,
+    UnsteadyBoundary,
+    UnsteadyFlow,
+    read_unsteady,
+)
+
+# --- Either kind of flow file.
+
+
+FlowFile = SteadyFlow | UnsteadyFlow
+
+
+def is_flow_file(path: Path) -> bool:
+    """Steady or unsteady. A plan's flow file may also be quasi-unsteady, which we do not read."""
+    return extension_of(path).startswith(("f", "u"))
+
+
+def read_flow(path: Path, data: bytes | None = None) -> FlowFile:
+    """Read a .fNN or .uNN file, or `data` as its content."""
+    read = read_steady if extension_of(path).startswith("f") else read_unsteady
+    return read(path, data)
+
+
+# --- What a plan was given, in the project's units: as its text files hold it, or as it was run.
+
 
 NO_TABLE = np.empty((0, 2))
 

@@ -8,12 +8,10 @@ from itertools import product
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._fields import split_row
 from hecbridge.formats.ras._geometry import MANNING_PER_LINE, Geometry, NodeType, ReachNode
-from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._outputs import INLINE_STRUCTURE, LATERAL_STRUCTURE
+from hecbridge.formats.ras._location import INLINE_STRUCTURE, LATERAL_STRUCTURE, Location
 from hecbridge.formats.ras._structures import StructureBlock
-from hecbridge.formats.ras._textfile import RasBlock
+from hecbridge.formats.ras._textfile import RasBlock, split_row
 
 BRIDGE, CULVERT, MULTIPLE_OPENING = "bridge", "culvert", "multiple opening"
 LID, ICE, SKEW = "a lid", "ice", "a skew"

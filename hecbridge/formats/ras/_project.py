@@ -10,8 +10,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._units import SI, US, UnitSystem
 from hecbridge.files._text import find_file
-from hecbridge.formats.ras._moments import parse_moment
-from hecbridge.formats.ras._textfile import RasBlock, RasTextFile
+from hecbridge.formats.ras._textfile import RasBlock, RasTextFile, parse_moment
 
 _NUMBERED = re.compile(r"(.+)\.([a-z]\d\d)(\.hdf)?", re.IGNORECASE)
 _COMPUTED_FOR_A_PLAN = ("p{}.hdf", "p{}.tmp.hdf", "b{}", "bco{}", "r{}", "O{}", "IC.O{}")

@@ -1,26 +1,294 @@
 """Everything that can be read from a HEC-RAS plan or project: results and input tables."""
 
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from functools import cache, cached_property, partial, reduce
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Axis, Floats, Record, Series
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._find_runs import (
-    GeometryReader,
-    find_runs,
-    geometry_reader,
-    hdf_run,
-    loose_hdf_files,
+from hecbridge.formats._dates import interval_seconds
+from hecbridge.formats.dss._file import DssFile
+from hecbridge.formats.ras._dss_results import dss_outputs
+from hecbridge.formats.ras._inputs import PlanInputs, geometry_inputs, with_flow_file
+from hecbridge.formats.ras._location import RasOutput, element_key, line_names
+from hecbridge.formats.ras._project import (
+    PlanFile,
+    RasProjectFile,
+    dss_file,
+    extension_of,
+    file_beside,
+    find_project,
+    project_beside,
+    project_of_dss,
+    projects_in,
+    read_plan,
+    volume_unit,
 )
-from hecbridge.formats.ras._inputs import PlanInputs, with_flow_file
-from hecbridge.formats.ras._outputs import line_names
-from hecbridge.formats.ras._project import extension_of, find_project, project_beside, volume_unit
-from hecbridge.formats.ras._run import RasRun
 from hecbridge.formats.ras._unsteady import RATING, STAGE
-from hecbridge.formats.ras.hdf._columns import SeriesFilter
+from hecbridge.formats.ras.hdf._file import (
+    SEDIMENT,
+    STEADY,
+    UNSTEADY,
+    RasSummary,
+    open_hdf,
+    read_summary,
+    read_window,
+    units_of,
+)
+from hecbridge.formats.ras.hdf._inputs import read_inputs
+from hecbridge.formats.ras.hdf._series import SeriesFilter, list_outputs
+
+# --- A computed plan: its results from HDF or DSS, with the inputs that go with them.
+
+
+@dataclass(frozen=True, eq=False)
+class RasRun:
+    """A plan that was never computed has no outputs and no summary."""
+
+    name: str  # as in "Creek.p01"
+    path: Path  # of its results, or of the plan if there are none
+    units: UnitSystem | None
+    outputs: list[RasOutput] = field(default_factory=list)
+    steady: bool = False
+    has_cells: bool = False
+    window: tuple[datetime, datetime] | None = None
+    summary: RasSummary | None = None  # this and `as_run` come only from an HDF file
+    as_run: PlanInputs | None = None
+    saved: PlanInputs | None = None  # this and `plan` come only from a project
+    plan: PlanFile | None = None
+    unread: str = ""  # why it has no outputs, where that is no failure of the run
+    left_out: list[str] = field(default_factory=list)  # what its outputs lack, and why
+    in_other_units: bool = False  # than its project, to which it is therefore not joined
+
+    @cached_property
+    def inputs(self) -> PlanInputs | None:
+        """As run where the results record them, and otherwise as the project now holds them."""
+        then, now = self.as_run, self.saved
+        if then is None or now is None:
+            return then or now
+        pools = then if then.storage or then.prisms else now
+        conditions = then.conditions or now.conditions
+        return replace(then, conditions=conditions, storage=pools.storage, prisms=pools.prisms)
+
+    @property
+    def has_results(self) -> bool:
+        return bool(self.outputs) or self.has_cells
+
+    @property
+    def step(self) -> float | None:
+        """The time step of the computation, in seconds."""
+        if self.summary and self.summary.step:
+            return self.summary.step
+        return interval_seconds(self.plan.text.value("Computation Interval")) if self.plan else None
+
+    @property
+    def theta(self) -> float:
+        """The weight of the end of a step: as run, or as planned, or HEC-RAS's default of 1."""
+        recorded = self.summary.theta if self.summary else np.nan
+        planned = self.plan.text.number("UNET Theta") if self.plan else np.nan
+        return next(each for each in (recorded, planned, 1.0) if not np.isnan(each))
+
+    def output(self, kind: str, element: str, variable: str) -> RasOutput | None:
+        return self._by_name.get((kind, element_key(element), variable))
+
+    def aligned(
+        self, kind: str, element: str, *variables: str
+    ) -> tuple[NDArray[Any], list[Floats]] | None:
+        """Series at the times that they share within the window; None if one is absent."""
+        found = [self.output(kind, element, variable) for variable in variables]
+        series = [output.load() for output in found if output]
+        if len(series) < len(variables):
+            return None
+        if self.steady:
+            return series[0].index, [each.values for each in series]
+        index = reduce(np.intersect1d, [each.index for each in series])
+        if self.window:  # DSS keeps what earlier, longer runs wrote
+            start, end = np.array(self.window, "datetime64[ms]")
+            index = index[(index >= start) & (index <= end)]
+        rows = [each.values[np.searchsorted(each.index, index)] for each in series]
+        return (index, rows) if len(index) else None
+
+    def seconds(self, times: NDArray[Any]) -> Floats:
+        """Return times as seconds from the start of an unsteady run."""
+        assert self.window is not None
+        return np.asarray((times - np.datetime64(self.window[0])) / np.timedelta64(1, "s"))
+
+    @cached_property
+    def _by_name(self) -> dict[tuple[str, object, str], RasOutput]:
+        return {
+            (each.kind, element_key(each.element), each.variable): each for each in self.outputs
+        }
+
+    @cached_property
+    def failure(self) -> str:
+        """Why the results are absent or incomplete; empty if they are whole."""
+        end = max((output.end for output in self.outputs if output.end), default=None)
+        if self.summary and not self.summary.succeeded:
+            cause = f'HEC-RAS reports "{self.summary.status}"'
+        elif self.unread:
+            return ""
+        elif self.summary and not self.has_results:
+            cause = "the file holds no results, so the run failed"
+        elif self.summary and not (end or self.steady or self.has_cells):
+            cause = "the file holds peaks but no time series"
+        elif end and self.window and self.window[1] - end >= self._finest_interval():
+            cause = f"the results end at {end} and the plan at {self.window[1]}"
+        else:
+            return ""
+        said = self.summary and self.summary.messages
+        messages = f" Its compute messages end: {said}" if said else ""
+        return f"{cause}. Compute the plan again in HEC-RAS.{messages}"
+
+    def _finest_interval(self) -> timedelta:
+        """The last output of a whole run falls short of its end by less than this."""
+        intervals = (
+            (each.end - each.start) / (each.count - 1)
+            for each in self.outputs
+            if each.start and each.end and each.count > 1
+        )
+        return min(intervals, default=timedelta(seconds=1))
+
+
+# --- Finds the runs at a path: a plan's results are its HDF file, or failing that its DSS records.
+
+
+GeometryReader = Callable[[Path], PlanInputs]
+
+_NO_CELLS = SeriesFilter()
+_SEDIMENT = "Its results are those of a sediment (quasi-unsteady) run, which are not read."
+
+
+def geometry_reader() -> GeometryReader:
+    """Parses each geometry once, for all the plans of one job."""
+    return cache(geometry_inputs)
+
+
+def find_runs(
+    path: Path, wanted: SeriesFilter = _NO_CELLS, read: GeometryReader | None = None
+) -> list[RasRun]:
+    """The run of a plan or its HDF file, or of every plan in a project, a folder or a DSS file."""
+    open_dss, read = cache(DssFile), read or geometry_reader()
+    if path.suffix.lower() == ".dss" and (owner := project_of_dss(path)):
+        return [_dss_run(owner, plan, open_dss, read, path) for plan in owner.plans()]
+    if files := loose_hdf_files(path):
+        return [_with_its_plan(hdf_run(file, wanted), read) for file in files]
+    project = find_project(path)
+    return [
+        _with_text(hdf_run(found, wanted), project.units, plan, read)
+        if (found := project.file(f"{plan.extension}.hdf"))
+        else _dss_run(project, plan, open_dss, read)
+        for plan in plans_at(path, project)
+    ]
+
+
+def plans_at(path: Path, project: RasProjectFile) -> list[PlanFile]:
+    """The plan at a path, those that use the geometry or flow file there, or else all."""
+    extension = "" if path.is_dir() else extension_of(path)
+    if extension.startswith("p"):
+        return [read_plan(path)]
+    return project.plans_using(path) if extension else project.plans()
+
+
+def loose_hdf_files(path: Path) -> list[Path]:
+    """The path itself, unless it is a project's text file; or a folder's, if it has no project."""
+    if path.is_dir():
+        return [] if projects_in(path) else sorted(path.glob("*.[pP][0-9][0-9].[hH][dD][fF]"))
+    suffix = path.suffix.lower().removeprefix(".")
+    return [] if suffix and suffix in ("prj", extension_of(path)) else [path]
+
+
+def hdf_run(path: Path, wanted: SeriesFilter = _NO_CELLS) -> RasRun:
+    """A run from its HDF file alone. One that is read for a single variable has no inputs."""
+    with open_hdf(path) as file:
+        listing = list_outputs(file, path, path.stem, wanted)
+        found = any(each.variable == wanted.variable for each in listing.outputs)
+        if wanted.variable and not found:  # the caller will want to say what there is instead
+            listing = list_outputs(file, path, path.stem, SeriesFilter(wanted.cells))
+        return RasRun(
+            path.stem,
+            path,
+            units_of(file),
+            listing.outputs,
+            steady=STEADY in file and UNSTEADY not in file,
+            has_cells=listing.has_cells,
+            window=read_window(file, path),
+            summary=None if extension_of(path).startswith("g") else read_summary(file),
+            as_run=None if found else read_inputs(file, path),
+            unread=_SEDIMENT if SEDIMENT in file and not listing.outputs else "",
+            left_out=listing.left_out,
+        )
+
+
+def _with_its_plan(run: RasRun, read: GeometryReader) -> RasRun:
+    """The results give the units, so the plan's text files serve even without their project."""
+    project, extension = project_beside(run.path), extension_of(run.path)
+    units = project.units if project else run.units
+    found = file_beside(run.path, extension) if extension.startswith("p") else None
+    return _with_text(run, units, read_plan(found), read) if found and units else run
+
+
+def _geometry(plan: PlanFile, read: GeometryReader) -> PlanInputs:
+    found = plan.geometry_file
+    return read(found) if found else PlanInputs()
+
+
+def _with_text(run: RasRun, units: UnitSystem, plan: PlanFile, read: GeometryReader) -> RasRun:
+    if run.units not in (None, units):
+        warn(
+            f"{run.path}: the results are not in the units of their project, so they are "
+            "out of date and are not compared with it. Compute the plan again."
+        )
+        return replace(run, in_other_units=True)
+    saved = with_flow_file(_geometry(plan, read), plan.flow_file)
+    return replace(run, units=units, saved=saved, plan=plan)
+
+
+def _dss_run(
+    project: RasProjectFile,
+    plan: PlanFile,
+    open_dss: Callable[[Path], DssFile],
+    read: GeometryReader,
+    chosen: Path | None = None,
+) -> RasRun:
+    """From the DSS file that the user chose, or else from the one that the plan names."""
+    steady = plan.flow.startswith("f")
+    run = RasRun(plan.path.name, plan.path, project.units, steady=steady, plan=plan)
+    name = plan.text.value("DSS File") or "dss"
+    path = chosen or dss_file(project, plan)
+    if steady or (path is None and name.lower() == "dss"):
+        return run
+    if path is None:
+        return replace(
+            run,
+            unread=f'The plan writes to "{name}", which is not in its folder. Compute the plan, or '
+            f"name {project.path.stem}.dss if its results are there.",
+        )
+    if outputs := dss_outputs(open_dss(path), plan, _geometry(plan, read).geometry, run.name):
+        run = replace(run, path=path, outputs=outputs, window=plan.window())
+        return _with_text(run, project.units, plan, read)
+    return run
+
+
+def saved_run(
+    project: RasProjectFile, plan: PlanFile, read: GeometryReader | None = None
+) -> RasRun:
+    """A plan as its text files now have it, without any results."""
+    steady = plan.flow.startswith("f")
+    window = None if steady else plan.window()
+    run = RasRun(plan.path.name, plan.path, project.units, steady=steady, window=window)
+    return _with_text(run, project.units, plan, read or geometry_reader())
+
+
+# --- Everything that can be read from a HEC-RAS plan or project: results and input tables.
+
 
 _TEXT_FILES = ("Geom File", "Unsteady File", "Flow File")
 

@@ -14,8 +14,7 @@ from hecbridge._series import Floats
 from hecbridge.files._text import Edit
 from hecbridge.formats._dates import interval_seconds, parse_interval
 from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._moments import parse_moment
-from hecbridge.formats.ras._textfile import RasBlock, RasTextFile, table_lines
+from hecbridge.formats.ras._textfile import RasBlock, RasTextFile, parse_moment, table_lines
 
 RATING = "Rating Curve"
 FLOW = "Flow Hydrograph"

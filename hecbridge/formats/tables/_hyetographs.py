@@ -9,13 +9,11 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import SI, dimension_of, si_factor
-from hecbridge.formats.tables._choice import as_chosen, by_position, choose, label
-from hecbridge.formats.tables._claims import IN_STEPS, RUNNING, claim, has_word
-from hecbridge.formats.tables._columns import Column
-from hecbridge.formats.tables._options import TableOptions
-from hecbridge.formats.tables._stamps import is_clock, is_date
-from hecbridge.formats.tables._table import Table
-from hecbridge.formats.tables._tidy import tidied
+from hecbridge.formats.tables._cells import is_clock, is_date
+from hecbridge.formats.tables._choice import as_chosen, by_position, choose, label, tidied
+from hecbridge.formats.tables._headings import IN_STEPS, RUNNING, claim, has_word
+from hecbridge.formats.tables._rows import TableOptions
+from hecbridge.formats.tables._table import Column, Table
 from hecbridge.formats.tables._times import find_times
 
 _PER_HOUR = re.compile(r"(?<![a-z])(in|inch|inches|mm|cm) ?(?:/|per|_) ?(?:h|hr|hour)\b", re.I)

@@ -1,15 +1,70 @@
 """The rows of a text table, whatever separates its cells."""
 
 import csv
+import io
 import re
+import struct
+import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, islice
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime, time, timedelta
+from functools import partial
+from itertools import chain, islice, pairwise
 from pathlib import Path
-from typing import TextIO
+from typing import Any, Literal, TextIO
 
-from hecbridge._errors import InputError
+from hecbridge._errors import InputError, listed
+from hecbridge._limits import FILE_BYTES, SERIES_VALUES
+from hecbridge.files._text import open_bytes, read_bytes
+
+# --- The options that settle what a table's own content leaves open.
+
+
+DateOrder = Literal["dmy", "mdy"]
+DecimalMark = Literal[".", ","]
+
+_CHOOSABLE = ("stage", "storage", "area", "discharge", "inflow", "outflow", "time")
+
+
+@dataclass(frozen=True)
+class TableOptions:
+    """How to read a CSV file or a workbook. None lets the file decide."""
+
+    date_order: DateOrder | None = None  # of 01/02/2024
+    decimal: DecimalMark | None = None  # of 1,250
+    sheet: str | None = None  # a name, or a number from 1
+    encoding: str | None = None  # of a text file; found from its bytes if not given
+    columns: Mapping[str, str] | None = field(default=None, hash=False)  # {"outflow": "Total"}
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, "dmy", "mdy"):
+            raise InputError(f'date_order: "{self.date_order}" is unknown. Use "dmy" or "mdy".')
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'decimal: "{self.decimal}" is not a decimal mark. Use "." or ",".')
+        for name in self.columns or ():
+            if name not in _CHOOSABLE:
+                raise InputError(f'columns: "{name}" is unknown. Use {listed(_CHOOSABLE)}.')
+
+
+def settle(key: str, *values: str) -> str:
+    """The fix for an ambiguous file, in a study and on the command line."""
+    choices = " or ".join(f'"{value}"' for value in values)
+    flag = key.replace("_", "-")
+    return f"Set {key} = {choices} beside the file in the study, or pass --{flag}."
+
+
+def how_to_choose(variable: str, heading: str) -> str:
+    """The fix for a doubt about a column, in a study and on the command line."""
+    key = {"flow": "discharge", "inflow": "discharge", "tailwater": "stage"}.get(variable, variable)
+    flag = "inflow" if variable == "inflow" else key
+    or_flag = f', or pass --column "{flag}={heading}"' if key in _CHOOSABLE else ""
+    return f'To choose, set columns.{key} = "{heading}" beside the file in the study{or_flag}.'
+
+
+# --- The rows of a text table, whatever separates its cells.
+
 
 Cell = str | float  # only a workbook holds floats; its dates become ISO text
 Row = tuple[int, Sequence[Cell]]  # with its line number
@@ -109,3 +164,172 @@ def _spaced(lines: Iterable[str], sample: list[str]) -> Iterator[Row]:
             cells = ["", *cells]
         if cells:
             yield line, [cell.strip('"') for cell in cells]
+
+
+# --- The RDB layout of USGS: comments, then for each site a header, a row of widths, and values.
+
+
+_WIDTH = re.compile(r"\d*[sdn]", re.I)
+
+
+def site_sheets(sheet: Sheet, wanted: str | None) -> list[Sheet]:
+    """A sheet for each site, without its comments and widths. Any other sheet stays as it is."""
+    top: list[Row] = []
+    for row in sheet.rows:
+        top.append(row)
+        if len(top) > 1 and not _is_comment(top[-2]):
+            break
+    if len(top) < 2 or not _is_widths(top[-1]):
+        return [replace(sheet, rows=chain(top, sheet.rows))]
+    rows = [row for row in chain(top, sheet.rows) if not _is_comment(row)]
+    starts = [n - 1 for n, row in enumerate(rows) if _is_widths(row)]
+    blocks = [[rows[a], *rows[a + 2 : b]] for a, b in pairwise([*starts, len(rows)])]
+    blocks = [block for block in blocks if len(block) > 1] or blocks[:1]
+    if len(blocks) == 1:
+        return [replace(sheet, rows=iter(blocks[0]))]
+    sites = [replace(sheet, rows=iter(block), title=_site(block)) for block in blocks]
+    if found := [site for site in sites if sheet.title or wanted in (None, site.title)]:
+        return found
+    raise InputError(
+        f'{sheet.name}: there is no site "{wanted}", only {listed(site.title for site in sites)}. '
+        + settle("sheet", "SITE")
+    )
+
+
+def _site(block: list[Row]) -> str:
+    (line, names), (_, cells) = block[:2]
+    return str(dict(zip(names, cells, strict=False)).get("site_no", f"line {line}"))
+
+
+def _is_comment(row: Row) -> bool:
+    return str(row[1][0]).startswith("#")
+
+
+def _is_widths(row: Row) -> bool:
+    cells = [text for cell in row[1] if (text := str(cell).strip())]
+    return all(map(_WIDTH.fullmatch, cells)) and len(cells) > 1 and cells[0][0].isdigit()
+
+
+# --- The sheets of a workbook, as rows of text and numbers.
+
+
+_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
+
+# For each sheet by name: whether it is visible, and how to get its cells.
+_Sheets = dict[str, tuple[bool, Callable[[], Iterable[Iterable[object]]]]]
+
+
+def is_workbook(path: Path) -> bool:
+    """By its content: many a ".xls" is tab-separated text."""
+    with open_bytes(path) as stream:
+        return stream.read(4) in (_ZIP, _XLS)
+
+
+def workbook_sheets(path: Path, wanted: str | None) -> list[Sheet]:
+    """The sheet that is asked for, or else every visible one."""
+    from python_calamine import CalamineError
+    from xlrd.biffh import XLRDError
+    from xlrd.compdoc import CompDocError
+
+    data = read_bytes(path)
+    try:
+        sheets = _old_sheets(data) if data.startswith(_XLS) else _zipped_sheets(path, data)
+        return [
+            Sheet(path, _rows(sheets[name][1]()), title=name)
+            for name in _chosen(path, sheets, wanted)
+        ]
+    except (
+        *(CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
+        *(XLRDError, CompDocError, struct.error),
+        *(AssertionError, LookupError, ValueError, OverflowError),  # xlrd, on a damaged file
+    ) as error:
+        raise InputError(
+            f"{path}: the workbook cannot be read: it is truncated, damaged or has a password "
+            f"({error}). Save it again as .xlsx or CSV."
+        ) from error
+
+
+def _chosen(path: Path, sheets: _Sheets, wanted: str | None) -> list[str]:
+    if wanted is None:
+        return [name for name, (is_visible, _) in sheets.items() if is_visible]
+    names = {str(number): name for number, name in enumerate(sheets, 1)}
+    names |= {name.strip().casefold(): name for name in sheets}
+    if (name := names.get(str(wanted).strip().casefold())) is None:
+        raise InputError(
+            f'{path}: there is no sheet "{wanted}", only {listed(sheets)}. '
+            + settle("sheet", "NAME")
+        )
+    return [name]
+
+
+def _zipped_sheets(path: Path, data: bytes) -> _Sheets:
+    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+    _require_modest(path, data)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+    def cells(name: str) -> Iterable[Iterable[object]]:
+        sheet = book.get_sheet_by_name(name, load_merged_cells=False)
+        return sheet.to_python(skip_empty_area=False)
+
+    return {
+        sheet.name: (sheet.visible == SheetVisibleEnum.Visible, partial(cells, sheet.name))
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet
+    }
+
+
+def _require_modest(path: Path, data: bytes) -> None:
+    """calamine holds every cell up to the farthest, and aborts the process if it cannot."""
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        FILE_BYTES.require(sum(part.file_size for part in archive.infolist()), f"{path}, unpacked")
+        for name in archive.namelist():
+            with archive.open(name) as part:
+                extent = _EXTENT.search(part.read(2048))
+            if extent:
+                width = sum((c - 64) * 26**n for n, c in enumerate(reversed(extent[1])))
+                corner = (extent[1] + extent[2]).decode()
+                SERIES_VALUES.require(width * int(extent[2]), f"{path}, cells A1 to {corner}")
+
+
+def _old_sheets(data: bytes) -> _Sheets:
+    # calamine rejects the .xls files that HEC-DSSVue writes, over the order of their directory.
+    import xlrd
+
+    book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO(), ragged_rows=True)
+
+    def value(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            if cell.value < 61:  # a time of day, or a duration
+                return timedelta(days=cell.value)
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+
+    def cells(sheet: Any) -> Iterable[Iterable[object]]:
+        return [list(map(value, row)) for row in sheet.get_rows()]
+
+    return {sheet.name: (sheet.visibility == 0, partial(cells, sheet)) for sheet in book.sheets()}
+
+
+def _rows(cells: Iterable[Iterable[object]]) -> Iterator[Row]:
+    for number, row in enumerate(cells, 1):
+        plain = [value if type(value) is float else _plain(value) for value in row]
+        if any(cell != "" for cell in plain):
+            yield number, plain
+
+
+def _plain(value: object) -> Cell:
+    """Dates and times as text, to the second: a workbook holds them as inexact fractions."""
+    if isinstance(value, datetime):
+        return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+    if isinstance(value, date):
+        return f"{value.isoformat()} 00:00:00"
+    if isinstance(value, time):
+        value = datetime.combine(date.min, value) - datetime.min
+    if isinstance(value, timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return float(value) if type(value) is int else str(value).strip()

@@ -1,38 +1,227 @@
 """A surveyed section from a table: stations or plan coordinates, beside the ground's elevations."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from hecbridge._errors import listed
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge._units import SI, SYSTEMS, UnitSystem, si_factor
+from hecbridge._units import SI, SYSTEMS, UnitSystem, dimension_of, si_factor
 from hecbridge.formats.tables._choice import (
     as_chosen,
     by_position,
     choose,
     fitting_best,
     label,
+    tidied,
     warn_how_read,
 )
-from hecbridge.formats.tables._claims import (
+from hecbridge.formats.tables._headings import (
     ACROSS,
+    Heading,
     claim,
     has_word,
     is_above_ground,
     is_beside_a_section,
     is_label,
 )
-from hecbridge.formats.tables._columns import Column
-from hecbridge.formats.tables._header import Heading
-from hecbridge.formats.tables._options import TableOptions, how_to_choose
-from hecbridge.formats.tables._plan_points import Coordinates, coordinates_in
-from hecbridge.formats.tables._stationing import Stationing
-from hecbridge.formats.tables._table import Table, one_sheet, whole_table
-from hecbridge.formats.tables._tidy import tidied
+from hecbridge.formats.tables._rows import Cell, Row, Sheet, TableOptions, how_to_choose
+from hecbridge.formats.tables._table import Column, Table, one_sheet, whole_table
+
+# --- Stations and offsets as surveyors write them: 1+25.50, 0+014.500 and 12.5 LT.
+
+
+_PLUS = re.compile(
+    r"(?:sta\.?|ch\.?|km?)? *([-\u2212]?\d+) ?\+ ?(\d{2,3})((?:[.,]\d*)?(?: ?(?:m|ft|'))?)", re.I
+)
+_SIDED = re.compile(r"(\d+(?:[.,]\d*)?(?: ?(?:m|ft|'))?) *(?:(l|lt|left)|r|rt|right)\.?", re.I)
+_UNITS = {2: "ft", 3: "m"}  # by the digits after the plus: hundreds of feet, or kilometres
+_SHORT_STATION = 20  # m, as in Brazil and Japan
+
+
+@dataclass
+class Stationing:
+    """Turns such cells into plain numbers, and keeps the form that each was written in."""
+
+    written: dict[str, re.Match[str]] = field(default_factory=dict)  # by the plain number
+
+    def plain(self, sheet: Sheet) -> Sheet:
+        """The same sheet, in which the left of the centre line is negative."""
+        return replace(sheet, rows=self._rows(sheet.rows))
+
+    def stations(self, column: Column, units: UnitSystem) -> Floats:
+        """A column of that sheet [m]. Bare distances are in `units`."""
+        stations = column.require_filled(column.si("length", units), "station")
+        forms = [self.written[text] for text in column.texts() if text in self.written]
+        if not forms:
+            return stations
+        last, unit, place = forms[-1][0], _UNITS[len(forms[-1][2])], column.sheet.name
+        if not column.unit and unit != units.length:
+            warn(
+                f'{place}: "{last}" is how stations in {unit} are written, but "{label(column)}" '
+                f"is read in {units.length}. Put its unit in the heading.",
+                grave=True,
+            )
+        factor = si_factor(column.unit or units.length, "length", place)
+        is_short = max(int(form[2]) for form in forms) < _SHORT_STATION
+        if unit == "ft" and factor == 1 and is_short and np.ptp(stations) > _SHORT_STATION:
+            warn(
+                f'{place}: each whole station of "{label(column)}", as in "{last}", is read as '
+                f"100 m. If it is {_SHORT_STATION} m, write plain distances.",
+                grave=True,
+            )
+        # The kilometres of "Chainage (km)" are those before the plus.
+        return stations / factor if factor == 1000 else stations
+
+    def _rows(self, rows: Iterator[Row]) -> Iterator[Row]:
+        return ((line, [self._cell(cell) for cell in cells]) for line, cells in rows)
+
+    def _cell(self, cell: Cell) -> Cell:
+        text = cell.strip() if isinstance(cell, str) else ""
+        if plus := _PLUS.fullmatch(text):
+            self.written[number := "".join(plus.groups())] = plus
+            return number
+        if sided := _SIDED.fullmatch(text):
+            return f"-{sided[1]}" if sided[2] else sided[1]
+        return cell
+
+
+# --- The distance along surveyed points, from their coordinates in plan.
+
+
+_PAIRS = (("easting", "northing"), ("x", "y"), ("longitude", "latitude"))
+_EQUATOR, _ECCENTRICITY_SQUARED = 6378137.0, 0.00669438  # WGS 84, in m
+_MOST_DEGREES = 0.02  # across a dam: 2 km, while no section is 2 cm wide
+_SETTLED = (-60, 72)  # the latitudes at which people live; 80 degrees west is none of them
+_STRAY = 0.01  # of the width: how far back a shot may lie, as at the foot of a wall
+_DETOUR = 1.05  # the length along the points, over the straight line
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The two columns that place each point in plan."""
+
+    east: Column
+    north: Column
+
+    @property
+    def columns(self) -> tuple[Column, Column]:
+        return self.east, self.north
+
+    @property
+    def name(self) -> str:
+        """For a message."""
+        return f'"{label(self.east)}" and "{label(self.north)}"'
+
+    def are_degrees(self) -> bool:
+        """Whether they are headed as a longitude and a latitude, or can be nothing else."""
+        if self._are_headed_as_degrees():
+            return True
+        if any(dimension_of(column.unit) for column in self.columns):
+            return False
+        values = np.array([column.si(None, SI, is_strict=False) for column in self.columns])
+        smaller, larger = np.sort(np.abs(values).max(axis=1))
+        return bool(smaller <= 90 and larger <= 360 and 0 < np.ptp(values, 1).max() < _MOST_DEGREES)
+
+    def metres(self, units: UnitSystem, is_strict: bool = True) -> Floats:
+        """Each point's two coordinates, in a row. Bare lengths are in `units`."""
+        if not self.are_degrees():
+            unit = self.east.unit or self.north.unit  # one unit serves both
+            both = (
+                replace(c, heading=replace(c.heading, unit=c.heading.unit or unit))
+                for c in self.columns
+            )
+            return np.column_stack([c.si("length", units, is_strict) for c in both])
+        longitude, latitude = (np.radians(c.si(None, SI, is_strict)) for c in self.columns)
+        south, north = (-90, 90) if self._are_headed_as_degrees() else _SETTLED
+        if not south <= np.degrees(latitude[0]) <= north:
+            longitude, latitude = latitude, longitude
+        # The ellipsoid's two radii of curvature at the site.
+        flattened = 1 - _ECCENTRICITY_SQUARED * np.sin(latitude[0]) ** 2
+        parallel = _EQUATOR * np.cos(latitude[0]) / np.sqrt(flattened)
+        meridian = _EQUATOR * (1 - _ECCENTRICITY_SQUARED) / flattened**1.5
+        return np.column_stack([longitude * parallel, latitude * meridian])
+
+    def stations(self, units: UnitSystem) -> Floats:
+        """The distance [m] from the first point, along the points in the order of their rows."""
+        points, place = self._filled(self.metres(units)), self.east.sheet.name
+        if self.are_degrees() and not self._are_headed_as_degrees():
+            warn(
+                f"{place}: {self.name} are read as degrees. If that is right, head them "
+                '"longitude" and "latitude".'
+            )
+        steps, chord = np.diff(points, axis=0), points[-1] - points[0]
+        along, straight = _lengths(points)
+        runs_one_way = any(axis.any() and axis.min() * axis.max() >= 0 for axis in steps.T)
+        turns = np.flatnonzero(steps @ chord < -_STRAY * straight**2)
+        if turns.size and not runs_one_way:
+            raise InputError(
+                f"{self.east.sheet.place(self.east.lines[turns[0] + 1])}: the points turn back "
+                "here. List the points of one section in order, from one bank to the other."
+            )
+        if along > _DETOUR * straight:
+            warn(
+                f"{place}: the section is {units.show(along, 'length')} wide along its points, "
+                f"but its ends are {units.show(straight, 'length')} apart. The first is used: "
+                "check that the points are in order, and follow the dam's axis.",
+                grave=True,
+            )
+        return np.append(0.0, np.cumsum(np.hypot(*steps.T)))
+
+    def compare(self, column: Column, stations: Floats, units: UnitSystem) -> None:
+        """Coordinates beside the stations show up a wrong unit, or a numbering of the shots."""
+        if any(c.heading.unit and dimension_of(c.heading.unit) != "length" for c in self.columns):
+            return
+        along, straight = _lengths(self.metres(units, is_strict=False))
+        width = float(np.ptp(stations))
+        if width * _DETOUR < straight or width > _DETOUR * along:
+            warn(
+                f'{column.sheet.name}: "{label(column)}" spans {units.show(width, "length")}, but '
+                f"{self.name} span {units.show(along, 'length')}. The first is used: check its "
+                "unit, or remove it to use the coordinates.",
+                grave=True,
+            )
+
+    def _filled(self, points: Floats) -> Floats:
+        """A point that lacks its northing is put on the line between its neighbours."""
+        east, gaps = self.east.require_filled(points[:, 0], "coordinate"), np.isnan(points[:, 1])
+        if gaps.any():
+            warn(
+                f"{self.north.place(int(gaps.argmax()))}: the coordinate is missing, so the point "
+                "is put in line with its neighbours. Fill it in.",
+                grave=True,
+            )
+            known = points[~gaps][east[~gaps].argsort()]
+            points[gaps, 1] = np.interp(east[gaps], *known.T)
+        return points
+
+    def _are_headed_as_degrees(self) -> bool:
+        return claim(self.east.heading, "longitude") is not None
+
+
+def coordinates_in(columns: Sequence[Column]) -> list[Coordinates]:
+    """Each pair of columns that is headed as coordinates, the surest first."""
+    pairs = [[fitting_best(columns, name, needs_name=True) for name in pair] for pair in _PAIRS]
+    return [Coordinates(*(max(axis, key=_size) for axis in pair)) for pair in pairs if all(pair)]
+
+
+def _size(column: Column) -> float:
+    """A coordinate is larger than its accuracy, or than its change from point to point."""
+    return float(np.nansum(np.abs(column.si(None, SI, is_strict=False))))
+
+
+def _lengths(points: Floats) -> tuple[float, float]:
+    """The length along the points, and the straight line from the first to the last."""
+    along = np.hypot(*np.diff(points, axis=0).T).sum()
+    return float(along), float(np.hypot(*(points[-1] - points[0])))
+
+
+# --- A surveyed section from a table: stations or plan coordinates, beside the ground's elevations.
+
 
 _NAMES = ("station", "elevation")
 _HIGHEST_GROUND = 30_000  # in feet or metres

@@ -7,8 +7,8 @@ import numpy as np
 
 from hecbridge._series import Row
 from hecbridge._units import GRAVITY
-from hecbridge.formats.hms._culvert import HmsCulvert
-from hecbridge.formats.hms._tables import PairedData
+from hecbridge.formats.hms._parameters import PairedData
+from hecbridge.formats.hms._reservoir import HmsCulvert
 from hecbridge.hydraulics.outlets._barrel import Barrel, outlet_control_heads
 from hecbridge.hydraulics.outlets._inlets import (
     CHARTS,

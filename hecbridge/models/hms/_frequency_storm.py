@@ -4,8 +4,7 @@ import numpy as np
 
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
-from hecbridge.formats.hms._met import Met
-from hecbridge.formats.hms._parameters import Parameters
+from hecbridge.formats.hms._parameters import Met, Parameters
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._design_storms import depth_within
 from hecbridge.hydrology.basin._weather import area_factor, around_peak, hydro_35

@@ -11,9 +11,9 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
-from hecbridge.formats.hms._methods import methods_of
-from hecbridge.formats.hms._runs import ELEVATION, OUTFLOW, gage_readings
-from hecbridge.formats.hms._summary import HmsSummary
+from hecbridge.formats.hms._parameters import methods_of
+from hecbridge.formats.hms._project import HmsSummary
+from hecbridge.formats.hms._results import ELEVATION, OUTFLOW, gage_readings
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outline import BasinOutline, ElementFlood, ObservedFlow, outline_of
 from hecbridge.models.hms._run import BasinRun

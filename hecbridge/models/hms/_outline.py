@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge._units import SI, UnitSystem
-from hecbridge.formats.hms._methods import ElementMethod
+from hecbridge.formats.hms._parameters import ElementMethod
 
 if TYPE_CHECKING:
     from hecbridge.models.hms._network import BasinNetwork

@@ -7,13 +7,13 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
-from hecbridge.formats.hms._reservoir import PULS, HmsOutlets, HmsReservoir, HmsStart
-from hecbridge.formats.hms._tables import (
+from hecbridge.formats.hms._parameters import (
     ELEVATION_AREA,
     ELEVATION_OUTFLOW,
     ELEVATION_STORAGE,
     STORAGE_OUTFLOW,
 )
+from hecbridge.formats.hms._reservoir import PULS, HmsOutlets, HmsReservoir, HmsStart
 from hecbridge.formats.hms._textfile import same_name
 from hecbridge.hydraulics._dam import Curve
 from hecbridge.hydraulics._storage import conic_storage

@@ -8,8 +8,8 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge._units import si_factor
+from hecbridge.formats.hms._parameters import INFLOW_DIVERSION, UNIT_LABELS, read_table
 from hecbridge.formats.hms._reservoir import read_reservoir, read_start
-from hecbridge.formats.hms._tables import INFLOW_DIVERSION, UNIT_LABELS, read_table
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._channels import by_kinematic_wave, by_muskingum_cunge
 from hecbridge.models.hms._level_pool import LevelPool

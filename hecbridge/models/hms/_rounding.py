@@ -3,7 +3,7 @@
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, UnitSystem, si_factor
 from hecbridge.formats.hms._compose import number
-from hecbridge.formats.hms._tables import UNIT_LABELS
+from hecbridge.formats.hms._parameters import UNIT_LABELS
 from hecbridge.models._dam_table import DamTable
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
-from hecbridge.formats.hms._met import Met
+from hecbridge.formats.hms._parameters import Met
 from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._reservoir import HmsStart, read_reservoir
-from hecbridge.formats.hms._runs import (
+from hecbridge.formats.hms._results import (
     INFLOW,
     OUTFLOW,
     STORAGE,

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from hecbridge.formats.hms._parameters import Parameters
-from hecbridge.formats.hms._project import HmsProjectFiles
-from hecbridge.formats.hms._run_window import RunWindow
+from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
-from hecbridge.formats.hms._runs import ELEVATION, OUTFLOW, STORAGE
+from hecbridge.formats.hms._results import ELEVATION, OUTFLOW, STORAGE
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._network import BasinLink, Element
 from hecbridge.models.hms._outflow import CLOSE, Outflow, Trust, inflows

@@ -10,7 +10,7 @@ from hecbridge._notices import collecting, warn
 from hecbridge._units import UnitSystem
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._reservoir import HmsReservoir, read_reservoir
-from hecbridge.formats.hms._runs import STORAGE
+from hecbridge.formats.hms._results import STORAGE
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.hms._network import BasinNetwork

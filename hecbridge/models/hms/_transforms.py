@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from hecbridge._series import Floats
+from hecbridge.formats.hms._parameters import read_unit_hydrograph
 from hecbridge.formats.hms._project import version_of
-from hecbridge.formats.hms._tables import read_unit_hydrograph
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._scs import unit_hydrograph
 from hecbridge.hydrology.basin._linear import receding

@@ -6,9 +6,8 @@ from typing import get_args
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.hms._met import Met
-from hecbridge.formats.hms._run_window import RunWindow
-from hecbridge.formats.hms._tables import percent_graph
+from hecbridge.formats.hms._parameters import Met, percent_graph
+from hecbridge.formats.hms._project import RunWindow
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._design_storms import NAMED_DURATION, StormName, named_pattern
 from hecbridge.hydrology.basin._weather import (

@@ -11,12 +11,18 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
-from hecbridge.formats.hms._compose import Composer, is_exported, puls_lines, table_names
-from hecbridge.formats.hms._edits import inserted_below, with_routing
-from hecbridge.formats.hms._history import logged_errors
+from hecbridge.formats.hms._compose import (
+    Composer,
+    inserted_below,
+    is_exported,
+    puls_lines,
+    table_names,
+    with_routing,
+)
+from hecbridge.formats.hms._parameters import ELEVATION_STORAGE, STORAGE_OUTFLOW, PairedData
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._reservoir import PULS, HmsOutlets, HmsReservoir, HmsStart
-from hecbridge.formats.hms._tables import ELEVATION_STORAGE, STORAGE_OUTFLOW, PairedData
+from hecbridge.formats.hms._results import logged_errors
 from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named, same_name
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models._placing import DamPlacing, reached_from

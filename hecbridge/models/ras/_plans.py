@@ -3,10 +3,9 @@
 from pathlib import Path
 
 from hecbridge._errors import InputError, listed
-from hecbridge.formats.ras._find_runs import find_runs, geometry_reader, plans_at, saved_run
 from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun, find_runs, geometry_reader, plans_at, saved_run
 from hecbridge.models.ras._river import River, UnsupportedError, river_from
 
 

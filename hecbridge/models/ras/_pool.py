@@ -12,8 +12,15 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
-from hecbridge.formats.ras._geometry import NodeType, ReachBlock, ReachNode, StorageArea
-from hecbridge.formats.ras._network import ReachSite, feeders, site_at
+from hecbridge.formats.ras._geometry import (
+    NodeType,
+    ReachBlock,
+    ReachNode,
+    ReachSite,
+    StorageArea,
+    feeders,
+    site_at,
+)
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics._valley import Stretch, pool_volume

@@ -18,9 +18,8 @@ from hecbridge.formats.ras._layout import (
     SectionSurvey,
     text_branches,
 )
-from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._outputs import element_key
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import Location, element_key
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.hydraulics.channel._section import BlockedArea, Levee, Section
 from hecbridge.hydraulics.channel._wetted import Sections
 

@@ -8,9 +8,9 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _steady, _unsteady
-from hecbridge.formats.ras._network import find_site
+from hecbridge.formats.ras._geometry import find_site
 from hecbridge.formats.ras._project import find_project
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.steady._ends import SteadyEnd, end_stages, ends_of

@@ -6,8 +6,8 @@ import numpy as np
 
 from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
-from hecbridge.formats.ras._find_runs import find_runs
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
+from hecbridge.formats.ras._results import find_runs
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models._request import IntoRequest

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from hecbridge._errors import listed
 from hecbridge._notices import Grave, reworded, warn
 from hecbridge._series import Floats
-from hecbridge.formats.ras._outputs import LATERAL_STRUCTURE
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import LATERAL_STRUCTURE
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.steady._model import SteadyModel, saved_steady_model
 from hecbridge.models.ras.steady._solve import (

@@ -9,8 +9,8 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.formats.ras._outputs import CONNECTION, SECTION, STORAGE_AREA
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.unsteady._method import STURDY, options_left_out
 from hecbridge.models.ras.unsteady._plan import setup_of

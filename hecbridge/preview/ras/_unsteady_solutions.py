@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._outputs import CONNECTION, SECTION, STORAGE_AREA
+from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart, pieces_of
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel

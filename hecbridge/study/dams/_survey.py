@@ -9,7 +9,7 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats._sources import identify
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._sections import read_section
 from hecbridge.study.dams._schema import SectionSpec
 

@@ -9,13 +9,12 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import si_factor
-from hecbridge.formats._kinds import table_path
-from hecbridge.formats.tables._columns import Column
-from hecbridge.formats.tables._exported import rounding_of
+from hecbridge.formats._sources import table_path
+from hecbridge.formats.tables._downloads import RainFrequencies, is_pfds, rain_frequencies
 from hecbridge.formats.tables._hyetographs import MassCurve, mass_curve
-from hecbridge.formats.tables._options import TableOptions
-from hecbridge.formats.tables._pfds import RainFrequencies, is_pfds, rain_frequencies
-from hecbridge.formats.tables._table import one_sheet, peek, whole_table
+from hecbridge.formats.tables._records import rounding_of
+from hecbridge.formats.tables._rows import TableOptions
+from hecbridge.formats.tables._table import Column, one_sheet, peek, whole_table
 from hecbridge.study._fields import given, is_unset
 from hecbridge.study._tables import TableSources
 from hecbridge.study.floods._schema import DepthsFileSpec, PatternFileSpec, StormSpec

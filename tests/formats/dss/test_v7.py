@@ -10,9 +10,9 @@ from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge._series import Series
 from hecbridge.formats._dates import interval_seconds
-from hecbridge.formats.dss import _library
+from hecbridge.formats.dss import _v7
 from hecbridge.formats.dss._file import DssFile
-from hecbridge.formats.dss._library import Handle
+from hecbridge.formats.dss._v7 import Handle
 from hecbridge.formats.dss._write import INTERVALS, editing, write_series, write_table, write_times
 
 pytestmark = needs_dss7
@@ -69,7 +69,7 @@ def test_a_shorter_series_leaves_no_tail(path):
 def test_absent_blocks_do_not_cut_a_series_short(path):
     values = [1, *[np.nan] * 3000, 2]
     write_series(path, GAGE, START, values, "CFS")
-    with _library.opened(path, writing=True) as file:
+    with _v7.opened(path, writing=True) as file:
         file.call("delete", b"//Gage/FLOW/01Feb2030/1Hour/GAGE/")
     np.testing.assert_array_equal(DssFile(path).get(GAGE).load().values, values)
 
@@ -157,7 +157,7 @@ def test_a_name_that_a_pathname_cannot_hold_is_refused(path, name):
 
 
 def test_a_system_without_the_library_is_told_so(path, monkeypatch):
-    monkeypatch.setattr(_library, "library", lambda: None)
+    monkeypatch.setattr(_v7, "library", lambda: None)
     with pytest.raises(InputError, match="Windows and Linux"):
         DssFile(path)
 
@@ -175,7 +175,7 @@ def test_a_block_of_one_value_is_stored_once(tmp_path):
 
 def append(path, unit):
     values = np.array([5.0, 6.0])
-    with _library.opened(path, writing=True) as file:
+    with _v7.opened(path, writing=True) as file:
         when, labels = (b"02Mar2030", b"01:00"), (unit, b"INST-VAL", b"", 0)
         file.call(
             "tsStoreRegular", GAGE.encode(), *when, values.ctypes, 2, None, 0, None, 0, 0, *labels
@@ -227,9 +227,9 @@ def test_a_new_file_in_a_long_or_foreign_path(tmp_path, folder):
 
 
 def test_many_records_need_one_search_of_the_file_and_one_copy(tmp_path, monkeypatch):
-    calls, call, copy = [], Handle.call, _library.copy_file
+    calls, call, copy = [], Handle.call, _v7.copy_file
     monkeypatch.setattr(Handle, "call", lambda *a: calls.append(a[1]) or call(*a))
-    monkeypatch.setattr(_library, "copy_file", lambda *a: calls.append("copy") or copy(*a))
+    monkeypatch.setattr(_v7, "copy_file", lambda *a: calls.append("copy") or copy(*a))
     path, index = tmp_path / "MANY.DSS", np.array([START], "datetime64[ms]")
     with editing(path) as file:
         for n in range(20):
@@ -254,7 +254,7 @@ def test_a_value_late_in_a_long_block_is_read(path, interval):
     store, when = "tsStoreIrregular", (b"31Dec2097", np.array([1440], np.intc).ctypes, 60)
     if interval == "1Year":
         store, when = "tsStoreRegular", (b"31Dec2097", b"24:00")
-    with _library.opened(path, writing=True) as file:
+    with _v7.opened(path, writing=True) as file:
         file.call(store, name.encode(), *when, one.ctypes, 1, None, 0, None, 0, 0, *labels)
     assert DssFile(path).get(name).end == datetime(2098, 1, 1)
 

@@ -8,10 +8,9 @@ from support.tables import needs_dss7
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge.formats.dss._write import write_series
-from hecbridge.formats.hms._project import open_project
+from hecbridge.formats.hms._parameters import STORAGE_OUTFLOW, read_table
+from hecbridge.formats.hms._project import open_project, read_summaries
 from hecbridge.formats.hms._results import list_records
-from hecbridge.formats.hms._summary import read_summaries
-from hecbridge.formats.hms._tables import STORAGE_OUTFLOW, read_table
 
 pytestmark = needs_dss7
 

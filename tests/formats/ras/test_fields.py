@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hecbridge._errors import InputError
-from hecbridge.formats.ras._fields import format_number, format_rows, parse_number, split_row
+from hecbridge.formats.ras._textfile import format_number, format_rows, parse_number, split_row
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from support.ras_hdf import STATIONS, STEADY, PlanHdf, manning, series_path, uni
 
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
-from hecbridge.formats.ras._outputs import variable_named
+from hecbridge.formats.ras._location import variable_named
 from hecbridge.formats.ras._results import list_records
 from hecbridge.formats.ras.hdf import _series
 

@@ -5,8 +5,8 @@ import pytest
 from support.tables import saved, workbook
 
 from hecbridge._errors import InputError
-from hecbridge.formats.tables._options import TableOptions
 from hecbridge.formats.tables._records import list_records
+from hecbridge.formats.tables._rows import TableOptions
 
 SPAN = (datetime(2019, 12, 31, 23), datetime(2020, 1, 1))
 

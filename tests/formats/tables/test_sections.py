@@ -13,7 +13,7 @@ import hecbridge
 from hecbridge import InputError
 from hecbridge._notices import collecting
 from hecbridge._units import SI, US
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._sections import read_section
 
 STATIONS = (0, 14, 30, 42, 50, 58, 71, 88, 104, 125)  # ft

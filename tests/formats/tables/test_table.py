@@ -11,8 +11,8 @@ from hecbridge._errors import InputError
 from hecbridge._limits import Limit
 from hecbridge._units import SI, US
 from hecbridge.formats.tables import _table
-from hecbridge.formats.tables._header import parse_heading
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._headings import parse_heading
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._table import read_parts, read_table
 from hecbridge.formats.tables._writer import csv_bytes
 

@@ -7,7 +7,7 @@ from support.tables import saved
 
 from hecbridge._notices import collecting
 from hecbridge._units import US
-from hecbridge.formats.tables._options import TableOptions
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._table_files import read_flow_series
 
 STAMP = "2025-03-09 {:02}:00"

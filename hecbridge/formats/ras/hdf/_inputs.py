@@ -1,17 +1,20 @@
 """The inputs that a plan's HDF file recorded when it was computed."""
 
+import math
 import re
+from collections import defaultdict
 from functools import cache, partial
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hecbridge._series import Floats
+from hecbridge.formats.ras import _structures as names
 from hecbridge.formats.ras._inputs import NO_TABLE, PlanInputs, RecordedBoundary
 from hecbridge.formats.ras._location import Location
+from hecbridge.formats.ras._structures import Dimensions
 from hecbridge.formats.ras._unsteady import NORMAL_DEPTH, RATING
-from hecbridge.formats.ras.hdf._columns import area_names
-from hecbridge.formats.ras.hdf._dimensions import hdf_dimensions
 from hecbridge.formats.ras.hdf._file import (
     BOUNDARIES,
     FLOW_AREAS,
@@ -22,10 +25,135 @@ from hecbridge.formats.ras.hdf._file import (
     Group,
     is_group,
     members,
+    open_hdf,
     surveyed_locations,
     text,
 )
-from hecbridge.formats.ras.hdf._layout import cut, hdf_layout
+from hecbridge.formats.ras.hdf._layout import cut, floats, hdf_layout, indexed, rows_of
+from hecbridge.formats.ras.hdf._series import area_names
+
+# --- The dimensions of structures and 2D areas that an HDF file recorded, from version 5.0.5 on.
+
+
+Row = dict[str, Any]
+
+_LINES = {
+    "Centerline Profile": names.CREST,
+    "US BR Weir Profile": names.CREST,  # a bridge may have both, and this is its deck
+    "US BR Lid Profile": names.LOW_CHORD,
+    "DS BR Weir Profile": names.DOWNSTREAM_CREST,
+    "DS BR Lid Profile": names.DOWNSTREAM_LOW_CHORD,
+}
+_WEIR = ("Weir Coef", "Weir Width", "Upstream Distance", "Weir Skew")
+_OVERFLOW = ("Weir Max Submergence", "Weir Min Elevation")
+_BRIDGE_METHOD = (
+    *("Low Standard Step", "Use Momentum", "Use Yarnell", "Use High Standard Step"),
+    *("Momentum Cd", "Yarnell K", "Submerged Inlet Cd", "Submerged Inlet-Outlet Cd"),
+)
+_CULVERT = (
+    *("Shape", "Rise", "Span", "Length", "Mann Top", "Entrance Loss", "Exit Loss"),
+    *("Chart", "Scale", "US Invert", "DS Invert", "Barrels"),
+)
+_GATE = ("Width", "Height", "Invert", "Weir Coef", "Openings")
+
+
+def hdf_dimensions(path: Path) -> dict[str, Dimensions]:
+    """Return those of every structure and 2D area, by name."""
+    with open_hdf(path) as file:
+        found = {
+            text(row["Name"]): Dimensions(
+                {}, {names.ROUGHNESS: _values(row, "Mann"), names.CELLS: _values(row, "Cell Count")}
+            )
+            for row in rows_of(file.get(f"{FLOW_AREAS}/Attributes"))
+        }
+        return found | (_structures(file[STRUCTURES]) if STRUCTURES in file else {})
+
+
+def _structures(group: Group) -> dict[str, Dimensions]:
+    places = dict(enumerate(rows_of(group.get("Table Info"))))
+    profiles, piers = (floats(group.get(name, ())) for name in ("Profile Data", "Pier Data"))
+    methods, supports, culverts, gates = (
+        _by_structure(group, f"{table}Attributes")
+        for table in ("Bridge Coefficient ", "Pier ", "Culvert Groups/", "Gate Groups/")
+    )
+    found = {}
+    for at, row in enumerate(rows_of(group.get("Attributes"))):
+        row |= {"Upstream Distance": row["LW HW Distance"]} if _is_lateral(row) else {}
+        numbers = {names.WEIR: _values(row, *_WEIR, *_OVERFLOW)}
+        for name, count, groups, columns in (
+            (names.CULVERTS, "Culvert Groups", culverts[at], _CULVERT),
+            (names.GATES, "Gate Groups", gates[at], _GATE),
+        ):
+            if row.get(count) == len(groups):  # some versions keep only the count
+                numbers[name] = np.array([_values(each, *columns) for each in groups])
+        if len(methods[at]) == 1:
+            numbers[names.BRIDGE_METHOD] = _values(methods[at][0], *_BRIDGE_METHOD)
+            numbers[names.PIERS] = np.array([_pier(each, piers) for each in supports[at]])
+        cuts = ((name, indexed(profiles, places.get(at, {}), key)) for key, name in _LINES.items())
+        place = Location(*(text(row.get(part, "")) for part in ("River", "Reach", "RS")))
+        lines = {name: line for name, line in cuts if len(line)}
+        found[text(row.get("Connection", "")) or str(place)] = Dimensions(lines, numbers)
+    return found
+
+
+def _is_lateral(row: Row) -> bool:
+    return text(row.get("Type", "")) == "Lateral" and "LW HW Distance" in row
+
+
+def _by_structure(group: Group, table: str) -> dict[int, list[Row]]:
+    found = defaultdict(list)
+    for row in rows_of(group.get(table)):
+        found[row.get("Structure ID", -1)].append(row)
+    return found
+
+
+def _values(row: Row, *columns: str) -> Floats:
+    """Return the row's numbers in these columns, with NaN for one that holds text or is absent."""
+    given = (row.get(column) for column in columns)
+    return floats([each if isinstance(each, int | float) else math.nan for each in given])
+
+
+def _pier(row: Row, data: Floats) -> Floats:
+    profile = indexed(data, row, "US Profile")
+    greatest = np.fmax.reduce(profile) if len(profile) else [math.nan] * 2
+    return np.append(_values(row, "US Station", "DS Station"), greatest)
+
+
+# --- The families of curves that HEC-RAS tabulates for bridges and culverts before an unsteady run.
+
+
+_PARTS = ("Info", "Values", "Submerged TW")
+
+
+class Family(NamedTuple):
+    """Each curve is rows of (flow, headwater)."""
+
+    free: Floats
+    tailwaters: Floats
+    submerged: list[Floats]
+
+
+def family_name(place: Location) -> str:
+    return f"{place.river}, {place.reach} ({place.station})"
+
+
+def read_families(path: Path) -> dict[str, Family]:
+    """By `family_name`, from a plan's or a geometry's HDF file."""
+    found = {}
+    with open_hdf(path) as file:
+        for name, group in members(file.get(f"{STRUCTURES}/Property Tables")):
+            if is_group(group) and all(part in group for part in _PARTS):
+                info, values, tailwaters = (group[part][()] for part in _PARTS)
+                curves = [np.array(values[at : at + count], float) for at, count in info[:, :2]]
+                kept = [at for at, curve in enumerate(curves[1:]) if len(curve) > 1]
+                if len(kept) > 1:
+                    submerged = [curves[at + 1] for at in kept]
+                    found[name] = Family(curves[0], np.array(tailwaters[kept], float), submerged)
+    return found
+
+
+# --- The inputs that a plan's HDF file recorded when it was computed.
+
 
 _DAY = 86400.0
 _ON_RIVER = re.compile(r"River: (.*?) +Reach: (.*?) +RS: (\S+).*")

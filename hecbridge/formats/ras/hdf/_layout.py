@@ -11,8 +11,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _layout as names
 from hecbridge.formats.ras._layout import Crossing, JunctionPath, RiverLayout, SectionSurvey
-from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._outputs import INLINE_STRUCTURE, LATERAL_STRUCTURE
+from hecbridge.formats.ras._location import INLINE_STRUCTURE, LATERAL_STRUCTURE, Location
 from hecbridge.formats.ras.hdf._file import (
     SECTION_LISTS,
     SECTIONS,

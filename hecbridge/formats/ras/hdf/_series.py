@@ -1,38 +1,337 @@
 """A plan's series, each from the finest output block that holds it, and read only when asked."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
+from fnmatch import translate
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hecbridge._errors import InputError
-from hecbridge._limits import SERIES_VALUES
+from hecbridge._limits import MESH_PARTS, SERIES_VALUES
 from hecbridge._series import Axis, Series
+from hecbridge._units import UnitSystem
 from hecbridge.formats._dates import parse_hec_datetime, parse_hec_stamps
-from hecbridge.formats.ras._outputs import RasOutput, output_id, unit_of
-from hecbridge.formats.ras.hdf._columns import (
-    CUMULATIVE_VOLUME,
-    ColumnFinder,
-    HdfColumn,
-    SeriesFilter,
+from hecbridge.formats.ras._location import (
+    BOUNDARY_LINE,
+    CONNECTION,
+    NET_INFLOW,
+    SECTION,
+    STORAGE_AREA,
+    RasOutput,
+    line_names,
+    output_id,
+    unit_of,
+    variable_named,
 )
 from hecbridge.formats.ras.hdf._file import (
     BLOCKS,
     EXTREMES,
     PROFILES,
+    STORAGE_AREAS,
     TIME_SERIES,
+    Dataset,
     Group,
+    attribute,
+    is_group,
     members,
     open_hdf,
+    result_locations,
     text,
     texts,
     units_of,
 )
+
+# --- The "Cross Section Variables" of a steady run of 5.0.x, whose stated shape is false.
+#
+# It claims to be (profile, variable, section). HEC-RAS fills a buffer section by section, 40 values
+# to each, and then copies it as if it had a row for each variable. The buffer's rows may be longer
+# than the dataset's, and it has more of them, so some values never reach the file.
+
+
+STACKED = "Cross Section Variables"
+LOST = -1
+_VALUES_TO_A_SECTION = 40
+_PROOFS = {"stage": "Water Surface", "flow": "Flow"}
+
+
+def stacked_places(group: Group, variables: list[str]) -> NDArray[np.int64] | None:
+    """Where each (variable, section) lies in a flattened profile, or LOST.
+
+    A layout counts only if it gives the stages and flows that are stored beside it.
+    """
+    if not all(name in variables and dataset in group for name, dataset in _PROOFS.items()):
+        return None
+    profiles, rows, sections = group[STACKED].shape
+    values = group[STACKED][()].reshape(profiles, -1)
+    known = np.stack([group[dataset][()] for dataset in _PROOFS.values()], axis=1)
+    proofs = np.array([variables.index(name) for name in _PROOFS])
+    # The file does not say how long the buffer's rows were. None stands for the stated shape.
+    for width in (None, *range(sections, 3 * sections)):
+        places = _places(proofs, rows, sections, width)
+        held = places != LOST
+        if held.sum() > max(sections // 2, 1) and all(
+            np.array_equal(found[places[held]], wanted[held], equal_nan=True)
+            for found, wanted in zip(values, known, strict=True)
+        ):
+            places = _places(np.arange(len(variables)), rows, sections, width)
+            # At some sections HEC-RAS fills in the stage and flow, and leaves the rest at zero.
+            others = np.delete(places, proofs, axis=0)
+            filled = ((values[:, others] != 0) & (others != LOST)).any(axis=1).all(axis=0)
+            return np.where(filled, places, LOST)
+    return None
+
+
+def _places(
+    layers: NDArray[np.int64], rows: int, sections: int, width: int | None
+) -> NDArray[np.int64]:
+    layer, section = layers[:, None], np.arange(sections)
+    if width is None:
+        return layer * sections + section
+    row, column = np.divmod(section * _VALUES_TO_A_SECTION + layer, width)
+    return np.where((row < rows) & (column < sections), row * sections + column, LOST)
+
+
+# --- Which column of which dataset holds what. Only names and shapes are read.
+
+
+CUMULATIVE_VOLUME = "flow volume cumulative"
+_DUMMY_RIVER = "Fake River"  # a pure 2D model of 5.0.x lists two sections on it
+_EXTREMES = ("Maximum Water Surface", "Maximum Flow", "Maximum Face Velocity")
+_CONNECTIONS = ("SA 2D Area Conn", "2D Hyd Conn")
+_OF_LINE = re.compile(r"(.+) - (Flow|Stage)( per (?:Face|Cell))?")
+_ONE_PART = re.compile(r"(cell|face|node) (\d+)(/|$)", re.IGNORECASE)
+_ANY_PART = re.compile(r"(^|/)(cell|face|node) [\d*?]", re.IGNORECASE)
+_NOT_SERIES = ("HW TW Segments", "Geometric Info", "Computations")
+_UNIT_ATTRIBUTES = ("Variable Units", "Units", "Variable_Unit", "Variables")
+
+
+class HdfColumn(NamedTuple):
+    """One series. `at` is a column's number, or how to make one series of all the columns."""
+
+    kind: str
+    element: str
+    variable: str
+    unit: str
+    dataset: str | bytes
+    at: int | Literal["sum", "min"]
+
+
+class SeriesFilter(NamedTuple):
+    """Spares the listing of what the caller will not use. More than this may be listed."""
+
+    cells: str | None = None  # a pattern for the names of 2D cells and faces
+    variable: str | None = None
+
+
+@dataclass
+class ColumnFinder:
+    """Walks a group of results: one output block, the steady profiles, or the extremes."""
+
+    file: Group
+    wanted: SeriesFilter
+    units: UnitSystem | None
+    extremes: bool = False
+    has_cells: bool = False
+    left_out: list[str] = field(default_factory=list)  # what is not listed, and why
+
+    def columns(self, block: Group) -> Iterator[HdfColumn]:
+        for name, group in members(block, lambda name: not name.startswith("Time")):
+            if is_group(group):
+                yield from self._family(name, group)
+
+    def _family(self, name: str, group: Group) -> Iterable[HdfColumn]:
+        if name == "Cross Sections":
+            return self._sections(group)
+        if name == "2D Flow Areas":
+            return self._flow_areas(group)
+        if name == "Storage Areas":
+            return self._storage_areas(group)
+        if self.extremes:
+            return ()
+        if name == "Boundary Conditions":
+            return _boundary_lines(group)
+        kind = CONNECTION if name in _CONNECTIONS else name.lower().removesuffix("s")
+        if "Name" in group:  # reference lines and points, as "name|2D area"
+            names = [each.rpartition("|")[0] or each for each in texts(group["Name"])]
+            return self._by_element(kind, names, group)
+        return (
+            column
+            for element, item in members(group)
+            for column in _by_variable(kind, self._node_named(element), item)
+        )
+
+    def _sections(self, group: Group) -> Iterator[HdfColumn]:
+        names = [str(location) for location in result_locations(self.file, group)]
+        if any(name.startswith(_DUMMY_RIVER) for name in names):
+            return
+        yield from self._by_element(SECTION, names, group)
+        yield from self._by_element(SECTION, names, group.get("Additional Variables"))
+        if STACKED in group:
+            yield from self._stacked(names, group)
+
+    def _stacked(self, names: list[str], group: Group) -> Iterator[HdfColumn]:
+        labels, path = _labels(group[STACKED], "Variables"), group[STACKED].name
+        if not labels or self.wanted.variable in ("stage", "flow"):  # those two lie beside it
+            return
+        places = stacked_places(group, [variable for variable, _ in labels])
+        if places is None:
+            self.left_out.append(f'"{STACKED}" is left out: it contradicts the stages and flows.')
+            return
+        for label, row in zip(labels, places.tolist(), strict=True):
+            for name, place in zip(names, row, strict=True) if self._wants(label[0]) else ():
+                if place != LOST:
+                    yield HdfColumn(SECTION, name, *label, path, place)
+        if short := np.count_nonzero((places == LOST).any(axis=0)):
+            self.left_out.append(
+                f'HEC-RAS 5.0 stores only part of "{STACKED}", so {short} of the {len(names)} '
+                "cross sections lack some variables. Stages and flows are whole."
+            )
+
+    def _storage_areas(self, group: Group) -> Iterator[HdfColumn]:
+        for name, item in members(group):
+            if is_group(item):
+                yield from _by_variable(STORAGE_AREA, name, item)
+        for column in self._by_element(STORAGE_AREA, area_names(self.file), group):
+            yield column._replace(variable=NET_INFLOW) if column.variable == "flow" else column
+
+    def _flow_areas(self, group: Group) -> Iterator[HdfColumn]:
+        found = [(area[0], each) for area in members(group) for each in self._flow_area(*area)]
+        lines = line_names((area, c.element) for area, c in found if c.kind == BOUNDARY_LINE)
+        for area, column in found:
+            is_line = column.kind == BOUNDARY_LINE
+            yield column._replace(element=lines[area, column.element]) if is_line else column
+
+    def _flow_area(self, area: str, group: Group) -> Iterator[HdfColumn]:
+        if not is_group(group):
+            return
+        for name, item in members(group):
+            if is_group(item):
+                yield from self._family(name, item) if name not in _NOT_SERIES else ()
+            elif self._is_series(name, item):
+                self.has_cells = True
+                yield from self._mesh_parts(area, name, item) if self._wants(name) else ()
+
+    def _mesh_parts(self, area: str, name: str, dataset: Dataset) -> Iterator[HdfColumn]:
+        part = next((word for word in ("face", "node") if word in name.lower().split()), "cell")
+        variable, unit, path = variable_named(name), self._unit(name, dataset), dataset.name
+        for at in _matching(self.wanted.cells, area, part, dataset.shape[1]):
+            yield HdfColumn(part, f"{area}/{part} {at}", variable, unit, path, at)
+
+    def _by_element(self, kind: str, names: list[str], group: Group | None) -> Iterator[HdfColumn]:
+        """Datasets that hold one variable, with a column for each element."""
+        for name, item in members(group, self._wants):
+            if self._is_series(name, item) and item.shape[1] == len(names):
+                variable, unit, path = variable_named(name), self._unit(name, item), item.name
+                for at, element in enumerate(names):
+                    yield HdfColumn(kind, element, variable, unit, path, at)
+
+    def _wants(self, name: str) -> bool:
+        # A storage area's "Flow" is its net inflow.
+        return self.wanted.variable in (None, NET_INFLOW, variable_named(name))
+
+    def _unit(self, name: str, dataset: Dataset) -> str:
+        return unit_of(variable_named(name), self.units) or _unit_label(dataset)
+
+    def _is_series(self, name: str, item: Group) -> bool:
+        return _is_matrix(item) and (name in _EXTREMES or not self.extremes)
+
+    def _node_named(self, name: str) -> str:
+        """River/Reach/Station for "river reach station"; any other name stays."""
+        for prefix, reach in self._reaches:
+            if name.startswith(prefix):
+                return f"{reach}/{name.removeprefix(prefix).split()[0]}"
+        return name
+
+    @cached_property
+    def _reaches(self) -> list[tuple[str, str]]:
+        """Longest first, since one reach's name may begin with another's."""
+        reaches = {(each.river, each.reach) for each in result_locations(self.file)}
+        return sorted(((f"{a} {b} ", f"{a}/{b}") for a, b in reaches), reverse=True)
+
+
+def names_a_mesh_part(element: str) -> bool:
+    """Whether a name or a pattern asks for 2D cells, faces or nodes, as "Plain/cell 12" does."""
+    return bool(_ANY_PART.search(element))
+
+
+def _matching(pattern: str | None, area: str, part: str, count: int) -> Sequence[int]:
+    """The numbers of the cells or faces whose name, with or without its area, fits a pattern."""
+    if pattern is None:
+        return ()
+    if one := _ONE_PART.search(pattern):
+        return range(count)[int(one[2]) : int(one[2]) + 1] if one[1].lower() == part else ()
+    MESH_PARTS.require(count, area)
+    fits = re.compile(translate(pattern), re.IGNORECASE).match
+    return [at for at in range(count) if fits(f"{area}/{part} {at}") or fits(f"{part} {at}")]
+
+
+def area_names(file: Group, group: str = STORAGE_AREAS) -> list[str]:
+    """Those of the storage areas, or of the 2D areas: in a table from 5.0.5, a list before."""
+    if (table := file.get(f"{group}/Attributes")) is not None:
+        return texts(table["Name"])
+    names = file.get(f"{group}/Names")
+    return [] if names is None else texts(names)
+
+
+def _by_variable(kind: str, element: str, group: Group) -> Iterator[HdfColumn]:
+    """Datasets of one element, with a column for each variable. Gates are elements of their own."""
+    for name, item in members(group) if is_group(group) else ():
+        if name.endswith(" Groups"):
+            for part, dataset in members(item):
+                yield from _labelled(name.lower().removesuffix("s"), f"{element}/{part}", dataset)
+        else:
+            yield from _labelled(kind, element, item)
+
+
+def _labelled(kind: str, element: str, item: Group) -> Iterator[HdfColumn]:
+    labels, path = _labels(item, "Variable_Unit") if _is_matrix(item) else [], item.name
+    for at, (variable, unit) in enumerate(labels and labels[: item.shape[1]]):
+        yield HdfColumn(kind, element, variable, unit, path, at)
+
+
+def _boundary_lines(group: Group) -> Iterator[HdfColumn]:
+    """From 6.0 a line has its own dataset. Before, there are only the values at its faces."""
+    for name, item in members(group):
+        faces = _OF_LINE.fullmatch(name)
+        if not _is_matrix(item):
+            continue
+        if not faces:
+            for at, label in enumerate(map(text, item.attrs.get("Columns", ()))):
+                unit = attribute(item, label)
+                yield HdfColumn(BOUNDARY_LINE, name, variable_named(label), unit, item.name, at)
+        elif not faces[3]:
+            # A dry face reports its ground, so the lowest stage is that of the water.
+            how: Literal["sum", "min"] = "sum" if faces[2] == "Flow" else "min"
+            yield HdfColumn(BOUNDARY_LINE, faces[1], variable_named(faces[2]), "", item.name, how)
+
+
+def _is_matrix(item: Group) -> bool:
+    return not is_group(item) and item.ndim == 2 and item.dtype.kind == "f"
+
+
+def _labels(dataset: Dataset, name: str) -> list[tuple[str, str]]:
+    pairs = np.reshape(dataset.attrs.get(name, ()), (-1, 2)).tolist()
+    return [(variable_named(text(variable)), text(unit)) for variable, unit in pairs]
+
+
+def _unit_label(dataset: Dataset) -> str:
+    """The label on a dataset of one variable. Each version has its own place for it."""
+    names = list(dataset.attrs)
+    for name in [name for name in _UNIT_ATTRIBUTES if name in names] or names:
+        label = np.asarray(dataset.attrs[name])
+        if label.dtype.kind in "SUO" and label.size:
+            return text(label.item(1 if label.ndim == 2 else 0))
+    return ""
+
+
+# --- A plan's series, each from the finest output block that holds it, and read only when asked.
+
 
 _STAMPS = ("Time Date Stamp (ms)", "Time Date Stamp Milli", "Time Date Stamp")
 # HEC-RAS fills this block's cumulative volumes from the wrong cross sections.

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._outputs import LATERAL_STRUCTURE, element_key
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import LATERAL_STRUCTURE, element_key
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.models.ras._river import River, UnsupportedError, cells_beside, saved_crossings
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras.hdf._file import attribute, open_hdf
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.routing.river._standard_step import Averaging, Regime

@@ -9,8 +9,8 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras import _steady as keys
-from hecbridge.formats.ras._outputs import LATERAL_STRUCTURE
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import LATERAL_STRUCTURE
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.models.ras._river import River, UnsupportedError, river_of
 from hecbridge.models.ras._stray_flows import warn_of_flows_left_out

@@ -7,8 +7,8 @@ from itertools import pairwise, product
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import SECTION
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.hydraulics.channel._section import BlockedArea, Section
 from hecbridge.hydraulics.channel._wetted import Sections
 from hecbridge.models.ras._river import OUT_OF_REACH, River, UnsupportedError

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics.channel._weirs import overflow
 from hecbridge.models.ras._river import River

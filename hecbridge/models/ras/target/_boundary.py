@@ -8,10 +8,9 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._flows import FlowFile, read_flow
-from hecbridge.formats.ras._geometry import Geometry, read_geometry
+from hecbridge.formats.ras._geometry import Geometry, ReachSite, read_geometry, site_at
+from hecbridge.formats.ras._inputs import FlowFile, read_flow
 from hecbridge.formats.ras._location import Location, only_one, same_name
-from hecbridge.formats.ras._network import ReachSite, site_at
 from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.formats.ras._steady import NO_BOUNDARY, SteadyFlow
 from hecbridge.formats.ras._unsteady import END_KINDS, NORMAL_DEPTH, RATING, STAGE, UnsteadyBoundary

@@ -4,9 +4,8 @@ from collections import defaultdict
 from collections.abc import Mapping
 from itertools import pairwise
 
-from hecbridge.formats.ras._geometry import Geometry, StorageArea
-from hecbridge.formats.ras._network import feeders
-from hecbridge.formats.ras._outputs import element_key
+from hecbridge.formats.ras._geometry import Geometry, StorageArea, feeders
+from hecbridge.formats.ras._location import element_key
 from hecbridge.models._placing import reached_from
 from hecbridge.models.ras.target._outlet import OutletSite
 

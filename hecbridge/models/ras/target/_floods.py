@@ -13,11 +13,10 @@ from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._geometry import StorageArea
+from hecbridge.formats.ras._geometry import ReachSite, StorageArea, site_at
 from hecbridge.formats.ras._inputs import RecordedBoundary
-from hecbridge.formats.ras._network import ReachSite, site_at
-from hecbridge.formats.ras._outputs import SECTION, STORAGE_AREA
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import SECTION, STORAGE_AREA
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, STAGE, UnsteadyFlow
 from hecbridge.models._dam_table import DamTable

@@ -6,9 +6,17 @@ from itertools import combinations, pairwise
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._geometry import Geometry, StorageArea, pools, read_geometry
+from hecbridge.formats.ras._geometry import (
+    Geometry,
+    ReachSite,
+    StorageArea,
+    find_pool,
+    find_site,
+    pools,
+    reaches_above,
+    read_geometry,
+)
 from hecbridge.formats.ras._location import same_name, station_number
-from hecbridge.formats.ras._network import ReachSite, find_pool, find_site, reaches_above
 from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.formats.ras._structures import structures
 from hecbridge.models._request import IntoRequest

@@ -15,11 +15,10 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._fields import WIDTH
-from hecbridge.formats.ras._geometry import NodeType
+from hecbridge.formats.ras._geometry import NodeType, ReachSite
 from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._network import ReachSite
 from hecbridge.formats.ras._structures import StructureBlock
+from hecbridge.formats.ras._textfile import WIDTH
 from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._dam_table import DamTable

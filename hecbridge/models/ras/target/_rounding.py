@@ -8,7 +8,7 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._fields import next_above, rounded
+from hecbridge.formats.ras._textfile import next_above, rounded
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras._pool import volume_factors
 

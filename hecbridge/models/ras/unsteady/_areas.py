@@ -8,8 +8,8 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras._geometry import Geometry
-from hecbridge.formats.ras._outputs import CONNECTION, LATERAL_STRUCTURE, element_key
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import CONNECTION, LATERAL_STRUCTURE, element_key
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW
 from hecbridge.models.ras._pool import volume_factors

@@ -8,9 +8,8 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _unsteady as keys
 from hecbridge.formats.ras._inputs import RecordedBoundary
-from hecbridge.formats.ras._location import Location, same_name
-from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._location import SECTION, Location, same_name
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.hydraulics.channel._tables import CONVEYANCE, DEPTH
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph

@@ -11,7 +11,7 @@ from hecbridge.files._text import find_file
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.ras._inputs import RecordedBoundary
 from hecbridge.formats.ras._project import file_beside
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import STAGE, UnsteadyBoundary
 from hecbridge.models.ras._river import UnsupportedError
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, property_table
 from hecbridge.models.ras._river import CrossSection, UnsupportedError

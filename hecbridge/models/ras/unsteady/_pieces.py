@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._outputs import CONNECTION, SECTION, STORAGE_AREA
+from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.hydraulics.channel._tables import AREA, DEPTH
 from hecbridge.models.ras._river import JunctionLink, Reach
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._find_runs import saved_run
 from hecbridge.formats.ras._project import find_project, read_plan
+from hecbridge.formats.ras._results import saved_run
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.models.ras._river import River, UnsupportedError, river_of
 from hecbridge.models.ras.unsteady._areas import add_areas

@@ -7,7 +7,7 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._limits import NETWORK_WORK
 from hecbridge._series import Floats
-from hecbridge.formats.ras._outputs import STORAGE_AREA
+from hecbridge.formats.ras._location import STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel

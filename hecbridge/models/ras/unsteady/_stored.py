@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._dss_profiles import read_profiles
-from hecbridge.formats.ras._outputs import SECTION
-from hecbridge.formats.ras._run import RasRun
+from hecbridge.formats.ras._dss_results import read_profiles
+from hecbridge.formats.ras._location import SECTION
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River
 
 _SAME_RUN = 1e-3  # m between a profile and a hydrograph

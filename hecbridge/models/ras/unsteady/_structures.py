@@ -7,11 +7,15 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._layout import Crossing
-from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._outputs import INLINE_STRUCTURE, LATERAL_STRUCTURE, element_key
+from hecbridge.formats.ras._location import (
+    INLINE_STRUCTURE,
+    LATERAL_STRUCTURE,
+    Location,
+    element_key,
+)
 from hecbridge.formats.ras._project import file_beside
-from hecbridge.formats.ras._run import RasRun
-from hecbridge.formats.ras.hdf._families import Family, family_name, read_families
+from hecbridge.formats.ras._results import RasRun
+from hecbridge.formats.ras.hdf._inputs import Family, family_name, read_families
 from hecbridge.hydraulics.channel._section import Section
 from hecbridge.hydraulics.channel._weirs import crest_flow, overflow
 from hecbridge.models.ras._river import RiverStructure, cells_beside, saved_crossings

@@ -1,13 +1,18 @@
 """A plan's hydrographs from its DSS file, for projects that have no HDF results."""
 
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
 
-from hecbridge.formats._dates import interval_seconds
+from hecbridge._series import Series
+from hecbridge.formats._dates import interval_seconds, parse_hec_datetime
 from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.ras._geometry import Geometry
-from hecbridge.formats.ras._location import station_number
-from hecbridge.formats.ras._outputs import (
+from hecbridge.formats.ras._location import (
     BOUNDARY_LINE,
     CONNECTION,
     INLINE_STRUCTURE,
@@ -19,9 +24,13 @@ from hecbridge.formats.ras._outputs import (
     element_key,
     line_names,
     output_id,
+    station_number,
     variable_named,
 )
 from hecbridge.formats.ras._project import PlanFile
+
+# --- A plan's hydrographs from its DSS file, for projects that have no HDF results.
+
 
 _FAULTY = "FLOW-CUM"  # HEC-RAS fills it from the wrong cross sections
 _NODE = re.compile(r"(\S+)(?: (INL STRUCT|LAT STRUCT))?\s*(.*)", re.IGNORECASE)
@@ -107,3 +116,37 @@ class _Places:
 
     def _spelt(self, name: str) -> str:
         return self._names.get(element_key(name), name)
+
+
+# --- The profiles that an unsteady run writes to DSS, which hold every cross section.
+
+
+_PARTS = ("LOCATION-ELEV", "LOCATION-FLOW")
+
+
+class Profile(NamedTuple):
+    """Stage and flow against the station."""
+
+    reach: str  # "RIVER REACH"
+    seconds: float  # from the start of the plan
+    stage: Series
+    flow: Series
+
+
+def read_profiles(
+    path: Path, plan: PlanFile, window: tuple[datetime, datetime]
+) -> Iterator[Profile]:
+    """At the plan's present interval: the file also keeps what earlier runs wrote at others."""
+    file, interval = DssFile(path), interval_seconds(plan.text.value("Instantaneous Interval"))
+    found: dict[tuple[str, float], dict[str, Pathname]] = defaultdict(dict)
+    for name in file.pathnames:
+        ours = name.f.strip().upper() == plan.short_id.upper() and name.c.upper() in _PARTS
+        if ours and interval and name.e[:1].isdigit():
+            time = parse_hec_datetime(name.e, path)
+            if window[0] <= time <= window[1] and not (time - window[0]) % timedelta(0, interval):
+                seconds = (time - window[0]).total_seconds()
+                found[name.a.strip().upper(), seconds][name.c.upper()] = name
+    for (reach, seconds), names in sorted(found.items()):
+        if len(names) == len(_PARTS):
+            stage, flow = (record.load() for record in file.records(map(names.__getitem__, _PARTS)))
+            yield Profile(reach, seconds, stage, flow)
