@@ -11,8 +11,7 @@ import time
 
 import numpy as np
 
-from hecbridge.hydraulics.channel._section import BlockedArea, Section
-from hecbridge.hydraulics.channel._wetted import Sections
+from hecbridge.hydraulics._channel import BlockedArea, Section, Sections
 from hecbridge.routing.river._profiles import StageControl, solve_profiles
 from hecbridge.routing.river._retrace import retrace
 from hecbridge.routing.river._standard_step import SteadyNetwork, Steps

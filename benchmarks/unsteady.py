@@ -17,8 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from hecbridge.check._job import check_results
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._tables import property_table
+from hecbridge.hydraulics._channel import Section, property_table
 from hecbridge.routing.river._ends import FLOW, LEVEL, STAGE
 from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of
 from hecbridge.routing.river._preissmann import MEAN_SLOPE, Scheme

@@ -24,7 +24,7 @@ from hecbridge.check.ras._ratings import RatingSamples, rating_stage
 from hecbridge.check.ras._study import THINNING, study_rating
 from hecbridge.formats.tables._records import ExportedPool, exported_pools
 from hecbridge.formats.tables._rows import TableOptions
-from hecbridge.hydraulics._curves import DamCurves, steady_curves
+from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.study._branches import branches_of
 from hecbridge.study._model import Study
 

@@ -11,7 +11,7 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.check._verdicts import Check, Comparison, Kind, Limits, skipped, verdict_of
 from hecbridge.formats._variables import NativeValues
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import ends_rising
 
 _NO_FLOW = 1e-6  # of the peak inflow: a pool that holds the whole flood has no peak of its own
 

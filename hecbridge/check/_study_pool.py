@@ -19,8 +19,8 @@ from hecbridge.check._stored_pool import (
 from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.formats.hms._parameters import ELEVATION_STORAGE, PairedData
 from hecbridge.formats.hms._reservoir import STRUCTURES, HmsOutlets, HmsReservoir, HmsStart
-from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydrology._floods import SeriesFlood
 from hecbridge.models.hms._level_pool import LevelPool
 from hecbridge.routing.pools._level_pool import route_pools

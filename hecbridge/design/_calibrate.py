@@ -21,7 +21,7 @@ from hecbridge.design._observed import GaugeRecord, read_observed
 from hecbridge.design._trials import ACCURACY, find_dam, route_trial
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._writer import Column
-from hecbridge.hydraulics._laws import VISCOSITY
+from hecbridge.hydraulics._rockfill import VISCOSITY
 from hecbridge.hydraulics.outlets._rock import rock_area
 from hecbridge.simulation._flood import simulate_at
 from hecbridge.simulation._run import simulate

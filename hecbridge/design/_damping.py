@@ -9,12 +9,12 @@ from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._units import Dimension
 from hecbridge.design._route import RouteResult, route
-from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydraulics.outlets._weir import Spillway
-from hecbridge.hydrology import _damping as souza
+from hecbridge.hydrology import _estimates as souza
 from hecbridge.hydrology._floods import SeriesFlood
-from hecbridge.hydrology._scs import Storm
+from hecbridge.hydrology._storms import Storm
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study, under_flood
 

@@ -10,7 +10,7 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.design._route import RouteResult
-from hecbridge.hydrology._detention import base_to_peak, storage_formulas
+from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
 from hecbridge.hydrology._floods import SeriesFlood, ShapedFlood, flood_peak_until, flood_volume
 from hecbridge.simulation._inflows import whole_inflow
 

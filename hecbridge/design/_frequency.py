@@ -13,16 +13,20 @@ from hecbridge._series import Floats
 from hecbridge.design._frames import Tabular, unit_labels
 from hecbridge.design._outflow_maps import FloodRouter, manfreda_basin, side_reference
 from hecbridge.formats.tables._writer import Column
-from hecbridge.hydrology._derived import (
+from hecbridge.hydrology._frequency import (
+    AnnualPeaks,
+    DetentionBasin,
     Distribution,
     MonteCarlo,
     OutflowMap,
     derive,
+    extreme_value,
+    first_order_outflow,
+    log_pearson3,
     monte_carlo,
+    peak_outflow,
     spread_inflows,
 )
-from hecbridge.hydrology._extremes import AnnualPeaks, extreme_value, log_pearson3
-from hecbridge.hydrology._manfreda import DetentionBasin, first_order_outflow, peak_outflow
 from hecbridge.simulation._cautions import outflow_cautions, stage_cautions, warn_of
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study

@@ -2,7 +2,7 @@
 
 from hecbridge._errors import listed
 from hecbridge._notices import warn
-from hecbridge.hydraulics._laws import LAWS
+from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.study._keys import Key, Route
 from hecbridge.study._model import Study
 

@@ -9,11 +9,11 @@ from hecbridge._errors import SolverError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.design._trials import route_trial
-from hecbridge.hydraulics._curves import DamCurves
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydraulics.outlets._orifice import Orifice
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.hydrology._floods import LAGS_TO_PEAK, Flood, ShapedFlood, flood_peak
-from hecbridge.hydrology._manfreda import (
+from hecbridge.hydrology._frequency import (
     DURATION_PER_LAG,
     DetentionBasin,
     control_flow,

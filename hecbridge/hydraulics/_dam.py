@@ -12,7 +12,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from hecbridge._series import Floats, Points
-from hecbridge.hydraulics._laws import ANGULAR_KT, SAMANI_A, SAMANI_B
+from hecbridge.hydraulics._rockfill import ANGULAR_KT, SAMANI_A, SAMANI_B
 
 Fields = dict[str, Any]  # of one row: a number for each, or an array of cases
 

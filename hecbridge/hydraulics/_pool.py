@@ -3,12 +3,33 @@
 Depths on both sides are measured from the dam's own invert, which a tailwater may lie below.
 """
 
-from hecbridge._series import Floats, Row, interpolate
-from hecbridge.hydraulics._manning import manning_flow
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from hecbridge._series import Floats, Points, Row, interpolate
+from hecbridge.hydraulics._channel import manning_flow
+from hecbridge.hydraulics._dam import Curve, Dam, FixedStage, Tailwater
 from hecbridge.hydraulics._rockfill import Flow, added
-from hecbridge.hydraulics._rows import CHANNEL, FIXED, FREE, POWER, Cascade
+from hecbridge.hydraulics._rows import (
+    CHANNEL,
+    FIXED,
+    FREE,
+    POWER,
+    Cascade,
+    as_python,
+    every_outlet,
+    lowest_outlet,
+    pack_chain,
+)
 from hecbridge.hydraulics._storage import channel_storage, power_storage
 from hecbridge.hydraulics.outlets._kinds import outlet_flow
+from hecbridge.hydraulics.outlets._rock import OVER
+from hecbridge.hydraulics.outlets._weir import Spillway
+
+# --- What a whole dam holds and passes. Tables call this as Python; routing compiles it.
+
 
 # Flow rises with infinite slope from equal levels, which no Newton step can follow.
 # Within this fraction of the depth we take the chord instead.
@@ -83,3 +104,114 @@ def _carried(tailwater: Row, points: Floats, invert: float, depth: float) -> tup
         deep = depth - tailwater["still"]
         return manning_flow(width, sides, tailwater["slope"], tailwater["manning_n"], deep)
     return interpolate(points, tailwater["first"], tailwater["last"], invert + depth)
+
+
+# --- A dam's storage and rating at given depths, without the compiled kernel.
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Values at each depth. Discharge is negative where the tailwater stands higher."""
+
+    storage: Floats
+    discharge: Floats
+    overtopping: Floats  # the part of the discharge that passes over the crest
+    tailwater_stage: Floats  # for a free outfall, the lowest level at which water leaves
+
+
+class DamCurves:
+    """One dam with its tailwater, ready to be evaluated at any depth."""
+
+    def __init__(self, dam: Dam, tailwater: Tailwater) -> None:
+        self.dam, self.tailwater = dam, tailwater
+        self._chain = as_python(pack_chain((dam,), tailwater, Points()))
+        self._still: float = self._chain.tailwater[0]["still"]
+        # Each outlet as a dam of its own.
+        self._alone, at = {}, 0
+        for outlet in every_outlet(dam):
+            end = at + self._chain.outlets[at]["rows"]
+            self._alone[outlet.name], at = {"outlets_from": at, "outlets_to": end}, end
+
+    def at(self, depths: Floats) -> Curves:
+        chain, rows, share = self._chain, [], 0.5
+        rises = not isinstance(self.tailwater, FixedStage | None)
+        for depth in np.maximum(depths, 0.0).tolist():
+            flow, _, share = released(chain, depth, share)
+            below = self._still + (share * (depth - self._still) if rises and flow > 0 else 0.0)
+            overtops = flow > 0 and depth > self.dam.height and self.dam.rockfill
+            over = passed(chain, self._alone[OVER], depth, below)[0] if overtops else 0.0
+            volume = stored(chain.dams[0], chain.points, max(depth, self.dam.sediment))[0]
+            rows.append((volume, flow, over, self.dam.invert + below))
+        return Curves(*np.array(rows, np.float64).reshape(-1, 4).T)
+
+    def shares(self, depths: Floats) -> dict[str, Floats]:
+        """Each outlet's flow by its name. The rock has two: "rockfill" through, "crest" over."""
+        curves = self.at(depths)
+        below = curves.tailwater_stage - self.dam.invert
+        levels = list(zip(np.maximum(depths, 0.0).tolist(), below.tolist(), strict=True))
+        flows = np.array(
+            [
+                [passed(self._chain, one, *pair)[0] for pair in levels]
+                for one in self._alone.values()
+            ]
+        )
+        # The tailwater is solved only so closely, and the shares must add up to the whole.
+        total = flows.sum(axis=0)
+        flows *= np.divide(curves.discharge, total, out=np.ones_like(total), where=total != 0)
+        return dict(zip(self._alone, flows + 0.0, strict=True))
+
+    def over_weirs(self, depths: Floats) -> Floats:
+        """The flow of all the spillways, without that over the rock's crest."""
+        weirs = self.dam.outlets_of(Spillway)
+        shares = self.shares(depths) if weirs else {}
+        return sum((shares[weir.name] for weir in weirs), np.zeros(len(depths)))
+
+    @cached_property
+    def sill(self) -> float:
+        """The depth above which water leaves the pool."""
+        return float(max(lowest_outlet(self.dam), self._still))
+
+    @property
+    def corners(self) -> list[float]:
+        """The depths at which an outlet starts or is full."""
+        levels = {row[name] for row in self._chain.outlets for name in ("sill", "top")}
+        levels.add(self.dam.sediment)
+        return sorted({self.sill, self.dam.height, *(one for one in levels if 0 < one < np.inf)})
+
+    @property
+    def table_depths(self) -> Floats:
+        """The rows of the dam's own tables."""
+        stages = (table.stage for _, table in self.dam.tables)
+        return np.concatenate([np.empty(0), *stages]) - self.dam.invert
+
+    def fine_depths(self, top: float, smallest: float) -> Floats:
+        """Depths from 0 to `top` between which the curves are as good as straight.
+
+        They crowd in above each corner, down to `smallest`, and include the tables' rows.
+        """
+        corners = [0.0, *self.corners]
+        crowded = [
+            corner + np.geomspace(smallest, top, 60 if corner else 400) for corner in set(corners)
+        ]
+        even = np.linspace(0, top, 200)
+        depths = np.unique(np.concatenate([even, corners, self.table_depths, *crowded]))
+        return depths[(depths >= 0) & (depths <= top)]
+
+
+def steady_curves(dams: tuple[Dam, ...], tailwater: Tailwater) -> list[DamCurves]:
+    """Each dam under the steady backwater of those below it, whose rating is its tailwater."""
+    chain = [DamCurves(dams[-1], tailwater)]
+    for dam in reversed(dams[:-1]):
+        below = chain[0]
+        top = max(2 * below.dam.height, dam.invert + 2 * dam.height - below.dam.invert)
+        depths = below.fine_depths(top, 1e-3 * below.dam.height)
+        flow = np.maximum.accumulate(np.maximum(below.at(depths).discharge, 0.0))
+        chain.insert(0, DamCurves(dam, Curve(below.dam.invert + depths, flow)))
+    return chain
+
+
+def backwater_share(free: Floats, steady: Floats, strength: float) -> Floats:
+    """What turns the steady-backwater discharge into Qfree (Qsteady / Qfree)^strength."""
+    flowing = (steady > 0) & (free > 0)
+    ratio = np.divide(steady, free, out=np.ones_like(free), where=flowing)
+    return np.asarray(np.minimum(ratio, 1.0) ** (strength - 1))

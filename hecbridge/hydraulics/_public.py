@@ -10,9 +10,8 @@ from hecbridge._errors import InputError, listed
 from hecbridge._limits import common_shape, numbers, plain, require
 from hecbridge._series import Floats, Points
 from hecbridge.hydraulics._dam import Dam, PowerStorage, Rockfill
-from hecbridge.hydraulics._laws import ANGULAR_KT, LAWS, SAMANI_A, SAMANI_B
 from hecbridge.hydraulics._pool import passed
-from hecbridge.hydraulics._rockfill import face_run, flow_path
+from hecbridge.hydraulics._rockfill import ANGULAR_KT, LAWS, SAMANI_A, SAMANI_B, face_run, flow_path
 from hecbridge.hydraulics._rows import as_python, pack_chain
 from hecbridge.hydraulics.outlets._orifice import ORIFICE_COEFFICIENT, Orifice
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT, Spillway

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from hecbridge._limits import common_shape, number, numbers, plain, require
 from hecbridge._series import Floats
-from hecbridge.hydrology import _scs
+from hecbridge.hydrology import _storms
 from hecbridge.hydrology._floods import gamma_share
 
 _MOST_RAIN = 5.0  # m; about the heaviest on record for four days, so more is in millimetres
@@ -53,7 +53,7 @@ def runoff_depth(rain: ArrayLike, curve_number: ArrayLike) -> Any:
         "curve_number": numbers("curve_number", curve_number, above=0, most=100),
     }
     common_shape(given)
-    return plain(_scs.cumulative_runoff(given["rain"], given["curve_number"]))
+    return plain(_storms.cumulative_runoff(given["rain"], given["curve_number"]))
 
 
 def gamma_hydrograph(
@@ -140,7 +140,7 @@ def storm_hydrograph(
     >>> round(float(flow.sum() * seconds[1]))
     50000
     """
-    storm = _scs.Storm(
+    storm = _storms.Storm(
         number("area", area, above=0),
         number("curve_number", curve_number, above=0, most=100),
         number("time_of_concentration", time_of_concentration, above=0),
@@ -149,7 +149,7 @@ def storm_hydrograph(
         None if pattern is None else _pattern(pattern),
     )
     step = None if step is None else number("step", step, above=0)
-    return Hydrograph(*_scs.storm_hydrograph(storm, step))
+    return Hydrograph(*_storms.storm_hydrograph(storm, step))
 
 
 def _pattern(pattern: ArrayLike) -> tuple[tuple[float, float], ...]:

@@ -13,9 +13,8 @@ from hecbridge.formats.hms import _reservoir as hms
 from hecbridge.formats.hms._parameters import PairedData
 from hecbridge.formats.hms._reservoir import HmsCulvert
 from hecbridge.hydraulics._dam import Curve, Outlet
-from hecbridge.hydraulics.outlets._inlets import CHARTS
 from hecbridge.hydraulics.outlets._orifice import Orifice
-from hecbridge.hydraulics.outlets._pipe import Pipe, pipe_flow
+from hecbridge.hydraulics.outlets._pipe import CHARTS, Pipe, pipe_flow
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import is_allowed, numbered

@@ -10,8 +10,7 @@ from hecbridge._notices import Grave
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._structures import CulvertGroup, StructureBlock, culvert_groups
 from hecbridge.hydraulics._dam import Curve, Outlet
-from hecbridge.hydraulics.outlets._inlets import CHARTS
-from hecbridge.hydraulics.outlets._pipe import Pipe
+from hecbridge.hydraulics.outlets._pipe import CHARTS, Pipe
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import is_allowed, numbered

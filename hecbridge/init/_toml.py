@@ -7,9 +7,8 @@ import textwrap
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Outlet
-from hecbridge.hydraulics.outlets._inlets import INLETS
 from hecbridge.hydraulics.outlets._orifice import Orifice
-from hecbridge.hydraulics.outlets._pipe import Pipe
+from hecbridge.hydraulics.outlets._pipe import INLETS, Pipe
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 

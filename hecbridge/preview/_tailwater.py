@@ -8,8 +8,8 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
-from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam, FixedStage, Tailwater
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.preview._trial import BeforeAndAfter, DamInRun
 from hecbridge.study._model import Study
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 from hecbridge._errors import listed
 from hecbridge._notices import reworded, warn
 from hecbridge._units import six_digits
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import ends_rising
 from hecbridge.preview._result import PreviewedElement, PreviewedRun
 from hecbridge.preview._trial import BASELINE_LIMIT
 from hecbridge.simulation.tables._plan import PEAK_LIMIT

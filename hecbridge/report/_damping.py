@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge.design._damping import INPUTS, DampingResult
-from hecbridge.hydrology import _damping as souza
+from hecbridge.hydrology import _estimates as souza
 from hecbridge.report._drawing import BLUE, GREY, INK, RED, legend_above
 from hecbridge.report._inputs import study_units
 from hecbridge.report._page import (

@@ -8,8 +8,8 @@ import numpy as np
 
 from hecbridge._notices import collecting
 from hecbridge._units import Dimension, UnitSystem, si_factor
-from hecbridge.hydraulics._laws import LAWS
-from hecbridge.hydraulics.outlets._inlets import CHARTS, INLETS
+from hecbridge.hydraulics._rockfill import LAWS
+from hecbridge.hydraulics.outlets._pipe import CHARTS, INLETS
 from hecbridge.report._page import PageCell, PageSection, PageTable, unit_text
 from hecbridge.report._paths import without_folders
 from hecbridge.study._fields import (

@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge.design._route import RouteResult
-from hecbridge.hydrology._floods import flood_peak_until, sample_flood
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import ends_rising, flood_peak_until, sample_flood
 from hecbridge.report._dams import dams_under, drawn_dams, plot_name
 from hecbridge.report._drawing import (
     BLUE,

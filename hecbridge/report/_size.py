@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge.design._size import SizeResult
-from hecbridge.hydrology._detention import base_to_peak, storage_formulas
+from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
 from hecbridge.report._drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 from hecbridge.report._inputs import study_units
 from hecbridge.report._page import (

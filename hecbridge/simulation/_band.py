@@ -9,7 +9,7 @@ from dataclasses import replace
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.hydraulics._dam import Dam, Rockfill
-from hecbridge.hydraulics._laws import BAND, LAWS
+from hecbridge.hydraulics._rockfill import BAND, LAWS
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study
 

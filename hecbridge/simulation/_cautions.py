@@ -18,12 +18,12 @@ from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.hydrology._floods import (
     Flood,
     SeriesFlood,
+    ends_rising,
     flood_peak,
     flood_peak_time,
     flood_peak_until,
     start_flow,
 )
-from hecbridge.hydrology._rising import ends_rising
 from hecbridge.simulation._duration import run_duration
 from hecbridge.simulation._inflows import named_inflows
 from hecbridge.study._model import Study, flood_of

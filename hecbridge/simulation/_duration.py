@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hecbridge.hydrology._floods import SeriesFlood, flood_end, flood_peak
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import SeriesFlood, ends_rising, flood_end, flood_peak
 from hecbridge.simulation._inflows import named_inflows
 from hecbridge.study._model import Study
 

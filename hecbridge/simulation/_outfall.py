@@ -3,7 +3,7 @@
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.hydraulics._curves import DamCurves
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.study._model import Study
 

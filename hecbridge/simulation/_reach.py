@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.hydraulics._curves import steady_curves
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, Tailwater
+from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydrology._floods import Flood, SeriesFlood, flood_peak
 from hecbridge.routing.pools._level_pool import PoolRun, route_pools
 from hecbridge.routing.river._prismatic_reach import route_reach

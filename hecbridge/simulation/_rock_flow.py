@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam, Tailwater
-from hecbridge.hydraulics._stability import toe_discharge
+from hecbridge.hydraulics._pool import DamCurves
+from hecbridge.hydraulics._rockfill import toe_discharge
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH, rock_area, rock_width
 from hecbridge.hydraulics.outlets._weir import Spillway
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from hecbridge._notices import warn
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import ends_rising
 from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.simulation._cautions import run_cautions, warn_of
 from hecbridge.simulation._drawdown import drawdowns

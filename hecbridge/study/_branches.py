@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from hecbridge._notices import collecting, warn
-from hecbridge.hydraulics._curves import steady_curves
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
+from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.models._placing import reached_from
 from hecbridge.study._build import with_pools_apart
 from hecbridge.study._contents import FloodEvent

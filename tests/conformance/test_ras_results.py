@@ -14,8 +14,7 @@ from hecbridge._notices import collecting
 from hecbridge.check._job import check_results
 from hecbridge.export._job import export_into
 from hecbridge.formats.ras._results import find_runs, list_records
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, MOMENTUM, property_table
+from hecbridge.hydraulics._channel import AREA, CONVEYANCE, MOMENTUM, Section, property_table
 
 EX4, PAU = "ex4-rating/Example4.p01.hdf", "pau/pau.p05.hdf"
 TRIMMED = "trimmed-2d-65/BaldEagleDamBrk.p18.timeseries.hdf"

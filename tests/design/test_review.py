@@ -9,7 +9,7 @@ from support.studies import changed, example_a, example_b, load, save, storm_pon
 
 import hecbridge
 from hecbridge import InputError
-from hecbridge.hydraulics._stability import robinson_size, toe_discharge
+from hecbridge.hydraulics._rockfill import robinson_size, toe_discharge
 
 FLOODS = [{"name": "2-year", "depth": "3 in"}, {"name": "100-year", "depth": "7.2 in"}]
 DESIGN = {"flood": FLOODS, "before.curve_number": 61}

@@ -15,7 +15,7 @@ import hecbridge
 from hecbridge._notices import collecting
 from hecbridge._units import SI
 from hecbridge.formats.dss._v7 import library
-from hecbridge.hydraulics._curves import DamCurves
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.simulation.tables._plan import TablePlan
 
 

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import gumbel_r
 
-from hecbridge.hydrology._derived import derive, monte_carlo, spread_inflows
-from hecbridge.hydrology._extremes import extreme_value
+from hecbridge.hydrology._frequency import derive, extreme_value, monte_carlo, spread_inflows
 
 PEAKS = extreme_value(120, 30)
 INFLOWS = spread_inflows(PEAKS, 200, 1e-4)

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import lambertw
 
 import hecbridge
-from hecbridge.hydrology._detention import base_to_peak
+from hecbridge.hydrology._estimates import base_to_peak
 from hecbridge.hydrology._floods import SeriesFlood, ShapedFlood
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import ends_rising
 
 
 @pytest.mark.parametrize("steps", [3, 100, 2_000_000])

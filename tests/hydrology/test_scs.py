@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from hecbridge._errors import InputError
 from hecbridge._units import CFS, INCH, MILE
-from hecbridge.hydrology._scs import (
+from hecbridge.hydrology._storms import (
     HMS_STEPS,
     Storm,
     excess_rain,

@@ -16,7 +16,7 @@ import hecbridge
 from hecbridge import Check, InputError
 from hecbridge.check._verdicts import Comparison, Kind
 from hecbridge.files import _text
-from hecbridge.hydraulics._laws import LAWS
+from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.report._html import equations
 from hecbridge.report._job import page_of
 from hecbridge.report._paths import renamed, short_names, without_folders

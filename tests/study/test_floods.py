@@ -9,7 +9,7 @@ from support.studies import changed, example_a, example_b, load, storm_pond
 from hecbridge import InputError
 from hecbridge._units import CFS, INCH
 from hecbridge.hydrology._floods import flood_peak
-from hecbridge.hydrology._scs import storm_rain
+from hecbridge.hydrology._storms import storm_rain
 from hecbridge.study._keys import find_key
 from hecbridge.study._model import under_flood
 from hecbridge.study._variants import vary

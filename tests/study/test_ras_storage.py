@@ -5,8 +5,8 @@ from support.ras_studies import dam, study
 
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
-from hecbridge.hydraulics._valley import Stretch, pool_volume
-from hecbridge.hydraulics.channel._section import Section, trapezoid
+from hecbridge.hydraulics._channel import Section, trapezoid
+from hecbridge.hydraulics._storage import Stretch, pool_volume
 from hecbridge.init._from_ras import import_dam
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from support.studies import changed, load
 
-from hecbridge.hydraulics._curves import DamCurves
+from hecbridge.hydraulics._pool import DamCurves
 
 FOOT = 0.3048
 POOL = {"kind": "area-power", "k": 2000, "n": 1}

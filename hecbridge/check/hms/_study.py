@@ -16,8 +16,8 @@ from hecbridge.formats.hms._compose import plain_name
 from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._results import IncompleteError, StoredRun
 from hecbridge.formats.hms._textfile import MissingError, same_name
-from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.models.hms._with_dams import next_dams
 from hecbridge.study._model import Study
 

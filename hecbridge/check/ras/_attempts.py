@@ -9,7 +9,7 @@ from hecbridge._errors import SolverError
 from hecbridge._series import Floats
 from hecbridge.check._verdicts import Limits
 from hecbridge.check.ras._gaps import ElementMiss, RasHydrographs, theirs_over
-from hecbridge.hydraulics.channel._tables import CHANNEL_AREA, DEPTH, STORED
+from hecbridge.hydraulics._channel import CHANNEL_AREA, DEPTH, STORED
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._method import (
     MIXED_FLOW,

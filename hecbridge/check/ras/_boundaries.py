@@ -25,7 +25,7 @@ from hecbridge.formats.ras._inputs import RecordedBoundary
 from hecbridge.formats.ras._location import SECTION
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, NORMAL_DEPTH, STAGE
-from hecbridge.hydraulics.channel._tables import DEPTH, STORED
+from hecbridge.hydraulics._channel import DEPTH, STORED
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras.unsteady._conditions import conditions_of, normal_rating
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph

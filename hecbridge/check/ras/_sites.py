@@ -25,8 +25,8 @@ from hecbridge.formats.ras._location import (
 )
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import RATING
-from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Curve, zero_flow_stage
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.models.ras.target._drainage import next_dams
 from hecbridge.models.ras.target._outlet import OutletSite
 

@@ -16,8 +16,8 @@ from hecbridge.check.ras._volumes import pool_volume
 from hecbridge.formats.ras._location import STORAGE_AREA, WEIR_FLOW
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._results import RasRun
-from hecbridge.hydraulics._curves import DamCurves, backwater_share, steady_curves
 from hecbridge.hydraulics._dam import FixedStage
+from hecbridge.hydraulics._pool import DamCurves, backwater_share, steady_curves
 from hecbridge.study._branches import branches_of
 from hecbridge.study._model import Study
 

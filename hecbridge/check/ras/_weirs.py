@@ -26,8 +26,7 @@ from hecbridge.formats.ras._location import (
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import CREST, WEIR, StructureBlock
 from hecbridge.formats.ras._textfile import RasBlock
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._weirs import crest_flow, overflow
+from hecbridge.hydraulics._channel import Section, crest_flow, overflow
 from hecbridge.models.ras._river import River
 from hecbridge.models.ras.unsteady._structures import breached
 

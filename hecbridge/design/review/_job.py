@@ -17,8 +17,7 @@ from hecbridge.design.review._result import (
     Verdict,
     unjudged,
 )
-from hecbridge.hydrology._floods import flood_peak
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import ends_rising, flood_peak
 from hecbridge.simulation._band import Band, band_laws, clogged, under_laws
 from hecbridge.simulation._cautions import warn_of_laws
 from hecbridge.simulation._duration import series_without_peak

@@ -7,7 +7,7 @@ from functools import partial
 from hecbridge._units import INCH, UnitSystem
 from hecbridge.design._route import RouteResult
 from hecbridge.design.review._result import Kind, Verdict
-from hecbridge.hydraulics import _stability as rules
+from hecbridge.hydraulics import _rockfill as rules
 from hecbridge.hydraulics._dam import FixedStage
 from hecbridge.simulation._rock_flow import FaceFlow, face_flow
 from hecbridge.study._fields import is_unset

@@ -9,7 +9,7 @@ from hecbridge._errors import HecbridgeError
 from hecbridge._notices import Grave, collecting, reworded
 from hecbridge._series import Floats
 from hecbridge.design.sweep._case_block import CaseInputs, Indices, SweepBlock
-from hecbridge.hydrology._rising import ends_rising
+from hecbridge.hydrology._floods import ends_rising
 from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE, route_peaks
 from hecbridge.routing.pools._single_dam_peaks import quick_peaks, suits_quick_peaks
 from hecbridge.simulation._cautions import run_cautions

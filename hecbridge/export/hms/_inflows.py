@@ -10,7 +10,7 @@ from hecbridge.formats.hms import _compose as compose
 from hecbridge.formats.hms._compose import Composer
 from hecbridge.formats.hms._project import RunWindow
 from hecbridge.hydrology._floods import Flood, sample_flood
-from hecbridge.hydrology._scs import Storm, storm_rain
+from hecbridge.hydrology._storms import Storm, storm_rain
 from hecbridge.study._model import Study, flood_of
 
 SPACING = 1000.0  # between elements on the map

@@ -9,7 +9,7 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.formats.hms._project import RunWindow
 from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
-from hecbridge.hydrology._scs import HMS_STEPS, Storm, storm_hydrograph, storm_step
+from hecbridge.hydrology._storms import HMS_STEPS, Storm, storm_hydrograph, storm_step
 from hecbridge.models._dam_table import DamTable
 from hecbridge.routing.pools._puls import puls
 from hecbridge.routing.pools._puls_step import longest_stable_step

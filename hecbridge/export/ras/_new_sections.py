@@ -13,9 +13,8 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.formats.ras._new_project import MOST_SECTION_POINTS
+from hecbridge.hydraulics._channel import manning_flow, trapezoid
 from hecbridge.hydraulics._dam import Channel
-from hecbridge.hydraulics._manning import manning_flow
-from hecbridge.hydraulics.channel._section import trapezoid
 from hecbridge.models._dam_table import DamTable
 
 _DEAD_DEPTH = 0.08  # of the dam's height; an export into the project takes that for one datum

@@ -9,8 +9,12 @@ from hecbridge.hydraulics.outlets._orifice import Orifice, orifice_flow
 from hecbridge.hydraulics.outlets._pipe import Pipe, pipe_flow
 from hecbridge.hydraulics.outlets._rating import Rating, rating_flow
 from hecbridge.hydraulics.outlets._riser import Riser, riser_flow
-from hecbridge.hydraulics.outlets._rock import RectangularRock, ValleyRock, rectangle_flow
-from hecbridge.hydraulics.outlets._seepage import valley_flow
+from hecbridge.hydraulics.outlets._rock import (
+    RectangularRock,
+    ValleyRock,
+    rectangle_flow,
+    valley_flow,
+)
 from hecbridge.hydraulics.outlets._weir import Spillway, weir_flow
 
 KINDS = (RectangularRock, Spillway, Orifice, Rating, ValleyRock, Pipe, Riser)

@@ -2,13 +2,238 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from hecbridge._series import Points, Row
-from hecbridge._units import GRAVITY
+import numpy as np
+
+from hecbridge._series import Floats, Points, Row
+from hecbridge._units import FOOT, GRAVITY
 from hecbridge.hydraulics._dam import Dam, Fields, Outlet
 from hecbridge.hydraulics._rockfill import Flow
-from hecbridge.hydraulics.outlets._inlets import KU, Inlet, critical_flow, inlet_head
 from hecbridge.hydraulics.outlets._orifice import unburied
+
+# --- The headwater of a culvert under inlet control, by FHWA HDS-5 (2001), Chapter III and Table 9.
+#
+# Depths and heads are shares of the barrel's rise D. The flow is HDS-5's intensity
+# x = Ku Q / (A sqrt(D)), for the full area A, where Ku is 1 in feet and 1.811 in metres.
+
+
+KU = 1 / math.sqrt(FOOT)
+UNSUBMERGED, SUBMERGED = 3.5, 4.0  # the intensities between which the inlet goes under
+_SLOPE_COUNTS = 0.5  # below this intensity the slope's term fades, so that no flow needs no head
+_G = GRAVITY / FOOT
+
+
+class Inlet(NamedTuple):
+    """One row of HDS-5's table. The fields but the first two are those of a pipe's row."""
+
+    chart: str  # "chart/scale", as HEC-RAS and HEC-HMS number them too
+    entrance_loss: float  # ke
+    is_round: bool
+    form: int
+    k: float
+    m: float
+    c: float
+    y: float
+    ks: float = -0.5
+
+
+INLETS = {
+    "concrete-square-edge": Inlet("1/1", 0.5, True, 1, 0.0098, 2.0, 0.0398, 0.67),
+    "concrete-groove-headwall": Inlet("1/2", 0.2, True, 1, 0.0018, 2.0, 0.0292, 0.74),
+    "concrete-groove-projecting": Inlet("1/3", 0.2, True, 1, 0.0045, 2.0, 0.0317, 0.69),
+    "metal-headwall": Inlet("2/1", 0.5, True, 1, 0.0078, 2.0, 0.0379, 0.69),
+    "metal-mitered": Inlet("2/2", 0.7, True, 1, 0.0210, 1.33, 0.0463, 0.75, 0.7),
+    "metal-projecting": Inlet("2/3", 0.9, True, 1, 0.0340, 1.5, 0.0553, 0.54),
+    "box-flared-wingwalls": Inlet("8/1", 0.4, False, 1, 0.026, 1.0, 0.0347, 0.81),
+    "box-square-wingwalls": Inlet("8/2", 0.5, False, 1, 0.061, 0.75, 0.0400, 0.80),
+    "box-straight-wingwalls": Inlet("8/3", 0.7, False, 1, 0.061, 0.75, 0.0423, 0.82),
+    "box-flared-top-bevel": Inlet("9/1", 0.2, False, 2, 0.510, 0.667, 0.0309, 0.80),
+    "box-bevelled-headwall": Inlet("10/2", 0.2, False, 2, 0.495, 0.667, 0.0314, 0.82),
+}
+CHARTS = {inlet.chart: inlet for inlet in INLETS.values()}
+
+_STEPS, _STEP = 2048, 1 / 256  # of sqrt(x), in which a circle's critical depth is nearly straight
+
+
+def _critical_circle() -> np.ndarray:
+    """Rows of dc and Hc at even steps of sqrt(x), from Q^2 T = g A^3."""
+    angle = np.linspace(0, 2 * np.pi, 6000)[1:-1]
+    depth, area, top = np.sin(angle / 4) ** 2, (angle - np.sin(angle)) / 8, np.sin(angle / 2)
+    root = np.append(0, np.sqrt(np.sqrt(_G * area**3 / top) / (np.pi / 4)))
+    steps = _STEP * np.arange(_STEPS + 1)
+    return np.array([np.interp(steps, root, [0, *y]) for y in (depth, depth + area / top / 2)])
+
+
+_CRITICAL_CIRCLE = _critical_circle()
+
+
+def critical_flow(is_round: bool, x: float) -> tuple[float, float, float, float]:
+    """The critical depth dc, at most 1, and its slope against x > 0; then the same for its energy.
+
+    The energy Hc = dc + Vc^2/2g holds while dc is below the crown.
+
+    >>> round(critical_flow(False, math.sqrt(_G / 8))[0], 6)  # a box: dc^3 = q^2 / g
+    0.5
+    >>> round(critical_flow(True, math.sqrt(_G * math.pi / 32))[0], 5)  # a circle, half full
+    0.5
+    """
+    if not is_round:
+        depth = math.pow(x * x / _G, 1 / 3)
+        slope = 2 / 3 * depth / x
+        return min(depth, 1.0), slope if depth < 1 else 0.0, 1.5 * depth, 1.5 * slope
+    root = math.sqrt(x)
+    place = min(root / _STEP, _STEPS)
+    at, per_x = min(int(place), _STEPS - 1), 1 / (2 * root * _STEP)
+    depth, energy = float(_CRITICAL_CIRCLE[0, at]), float(_CRITICAL_CIRCLE[1, at])
+    rise = float(_CRITICAL_CIRCLE[0, at + 1]) - depth
+    gain = float(_CRITICAL_CIRCLE[1, at + 1]) - energy
+    return depth + rise * (place - at), rise * per_x, energy + gain * (place - at), gain * per_x
+
+
+def unsubmerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
+    """HW = Hc + K x^M + Ks S in form 1, and K x^M in form 2; and its slope against x > 0.
+
+    Range: x <= 3.5, on a barrel of slope S [m/m].
+
+    >>> round(unsubmerged_head(CHARTS["9/1"]._asdict(), slope=0.0, x=1.0)[0], 3)
+    0.51
+    """
+    head = inlet["k"] * math.pow(x, inlet["m"])
+    gain = inlet["m"] * head / x
+    if inlet["form"] == 2:
+        return head, gain
+    _, _, energy, energy_gain = critical_flow(inlet["is_round"], x)
+    tilt = inlet["ks"] * slope / _SLOPE_COUNTS
+    head += energy + tilt * min(x, _SLOPE_COUNTS)
+    return head, gain + energy_gain + (tilt if x < _SLOPE_COUNTS else 0.0)
+
+
+def submerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
+    """HW = c x^2 + Y + Ks S, and its slope against x. Range: x >= 4.
+
+    >>> round(submerged_head(CHARTS["2/3"]._asdict(), slope=0.02, x=10.0)[0], 2)
+    6.06
+    """
+    return inlet["c"] * x * x + inlet["y"] + inlet["ks"] * slope, 2 * inlet["c"] * x
+
+
+def inlet_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
+    """HW at any x > 0, and its slope. A straight line joins the two equations.
+
+    HEC-22's Example 10.8 passes 19.4 cfs through a 30 in pipe under less than 2.3 ft:
+
+    >>> x = 19.4 / (math.pi / 4 * 2.5**2 * math.sqrt(2.5))
+    >>> round(2.5 * inlet_head(CHARTS["2/1"]._asdict(), 0.04, x)[0], 2)
+    2.19
+    """
+    if x >= SUBMERGED:
+        return submerged_head(inlet, slope, x)
+    head, gain = unsubmerged_head(inlet, slope, min(x, UNSUBMERGED))
+    if x <= UNSUBMERGED:
+        return head, gain
+    gain = (submerged_head(inlet, slope, SUBMERGED)[0] - head) / (SUBMERGED - UNSUBMERGED)
+    return head + gain * (x - UNSUBMERGED), gain
+
+
+# --- The backwater curve in a culvert's barrel, above a free outfall.
+
+
+_SHARES = np.linspace(0, 1, 200)
+
+
+@dataclass(frozen=True)
+class Barrel:
+    """One box or circle, in metres. The span and the rise of a circle are its diameter."""
+
+    is_round: bool
+    span: float
+    rise: float
+    length: float
+    slope: float
+    manning_n: float
+
+
+def outlet_control_heads(barrel: Barrel, flows: Floats, entrance_loss: float) -> Floats:
+    """Return the head [m] over the inlet's invert that drives each flow > 0 [m3/s] out freely.
+
+    The flow is critical at the outlet. The depth y is stepped up the barrel by
+
+        dx = d(y + V^2 / 2g) / (Sf - S),  Sf = n^2 V^2 / R^(4/3)
+
+    and from where it meets the roof, the pressure head grows by the full barrel's Sf - S. Then
+
+        HW = y + (1 + ke) V^2 / 2g
+
+    at the inlet. A steep barrel has no backwater, so its y is the critical depth, or its rise.
+
+    This is the direct step method. The rule at the inlet is from runs that HEC-HMS stored.
+
+    A long box flows at its normal depth, here 1 m at 1 m/s:
+
+    >>> box = Barrel(False, span=2, rise=2, length=1e5, slope=1.008e-3, manning_n=0.02)
+    >>> outlet_control_heads(box, np.array([2.0]), entrance_loss=0.5).round(3).tolist()
+    [1.076]
+    """
+    full_area, perimeter = _full(barrel)
+    intensities = (KU * flows / (full_area * barrel.rise**0.5)).tolist()
+    critical = barrel.rise * np.array([critical_flow(barrel.is_round, x)[0] for x in intensities])
+    depths, full_lengths = _backwater(barrel, flows[:, None], critical[:, None])
+    friction = (barrel.manning_n * flows / full_area) ** 2 / (full_area / perimeter) ** (4 / 3)
+    pressures = np.maximum(friction - barrel.slope, 0) * full_lengths
+    velocities = flows / _part_full(barrel, depths)[0]
+    return np.asarray(depths + pressures + (1 + entrance_loss) * velocities**2 / (2 * GRAVITY))
+
+
+def _backwater(barrel: Barrel, flows: Floats, critical: Floats) -> tuple[Floats, Floats]:
+    """Return the depth at the inlet, and the length that flows full, for a column of flows."""
+    tops = _tops(barrel, flows, critical)
+    depths = critical + (tops[:, None] - critical) * _SHARES
+    energies = _energy_and_gain(barrel, flows, depths)[0]
+    gains = _energy_and_gain(barrel, flows, (depths[:, :-1] + depths[:, 1:]) / 2)[1]
+    steps = np.maximum(np.diff(energies, prepend=energies[:, :1]), 0)
+    steps[:, 1:] /= np.maximum(gains, 1e-12)
+    distances = np.cumsum(steps, axis=1)
+    at_inlet = [np.interp(barrel.length, *row) for row in zip(distances, depths, strict=True)]
+    rest = np.maximum(barrel.length - distances[:, -1], 0)
+    return np.array(at_inlet), np.where(tops < barrel.rise, 0.0, rest)
+
+
+def _tops(barrel: Barrel, flows: Floats, critical: Floats) -> Floats:
+    """Return the depth that each curve tends to: normal depth, within critical depth and roof."""
+    depths = critical * (barrel.rise / critical) ** _SHARES
+    tops = np.full(len(flows), barrel.rise, dtype=np.float64)
+    for row, gains in enumerate(_energy_and_gain(barrel, flows, depths)[1]):
+        past = int(np.argmax(gains <= 0))
+        if gains[past] <= 0 and critical[row, 0] < barrel.rise:
+            ends = [past, max(past - 1, 0)]
+            tops[row] = np.interp(0, gains[ends], depths[row, ends])
+    return tops
+
+
+def _energy_and_gain(barrel: Barrel, flows: Floats, depths: Floats) -> tuple[Floats, Floats]:
+    """Return the specific energy at each depth, and Sf - S, by which it grows upstream."""
+    area, perimeter = _part_full(barrel, depths)
+    friction = (barrel.manning_n * flows / area) ** 2 / (area / perimeter) ** (4 / 3)
+    return depths + (flows / area) ** 2 / (2 * GRAVITY), friction - barrel.slope
+
+
+def _part_full(barrel: Barrel, depths: Floats) -> tuple[Floats, Floats]:
+    """Return the area and the wetted perimeter under a free surface."""
+    if not barrel.is_round:
+        return barrel.span * depths, barrel.span + 2 * depths
+    angle = 4 * np.arcsin(np.sqrt(np.minimum(depths / barrel.rise, 1)))
+    return barrel.rise**2 * (angle - np.sin(angle)) / 8, barrel.rise * angle / 2
+
+
+def _full(barrel: Barrel) -> tuple[float, float]:
+    """Return the area and the wetted perimeter of the full barrel."""
+    share = np.pi / 4 if barrel.is_round else 1.0
+    return share * barrel.span * barrel.rise, share * 2 * (barrel.span + barrel.rise)
+
+
+# --- A culvert through the dam: the lesser of inlet and outlet control, by FHWA HDS-5 (2001).
+
 
 _LOWEST_FULL = 0.75  # of the rise: the headwater below which HDS-5's outlet control is invalid
 

@@ -1,5 +1,6 @@
 """The rockfill as two outlets: its body, in whatever section, and its crest."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,9 +8,9 @@ import numpy as np
 
 from hecbridge._series import Floats, Points, Row
 from hecbridge.hydraulics._dam import Dam, Fields, Outlet, Rockfill
-from hecbridge.hydraulics._laws import LAWS
 from hecbridge.hydraulics._rockfill import (
     FACE_SHARE,
+    LAWS,
     Flow,
     face_run,
     flow_path,
@@ -17,6 +18,200 @@ from hecbridge.hydraulics._rockfill import (
     power_law_flow,
 )
 from hecbridge.hydraulics.outlets._weir import Spillway
+
+# --- Flow through rock in any section, on a level or a sloping bed.
+#
+# Along the flow the depth obeys dh/dx = S0 - i, so Q is the root of
+#
+#     D = integral of dh / (i(Q / A(h)) - S0),   from the depth at the toe to that at the heel
+#
+# A(h) is the rock's wetted area, which stops growing at the crest. The toe's bed lies S0 D below
+# the invert. The section comes as the layers of `rock_layers`, laid end to end in `points`.
+
+
+# Gauss's rules on 0..1, end to end: four nodes for a thin layer, then eight for a thick one.
+_RULES = np.hstack([np.polynomial.legendre.leggauss(count) for count in (4, 8)])
+_NODES, _WEIGHTS = tuple(((_RULES[0] + 1) / 2).tolist()), tuple((_RULES[1] / 2).tolist())
+_UNIFORM = math.log(1e8)  # a flow within 1e-8 of the uniform one is taken as that
+_FAR = 80.0  # the widest search, as a logarithm
+
+
+def valley_flow(rock: Row, points: Floats, high: float, low: float, reverse: bool) -> Flow:
+    """The root of the equation above, times the rock's unclogged share.
+
+    Range: a water surface that slopes gently (Dupuit), in a section that keeps its shape along
+    the flow. Source: our own extension of Samani and Heydari's Eq. 9, which it gives for a
+    rectangle on a level bed. In a V with A = h^2, under i = V^2, it is Q^2 D = H^5 / 5:
+
+    >>> rock = {"linear": 0.0, "coefficient": 1.0, "exponent": 2.0, "open": 1.0, "guess": 0.0}
+    >>> rock |= {"sill": 0.0, "top": 9.0, "length": 25.0, "face_run": 0.0, "slope": 0.0}
+    >>> v = np.array([[0.0, 9.0], [0.0, 18.0]])
+    >>> round(valley_flow(rock | {"first": 0, "last": 1}, v, 5.0, 0.0, reverse=False)[0], 9)
+    5.0
+    """
+    if high <= rock["sill"] and not reverse:
+        return 0.0, 0.0, 0.0
+    path = flow_path(rock["length"], rock["face_run"], min(high, rock["top"]))
+    pool, tailwater = (low, high) if reverse else (high, low)
+    heel = max(pool, rock["sill"])
+    toe = max(tailwater + rock["slope"] * path, rock["sill"])
+    heel_area, heel_width = _wetted(rock, points, heel)
+    toe_area = _wetted(rock, points, toe)[0]
+    area, drop = toe_area if reverse else heel_area, tailwater - heel if reverse else high - low
+    if area <= 0 or drop <= 0 or rock["open"] == 0:
+        return 0.0, 0.0, 0.0
+    flow, stiffness = _solve(rock, points, (heel, toe), area, path, drop, reverse)
+    if stiffness == 0:
+        return rock["open"] * flow, rock["open"] * rock["uniform"] * heel_width, 0.0
+    # The slopes follow from the integrand at the two ends.
+    at_heel, at_toe = _run(rock, flow, heel_area, reverse), _run(rock, flow, toe_area, reverse)
+    by_high, by_low = (-at_toe, at_heel) if reverse else (at_heel, -at_toe)
+    if high < rock["top"]:
+        by_high += (1 + rock["slope"] * at_toe) * FACE_SHARE * rock["face_run"]
+    flow *= rock["open"]
+    return flow, flow * by_high / stiffness, flow * by_low / stiffness
+
+
+def _solve(
+    rock: Row,
+    points: Floats,
+    ends: tuple[float, float],
+    area: float,
+    path: float,
+    drop: float,
+    reverse: bool,
+) -> tuple[float, float]:
+    """The flow, and -dD/d(ln Q), which is given as 0 where the flow is uniform.
+
+    On a slope the flow tends to the uniform one, at which i = S0 at the heel: from above as the
+    surface draws down, and from below as it backs up. So Newton's method seeks minus the
+    logarithm of their relative gap, in which the equation is nearly straight.
+    """
+    slope, sloping = rock["slope"], rock["slope"] > 0 and not reverse
+    backs_up, cap = sloping and ends[1] > ends[0], _UNIFORM if sloping else _FAR
+    uniform = area * rock["uniform"] if sloping else 0.0
+    if ends[0] == ends[1]:
+        return uniform, 0.0
+    least, most, guess, stiffness = -_FAR, cap, min(rock["guess"], cap), 0.0
+    for tries in range(100):
+        flow, leverage = _trial(guess, area, uniform, backs_up)
+        length, loss, stiffness = _profile(rock, points, ends, flow, reverse)
+        # Near level water the path hardly depends on the flow, but the head lost does.
+        if reverse:
+            ratio, gain = length * drop / (path * loss), 1 / length + slope / loss
+        else:
+            ratio, gain = (loss / drop, slope / loss) if backs_up else (length / path, 1 / length)
+        least, most = (guess, most) if ratio < 1 else (least, guess)
+        last, guess = guess, min(guess - math.log(ratio) / (gain * stiffness * leverage), cap)
+        if slope == 0 and rock["linear"] == 0:  # the equation is straight: one step is exact
+            stiffness = rock["exponent"] * path
+            break
+        if abs(guess - last) < 1e-4:
+            break
+        if not least <= guess <= most or tries > 20:
+            guess = (least + most) / 2
+    rock["guess"] = max(guess, -_FAR)
+    if sloping and guess == cap:
+        return uniform, 0.0
+    return _trial(guess, area, uniform, backs_up)[0], -stiffness if backs_up else stiffness
+
+
+def _trial(guess: float, area: float, uniform: float, backs_up: bool) -> tuple[float, float]:
+    """The flow that a guess stands for, and the size of d(ln Q)/d(guess)."""
+    gap = math.exp(-guess)
+    if uniform == 0:
+        return area * gap, 1.0
+    return uniform / (1 + gap) if backs_up else uniform * (1 + gap), gap / (1 + gap)
+
+
+def _profile(
+    rock: Row, points: Floats, ends: tuple[float, float], flow: float, reverse: bool
+) -> tuple[float, float, float]:
+    """For a flow between the depths at heel and toe: its path, its loss of head, |dD/d(ln Q)|."""
+    low, high = min(ends), max(ends)
+    length = loss = stiffness = below = 0.0
+    for at in range(rock["first"], rock["last"], 2):
+        foot, top, width, flare = _layer(points, at)
+        start, stop = max(foot, low), min(top, high)
+        if stop > start:
+            # From the end that is nearer the heel, where the integrand may be almost singular.
+            near, span = (stop, start - stop) if ends[0] > ends[1] else (start, stop - start)
+            near_area = below + (near - foot) * (width + flare * (near - foot))
+            shape = near_area, width + 2 * flare * (near - foot), flare
+            part = _piece(rock, shape, span, flow, reverse)
+            length, loss, stiffness = length + part[0], loss + part[1], stiffness + part[2]
+        if top >= high:
+            break
+        below += (top - foot) * (width + flare * (top - foot))
+    return length, loss, stiffness
+
+
+def _piece(
+    rock: Row, shape: tuple[float, float, float], span: float, flow: float, reverse: bool
+) -> tuple[float, float, float]:
+    """The same within one layer, where A = area + width x + flare x^2 for x from 0 to `span`."""
+    area, width, flare = shape
+    slope, stretch = -rock["slope"] if reverse else rock["slope"], 0.0
+    if slope != 0:
+        # The nodes crowd toward the depth at which i = S0, evenly in the distance's logarithm.
+        gap = abs(math.copysign(flow / rock["uniform"], slope) - area)
+        reach = width + math.sqrt(width * width + 4 * abs(flare) * gap)
+        stretch = math.log1p(abs(span) * reach / (2 * gap))
+    growth = abs(span * (width + flare * span))
+    first, last = (0, 4) if growth < area / 3 and stretch < 0.5 else (4, 12)
+    scale = 1 / math.expm1(stretch) if stretch > 0 else 0.0
+    length = loss = stiffness = 0.0
+    for at in range(first, last):
+        share, weight = _NODES[at], _WEIGHTS[at] * abs(span)
+        if stretch > 0:
+            share = scale * math.expm1(stretch * share)
+            weight *= stretch * (share + scale)
+        wet = area + span * share * (width + flare * span * share)
+        if wet > 0:
+            gradient, by_flow = _gradient(rock, flow / wet)
+            run = 1 / abs(gradient - slope)
+            length, loss = length + weight * run, loss + weight * run * gradient
+            stiffness += weight * run * run * by_flow
+    return length, loss, stiffness
+
+
+def _gradient(rock: Row, velocity: float) -> tuple[float, float]:
+    """i, and di/d(ln V)."""
+    exponent, viscous = rock["exponent"], rock["linear"] * velocity
+    power = velocity * velocity if exponent == 2 else math.pow(velocity, exponent)
+    return viscous + rock["coefficient"] * power, viscous + exponent * rock["coefficient"] * power
+
+
+def _run(rock: Row, flow: float, area: float, reverse: bool) -> float:
+    """-dx/dh where the wetted area is this."""
+    if area <= 0:
+        return 0.0
+    gradient = _gradient(rock, flow / area)[0]
+    run: float = 1 / ((-gradient if reverse else gradient) - rock["slope"])
+    return run
+
+
+def _wetted(rock: Row, points: Floats, depth: float) -> tuple[float, float]:
+    """The rock's wetted area and its top width."""
+    area = 0.0
+    for at in range(rock["first"], rock["last"], 2):
+        foot, top, width, flare = _layer(points, at)
+        wet = min(depth, top) - foot
+        area += wet * (width + flare * wet)
+        if depth < top:
+            return area, width + 2 * flare * wet
+    return area, 0.0
+
+
+def _layer(points: Floats, at: int) -> tuple[float, float, float, float]:
+    """The depths of its foot and top, its width at the foot, and the mean slope of its sides."""
+    foot, top, width = float(points[0, at]), float(points[0, at + 1]), float(points[1, at])
+    flare = (float(points[1, at + 1]) - width) / (2 * (top - foot)) if top > foot else 0.0
+    return foot, top, width, flare
+
+
+# --- The rockfill as two outlets: its body, in whatever section, and its crest.
+
 
 THROUGH, OVER = "rockfill", "crest"  # the two outlets' names
 _SKY = 1e30  # m; the top of the layer above the crest, which has no width

@@ -7,9 +7,8 @@ import numpy as np
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.hydrology.basin._base_flow import with_recession
-from hecbridge.hydrology.basin._linear import linear_reservoir
-from hecbridge.hydrology.basin._weather import month_of
+from hecbridge.hydrology._transforms import linear_reservoir, with_recession
+from hecbridge.hydrology._weather import month_of
 from hecbridge.models.hms._losses import Losses
 from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, Outflow, unconfirmed
 from hecbridge.models.hms._site import ElementParameters

@@ -9,7 +9,7 @@ from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
 from hecbridge._units import FOOT
 from hecbridge.formats.hms._parameters import read_cross_section
-from hecbridge.hydraulics.channel._section import Section, trapezoid
+from hecbridge.hydraulics._channel import Section, trapezoid
 from hecbridge.models.hms._outflow import CLOSE, Outflow, Trust, unconfirmed
 from hecbridge.models.hms._site import ElementParameters
 from hecbridge.routing.reaches._channel import NormalFlowTable, normal_flows, resampled

@@ -9,15 +9,16 @@ from hecbridge._series import Row
 from hecbridge._units import GRAVITY
 from hecbridge.formats.hms._parameters import PairedData
 from hecbridge.formats.hms._reservoir import HmsCulvert
-from hecbridge.hydraulics.outlets._barrel import Barrel, outlet_control_heads
-from hecbridge.hydraulics.outlets._inlets import (
+from hecbridge.hydraulics.outlets._pipe import (
     CHARTS,
     SUBMERGED,
     UNSUBMERGED,
+    Barrel,
+    Pipe,
+    outlet_control_heads,
     submerged_head,
     unsubmerged_head,
 )
-from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.models.hms._outflow import CLOSE, Trust
 
 _CONFIRMED = "8/1"

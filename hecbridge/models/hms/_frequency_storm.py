@@ -6,8 +6,8 @@ from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
 from hecbridge.formats.hms._parameters import Met, Parameters
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.hydrology._design_storms import depth_within
-from hecbridge.hydrology.basin._weather import area_factor, around_peak, hydro_35
+from hecbridge.hydrology._storms import depth_within
+from hecbridge.hydrology._weather import area_factor, around_peak, hydro_35
 from hecbridge.models.hms._site import ElementParameters
 
 # The minutes of the depths, in the versions whose keys do not name them.

@@ -8,10 +8,17 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.hms._project import version_of
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.hydrology._scs import excess_rain
-from hecbridge.hydrology.basin._interception import simple_canopy, simple_surface
-from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
-from hecbridge.hydrology.basin._soil_moisture import SoilColumn, SoilStore, parts_of, soil_moisture
+from hecbridge.hydrology._losses import (
+    SoilColumn,
+    SoilStore,
+    deficit_and_constant,
+    green_ampt,
+    parts_of,
+    simple_canopy,
+    simple_surface,
+    soil_moisture,
+)
+from hecbridge.hydrology._storms import excess_rain
 from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, UNMEASURED, Trust, unconfirmed
 from hecbridge.models.hms._site import ElementParameters
 from hecbridge.routing._jit import compiled_when_long

@@ -9,12 +9,12 @@ from hecbridge._series import Floats
 from hecbridge.formats.hms._parameters import read_unit_hydrograph
 from hecbridge.formats.hms._project import version_of
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.hydrology._scs import unit_hydrograph
-from hecbridge.hydrology.basin._linear import receding
-from hecbridge.hydrology.basin._transforms import (
+from hecbridge.hydrology._storms import unit_hydrograph
+from hecbridge.hydrology._transforms import (
     change_duration,
     clark_graph,
     direct_flow,
+    receding,
     snyder_as_clark,
 )
 from hecbridge.models.hms._outflow import CLOSE, EXACT, Outflow, Trust, unconfirmed

@@ -9,8 +9,8 @@ from hecbridge._series import Floats
 from hecbridge.formats.hms._parameters import Met, percent_graph
 from hecbridge.formats.hms._project import RunWindow
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.hydrology._design_storms import NAMED_DURATION, StormName, named_pattern
-from hecbridge.hydrology.basin._weather import (
+from hecbridge.hydrology._storms import NAMED_DURATION, StormName, named_pattern
+from hecbridge.hydrology._weather import (
     month_of,
     monthly_depths,
     smooth_step_depths,

@@ -23,9 +23,8 @@ from hecbridge.formats.ras._geometry import (
 )
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._structures import StructureBlock
-from hecbridge.hydraulics._valley import Stretch, pool_volume
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._weirs import crest_flow
+from hecbridge.hydraulics._channel import Section, crest_flow
+from hecbridge.hydraulics._storage import Stretch, pool_volume
 
 _NOTABLE_STEP = 0.1  # between bed and invert, as a share of the dam's height
 _ANY_ROUGHNESS = np.array([[0.0, 1.0]])  # a volume needs none, and a section may lack it

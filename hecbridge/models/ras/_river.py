@@ -20,8 +20,7 @@ from hecbridge.formats.ras._layout import (
 )
 from hecbridge.formats.ras._location import Location, element_key
 from hecbridge.formats.ras._results import RasRun
-from hecbridge.hydraulics.channel._section import BlockedArea, Levee, Section
-from hecbridge.hydraulics.channel._wetted import Sections
+from hecbridge.hydraulics._channel import BlockedArea, Levee, Section, Sections
 
 _NO_ROUGHNESS = "no roughness"
 _STAND_IN = np.array([[0.0, 1.0]])  # for the n of a section that has none, and is not solved

@@ -4,7 +4,7 @@ import numpy as np
 
 from hecbridge._series import Floats, extended
 from hecbridge._units import GRAVITY
-from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, DEPTH, WIDTH
+from hecbridge.hydraulics._channel import AREA, CONVEYANCE, DEPTH, WIDTH
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.preview.ras._placing import PlacedDam
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.design._table import default_stages
-from hecbridge.hydraulics._curves import DamCurves, steady_curves
+from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.report._dams import outlet_flows
 from hecbridge.report._page import PageSection, PageTable, level, numbers, unit_text
 from hecbridge.report.sketch._sheet import WaterLevels

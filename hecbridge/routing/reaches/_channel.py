@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, WIDTH, property_table
+from hecbridge.hydraulics._channel import AREA, CONVEYANCE, WIDTH, Section, property_table
 
 _ROWS = 4000
 

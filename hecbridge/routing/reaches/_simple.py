@@ -4,7 +4,7 @@ import numpy as np
 
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
-from hecbridge.hydrology.basin._linear import recurrence
+from hecbridge.hydrology._transforms import recurrence
 
 
 def lagged(inflow: Floats, lag: float, step: float, start: float) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hecbridge._series import Floats, extended
 from hecbridge._units import GRAVITY
-from hecbridge.hydraulics.channel._tables import AREA, DEPTH, ENERGY
+from hecbridge.hydraulics._channel import AREA, DEPTH, ENERGY
 
 _HEADS = np.linspace(0, 1, 401)[1:] ** 2  # the velocity heads that are tried, over the depth
 _LEAST_RISE = 0.1  # the limit grows at least as this power of the flow from still water

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hecbridge._series import Floats, Points, Rows, interpolate
-from hecbridge.hydraulics.channel._tables import CHANNEL_AREA, DEPTH, ENERGY, MOMENTUM, ROWS, STORED
+from hecbridge.hydraulics._channel import CHANNEL_AREA, DEPTH, ENERGY, MOMENTUM, ROWS, STORED
 from hecbridge.routing.river._approach import most_overflow
 from hecbridge.routing.river._ends import BALANCE, FLOW, LEVEL
 from hecbridge.routing.river._mesh import END, INFLOW, SECTION, Mesh

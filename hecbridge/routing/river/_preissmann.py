@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from hecbridge._series import Floats, segment_of
 from hecbridge._units import GRAVITY
-from hecbridge.hydraulics.channel._tables import (
+from hecbridge.hydraulics._channel import (
     AREA,
     CHANNEL_AREA,
     CHANNEL_CONVEYANCE,

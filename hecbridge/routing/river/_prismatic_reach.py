@@ -10,9 +10,8 @@ from hecbridge._errors import SolverError
 from hecbridge._limits import REACH_WORK
 from hecbridge._notices import warn
 from hecbridge._series import Floats, interpolate
+from hecbridge.hydraulics._channel import CONVEYANCE, DEPTH, property_table, trapezoid
 from hecbridge.hydraulics._dam import Channel, Curve, zero_flow_stage
-from hecbridge.hydraulics.channel._section import trapezoid
-from hecbridge.hydraulics.channel._tables import CONVEYANCE, DEPTH, property_table
 from hecbridge.hydrology._floods import Flood, SeriesFlood, flood_peak, sample_flood, start_flow
 from hecbridge.routing.river._ends import FLOW, RATING
 from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of

@@ -12,8 +12,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._wetted import Sections, Wetted
+from hecbridge.hydraulics._channel import Section, Sections, Wetted
 from hecbridge.routing.river._search import Numbers, nearest_minimum, nearest_root
 
 _DEPTHS = np.geomspace(0.02, 30, 56)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.hydraulics._curves import DamCurves, backwater_share
 from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._pool import DamCurves, backwater_share
 from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.hydraulics.outlets._riser import Riser
 from hecbridge.models._dam_table import DamTable

@@ -10,8 +10,8 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.hydraulics._curves import steady_curves
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
+from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydrology._floods import SeriesFlood
 from hecbridge.models._dam_table import DamTable
 from hecbridge.routing.pools._level_pool import PoolRun, route_pools

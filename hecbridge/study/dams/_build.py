@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from hecbridge._errors import InputError
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, Outlet, PowerStorage, Rockfill
-from hecbridge.hydraulics._laws import LAWS
+from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
 from hecbridge.study._contents import dam_key

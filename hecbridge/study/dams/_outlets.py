@@ -10,7 +10,7 @@ from hecbridge._errors import InputError, listed, nearest
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Outlet
 from hecbridge.hydraulics.outlets import _orifice, _pipe, _riser, _weir
-from hecbridge.hydraulics.outlets._inlets import CHARTS, INLETS
+from hecbridge.hydraulics.outlets._pipe import CHARTS, INLETS
 from hecbridge.study._fields import (
     NOT_NEGATIVE,
     UNSET,

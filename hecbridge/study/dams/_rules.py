@@ -5,8 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hecbridge.hydraulics._dam import Channel, Dam, Rockfill
-from hecbridge.hydraulics._laws import LAWS
-from hecbridge.hydraulics._rockfill import FACE_SHARE, face_run, flow_path
+from hecbridge.hydraulics._rockfill import FACE_SHARE, LAWS, face_run, flow_path
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.study._contents import StudyContents
 from hecbridge.study._fault import Fault

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WrapValidator
 
-from hecbridge.hydraulics._laws import ANGULAR_KT, SAMANI_A, SAMANI_B
+from hecbridge.hydraulics._rockfill import ANGULAR_KT, SAMANI_A, SAMANI_B
 from hecbridge.study._fields import (
     NOT_NEGATIVE,
     POSITIVE,

@@ -9,7 +9,7 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge.hydrology._floods import LAGS_TO_PEAK, Flood, SeriesFlood, ShapedFlood, flood_peak
-from hecbridge.hydrology._scs import storm_hydrograph
+from hecbridge.hydrology._storms import storm_hydrograph
 from hecbridge.study._contents import FloodEvent, Hydrographs
 from hecbridge.study._fields import given, in_si
 from hecbridge.study._schema import StudyFile

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import BeforeValidator, Field, WrapValidator, model_validator
 
 from hecbridge._errors import listed
-from hecbridge.hydrology._design_storms import StormName
+from hecbridge.hydrology._storms import StormName
 from hecbridge.study._fields import (
     NOT_NEGATIVE,
     POSITIVE,

@@ -9,13 +9,13 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.hydrology._design_storms import (
+from hecbridge.hydrology._storms import (
     NAMED_DURATION,
+    Storm,
     alternating_blocks,
     depth_within,
     named_pattern,
 )
-from hecbridge.hydrology._scs import Storm
 from hecbridge.study._fields import Spec, given, in_si, is_unset
 from hecbridge.study._tables import TableSources
 from hecbridge.study.floods import _schema as schema

@@ -1,9 +1,14 @@
 import numpy as np
 import pytest
 
-from hecbridge.hydraulics.channel._section import BlockedArea, Levee, Section, trapezoid
-from hecbridge.hydraulics.channel._tables import property_table
-from hecbridge.hydraulics.channel._wetted import Sections
+from hecbridge.hydraulics._channel import (
+    BlockedArea,
+    Levee,
+    Section,
+    Sections,
+    property_table,
+    trapezoid,
+)
 
 # A channel 10 wide and 2 deep, between floodplains 20 wide that end in open air.
 COMPOUND = np.array([(0, 2), (20, 2), (20, 0), (30, 0), (30, 2), (50, 2)], float)

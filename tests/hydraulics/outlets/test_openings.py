@@ -10,8 +10,8 @@ from scipy.integrate import quad
 from support.dams import FOOT, PIPE, RISER, VALLEY, cfs, curves, flows
 
 from hecbridge import hydraulics
-from hecbridge.hydraulics.outlets._inlets import INLETS
 from hecbridge.hydraulics.outlets._orifice import Orifice, orifice_flow
+from hecbridge.hydraulics.outlets._pipe import INLETS
 
 
 def test_a_drowned_weir_follows_villemonte():

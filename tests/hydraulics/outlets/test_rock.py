@@ -10,7 +10,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 from support.dams import FOOT, VALLEY, cfs, curves, flows
 
-from hecbridge.hydraulics._laws import LAWS
+from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.hydraulics.outlets._rock import crest_length, rock_area
 
 # The reference values come from an independent quadrature and root finding.

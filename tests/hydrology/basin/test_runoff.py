@@ -6,10 +6,19 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 from scipy.special import lambertw
 
-from hecbridge.hydrology.basin._base_flow import with_recession
-from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
-from hecbridge.hydrology.basin._soil_moisture import SoilColumn, SoilStore, soil_moisture
-from hecbridge.hydrology.basin._transforms import change_duration, clark_graph, snyder_as_clark
+from hecbridge.hydrology._losses import (
+    SoilColumn,
+    SoilStore,
+    deficit_and_constant,
+    green_ampt,
+    soil_moisture,
+)
+from hecbridge.hydrology._transforms import (
+    change_duration,
+    clark_graph,
+    snyder_as_clark,
+    with_recession,
+)
 
 ABSENT = SoilStore(0.0, 0.0, 0.0)
 

@@ -9,7 +9,7 @@ from support.tables import needs_dss7
 
 from hecbridge._units import CFS, FOOT, GRAVITY
 from hecbridge.formats.hms._reservoir import SHAPE_CHARTS, HmsCulvert
-from hecbridge.hydraulics.outlets._inlets import CHARTS
+from hecbridge.hydraulics.outlets._pipe import CHARTS
 from hecbridge.init._from_hms import import_dam
 from hecbridge.models.hms._culvert import culvert_rating, culvert_trust
 

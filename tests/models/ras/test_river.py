@@ -6,7 +6,7 @@ from support.ras_text import rows, weir, write_project
 from hecbridge._units import SI, US
 from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._layout import text_layout
-from hecbridge.hydraulics.channel._section import BlockedArea, Levee
+from hecbridge.hydraulics._channel import BlockedArea, Levee
 from hecbridge.models.ras._river import river_from
 
 

@@ -6,11 +6,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from hecbridge.hydraulics.channel._section import trapezoid
-from hecbridge.hydrology.basin._base_flow import with_recession
-from hecbridge.hydrology.basin._interception import simple_canopy, simple_surface
-from hecbridge.hydrology.basin._losses import deficit_and_constant, green_ampt
-from hecbridge.hydrology.basin._soil_moisture import SoilColumn, SoilStore, soil_moisture
+from hecbridge.hydraulics._channel import trapezoid
+from hecbridge.hydrology._losses import (
+    SoilColumn,
+    SoilStore,
+    deficit_and_constant,
+    green_ampt,
+    simple_canopy,
+    simple_surface,
+    soil_moisture,
+)
+from hecbridge.hydrology._transforms import with_recession
 from hecbridge.routing import _jit
 from hecbridge.routing.reaches._channel import normal_flows
 from hecbridge.routing.reaches._kinematic_wave import kinematic_wave

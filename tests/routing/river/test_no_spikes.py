@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from hecbridge.hydraulics.channel._section import Levee, Section
-from hecbridge.hydraulics.channel._tables import property_table
+from hecbridge.hydraulics._channel import Levee, Section, property_table
 from hecbridge.routing.river._ends import FLOW, STAGE
 from hecbridge.routing.river._network import ChainEnd, RiverChain, WeirLaw, mesh_of
 from hecbridge.routing.river._preissmann import MEAN_SLOPE, Scheme

@@ -6,8 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 from hecbridge._errors import SolverError
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._wetted import Sections
+from hecbridge.hydraulics._channel import Section, Sections
 from hecbridge.routing.river._profiles import StageControl, solve_profiles
 from hecbridge.routing.river._standard_step import (
     Averaging,

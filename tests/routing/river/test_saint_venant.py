@@ -3,8 +3,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from hecbridge._errors import SolverError
-from hecbridge.hydraulics.channel._section import BlockedArea, Section, trapezoid
-from hecbridge.hydraulics.channel._tables import property_table
+from hecbridge.hydraulics._channel import BlockedArea, Section, property_table, trapezoid
 from hecbridge.routing.river._banded import BAND_COLUMNS, DIAGONAL, solve_banded, solve_sparse
 from hecbridge.routing.river._ends import FLOW, LEVEL, SAME_ENERGY, STAGE
 from hecbridge.routing.river._network import (

@@ -9,8 +9,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._location import SECTION
 from hecbridge.formats.ras._results import RasRun
-from hecbridge.hydraulics.channel._section import BlockedArea, Section
-from hecbridge.hydraulics.channel._wetted import Sections
+from hecbridge.hydraulics._channel import BlockedArea, Section, Sections
 from hecbridge.models.ras._river import OUT_OF_REACH, River, UnsupportedError
 from hecbridge.models.ras.steady._method import SteadyOptions
 from hecbridge.routing.river._search import Numbers

@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
-from hecbridge.hydraulics.channel._weirs import overflow
+from hecbridge.hydraulics._channel import overflow
 from hecbridge.models.ras._river import River
 from hecbridge.models.ras.steady._ends import stage_on
 from hecbridge.models.ras.steady._model import ProfileBreak, SteadyModel

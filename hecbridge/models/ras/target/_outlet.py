@@ -19,8 +19,8 @@ from hecbridge.formats.ras._geometry import NodeType, ReachSite
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._textfile import WIDTH
-from hecbridge.hydraulics._curves import DamCurves
 from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.models._dam_table import DamTable
 from hecbridge.models.ras._pool import weir_flow
 from hecbridge.models.ras.target._rounding import outlet_rows

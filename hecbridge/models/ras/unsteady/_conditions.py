@@ -10,7 +10,7 @@ from hecbridge.formats.ras import _unsteady as keys
 from hecbridge.formats.ras._inputs import RecordedBoundary
 from hecbridge.formats.ras._location import SECTION, Location, same_name
 from hecbridge.formats.ras._results import RasRun
-from hecbridge.hydraulics.channel._tables import CONVEYANCE, DEPTH
+from hecbridge.hydraulics._channel import CONVEYANCE, DEPTH
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel

@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
-from hecbridge.hydraulics.channel._tables import AREA, CONVEYANCE, property_table
+from hecbridge.hydraulics._channel import AREA, CONVEYANCE, property_table
 from hecbridge.models.ras._river import CrossSection, UnsupportedError
 from hecbridge.routing.river._preissmann import GUARDED, MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
-from hecbridge.hydraulics.channel._tables import AREA, DEPTH
+from hecbridge.hydraulics._channel import AREA, DEPTH
 from hecbridge.models.ras._river import JunctionLink, Reach
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._stored import UnsteadyResults

@@ -16,8 +16,7 @@ from hecbridge.formats.ras._location import (
 from hecbridge.formats.ras._project import file_beside
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras.hdf._inputs import Family, family_name, read_families
-from hecbridge.hydraulics.channel._section import Section
-from hecbridge.hydraulics.channel._weirs import crest_flow, overflow
+from hecbridge.hydraulics._channel import Section, crest_flow, overflow
 from hecbridge.models.ras._river import RiverStructure, cells_beside, saved_crossings
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.routing.river._network import NOTHING, BridgeLaw, WeirLaw

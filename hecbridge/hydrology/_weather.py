@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge._units import MILE
-from hecbridge.hydrology._design_storms import depth_within
+from hecbridge.hydrology._storms import depth_within
 
 # The most that area takes from a point depth, by the duration in hours.
 _HOURS = np.array([0.5, 1, 3, 6, 24, 48, 96, 168, 240])

@@ -5,12 +5,61 @@ and so on, as a flow at the step's end times the step.
 """
 
 import math
+from itertools import accumulate
 
 import numpy as np
 
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
-from hecbridge.hydrology.basin._linear import linear_reservoir
+
+# --- The linear reservoir, on which Clark's transform, base flow and Muskingum routing rest.
+
+
+def recurrence(forcing: Floats, decay: float, start: float) -> Floats:
+    """y[i] = forcing[i - 1] + decay y[i - 1], from y[0] = start.
+
+    scipy.signal.lfilter does the same, but takes longer to import than a run takes to check.
+
+    >>> recurrence(np.array([1.0, 1.0]), decay=0.5, start=4.0).tolist()
+    [4.0, 3.0, 2.5]
+    """
+    values = accumulate(forcing.tolist(), lambda last, new: new + decay * last, initial=start)
+    return np.fromiter(values, np.float64, len(forcing) + 1)
+
+
+def linear_reservoir(inflow: Floats, constant: float, step: float, start: float = 0.0) -> Floats:
+    """Outflow at the start and after each step, from the mean `inflow` of each step.
+
+    O[i] = c I[i] + (1 - c) O[i - 1], with c = dt / (R + dt / 2), where the storage is R O.
+    The storage `constant` R and the `step` dt are in seconds. It oscillates if R < dt / 2.
+
+    HEC-HMS Technical Reference Manual, "Clark Unit Hydrograph Model".
+
+    >>> linear_reservoir(np.array([8.0, 0.0]), constant=90, step=60).tolist()
+    [0.0, 4.0, 2.0]
+    """
+    share = step / (constant + step / 2)
+    return recurrence(share * inflow, 1 - share, start)
+
+
+def receding(flow: Floats, excess: Floats, travel: int, constant: float, step: float) -> Floats:
+    """Return the recession of a linear reservoir through each dry spell, and NaN between them.
+
+    A step is dry if neither it nor the `travel` steps before it had any `excess`. Through a dry
+    spell O[i] = (1 - c) O[i - 1], with the c of `linear_reservoir`, from the `flow` before it.
+
+    >>> receding(np.array([0.0, 8, 8, 8, 8]), np.array([1.0, 0, 0, 0]), 1, 90, 60).tolist()
+    [nan, nan, nan, 4.0, 2.0]
+    """
+    times = np.arange(len(flow))
+    last_excess = np.maximum.accumulate(np.where(np.append(True, excess > 0), times, 0))
+    last_wet = np.minimum(last_excess + travel, times)
+    decayed = flow[last_wet] * (1 - step / (constant + step / 2)) ** (times - last_wet)
+    return np.where(times > last_wet, decayed, np.nan)
+
+
+# --- Unit hydrographs, which turn excess rain into direct flow. The SCS one is in `_scs`.
+
 
 _KEPT_VOLUME = 0.995  # HEC-HMS cuts the tail of Clark's graph here
 _SNYDER_TOLERANCE, _SNYDER_TRIALS = 0.005, 100
@@ -102,3 +151,39 @@ def change_duration(flows: Floats, duration: float, step: float) -> Floats:
     times = np.arange(len(flows)) * duration
     wanted = np.arange(math.ceil(times[-1] / step) + 1) * step
     return np.asarray(np.diff(np.interp(wanted, times, np.cumsum(flows))) * duration / step)
+
+
+# --- Base flow by recession. Monthly base flow is a look-up, and the linear reservoir is its own.
+
+
+def with_recession(
+    direct: Floats, start: float, decay: float, ratio: float, threshold: float
+) -> Floats:
+    """Total flow [m3/s]: the `direct` flow, and a base flow that begins at `start`.
+
+    The base flow is multiplied by `decay` in each step (0 to 1). Once the total falls under
+    `ratio` times the event's peak, or under the flow `threshold`, it is the total that recedes,
+    from the moment of crossing. The base flow so gained is kept under the next storm. An event
+    ends when the direct flow is exactly zero. Give zero for the threshold that is not used.
+
+    HEC-HMS Technical Reference Manual, "Recession Model". The rules of events are from stored runs.
+
+    >>> with_recession(np.array([0.0, 8, 4, 1]), 0, decay=0.9, ratio=0.5, threshold=0).tolist()
+    [0.0, 8.0, 4.0, 3.6]
+    """
+    total = np.empty(len(direct))
+    total[0] = last = direct[0] + start
+    peak = 0.0
+    for now in range(1, len(direct)):
+        flow = direct[now] + (last - direct[now - 1]) * decay
+        level = min(ratio * peak + threshold, peak)
+        if direct[now] == 0:
+            peak = 0.0
+        elif flow < level < last:
+            flow = max(flow, level * decay ** ((level - flow) / (last - flow)))
+        elif flow < level:
+            flow = max(flow, last * decay)
+        if direct[now] > 0 and flow > last:
+            peak = max(peak, flow)
+        total[now] = last = flow
+    return total
