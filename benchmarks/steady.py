@@ -12,8 +12,7 @@ import time
 import numpy as np
 
 from hecbridge.hydraulics._channel import BlockedArea, Section, Sections
-from hecbridge.routing.river._profiles import StageControl, solve_profiles
-from hecbridge.routing.river._retrace import retrace
+from hecbridge.routing.river._profiles import StageControl, retrace, solve_profiles
 from hecbridge.routing.river._standard_step import SteadyNetwork, Steps
 
 SPACING, SLOPE, POINTS = 100.0, 0.001, 60

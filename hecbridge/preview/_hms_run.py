@@ -30,7 +30,7 @@ from hecbridge.preview._trial import (
     DamInRun,
     NotSolved,
 )
-from hecbridge.routing.pools._puls_step import longest_stable_step
+from hecbridge.routing.pools._puls import longest_stable_step
 
 _Flows = Mapping[Element, Outflow]
 

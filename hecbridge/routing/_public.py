@@ -8,8 +8,7 @@ from numpy.typing import ArrayLike
 from hecbridge._limits import number, require, series
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.routing.pools._puls import puls
-from hecbridge.routing.pools._puls_step import longest_stable_step
+from hecbridge.routing.pools._puls import longest_stable_step, puls
 
 
 class PulsResult(NamedTuple):

@@ -10,7 +10,7 @@ from hecbridge._series import Floats
 from hecbridge.models.ras.steady._flows import stray_flows
 from hecbridge.models.ras.steady._model import SteadyModel
 from hecbridge.models.ras.steady._results import ROUNDING, SteadyResults, conveyance_misfits
-from hecbridge.routing.river._retrace import RetracedStages, retrace
+from hecbridge.routing.river._profiles import RetracedStages, retrace
 from hecbridge.routing.river._standard_step import Regime
 
 Flags = NDArray[np.bool_]

@@ -25,7 +25,7 @@ from hecbridge.files._text import recording
 from hecbridge.files._transaction import writing
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
-from hecbridge.routing.pools._single_dam_peaks import suits_quick_peaks
+from hecbridge.routing.pools._quick_peaks import suits_quick_peaks
 from hecbridge.study._key_ranges import Ranges, parse_variations
 from hecbridge.study._load import StudyLike, as_study
 from hecbridge.study._model import Study, flood_of, under_flood

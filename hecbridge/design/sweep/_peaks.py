@@ -11,7 +11,7 @@ from hecbridge._series import Floats
 from hecbridge.design.sweep._case_block import CaseInputs, Indices, SweepBlock
 from hecbridge.hydrology._floods import ends_rising
 from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE, route_peaks
-from hecbridge.routing.pools._single_dam_peaks import quick_peaks, suits_quick_peaks
+from hecbridge.routing.pools._quick_peaks import quick_peaks, suits_quick_peaks
 from hecbridge.simulation._cautions import run_cautions
 from hecbridge.simulation._duration import run_duration
 from hecbridge.simulation._flood import moves_floods, output_times, simulate_at

@@ -11,8 +11,7 @@ from hecbridge.formats.hms._project import RunWindow
 from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
 from hecbridge.hydrology._storms import HMS_STEPS, Storm, storm_hydrograph, storm_step
 from hecbridge.models._dam_table import DamTable
-from hecbridge.routing.pools._puls import puls
-from hecbridge.routing.pools._puls_step import longest_stable_step
+from hecbridge.routing.pools._puls import longest_stable_step, puls
 from hecbridge.simulation._inflows import named_inflows
 from hecbridge.simulation.tables._proof import RoutedFlood
 from hecbridge.study._model import DEFAULT_START, Study, flood_of

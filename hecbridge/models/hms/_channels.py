@@ -12,10 +12,15 @@ from hecbridge.formats.hms._parameters import read_cross_section
 from hecbridge.hydraulics._channel import Section, trapezoid
 from hecbridge.models.hms._outflow import CLOSE, Outflow, Trust, unconfirmed
 from hecbridge.models.hms._site import ElementParameters
-from hecbridge.routing.reaches._channel import NormalFlowTable, normal_flows, resampled
-from hecbridge.routing.reaches._kinematic_wave import kinematic_wave
-from hecbridge.routing.reaches._muskingum_cunge import LOW_FLOW, muskingum_cunge
-from hecbridge.routing.reaches._simple import lagged
+from hecbridge.routing._reaches import (
+    LOW_FLOW,
+    NormalFlowTable,
+    kinematic_wave,
+    lagged,
+    muskingum_cunge,
+    normal_flows,
+    resampled,
+)
 
 _Method = Callable[[Floats, NormalFlowTable, float, int, float, float], Floats]
 

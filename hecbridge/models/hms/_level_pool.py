@@ -13,12 +13,12 @@ from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._culvert import culvert_trust, filling_stage
 from hecbridge.models.hms._outflow import CLOSE, EXACT, UNBOUNDED, Outflow, Trust
 from hecbridge.models.hms._pool import PoolTable, pool_table
-from hecbridge.routing.pools._puls import puls
-from hecbridge.routing.pools._puls_step import (
+from hecbridge.routing.pools._puls import (
     affordable_parts,
     divided_puls,
     held_puls,
     longest_stable_step,
+    puls,
 )
 
 _FEWEST_PARTS, _MOST_PARTS = 20, 2000  # into which a fine step divides the run's

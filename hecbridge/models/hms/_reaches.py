@@ -15,7 +15,7 @@ from hecbridge.models.hms._channels import by_kinematic_wave, by_muskingum_cunge
 from hecbridge.models.hms._level_pool import LevelPool
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._site import ElementParameters
-from hecbridge.routing.reaches._simple import after_constant_loss, diverted, lagged, muskingum
+from hecbridge.routing._reaches import after_constant_loss, diverted, lagged, muskingum
 
 
 def reach_outflows(site: ElementParameters, inflow: Floats) -> Iterator[Outflow]:

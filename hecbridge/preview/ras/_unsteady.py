@@ -34,7 +34,7 @@ from hecbridge.preview.ras._unsteady_solutions import (
     key_of,
     solve_both,
 )
-from hecbridge.routing.river._ends import RATING, STAGE
+from hecbridge.routing.river._preissmann import RATING, STAGE
 
 _MOST_TIMES = 2000
 _VARIABLES: tuple[Variable, ...] = ("stage", "flow")

@@ -18,8 +18,8 @@ from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.preview._trial import NotSolved
 from hecbridge.preview.ras._drawdown import drawn_rating
 from hecbridge.preview.ras._placing import PlacedDam
-from hecbridge.routing.river._ends import RATING, STAGE
 from hecbridge.routing.river._network import ChainEnd, WeirLaw
+from hecbridge.routing.river._preissmann import RATING, STAGE
 
 Key = tuple[str, int | str]  # a sort of element, and a section's number or another's name
 Solution = dict[Key, Floats]  # two rows, stage and flow; a row that is not certain is NaN

@@ -7,23 +7,247 @@ from dataclasses import dataclass
 import numpy as np
 
 from hecbridge._errors import SolverError
-from hecbridge._series import Floats, Points, Rows
+from hecbridge._series import Floats, Points, Row, Rows, row_type
 from hecbridge.hydraulics._dam import Dam, Tailwater
+from hecbridge.hydraulics._pool import stored
 from hecbridge.hydraulics._rows import GAP, Cascade, case_of, pack_chain
-from hecbridge.hydrology._floods import Flood, pack_flood, sample_flood
-from hecbridge.routing.pools._levels import POOL
-from hecbridge.routing.pools._march import (
-    DEPTH,
-    DONE,
-    FLOW,
-    NO_STEADY_START,
-    NOT_CONVERGED,
-    PEAK,
-    RUN,
-    TOO_MANY_STEPS,
-    VOLUME,
-    march_cases,
+from hecbridge.hydrology._floods import (
+    Flood,
+    flow_at,
+    next_corner,
+    pack_flood,
+    sample_flood,
+    time_scale,
 )
+from hecbridge.routing._jit import compiled_when_large, count_work
+from hecbridge.routing.pools._pool_step import (
+    IMPLICIT,
+    MIDDLE,
+    POOL,
+    evaluate,
+    mean_inflow,
+    start_steady,
+    summit,
+    try_step,
+)
+
+# --- The compiled kernel: marches floods through chains of pools with an adaptive step.
+
+
+DONE, NO_STEADY_START, NOT_CONVERGED, TOO_MANY_STEPS = range(4)
+
+# In: end, recession, tolerance, most_steps. The march stops at `end`; if that is infinite,
+# once every peak has passed and the outflow has fallen to `recession` of its rise.
+RUN = row_type(
+    "end recession tolerance time volume_in volume_out volume_error", "most_steps steps status"
+)
+PEAK = row_type("value time")
+DEPTH, FLOW, VOLUME = range(3)  # the columns of `peaks` and of `history`
+_SCALE_FLOOR = 0.25  # errors count against this share of the flood until a pool sees more
+_BACKFLOW = 0.01  # and a flood that joins further down counts with this share
+
+
+def _step_work(chain: Cascade, pools: Rows) -> int:
+    """Return the work of one time step, which is more where an outlet is solved by iteration."""
+    return len(pools) * (12 if chain.iterates is None else 50)
+
+
+def _least_work(chains: Cascade, floods: Rows, runs: Rows, pools: Rows, *outputs: Floats) -> int:
+    """Return the work of a step to each output time, or of the fewest that a flood needs."""
+    return len(runs) * max(outputs[-1].shape[-1], 100) * _step_work(chains, pools)
+
+
+@compiled_when_large(_least_work, compiling=3_600_000)
+def march_cases(
+    chains: Cascade,
+    floods: Rows,
+    runs: Rows,
+    pools: Rows,
+    peaks: Rows,
+    times: Floats,
+    history: Floats,
+) -> None:
+    """Route every case. `pools` is scratch; `history` takes the state at `times`, if any.
+
+    A case may have several floods, each of which joins at its own `pool`.
+    """
+    for case in range(len(runs)):
+        chain, run = case_of(chains, case), runs[case]
+        for pool in pools:
+            pool["inflow"] = 0.0
+        for flood in floods[case]:
+            pools[flood["pool"]]["inflow"] += flood["start_flow"]
+        if not start_steady(chain, pools):
+            run["status"] = NO_STEADY_START
+            continue
+        at_start = _begin(floods[case], pools, peaks[case])
+        run["status"] = _march_one_case(
+            chain, floods[case], run, pools, peaks[case], times, history
+        )
+        _finish(chain, run, pools, peaks[case], at_start)
+
+
+def _begin(floods: Rows, pools: Rows, peaks: Rows) -> float:
+    """Set the error scales and the first state. Gives the volume in the pools."""
+    least, volume, scale = 1e-12, 0.0, _time_scale(floods)
+    for flood in floods:
+        least = max(least, _BACKFLOW * flood["peak"])
+    for pool in pools:
+        least, volume = max(least, abs(pool["flow"])), volume + pool["volume"]
+    for i in range(len(pools)):
+        pool, flow = pools[i], 0.0
+        for flood in floods:
+            flow += max(flood["peak"], flood["start_flow"]) if flood["pool"] <= i else 0.0
+        pool["flow_scale"] = _SCALE_FLOOR * max(flow, least)
+        pool["volume_scale"] = pool["flow_scale"] * scale / len(pools)
+        pool["held"], pool["rate"] = pool["volume"], 0.0
+        _keep(pool)
+        peaks[i, DEPTH]["value"], peaks[i, FLOW]["value"] = pool["depth"], pool["flow"]
+    return volume
+
+
+def _time_scale(floods: Rows) -> float:
+    """That of the quickest flood."""
+    scale = math.inf
+    for flood in floods:
+        scale = min(scale, time_scale(flood))
+    return scale
+
+
+def _keep(pool: Row) -> None:
+    pool["depth_0"], pool["flow_0"], pool["held_0"] = pool["depth"], pool["flow"], pool["held"]
+    pool["flow_scale"] = max(pool["flow_scale"], abs(pool["flow"]))
+    pool["volume_scale"] = max(pool["volume_scale"], pool["volume"])
+
+
+def _march_one_case(
+    chain: Cascade, floods: Rows, run: Row, pools: Rows, peaks: Rows, times: Floats, history: Floats
+) -> int:
+    scale = _time_scale(floods)
+    time, wanted, row = 0.0, scale / 16, _record(pools, 0.0, times, history, 0)
+    while time < run["end"]:
+        run["steps"] += 1
+        count_work(_step_work(chain, pools))
+        if run["steps"] > run["most_steps"]:
+            return TOO_MANY_STEPS
+        shortest = 1e-9 * max(scale, time)
+        stop = min(run["end"], times[row] if row < len(times) else math.inf)
+        for flood in floods:
+            stop = min(stop, next_corner(flood, chain.points, time + shortest))
+            if time < flood["falls_from"]:  # or a quiet start would step over the flood
+                wanted = min(wanted, time_scale(flood) / 2)
+        later = _step_end(time, wanted, stop)
+        step = later - time
+        # The first of the three times is just after any jump.
+        _set_inflows(floods, chain.points, pools, (time + shortest, time + MIDDLE * step, later))
+        error = try_step(chain, pools, step, run["tolerance"])
+        if not error < math.inf and step <= shortest:
+            return NOT_CONVERGED
+        growth = min(max(0.85 * (error + 1e-9) ** (-1 / 3), 0.2), 4.0)
+        if error <= 1 or step <= shortest:
+            time = run["time"] = later
+            _note_peaks(pools, peaks, time, step, error <= 1)
+            settled = _accept(run, pools, step)
+            row = _record(pools, time, times, history, row)
+            if settled and run["end"] == math.inf and _receded(floods, run, pools, peaks):
+                break
+            wanted = max(step * growth, wanted if growth == 4.0 else shortest)
+        else:
+            wanted = step * growth if error < math.inf else step / 4
+    return DONE
+
+
+def _set_inflows(
+    floods: Rows, points: Floats, pools: Rows, times: tuple[float, float, float]
+) -> None:
+    for pool in pools:
+        pool["in_0"] = pool["in_1"] = pool["in_2"] = 0.0
+    for flood in floods:
+        pool = pools[flood["pool"]]
+        pool["in_0"] += flow_at(flood, points, times[0])
+        pool["in_1"] += flow_at(flood, points, times[1])
+        pool["in_2"] += flow_at(flood, points, times[2])
+
+
+def _step_end(time: float, wanted: float, stop: float) -> float:
+    """Reach `stop` in even steps, so that none is left as a sliver."""
+    if stop - time <= 1.1 * wanted:
+        return stop
+    return time + min(wanted, (stop - time) / 2)
+
+
+def _note_peaks(pools: Rows, peaks: Rows, time: float, step: float, smooth: bool) -> None:
+    """Look within the step that ends at `time`, unless it is too rough for a parabola."""
+    for i in range(len(pools)):
+        pool = pools[i]
+        depth, flow = (pool["depth"], 1.0), (pool["flow"], 1.0)
+        if smooth:
+            depth = summit(pool["depth_0"], pool["depth_1"], pool["depth"])
+            flow = summit(pool["flow_0"], pool["flow_1"], pool["flow"])
+        if pool["flow_0"] < 0:
+            # Where two levels have just met, the least overshoot would pass for a peak.
+            flow = (min(pool["flow"], 0.0), 1.0)
+        for peak, (value, share) in (peaks[i, DEPTH], depth), (peaks[i, FLOW], flow):
+            if value > peak["value"]:
+                peak["value"], peak["time"] = value, time - (1 - share) * step
+
+
+def _accept(run: Row, pools: Rows, step: float) -> bool:
+    """Keep the step. Gives whether every level and flow has stopped rising."""
+    last = pools[-1]
+    run["volume_out"] += last["moved"] + step * IMPLICIT * last["flow"]
+    settled, arriving = True, 0.0
+    for pool in pools:
+        run["volume_in"] += step * mean_inflow(pool)
+        arriving += pool["in_2"]
+        still = 1e-7 * pool["flow_scale"]
+        filling = pool["depth"] >= pool["depth_0"] and arriving - pool["flow"] > still
+        settled = settled and not filling and pool["flow"] <= pool["flow_0"] + still
+        arriving, pool["rate"] = pool["flow"], (pool["depth"] - pool["depth_0"]) / step
+        _keep(pool)
+    return settled
+
+
+def _receded(floods: Rows, run: Row, pools: Rows, peaks: Rows) -> bool:
+    outflow, share = peaks[-1, FLOW], run["recession"]
+    base = peak = inflow = 0.0
+    longest = outflow["time"]
+    for flood in floods:
+        if run["time"] <= flood["falls_from"] or (share < 1 and run["time"] < flood["duration"]):
+            return False
+        base, peak = base + flood["start_flow"], peak + flood["peak"]
+        longest = max(longest, flood["falls_from"], time_scale(flood))
+    for pool in pools:
+        inflow += pool["in_2"]
+    passed = inflow - base <= 1e-3 * peak
+    drained = pools[-1]["flow"] - base <= share * (outflow["value"] - base)
+    # A pool can take for ever to drain, so its tail is cut off.
+    return bool(share >= 1 or (passed and drained) or run["time"] > 10 * longest)
+
+
+def _record(pools: Rows, time: float, times: Floats, history: Floats, row: int) -> int:
+    if row == len(times) or time < times[row]:
+        return row
+    for i in range(len(pools)):
+        pool = pools[i]
+        history[DEPTH, i, row], history[FLOW, i, row] = pool["depth"], pool["flow"]
+        history[VOLUME, i, row] = pool["volume"] + pool["empty"]
+    return row + 1
+
+
+def _finish(chain: Cascade, run: Row, pools: Rows, peaks: Rows, at_start: float) -> None:
+    """Close the balance on the volumes that the final depths hold, not on the booked ones."""
+    evaluate(chain, pools)
+    lost = at_start + run["volume_in"] - run["volume_out"]
+    for i in range(len(pools)):
+        lost -= pools[i]["volume"]
+        peaks[i, VOLUME]["value"] = stored(chain.dams[i], chain.points, peaks[i, DEPTH]["value"])[0]
+    handled = at_start + run["volume_in"] + max(-run["volume_out"], 0.0)
+    run["volume_error"] = abs(lost) / handled if handled > 0 else 0.0
+
+
+# --- Level-pool routing of one dam or a cascade: the full model.
+
 
 TOLERANCE = 1e-6  # of one step; peaks come out within about 1e-4
 FAILURES = {

@@ -13,17 +13,17 @@ from hecbridge._series import Floats, interpolate
 from hecbridge.hydraulics._channel import CONVEYANCE, DEPTH, property_table, trapezoid
 from hecbridge.hydraulics._dam import Channel, Curve, zero_flow_stage
 from hecbridge.hydrology._floods import Flood, SeriesFlood, flood_peak, sample_flood, start_flow
-from hecbridge.routing.river._ends import FLOW, RATING
 from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of
 from hecbridge.routing.river._preissmann import (
+    FLOW,
     GUARDED,
+    RATING,
     Scheme,
     SectionState,
     froude_squared,
     node_at,
 )
-from hecbridge.routing.river._saint_venant import solve
-from hecbridge.routing.river._steady_start import steady_state
+from hecbridge.routing.river._saint_venant import solve, steady_state
 
 # The most that the peak outflow, depth and storage may move when cells and steps are halved.
 _ACCURACY = np.array([8e-4, 8e-4, 3e-3])

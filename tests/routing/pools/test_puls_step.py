@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from hecbridge.routing.pools._puls_step import affordable_parts, divided_puls, longest_stable_step
+from hecbridge.routing.pools._puls import affordable_parts, divided_puls, longest_stable_step
 
 STORAGE, OUTFLOW = np.array([0.0, 0.001, 1000, 1100]), np.array([0.0, 0.001, 1, 11])
 

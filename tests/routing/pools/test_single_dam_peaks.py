@@ -8,7 +8,7 @@ from support.dams import PIPE, RISER
 from support.studies import example_a, load
 
 from hecbridge.routing.pools._level_pool import route_peaks
-from hecbridge.routing.pools._single_dam_peaks import quick_peaks, suits_quick_peaks
+from hecbridge.routing.pools._quick_peaks import quick_peaks, suits_quick_peaks
 from hecbridge.study._keys import find_key
 from hecbridge.study._variants import vary
 

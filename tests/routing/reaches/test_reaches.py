@@ -18,10 +18,7 @@ from hecbridge.hydrology._losses import (
 )
 from hecbridge.hydrology._transforms import with_recession
 from hecbridge.routing import _jit
-from hecbridge.routing.reaches._channel import normal_flows
-from hecbridge.routing.reaches._kinematic_wave import kinematic_wave
-from hecbridge.routing.reaches._muskingum_cunge import muskingum_cunge
-from hecbridge.routing.reaches._simple import muskingum
+from hecbridge.routing._reaches import kinematic_wave, muskingum, muskingum_cunge, normal_flows
 
 # So wide that the flow is WIDTH y^(5/3), and the celerity 5/3 y^(2/3).
 WIDTH, SLOPE = 1e5, 4e-4

@@ -4,8 +4,6 @@ from scipy.integrate import solve_ivp
 
 from hecbridge._errors import SolverError
 from hecbridge.hydraulics._channel import BlockedArea, Section, property_table, trapezoid
-from hecbridge.routing.river._banded import BAND_COLUMNS, DIAGONAL, solve_banded, solve_sparse
-from hecbridge.routing.river._ends import FLOW, LEVEL, SAME_ENERGY, STAGE
 from hecbridge.routing.river._network import (
     BridgeLaw,
     ChainEnd,
@@ -16,9 +14,20 @@ from hecbridge.routing.river._network import (
     mesh_of,
     pool,
 )
-from hecbridge.routing.river._preissmann import MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
-from hecbridge.routing.river._saint_venant import solve
-from hecbridge.routing.river._steady_start import settled_state, steady_state
+from hecbridge.routing.river._preissmann import (
+    BAND_COLUMNS,
+    DIAGONAL,
+    FLOW,
+    LEVEL,
+    MEAN_CONVEYANCE,
+    MEAN_SLOPE,
+    SAME_ENERGY,
+    STAGE,
+    Scheme,
+    solve_banded,
+    solve_sparse,
+)
+from hecbridge.routing.river._saint_venant import settled_state, solve, steady_state
 
 G, WIDTH = 9.80665, 10.0
 PLAIN = Scheme(1.0, MEAN_SLOPE)

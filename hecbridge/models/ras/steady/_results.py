@@ -12,7 +12,7 @@ from hecbridge.formats.ras._results import RasRun
 from hecbridge.hydraulics._channel import BlockedArea, Section, Sections
 from hecbridge.models.ras._river import OUT_OF_REACH, River, UnsupportedError
 from hecbridge.models.ras.steady._method import SteadyOptions
-from hecbridge.routing.river._search import Numbers
+from hecbridge.routing.river._standard_step import Numbers
 
 ROUNDING = np.array([0.0, -5e-4, 5e-4])  # m, in a stored stage; it may cross the top of a levee
 _SAME = 0.003  # of a conveyance

@@ -13,8 +13,7 @@ from hecbridge.models.ras._river import River
 from hecbridge.models.ras.steady._ends import stage_on
 from hecbridge.models.ras.steady._model import ProfileBreak, SteadyModel
 from hecbridge.routing.river._profiles import StageControl, solve_profiles
-from hecbridge.routing.river._search import Numbers, nearest_root
-from hecbridge.routing.river._standard_step import SteadyNetwork, SteadyState
+from hecbridge.routing.river._standard_step import Numbers, SteadyNetwork, SteadyState, nearest_root
 
 UNCHANGED = 0.003  # m, which is HEC-RAS's own tolerance
 _SUBMERGED = 2 / 3  # of the head on a weir, from which the tailwater holds the flow back

@@ -15,8 +15,8 @@ from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._hydrographs import hydrograph
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._stored import UnsteadyResults
-from hecbridge.routing.river._ends import FLOW, RATING, STAGE
 from hecbridge.routing.river._network import ChainEnd, LateralInflow
+from hecbridge.routing.river._preissmann import FLOW, RATING, STAGE
 
 _LATERAL = (keys.LATERAL_INFLOW, keys.UNIFORM_INFLOW)
 

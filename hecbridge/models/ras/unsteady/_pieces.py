@@ -14,8 +14,8 @@ from hecbridge.hydraulics._channel import AREA, DEPTH
 from hecbridge.models.ras._river import JunctionLink, Reach
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel
 from hecbridge.models.ras.unsteady._stored import UnsteadyResults
-from hecbridge.routing.river._ends import BALANCE, FLOW, LEVEL, SAME_ENERGY, STAGE
 from hecbridge.routing.river._network import ChainEnd, LateralInflow, RiverChain, connection, pool
+from hecbridge.routing.river._preissmann import BALANCE, FLOW, LEVEL, SAME_ENERGY, STAGE
 
 _FEWEST_VALUES = 10  # of a stored series that is to serve as a boundary
 

@@ -11,10 +11,9 @@ from hecbridge.formats.ras._location import STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart
 from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.routing.river._ends import FLOW
 from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of
-from hecbridge.routing.river._saint_venant import DivergedError, RiverFlow, solve
-from hecbridge.routing.river._steady_start import settled_state
+from hecbridge.routing.river._preissmann import FLOW
+from hecbridge.routing.river._saint_venant import DivergedError, RiverFlow, settled_state, solve
 
 
 def columns_of(piece: Submodel) -> list[range]:

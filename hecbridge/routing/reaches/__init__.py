@@ -1,1 +1,0 @@
-"""Hydrologic routing through a reach, by the methods of HEC-HMS, as plain functions in SI."""
