@@ -22,7 +22,7 @@ from hecbridge.formats.hms._reservoir import STRUCTURES, HmsOutlets, HmsReservoi
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydrology._floods import SeriesFlood
-from hecbridge.models.hms._level_pool import LevelPool
+from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.routing.pools._level_pool import route_pools
 from hecbridge.routing.pools._puls import puls
 from hecbridge.study._branches import branches_of

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.models.hms._outline import BasinOutline
+from hecbridge.models.hms._network import BasinOutline
 from hecbridge.models.ras._long_profile import LongProfile
 
 Kind = Literal["routing", "basin", "rating", "continuity", "volume", "range", "inputs", "coverage"]

@@ -7,7 +7,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.files._transaction import Transaction
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.simulation.tables._plan import TablePlan
 from hecbridge.study._model import Study
 

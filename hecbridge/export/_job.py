@@ -22,9 +22,7 @@ from hecbridge.export._sheets import safe_stem, write_sheets
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._v7 import library
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import DamPlacing
-from hecbridge.models._request import IntoRequest, Program, program_of
+from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, Program, program_of
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation.tables._placed import PlacedPlan
 from hecbridge.simulation.tables._plan import MOST_POINTS, TablePlan, require_points
@@ -158,8 +156,8 @@ def _target(
     """Find the dams' places. Return what the model says of them, and what writes them there."""
     if program == "ras":
         from hecbridge.export.ras import _into as ras
-        from hecbridge.models.ras.target._find import find_ras_target
-        from hecbridge.models.ras.target._floods import ras_placing
+        from hecbridge.models.ras._floods import ras_placing
+        from hecbridge.models.ras._target import find_ras_target
 
         river = find_ras_target(request)
         return ras_placing(request, river), partial(ras.write_into, river, request.path)

@@ -13,9 +13,9 @@ from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.init._hms_outlets import Structures
 from hecbridge.init._imported import ImportedDam
 from hecbridge.init._ratings import from_empty
-from hecbridge.models.hms._pool import pool_table, storage_curve
-from hecbridge.models.hms._pool_floods import pool_floods
-from hecbridge.models.hms._start import pool_starts
+from hecbridge.models.hms._reservoir import pool_table, storage_curve
+from hecbridge.models.hms._solve import pool_floods
+from hecbridge.models.hms._with_dams import pool_starts
 
 
 def import_dam(path: Path, element: str | None = None) -> ImportedDam:

@@ -19,8 +19,7 @@ from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import is_allowed, numbered
 from hecbridge.init._ratings import from_empty, shortened
-from hecbridge.models.hms._level_pool import LevelPool
-from hecbridge.models.hms._pool import structure_rating
+from hecbridge.models.hms._reservoir import LevelPool, structure_rating
 
 Floods = Callable[[], list[tuple[LevelPool, Floats]]]  # the pool and its inflow in each run
 

@@ -1,14 +1,70 @@
 """What the user asks with --into: these dams, in that file, at those elements."""
 
 import re
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Literal, TypeVar
 
-from hecbridge._errors import InputError
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
+from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.hydraulics._dam import Dam
+from hecbridge.files._disk import explained
+from hecbridge.formats._sources import kind_of
+from hecbridge.formats.hms._project import project_files
+from hecbridge.formats.ras._project import (
+    RasProjectFile,
+    extension_of,
+    project_beside,
+    projects_in,
+    read_project,
+)
+from hecbridge.formats.ras._textfile import RasTextFile
+from hecbridge.hydraulics._dam import Curve, Dam
+from hecbridge.hydraulics.outlets._rating import Rating
+
+# --- Tells the user who names the wrong file after --into which ones to name.
+
+
+# For each kind of file that a project lists: its key there, and that of its own title.
+_EDITABLE = {"Unsteady File": "Flow Title", "Flow File": "Flow Title", "Geom File": "Geom Title"}
+
+
+def not_editable(path: Path) -> InputError:
+    with explained(path, "read"):
+        folder = path if path.is_dir() else path.parent
+        kind, choices = kind_of(path), _choices(path, folder)
+    what = "a folder" if path.is_dir() else kind.name if kind else "this file"
+    return InputError(
+        f"{path}: --into cannot edit {what}. Name a HEC-RAS flow file (.u01, .f01) for a rating "
+        "at a boundary, a geometry file (.g01) for a structure or a pool, or a HEC-HMS project "
+        "(.hms)." + (f" Here there are: {listed(choices)}." if choices else "")
+    )
+
+
+def _choices(path: Path, folder: Path) -> list[str]:
+    """The files of the plan or project at `path`, or else of every project in the folder."""
+    if not path.is_dir() and (project := project_beside(path)):
+        plans = [plan for plan in project.plans() if plan.extension == extension_of(path)]
+        return _files_of(project, {name for plan in plans for name in (plan.flow, plan.geometry)})
+    ras = [name for file in projects_in(folder) for name in _files_of(read_project(file), set())]
+    return ras + [file.name for file in project_files(folder)]
+
+
+def _files_of(project: RasProjectFile, extensions: set[str]) -> list[str]:
+    return [
+        f"{file.name} ({title})"
+        if (title := RasTextFile(file).whole.value(title_key))
+        else file.name
+        for key, title_key in _EDITABLE.items()
+        for file in project.files(key)
+        if not extensions or extension_of(file) in extensions
+    ]
+
+
+# --- What the user asks with --into: these dams, in that file, at those elements.
+
 
 Program = Literal["ras", "hms"]
 
@@ -40,9 +96,75 @@ def program_of(path: Path, basin: str | None = None) -> Program:
     if path.is_file() and path.suffix.lower() == ".hms":
         return "hms"
     if not (path.is_file() and _RAS_FILE.fullmatch(path.suffix)):
-        from hecbridge.models._not_editable import not_editable
-
         raise not_editable(path)
     if basin is not None:
         raise InputError(f"{path}: --basin chooses a HEC-HMS basin model. Leave it out here.")
     return "ras"
+
+
+# --- A dam as a HEC program sees it: a table, and nothing else.
+
+
+@dataclass(frozen=True, eq=False)
+class DamTable:
+    """One dam's exported rows, in SI. Stage and storage rise; discharge starts at zero.
+
+    The first row is at the floor of the pool, which is the top of any `sediment`.
+    """
+
+    name: str
+    invert: float
+    crest: float
+    stage: Floats
+    storage: Floats
+    discharge: Floats
+    overtopping: Floats  # the part of `discharge` that passes over the rockfill's crest
+    start_stage: float  # where the study's run starts
+    tailwater: str  # what is built into the discharge, in words
+    sediment: float = 0.0  # a depth
+
+
+def table_dam(table: DamTable, drop: float = 0.0) -> Dam:
+    """A dam that is nothing but its table, lowered by `drop`."""
+    stage = table.stage - drop
+    return Dam(
+        table.name,
+        stage[0] - table.sediment,
+        table.crest - table.invert,
+        Curve(stage, table.storage),
+        outlets=(Rating(Curve(stage, table.discharge), name="rating"),),
+        initial_stage=max(table.start_stage - drop, stage[0]),
+        sediment=table.sediment,
+    )
+
+
+# --- What a user's model says of the dams that go into it: how they drain, and how high they fill.
+
+
+_Place = TypeVar("_Place", bound=Hashable)
+
+
+@dataclass(frozen=True)
+class DamPlacing:
+    """Dams go by their numbers in the study. One that is not in `drains_to` is not in the model.
+
+    `highest_stages` takes a table for each dam, and gives the stages to which the model's own
+    floods fill them: infinity past the top of a table, and nothing where the flood is not known.
+    `old_start` gives the stage at which a pool starts whose own start the dam's will replace.
+    """
+
+    units: UnitSystem
+    drains_to: Mapping[int, int | None]  # the next dam downstream, if there is one
+    highest_stages: Callable[[Sequence[DamTable]], Mapping[int, float]]
+    old_start: Callable[[int], float | None] = lambda _: None
+
+
+def reached_from(starts: Iterable[_Place], onward: Mapping[_Place, list[_Place]]) -> list[_Place]:
+    """Return these places and all that the links lead to from them, the nearest first."""
+    found = list(dict.fromkeys(starts))
+    seen = set(found)
+    for place in found:  # grows as it goes
+        fresh = [each for each in onward.get(place, ()) if each not in seen]
+        seen.update(fresh)
+        found += fresh
+    return found

@@ -10,12 +10,11 @@ from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._reservoir import beyond_a_rating
 from hecbridge.formats.hms._textfile import HmsBlock, named
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.models.hms._network import BasinNetwork
 from hecbridge.models.hms._run import BasinRun
-from hecbridge.models.hms._start import warn_of_start
 from hecbridge.models.hms._target import HmsTarget
-from hecbridge.models.hms._with_dams import runs_of, warn_if_failed, with_reservoirs
+from hecbridge.models.hms._with_dams import runs_of, warn_if_failed, warn_of_start, with_reservoirs
 from hecbridge.preview._hms_run import try_run
 from hecbridge.preview._trial import BeforeAndAfter, NotSolved, Progress
 

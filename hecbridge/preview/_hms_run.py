@@ -8,10 +8,9 @@ import numpy as np
 
 from hecbridge._errors import listed
 from hecbridge._notices import warn
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._network import Element
+from hecbridge.models._request import DamTable
+from hecbridge.models.hms._network import Element, outline_of
 from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._outline import outline_of
 from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import (
     BasinSolution,

@@ -9,9 +9,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting, warn
 from hecbridge.files._text import recording
 from hecbridge.files._transaction import warn_if_interrupted
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import DamPlacing
-from hecbridge.models._request import IntoRequest, Program, program_of
+from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, Program, program_of
 from hecbridge.preview._pools import warn_of_pools
 from hecbridge.preview._result import PreviewResult, previewed
 from hecbridge.preview._tailwater import warn_of_tailwater
@@ -92,8 +90,8 @@ def _warn_of_tables(placed: PlacedPlan) -> None:
 def _target(program: Program, request: IntoRequest) -> tuple[DamPlacing, _Solver]:
     """Find the dams' places. Return what the model says of them, and what solves its runs."""
     if program == "ras":
-        from hecbridge.models.ras.target._find import find_ras_target
-        from hecbridge.models.ras.target._floods import ras_placing
+        from hecbridge.models.ras._floods import ras_placing
+        from hecbridge.models.ras._target import find_ras_target
         from hecbridge.preview.ras._plans import try_plans
 
         river = find_ras_target(request)

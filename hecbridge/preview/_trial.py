@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._outline import BasinOutline
+from hecbridge.models._request import DamTable
+from hecbridge.models.hms._network import BasinOutline
 from hecbridge.models.ras._long_profile import LongProfile
 
 BASELINE_LIMIT = 0.01  # of the peak, as in a check

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hecbridge._units import UnitSystem
 from hecbridge.formats.hms._parameters import AREA_FACTORS, ElementMethod
-from hecbridge.models.hms._outline import ObservedFlow, OutlineElement
+from hecbridge.models.hms._network import ObservedFlow, OutlineElement
 from hecbridge.report._drawing import BLUE, INK, ORANGE, axis_label, date_axis, legend_above, line
 from hecbridge.report._page import PageCell, PageTable, Plot, number, numbers, percent, unit_text
 

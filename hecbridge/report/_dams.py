@@ -14,7 +14,7 @@ from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.report._drawing import (
     BLUE,
     GREEN,

@@ -11,7 +11,7 @@ from hecbridge.export._batch import ExportBatch, ExportedInput
 from hecbridge.export._job import ExportResult
 from hecbridge.export._proof import ExportedDam, ExportedFlood
 from hecbridge.hydrology._floods import sample_flood
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.report._dams import branches_section, dam_section
 from hecbridge.report._drawing import (
     BLUE,

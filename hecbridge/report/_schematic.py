@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from hecbridge.models.hms._outline import BasinOutline, OutlineElement
+from hecbridge.models.hms._network import BasinOutline, OutlineElement
 from hecbridge.report._drawing import GREY, INK, literal
 from hecbridge.report._page import Plot
 

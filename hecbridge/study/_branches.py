@@ -7,7 +7,7 @@ from dataclasses import replace
 from hecbridge._notices import collecting, warn
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
 from hecbridge.hydraulics._pool import steady_curves
-from hecbridge.models._placing import reached_from
+from hecbridge.models._request import reached_from
 from hecbridge.study._build import with_pools_apart
 from hecbridge.study._contents import FloodEvent
 from hecbridge.study._fields import is_unset

@@ -17,9 +17,8 @@ from hecbridge._notices import collecting
 from hecbridge.formats.ras._dss_results import read_profiles
 from hecbridge.formats.ras._results import find_runs
 from hecbridge.models.ras._river import river_of
-from hecbridge.models.ras.steady._model import steady_model
-from hecbridge.models.ras.steady._solve import solve
-from hecbridge.models.ras.unsteady._stored import stored_results
+from hecbridge.models.ras._steady import solve, steady_model
+from hecbridge.models.ras._unsteady_inputs import stored_results
 
 FACTOR, RISE = 1.25, 0.15
 LIMIT = 0.03  # m

@@ -13,8 +13,7 @@ from hecbridge import check_results
 from hecbridge.check.ras._steps import BOUNDARY, CRITICAL, judge
 from hecbridge.cli._main import app
 from hecbridge.formats.ras._results import find_runs
-from hecbridge.models.ras.steady._model import steady_model
-from hecbridge.models.ras.steady._solve import InlineWeir, headwater, solve
+from hecbridge.models.ras._steady import InlineWeir, headwater, solve, steady_model
 
 FOOT = 0.3048
 PLANS = [

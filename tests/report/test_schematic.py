@@ -13,7 +13,7 @@ from support.studies import RATINGS
 from support.tables import needs_dss7
 
 import hecbridge
-from hecbridge.models.hms._outline import BasinOutline, OutlineElement
+from hecbridge.models.hms._network import BasinOutline, OutlineElement
 from hecbridge.report._drawing import figure_of
 from hecbridge.report._schematic import ElementMark, MarkStyle, rows_of, schematic_plots
 

@@ -5,7 +5,7 @@ import numpy as np
 from hecbridge._notices import warn
 from hecbridge.check._stored_pool import StoredPool
 from hecbridge.hydrology._storms import HMS_STEPS
-from hecbridge.models.hms._level_pool import StepEffect
+from hecbridge.models.hms._reservoir import StepEffect
 
 _PEAK_SHIFT = 0.01  # a step that moves the peak by more is too long, even if it is stable
 _STEPS_TO_PEAK = 5  # fewer do not resolve a rising limb

@@ -10,7 +10,7 @@ from hecbridge.formats.hms._project import HmsSummary
 from hecbridge.formats.hms._results import last_computed, last_modified
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._run import BasinRun
-from hecbridge.models.hms._subbasin import Subbasin
+from hecbridge.models.hms._solve import Subbasin
 
 
 def saves_all(run: BasinRun) -> bool:

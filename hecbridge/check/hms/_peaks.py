@@ -18,10 +18,9 @@ from hecbridge.formats.hms._project import HmsSummary
 from hecbridge.formats.hms._reservoir import read_reservoir
 from hecbridge.formats.hms._results import logged_errors
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.models.hms._inventory import stated_flood, surveyed
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow, Trust
-from hecbridge.models.hms._run import BasinRun
+from hecbridge.models.hms._run import BasinRun, stated_flood, surveyed
 from hecbridge.models.hms._solve import arriving, outflows_from_the_start, solve
 
 _ONE = np.zeros(1)  # the index of a single figure

@@ -21,8 +21,7 @@ from hecbridge.check.hms._advice import warn_of_step
 from hecbridge.check.hms._judging import STALE, judged_with
 from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.hms._reservoir import STRUCTURES, HmsReservoir
-from hecbridge.models.hms._level_pool import LevelPool, PoolFlow
-from hecbridge.models.hms._pool import PoolTable, storage_curve
+from hecbridge.models.hms._reservoir import LevelPool, PoolFlow, PoolTable, storage_curve
 
 _NEAR_TOP = 0.9  # of a table's range
 

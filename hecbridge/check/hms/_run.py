@@ -28,12 +28,10 @@ from hecbridge.formats.hms._results import (
     StoredRun,
 )
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.models.hms._inventory import stored_flood, stored_flow, surveyed
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._run import BasinRun
-from hecbridge.models.hms._solve import outflows
-from hecbridge.models.hms._subbasin import Subbasin
+from hecbridge.models.hms._run import BasinRun, stored_flood, stored_flow, surveyed
+from hecbridge.models.hms._solve import Subbasin, outflows
 
 
 def stored_pool(stored: StoredRun, element: str) -> StoredPool:

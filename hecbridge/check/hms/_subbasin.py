@@ -16,10 +16,9 @@ from hecbridge.check.hms._judging import STALE, Evidence, closest_flow, compared
 from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.hms._results import DIRECT, EXCESS, LOSS, OUTFLOW
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.models.hms._losses import Losses
 from hecbridge.models.hms._outflow import EXACT, Depths, Outflow, Trust
-from hecbridge.models.hms._subbasin import Subbasin
-from hecbridge.models.hms._transforms import recession
+from hecbridge.models.hms._runoff import Losses, recession
+from hecbridge.models.hms._solve import Subbasin
 
 _OTHER_WEATHER = "The meteorologic model or its gages have changed since: compute the run again."
 _DRY = 1e-12  # m; a loss and an excess that cancel may leave less than this

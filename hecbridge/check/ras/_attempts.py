@@ -11,17 +11,16 @@ from hecbridge.check._verdicts import Limits
 from hecbridge.check.ras._gaps import ElementMiss, RasHydrographs, theirs_over
 from hecbridge.hydraulics._channel import CHANNEL_AREA, DEPTH, STORED
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._method import (
+from hecbridge.models.ras._submodels import Submodel, solve_piece
+from hecbridge.models.ras._unsteady_inputs import (
     MIXED_FLOW,
     STURDY,
+    UnsteadyModel,
+    UnsteadyResults,
     options_left_out,
     possible_tables,
     varies_its_step,
 )
-from hecbridge.models.ras.unsteady._pieces import Submodel
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.models.ras.unsteady._solution import solve_piece
-from hecbridge.models.ras.unsteady._stored import UnsteadyResults
 from hecbridge.routing.river._preissmann import MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
 
 _LEAST_THETA = 0.6  # that HEC-RAS allows

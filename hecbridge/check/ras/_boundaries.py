@@ -27,11 +27,14 @@ from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, NORMAL_DEPTH, STAGE
 from hecbridge.hydraulics._channel import DEPTH, STORED
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras.unsteady._conditions import conditions_of, normal_rating
-from hecbridge.models.ras.unsteady._hydrographs import hydrograph
-from hecbridge.models.ras.unsteady._method import options_left_out, possible_tables
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.models.ras.unsteady._stored import UnsteadyResults
+from hecbridge.models.ras._unsteady import conditions_of, normal_rating
+from hecbridge.models.ras._unsteady_inputs import (
+    UnsteadyModel,
+    UnsteadyResults,
+    hydrograph,
+    options_left_out,
+    possible_tables,
+)
 
 _IMPOSED = 0.1  # of our limits: HEC-RAS imposes these values, and has only to round them
 _LATERAL_VOLUME = 0.05  # of an inflow's volume, which the stored flows give only by their sum

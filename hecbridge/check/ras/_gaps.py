@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.models.ras.unsteady._solution import columns_of, names_of
-from hecbridge.models.ras.unsteady._stored import StageAndFlow, UnsteadyResults
+from hecbridge.models.ras._submodels import Submodel, SubmodelPart, columns_of, names_of
+from hecbridge.models.ras._unsteady_inputs import StageAndFlow, UnsteadyModel, UnsteadyResults
 from hecbridge.routing.river._network import SUMP
 
 _MOST_VALUES = 5_000_000  # times by sections; the times that only a few sections have are thinned

@@ -13,8 +13,8 @@ from hecbridge.check.ras._steps import Flags, StepVerdicts, across, judge
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._river import Reach, UnsupportedError
-from hecbridge.models.ras.steady._model import SteadyModel, steady_model
-from hecbridge.models.ras.steady._results import SteadyResults
+from hecbridge.models.ras._steady import SteadyModel, steady_model
+from hecbridge.models.ras._steady_inputs import SteadyResults
 
 _CONVEYANCE = 0.05  # the corpus agrees to 0.003, and an n changed by a fifth makes 0.17
 _SOURCES = (

@@ -19,11 +19,9 @@ from hecbridge.formats.ras._location import SECTION
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._river import UnsupportedError, river_of
-from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart, pieces_of
-from hecbridge.models.ras.unsteady._plan import setup_of
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.models.ras.unsteady._solution import names_of
-from hecbridge.models.ras.unsteady._stored import UnsteadyResults, stored_results
+from hecbridge.models.ras._submodels import Submodel, SubmodelPart, names_of, pieces_of
+from hecbridge.models.ras._unsteady import setup_of
+from hecbridge.models.ras._unsteady_inputs import UnsteadyModel, UnsteadyResults, stored_results
 
 _VARIABLES: tuple[tuple[str, Dimension], ...] = (("stage", "length"), ("flow", "flow"))
 _NO_OUTPUT = (

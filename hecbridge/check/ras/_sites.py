@@ -27,8 +27,7 @@ from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import RATING
 from hecbridge.hydraulics._dam import Curve, zero_flow_stage
 from hecbridge.hydraulics._pool import DamCurves
-from hecbridge.models.ras.target._drainage import next_dams
-from hecbridge.models.ras.target._outlet import OutletSite
+from hecbridge.models.ras._outlet import OutletSite, next_dams
 
 _OUTLETS = (SECTION, INLINE_STRUCTURE, CONNECTION, BOUNDARY_LINE)
 _NEAR = 0.25  # of a dam's height, between its sill and the foot of a rating

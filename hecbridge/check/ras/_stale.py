@@ -27,7 +27,7 @@ from hecbridge.formats.ras._unsteady import (
     STAGE,
 )
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._hydrographs import hydrograph
+from hecbridge.models.ras._unsteady_inputs import hydrograph
 
 _AT_ENDS = (RATING, FLOW, STAGE, NORMAL_DEPTH)
 _TYPED = 1e-3  # of its largest value, by which a recorded hydrograph may be off

@@ -10,9 +10,14 @@ from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date
 from hecbridge.check.ras._steps import StepVerdicts
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.steady._flows import differ, entered_flows, flow_file_of, moved_flows
-from hecbridge.models.ras.steady._model import SteadyModel
-from hecbridge.models.ras.steady._results import SteadyResults
+from hecbridge.models.ras._steady import SteadyModel
+from hecbridge.models.ras._steady_inputs import (
+    SteadyResults,
+    differ,
+    entered_flows,
+    flow_file_of,
+    moved_flows,
+)
 
 
 def check_flows(

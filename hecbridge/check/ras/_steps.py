@@ -7,9 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecbridge._series import Floats
-from hecbridge.models.ras.steady._flows import stray_flows
-from hecbridge.models.ras.steady._model import SteadyModel
-from hecbridge.models.ras.steady._results import ROUNDING, SteadyResults, conveyance_misfits
+from hecbridge.models.ras._steady import SteadyModel
+from hecbridge.models.ras._steady_inputs import (
+    ROUNDING,
+    SteadyResults,
+    conveyance_misfits,
+    stray_flows,
+)
 from hecbridge.routing.river._profiles import RetracedStages, retrace
 from hecbridge.routing.river._standard_step import Regime
 

@@ -23,7 +23,7 @@ from hecbridge.formats.ras._location import NET_INFLOW, STORAGE_AREA, same_name
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import HYDROGRAPHS
-from hecbridge.models.ras.unsteady._conditions import conditions_of
+from hecbridge.models.ras._unsteady import conditions_of
 
 _UNSETTLED = 0.3  # m; ten times the loosest stage tolerance in common use
 _STAGE_RESOLUTION = 0.006  # m; HEC-RAS's own default tolerance for a storage area

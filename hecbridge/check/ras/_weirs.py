@@ -28,7 +28,7 @@ from hecbridge.formats.ras._structures import CREST, WEIR, StructureBlock
 from hecbridge.formats.ras._textfile import RasBlock
 from hecbridge.hydraulics._channel import Section, crest_flow, overflow
 from hecbridge.models.ras._river import River
-from hecbridge.models.ras.unsteady._structures import breached
+from hecbridge.models.ras._unsteady import breached
 
 # The share by which the head may be off: for an ogee or Hager's weir, whose coefficient departs
 # from the one entered by up to a quarter, and for any other.

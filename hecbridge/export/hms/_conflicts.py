@@ -16,11 +16,10 @@ from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._reservoir import beyond_a_rating, method_entries, read_reservoir
 from hecbridge.formats.hms._textfile import named
 from hecbridge.hydraulics._dam import Curve
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._pool import storage_curve
-from hecbridge.models.hms._start import warn_of_start
+from hecbridge.models._request import DamTable
+from hecbridge.models.hms._reservoir import storage_curve
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite
-from hecbridge.models.hms._with_dams import RunFlood, runs_of
+from hecbridge.models.hms._with_dams import RunFlood, runs_of, warn_of_start
 
 _DIFFERENT = 0.1  # a share by which two storages or floods are no longer the same one
 _BASE_FLOW = 0.01  # of the peak: a first inflow above this is worth a word

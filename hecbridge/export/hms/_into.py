@@ -29,7 +29,7 @@ from hecbridge.formats.hms._compose import (
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, version_of
 from hecbridge.formats.hms._textfile import HmsTextFile, named, same_name
 from hecbridge.hydrology._storms import HMS_STEPS
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 from hecbridge.models.hms._with_dams import runs_of, warn_if_failed
 from hecbridge.simulation.tables._placed import PlacedPlan

@@ -17,7 +17,7 @@ from hecbridge.formats._dates import parse_hec_datetime
 from hecbridge.formats.hms import _compose as compose
 from hecbridge.formats.hms._compose import Composer
 from hecbridge.formats.hms._textfile import HmsTextFile
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.models.hms._target import reservoir_names
 from hecbridge.simulation.tables._proof import RoutedFlood
 

@@ -19,8 +19,8 @@ from hecbridge.formats.hms._parameters import (
 )
 from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
 from hecbridge.formats.hms._reservoir import read_reservoir
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.hms._rounding import written_columns
+from hecbridge.models._request import DamTable
+from hecbridge.models.hms._target import written_columns
 
 TABLE_KINDS = (STORAGE_OUTFLOW, ELEVATION_STORAGE)  # in the order of `table_names`
 

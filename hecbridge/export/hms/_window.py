@@ -10,7 +10,7 @@ from hecbridge._series import Floats
 from hecbridge.formats.hms._project import RunWindow
 from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
 from hecbridge.hydrology._storms import HMS_STEPS, Storm, storm_hydrograph, storm_step
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.routing.pools._puls import longest_stable_step, puls
 from hecbridge.simulation._inflows import named_inflows
 from hecbridge.simulation.tables._proof import RoutedFlood

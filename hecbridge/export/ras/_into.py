@@ -10,8 +10,7 @@ from hecbridge.export.ras._into_geometry import write_geometry
 from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._text import read_bytes
 from hecbridge.formats.ras._project import RasProjectFile
-from hecbridge.models.ras.target._boundary import BoundaryTarget
-from hecbridge.models.ras.target._find import RasTarget
+from hecbridge.models.ras._target import BoundaryTarget, RasTarget
 from hecbridge.simulation.tables._placed import PlacedPlan
 
 

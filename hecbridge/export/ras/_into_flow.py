@@ -7,9 +7,9 @@ from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._text import Edit
 from hecbridge.formats.ras._inputs import FlowFile, read_flow
 from hecbridge.formats.ras._steady import SteadyFlow
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.ras.target._boundary import BoundarySite, BoundaryTarget, ends_of, rating_at
-from hecbridge.models.ras.target._rounding import boundary_rows, with_rating
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._outlet import boundary_rows, with_rating
+from hecbridge.models.ras._target import BoundarySite, BoundaryTarget, ends_of, rating_at
 
 
 def write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[DamTable, ...]:

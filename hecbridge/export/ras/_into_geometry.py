@@ -15,10 +15,10 @@ from hecbridge.files._text import Edit
 from hecbridge.formats.ras._geometry import ReachSite, StorageArea, find_pool, read_geometry
 from hecbridge.formats.ras._inputs import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._outlet import volume_rows, with_volumes
 from hecbridge.models.ras._pool import area_volumes
-from hecbridge.models.ras.target._geometry import GeometryTarget
-from hecbridge.models.ras.target._rounding import volume_rows, with_volumes
+from hecbridge.models.ras._target import GeometryTarget
 from hecbridge.simulation.tables._placed import PlacedPlan
 
 

@@ -10,8 +10,8 @@ from hecbridge.export.ras._new_project import write_project
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._new_project import NewHydrograph, unsteady_file
 from hecbridge.hydrology._floods import Flood, SeriesFlood, start_flow
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.ras.target._rounding import boundary_rows
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._outlet import boundary_rows
 from hecbridge.study._model import flood_of
 
 _HEAD, _END = (Location(REACH.river, REACH.reach, station) for station in ("1000", "0"))

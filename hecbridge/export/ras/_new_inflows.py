@@ -9,7 +9,7 @@ from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._new_project import INTERVALS, NewHydrograph, NewSection
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW
 from hecbridge.hydrology._floods import SeriesFlood, flood_time_scale
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.simulation._inflows import named_inflows
 from hecbridge.simulation.tables._proof import RoutedFlood
 from hecbridge.study._model import flood_of

@@ -41,8 +41,8 @@ from hecbridge.formats.ras._new_project import (
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._textfile import format_number
 from hecbridge.formats.ras._unsteady import read_unsteady
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.ras.target._rounding import boundary_rows, outlet_rows, with_rating
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._outlet import boundary_rows, outlet_rows, with_rating
 from hecbridge.simulation.tables._proof import RoutedFlood
 from hecbridge.study._model import DEFAULT_START
 

@@ -15,7 +15,7 @@ from hecbridge._units import GRAVITY
 from hecbridge.formats.ras._new_project import MOST_SECTION_POINTS
 from hecbridge.hydraulics._channel import manning_flow, trapezoid
 from hecbridge.hydraulics._dam import Channel
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 
 _DEAD_DEPTH = 0.08  # of the dam's height; an export into the project takes that for one datum
 _POOL_CELLS, _POOL_ROUGHNESS = 3, 0.02

@@ -19,9 +19,8 @@ from hecbridge.formats.ras._structures import (
 )
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models.ras.target._outlet import OutletSite, flow_over_weir, outlet_rating
-from hecbridge.models.ras.target._rounding import with_rating
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._outlet import OutletSite, flow_over_weir, outlet_rating, with_rating
 
 _NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
 

@@ -9,9 +9,9 @@ from hecbridge._errors import SolverError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.files._disk import temporary_folder
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._plan import solve_saved_plan
+from hecbridge.models.ras._unsteady import solve_saved_plan
 from hecbridge.simulation._flood import level_peaks
 from hecbridge.simulation.tables._proof import RoutedFlood
 

@@ -19,9 +19,9 @@ from hecbridge.formats.ras._location import Location, same_name
 from hecbridge.formats.ras._project import project_beside
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, UnsteadyBoundary, UnsteadyFlow
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._plans import warn_of_inflow_at_dam
 from hecbridge.models.ras._pool import valley_above
-from hecbridge.models.ras._stray_flows import warn_of_inflow_at_dam
 
 _STORAGE_MARGIN = 1.2  # the project's pool may be this many times larger or smaller, unremarked
 _FLOOD_MARGIN = 1.05

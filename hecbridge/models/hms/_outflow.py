@@ -9,6 +9,11 @@ from operator import and_
 import numpy as np
 
 from hecbridge._series import Floats
+from hecbridge.formats.hms._parameters import Parameters
+from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
+
+# --- What a method gives, and how far that can be held against HEC-HMS.
+
 
 # The known error of a method that has met no stored run. `check` excuses five times as much,
 # since Muskingum-Cunge, as first built from the manual alone, missed stored runs by up to 41%.
@@ -83,3 +88,20 @@ def inflows(arriving: Sequence[Outflow], count: int) -> list[Outflow]:
         return [Outflow(total, trust)]
     trust &= unconfirmed("a negative flow that joins another", gap)
     return [Outflow(total, trust), Outflow(apart, trust)]
+
+
+# --- An element's numbers, with the run in which a method is to use them.
+
+
+@dataclass(frozen=True)
+class ElementParameters(Parameters):
+    project: HmsProjectFiles
+    window: RunWindow
+
+    @property
+    def step(self) -> float:
+        return self.window.step
+
+    @property
+    def area(self) -> float:
+        return self.positive("Area", "area")

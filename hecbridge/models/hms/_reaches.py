@@ -6,16 +6,197 @@ from dataclasses import replace
 
 import numpy as np
 
+from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
-from hecbridge._units import si_factor
-from hecbridge.formats.hms._parameters import INFLOW_DIVERSION, UNIT_LABELS, read_table
+from hecbridge._units import FOOT, si_factor
+from hecbridge.formats.hms._parameters import (
+    INFLOW_DIVERSION,
+    UNIT_LABELS,
+    read_cross_section,
+    read_table,
+)
 from hecbridge.formats.hms._reservoir import read_reservoir, read_start
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.models.hms._channels import by_kinematic_wave, by_muskingum_cunge
-from hecbridge.models.hms._level_pool import LevelPool
-from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._site import ElementParameters
-from hecbridge.routing._reaches import after_constant_loss, diverted, lagged, muskingum
+from hecbridge.hydraulics._channel import Section, trapezoid
+from hecbridge.models.hms._outflow import CLOSE, ElementParameters, Outflow, Trust, unconfirmed
+from hecbridge.models.hms._reservoir import LevelPool
+from hecbridge.routing._reaches import (
+    LOW_FLOW,
+    NormalFlowTable,
+    after_constant_loss,
+    diverted,
+    kinematic_wave,
+    lagged,
+    muskingum,
+    muskingum_cunge,
+    normal_flows,
+    resampled,
+)
+
+# --- Reaches that are routed by the shape of their channel: its section, and HEC-HMS's grid.
+
+
+_Method = Callable[[Floats, NormalFlowTable, float, int, float, float], Floats]
+
+_BANK_HEIGHT = 1e3  # m; a regular shape has no top
+_US_MANNING = 1.486 * FOOT ** (1 / 3)  # HEC-HMS's rounded constant, over the exact one
+_SURVEYED_RISE = 0.01  # m; over this, it takes the celerity of an eight-point section
+_STEPS_TO_PEAK = 20  # its manual has it shorten a step to follow the rise
+_NEARLY_WHOLE = 0.02  # its own celerity may round a count of subreaches either way
+_BRIEFEST = 0.01  # of a step: a reach that a flood crosses sooner only delays it
+
+
+def by_muskingum_cunge(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+    length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
+    section = _section(site, "Channel")
+    is_old = not site.has("Space-Time Method")
+    by_flow = not is_old and not site.says("Index Parameter Type", "index celerity")
+    index = site.positive("Index Flow", "flow") if by_flow else (inflow.min() + peak) / 2
+    # Only version 4.0 has shown that a regular shape's celerity is the true derivative.
+    rises = [_SURVEYED_RISE] if site.says("Channel", "8-point") else [1e-7, _SURVEYED_RISE]
+    for rise in rises[: 1 if is_old else None]:
+        slope = site.positive("Energy Slope", "number")
+        channel = normal_flows(section, slope, 2 * max(peak, index), rise)
+        celerity = channel.at(index, channel.celerity)
+        if not is_old and not by_flow:
+            celerity = site.positive("Index Celerity", "length")
+        grids = _old_grids if is_old else _grids
+        for count, step, trust in grids(site, channel, inflow, index, celerity):
+            cases = {
+                "a flood above the cross section": channel.at(peak, channel.depth) > _top(section),
+                "Muskingum-Cunge with a negative X": _spread(channel, peak) > length / count,
+            }
+            flow = _routed(muskingum_cunge, site, channel, inflow, start, count, step)
+            yield Outflow(flow, trust.unless(cases))
+
+
+def by_kinematic_wave(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+    """The fastest wave crosses one subreach in a step, which damps the peak least."""
+    length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
+    channel = normal_flows(_section(site, "Shape"), site.positive("Energy Slope", "number"), peak)
+    travel = length / channel.celerity[: np.searchsorted(channel.flow, peak) + 1].max()
+    count = max(site.count("Number of Increments", 2), math.ceil(travel / site.step))
+    flow = _routed(kinematic_wave, site, channel, inflow, start, count, travel / count)
+    yield Outflow(flow, unconfirmed("the kinematic wave"))
+
+
+def _routed(
+    method: _Method,
+    site: ElementParameters,
+    channel: NormalFlowTable,
+    inflow: Floats,
+    start: float,
+    count: int,
+    step: float,
+) -> Floats:
+    """Through `count` subreaches at a `step` of their own, and back to the run's."""
+    if count * step < _BRIEFEST * site.step:
+        return lagged(inflow, count * step, site.step, start)
+    ROUTING_STEPS.require(len(inflow) * max(site.step / step, count / 10), site.block.place)
+    fine = resampled(inflow, site.step, step)
+    flow = method(fine, channel, site.positive("Length", "length"), count, step, start)
+    return resampled(flow, step, site.step, len(inflow))
+
+
+def _grids(
+    site: ElementParameters, channel: NormalFlowTable, inflow: Floats, index: float, celerity: float
+) -> Iterator[tuple[int, float, Trust]]:
+    """Subreaches and step, as in versions 4.11 and 4.13."""
+    crossings = site.positive("Length", "length") / (celerity * site.step)
+    is_automatic = site.says("Space-Time Method", "automatic dx and dt")
+    cases = {
+        "a Muskingum-Cunge grid of the user's": not is_automatic,
+        "Muskingum-Cunge in a reach shorter than a step": crossings < 1,
+        "Muskingum-Cunge under a rise of few steps": _rise_steps(inflow) < _STEPS_TO_PEAK,
+    }
+    for count in _counts(crossings) if is_automatic else [site.count("Number Subreaches", 1)]:
+        parts = math.ceil(count / crossings) if crossings < 1 or not is_automatic else 1
+        parts = parts if is_automatic else site.count("Number Subintervals", parts)
+        yield count, site.step / parts, CLOSE.unless(cases)
+
+
+def _old_grids(
+    site: ElementParameters, channel: NormalFlowTable, inflow: Floats, index: float, celerity: float
+) -> Iterator[tuple[int, float, Trust]]:
+    """As in version 4.0: dx < (c dt + Q / (B S c)) / 2, and then dt = dx / c."""
+    length = site.positive("Length", "length")
+    step, quick = (
+        min(site.step, length / celerity),
+        site.step * _rise_steps(inflow) / _STEPS_TO_PEAK,
+    )
+    cases = {
+        "Muskingum-Cunge with a variable step": site.says("Use Variable Time Step", "yes"),
+        "Muskingum-Cunge under a rise of few steps": quick < step,
+    }
+    for count in _counts(2 * length / (celerity * min(step, quick) + _spread(channel, index))):
+        yield count, length / count / celerity, CLOSE.unless(cases)
+
+
+def _counts(fewest: float) -> list[int]:
+    nearby = (fewest, fewest * (1 + _NEARLY_WHOLE), fewest * (1 - _NEARLY_WHOLE))
+    return list(dict.fromkeys(math.floor(each) + 1 for each in nearby))
+
+
+def _rise_steps(inflow: Floats) -> float:
+    """From the last lowest flow before the peak. A flood that never rises needs no short step."""
+    before = inflow[: inflow.argmax() + 1]
+    return int(before[::-1].argmin()) or math.inf
+
+
+def _spread(channel: NormalFlowTable, flow: float) -> float:
+    """Q / (B S c) [m]: a subreach this short has X = 0."""
+    width, celerity = channel.at(flow, channel.width), channel.at(flow, channel.celerity)
+    return flow / (width * channel.slope * celerity)
+
+
+def _top(section: Section) -> float:
+    return float(section.points[[0, -1], 1].min() - section.bed)
+
+
+def _section(site: ElementParameters, key: str) -> Section:
+    return site.method(key, SHAPES, "channel shape")(site)
+
+
+def _roughness(site: ElementParameters, *keys: str) -> float:
+    key = next(filter(site.has, keys), keys[0])
+    return site.positive(key, "number") / (_US_MANNING if site.units.name == "US" else 1)
+
+
+def _regular(site: ElementParameters) -> Section:
+    shapes = {site.block.value("Channel").lower(), site.block.value("Shape").lower()}
+    width_key = "Bottom Width" if site.has("Bottom Width") else "Width"
+    if shapes & {"rectangle", "rectangular"}:
+        width, side = site.positive(width_key, "length"), 0.0
+    elif shapes & {"triangle", "triangular"} or not site.get(width_key, "length"):
+        width, side = 0.0, site.positive("Side Slope", "number")
+    else:
+        width, side = site.get(width_key, "length"), site.get("Side Slope", "number")
+    return trapezoid(width, side, _roughness(site, "Mannings n"), _BANK_HEIGHT)
+
+
+def _eight_points(site: ElementParameters) -> Section:
+    """The channel lies between the third point and the sixth."""
+    points = read_cross_section(site.project, site.block.require("Cross Section Name").value)
+    roughness = [
+        _roughness(site, "Left Mannings n", "Left Overbank Mannings n"),
+        _roughness(site, "Main Channel Mannings n", "Mannings n"),
+        _roughness(site, "Right Mannings n", "Right Overbank Mannings n"),
+    ]
+    starts = points[[0, 2, 5], 0]
+    return Section(points, np.column_stack([starts, roughness]), (starts[1], starts[2]))
+
+
+SHAPES: dict[str, Callable[[ElementParameters], Section]] = {
+    "trapezoid": _regular,
+    "rectangle": _regular,
+    "rectangular": _regular,
+    "triangle": _regular,
+    "triangular": _regular,
+    "8-point": _eight_points,
+}
+
+
+# --- A reach's routing and channel loss, and a diversion: from inflow to outflow.
 
 
 def reach_outflows(site: ElementParameters, inflow: Floats) -> Iterator[Outflow]:

@@ -1,7 +1,9 @@
 """Solves a run's basin in drainage order, as it is or with elements changed."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 from types import MappingProxyType
 from typing import Any
@@ -9,14 +11,83 @@ from typing import Any
 import numpy as np
 
 from hecbridge._errors import InputError
+from hecbridge._notices import collecting
 from hecbridge._series import Floats
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._results import ELEVATION, OUTFLOW, STORAGE
-from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.models.hms._network import BasinLink, Element
-from hecbridge.models.hms._outflow import CLOSE, Outflow, Trust, inflows
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
+from hecbridge.models.hms._network import BasinLink, BasinNetwork, Element
+from hecbridge.models.hms._outflow import CLOSE, UNBOUNDED, Depths, Outflow, Trust, inflows
 from hecbridge.models.hms._reaches import diversion_outflows, reach_outflows
+from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.models.hms._run import BasinRun
-from hecbridge.models.hms._subbasin import Subbasin
+from hecbridge.models.hms._runoff import (
+    Losses,
+    Throughfall,
+    direct_flows,
+    losses,
+    throughfall,
+    with_base_flow,
+)
+
+# --- An HEC-HMS subbasin as something that turns rain into flow, in SI.
+
+
+class Subbasin:
+    """Each stage takes what the one before gives, so that it can also start from stored series."""
+
+    def __init__(self, run: BasinRun, element: Element) -> None:
+        self.run, self.site = run, run.site(element)
+
+    @cached_property
+    def trust(self) -> Trust:
+        """What bears on every stage."""
+        is_scaled = self.run.has_ratio or self.run.flow_ratio(self.site) != 1
+        return self.run.trust(self.site).unless({"a ratio on a subbasin": is_scaled}, UNBOUNDED)
+
+    def rain(self) -> Depths:
+        if self.run.has_ratio:
+            raise MissingError("hecbridge does not recompute the rain of a run with a ratio.")
+        return self.run.weather.rain(self.site)
+
+    def demand(self) -> Depths:
+        """For evaporation, which acts only through a canopy or a surface."""
+        site = self.site
+        if not site.uses("Canopy") and not site.uses("Surface"):
+            return Depths(np.zeros(len(site.window.seconds()) - 1))
+        potential = self.run.weather.evaporation(site)
+        crop = site.get("Crop Coefficient", "number", 1) if site.uses("Canopy") else 1
+        return Depths(crop * potential.values, potential.trust)
+
+    def throughfall(self, rain: Floats, demand: Floats) -> Throughfall:
+        if self.run.has_snow:
+            raise MissingError("hecbridge does not recompute snow.")
+        if self.site.says("Transform", "modified clark", "2d diffusion wave"):
+            raise MissingError("hecbridge does not recompute a loss that is taken cell by cell.")
+        return throughfall(self.site, rain, demand)
+
+    def losses(self, fallen: Throughfall) -> Losses:
+        return losses(self.site, fallen)
+
+    def direct_flows(self, excess: Floats) -> Iterator[Outflow]:
+        return direct_flows(self.site, excess)
+
+    def outflow(self, direct: Floats, lost: Losses) -> Outflow:
+        return with_base_flow(self.site, direct, lost)
+
+    def outflows(self) -> Iterator[Outflow]:
+        """From the meteorologic model alone."""
+        rain, demand = self.rain(), self.demand()
+        lost = self.losses(self.throughfall(rain.values, demand.values))
+        trust = self.trust & rain.trust & demand.trust & lost.trust
+        for direct in self.direct_flows(lost.excess):
+            total = self.outflow(direct.flow, lost)
+            ratio = self.run.flow_ratio(self.site)
+            yield Outflow(ratio * total.flow, trust & direct.trust & total.trust)
+
+
+# --- Solves a run's basin in drainage order, as it is or with elements changed.
+
 
 Router = Callable[[Floats], Outflow]  # from an inflow
 _NONE: Mapping[Any, Any] = MappingProxyType({})
@@ -160,3 +231,38 @@ def _stored_outflow(run: BasinRun, element: Element) -> Outflow:
     state = stored.optional(name, STORAGE, "volume"), stored.optional(name, ELEVATION, "length")
     storage, stage = (column.si if column else None for column in state)
     return Outflow(flow, storage=storage, stage=stage)
+
+
+# --- The floods that a basin's runs send into one of its reservoirs.
+
+
+def runs_on(project: HmsProjectFiles, basin: BasinFile) -> list[HmsBlock]:
+    blocks = project.blocks(".run", "run")
+    return [run for run in blocks if same_name(run.value("Basin"), basin.name)]
+
+
+def pool_floods(
+    project: HmsProjectFiles, basin: BasinFile, name: str
+) -> list[tuple[LevelPool, Floats]]:
+    """Return the pool and its inflow in each run for which they are known."""
+    found = []
+    for block in runs_on(project, basin):
+        with collecting(), suppress(InputError):  # a run's faults are for `check` to tell
+            run = BasinRun(project, block, BasinNetwork(basin))
+            if element := run.network.find(name):
+                found.append((run.level_pool(element), inflow_of(run, name)))
+    return found
+
+
+def inflow_of(run: BasinRun, name: str) -> Floats:
+    """Return it as the run stored it above the pool, or else as its rain and gages give it."""
+    element = run.network.find(name)
+    assert element is not None
+    with suppress(InputError):
+        return run.arriving_flows(element)[0].flow
+    solution = solve(run, only=set(run.network.above(element)))
+    links = run.network.links_into(element)
+    for link in links:
+        if cause := solution.unsolved.get(link.upstream):
+            raise MissingError(f'It depends on "{cause.first.name}". {cause.reason}')
+    return arriving(run, solution.outflows, links).flow

@@ -6,11 +6,16 @@ from pathlib import Path
 
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notices import warn
-from hecbridge.formats.hms._compose import is_exported, plain_name
+from hecbridge._series import Floats
+from hecbridge._units import Dimension, UnitSystem, si_factor
+from hecbridge.formats.hms._compose import is_exported, number, plain_name
+from hecbridge.formats.hms._parameters import UNIT_LABELS
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._textfile import named, same_name
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._request import IntoRequest
+from hecbridge.models._request import DamTable, IntoRequest
+
+# --- Where a study's dams go in a project's basin models.
 
 
 @dataclass(frozen=True)
@@ -133,3 +138,20 @@ def _require_room(basin: BasinFile, sites: list[ReservoirSite]) -> None:
             cause = f'there is no reservoir "{site.reservoir}". Choose a basin with --basin'
         if not fits:
             raise InputError(f"{basin.file.path}: {cause}.")
+
+
+# --- A dam's table as a HEC-HMS project holds it.
+
+
+def written_columns(table: DamTable, units: UnitSystem) -> dict[Dimension, list[float]]:
+    """Stage, storage and outflow in the units of the project's tables, to ten digits."""
+    labels = UNIT_LABELS[units.name]
+    columns: dict[Dimension, Floats] = {
+        "length": table.stage,
+        "volume": table.storage,
+        "flow": table.discharge,
+    }
+    return {
+        dimension: [float(number(v)) for v in si / si_factor(labels[dimension], dimension, "")]
+        for dimension, si in columns.items()
+    }

@@ -1,12 +1,16 @@
 """A project's plans as its text files have them now, whether or not they were computed."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from hecbridge._errors import InputError, listed
+from hecbridge._notices import warn
 from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
 from hecbridge.formats.ras._results import RasRun, find_runs, geometry_reader, plans_at, saved_run
 from hecbridge.models.ras._river import River, UnsupportedError, river_from
+
+# --- A project's plans as its text files have them now, whether or not they were computed.
 
 
 def plans_named(path: Path, project: RasProjectFile, name: str | None) -> list[PlanFile]:
@@ -56,3 +60,25 @@ def saved_plan(project: RasProjectFile, plan: PlanFile) -> tuple[RasRun, River]:
     if not layout.surveys:
         raise UnsupportedError("no cross sections")
     return run, river_from(layout, project.units)
+
+
+# --- Warnings of flows that a flow file enters where they cannot be placed with certainty.
+
+
+def warn_of_flows_left_out(flow_file: str, places: Sequence[str]) -> None:
+    if places:
+        warn(
+            f"{flow_file} enters a flow at {listed(places)}, where the geometry has nothing to "
+            "take it. That flow is left out, so flows and stages may be too low. In HEC-RAS, move "
+            "it to a cross section or a storage area that exists.",
+            grave=True,
+        )
+
+
+def warn_of_inflow_at_dam(flow_file: str, place: str, dam: str) -> None:
+    warn(
+        f'{flow_file}: the lateral inflow at {place} enters just where "{dam}" stands. We take it '
+        "into the pool, but HEC-RAS may put it below the dam, where nothing holds it back. Move "
+        "it one cross section up or down.",
+        grave=True,
+    )

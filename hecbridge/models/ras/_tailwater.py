@@ -13,16 +13,18 @@ from hecbridge.formats.ras._project import find_project
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras.steady._ends import SteadyEnd, end_stages, ends_of
-from hecbridge.models.ras.steady._flows import flow_file_of
-from hecbridge.models.ras.steady._model import (
+from hecbridge.models.ras._steady import (
+    InlineWeir,
     ProfileBreak,
     SteadyModel,
+    free_headwater,
     gaps_of,
+    held,
+    plain_weirs,
     saved_steady_model,
     steps_of,
 )
-from hecbridge.models.ras.steady._solve import InlineWeir, free_headwater, held, plain_weirs
+from hecbridge.models.ras._steady_inputs import SteadyEnd, end_stages, ends_of, flow_file_of
 from hecbridge.routing.river._profiles import StageControl, solve_profiles
 from hecbridge.routing.river._standard_step import SteadyNetwork
 

@@ -5,7 +5,7 @@ import numpy as np
 from hecbridge._series import Floats, extended
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics._channel import AREA, CONVEYANCE, DEPTH, WIDTH
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
+from hecbridge.models.ras._unsteady_inputs import UnsteadyModel
 from hecbridge.preview.ras._placing import PlacedDam
 
 _DEPTHS = np.linspace(0, 1, 201) ** 3  # as shares of the section's table

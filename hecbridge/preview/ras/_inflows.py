@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW, UnsteadyFlow
+from hecbridge.models.ras._plans import warn_of_flows_left_out, warn_of_inflow_at_dam
 from hecbridge.models.ras._river import River
-from hecbridge.models.ras._stray_flows import warn_of_flows_left_out, warn_of_inflow_at_dam
 from hecbridge.preview.ras._placing import PlacedDam
 
 

@@ -6,14 +6,11 @@ from dataclasses import dataclass
 from hecbridge._series import Floats
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._outlet import boundary_rows, outlet_rating, rating_factors, volume_rows
 from hecbridge.models.ras._pool import volume_factors
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras.target._boundary import BoundaryTarget
-from hecbridge.models.ras.target._find import RasTarget
-from hecbridge.models.ras.target._geometry import GeometryTarget
-from hecbridge.models.ras.target._outlet import outlet_rating
-from hecbridge.models.ras.target._rounding import boundary_rows, rating_factors, volume_rows
+from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, RasTarget
 
 LONGER_TABLE = "Give the dam a larger spillway, or give the study a larger flood"
 

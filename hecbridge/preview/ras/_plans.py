@@ -9,11 +9,10 @@ from hecbridge._notices import collecting, warn
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
 from hecbridge.formats.ras._results import find_runs
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models._request import IntoRequest
+from hecbridge.models._request import DamTable, IntoRequest
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.target._find import RasTarget
+from hecbridge.models.ras._target import RasTarget
 from hecbridge.preview._trial import BeforeAndAfter, NotSolved, Progress
 from hecbridge.preview.ras._placing import place
 from hecbridge.preview.ras._steady import try_steady

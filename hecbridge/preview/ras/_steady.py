@@ -11,13 +11,14 @@ from hecbridge._series import Floats
 from hecbridge.formats.ras._location import LATERAL_STRUCTURE
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras.steady._model import SteadyModel, saved_steady_model
-from hecbridge.models.ras.steady._solve import (
+from hecbridge.models.ras._steady import (
     UNCHANGED,
     InlineWeir,
+    SteadyModel,
     headwater,
     held,
     plain_weirs,
+    saved_steady_model,
     solve,
     weir_of,
 )

@@ -12,10 +12,14 @@ from hecbridge._series import Floats
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras.unsteady._method import STURDY, options_left_out
-from hecbridge.models.ras.unsteady._plan import setup_of
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.models.ras.unsteady._stored import UnsteadyResults, stored_results
+from hecbridge.models.ras._unsteady import setup_of
+from hecbridge.models.ras._unsteady_inputs import (
+    STURDY,
+    UnsteadyModel,
+    UnsteadyResults,
+    options_left_out,
+    stored_results,
+)
 from hecbridge.preview._trial import (
     BASELINE_LIMIT,
     BeforeAndAfter,

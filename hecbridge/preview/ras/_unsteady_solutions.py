@@ -11,10 +11,8 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras.unsteady._pieces import Submodel, SubmodelPart, pieces_of
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.models.ras.unsteady._solution import solve_piece
-from hecbridge.models.ras.unsteady._stored import UnsteadyResults
+from hecbridge.models.ras._submodels import Submodel, SubmodelPart, pieces_of, solve_piece
+from hecbridge.models.ras._unsteady_inputs import UnsteadyModel, UnsteadyResults
 from hecbridge.preview._trial import NotSolved
 from hecbridge.preview.ras._drawdown import drawn_rating
 from hecbridge.preview.ras._placing import PlacedDam

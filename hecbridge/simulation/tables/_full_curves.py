@@ -12,7 +12,7 @@ from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves, backwater_share
 from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.hydraulics.outlets._riser import Riser
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.simulation.tables._row_choice import thin
 
 CURVE_LIMIT = 0.005  # from the full curve, above a tenth of the height

@@ -3,8 +3,7 @@
 from typing import NamedTuple
 
 from hecbridge._notices import warn
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import DamPlacing
+from hecbridge.models._request import DamPlacing, DamTable
 from hecbridge.simulation.tables._plan import TablePlan
 from hecbridge.study._branches import branches_of
 from hecbridge.study._kept_starts import with_kept_starts

@@ -13,7 +13,7 @@ from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydrology._floods import SeriesFlood
-from hecbridge.models._dam_table import DamTable
+from hecbridge.models._request import DamTable
 from hecbridge.routing.pools._level_pool import PoolRun, route_pools
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation.tables._backwater import fit_strength

@@ -10,7 +10,7 @@ from hecbridge._notices import collecting, reworded, warn
 from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydrology._floods import flood_peak, same_flood
-from hecbridge.models._dam_table import DamTable, table_dam
+from hecbridge.models._request import DamTable, table_dam
 from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.simulation._flood import level_peaks, simulate_at
 from hecbridge.simulation._inflows import dam_inflows, named_inflows

@@ -11,7 +11,7 @@ from hecbridge._units import CFS, FOOT, GRAVITY
 from hecbridge.formats.hms._reservoir import SHAPE_CHARTS, HmsCulvert
 from hecbridge.hydraulics.outlets._pipe import CHARTS
 from hecbridge.init._from_hms import import_dam
-from hecbridge.models.hms._culvert import culvert_rating, culvert_trust
+from hecbridge.models.hms._reservoir import culvert_rating, culvert_trust
 
 BOXES = HmsCulvert("8/1", 8 * FOOT, 8 * FOOT, 5, 200 * FOOT, 0, -3 * FOOT, 0.012, 0.2, 1)
 OUTLET = """Conduit: Culvert

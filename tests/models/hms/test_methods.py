@@ -25,8 +25,7 @@ from hecbridge._units import CFS, FOOT, MILE
 from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._solve import outflows, solve
-from hecbridge.models.hms._subbasin import Subbasin
+from hecbridge.models.hms._solve import Subbasin, outflows, solve
 
 pytestmark = needs_dss7
 

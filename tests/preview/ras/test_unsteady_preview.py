@@ -13,7 +13,7 @@ from hecbridge._errors import InputError
 from hecbridge._notices import Grave
 from hecbridge.export._job import export_into
 from hecbridge.formats.dss._write import write_series
-from hecbridge.models.ras.unsteady._plan import solve_saved_plan
+from hecbridge.models.ras._unsteady import solve_saved_plan
 from hecbridge.preview._job import preview
 from hecbridge.preview.ras import _unsteady
 

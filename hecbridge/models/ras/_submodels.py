@@ -2,20 +2,32 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
 
 import numpy as np
 
+from hecbridge._errors import SolverError
+from hecbridge._limits import NETWORK_WORK
 from hecbridge._series import Floats
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.hydraulics._channel import AREA, DEPTH
-from hecbridge.models.ras._river import JunctionLink, Reach
-from hecbridge.models.ras.unsteady._setup import UnsteadyModel
-from hecbridge.models.ras.unsteady._stored import UnsteadyResults
-from hecbridge.routing.river._network import ChainEnd, LateralInflow, RiverChain, connection, pool
+from hecbridge.models.ras._river import JunctionLink, Reach, UnsupportedError
+from hecbridge.models.ras._unsteady_inputs import UnsteadyModel, UnsteadyResults
+from hecbridge.routing.river._network import (
+    ChainEnd,
+    LateralInflow,
+    RiverChain,
+    connection,
+    mesh_of,
+    pool,
+)
 from hecbridge.routing.river._preissmann import BALANCE, FLOW, LEVEL, SAME_ENERGY, STAGE
+from hecbridge.routing.river._saint_venant import DivergedError, RiverFlow, settled_state, solve
+
+# --- Cuts a plan into the pieces that can be solved, with HEC-RAS's results as their boundaries.
+
 
 _FEWEST_VALUES = 10  # of a stored series that is to serve as a boundary
 
@@ -216,3 +228,61 @@ def _connected(parts: list[SubmodelPart]) -> list[Submodel]:
         for piece in pieces
         if any(len(part.sections) > 1 or part.kind == CONNECTION for part in piece)
     ]
+
+
+# --- Solves a piece of a plan at the plan's own time step.
+
+
+def columns_of(piece: Submodel) -> list[range]:
+    """Where each part's sections are in the solution. An area or a connection has two."""
+    stops = np.cumsum([len(part.chain.beds) for part in piece]).tolist()
+    return [range(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
+
+
+def names_of(setup: UnsteadyModel, piece: Submodel) -> list[str]:
+    """Of each column."""
+    sections = setup.river.sections
+    each = ([sections[at].name for at in part.sections] or [part.name] * 2 for part in piece)
+    return [name for names in each for name in names]
+
+
+def solve_piece(
+    setup: UnsteadyModel, piece: Submodel, seconds: Floats, start: Floats | None = None
+) -> RiverFlow:
+    """The state at `seconds`, from rows of (stage, flow) at the first of them or from steady flow.
+
+    If there is none, a SolverError gives the place and the time.
+    """
+    mesh = mesh_of([part.chain for part in piece], setup.scheme)
+    if (seconds[-1] - seconds[0]) / setup.step * len(mesh.sections) > NETWORK_WORK.most:
+        raise UnsupportedError(f"more than {NETWORK_WORK.most:,} {NETWORK_WORK.what}")
+    steps = np.union1d(np.arange(seconds[0], seconds[-1], setup.step).round(3), seconds.round(3))
+    try:
+        if start is None:
+            first = mesh_of([_at_first(setup, part) for part in piece], setup.scheme)
+            start = settled_state(first, seconds[0], _first_stages(setup, piece))
+        return solve(mesh, start, steps, rows=np.searchsorted(steps, seconds.round(3)))
+    except DivergedError as error:
+        when = f"{error.seconds / 3600:.4g} h into the plan"
+        raise SolverError(
+            f"The solution did not converge at {names_of(setup, piece)[error.section]}, "
+            f"{'in the steady flow from which it starts' if start is None else when}. "
+            "The river may run dry there, or turn supercritical without the mixed flow option."
+        ) from error
+
+
+def _at_first(setup: UnsteadyModel, part: SubmodelPart) -> RiverChain:
+    """With the flow file's initial flow in place of the hydrograph at its head."""
+    head, foot = part.chain.ends
+    flow = setup.first_flows.get(part.sections[0]) if part.sections else None
+    if flow is None or head.kind != FLOW or part.stored_ends[0]:
+        return part.chain
+    return replace(part.chain, ends=(ChainEnd(FLOW, np.array([[0, 1], [flow, flow]])), foot))
+
+
+def _first_stages(setup: UnsteadyModel, piece: Submodel) -> dict[int, float]:
+    return {
+        columns[0]: max(area.start, area.volumes[0, 0])
+        for part, columns in zip(piece, columns_of(piece), strict=True)
+        if part.kind == STORAGE_AREA and (area := setup.areas[part.name]).start > -np.inf
+    }

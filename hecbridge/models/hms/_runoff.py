@@ -1,11 +1,14 @@
 """A subbasin's canopy, surface and loss: from its rain to its excess."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
+from hecbridge.formats.hms._parameters import read_unit_hydrograph
 from hecbridge.formats.hms._project import version_of
 from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.hydrology._losses import (
@@ -18,10 +21,31 @@ from hecbridge.hydrology._losses import (
     simple_surface,
     soil_moisture,
 )
-from hecbridge.hydrology._storms import excess_rain
-from hecbridge.models.hms._outflow import EXACT, UNBOUNDED, UNMEASURED, Trust, unconfirmed
-from hecbridge.models.hms._site import ElementParameters
+from hecbridge.hydrology._storms import excess_rain, unit_hydrograph
+from hecbridge.hydrology._transforms import (
+    change_duration,
+    clark_graph,
+    direct_flow,
+    linear_reservoir,
+    receding,
+    snyder_as_clark,
+    with_recession,
+)
+from hecbridge.hydrology._weather import month_of
+from hecbridge.models.hms._outflow import (
+    CLOSE,
+    EXACT,
+    UNBOUNDED,
+    UNMEASURED,
+    ElementParameters,
+    Outflow,
+    Trust,
+    unconfirmed,
+)
 from hecbridge.routing._jit import compiled_when_long
+
+# --- A subbasin's canopy, surface and loss: from its rain to its excess.
+
 
 _STORES = {"none": False, "simple": True}
 _HOUR = 3600.0
@@ -204,4 +228,168 @@ LOSSES: dict[str, Callable[[ElementParameters, Throughfall], Losses]] = {
     "deficit constant": _deficit_and_constant,
     "green and ampt": _green_and_ampt,
     "soil moisture account": _soil_moisture_accounting,
+}
+
+
+# --- A subbasin's transform: from its excess to its direct flow.
+
+
+# The unit graphs that HEC-HMS may have used, the likeliest first.
+Graphs = Iterator[tuple[Floats, Trust]]
+
+
+def direct_flows(site: ElementParameters, excess: Floats) -> Iterator[Outflow]:
+    for graph, trust in site.method("Transform", TRANSFORMS, "transform")(site):
+        yield Outflow(direct_flow(excess, graph, site.area, site.step), trust)
+
+
+def recession(site: ElementParameters, excess: Floats, direct: Floats) -> Outflow | None:
+    """Return how ModClark recedes from a stored direct flow: NaN while wet, None if not used.
+
+    Its cells' excess is not stored. But once the last of it has arrived, the flow is that of a
+    linear reservoir with no inflow. Versions 4.2 and 4.3 show this to rounding.
+    """
+    if not site.says("Transform", "modified clark") or not site.has("Storage Coefficient"):
+        return None
+    storage = site.positive("Storage Coefficient", "hours")
+    travel = math.ceil(site.positive("Time of Concentration", "hours") / site.step) + 2
+    is_shown = (4, 2) <= version_of(site.block.file.first("basin")) < (4, 4)
+    trust = EXACT.unless({"ModClark in this version": not is_shown}, 0.0)
+    trust = trust.unless({"a storage coefficient under half a step": storage < site.step / 2})
+    return Outflow(receding(direct, excess, travel, storage, site.step), trust)
+
+
+def _require_plain(site: ElementParameters, key: str, plain: str) -> None:
+    if not site.says(key, "", plain):
+        raise MissingError(f'hecbridge does not recompute "{key}: {site.block.value(key)}".')
+
+
+def _no_transform(site: ElementParameters) -> Graphs:
+    yield np.ones(1), EXACT
+
+
+def _scs(site: ElementParameters) -> Graphs:
+    """Version 4.0 samples the curve linearly, and 4.13 by a spline. Either may have computed it."""
+    _require_plain(site, "Unitgraph Type", "standard")
+    is_old = () < version_of(site.block.file.first("basin")) < (4, 1)
+    for spline in (not is_old, is_old):
+        flows = unit_hydrograph(site.step, site.positive("Lag", "minutes"), site.step, spline)
+        yield flows[1:], EXACT  # of an area that makes the flows shares
+
+
+def _clark(site: ElementParameters) -> Graphs:
+    _require_plain(site, "Clark Method", "specified")
+    _require_plain(site, "Time Area Method", "default")
+    concentration = site.positive("Time of Concentration", "hours")
+    storage = site.positive("Storage Coefficient", "hours")
+    yield _clark_graph(concentration, storage, site.step)
+
+
+def _snyder(site: ElementParameters) -> Graphs:
+    _require_plain(site, "Snyder Method", "standard")
+    lag, peaking = site.positive("Snyder Tp", "hours"), site.positive("Snyder Cp", "number", 1)
+    fitted = snyder_as_clark(lag, peaking, site.step)
+    if fitted is None:
+        raise MissingError(
+            f"{site.block.place}: no Clark unit hydrograph at the run's step has its Snyder lag "
+            "and peaking coefficient, so what HEC-HMS takes instead is not known."
+        )
+    yield _clark_graph(*fitted, site.step)
+
+
+def _clark_graph(concentration: float, storage: float, step: float) -> tuple[Floats, Trust]:
+    """Every time of concentration up to one step gives one graph, but no run shows it."""
+    trust = EXACT if concentration >= step else CLOSE
+    cases = {"a storage coefficient under half a step": storage < step / 2}
+    return clark_graph(concentration, max(storage, step / 2), step), trust.unless(cases)
+
+
+def _user_specified(site: ElementParameters) -> Graphs:
+    flows, duration = read_unit_hydrograph(
+        site.project, site.block.require("Unit Hydrograph Name").value
+    )
+    per_metre = change_duration(flows, duration, site.step) / site.factor("depth")
+    yield per_metre * site.step / site.area, unconfirmed("a user's unit hydrograph")
+
+
+TRANSFORMS: dict[str, Callable[[ElementParameters], Graphs]] = {
+    "none": _no_transform,
+    "no transform": _no_transform,
+    "scs": _scs,
+    "clark": _clark,
+    "snyder": _snyder,
+    "user-specified uh": _user_specified,
+}
+
+
+# --- A subbasin's base flow: from its direct flow to its outflow.
+
+
+_DAY = 86400.0
+
+
+def with_base_flow(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    return site.method("Baseflow", BASE_FLOWS, "base flow")(site, direct, lost)
+
+
+def _start(site: ElementParameters, layer: str = "") -> float:
+    per_area = f"{layer}Initial Flow/Area Ratio"
+    if site.has(per_area):
+        return site.get(per_area, "flow/area") * site.area
+    return site.get(f"{layer}Initial Baseflow", "flow")
+
+
+def _no_base_flow(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    return Outflow(direct)
+
+
+def _recession(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    decay = site.get("Recession Factor", "fraction") ** (site.step / _DAY)
+    by_flow = site.has("Threshold Flow") and not site.has("Threshold Flow to Peak Ratio")
+    ratio = 0.0 if by_flow else site.get("Threshold Flow to Peak Ratio", "fraction")
+    threshold = site.get("Threshold Flow", "flow") if by_flow else 0.0
+    flow = compiled_when_long(with_recession)(direct, _start(site), decay, ratio, threshold)
+    return Outflow(flow, EXACT.unless({"recession from a threshold flow": by_flow}))
+
+
+def _monthly(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    base = site.monthly("Monthly rate", "flow")[month_of(site.window.times())]
+    return Outflow(direct + base, EXACT.unless({"a change of monthly base flow": np.ptp(base)}))
+
+
+def _linear_reservoirs(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    """Stored runs show what two kinds of loss feed them. What another does is a guess."""
+    layers = [n for n in (1, 2, 3) if site.has(f"GW-{n} Routing Coefficient")] or [1]
+    is_shared = "deficit" in site.block.value("LossRate").lower()
+    is_measured = lost.groundwater or (is_shared and site.has("GW-1 Baseflow Fraction"))
+    known_error = 5e-4 if is_measured else UNBOUNDED
+    flow, trust = direct.copy(), lost.trust & unconfirmed("linear reservoir base flow", known_error)
+    for number in layers:
+        layer = f"GW-{number} "
+        constant = site.positive(f"{layer}Routing Coefficient", "hours")
+        start, count = _start(site, layer), site.count(f"{layer}Number Reservoirs", 1)
+        ROUTING_STEPS.require(count * len(direct), site.block.place)
+        base = np.append(start, _recharge(site, lost, number, len(layers)) * site.area / site.step)
+        for _ in range(count):
+            base = linear_reservoir(base[1:], constant, site.step, start)
+        flow += base
+        trust = trust.unless({"several reservoirs in a groundwater layer": count > 1})
+    return Outflow(flow, trust)
+
+
+def _recharge(site: ElementParameters, lost: Losses, layer: int, layers: int) -> Floats:
+    """Older versions have no fractions, and share the percolation evenly."""
+    if layer <= len(lost.groundwater):
+        return lost.groundwater[layer - 1]
+    if lost.percolation is None:
+        raise MissingError("hecbridge has no percolation to feed its linear reservoir base flow.")
+    return lost.percolation * site.get(f"GW-{layer} Baseflow Fraction", "fraction", 1 / layers)
+
+
+BASE_FLOWS: dict[str, Callable[[ElementParameters, Floats, Losses], Outflow]] = {
+    "none": _no_base_flow,
+    "recession": _recession,
+    "monthly constant": _monthly,
+    "linear reservoir": _linear_reservoirs,
+    "sma groundwater": _linear_reservoirs,  # its name up to version 4.1
 }

@@ -19,20 +19,14 @@ from hecbridge.formats.ras._location import SECTION, STORAGE_AREA
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, STAGE, UnsteadyFlow
-from hecbridge.models._dam_table import DamTable
-from hecbridge.models._placing import DamPlacing
-from hecbridge.models._request import IntoRequest
+from hecbridge.models._request import DamPlacing, DamTable, IntoRequest
+from hecbridge.models.ras._outlet import OutletSite, next_dams, place_of, places_above
 from hecbridge.models.ras._plans import saved_plan
 from hecbridge.models.ras._pool import area_volumes, site_ground, valley_above
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras.steady._flows import entered_flows, flow_file_of
-from hecbridge.models.ras.target._boundary import BoundaryTarget
-from hecbridge.models.ras.target._drainage import next_dams, place_of, places_above
-from hecbridge.models.ras.target._find import RasTarget
-from hecbridge.models.ras.target._geometry import GeometryTarget
-from hecbridge.models.ras.target._outlet import OutletSite
-from hecbridge.models.ras.unsteady._hydrographs import hydrograph
-from hecbridge.models.ras.unsteady._stored import UnsteadyResults
+from hecbridge.models.ras._steady_inputs import entered_flows, flow_file_of
+from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, RasTarget
+from hecbridge.models.ras._unsteady_inputs import UnsteadyResults, hydrograph
 from hecbridge.routing.pools._puls import puls
 
 _MARGIN = 1.25  # on each flood, since a level pool only stands in for the river

@@ -1,0 +1,432 @@
+"""Finds the places that a request names in a flow file or a geometry file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations, pairwise
+from typing import TypeVar
+
+import numpy as np
+
+from hecbridge._errors import InputError, listed
+from hecbridge._notices import warn
+from hecbridge._series import Floats
+from hecbridge._units import SI, US, UnitSystem
+from hecbridge.formats.ras._geometry import (
+    Geometry,
+    ReachSite,
+    StorageArea,
+    find_pool,
+    find_site,
+    pools,
+    reaches_above,
+    read_geometry,
+    site_at,
+)
+from hecbridge.formats.ras._inputs import FlowFile, PlanInputs, read_flow, with_flow_file
+from hecbridge.formats.ras._location import Location, only_one, same_name, station_number
+from hecbridge.formats.ras._project import RasProjectFile, extension_of, project_beside
+from hecbridge.formats.ras._steady import NO_BOUNDARY, SteadyFlow
+from hecbridge.formats.ras._structures import structures
+from hecbridge.formats.ras._unsteady import END_KINDS, NORMAL_DEPTH, RATING, STAGE, UnsteadyBoundary
+from hecbridge.hydraulics._dam import Dam
+from hecbridge.models._request import IntoRequest
+from hecbridge.models.ras._outlet import OutletSite, require_room, warn_of_shared_section
+from hecbridge.models.ras._pool import BedRange, area_ground, site_ground
+
+# --- Holds a study's elevations against a project's: one datum, and feet or metres.
+
+
+def require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: UnitSystem) -> None:
+    """The project may have the bed from before the pool silted up, or from any time since."""
+    bed = min(max(ground.low, dam.invert), dam.invert + dam.sediment)
+    if conflict := ground.datum_conflict(bed, dam.height, units):
+        fix = "Give dam.invert as an elevation in the project's datum"
+        request.refuse_unless_forced(f"{dam.name}: {conflict}", fix)
+
+
+def units_without_project(request: IntoRequest) -> UnitSystem:
+    """Those in which a rating of the file starts at the dam's invert, if only one system does."""
+    path = request.path
+    dam, unstated = request.dams[-1], "no project (.prj) of the same name gives its units"
+    conditions = with_flow_file(PlanInputs(), path).conditions
+    ratings = [each.table for each in conditions if each.kind == RATING]
+    starts = [rating[0, 0] for rating in ratings if len(rating)]
+    fitting = {
+        units
+        for units in (SI, US)
+        for level in starts
+        if abs(level * units.factor("length") - dam.invert) < dam.height
+    }
+    if len(fitting) == 1:
+        units, why = fitting.pop(), "in which its present rating starts at the dam's invert"
+    elif request.force:
+        units, why = request.units, "the study's, because of --force"
+    else:
+        raise InputError(
+            f"{path}: {unstated}, and its elevations do not tell feet from metres. Edit the file "
+            f"in its project's folder, or give --force if it is in {request.units.name} units."
+        )
+    warn(f"{path.name}: {unstated}. It is taken to be in {units.name} units, {why}.")
+    return units
+
+
+# --- What `--element` asks for, and which dam goes where.
+
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class ElementRequest:
+    name: str
+    dam: int | None = None  # where the user wrote DAM=ELEMENT
+
+
+def elements_of(request: IntoRequest) -> list[ElementRequest]:
+    """Commas part elements, as no HEC-RAS name holds one: "Mill/Main/900,600" is two."""
+    found = []
+    for text in request.elements:
+        label, _, names = text.rpartition("=")
+        dam = _dam_called(label, request) if label else None
+        reach = ""
+        for name in filter(None, map(str.strip, names.split(","))):
+            if reach and station_number(name) is not None:
+                name = f"{reach}/{name}"
+            reach = name.rpartition("/")[0]
+            found.append(ElementRequest(name, dam))
+    return found
+
+
+def _dam_called(label: str, request: IntoRequest) -> int:
+    names = [dam.name for dam in request.dams]
+    for index, name in enumerate(names):
+        if same_name(label, name):
+            return index
+    raise InputError(
+        f'--element: {request.study} has no dam "{label}". In DAM=ELEMENT, use one of '
+        f"{listed(names)}."
+    )
+
+
+def by_dam(
+    request: IntoRequest, found: Sequence[tuple[ElementRequest, T]], what: str
+) -> dict[int, T]:
+    """Give each dam its element: the one named for it, or else the next, upstream first."""
+    names = [dam.name for dam in request.dams]
+    placed = {element.dam: each for element, each in found if element.dam is not None}
+    in_order = [each for element, each in found if element.dam is None]
+    waiting = [index for index in range(len(names)) if index not in placed]
+    if len(placed) + len(in_order) != len(found) or len(in_order) not in (0, len(waiting)):
+        raise InputError(
+            f"--element: {what} {listed(element.name for element, _ in found)} cannot be paired "
+            f"with the dams {listed(names)}. Give one for each dam, upstream first, or write "
+            "DAM=ELEMENT to place only some."
+        )
+    return dict(sorted((placed | dict(zip(waiting, in_order, strict=False))).items()))
+
+
+# --- The downstream boundary of a steady or unsteady flow file that takes a dam's rating.
+
+
+@dataclass
+class BoundarySite:
+    """A place that can take the rating: the end of a reach, or a 2D area's boundary line."""
+
+    name: str
+    location: Location
+    boundary: UnsteadyBoundary | None = None  # in an unsteady file, the block that is there now
+    sites: list[ReachSite] = field(default_factory=list)  # one for each geometry that has it
+
+    def answers_to(self, name: str) -> bool:
+        if self.boundary and self.boundary.line:
+            return same_name(name, self.name) or same_name(name, self.boundary.line)
+        places = [self.location, *(site.location for site in self.sites)]
+        return any(place.answers_to(name) for place in places)
+
+
+@dataclass(frozen=True)
+class BoundaryTarget:
+    """Dam number `dam` goes at `end`. `geometries` are those that are run with the flow file."""
+
+    project: RasProjectFile | None
+    units: UnitSystem
+    flow: FlowFile
+    geometries: list[Geometry]
+    dam: int
+    end: BoundarySite
+
+
+def find_boundary(
+    request: IntoRequest, project: RasProjectFile | None, units: UnitSystem
+) -> BoundaryTarget:
+    flow = read_flow(request.path)
+    if isinstance(flow, SteadyFlow):
+        flow.require_known_layout()
+    geometries = [read_geometry(file) for file in project.partners(request.path)] if project else []
+    dam, end = _choose(request, ends_of(flow, geometries))
+    target = BoundaryTarget(project, units, flow, geometries, dam, end)
+    _check_ground(request, target)
+    return target
+
+
+def rating_at(flow: FlowFile, end: BoundarySite) -> Floats:
+    """Rows of (stage, flow), in the project's units. Empty where the boundary is no rating."""
+    if isinstance(flow, SteadyFlow):
+        blocks = sorted(flow.boundaries_of(end.location), key=lambda block: block.profile)
+        return blocks[0].rating() if blocks else np.empty((0, 2))
+    return end.boundary.rating() if end.boundary else np.empty((0, 2))
+
+
+def ends_of(flow: FlowFile, geometries: list[Geometry]) -> list[BoundarySite]:
+    """The ends that the flow file names, and then the geometry's that it has left open."""
+    ends = _named_ends(flow, geometries)
+    for geometry in geometries:
+        for reach in geometry.outfalls():
+            if not any(end.location.on_reach_of(reach.location) for end in ends):
+                ends.append(_open_end(flow, reach.location, reach.sections[-1].location))
+            last = site_at(geometry, reach.location)
+            for end in ends:
+                at = end.location
+                if last and (at.same_place(last.location) or at.same_place(reach.location)):
+                    end.sites.append(last)
+    return [end for end in ends if not _is_joined(end.location, geometries)]
+
+
+def _is_joined(place: Location, geometries: list[Geometry]) -> bool:
+    """Whether the reach runs on into another, so that its condition is a leftover."""
+    reaches = [(each, reach) for each in geometries if (reach := each.reach_at(place))]
+    return bool(reaches) and not any(reach in each.outfalls() for each, reach in reaches)
+
+
+def _named_ends(flow: FlowFile, geometries: list[Geometry]) -> list[BoundarySite]:
+    if isinstance(flow, SteadyFlow):
+        reaches = [each.location for each in flow.boundaries if each.downstream_type != NO_BOUNDARY]
+        return [BoundarySite(str(reach), reach) for reach in dict.fromkeys(reaches)]
+    found = [each for each in flow.boundaries if each.kind in (RATING, NORMAL_DEPTH)]
+    found += [each for each in flow.boundaries if each.kind == STAGE and each.line]
+    if not geometries:
+        found += [each for each in flow.boundaries if _seems_an_end(each, flow.boundaries)]
+    return [BoundarySite(each.name, each.location, each) for each in found]
+
+
+def _seems_an_end(boundary: UnsteadyBoundary, others: tuple[UnsteadyBoundary, ...]) -> bool:
+    """A stage, or a block left empty, may stand at either end of a reach. Take the lower."""
+    place, block = boundary.location, boundary.block
+    is_empty = block.end_of_text() == block.start + 1
+    if place.chainage is None or not (is_empty or boundary.kind == STAGE):
+        return False
+    on_reach = (each.location for each in others if each.location.on_reach_of(place))
+    return all((other.chainage or 0.0) >= place.chainage for other in on_reach)
+
+
+def _open_end(flow: FlowFile, reach: Location, last: Location) -> BoundarySite:
+    if isinstance(flow, SteadyFlow):
+        return BoundarySite(str(reach), reach)
+    here = [each for each in flow.boundaries if each.location.same_place(last)]
+    for kinds in (END_KINDS, ("",)):
+        for boundary in here:
+            if boundary.kind in kinds:
+                return BoundarySite(boundary.name, boundary.location, boundary)
+    return BoundarySite(str(last), last)
+
+
+def _choose(request: IntoRequest, ends: list[BoundarySite]) -> tuple[int, BoundarySite]:
+    """The dam, which is the last unless it is named, and its boundary."""
+    asked = elements_of(request)
+    mid_reach = "For a dam in mid-reach, or a cascade, export into the geometry file (.gNN)."
+    if len(asked) > 1 or not ends:
+        cause = "a boundary takes one --element" if ends else "it has no downstream boundary"
+        raise InputError(f"{request.path}: {cause}. {mid_reach}")
+    dam = asked[0].dam if asked else None
+    found = [end for end in ends if not asked or end.answers_to(asked[0].name)]
+    if not found:
+        raise InputError(
+            f'{request.path}: "{asked[0].name}" is not a downstream boundary. Name one of: '
+            f"{listed(end.name for end in ends)}. {mid_reach}"
+        )
+    problem = f"{request.path}: --element must choose one downstream boundary"
+    end = only_one(found, ends, lambda end: end.name, problem)
+    return len(request.dams) - 1 if dam is None else dam, end
+
+
+def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
+    dam, end, units = request.dams[target.dam], target.end, target.units
+    old_rating = rating_at(target.flow, end)
+    if end.sites:
+        for site in end.sites:
+            require_datum(request, dam, site_ground(site, units), units)
+    elif target.geometries and end.location.river:
+        request.refuse_unless_forced(
+            f"no reach ends at {end.name} in the geometry that is run with it",
+            "Open the project in HEC-RAS and save its flow and geometry data",
+        )
+    elif len(old_rating):
+        lowest = old_rating[0, 0] * units.factor("length")
+        require_datum(request, dam, BedRange("the rating that is there now", lowest, lowest), units)
+    else:
+        warn(f"No cross section was found at {end.name}, so the dam's datum is not checked.")
+
+
+# --- The storage areas, structures and new stations of a geometry file that take the dams.
+
+
+@dataclass(frozen=True)
+class GeometryTarget:
+    """The storage area and the outlet of each dam that is given one, by the dam's number."""
+
+    project: RasProjectFile | None
+    units: UnitSystem
+    geometry: Geometry
+    areas: dict[int, StorageArea]
+    outlets: dict[int, OutletSite]
+    kept_pools: dict[int, StorageArea]  # that a dam's connection drains, and that keep their table
+
+
+def find_in_geometry(
+    request: IntoRequest, project: RasProjectFile | None, units: UnitSystem
+) -> GeometryTarget:
+    geometry = read_geometry(request.path)
+    areas, outlets = _placements(request, geometry)
+    kept = {
+        dam: area
+        for dam, outlet in outlets.items()
+        if not outlet.site and (area := _kept_pool(geometry, outlet, areas.get(dam)))
+    }
+    for dam, area in (*areas.items(), *kept.items()):
+        if ground := area_ground(area, units):
+            require_datum(request, request.dams[dam], ground, units)
+    for dam, outlet in outlets.items():
+        if outlet.site:
+            require_datum(request, request.dams[dam], site_ground(outlet.site, units), units)
+        require_room(outlet, request.path)
+    return GeometryTarget(project, units, geometry, areas, outlets, kept)
+
+
+def _kept_pool(
+    geometry: Geometry, outlet: OutletSite, own: StorageArea | None
+) -> StorageArea | None:
+    (drained,) = (each.upstream_area for each in geometry.connections if each.name == outlet.name)
+    if own and same_name(own.name, drained):
+        return None
+    if own:
+        warn(f'Connection "{outlet.name}" drains "{drained}", and not "{own.name}".')
+    areas = [area for area in pools(geometry) if same_name(area.name, drained)]
+    if not areas:
+        warn(f'"{outlet.name}" drains no storage area, so the dam\'s datum is not checked.')
+    return areas[0] if areas else None
+
+
+def _placements(
+    request: IntoRequest, geometry: Geometry
+) -> tuple[dict[int, StorageArea], dict[int, OutletSite]]:
+    """The storage area and the outlet of each dam that is given one."""
+    asked = elements_of(request) or _unasked(request, geometry)
+    found = [(element, _find(request, geometry, element.name)) for element in asked]
+    pooled = [(element, each) for element, each in found if isinstance(each, StorageArea)]
+    rated = [(element, each) for element, each in found if isinstance(each, OutletSite)]
+    for names in ([area.name for _, area in pooled], [outlet.name for _, outlet in rated]):
+        if len(set(names)) < len(names):
+            raise InputError(f"--element: {listed(names)} repeats a name. Give each dam its own.")
+    outlets = by_dam(request, rated, "the structures")
+    _require_downstream_order(request, [each.site for each in outlets.values() if each.site])
+    return by_dam(request, pooled, "the storage areas"), outlets
+
+
+def _choices(geometry: Geometry) -> list[str]:
+    return [area.name for area in pools(geometry)] + [each.name for each in structures(geometry)]
+
+
+def _how_to_choose(geometry: Geometry) -> str:
+    ways = [f"one of {listed(choices)}"] if (choices := _choices(geometry)) else []
+    gaps = ((reach, *pair) for reach in geometry.reaches for pair in pairwise(reach.sections))
+    middles = (
+        f'"{reach.location}/{(high + low) / 2:.7g}"'
+        for reach, above, below in gaps
+        if (high := above.location.chainage) is not None
+        and (low := below.location.chainage) is not None
+    )
+    if example := next(middles, ""):
+        ways.append(f"a new station between two sections, such as {example}")
+    if not ways:
+        return "It has no reach, storage area or connection: add one in HEC-RAS."
+    return f"Give --element as {', or '.join(ways)}."
+
+
+def _unasked(request: IntoRequest, geometry: Geometry) -> list[ElementRequest]:
+    """The structures that an earlier export made for these dams, or the file's only element."""
+    made = [
+        [each.name for each in structures(geometry) if each.was_made_for(dam.name)]
+        for dam in request.dams
+    ]
+    if all(len(names) == 1 for names in made):
+        return [ElementRequest(name) for (name,) in made]
+    if len(_choices(geometry)) == len(request.dams) == 1:
+        return [ElementRequest(_choices(geometry)[0])]
+    each = " Repeat it for each dam, upstream first." if len(made) > 1 else ""
+    raise InputError(
+        f"{request.path}: it is not plain where the dam goes. {_how_to_choose(geometry)}{each}"
+    )
+
+
+def _find(request: IntoRequest, geometry: Geometry, name: str) -> StorageArea | OutletSite:
+    """A storage area and a connection may share a name: "area:" or "connection:" settles it."""
+    kind, _, rest = name.partition(":")
+    kind, name = (kind.lower(), rest) if kind.lower() in ("area", "connection") else ("", name)
+    is_area = any(same_name(name, area.name) for area in geometry.storage_areas)
+    connections = [s for s in structures(geometry) if not s.location and same_name(name, s.name)]
+    if is_area and connections and not kind:
+        raise InputError(
+            f'{request.path}: "{name}" is both a storage area and a connection. '
+            f'Write "area:{name}" or "connection:{name}".'
+        )
+    if connections and kind != "area":
+        return OutletSite(connections[0].name, connections[0], None)
+    if is_area and kind != "connection":
+        return find_pool(geometry, name, request.path)
+    if kind or ("/" not in name and station_number(name) is None):
+        raise InputError(f'{request.path}: nothing is called "{name}". {_how_to_choose(geometry)}')
+    return _on_reach(request, find_site(geometry, name, request.path))
+
+
+def _on_reach(request: IntoRequest, site: ReachSite) -> OutletSite:
+    if site.is_section:
+        ends = site.above is site.reach.sections[-1]
+        raise InputError(
+            f"{request.path}: {site.location} is a cross section. {_how_to_choose(site.geometry)}"
+            + (" For a dam at the end of the reach, export into the flow file." if ends else "")
+        )
+    for structure in structures(site.geometry):
+        if structure.location and structure.location.same_place(site.location):
+            return OutletSite(structure.name, structure, site)
+    return OutletSite(str(site.location), None, site)
+
+
+def _require_downstream_order(request: IntoRequest, sites: list[ReachSite]) -> None:
+    """Dams on different branches may come in any order."""
+    for upper, lower in combinations(sites, 2):
+        if upper.reach is lower.reach:
+            in_order = lower.above.block.start >= upper.below.block.start
+        else:
+            in_order = lower.reach not in reaches_above(upper.geometry, upper.reach)
+        if not in_order:
+            raise InputError(
+                f"{request.path}: {lower.location} is not downstream of {upper.location} with a "
+                "cross section between them. List the dams and their places upstream first, and "
+                "add sections in HEC-RAS where two share a gap."
+            )
+        if upper.below is lower.above:
+            warn_of_shared_section(upper.location, lower.location)
+
+
+# --- Finds the places that a request names in a flow file or a geometry file.
+
+
+RasTarget = BoundaryTarget | GeometryTarget
+
+
+def find_ras_target(request: IntoRequest) -> RasTarget:
+    """A place where a dam cannot stand is refused here, before any file is edited."""
+    project = project_beside(request.path)
+    units = project.units if project else units_without_project(request)
+    find = find_in_geometry if extension_of(request.path).startswith("g") else find_boundary
+    return find(request, project, units)

@@ -1,0 +1,284 @@
+"""All that an unsteady plan gives our solver, in SI, and the places where it must be cut."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from hecbridge._errors import InputError
+from hecbridge._series import Floats
+from hecbridge._units import Dimension, UnitSystem, si_factor
+from hecbridge.files._text import find_file
+from hecbridge.formats.dss._file import DssFile
+from hecbridge.formats.ras._dss_results import read_profiles
+from hecbridge.formats.ras._inputs import RecordedBoundary
+from hecbridge.formats.ras._location import SECTION
+from hecbridge.formats.ras._project import file_beside
+from hecbridge.formats.ras._results import RasRun
+from hecbridge.formats.ras._unsteady import STAGE, UnsteadyBoundary, UnsteadyFlow
+from hecbridge.hydraulics._channel import AREA, CONVEYANCE, property_table
+from hecbridge.models.ras._river import CrossSection, River, UnsupportedError
+from hecbridge.routing.river._network import BridgeLaw, ChainEnd, LateralInflow, WeirLaw
+from hecbridge.routing.river._preissmann import GUARDED, MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
+
+# --- All that an unsteady plan gives our solver, in SI, and the places where it must be cut.
+
+
+class StoragePool(NamedTuple):
+    """A storage area."""
+
+    volumes: Floats  # two rows: stage and volume
+    inflows: list[Floats]  # hydrographs
+    start: float  # its initial stage; NaN if none is given
+
+
+class AreaConnection(NamedTuple):
+    upper: str  # an area
+    lower: str  # another; or empty, if nothing stands against it from below
+    weir: WeirLaw
+
+
+@dataclass(eq=False)
+class UnsteadyModel:
+    """Sections have their numbers in the river, and a cell has that of the section above it."""
+
+    river: River
+    scheme: Scheme
+    step: float
+    tables: list[Floats]  # the property table of each section
+    boundaries: dict[int, ChainEnd] = field(default_factory=dict)
+    open_ends: dict[int, str] = field(default_factory=dict)  # what stands there that we cannot use
+    first_flows: dict[int, float] = field(default_factory=dict)  # at the heads of reaches
+    structures: dict[int, WeirLaw | BridgeLaw] = field(default_factory=dict)
+    inflows: list[LateralInflow] = field(default_factory=list)
+    areas: dict[str, StoragePool] = field(default_factory=dict)
+    connections: dict[str, AreaConnection] = field(default_factory=dict)
+    cuts: dict[int, str] = field(default_factory=dict)  # cells, and what is there
+    unsolved: dict[str, str] = field(default_factory=dict)  # elements, and a sentence on why
+    # Areas that take the stored flow of something unsolved, and the name of that.
+    fed_by_results: dict[str, str] = field(default_factory=dict)
+
+    def cut(self, cells: range | list[int], cause: str) -> None:
+        self.cuts = dict.fromkeys(cells, cause) | self.cuts
+
+    def taken_apart(self) -> "UnsteadyModel":
+        """The open channels alone: cut at every structure, junction and area."""
+        cuts = dict.fromkeys(self.structures, "a structure") | self.cuts
+        river = replace(self.river, links=())
+        return replace(self, river=river, structures={}, areas={}, connections={}, cuts=cuts)
+
+
+# --- What HEC-RAS computed for an unsteady plan, in SI and in seconds from the plan's start.
+
+
+_SAME_RUN = 1e-3  # m between a profile and a hydrograph
+
+
+class StageAndFlow(NamedTuple):
+    seconds: Floats
+    stage: Floats
+    flow: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class UnsteadyResults:
+    run: RasRun
+    river: River
+    sections: dict[int, StageAndFlow] = field(default_factory=dict)
+
+    def series(self, kind: str, element: str, variable: str) -> Floats | None:
+        """Two rows, seconds and values. The variable is a stage if its name says so."""
+        found = self.run.aligned(kind, element, variable) if self.run.window else None
+        if found is None:
+            return None
+        factor = self.river.units.factor("length" if variable == "stage" else "flow")
+        return np.array([self.run.seconds(found[0]), found[1][0] * factor])
+
+    def spans(self, duration: float) -> bool:
+        """Whether the results reach both ends of the plan, to within their own interval."""
+        times = (each.seconds for each in self.sections.values() if len(each.seconds) > 1)
+        return any(max(each[0], duration - each[-1]) < np.diff(each).max() for each in times)
+
+
+def stored_results(run: RasRun, river: River) -> UnsteadyResults:
+    """For each section its hydrographs; or else, from a DSS file, its place in each profile."""
+    stored = UnsteadyResults(run, river)
+    for at, section in enumerate(river.sections):
+        stage, flow = (stored.series(SECTION, section.name, each) for each in ("stage", "flow"))
+        if stage is not None and flow is not None:
+            seconds, rows, columns = np.intersect1d(stage[0], flow[0], return_indices=True)
+            stored.sections[at] = StageAndFlow(seconds, stage[1, rows], flow[1, columns])
+    if run.path.suffix.lower() == ".dss" and len(stored.sections) < len(river.sections):
+        profiles = _from_profiles(run, river)
+        if all(_agree(stored.sections.get(at), history) for at, history in profiles.items()):
+            stored.sections.update(profiles | stored.sections)
+    return stored
+
+
+def _from_profiles(run: RasRun, river: River) -> dict[int, StageAndFlow]:
+    if run.plan is None or run.window is None:
+        return {}
+    numbers = {
+        (f"{place.river} {place.reach}".upper(), np.float32(place.chainage or 0)): at
+        for at, place in enumerate(section.location for section in river.sections)
+    }
+    rows: dict[int, dict[float, tuple[float, float]]] = defaultdict(dict)
+    for reach, seconds, stage, flow in read_profiles(run.path, run.plan, run.window):
+        for station, *values in zip(stage.index, stage.values, flow.values, strict=False):
+            if (at := numbers.get((reach, np.float32(station)))) is not None:
+                rows[at].setdefault(seconds, (values[0], values[1]))
+    factors = river.units.factors("length", "flow")
+    return {
+        at: StageAndFlow(np.array(list(each)), *(np.array(list(each.values())) * factors).T)
+        for at, each in rows.items()
+    }
+
+
+def _agree(hydrograph: StageAndFlow | None, profiles: StageAndFlow) -> bool:
+    """Profiles that a later run did not overwrite are not this run's."""
+    if hydrograph is None:
+        return True
+    _, one, other = np.intersect1d(hydrograph.seconds, profiles.seconds, return_indices=True)
+    return bool(np.all(np.abs(hydrograph.stage[one] - profiles.stage[other]) <= _SAME_RUN))
+
+
+# --- How HEC-RAS computed an unsteady plan: its scheme, and the levels of its property tables.
+
+
+MIXED_FLOW = (0.8, 4.0)  # the Froude limit and power that HEC-RAS 6 offers
+
+STURDY = Scheme(1.0, GUARDED, 1.0)  # for where the plan's own scheme does not converge
+
+_FINE_LEVELS = 200
+_USUAL_LEVELS = 20
+_AVERAGING = {"1": MEAN_CONVEYANCE, "2": MEAN_SLOPE, "": MEAN_SLOPE}
+_OFF = ("", "0", "False")
+_VARYING_STEP = ("Computation Time Step Use Courant", "Computation Time Step Use Time Series")
+# Words of the keys of a plan or a geometry that move stages in ways that we do not follow.
+_OPTIONS = {
+    "Pump Station": "pumps",
+    "Unsteady Encroach RS": "encroachments",
+    "(?<!Bed )Roughness|Season": "roughness factors",
+}
+
+
+def scheme_of(run: RasRun) -> Scheme:
+    """HEC-RAS's defaults stand in where there is no plan file."""
+    if run.summary and run.summary.method not in ("", "Finite Difference"):
+        raise UnsupportedError(f'the "{run.summary.method}" solver')
+    if run.plan is None:
+        return Scheme(run.theta, MEAN_SLOPE)
+    text = run.plan.text
+    if (method := text.value("UNET 1D Methodology")) not in ("", "Finite Difference"):
+        raise UnsupportedError(f'the "{method}" solver')
+    averaging = _AVERAGING.get(text.value("Unsteady Friction Slope Method"))
+    if averaging is None:
+        raise UnsupportedError("a geometric or harmonic mean of the friction slope")
+    if text.value("UNET Froude Reduction") in _OFF:
+        return Scheme(run.theta, averaging)
+    given = (text.number(f"UNET Froude {each}") for each in ("Limit", "Power"))
+    limit, power = (one if one > 0 else usual for one, usual in zip(given, MIXED_FLOW, strict=True))
+    return Scheme(run.theta, averaging, limit, power)
+
+
+def options_left_out(run: RasRun) -> list[str]:
+    """What the plan has that we solve it without."""
+    if run.plan is None:
+        return []
+    text, geometry = run.plan.text, run.saved.geometry if run.saved else None
+    keys = "\n".join({*text.file.keys, *(geometry.file.keys if geometry else ())})
+    flow = run.saved.flow if run.saved else None
+    forces = flow.forces() if isinstance(flow, UnsteadyFlow) else []
+    return [option for words, option in _OPTIONS.items() if re.search(words, keys)] + forces
+
+
+def varies_its_step(run: RasRun) -> bool:
+    return bool(run.plan and any(run.plan.text.value(key) not in _OFF for key in _VARYING_STEP))
+
+
+def table_of(section: CrossSection) -> Floats:
+    """At HEC-RAS's own levels, between and above which it takes every property as linear."""
+    first, spacing, count = section.levels
+    bed = section.shape.bed
+    if not (spacing > 0 and math.isfinite(first)):
+        return fine_table(section, 0.0)
+    if not count > 1:
+        count = max(_USUAL_LEVELS, (section.shape.points[:, 1].max() - first) / spacing + 1)
+    depths = first - bed + spacing * np.arange(int(count))
+    depths = depths[depths > 1e-3 * spacing]
+    if len(depths) < 2:
+        return fine_table(section, 0.0)
+    return _with_conveyance(property_table(section.shape, np.append(0.0, depths)))
+
+
+def possible_tables(section: CrossSection, depth: float) -> list[Floats]:
+    """Return property tables to `depth`, from fine to coarse, among which HEC-RAS's must lie."""
+    height = max(section.shape.points[:, 1].max() - section.shape.bed, 1.0)
+    usual = property_table(section.shape, np.linspace(0, height, _USUAL_LEVELS + 1))
+    has_levels = section.levels[1] > 0 and section.levels[2] > 1
+    coarse = [] if has_levels else [_with_conveyance(usual)]
+    return [fine_table(section, 1.5 * depth), table_of(section), *coarse]
+
+
+def fine_table(section: CrossSection, depth: float) -> Floats:
+    """Up to the top of the ground, and to `depth` at least."""
+    top = max(depth, section.shape.points[:, 1].max() - section.shape.bed, 1.0)
+    depths = top * np.linspace(0, 1, _FINE_LEVELS + 1) ** 2
+    return _with_conveyance(property_table(section.shape, depths))
+
+
+def _with_conveyance(table: Floats) -> Floats:
+    """Without the levels at which all the water is ineffective, where no flow could start."""
+    carries = (table[AREA] > 0) & (table[CONVEYANCE] > 0)
+    carries[[0, -1]] = True
+    return table[:, carries]
+
+
+# --- A boundary's hydrograph on the clock of its plan, from the flow file or from DSS.
+
+
+def hydrograph(condition: RecordedBoundary, run: RasRun, units: UnitSystem) -> Floats:
+    """Two rows in SI: seconds from the plan's start, and values.
+
+    Raises UnsupportedError unless they cover the plan, since the solver would extend them.
+    """
+    dimension: Dimension = "length" if condition.kind == STAGE else "flow"
+    name, table = f"a {condition.kind.lower()} at {condition.element}", condition.table
+    # What an HDF file recorded is what HEC-RAS used, and has no block.
+    if condition.boundary and run.window:
+        start, end = run.window
+        if condition.boundary.uses_dss:
+            table = _from_dss(condition.boundary, name, start, dimension, units)
+        else:
+            table = condition.timed_from(start)
+        if len(table) and not (table[0, 0] <= 0 and table[-1, 0] >= (end - start).total_seconds()):
+            raise UnsupportedError(f"{name} whose values do not cover {start} to {end}")
+    if len(table) < 2:
+        raise UnsupportedError(f"{name} whose values are not to be had")
+    return np.asarray((table * [1.0, units.factor(dimension)]).T)
+
+
+def _from_dss(
+    boundary: UnsteadyBoundary, name: str, start: datetime, dimension: Dimension, units: UnitSystem
+) -> Floats:
+    """Rows of (seconds, value), in the project's units."""
+    block, path = boundary.block, boundary.block.file.path
+    file = block.value("DSS File") or "dss"
+    found = file_beside(path, "dss") if file.lower() == "dss" else find_file(path.parent, file)
+    if found is None:
+        raise UnsupportedError(f'{name} whose DSS file, "{file}", is missing')
+    try:
+        record = DssFile(found).get(block.value("DSS Path"))
+        series, factor = record.load(), si_factor(record.unit, dimension, record.id)
+    except InputError as error:
+        raise UnsupportedError(f"{name} whose record cannot be read from {found.name}") from error
+    if record.axis != "time" or record.period != "instant":
+        raise UnsupportedError(f"{name} whose DSS record holds no instantaneous values")
+    given = np.isfinite(series.values)
+    seconds = (series.index[given] - np.datetime64(start, "ms")) / np.timedelta64(1, "s")
+    values = boundary.scaled(series.values[given] * factor / units.factor(dimension))
+    return np.column_stack([seconds, values])

@@ -1,1 +1,0 @@
-"""A steady plan, set up for our standard step and solved."""

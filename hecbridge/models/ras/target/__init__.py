@@ -1,1 +1,0 @@
-"""Where a study's dams go in a HEC-RAS project, and their tables as its fields hold them."""

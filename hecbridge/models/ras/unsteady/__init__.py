@@ -1,1 +1,0 @@
-"""An unsteady plan, set up for our network solver as HEC-RAS was."""
