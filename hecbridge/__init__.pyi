@@ -68,7 +68,7 @@ from .read._open_ras import RasProject as RasProject
 from .read._open_ras import open_ras as open_ras
 from .report._job import figures as figures
 from .report._job import write_report as write_report
-from .study._load import load_study as load_study
 from .study._model import Study as Study
+from .study._model import load_study as load_study
 
 __version__: str

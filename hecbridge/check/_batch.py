@@ -26,8 +26,7 @@ from hecbridge.check._wording import largest_difference_text, tally
 from hecbridge.files._text import Fingerprint
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._branches import study_for_a_model
-from hecbridge.study._load import StudyLike
-from hecbridge.study._model import Study
+from hecbridge.study._model import Study, StudyLike
 
 MOST_PLOTTED = 12  # so many checks of each verdict keep their series, for the report
 

@@ -16,8 +16,7 @@ from hecbridge.formats._sources import identify
 from hecbridge.formats.ras._project import project_of_dss
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._branches import study_for_a_model
-from hecbridge.study._load import StudyLike
-from hecbridge.study._model import Study
+from hecbridge.study._model import Study, StudyLike
 
 
 @dataclass(frozen=True, eq=False)

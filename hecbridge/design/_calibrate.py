@@ -23,11 +23,10 @@ from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._writer import Column
 from hecbridge.hydraulics._rockfill import VISCOSITY
 from hecbridge.hydraulics.outlets._rock import rock_area
+from hecbridge.simulation._cautions import simulate
 from hecbridge.simulation._flood import simulate_at
-from hecbridge.simulation._run import simulate
 from hecbridge.study._contents import RunSettings
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study
+from hecbridge.study._model import Study, StudyLike, as_study
 
 _LAWS = ("samani", "riahi")  # those with an a and a b
 _B_RANGE = (-1.0, 1.0)

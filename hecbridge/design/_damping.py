@@ -15,8 +15,7 @@ from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.hydrology import _estimates as souza
 from hecbridge.hydrology._floods import SeriesFlood
 from hecbridge.hydrology._storms import Storm
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study, under_flood
+from hecbridge.study._model import Study, StudyLike, as_study, under_flood
 
 # Each input as the study and the paper name it, with its dimension.
 INPUTS: dict[str, tuple[str, Dimension | None]] = {

@@ -12,7 +12,7 @@ from hecbridge._series import Floats
 from hecbridge.design._route import RouteResult
 from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
 from hecbridge.hydrology._floods import SeriesFlood, ShapedFlood, flood_peak_until, flood_volume
-from hecbridge.simulation._inflows import whole_inflow
+from hecbridge.simulation._flood import whole_inflow
 
 _ROUTING_ERROR = 1e-3  # a formula that is short by less is not called unsafe
 _RATIOS = np.linspace(1, 0, 2001)  # Qp/Ip, in the order in which every formula rises

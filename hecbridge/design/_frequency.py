@@ -28,8 +28,7 @@ from hecbridge.hydrology._frequency import (
     spread_inflows,
 )
 from hecbridge.simulation._cautions import outflow_cautions, stage_cautions, warn_of
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study
+from hecbridge.study._model import Study, StudyLike, as_study
 from hecbridge.study.floods import _schema as schema
 
 _SHAPES = ("rectangle", "exponential")

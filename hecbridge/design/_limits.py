@@ -6,7 +6,7 @@ from hecbridge._errors import InputError
 from hecbridge.design._outcomes import DesignCase
 from hecbridge.design._targets import AllowedPeak
 from hecbridge.design._trials import ACCURACY
-from hecbridge.simulation._band import clogged
+from hecbridge.simulation._rock import clogged
 from hecbridge.study._model import Study
 
 _MARGIN = 2  # times the accuracy of routing, so that a review's own routing passes too

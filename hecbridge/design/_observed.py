@@ -14,7 +14,7 @@ from hecbridge.formats._variables import DIMENSIONS, variable_of
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydrology._floods import flood_peak
-from hecbridge.simulation._inflows import whole_inflow
+from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import Study
 from hecbridge.study._table_files import read_flow_series
 

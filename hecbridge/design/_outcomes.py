@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from hecbridge.design._trials import ACCURACY, DamPeaks, route_trial
-from hecbridge.simulation._band import clogged, under_laws
+from hecbridge.simulation._rock import clogged, under_laws
 from hecbridge.study._model import Study, under_flood
 
 

@@ -13,15 +13,16 @@ from hecbridge.design._stations import ReachStation, station_distances, stations
 from hecbridge.files._disk import output_path
 from hecbridge.formats.tables._writer import Column
 from hecbridge.routing.pools._level_pool import PoolRun
-from hecbridge.simulation._band import Band, under_each_law
-from hecbridge.simulation._cautions import warn_of_laws
-from hecbridge.simulation._drawdown import drawdowns
-from hecbridge.simulation._flood import output_times, simulate_at
-from hecbridge.simulation._inflows import dam_inflows, peak_inflows
-from hecbridge.simulation._outfall import tailwater_stages
-from hecbridge.simulation._run import simulate
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study, under_flood
+from hecbridge.simulation._cautions import drawdowns, simulate, warn_of_laws
+from hecbridge.simulation._flood import (
+    dam_inflows,
+    output_times,
+    peak_inflows,
+    simulate_at,
+    tailwater_stages,
+)
+from hecbridge.simulation._rock import Band, under_each_law
+from hecbridge.study._model import Study, StudyLike, as_study, under_flood
 
 _ELAPSED = "time (s)"
 _FORMATS = (".csv", ".xlsx", ".dss", ".txt", "")

@@ -14,12 +14,10 @@ from hecbridge.design._trials import fault_of, revised, route_trial, unit_of
 from hecbridge.formats.tables._writer import Column
 from hecbridge.hydrology._floods import flood_peak_time, flood_peak_until
 from hecbridge.simulation._cautions import outflow_cautions, table_cautions, warn_of
-from hecbridge.simulation._duration import run_duration
-from hecbridge.simulation._inflows import whole_inflow
-from hecbridge.study._key_ranges import Ranges, Variation, parse_variations
+from hecbridge.simulation._flood import run_duration, whole_inflow
 from hecbridge.study._keys import Key, numeric_keys
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study, under_flood
+from hecbridge.study._model import Study, StudyLike, as_study, under_flood
+from hecbridge.study._variants import Ranges, Variation, parse_variations
 
 # By default, the first of these groups that the study has.
 _DEFAULT_KEYS = (

@@ -17,11 +17,10 @@ from hecbridge.design._trials import find_dam, revised, unit_of
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._rockfill import face_run
 from hecbridge.hydraulics.outlets._rock import rock_layers
-from hecbridge.simulation._band import Band, band_laws
+from hecbridge.simulation._rock import Band, band_laws
 from hecbridge.study._fields import is_unset
 from hecbridge.study._keys import Key, find_key, numeric_keys
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study, each_flood, flood_of, under_flood
+from hecbridge.study._model import Study, StudyLike, as_study, each_flood, flood_of, under_flood
 from hecbridge.study._schema import StudyFile
 
 _SHORT_NAMES = {

@@ -34,7 +34,7 @@ def station_distances(study: Study) -> list[float]:
 def stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[ReachStation, ...]:
     if study.reach is None:
         return ()
-    from hecbridge.simulation._reach import RunWithReach
+    from hecbridge.simulation._flood import RunWithReach
 
     assert isinstance(run, RunWithReach)
     length, flow = study.units.factors("length", "flow")

@@ -12,10 +12,9 @@ from hecbridge._series import Floats
 from hecbridge.design._frames import Tabular, unit_labels
 from hecbridge.formats.tables._writer import Column
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
-from hecbridge.simulation._band import Band, under_each_law
 from hecbridge.simulation._cautions import outflow_cautions, stage_cautions, warn_of
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study
+from hecbridge.simulation._rock import Band, under_each_law
+from hecbridge.study._model import Study, StudyLike, as_study
 
 _MOST_DEFAULT_ROWS = 25
 

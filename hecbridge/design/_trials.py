@@ -10,9 +10,8 @@ import numpy as np
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting
 from hecbridge._series import Floats
-from hecbridge.simulation._drawdown import HORIZON, drawdowns
-from hecbridge.simulation._duration import run_duration
-from hecbridge.simulation._flood import level_peaks, output_times, simulate_at
+from hecbridge.simulation._cautions import HORIZON, drawdowns
+from hecbridge.simulation._flood import level_peaks, output_times, run_duration, simulate_at
 from hecbridge.study._keys import Key, assign, in_turn
 from hecbridge.study._model import Study
 from hecbridge.study._rules import enforce_rules

@@ -34,11 +34,9 @@ from hecbridge.files._disk import (
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
-from hecbridge.simulation.tables._plan import MOST_POINTS, require_points
-from hecbridge.study._inventory import InventoryRow, read_inventory
-from hecbridge.study._load import load_study
-from hecbridge.study._methods import methods_of
-from hecbridge.study._model import Study, study_from
+from hecbridge.simulation._tables import MOST_POINTS, require_points
+from hecbridge.study._model import Study, load_study, methods_of, study_from
+from hecbridge.study._variants import InventoryRow, read_inventory
 
 _FEW = 4  # exports that take less time than starting the workers would
 

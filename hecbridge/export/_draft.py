@@ -8,7 +8,7 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.files._transaction import Transaction
 from hecbridge.models._request import DamTable
-from hecbridge.simulation.tables._plan import TablePlan
+from hecbridge.simulation._tables import TablePlan
 from hecbridge.study._model import Study
 
 

@@ -24,12 +24,10 @@ from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._v7 import library
 from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, Program, program_of
 from hecbridge.simulation._cautions import table_cautions, warn_of
-from hecbridge.simulation.tables._placed import PlacedPlan
-from hecbridge.simulation.tables._plan import MOST_POINTS, TablePlan, require_points
-from hecbridge.simulation.tables._proof import RoutedFlood
+from hecbridge.simulation._table_proof import RoutedFlood
+from hecbridge.simulation._tables import MOST_POINTS, PlacedPlan, TablePlan, require_points
 from hecbridge.study._branches import study_for_a_model
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study, under_flood
+from hecbridge.study._model import Study, StudyLike, as_study, under_flood
 
 PROGRAMS: tuple[Program, ...] = ("ras", "hms")
 

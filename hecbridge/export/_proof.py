@@ -7,10 +7,14 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.models._request import Program
-from hecbridge.simulation.tables._misses import CASCADE_LIMIT, warn_of_cascade, warn_of_miss
-from hecbridge.simulation.tables._placed import PlacedPlan
-from hecbridge.simulation.tables._plan import TablePlan
-from hecbridge.simulation.tables._proof import RoutedFlood
+from hecbridge.simulation._table_proof import RoutedFlood
+from hecbridge.simulation._tables import (
+    CASCADE_LIMIT,
+    PlacedPlan,
+    TablePlan,
+    warn_of_cascade,
+    warn_of_miss,
+)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Curve, zero_flow_stage
-from hecbridge.simulation.tables._row_choice import thin
+from hecbridge.simulation._table_rows import thin
 
 _MOST_ROWS = 40
 _DECIMALS = 3  # of a stage, in the project's units

@@ -15,12 +15,15 @@ from hecbridge.preview._result import PreviewResult, previewed
 from hecbridge.preview._tailwater import warn_of_tailwater
 from hecbridge.preview._trial import BeforeAndAfter, Progress
 from hecbridge.preview._warnings import warn_of
-from hecbridge.simulation.tables._misses import warn_of_cascade, warn_of_miss
-from hecbridge.simulation.tables._placed import PlacedPlan
-from hecbridge.simulation.tables._plan import MOST_POINTS, require_points
+from hecbridge.simulation._tables import (
+    MOST_POINTS,
+    PlacedPlan,
+    require_points,
+    warn_of_cascade,
+    warn_of_miss,
+)
 from hecbridge.study._branches import study_for_a_model
-from hecbridge.study._load import StudyLike
-from hecbridge.study._model import under_flood
+from hecbridge.study._model import StudyLike, under_flood
 
 _Solver = Callable[[Sequence[DamTable], str | None, Progress], Sequence[BeforeAndAfter]]
 

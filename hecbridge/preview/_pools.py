@@ -18,7 +18,7 @@ from hecbridge.simulation._cautions import (
     run_cautions,
     stage_cautions,
 )
-from hecbridge.simulation.tables._plan import TablePlan
+from hecbridge.simulation._tables import TablePlan
 from hecbridge.study._model import Study
 
 _NO_FLOW, _NO_RISE = 1e-6, 1e-3  # m3/s and m

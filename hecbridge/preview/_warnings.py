@@ -8,7 +8,7 @@ from hecbridge._units import six_digits
 from hecbridge.hydrology._floods import ends_rising
 from hecbridge.preview._result import PreviewedElement, PreviewedRun
 from hecbridge.preview._trial import BASELINE_LIMIT
-from hecbridge.simulation.tables._plan import PEAK_LIMIT
+from hecbridge.simulation._tables import PEAK_LIMIT
 
 _FLOW_RISE = PEAK_LIMIT  # of the peak; less is within what the exported tables promise
 _STAGE_RISE = 0.01  # m

@@ -53,7 +53,7 @@ from hecbridge.report._page import (
     percent,
 )
 from hecbridge.report._paths import cause_of, renamed, short_names, shown, without_folders
-from hecbridge.study._methods import methods_of
+from hecbridge.study._model import methods_of
 
 _ORDER = {"fail": 0, "differs": 1, "pass": 2, "skipped": 3}
 _TONES: dict[str | None, Tone] = {"confirmed": "pass", "failed": "fail", "error": "fail"}

@@ -20,7 +20,7 @@ from hecbridge.report._page import (
     numbers,
 )
 from hecbridge.report._route import routed_sections
-from hecbridge.study._methods import methods_of
+from hecbridge.study._model import methods_of
 
 
 def damping_page(result: DampingResult) -> Page:

@@ -31,7 +31,7 @@ from hecbridge.report._drawing import (
 from hecbridge.report._page import PageSection, PageTable, Plot
 from hecbridge.report.sketch._plots import profile, views
 from hecbridge.report.sketch._sheet import WaterLevels
-from hecbridge.simulation._band import Band, under_each_law
+from hecbridge.simulation._rock import Band, under_each_law
 from hecbridge.study._model import Study
 
 _MOST_DRAWN = 5

@@ -38,13 +38,10 @@ from hecbridge.report._page import (
     percent,
 )
 from hecbridge.report._paths import cause_of, renamed, short_names, shown
-from hecbridge.simulation._flood import simulate_at
-from hecbridge.simulation._inflows import whole_inflow
-from hecbridge.simulation.tables._misses import peak_limit
-from hecbridge.simulation.tables._plan import PEAK_LIMIT
-from hecbridge.simulation.tables._proof import RoutedFlood
-from hecbridge.study._methods import methods_of
-from hecbridge.study._model import Study
+from hecbridge.simulation._flood import simulate_at, whole_inflow
+from hecbridge.simulation._table_proof import RoutedFlood
+from hecbridge.simulation._tables import PEAK_LIMIT, peak_limit
+from hecbridge.study._model import Study, methods_of
 
 _PROGRAMS = {"ras": "HEC-RAS", "hms": "HEC-HMS"}
 _MOST_FILES_LISTED = 60

@@ -22,7 +22,7 @@ from hecbridge.report._page import (
     percent,
     unit_text,
 )
-from hecbridge.study._methods import methods_of
+from hecbridge.study._model import methods_of
 
 _CURVES = {
     "inflow": (GREY, "inflow"),

@@ -23,7 +23,7 @@ from hecbridge.study._fields import (
 from hecbridge.study._model import Study
 from hecbridge.study.dams._outlets import PipeSpec
 from hecbridge.study.dams._schema import RockfillSpec
-from hecbridge.study.floods._as_read import storms_as_read
+from hecbridge.study.floods._build import storms_as_read
 
 _LAW_DEFAULTS = ("a", "b", "kt")  # they mean nothing under a law that does not use them
 _MOST_LISTED = 30  # values of one array

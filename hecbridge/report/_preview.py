@@ -26,7 +26,7 @@ from hecbridge.report._page import (
 )
 from hecbridge.report._paths import without_folders
 from hecbridge.report._preview_plots import run_plots
-from hecbridge.study._methods import methods_of
+from hecbridge.study._model import methods_of
 
 _MOST_ROWS = 120
 _MOST_RUNS_DRAWN = 6  # runs

@@ -36,8 +36,8 @@ from hecbridge.report._page import (
 )
 from hecbridge.report._reach import reach_section
 from hecbridge.report.sketch._sheet import WaterLevels
-from hecbridge.simulation._inflows import whole_inflow
-from hecbridge.study._methods import methods_of
+from hecbridge.simulation._flood import whole_inflow
+from hecbridge.study._model import methods_of
 
 
 def route_page(result: RouteResult) -> Page:

@@ -22,8 +22,8 @@ from hecbridge.report._page import (
     unit_text,
 )
 from hecbridge.report._route import routed_sections
-from hecbridge.simulation._inflows import whole_inflow
-from hecbridge.study._methods import methods_of
+from hecbridge.simulation._flood import whole_inflow
+from hecbridge.study._model import methods_of
 
 
 def size_page(result: SizeResult) -> Page:

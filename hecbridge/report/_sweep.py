@@ -23,7 +23,7 @@ from hecbridge.report._page import (
     unit_text,
 )
 from hecbridge.study._keys import numeric_keys
-from hecbridge.study._methods import methods_of
+from hecbridge.study._model import methods_of
 
 _PEAKS: dict[str, Dimension] = {
     "peak_outflow": "flow",

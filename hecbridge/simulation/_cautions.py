@@ -3,7 +3,8 @@
 Each test also works on arrays of cases, so that a sweep says of each case what `route` would.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,9 +25,75 @@ from hecbridge.hydrology._floods import (
     flood_peak_until,
     start_flow,
 )
-from hecbridge.simulation._duration import run_duration
-from hecbridge.simulation._inflows import named_inflows
+from hecbridge.routing.pools._level_pool import TOLERANCE, PoolRun
+from hecbridge.simulation._flood import (
+    as_level_pools,
+    floods_duration,
+    level_peaks,
+    level_run,
+    named_inflows,
+    output_times,
+    run_duration,
+    series_end,
+    simulate_at,
+)
 from hecbridge.study._model import Study, flood_of
+
+# --- How long each pool takes to drain after its peak.
+
+
+HORIZON = 365 * 86400.0  # s; a pool that takes longer never drains
+_LEFT = 0.1  # of the peak storage
+_POINTS = 600
+_TOLERANCE = 2 * TOLERANCE  # only storage counts, so a trickle need not be routed again, finer
+_FEWEST_STEPS = 60  # which find a time as closely as those points do
+
+
+def drawdowns(study: Study, routed: PoolRun | None = None) -> Floats:
+    """For each dam, the seconds from its highest pool until a tenth of that storage is left.
+
+    Water that stands there before the flood and after it does not count. The time is infinite
+    if it never comes, and NaN if an inflow series ends first, while it is still high.
+    The study's `routed` flood often shows it already, which saves routing it twice more.
+    """
+    if routed and (shown := _shown_by(study, routed)):
+        return np.array([shown])
+    study, known_until = as_level_pools(study), series_end(study)
+    peaks = level_peaks(study, floods_duration(study), tolerance=_TOLERANCE)
+    times = peaks.stage_time[0]
+    later = times.min() + np.geomspace(1e-3 * peaks.end[0], peaks.end[0] + HORIZON, _POINTS)
+    seconds = np.unique(np.concatenate([[0.0], times, later]))
+    run = level_run(study, seconds, tolerance=_TOLERANCE)
+    drained = np.array(
+        [
+            _drained(run.seconds, *pool)
+            for pool in zip(run.storage, peaks.storage[0], times, strict=True)
+        ]
+    )
+    return np.where(drained > known_until, np.nan, drained - times)
+
+
+def _shown_by(study: Study, run: PoolRun) -> float | None:
+    """For one level pool that starts empty, if it drains within the run and over many steps."""
+    if len(study.dams) > 1 or study.reach or study.run.duration or run.storage[0, 0] > 0:
+        return None
+    peak_time = float(run.time_of_peak[0])
+    time = _drained(run.seconds, run.storage[0], run.peak_storage[0], peak_time) - peak_time
+    return time if _FEWEST_STEPS * run.seconds[1] <= time < math.inf else None
+
+
+def _drained(seconds: Floats, storage: Floats, peak: float, peak_time: float) -> float:
+    standing = min(storage[0], storage[-1])
+    if peak - standing <= 1e-6 * peak:
+        return peak_time
+    left = standing + _LEFT * (peak - standing)
+    for at in np.flatnonzero((seconds > peak_time) & (storage <= left))[:1]:
+        return float(np.interp(left, storage[[at, at - 1]], seconds[[at, at - 1]]))
+    return math.inf
+
+
+# --- What a user must hear of a routed flood. Every job takes these warnings from here.
+
 
 _EXTENDED = "Its last segment is extended: add higher rows."
 _HAIR = 1e-9  # of the height
@@ -239,3 +306,40 @@ def _inflow_cautions(study: Study, name: str, flood: Flood, end: Any) -> Iterato
 
 def _time(seconds: float) -> str:
     return f"{seconds:g} s" if seconds < 1e5 else f"{seconds / 3600:.1f} h"
+
+
+# --- The run of a study that `route` makes, with what the user should know of it.
+
+
+_MUCH_LEFT = 0.5  # of the stored flood, at the end of a run of our own choosing
+
+
+def simulate(study: Study, stations: Sequence[float] = ()) -> PoolRun:
+    """The study's flood through its dams, at the study's output step.
+
+    With a [reach] the result is a RunWithReach, which has the `stations` along it.
+    """
+    run = simulate_at(study, output_times(study), stations)
+    rising = [
+        ends_rising(run.seconds, *pool) for pool in zip(run.storage, run.peak_storage, strict=True)
+    ]
+    warn_of(run_cautions(study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]))
+    _warn_of_slow_pools(study, run)
+    return run
+
+
+def _warn_of_slow_pools(study: Study, run: PoolRun) -> None:
+    """Say so if a run of our own choosing gives up on a pool that is still mostly full."""
+    held, left = run.peak_storage - run.storage[:, 0], run.storage[:, -1] - run.storage[:, 0]
+    is_slow = (left > _MUCH_LEFT * held) & (held > 0)
+    if run_duration(study) < math.inf or not is_slow.any():
+        return
+    for at, draining in enumerate(drawdowns(study)):
+        if is_slow[at] and draining > 0:
+            ending = "never drain"
+            if draining < math.inf:
+                ending = f"take {draining / 3600:.3g} h to drain"
+            warn(
+                f"{study.dams[at].name}: the run ends with {left[at] / held[at]:.0%} of the stored "
+                f"flood still in the pool. Nine tenths {ending}."
+            )

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,19 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._limits import ROUTING_STEPS, SERIES_VALUES
 from hecbridge._series import Floats
-from hecbridge.hydrology._floods import Flood, SeriesFlood, flood_time_scale
+from hecbridge.hydraulics._dam import Channel, Curve, Dam, Tailwater
+from hecbridge.hydraulics._pool import DamCurves, steady_curves
+from hecbridge.hydrology._floods import (
+    Flood,
+    SeriesFlood,
+    ends_rising,
+    flood_end,
+    flood_peak,
+    flood_peak_until,
+    flood_time_scale,
+    flood_volume,
+    sample_flood,
+)
 from hecbridge.routing.pools._level_pool import (
     Peaks,
     PoolRun,
@@ -18,10 +31,193 @@ from hecbridge.routing.pools._level_pool import (
     route_peaks,
     route_pools,
 )
-from hecbridge.simulation._duration import run_duration
-from hecbridge.simulation._inflows import named_inflows
+from hecbridge.routing.river._prismatic_reach import route_reach
 from hecbridge.study._keys import Key
 from hecbridge.study._model import Study, flood_of
+
+# --- All the water that enters a study's pools, from upstream and from the side.
+
+
+_POINTS = 3001  # along a flood that is given by a formula
+_TAIL = 30  # times its volume over its peak: by then it has passed
+
+
+def named_inflows(study: Study) -> dict[str, Flood]:
+    """Each flood, by the words that a message has for it."""
+    sides = zip(study.dams, study.side_inflows, strict=True)
+    named = {f"{dam.name} side inflow": side for dam, side in sides if side}
+    return {"inflow": flood_of(study), **named}
+
+
+def whole_inflow(study: Study) -> Flood:
+    """The sum of them, which is what would pass if there were no dams."""
+    return _sum(named_inflows(study).values())
+
+
+def dam_inflows(study: Study, run: PoolRun) -> Floats:
+    """What enters each pool, as (dams, times)."""
+    flows = np.vstack([run.inflow, run.outflow[:-1]])
+    for flow, side in zip(flows, study.side_inflows, strict=True):
+        flow += sample_flood(side, run.seconds) if side else 0.0
+    return flows
+
+
+def peak_inflows(study: Study, run: PoolRun) -> Floats:
+    """The highest of each, between the output steps too."""
+    first, *sides = study.side_inflows
+    end = float(run.seconds[-1])
+    peaks = [flood_peak_until(_sum(filter(None, (flood_of(study), first))), end)]
+    for above, peak, side in zip(run.outflow, run.peak_outflow, sides, strict=False):
+        joined = _sum([SeriesFlood(run.seconds, above), side]) if side else None
+        peaks.append(flood_peak_until(joined, end) if joined else peak)
+    return np.array(peaks)
+
+
+def _sum(floods: Iterable[Flood]) -> Flood:
+    parts = list(floods)
+    if len(parts) == 1:
+        return parts[0]
+    seconds = np.unique(np.concatenate([_corners(flood) for flood in parts]))
+    base = sum(flood.base_flow for flood in parts)
+    return SeriesFlood(seconds, np.sum([sample_flood(f, seconds) for f in parts], 0) - base, base)
+
+
+def _corners(flood: Flood) -> Floats:
+    """Times between which the flood is as good as straight."""
+    if isinstance(flood, SeriesFlood):
+        return flood.seconds
+    end = flood.time_to_peak + flood.duration + _TAIL * flood_volume(flood) / (flood.peak or 1)
+    corners = flood.time_to_peak, flood.duration, flood.duration * (1 + 1e-9)
+    return np.append(np.linspace(0, end, _POINTS), corners)
+
+
+# --- How long a run lasts. It is never cut short of one flood because another has ended.
+
+
+_HIGH = 0.01  # of the floods' peaks together, above the series' first value
+
+
+def run_duration(study: Study) -> Any:
+    """How long a search for peaks may go on [s]: `run.duration`, or else as the floods allow."""
+    return floods_duration(study) if study.run.duration is None else study.run.duration
+
+
+def floods_duration(study: Study) -> Any:
+    """For ever; or, where a series stops while it is high, until the last flood has passed.
+
+    To hold that series' last value any longer would only invent water.
+    """
+    is_cut = series_end(study) < math.inf
+    if not np.any(is_cut):
+        return math.inf
+    last = reduce(np.maximum, map(flood_end, named_inflows(study).values()))
+    return np.where(is_cut, last, math.inf)[()]
+
+
+def series_end(study: Study) -> Any:
+    """When the first series stops that is still high then [s]. Later inflows are not known."""
+    return reduce(np.minimum, _high_ends(study).values(), math.inf)
+
+
+def series_without_peak(study: Study) -> list[str]:
+    """The names of the series that stop while they are high, and still rise."""
+    floods, ends = named_inflows(study), _high_ends(study)
+    return [
+        name
+        for name, flood in floods.items()
+        if isinstance(flood, SeriesFlood)
+        and ends[name] < math.inf
+        and ends_rising(flood.seconds, flood.flow)
+    ]
+
+
+def _high_ends(study: Study) -> dict[str, Any]:
+    """The end of each series, which is infinite if it has fallen back by then."""
+    floods = named_inflows(study)
+    high = _HIGH * sum(flood_peak(flood) - flood.base_flow for flood in floods.values())
+    return {
+        name: np.where(flood.flow[-1] - flood.flow[0] > high, flood.seconds[-1], math.inf)[()]
+        for name, flood in floods.items()
+        if isinstance(flood, SeriesFlood)
+    }
+
+
+# --- The stage of the water below the last dam.
+
+
+_LEVELS = 150  # of the pool, at which the tailwater is solved
+
+
+def tailwater_stages(study: Study, run: PoolRun) -> tuple[Floats, float | None]:
+    """At each step, and at its highest. A free outfall has NaN, and no highest."""
+    if study.tailwater is None:
+        return np.full(len(run.seconds), np.nan), None
+    dam, stages = study.dams[-1], run.stage[-1]
+    levels = np.linspace(stages.min(), max(run.peak_stage[-1], stages.max()), _LEVELS)
+    curves = DamCurves(dam, study.tailwater)
+    corners = dam.invert + np.array(curves.corners)
+    levels = np.union1d(levels, corners[(corners > levels[0]) & (corners < levels[-1])])
+    below = curves.at(levels - dam.invert).tailwater_stage
+    return np.interp(stages, levels, below), float(below[-1])
+
+
+# --- A [reach] in front of the dams: the channel itself is the first dam's pool.
+
+
+_PER_DAM = (
+    "outflow",
+    "stage",
+    "storage",
+    "peak_outflow",
+    "peak_stage",
+    "peak_storage",
+    "time_of_peak",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RunWithReach(PoolRun):
+    """Also the flow and the stage along the reach, as (stations, times)."""
+
+    station_flow: Floats
+    station_stage: Floats
+
+
+def route_with_reach(
+    reach: Channel,
+    dams: tuple[Dam, ...],
+    tailwater: Tailwater,
+    flood: Flood,
+    seconds: Floats,
+    *,
+    sides: Sequence[Flood | None] = (),
+    stations: Sequence[float] = (),
+) -> RunWithReach:
+    """Saint-Venant down to the first dam's rating, then level pools for any further dams."""
+    rating = _rating(dams, tailwater, flood_peak(flood))
+    run = route_reach(reach, dams[0].invert, rating, flood, seconds, stations)
+    columns = {name: np.array([getattr(run, name)]) for name in _PER_DAM}
+    error = run.volume_error
+    if len(dams) > 1:
+        released = SeriesFlood(seconds, run.outflow)
+        rest = route_pools(dams[1:], tailwater, released, seconds, sides=sides[1:])
+        columns = {name: np.concatenate([columns[name], getattr(rest, name)]) for name in _PER_DAM}
+        error += rest.volume_error
+    columns |= {"station_flow": run.station_flow, "station_stage": run.station_stage}
+    return RunWithReach(seconds, run.inflow, **columns, volume_error=error)
+
+
+def _rating(dams: tuple[Dam, ...], tailwater: Tailwater, flow: float) -> Curve:
+    """The first dam's rating, high enough to pass the whole flood if it ever can."""
+    curves, dam = steady_curves(dams, tailwater)[0], dams[0]
+    tops = dam.height * 1.5 ** np.arange(1, 8)
+    top = tops[np.count_nonzero(curves.at(tops[:-1]).discharge < flow)]
+    depths = curves.fine_depths(top, 1e-3 * dam.height)
+    return Curve(dam.invert + depths, np.maximum(curves.at(depths).discharge, 0.0))
+
+
+# --- Routes a study's flood through the full model, at times that show all of it.
+
 
 # Output steps that are also time intervals of HEC-HMS and HEC-RAS, from a minute up.
 _STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
@@ -35,7 +231,6 @@ def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -
     """The study's flood through its dams at the given times, with no comment on the result."""
     if study.reach is None:
         return level_run(study, seconds)
-    from hecbridge.simulation._reach import route_with_reach
 
     model = study.dams, study.tailwater, flood_of(study)
     return route_with_reach(

@@ -2,13 +2,16 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from hecbridge._errors import InputError
 from hecbridge._units import SI, Dimension, UnitSystem
+
+# --- The kinds of number that a study file holds. Each is kept in the study's own units.
+
 
 _PERCENT, _DEGREES = "%", ("°", "deg", "degree", "degrees")
 _NUMBER_AND_SUFFIX = re.compile(rf"(.*?)\s*({_PERCENT}|{'|'.join(_DEGREES)})?\s*", re.IGNORECASE)
@@ -156,3 +159,19 @@ class FileTableSpec(Spec):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     columns: ColumnsSpec | None = None
+
+
+# --- A rule between a study's keys, and whether it is broken.
+
+
+@dataclass(frozen=True)
+class Fault:
+    """`detail` gives the numbers and the fix, with `lengths` shown in the study's units."""
+
+    found: Any  # a truth value, or one for each case
+    key: str
+    cause: str
+    detail: str
+    lengths: dict[str, float] = field(default_factory=dict)
+    refuses: bool = True
+    grave: bool = False  # of one that only warns

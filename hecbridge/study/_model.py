@@ -1,6 +1,8 @@
 """A checked study: how one is made from its tables, and which flood a job routes."""
 
-from collections.abc import Mapping
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
 from os import PathLike
@@ -10,18 +12,97 @@ from typing import Any
 from pydantic import ValidationError
 
 from hecbridge._errors import InputError, listed
+from hecbridge._limits import STUDY_BYTES
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._units import SI, SYSTEMS
-from hecbridge.files._text import recording
+from hecbridge.files._text import read_text, recording
+from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
+from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics.outlets._riser import Riser
+from hecbridge.hydraulics.outlets._rock import ValleyRock, rock_outlets
 from hecbridge.hydrology._floods import Flood
 from hecbridge.study._build import build_study
 from hecbridge.study._contents import StudyContents
-from hecbridge.study._doubts import doubts
-from hecbridge.study._edit import changed_tables, tidy_tables, write_study
+from hecbridge.study._keys import changed_tables, tidy_tables, write_study
 from hecbridge.study._messages import explain
-from hecbridge.study._rules import enforce_rules
+from hecbridge.study._rules import doubts, enforce_rules
 from hecbridge.study._schema import StudyFile
+from hecbridge.study.floods._build import flood_tables, own_tables
+from hecbridge.study.floods._schema import StormSpec
+
+# --- TOML as people type and paste it. Only what can have one meaning is put right.
+
+
+# Comments and strings are matched too, so that nothing inside them is taken for a slip.
+_TOKEN = re.compile(
+    r"""
+      (?P<path> (?<![\w-]) file [ \t]*=[ \t]* ) ["“”„] (?P<name> [^"“”\n]*\\[^"“”\n]* ) ["“”]
+    | \#.* | "{3}(?s:\\.|.)*?"{3} | '{3}(?s:.)*?'{3} | "(?:\\.|[^"\\\n])*" | '[^'\n]*'
+    | ["“”„] (?P<curly> [^"“”\n]* ) ["“”] | ['‘’] (?P<single> [^'‘’\n]* ) ['‘’]
+    | (?P<key> ^[ \t]*\[[\w.\[ \t]+\] | (?<![\w-]) [\w-]+ (?=[ \t]*=|\.[a-z]) )
+    | (?P<point> (?<![\w.]) \.\d+ | (?<![\w.]) \d+\.(?![\w.]) )
+    | (?P<minus> [−–] )
+    """,
+    re.VERBOSE | re.MULTILINE | re.IGNORECASE,
+)
+_LINE = re.compile(r"at line (\d+)")
+_SHOWN = 80  # characters of a bad line
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    # Text pasted from a page or a mail brings no-break spaces, which TOML does not skip.
+    text = text.replace("\u00a0", " ")
+    try:
+        return tomllib.loads(_TOKEN.sub(_corrected, text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {_explained(error, text)}") from None
+    except RecursionError:
+        raise InputError(f"{path}: lists are nested too deeply. Write plain lists.") from None
+
+
+def _corrected(token: re.Match[str]) -> str:
+    match token.lastgroup:
+        case "name":
+            return f'{token["path"].lower()}"{_escaped(token["name"])}"'
+        case "curly":
+            return f'"{token["curly"]}"'
+        case "single":
+            return f"'{token['single']}'"
+        case "key":  # or [[Dam]] and [dam.rockfill] would be two tables
+            return token[0].lower()
+        case "point":
+            return f"0{token[0]}" if token[0].startswith(".") else f"{token[0]}0"
+        case "minus":
+            return "-"
+        case _:
+            return token[0]
+
+
+def _escaped(name: str) -> str:
+    """No file's name holds a tab or a form feed: a backslash that would make one parts folders."""
+    is_escaped = "\\" not in re.sub(r"\\(\\|u[\da-fA-F]{4}|U[\da-fA-F]{8})", "", name)
+    return name if is_escaped else name.replace("\\", "\\\\")
+
+
+def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
+    number = _LINE.search(str(error))
+    line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
+    if "=" not in text:
+        fix = "This is no study file: `hecbridge init` writes one, and `read` takes a table."
+    elif re.search("overwrite|twice|duplicate", str(error), re.IGNORECASE):
+        fix = "It is given twice in one table. Remove one."
+    elif "\\" in line:
+        fix = "Write a backslash twice, or use /."
+    elif re.search(r"=\s*[-+]?\d+,\d", line):
+        fix = "Write decimals with a point, and no thousands separator."
+    else:
+        fix = 'Write key = value, with text and numbers with units in quotes ("520 mm").'
+    return f"{error}, in `{line.strip()[:_SHOWN]}`. {fix}"
+
+
+# --- A checked study: how one is made from its tables, and which flood a job routes.
+
 
 DEFAULT_START = datetime(2000, 1, 1)  # of a run that needs dates, where the study gives none
 
@@ -128,3 +209,79 @@ def each_flood(study: Study) -> list[Study]:
 def with_inflow(study: Study, flood: Flood) -> Study:
     """The study with another flood above its first dam."""
     return replace(study, event=replace(study.event, inflow=flood))
+
+
+# --- Reads and checks a study file.
+
+
+StudyLike = Study | str | PathLike[str]
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """Read and check a study file. Raises InputError with the place, the cause and the fix."""
+    path = Path(path)
+    try:
+        with collecting() as warnings, recording() as read:
+            text = read_text(path, limit=STUDY_BYTES)
+        study = study_from(parse_toml(text, path), path)
+    except InputError:
+        # A study may have any name, so the name is judged only when the file is no study.
+        kind = kind_of(path)
+        if kind is None or kind is STUDY or not path.is_file():
+            raise
+        raise wrong_kind(path, kind, "a study file (.toml)") from None
+    return replace(
+        study, warnings=(*warnings, *study.warnings), fingerprints=(*read, *study.fingerprints)
+    )
+
+
+def as_study(study: StudyLike) -> Study:
+    """A job's study, loaded if need be. Its warnings become the job's."""
+    loaded = study if isinstance(study, Study) else load_study(study)
+    for message in loaded.warnings:
+        warn(message)
+    return loaded
+
+
+# --- Which equations a study calls on, by the names under which the report sets them out.
+
+
+def methods_of(study: Study) -> frozenset[str]:
+    """Those of its dams, pools and tailwater, and of routing its flood if it has one."""
+    spec = study.spec
+    used = {"cascade"} if len(spec.dam) > 1 else set()
+    for dam, written in zip(study.dams, spec.dam, strict=True):
+        used.add(f"storage-{written.storage.kind if written.storage else 'channel'}")
+        used |= {name for name, tables in written if isinstance(tables, list) and tables}
+        used |= set(_dam_methods(dam))
+    used.add(f"tailwater-{spec.tailwater.kind if spec.tailwater else 'free'}")
+    if spec.reach:
+        used.add("saint-venant")
+    return frozenset(used | set(_flood_methods(study)))
+
+
+def _dam_methods(dam: Dam) -> Iterator[str]:
+    for riser in dam.outlets_of(Riser):
+        yield "pipe"
+        yield from ["orifice"] if riser.orifices else []
+    if dam.sediment:
+        yield "sediment"
+    if rock := dam.rockfill:
+        yield "rock-section" if isinstance(rock_outlets(dam)[0], ValleyRock) else "rockfill"
+        yield from ("overtopping", f"law-{rock.law}")
+        yield from (f"rock-{name}" for name in ("sill", "clogging") if getattr(rock, name))
+
+
+def _flood_methods(study: Study) -> Iterator[str]:
+    tables = own_tables(study.spec, study.path)
+    with collecting():  # its remarks were made when the study was loaded
+        for flood in (one for one in study.spec.flood if one.name == study.event.name):
+            tables = flood_tables(study.spec, flood, tables, study.path)
+    if any(tables.sides):
+        yield "side-inflow"
+    for inflow in (one.table for one in (tables.inflow, tables.before, *tables.sides) if one):
+        yield from ("level-pool", f"inflow-{inflow.kind}")
+        if isinstance(inflow, StormSpec) and inflow.depths:
+            yield "inflow-blocks"
+        elif isinstance(inflow, StormSpec) and isinstance(inflow.pattern, str):
+            yield "inflow-named-storm"

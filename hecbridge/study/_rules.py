@@ -1,16 +1,26 @@
 """What must hold between a study's keys. Each test also works on arrays of cases."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
+from hecbridge._units import Dimension, UnitSystem, si_factor, six_digits
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
 from hecbridge.study._contents import StudyContents, dam_key
-from hecbridge.study._fault import Fault
-from hecbridge.study.dams._rules import channel_faults, dam_faults
-from hecbridge.study.floods._rules import flood_faults
+from hecbridge.study._fields import Fault, Spec, as_list, dimension_of_field, is_array_of_tables
+from hecbridge.study._keys import labels
+from hecbridge.study.dams._rules import channel_faults, dam_faults, shape_doubts
+from hecbridge.study.floods import _schema as schema
+from hecbridge.study.floods._build import flood_faults, storms_as_read
+from hecbridge.study.floods._storms import storm_doubts
+
+# --- What must hold between a study's keys. Each test also works on arrays of cases.
+
 
 _DEEPEST_CHANNEL = 3  # times the dam's height; a bed further down is in another datum
 _NOTABLE_STEP = 0.01  # of the dam's height
@@ -136,3 +146,155 @@ def _run_faults(study: StudyContents) -> Iterator[Fault]:
     if study.run.duration is not None and study.run.step is not None:
         too_long = study.run.step > study.run.duration
         yield Fault(too_long, "run.step", "the step is longer than the run", ". Shorten it.")
+
+
+# --- Values that can be computed with, but that no real dam or flood has. Each gets a question.
+
+
+Doubt = tuple[str, str]  # a key, and the question about it
+
+_MINUTE, _HOUR, _DAY = 60, 3600, 86400
+
+
+@dataclass(frozen=True)
+class _Rule:
+    """A value outside `real` is questioned. So is a bare number outside `usual`, if another
+    unit would bring it inside. Both are in SI, and `real` leaves room for a laboratory flume."""
+
+    keys: str  # patterns, between spaces
+    real: tuple[float, float]
+    usual: tuple[float, float] | None = None
+    si: str = ""  # the units that a bare number may have been meant in, likeliest first
+    us: str = ""
+    hint: str = "Check it."  # {} is the number
+    is_never_in_feet: bool = False  # so that even a usual number of them is questioned
+
+
+_LOGARITHM = "It is a moment of the peak's logarithm, not of the peak."
+_RULES = (
+    _Rule("inflow.time_* inflow.lag", (10, 60 * _DAY), (5 * _MINUTE, 4 * _DAY), "min h", "min h"),
+    _Rule("*.duration", (30, 200 * 365 * _DAY), (10 * _MINUTE, 10 * _DAY), "h min", "h min"),
+    _Rule("criteria.drawdown", (_MINUTE, 365 * _DAY), (_HOUR, 30 * _DAY), "h d", "h d"),
+    _Rule("inflow.scale", (0.01, 30), hint="It is a factor: 1.5 adds half."),
+    _Rule("run.step", (0.01, 31 * _DAY), (1, _HOUR), "h min", "h min"),
+    _Rule(
+        "inflow.depth inflow.depths", (0.001, 2), (0.005, 0.3), "mm cm", "in", is_never_in_feet=True
+    ),
+    _Rule("inflow.area", (10, 7e12), (1000, 1e10), "km2 ha", "mi2 ft2"),
+    _Rule("inflow.curve_number", (20, 100), hint="Curve numbers run from about 30 to 100."),
+    _Rule("inflow.peak inflow.base_flow frequency.location frequency.scale", (0, 4e5)),
+    _Rule("frequency.ln_mean", (-12, 17), hint=_LOGARITHM),
+    _Rule("frequency.log10_mean", (-5, 7.5), hint=_LOGARITHM),
+    _Rule("frequency.ln_sd", (0, 3.5), hint=_LOGARITHM),
+    _Rule("frequency.log10_sd", (0, 1.5), hint=_LOGARITHM),
+    _Rule("dam.invert", (-450, 6000), hint="Check it, and the study's units."),
+    _Rule("dam.height", (0.05, 350), hint="It is measured from the invert."),
+    _Rule("dam.rockfill.width dam.spillway.length", (0, 20_000)),
+    _Rule("dam.rockfill.bed_slope", (0, 0.35), hint='It is fall over length. Did you mean "{}%"?'),
+    _Rule("dam.*.side_slope", (0, 200), hint="It is across, for one up."),
+    _Rule("dam.rockfill.length", (0.05, 2000), hint="It is the base, along the flow."),
+    _Rule("dam.rockfill.d50", (0.002, 3), (0.02, 1.2), "mm cm", "in"),
+    _Rule("dam.rockfill.porosity", (0.15, 0.7), hint="Rockfill has about 0.3 to 0.5."),
+    _Rule("dam.rockfill.face_angle", (6, 90), hint="It is in degrees: 2 to 1 is 26.6."),
+    _Rule("*.orifice.width *.orifice.height", (0.005, 50), (0.025, 3.5), "mm cm", "in"),
+    _Rule("*.diameter *.span *.rise", (0.005, 15), (0.01, 3.5), "mm cm", "in"),
+    _Rule("*.orifice.coefficient", (0.3, 1), hint="A sharp-edged opening has 0.6."),
+    _Rule("dam.storage.area", (0.01, 1e11), (20, 2e7), "ha km2", "ft2"),
+    _Rule("reach.length dam.storage.length", (0.5, 7e6), (10, 2e5), "km", "mi"),
+    _Rule("*.slope", (0, 0.35), hint='It is fall over length. Did you mean "{}%"?'),
+    _Rule("*.manning_n", (0.008, 0.25), hint="Channels have about 0.01 to 0.15."),
+)
+
+
+def doubts(study: StudyContents) -> Iterator[Doubt]:
+    names = [dam.name for dam in study.dams]
+    found = dict(_out_of_range(study.spec, study.typed, "", "", study.units))
+    has_odd_flood = any(not key.startswith("dam.") or ".inflow." in key for key in found)
+    for index, dam in enumerate(study.dams):
+        for name, question in shape_doubts(dam, study.units):
+            found[dam_key(names, index) + name.removeprefix("dam")] = question
+    yield from found.items()
+    if not has_odd_flood:  # or a time in the wrong unit would be the cause
+        yield from _rain_doubts(study)
+
+
+def _out_of_range(
+    table: Spec, typed: Mapping[str, Any], prefix: str, shown: str, units: UnitSystem
+) -> Iterator[Doubt]:
+    """`shown` is the `prefix` with the names that pick a table from an array of them."""
+    if isinstance(table, schema.BaseFlowSpec | schema.ChangesSpec):
+        prefix = "inflow."  # wherever a flood's keys stand
+    for name, value in table:
+        key = prefix + name
+        if isinstance(value, Spec):
+            yield from _out_of_range(
+                value, typed.get(name, {}), f"{key}.", f"{shown}{name}.", units
+            )
+        elif is_array_of_tables(value):
+            picks = labels(name, [getattr(item, "name", None) for item in value])
+            for item, written, label in zip(value, as_list(typed[name]), picks, strict=True):
+                inner = f"{shown}{name}.{label}." if len(value) > 1 else f"{shown}{name}."
+                yield from _out_of_range(item, written, f"{key}.", inner, units)
+        elif name in typed and (number := _telling_number(table, name, typed[name])):
+            for rule in _RULES:
+                if any(fnmatchcase(key, pattern) for pattern in rule.keys.split()) and (
+                    question := _question(rule, *number, units)
+                ):
+                    yield shown + name, question
+
+
+def _telling_number(
+    table: Spec, name: str, typed: Any
+) -> tuple[float, Dimension | None, bool] | None:
+    """A key's value, its dimension, and whether it is bare. Of `depths`, the last bare one."""
+    value = getattr(table, name)
+    if name == "depths" and value:
+        pairs = zip(value, typed, strict=True)
+        is_bare, depth = max((_is_bare(written[1]), pair[1]) for pair, written in pairs)
+        return depth, "length", is_bare
+    if isinstance(value, float):
+        return value, dimension_of_field(table, name), _is_bare(typed)
+    return None
+
+
+def _is_bare(typed: object) -> bool:
+    return not (isinstance(typed, str) and any(map(str.isalpha, typed)))
+
+
+def _question(
+    rule: _Rule, value: float, dimension: Dimension | None, is_bare: bool, units: UnitSystem
+) -> str:
+    si, number = value * (units.factor(dimension) if dimension else 1), six_digits(value)
+    is_in_feet = rule.is_never_in_feet and units.name == "US"
+    if dimension and is_bare and rule.usual and (is_in_feet or not _within(si, rule.usual)):
+        meant = [
+            f'"{number} {unit}"'
+            for unit in (rule.si if units.name == "SI" else rule.us).split()
+            if _within(
+                value * si_factor(unit, dimension, ""), rule.real if is_in_feet else rule.usual
+            )
+        ]
+        if meant:
+            return (
+                f"a bare {number} means {units.show(si, dimension)}, which is unlikely. "
+                f"Did you mean {' or '.join(meant)}? If not, write its unit."
+            )
+    if _within(si, rule.real):
+        return ""
+    shown = units.show(si, dimension) if dimension else number
+    size = "small" if si < rule.real[0] else "large"
+    return f"{shown} is too {size} for a real dam or flood. {rule.hint.format(number)}"
+
+
+def _within(value: float, limits: tuple[float, float]) -> bool:
+    return limits[0] <= value <= limits[1]
+
+
+def _rain_doubts(study: StudyContents) -> Iterator[Doubt]:
+    """Each question once, at the first storm that raises it."""
+    asked = set()
+    for keyed, storm in storms_as_read(study):
+        for name, question in storm_doubts(storm):
+            if question not in asked:
+                asked.add(question)
+                yield f"{keyed.key}.{name}", question

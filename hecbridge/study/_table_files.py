@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -11,16 +12,73 @@ import numpy as np
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats, Record, Series
-from hecbridge._units import UnitSystem, dimension_of, si_factor
+from hecbridge._units import Dimension, UnitSystem, dimension_of, si_factor
 from hecbridge.formats._dates import span_of
 from hecbridge.formats._sources import identify, list_records, named
 from hecbridge.formats._variables import DIMENSIONS, variable_of
 from hecbridge.formats.dss._file import DssFile
-from hecbridge.formats.tables._choice import fitting_best, warn_if_guessed
-from hecbridge.formats.tables._headings import Heading, is_unrelated
-from hecbridge.formats.tables._records import TableSeries, chosen_record, columns_of
+from hecbridge.formats.tables._choice import (
+    by_position,
+    choose,
+    fitting_best,
+    label,
+    tidied,
+    variable_in,
+    warn_if_guessed,
+)
+from hecbridge.formats.tables._headings import SLICE, Heading, is_unrelated
+from hecbridge.formats.tables._records import Rows, TableSeries, chosen_record, columns_of
 from hecbridge.formats.tables._rows import TableOptions
-from hecbridge.study._unlikely import question_series, question_values
+from hecbridge.formats.tables._sections import read_section
+from hecbridge.formats.tables._table import Column, Table, read_table
+from hecbridge.hydraulics._storage import conic_storage
+from hecbridge.study.dams._schema import SectionSpec
+
+# --- Values in a table that no real dam or flood has, and that most often mean a wrong unit.
+
+
+# Round figures beyond the highest lakes, the largest reservoirs and the floods of the Amazon.
+_MOST: dict[Dimension, float] = {"length": 6500.0, "area": 1e10, "volume": 2.5e11, "flow": 4e5}
+_WIDTHS = (0.2, 2000.0)  # of a square pool, in depths
+_FILLERS = (999, 9999, 99999, 999999, 9999999)
+_SHORTEST_FLOOD = 60.0  # s
+
+
+def question_values(place: str, values: Floats, dimension: Dimension, units: UnitSystem) -> None:
+    largest = float(np.nanmax(np.abs(values), initial=0))
+    if largest > _MOST[dimension]:
+        warn(
+            f"{place}: {units.show(largest, dimension)} is beyond any real dam or flood. "
+            "Check the value and its unit."
+        )
+
+
+def question_pool(place: str, stage: Floats, volume: Floats, units: UnitSystem) -> None:
+    depth, held = stage[-1] - stage[0], volume[-1] - volume[0]
+    if held > 0 and not _WIDTHS[0] < np.sqrt(held / depth) / depth < _WIDTHS[1]:
+        warn(
+            f"{place}: {units.show(held, 'volume')} in a depth of {units.show(depth, 'length')} "
+            f"makes a pool of {units.show(held / depth, 'area')}, which is most unlikely. "
+            "Check the unit of the table."
+        )
+
+
+def question_series(place: str, seconds: Floats, written: Floats) -> None:
+    """`written` is in the file's own unit."""
+    is_filler = np.isin(np.floor(np.abs(written)), _FILLERS)
+    if is_filler.any() and not is_filler.all():
+        filler = written[is_filler][0]
+        if abs(filler) > 3 * np.nanmax(np.abs(written[~is_filler]), initial=0):
+            warn(
+                f"{place}: {filler:.10g} looks like a code for a missing value, but is read as a "
+                "real one. If it is a code, correct the row or delete it."
+            )
+    if (duration := seconds[-1] - seconds[0]) < _SHORTEST_FLOOD:
+        warn(f"{place}: the whole series lasts {duration:g} s. Check the unit of its times.")
+
+
+# --- A study's series, from the files that it names, in SI.
+
 
 _YEARLY = 200 * 86400.0  # s
 # What a caller asks for, and the variables that serve it, best first.
@@ -208,3 +266,164 @@ def _from_averages(ends: FileSeries, place: str) -> FileSeries:
         "ends at its time. The volume is kept; the true peak was higher."
     )
     return FileSeries(seconds, values, ends.start and ends.start - timedelta(seconds=first))
+
+
+# --- A study's stage-storage tables and ratings, from the files that it names, in SI.
+
+
+_AREAS_AGREE = 1.6  # average end areas give a cone 1.5 times its volume
+
+
+def read_curve(
+    path: Path,
+    wanted: tuple[str, Sequence[str]],
+    units: UnitSystem,
+    options: TableOptions | None = None,
+    is_tailwater: bool = False,
+) -> dict[str, Floats]:
+    """Two columns by name, as in `wanted = ("stage", ("storage", "area"))`, in rising order."""
+    if identify(path) != "table":
+        raise InputError(
+            f"{path}: a curve is read from a CSV file or a workbook. Extract it first, with "
+            '"hecbridge read FILE --element NAME -o curve.csv".'
+        )
+    table = tidied(read_table(path, options), options or TableOptions())
+    x = _stage_column(table, is_tailwater)
+    name, y = _value_column(table, x, wanted[1])
+    numeric = [column for column in table.columns if column.is_numeric()]
+    x, y = by_position(table, numeric, {wanted[0]: x, " or ".join(wanted[1]): y})
+    stage = _complete(x, "stage", units)
+    rows = np.arange(len(table))
+    if stage.size > 1 and (np.diff(stage) < 0).all():  # written from the top down
+        rows = rows[::-1]
+    _require_rising(x, rows, stage[rows], is_strict=True)
+    values = _complete(y, name, units, lowest=rows[0] if name == "storage" else None)[rows]
+    if variable_in(y) == SLICE:
+        values = _summed(y, rows, values)
+    else:
+        warn_if_guessed(y, [variable_of(name)], units)
+    warn_if_guessed(x, ["tailwater", "stage"] if is_tailwater else ["stage"], units)
+    _require_rising(y, rows, values, is_strict=False)
+    question_values(f'{table.name}, column "{label(x)}"', stage, "length", units)
+    question_values(f'{table.name}, column "{label(y)}"', values, _dimension(name), units)
+    if name == "storage" and stage.size > 1:
+        _compare_with_areas(table, y, rows, stage[rows], values, units)
+    return {wanted[0]: stage[rows], name: values}
+
+
+def _dimension(name: str) -> Dimension:
+    return DIMENSIONS[variable_of(name)]
+
+
+def _stage_column(table: Table, is_tailwater: bool) -> Column | None:
+    """Below a dam, the stage is the tailwater, also in a sheet that has the headwater."""
+    is_chosen = any(c.heading.is_chosen and variable_in(c) == "stage" for c in table.columns)
+    is_below = is_tailwater and not is_chosen and "tailwater" in map(variable_in, table.columns)
+    return choose(table.columns, "tailwater" if is_below else "stage", needs_name=True)
+
+
+def _value_column(
+    table: Table, x: Column | None, names: Sequence[str]
+) -> tuple[str, Column | None]:
+    """What the user chose; else a storage, its slices, or an area; else any total."""
+    columns = [column for column in table.columns if column is not x]
+    if x is None:  # a heading that says nothing may yet turn out to be the stage
+        columns = [c for c in columns if c.heading.unit or variable_in(c) in (*DIMENSIONS, SLICE)]
+    chosen = [variable_in(column) for column in columns if column.heading.is_chosen]
+    slices = [column for column in columns if variable_in(column) == SLICE]
+    for name in sorted(names, key=lambda name: variable_of(name) not in chosen):
+        if column := choose(columns, variable_of(name), needs_name=True):
+            if name == "area" and slices and not chosen:
+                warn(f'{table.name}: the storage comes from the areas, not "{label(slices[0])}".')
+            return name, column
+        if name == "storage" and len(slices) == 1 and "area" not in map(variable_in, columns):
+            return name, slices[0]
+    return names[0], choose(columns, variable_of(names[0])) if x else None
+
+
+def _complete(column: Column, name: str, units: UnitSystem, lowest: int | None = None) -> Floats:
+    """Sheets often leave out the volume in their `lowest` row, since nothing lies below it."""
+    values = column.si(_dimension(name), units)
+    if lowest is not None and np.isnan(values[lowest]):
+        warn(f"{column.place(lowest)}: the lowest row has no {name}, and is taken as empty.")
+        values[lowest] = 0.0
+    return column.require_filled(values, name)
+
+
+def _summed(column: Column, rows: Rows, slices: Floats) -> Floats:
+    if slices[0]:
+        raise InputError(
+            f"{column.place(rows[0])}: these are slices, and the lowest is not 0, so each may lie "
+            "above its stage or below it. Add a column with the cumulative storage."
+        )
+    warn(f'{column.sheet.name}: "{label(column)}" holds slices, which are added up to the storage.')
+    return np.cumsum(slices)
+
+
+def _compare_with_areas(
+    table: Table, y: Column, rows: Rows, stage: Floats, volume: Floats, units: UnitSystem
+) -> None:
+    """Areas beside a storage show up a wrong unit, or slices that are not headed as such."""
+    areas = [column for column in table.columns if variable_in(column) == "area"]
+    if len(areas) != 1 or (y.heading.unit and not areas[0].heading.unit):
+        return
+    if dimension_of(areas[0].heading.unit) != "area" and areas[0].heading.unit:
+        return
+    area = areas[0].si("area", units, is_strict=False)[rows]
+    if not (area >= 0).all():
+        return
+    from_areas, held = conic_storage(stage, area)[-1], volume[-1] - volume[0]
+    if max(from_areas, held) > _AREAS_AGREE * min(from_areas, held):
+        warn(
+            f'{table.name}: "{label(y)}" holds {units.show(held, "volume")}, but '
+            f'"{label(areas[0])}" gives {units.show(from_areas, "volume")}. The first is used: '
+            "check its unit, and that it is the running total and not the slices."
+        )
+
+
+def _require_rising(column: Column, rows: Rows, values: Floats, is_strict: bool) -> None:
+    if not is_strict and values[0] < 0:
+        raise InputError(f"{column.place(rows[0])}: the value is negative. Give 0 or more.")
+    steps, texts = np.diff(values), column.texts()
+    for step in np.flatnonzero(steps <= 0 if is_strict else steps < 0)[:1]:
+        before, row = rows[step : step + 2]
+        raise InputError(
+            f"{column.place(row)}: the table {'falls' if steps[step] else 'repeats'}, from "
+            f"{texts[before]} to {texts[row]}. Correct that row: stage must rise, and the other "
+            "column must never fall."
+        )
+
+
+# --- `rockfill.section` from a table of stations and elevations, or from a HEC-RAS cross section.
+
+
+def table_survey(path: Path, spec: SectionSpec, units: UnitSystem) -> tuple[Floats, Floats]:
+    """Stations and elevations in SI, from a CSV file or a workbook."""
+    if identify(path) != "table":
+        raise InputError(
+            f"{path}: a section is read from a CSV file or a workbook. For a HEC-RAS geometry, "
+            "give the cross section's reach and station too."
+        )
+    options = TableOptions(decimal=spec.decimal, sheet=spec.sheet, encoding=spec.encoding)
+    chosen = spec.columns.model_dump(exclude_none=True) if spec.columns else {}
+    return read_section(path, options, chosen, units)
+
+
+def ras_survey(
+    path: Path, reach: str | None, station: str | None, place: str
+) -> tuple[Floats, Floats]:
+    """The same from a cross section. Between two, the nearer is moved to the bed there."""
+    from hecbridge.study._ras_storage import open_geometry, site_of
+
+    geometry, units = open_geometry(path)
+    site = site_of(geometry, reach, station, place)
+    nearer = site.above if site.share <= 0.5 else site.below
+    offsets, elevations = nearer.points().T
+    if not site.is_section:
+        bed = float(np.interp(site.share, [0, 1], site.beds()))
+        elevations = elevations + bed - nearer.bed()
+        warn(
+            f"{place}: {site.location} lies between two cross sections, so the shape of "
+            f"{nearer.location} is used, with its bed at {bed:.6g} {units.length}."
+        )
+    return offsets * units.factor("length"), elevations * units.factor("length")

@@ -17,7 +17,7 @@ from hecbridge.hydraulics._dam import Curve, Dam, Ground
 from hecbridge.hydraulics._storage import conic_storage
 from hecbridge.study._fields import FileTableSpec
 from hecbridge.study._schema import RasTailwaterSpec
-from hecbridge.study._unlikely import question_pool, question_values
+from hecbridge.study._table_files import question_pool, question_values
 from hecbridge.study.dams import _schema as schema
 from hecbridge.study.floods._schema import SeriesSpec
 
@@ -142,7 +142,7 @@ class TableSources:
                 f"{self.study}: {key}: the section is incomplete or mixed. Give the arrays station "
                 "and elevation; or a file of them; or a HEC-RAS file with reach and station."
             )
-        from hecbridge.study.dams._survey import ras_survey, table_survey
+        from hecbridge.study._table_files import ras_survey, table_survey
 
         path = self.find(spec.file, key)
         if station or spec.reach:
@@ -165,7 +165,7 @@ class TableSources:
         arrays = {name: getattr(spec, name) for name in ("stage", *names)}
         given = [name for name, values in arrays.items() if values is not None]
         if spec.file and not given:
-            from hecbridge.study._curve_files import read_curve
+            from hecbridge.study._table_files import read_curve
 
             path = self.find(spec.file, key)
             columns = read_curve(

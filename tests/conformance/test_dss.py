@@ -12,8 +12,7 @@ from hecbridge._notices import collecting
 from hecbridge._units import US
 from hecbridge.formats.dss._file import DssFile, Pathname, dss_version
 from hecbridge.read._job import read_results
-from hecbridge.study._curve_files import read_curve
-from hecbridge.study._table_files import read_flow_series
+from hecbridge.study._table_files import read_curve, read_flow_series
 
 
 @pytest.fixture

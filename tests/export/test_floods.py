@@ -18,7 +18,7 @@ from hecbridge._notices import collecting
 from hecbridge.cli._main import app
 from hecbridge.formats.dss._v7 import library
 from hecbridge.formats.ras._unsteady import read_unsteady
-from hecbridge.simulation.tables._proof import routed_floods
+from hecbridge.simulation._table_proof import routed_floods
 
 needs_dss = pytest.mark.skipif(library() is None, reason="no DSS 7 library")
 FLOODS = [{"name": "2-year", "scale": 0.05}, {"name": "PMF", "scale": 12}]

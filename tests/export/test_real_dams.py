@@ -16,7 +16,7 @@ from hecbridge._notices import collecting
 from hecbridge._units import SI
 from hecbridge.formats.dss._v7 import library
 from hecbridge.hydraulics._pool import DamCurves
-from hecbridge.simulation.tables._plan import TablePlan
+from hecbridge.simulation._tables import TablePlan
 
 
 @pytest.mark.parametrize("seed", range(6))

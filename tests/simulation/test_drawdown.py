@@ -1,8 +1,7 @@
 import pytest
 from support.studies import load, storm_pond
 
-from hecbridge.simulation._drawdown import _shown_by, drawdowns
-from hecbridge.simulation._run import simulate
+from hecbridge.simulation._cautions import _shown_by, drawdowns, simulate
 
 
 def test_the_routed_flood_shows_the_same_drawdown_as_a_run_of_its_own():

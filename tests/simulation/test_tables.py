@@ -12,7 +12,7 @@ from hecbridge._notices import collecting
 from hecbridge._units import SI, US
 from hecbridge.hydrology._floods import sample_flood
 from hecbridge.routing.pools._puls import puls
-from hecbridge.simulation.tables._plan import TablePlan
+from hecbridge.simulation._tables import TablePlan
 
 
 def planned(document, units=SI, most=50):

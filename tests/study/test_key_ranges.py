@@ -4,7 +4,7 @@ import pytest
 from support.studies import example_a, load
 
 from hecbridge import InputError
-from hecbridge.study._key_ranges import parse_variations
+from hecbridge.study._variants import parse_variations
 
 
 @pytest.mark.parametrize(

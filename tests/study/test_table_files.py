@@ -7,8 +7,7 @@ from support.tables import saved
 
 from hecbridge._errors import InputError
 from hecbridge._units import SI, US
-from hecbridge.study._curve_files import read_curve
-from hecbridge.study._table_files import read_flow_series
+from hecbridge.study._table_files import read_curve, read_flow_series
 
 POOL = ("stage", ("storage", "area"))
 CFS, ACRE = 0.028316846592, 4046.8564224

@@ -6,7 +6,7 @@ import pytest
 from support.studies import RATINGS, example_a, load
 
 from hecbridge import InputError
-from hecbridge.study._toml import parse_toml
+from hecbridge.study._model import parse_toml
 
 
 @pytest.mark.parametrize(

@@ -12,8 +12,7 @@ from hecbridge._notices import collecting
 from hecbridge._units import SI, US
 from hecbridge.formats.tables._records import exported_pools, list_records
 from hecbridge.formats.tables._rows import TableOptions
-from hecbridge.study._curve_files import read_curve
-from hecbridge.study._table_files import read_flow_series
+from hecbridge.study._table_files import read_curve, read_flow_series
 from hecbridge.study._tables import TableSources
 from hecbridge.study.dams._schema import StorageTableSpec
 

@@ -18,12 +18,10 @@ from hecbridge.design.review._result import (
     unjudged,
 )
 from hecbridge.hydrology._floods import ends_rising, flood_peak
-from hecbridge.simulation._band import Band, band_laws, clogged, under_laws
 from hecbridge.simulation._cautions import warn_of_laws
-from hecbridge.simulation._duration import series_without_peak
-from hecbridge.simulation._inflows import whole_inflow
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study, each_flood
+from hecbridge.simulation._flood import series_without_peak, whole_inflow
+from hecbridge.simulation._rock import Band, band_laws, clogged, under_laws
+from hecbridge.study._model import Study, StudyLike, as_study, each_flood
 
 
 def review(study: StudyLike, *, band: Band = False) -> ReviewResult:

@@ -9,7 +9,7 @@ from hecbridge.design._route import RouteResult
 from hecbridge.design.review._result import Kind, Verdict
 from hecbridge.hydraulics import _rockfill as rules
 from hecbridge.hydraulics._dam import FixedStage
-from hecbridge.simulation._rock_flow import FaceFlow, face_flow
+from hecbridge.simulation._rock import FaceFlow, face_flow
 from hecbridge.study._fields import is_unset
 
 _THROUGH = "Solvik (1991) for through-flow; failure below EBL (2005)"

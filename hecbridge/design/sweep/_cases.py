@@ -14,9 +14,9 @@ from hecbridge._series import Floats
 from hecbridge.design.sweep._case_block import PEAKS, REMARKS, CaseInputs
 from hecbridge.files._text import open_bytes, open_text
 from hecbridge.formats.tables._rows import TableOptions, is_workbook
-from hecbridge.study._key_ranges import Variation, key_value, require_distinct
 from hecbridge.study._keys import Key, find_key, key_named, numeric_keys
 from hecbridge.study._model import Study
+from hecbridge.study._variants import Variation, key_value, require_distinct
 
 Source = Generator[CaseInputs, None, None]
 

@@ -26,9 +26,8 @@ from hecbridge.files._transaction import writing
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.routing.pools._quick_peaks import suits_quick_peaks
-from hecbridge.study._key_ranges import Ranges, parse_variations
-from hecbridge.study._load import StudyLike, as_study
-from hecbridge.study._model import Study, flood_of, under_flood
+from hecbridge.study._model import Study, StudyLike, as_study, flood_of, under_flood
+from hecbridge.study._variants import Ranges, parse_variations
 
 if TYPE_CHECKING:
     import pandas as pd

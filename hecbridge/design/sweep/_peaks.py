@@ -13,8 +13,7 @@ from hecbridge.hydrology._floods import ends_rising
 from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE, route_peaks
 from hecbridge.routing.pools._quick_peaks import quick_peaks, suits_quick_peaks
 from hecbridge.simulation._cautions import run_cautions
-from hecbridge.simulation._duration import run_duration
-from hecbridge.simulation._flood import moves_floods, output_times, simulate_at
+from hecbridge.simulation._flood import moves_floods, output_times, run_duration, simulate_at
 from hecbridge.study._build import build_study
 from hecbridge.study._keys import Key
 from hecbridge.study._model import Study, flood_of, under_flood

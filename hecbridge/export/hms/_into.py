@@ -32,7 +32,7 @@ from hecbridge.hydrology._storms import HMS_STEPS
 from hecbridge.models._request import DamTable
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 from hecbridge.models.hms._with_dams import runs_of, warn_if_failed
-from hecbridge.simulation.tables._placed import PlacedPlan
+from hecbridge.simulation._tables import PlacedPlan
 from hecbridge.study._model import DEFAULT_START
 
 

@@ -19,7 +19,7 @@ from hecbridge.formats.hms._compose import Composer
 from hecbridge.formats.hms._textfile import HmsTextFile
 from hecbridge.models._request import DamTable
 from hecbridge.models.hms._target import reservoir_names
-from hecbridge.simulation.tables._proof import RoutedFlood
+from hecbridge.simulation._table_proof import RoutedFlood
 
 _LONGEST_LABEL = 30  # leaves room in a DSS pathname for the rest of a gage's name
 

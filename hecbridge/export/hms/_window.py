@@ -12,8 +12,8 @@ from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
 from hecbridge.hydrology._storms import HMS_STEPS, Storm, storm_hydrograph, storm_step
 from hecbridge.models._request import DamTable
 from hecbridge.routing.pools._puls import longest_stable_step, puls
-from hecbridge.simulation._inflows import named_inflows
-from hecbridge.simulation.tables._proof import RoutedFlood
+from hecbridge.simulation._flood import named_inflows
+from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import DEFAULT_START, Study, flood_of
 
 _STEP_LIMIT = 0.0005  # of the peak: a quarter of what a whole export may miss it by

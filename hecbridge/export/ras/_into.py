@@ -11,7 +11,7 @@ from hecbridge.export.ras._review import ProjectConflicts
 from hecbridge.files._text import read_bytes
 from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.models.ras._target import BoundaryTarget, RasTarget
-from hecbridge.simulation.tables._placed import PlacedPlan
+from hecbridge.simulation._tables import PlacedPlan
 
 
 def write_into(

@@ -19,7 +19,7 @@ from hecbridge.models._request import DamTable
 from hecbridge.models.ras._outlet import volume_rows, with_volumes
 from hecbridge.models.ras._pool import area_volumes
 from hecbridge.models.ras._target import GeometryTarget
-from hecbridge.simulation.tables._placed import PlacedPlan
+from hecbridge.simulation._tables import PlacedPlan
 
 
 def write_geometry(

@@ -10,8 +10,8 @@ from hecbridge.formats.ras._new_project import INTERVALS, NewHydrograph, NewSect
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW
 from hecbridge.hydrology._floods import SeriesFlood, flood_time_scale
 from hecbridge.models._request import DamTable
-from hecbridge.simulation._inflows import named_inflows
-from hecbridge.simulation.tables._proof import RoutedFlood
+from hecbridge.simulation._flood import named_inflows
+from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import flood_of
 
 REACH = Location("River", "Reach")

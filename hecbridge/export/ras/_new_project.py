@@ -43,7 +43,7 @@ from hecbridge.formats.ras._textfile import format_number
 from hecbridge.formats.ras._unsteady import read_unsteady
 from hecbridge.models._request import DamTable
 from hecbridge.models.ras._outlet import boundary_rows, outlet_rows, with_rating
-from hecbridge.simulation.tables._proof import RoutedFlood
+from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import DEFAULT_START
 
 _Pools = list[list[NewSection]]  # the sections of each

@@ -13,7 +13,7 @@ from hecbridge.models._request import DamTable
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras._unsteady import solve_saved_plan
 from hecbridge.simulation._flood import level_peaks
-from hecbridge.simulation.tables._proof import RoutedFlood
+from hecbridge.simulation._table_proof import RoutedFlood
 
 LIMIT = 0.02
 _LATE = 1.2  # times the tables' time of peak as level pools, by when the project's has passed too

@@ -38,7 +38,7 @@ from hecbridge.report._page import (
 )
 from hecbridge.report.review._criteria import overall
 from hecbridge.report.sketch._sheet import WaterLevels
-from hecbridge.simulation._inflows import whole_inflow
+from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import Study
 
 _COLOURS = (BLUE, GREEN, PURPLE, ORANGE, INK)

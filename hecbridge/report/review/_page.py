@@ -11,7 +11,7 @@ from hecbridge.report._page import Banner, Page, PageSection, counted, hours, nu
 from hecbridge.report.review._criteria import criteria_section, place_of
 from hecbridge.report.review._floods import hydrograph_section, summary_section, waters_of
 from hecbridge.report.review._ratings import rating_section
-from hecbridge.study._methods import methods_of
+from hecbridge.study._model import methods_of
 
 
 def review_page(result: ReviewResult) -> Page:

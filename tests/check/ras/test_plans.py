@@ -395,7 +395,7 @@ def test_a_storage_area_against_the_studys_pool(path, area, verdict):
 def test_a_cascade_is_checked_on_the_tables_that_were_exported(path):
     from support.studies import example_b, load
 
-    from hecbridge.simulation.tables._plan import TablePlan
+    from hecbridge.simulation._tables import TablePlan
 
     document = example_b((101, 100.5, 100))
     document["dam"].pop(0)

@@ -17,7 +17,7 @@ from hecbridge.formats.ras._project import find_project
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._unsteady import read_unsteady
 from hecbridge.models.ras._unsteady import solve_saved_plan
-from hecbridge.simulation.tables._plan import TablePlan
+from hecbridge.simulation._tables import TablePlan
 
 REACH = {
     "length": "2 km",

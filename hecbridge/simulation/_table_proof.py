@@ -12,9 +12,8 @@ from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydrology._floods import flood_peak, same_flood
 from hecbridge.models._request import DamTable, table_dam
 from hecbridge.routing.pools._level_pool import PoolRun
-from hecbridge.simulation._flood import level_peaks, simulate_at
-from hecbridge.simulation._inflows import dam_inflows, named_inflows
-from hecbridge.simulation._run import simulate
+from hecbridge.simulation._cautions import simulate
+from hecbridge.simulation._flood import dam_inflows, level_peaks, named_inflows, simulate_at
 from hecbridge.study._model import Study, under_flood
 
 Tables = tuple[DamTable, ...]

@@ -4,14 +4,22 @@ The laws differ by more than any numerical error.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
-from hecbridge.hydraulics._dam import Dam, Rockfill
-from hecbridge.hydraulics._rockfill import BAND, LAWS
+from hecbridge.hydraulics._dam import Dam, Rockfill, Tailwater
+from hecbridge.hydraulics._pool import DamCurves
+from hecbridge.hydraulics._rockfill import BAND, LAWS, toe_discharge
+from hecbridge.hydraulics.outlets._rock import OVER, THROUGH, rock_area, rock_width
+from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study
+
+# --- The same study with other rock: under each flow law, or clogged.
+
 
 # True for the usual six and the study's own coefficients, "all", or the laws' names.
 Band = bool | str | Sequence[str]
@@ -72,3 +80,39 @@ def clogged(study: Study) -> Study | None:
     if not share or not any(dam.rockfill for dam in study.dams):
         return None
     return replace(study, dams=tuple(dam.clogged(share) for dam in study.dams))
+
+
+# --- The water that leaves by a dam's downstream face, through the rock or over it.
+
+
+@dataclass(frozen=True)
+class FaceFlow:
+    per_metre: float  # m2/s, where it is most
+    is_overflow: bool
+
+
+def face_flow(dam: Dam, stage: float, tailwater: Tailwater) -> FaceFlow:
+    """For a dam with rockfill. A notch spills onto the rock; other outlets pass it by."""
+    depth = stage - dam.invert
+    shares = DamCurves(dam, tailwater).shares(np.array([depth]))
+    flows = {name: max(float(flow[0]), 0.0) for name, flow in shares.items()}
+    notches = [weir for weir in dam.outlets_of(Spillway) if weir.notch and flows[weir.name]]
+    over = flows[OVER] + sum(flows[notch.name] for notch in notches)
+    jets = [flows[one.name] / one.length_at((one.crest + depth) / 2) for one in notches]
+    below_notch = _at_toe(dam, flows[THROUGH]) + max(jets) if jets else 0.0
+    return FaceFlow(float(max(_at_toe(dam, flows[THROUGH] + over), below_notch)), over > 0)
+
+
+def _at_toe(dam: Dam, flow: float) -> float:
+    """The toe has the valley's whole section, whatever sill or notch the body has."""
+    rock = dam.rockfill
+    assert rock is not None
+    bare = replace(dam, rockfill=replace(rock, sill=0.0), outlets=(), sediment=0.0)
+    bed = max(rock.section.bed - dam.invert, 0.0) if rock.section else 0.0
+
+    def section(above_bed: float) -> tuple[float, float]:
+        depth = bed + above_bed
+        width = float(rock_width(bare, min(depth, dam.height)))
+        return rock_area(bare, depth) + width * max(depth - dam.height, 0.0), width
+
+    return toe_discharge(flow, section)

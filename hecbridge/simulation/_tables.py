@@ -1,0 +1,406 @@
+"""The tables to export: few rows, placed where the curves bend and the flood passes."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from hecbridge._errors import InputError
+from hecbridge._notices import warn
+from hecbridge._series import Floats
+from hecbridge._units import UnitSystem
+from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
+from hecbridge.hydraulics._pool import steady_curves
+from hecbridge.hydrology._floods import SeriesFlood
+from hecbridge.models._request import DamPlacing, DamTable
+from hecbridge.routing.pools._level_pool import PoolRun, route_pools
+from hecbridge.simulation._cautions import table_cautions, warn_of
+from hecbridge.simulation._table_proof import RoutedFlood, routed_floods
+from hecbridge.simulation._table_rows import CURVE_LIMIT, FineTable
+from hecbridge.study._branches import branches_of, with_kept_starts
+from hecbridge.study._model import Study
+
+# --- Single-valued tables for a cascade, whose true ratings loop.
+#
+# A HEC reservoir cannot feel the pool below it. Each upper dam's rating therefore has the
+# steady backwater built in, with a strength that makes the last dam's peak come out right:
+#
+#     Q = Qfree (Qsteady / Qfree)^strength
+#
+# A dam that feels no backwater keeps its true rating, and so does the last dam.
+
+
+_STRENGTHS = (2.0, 4.0, 8.0)  # tried in turn, when steady backwater holds too little back
+_CLOSE_ENOUGH = 2e-4
+
+
+def fit_strength(last_peak_error: Callable[[float], float]) -> float:
+    """The strength at which the error vanishes; failing that, the best of those tried."""
+    from scipy.optimize import brentq
+
+    errors = {1.0: last_peak_error(1.0)}
+    if abs(errors[1.0]) < _CLOSE_ENOUGH:
+        return 1.0
+    before = 1.0
+    for strength in _STRENGTHS if errors[1.0] > 0 else (0.0,):
+        errors[strength] = last_peak_error(strength)
+        if errors[strength] * errors[1.0] < 0:
+            return float(brentq(last_peak_error, before, strength, xtol=1e-3))
+        before = strength
+    # A stronger fit distorts the upper pools, so it has to earn its place.
+    return min(errors, key=lambda strength: abs(errors[strength]) + 0.002 * abs(strength - 1))
+
+
+# --- The tables to export: few rows, placed where the curves bend and the flood passes.
+
+
+MOST_POINTS = 50  # the longest rating seen in a real HEC-RAS file; no limit of HEC's
+PEAK_LIMIT = 0.002
+_PEAK_GOAL = 0.001  # tighter than promised, as HEC's own time step adds to the error
+_GOAL_SLACK = 1.5  # rows on the curves may miss that goal by this factor, and still win
+_FEWEST_POINTS = 10
+_FINEST_HEAD = 1e-5  # of the stage, which is written with seven digits
+_FLOOD_LIMITS = (4e-3, 2e-2, 1.5e-3, 5e-4, 1.5e-4)  # of the peak values, tried in turn
+
+
+def require_points(most_points: int) -> None:
+    if most_points < _FEWEST_POINTS:
+        raise InputError(
+            f"--max-points: {most_points} rows cannot follow a dam's curves. "
+            f"Allow at least {_FEWEST_POINTS}."
+        )
+
+
+class TablePlan:
+    """A study's curves and routed floods, from which tables are drawn in either unit system.
+
+    The tables serve all the `floods`. They start as the first does, and a cascade's are fitted
+    to it. `study` is the study under that flood, and `routed` its run. Where the study is a branch,
+    and its tailwater the steady pool of a dam on another, it `joins` that dam.
+    """
+
+    def __init__(
+        self, study: Study, most_points: int = MOST_POINTS, joins: Dam | None = None
+    ) -> None:
+        require_points(most_points)
+        self.joins, self._longer = joins, [1.0] * len(study.dams)
+        self.floods, self._most_points = routed_floods(study), most_points
+        self.study = self.floods[0].study if self.floods else study
+        self.routed: PoolRun | None = self.floods[0].run if self.floods else None
+        self._starts = self.routed.stage[:, 0] if self.routed else _dry_starts(study)
+        self._curves = steady_curves(study.dams, study.tailwater)
+        self._tables: dict[UnitSystem, tuple[DamTable, ...]] = {}
+        self._fine: dict[UnitSystem, list[FineTable]] = {}
+        self._strength = 1.0
+        for dam in study.dams:
+            warn_of(table_cautions(study, dam, dam.crest))
+        if any(f.run.outflow[-1].min() < -PEAK_LIMIT * f.inflows.max() for f in self.floods):
+            warn(
+                f"{study.dams[-1].name}: the tailwater flows back into the pool, which no rating "
+                "can do. For tables that match, start the pool no lower than the tailwater."
+            )
+        if self.routed and len(study.dams) > 1 and not study.reach:
+            self._strength = fit_strength(self._error_at)
+
+    @property
+    def fitted(self) -> bool:
+        """Whether the upper dams' tables hold for the study's flood only."""
+        return self._strength != 1
+
+    def tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
+        """One table for each dam, whose stages are short numbers in `units`."""
+        if units not in self._tables:
+            self._tables[units] = self._thinned(self._fine_tables(units, self._strength))
+        return self._tables[units]
+
+    def full_tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
+        """Return the tables with all their rows, of which `tables` keeps a few."""
+        return tuple(one.table for one in self._fine_tables(units, self._strength))
+
+    def lengthen(self, index: int, factor: float) -> None:
+        """Make one dam's table reach so many times as high as the study itself asks."""
+        self._longer[index] = factor
+        self._tables.clear()
+        for units, fine in self._fine.items():
+            fine[index] = self._fine_table(index, units)
+
+    def unresolved_head(self, flood: RoutedFlood) -> float | None:
+        """The last dam's peak head, if only a few written stages can lie within it."""
+        curves, stage = self._curves[-1], float(flood.run.peak_stage[-1])
+        head = stage - curves.dam.invert - curves.sill
+        return head if 0 < head < _FINEST_HEAD * abs(stage) else None
+
+    def _error_at(self, strength: float) -> float:
+        fine = self._fine_tables(self.study.units, strength)
+        return self.floods[0].last_error(tuple(one.table for one in fine))
+
+    def _fine_tables(self, units: UnitSystem, strength: float) -> list[FineTable]:
+        if units not in self._fine:
+            self._fine[units] = [self._fine_table(at, units) for at in range(len(self._curves))]
+        for one in self._fine[units][:-1]:
+            one.set_backwater(strength)
+        return self._fine[units]
+
+    def _fine_table(self, index: int, units: UnitSystem) -> FineTable:
+        curves = self._curves[index]
+        dam, last = curves.dam, index == len(self._curves) - 1
+        peaks = [float(flood.run.peak_stage[index]) - dam.invert for flood in self.floods]
+        start = float(self._starts[index])
+        at_foot = last and not self.joins
+        tailwater = _tailwater_words(self.study) if at_foot else "the next pool, in steady flow"
+        return FineTable(curves, units, peaks, start, tailwater, self._longer[index])
+
+    def _thinned(self, fine: list[FineTable]) -> tuple[DamTable, ...]:
+        """Move rows to where the floods pass, until their peaks come out right."""
+        best: tuple[DamTable, ...] = ()
+        least = (True, math.inf)
+        # No choice of rows makes up for a reach, or for backwater that is fitted to another flood.
+        judged = [] if self.study.reach else self.floods[: 1 if len(fine) > 1 else None]
+        for tried, tables in enumerate(self._candidates(fine), start=1):
+            off_curve = max(one.error_of(table) for one, table in zip(fine, tables, strict=True))
+            off_peak = max((abs(flood.last_error(tables)) for flood in judged), default=0.0)
+            broken = off_curve > CURVE_LIMIT or off_peak > PEAK_LIMIT
+            score = broken, max(off_curve / CURVE_LIMIT, off_peak / _PEAK_GOAL)
+            if score < least:
+                best, least = tables, score
+            on_curve_will_do = tried == len(_FLOOD_LIMITS) and least <= (False, _GOAL_SLACK)
+            hopeless = len(fine) > 1 and off_peak > 10 * PEAK_LIMIT
+            if least[1] <= 1 or on_curve_will_do or hopeless:
+                break
+        for one, table in zip(fine, best, strict=True):
+            if (error := one.error_of(table)) > CURVE_LIMIT:
+                warn(
+                    f"{table.name}: {len(table.stage)} rows follow the curves only to {error:.3%}, "
+                    f"not to {CURVE_LIMIT:.1%}. Raise --max-points."
+                )
+        return tuple(_with_rising_storage(table) for table in best)
+
+    def _candidates(self, fine: list[FineTable]) -> Iterator[tuple[DamTable, ...]]:
+        """Tables whose rows lie on the curves; then, should none do, rows just off them."""
+        on_curve = []
+        for flood_limit in _FLOOD_LIMITS:
+            on_curve.append(tuple(one.thinned(flood_limit, self._most_points) for one in fine))
+            yield on_curve[-1]
+        for tables in on_curve:
+            yield tuple(one.straddling(table) for one, table in zip(fine, tables, strict=True))
+
+
+def _dry_starts(study: Study) -> Floats:
+    """Return the stage at which each pool stands before any flood comes."""
+    no_flood = SeriesFlood(np.array([0.0, 1.0]), np.zeros(2))
+    return route_pools(study.dams, study.tailwater, no_flood, np.zeros(1)).stage[:, 0]
+
+
+def _tailwater_words(study: Study) -> str:
+    match study.tailwater:
+        case FixedStage(stage):
+            return f"a fixed stage of {study.units.show(stage, 'length')}"
+        case Channel():
+            return "normal depth in the channel below"
+        case Curve():
+            return "the study's tailwater table"
+        case _:
+            return "none (a free outfall)"
+
+
+def _with_rising_storage(table: DamTable) -> DamTable:
+    """HEC-HMS needs storage to rise in every row, even where a pool has no area."""
+    storage, nudge = table.storage.copy(), 1e-6 * table.storage[-1]
+    level = np.flatnonzero(np.diff(storage) <= 0) + 1
+    for row in range(1, len(storage)):
+        if storage[row] <= storage[row - 1]:
+            storage[row] = storage[row - 1] + nudge
+    if level.size:
+        warn(
+            f"{table.name}: storage stays level in rows {', '.join(map(str, level + 1))} of the "
+            "exported table, so each is raised by a millionth of the total."
+        )
+    return replace(table, storage=storage)
+
+
+# --- A study's tables for a user's model, which says how the dams drain and what floods they get.
+
+
+# Tables grow in whole steps, so that a small change in the model's results leaves them as they are.
+_STEP = 1.3
+_MOST_STEPS = 20
+_SPARE = 1.01  # times the flood's depth, since thinning a table moves its peak a little
+
+
+class DamBranch(NamedTuple):
+    """Dams that drain one into the next, by their numbers in the study, with their own plan."""
+
+    numbers: list[int]
+    plan: TablePlan
+
+
+class PlacedPlan:
+    """`tables` are in the study's order, and the first of the `branches` has its first dam.
+
+    `lengthened` has the stage of the model's flood at each dam whose table had to grow for it.
+    """
+
+    def __init__(self, study: Study, placing: DamPlacing, most_points: int) -> None:
+        self.study, self.placing = with_kept_starts(study, placing.old_start), placing
+        self.branches = [
+            DamBranch(numbers, TablePlan(own, most_points, joins))
+            for numbers, own, joins in branches_of(self.study, placing.drains_to)
+        ]
+        self._warn_of_lost_tailwaters()
+        if not self.is_one_row and len(self.branches) < len(study.dams):
+            warn(
+                "`hecbridge route` takes the study's dams as one row, and this model does not. For "
+                "its peaks, give each branch a study of its own, with the dams upstream first."
+            )
+        self.lengthened = self._reach_the_floods()
+        self.tables = self._in_order([plan.tables(placing.units) for _, plan in self.branches])
+
+    @property
+    def is_one_row(self) -> bool:
+        """Whether the dams drain one into the next, just as the study lists them."""
+        return self.branches[0].numbers == list(range(len(self.study.dams)))
+
+    @property
+    def studies(self) -> tuple[Study, ...]:
+        """The study of each branch."""
+        return tuple(plan.study for _, plan in self.branches)
+
+    def fed_from_the_side(self) -> list[str]:
+        """Return the names of the dams at which a side inflow joins the flood of their branch."""
+        pairs = (
+            pair for one in self.studies for pair in zip(one.dams, one.side_inflows, strict=True)
+        )
+        return [dam.name for dam, side in pairs if side]
+
+    def _in_order(self, tables: list[tuple[DamTable, ...]]) -> tuple[DamTable, ...]:
+        found: dict[int, DamTable] = {}
+        for branch, own in zip(self.branches, tables, strict=True):
+            found.update(zip(branch.numbers, own, strict=True))
+        return tuple(found[number] for number in sorted(found))
+
+    def _reach_the_floods(self) -> dict[int, float]:
+        """Lengthen each table that the model's floods outgrow, until they do not."""
+        steps: dict[int, int] = {}
+        while True:
+            tables = self._in_order([p.full_tables(self.placing.units) for _, p in self.branches])
+            stages = self.placing.highest_stages(tables)
+            short = [at for at, stage in stages.items() if _outgrows(stage, tables[at])]
+            if not (growing := [at for at in short if steps.get(at, 0) < _MOST_STEPS]):
+                break
+            for at in growing:
+                steps[at] = steps.get(at, 0) + 1
+                self._lengthen(at, _STEP ** steps[at])
+        for at in short:  # no height would do, so its rows are better spent on the dam
+            self._lengthen(at, 1.0)
+        return {at: stages[at] for at in steps if at in stages and at not in short}
+
+    def _lengthen(self, number: int, factor: float) -> None:
+        numbers, plan = next(branch for branch in self.branches if number in branch.numbers)
+        plan.lengthen(numbers.index(number), factor)
+
+    def _warn_of_lost_tailwaters(self) -> None:
+        """Say where the study sets water below a dam, and its table has none."""
+        dams, drains_to = self.study.dams, self.placing.drains_to
+        for numbers, plan in self.branches:
+            at = numbers[-1]
+            if at == len(dams) - 1 or plan.study.tailwater is not None:
+                continue
+            if at + 1 not in drains_to and dams[at + 1].crest > dams[at].outfall:
+                cause = f"{dams[at + 1].name} is not placed in the model"
+            elif self.study.tailwater is not None:
+                cause = f"the [tailwater] is that of {dams[-1].name}, which does not lie below it"
+            else:
+                continue
+            warn(
+                f"{dams[at].name}: its table has a free outfall, since {cause}. If water stands "
+                "below it, give it a study of its own with that [tailwater]."
+            )
+
+
+def _outgrows(stage: float, table: DamTable) -> bool:
+    return bool(_SPARE * (stage - table.invert) > table.stage[-1] - table.invert)
+
+
+# --- Warns where tables miss the full model's peaks, in an export and in its preview alike.
+
+
+CASCADE_LIMIT = 0.02  # above this the coupled outflow is exported as well
+
+
+def peak_limit(study: Study) -> float:
+    """Return the share by which the tables may miss the last dam's peak."""
+    return PEAK_LIMIT if len(study.dams) == 1 else CASCADE_LIMIT
+
+
+def warn_of_miss(plan: TablePlan, flood: RoutedFlood, error: float) -> None:
+    """Warn of the signed `error` of the last dam's peak outflow, if it is over the limit."""
+    study = plan.study
+    if abs(error) <= peak_limit(study):
+        return
+    cause = ""
+    if study.reach:
+        cause = " A level pool stands in for the [reach], except in a new HEC-RAS project."
+    elif (head := plan.unresolved_head(flood)) is not None:
+        cause = (
+            f" The pool rises only {study.units.show(head, 'length')} above the level of no "
+            "flow, too little for a stage's digits. Take the peak from `hecbridge route`."
+        )
+    elif len(study.dams) > 1 and flood is plan.floods[0]:
+        cause = f" Take the peak of {study.dams[-1].name} from `hecbridge route`."
+    elif len(study.dams) > 1:
+        cause = " For tables that are fitted to it, name it with --flood."
+    elif abs(flood.last_error(plan.tables(study.units))) > PEAK_LIMIT:
+        cause = " Raise --max-points."
+    where = f' in the flood "{flood.name}"' if flood.name else ""
+    warn(
+        f"The tables miss the full model's peak by {abs(error):.2%}{where}.{cause}", grave=error < 0
+    )
+
+
+def warn_of_cascade(plan: TablePlan, peaks: Sequence[tuple[Floats, Floats]]) -> None:
+    """Warn where a pool backs up against the dam above it.
+
+    `peaks` are the outflows and stages that each set of tables gives in the first flood.
+    """
+    study = plan.study
+    opening = "A HEC reservoir or outlet rating cannot feel the pool below it, so the"
+    last = study.dams[-1]
+    if plan.joins and plan.joins.crest > last.outfall:
+        warn(
+            f"{opening} table of {last.name} assumes steady backwater from its own flow alone. The "
+            "other branch fills that pool too, so the true stage may be higher.",
+            grave=True,
+        )
+    if len(study.dams) == 1:
+        return
+    backs_up = any(lower.crest > upper.outfall for upper, lower in pairwise(study.dams))
+    message = f"{opening} upper dams' tables " + (
+        "are fitted to the last dam's peak in the study's flood, and hold for this flood only."
+        if plan.fitted
+        else "assume steady backwater."
+    )
+    if not plan.floods:
+        if backs_up:
+            warn(
+                f"{message} Their own peaks may be far off, in outflow and in stage: give the "
+                "study the flood as its [inflow], and take those from `hecbridge route`.",
+                grave=True,
+            )
+        return
+    flood = plan.floods[0]
+    flows = np.array([flood.errors(outflow)[:-1] for outflow, _ in peaks])
+    stages = np.array([(stage - flood.run.peak_stage)[:-1] for _, stage in peaks])
+    shares = np.append(flows, stages / [dam.height for dam in study.dams[:-1]])
+    if np.abs(shares).max() > PEAK_LIMIT:
+        flow, stage = (max(errors.ravel(), key=abs) for errors in (flows, stages))
+        warn(
+            f"{message} Their own peaks are off by up to {flow:+.1%} in outflow and "
+            f"{stage / study.units.factor('length'):+.2f} {study.units.length} in stage: take "
+            "those from `hecbridge route`.",
+            grave=bool(shares.min() < -PEAK_LIMIT),
+        )
+    elif backs_up or plan.fitted:
+        warn(message)
