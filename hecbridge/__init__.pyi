@@ -4,12 +4,12 @@ from . import routing as routing
 from ._errors import HecbridgeError as HecbridgeError
 from ._errors import InputError as InputError
 from ._errors import SolverError as SolverError
-from .check._batch import BatchCheck as BatchCheck
-from .check._batch import CheckBatch as CheckBatch
-from .check._batch import CheckedInput as CheckedInput
-from .check._batch import check_batch as check_batch
 from .check._coverage import Coverage as Coverage
+from .check._job import BatchCheck as BatchCheck
+from .check._job import CheckBatch as CheckBatch
+from .check._job import CheckedInput as CheckedInput
 from .check._job import CheckResult as CheckResult
+from .check._job import check_batch as check_batch
 from .check._job import check_results as check_results
 from .check._junit import write_junit as write_junit
 from .check._verdicts import Check as Check

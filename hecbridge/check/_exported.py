@@ -11,14 +11,16 @@ from hecbridge._notices import warn
 from hecbridge._series import Series
 from hecbridge._units import SI
 from hecbridge.check._coverage import Findings
-from hecbridge.check._stored_pool import (
+from hecbridge.check._pools import (
     StoredPool,
     check_continuity,
+    check_study_pools,
     difference,
     judged,
+    not_the_dam,
+    require_compared,
     warn_of_late_peak,
 )
-from hecbridge.check._study_pool import check_study_pools, not_the_dam, require_compared
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
 from hecbridge.check.ras._ratings import RatingSamples, rating_stage
 from hecbridge.check.ras._study import THINNING, study_rating

@@ -1,15 +1,30 @@
 """Checks whatever results a path holds, and gives the verdict on the whole."""
 
 import math
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 from hecbridge._errors import InputError
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting
-from hecbridge.check._coverage import Coverage, Findings, coverage_of, worst_outcome
+from hecbridge.batch._inputs import (
+    BatchResult,
+    PathsLike,
+    Progress,
+    about,
+    as_paths,
+    find_results,
+    outcomes,
+    pass_on,
+    shortened,
+)
+from hecbridge.check._coverage import Coverage, Findings, NotRecomputed, coverage_of, worst_outcome
 from hecbridge.check._verdicts import VERDICTS, Check, Limits, Outcome, Verdict
+from hecbridge.check._wording import largest_difference_text, tally
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats._sources import identify
@@ -17,6 +32,8 @@ from hecbridge.formats.ras._project import project_of_dss
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._model import Study, StudyLike
+
+# --- Checks whatever results a path holds, and gives the verdict on the whole.
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,3 +123,169 @@ def _checks(
             from hecbridge.check._exported import check_exported
 
             return check_exported(path, study, limits, element, options)
+
+
+# --- Checks many runs, and gives one verdict on them all.
+
+
+MOST_PLOTTED = 12  # so many checks of each verdict keep their series, for the report
+
+
+@dataclass(frozen=True)
+class BatchCheck(Check):
+    """A check, with the input that it belongs to."""
+
+    input: str = ""
+
+
+@dataclass(frozen=True)
+class BatchCoverage(Coverage):
+    """A run's coverage, with the input that it belongs to."""
+
+    input: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class CheckedInput:
+    """One path's verdict, and how many of its checks had each. `error` says why none ran."""
+
+    input: str
+    status: Verdict | Literal["error"]
+    passed: int = 0
+    failed: int = 0
+    skipped: int = 0
+    relative_error: float | None = None  # the largest of the checks that ran
+    warnings: int = 0
+    error: str = ""
+    inputs_passed: int = 0  # how many of `passed` are `inputs` checks
+    recomputed: int = 0  # the elements that agree, of the `total` in all its runs
+    total: int = 0
+    _: KW_ONLY
+    outcome: Outcome = "inconclusive"
+    differs: int = 0
+    not_compared: int = 0
+    largest_difference: str = ""  # with its unit and its place
+
+
+@dataclass(frozen=True, eq=False)
+class CheckBatch(BatchResult, NotebookDisplay):
+    """The `outcome` is the worst of its inputs'. It passes only if every input does."""
+
+    verdict: Verdict
+    checks: tuple[BatchCheck, ...]
+    coverage: tuple[BatchCoverage, ...]
+    inputs: tuple[CheckedInput, ...]
+    warnings: tuple[str, ...]
+    study: Study | None = field(repr=False)
+    fingerprints: tuple[Fingerprint, ...] = field(repr=False)
+    outcome: Outcome = field(default="inconclusive", kw_only=True)
+
+
+def check_batch(
+    paths: PathsLike,
+    study: StudyLike | None = None,
+    *,
+    element: str | None = None,
+    tolerance: float | None = None,
+    stage_tolerance: float | None = None,
+    table_options: TableOptions | None = None,
+    require_coverage: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> CheckBatch:
+    """Check projects, files of results, or folders of them, each as `check_results` would.
+
+    A bad input gets the status "error", and stops nothing. The work runs on `workers` cores
+    (by default all) or on a Dask `scheduler`, and `progress` is told (done, total).
+    """
+    limits_of(tolerance, stage_tolerance, require_coverage)  # refused once, not for every input
+    checks: list[BatchCheck] = []
+    coverage: list[BatchCoverage] = []
+    inputs: list[CheckedInput] = []
+    read: list[Fingerprint] = []
+    plotted: Counter[Verdict] = Counter()
+    with collecting() as warnings:
+        loaded = None if study is None else study_for_a_model(study)
+        found = find_results(as_paths(paths), tables=loaded is not None)
+        job = partial(
+            check_results,
+            study=loaded and replace(loaded, warnings=()),
+            element=element,
+            tolerance=tolerance,
+            stage_tolerance=stage_tolerance,
+            table_options=table_options,
+            require_coverage=require_coverage,
+        )
+        done = outcomes(job, map(Path.absolute, found), len(found), workers, scheduler, progress)
+        for name, outcome in zip(map(str, found), done, strict=True):
+            if (result := outcome.result) is None:
+                inputs.append(CheckedInput(name, "error", error=about(name, outcome.error)))
+                continue
+            pass_on(name, result.warnings)
+            inputs.append(_row(name, result))
+            checks += [_kept(name, check, plotted) for check in result.checks]
+            coverage += [_kept_coverage(name, run) for run in result.coverage]
+            read += result.fingerprints
+    worst = worst_outcome(row.outcome for row in inputs)
+    # An input that could not be checked fails a batch in which another could.
+    is_mixed = len({bool(row.error) for row in inputs}) > 1
+    return CheckBatch(
+        "fail" if is_mixed else VERDICTS[worst],
+        tuple(checks),
+        tuple(coverage),
+        tuple(inputs),
+        tuple(warnings),
+        loaded,
+        tuple(read),
+        outcome=worst,
+    )
+
+
+def rows_of(result: CheckResult | CheckBatch) -> tuple[CheckedInput, ...]:
+    """The summary of a batch, or that of one result as if it were a batch."""
+    if isinstance(result, CheckBatch):
+        return result.inputs
+    return (_row(str(result.paths[0]), result),)
+
+
+def _row(name: str, result: CheckResult) -> CheckedInput:
+    counts = Counter(check.verdict for check in result.checks)
+    errors = [check.relative_error for check in result.checks if check.verdict != "skipped"]
+    error = ""
+    has_evidence = tally(result.checks)["pass"] or any(run.differs for run in result.coverage)
+    if result.verdict == "skipped" and not has_evidence:
+        reasons = dict.fromkeys(
+            check.reason for check in result.checks if check.verdict == "skipped"
+        )
+        error = " ".join([f"{name}: nothing could be checked.", *map(shortened, list(reasons)[:3])])
+    return CheckedInput(
+        name,
+        result.verdict,
+        counts["pass"],
+        counts["fail"],
+        counts["skipped"],
+        max((one for one in errors if one is not None), default=None),
+        len(result.warnings),
+        error,
+        counts["pass"] - tally(result.checks)["pass"],
+        sum(run.recomputed for run in result.coverage),
+        sum(run.total for run in result.coverage),
+        outcome=result.outcome,
+        differs=sum(len(run.differs) for run in result.coverage),
+        not_compared=sum(run.not_compared for run in result.coverage),
+        largest_difference=largest_difference_text(result.coverage),
+    )
+
+
+def _kept(name: str, check: Check, plotted: Counter[Verdict]) -> BatchCheck:
+    """Only the first few keep their series, so that memory stays flat."""
+    plotted[check.verdict] += bool(check.comparisons or check.long_profiles or check.outline)
+    if plotted[check.verdict] > MOST_PLOTTED:
+        check = replace(check, comparisons=(), table=(), long_profiles=(), outline=None)
+    return BatchCheck(**vars(replace(check, reason=shortened(check.reason))), input=name)
+
+
+def _kept_coverage(name: str, run: Coverage) -> BatchCoverage:
+    left = tuple(NotRecomputed(one.element, shortened(one.reason)) for one in run.not_recomputed)
+    return BatchCoverage(**vars(replace(run, not_recomputed=left)), input=name)

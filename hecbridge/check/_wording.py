@@ -6,9 +6,8 @@ from decimal import Decimal
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:  # so that --help does not wait for numpy
-    from hecbridge.check._batch import CheckBatch
     from hecbridge.check._coverage import Coverage
-    from hecbridge.check._job import CheckResult
+    from hecbridge.check._job import CheckBatch, CheckResult
     from hecbridge.check._verdicts import Check
 
 _ROUNDING = 1e-6  # a relative error below this says nothing but that two numbers are equal

@@ -146,7 +146,7 @@ def check(
       hecbridge check River.p01.hdf --study creek.toml --report check.html
       hecbridge check runs --junit checks.xml --require-coverage 0.9
     """
-    from hecbridge.check._batch import rows_of
+    from hecbridge.check._job import rows_of
     from hecbridge.check._junit import junit_path
 
     result: CheckResult | CheckBatch

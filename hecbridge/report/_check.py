@@ -7,9 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge._errors import listed
-from hecbridge.check._batch import MOST_PLOTTED, CheckBatch, CheckedInput, rows_of
 from hecbridge.check._coverage import Coverage
-from hecbridge.check._job import CheckResult
+from hecbridge.check._job import MOST_PLOTTED, CheckBatch, CheckedInput, CheckResult, rows_of
 from hecbridge.check._verdicts import Check, Comparison
 from hecbridge.check._wording import (
     banner,

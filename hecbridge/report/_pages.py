@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from hecbridge.check._batch import CheckBatch
-from hecbridge.check._job import CheckResult
+from hecbridge.check._job import CheckBatch, CheckResult
 from hecbridge.design._damping import DampingResult
 from hecbridge.design._frequency import FrequencyResult
 from hecbridge.design._route import RouteResult

@@ -12,7 +12,7 @@ from support.tables import needs_dss7
 
 import hecbridge
 from hecbridge.batch._inputs import find_results
-from hecbridge.check._batch import MOST_PLOTTED
+from hecbridge.check._job import MOST_PLOTTED
 
 
 @pytest.fixture(autouse=True)

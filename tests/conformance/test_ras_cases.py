@@ -11,7 +11,7 @@ from support.tables import needs_dss7
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge.check._job import check_results
-from hecbridge.check.ras._stale import check_inputs
+from hecbridge.check.ras._inputs import check_inputs
 from hecbridge.export._job import export_into
 from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._inputs import is_flow_file

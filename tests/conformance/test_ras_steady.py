@@ -10,7 +10,7 @@ from support.ras_steady import SECTIONS
 from typer.testing import CliRunner
 
 from hecbridge import check_results
-from hecbridge.check.ras._steps import BOUNDARY, CRITICAL, judge
+from hecbridge.check.ras._steady import BOUNDARY, CRITICAL, judge
 from hecbridge.cli._main import app
 from hecbridge.formats.ras._results import find_runs
 from hecbridge.models.ras._steady import InlineWeir, headwater, solve, steady_model

@@ -8,12 +8,17 @@ import numpy as np
 
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.check._stored_pool import Difference, difference
+from hecbridge.check._pools import Difference, difference
 from hecbridge.check._verdicts import Check, Limits, skipped
-from hecbridge.check.hms._edits import added_since, changed_control, saves_all, unseen_edits
-from hecbridge.check.hms._judging import STALE, judged_with
-from hecbridge.check.hms._reservoir import off_its_curve
-from hecbridge.check.hms._summary import changed_inputs, highest
+from hecbridge.check.hms._elements import STALE, judged_with, off_its_curve
+from hecbridge.check.hms._run import (
+    added_since,
+    changed_control,
+    changed_inputs,
+    highest,
+    saves_all,
+    unseen_edits,
+)
 from hecbridge.formats.hms._project import HmsSummary
 from hecbridge.formats.hms._reservoir import read_reservoir
 from hecbridge.formats.hms._results import logged_errors

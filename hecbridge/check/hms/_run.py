@@ -1,21 +1,28 @@
 """Every check of one run of a project."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 
 import numpy as np
 
-from hecbridge._errors import listed
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
-from hecbridge.check._stored_pool import StoredPool, warn_of_late_peak
-from hecbridge.check._verdicts import Check, Kind, Limits, skipped
-from hecbridge.check.hms._basin import check_basin
-from hecbridge.check.hms._edits import added_since, changed_control, saves_all, unseen_edits
-from hecbridge.check.hms._judging import STALE, closest_flow, verdict_on
-from hecbridge.check.hms._reservoir import check_reservoir
-from hecbridge.check.hms._subbasin import SubbasinChecker
-from hecbridge.check.hms._summary import changed_inputs, check_summary
+from hecbridge._series import Floats
+from hecbridge._units import Dimension
+from hecbridge.check._pools import StoredPool, difference, judged, warn_of_late_peak
+from hecbridge.check._verdicts import Check, Kind, Limits, late_edit, skipped
+from hecbridge.check.hms._elements import (
+    STALE,
+    Evidence,
+    SubbasinChecker,
+    check_reservoir,
+    closest_flow,
+    judged_with,
+    limit_of,
+    verdict_on,
+)
 from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.hms._project import HmsSummary
 from hecbridge.formats.hms._reservoir import is_pool
@@ -26,12 +33,250 @@ from hecbridge.formats.hms._results import (
     STORAGE,
     IncompleteError,
     StoredRun,
+    last_computed,
+    last_modified,
 )
 from hecbridge.formats.hms._textfile import MissingError
-from hecbridge.models.hms._network import Element
+from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._run import BasinRun, stored_flood, stored_flow, surveyed
-from hecbridge.models.hms._solve import Subbasin, outflows
+from hecbridge.models.hms._solve import BasinSolution, Subbasin, closest_ways, outflows, solve
+
+# --- Signs that a run's results are older than its project, other than a miss in recomputing them.
+
+
+def saves_all(run: BasinRun) -> bool:
+    """Say whether the run stores every element, so that an absent one shows it to be old."""
+    return run.block.value("Time-Series Output").lower() in ("", "save all")
+
+
+def added_since(run: BasinRun, element: Element) -> list[Check]:
+    """Return the failure of an element that has no results. A junction gets only a warning."""
+    reason = (
+        f'Run "{run.name}" has results, but none for "{element.name}", so they are older than the '
+        "basin. Compute the run again."
+    )
+    if element.only_adds:  # which changes no flow, unless links changed: those are checked
+        warn(reason)
+        return []
+    return [Check(run.name, element.name, "routing", "fail", reason=reason)]
+
+
+def changed_control(
+    run: BasinRun, summary: HmsSummary | None, steps: set[float | None]
+) -> list[Check]:
+    """Return a failed check if the run is set to other times than it was computed for.
+
+    `steps` are those of its stored series, which tell where there is no summary.
+    """
+    now, then = run.window, summary.window if summary else None
+    # A run may be set to save its series at a longer step than it computes them.
+    is_thinned = any("interval" in entry.key for entry in run.block.entries)
+    if then and (not then.spans(now) or (then.step != now.step and not is_thinned)):
+        computed = str(then)
+    elif steps and now.step not in steps and not is_thinned:
+        computed = "at another time step"
+    else:
+        return []
+    reason = f"The run was computed {computed}, and is now set to run {now}. Compute it again."
+    return [Check(run.name, "", "inputs", "fail", reason=reason)]
+
+
+def unseen_edits(run: BasinRun, summary: HmsSummary | None, checks: Sequence[Check]) -> list[Check]:
+    """Return a skipped check, with a warning, of what was edited and cannot be recomputed.
+
+    Moving an icon also renews an element's stamp, so a late one is no failure.
+    """
+    routings = [check for check in checks if check.kind == "routing"]
+    if in_part := [check.element for check in routings if check.in_part]:
+        warn(
+            f'Run "{run.name}": the loss or base flow of {listed(in_part)} is taken as stored, so '
+            "an edit to it would not be seen. If there was one, compute the run again."
+        )
+    times = (last_computed(run.block), summary.computed if summary else None)
+    computed = max((time for time in times if time), default=None)
+    trusted = {check.element for check in routings if check.verdict == "skipped"} | {*in_part}
+    header = run.network.basin.header  # up to version 4.0, elements have no stamp of their own
+    stamps = {
+        element.name: last_modified(element.block) or last_modified(header)
+        for element in run.network.elements
+        if element.name in trusted
+    }
+    stamps |= _unread_weather(run)
+    late = [name for name, stamp in stamps.items() if computed and stamp and stamp > computed]
+    if not late:
+        return []
+    reason = (
+        f'Run "{run.name}" was computed on {computed} UTC, before the last edit to '
+        f"{listed(late)}, which hecbridge cannot confirm. Its results may be out of date: "
+        "compute it again."
+    )
+    return [late_edit(run.name, "", reason)]
+
+
+def _unread_weather(run: BasinRun) -> dict[str, datetime | None]:
+    """Return the meteorologic model's name and last edit, unless all its rain is recomputed."""
+    subbasins = [element for element in run.network.elements if element.kind == "subbasin"]
+    if not subbasins:
+        return {}
+    try:
+        met = run.weather.met
+    except InputError:  # the `basin` check says what is missing
+        return {}
+    try:
+        for element in subbasins:
+            Subbasin(run, element).rain()
+    except InputError:
+        stamps = filter(None, map(last_modified, met.file.blocks))
+        return {met.header.block.name: max(stamps, default=None)}
+    return {}
+
+
+# --- Holds the results XML, which HEC-HMS shows as its summary, against the series and the basin.
+
+
+# Times are left out: HEC-HMS gives those of storage and elevation one step early.
+_MEASURES: dict[str, tuple[str, Dimension]] = {
+    "Outflow Maximum": (OUTFLOW, "flow"),
+    "Inflow Maximum": (INFLOW, "flow"),
+    "Storage Maximum": (STORAGE, "volume"),
+    "Pool Elevation Maximum": (ELEVATION, "length"),
+}
+
+
+def check_summary(
+    stored: StoredRun, summary: HmsSummary, element: str, limits: Limits
+) -> list[Check]:
+    """No check where the summary and the series have no peak in common."""
+    found = []
+    for measure, (quantity, dimension) in _MEASURES.items():
+        stated = summary.stated(element, measure, dimension)
+        if stated and (series := stored.optional(element, quantity, dimension)):
+            ours = highest(series.si, stated)
+            scale = max(np.ptp(series.si), 1.0) if quantity == ELEVATION else abs(ours[0])
+            found.append(difference(measure.lower(), np.zeros(1), stated, ours, scale))
+    if not found:
+        return []
+    advice = f"{summary.path.name} and the DSS file are of different computes: compute again."
+    check = judged(stored.name, element, "inputs", found, limits.puls, advice)
+    return [replace(check, comparisons=())]
+
+
+def highest(series: Floats, stated: NativeValues) -> Floats:
+    """Return the peak to hold against a stated one, which may leave out the initial value."""
+    peaks = np.array([series.max(), series[1:].max()])
+    return peaks[[np.abs(peaks - stated.si).argmin()]]
+
+
+def changed_inputs(
+    run: BasinRun, summary: HmsSummary, element: Element, limits: Limits
+) -> list[Check]:
+    """Return a failed check for each input that the summary records, and the basin has changed.
+
+    These show an edit even where the element cannot be recomputed.
+    """
+    changes = [*_changed_area(run, summary, element, limits)]
+    recorded = summary.of(element.name).feeders
+    links = run.network.links_into(element)
+    if recorded and all(link.kind == "main" for link in links):
+        feeders = list(_feeders(run.network, summary, element))
+        if {name.casefold() for name in feeders} != {name.casefold() for name in recorded}:
+            then, now = listed(recorded), listed(feeders)
+            reason = f"It was computed with {then} draining to it, and now has {now}. {STALE}"
+            changes.append(Check(run.name, element.name, "inputs", "fail", reason=reason))
+    return changes
+
+
+def _changed_area(
+    run: BasinRun, summary: HmsSummary, element: Element, limits: Limits
+) -> Iterator[Check]:
+    area, site = summary.of(element.name).area, run.site(element)
+    if area and site.has("Area"):
+        then, now = summary.column(area, "area"), site.block.number("Area") * site.factor("area")
+        gap = difference("area", np.zeros(1), then, np.array([now]), max(now, then.si[0]))
+        advice = f"It was {then.show(then.si[0])}, and is now {then.show(now)}. {STALE}"
+        check = judged(run.name, element.name, "inputs", [gap], limits.puls, advice)
+        if check.verdict == "fail":
+            yield replace(check, comparisons=())
+
+
+def _feeders(network: BasinNetwork, summary: HmsSummary, element: Element) -> Iterator[str]:
+    """Yield what drains to an element, seen through any junction that was added since the run."""
+    for link in network.links_into(element):
+        above = link.upstream
+        if above.only_adds and above.name.casefold() not in summary.by_element:
+            yield from _feeders(network, summary, above)
+        else:
+            yield above.name
+
+
+# --- Recomputes a whole run from its rain and gages, and compares it at each outlet.
+
+
+_ADDED_UP = (
+    "Every element above it agrees when it is given its stored input, so small differences "
+    "between the two programs have added up."
+)
+
+
+def check_basin(run: BasinRun, checks: Sequence[Check], limits: Limits) -> list[Check]:
+    """`checks` are those of the elements, which show where a miss begins."""
+    found = _BasinChecker(run, solve(run), checks, limits).outlets()
+    if any(check.verdict != "pass" and check.comparisons for check in found):
+        ways = closest_ways(run)  # another version of HEC-HMS may have computed it
+        if any(ways.values()):
+            found = _BasinChecker(run, solve(run, ways=ways), checks, limits).outlets()
+    return found
+
+
+class _BasinChecker:
+    def __init__(
+        self, run: BasinRun, solution: BasinSolution, checks: Sequence[Check], limits: Limits
+    ) -> None:
+        self._run, self._solution, self._limits = run, solution, limits
+        self._failed = {check.element for check in checks if check.verdict == "fail"}
+        self._agreed = {c.element for c in checks if (c.kind, c.verdict) == ("routing", "pass")}
+
+    def outlets(self) -> list[Check]:
+        return [self._at(outlet) for outlet in self._run.network.outlets]
+
+    def _at(self, outlet: Element) -> Check:
+        run = self._run
+        if unsolved := self._solution.unsolved.get(outlet):
+            reason = f'It cannot be recomputed past "{unsolved.first.name}". {unsolved.reason}'
+            return skipped(run.name, outlet.name, "basin", reason)
+        try:
+            found = self._evidence(outlet)
+        except InputError as error:  # which the outlet's own check has judged
+            return skipped(run.name, outlet.name, "basin", str(error))
+        trust, advice, is_proof = found.trust, "", True
+        if not found.difference.relative <= limit_of(trust, self._limits):
+            above = run.network.above(outlet)
+            wrong = [each for each in above if each.name in self._failed]
+            if wrong:  # which no doubt excuses
+                trust = replace(trust, doubts=())
+            is_proof = bool(wrong) or not all(each.name in self._agreed for each in above)
+            first = next(filter(self._misses, wrong or above), (wrong or [outlet])[0])
+            advice = f'The first element to go wrong is "{first.name}". Compute the run again.'
+        advice = advice if is_proof else _ADDED_UP
+        gaps = [found.difference]
+        check = judged_with(trust, run.name, outlet.name, "basin", gaps, self._limits, advice)
+        return check if is_proof else replace(check, verdict="skipped")
+
+    def _misses(self, element: Element) -> bool:
+        try:
+            found = self._evidence(element)
+        except InputError:
+            return False
+        return not found.difference.relative <= limit_of(found.trust, self._limits)
+
+    def _evidence(self, element: Element) -> Evidence:
+        stored = self._run.stored
+        theirs = stored.series(element.name, OUTFLOW, "flow")
+        return closest_flow(stored, "flow", theirs, [self._solution.outflows[element]])
+
+
+# --- Every check of one run of a project.
 
 
 def stored_pool(stored: StoredRun, element: str) -> StoredPool:

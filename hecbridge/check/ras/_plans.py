@@ -8,15 +8,12 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import in_stages
 from hecbridge.check._coverage import Findings
 from hecbridge.check._verdicts import Check, Limits, skipped
-from hecbridge.check.ras._elements import elements_of
-from hecbridge.check.ras._profiles import check_profiles
-from hecbridge.check.ras._ranges import check_ranges
-from hecbridge.check.ras._ratings import check_ratings
-from hecbridge.check.ras._routing import check_routing
-from hecbridge.check.ras._run_checks import WHOLE_MODEL
-from hecbridge.check.ras._sites import places_for_a_dam
-from hecbridge.check.ras._stale import check_inputs
-from hecbridge.check.ras._study import check_study
+from hecbridge.check.ras._inputs import check_inputs
+from hecbridge.check.ras._ratings import check_ranges, check_ratings
+from hecbridge.check.ras._run_checks import WHOLE_MODEL, elements_of
+from hecbridge.check.ras._steady import check_profiles
+from hecbridge.check.ras._study import check_study, places_for_a_dam
+from hecbridge.check.ras._unsteady import check_routing
 from hecbridge.check.ras._volumes import check_continuity, check_volume
 from hecbridge.formats.ras._results import RasRun, find_runs, geometry_reader
 from hecbridge.study._model import Study

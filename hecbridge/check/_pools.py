@@ -1,32 +1,217 @@
-"""Stored results of level pools against a study's own dams."""
+"""A level pool's stored results, and the checks that need nothing else."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hecbridge._errors import InputError
+from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge.check._stored_pool import (
-    Difference,
-    RoutedPool,
-    StoredPool,
-    closest,
-    differences,
-    judged,
-)
-from hecbridge.check._verdicts import Check, Limits, skipped
+from hecbridge.check._verdicts import Check, Comparison, Kind, Limits, skipped, verdict_of
+from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.hms._parameters import ELEVATION_STORAGE, PairedData
 from hecbridge.formats.hms._reservoir import STRUCTURES, HmsOutlets, HmsReservoir, HmsStart
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves
-from hecbridge.hydrology._floods import SeriesFlood
+from hecbridge.hydrology._floods import SeriesFlood, ends_rising
 from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.routing.pools._level_pool import route_pools
 from hecbridge.routing.pools._puls import puls
 from hecbridge.study._branches import branches_of
 from hecbridge.study._model import Study
+
+# --- A level pool's stored results, and the checks that need nothing else.
+
+
+_NO_FLOW = 1e-6  # of the peak inflow: a pool that holds the whole flood has no peak of its own
+
+
+@dataclass(frozen=True, eq=False)
+class StoredPool:
+    """Instant values with no gaps, all at the same `seconds`, which rise from 0."""
+
+    run: str
+    element: str
+    index: NDArray[Any]  # the times as their file gives them
+    seconds: Floats
+    inflow: NativeValues
+    outflow: NativeValues
+    storage: NativeValues | None = None
+    stage: NativeValues | None = None
+
+    @property
+    def place(self) -> str:
+        """How a warning about this pool opens."""
+        return f'{self.element} in run "{self.run}"' if self.run else self.element
+
+
+@dataclass(frozen=True, eq=False)
+class RoutedPool:
+    """Our side of a comparison, in SI, at the pool's times."""
+
+    outflow: Floats
+    storage: Floats | None = None
+    stage: Floats | None = None
+    bottom: float = 0.0  # a stage counts against the greatest depth above this
+    # How far the rounding of the inflow may have moved the flow, the storage and the stage.
+    doubts: Sequence[Floats | float] = (0.0, 0.0, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Difference:
+    """A comparison, and how its error is measured."""
+
+    comparison: Comparison
+    scale: float  # what the error is a fraction of, in the comparison's unit
+    rounding: Floats | float = 0.0
+    floor: float = -np.inf  # values below this do not count, but the peaks always do
+
+    @property
+    def error(self) -> float:
+        """The largest gap, beyond what rounding explains."""
+        sides = np.array([self.comparison.theirs, self.comparison.ours])
+        theirs, ours = np.maximum(sides, min(self.floor, *sides.max(axis=1)))
+        return float(np.max(np.abs(theirs - ours) - self.rounding, initial=0.0))
+
+    @property
+    def name(self) -> str:
+        variable = self.comparison.variable
+        return f"peak {variable}" if self.floor == np.inf else variable
+
+    @property
+    def relative(self) -> float:
+        return self.error / self.scale
+
+
+def difference(
+    variable: str,
+    index: NDArray[Any],
+    theirs: NativeValues,
+    ours: Floats,
+    scale: float,
+    doubt: Floats | float = 0.0,
+) -> Difference:
+    """`ours`, the `doubt` in it and `scale` are in SI."""
+    comparison = Comparison(variable, theirs.unit, index, theirs.values, ours / theirs.factor)
+    rounding = theirs.rounding + doubt / theirs.factor
+    return Difference(comparison, float(max(scale, 1e-12)) / theirs.factor, rounding)
+
+
+def differences(pool: StoredPool, ours: RoutedPool) -> list[Difference]:
+    """Flow, storage and stage, wherever both sides have them, each against its peak."""
+    flow_doubt, storage_doubt, stage_doubt = ours.doubts
+    peak = max(ours.outflow.max(), pool.outflow.si.max(), _NO_FLOW * pool.inflow.si.max())
+    found = [difference("flow", pool.index, pool.outflow, ours.outflow, peak, flow_doubt)]
+    if pool.storage and ours.storage is not None:
+        most = max(ours.storage.max(), pool.storage.si.max())
+        found.append(
+            difference("storage", pool.index, pool.storage, ours.storage, most, storage_doubt)
+        )
+    if pool.stage and ours.stage is not None:
+        # Rounding in a high elevation must not fail a pool that stays dry.
+        depth = max(ours.stage.max() - ours.bottom, 1e-3)
+        found.append(difference("stage", pool.index, pool.stage, ours.stage, depth, stage_doubt))
+    return found
+
+
+def closest(candidates: Iterable[list[Difference]]) -> list[Difference]:
+    """Of several fair ways to repeat a computation, the one that agrees best."""
+    return min(candidates, key=lambda found: max(each.relative for each in found))
+
+
+def judged(
+    run: str,
+    element: str,
+    kind: Kind,
+    found: list[Difference],
+    limit: float,
+    advice: str,
+    against: Literal["model", "study"] = "model",
+) -> Check:
+    """One check that carries the worst of several differences. `advice` follows a failure."""
+    worst = max(found, key=lambda each: round(each.relative, 9))  # the first, if all are exact
+    faults = ", ".join(
+        f"{each.name} is off by {each.error:,.6g} {each.comparison.unit} ({each.relative:.2%})"
+        for each in found
+        if not each.relative <= limit
+    )
+    return Check(
+        run,
+        element,
+        kind,
+        verdict_of(float(np.max([each.relative for each in found])), limit),
+        max_error=worst.error,
+        relative_error=worst.relative,
+        reason=faults and f"The {faults}. {advice}",
+        unit=worst.comparison.unit,
+        limit=limit,
+        against=against,
+        comparisons=tuple(each.comparison for each in found),
+    )
+
+
+def check_continuity(pool: StoredPool, limits: Limits) -> Check:
+    """The most water gained or lost over any span of the run, against the volume moved."""
+    if pool.storage is None:
+        return skipped(pool.run, pool.element, "continuity", "The results hold no storage.")
+    inflow, storage, steps = pool.inflow.si, pool.storage.si, np.diff(pool.seconds)
+    entered = steps * (inflow[:-1] + inflow[1:]) / 2
+    least, most = steps * _mean_outflows(pool.outflow.si, storage, steps)
+    rounding = steps * (_rounding_bias(pool.inflow) + _rounding_bias(pool.outflow))
+    left = entered - np.diff(storage)
+    gained, lost = _piled_up(least - rounding - left), _piled_up(left - most - rounding)
+    moved = max(entered.sum(), least.sum(), _NO_FLOW * storage.max())
+    doubt = pool.storage.rounding * pool.storage.factor  # of the storage where the span begins
+    found = difference("storage", pool.index, pool.storage, storage - gained + lost, moved, doubt)
+    advice = "Inflow less outflow does not explain it: water is gained or lost."
+    return judged(pool.run, pool.element, "continuity", [found], limits.approximate, advice)
+
+
+def _rounding_bias(flow: NativeValues) -> Floats:
+    """For each step, in SI. Errors of rounding cancel out, except while a flow stays level."""
+    return np.where(np.diff(flow.values) == 0, flow.rounding * flow.factor, 0.0)
+
+
+def _piled_up(changes: Floats) -> Floats:
+    """At each time, the largest sum of the changes over a span that ends then."""
+    total = np.append(0.0, np.cumsum(changes))
+    return np.asarray(total - np.minimum.accumulate(total))
+
+
+def _mean_outflows(outflow: Floats, storage: Floats, steps: Floats) -> Floats:
+    """The least and the most that the outflow of each step can have averaged.
+
+    In a slow pool whose outflow runs straight, that is the mean of the step's ends. The mean may
+    lie nearer the last value where the series bends, and as far as the pool is quick: under the
+    steady inflow that HEC-HMS gives a step, its outflow settles with the time constant dS/dQ.
+    """
+    change = np.diff(outflow)
+    bends = np.abs(np.diff(change, prepend=0.0, append=change[-1]))
+    quickness = steps * np.abs(change) / np.maximum(np.abs(np.diff(storage)), 1e-12)
+    quickness = np.maximum(quickness, 1e-4)  # the step, in time constants
+    settled = -1 / np.expm1(-quickness) - 1 / quickness - 0.5
+    lead = np.max([bends[:-1], bends[1:], settled * np.abs(change)], axis=0)
+    middle = outflow[:-1] + change / 2
+    return np.sort([middle, middle + np.clip(change / 2, -lead, lead)], axis=0)
+
+
+def warn_of_late_peak(pool: StoredPool) -> None:
+    """Say if the run ends while the pool is still rising to its highest."""
+    level = (pool.storage or pool.stage or pool.outflow).si
+    if ends_rising(pool.seconds, level):
+        held = f", with {pool.storage.show(pool.storage.si[-1])} stored" if pool.storage else ""
+        warn(
+            f"{pool.place}: the peak is the last value{held}. The pool is still rising, so the "
+            "true peak comes later: lengthen the run."
+        )
+
+
+# --- Stored results of level pools against a study's own dams.
+
 
 _Sides = tuple[SeriesFlood | None, ...]
 

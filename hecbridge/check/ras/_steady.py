@@ -1,0 +1,499 @@
+"""`routing` of a steady plan: each step of each profile again, and what the steps add up to."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import astuple, dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hecbridge._errors import listed
+from hecbridge._series import Floats
+from hecbridge.check._verdicts import Check, ElementError, Limits, skipped
+from hecbridge.check.ras._run_checks import WHOLE_MODEL, out_of_date, units_of
+from hecbridge.formats.ras._results import RasRun
+from hecbridge.models.ras._long_profile import long_profile
+from hecbridge.models.ras._river import Reach, UnsupportedError
+from hecbridge.models.ras._steady import SteadyModel, steady_model
+from hecbridge.models.ras._steady_inputs import (
+    ROUNDING,
+    SteadyResults,
+    conveyance_misfits,
+    differ,
+    entered_flows,
+    flow_file_of,
+    moved_flows,
+    stray_flows,
+)
+from hecbridge.routing.river._profiles import RetracedStages, retrace
+from hecbridge.routing.river._standard_step import Regime
+
+# --- Judges each stage of a steady run: is it one that HEC-RAS's method allows, given the next?
+
+
+Flags = NDArray[np.bool_]
+
+STEP, RAPID_STEP, BOUNDARY, CRITICAL, WHOLE = range(5)
+
+# As multiples of the limit on a stage, which is 0.03 m unless the user gives another.
+_BALANCE = 1 / 6  # HEC-RAS stops at 0.003 m, and near critical depth that is much more in stage
+_NEAR_CRITICAL, _SPARE_ENERGY = 3.0, 1 / 3  # it fits a parabola to a flat, ragged minimum
+_WRONG_AS_A_WHOLE = 3.0  # a few steps near their limit may add up to less
+_NEAR_A_JUMP = 0.15  # m
+_ON_A_JUMP = 1e-3  # m
+_STRONGER = 1.02  # times the specific force: more than rounding explains
+_OTHER_SIDE = 0.02  # of a conveyance: more than rounding explains, but for a jump
+
+_FELL_BACK = (
+    "HEC-RAS fell back on critical depth, though the energy from downstream allows a higher "
+    "stage. Look at its warnings, and add cross sections there."
+)
+_NOT_QUITE = (
+    "The stage is near critical depth, though the energy from downstream allows a higher one, and "
+    "the results do not show that HEC-RAS fell back on it. Look at its warnings."
+)
+_ROUGH = (
+    "HEC-RAS set the stage to a critical depth at which the energy has no minimum. Look at its "
+    "warnings, and try its multiple critical depth search."
+)
+_NO_SOLUTION = (
+    "The energy equation has no solution at the top of a levee or an ineffective area, and "
+    "HEC-RAS may have kept its best trial. Look at its warnings."
+)
+_ADDED_UP = (
+    "Each step agrees, but in the profile as a whole their differences add up to more than the "
+    "limit."
+)
+_NO_BOUNDARY = (
+    "The boundary condition is not known. It is in the plan's flow file, which must lie beside "
+    "the results, and a rating must span the flow."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class StepVerdicts:
+    """Arrays of (profile, section)."""
+
+    ours: Floats  # the valid stage nearest to theirs; NaN if there is none
+    source: NDArray[np.intp]  # STEP to WHOLE
+    agrees: Flags
+    misfit: Floats  # of our conveyance at their stage, as a share of theirs; 0 within the limit
+    excuse: NDArray[np.object_]  # why there is no verdict, or ""
+    differs: Flags  # where the excuse is only that the miss may be ours
+    given: Floats  # the stage of the boundary condition, where one decides
+    drift: Floats  # what the errors of the steps add up to, ours less theirs
+    strays: list[int]  # the sections whose stored values cannot be their own
+    depths: Floats  # for each section, the greatest in its reach
+
+
+def judge(
+    model: SteadyModel, stored: SteadyResults, limit: float, misfit_limit: float
+) -> StepVerdicts:
+    """Judge each stage by its step, and then by what the steps below or above it add up to."""
+    network = model.network
+    misfits = conveyance_misfits(
+        network.sections, network.shapes, stored.stages, stored.conveyances
+    )
+    theirs = stored.stages + np.where(misfits[0] > _OTHER_SIDE, ROUNDING[misfits.argmin(axis=0)], 0)
+    found, misfit = retrace(network, theirs), misfits.min(axis=0)
+    answers = np.array([found.from_below, found.from_above, _given(model, found), found.critical])
+    errors = np.nan_to_num(np.abs(answers - theirs), nan=np.inf)
+    error, source = errors[:CRITICAL].min(axis=0), errors[:CRITICAL].argmin(axis=0)
+    is_critical = (errors[CRITICAL] <= limit) | (
+        (errors[CRITICAL] <= _NEAR_CRITICAL * limit)
+        & (np.abs(found.spare_energy) <= _SPARE_ENERGY * limit)
+    )
+    # At an outfall HEC-RAS always computes its own critical stage, which settles the matter.
+    ends = list(model.outfalls)
+    is_critical[:, ends] &= ~(np.abs(stored.critical - theirs)[:, ends] > limit)
+    solved = (error <= limit) | (found.imbalance <= _BALANCE * limit)
+    overruled = _overruled(model, theirs, answers[BOUNDARY], limit)
+    fits = (misfit <= misfit_limit) & ~overruled
+    agrees, unsolved = (solved | is_critical) & fits, ~solved & fits
+
+    excuse, differs = np.full(theirs.shape, "", object), np.zeros(theirs.shape, bool)
+
+    def put(where: Flags | tuple[Flags, int], reason: str, is_a_miss: bool) -> None:
+        excuse[where], differs[where] = reason, is_a_miss
+
+    fell_back = np.abs(stored.critical - theirs) < _ON_A_JUMP
+    if np.isnan(stored.critical).all():  # as in the results of 5.0.x
+        fell_back = errors[CRITICAL] <= limit
+    passed_over = unsolved & is_critical & (answers[STEP] > theirs + limit)
+    put(passed_over, _NOT_QUITE, True)
+    put(_on_a_jump(model, found, theirs, unsolved & (errors[CRITICAL] > limit)), _NO_SOLUTION, True)
+    put(passed_over & fell_back, _FELL_BACK, False)
+    put(unsolved & ~is_critical & fell_back, _ROUGH, False)
+    undecided = np.zeros(theirs.shape, bool)
+    strays = [at for at in stray_flows(model.river, stored.flows) if not agrees[:, at - 1].all()]
+    for at, profiles, reason in _undecided(model, found, strays):
+        undecided[profiles & ~solved[:, at], at] = True
+        put((profiles & unsolved[:, at], at), reason, False)
+    for at, doubt in model.doubts.items():
+        explained = (misfit[:, at] <= misfit_limit) | (at in model.doubtful_shapes)
+        profiles = ~agrees[:, at] & explained & (excuse[:, at] == "")
+        put((profiles, at), f"The miss may be ours, since {doubt}.", True)
+    # Critical depth is our answer where no step has one, or where theirs is rightly critical.
+    source[np.isinf(error) | (is_critical & (errors[CRITICAL] < error) & (excuse == ""))] = CRITICAL
+    source[overruled] = BOUNDARY
+    ours = np.where(undecided, np.nan, np.take_along_axis(answers, source[None], axis=0)[0])
+
+    is_clean = agrees & (error <= limit) & (excuse == "")
+    drift = _added_up(found, np.where(is_clean, ours - theirs, np.nan), source)
+    astray = np.abs(drift) > limit
+    ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
+    put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
+    misfit, depths = np.where(misfit > misfit_limit, misfit, 0.0), _reach_depths(model, theirs)
+    return StepVerdicts(
+        ours, source, agrees, misfit, excuse, differs, answers[BOUNDARY], drift, strays, depths
+    )
+
+
+def _added_up(found: RetracedStages, errors: Floats, source: NDArray[np.intp]) -> Floats:
+    """Return what the errors of the steps add up to, upstream and in rapid flow downstream."""
+    upward, downward = found.carries
+    tranquil, rapid = (np.where(source == way, errors, np.nan) for way in (STEP, RAPID_STEP))
+    return upward.summed(tranquil) + downward.summed(rapid)
+
+
+def _reach_depths(model: SteadyModel, stages: Floats) -> Floats:
+    """Return for each section the greatest depth in its reach, over all profiles."""
+    deepest = (stages - model.river.shapes.beds).max(axis=0)
+    reaches = [reach.sections for reach in model.river.reaches]
+    return np.repeat([deepest[at].max(initial=1e-3) for at in reaches], list(map(len, reaches)))
+
+
+def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) -> Flags:
+    """Say where an outfall's condition holds the water higher than it stands.
+
+    In a mixed regime a supercritical stream may sweep that tailwater out, if it is the stronger.
+    """
+    network, flags = model.network, np.zeros(theirs.shape, bool)
+    cases = np.arange(theirs.size).reshape(theirs.shape)
+    for at in model.outfalls:
+        flags[:, at] = given[:, at] > theirs[:, at] + limit
+        if flags[:, at].any():
+            critical = network.critical(cases[:, at])
+            flags[:, at] &= given[:, at] > critical + limit
+        if flags[:, at].any() and network.regime is Regime.MIXED:
+            held, free = (network.force(each[:, at], cases[:, at]) for each in (given, theirs))
+            flags[:, at] &= (theirs[:, at] > critical - limit) | (held > _STRONGER * free)
+    return flags
+
+
+def _given(model: SteadyModel, found: RetracedStages) -> Floats:
+    """The boundaries' stages, where the regime lets them decide."""
+    given, regime = np.full(found.critical.shape, np.nan), model.network.regime
+    for at, stages in model.inlets.items() if regime is not Regime.SUBCRITICAL else ():
+        given[:, at] = np.where(found.is_rapid[:, at], stages, np.nan)
+    for at, stages in model.outfalls.items() if regime is not Regime.SUPERCRITICAL else ():
+        given[:, at] = stages
+    return given
+
+
+def _on_a_jump(model: SteadyModel, found: RetracedStages, theirs: Floats, among: Flags) -> Flags:
+    """Whether the imbalance changes sign near their stage only by a jump."""
+    flags = np.zeros(theirs.shape, bool)
+    for at in np.flatnonzero(among.any(axis=0)).tolist():
+        shape = model.river.sections[at].shape
+        tops = np.array([each.top for each in (*shape.levees, *shape.ineffective) if each])
+        for root in (found.from_below[:, at], found.from_above[:, at]):
+            on_top = (np.abs(root - tops[:, None]) < _ON_A_JUMP).any(axis=0)
+            flags[:, at] |= on_top & (np.abs(root - theirs[:, at]) < _NEAR_A_JUMP)
+    return flags & among
+
+
+def _undecided(
+    model: SteadyModel, found: RetracedStages, strays: list[int]
+) -> Iterator[tuple[int, Flags, str]]:
+    """Yield the sections and profiles in which what decides the stage is unknown to us."""
+    regime, is_rapid = model.network.regime, found.is_rapid
+    from_below = np.full(len(is_rapid), regime is not Regime.SUPERCRITICAL)
+    from_above = ~from_below[:, None] | (is_rapid & (regime is Regime.MIXED))
+    for at, stages in model.outfalls.items():
+        yield at, np.isnan(stages) & from_below, _NO_BOUNDARY
+    for at, stages in model.inlets.items():
+        yield at, np.isnan(stages) & from_above[:, at], _NO_BOUNDARY
+    for gap in model.gaps:
+        yield gap.upper, from_below, across(gap.cause)
+        yield gap.lower, from_above[:, gap.lower], across(gap.cause)
+    for at in strays:
+        name = model.river.sections[at].name
+        yield at - 1, from_below, f"The step starts from {name}, whose stored values are wrong."
+
+
+def across(cause: str) -> str:
+    return f"HEC-RAS's stage is taken across {cause}, which our solver does not compute."
+
+
+# --- `inputs` of a steady run, whose results record no flow file: are they that file's?
+
+
+def check_flows(
+    run: RasRun, model: SteadyModel, stored: SteadyResults, strays: Collection[int]
+) -> Iterator[Check]:
+    """Hold the stored flows against those entered, but for the `strays`, which are damaged."""
+    river, flow_file = model.river, flow_file_of(run)
+    if run.saved is None:  # which has been said
+        return
+    try:
+        if flow_file is None:
+            raise UnsupportedError("no flow file that can be read")
+        entered = entered_flows(flow_file, river)
+    except UnsupportedError as error:
+        reason = f"An edit to the flows is not seen, since the plan has {error}."
+        yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
+        return
+    if len(entered) != len(stored.flows):
+        counts = f"{len(stored.flows)} profiles, and the flow file has {len(entered)}."
+        yield out_of_date(run, WHOLE_MODEL, f"The results have {counts}")
+        return
+    off, moved = differ(stored.flows, entered), moved_flows(run, river, stored.flows)
+    off[:, list(strays)] = False
+    if (wrong := off & ~moved).any():
+        at, profile = np.argwhere(wrong.T)[0].tolist()
+        theirs, ours = (
+            x[profile, at] / river.units.factor("flow") for x in (stored.flows, entered)
+        )
+        names = listed(model.profiles[row] for row in np.flatnonzero(wrong.any(axis=1)))
+        evidence = (
+            f"The flows have changed in {names}. Here the run had {theirs:.6g} {river.units.flow} "
+            f'in "{model.profiles[profile]}", and the flow file has {ours:.6g} {river.units.flow}.'
+        )
+        yield out_of_date(run, river.sections[at].name, evidence)
+        return
+    yield Check(run.name, WHOLE_MODEL, "inputs", "pass")
+    if off.any():
+        places = listed(river.sections[at].name for at in np.flatnonzero(off.any(axis=0)))
+        reason = (
+            "Below a split, a lateral structure, a storage area or a pump, HEC-RAS may change the "
+            f"flows that were entered. They are taken as stored at {places}."
+        )
+        yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
+
+
+def check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
+    """Fail a plan that now averages the friction slope otherwise than its results record."""
+    then, now = model.method.averaging, model.method.planned_averaging
+    if then and now and then is not now:
+        evidence = f'The friction slope method was "{then.value}", and is now "{now.value}".'
+        yield out_of_date(run, WHOLE_MODEL, evidence)
+
+
+def check_ends(
+    run: RasRun, model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, limit: float
+) -> Iterator[Check]:
+    """Fail each end of the river at which the stored stage is not that of its condition."""
+    units = model.river.units
+    for at in dict.fromkeys([*model.outfalls, *model.inlets]):
+        theirs, given = stored.stages[:, at], judged.given[:, at]
+        wrong = ~judged.agrees[:, at] & (judged.excuse[:, at] == "")
+        gaps = np.where(wrong, np.nan_to_num(np.abs(theirs - given)), 0)
+        if gaps[row := gaps.argmax()] > limit:
+            then, now = np.array([theirs[row], given[row]]) / units.factor("length")
+            evidence = (
+                f'In "{model.profiles[row]}" the stored stage is {then:.6g} {units.length}, and '
+                f"the boundary condition in the flow file gives {now:.6g} {units.length}."
+            )
+            yield out_of_date(run, model.river.sections[at].name, evidence)
+
+
+# --- `routing` of a steady plan: each step of each profile again, and what the steps add up to.
+
+
+_CONVEYANCE = 0.05  # the corpus agrees to 0.003, and an n changed by a fifth makes 0.17
+_SOURCES = (
+    "the step from the section below",
+    "the step from the section above",
+    "the boundary condition in the flow file",
+    "critical depth",
+    "the profile as a whole, in which the steps' small differences add up",
+)
+
+
+def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
+    """One for each reach and profile, and skipped ones for the rest of a run's `elements`."""
+    try:
+        model = steady_model(run, units_of(run))
+    except UnsupportedError as error:
+        reason = f"The profiles are not solved again, since this plan has {error}."
+        yield replace(skipped(run.name, WHOLE_MODEL, "routing", reason), covers=elements)
+        return
+    stored = model.stored
+    assert stored is not None
+    if bad := np.flatnonzero(~(np.isfinite(stored.stages) & (stored.flows > 0)).all(0)).tolist():
+        places = listed(model.river.sections[at].name for at in bad)
+        reason = f"Stages or flows are missing, or not numbers, at {places}. Compute it again."
+        yield Check(run.name, WHOLE_MODEL, "routing", "fail", reason=reason, covers=(WHOLE_MODEL,))
+        return
+    misfit_limit = _CONVEYANCE if limits.tolerance is None else limits.tolerance
+    judged = judge(model, stored, limits.stage, misfit_limit)
+    yield from check_flows(run, model, stored, judged.strays)
+    yield from check_method(run, model)
+    yield from check_ends(run, model, stored, judged, limits.stage)
+    checks = [
+        check
+        for profile in range(len(model.profiles))
+        for reach in model.river.reaches
+        if (check := _of_reach(run, model, stored, judged, profile, reach, limits.stage))
+    ]
+    checks += _without_verdict(run, model, stored, judged)
+    checks += [_stray(run, model, stored, at) for at in judged.strays]
+    yield from checks
+    covered = {element for check in checks for element in check.covers}
+    if rest := tuple(each for each in elements if each not in covered):
+        reason = (
+            "Lateral structures, storage areas and their connections are not solved, and the "
+            f"river's flows are taken as HEC-RAS has them: {listed(rest)}."
+        )
+        yield replace(skipped(run.name, WHOLE_MODEL, "routing", reason), covers=rest)
+
+
+def _of_reach(
+    run: RasRun,
+    model: SteadyModel,
+    stored: SteadyResults,
+    judged: StepVerdicts,
+    profile: int,
+    reach: Reach,
+    limit: float,
+) -> Check | None:
+    river, name = model.river, model.profiles[profile]
+    has_verdict = judged.excuse[profile] == ""
+    at = reach.sections.start + np.flatnonzero(has_verdict[reach.sections])
+    if not len(at):
+        return None
+    theirs, ours = stored.stages[profile], np.where(has_verdict, judged.ours[profile], np.nan)
+    errors, wrong = np.abs(ours - theirs), at[~judged.agrees[profile, at]]
+    largest = float(np.nan_to_num(errors[at]).max())
+    if len(wrong):
+        worst = int(wrong[np.nan_to_num(errors[wrong], nan=np.inf).argmax()])
+        reason = (
+            f"{len(wrong)} of {len(at)} cross sections disagree: "
+            f"{listed(river.sections[each].location.station for each in wrong)}. "
+            + _disagreement(model, stored, judged, profile, worst, limit)
+        )
+    else:
+        size = _length(model, largest)
+        drift = _length(model, np.abs(judged.drift[profile, at]).max())
+        reason = (
+            f"Over {len(at)} cross sections, the largest difference is {size} in one step, and "
+            f"{drift} in the profile as a whole."
+        )
+        if largest > limit:
+            reason += (
+                " That step lies near critical depth, where the energy hardly changes and agrees."
+            )
+    metres = river.units.factor("length")
+    named = wrong if len(wrong) else at[[np.nan_to_num(errors[at]).argmax()]]
+    found = tuple(_error(model, stored, judged, profile, each) for each in named.tolist())
+    return Check(
+        run.name,
+        str(reach.location),
+        "routing",
+        "fail" if len(wrong) else "pass",
+        largest / metres,
+        largest / max(float((theirs - river.shapes.beds)[at].max()), limit, 1e-6),
+        reason,
+        river.units.label("length"),
+        limit / metres,
+        profile=name,
+        covers=tuple(river.sections[each].name for each in at),
+        long_profiles=(long_profile(river, reach, name, {"HEC-RAS": theirs, "hecbridge": ours}),),
+        worst=found,
+    )
+
+
+def _error(
+    model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, profile: int, at: int
+) -> ElementError:
+    """Return a section's difference in stage, or in conveyance where only that is off."""
+    river = model.river
+    size = float(np.nan_to_num(abs(judged.ours[profile, at] - stored.stages[profile, at])))
+    name, units, misfit = river.sections[at].name, river.units, float(judged.misfit[profile, at])
+    if misfit and size <= Limits.stage:
+        return ElementError(name, 100 * misfit, "% of conveyance", misfit)
+    return ElementError(
+        name, size / units.factor("length"), units.length, size / float(judged.depths[at])
+    )
+
+
+def _stray(run: RasRun, model: SteadyModel, stored: SteadyResults, at: int) -> Check:
+    units, name = model.river.units, model.river.sections[at].name
+    own, others = stored.flows[:, [at, at - 1]].T / units.factor("flow")
+    row = np.abs(own / others - 1).argmax()
+    reason = (
+        f'In "{model.profiles[row]}" its stored flow is {own[row]:.6g} {units.flow}, and that of '
+        f"both its neighbours {others[row]:.6g} {units.flow}. Its values may be those of the "
+        "structure below it: do not use them, and compute the plan with a later HEC-RAS."
+    )
+    size = float(abs(own - others)[row])
+    return Check(run.name, name, "routing", "skipped", size, size / others[row], reason, units.flow)
+
+
+def _disagreement(
+    model: SteadyModel,
+    stored: SteadyResults,
+    judged: StepVerdicts,
+    profile: int,
+    at: int,
+    limit: float,
+) -> str:
+    place = model.river.sections[at].name
+    theirs, ours = stored.stages[profile, at], judged.ours[profile, at]
+    fix = "If the plan's files have changed since the run, compute it again."
+    if not abs(ours - theirs) > limit:
+        if misfit := judged.misfit[profile, at]:
+            return (
+                f"At {place} the section's conveyance at HEC-RAS's stage is {misfit:.0%} off the "
+                f"one that it stored. {fix}"
+            )
+        return f"At {place} no step or boundary gives a stage. {fix}"
+    side = "above" if theirs > ours else "below"
+    return (
+        f"At {place} HEC-RAS's stage is {_length(model, abs(theirs - ours))} {side} that of "
+        f"{_SOURCES[judged.source[profile, at]]}. {fix}"
+    )
+
+
+def _without_verdict(
+    run: RasRun, model: SteadyModel, stored: SteadyResults, judged: StepVerdicts
+) -> list[Check]:
+    """Return one check for each reason. A structure goes with the section above it."""
+    river = model.river
+    crossed = {across(gap.cause): gap for gap in model.gaps}
+    checks = []
+    for reason in dict.fromkeys([*crossed, *filter(None, judged.excuse.ravel().tolist())]):
+        where: Flags = judged.excuse == reason
+        names = [river.sections[at].name for at in np.flatnonzero(where.any(axis=0))]
+        if gap := crossed.get(reason):
+            names = [
+                each.name for each in river.structures if gap.cause.endswith(f" {each.name}")
+            ] + names
+        else:
+            reason += _extent(model, stored, judged, where, names)
+        if names:
+            element = names[0] if gap or len(names) == 1 else WHOLE_MODEL
+            check = replace(skipped(run.name, element, "routing", reason), covers=(*names,))
+            cases = np.argwhere(where & judged.differs).tolist()
+            if misses := tuple(_error(model, stored, judged, *case) for case in cases):
+                check = replace(check, worst=misses)
+                _, size, unit, share = astuple(check.largest)
+                check = replace(check, max_error=size, unit=unit, relative_error=share)
+            checks.append(check)
+    return checks
+
+
+def _length(model: SteadyModel, metres: float) -> str:
+    units = model.river.units
+    return f"{metres / units.factor('length'):.3g} {units.label('length')}"
+
+
+def _extent(
+    model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, where: Flags, names: list[str]
+) -> str:
+    profiles = [model.profiles[at] for at in np.flatnonzero(where.any(axis=1))]
+    which = "" if len(profiles) == len(model.profiles) else f", in {listed(profiles)}"
+    gaps = np.abs(judged.ours - stored.stages)[where]
+    size = np.nan_to_num(gaps).max()
+    by = f" The stages differ by up to {_length(model, size)}." if size else ""
+    return f" This holds at {listed(names)}{which}.{by}"
