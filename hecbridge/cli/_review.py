@@ -65,7 +65,7 @@ def review(
 
 
 def _show_review(result: "ReviewResult") -> None:
-    from hecbridge.design.review._result import laws_text
+    from hecbridge.design._review import laws_text
 
     flow, length = result.units["flow"], result.units["length"]
     flows = [f"{name}\n({flow})" for name in ("before", "inflow", "outflow")]

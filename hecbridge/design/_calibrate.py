@@ -6,27 +6,216 @@ for ln f there and b, which are almost independent, and ln a follows as a linear
 
 import math
 from dataclasses import dataclass, field, replace
+from itertools import product
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import brentq, least_squares
+from scipy.special import softmax, stdtr, stdtrit
 
 from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
-from hecbridge._series import Floats
+from hecbridge._series import Floats, Record
+from hecbridge._units import Dimension, dimension_of
 from hecbridge.design._frames import Tabular, unit_labels
-from hecbridge.design._intervals import CONFIDENCE, Uncertainty, uncertainty
-from hecbridge.design._observed import GaugeRecord, read_observed
 from hecbridge.design._trials import ACCURACY, find_dam, route_trial
+from hecbridge.formats._sources import list_records, named
+from hecbridge.formats._variables import DIMENSIONS, variable_of
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._writer import Column
+from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._rockfill import VISCOSITY
 from hecbridge.hydraulics.outlets._rock import rock_area
+from hecbridge.hydrology._floods import flood_peak
 from hecbridge.simulation._cautions import simulate
-from hecbridge.simulation._flood import simulate_at
+from hecbridge.simulation._flood import simulate_at, whole_inflow
 from hecbridge.study._contents import RunSettings
 from hecbridge.study._model import Study, StudyLike, as_study
+from hecbridge.study._table_files import read_flow_series
+
+# --- A gauge's record, on the clock of the study's flood.
+
+
+_FEWEST_READINGS = 5
+_VARIABLES = {"flow": "outflow", "stage": "stage"}
+
+
+@dataclass(frozen=True, eq=False)
+class GaugeRecord:
+    """Readings of "outflow" or "stage", in SI, at seconds from the start of the run."""
+
+    variable: str
+    seconds: Floats
+    values: Floats
+
+    @property
+    def dimension(self) -> Dimension:
+        """What the values measure."""
+        return DIMENSIONS[variable_of(self.variable)]
+
+
+def read_observed(
+    study: Study,
+    dam: Dam,
+    path: Path,
+    variable: str | None,
+    id: str | None,
+    options: TableOptions | None,
+) -> GaugeRecord:
+    """The record of `variable` at this dam: by default its outflow, or else its stage."""
+    records = list_records(path, options, element=id or "*")
+    if id is None and any(record.element.casefold() == dam.name.casefold() for record in records):
+        id = dam.name
+    chosen = _VARIABLES.get(variable_of(variable or _held_variable(records, id)))
+    if chosen is None:
+        raise InputError(f'--variable: "{variable}" cannot be fitted. Use "outflow" or "stage".')
+    series = read_flow_series(path, id, study.units, options, chosen, drop_gaps=True)
+    seconds, start = series.seconds, study.run.start
+    if series.start and start:
+        seconds = seconds + (series.start - start).total_seconds()
+    elif series.start:
+        warn(
+            f"{path}: the study has no run.start, so its flood is taken to start at {series.start}."
+        )
+    kept = seconds >= 0
+    if kept.sum() < _FEWEST_READINGS or not np.ptp(series.values[kept]):
+        raise InputError(
+            f"{path}: {kept.sum()} readings follow the start of the run, and a fit needs "
+            f"{_FEWEST_READINGS} or more that are not all alike. Check the times, and run.start."
+        )
+    if not kept.all():
+        warn(f"{path}: {np.count_nonzero(~kept)} readings before the run's start are left out.")
+    observed = GaugeRecord(chosen, seconds[kept], series.values[kept])
+    if chosen == "stage":
+        _require_same_datum(study, dam, path, float(observed.values.max()))
+    else:
+        _require_enough_inflow(study, path, float(observed.values.max()))
+    return observed
+
+
+def _held_variable(records: list[Record], id: str | None) -> str:
+    if id:
+        records = named(records, id) or [r for r in records if r.variable == variable_of(id)]
+    held = {
+        DIMENSIONS.get(record.variable) or dimension_of(record.unit)
+        for record in records
+        if record.variable != "inflow"
+    }
+    return "stage" if "length" in held and "flow" not in held else "flow"
+
+
+def _require_same_datum(study: Study, dam: Dam, path: Path, highest: float) -> None:
+    if not dam.invert < highest < dam.invert + 3 * dam.height:
+        peak, invert, crest = (
+            study.units.show(z, "length") for z in (highest, dam.invert, dam.crest)
+        )
+        raise InputError(
+            f"{path}: the stage peaks at {peak}, far from {dam.name}, which stands from {invert} "
+            f"to {crest}. Give elevations in that datum, not depths."
+        )
+
+
+def _require_enough_inflow(study: Study, path: Path, highest: float) -> None:
+    inflow = flood_peak(whole_inflow(study))
+    if highest > 2 * inflow and all(dam.initial_stage is None for dam in study.dams):
+        raise InputError(
+            f"{path}: the outflow peaks at {study.units.show(highest, 'flow')}, far above the "
+            f"inflow's {study.units.show(inflow, 'flow')}. Put its unit in the heading, as in "
+            '"outflow (cfs)", and make [inflow] the flood that was observed.'
+        )
+
+
+# --- Intervals for a least-squares fit to a hydrograph, whose errors are seldom independent.
+#
+# The textbook interval takes each reading as fresh evidence, and is several times too narrow for
+# a gauge that drifts. Here the errors may be correlated in time, and may grow with the value.
+# Each such error model gives a Student interval; they are mixed by their restricted likelihood,
+# so that not knowing the model widens the interval too.
+
+
+CONFIDENCE = 0.95
+_MOST_BLOCKS = 60  # a longer record's errors are judged by their means over blocks
+_CORRELATED_SHARES = (0.3, 0.7, 0.95, 0.999)  # of the error's variance
+_INDEPENDENT = 0.25  # the prior chance that the errors have no memory
+_MEMORIES = 6  # correlation times, from one step to half the record
+_STEADY_SHARES = (1.0, 0.25, 0.03)  # the error at zero, over that at the peak
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    """The covariance of the parameters under each error model, and that model's weight."""
+
+    covariances: Floats
+    weights: Floats
+    freedom: int
+
+    def covariance(self) -> Floats:
+        """The weighted mean over the error models."""
+        return np.asarray(np.average(self.covariances, axis=0, weights=self.weights))
+
+    def half_width(self, combination: Floats) -> float:
+        """Of the interval for this linear combination of the parameters."""
+        scales = np.sqrt(self.covariances @ combination @ combination)
+        tail = (1 + CONFIDENCE) / 2
+
+        def excess(width: float) -> float:
+            return float(self.weights @ stdtr(self.freedom, width / scales)) - tail
+
+        return float(brentq(excess, 0, 2 * stdtrit(self.freedom, tail) * scales.max()))
+
+
+def uncertainty(
+    seconds: Floats, fitted: Floats, residuals: Floats, jacobian: Floats, floor: float
+) -> Uncertainty:
+    """For an ordinary least-squares fit with these residuals and slopes, as (times, parameters).
+
+    `floor` is the model's own numerical error, which no number of readings averages away.
+    """
+    count, parameters = jacobian.shape
+    starts = np.linspace(0, count, min(count, _MOST_BLOCKS), endpoint=False).astype(int)
+    sizes, freedom = np.diff(starts, append=count), len(starts) - parameters
+
+    def block_means(values: Floats) -> Floats:
+        return np.asarray((np.add.reduceat(values, starts).T / sizes).T)
+
+    priors, errors = _error_models(block_means(seconds), block_means(fitted), np.diag(1 / sizes))
+    roots = np.linalg.cholesky(errors)
+    whitened = np.linalg.solve(roots, block_means(np.column_stack([jacobian, residuals])))
+    # The last pivot is the size of what no change of the parameters could explain.
+    pivots = np.abs(np.linalg.diagonal(np.linalg.qr(whitened, mode="r"))) + 1e-300
+    misfit = pivots[:, -1]
+    spread = np.log(np.linalg.diagonal(roots)).sum(axis=1) + np.log(pivots[:, :-1]).sum(axis=1)
+    weights = softmax(np.log(priors) - spread - freedom * np.log(misfit))
+
+    influence = np.add.reduceat(np.linalg.pinv(jacobian).T, starts)  # of each block's error
+    random = (misfit**2 / freedom)[:, None, None] * (influence.T @ errors @ influence)
+    numerical = np.diag((floor * np.abs(influence).sum(axis=0)) ** 2)
+    return Uncertainty(random + numerical, weights, freedom)
+
+
+def _error_models(seconds: Floats, fitted: Floats, white: Floats) -> tuple[Floats, Floats]:
+    """Each model's prior weight, and the covariance of its block means up to a factor."""
+    apart = np.abs(seconds[:, None] - seconds)
+    memories = np.geomspace(np.median(np.diff(seconds)) / 2, apart.max() / 2, _MEMORIES)
+    drifts = [np.exp(-apart / memory) for memory in memories]
+    relative = fitted / np.abs(fitted).max()
+    sizes = (np.sqrt(steady**2 + (1 - steady**2) * relative**2) for steady in _STEADY_SHARES)
+    growths = [np.outer(size, size) for size in sizes]
+    # A rating's error is slow and grows with the flow, even where the gauge's noise does not.
+    pairs = [*((growth, growth) for growth in growths), (growths[-1], growths[0])]
+    independent = [growth * white for growth in growths]
+    correlated = [
+        share * slow * drift + (1 - share) * quick * white
+        for (slow, quick), share, drift in product(pairs, _CORRELATED_SHARES, drifts)
+    ]
+    counts = np.array([len(independent), len(correlated)])
+    priors = np.repeat(np.array([_INDEPENDENT, 1 - _INDEPENDENT]) / counts, counts)
+    return priors, np.array(independent + correlated)
+
+
+# --- Fits a and b of the friction factor f = a Re^b to an observed flood.
+
 
 _LAWS = ("samani", "riahi")  # those with an a and a b
 _B_RANGE = (-1.0, 1.0)

@@ -1,16 +1,21 @@
 """The study's flood through its dams."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from hecbridge._notices import collecting
-from hecbridge._series import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from hecbridge._errors import InputError
+from hecbridge._notices import collecting, warn
+from hecbridge._series import Floats, Record, Series
 from hecbridge.design._frames import Tabular, unit_labels
-from hecbridge.design._hydrographs import dated, write_hydrographs
-from hecbridge.design._stations import ReachStation, station_distances, stations_of
 from hecbridge.files._disk import output_path
+from hecbridge.formats._dates import hec_date
 from hecbridge.formats.tables._writer import Column
 from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.simulation._cautions import drawdowns, simulate, warn_of_laws
@@ -22,7 +27,98 @@ from hecbridge.simulation._flood import (
     tailwater_stages,
 )
 from hecbridge.simulation._rock import Band, under_each_law
-from hecbridge.study._model import Study, StudyLike, as_study, under_flood
+from hecbridge.study._model import DEFAULT_START, Study, StudyLike, as_study, under_flood
+
+# --- A routed flood at stations along a [reach].
+
+
+_STATION_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of a reach that names no stations
+
+
+@dataclass(frozen=True, eq=False)
+class ReachStation:
+    """The flood at one place along a [reach], `distance` upstream of the dam."""
+
+    distance: float
+    bed: float
+    peak_flow: float
+    peak_stage: float
+    time_of_peak: float  # of the flow, to the nearest output step
+    flow: Floats = field(repr=False)
+    stage: Floats = field(repr=False)
+
+
+def station_distances(study: Study) -> list[float]:
+    """Upstream of the dam [m], the farthest first."""
+    if not (study.reach and study.spec.reach):
+        return []
+    given = [study.units.factor("length") * one for one in study.spec.reach.stations or ()]
+    distances = given or [study.reach.length * share for share in _STATION_SHARES]
+    return sorted({min(distance, study.reach.length) for distance in distances}, reverse=True)
+
+
+def stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[ReachStation, ...]:
+    if study.reach is None:
+        return ()
+    from hecbridge.simulation._flood import RunWithReach
+
+    assert isinstance(run, RunWithReach)
+    length, flow = study.units.factors("length", "flow")
+    return tuple(
+        ReachStation(
+            distance=distance / length,
+            bed=(study.dams[0].invert + study.reach.slope * distance) / length,
+            peak_flow=float(flows.max()) / flow,
+            peak_stage=float(stages.max()) / length,
+            time_of_peak=float(run.seconds[flows.argmax()]),
+            flow=flows / flow,
+            stage=stages / length,
+        )
+        for distance, flows, stages in zip(
+            distances, run.station_flow, run.station_stage, strict=True
+        )
+    )
+
+
+# --- A routed flood's series as records of a DSS file.
+
+
+_HMS_NAMES = {"inflow": "flow-combine", "outflow": "flow", "stage": "elevation"}
+
+
+def dated(start: datetime, seconds: Floats) -> NDArray[Any]:
+    elapsed = np.rint(1000 * seconds).astype("timedelta64[ms]")
+    return np.asarray(np.datetime64(start, "ms") + elapsed)
+
+
+def write_hydrographs(
+    path: Path, study: Study, seconds: Floats, series: Mapping[tuple[str, str, str], Floats]
+) -> None:
+    """`series` has the values of each dam, variable and unit."""
+    from hecbridge.formats._extracts import write_dss  # which most runs need not load
+
+    if (np.abs(seconds - np.rint(seconds)) > 1e-6).any():
+        raise InputError(
+            f"{path}: DSS holds whole seconds, and the step is {seconds[1]:g} s. "
+            "Set [run] step, or write .csv or .xlsx."
+        )
+    if study.run.start is None:
+        warn(
+            f"{path}: DSS needs dates and the study has none, so the run starts on "
+            f"{hec_date(DEFAULT_START)}, as an export does. Set [run] start for another date."
+        )
+    times = dated(study.run.start or DEFAULT_START, seconds)
+
+    def loaded(dam: str, variable: str, unit: str, values: Floats) -> tuple[Record, Series]:
+        one = Series(times, values)
+        names = f"{dam} {variable}", dam.replace("/", " "), _HMS_NAMES.get(variable, variable)
+        return Record(*names, unit.upper(), values.size, lambda: one, run=study.name), one
+
+    write_dss(path, [loaded(*names, values) for names, values in series.items()])
+
+
+# --- The study's flood through its dams.
+
 
 _ELAPSED = "time (s)"
 _FORMATS = (".csv", ".xlsx", ".dss", ".txt", "")

@@ -5,17 +5,29 @@ and then passes more. So the search walks both ways from the study's own value.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from itertools import chain, zip_longest
 
 from scipy.optimize import brentq, minimize_scalar
 
-from hecbridge._errors import SolverError
-from hecbridge._notices import collecting
-from hecbridge.design._outcomes import DesignCase, DesignPeaks, route_cases
-from hecbridge.design._trials import fault_of
+from hecbridge._errors import InputError, SolverError
+from hecbridge._notices import collecting, warn
+from hecbridge._units import Dimension
+from hecbridge.design._trials import (
+    ACCURACY,
+    DamPeaks,
+    DesignCase,
+    DesignPeaks,
+    fault_of,
+    route_cases,
+    unit_of,
+)
 from hecbridge.study._keys import Key
 from hecbridge.study._model import Study
 from hecbridge.study._variants import vary
+
+# --- Finds the values of a study key at which a routed peak meets a target.
+
 
 Peak = Callable[[DesignPeaks], float]
 
@@ -95,3 +107,139 @@ class Search:
                 options={"xatol": 1e-4 * (high - low)},
             )
             yield from ((low, float(lowest.x)), (float(lowest.x), high))
+
+
+# --- Meets an allowed peak, or says what can be reached instead.
+
+
+_NAMES = {
+    "outflow": "peak outflow",
+    "stage": "peak stage",
+    "above_crest": "freeboard",
+    "drawdown": "drawdown",
+}
+
+
+@dataclass(frozen=True)
+class AllowedPeak:
+    """An allowed peak at one dam, in SI."""
+
+    quantity: str  # an attribute of Trial
+    dimension: Dimension
+    index: int
+    limit: float
+    slack: float  # how well routing knows the peak
+    case: DesignCase
+    margin: float = 0  # in slacks, by which to keep under the limit
+
+    @property
+    def allowed(self) -> float:
+        return self.limit - self.margin * self.slack
+
+    def worst(self, outcome: DesignPeaks) -> DamPeaks:
+        """The routing under the flow law that gives the highest peak."""
+        return max(outcome.trials[self.case], key=self._peak_of)
+
+    def peak(self, outcome: DesignPeaks) -> float:
+        """The routed peak that this target is for."""
+        return self._peak_of(self.worst(outcome))
+
+    def excess(self, outcome: DesignPeaks) -> float:
+        """How far that peak is above the allowed one, in slacks."""
+        return (self.peak(outcome) - self.allowed) / (self.slack or 1e-30)
+
+    def is_met(self, outcome: DesignPeaks) -> bool:
+        return self.excess(outcome) <= 1
+
+    def described(self, study: Study) -> str:
+        """As in "a freeboard of 1 ft (100-year, clogged)"."""
+        name, limit = _NAMES[self.quantity], study.units.show(self.limit, self.dimension)
+        if self.quantity == "above_crest":
+            limit = study.units.show(abs(self.limit), self.dimension)
+        elif self.quantity == "drawdown":
+            limit = f"{self.limit / 3600:.4g} h"
+        dam = study.dams[self.index].name if len(study.dams) > 1 else None
+        where = ", ".join(filter(None, (self.case.flood, dam, "clogged" * self.case.is_clogged)))
+        return f"a {name} of {limit}" + (f" ({where})" if where else "")
+
+    def _peak_of(self, trial: DamPeaks) -> float:
+        return float(getattr(trial, self.quantity)[self.index])
+
+
+def solve(search: Search, targets: list[AllowedPeak]) -> float:
+    """The nearest value that reaches one target and meets all; without overtopping, if it can."""
+    overtopping = []
+    for target in targets:
+        # A hair below, so that the final routing's rounding does not pass the target or a crest.
+        for value in search.crossings(target.peak, target.allowed - target.slack / 5):
+            trial = search.trial(value)
+            if all(one.is_met(trial) for one in targets):
+                if not trial.overtops():
+                    return value
+                overtopping.append(value)
+    is_plain = len(search.cases) == 1 and not targets[0].margin  # one flood, and the user's peaks
+    if not overtopping:
+        raise InputError((_out_of_reach if is_plain else _in_conflict)(search, targets))
+    crest = _at_the_crest(search, targets[0]) if is_plain else ""
+    warn(f"The target is met only by overtopping a dam.{crest}", grave=True)
+    return min(overtopping, key=lambda value: search.trial(value).over_crest())
+
+
+def _in_conflict(search: Search, targets: list[AllowedPeak]) -> str:
+    def missed(value: float) -> list[AllowedPeak]:
+        return [target for target in targets if not target.is_met(search.trials[value])]
+
+    study, key = search.study, search.key
+    best = min(search.trials, key=lambda value: (len(missed(value)), abs(value - key.value)))
+    at = f"{best:.6g} {unit_of(study, key)}".rstrip()
+    if not missed(best):
+        return (
+            f"{study.path}: no {key.name} brings the design to a limit, and at {at} it keeps to "
+            "them all. Keep that value, or solve for another key."
+        )
+    return (
+        f"{study.path}: no {key.name} meets every limit. At {at}, which meets the most, the design "
+        f"still misses {' and '.join(target.described(study) for target in missed(best))}. Change "
+        "another dimension, or add storage or an outlet."
+    )
+
+
+def _out_of_reach(search: Search, targets: list[AllowedPeak]) -> str:
+    study, target, trials = search.study, targets[0], search.trials
+    values, condition = list(trials), ""
+    if len(targets) == 2:
+        if kept := [value for value in values if targets[1].is_met(trials[value])]:
+            values, condition = kept, " within the allowed stage"
+        else:
+            target = targets[1]
+    values.sort(key=lambda value: target.peak(trials[value]))
+    lowest, highest = (target.peak(trials[value]) for value in (values[0], values[-1]))
+    opening = (
+        f"{study.path}: no {search.key.name} gives a peak {target.quantity} of "
+        f"{study.units.show(target.allowed, target.dimension)}{condition}"
+        f"{' under every flow law' if search.laws else ''}."
+    )
+    if highest - lowest <= min(target.slack, ACCURACY * abs(highest)) and not condition:
+        stays = study.units.show(lowest, target.dimension)
+        return f"{opening} The peak stays at {stays}, whatever its value. Solve for another key."
+    span = f"from {_reached(search, target, values[0])} to {_reached(search, target, values[-1])}"
+    if highest < target.allowed:
+        return f"{opening} Every value keeps below it: the peak runs {span}. Ask for a lower peak."
+    crest = _at_the_crest(search, target) if trials[values[0]].overtops() else ""
+    return (
+        f"{opening} The peak that can be reached runs {span}.{crest} "
+        "Allow a higher peak, or change another dimension."
+    )
+
+
+def _at_the_crest(search: Search, target: AllowedPeak) -> str:
+    """A sentence on the peak with a pool just full, if any value gives that."""
+    value = next(search.crossings(DesignPeaks.over_crest, 0.0), None)
+    if value is None:
+        return ""
+    return f" Just full to the crest, the {target.quantity} is {_reached(search, target, value)}."
+
+
+def _reached(search: Search, target: AllowedPeak, value: float) -> str:
+    peak = search.study.units.show(target.peak(search.trial(value)), target.dimension)
+    return f"{peak} (at {value:.6g} {unit_of(search.study, search.key)}".rstrip() + ")"

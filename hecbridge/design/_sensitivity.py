@@ -9,8 +9,7 @@ from hecbridge._errors import InputError, SolverError
 from hecbridge._limits import SENSITIVITY_POINTS
 from hecbridge._notices import collecting, reworded, warn
 from hecbridge.design._frames import Tabular, unit_labels
-from hecbridge.design._idle_keys import warn_if_idle
-from hecbridge.design._trials import fault_of, revised, route_trial, unit_of
+from hecbridge.design._trials import fault_of, revised, route_trial, unit_of, warn_if_idle
 from hecbridge.formats.tables._writer import Column
 from hecbridge.hydrology._floods import flood_peak_time, flood_peak_until
 from hecbridge.simulation._cautions import outflow_cautions, table_cautions, warn_of

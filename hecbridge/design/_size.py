@@ -1,27 +1,155 @@
 """The dimension that meets an allowed peak outflow or stage, found by routing."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, labelled, warn
+from hecbridge._series import Floats
 from hecbridge._units import Dimension
-from hecbridge.design._estimates import Estimate, compare_formulas
-from hecbridge.design._limits import given_targets, review_targets
-from hecbridge.design._outcomes import DesignCase
 from hecbridge.design._route import RoutedDam, RouteResult, route, routed_flood
-from hecbridge.design._search import Search
-from hecbridge.design._targets import AllowedPeak, solve
-from hecbridge.design._trials import find_dam, revised, unit_of
+from hecbridge.design._search import AllowedPeak, Search, solve
+from hecbridge.design._trials import ACCURACY, DesignCase, find_dam, revised, unit_of
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._rockfill import face_run
 from hecbridge.hydraulics.outlets._rock import rock_layers
-from hecbridge.simulation._rock import Band, band_laws
+from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
+from hecbridge.hydrology._floods import SeriesFlood, ShapedFlood, flood_peak_until, flood_volume
+from hecbridge.simulation._flood import whole_inflow
+from hecbridge.simulation._rock import Band, band_laws, clogged
 from hecbridge.study._fields import is_unset
 from hecbridge.study._keys import Key, find_key, numeric_keys
 from hecbridge.study._model import Study, StudyLike, as_study, each_flood, flood_of, under_flood
 from hecbridge.study._schema import StudyFile
+
+# --- The storage formulas, each held against a routed flood.
+
+
+_ROUTING_ERROR = 1e-3  # a formula that is short by less is not called unsafe
+_RATIOS = np.linspace(1, 0, 2001)  # Qp/Ip, in the order in which every formula rises
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One formula. A number that it cannot give is NaN."""
+
+    storage_ratio: float  # Sf/Vf at the routed peak outflow
+    storage: float
+    error: float  # against the routed storage, as a fraction
+    unsafe: bool  # it asks for less storage than routing needs
+    peak_outflow: float  # the other way round: what it promises for the routed storage
+
+
+@dataclass(frozen=True)
+class Detention:
+    """A routed flood in the formulas' terms. Steady flow and its storage are left out."""
+
+    flood_volume: float
+    outflow_ratio: float
+    storage_ratio: float
+    estimates: dict[str, Estimate]
+
+
+def storage_ratios(outflow_ratio: ArrayLike, shape: float) -> dict[str, Floats]:
+    """Sf/Vf by each of the six published formulas, at `outflow_ratio` = Qp/Ip.
+
+    `shape` is that of a gamma flood; only "wycoff-singh" uses it.
+    """
+    x = np.asarray(outflow_ratio, np.float64)
+    if (x < 0).any() or (x > 1).any() or not 0 < shape < math.inf:
+        raise InputError(
+            "storage_ratios: a value is out of range. Give ratios from 0 to 1, and a shape above 0."
+        )
+    return storage_formulas(x, base_to_peak(ShapedFlood("gamma", 1.0, 1.0, shape)))
+
+
+def compare_formulas(routed: RouteResult) -> Detention:
+    """The formulas against the storage that all the dams together take in."""
+    flood, units = whole_inflow(routed.study), routed.study.units
+    base, volume = flood.base_flow, flood_volume(flood)
+    if isinstance(flood, SeriesFlood):
+        base, volume = base + flood.flow.min(), volume - flood.flow.min() * flood.seconds[-1]
+    base, volume = float(base / units.factor("flow")), float(volume / units.factor("volume"))
+    rise = flood_peak_until(flood, routed.duration) / units.factor("flow") - base
+    stored = sum(dam.peak_storage - float(dam.storage[0]) for dam in routed.dams)
+    if min(rise, stored, volume) <= 0 or routed.dams[-1].peak_outflow > base + rise:
+        warn("The dam does not store and lower this flood, so no storage formula applies.")
+        return Detention(volume, math.nan, math.nan, {})
+
+    x, shape = max(routed.dams[-1].peak_outflow - base, 0.0) / rise, base_to_peak(flood)
+    curves, estimates = storage_formulas(_RATIOS, shape), {}
+    for name, ratio in storage_formulas(np.array(x), shape).items():
+        error = float(ratio) * volume / stored - 1
+        promised = np.interp(stored / volume, curves[name], _RATIOS, math.nan, math.nan)
+        estimates[name] = Estimate(
+            storage_ratio=float(ratio),
+            storage=float(ratio) * volume,
+            error=error,
+            unsafe=error < -_ROUTING_ERROR,
+            peak_outflow=base + rise * float(promised),
+        )
+    _warn_of_unsafe(estimates)
+    return Detention(volume, x, stored / volume, estimates)
+
+
+def _warn_of_unsafe(estimates: dict[str, Estimate]) -> None:
+    short = [f"{name} by {-one.error:.1%}" for name, one in estimates.items() if one.unsafe]
+    if short:
+        warn(
+            "These formulas are on the unsafe side, as they give less storage than routing "
+            f"needs: {', '.join(short)}. Design with the routed storage."
+        )
+
+
+# --- The targets of a sizing: the user's own, or all that a review would ask.
+
+
+_MARGIN = 2  # times the accuracy of routing, so that a review's own routing passes too
+_DRAWDOWN_ACCURACY = 1e-3
+
+
+def given_targets(
+    study: Study, outflow: float | str | None, stage: float | str | None, index: int
+) -> Iterator[AllowedPeak]:
+    """For the study's chosen flood. The stage is that of the dam at `index`."""
+    units, dam, case = study.units, study.dams[index], DesignCase(study.event.name)
+    if outflow is not None:
+        flow = units.number(outflow, "flow", "--peak-outflow") * units.factor("flow")
+        if flow <= 0:
+            raise InputError(f"--peak-outflow: {outflow} lets nothing out. Give a flow above 0.")
+        yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, case)
+    if stage is not None:
+        level = units.number(stage, "length", "--peak-stage") * units.factor("length")
+        if level <= dam.invert:
+            raise InputError(
+                f"--peak-stage: {units.show(level, 'length')} is not above the invert of "
+                f"{dam.name} at {units.show(dam.invert, 'length')}. Give an elevation, not a depth."
+            )
+        yield AllowedPeak("stage", "length", index, level, ACCURACY * dam.height, case)
+
+
+def review_targets(study: Study) -> Iterator[AllowedPeak]:
+    """The chosen flood's allowed outflow, and the criteria at every dam, clean and clogged."""
+    name, criteria = study.event.name, study.criteria
+    if (flow := study.event.allowed_outflow) is not None:
+        yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, DesignCase(name), _MARGIN)
+    for case in (DesignCase(name), DesignCase(name, is_clogged=True))[: 2 if clogged(study) else 1]:
+        for index, dam in enumerate(study.dams):
+            if (spare := criteria.freeboard) is not None:
+                slack = ACCURACY * dam.height
+                yield AllowedPeak("above_crest", "length", index, -spare, slack, case, _MARGIN)
+            if (time := criteria.drawdown) is not None:
+                slack = _DRAWDOWN_ACCURACY * time
+                yield AllowedPeak("drawdown", "time", index, time, slack, case, _MARGIN)
+
+
+# --- The dimension that meets an allowed peak outflow or stage, found by routing.
+
 
 _SHORT_NAMES = {
     "length": "rockfill.length",

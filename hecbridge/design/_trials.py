@@ -8,14 +8,19 @@ from functools import cached_property
 import numpy as np
 
 from hecbridge._errors import InputError, listed
-from hecbridge._notices import collecting
+from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
+from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.simulation._cautions import HORIZON, drawdowns
 from hecbridge.simulation._flood import level_peaks, output_times, run_duration, simulate_at
-from hecbridge.study._keys import Key, assign, in_turn
-from hecbridge.study._model import Study
+from hecbridge.simulation._rock import clogged, under_laws
+from hecbridge.study._keys import Key, Route, assign, in_turn
+from hecbridge.study._model import Study, under_flood
 from hecbridge.study._rules import enforce_rules
 from hecbridge.study._variants import case_faults, vary
+
+# --- A study with some numbers changed, routed for its peaks alone.
+
 
 ACCURACY = 1e-4  # of a routed peak
 
@@ -92,3 +97,73 @@ def find_dam(study: Study, name: str) -> int:
 def unit_of(study: Study, key: Key) -> str:
     """The unit of a key's values; empty for a plain number."""
     return study.units.label(key.dimension) if key.dimension else ""
+
+
+# --- A design routed in every case that it must meet: each flood, flow law and state of the rock.
+
+
+@dataclass(frozen=True)
+class DesignCase:
+    """One flood, on clean or clogged rock."""
+
+    flood: str | None = None
+    is_clogged: bool = False
+
+    def __str__(self) -> str:
+        return (self.flood or "inflow") + ", clogged" * self.is_clogged
+
+    def of(self, study: Study) -> Study:
+        chosen = under_flood(study, self.flood)
+        return (clogged(chosen) if self.is_clogged else None) or chosen
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPeaks:
+    """For each case, the peaks under the study's own law and then under each other."""
+
+    trials: dict[DesignCase, list[DamPeaks]]
+
+    def over_crest(self) -> float:
+        """How far the fullest pool of all passes its crest, as a share of that dam's height."""
+        return max(trial.over_crest() for trials in self.trials.values() for trial in trials)
+
+    def overtops(self) -> bool:
+        return self.over_crest() > ACCURACY
+
+
+def route_cases(study: Study, cases: list[DesignCase], laws: tuple[str, ...]) -> DesignPeaks:
+    studies = {case: case.of(study) for case in cases}
+    return DesignPeaks(
+        {
+            case: [route_trial(one) for one in (own, *under_laws(own, laws).values())]
+            for case, own in studies.items()
+        }
+    )
+
+
+# --- Says when a key that is varied cannot move the peaks, so that no flat line is unexplained.
+
+
+def warn_if_idle(study: Study, key: Key) -> bool:
+    """Whether there was cause to."""
+    causes = [_cause(study, route) for route in key.routes]
+    if all(causes):
+        warn(f"{key.name} has no effect on the peaks of the study's flood: {causes[0]}.")
+    return all(causes)
+
+
+def _cause(study: Study, route: Route) -> str:
+    match route:
+        case ("dam", int(index), "rockfill", str(name)) if rock := study.dams[index].rockfill:
+            users = [law for law, one in LAWS.items() if name in one.uses]
+            if users and rock.law not in users:
+                return f'law "{rock.law}" does not use it. These do: {listed(users)}'
+        case ("flood", int(index), *_) if study.flood_names[index] != study.event.name:
+            return f'it is for --flood "{study.flood_names[index]}"'
+        case ("criteria" | "before", *_) | ("flood", _, "before" | "allowed_outflow", *_):
+            return "it only sets a limit of the review"
+        case ("frequency", *_):
+            return "only frequency uses it"
+        case ("run", "step") if not study.reach:
+            return "peaks are found between the output steps"
+    return ""

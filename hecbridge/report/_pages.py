@@ -6,10 +6,10 @@ from typing import Any
 from hecbridge.check._job import CheckBatch, CheckResult
 from hecbridge.design._damping import DampingResult
 from hecbridge.design._frequency import FrequencyResult
+from hecbridge.design._review import ReviewResult
 from hecbridge.design._route import RouteResult
 from hecbridge.design._size import SizeResult
-from hecbridge.design.review._result import ReviewResult
-from hecbridge.design.sweep._result import SweepResult
+from hecbridge.design._sweep import SweepResult
 from hecbridge.export._batch import ExportBatch
 from hecbridge.export._job import ExportResult
 from hecbridge.preview._result import PreviewResult

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hecbridge._units import Dimension
-from hecbridge.design.sweep._result import SweepResult
+from hecbridge.design._sweep import SweepResult
 from hecbridge.report._dams import dam_section
 from hecbridge.report._drawing import BLUE, axis_label
 from hecbridge.report._inputs import input_section, study_units

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support.gauges import drift
 
-from hecbridge.design._intervals import uncertainty
+from hecbridge.design._calibrate import uncertainty
 
 SECONDS = np.linspace(0, 4, 40)
 FLOOD = SECONDS**2 * np.exp(2 - 2 * SECONDS)

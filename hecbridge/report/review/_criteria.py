@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from hecbridge.design.review._result import Kind, ReviewCheck, ReviewResult
+from hecbridge.design._review import Kind, ReviewCheck, ReviewResult
 from hecbridge.report._page import (
     PageCell,
     PageSection,

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hecbridge._units import INCH
+from hecbridge.design._review import ReviewedFlood, ReviewResult
 from hecbridge.design._route import RoutedDam
-from hecbridge.design.review._result import ReviewedFlood, ReviewResult
 from hecbridge.hydrology._floods import sample_flood
 from hecbridge.report._drawing import (
     BLUE,

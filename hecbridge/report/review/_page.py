@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from hecbridge.design.review._result import Kind, ReviewResult, laws_text, unjudged
+from hecbridge.design._review import Kind, ReviewResult, laws_text, unjudged
 from hecbridge.report._dams import dams_under, drawn_dams
 from hecbridge.report._inputs import input_section, study_units
 from hecbridge.report._page import Banner, Page, PageSection, counted, hours, number

@@ -1,30 +1,46 @@
 """Routes many variants of a study, a part at a time, so that memory does not grow with them."""
 
-from collections.abc import Callable, Generator, Iterator, Mapping
+import codecs
+from collections import Counter
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
 from functools import partial
-from itertools import chain
+from itertools import chain, cycle
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from hecbridge._errors import InputError
 from hecbridge._limits import SAMPLES, SAMPLES_IN_MEMORY
+from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, reworded, warn
+from hecbridge._series import Floats
 from hecbridge.batch._parallel import parallel_map
 from hecbridge.design._frames import unit_labels
-from hecbridge.design._idle_keys import warn_if_idle
-from hecbridge.design.sweep._case_block import CaseInputs, SweepBlock, peak_names
-from hecbridge.design.sweep._cases import Source, count_lines, from_arrays, from_file, sampled
-from hecbridge.design.sweep._lines import case_lines, header_line
-from hecbridge.design.sweep._peaks import goes_singly, route_part
-from hecbridge.design.sweep._result import SweepResult, SweepTally
+from hecbridge.design._sweep_cases import (
+    REMARKS,
+    CaseInputs,
+    Source,
+    SweepBlock,
+    count_lines,
+    from_arrays,
+    from_file,
+    goes_singly,
+    peak_names,
+    route_part,
+    sampled,
+)
+from hecbridge.design._trials import warn_if_idle
 from hecbridge.files._disk import csv_path
-from hecbridge.files._text import recording
+from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import writing
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
+from hecbridge.formats.tables._writer import csv_rows
 from hecbridge.routing.pools._quick_peaks import suits_quick_peaks
 from hecbridge.study._model import Study, StudyLike, as_study, flood_of, under_flood
 from hecbridge.study._variants import Ranges, parse_variations
@@ -32,6 +48,129 @@ from hecbridge.study._variants import Ranges, parse_variations
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
+
+
+# --- A part as lines of CSV. One `%` formats all its numbers, four times as fast as pandas does.
+
+
+def header_line(study: Study, part: SweepBlock) -> bytes:
+    """With the mark that Excel needs for accents, if the labels or the dams' names have any."""
+    line = csv_rows([[name] for name in (*part.labels, *part.names, *REMARKS)])
+    texts = chain((dam.name for dam in study.dams), *part.labels.values())
+    return line if line.isascii() and all(map(str.isascii, texts)) else codecs.BOM_UTF8 + line
+
+
+def case_lines(part: SweepBlock) -> bytes:
+    """Return the labels, numbers, status and warnings. NaN and infinity become empty cells."""
+    count, width = part.numbers.shape
+    line = b"%.15g," * len(part.keys) + b"%.10g," * (width - len(part.keys)) + b"\n"
+    finite = np.where(np.isfinite(part.numbers), part.numbers + 0.0, np.nan)  # and no minus zero
+    numbers = (line * count % tuple(finite.ravel().tolist())).replace(b"nan", b"").splitlines()
+    labels = [_cells(row, b",") for row in zip(*part.labels.values(), strict=True)] or [b""]
+    statuses = [_cells([text], b",") for text in part.status.texts]
+    warnings = [_cells([text], b"\r\n") for text in part.warnings.texts]
+    rows = zip(
+        cycle(labels),
+        numbers,
+        (statuses[code] for code in part.status.codes.tolist()),
+        (warnings[code] for code in part.warnings.codes.tolist()),
+    )
+    return b"".join(chain.from_iterable(rows))
+
+
+def _cells(texts: Sequence[str], ending: bytes) -> bytes:
+    return csv_rows([[text] for text in texts]).removesuffix(b"\r\n") + ending
+
+
+# --- What a sweep gives back, and how it is gathered in bounded memory.
+
+
+_SAMPLE_CASES = 5000
+_MOST_REMARKS = 20  # different ones in a summary; a solver's message may differ for each case
+
+
+@dataclass(frozen=True, eq=False)
+class SweepResult(NotebookDisplay):
+    """A summary, in the study's units. `frame()` gives every case.
+
+    `failures` counts the cases under each `status` but "ok". `ranges` gives the lowest and
+    highest value of each key and peak over the routed cases, and `sample` the same columns for
+    at most 5,000 of them, drawn at random.
+    """
+
+    units: dict[str, str]
+    keys: tuple[str, ...]
+    cases: int
+    routed: int
+    failed: int
+    failures: dict[str, int]
+    ranges: dict[str, tuple[float, float]]
+    seed: int | None  # None where the cases were given
+    output: Path | None
+    warnings: tuple[str, ...]
+    sample: dict[str, Floats] = field(repr=False)
+    study: Study = field(repr=False)
+    fingerprints: tuple[Fingerprint, ...] = field(repr=False)  # of the cases' file
+    _parts: "tuple[SweepBlock, ...]" = field(repr=False)  # none where they went to `output`
+
+    def frame(self) -> "pd.DataFrame":
+        """A row for each case, in order. A sweep with an `output` reads that file again."""
+        import pandas as pd
+
+        if self.output is None:
+            frames = [pd.DataFrame(part.columns()) for part in self._parts]
+            return pd.concat(frames, ignore_index=True)
+        blank = {name: [""] for name in self.sample}
+        return pd.read_csv(self.output, keep_default_na=False, na_values=blank, low_memory=False)
+
+
+class SweepTally:
+    """Counts, ranges and a random sample of the parts seen so far."""
+
+    def __init__(self, names: list[str]) -> None:
+        self.cases = self.routed = 0
+        self.failures: Counter[str] = Counter()
+        self.warnings: Counter[str] = Counter()
+        self._names = names
+        self._low, self._high = np.full(len(names), np.nan), np.full(len(names), np.nan)
+        self._random = np.random.default_rng(0)
+        self._sample, self._lots = np.empty((0, len(names))), np.empty(0)
+
+    def add(self, part: "SweepBlock") -> None:
+        routed = part.numbers[part.status.blank]
+        self.cases += len(part.numbers)
+        self.routed += len(routed)
+        _count(self.failures, part.status.counts, "another cause")
+        _count(self.warnings, part.warnings.counts, "another warning")
+        if len(routed):
+            self._low = np.fmin(self._low, routed.min(axis=0))
+            self._high = np.fmax(self._high, routed.max(axis=0))
+            self._draw(routed)
+
+    def _draw(self, rows: Floats) -> None:
+        """Every case draws a lot, and the lowest lots stay."""
+        lots = np.concatenate([self._lots, self._random.random(len(rows))])
+        last = min(_SAMPLE_CASES, len(lots)) - 1
+        stay = lots <= np.partition(lots, last)[last]
+        self._sample, self._lots = np.concatenate([self._sample, rows])[stay], lots[stay]
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        ends = zip(self._low.tolist(), self._high.tolist(), strict=True)
+        return dict(zip(self._names, ends, strict=True))
+
+    @property
+    def sample(self) -> dict[str, Floats]:
+        return dict(zip(self._names, self._sample.T, strict=True))
+
+
+def _count(total: Counter[str], counts: Counter[str], other: str) -> None:
+    for text, count in counts.items():
+        total[text if text in total or len(total) < _MOST_REMARKS else other] += count
+
+
+# --- Routes many variants of a study, a part at a time, so that memory does not grow with them.
+
 
 # Cases in a part: each is a fraction of a second's work.
 _QUICK_PART, _FULL_PART, _STORM_PART, _REACH_PART = 3000, 500, 100, 2

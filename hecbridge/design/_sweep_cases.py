@@ -1,0 +1,398 @@
+"""Some thousands of cases, as arrays: the unit in which a sweep is read, routed and written."""
+
+from collections import Counter
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hecbridge._errors import HecbridgeError, InputError
+from hecbridge._limits import CASE_BYTES
+from hecbridge._notices import Grave, collecting, reworded
+from hecbridge._series import Floats
+from hecbridge.files._text import open_bytes, open_text
+from hecbridge.formats.tables._rows import TableOptions, is_workbook
+from hecbridge.hydrology._floods import ends_rising
+from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE, route_peaks
+from hecbridge.routing.pools._quick_peaks import quick_peaks, suits_quick_peaks
+from hecbridge.simulation._cautions import run_cautions
+from hecbridge.simulation._flood import moves_floods, output_times, run_duration, simulate_at
+from hecbridge.study._build import build_study
+from hecbridge.study._keys import Key, find_key, key_named, numeric_keys
+from hecbridge.study._model import Study, flood_of, under_flood
+from hecbridge.study._rules import faults
+from hecbridge.study._variants import Variation, case_faults, key_value, require_distinct, vary
+
+# --- Some thousands of cases, as arrays: the unit in which a sweep is read, routed and written.
+
+
+Indices = NDArray[np.intp]
+
+OK = "ok"
+PEAKS = ("peak_outflow", "peak_stage", "peak_storage")
+REMARKS = ("status", "warnings")
+
+
+@dataclass(frozen=True, eq=False)
+class CaseInputs:
+    """The inputs, in the study's units."""
+
+    keys: tuple[Key, ...]
+    values: Floats  # (cases, keys)
+    labels: dict[str, list[str]]  # the user's own text columns
+
+    def split(self, size: int, skip: int = 0) -> Iterator["CaseInputs"]:
+        """The cases after the first `skip`, at most `size` at a time."""
+        for start in range(skip, len(self.values), size):
+            rows = slice(start, start + size)
+            labels = {name: texts[rows] for name, texts in self.labels.items()}
+            yield CaseInputs(self.keys, self.values[rows], labels)
+
+
+class Remarks:
+    """A text for each case, kept as a code into the few texts that differ."""
+
+    def __init__(self, cases: int, default: str) -> None:
+        self.codes = np.zeros(cases, np.intp)
+        self.texts = [default]
+        self.counts: Counter[str] = Counter()
+
+    @property
+    def blank(self) -> Indices:
+        """The cases of which nothing has been said."""
+        return np.flatnonzero(self.codes == 0)
+
+    def add(self, cases: Indices, remark: str) -> None:
+        """Say this of these cases, after whatever has been said of them."""
+        before = self.codes[cases]
+        for code in np.flatnonzero(np.bincount(before)).tolist():
+            self.codes[cases[before == code]] = len(self.texts)
+            self.texts.append(f"{self.texts[code]}; {remark}" if code else remark)
+        if len(cases):
+            self.counts[remark] += len(cases)
+
+
+class SweepBlock:
+    """Cases and their results. `numbers` holds the keys, then the peaks, as `names` says."""
+
+    def __init__(self, study: Study, cases: CaseInputs) -> None:
+        count, self.keys, self.labels = len(cases.values), cases.keys, cases.labels
+        self.names = [*(key.name for key in cases.keys), *peak_names(study)]
+        self.numbers = np.full((count, len(self.names)), np.nan)
+        self.numbers[:, : len(self.keys)] = cases.values
+        self.status, self.warnings = Remarks(count, OK), Remarks(count, "")
+
+    def fail(self, cases: Indices, reason: str) -> None:
+        """A case's status is the first thing found wrong with it."""
+        self.status.add(cases[self.status.codes[cases] == 0], reason)
+
+    def store(self, cases: Indices, peaks: Floats) -> None:
+        """Take peaks of shape (cases, dams, 3). The columns without a dam's name are the last's."""
+        first = len(self.keys)
+        self.numbers[cases, first : first + len(PEAKS)] = peaks[:, -1]
+        if peaks.shape[1] > 1:
+            self.numbers[cases, first + len(PEAKS) :] = peaks.reshape(len(cases), -1)
+
+    def columns(self) -> dict[str, Any]:
+        """The table, in the order of the file."""
+        said = (np.array(one.texts, object)[one.codes] for one in (self.status, self.warnings))
+        numbers = dict(zip(self.names, self.numbers.T, strict=True))
+        return self.labels | numbers | dict(zip(REMARKS, said, strict=True))
+
+
+def peak_names(study: Study) -> list[str]:
+    """The last dam's peaks, then in a cascade each dam's own."""
+    cascade = study.dams if len(study.dams) > 1 else ()
+    return [*PEAKS, *(f"dam.{dam.name}.{name}" for dam in cascade for name in PEAKS)]
+
+
+# --- Where a sweep's cases come from: a seeded sample, arrays, or a table of any length.
+
+
+Source = Generator[CaseInputs, None, None]
+
+# Columns of the user's own, in the singular or the plural. Any other might be a misspelt key.
+_LABELS = (
+    "",
+    "case",
+    "id",
+    "name",
+    "label",
+    "scenario",
+    "note",
+    "comment",
+    "remark",
+    "description",
+)
+_SAMPLE_DIGITS = 7  # of a range's width, so that the output holds the very numbers routed
+
+
+def sampled(variations: list[Variation], count: int, seed: int, size: int) -> Source:
+    """Independent uniform draws. A longer sample starts with the cases of a shorter one."""
+    keys = tuple(variation.key for variation in variations)
+    low, high = np.array([(variation.low, variation.high) for variation in variations]).T
+    width = np.where(high > low, high - low, 1.0)
+    per_unit = 10 ** np.clip(_SAMPLE_DIGITS - np.floor(np.log10(width)), 0, 22)
+    random = np.random.default_rng(seed)
+    for done in range(0, count, size):
+        values = low + (high - low) * random.random((min(size, count - done), len(keys)))
+        yield CaseInputs(keys, np.clip(np.rint(values * per_unit) / per_unit, low, high), {})
+
+
+def from_arrays(study: Study, columns: Any, size: int) -> Source:
+    """From a frame, or a mapping of keys to sequences."""
+    named = [(str(name), np.asarray(column)) for name, column in columns.items()]
+    if len({column.shape for _, column in named}) > 1 or any(c.ndim != 1 for _, c in named):
+        raise InputError("cases: the columns differ in shape. Give each one value for each case.")
+    keys, labels = _sort_columns(study, [name for name, _ in named], "cases")
+    values = np.column_stack([_as_numbers(study, key, named[at][1]) for at, key in keys.items()])
+    if not len(values):
+        raise InputError("cases: there are no rows. Give at least one case.")
+    texts = {name: named[at][1].astype(str).tolist() for at, name in labels.items()}
+    yield from CaseInputs(tuple(keys.values()), values, texts).split(size)
+
+
+def _as_numbers(study: Study, key: Key, cells: Any) -> Floats:
+    """Text may carry a unit. What is no number becomes NaN, and so fails as a case."""
+    with suppress(ValueError, TypeError):
+        return np.asarray(cells, np.float64)
+    values = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        with suppress(InputError):
+            values[row] = key_value(study, key, str(cell), "")
+    return values
+
+
+def from_file(study: Study, path: Path, options: TableOptions, size: int) -> Source:
+    """From CSV or a workbook. Plain rows are read by numpy; the first that is not ends that."""
+    done = 0
+    if not is_workbook(path) and options.decimal != ",":
+        encoding = options.encoding or "utf-8"  # to find it out would take the whole file in memory
+        with open_text(path, encoding, CASE_BYTES) as stream, suppress(_NotPlainError):
+            for cases in _plain_parts(study, str(path), stream, size):
+                done += len(cases.values)
+                yield cases
+            if done:
+                return
+    yield from _any_table(study, path, options, size, done)
+
+
+def count_lines(path: Path) -> int | None:
+    """About how many cases a text file holds, for a progress bar."""
+    if is_workbook(path):
+        return None
+    with open_bytes(path) as stream:
+        lines = sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 20), b""))
+    return lines - 1 if lines > 1 else None
+
+
+class _NotPlainError(Exception):
+    """The file is more than a line of keys over bare numbers between commas."""
+
+
+def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterator[CaseInputs]:
+    known = numeric_keys(study)
+    try:
+        names = stream.readline().split(",")
+        keys = tuple(key for name in names if (key := key_named(known, name)))
+        if len(keys) < len(names):
+            raise _NotPlainError
+        require_distinct(list(keys), place)
+        for line in filter(str.strip, stream):
+            lines = chain([line], islice(stream, size - 1))
+            values = np.loadtxt(lines, delimiter=",", comments=None, ndmin=2)
+            if values.shape[1] != len(keys):
+                raise _NotPlainError
+            yield CaseInputs(keys, values, {})
+    except ValueError as error:
+        raise _NotPlainError from error
+
+
+def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip: int) -> Source:
+    from hecbridge.formats.tables._table import read_parts
+
+    known = numeric_keys(study)
+    for table in read_parts(path, options, size):
+        headings = [column.heading for column in table.columns]
+        names = [one.text if key_named(known, one.text) else one.name for one in headings]
+        keys, labels = _sort_columns(study, names, table.name)
+        values = np.column_stack([_read(study, key, table.columns[at]) for at, key in keys.items()])
+        texts = {name: table.columns[at].texts() for at, name in labels.items()}
+        yield from CaseInputs(tuple(keys.values()), values, texts).split(size, skip)
+        skip = max(skip - len(table), 0)
+
+
+def _read(study: Study, key: Key, column: Any) -> Floats:
+    """A column in the study's units."""
+    values: Floats = column.si(key.dimension, study.units, is_strict=False)
+    if key.dimension:
+        return values / study.units.factor(key.dimension)
+    unit = column.heading.unit  # "%" or "deg"
+    values *= key_value(study, key, f"1 {unit}", f'{column.sheet.name}, "{column.heading.text}"')
+    for row in np.flatnonzero(np.isnan(values)):
+        cell = str(column.cells[row]).replace(column.mark or ".", ".")
+        values[row] = _as_numbers(study, key, [cell])[0]
+    return values
+
+
+def _sort_columns(
+    study: Study, names: Sequence[str], place: str
+) -> tuple[dict[int, Key], dict[int, str]]:
+    """The keys and the labels, by position. An earlier sweep's results are passed over."""
+    keys: dict[int, Key] = {}
+    labels: dict[int, str] = {}
+    for at, name in enumerate(names):
+        folded = name.strip().casefold()
+        if folded.removesuffix("s") in _LABELS:
+            labels[at] = name if name and name not in labels.values() else f"column {at + 1}"
+        elif folded.rpartition(".")[2] not in (*PEAKS, *REMARKS):
+            try:
+                keys[at] = find_key(study, name, place)
+            except InputError as error:
+                raise InputError(f'{error} To keep a column of your own, head it "note".') from None
+    if not keys:
+        raise InputError(
+            f"{place}: no column is headed by a study key. Add a header such as "
+            "inflow.peak,dam.rockfill.d50."
+        )
+    require_distinct(list(keys.values()), place)
+    return keys, labels
+
+
+# --- Routes one part of a sweep. Whatever is wrong with a case is said of that case alone.
+
+
+# The columns of a dam's peaks. The last is the time by which they have all come.
+_OUTFLOW, _STAGE, _STORAGE, _TIME = range(4)
+
+
+def goes_singly(study: Study, keys: Sequence[Key]) -> bool:
+    """Whether each case needs a run of its own: with a reach, or when a storm or table changes."""
+    return study.reach is not None or moves_floods(study, keys) or _moves_tables(study, keys)
+
+
+def _moves_tables(study: Study, keys: Sequence[Key]) -> bool:
+    """Tables are checked and completed from the invert, and a RAS pool is built to the crest."""
+    for index, (dam, spec) in enumerate(zip(study.dams, study.spec.dam, strict=True)):
+        names = {route[2] for key in keys for route in key.routes if route[:2] == ("dam", index)}
+        is_ras = spec.storage is not None and spec.storage.kind == "ras"
+        if (dam.tables and "invert" in names) or (is_ras and "height" in names):
+            return True
+    return False
+
+
+def route_part(study: Study, cases: CaseInputs) -> SweepBlock:
+    """Every case gets its peaks, or the status that says why it has none."""
+    part = SweepBlock(study, cases)
+    for key, values in zip(cases.keys, cases.values.T, strict=True):
+        for broken, reason in key.out_of_range(values):
+            part.fail(np.flatnonzero(broken), reason)
+    sound = part.status.blank
+    for group in sound[:, None] if goes_singly(study, cases.keys) else [sound]:
+        try:
+            with collecting() as warnings, np.errstate(all="ignore"):
+                _route_group(study, part, group)
+        except HecbridgeError as error:
+            part.fail(group, str(error).removeprefix(f"{study.path}: "))
+        for warning in (one for one in warnings if one not in study.warnings):
+            remark = warning.removeprefix(f"{study.path}: ").removesuffix(".")
+            part.warnings.add(group, reworded(warning, remark))
+    return part
+
+
+def _route_group(study: Study, part: SweepBlock, cases: Indices) -> None:
+    if not len(cases):
+        return
+    varied = vary(study, _changes(part, cases))
+    if _moves_tables(study, part.keys):
+        varied = under_flood(build_study(Study, varied.spec, study.path), study.event.name)
+    for found, reason in case_faults(varied):
+        part.fail(_where(cases, found), reason)
+    sound = cases[part.status.codes[cases] == 0]
+    if len(sound) < len(cases):
+        _route_group(study, part, sound)
+        return
+    peaks = _through_reach(varied) if study.reach else _pools(study, varied, part, cases)
+    routed = np.isfinite(peaks).all(axis=(1, 2))
+    part.fail(cases[~routed], "the numbers are too large to route")
+    peaks[~routed] = np.nan
+    remarks = [*_doubts(study, varied), *_cautions(varied, peaks)]
+    for found, remark in sorted(remarks, key=lambda one: not isinstance(one[1], Grave)):
+        part.warnings.add(_where(cases, found & routed), remark)
+    part.store(cases, peaks[..., :_TIME] / study.units.factors("flow", "length", "volume"))
+
+
+def _changes(part: SweepBlock, cases: Indices) -> dict[Key, Any]:
+    """Single numbers for one case, which every key takes; arrays for more."""
+    columns = part.numbers[cases[0]] if len(cases) == 1 else part.numbers[cases].T
+    return dict(zip(part.keys, columns, strict=False))
+
+
+def _where(cases: Indices, found: Any) -> Indices:
+    """`found` is one truth value for all the cases, or one for each."""
+    return cases.compress(np.broadcast_to(found, cases.shape))
+
+
+def _pools(study: Study, varied: Study, part: SweepBlock, cases: Indices) -> Floats:
+    """Peaks of shape (cases, dams, 4), by the quick way wherever it vouches for them."""
+    peaks = np.full((len(cases), len(study.dams), 4), np.nan)
+    model = varied.dams, varied.tailwater, flood_of(varied)
+    tolerance = TOLERANCE
+    if suits_quick_peaks(*model) and not any(varied.side_inflows):
+        peaks[:, 0, :_TIME] = quick_peaks(*model, len(cases), run_duration(varied))
+        peaks[:, 0, _TIME] = 0.0  # it vouches only for a peak that comes within the run
+        tolerance /= 10  # what it declines is hard, and is promised the same accuracy
+    left = np.flatnonzero(np.isnan(peaks[:, 0, 0]))
+    if 0 < len(left) < len(cases):
+        varied = vary(study, _changes(part, cases[left]))
+    if len(left):
+        peaks[left] = _full_model(varied, part, cases[left], tolerance)
+    return peaks
+
+
+def _full_model(varied: Study, part: SweepBlock, cases: Indices, tolerance: float) -> Floats:
+    flood, duration = flood_of(varied), run_duration(varied)
+    found = route_peaks(
+        varied.dams,
+        varied.tailwater,
+        flood,
+        sides=varied.side_inflows,
+        cases=len(cases),
+        duration=duration,
+        tolerance=tolerance,
+    )
+    for status, reason in FAILURES.items():
+        part.fail(cases[found.status == status], reason)
+    latest = np.maximum(found.time, found.stage_time)
+    return np.stack([found.outflow, found.stage, found.storage, latest], axis=-1)
+
+
+def _through_reach(varied: Study) -> Floats:
+    run = simulate_at(varied, output_times(varied))
+    pools = zip(run.storage, run.peak_storage, run.time_of_peak, strict=True)
+    latest = [run.seconds[-1] if ends_rising(run.seconds, *pool) else at for *pool, at in pools]
+    return np.column_stack([run.peak_outflow, run.peak_stage, run.peak_storage, latest])[None]
+
+
+def _doubts(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
+    """The lesser faults of the inputs, but for those that every case has from the study."""
+    for fault in faults(varied):
+        remark = f"{fault.key}: {fault.cause}"
+        inherited = np.ndim(fault.found) == 0 and any(remark in one for one in study.warnings)
+        if not fault.refuses and not inherited:
+            yield fault.found, Grave(remark) if fault.grave else remark
+
+
+def _cautions(varied: Study, peaks: Floats) -> Iterator[tuple[Any, str]]:
+    """What `route` would warn of. A remark that several dams share is made once."""
+    outflow, stages, latest = peaks[:, -1, _OUTFLOW], peaks[..., _STAGE].T, peaks[..., _TIME].T
+    found: dict[str, Any] = {}
+    for one in run_cautions(varied, outflow, stages, latest >= run_duration(varied), latest.max(0)):
+        remark = Grave(one.remark) if one.grave else one.remark
+        found[remark] = found.get(remark, False) | one.found
+    return zip(found.values(), found, strict=True)

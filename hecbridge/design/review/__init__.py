@@ -1,1 +1,0 @@
-"""Judges a design on each of its floods."""
