@@ -40,11 +40,11 @@ from .design._table import table as table
 from .export._batch import ExportBatch as ExportBatch
 from .export._batch import ExportedInput as ExportedInput
 from .export._batch import export_batch as export_batch
+from .export._draft import ExportedDam as ExportedDam
+from .export._draft import ExportedFlood as ExportedFlood
 from .export._job import ExportResult as ExportResult
 from .export._job import export_into as export_into
 from .export._job import export_new as export_new
-from .export._proof import ExportedDam as ExportedDam
-from .export._proof import ExportedFlood as ExportedFlood
 from .formats.tables._rows import TableOptions as TableOptions
 from .init._job import InitResult as InitResult
 from .init._job import init_study as init_study

@@ -23,8 +23,8 @@ from hecbridge.batch._inputs import (
     outcomes,
     pass_on,
 )
+from hecbridge.export._draft import safe_stem
 from hecbridge.export._job import PROGRAMS, ExportResult, export_new, programs_of
-from hecbridge.export._sheets import safe_stem
 from hecbridge.files._disk import (
     explained,
     missing_folders,

@@ -1,15 +1,31 @@
 """What a writer for one program is given, and what it hands back."""
 
-from dataclasses import dataclass
+import re
+import unicodedata
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
+from hecbridge._errors import listed
+from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge._units import UnitSystem
+from hecbridge._units import UnitSystem, si_factor
 from hecbridge.files._transaction import Transaction
-from hecbridge.models._request import DamTable
-from hecbridge.simulation._tables import TablePlan
+from hecbridge.formats.ras._project import volume_unit
+from hecbridge.formats.tables._writer import csv_bytes
+from hecbridge.models._request import DamTable, Program
+from hecbridge.simulation._table_proof import RoutedFlood
+from hecbridge.simulation._tables import (
+    CASCADE_LIMIT,
+    PlacedPlan,
+    TablePlan,
+    warn_of_cascade,
+    warn_of_miss,
+)
 from hecbridge.study._model import Study
+
+# --- What a writer for one program is given, and what it hands back.
 
 
 @dataclass(frozen=True)
@@ -47,3 +63,178 @@ class WrittenTables:
 def flood_size(seconds: Floats, flow: Floats) -> Floats:
     """A flood's peak, and its volume above its lowest flow."""
     return np.array([flow.max(), np.trapezoid(flow - flow.min(), seconds)])
+
+
+# --- The exported tables as CSV, in each program's units and column order, for pasting.
+
+
+_LONGEST_STEM = 40  # leaves room in a Windows path
+_WINDOWS_DEVICE = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")
+_DIGITS = 10
+
+
+def safe_stem(name: str, fallback: str) -> str:
+    """A file name that any system and both programs take, from any text."""
+    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
+    stem = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:_LONGEST_STEM] or fallback
+    return f"{stem}_" if _WINDOWS_DEVICE.fullmatch(stem) else stem
+
+
+def write_sheets(
+    draft: ExportDraft, written: WrittenTables, program: Program, folder: Path
+) -> None:
+    units = written.units
+    # Both programs count SI storage in thousands of cubic metres.
+    unit = volume_unit(units)
+    volume = si_factor(unit, "volume", program)
+    for number, table in enumerate(written.tables, start=1):
+        stage = table.stage / units.factor("length")
+        elevation = f"Elevation ({units.length})", stage
+        flow = table.discharge / units.factor("flow")
+        if program == "ras":
+            sheets = {
+                "rating": [(f"Stage ({units.length})", stage), (f"Flow ({units.flow})", flow)],
+                "elevation_volume": [
+                    elevation,
+                    (f"Volume ({unit})", table.storage / volume),
+                ],
+            }
+        else:
+            storage = f"Storage ({unit})", table.storage / volume
+            sheets = {
+                "storage_outflow": [storage, (f"Outflow ({units.flow})", flow)],
+                "elevation_storage": [elevation, storage],
+            }
+        dam = f"_{number}_{safe_stem(table.name, 'dam')}" if len(written.tables) > 1 else ""
+        for name, columns in sheets.items():
+            _write(draft, folder / f"{draft.stem}{dam}_{program}_{name}.csv", columns)
+    if draft.coupled_outflow:
+        _write_outflow(draft, *draft.coupled_outflow, units, folder)
+
+
+def _write_outflow(
+    draft: ExportDraft, seconds: Floats, flow: Floats, units: UnitSystem, folder: Path
+) -> None:
+    columns = [("Time (h)", seconds / 3600), (f"Flow ({units.flow})", flow / units.factor("flow"))]
+    _write(draft, folder / f"{draft.stem}_coupled_outflow.csv", columns)
+
+
+def _write(draft: ExportDraft, path: Path, columns: list[tuple[str, Floats]]) -> None:
+    header, values = zip(*columns, strict=True)
+    draft.files.write(path, csv_bytes(header, values, _DIGITS))
+
+
+# --- Routes the floods through the tables that were read back, and says how far they miss.
+
+
+@dataclass(frozen=True)
+class ExportedDam:
+    """One dam's table as it was read back, in the study's units. Errors are signed."""
+
+    name: str
+    program: str
+    points: int
+    peak_error: float | None  # of the peak outflow, a fraction
+    stage_error: float | None  # of the peak stage, a length
+
+
+@dataclass(frozen=True)
+class ExportedFlood:
+    """One flood at the last dam, in the study's units. The study's own [inflow] has no name."""
+
+    name: str | None
+    peak_outflow: float  # of the full model
+    peak_error: float  # of the tables, a signed fraction: the larger of the two programs'
+
+
+@dataclass(frozen=True)
+class Proof:
+    dams: tuple[ExportedDam, ...]  # in the first flood
+    floods: tuple[ExportedFlood, ...]
+
+
+def prove(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
+    if not draft.plan.floods:
+        warn(f"{draft.study.path}: there is no [inflow], so nothing was routed through the tables.")
+    return _proved(draft, written)
+
+
+def prove_branches(
+    draft: ExportDraft, placed: PlacedPlan, program: Program, written: WrittenTables
+) -> Proof:
+    """Prove each branch on its own floods. Of several branches, a flood's worst miss counts."""
+    dams: list[ExportedDam] = []
+    floods: dict[str | None, list[ExportedFlood]] = {}
+    for numbers, plan in placed.branches:
+        own = {program: replace(written, tables=tuple(written.tables[at] for at in numbers))}
+        if plan is draft.plan:
+            proof = prove(draft, own)
+        else:
+            proof = _proved(replace(draft, plan=plan), own)
+            if draft.plan.floods and not plan.floods and numbers[-1] in placed.placing.drains_to:
+                names = [dam.name for dam in plan.study.dams]
+                warn(
+                    f"The [inflow] does not reach {listed(names)} in this model, so nothing was "
+                    f"routed through those tables. Give {names[0]} a [dam.inflow]."
+                )
+        dams += proof.dams
+        for flood in proof.floods:
+            floods.setdefault(flood.name, []).append(flood)
+    order = [table.name for table in written.tables]
+    return Proof(
+        tuple(sorted(dams, key=lambda dam: order.index(dam.name))),
+        tuple(max(each, key=lambda flood: abs(flood.peak_error)) for each in floods.values()),
+    )
+
+
+def _proved(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
+    plan, flow = draft.plan, draft.study.units.factor("flow")
+    by_flood = [_errors(flood, written) for flood in plan.floods]
+    dams = by_flood[0] if by_flood else _unproved(written)
+    sets = written.values()
+    warn_of_cascade(
+        plan, [f.peaks(x.tables, x.routes_reach) for f in plan.floods[:1] for x in sets]
+    )
+    floods = []
+    for flood, found in zip(plan.floods, by_flood, strict=True):
+        last = (dam.peak_error or 0.0 for dam in found if dam.name == dams[-1].name)
+        error = max(last, key=abs)
+        floods.append(ExportedFlood(flood.name, float(flood.run.peak_outflow[-1]) / flow, error))
+        if draft.coupled_outflow and flood is plan.floods[0]:
+            where = f' in the flood "{flood.name}"' if flood.name else ""
+            warn(
+                f"The tables miss the coupled peak by {abs(error):.1%}{where}. The last dam's true "
+                "outflow is exported as a hydrograph too: use that in place of the dams.",
+                grave=error < 0,
+            )
+        else:
+            warn_of_miss(plan, flood, error)
+    return Proof(tuple(dams), tuple(floods))
+
+
+def coupled_outflow(plan: TablePlan) -> tuple[Floats, Floats] | None:
+    """The last dam's true outflow, where a cascade's tables cannot stand for it."""
+    study, routed = plan.study, plan.routed
+    if routed is None or len(study.dams) == 1:
+        return None
+    if abs(plan.floods[0].last_error(plan.tables(study.units))) <= CASCADE_LIMIT:
+        return None
+    return routed.seconds, routed.outflow[-1]
+
+
+def _errors(flood: RoutedFlood, written: dict[Program, WrittenTables]) -> list[ExportedDam]:
+    dams = []
+    for program, each in written.items():
+        outflow, stage = flood.peaks(each.tables, each.routes_reach)
+        stage_errors = (stage - flood.run.peak_stage) / flood.study.units.factor("length")
+        rows = zip(each.tables, flood.errors(outflow).tolist(), stage_errors.tolist(), strict=True)
+        dams += [ExportedDam(table.name, program, len(table.stage), *off) for table, *off in rows]
+    return dams
+
+
+def _unproved(written: dict[Program, WrittenTables]) -> list[ExportedDam]:
+    return [
+        ExportedDam(table.name, program, len(table.stage), None, None)
+        for program, each in written.items()
+        for table in each.tables
+    ]

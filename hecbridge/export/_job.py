@@ -9,16 +9,18 @@ from pathlib import Path
 from hecbridge._errors import InputError, listed
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
-from hecbridge.export._draft import ExportDraft, WrittenTables
-from hecbridge.export._proof import (
+from hecbridge.export._draft import (
+    ExportDraft,
     ExportedDam,
     ExportedFlood,
     Proof,
+    WrittenTables,
     coupled_outflow,
     prove,
     prove_branches,
+    safe_stem,
+    write_sheets,
 )
-from hecbridge.export._sheets import safe_stem, write_sheets
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._v7 import library

@@ -1,11 +1,14 @@
 """`init --from` a HEC-RAS project: a dam from a storage area, a structure or a place on a reach."""
 
 import math
+from collections import defaultdict
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from hecbridge._errors import InputError, listed
+from hecbridge._notices import Grave
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._geometry import (
     Geometry,
@@ -16,13 +19,184 @@ from hecbridge.formats.ras._geometry import (
     pools,
 )
 from hecbridge.formats.ras._location import same_name
-from hecbridge.formats.ras._structures import StructureBlock, structures
-from hecbridge.hydraulics._dam import Curve, Ground
-from hecbridge.init._imported import ImportedDam
-from hecbridge.init._ras_outlets import import_outlets
-from hecbridge.init._ras_start import initial_stage
-from hecbridge.models.ras._pool import area_ground, valley_above
+from hecbridge.formats.ras._project import extension_of, find_project
+from hecbridge.formats.ras._structures import (
+    CulvertGroup,
+    StructureBlock,
+    culvert_groups,
+    structures,
+)
+from hecbridge.formats.ras._unsteady import UnsteadyFlow, read_unsteady
+from hecbridge.hydraulics._dam import Curve, Ground, Outlet
+from hecbridge.hydraulics.outlets._pipe import CHARTS, Pipe
+from hecbridge.hydraulics.outlets._rating import Rating
+from hecbridge.hydraulics.outlets._weir import Spillway
+from hecbridge.init._imported import ImportedDam, from_empty, is_allowed, numbered, shortened
+from hecbridge.models.ras._pool import area_ground, valley_above, weir_flow
 from hecbridge.study._ras_storage import area_table, open_geometry
+
+# --- A HEC-RAS structure's weir, outlet rating and culverts as a study's outlets.
+
+
+_MOST_SPILLWAYS = 6  # of a surveyed crest, the longest level stretches
+_RATING_HEADROOM = 1.5  # times the height, for the rating of a sloping crest
+_HEAD_SHARES = np.linspace(0, 1, 400) ** 2
+_HAIR = 1e-6  # m
+
+
+def import_outlets(
+    structures: list[StructureBlock],
+    units: UnitSystem,
+    invert: float,
+    height: float,
+    notes: list[str],
+) -> tuple[tuple[Outlet, ...], tuple[Outlet, ...]]:
+    """Return the outlets, and those that are only offered, of the one structure that has any.
+
+    A weir that is only the top of a dam is no outlet. What a user must know goes into `notes`.
+    """
+    parts = [_StructureOutlets(each, units, invert, height) for each in structures]
+    draining = [each for each in parts if each.drains]
+    if len(draining) != 1:
+        if structures:
+            names = listed(each.name for each in structures)
+            notes.append(f"No outlet is taken from {names}: enter the dam's.")
+        return (), numbered(parts[0].spillways) if len(parts) == 1 else ()
+    (own,) = draining
+    ratings = [
+        Rating(from_empty(curve, invert, notes), name=name)
+        for name, curve in (("outlet rating", own.rating), ("rest of the weir", own.rest_of_weir()))
+        if curve
+    ]
+    outlets, pipes, name = (*numbered(own.spillways), *ratings), own.pipes, own.structure.name
+    left_out = [*own.unread, *(each.name for each in structures if each is not own.structure)]
+    if left_out:
+        notes.append(Grave(f"The study leaves out: {', '.join(left_out)}."))
+    if own.structure.location and own.structure.is_ogee:
+        notes.append(f"The weir of {name} is an ogee, but here its coefficient does not vary.")
+    if pipes and own.rating:
+        notes.append(
+            f"The culverts of {name} are only comments, since they stay beside the rating that an "
+            "export writes there. For the structure's whole flow, take their # signs away."
+        )
+        return outlets, pipes
+    if pipes:
+        notes.append(
+            f"The pipes are the culverts of {name}, by HDS-5 and with a free outfall. Give the "
+            "[tailwater]. After an export into that structure, delete its culverts in HEC-RAS."
+        )
+    return (*outlets, *pipes), ()
+
+
+class _StructureOutlets:
+    """What one structure has, in SI."""
+
+    def __init__(
+        self, structure: StructureBlock, units: UnitSystem, invert: float, height: float
+    ) -> None:
+        self.structure, self._units, self._invert, self._height = structure, units, invert, height
+        self._scale, self._crest = units.factor("length"), structure.crest()
+        rows = structure.rating() * units.factors("length", "flow")
+        is_rated = len(rows) > 1 and not structure.rated_by_flow
+        self.rating = Curve(*rows.T) if is_rated else None
+        self.spillways = self._spillways()
+        pipes = [self._pipe(group) for group in culvert_groups(structure)]
+        self.pipes = numbered([pipe for pipe in pipes if pipe])
+        self.unread = [one for one in structure.other_outlets() if one != "culverts"]
+        if not all(pipes):
+            self.unread.append("culverts whose shape, inlet or level a study cannot have")
+        if len(rows) > 1 and not is_rated:
+            self.unread.append("a rating by upstream flow")
+
+    @property
+    def drains(self) -> bool:
+        is_notched = any(weir.name == "spillway" for weir in self.spillways)
+        return bool(self.rating or self.pipes or is_notched)
+
+    def _spillways(self) -> list[Spillway]:
+        """Return one for each level at which stretches of the crest lie flat, the lowest first."""
+        if not len(self._crest):
+            return []
+        lengths = defaultdict[float, float](float)
+        for (left, level), (right, other) in pairwise(self._crest.tolist()):
+            if level == other:
+                lengths[level] += right - left
+        coefficient = float(np.nan_to_num(self.structure.weir_coefficient())) * self._scale**0.5
+        found = []
+        for level in sorted(sorted(lengths, key=lengths.__getitem__)[-_MOST_SPILLWAYS:]):
+            name = "dam top" if level == self._crest[:, 1].max() else "spillway"
+            crest = level * self._scale - self._invert
+            found.append(Spillway(crest, lengths[level] * self._scale, coefficient, name=name))
+        return [one for one in found if is_allowed(one) and one.crest <= self._height + _HAIR]
+
+    def rest_of_weir(self) -> Curve | None:
+        """Return the free flow over those parts of the crest that are no spillway."""
+        top = self._invert + _RATING_HEADROOM * self._height
+        top = max(top, self.rating.stage[-1]) if self.rating else top
+        foot = max(self._crest[:, 1].min(initial=np.inf) * self._scale, self._invert)
+        if foot >= top:
+            return None
+        stage = foot + (top - foot) * _HEAD_SHARES
+        whole = weir_flow(self.structure, stage / self._scale) * self._units.factor("flow")
+        rest = whole.copy()
+        for weir in self.spillways:
+            head = np.maximum(stage - self._invert - weir.crest, 0)
+            rest -= weir.coefficient * weir.length * head**1.5
+        rest = np.maximum.accumulate(np.where(rest > 1e-9 * whole[-1], rest, 0.0))
+        return shortened(Curve(stage, rest), self._units) if rest.any() else None
+
+    def _pipe(self, group: CulvertGroup | None) -> Pipe | None:
+        inlet = CHARTS.get(group.chart) if group else None
+        if group is None or inlet is None or inlet.is_round != group.is_round:
+            return None
+        span, rise, length = (self._scale * x for x in (group.span, group.rise, group.length))
+        sill = group.inlet_invert * self._scale - self._invert
+        barrel = span, rise, length, group.slope, group.manning_n, inlet, group.entrance_loss
+        pipe = Pipe(*barrel, sill, group.barrels, name="culvert")
+        return pipe if is_allowed(pipe) and sill + rise <= self._height + _HAIR else None
+
+
+# --- The level at which a HEC-RAS project's unsteady flow files start a pool.
+
+
+def initial_stage(
+    path: Path, pool: StorageArea | ReachSite, invert: float, notes: list[str]
+) -> float | None:
+    """Return the start [m] that the plan or flow file at `path` gives, or else the highest of
+    those that run with the geometry. What a user must know goes into `notes`."""
+    project, extension = find_project(path), extension_of(path)
+    named = [plan.flow_file for plan in project.plans() if extension in (plan.extension, plan.flow)]
+    files = (extension and named) or project.partners(project.geometry_for(path))
+    units, starts = project.units, {}
+    for file in dict.fromkeys(one for one in files if one and extension_of(one).startswith("u")):
+        try:
+            flow = read_unsteady(file)
+            level = None if flow.uses_restart else _level(flow, pool)
+        except InputError as error:
+            notes.append(Grave(f"The pool's start is not read from {file.name}. {error}"))
+            continue
+        if flow.uses_restart:
+            notes.append(Grave(f"{file.name} starts from a restart file: check initial_stage."))
+        elif level is not None:
+            starts[file.name] = level * units.factor("length")
+    if len(set(starts.values())) > 1:
+        each = ", ".join(f"{units.show(x, 'length')} in {name}" for name, x in starts.items())
+        notes.append(f"The pool starts at {each}. The study takes the highest.")
+    return max(*starts.values(), invert) if starts else None
+
+
+def _level(flow: UnsteadyFlow, pool: StorageArea | ReachSite) -> float | None:
+    if isinstance(pool, StorageArea):
+        levels = (z for name, z in flow.initial_stages().items() if same_name(name, pool.name))
+    else:
+        places = pool.location, pool.above.location
+        given = flow.initial_river_stages().items()
+        levels = (z for place, z in given if any(map(place.same_place, places)))
+    return next(levels, None)
+
+
+# --- `init --from` a HEC-RAS project: a dam from a storage area, a structure or a place on a reach.
+
 
 _PLACEHOLDER_HEIGHT = 3.0  # m, where the project has nothing to go by
 _HEADROOM = 1.5  # times the height, for tables that we draw up

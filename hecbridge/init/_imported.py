@@ -4,11 +4,17 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from hecbridge._units import UnitSystem
-from hecbridge.hydraulics._dam import Curve, Ground, Outlet
+from hecbridge.hydraulics._dam import Curve, Ground, Outlet, zero_flow_stage
 from hecbridge.hydraulics.outlets._orifice import Orifice
 from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.hydraulics.outlets._weir import Spillway
+from hecbridge.simulation._table_rows import thin
+
+# --- What `init --from` takes out of a HEC project.
+
 
 _STEEPEST_PIPE = 0.2  # with any inlet
 
@@ -55,3 +61,42 @@ def is_allowed(outlet: Outlet) -> bool:
         case _:
             return True
     return fits and level >= 0 and outlet.count in range(1, 1001)
+
+
+# --- A model's flow as a rating that a study can hold and a person can read.
+
+
+_MOST_ROWS = 40
+_DECIMALS = 3  # of a stage, in the project's units
+_LOW_FLOW = 0.02  # of the highest: below it, a flow's error is weighed as that of this one
+_FOOT = 0.01  # of the first step of a rating
+
+
+def shortened(fine: Curve, units: UnitSystem) -> Curve:
+    """Return a few dozen rows at round stages, with the least error as a share of the flow."""
+    length = units.factor("length")
+    inner = (fine.stage / length).round(_DECIMALS) * length
+    stage = np.unique(np.append(inner, fine.stage[[0, -1]]).clip(*fine.stage[[0, -1]]))
+    stage = stage[np.diff(stage, prepend=-np.inf) > 1e-6]
+    sill = zero_flow_stage(fine)
+    flow = np.interp(stage, fine.stage, fine.values)
+    if fine.values[0] == 0:
+        flow[stage <= sill + 1e-6] = 0
+    allowed = 0.01 * np.maximum(flow, _LOW_FLOW * flow.max())
+    rows = thin(stage, flow[None], allowed[None], np.flatnonzero(flow == 0)[-1:], _MOST_ROWS)
+    # Chords all lie to one side of a bend, which adds up as a pool drains: so rows straddle it.
+    middles = (stage[rows][1:] + stage[rows][:-1]) / 2
+    gaps = np.interp(middles, stage, flow) - np.interp(middles, stage[rows], flow[rows])
+    shifts = np.interp(stage[rows], middles, gaps / 2) * (flow[rows] > 0)
+    return Curve(stage[rows], np.maximum.accumulate(flow[rows] + shifts))
+
+
+def from_empty(rating: Curve, invert: float, notes: list[str]) -> Curve:
+    """Return a rating that passes nothing from an empty pool. Any change goes into `notes`."""
+    above = rating.stage > invert
+    if not np.interp(invert, rating.stage, rating.values, left=0.0) > 0 or not above.any():
+        return rating
+    notes.append("Its lowest row passes water, so the rating rises from zero just above that row.")
+    foot = invert + _FOOT * (rating.stage[above][0] - invert)
+    flow = np.interp(foot, rating.stage, rating.values)
+    return Curve(np.r_[invert, foot, rating.stage[above]], np.r_[0.0, flow, rating.values[above]])

@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from hecbridge._errors import listed
 from hecbridge._units import SYSTEMS
 from hecbridge.export._batch import ExportBatch, ExportedInput
+from hecbridge.export._draft import ExportedDam, ExportedFlood
 from hecbridge.export._job import ExportResult
-from hecbridge.export._proof import ExportedDam, ExportedFlood
 from hecbridge.hydrology._floods import sample_flood
 from hecbridge.models._request import DamTable
 from hecbridge.report._dams import branches_section, dam_section

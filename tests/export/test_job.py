@@ -5,7 +5,7 @@ from support.studies import catalogue, example_a, example_a_in_us_units, example
 
 import hecbridge
 from hecbridge._notices import Grave
-from hecbridge.export._sheets import safe_stem
+from hecbridge.export._draft import safe_stem
 
 
 def sheet(result, ending):

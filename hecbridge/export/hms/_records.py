@@ -1,11 +1,14 @@
 """The numbers of an export: stored in DSS in a project's units, and read back through it."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
+from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.files._transaction import Transaction, checksum
@@ -19,8 +22,17 @@ from hecbridge.formats.hms._parameters import (
 )
 from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
 from hecbridge.formats.hms._reservoir import read_reservoir
+from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
+from hecbridge.hydrology._storms import HMS_STEPS, Storm, storm_hydrograph, storm_step
 from hecbridge.models._request import DamTable
 from hecbridge.models.hms._target import written_columns
+from hecbridge.routing.pools._puls import longest_stable_step, puls
+from hecbridge.simulation._flood import named_inflows
+from hecbridge.simulation._table_proof import RoutedFlood
+from hecbridge.study._model import DEFAULT_START, Study, flood_of
+
+# --- The numbers of an export: stored in DSS in a project's units, and read back through it.
+
 
 TABLE_KINDS = (STORAGE_OUTFLOW, ELEVATION_STORAGE)  # in the order of `table_names`
 
@@ -97,3 +109,89 @@ def start_note(name: str, table: DamTable, units: UnitSystem) -> str:
         f"{start}, partly full: it holds {units.show(storage, 'volume')} and passes "
         f"{units.show(flow, 'flow')}."
     )
+
+
+# --- The period and time step of a new run.
+
+
+_STEP_LIMIT = 0.0005  # of the peak: a quarter of what a whole export may miss it by
+_HANDY_STEPS = 5_000  # a run is made no longer than this unless its peak needs it
+
+
+def window_for(start: datetime, duration: float, step: float) -> RunWindow:
+    """Whole steps from `start`, rounded down to the minute, that cover `duration`."""
+    start = start.replace(second=0, microsecond=0, tzinfo=None)
+    return RunWindow(start, start + timedelta(seconds=step * math.ceil(duration / step)), step)
+
+
+def storms_of(study: Study) -> dict[Flood, Storm]:
+    """The floods that HEC-HMS can make again from their rain.
+
+    A storm's runoff depends on the step, and a run has only one: the shortest of its storms'.
+    """
+    floods = named_inflows(study).values()
+    storms = {one: one.storm for one in floods if isinstance(one, SeriesFlood) and one.storm}
+    shortest = min(map(storm_step, storms.values()), default=0.0)
+    return {flood: storm for flood, storm in storms.items() if storm_step(storm) == shortest}
+
+
+def choose_window(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> RunWindow:
+    """A step at which HEC-HMS's own Puls routing is stable on the tables and keeps their peaks."""
+    study, duration = flood.study, float(flood.run.seconds[-1])
+    start = study.run.start or DEFAULT_START
+    if start.second:
+        warn(f"HEC-HMS counts in minutes, so its run starts at {start:%H:%M}.")
+    peaks = flood.peaks(tables)[0]
+    for step in _steps_to_try(study, start, duration):
+        window = window_for(start, duration, step)
+        found, stable = _puls_peaks(study, flood.started(tables), window)
+        error = float(np.max(np.abs(found - peaks) / np.maximum(peaks, flood.least_peak)))
+        if error <= _STEP_LIMIT and step <= stable:
+            return window
+    which = f'the flood "{flood.name}"' if flood.name else "this flood"
+    if error > 2 * _STEP_LIMIT:
+        warn(
+            f"Even 1 min, the shortest step of HEC-HMS, is long for {which}: its routing will "
+            f"miss the tables' peak by {error:.2%}. Take the peak from `hecbridge route`."
+        )
+    if step > stable:
+        warn(
+            f"The steepest part of the tables needs a step under {stable:.0f} s, and HEC-HMS has "
+            f"none under 1 min. In {which} its outflow may ripple there."
+        )
+    return window
+
+
+def _steps_to_try(study: Study, start: datetime, duration: float) -> list[float]:
+    """Longest first. A storm's own step comes first, as its flood depends on the step."""
+    handy = next((step for step in HMS_STEPS if duration / step <= _HANDY_STEPS), HMS_STEPS[-1])
+    longest = min(map(storm_step, storms_of(study).values()), default=handy)
+    since_midnight = 3600 * start.hour + 60 * start.minute
+    return [step for step in HMS_STEPS[::-1] if step <= longest and since_midnight % step == 0]
+
+
+def _inflow(flood: Flood, storm: Storm | None, window: RunWindow) -> Floats:
+    """The flood as HEC-HMS will have it."""
+    if storm:
+        flood = SeriesFlood(*storm_hydrograph(storm, window.step), flood.base_flow)
+    return sample_flood(flood, window.seconds())
+
+
+def routed_by_hms(table: DamTable, inflow: Floats, step: float) -> tuple[Floats, Floats, float]:
+    """Outflow and storage by HEC-HMS's own step, and the longest step that would be stable."""
+    start = float(np.interp(table.start_stage, table.stage, table.storage))
+    outflow, storage = puls(table.storage, table.discharge, inflow, step, start)
+    return outflow, storage, longest_stable_step(table.storage, table.discharge, storage)
+
+
+def _puls_peaks(
+    study: Study, tables: tuple[DamTable, ...], window: RunWindow
+) -> tuple[Floats, float]:
+    peaks, stable_steps, storms = [], [], storms_of(study)
+    flow = _inflow(flood_of(study), storms.get(flood_of(study)), window)
+    for table, side in zip(tables, study.side_inflows, strict=True):
+        joining = _inflow(side, storms.get(side), window) if side else 0.0
+        flow, _, stable = routed_by_hms(table, flow + joining, window.step)
+        peaks.append(flow.max())
+        stable_steps.append(stable)
+    return np.array(peaks), min(stable_steps)

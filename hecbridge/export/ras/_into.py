@@ -1,17 +1,299 @@
 """Edits a flow or geometry file of an existing HEC-RAS project."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from hecbridge._errors import listed
 from hecbridge._notices import warn
+from hecbridge._series import Floats
+from hecbridge._units import UnitSystem
 from hecbridge.export._draft import ExportDraft, WrittenTables
-from hecbridge.export.ras._into_flow import write_boundary
-from hecbridge.export.ras._into_geometry import write_geometry
-from hecbridge.export.ras._review import ProjectConflicts
-from hecbridge.files._text import read_bytes
+from hecbridge.export.ras._conflicts import ProjectConflicts, if_readable
+from hecbridge.files._text import Edit, read_bytes
+from hecbridge.formats.ras._geometry import (
+    Geometry,
+    ReachSite,
+    StorageArea,
+    find_pool,
+    read_geometry,
+)
+from hecbridge.formats.ras._inputs import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._project import RasProjectFile
-from hecbridge.models.ras._target import BoundaryTarget, RasTarget
+from hecbridge.formats.ras._steady import SteadyFlow
+from hecbridge.formats.ras._structures import (
+    LevelWeir,
+    StructureBlock,
+    inline_structure_lines,
+    structures,
+)
+from hecbridge.formats.ras._unsteady import UnsteadyFlow
+from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
+from hecbridge.models._request import DamTable
+from hecbridge.models.ras._outlet import (
+    OutletSite,
+    boundary_rows,
+    flow_over_weir,
+    outlet_rating,
+    volume_rows,
+    with_rating,
+    with_volumes,
+)
+from hecbridge.models.ras._pool import area_volumes
+from hecbridge.models.ras._target import (
+    BoundarySite,
+    BoundaryTarget,
+    GeometryTarget,
+    RasTarget,
+    ends_of,
+    rating_at,
+)
 from hecbridge.simulation._tables import PlacedPlan
+
+# --- Writes a dam's outlet: a structure of our own, or the rating of one that is there.
+
+
+_NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
+
+
+def warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> None:
+    made = (each.name for each in structures(geometry) if each.was_made_for(table.name))
+    if earlier := [name for name in made if name != place]:
+        warn(
+            f"{geometry.file.path.name}: an earlier export put a dam called {table.name} at "
+            f"{listed(earlier)}, and it stays. If the dam has moved, delete that in HEC-RAS."
+        )
+
+
+def outlet_edit(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> Edit:
+    structure, site, branch = outlet.structure, outlet.site, review.draft.study
+    if branch.tailwater is None and dam.name == branch.dams[-1].name:
+        warn(
+            f"{table.name}: the study has a free outfall, and an outlet rating never feels the "
+            f"water below {outlet.name}. If that water stands on the dam, add a [tailwater]."
+        )
+    _warn_of_old_version(outlet)
+    rows = outlet_rating(outlet, table, dam, review.units)
+    if structure is None:
+        assert site is not None
+        at = _insertion_line(site)
+        return Edit(at, at, [*_in_gap(review, table, dam, site, rows), ""])
+    if site and outlet.is_whole:
+        site = replace(site, location=structure.location or site.location)
+        lines = _in_gap(review, table, dam, site, rows)
+        return Edit(structure.block.start, structure.block.end_of_text(), lines)
+    return _into_existing(review, table, structure, rows)
+
+
+def _warn_of_old_version(outlet: OutletSite) -> None:
+    place = outlet.site.above if outlet.site else outlet.structure
+    assert place is not None
+    file = place.block.file
+    if (version := file.whole.value("Program Version")).startswith(("1", "2", "3", "4")):
+        warn(
+            f"{file.path.name} was saved by HEC-RAS {version}, and we know outlet ratings only in "
+            "files of 5.0 and later. An older HEC-RAS may pass nothing through the dam: run the "
+            "model in 5.0 or later.",
+            grave=True,
+        )
+
+
+def _insertion_line(site: ReachSite) -> int:
+    between = site.reach.between(site.above, site.below)
+    station = site.location.chainage or 0.0
+    later = (node for node in between if (node.location.chainage or 0.0) < station)
+    return next(later, site.below).block.start
+
+
+def _in_gap(
+    review: ProjectConflicts, table: DamTable, dam: Dam, site: ReachSite, rows: Floats
+) -> list[str]:
+    scale = review.units.factor("length")
+    gap = site.above.lengths()[1]
+    # The weir must lie inside the gap, clear of both sections.
+    width = min((dam.rockfill.length if dam.rockfill else dam.height) / scale, gap / 2)
+    distance = float(np.clip(site.share * gap - width / 2, gap / 100, 0.99 * gap - width))
+    if distance * scale > _NEAR * dam.height:
+        warn(
+            f"{table.name}: HEC-RAS takes the pool's level at {site.above.location}, "
+            f"{review.show(distance * scale, 'length')} above the dam. Add a section at its face."
+        )
+    offsets = np.concatenate([site.above.points()[:, 0], site.below.points()[:, 0]])
+    return own_structure(table, review.units, site.location.station, offsets, distance, width, rows)
+
+
+def own_structure(
+    table: DamTable,
+    units: UnitSystem,
+    station: str,
+    offsets: Floats,
+    distance: float,
+    width: float,
+    rows: Floats,
+) -> list[str]:
+    """The lines of a structure that is all rating. Its weir spans the sections' `offsets`."""
+    coefficient = round(WEIR_COEFFICIENT / units.factor("length") ** 0.5, 3)
+    weir = LevelWeir(offsets.min(), offsets.max(), rows[-1, 0], distance, width, coefficient)
+    description = [
+        f"The true crest is at {units.show(table.crest, 'length')}. The outlet rating includes "
+        "overtopping, so the weir is set at the top of the rating.",
+        f"Tailwater built in: {table.tailwater}.",
+    ]
+    return inline_structure_lines(table.name, station, description, weir, rows)
+
+
+def _into_existing(
+    review: ProjectConflicts, table: DamTable, structure: StructureBlock, rows: Floats
+) -> Edit:
+    if others := structure.other_outlets():
+        warn(
+            f"{structure.name} also has {', '.join(others)}. HEC-RAS adds their flow to the "
+            "dam's, and peak_error leaves it out. Remove them unless they are meant to stay."
+        )
+    if not structure.rating_layout_is_known:
+        kind = "this form of inline structure" if structure.location else "a connection"
+        review.inferred(f"the outlet rating of {kind}")
+    if rows[-1, 0] > (highest := structure.highest_headwater()):
+        unit = review.units.length
+        warn(
+            f"{table.name}: the rating reaches {rows[-1, 0]:.7g} {unit}, and HEC-RAS tabulates "
+            f"{structure.name} only up to {highest:.7g} {unit} (Conn HTab HWMax). Raise the "
+            "headwater maximum in the connection's HTab parameters."
+        )
+    return structure.with_rating(rows)
+
+
+def read_back(
+    review: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
+) -> DamTable:
+    """The table with what HEC-RAS will pass: the rating as written, and the flow over the weir."""
+    (structure,) = (each for each in structures(staged) if each.name == outlet.name)
+    rated = with_rating(table, structure.rating(), review.units)
+    over_weir = flow_over_weir(structure, table, review.units)
+    if over_weir[-1] > 1e-9 * table.discharge[-1]:
+        overtopping = "less what its weir passes (the CSV has the total)"
+    else:
+        overtopping = "overtopping included, as its weir lies above the table"
+    review.placed(table, f"its discharge is the outlet rating of {outlet.name}, {overtopping}")
+    return replace(rated, discharge=rated.discharge + over_weir)
+
+
+# --- A dam's rating as the downstream boundary in a steady or unsteady flow file.
+
+
+def write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[DamTable, ...]:
+    path, files, tables = review.path, review.draft.files, list(review.tables)
+    flow, geometries, index, end = target.flow, target.geometries, target.dam, target.end
+    table = tables[index]
+    if end.sites:
+        review.valley_storage(table, end.sites[0])
+    review.flood(table, flow, end.sites[0] if end.sites else None)
+    for geometry in geometries:
+        warn_of_earlier_places(table, geometry, end.name)
+
+    files.write(path, flow.file.edited(_edits(flow, end, boundary_rows(table, review.units))))
+
+    staged = read_flow(path, files.read(path))
+    (written,) = (each for each in ends_of(staged, geometries) if each.name == end.name)
+    tables[index] = with_rating(table, rating_at(staged, written), review.units)
+    profiles = ", in every profile" if isinstance(flow, SteadyFlow) else ""
+    review.placed(table, f"its rating is the downstream boundary at {end.name}{profiles}")
+    if end.boundary and end.boundary.line:
+        review.inferred("a rating on a 2D boundary line")
+    elif flow.file.whole.value("Program Version").startswith("7"):
+        review.inferred("a rating in a file of HEC-RAS 7")
+    if len(tables) > 1:
+        warn(
+            f"A boundary takes one dam, so only {table.name} is written. To place the others, "
+            "export into the geometry file with an --element for each."
+        )
+    return tuple(tables)
+
+
+def _edits(flow: FlowFile, end: BoundarySite, rows: Floats) -> list[Edit]:
+    if isinstance(flow, SteadyFlow):
+        return flow.with_rating(end.location, rows)
+    if end.boundary:
+        return end.boundary.with_rating(rows)
+    return [flow.with_new_rating(end.location, rows)]
+
+
+# --- Dams into a geometry file: storage tables, outlet ratings and new inline structures.
+
+
+def write_geometry(
+    reviews: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: GeometryTarget
+) -> tuple[DamTable, ...]:
+    review = reviews[0]
+    path, files, tables = review.path, review.draft.files, list(review.tables)
+    geometry, areas, outlets = target.geometry, target.areas, target.outlets
+    partners = target.project.partners(path) if target.project else []
+    flows = []
+    for file in filter(is_flow_file, partners):
+        with if_readable(file):
+            flows.append(read_flow(file))
+
+    edits: list[Edit] = []
+    for dam, area in areas.items():
+        _review_area(reviews[dam], tables[dam], area, flows, replaced=True)
+        edits += area.with_table(volume_rows(tables[dam], review.units))
+    for dam, outlet in outlets.items():
+        if outlet.site:
+            upper = (x.site for at, x in outlets.items() if placed.placing.drains_to[at] == dam)
+            _review_site(reviews[dam], tables[dam], outlet.site, next(upper, None), flows)
+        elif dam in target.kept_pools:
+            _review_area(reviews[dam], tables[dam], target.kept_pools[dam], flows, replaced=False)
+        warn_of_earlier_places(tables[dam], geometry, outlet.name)
+        edits.append(outlet_edit(reviews[dam], tables[dam], placed.study.dams[dam], outlet))
+    files.write(path, geometry.file.edited(edits))
+
+    staged = read_geometry(path, files.read(path))
+    for dam, area in areas.items():
+        rows = find_pool(staged, area.name, path).table()
+        tables[dam] = with_volumes(tables[dam], rows, review.units)
+        review.notes.append(f'{tables[dam].name}: its storage is the table of "{area.name}".')
+    for dam, outlet in outlets.items():
+        tables[dam] = read_back(review, tables[dam], staged, outlet)
+    if unplaced := [table.name for dam, table in enumerate(tables) if dam not in outlets]:
+        review.notes.append(f"No rating is written for {listed(unplaced)}.")
+    return tuple(tables)
+
+
+def _review_site(
+    review: ProjectConflicts,
+    table: DamTable,
+    site: ReachSite,
+    dam_above: ReachSite | None,
+    flows: list[FlowFile],
+) -> None:
+    review.valley_storage(table, site, dam_above)
+    if dam_above is None:  # further down, the dams above have changed the flood
+        for flow in flows:
+            with if_readable(flow.file.path):
+                review.flood(table, flow, site)
+
+
+def _review_area(
+    review: ProjectConflicts,
+    table: DamTable,
+    area: StorageArea,
+    flows: list[FlowFile],
+    replaced: bool,
+) -> None:
+    if len(rows := area_volumes(area, review.units, table.crest)) > 1:
+        low, high = np.interp([table.stage[0], table.crest], *rows.T)
+        review.storage(table, high - low, f'storage area "{area.name}" holds', replaced)
+    for flow in flows:
+        with if_readable(flow.file.path):
+            review.flood(table, flow, area.name)
+            if isinstance(flow, UnsteadyFlow):
+                review.area_start(table, flow, area.name)
+
+
+# --- Edits a flow or geometry file of an existing HEC-RAS project.
 
 
 def write_into(

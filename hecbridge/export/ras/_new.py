@@ -1,18 +1,400 @@
 """New HEC-RAS files: a whole project, and for a cascade also a flow file for each dam."""
 
-from dataclasses import replace
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
+from hecbridge._errors import SolverError
+from hecbridge._notices import collecting, warn
+from hecbridge._series import Floats
+from hecbridge._units import GRAVITY
 from hecbridge.export._draft import ExportDraft, WrittenTables
-from hecbridge.export.ras._hydrographs import samplings, warn_of_interval
-from hecbridge.export.ras._new_inflows import REACH
-from hecbridge.export.ras._new_project import write_project
+from hecbridge.export.ras._into import own_structure
+from hecbridge.export.ras._new_inflows import (
+    MINUTE,
+    REACH,
+    Sampling,
+    calm_seconds,
+    computation_step,
+    placed_inflows,
+    sampled_inflows,
+    samplings,
+    warn_of_interval,
+)
+from hecbridge.files._disk import temporary_folder
+from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._location import Location
-from hecbridge.formats.ras._new_project import NewHydrograph, unsteady_file
+from hecbridge.formats.ras._new_project import (
+    MOST_SECTION_POINTS,
+    NewHydrograph,
+    NewSection,
+    geometry_file,
+    plan_file,
+    project_file,
+    unsteady_file,
+)
+from hecbridge.formats.ras._structures import structures
+from hecbridge.formats.ras._textfile import format_number
+from hecbridge.formats.ras._unsteady import read_unsteady
+from hecbridge.hydraulics._channel import manning_flow, trapezoid
+from hecbridge.hydraulics._dam import Channel
 from hecbridge.hydrology._floods import Flood, SeriesFlood, start_flow
 from hecbridge.models._request import DamTable
-from hecbridge.models.ras._outlet import boundary_rows
-from hecbridge.study._model import flood_of
+from hecbridge.models.ras._outlet import boundary_rows, outlet_rows, with_rating
+from hecbridge.models.ras._river import UnsupportedError
+from hecbridge.models.ras._unsteady import solve_saved_plan
+from hecbridge.simulation._flood import level_peaks
+from hecbridge.simulation._table_proof import RoutedFlood
+from hecbridge.study._model import DEFAULT_START, flood_of
+
+# --- The cross sections of a new project, in SI: a study's [reach], and a short reach for each
+# pool.
+#
+# A pool becomes a level, prismatic reach whose width at each stage is the pool's area over the
+# reach's length, so that it holds the stage-storage table. It is short, so that its water stays
+# level, and it has a little dead storage below the invert, so that it is never dry.
+
+
+_DEAD_DEPTH = 0.08  # of the dam's height; an export into the project takes that for one datum
+_POOL_CELLS, _POOL_ROUGHNESS = 3, 0.02
+_POOL_LENGTH = 5.0  # dam heights, at the most
+_LEAST_AREA = 0.002  # of the pool's mean area under the flood
+_FROUDE = 0.3
+_EASING = 0.01  # of the height: to each side of a row, over which the width changes
+_MOST_AREAS = MOST_SECTION_POINTS // 4  # each takes two points on either bank
+_TRACE = 1e-3  # of a pool's storage, below which its error is not judged as a share
+_STEEP_FROUDE = 0.8  # from which the mixed flow option acts
+FEWEST_CELLS = (40, 160)  # the second is for a steep front, or the drawdown to an open dam
+_MOST_CELLS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class PrismaticReach:
+    """Equal, evenly spaced cross sections that end at a dam."""
+
+    points: Floats  # of the last: rows of (offset, elevation)
+    manning_n: float
+    length: float
+    cells: int
+    slope: float = 0.0
+
+
+def reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) -> PrismaticReach:
+    height = float(table.stage[-1] - table.invert)
+    cells = math.ceil(reach.length * reach.slope / (0.02 * (table.crest - table.invert)))
+    cells = min(max(cells, fewest), _MOST_CELLS)
+    shape = reach.bottom_width, reach.side_slope, reach.slope, reach.manning_n
+    while reach.slope > 0 and manning_flow(*shape, height)[0] < peak_flow:
+        height *= 1.25
+    points = trapezoid(reach.bottom_width, reach.side_slope, reach.manning_n, 1.5 * height).points
+    points = points[[0, 1, 3]] if reach.bottom_width == 0 else points
+    points = points + np.array([0, table.invert])
+    return PrismaticReach(points, reach.manning_n, reach.length, cells, reach.slope)
+
+
+def is_steep(reach: Channel, peak_flow: float) -> bool:
+    """Whether uniform flow comes near to critical at any discharge up to the peak."""
+    width, side = reach.bottom_width, reach.side_slope
+    depth, flow = 0.01, 0.0
+    while reach.slope > 0 and flow < peak_flow:
+        flow = manning_flow(width, side, reach.slope, reach.manning_n, depth)[0]
+        area, top_width = depth * (width + side * depth), width + 2 * side * depth
+        if flow > _STEEP_FROUDE * area * math.sqrt(GRAVITY * area / top_width):
+            return True
+        depth *= 1.05
+    return False
+
+
+def pool_prism(table: DamTable, peak_stage: float) -> PrismaticReach:
+    height = table.crest - table.invert
+    stage, area = _areas(table)
+    flooded = max(peak_stage, table.stage[1])
+    mean = (np.interp(flooded, table.stage, table.storage) - table.storage[0]) / (
+        flooded - stage[0]
+    )
+    cell = float(f"{min(math.sqrt(mean), _POOL_LENGTH * height) / _POOL_CELLS:.2g}")
+    # Where the pool has next to no area, the reach must still carry the flow slowly.
+    passing = table.stage <= flooded + 0.1 * height
+    depth = table.stage[passing] - stage[0] + _DEAD_DEPTH * height
+    width = np.max(table.discharge[passing] / (_FROUDE * np.sqrt(GRAVITY * depth**3)))
+    area = np.maximum(area, max(_LEAST_AREA * mean, width * cell * _POOL_CELLS))
+
+    # A change of width that is centred on a row leaves the volume above it as it was.
+    rises = np.diff(stage)
+    easing = np.minimum(0.4 * np.minimum(rises[:-1], rises[1:]), _EASING * height)
+    eased = np.column_stack([stage[1:-1] - easing, stage[1:-1] + easing]).ravel()
+    levels = np.concatenate([[stage[0] - _DEAD_DEPTH * height], eased, [stage[-1] + 0.1 * height]])
+    right = np.column_stack([np.repeat(area, 2) / (2 * cell * _POOL_CELLS), levels])
+    points = np.concatenate([right[::-1] * [-1, 1], right])
+    return PrismaticReach(points, _POOL_ROUGHNESS, cell * _POOL_CELLS, _POOL_CELLS)
+
+
+def _areas(table: DamTable) -> tuple[Floats, Floats]:
+    """Stages, and the area between each two. No section overhangs, so no area is above a larger."""
+    stage, storage, rows = table.stage, table.storage, [0]
+    while (row := rows[-1]) < len(stage) - 1:
+        chords = (storage[row + 1 :] - storage[row]) / (stage[row + 1 :] - stage[row])
+        rows.append(row + 1 + int(np.flatnonzero(chords <= chords.min() * (1 + 1e-6))[-1]))
+    stage, storage = _thinned(stage[rows], storage[rows] - storage[0])
+    return stage, np.diff(storage) / np.diff(stage)
+
+
+def _thinned(stage: Floats, storage: Floats) -> tuple[Floats, Floats]:
+    """No more rows than a section can hold. Those go first whose loss moves the storage least."""
+    while len(stage) > _MOST_AREAS + 1:
+        rises, areas = np.diff(stage), np.diff(storage) / np.diff(stage)
+        gained = np.diff(areas) * rises[:-1] * rises[1:] / (rises[:-1] + rises[1:])
+        row = 1 + np.argmin(gained / (storage[1:-1] + _TRACE * storage[-1]))
+        stage, storage = np.delete(stage, row), np.delete(storage, row)
+    return stage, storage
+
+
+# --- Solves a new HEC-RAS project from its own bytes, and holds its peak against the study's.
+
+
+LIMIT = 0.02
+_LATE = 1.2  # times the tables' time of peak as level pools, by when the project's has passed too
+_OTHER_START = 0.01  # of a pool's peak storage
+
+
+def project_error(
+    stem: str,
+    contents: Mapping[str, bytes],
+    step: int,
+    output: int,
+    calm: float,
+    flood: RoutedFlood,
+    tables: tuple[DamTable, ...],
+) -> float | None:
+    """The last dam's peak outflow against the full model's, as a signed fraction.
+
+    `contents` are the files by their suffixes. The plan computes at `step`, and the peak is what
+    its `output` interval shows. Its inflows are steady for the first `calm` seconds. With no
+    solution there is a warning, and no figure.
+    """
+    run, units = flood.run, flood.study.units
+    level = level_peaks(flood.tabled(tables)[0], float(run.seconds[-1]), tolerance=1e-4)
+    latest = max(level.time[0, -1], run.time_of_peak[-1])
+    start = step * (min(calm, latest) // step)
+    end = min(start + _LATE * (latest - start) + 10 * step, run.seconds[-1])
+    end = output * np.ceil(end / output)
+    try:
+        with temporary_folder() as folder:
+            for suffix, data in contents.items():
+                Path(folder, stem + suffix).write_bytes(data)
+            seconds = np.arange(start, end + step / 2, step)
+            river, stage, flow = solve_saved_plan(Path(folder, f"{stem}.p01"), seconds)
+    except (SolverError, UnsupportedError) as error:
+        warn(f"{stem}.prj is not proved, since our solver could not run it: {error}")
+        return None
+    peak = flow[seconds % output == 0, -1].max()
+    off = float(flood.errors(np.array([peak]))[-1])
+    if not abs(off) <= LIMIT:
+        starts = stage[0, [*(each.above for each in river.structures), -1]]
+        gap = f"{off:+.1%} from" if run.peak_outflow[-1] > flood.least_peak else "unlike"
+        warn(
+            f"Solved as a river, {stem}.prj peaks at {units.show(peak, 'flow')}, which is "
+            f"{gap} the study's {units.show(abs(run.peak_outflow[-1]), 'flow')}."
+            f"{_cause(flood, tables, starts)} Take the peak from `hecbridge route`."
+        )
+    return off
+
+
+def _cause(flood: RoutedFlood, tables: tuple[DamTable, ...], starts: Floats) -> str:
+    """In steady flow every pool is full to its lowest outlet, however little passes."""
+    for table, start, peak in zip(tables, starts, flood.run.peak_storage, strict=True):
+        ours, theirs = np.interp([table.start_stage, start], table.stage, table.storage)
+        if abs(theirs - ours) > _OTHER_START * peak:
+            level, given = (flood.study.units.show(z, "length") for z in (start, table.start_stage))
+            return (
+                f" HEC-RAS starts in steady flow, with the pool of {table.name} at {level}, and "
+                f"the study starts it at {given}."
+            )
+    return ""
+
+
+# --- A whole new HEC-RAS project: one reach through all the dams' pools, and a plan of the flood.
+#
+# The last dam's rating is the downstream boundary, and any other's is an inline structure.
+
+
+_Pools = list[list[NewSection]]  # the sections of each
+
+_GAP = 0.005  # across a structure, as a share of the shorter reach beside it
+_NO_BETTER = 0.005  # of the peak: a gain that is not worth a less usual plan
+_MIXED = "The plan has the mixed flow option on, as the flow comes near to critical depth."
+
+
+@dataclass(frozen=True)
+class _ProjectDraft:
+    """One way to write the project, and what came of solving it."""
+
+    contents: dict[str, bytes]  # by suffix
+    notes: list[str]
+    warnings: list[str]
+    error: float | None = None
+
+    @property
+    def miss(self) -> float:
+        return math.inf if self.error is None else abs(self.error)
+
+
+def write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
+    study, title, flood = draft.study, draft.stem, next(iter(draft.plan.floods), None)
+    units, tables = study.units, draft.plan.tables(study.units)
+    meshes = _meshes(draft, tables)
+    steep = study.reach is not None and is_steep(study.reach, _peak_inflow(draft, tables))
+    pools = meshes[0]
+    rating = replace(REACH, station=pools[-1][-1].station), boundary_rows(tables[-1], units)
+    contents = {
+        ".prj": project_file(title, units, f"Study {study.name!a}, written by hecbridge."),
+        ".g01": _geometry(title, pools),
+        ".p01": _plan(draft, 86400, 3600, 60, steep),
+        ".u01": unsteady_file(title, [], rating),
+    }
+    read = _read_back(draft, folder, contents, tables)
+
+    def attempt(
+        flood: RoutedFlood, sampling: Sampling, output: int, pools: _Pools, mixed: bool
+    ) -> _ProjectDraft:
+        inflows, notes = placed_inflows(flood, sampling, tables, pools)
+        step = computation_step(flood, sampling.step)
+        duration = sampling.step * (len(inflows[0].flows) - 1)
+        files = contents | {
+            ".g01": _geometry(title, pools),
+            ".p01": _plan(draft, duration, output, step, mixed),
+            ".u01": unsteady_file(title, inflows, rating),
+        }
+        with collecting() as warnings:
+            warn_of_interval(f"{title}.u01", sampling)
+            error = project_error(title, files, step, output, calm_seconds(inflows), flood, read)
+        return _ProjectDraft(files, [*notes, _MIXED] if mixed else notes, warnings, error)
+
+    if flood:
+        project = _first_proved(
+            attempt(flood, sampling, output, mesh, mixed)
+            for sampling in sampled_inflows(flood)
+            for output in dict.fromkeys([max(sampling.step, MINUTE), sampling.step])
+            for mesh in meshes
+            for mixed in dict.fromkeys([steep, study.reach is not None])
+        )
+    else:
+        lack = f"{title}.u01 has no upstream boundary, as the study has no [inflow]. Add one."
+        project = _ProjectDraft(contents, [], [lack])
+    for suffix, data in project.contents.items():
+        draft.files.write(folder / f"{title}{suffix}", data)
+    for message in project.warnings:
+        warn(message)
+    notes = [_layout(draft), *project.notes]
+    notes += [f"{table.name}: the tailwater built in is {table.tailwater}." for table in read]
+    return WrittenTables(read, units, tuple(notes), study.reach is not None, project.error)
+
+
+def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
+    """If none is proved, the first that is about as good as any."""
+    tried = []
+    for project in projects:
+        if project.miss <= LIMIT:
+            return project
+        tried.append(project)
+    least = min(project.miss for project in tried)
+    return next(project for project in tried if project.miss <= least + _NO_BETTER)
+
+
+def _layout(draft: ExportDraft) -> str:
+    study = draft.study
+    pools = "cross sections that hold the stage-storage table, and stand for no real ground"
+    what = f"the [reach], then {pools}" if study.reach else pools
+    if len(study.dams) > 1:
+        what += "; an inline structure for each upper dam"
+    elif study.reach:
+        what = "the [reach]"
+    return (
+        f"{draft.stem}.prj is a whole HEC-RAS project: {what}; and the rating of "
+        f"{study.dams[-1].name} as the downstream boundary. For a model of yours, use --into."
+    )
+
+
+def _geometry(title: str, pools: _Pools) -> bytes:
+    return geometry_file(title, REACH, [section for pool in pools for section in pool])
+
+
+def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
+    """The sections, and for a [reach] the same again with closer ones."""
+    routed, reach = draft.plan.routed, draft.study.reach
+    peaks = routed.peak_stage.tolist() if routed else [table.crest for table in tables]
+    prisms = [pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
+    if reach is None:
+        return [_sections(draft, tables, prisms)]
+    trials = (reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
+    distinct = {prism.cells: prism for prism in trials}
+    return [_sections(draft, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
+
+
+def _peak_inflow(draft: ExportDraft, tables: tuple[DamTable, ...]) -> float:
+    routed = draft.plan.routed
+    return float(routed.inflow.max() if routed else tables[0].discharge[-1])
+
+
+def _sections(
+    draft: ExportDraft, tables: tuple[DamTable, ...], prisms: list[PrismaticReach]
+) -> _Pools:
+    """Each pool's, in the project's units. Stations are distances, but for 2 across a structure."""
+    scale, foot = draft.study.units.factor("length"), 0.0
+    pools: _Pools = []
+    for index, prism in reversed(list(enumerate(prisms))):
+        pool = [
+            NewSection(
+                format_number(foot + distance / scale),
+                (prism.points + np.array([0, prism.slope * distance])) / scale,
+                prism.manning_n,
+                prism.length / prism.cells / scale if distance else 0.0,
+            )
+            for distance in np.linspace(prism.length, 0, prism.cells + 1)
+        ]
+        if pools:
+            gap = _GAP * min(prism.length, prisms[index + 1].length) / scale
+            table, units = tables[index], draft.study.units
+            rows = outlet_rows(table, table.discharge, units)
+            offsets = np.concatenate([pool[-1].points[:, 0], pools[-1][0].points[:, 0]])
+            station = format_number(foot - 1)
+            dam = own_structure(table, units, station, offsets, gap / 4, gap / 2, rows)
+            pool[-1] = replace(pool[-1], length=gap, structure=dam)
+        pools.append(pool)
+        foot += prism.length / scale + 2
+    return pools[::-1]
+
+
+def _plan(
+    draft: ExportDraft, duration: int, output: int, computation: int, mixed_flow: bool
+) -> bytes:
+    study = draft.study
+    lowest = min(dam.height for dam in study.dams)
+    tolerance = min(0.003, lowest / 1000) / study.units.factor("length")
+    start = study.run.start or DEFAULT_START
+    return plan_file(
+        draft.stem, study.units, start, duration, output, computation, tolerance, mixed_flow
+    )
+
+
+def _read_back(
+    draft: ExportDraft, folder: Path, contents: dict[str, bytes], tables: tuple[DamTable, ...]
+) -> tuple[DamTable, ...]:
+    geometry, flow = (folder / f"{draft.stem}{suffix}" for suffix in (".g01", ".u01"))
+    staged = read_geometry(geometry, contents[".g01"])
+    ratings: list[Floats] = [structure.rating() for structure in structures(staged)]
+    ratings.append(read_unsteady(flow, contents[".u01"]).boundaries[-1].rating())
+    return tuple(
+        with_rating(table, rating, draft.study.units)
+        for table, rating in zip(tables, ratings, strict=True)
+    )
+
+
+# --- New HEC-RAS files: a whole project, and for a cascade also a flow file for each dam.
+
 
 _HEAD, _END = (Location(REACH.river, REACH.reach, station) for station in ("1000", "0"))
 

@@ -1,18 +1,126 @@
 """The inflows of a new HEC-RAS project, and the time step that they ask of its plan."""
 
-from dataclasses import replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeGuard
 
 import numpy as np
 
-from hecbridge.export.ras._hydrographs import Sampling, samplings
+from hecbridge._notices import warn
+from hecbridge._series import Floats
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._new_project import INTERVALS, NewHydrograph, NewSection
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW
-from hecbridge.hydrology._floods import SeriesFlood, flood_time_scale
+from hecbridge.hydrology._floods import (
+    Flood,
+    SeriesFlood,
+    ShapedFlood,
+    flood_time_scale,
+    sample_flood,
+    start_flow,
+)
 from hecbridge.models._request import DamTable
+from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.simulation._flood import named_inflows
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import flood_of
+
+# --- Floods at the even steps of a HEC-RAS hydrograph.
+
+
+MINUTE = 60  # the shortest hydrograph or output interval in any real file that we have seen
+_PEAK_LOSS = 0.001  # that sampling a flood at even steps may cost without a warning
+_MINUTE_LOSS = 0.05  # beyond which a minute does not give the same flood
+_RAMP = 2e-3  # of a rectangle's duration: the step over which either jump is spread
+_HANDY_ORDINATES, _MOST_ORDINATES = 1000, 20_000
+_PROBES_PER_FLOOD = 100  # in the time that the flood takes to change
+_EITHER_SIDE = np.array([-1e-3, 1e-3])  # s
+
+
+@dataclass(frozen=True, eq=False)
+class Sampling:
+    step: int  # a key of INTERVALS
+    flows: Floats  # (floods, times)
+    loss: float  # the largest share by which a peak or a volume is off
+
+
+def samplings(floods: Sequence[Flood], routed: PoolRun) -> list[Sampling]:
+    """The floods at the longest of HEC-RAS's intervals that keeps every peak and volume.
+
+    If that is under a minute, and a minute comes near, the floods at a minute stand before it.
+    """
+    duration = float(routed.seconds[-1])
+    probes = [_probes(flood, duration) for flood in floods]
+
+    def at(step: int) -> Sampling:
+        whole = math.lcm(step, MINUTE)  # a run ends on a whole minute
+        seconds = np.arange(0.0, math.ceil(duration / whole) * whole + step / 2, step)
+        flows = np.array([_ordinates(flood, seconds) for flood in floods])
+        loss = max(_loss(*each, seconds) for each in zip(floods, probes, flows, strict=True))
+        return Sampling(step, flows, loss)
+
+    ramps = [_RAMP * flood.duration for flood in floods if _is_rectangle(flood)]
+    longest = min([max(routed.seconds[1], duration / _HANDY_ORDINATES), *ramps])
+    fitting = [step for step in INTERVALS if duration / step <= _MOST_ORDINATES] or [max(INTERVALS)]
+    for step in [step for step in reversed(fitting) if step <= longest] or fitting[:1]:
+        if (close := at(step)).loss <= _PEAK_LOSS:
+            break
+    if close.step < MINUTE and (usual := at(MINUTE)).loss <= _MINUTE_LOSS:
+        return [usual, close]
+    return [close]
+
+
+def warn_of_interval(file: str, sampling: Sampling) -> None:
+    step = sampling.step
+    if sampling.loss > _PEAK_LOSS:
+        warn(f"At steps of {step} s, {file} is {sampling.loss:.2%} off the flood's peak or volume.")
+    if step < MINUTE:
+        warn(
+            f"{file}: a minute is too long a step for this flood. The layout of an interval of "
+            f"{INTERVALS[step]} is inferred: we have no such file that HEC-RAS wrote. Open it in "
+            "HEC-RAS and look at the hydrograph and the plan's intervals before a run."
+        )
+
+
+def _is_rectangle(flood: Flood) -> TypeGuard[ShapedFlood]:
+    return isinstance(flood, ShapedFlood) and flood.kind == "rectangle"
+
+
+def _ordinates(flood: Flood, seconds: Floats) -> Floats:
+    """HEC-RAS starts in steady flow at the first, so a flood that begins with a jump steps up."""
+    flows = sample_flood(flood, seconds)
+    if _is_rectangle(flood):
+        # The mean of the step before keeps the volume, wherever in a step the flood ends.
+        shares = np.diff(seconds.clip(max=flood.duration)) / seconds[1]
+        flows[1:] = flood.base_flow + flood.peak * shares
+    flows[0] = start_flow(flood)
+    return flows
+
+
+def _loss(flood: Flood, probes: Floats, flows: Floats, seconds: Floats) -> float:
+    wanted = _peak_and_volume(probes, sample_flood(flood, probes))
+    within = seconds.clip(max=probes[-1])
+    kept = _peak_and_volume(within, np.interp(within, seconds, flows))
+    return float(np.max(np.abs(kept - wanted) / np.maximum(wanted, 1e-30)))
+
+
+def _probes(flood: Flood, duration: float) -> Floats:
+    """Times between which the flood is as good as straight."""
+    if isinstance(flood, SeriesFlood):
+        corners = flood.seconds
+    else:  # a rectangle ends in a jump
+        corners = np.array([flood.time_to_peak, *(flood.duration + _EITHER_SIDE)])
+    count = min(_PROBES_PER_FLOOD * duration / flood_time_scale(flood), 2 * _MOST_ORDINATES)
+    return np.union1d(np.linspace(0, duration, int(count) + 2), np.clip(corners, 0, duration))
+
+
+def _peak_and_volume(seconds: Floats, flows: Floats) -> Floats:
+    return np.array([flows.max(), np.trapezoid(flows, seconds)])
+
+
+# --- The inflows of a new HEC-RAS project, and the time step that they ask of its plan.
+
 
 REACH = Location("River", "Reach")
 _STEPS_PER_FLOOD = 100  # in the time that the flood takes to change

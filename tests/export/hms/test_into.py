@@ -14,7 +14,7 @@ from support.studies import changed, example_b, load
 from support.tables import needs_dss7
 
 from hecbridge._errors import InputError
-from hecbridge.export import _proof
+from hecbridge.export import _draft
 from hecbridge.export._job import export_into
 
 pytestmark = needs_dss7
@@ -117,7 +117,7 @@ def test_a_reservoir_is_inserted_below_another_element_once(tmp_path):
 
 
 def test_a_cascade_continues_below_its_first_dam(tmp_path, monkeypatch):
-    monkeypatch.setattr(_proof, "CASCADE_LIMIT", -1)
+    monkeypatch.setattr(_draft, "CASCADE_LIMIT", -1)
     project, study = make_project(tmp_path), load(example_b())
     export_into(study, project, element="Pond")
     assert [keys["Downstream"] for keys in reservoirs(project).values()] == [

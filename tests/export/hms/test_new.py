@@ -7,7 +7,7 @@ from support.tables import needs_dss7
 
 from hecbridge._errors import InputError
 from hecbridge._units import CFS
-from hecbridge.export import _proof
+from hecbridge.export import _draft
 from hecbridge.export._job import export_new
 from hecbridge.formats.dss._file import DssFile
 from hecbridge.formats.dss._write import write_series
@@ -154,7 +154,7 @@ def test_a_cascade_is_checked_against_its_coupled_model(tmp_path):
 
 
 def test_the_coupled_outflow_becomes_a_gage(tmp_path, monkeypatch):
-    monkeypatch.setattr(_proof, "CASCADE_LIMIT", -1)
+    monkeypatch.setattr(_draft, "CASCADE_LIMIT", -1)
     project, *_ = exported(tmp_path, example_b())
     gage = blocks_of(project.with_suffix(".gage"), "Gage")["Coupled outflow"]
     series = hecdss_get(project.with_suffix(".dss"), gage["Pathname"])

@@ -176,7 +176,7 @@ def test_a_project_that_does_not_solve_is_not_called_proved(tmp_path, monkeypatc
     def diverge(*_):
         raise SolverError("It did not converge at River/Reach/0.")
 
-    monkeypatch.setattr("hecbridge.export.ras._project_proof.solve_saved_plan", diverge)
+    monkeypatch.setattr("hecbridge.export.ras._new.solve_saved_plan", diverge)
     result = export_new(study(), tmp_path, to="ras")
     assert result.project_error is None
     assert said(result, "is not proved", "River/Reach/0")
