@@ -53,12 +53,12 @@ from .preview._result import PreviewedDam as PreviewedDam
 from .preview._result import PreviewedElement as PreviewedElement
 from .preview._result import PreviewedRun as PreviewedRun
 from .preview._result import PreviewResult as PreviewResult
-from .read._batch import BatchSeries as BatchSeries
-from .read._batch import ReadBatch as ReadBatch
-from .read._batch import ReadInput as ReadInput
-from .read._batch import read_batch as read_batch
+from .read._job import BatchSeries as BatchSeries
+from .read._job import ReadBatch as ReadBatch
+from .read._job import ReadInput as ReadInput
 from .read._job import ReadResult as ReadResult
 from .read._job import SeriesSummary as SeriesSummary
+from .read._job import read_batch as read_batch
 from .read._job import read_results as read_results
 from .read._open_hms import HmsProject as HmsProject
 from .read._open_hms import HmsRun as HmsRun

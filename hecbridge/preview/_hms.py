@@ -1,6 +1,8 @@
 """Puts a study's dams into an HEC-HMS project's basins, in memory, and picks the runs to solve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,12 +13,224 @@ from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._reservoir import beyond_a_rating
 from hecbridge.formats.hms._textfile import HmsBlock, named
 from hecbridge.models._request import DamTable
-from hecbridge.models.hms._network import BasinNetwork
+from hecbridge.models.hms._network import BasinNetwork, Element, outline_of
+from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._run import BasinRun
-from hecbridge.models.hms._target import HmsTarget
-from hecbridge.models.hms._with_dams import runs_of, warn_if_failed, warn_of_start, with_reservoirs
-from hecbridge.preview._hms_run import try_run
-from hecbridge.preview._trial import BeforeAndAfter, NotSolved, Progress
+from hecbridge.models.hms._solve import (
+    BasinSolution,
+    Unsolved,
+    arriving,
+    closest_ways,
+    solve,
+    stored_outflows,
+)
+from hecbridge.models.hms._target import HmsTarget, ReservoirSite
+from hecbridge.models.hms._with_dams import (
+    exported_since,
+    reservoir_at,
+    runs_of,
+    through_table,
+    warn_if_failed,
+    warn_of_start,
+    with_reservoirs,
+)
+from hecbridge.preview._result import (
+    BASELINE_LIMIT,
+    BeforeAndAfter,
+    ComparedSeries,
+    DamInRun,
+    NotSolved,
+    Progress,
+)
+from hecbridge.routing.pools._puls import longest_stable_step
+
+# --- Solves one HEC-HMS run as it is, and with the dams' tables in its reservoirs.
+
+
+_Flows = Mapping[Element, Outflow]
+
+
+def try_run(
+    before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
+) -> BeforeAndAfter:
+    """`after` is the same run on the edited basin, which has a reservoir for every dam."""
+    return _RunComparison(before, after, dams).trial()
+
+
+class _RunComparison:
+    def __init__(
+        self, before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
+    ) -> None:
+        self._before, self._after = before, after
+        network = after.network
+        self._dams = {reservoir_at(after, site): table for site, table in dams.items()}
+        # Each element of the edited basin that the basin had before, and its namesake there.
+        self._old = {new: old for new in network.elements if (old := before.network.find(new.name))}
+        self._below = set(network.below(self._dams))
+        # An old reservoir's auxiliary outlet may have fed a branch that the dam does not.
+        replaced = [self._old[dam] for dam in self._dams if dam in self._old]
+        touched = {*before.network.below(replaced), *map(self._old.get, self._below)}
+        self._touched = {new for new, old in self._old.items() if old in touched} | self._below
+        stored = stored_outflows(before, before.network.elements)
+        self._new_dams = list(exported_since(before, stored))
+        outdated = set(before.network.below(self._new_dams))
+        self._stored = {old: flow for old, flow in stored.items() if old not in outdated}
+        self._given = {old: flow for old, flow in self._stored.items() if old not in touched}
+        self._replaced, self._ways = replaced, closest_ways(before)
+
+    def trial(self) -> BeforeAndAfter:
+        run, before = self._after, self._solved_before()
+        routers = {dam: partial(through_table, run, table) for dam, table in self._dams.items()}
+        given = {
+            new: flow
+            for new, old in self._old.items()
+            if new not in self._touched and (flow := before.outflows.get(old))
+        }
+        ways = {new: self._ways.get(old, 0) for new, old in self._old.items()}
+        after = _within_tables(run, solve(run, given=given, replaced=routers, ways=ways))
+        dams = [self._dam(dam, after) for dam in self._dams if dam in after.outflows]
+        left = list(self._not_solved(after))
+        if not dams:
+            cause = after.unsolved[next(iter(self._dams))]
+            left = [NotSolved("", f'It stops at "{cause.first.name}". {cause.reason}')]
+            return BeforeAndAfter(run.name, run.units, np.array([]), not_solved=left)
+        self._warn_of_before(before, after)
+        self._warn_of_stale_results()
+        return BeforeAndAfter(
+            run.name,
+            run.units,
+            run.window.times(),
+            list(self._places(before.outflows, after.outflows)),
+            dams,
+            _miss(before.outflows, self._stored, self._stored),
+            left,
+            list(self._notes()),
+            ["preview-hms"],
+            outline=outline_of(run.network),
+        )
+
+    def _solved_before(self) -> BasinSolution:
+        """A reservoir that we cannot route, but which the dam replaces, is taken as stored."""
+        solved = partial(solve, self._before, given=self._given, ways=self._ways)
+        solution = solved()
+        for old in self._replaced:
+            cause = solution.unsolved.get(old)
+            if cause and cause.first is old and old in self._stored:
+                self._given[old] = self._stored[old]
+                solution = solved()
+        return _within_tables(self._before, solution)
+
+    def _dam(self, dam: Element, after: BasinSolution) -> DamInRun:
+        table, run, pool = self._dams[dam], self._after, after.outflows[dam]
+        assert pool.stage is not None
+        assert pool.storage is not None
+        stable = longest_stable_step(table.storage, table.discharge, pool.storage)
+        if run.window.step > stable:
+            warn(
+                f'"{dam.name}" in run "{run.name}": the {run.window.step / 60:g} min time step is '
+                f"too long for the dam's tables, and the outflow may oscillate, here as in "
+                f"HEC-HMS. They allow {stable / 60:.3g} min."
+            )
+        if run.starts_from_a_saved_state:
+            warn(f'Run "{run.name}" starts from a saved state, but the dam starts as in the study.')
+        inflow = arriving(run, after.outflows, run.network.links_into(dam)).flow
+        return DamInRun(table, dam.name, pool.flow, pool.stage, inflow)
+
+    def _places(self, before: _Flows, after: _Flows) -> Iterator[ComparedSeries]:
+        """Where a new reservoir stands, the flow before is that of the element above it."""
+        was: dict[Element, Outflow | None] = {}
+        for element, now in after.items():
+            if element in self._old:
+                then = before.get(self._old[element])
+            else:
+                above = was[self._after.network.links_into(element)[0].upstream]
+                then = above and Outflow(above.flow)
+            was[element], is_below = then, element in self._below
+            yield ComparedSeries(
+                element.name, "flow", then.flow if then else None, now.flow, is_below
+            )
+            if now.stage is not None and element in self._touched:
+                stage = then.stage if then else None
+                is_below = is_below and element not in self._dams
+                yield ComparedSeries(element.name, "stage", stage, now.stage, is_below)
+
+    def _not_solved(self, after: BasinSolution) -> Iterator[NotSolved]:
+        for element, cause in after.unsolved.items():
+            waits = f'It depends on "{cause.first.name}".'
+            yield NotSolved(element.name, cause.reason if element is cause.first else waits)
+
+    def _warn_of_before(self, before: BasinSolution, after: BasinSolution) -> None:
+        run, solved = self._before.name, [new for new in after.outflows if new in self._touched]
+        for old in filter(None, map(self._old.get, solved)):
+            if cause := before.unsolved.get(old):
+                warn(
+                    f'Run "{run}" has no figures without the dam from "{cause.first.name}" down. '
+                    f"{cause.reason}"
+                )
+        flows = [after.outflows[new] for new in solved]
+        if doubts := dict.fromkeys(doubt for flow in flows for doubt in flow.trust.doubts):
+            warn(
+                f'Run "{run}" rests on what no stored HEC-HMS run has confirmed: '
+                f"{'; '.join(doubts)}. Confirm the result in HEC-HMS."
+            )
+
+    def _warn_of_stale_results(self) -> None:
+        """Stored flows that the basin no longer gives would make a preview of another basin."""
+        run = self._before
+        below = filter(None, map(self._old.get, self._below))
+        links = [link for old in below for link in run.network.links_into(old)]
+        above_dams = [k.upstream for dam in self._dams for k in self._after.network.links_into(dam)]
+        feeders = [*filter(None, map(self._old.get, above_dams)), *(k.upstream for k in links)]
+        if not (feeders := [old for old in dict.fromkeys(feeders) if old in self._given]):
+            return
+        ours = solve(run, ways=self._ways).outflows
+        misses = {old.name: _miss(ours, self._stored, [old]) or 0 for old in feeders}
+        if stale := [name for name, miss in misses.items() if miss > BASELINE_LIMIT]:
+            warn(
+                f'Run "{run.name}": the stored flows of {listed(stale)} differ by up to '
+                f"{max(misses.values()):.1%} from what we compute for the basin as it is, and the "
+                "preview uses them. If the basin has changed, compute the run again first."
+            )
+
+    def _notes(self) -> Iterator[str]:
+        for dam in self._dams:
+            if dam in self._old:
+                yield f'The dam takes the place of the reservoir "{dam.name}".'
+            else:
+                above = self._after.network.links_into(dam)[0].upstream
+                yield f'"{dam.name}" lies below "{above.name}".'
+        if names := [dam.name for dam in self._new_dams]:
+            yield (
+                f"The stored results are older than the export of {listed(names)}, so every flow "
+                "from there down is computed again."
+            )
+        count = len(self._after.network.elements)
+        if stored := sum(self._old[new] in self._given for new in self._old.keys() - self._touched):
+            yield f"Of {count} elements, {stored} that no dam touches keep their stored flows."
+        else:
+            yield "Every flow is computed from the run's rain and gages."
+
+
+def _within_tables(run: BasinRun, solution: BasinSolution) -> BasinSolution:
+    """Leave out any element whose flood outgrows its table, and all below it."""
+    reason = "The flood outgrows its table, so HEC-HMS would stop. Extend the table."
+    kept = replace(solution, outflows=dict(solution.outflows), unsolved=dict(solution.unsolved))
+    for first, outflow in solution.outflows.items():
+        if outflow.past_table and first in kept.outflows:
+            for element in run.network.below([first]):
+                kept.outflows.pop(element, None)
+                kept.unsolved.setdefault(element, Unsolved(first, reason))
+    return kept
+
+
+def _miss(ours: _Flows, theirs: _Flows, elements: Iterable[Element]) -> float | None:
+    """The largest difference in flow at any of these, as a share of that element's peak."""
+    pairs = [(ours[each].flow, theirs[each].flow) for each in elements if each in ours]
+    shares = [np.abs(a - b).max() / (np.abs(b).max() or np.abs(a).max() or 1) for a, b in pairs]
+    return float(max(shares)) if shares else None
+
+
+# --- Puts a study's dams into an HEC-HMS project's basins, in memory, and picks the runs to solve.
 
 
 def try_runs(

@@ -10,11 +10,8 @@ from hecbridge._notices import collecting, warn
 from hecbridge.files._text import recording
 from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, Program, program_of
-from hecbridge.preview._pools import warn_of_pools
-from hecbridge.preview._result import PreviewResult, previewed
-from hecbridge.preview._tailwater import warn_of_tailwater
-from hecbridge.preview._trial import BeforeAndAfter, Progress
-from hecbridge.preview._warnings import warn_of
+from hecbridge.preview._result import BeforeAndAfter, PreviewResult, Progress, previewed
+from hecbridge.preview._warnings import warn_of, warn_of_pools, warn_of_tailwater
 from hecbridge.simulation._tables import (
     MOST_POINTS,
     PlacedPlan,

@@ -1,14 +1,38 @@
 """What a designer must hear of a previewed run, whichever program it belongs to."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
 
 from hecbridge._errors import listed
-from hecbridge._notices import reworded, warn
+from hecbridge._notices import collecting, reworded, warn
+from hecbridge._series import Floats
 from hecbridge._units import six_digits
+from hecbridge.hydraulics._dam import Dam, FixedStage, Tailwater
+from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydrology._floods import ends_rising
-from hecbridge.preview._result import PreviewedElement, PreviewedRun
-from hecbridge.preview._trial import BASELINE_LIMIT
-from hecbridge.simulation._tables import PEAK_LIMIT
+from hecbridge.preview._result import (
+    BASELINE_LIMIT,
+    BeforeAndAfter,
+    DamInRun,
+    PreviewedElement,
+    PreviewedRun,
+)
+from hecbridge.simulation._cautions import (
+    Caution,
+    outflow_cautions,
+    pool_cautions,
+    run_cautions,
+    stage_cautions,
+)
+from hecbridge.simulation._tables import PEAK_LIMIT, TablePlan
+from hecbridge.study._model import Study
+
+# --- What a designer must hear of a previewed run, whichever program it belongs to.
+
 
 _FLOW_RISE = PEAK_LIMIT  # of the peak; less is within what the exported tables promise
 _STAGE_RISE = 0.01  # m
@@ -105,3 +129,175 @@ def still_rising(run: PreviewedRun) -> list[str]:
 
 def _place(run: PreviewedRun, profile: str = "") -> str:
     return f'Run "{run.run}"' + (f', profile "{profile}"' if profile else "")
+
+
+# --- Holds each pool under the model's own floods against the cautions that `route` gives.
+
+
+_NO_FLOW, _NO_RISE = 1e-6, 1e-3  # m3/s and m
+
+
+class _PoolCaution(NamedTuple):
+    stage: float
+    run: str
+    place: str  # the run, and the profile if it has several
+    caution: Caution
+
+
+def warn_of_pools(plan: TablePlan, trials: Sequence[BeforeAndAfter]) -> None:
+    """Give each caution once, with the figures of the run that fills the pool highest."""
+    dams, said = {dam.name: dam for dam in plan.study.dams}, _said_of_the_study(plan)
+    findings = defaultdict(list)
+    for trial in trials:
+        study = replace(plan.study, units=trial.units)
+        for pool in trial.dams:
+            if (dam := dams.get(pool.table.name)) and np.isfinite(pool.stage).any():
+                _warn_if_dry(trial, pool)
+                for each in _findings(study, dam, trial, pool):
+                    findings[each.caution.remark].append(each)
+    for same in (found for remark, found in findings.items() if remark not in said):
+        worst = max(same, key=lambda each: each.stage)
+        others = [each.run for each in same if each is not worst]
+        also = f" This warning also holds for {listed(others)}." if others else ""
+        warn(f"{worst.place}, {worst.caution.message()}{also}", grave=worst.caution.grave)
+
+
+def _findings(
+    study: Study, dam: Dam, trial: BeforeAndAfter, pool: DamInRun
+) -> Iterator[_PoolCaution]:
+    at = int(np.nanargmax(pool.stage))
+    stage = float(pool.stage[at])
+    starts_dry = not trial.is_steady and pool.stage[0] <= dam.invert + dam.sediment + _NO_RISE
+    cautions = list(pool_cautions(study, dam, stage, starts_dry))
+    if dam is study.dams[-1]:
+        cautions += outflow_cautions(study, np.nanmax(pool.outflow))
+    place = f'In run "{trial.run}"' + f', profile "{trial.index[at]}"' * trial.is_steady
+    return (_PoolCaution(stage, trial.run, place, each) for each in cautions if each.found)
+
+
+def _said_of_the_study(plan: TablePlan) -> set[str]:
+    """Return the remarks that the study's own floods have drawn, which need no repeating.
+
+    That a dam is overtopped, or a table outgrown, is worth saying of each flood.
+    """
+    study, remarks = plan.study, set()
+    for flood in plan.floods:
+        run, rising = flood.run, [False] * len(study.dams)
+        found = run_cautions(
+            flood.study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]
+        )
+        remarks |= {each.remark for each in found if each.found}
+    return remarks - {x.remark for dam in study.dams for x in stage_cautions(study, dam, dam.crest)}
+
+
+def _warn_if_dry(trial: BeforeAndAfter, pool: DamInRun) -> None:
+    flow = pool.outflow if pool.inflow is None else pool.inflow
+    if np.nanmax(flow) <= _NO_FLOW and not np.any(pool.stage > pool.stage[0] + _NO_RISE):
+        warn(
+            f'Run "{trial.run}": no water reaches "{pool.table.name}", so the preview shows '
+            "nothing of what it does. Check the run's rain and inflows, and the dam's place.",
+            grave=True,
+        )
+
+
+# --- Whether the tailwater built into each dam's rating is the one that the river gives it.
+#
+# HEC-RAS follows a rating whatever stands below it, and so does a preview.
+
+
+_LIMIT = 0.02  # of the discharge
+_DROWNED = 0.01  # m of tailwater over the pool
+_MEND = "Give the study this river as its [tailwater]."
+_MEND_APART = "Give this dam a study of its own, with this river as its [tailwater]."
+
+
+def warn_of_tailwater(study: Study, trial: BeforeAndAfter, last: str) -> None:
+    """Say where a dam's tailwater is not known, drowns it, or is not that of its rating.
+
+    `study` is that of one branch, and `last` names the dam that has the user's [tailwater].
+    """
+    pools = {each.table.name: each for each in trial.dams}
+    for dam, lower in zip(study.dams, (*study.dams[1:], None), strict=True):
+        pool = pools.get(dam.name)
+        if pool is None or pool.tailwater is None:
+            continue
+        mend = _MEND if dam.name == last else _MEND_APART
+        river = _river_below(trial, pool, pool.tailwater)
+        solved = np.flatnonzero(np.isfinite(pool.stage + river + pool.outflow))
+        if not solved.size:
+            continue
+        at = int(solved[pool.outflow[solved].argmax()])
+        # The flood without the dam peaks at another time.
+        is_known = trial.is_steady or np.isfinite(pool.tailwater[at])
+        level = float(river[at] if is_known else np.nanmax(river))
+        if trial.is_steady and pool.tailwater[at] >= pool.stage[at] and pool.outflow[at] > 0:
+            continue  # its solver has said that the dam is drowned
+        if not trial.is_steady and _warn_if_drowned(trial, pool, river, level, mend):
+            continue
+        if lower is None:
+            _warn_of_rating(trial, dam, pool.stage[at], level, study.tailwater, mend)
+        elif lower.name in pools and (held := pools[lower.name].stage[at]) < level:
+            cause = f'Its rating knows only the pool of "{lower.name}".'
+            _warn_of_rating(trial, dam, pool.stage[at], level, FixedStage(float(held)), cause)
+
+
+def _river_below(trial: BeforeAndAfter, pool: DamInRun, tailwater: Floats) -> Floats:
+    """Return the tailwater. Where it is not known, say so, and take that without the dam."""
+    unknown = np.isnan(tailwater) & np.isfinite(pool.stage)
+    if not unknown.any():
+        return tailwater
+    river = tailwater if pool.river_before is None else pool.river_before
+    which = f" in {listed(trial.index[unknown].tolist())}" if trial.is_steady else ""
+    text = f'Run "{trial.run}": the tailwater of "{pool.table.name}" is not known{which}'
+    if np.isnan(river[unknown]).any():
+        warn(
+            f"{text}, since the water below it is not solved. If that stands higher than the "
+            "study's [tailwater], so does the pool, and these stages are too low.",
+            grave=True,
+        )
+    else:
+        highest = trial.units.show(river[unknown].max(), "length")
+        warn(f"{text}. Its rating is held against the river without it, which reaches {highest}.")
+    return np.where(unknown, river, tailwater)
+
+
+def _warn_if_drowned(
+    trial: BeforeAndAfter, pool: DamInRun, river: Floats, level: float, mend: str
+) -> bool:
+    """Return whether the river, whose `level` is that at the dam's peak, tops the highest pool."""
+    show, name, highest = trial.units.show, pool.table.name, np.nanmax(pool.stage)
+    if is_drowned := bool(level > highest + _DROWNED):
+        warn(
+            f'Run "{trial.run}": "{name}" is drowned. The river below it stands at '
+            f"{show(level, 'length')}, and its pool at {show(highest, 'length')}. A rating does "
+            f"not feel that, here or in HEC-RAS, so the stages above the dam are too low. {mend}",
+            grave=True,
+        )
+    elif np.any((river > pool.stage + _DROWNED) & (pool.outflow > 0)):
+        warn(
+            f'Run "{trial.run}": at times the river below {pool.element} stands higher than the '
+            f'pool of "{name}". A rating does not feel that, here or in HEC-RAS, so it passes too '
+            f"much while it is drowned. {mend}",
+            grave=bool(np.nanmax(river) > highest + _DROWNED),
+        )
+    return is_drowned
+
+
+def _warn_of_rating(
+    trial: BeforeAndAfter, dam: Dam, stage: float, river: float, built_in: Tailwater, advice: str
+) -> None:
+    """Too little flow understates the flood below the dam, and too much the pool above it."""
+
+    def discharge(tailwater: Tailwater) -> float:
+        with collecting():  # of a dam that is not the study's
+            return float(DamCurves(dam, tailwater).at(np.array([stage - dam.invert])).discharge[0])
+
+    assumed, true = discharge(built_in), discharge(FixedStage(river))
+    if abs(true - assumed) > _LIMIT * abs(assumed):
+        show = trial.units.show
+        warn(
+            f'Run "{trial.run}": the river stands at {show(river, "length")} below "{dam.name}" at '
+            f"its peak. Against that the dam passes {show(true, 'flow')}, but its rating gives "
+            f"{show(assumed, 'flow')}. {advice}",
+            grave=True,
+        )

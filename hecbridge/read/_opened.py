@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,11 +15,44 @@ from hecbridge._notebook import html_table
 from hecbridge._series import Floats, Record, Series
 from hecbridge.files._disk import explained
 from hecbridge.files._text import on_each_read
-from hecbridge.formats._sources import by_name
-from hecbridge.read._selection import selected
+from hecbridge.formats._sources import by_name, named
+from hecbridge.formats._variables import variable_of
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+# --- The records that an element and a variable ask for.
+
+
+def selected(
+    path: Path, records: list[Record], element: str | None, variable: str | None
+) -> list[Record]:
+    """Either may be a pattern. If none matches, the error lists what there is."""
+    if element is not None:
+        choices = dict.fromkeys(record.element for record in records)
+        records = named(records, element)
+        if not records:
+            raise InputError(
+                f'{path}: no element matches "{element}". Use one of {listed(choices)}.'
+            )
+    if variable is not None:
+        choices = dict.fromkeys(record.variable for record in records)
+        pattern = variable.strip().lower()
+        # "Elevation" finds the stage. A pattern is no synonym, though "flow*" has flow's letters.
+        synonym = (
+            variable_of(pattern) if pattern.replace("-", "").replace(" ", "").isalnum() else ""
+        )
+        records = [r for r in records if r.variable == synonym or fnmatchcase(r.variable, pattern)]
+        if not records:
+            raise InputError(
+                f'{path}: no variable matches "{variable}". Use one of {listed(choices)}.'
+            )
+    return records
+
+
+# --- What an opened HEC-RAS plan and an opened HEC-HMS run share: their series, as pandas.
+
 
 _T = TypeVar("_T")
 _INDEX_NAMES = {"time": "time", "elapsed": "time (s)", "profile": "profile"}

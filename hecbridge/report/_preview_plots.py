@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 from matplotlib.figure import Figure
 
-from hecbridge.preview._result import PreviewedRun
-from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun
+from hecbridge.preview._result import BeforeAndAfter, ComparedSeries, DamInRun, PreviewedRun
 from hecbridge.preview._warnings import raised, rise
 from hecbridge.preview._wording import change_text
 from hecbridge.report._drawing import (

@@ -7,8 +7,7 @@ import pytest
 
 from hecbridge._notices import Grave, collecting
 from hecbridge._units import CFS, SI, US
-from hecbridge.preview._result import previewed
-from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved
+from hecbridge.preview._result import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved, previewed
 from hecbridge.preview._warnings import warn_of
 from hecbridge.preview._wording import telling
 

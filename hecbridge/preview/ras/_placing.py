@@ -1,16 +1,36 @@
 """Where an export would put each dam in a plan's river, and the tables that it would write."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from hecbridge._series import Floats
+import numpy as np
+
+from hecbridge._series import Floats, extended
+from hecbridge._units import GRAVITY
+from hecbridge.formats.ras._location import same_name
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
+from hecbridge.formats.ras._unsteady import LATERAL_INFLOW, UnsteadyFlow
+from hecbridge.hydraulics._channel import AREA, CONVEYANCE, DEPTH, WIDTH
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._request import DamTable
+from hecbridge.models.ras._long_profile import (
+    DAM,
+    LongProfile,
+    ProfileMark,
+    distances,
+    long_profile,
+)
 from hecbridge.models.ras._outlet import boundary_rows, outlet_rating, rating_factors, volume_rows
+from hecbridge.models.ras._plans import warn_of_flows_left_out, warn_of_inflow_at_dam
 from hecbridge.models.ras._pool import volume_factors
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, RasTarget
+from hecbridge.models.ras._unsteady_inputs import UnsteadyModel
+from hecbridge.preview._result import Backwater
+
+# --- Where an export would put each dam in a plan's river, and the tables that it would write.
+
 
 LONGER_TABLE = "Give the dam a larger spillway, or give the study a larger flood"
 
@@ -71,3 +91,128 @@ def _in_geometry(
         volumes,
         site.share * site.above.lengths()[1] * units.factor("length") if site else 0.0,
     )
+
+
+# --- What a dam does along the river, from the highest stages without it and with it.
+
+
+_RISE = 0.01  # m
+
+
+def backwater(river: River, dam: PlacedDam, before: Floats, after: Floats) -> Backwater | None:
+    """Followed up every branch for as long as the stage is raised."""
+    if dam.above is None or np.isnan(after[dam.above]) or (after - before)[dam.above] <= _RISE:
+        return None
+    ends, seen, left = [], set(), [(dam.above, dam.offset)]
+    while left:
+        at, distance = left.pop()
+        seen.add(at)
+        neighbours = [each for each in _upstream_of(river, at) if each[0] not in seen]
+        rises = [after[upper] - before[upper] for upper, _ in neighbours]
+        is_open = not _upstream_of(river, at) or bool(np.isnan(rises).any())
+        ends.append(Backwater(river.sections[at].name, distance, is_open))
+        left += [
+            (upper, distance + length)
+            for (upper, length), rise in zip(neighbours, rises, strict=True)
+            if rise > _RISE
+        ]
+    furthest = max(reversed(ends), key=lambda end: end.distance)
+    rise = float((after - before)[dam.above])
+    return furthest._replace(is_cut_short=any(end.is_cut_short for end in ends), rise=rise)
+
+
+def _upstream_of(river: River, at: int) -> list[tuple[int, float]]:
+    """The next sections, each with its distance."""
+    if at > river.reach_of(at).sections[0]:
+        return [(at - 1, float(np.nan_to_num(river.sections[at - 1].lengths[1])))]
+    return [(each.upper, each.length) for each in river.links if each.lower == at]
+
+
+def below_dams(river: River, dams: Sequence[PlacedDam]) -> set[int]:
+    """The sections below a dam, but for the pool of another."""
+    below = {at for dam in dams if dam.below is not None for at in river.downstream_of(dam.below)}
+    held = {dam.above for dam in dams}
+    return {at for at in below if not held & river.downstream_of(at)} if len(dams) > 1 else below
+
+
+def drawn(
+    river: River, dams: Sequence[PlacedDam], title: str, before: Floats, after: Floats
+) -> list[LongProfile]:
+    """The reaches that have a dam, and then those in which a stage changes."""
+    with_dam, changed = [], []
+    for reach in river.reaches:
+        profile = long_profile(river, reach, title, {"before": before, "after": after})
+        along, metres = distances(river, reach), river.units.factor("length")
+        marks = tuple(
+            ProfileMark(
+                DAM,
+                (along[dam.above - reach.sections[0]] - dam.offset) / metres,
+                dam.table.crest / metres,
+            )
+            for dam in dams
+            if dam.above is not None and dam.above in reach.sections
+        )
+        if marks:
+            with_dam.append(replace(profile, marks=profile.marks + marks))
+        elif (np.abs(after - before)[reach.sections] > _RISE).any():
+            changed.append(profile)
+    return with_dam + changed
+
+
+# --- What a dam can draw from the cross section above it, which may lie far up the valley.
+
+
+_DEPTHS = np.linspace(0, 1, 201) ** 3  # as shares of the section's table
+
+
+def drawn_rating(setup: UnsteadyModel, dam: PlacedDam) -> Floats:
+    """Return two rows, of the stage at the section above a dam and the flow through its rating.
+
+    A low pool may not reach that section, which the rating would then run dry. So it gives no more
+    than its critical flow, nor than friction lets through on the fall to the dam's invert.
+    """
+    assert dam.rating is not None
+    rating = dam.rating.T
+    if dam.above is None or dam.below is None:
+        return rating
+    bed, table = setup.river.sections[dam.above].shape.bed, setup.tables[dam.above]
+    stages = np.union1d(rating[0], bed + table[DEPTH, -1] * _DEPTHS)
+    area, width, conveyance = (
+        extended(stages - bed, table[DEPTH], table[row]) for row in (AREA, WIDTH, CONVEYANCE)
+    )
+    most = area * np.sqrt(GRAVITY * np.divide(area, width, out=0 * area, where=width > 0))
+    if dam.offset > 0:
+        fall = (stages - dam.table.invert).clip(min=0)
+        most = np.minimum(most, conveyance * np.sqrt(fall / dam.offset))
+    return np.array([stages, np.minimum(extended(stages, *rating), np.maximum.accumulate(most))])
+
+
+def pool_stages(setup: UnsteadyModel, dam: PlacedDam, above: Floats) -> Floats:
+    """Return the stages at the dam, which are those `above` it wherever the pool reaches there.
+
+    One that is beyond the dam's table may be infinite.
+    """
+    assert dam.rating is not None
+    stages, flows = dam.rating.T
+    drawn = extended(above, *drawn_rating(setup, dam))
+    is_reached = np.isclose(drawn, extended(above, stages, flows))
+    return np.where(is_reached, above, np.interp(drawn, flows, stages, right=np.inf))
+
+
+# --- Holds the lateral inflows of an unsteady plan against its river and its dams.
+
+
+def warn_of_inflows(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> None:
+    """An inflow enters below its cross section, so the last one of a reach can take none."""
+    if not (run.saved and isinstance(flow := run.saved.flow, UnsteadyFlow)):
+        return
+    name, left_out = flow.file.path.name, []
+    for each in (each for each in flow.boundaries if each.kind.endswith(LATERAL_INFLOW)):
+        at = river.number_of(each.name)
+        if at is None or at == river.reach_of(at).sections[-1]:
+            if not any(same_name(each.area, area) for area in run.saved.areas):
+                left_out.append(each.name)
+        elif each.kind == LATERAL_INFLOW:
+            for dam in (dam for dam in dams if dam.above == at):
+                warn_of_inflow_at_dam(name, each.name, dam.table.name)
+    warn_of_flows_left_out(name, left_out)

@@ -13,7 +13,7 @@ from hecbridge.models._request import DamTable, IntoRequest
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras._target import RasTarget
-from hecbridge.preview._trial import BeforeAndAfter, NotSolved, Progress
+from hecbridge.preview._result import BeforeAndAfter, NotSolved, Progress
 from hecbridge.preview.ras._placing import place
 from hecbridge.preview.ras._steady import try_steady
 from hecbridge.preview.ras._unsteady import try_unsteady

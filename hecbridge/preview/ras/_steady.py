@@ -22,9 +22,8 @@ from hecbridge.models.ras._steady import (
     solve,
     weir_of,
 )
-from hecbridge.preview._trial import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved
-from hecbridge.preview.ras._backwater import backwater, below_dams, drawn
-from hecbridge.preview.ras._placing import LONGER_TABLE, PlacedDam
+from hecbridge.preview._result import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved
+from hecbridge.preview.ras._placing import LONGER_TABLE, PlacedDam, backwater, below_dams, drawn
 from hecbridge.routing.river._profiles import StageControl
 from hecbridge.routing.river._standard_step import Regime
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from hecbridge._series import Floats
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
+from hecbridge.models.ras._submodels import Submodel, SubmodelPart, pieces_of, solve_piece
 from hecbridge.models.ras._unsteady import setup_of
 from hecbridge.models.ras._unsteady_inputs import (
     STURDY,
@@ -20,25 +21,231 @@ from hecbridge.models.ras._unsteady_inputs import (
     options_left_out,
     stored_results,
 )
-from hecbridge.preview._trial import (
+from hecbridge.preview._result import (
     BASELINE_LIMIT,
     BeforeAndAfter,
     ComparedSeries,
     DamInRun,
+    NotSolved,
     Variable,
 )
-from hecbridge.preview.ras._backwater import backwater, below_dams, drawn
-from hecbridge.preview.ras._drawdown import pool_stages
-from hecbridge.preview.ras._inflows import warn_of_inflows
-from hecbridge.preview.ras._placing import LONGER_TABLE, PlacedDam
-from hecbridge.preview.ras._unsteady_solutions import (
-    Key,
-    Solution,
-    SolvedBothWays,
-    key_of,
-    solve_both,
+from hecbridge.preview.ras._placing import (
+    LONGER_TABLE,
+    PlacedDam,
+    backwater,
+    below_dams,
+    drawn,
+    drawn_rating,
+    pool_stages,
+    warn_of_inflows,
 )
+from hecbridge.routing.river._network import ChainEnd, WeirLaw
 from hecbridge.routing.river._preissmann import RATING, STAGE
+
+# --- Solves an unsteady plan without the dams and with them, and keeps only what is certain.
+#
+# Where the plan is cut, HEC-RAS's results are the boundary, and those know nothing of the dams.
+
+
+Key = tuple[str, int | str]  # a sort of element, and a section's number or another's name
+Solution = dict[Key, Floats]  # two rows, stage and flow; a row that is not certain is NaN
+
+_MEND = "Give that boundary values for the whole plan, in HEC-RAS"
+_SAME_STAGE = 0.01  # m
+_SAME_FLOW = 0.005  # of the peak
+
+
+@dataclass(frozen=True, eq=False)
+class SolvedBothWays:
+    before: Solution
+    after: Solution
+    not_solved: list[NotSolved]
+    notes: list[str]
+
+
+def key_of(dam: PlacedDam) -> Key:
+    if dam.above is not None:
+        return SECTION, dam.above
+    return (CONNECTION, dam.connection) if dam.connection else (STORAGE_AREA, dam.area)
+
+
+def solve_both(
+    setup: UnsteadyModel, stored: UnsteadyResults, dams: Sequence[PlacedDam], seconds: Floats
+) -> SolvedBothWays:
+    """Of the pieces that hold a dam. Raises UnsupportedError if there is none."""
+    changed = _with_dams(setup, dams)
+    holding = _pieces_with(changed, stored, {key_of(dam) for dam in dams})
+    solved = {key for piece in holding for key in _keys(piece)}
+    for dam in dams:
+        # A piece that ends just above a dam would take the stored stage there, and not the dam's.
+        is_cut_off = dam.below is not None and (SECTION, dam.below) not in solved
+        if is_cut_off if key_of(dam) in solved else dam is dams[0]:
+            raise UnsupportedError(_why_no_piece(setup, stored, dam))
+    # A second piece that takes stored flows may have them from below the first.
+    holding.sort(key=lambda piece: key_of(dams[0]) not in _keys(piece))
+    kept = holding[:1] + [piece for piece in holding[1:] if not any(_stored_inflows(setup, piece))]
+    found = SolvedBothWays({}, {}, [], [])
+    for piece in _pieces_with(setup, stored, {key for each in kept for key in _keys(each)}):
+        found.before.update(_solved(setup, piece, seconds))
+    for piece in kept:
+        found.after.update(_solved(changed, piece, seconds))
+        _require_same_inflows(setup, piece, found)
+        _drop_what_tailwaters_move(changed, stored, piece, seconds, found)
+    reason = "The flow that reaches it passes something that we cannot solve."
+    left_out = (dam for dam in dams if key_of(dam) not in found.after)
+    found.not_solved.extend(NotSolved(dam.element, reason) for dam in left_out)
+    return found
+
+
+def _with_dams(setup: UnsteadyModel, dams: Sequence[PlacedDam]) -> UnsteadyModel:
+    boundaries, structures = dict(setup.boundaries), dict(setup.structures)
+    areas, connections = dict(setup.areas), dict(setup.connections)
+    for dam in dams:
+        if dam.volumes is not None and dam.area in areas:
+            areas[dam.area] = areas[dam.area]._replace(volumes=dam.volumes.T)
+        if dam.rating is None:
+            continue
+        if dam.element in setup.unsolved or (dam.above in setup.cuts and dam.below is not None):
+            raise UnsupportedError(_obstacle(setup, dam))
+        if dam.above is None:
+            old = connections[dam.connection]
+            connections[dam.connection] = old._replace(
+                weir=WeirLaw(old.weir.overflow, dam.rating.T)
+            )
+        elif dam.below is None:
+            boundaries[dam.above] = ChainEnd(RATING, dam.rating.T)
+        else:
+            weir = structures[dam.above] if dam.structure else None
+            structures[dam.above] = (weir if isinstance(weir, WeirLaw) else WeirLaw())._replace(
+                outlet=drawn_rating(setup, dam)
+            )
+    return replace(
+        setup, boundaries=boundaries, structures=structures, areas=areas, connections=connections
+    )
+
+
+def _obstacle(setup: UnsteadyModel, dam: PlacedDam) -> str:
+    if said := setup.unsolved.get(dam.element):
+        return f"the dam at {dam.element}. {said.rstrip('.')}"
+    return f"the dam beside {setup.cuts[dam.above or 0]}, where our solver cuts the river"
+
+
+def _why_no_piece(setup: UnsteadyModel, stored: UnsteadyResults, dam: PlacedDam) -> str:
+    if dam.element in setup.unsolved:
+        return _obstacle(setup, dam)
+    if lacks := [lack for at, lack in setup.open_ends.items() if at != dam.above]:
+        return f"{lacks[0]}. {_MEND}"
+    nearest = min(setup.cuts, key=lambda at: abs(at - (dam.above or 0)), default=None)
+    cause = "a reach's end with no boundary" if nearest is None else setup.cuts[nearest]
+    fix = "Shorten its output interval, and compute it" if stored.sections else "Compute it"
+    return f"{cause}, and no results to stand in for it. {fix} in HEC-RAS first"
+
+
+def _keys(piece: Submodel) -> list[Key]:
+    """For each column of its solution."""
+    return [(part.kind, at) for part in piece for at in _members(part)]
+
+
+def _members(part: SubmodelPart) -> Sequence[int | str]:
+    return part.sections or [part.name] * 2
+
+
+def _pieces_with(setup: UnsteadyModel, stored: UnsteadyResults, keys: set[Key]) -> list[Submodel]:
+    return [piece for piece in pieces_of(setup, stored) if not keys.isdisjoint(_keys(piece))]
+
+
+def _solved(setup: UnsteadyModel, piece: Submodel, seconds: Floats) -> Solution:
+    """A connection's stage is that above it.
+
+    The highest value of a series is its peak over every step. Otherwise a peak that fell between
+    two of `seconds` in one run, and on one of them in the other, would pass for the dam's doing.
+    """
+    run = solve_piece(setup, piece, seconds)
+    for series, peaks in ((run.stage, run.peak_stage), (run.flow, run.peak_flow)):
+        series[series.argmax(axis=0), np.arange(len(peaks))] = peaks
+    columns = reversed(list(enumerate(_keys(piece))))
+    found = {key: np.array([run.stage[:, at], run.flow[:, at]]) for at, key in columns}
+    return {key: found[key] for key in _keys(piece)}
+
+
+def _stored_inflows(setup: UnsteadyModel, piece: Submodel) -> Iterator[tuple[Key, str]]:
+    for part in piece:
+        if cause := part.stored_ends[0] or setup.fed_by_results.get(part.name):
+            yield _keys([part])[0], cause
+
+
+def _require_same_inflows(setup: UnsteadyModel, piece: Submodel, found: SolvedBothWays) -> None:
+    for key, cause in _stored_inflows(setup, piece):
+        before = found.before.get(key)
+        if before is not None and _agree(before, found.after[key]).all():
+            found.notes.append(f"HEC-RAS's stored flow enters where the plan has {cause}.")
+        elif cause in setup.open_ends.values():
+            raise UnsupportedError(f"{cause}. {_MEND}")
+        else:
+            raise UnsupportedError(
+                f"{cause}, which we cannot solve, and the dam's effect reaches there. So the "
+                "flood that comes to the dam is not known"
+            )
+
+
+def _drop_what_tailwaters_move(
+    setup: UnsteadyModel,
+    stored: UnsteadyResults,
+    piece: Submodel,
+    seconds: Floats,
+    found: SolvedBothWays,
+) -> None:
+    """A stored stage is wrong for a changed flow. So the piece is solved with a low and a high
+    stage there, and only what comes out the same is kept."""
+
+    def is_changed(part: SubmodelPart) -> bool:
+        before, after = (each.get(_keys([part])[-1]) for each in (found.before, found.after))
+        return before is None or after is None or not _agree(before, after)[1]
+
+    moved = [part for part in piece if part.stored_ends[1] and is_changed(part)]
+    if not moved:
+        return
+    low, high = (
+        _solved(setup, [_bounded(x, stored, is_high) if x in moved else x for x in piece], seconds)
+        for is_high in (False, True)
+    )
+    for key, values in low.items():
+        found.after[key] = np.where(_agree(values, high[key])[:, None], values, np.nan)
+    for part in moved:
+        reason = (
+            f"We cannot solve {part.stored_ends[1]}, and the dam changes the flow there. So there "
+            "are no figures below it, nor for what its stage moves above it."
+        )
+        last = setup.river.sections[part.sections[-1]].name if part.sections else part.name
+        found.not_solved.append(NotSolved(last, reason))
+
+
+def _bounded(part: SubmodelPart, stored: UnsteadyResults, is_high: bool) -> SubmodelPart:
+    """Ending in the highest stored stage, or in the lowest that any stored flow as great had."""
+    head, foot = part.chain.ends
+    stages = foot.table[1]
+    level = stages.max() if is_high else stages.min()
+    foot = ChainEnd(STAGE, np.array([[0.0, 1.0], [level, level]]))
+    if part.sections and not is_high:
+        _, stage, flow = stored.sections[part.sections[-1]]
+        order = np.argsort(stage)
+        most = np.maximum.accumulate(flow[order])
+        rising = np.flatnonzero((np.diff(most, prepend=0) > 0) & (most > 0))
+        rows = np.unique(stage[order][rising], return_index=True)[1]
+        table = np.array([stage[order], most])[:, rising[rows]]
+        if table.size:
+            foot = ChainEnd(RATING, np.column_stack([[part.chain.beds[-1], 0.0], table]))
+    return replace(part, chain=replace(part.chain, ends=(head, foot)))
+
+
+def _agree(one: Floats, other: Floats) -> Floats:
+    """In stage, and in flow."""
+    limits = _SAME_STAGE, _SAME_FLOW * np.abs(one[1]).max()
+    return np.asarray(np.abs(one - other).max(axis=1) <= limits)
+
+
+# --- An unsteady plan's flood, without the dams and with them.
+
 
 _MOST_TIMES = 2000
 _VARIABLES: tuple[Variable, ...] = ("stage", "flow")
