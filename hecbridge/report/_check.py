@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from hecbridge._errors import listed
 from hecbridge.check._coverage import Coverage
 from hecbridge.check._job import MOST_PLOTTED, CheckBatch, CheckedInput, CheckResult, rows_of
-from hecbridge.check._verdicts import Check, Comparison
+from hecbridge.check._verdicts import Check, Comparison, TableColumn
 from hecbridge.check._wording import (
     banner,
     element_text,
@@ -23,22 +23,11 @@ from hecbridge.check._wording import (
 )
 from hecbridge.models.ras._long_profile import LongProfile
 from hecbridge.report._basins import basin_parts
-from hecbridge.report._dams import dam_section
-from hecbridge.report._drawing import (
+from hecbridge.report._long_profile import long_profile_plots, mean_depth
+from hecbridge.report._page import (
     BLUE,
     ORANGE,
     RED,
-    axis_label,
-    date_axis,
-    legend_above,
-    line,
-    literal,
-    over_residual,
-)
-from hecbridge.report._inputs import input_section, study_units
-from hecbridge.report._long_profile import long_profile_plots, mean_depth
-from hecbridge.report._model_tables import tables_section
-from hecbridge.report._page import (
     Banner,
     Page,
     PageCell,
@@ -46,13 +35,71 @@ from hecbridge.report._page import (
     PageTable,
     Plot,
     Tone,
+    axis_label,
+    cause_of,
     counted,
+    date_axis,
+    legend_above,
+    line,
+    literal,
     number,
     numbers,
+    over_residual,
     percent,
+    renamed,
+    short_names,
+    shown,
+    without_folders,
 )
-from hecbridge.report._paths import cause_of, renamed, short_names, shown, without_folders
+from hecbridge.report._study import dam_section, input_section, study_units
 from hecbridge.study._model import methods_of
+
+# --- The ratings and storage tables of a model that was checked, with its results on them.
+
+
+_MOST_DRAWN = 6
+_MOST_MARKED = 150  # more rows than this run together
+
+
+def tables_section(checks: Sequence[Check]) -> PageSection:
+    """Runs that share an element's table share its plot. Failures come first."""
+    sharing: dict[tuple[str, bytes], list[Check]] = {}
+    for check in sorted(checks, key=lambda check: check.verdict != "fail"):
+        if len(check.table) > 1 and check.against == "model":
+            rows = np.concatenate([column.rows for column in check.table]).tobytes()
+            sharing.setdefault((check.element, rows), []).append(check)
+    parts: list[str | Plot] = [
+        Plot(f"table-{count}", _caption(group), partial(_draw, [one.table for one in group]), 2.9)
+        for count, group in enumerate(list(sharing.values())[:_MOST_DRAWN], start=1)
+    ]
+    if len(sharing) > _MOST_DRAWN:
+        parts.append(f"Only {_MOST_DRAWN} tables are plotted, failures first.")
+    return PageSection("The model's tables", parts)
+
+
+def _caption(checks: list[Check]) -> str:
+    runs = ", ".join(dict.fromkeys(check.run for check in checks))
+    return f"{checks[0].element}, as the model has it, with the results of {runs}."
+
+
+def _draw(tables: list[tuple[TableColumn, ...]], figure: Figure) -> None:
+    """Each further column against the first, which is the stage where there is one."""
+    level, *others = tables[0]
+    plots = figure.subplots(1, len(others), sharey=True, squeeze=False)[0]
+    for place, (axes, column) in enumerate(zip(plots, others, strict=True), start=1):
+        for table in tables:
+            results = table[place].results, table[0].results
+            line(axes, *results, color=ORANGE, linestyle="", marker="o", ms=5, label="HEC's run")
+        marker = "o" if len(level.rows) <= _MOST_MARKED else ""
+        axes.plot(column.rows, level.rows, color=BLUE, lw=1, marker=marker, ms=2, label="the table")
+        axes.set_xlabel(axis_label(column.variable, column.unit))
+        axes.locator_params(axis="x", nbins=5)
+    plots[0].set_ylabel(axis_label(level.variable, level.unit))
+    legend_above(figure, plots[0])
+
+
+# --- The report of a check, or of a batch of them.
+
 
 _ORDER = {"fail": 0, "differs": 1, "pass": 2, "skipped": 3}
 _TONES: dict[str | None, Tone] = {"confirmed": "pass", "failed": "fail", "error": "fail"}

@@ -12,32 +12,32 @@ from hecbridge.export._draft import ExportedDam, ExportedFlood
 from hecbridge.export._job import ExportResult
 from hecbridge.hydrology._floods import sample_flood
 from hecbridge.models._request import DamTable
-from hecbridge.report._dams import branches_section, dam_section
-from hecbridge.report._drawing import (
+from hecbridge.report._page import (
     BLUE,
     GREY,
     ORANGE,
     RED,
-    axis_label,
-    elapsed,
-    legend_above,
-    line,
-    over_residual,
-)
-from hecbridge.report._inputs import input_section, study_units
-from hecbridge.report._page import (
     Banner,
     Page,
     PageCell,
     PageSection,
     PageTable,
     Plot,
+    axis_label,
+    cause_of,
     counted,
+    elapsed,
+    legend_above,
+    line,
     number,
     numbers,
+    over_residual,
     percent,
+    renamed,
+    short_names,
+    shown,
 )
-from hecbridge.report._paths import cause_of, renamed, short_names, shown
+from hecbridge.report._study import branches_section, dam_section, input_section, study_units
 from hecbridge.simulation._flood import simulate_at, whole_inflow
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import PEAK_LIMIT, peak_limit

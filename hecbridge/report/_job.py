@@ -43,15 +43,14 @@ if TYPE_CHECKING:
 
 def write_report(result: "Reportable", path: str | PathLike[str]) -> None:
     """Write one HTML file, complete in itself, for a reviewer to file or print."""
-    from hecbridge.report._html import html_of
+    from hecbridge.report._pages import html_of
 
     write_file(report_path(path), html_of(page_of(result)).encode("utf-8", "replace"))
 
 
 def figures(result: "Reportable") -> dict[str, "Figure"]:
     """The report's matplotlib figures by name, in its order. They do not belong to pyplot."""
-    from hecbridge.report._drawing import figure_of
-    from hecbridge.report._page import Plot
+    from hecbridge.report._page import Plot, figure_of
 
     parts = (part for section in page_of(result).sections for part in section.parts)
     return {part.name: figure_of(part) for part in parts if isinstance(part, Plot)}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from hecbridge._series import Floats
 from hecbridge.models.ras._long_profile import DAM, LongProfile, ProfileMark
-from hecbridge.report._drawing import (
+from hecbridge.report._page import (
     BLUE,
     GREEN,
     GREY,
@@ -18,12 +18,12 @@ from hecbridge.report._drawing import (
     ORANGE,
     PURPLE,
     RED,
+    Plot,
     axis_label,
     legend_above,
     literal,
     over_residual,
 )
-from hecbridge.report._page import Plot
 
 MOST_PROFILES = 8
 

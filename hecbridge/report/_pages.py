@@ -1,8 +1,16 @@
 """Which page each kind of result gets."""
 
+import base64
+import tomllib
 from collections.abc import Callable
+from datetime import datetime
+from importlib.resources import files
 from typing import Any
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from hecbridge import __version__
+from hecbridge._notices import Grave
 from hecbridge.check._job import CheckBatch, CheckResult
 from hecbridge.design._damping import DampingResult
 from hecbridge.design._frequency import FrequencyResult
@@ -14,15 +22,24 @@ from hecbridge.export._batch import ExportBatch
 from hecbridge.export._job import ExportResult
 from hecbridge.preview._result import PreviewResult
 from hecbridge.report._check import check_page
-from hecbridge.report._damping import damping_page
+from hecbridge.report._design import damping_page, frequency_page, size_page, sweep_page
 from hecbridge.report._export import export_batch_page, export_page
-from hecbridge.report._frequency import frequency_page
-from hecbridge.report._page import Page
+from hecbridge.report._page import (
+    Page,
+    PageCell,
+    PageTable,
+    Plot,
+    number,
+    short_names,
+    svg_of,
+    without_folders,
+)
 from hecbridge.report._preview import preview_page
+from hecbridge.report._review import review_page
 from hecbridge.report._route import route_page
-from hecbridge.report._size import size_page
-from hecbridge.report._sweep import sweep_page
-from hecbridge.report.review._page import review_page
+
+# --- Which page each kind of result gets.
+
 
 PAGES: dict[type, Callable[[Any], Page]] = {
     RouteResult: route_page,
@@ -37,3 +54,43 @@ PAGES: dict[type, Callable[[Any], Page]] = {
     FrequencyResult: frequency_page,
     DampingResult: damping_page,
 }
+
+
+# --- Renders a page as one HTML file that runs nothing and fetches nothing.
+
+
+def html_of(page: Page) -> str:
+    environment = Environment(
+        loader=PackageLoader("hecbridge.report", "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"without_folders": without_folders, "image": _image, "number": number}
+    environment.tests |= {
+        "grave": lambda warning: isinstance(warning, Grave),
+        "plot": lambda part: isinstance(part, Plot),
+        "table": lambda part: isinstance(part, PageTable),
+        "numeric": lambda cell: isinstance(cell, PageCell) and cell.style == "number",
+    }
+    # A file that was read in two states is listed in both.
+    read = list(dict.fromkeys(page.fingerprints))
+    return environment.get_template("page.html").render(
+        page=page,
+        equations=[entry for key, entry in equations().items() if key in page.methods],
+        inputs=list(zip(short_names([file.path for file in read]), read, strict=True)),
+        version=__version__,
+        written=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %z"),
+    )
+
+
+def equations() -> dict[str, dict[str, str]]:
+    """Every method's name, formula and note, as HTML, in the order of the page."""
+    source = files("hecbridge.report") / "templates" / "equations.toml"
+    return tomllib.loads(source.read_text(encoding="utf-8"))
+
+
+def _image(plot: Plot) -> str:
+    """As an image, a figure's ids and styles cannot clash with another's."""
+    return "data:image/svg+xml;base64," + base64.b64encode(svg_of(plot)).decode("ascii")

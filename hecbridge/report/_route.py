@@ -3,41 +3,79 @@
 from functools import partial
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from hecbridge.design._route import RouteResult
 from hecbridge.hydrology._floods import ends_rising, flood_peak_until, sample_flood
-from hecbridge.report._dams import dams_under, drawn_dams, plot_name
-from hecbridge.report._drawing import (
+from hecbridge.report._page import (
     BLUE,
     GREEN,
     GREY,
     RED,
     SKY,
-    axis_label,
-    elapsed,
-    legend_above,
-    line,
-)
-from hecbridge.report._inputs import input_section, study_units
-from hecbridge.report._page import (
     Banner,
     Page,
     PageSection,
     PageTable,
     Plot,
+    axis_label,
     counted,
+    elapsed,
     hours,
+    legend_above,
     level,
+    line,
     number,
     numbers,
     percent,
     unit_text,
 )
-from hecbridge.report._reach import reach_section
-from hecbridge.report.sketch._sheet import WaterLevels
+from hecbridge.report._sketch import WaterLevels
+from hecbridge.report._study import dams_under, drawn_dams, input_section, plot_name, study_units
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import methods_of
+
+# --- The flood at stations along a study's reach.
+
+
+_MOST_DRAWN = 6
+
+
+def reach_section(result: RouteResult) -> PageSection:
+    if not result.stations:
+        return PageSection("", [])
+    units = result.study.units
+    length, height = units.length, result.study.dams[0].height / units.factor("length")
+    header = [f"Above the dam ({length})", f"Bed ({length})", f"Peak stage ({length})"]
+    header += [f"Peak flow ({unit_text(units.flow)})", "At (h)"]
+    rows = [
+        numbers(
+            f"{one.distance:g}",
+            *(level(stage, height) for stage in (one.bed, one.peak_stage)),
+            number(one.peak_flow),
+            hours(one.time_of_peak),
+        )
+        for one in result.stations
+    ]
+    plot = Plot("reach", "Flow and stage, by distance above the dam.", partial(_plot, result), 2.8)
+    return PageSection("Along the reach", [PageTable(header, rows), plot])
+
+
+def _plot(result: RouteResult, figure: Figure) -> None:
+    units, (time, time_label) = result.study.units, elapsed(result.seconds)
+    flows, stages = figure.subplots(1, 2, sharex=True)
+    drawn = result.stations[:: -(-len(result.stations) // _MOST_DRAWN)]
+    for at, station in enumerate(drawn):
+        look = {"color": colormaps["viridis_r"]((at + 1) / len(drawn)), "lw": 1.2}
+        line(flows, time, station.flow, label=f"{station.distance:g} {units.length}", **look)
+        line(stages, time, station.stage, **look)
+    flows.set(xlabel=time_label, ylabel=axis_label("Flow", units.flow), xlim=(0, time[-1]))
+    stages.set(xlabel=time_label, ylabel=axis_label("Stage", units.length))
+    legend_above(figure, flows, columns=_MOST_DRAWN)
+
+
+# --- The report of a routed flood, whose hydrographs and verdict other reports share.
 
 
 def route_page(result: RouteResult) -> Page:

@@ -6,8 +6,8 @@ from support.pages import checksums, drawings, lines_of, report_of, text_of
 from support.studies import RATINGS, catalogue, changed, example_a, example_b, load, save
 
 import hecbridge
-from hecbridge.report._drawing import figure_of
 from hecbridge.report._job import page_of
+from hecbridge.report._page import figure_of
 
 CRITERIA = {"criteria": {"freeboard": 0.1, "drawdown": "48 h"}}
 

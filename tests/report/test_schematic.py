@@ -14,8 +14,8 @@ from support.tables import needs_dss7
 
 import hecbridge
 from hecbridge.models.hms._network import BasinOutline, OutlineElement
-from hecbridge.report._drawing import figure_of
-from hecbridge.report._schematic import ElementMark, MarkStyle, rows_of, schematic_plots
+from hecbridge.report._basins import ElementMark, MarkStyle, rows_of, schematic_plots
+from hecbridge.report._page import figure_of
 
 FORKS = Path(__file__).parents[2] / "examples" / "forks" / "Forks.hms"
 FINE, BAD = (

@@ -13,7 +13,7 @@ from hecbridge._units import CFS, INCH
 from hecbridge.formats._sources import list_records
 from hecbridge.hydrology._floods import flood_peak
 from hecbridge.hydrology._storms import storm_rain
-from hecbridge.report._inputs import input_section
+from hecbridge.report._study import input_section
 from hecbridge.study._keys import find_key
 from hecbridge.study._variants import vary
 

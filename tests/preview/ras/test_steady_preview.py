@@ -8,7 +8,7 @@ from support.ras_studies import dam, study
 import hecbridge
 from hecbridge import InputError
 from hecbridge._notices import Grave
-from hecbridge.cli._preview import _dam_text
+from hecbridge.cli._export import _dam_text
 from hecbridge.models.ras._tailwater import river_tailwater
 
 NORMAL = [normal_depth(flow) for flow in FLOWS]

@@ -1,0 +1,423 @@
+"""The report of a dam that was sized."""
+
+import math
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hecbridge._units import Dimension
+from hecbridge.design._damping import INPUTS, DampingResult
+from hecbridge.design._frequency import FrequencyResult
+from hecbridge.design._size import SizeResult
+from hecbridge.design._sweep import SweepResult
+from hecbridge.hydrology import _estimates as souza
+from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
+from hecbridge.report._page import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    SKY,
+    Banner,
+    Page,
+    PageCell,
+    PageSection,
+    PageTable,
+    Plot,
+    axis_label,
+    counted,
+    legend_above,
+    level,
+    number,
+    numbers,
+    percent,
+    unit_text,
+)
+from hecbridge.report._route import routed_sections
+from hecbridge.report._study import dam_section, input_section, study_units
+from hecbridge.simulation._flood import whole_inflow
+from hecbridge.study._keys import numeric_keys
+from hecbridge.study._model import methods_of
+
+# --- The report of a dam that was sized.
+
+
+def size_page(result: SizeResult) -> Page:
+    study = result.routed.study
+    return Page(
+        "Sizing",
+        study.name,
+        _size_banner(result),
+        result.warnings,
+        [_formulas(result), *routed_sections(result.routed)],
+        methods_of(study) | ({"storage-formulas"} if result.estimates else set()),
+        study_units(study),
+        study.fingerprints,
+    )
+
+
+def _size_banner(result: SizeResult) -> Banner:
+    units, value = result.routed.study.units, number(result.value, result.unit)
+    targets = [
+        f"a peak {name} of {allowed:.6g} {unit_text(unit)}"
+        for name, allowed, unit in (
+            ("outflow", result.allowed_outflow, units.flow),
+            ("stage", result.allowed_stage, units.length),
+        )
+        if allowed is not None
+    ]
+    flood = f'the flood "{result.flood}"' if result.flood else "the flood"
+    sentence = (
+        f"At {result.key} = {value}, {flood} keeps to {' and '.join(targets) or 'the criteria'}."
+    )
+    if result.flood or result.law or result.routed.study.spec.criteria:
+        law = f', under law "{result.law}"' if result.law else ""
+        sentence += f" The value is set by {result.governed_by}{law}."
+    freeboard = min(dam.freeboard for dam in result.routed.dams)
+    figures = {
+        result.key: value,
+        "Peak outflow": number(result.peak_outflow, units.flow),
+        "Peak storage": number(result.peak_storage, units.volume),
+        "Freeboard": number(freeboard, units.length, 3),
+    }
+    if not result.buildable:
+        return Banner("fail", "Cannot be built", f"{sentence} The rockfill is too thin.", figures)
+    tallest = max(dam.height for dam in result.routed.study.dams) / units.factor("length")
+    if freeboard < -1e-4 * tallest:  # a pool sized to the crest is not over it
+        return Banner("fail", "Overtops", f"{sentence} The pool rises above the crest.", figures)
+    return Banner("plain", "Sized", sentence, figures)
+
+
+def _formulas(result: SizeResult) -> PageSection:
+    title = "Storage by routing and by formula"
+    if not result.estimates:
+        return PageSection(title, [])
+    routed = number(result.storage_ratio), number(result.storage_ratio * result.flood_volume)
+    rows: list[list[str | PageCell]] = [["routing", *numbers(*routed, ""), ""]]
+    rows += [
+        [
+            name,
+            *numbers(number(one.storage_ratio), number(one.storage), percent(one.error)),
+            PageCell("unsafe", "fail") if one.unsafe else "",
+        ]
+        for name, one in result.estimates.items()
+    ]
+    volume = unit_text(result.units["volume"])
+    caption = "A formula that lies below the routed point asks for too little storage."
+    return PageSection(
+        title,
+        [
+            Plot("formulas", caption, partial(_size_plot, result), 3.3),
+            PageTable(["Method", "Sf/Vf", f"Storage ({volume})", "Against routing", "Side"], rows),
+        ],
+    )
+
+
+def _size_plot(result: SizeResult, figure: Figure) -> None:
+    axes, x = figure.subplots(), np.linspace(0, 1, 101)
+    axes.set_prop_cycle(color=[BLUE, ORANGE, GREEN, PURPLE, SKY, RED])
+    for name, ratio in storage_formulas(x, base_to_peak(whole_inflow(result.routed.study))).items():
+        axes.plot(x, ratio, linewidth=1.2, label=name)
+    axes.axvline(result.outflow_ratio, color=GREY, linewidth=0.8, linestyle=":")
+    axes.plot(result.outflow_ratio, result.storage_ratio, "o", color=INK, label="routing")
+    axes.set(xlabel="Peak outflow over peak inflow, Qp/Ip", xlim=(0, 1), ylim=(0, None))
+    axes.set(ylabel="Storage over flood volume, Sf/Vf")
+    figure.legend(loc="outside right upper")
+
+
+# --- The report of Souza's damping index: the curve, with the dam on it.
+
+
+def damping_page(result: DampingResult) -> Page:
+    study = result.routed.study
+    caption = "Damping against the index, by the equation of Souza et al., with this dam on it."
+    curve = Plot("damping", caption, partial(_damping_plot, result), 3.3)
+    return Page(
+        "Damping index",
+        study.name,
+        _damping_banner(result),
+        result.warnings,
+        [PageSection("The index", [curve, _inputs(result)]), *routed_sections(result.routed)],
+        methods_of(study) | {"damping-index"},
+        study_units(study),
+        study.fingerprints,
+    )
+
+
+def _damping_banner(result: DampingResult) -> Banner:
+    simulated = f"{result.simulated_percent:.1f}%"
+    equation = "–" if result.damping_percent is None else f"{result.damping_percent:.1f}%"
+    sentence = f"Full to its spillway, {result.dam} lowers the storm's peak by {simulated}."
+    if result.damping_percent is None:
+        sentence += " The equation gives no percentage at this index."
+    elif result.outside_ranges:
+        sentence += " The equation is used outside the ranges that it was fitted on."
+    figures = {
+        "Index": f"{result.index:.4f}",
+        "Rain factor": f"{result.rain_factor:.4f}",
+        "By the equation": equation,
+        "By simulation": simulated,
+    }
+    return Banner("plain", "Routed", sentence, figures)
+
+
+def _inputs(result: DampingResult) -> PageTable:
+    units = result.routed.study.units
+    rows: list[list[str | PageCell]] = []
+    for name, fitted in souza.FITTED_RANGES.items():
+        label, dimension = INPUTS[name]
+        factor, unit = (units.factor(dimension), units.label(dimension)) if dimension else (1, "")
+        shown = (number(value / factor, unit) for value in (result.inputs[name], *fitted))
+        side = PageCell("outside", "fail") if name in result.outside_ranges else ""
+        rows.append([label, *numbers(*shown), side])
+    return PageTable(["Input", "Value", "Fitted from", "to", ""], rows)
+
+
+def _damping_plot(result: DampingResult, figure: Figure) -> None:
+    axes, index = figure.subplots(), np.linspace(*souza.INDEX_RANGE, 200)
+    percent = np.array([souza.damping_equation(one) for one in index])
+    if abs(result.rain_factor - 1) > 1e-3:
+        axes.plot(index, percent, color=GREY, linewidth=1, label="113 mm of rain")
+    axes.plot(index, percent * result.rain_factor, color=BLUE, label="the study's rain")
+    axes.axvline(result.index, color=GREY, linewidth=0.8, linestyle=":")
+    mark = partial(axes.plot, result.index, clip_on=False)
+    if result.damping_percent is not None:
+        label = "this dam, by the equation"
+        mark(result.damping_percent, "o", color=INK, mfc="none", ms=11, label=label)
+    mark(result.simulated_percent, "D", color=RED, ms=4.5, label="by simulation")
+    axes.set(xlabel="Damping index, Φ", ylabel="Damping, 100 (1 − Qp/Ip) (%)", ylim=(0, 100))
+    legend_above(figure, axes)
+
+
+# --- The report of the peak outflow's frequency.
+
+
+_CURVES = {
+    "inflow": (GREY, "inflow"),
+    "closed-form": (BLUE, "closed form"),
+    "first-order": (BLUE, "first order"),
+    "rectangle": (ORANGE, "routed rectangle"),
+    "exponential": (GREEN, "routed exponential"),
+}
+
+
+def frequency_page(result: FrequencyResult) -> Page:
+    study = result.study
+    assert study.spec.frequency is not None
+    methods = {name for name in methods_of(study) if not name.startswith("inflow")}
+    methods |= {"level-pool", "frequency", f"peaks-{study.spec.frequency.distribution}"}
+    if result.method != "rectangle":
+        methods |= {"closed-form", result.method}
+    return Page(
+        "Flood frequency",
+        study.name,
+        _frequency_banner(result),
+        result.warnings,
+        [_periods(result), _distribution(result), dam_section(study), input_section(study)],
+        methods,
+        study_units(study),
+        study.fingerprints,
+    )
+
+
+def _frequency_banner(result: FrequencyResult) -> Banner:
+    flow, study = result.units["flow"], result.study
+    periods = sorted(result.return_periods, key=lambda period: period.years)
+    figures = {f"{one.years:g}-year outflow": number(one.outflow, flow) for one in periods[-4:]}
+    sentence = (
+        f"The {periods[-1].years:g}-year flood of {number(periods[-1].inflow, flow)} leaves at "
+        f"{number(periods[-1].outflow, flow)}, by the {_CURVES[result.method][1]}."
+    )
+    crest = study.dams[-1].crest / study.units.factor("length")
+    if over := [one.years for one in periods if one.peak_stage > crest]:
+        sentence += f" The {over[0]:g}-year flood rises above the crest."
+        return Banner("fail", "Overtops", sentence, figures)
+    return Banner("plain", "Derived", sentence, figures)
+
+
+def _periods(result: FrequencyResult) -> PageSection:
+    study = result.study
+    height = study.dams[-1].height / study.units.factor("length")
+    fields = {"inflow": "inflow", result.method: "outflow"}
+    fields |= {"rectangle": "outflow_routed", "exponential": "outflow_exponential"}
+    header = ["Years", *(_CURVES[name][1].capitalize() for name in fields), "Peak stage"]
+    rows = [
+        [
+            f"{period.years:g}",
+            *numbers(*(number(getattr(period, field)) for field in fields.values())),
+            *numbers(level(period.peak_stage, height)),
+        ]
+        for period in result.return_periods
+    ]
+    units = (
+        f"Peak flows in {unit_text(study.units.flow)}. The stage, in {study.units.length}, is the "
+        "last dam's under the rectangle."
+    )
+    caption = "Peak flow against return period. The points are the outflows in the table."
+    plot = Plot("return-periods", caption, partial(_against_period, result), 3.3)
+    return PageSection("By return period", [PageTable(header, rows, units), plot])
+
+
+def _distribution(result: FrequencyResult) -> PageSection:
+    caption, flow = "The distribution and the density of each year's peak.", result.units["flow"]
+    if mass := result.point_mass:
+        caption += (
+            f" The density leaves out a point mass of {percent(mass.probability)} at "
+            f"{number(mass.outflow, flow)}, where the pool fills but does not spill."
+        )
+    parts: list[PageTable | Plot] = [Plot("distribution", caption, partial(_density, result))]
+    if rows := [
+        [
+            _CURVES[name][1],
+            *numbers(str(one.samples), str(one.seed), *map(number, (one.distance, one.limit))),
+            PageCell("agrees", "pass") if one.agrees else PageCell("differs", "fail"),
+        ]
+        for name, one in result.monte_carlo.items()
+    ]:
+        header = ["Curve", "Floods", "Seed", "Widest gap", "Limit", "Verdict"]
+        parts.append(PageTable(header, rows, "Random floods against each derived distribution."))
+    return PageSection("The whole distribution", parts)
+
+
+def _against_period(result: FrequencyResult, figure: Figure) -> None:
+    axes, years = figure.subplots(), [period.years for period in result.return_periods]
+    longest = 2 * max(*years, 50)
+    for name, curve in result.curves.items():
+        period = 1 / np.maximum(1 - curve.probability, 1e-12)
+        shown = slice(np.searchsorted(period, longest) + 1)
+        axes.plot(period[shown], curve.flow[shown], color=_CURVES[name][0], label=_CURVES[name][1])
+    axes.plot(years, [period.outflow for period in result.return_periods], "o", color=INK, ms=4)
+    axes.set(xscale="log", xlim=(1, longest), ylim=(0, None), xlabel="Return period (years)")
+    axes.set(ylabel=axis_label("Peak flow", result.units["flow"]))
+    axes.xaxis.set_major_formatter("{x:g}")
+    legend_above(figure, axes)
+
+
+def _density(result: FrequencyResult, figure: Figure) -> None:
+    cumulative, density = figure.subplots(1, 2, sharex=True)
+    for name, curve in result.curves.items():
+        colour, label = _CURVES[name]
+        cumulative.plot(curve.flow, curve.probability, color=colour, label=label)
+        density.plot(curve.flow, curve.density, color=colour)
+    inflow, unit = result.curves["inflow"], result.units["flow"]
+    highest = np.interp(0.998, inflow.probability, inflow.flow)
+    label = axis_label("Peak flow", unit)
+    cumulative.set(xlabel=label, ylabel="Probability of no more", xlim=(0, highest))
+    density.set(xlabel=label, ylabel=f"Density (per {unit_text(unit)})")
+    # A nearly level map gives a spike that would flatten everything else.
+    density.set_ylim(0, min(density.get_ylim()[1], 5 * inflow.density.max()))
+    legend_above(figure, cumulative)
+
+
+# --- The report of a sweep.
+
+
+_PEAKS: dict[str, Dimension] = {
+    "peak_outflow": "flow",
+    "peak_stage": "length",
+    "peak_storage": "volume",
+}
+_MOST_PANELS, _PANELS_IN_A_ROW = 12, 3
+
+
+def sweep_page(result: SweepResult) -> Page:
+    study, dams = result.study, dam_section(result.study)
+    units = _units(result)
+    failures = [[status, *numbers(str(count))] for status, count in result.failures.items()]
+    return Page(
+        "Sweep",
+        study.name,
+        _sweep_banner(result, units),
+        result.warnings,
+        [
+            PageSection(
+                "Cases not routed", [PageTable(["Cause", "Cases"], failures)] if failures else []
+            ),
+            PageSection("The cases", _cases(result, units) if result.routed else []),
+            PageSection(f"{dams.title}, before any key is varied", dams.parts),
+            input_section(study),
+        ],
+        methods_of(study) - {"level-pool"} | {"sweep"},
+        study_units(study),
+        (*study.fingerprints, *result.fingerprints),
+    )
+
+
+def _units(result: SweepResult) -> dict[str, str]:
+    """The unit of each key and peak."""
+    keys = numeric_keys(result.study)
+    dimensions = {name: keys[name].dimension for name in result.keys} | _PEAKS
+    return {name: result.study.units.label(one) if one else "" for name, one in dimensions.items()}
+
+
+def _sweep_banner(result: SweepResult, units: dict[str, str]) -> Banner:
+    figures = {
+        "Routed": number(result.routed, digits=1),
+        "Not routed": number(result.failed, digits=1),
+    }
+    cases = counted(result.cases, "case")
+    if not result.routed:
+        return Banner("fail", "Failed", f"Of {cases}, none could be routed.", figures)
+    low, high = result.ranges["peak_outflow"]
+    figures["Peak outflow"] = f"{number(low)} to {number(high, units['peak_outflow'])}"
+    if result.failed:
+        return Banner("skipped", "In part", f"Of {cases}, {result.failed} failed.", figures)
+    return Banner("plain", "Routed", f"Of {cases}, none failed.", figures)
+
+
+def _cases(result: SweepResult, units: dict[str, str]) -> list[str | PageTable | Plot]:
+    rows = [
+        [name, unit_text(unit), *numbers(*(number(end, digits=5) for end in result.ranges[name]))]
+        for name, unit in units.items()
+    ]
+    drawn, keys = len(result.sample["peak_outflow"]), result.keys[:_MOST_PANELS]
+    which = f" {drawn} cases, drawn at random, are shown." if drawn < result.routed else ""
+    each = "each key" if keys == result.keys else f"the first {len(keys)} keys"
+    lines = math.ceil(len(keys) / _PANELS_IN_A_ROW)
+    parts: list[str | PageTable | Plot] = [
+        PageTable(["Key or peak", "Unit", "Lowest", "Highest"], rows, "Over the routed cases."),
+        Plot(
+            "keys",
+            f"The last dam's peak outflow against {each}.{which}",
+            partial(_against_keys, result, units, keys, lines),
+            0.7 + 2.1 * lines,
+        ),
+        Plot(
+            "peaks",
+            f"The stage and storage that go with each peak outflow.{which}",
+            partial(_against_outflow, result, units),
+        ),
+    ]
+    if result.seed is not None:
+        parts.append(f"The cases were drawn with the seed {result.seed}.")
+    return parts
+
+
+def _against_keys(
+    result: SweepResult, units: dict[str, str], keys: tuple[str, ...], lines: int, figure: Figure
+) -> None:
+    columns = math.ceil(len(keys) / lines)
+    for index, key in enumerate(keys):
+        axes = figure.add_subplot(lines, columns, index + 1)
+        _scatter(axes, result, units, key, "peak_outflow")
+        if index % columns:
+            axes.set_ylabel("")
+
+
+def _against_outflow(result: SweepResult, units: dict[str, str], figure: Figure) -> None:
+    for axes, peak in zip(figure.subplots(1, 2), ("peak_stage", "peak_storage"), strict=True):
+        _scatter(axes, result, units, "peak_outflow", peak)
+
+
+def _scatter(axes: Axes, result: SweepResult, units: dict[str, str], x: str, y: str) -> None:
+    """Thousands of points go in as one picture, which keeps the page small."""
+    is_crowded = len(result.sample[x]) > 300
+    look = {"ms": 1.6, "alpha": 0.45, "rasterized": True} if is_crowded else {"ms": 4}
+    axes.plot(result.sample[x], result.sample[y], "o", color=BLUE, mew=0, **look)
+    axes.set(xlabel=axis_label(x, units[x]), ylabel=axis_label(y, units[y]))
+    axes.locator_params(axis="x", nbins=5)

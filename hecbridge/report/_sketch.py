@@ -1,0 +1,440 @@
+"""The drawings as a report's figures, with their captions."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon
+from numpy.typing import ArrayLike
+
+from hecbridge._series import Floats
+from hecbridge._units import UnitSystem
+from hecbridge.design._route import RoutedDam
+from hecbridge.hydraulics._dam import Dam, Ground, Outlet, zero_flow_stage
+from hecbridge.hydraulics.outlets._orifice import Orifice
+from hecbridge.hydraulics.outlets._pipe import Pipe
+from hecbridge.hydraulics.outlets._riser import Riser
+from hecbridge.hydraulics.outlets._weir import Spillway
+from hecbridge.report._page import BLUE, GREY, INK, Plot, axis_label, legend_above, level, literal
+from hecbridge.study._model import Study
+
+# --- What the views of a dam share: its water levels, its colours, and labels that never overlap.
+
+
+WATER, GROUND, STONE = "#dcedf8", "#c9b99f", "#e6e2d9"
+CORE, CONCRETE, SILT = "#d3d3cf", "#9aa5b1", "#ddcba4"
+OPENING = {"fc": "white", "ec": INK, "lw": 0.8}
+HIDDEN = {"fill": False, "ec": INK, "lw": 0.7, "ls": (0, (3, 2))}
+
+_LINE = 0.078  # of a view's height: the room for one label
+_MOST_LABELS = 13  # the highest; the table of the study's values has every level
+_ASPECT = 2.6  # a view's width over its height, about
+
+
+@dataclass(frozen=True)
+class WaterLevels:
+    """The highest stage of every pool in one flood, in SI."""
+
+    name: str
+    stages: Floats
+    tailwaters: Sequence[float | None]  # the highest just below each dam
+    colour: str = BLUE
+    style: str = "-"
+
+    @staticmethod
+    def of(
+        study: Study, name: str, pools: Sequence[RoutedDam], colour: str = BLUE, style: str = "-"
+    ) -> "WaterLevels":
+        length = study.units.factor("length")
+        below = [pool.peak_tailwater and pool.peak_tailwater * length for pool in pools]
+        stages = np.array([pool.peak_stage for pool in pools]) * length
+        return WaterLevels(name, stages, below, colour, style)
+
+
+@dataclass
+class DamView:
+    """One view of a dam. It is drawn on in metres, and shows the study's unit."""
+
+    axes: Axes
+    dam: Dam
+    units: UnitSystem
+    floor: float  # the lowest and the highest elevation in view
+    sky: float
+    _labels: list[tuple[float, float, str, str]] = field(default_factory=list)
+
+    def span(self, left: float, right: float) -> tuple[float, float]:
+        """Show at least this much, and enough that nothing looks wider than it is."""
+        more = max(_ASPECT * (self.sky - self.floor) - (right - left), 0) / 2
+        self.axes.set(xlim=self._shown([left - more, right + more]))
+        self.axes.set(ylim=self._shown([self.floor, self.sky]))
+        return left - more, right + more
+
+    def fill(self, x: ArrayLike, y: ArrayLike, **look: Any) -> Polygon:
+        look = {"lw": 0, "zorder": 2} | look
+        shape = Polygon(self._shown(np.column_stack([x, y])), **look)
+        self.axes.add_patch(shape)
+        return shape
+
+    def box(self, left: float, right: float, low: float, high: float, **look: Any) -> Polygon:
+        return self.fill([left, left, right, right], [low, high, high, low], **look)
+
+    def line(self, x: ArrayLike, y: ArrayLike, **look: Any) -> None:
+        look = {"lw": 1, "zorder": 2} | look
+        self.axes.plot(self._shown(x), self._shown(y), **look)
+
+    def body(self, x: ArrayLike, y: ArrayLike) -> Polygon:
+        """The dam itself, stippled if it is rock."""
+        shape = self.fill(x, y, fc=STONE, ec="#b3ac9c", hatch="O" if self.dam.rockfill else None)
+        self.fill(x, y, fill=False, ec=INK, lw=1)
+        return shape
+
+    def ground(self, x: Floats, y: Floats) -> None:
+        self.fill([x[0], *x, x[-1]], [self.floor, *y, self.floor], fc=GROUND)
+        self.line(x, y, color="#6b5b43", label="ground")
+
+    def label(self, x: float, stage: float, name: str, colour: str = INK) -> None:
+        """Name a level in the margin, with a line to where it is."""
+        across, up = self._shown([x, stage])
+        self._labels.append((up, across, self._text(name, stage), colour))
+
+    def note(self, right: float, stage: float, name: str) -> None:
+        """Name a level just above it."""
+        place = tuple(self._shown([right, stage]))
+        text = "\n".join(self._text(name, stage).rsplit(" ", 1))
+        self.axes.annotate(text, place, (-3, 3), "data", "offset points", None, False, ha="right")
+
+    def finish(self, title: str, distance: str) -> None:
+        axes, unit = self.axes, self.units.length
+        axes.set(title=title, xlabel=axis_label(distance, unit))
+        axes.set(ylabel=axis_label("Elevation", unit))
+        axes.yaxis.set_ticks_position("right")
+        axes.yaxis.set_label_position("right")
+        axes.spines["right"].set_visible(True)
+        axes.spines["left"].set_visible(False)
+        axes.grid(visible=False)
+        labels, (low, high) = sorted(dict.fromkeys(self._labels)), axes.get_ylim()
+        labels = labels[-_MOST_LABELS:]
+        places = spread([(stage - low) / (high - low) for stage, *_ in labels], _LINE)
+        leader = {"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (1, 0.5), "shrinkB": 0}
+        for place, (stage, x, text, colour) in zip(places, labels, strict=True):
+            edge, look = axes.get_xlim()[0], {"color": colour, "ha": "right", "va": "center"}
+            axes.plot([edge, x], [stage, stage], color=INK, lw=0.4, ls=":", zorder=2)
+            axes.annotate(
+                text, (edge, stage), (-0.035, place), "data", "axes fraction", leader, False, **look
+            )
+
+    def _text(self, name: str, stage: float) -> str:
+        return f"{literal(name, 26)} {level(*self._shown([stage, self.dam.height]))}"
+
+    def _shown(self, metres: ArrayLike) -> Floats:
+        return np.asarray(metres, np.float64) / self.units.factor("length")
+
+
+def spread(places: Sequence[float], gap: float) -> list[float]:
+    """Rising places between 0 and 1, moved as little as keeps them `gap` apart.
+
+    >>> spread([0.5, 0.5, 1.0], 0.25)
+    [0.375, 0.625, 1.0]
+    """
+    from scipy.optimize import isotonic_regression
+
+    steps = gap * np.arange(len(places))
+    starts = isotonic_regression(places - steps).x if len(places) else steps
+    return [float(one) for one in np.clip(starts, 0, 1 - steps.max(initial=0)) + steps]
+
+
+# --- The dam cut along the flow, with its water levels.
+
+
+def outline(dam: Dam) -> tuple[list[float], bool]:
+    """Where the heel, the crest's edges and the toe lie; and whether the faces had to steepen."""
+    if (rock := dam.rockfill) is None:
+        base = max((pipe.length for pipe in _barrels(dam)), default=dam.height)
+        return [0, 0.4 * base, 0.6 * base, base], False
+    runs = np.array([dam.height, dam.crest - dam.toe]) / math.tan(math.radians(rock.face_angle))
+    fitting = runs * min(1, rock.length / runs.sum())
+    overlap = 2 * runs[0] > rock.length * (1 + 1e-9)
+    return [0, fitting[0], rock.length - fitting[1], rock.length], bool(overlap)
+
+
+def draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
+    """`index` is the dam's place among the stages of each water."""
+    dam, (x, _) = sheet.dam, outline(sheet.dam)
+    base = x[-1]
+    reach = max([base, *(pipe.length for pipe in _barrels(dam))])
+    left, right = sheet.span(base / 2 - 0.8 * reach, base / 2 + 0.7 * reach)
+    for water in waters:
+        stage, below = water.stages[index], water.tailwaters[index]
+        _water(sheet, left, x[2] if stage > dam.crest else x[1], stage, water)
+        sheet.label(left, stage, water.name, water.colour)
+        if below is not None and below > dam.outfall:
+            _water(sheet, x[2], right, below, water)
+    tailwaters = [below for water in waters if (below := water.tailwaters[index]) is not None]
+    if max(tailwaters, default=-math.inf) > dam.outfall:
+        sheet.note(right, max(tailwaters), "tailwater")
+    if dam.sediment:
+        sheet.box(left, x[1], sheet.floor, dam.invert + dam.sediment, fc=SILT, zorder=1.2)
+        sheet.label(left, dam.invert + dam.sediment, "sediment")
+    body = sheet.body(x, [dam.invert, dam.crest, dam.crest, dam.toe])
+    if dam.rockfill and dam.rockfill.sill:
+        sill = dam.invert + dam.rockfill.sill
+        sheet.box(0, base, sheet.floor, sill, fc=CORE).set_clip_path(body)
+    for weir in dam.outlets_of(Spillway):
+        sheet.box(0, base, dam.invert + weir.crest, sheet.sky, **HIDDEN).set_clip_path(body)
+    for hole in dam.outlets_of(Orifice):
+        sill = dam.invert + hole.sill
+        sheet.box(0, base, sill, sill + hole.height, **OPENING).set_clip_path(body)
+    beds = [dam.invert, dam.invert, dam.toe, dam.outfall, dam.outfall]
+    sheet.ground(np.array([left, 0, base, base, right]), np.array(beds))
+    for pipe in _barrels(dam):
+        inlet, outlet = (base - pipe.length) / 2, (base + pipe.length) / 2
+        floor = dam.invert + np.array([pipe.sill, pipe.sill, pipe.outfall, pipe.outfall])
+        sheet.fill(
+            [inlet, inlet, outlet, outlet], floor + pipe.rise * np.array([0, 1, 1, 0]), **OPENING
+        )
+    for riser in dam.outlets_of(Riser):
+        inlet, foot = (base - riser.barrel.length) / 2, dam.invert + riser.barrel.sill
+        rim = dam.invert + riser.crest
+        sheet.box(inlet - riser.length, inlet, foot, rim, fc=CONCRETE, ec=INK, lw=0.8)
+    sheet.label(x[1], dam.crest, "crest")
+    sheet.label(left, dam.invert, "invert")
+    sheet.finish("Section along the flow", "Distance from the heel")
+    sheet.axes.xaxis.set_visible(bool(dam.rockfill or _barrels(dam)))
+
+
+def _barrels(dam: Dam) -> list[Pipe]:
+    return [*dam.outlets_of(Pipe), *(riser.barrel for riser in dam.outlets_of(Riser))]
+
+
+def _water(sheet: DamView, left: float, right: float, stage: float, water: WaterLevels) -> None:
+    sheet.box(left, right, sheet.floor, stage, fc=WATER, zorder=1)
+    sheet.line([left, right], [stage] * 2, color=water.colour, ls=water.style, zorder=1.5)
+
+
+# --- The dam seen from its pool, in its valley, with each outlet.
+
+
+_Kind = TypeVar("_Kind", bound=Outlet)
+
+_MOST_COPIES = 12  # of one opening
+_PITCH = 1.5  # of openings that stand side by side, in widths
+
+
+def draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
+    dam, ground = sheet.dam, _ground(sheet.dam, sheet.sky)
+    first, last = _ends(ground, dam.crest)
+    weirs = dam.outlets_of(Spillway)
+    notches = [weir for weir in weirs if weir.notch or not dam.rockfill]
+    beside = [weir for weir in weirs if weir not in notches]
+    margin, room = 0.08 * (last - first), sum(_room(weir, dam) for weir in beside)
+    left, right = sheet.span(first - margin, last + margin + room)
+    sheet.body([first, first, last, last], [dam.invert, dam.crest, dam.crest, dam.invert])
+    if dam.rockfill and dam.rockfill.sill:
+        sill = dam.invert + dam.rockfill.sill
+        sheet.box(first, last, dam.invert, sill, fc=CORE)
+        sheet.label(_ends(ground, sill)[0], sill, "tight below")
+    if notches:
+        middle = float(np.mean(_ends(ground, dam.invert + min(weir.crest for weir in notches))))
+        for weir, x in _side_by_side(notches, dam, middle, pitch=1):
+            _cut(sheet, weir, x, dam.height)
+    sheet.ground(*_in_view(ground, left, right, last if beside else right, dam.crest))
+    channels = list(_side_by_side(beside, dam, last + (margin + room) / 2))
+    for weir, x in channels:
+        _cut(sheet, weir, x, dam.height)
+    low = [outlet for outlet in dam.outlets if outlet not in weirs]
+    for outlet, x in _side_by_side(low, dam, _deepest(ground)):
+        _draw_outlet(sheet, outlet, x)
+    for water in waters:
+        stage = water.stages[index]
+        depth, surfaces = stage - dam.invert, [_ends(ground, stage)]
+        for weir, x in (channel for channel in channels if depth > channel[0].crest):
+            surfaces.append((x - weir.length_at(depth) / 2, x + weir.length_at(depth) / 2))
+        for ends in surfaces:
+            sheet.line(ends, [stage] * 2, color=water.colour, ls=water.style)
+    sheet.label(first, dam.crest, "crest")
+    is_surveyed = dam.rockfill and dam.rockfill.section
+    sheet.finish("Elevation", "Station" if is_surveyed else "Distance from the centre line")
+
+
+def _ground(dam: Dam, sky: float) -> Ground:
+    """The survey or the trapezoid. A dam with no rock gets a gap that is as wide as its outlets."""
+    rock = dam.rockfill
+    if rock and rock.section:
+        order = slice(None, None, 1 if rock.section.station[-1] > rock.section.station[0] else -1)
+        return Ground(rock.section.station[order], rock.section.elevation[order])
+    needed = max(1.2 * sum(_room(outlet, dam) for outlet in dam.outlets), 2 * dam.height)
+    foot, slope = (rock.width / 2, rock.side_slope) if rock else (needed / 2, 0.0)
+    bank = dam.crest + 0.5 * (sky - dam.crest)
+    top = foot + slope * (bank - dam.invert)
+    return Ground(np.array([-top, -foot, foot, top]), np.array([bank, *[dam.invert] * 2, bank]))
+
+
+def _ends(ground: Ground, stage: float) -> tuple[float, float]:
+    """The first and the last station at which the ground lies below a stage."""
+    x, z = ground.station, ground.elevation
+    wet = np.flatnonzero(z <= max(stage - 1e-9, ground.bed))
+    pairs = [wet[0], max(wet[0] - 1, 0)], [wet[-1], min(wet[-1] + 1, len(x) - 1)]
+    first, last = (float(np.interp(stage, z[pair], x[pair])) for pair in pairs)
+    return first, last
+
+
+def _deepest(ground: Ground) -> float:
+    """The middle of the first stretch of ground that lies lowest."""
+    start = int(ground.elevation.argmin())
+    level = np.cumprod(ground.elevation[start:] == ground.bed).sum()
+    return float(ground.station[[start, start + level - 1]].mean())
+
+
+def _in_view(
+    ground: Ground, left: float, right: float, bank: float, crest: float
+) -> tuple[Floats, Floats]:
+    """The ground, carried on level to both edges. From `bank` on, it holds the spillways."""
+    x, z = ground.station, ground.elevation
+    x, z = np.r_[min(left, x[0]), x, max(right, x[-1])], np.r_[z[0], z, z[-1]]
+    if bank >= right:
+        return x, z
+    return np.r_[x[x <= bank], bank, right], np.r_[z[x <= bank], crest, crest]
+
+
+def _width(outlet: Outlet, dam: Dam) -> float:
+    match outlet:
+        case Spillway():
+            return outlet.length_at(dam.height)
+        case Orifice():
+            return outlet.width * _PITCH * min(outlet.count, _MOST_COPIES)
+        case Pipe():
+            return outlet.span * _PITCH * min(outlet.count, _MOST_COPIES)
+        case Riser():
+            return max(outlet.width, _width(outlet.barrel, dam))
+    return 0.0
+
+
+def _room(outlet: Outlet, dam: Dam) -> float:
+    return 1.2 * _width(outlet, dam)
+
+
+def _side_by_side(
+    outlets: Sequence[_Kind], dam: Dam, middle: float, pitch: float = 1.2
+) -> Iterator[tuple[_Kind, float]]:
+    """Each outlet with the station of its centre."""
+    widths = pitch * np.array([_width(outlet, dam) for outlet in outlets])
+    return zip(outlets, (middle + widths.cumsum() - (widths + widths.sum()) / 2), strict=True)
+
+
+def _cut(sheet: DamView, weir: Spillway, x: float, top: float, name: str = "") -> None:
+    """A weir, open up to the depth `top`."""
+    low, high = weir.length / 2, weir.length_at(top) / 2
+    sides = [x - high, x - low, x + low, x + high]
+    levels = sheet.dam.invert + np.array([top, weir.crest, weir.crest, top])
+    sheet.fill(sides, levels, fc="white", ec="white", lw=1.6)
+    sheet.line(sides, levels, color=INK, label=weir.name)
+    sheet.label(x - low, levels[1], name or weir.name)
+
+
+def _draw_outlet(sheet: DamView, outlet: Outlet, x: float) -> None:
+    invert = sheet.dam.invert
+    if isinstance(outlet, Orifice | Pipe):
+        _openings(sheet, outlet, x, outlet.name, OPENING)
+    elif isinstance(outlet, Riser):
+        half, rim = outlet.width / 2, invert + outlet.crest
+        foot = invert + outlet.barrel.sill
+        sheet.box(x - half, x + half, foot, rim, fc=CONCRETE, ec=INK, lw=0.8)
+        sheet.label(x - half, rim, f"{outlet.name} rim")
+        _openings(sheet, outlet.barrel, x, f"{outlet.name} barrel", HIDDEN)
+        for weir in outlet.weirs:
+            _cut(sheet, weir, x, outlet.crest, f"{outlet.name} weir")
+        for hole in outlet.orifices:
+            _openings(sheet, hole, x, f"{outlet.name} orifice", OPENING)
+    elif outlet.table:
+        sheet.label(x, zero_flow_stage(outlet.table), f"{outlet.name}, from")
+
+
+def _openings(
+    sheet: DamView, hole: Orifice | Pipe, x: float, name: str, look: Mapping[str, Any]
+) -> None:
+    if isinstance(hole, Pipe):
+        width, height, is_round = hole.span, hole.rise, hole.inlet.is_round
+    else:
+        width, height, is_round = hole.width, hole.height, hole.is_round
+    turn = np.linspace(0, 2 * np.pi, 33)
+    across, up = (np.sin(turn), np.cos(turn)) if is_round else ([-1, -1, 1, 1], [-1, 1, 1, -1])
+    sill, copies = sheet.dam.invert + hole.sill, int(min(hole.count, _MOST_COPIES))
+    centres = x + _PITCH * width * (np.arange(copies) - (copies - 1) / 2)
+    for centre in centres:
+        sheet.fill(
+            centre + width / 2 * np.array(across), sill + height / 2 * (1 + np.array(up)), **look
+        )
+    sheet.label(centres[0], sill, name if hole.count == 1 else f"{hole.count:g} × {name}")
+
+
+# --- A cascade's dams along their river.
+
+
+_MOST_NAMED = 8
+
+
+def draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) -> None:
+    axes, dams, length = figure.subplots(), study.dams, study.units.factor("length")
+    half, places = 0.012 * min(len(dams), 20), np.arange(len(dams) + 1)
+    for at, dam in enumerate(dams, start=1):
+        invert, crest = dam.invert / length, dam.crest / length
+        x = at + half * np.array([-2.5, -0.8, 0.8, 2.5])
+        axes.fill(x, [invert, crest, crest, invert], fc=STONE, ec=INK, lw=0.6, zorder=3)
+    bed = np.array([dams[0].invert, *(dam.invert for dam in dams), dams[-1].invert]) / length
+    floor = bed.min() - 0.08 * (max(dam.crest for dam in dams) / length - bed.min())
+    for water in waters:
+        x, stages = places.repeat(2)[1:-1], water.stages.repeat(2) / length
+        axes.fill_between(x, floor, stages, color=WATER, linewidth=0, zorder=0.6)
+        name = literal(water.name, 24)
+        axes.plot(x, stages, color=water.colour, ls=water.style, lw=1, zorder=0.7, label=name)
+    axes.fill_between([*places, len(dams) + 0.3], floor, bed, color=GROUND, linewidth=0, zorder=2)
+    sides = [any(event.side_inflows[at] for event in study.events) for at in range(len(dams))]
+    if any(sides):
+        crests = np.array([dam.crest for dam in dams]) / length
+        axes.plot(places[1:][sides] - 0.5, crests[sides], "v", color=INK, label="side inflow")
+    axes.set(xlim=(0, len(dams) + 0.3), ylabel=f"Elevation ({study.units.length})")
+    axes.set_ylim(bottom=floor)
+    axes.grid(axis="x", visible=False)
+    if len(dams) <= _MOST_NAMED:
+        axes.set_xticks(places[1:], [literal(dam.name, 90 // len(dams)) for dam in dams])
+    else:
+        axes.set_xlabel("Dam, counted from upstream")
+        axes.locator_params(axis="x", integer=True)
+    if waters or any(sides):
+        legend_above(figure, axes)
+
+
+# --- The drawings as a report's figures, with their captions.
+
+
+def profile(study: Study, waters: Sequence[WaterLevels]) -> Plot:
+    caption = "The dams in profile, upstream first. Distances are not to scale."
+    caption += " Each pool stands at its peak." if waters else ""
+    return Plot("sketch", caption, partial(draw_profile, study, waters), 2.6)
+
+
+def views(name: str, study: Study, index: int, waters: Sequence[WaterLevels]) -> Plot:
+    dam = study.dams[index]
+    caption = f"{dam.name} in section and in elevation"
+    caption += ", with the highest water." if waters else "."
+    caption += " Heights may be stretched."
+    if dam.outlets:
+        caption += " Outlets have their true sizes and levels, but the study gives them no place."
+    if dam.rockfill is None:
+        caption += " Nor does it give the shape of the dam's body."
+    if outline(dam)[1]:
+        caption += " The faces would meet below the crest, so they are drawn steeper."
+    return Plot(name, caption, partial(_draw, study, index, waters), 4.7)
+
+
+def _draw(study: Study, index: int, waters: Sequence[WaterLevels], figure: Figure) -> None:
+    dam = study.dams[index]
+    floor = dam.outfall - 0.1 * dam.height
+    sky = max([dam.crest, *(water.stages[index] for water in waters)]) + 0.12 * dam.height
+    for axes, draw in zip(figure.subplots(2), (draw_section, draw_elevation), strict=True):
+        draw(DamView(axes, dam, study.units, floor, sky), index, waters)

@@ -1,1 +1,0 @@
-"""Drawings of a study's dams: each in section and in elevation, and a cascade in profile."""
