@@ -66,7 +66,7 @@ def check_results(
     replaces the limit of a rating check. `element` says where the study's dam sits. A run fails
     if less than the share `require_coverage` of its elements could be recomputed.
     """
-    path, limits = Path(path), limits_of(tolerance, stage_tolerance, require_coverage)
+    path, limits = Path(path), _limits_of(tolerance, stage_tolerance, require_coverage)
     with collecting() as warnings, recording() as read:
         loaded = None if study is None else study_for_a_model(study)
         warn_if_interrupted(path)
@@ -85,7 +85,7 @@ def check_results(
     )
 
 
-def limits_of(
+def _limits_of(
     tolerance: float | None, stage_tolerance: float | None, coverage: float | None
 ) -> Limits:
     if tolerance is not None and not 0 <= tolerance < 1:
@@ -199,7 +199,7 @@ def check_batch(
     A bad input gets the status "error", and stops nothing. The work runs on `workers` cores
     (by default all) or on a Dask `scheduler`, and `progress` is told (done, total).
     """
-    limits_of(tolerance, stage_tolerance, require_coverage)  # refused once, not for every input
+    _limits_of(tolerance, stage_tolerance, require_coverage)  # refused once, not for every input
     checks: list[BatchCheck] = []
     coverage: list[BatchCoverage] = []
     inputs: list[CheckedInput] = []

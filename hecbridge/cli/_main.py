@@ -29,7 +29,7 @@ _PATIENCE_SECONDS = 0.3
 
 
 @contextmanager
-def ending_on_ctrl_c() -> Iterator[None]:
+def _ending_on_ctrl_c() -> Iterator[None]:
     """Exit with 130 and no traceback, once the command has taken back what is half written."""
     is_pressed = False
 
@@ -60,7 +60,7 @@ def ending_on_ctrl_c() -> Iterator[None]:
 
 
 @contextmanager
-def ending_on_a_full_disk() -> Iterator[None]:
+def _ending_on_a_full_disk() -> Iterator[None]:
     """Exit with 2 and one message, where what is printed goes to a file that cannot take it."""
     try:
         try:
@@ -155,7 +155,7 @@ def main() -> None:
     # at exit, would take a fifth of a short command's time.
     gc.set_threshold(200_000)
     try:
-        with ending_on_ctrl_c(), ending_on_a_full_disk():
+        with _ending_on_ctrl_c(), _ending_on_a_full_disk():
             app(prog_name="hecbridge", windows_expand_args=False)  # it would expand --element "*"
     finally:
         gc.freeze()

@@ -68,7 +68,7 @@ _FIRST_KINDS = {"inputs": 0, "routing": 1}
 _Item = TypeVar("_Item")
 
 
-def show_series(result: "ReadResult", show_all: bool) -> None:
+def _show_series(result: "ReadResult", show_all: bool) -> None:
     series, inputs = result.series, getattr(result, "inputs", ())
     is_brief = len(series) > _MOST_ROWS and not show_all
     if not is_brief:
@@ -113,7 +113,7 @@ def _variable(one: "SeriesSummary") -> str:
     return f"{one.variable} ({one.unit})" if one.unit else one.variable
 
 
-def show_checks(
+def _show_checks(
     result: "CheckResult | CheckBatch", inputs: Sequence["CheckedInput"], show_all: bool
 ) -> None:
     """Lead with what fails or differs, sum up the rest, and end with the outcome."""
@@ -276,7 +276,7 @@ def read(
                 result.write_summary(summary)
         else:
             result = hecbridge.read_results(paths[0], **wanted)
-    finish(result, as_json, partial(show_series, show_all=show_all or bool(element or variable)))
+    finish(result, as_json, partial(_show_series, show_all=show_all or bool(element or variable)))
     if complain_of(getattr(result, "inputs", ())):
         raise Exit(FAILED)
 
@@ -360,6 +360,6 @@ def check(
         if report:
             hecbridge.write_report(result, report)
     inputs = rows_of(result)
-    finish(result, as_json, partial(show_checks, inputs=inputs, show_all=show_all))
+    finish(result, as_json, partial(_show_checks, inputs=inputs, show_all=show_all))
     complain_of(inputs)
     raise Exit({"pass": 0, "fail": FAILED, "skipped": BAD_INPUT}[result.verdict])

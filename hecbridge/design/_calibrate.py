@@ -55,7 +55,7 @@ class GaugeRecord:
         return DIMENSIONS[variable_of(self.variable)]
 
 
-def read_observed(
+def _read_observed(
     study: Study,
     dam: Dam,
     path: Path,
@@ -322,7 +322,7 @@ def calibrate(
     with collecting() as warnings:
         loaded, path = as_study(study), Path(observed)
         index = -1 if dam is None else find_dam(loaded, dam)
-        record = read_observed(loaded, loaded.dams[index], path, variable, id, table_options)
+        record = _read_observed(loaded, loaded.dams[index], path, variable, id, table_options)
         with collecting():  # what matters is said of the fit, not of each trial
             model, start = _starting_model(loaded, index, record)
             best, errors, spread = _fit(model, start[: 1 if hold_b else 2], path)

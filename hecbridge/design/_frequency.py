@@ -44,7 +44,7 @@ from hecbridge.study.floods import _schema as schema
 # --- From the peak of a flood to the peak that leaves the dams: in closed form, or by routing.
 
 
-def manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
+def _manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
     """The closed form's numbers, for one dam with only a spillway and any orifice below it.
 
     With no orifice the opening is shut: Qc = 0, and the empty pool holds the smaller floods.
@@ -74,7 +74,7 @@ def manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
     )
 
 
-def side_reference(study: Study) -> float:
+def _side_reference(study: Study) -> float:
     """The peak of `[inflow]`, to which each side inflow's keeps its ratio; 0 if there is none."""
     return flood_peak(study.inflow) if study.inflow else 0.0
 
@@ -125,7 +125,7 @@ class FloodRouter:
     def _floods(self, peak: Any) -> tuple[ShapedFlood, tuple[Flood | None, ...]]:
         """The flood above the first dam, and the side inflows in proportion to it."""
         flood, sides = self._flood(peak, self.base_flow), self.study.side_inflows
-        if whole := side_reference(self.study):
+        if whole := _side_reference(self.study):
             sides = tuple(
                 side and self._flood(peak * flood_peak(side) / whole, side.base_flow)
                 for side in sides
@@ -218,7 +218,7 @@ def frequency(
         years, samples = _years(return_periods), _samples(loaded, samples, seed)
         rarest = 1 / max(years.max(), _CURVES_PERIOD)
         peaks, duration = _annual_peaks(loaded, rarest)
-        basin, base_flow = manfreda_basin(loaded, duration), _base_flow(loaded, peaks)
+        basin, base_flow = _manfreda_basin(loaded, duration), _base_flow(loaded, peaks)
         _warn_of_sides(loaded)
         routers = [FloodRouter(loaded, kind, duration, base_flow) for kind in _SHAPES]
         formula = _closed_form(loaded, basin, first_order)
@@ -312,7 +312,7 @@ def _base_flow(study: Study, peaks: AnnualPeaks) -> float:
 
 
 def _warn_of_sides(study: Study) -> None:
-    if any(study.side_inflows) and side_reference(study):
+    if any(study.side_inflows) and _side_reference(study):
         warn("Each side inflow takes the floods' shape, and keeps its peak's ratio to [inflow]'s.")
     elif any(study.side_inflows):
         warn("Each side inflow joins every flood unchanged. Give [inflow] to scale them with it.")

@@ -133,7 +133,7 @@ class RockFinding:
     source: str
 
 
-def rock_finding(routed: RouteResult, index: int) -> RockFinding:
+def _rock_finding(routed: RouteResult, index: int) -> RockFinding:
     study = routed.study
     rock, units = study.dams[index].rockfill, study.units
     skipped = partial(
@@ -209,16 +209,16 @@ def _rock_size(size: float, units: UnitSystem) -> str:
 _SEVERITY = ("pass", "warn", "skipped", "fail")
 
 
-def flood_name(study: Study) -> str:
+def _flood_name(study: Study) -> str:
     return study.event.name or "inflow"
 
 
-def checks_of(routed: RouteResult, condition: Condition) -> list[ReviewCheck]:
+def _checks_of(routed: RouteResult, condition: Condition) -> list[ReviewCheck]:
     """The same checks in the same order, whatever the flow law."""
     study, checks, spilling = routed.study, [], ""
     for index, dam in enumerate(study.dams):
         law = dam.rockfill.law if dam.rockfill else None
-        check = partial(ReviewCheck, flood_name(study), dam.name, condition=condition, law=law)
+        check = partial(ReviewCheck, _flood_name(study), dam.name, condition=condition, law=law)
         is_below = bool(spilling)
         stage = routed.dams[index].peak_stage * study.units.factor("length")
         if overtops(dam, stage) and not counts_overflow(dam):
@@ -229,7 +229,7 @@ def checks_of(routed: RouteResult, condition: Condition) -> list[ReviewCheck]:
     return checks
 
 
-def worst_of(checks: Sequence[ReviewCheck]) -> ReviewCheck:
+def _worst_of(checks: Sequence[ReviewCheck]) -> ReviewCheck:
     """Of one check under several laws, that with the least to spare."""
 
     def badness(check: ReviewCheck) -> tuple[int, float]:
@@ -260,7 +260,7 @@ def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator
         yield _freeboard(study, dam, criteria.freeboard / study.units.factor("length"))
     if criteria.drawdown is not None:
         yield _drawdown(study, dam, criteria.drawdown)
-    yield rock_finding(routed, index)
+    yield _rock_finding(routed, index)
 
 
 def _outflow(study: Study, dam: RoutedDam, allowed: float) -> RockFinding:
@@ -343,7 +343,7 @@ def _reviewed(study: Study, laws: tuple[str, ...]) -> tuple[ReviewedFlood, list[
         checks += [check for check in found if _adds_to(checks, check)]
     event, flow = study.event, study.units.factor("flow")
     flood = ReviewedFlood(
-        name=flood_name(study),
+        name=_flood_name(study),
         peak_before=flood_peak(event.before) / flow if event.before else None,
         peak_inflow=flood_peak(whole_inflow(study)) / flow,
         peak_outflow=clean.dams[-1].peak_outflow,
@@ -369,7 +369,7 @@ def _judged(
     study: Study, condition: Condition, laws: tuple[str, ...]
 ) -> tuple[RouteResult, list[ReviewCheck]]:
     """The run under the study's own law, and each check under its worst."""
-    case = flood_name(study) + (", clogged" if condition == "clogged" else "")
+    case = _flood_name(study) + (", clogged" if condition == "clogged" else "")
     own = _routed(study, case)
     own_laws = {dam.rockfill.law for dam in study.dams if dam.rockfill}
     by_law = {
@@ -383,8 +383,8 @@ def _judged(
             warn(remark)
         warn_of_laws(study, stages)
     runs = [own, *by_law.values()]
-    by_run = [checks_of(run, condition) for run in runs]
-    return own, [worst_of(same) for same in zip(*by_run, strict=True)]
+    by_run = [_checks_of(run, condition) for run in runs]
+    return own, [_worst_of(same) for same in zip(*by_run, strict=True)]
 
 
 def _routed(study: Study, case: str) -> RouteResult:

@@ -48,7 +48,7 @@ class ReachStation:
     stage: Floats = field(repr=False)
 
 
-def station_distances(study: Study) -> list[float]:
+def _station_distances(study: Study) -> list[float]:
     """Upstream of the dam [m], the farthest first."""
     if not (study.reach and study.spec.reach):
         return []
@@ -57,7 +57,7 @@ def station_distances(study: Study) -> list[float]:
     return sorted({min(distance, study.reach.length) for distance in distances}, reverse=True)
 
 
-def stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[ReachStation, ...]:
+def _stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[ReachStation, ...]:
     if study.reach is None:
         return ()
     from hecbridge.simulation._flood import RunWithReach
@@ -86,12 +86,12 @@ def stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[Rea
 _HMS_NAMES = {"inflow": "flow-combine", "outflow": "flow", "stage": "elevation"}
 
 
-def dated(start: datetime, seconds: Floats) -> NDArray[Any]:
+def _dated(start: datetime, seconds: Floats) -> NDArray[Any]:
     elapsed = np.rint(1000 * seconds).astype("timedelta64[ms]")
     return np.asarray(np.datetime64(start, "ms") + elapsed)
 
 
-def write_hydrographs(
+def _write_hydrographs(
     path: Path, study: Study, seconds: Floats, series: Mapping[tuple[str, str, str], Floats]
 ) -> None:
     """`series` has the values of each dam, variable and unit."""
@@ -107,7 +107,7 @@ def write_hydrographs(
             f"{path}: DSS needs dates and the study has none, so the run starts on "
             f"{hec_date(DEFAULT_START)}, as an export does. Set [run] start for another date."
         )
-    times = dated(study.run.start or DEFAULT_START, seconds)
+    times = _dated(study.run.start or DEFAULT_START, seconds)
 
     def loaded(dam: str, variable: str, unit: str, values: Floats) -> tuple[Record, Series]:
         one = Series(times, values)
@@ -202,11 +202,11 @@ class RouteResult(Tabular):
         if self.start is None:
             return columns
         del columns[_ELAPSED]
-        return {"time": dated(self.start, self.seconds), **columns}
+        return {"time": _dated(self.start, self.seconds), **columns}
 
     def _write(self, path: Path) -> None:
         if path.suffix.lower() == ".dss":
-            write_hydrographs(path, self.study, self.seconds, self._series())
+            _write_hydrographs(path, self.study, self.seconds, self._series())
         else:
             super()._write(path)
 
@@ -237,7 +237,7 @@ def route(
 
 def routed_flood(study: Study, band: Band = False) -> RouteResult:
     """The result, whose warnings go to the caller."""
-    distances = station_distances(study)
+    distances = _station_distances(study)
     run = simulate(study, distances)
     variants = under_each_law(study, band)
     by_law = {law: simulate_at(one, output_times(one)) for law, one in variants.items()}
@@ -253,7 +253,7 @@ def routed_flood(study: Study, band: Band = False) -> RouteResult:
         seconds=run.seconds,
         study=study,
         flood=study.event.name,
-        stations=stations_of(study, run, distances),
+        stations=_stations_of(study, run, distances),
     )
 
 

@@ -68,7 +68,7 @@ def storage_ratios(outflow_ratio: ArrayLike, shape: float) -> dict[str, Floats]:
     return storage_formulas(x, base_to_peak(ShapedFlood("gamma", 1.0, 1.0, shape)))
 
 
-def compare_formulas(routed: RouteResult) -> Detention:
+def _compare_formulas(routed: RouteResult) -> Detention:
     """The formulas against the storage that all the dams together take in."""
     flood, units = whole_inflow(routed.study), routed.study.units
     base, volume = flood.base_flow, flood_volume(flood)
@@ -113,7 +113,7 @@ _MARGIN = 2  # times the accuracy of routing, so that a review's own routing pas
 _DRAWDOWN_ACCURACY = 1e-3
 
 
-def given_targets(
+def _given_targets(
     study: Study, outflow: float | str | None, stage: float | str | None, index: int
 ) -> Iterator[AllowedPeak]:
     """For the study's chosen flood. The stage is that of the dam at `index`."""
@@ -231,7 +231,9 @@ def size(
         targets = _review_targets(floods, key)
         loaded = replace(loaded, spec=_without_duration(loaded.spec))
     else:
-        targets = [t for one in floods for t in given_targets(one, peak_outflow, peak_stage, index)]
+        targets = [
+            t for one in floods for t in _given_targets(one, peak_outflow, peak_stage, index)
+        ]
     with collecting() as warnings:
         cases = list(dict.fromkeys(target.case for target in targets))
         search = Search(loaded, key, cases, band_laws(loaded, band))
@@ -241,7 +243,7 @@ def size(
         routed = _routed(revised(loaded, {key: value}), band, governing.case.flood, cases)
         buildable = _is_buildable(routed.study)
         _warn_of_shared_value(key)
-        detention = compare_formulas(routed)
+        detention = _compare_formulas(routed)
     limits = {
         target.quantity: target.limit / loaded.units.factor(target.dimension)
         for target in targets

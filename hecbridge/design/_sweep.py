@@ -53,14 +53,14 @@ if TYPE_CHECKING:
 # --- A part as lines of CSV. One `%` formats all its numbers, four times as fast as pandas does.
 
 
-def header_line(study: Study, part: SweepBlock) -> bytes:
+def _header_line(study: Study, part: SweepBlock) -> bytes:
     """With the mark that Excel needs for accents, if the labels or the dams' names have any."""
     line = csv_rows([[name] for name in (*part.labels, *part.names, *REMARKS)])
     texts = chain((dam.name for dam in study.dams), *part.labels.values())
     return line if line.isascii() and all(map(str.isascii, texts)) else codecs.BOM_UTF8 + line
 
 
-def case_lines(part: SweepBlock) -> bytes:
+def _case_lines(part: SweepBlock) -> bytes:
     """Return the labels, numbers, status and warnings. NaN and infinity become empty cells."""
     count, width = part.numbers.shape
     line = b"%.15g," * len(part.keys) + b"%.10g," * (width - len(part.keys)) + b"\n"
@@ -223,7 +223,7 @@ def sweep(
         tally, kept = SweepTally([*keys, *peak_names(loaded)]), []
         for part, lines in stack.enter_context(closing(parts)):
             if stream:
-                stream.writelines([b"" if tally.cases else header_line(loaded, part), lines])
+                stream.writelines([b"" if tally.cases else _header_line(loaded, part), lines])
             else:
                 kept.append(part)
             tally.add(part)
@@ -305,7 +305,7 @@ def _route(
 
 def _work(study: Study, as_lines: bool, cases: CaseInputs) -> tuple[SweepBlock, bytes]:
     part = route_part(study, cases)
-    return part, case_lines(part) if as_lines else b""
+    return part, _case_lines(part) if as_lines else b""
 
 
 def _warn_of_cases(tally: SweepTally) -> None:

@@ -66,7 +66,7 @@ else:
 
 
 @contextmanager
-def locked(path: Path, guarded: Path) -> Iterator[None]:
+def _locked(path: Path, guarded: Path) -> Iterator[None]:
     """Hold the lock file `path` for the sake of `guarded`, which messages name.
 
     The folder of `path` is made if need be, and taken away again if it stays empty.
@@ -149,7 +149,7 @@ def checksum(path: Path) -> str | None:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def begin(folder: Path, changes: list[Change]) -> None:
+def _begin(folder: Path, changes: list[Change]) -> None:
     """Record the changes that are about to be made."""
     draft = (folder / _JOURNAL).with_suffix(".draft")
     draft.write_text(json.dumps([asdict(change) for change in changes], indent=1), encoding="ascii")
@@ -157,12 +157,12 @@ def begin(folder: Path, changes: list[Change]) -> None:
     replace(draft, folder / _JOURNAL)
 
 
-def finish(folder: Path) -> None:
+def _finish(folder: Path) -> None:
     """From here on the changes stay."""
     (folder / _JOURNAL).unlink()
 
 
-def undo(folder: Path) -> bool:
+def _undo(folder: Path) -> bool:
     """Take back an unfinished edit, and say whether there was one. The caller holds the lock."""
     work = folder / WORK_FOLDER
     if resolved(work) != work:
@@ -172,7 +172,7 @@ def undo(folder: Path) -> bool:
         for change in reversed(_read(folder)):
             with explained(folder / change.file, "put back as it was before an unfinished export"):
                 _take_back(folder, change)
-        finish(folder)
+        _finish(folder)
     shutil.rmtree(work, ignore_errors=True)  # scratch only: what stays goes with the next run
     return unfinished
 
@@ -270,10 +270,10 @@ class Transaction:
                 self._work = cleanup.enter_context(_disk.temporary_folder())
                 self._via = self._work.parent
             else:
-                cleanup.enter_context(locked(self._root / _LOCK, self.folder))
-                if undo(self._root):
+                cleanup.enter_context(_locked(self._root / _LOCK, self.folder))
+                if _undo(self._root):
                     warn(f"{self.folder}: an earlier export was interrupted, and has been undone.")
-                cleanup.callback(undo, self._root)
+                cleanup.callback(_undo, self._root)
                 self._work.mkdir()
             warn_if_interrupted(self.folder)  # in a dry run, or in a folder above
             self._cleanup = cleanup.pop_all()
@@ -358,12 +358,12 @@ class Transaction:
     def _land(self, changes: list[Change]) -> None:
         """Do all that needs disk space first, so that only renames touch the project."""
         renames = [rename for change in changes for rename in self._prepare(change)]
-        begin(self._root, changes)
+        _begin(self._root, changes)
         for source, target in renames:
             with explained(target):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 _disk.replace(source, target)
-        finish(self._root)
+        _finish(self._root)
 
     def _prepare(self, change: Change) -> list[tuple[Path, Path]]:
         """The renames that make a change: its backup, then the file."""
@@ -390,7 +390,7 @@ def writing(path: Path) -> Iterator[BinaryIO]:
     partial = file.parent / f".{file.name}.hecbridge-partial"
     with explained(path):
         _disk.require_writable(path)
-        with locked(file.parent / f".{file.name}{_LOCK}", path):
+        with _locked(file.parent / f".{file.name}{_LOCK}", path):
             try:
                 partial.unlink(missing_ok=True)  # left by a run that was killed
                 with partial.open("xb") as stream:

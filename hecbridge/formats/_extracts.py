@@ -50,7 +50,7 @@ def load_all(records: Sequence[Record]) -> Loaded:
     return [(record, record.load()) for record in records]
 
 
-def index_heading(record: Record) -> str:
+def _index_heading(record: Record) -> str:
     if record.axis == "table":
         return _with_unit(record.index_variable or "x", record.index_unit)
     return {"time": "time", "elapsed": "time (s)", "profile": "profile"}[record.axis]
@@ -58,12 +58,12 @@ def index_heading(record: Record) -> str:
 
 def aligned(loaded: Loaded) -> AlignedSeries | None:
     """Time series on all their times, or curves on the x that they share; None for a mix."""
-    if len({index_heading(record) for record, _ in loaded}) != 1:
+    if len({_index_heading(record) for record, _ in loaded}) != 1:
         return None
     record, first = loaded[0]
     if all(np.array_equal(series.index, first.index) for _, series in loaded):
         return AlignedSeries(
-            index_heading(record), first.index, [series.values for _, series in loaded]
+            _index_heading(record), first.index, [series.values for _, series in loaded]
         )
     if record.axis not in ("time", "elapsed"):
         return None
@@ -72,17 +72,17 @@ def aligned(loaded: Loaded) -> AlignedSeries | None:
     columns = np.full((len(loaded), index.size), np.nan)
     for column, (_, series) in zip(columns, loaded, strict=True):
         column[np.searchsorted(index, series.index)] = series.values
-    return AlignedSeries(index_heading(record), index, list(columns))
+    return AlignedSeries(_index_heading(record), index, list(columns))
 
 
-def laid_out(loaded: Loaded) -> tuple[list[str], list[Column]]:
+def _laid_out(loaded: Loaded) -> tuple[list[str], list[Column]]:
     """A header and its columns."""
     if sheet := aligned(loaded):
         return [sheet.index_heading, *_headings([r for r, _ in loaded])], [
             sheet.index,
             *sheet.columns,
         ]
-    labels = [(r.id, r.element, r.variable, r.unit, index_heading(r)) for r, _ in loaded]
+    labels = [(r.id, r.element, r.variable, r.unit, _index_heading(r)) for r, _ in loaded]
     repeated = np.repeat(np.array(labels, object), [s.values.size for _, s in loaded], axis=0)
     index = [value for _, series in loaded for value in series.index.tolist()]
     values = np.concatenate([series.values for _, series in loaded])
@@ -120,12 +120,12 @@ def _with_unit(name: str, unit: str) -> str:
 _PATHNAME = re.compile(r"/([^/]*)/([^/]*)/([^/]*)/([^/]*)/([^/]*)/([^/]*)/(?:#(.*))?")
 
 
-def pathnames(path: Path, loaded: Loaded) -> list[Pathname]:
+def _pathnames(path: Path, loaded: Loaded) -> list[Pathname]:
     """A different pathname for each record: its own, if it came from DSS."""
     names: dict[Pathname, Pathname] = {}
     for record, series in loaded:
         wanted = _pathname(record, series)
-        name = Pathname(*(ascii_text(part).replace("/", "_")[:LONGEST_PART] for part in wanted))
+        name = Pathname(*(_ascii_text(part).replace("/", "_")[:LONGEST_PART] for part in wanted))
         if name != wanted:
             warn(f'{path}: "{record.id}" is stored as {name}, since DSS needs short ASCII names.')
         copies, f = 1, name.f[: LONGEST_PART - 8]
@@ -136,7 +136,7 @@ def pathnames(path: Path, loaded: Loaded) -> list[Pathname]:
     return list(names.values())
 
 
-def ascii_text(text: str) -> str:
+def _ascii_text(text: str) -> str:
     """Without accents, and with "_" for whatever else is not plain ASCII."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return re.sub(r"[^ -~]", "_", bare)
@@ -222,7 +222,7 @@ def _write_csv(path: Path, loaded: Loaded) -> None:
     if any(record.axis == "time" for record, _ in loaded):
         loaded = _only(path, loaded, "time")
     _warn_of_periods(path, loaded)
-    write_file(path, csv_bytes(*laid_out(loaded)))
+    write_file(path, csv_bytes(*_laid_out(loaded)))
 
 
 def _write_workbook(path: Path, loaded: Loaded) -> None:
@@ -237,7 +237,8 @@ def _write_workbook(path: Path, loaded: Loaded) -> None:
     }
     _warn_of_periods(path, loaded)
     write_file(
-        path, xlsx_bytes({title: laid_out(group) for title, group in groups.items() if group}, path)
+        path,
+        xlsx_bytes({title: _laid_out(group) for title, group in groups.items() if group}, path),
     )
 
 
@@ -250,7 +251,7 @@ def _write_dssvue(path: Path, loaded: Loaded) -> None:
         [""] * 7,
         *(
             [name.a, name.b, name.c, name.e, name.f, record.unit, DATA_TYPES[record.period]]
-            for name, (record, _) in zip(pathnames(path, loaded), loaded, strict=True)
+            for name, (record, _) in zip(_pathnames(path, loaded), loaded, strict=True)
         ),
     ]
     clock = "%H:%M:%S" if (sheet.index != sheet.index.astype("datetime64[m]")).any() else "%H:%M"
@@ -268,12 +269,12 @@ def write_dss(path: Path, loaded: Loaded) -> None:
         if path.exists() and DssFile(path).version == 6:  # which also refuses a damaged one
             raise InputError(f"{path}: DSS 6 is read but never written. Write to a new file.")
         with explained(path), editing(files.stage(path)) as scratch:
-            for name, (record, series) in zip(pathnames(path, loaded), loaded, strict=True):
-                unit = ascii_text(record.unit)
+            for name, (record, series) in zip(_pathnames(path, loaded), loaded, strict=True):
+                unit = _ascii_text(record.unit)
                 if record.axis == "time":
                     write_times(scratch, str(name), series, unit, record.period)
                 else:
-                    x_unit = "s" if record.axis == "elapsed" else ascii_text(record.index_unit)
+                    x_unit = "s" if record.axis == "elapsed" else _ascii_text(record.index_unit)
                     write_table(scratch, str(name), series.index, series.values, x_unit, unit)
 
 

@@ -44,7 +44,7 @@ _HEAD_SHARES = np.linspace(0, 1, 400) ** 2
 _HAIR = 1e-6  # m
 
 
-def import_outlets(
+def _import_outlets(
     structures: list[StructureBlock],
     units: UnitSystem,
     invert: float,
@@ -255,7 +255,7 @@ def _from_area(
     height, note = _height(outlets, units, invert, float(table_top.max(initial=-math.inf)))
     storage = Curve(*area_table(area, units, invert + _HEADROOM * height))
     notes = [note]
-    own, spare = import_outlets(outlets, units, invert, height, notes)
+    own, spare = _import_outlets(outlets, units, invert, height, notes)
     start = initial_stage(path, area, invert, notes)
     dam = area.name, units, invert, height, storage
     return ImportedDam(*dam, own, start, tuple(notes), spare_outlets=spare)
@@ -274,7 +274,7 @@ def _from_site(
     stage = invert + _HEADROOM * height * _DEPTH_SHARES
     valley = valley_above(site, units, invert, stage[-1])
     notes = [note]
-    own, spare = import_outlets(outlets, units, invert, height, notes)
+    own, spare = _import_outlets(outlets, units, invert, height, notes)
     start = initial_stage(path, site, invert, notes)
     notes.append(f"The storage is a level pool over the cross sections above {site.location}.")
     if valley.open_end:

@@ -29,7 +29,7 @@ def quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
-def array(key: str, values: Floats, digits: int = 12) -> str:
+def _array(key: str, values: Floats, digits: int = 12) -> str:
     numbers = ", ".join(f"{value:.{digits}g}" for value in values)
     lines = textwrap.wrap(
         numbers, 90, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
@@ -37,11 +37,11 @@ def array(key: str, values: Floats, digits: int = 12) -> str:
     return f"{key} = [\n" + "\n".join(lines) + ",\n]\n"
 
 
-def commented(text: str) -> str:
+def _commented(text: str) -> str:
     return "".join(f"# {line}\n" if line else "\n" for line in text.splitlines())
 
 
-def outlet_text(outlet: Outlet, units: UnitSystem) -> str:
+def _outlet_text(outlet: Outlet, units: UnitSystem) -> str:
     """Return an outlet's table, in these units. A rating with no name is the dam's only one."""
     length, flow = units.factors("length", "flow")
     kind = type(outlet).__name__.lower()
@@ -53,8 +53,8 @@ def outlet_text(outlet: Outlet, units: UnitSystem) -> str:
             text += f'drowned = "{drowned}"\n' * (drowned != Rating.drowned)
             return (
                 text
-                + array("stage", curve.stage / length)
-                + array("discharge", curve.values / flow, 7)
+                + _array("stage", curve.stage / length)
+                + _array("discharge", curve.values / flow, 7)
             )
         case Spillway():
             text += _keys(length, crest=outlet.crest, length=outlet.length)
@@ -224,21 +224,21 @@ def _filled(dam: ImportedDam) -> str:
     )
     if dam.initial_stage is not None:
         text += f"initial_stage = {dam.initial_stage / length:.12g}  # as the model starts\n"
-    text += '\n[dam.storage]\nkind = "table"\n' + array("stage", dam.storage.stage / length)
-    text += array("storage", dam.storage.values / volume)
-    text += "".join(outlet_text(outlet, dam.units) for outlet in dam.outlets)
+    text += '\n[dam.storage]\nkind = "table"\n' + _array("stage", dam.storage.stage / length)
+    text += _array("storage", dam.storage.values / volume)
+    text += "".join(_outlet_text(outlet, dam.units) for outlet in dam.outlets)
     if not dam.outlets:
         height = dam.height
         d50 = min(100 * height, 400)
         shape = "" if dam.section else _SHAPE.format(2 * height, 0)
         text += _ROCKFILL.format(shape=shape, length=2.5 * height, face=45, d50=d50)
         if ground := dam.section:
-            text += "\n[dam.rockfill.section]\n" + array("station", ground.station / length)
-            text += array("elevation", ground.elevation / length)
+            text += "\n[dam.rockfill.section]\n" + _array("station", ground.station / length)
+            text += _array("elevation", ground.elevation / length)
         text += _OUTLETS.format(0.8 * height)
         notes.append("The project gives no outlet, so [dam.rockfill] is an example: edit it.")
-    text += "".join(commented(outlet_text(outlet, dam.units)) for outlet in dam.spare_outlets)
+    text += "".join(_commented(_outlet_text(outlet, dam.units)) for outlet in dam.spare_outlets)
     for note in notes:
         warn(note)
     comments = [f"# {line}\n" for note in notes for line in textwrap.wrap(printable(note), 90)]
-    return "".join(comments) + text + commented(_SITE) + _RUN
+    return "".join(comments) + text + _commented(_SITE) + _RUN

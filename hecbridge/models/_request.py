@@ -31,7 +31,7 @@ from hecbridge.hydraulics.outlets._rating import Rating
 _EDITABLE = {"Unsteady File": "Flow Title", "Flow File": "Flow Title", "Geom File": "Geom Title"}
 
 
-def not_editable(path: Path) -> InputError:
+def _not_editable(path: Path) -> InputError:
     with explained(path, "read"):
         folder = path if path.is_dir() else path.parent
         kind, choices = kind_of(path), _choices(path, folder)
@@ -96,7 +96,7 @@ def program_of(path: Path, basin: str | None = None) -> Program:
     if path.is_file() and path.suffix.lower() == ".hms":
         return "hms"
     if not (path.is_file() and _RAS_FILE.fullmatch(path.suffix)):
-        raise not_editable(path)
+        raise _not_editable(path)
     if basin is not None:
         raise InputError(f"{path}: --basin chooses a HEC-HMS basin model. Leave it out here.")
     return "ras"

@@ -50,7 +50,7 @@ from hecbridge.routing.pools._puls import longest_stable_step
 _Flows = Mapping[Element, Outflow]
 
 
-def try_run(
+def _try_run(
     before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
 ) -> BeforeAndAfter:
     """`after` is the same run on the edited basin, which has a reservoir for every dam."""
@@ -277,7 +277,7 @@ def _trial(
     before = BasinRun(target.project, block, BasinNetwork(basin))
     with collecting():  # whatever is amiss in the basin has just been said
         after = BasinRun(target.project, block, BasinNetwork(with_reservoirs(basin, target.sites)))
-    return try_run(before, after, dict(zip(target.sites, tables, strict=True)))
+    return _try_run(before, after, dict(zip(target.sites, tables, strict=True)))
 
 
 def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:

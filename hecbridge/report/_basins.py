@@ -225,7 +225,9 @@ _AREA_UNITS = {"SI": "km²", "US": "mi²"}
 _VOLUME_SCALES = {"SI": (1e3, "1000 m³"), "US": (1.0, "acre-ft")}  # as HEC-HMS shows them
 
 
-def element_tables(run: str, nodes: Sequence[OutlineElement], units: UnitSystem) -> list[PageTable]:
+def _element_tables(
+    run: str, nodes: Sequence[OutlineElement], units: UnitSystem
+) -> list[PageTable]:
     """Return a table of each element's area, methods and flood, and one of its parameters."""
     has_stages = any(node.flood.stage is not None for node in nodes)
     header = [
@@ -258,7 +260,7 @@ def element_tables(run: str, nodes: Sequence[OutlineElement], units: UnitSystem)
     return [table for table in tables if table.rows]
 
 
-def gage_parts(
+def _gage_parts(
     key: str, run: str, nodes: Sequence[OutlineElement], units: UnitSystem, is_drawn: bool
 ) -> list[str | PageTable | Plot]:
     """Return a table of the observed gages, and their plots, the largest floods first."""
@@ -379,9 +381,9 @@ def basin_parts(
             if any(check.peaks_only for check in checks):
                 caption = f"{name}: each element by its peak and volume alone, from the rain."
             parts += schematic_plots(f"schematic-{count}", caption, outline, outcomes)
-        tables = element_tables(name, nodes, outline.units)
+        tables = _element_tables(name, nodes, outline.units)
         parts += tables[:1]
-        parts += gage_parts(f"gage-{count}", name, nodes, outline.units, is_drawn)
+        parts += _gage_parts(f"gage-{count}", name, nodes, outline.units, is_drawn)
         outlets = [check for check in checks if check.kind == "basin" and check.comparisons]
         outlets.sort(key=lambda check: (check.verdict != "fail", -check.comparisons[0].ours.max()))
         for rank, check in enumerate(outlets[: _MOST_OUTLETS * is_drawn], start=1):

@@ -61,7 +61,7 @@ _MOST_DRAWN = 6
 _MOST_MARKED = 150  # more rows than this run together
 
 
-def tables_section(checks: Sequence[Check]) -> PageSection:
+def _tables_section(checks: Sequence[Check]) -> PageSection:
     """Runs that share an element's table share its plot. Failures come first."""
     sharing: dict[tuple[str, bytes], list[Check]] = {}
     for check in sorted(checks, key=lambda check: check.verdict != "fail"):
@@ -126,7 +126,7 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
         PageSection("How much was recomputed", _coverage(result.coverage, names)),
         PageSection("Every check", [_checks(checks, names)] if checks else []),
         PageSection("What passed above its limit", _reasons(excused, "pass")),
-        tables_section(checks),
+        _tables_section(checks),
         PageSection("Our results over HEC's", _plots(labelled)),
         PageSection("Long profiles", _long_profiles(labelled)),
         PageSection("What was skipped", _reasons(labelled, "skipped")),

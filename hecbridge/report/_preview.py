@@ -57,7 +57,7 @@ _SAME = MarkStyle("unchanged", "white", "=")
 _UNKNOWN = MarkStyle("not solved", GREY, "?")
 
 
-def run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
+def _run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
     trial = run._trial
     if not trial.is_steady:
         places = _plotted(run)
@@ -137,7 +137,7 @@ def preview_page(result: PreviewResult) -> Page:
         prefix = f"run-{count}-" if len(solved) > 1 else ""
         plots = [
             replace(part, name=prefix + part.name) if isinstance(part, Plot) else part
-            for part in (run_plots(run) if run in drawn else ())
+            for part in (_run_plots(run) if run in drawn else ())
         ]
         sections.append(PageSection(f"Run {run.run}", [*_words(run), *plots, *_tables(run)]))
     dams = branches_section(result._branches or [study], _highest_stages(result))

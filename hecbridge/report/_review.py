@@ -75,7 +75,7 @@ _NOT_JUDGED = (
 )
 
 
-def criteria_section(result: ReviewResult) -> PageSection:
+def _criteria_section(result: ReviewResult) -> PageSection:
     parts: list[str | PageTable] = []
     if result.laws:
         parts.append(f"Each check takes the worst of these flow laws: {', '.join(result.laws)}.")
@@ -96,7 +96,7 @@ def overall(checks: Sequence[ReviewCheck]) -> PageCell:
     return next(cell for verdict, cell in _VERDICTS.items() if verdict in found)
 
 
-def place_of(check: ReviewCheck, result: ReviewResult) -> str:
+def _place_of(check: ReviewCheck, result: ReviewResult) -> str:
     """The flood, and as much more as it takes to find the check."""
     words = [check.flood, check.dam if len(result.study.dams) > 1 else ""]
     words.append("rock clogged" if check.condition == "clogged" else "")
@@ -142,7 +142,7 @@ def _reasons(result: ReviewResult, checks: list[ReviewCheck]) -> Iterator[str]:
     governing = max(checks, key=lambda check: check.limit or 0)
     for check in (check for check in checks if check.verdict != "skipped"):
         if check.kind == "stability" and (check.verdict != "pass" or check is governing):
-            yield f"{place_of(check, result)}: {check.reason}"
+            yield f"{_place_of(check, result)}: {check.reason}"
 
 
 # --- The review's floods: their peaks, their water levels and their hydrographs.
@@ -152,7 +152,7 @@ _COLOURS = (BLUE, GREEN, PURPLE, ORANGE, INK)
 _MOST_HYDROGRAPHS = 12
 
 
-def summary_section(result: ReviewResult) -> PageSection:
+def _summary_section(result: ReviewResult) -> PageSection:
     return PageSection("Summary by flood", [_flows(result), _pools(result)])
 
 
@@ -214,7 +214,7 @@ def _pool(pool: RoutedDam, height: float) -> list[PageCell]:
     )
 
 
-def waters_of(result: ReviewResult) -> list[WaterLevels]:
+def _waters_of(result: ReviewResult) -> list[WaterLevels]:
     """Each flood on clean rock, or of many the highest few; and the highest on clogged rock."""
     study = result.study
     floods = _highest(result.floods, len(_COLOURS))
@@ -236,7 +236,7 @@ def _highest(floods: Sequence[ReviewedFlood], count: int) -> list[ReviewedFlood]
     return [flood for flood in floods if flood in chosen]
 
 
-def hydrograph_section(result: ReviewResult, drawn: list[int]) -> PageSection:
+def _hydrograph_section(result: ReviewResult, drawn: list[int]) -> PageSection:
     """`drawn` are the dams whose pools are plotted."""
     floods = _highest(result.floods, _MOST_HYDROGRAPHS)
     parts: list[str | Plot] = [
@@ -312,7 +312,7 @@ def _limits(axes: Axes, study: Study, index: int) -> None:
 _MOST_COLUMNS = 6  # of outlets in one table, which must fit the page
 
 
-def rating_section(study: Study, waters: Sequence[WaterLevels], drawn: list[int]) -> PageSection:
+def _rating_section(study: Study, waters: Sequence[WaterLevels], drawn: list[int]) -> PageSection:
     chain = steady_curves(study.dams, study.tailwater)
     peaks = np.max([water.stages for water in waters], axis=0)
     tables = [table for at in drawn for table in _tables(study, chain[at], peaks[at])]
@@ -359,14 +359,14 @@ def _column(values: Floats, largest: float) -> list[str]:
 
 
 def review_page(result: ReviewResult) -> Page:
-    study, waters = result.study, waters_of(result)
+    study, waters = result.study, _waters_of(result)
     drawn = drawn_dams(study, waters)
     sections: list[PageSection] = [
-        summary_section(result),
-        criteria_section(result),
+        _summary_section(result),
+        _criteria_section(result),
         dams_under(study, waters, band=result.laws or True),
-        rating_section(study, waters, drawn),
-        hydrograph_section(result, drawn),
+        _rating_section(study, waters, drawn),
+        _hydrograph_section(result, drawn),
         input_section(study),
     ]
     methods = {"review-drawdown", *(f"law-{law}" for law in result.laws)}
@@ -406,11 +406,11 @@ def _verdict(result: ReviewResult) -> Banner:
     if result.verdict == "skipped":
         sentence = "No check could be made. The study needs [criteria] or an allowed outflow."
         for first in unjudged(result.checks)[:1]:
-            sentence = f"{place_of(first, result)}: the {first.kind} is not judged. {first.reason}"
+            sentence = f"{_place_of(first, result)}: the {first.kind} is not judged. {first.reason}"
         return Banner("skipped", "No verdict", sentence, figures)
     if result.verdict == "fail":
         first, *others = (check for check in result.checks if check.verdict == "fail")
-        sentence = f"{place_of(first, result)}: {first.reason}"
+        sentence = f"{_place_of(first, result)}: {first.reason}"
         sentence += f" In all, {counts['fail']} checks fail." if others else ""
         return Banner("fail", "Fail", sentence, figures)
     kinds = dict.fromkeys(check.kind for check in result.checks if check.verdict != "skipped")

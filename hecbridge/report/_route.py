@@ -42,7 +42,7 @@ from hecbridge.study._model import methods_of
 _MOST_DRAWN = 6
 
 
-def reach_section(result: RouteResult) -> PageSection:
+def _reach_section(result: RouteResult) -> PageSection:
     if not result.stations:
         return PageSection("", [])
     units = result.study.units
@@ -113,7 +113,7 @@ def routed_sections(result: RouteResult) -> list[PageSection]:
         f"Its volume error is {result.volume_error:.1e} of the flood's volume."
     )
     flood = PageSection(f"The flood: {result.flood}" if result.flood else "The flood", parts)
-    return [flood, reach_section(result), dams_under(study, waters), input_section(study)]
+    return [flood, _reach_section(result), dams_under(study, waters), input_section(study)]
 
 
 def _verdict(result: RouteResult) -> Banner:

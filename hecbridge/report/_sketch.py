@@ -119,7 +119,7 @@ class DamView:
         axes.grid(visible=False)
         labels, (low, high) = sorted(dict.fromkeys(self._labels)), axes.get_ylim()
         labels = labels[-_MOST_LABELS:]
-        places = spread([(stage - low) / (high - low) for stage, *_ in labels], _LINE)
+        places = _spread([(stage - low) / (high - low) for stage, *_ in labels], _LINE)
         leader = {"arrowstyle": "-", "color": GREY, "lw": 0.5, "relpos": (1, 0.5), "shrinkB": 0}
         for place, (stage, x, text, colour) in zip(places, labels, strict=True):
             edge, look = axes.get_xlim()[0], {"color": colour, "ha": "right", "va": "center"}
@@ -135,10 +135,10 @@ class DamView:
         return np.asarray(metres, np.float64) / self.units.factor("length")
 
 
-def spread(places: Sequence[float], gap: float) -> list[float]:
+def _spread(places: Sequence[float], gap: float) -> list[float]:
     """Rising places between 0 and 1, moved as little as keeps them `gap` apart.
 
-    >>> spread([0.5, 0.5, 1.0], 0.25)
+    >>> _spread([0.5, 0.5, 1.0], 0.25)
     [0.375, 0.625, 1.0]
     """
     from scipy.optimize import isotonic_regression
@@ -151,7 +151,7 @@ def spread(places: Sequence[float], gap: float) -> list[float]:
 # --- The dam cut along the flow, with its water levels.
 
 
-def outline(dam: Dam) -> tuple[list[float], bool]:
+def _outline(dam: Dam) -> tuple[list[float], bool]:
     """Where the heel, the crest's edges and the toe lie; and whether the faces had to steepen."""
     if (rock := dam.rockfill) is None:
         base = max((pipe.length for pipe in _barrels(dam)), default=dam.height)
@@ -162,9 +162,9 @@ def outline(dam: Dam) -> tuple[list[float], bool]:
     return [0, fitting[0], rock.length - fitting[1], rock.length], bool(overlap)
 
 
-def draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
+def _draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
     """`index` is the dam's place among the stages of each water."""
-    dam, (x, _) = sheet.dam, outline(sheet.dam)
+    dam, (x, _) = sheet.dam, _outline(sheet.dam)
     base = x[-1]
     reach = max([base, *(pipe.length for pipe in _barrels(dam))])
     left, right = sheet.span(base / 2 - 0.8 * reach, base / 2 + 0.7 * reach)
@@ -225,7 +225,7 @@ _MOST_COPIES = 12  # of one opening
 _PITCH = 1.5  # of openings that stand side by side, in widths
 
 
-def draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
+def _draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
     dam, ground = sheet.dam, _ground(sheet.dam, sheet.sky)
     first, last = _ends(ground, dam.crest)
     weirs = dam.outlets_of(Spillway)
@@ -378,7 +378,7 @@ def _openings(
 _MOST_NAMED = 8
 
 
-def draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) -> None:
+def _draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) -> None:
     axes, dams, length = figure.subplots(), study.dams, study.units.factor("length")
     half, places = 0.012 * min(len(dams), 20), np.arange(len(dams) + 1)
     for at, dam in enumerate(dams, start=1):
@@ -415,7 +415,7 @@ def draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) ->
 def profile(study: Study, waters: Sequence[WaterLevels]) -> Plot:
     caption = "The dams in profile, upstream first. Distances are not to scale."
     caption += " Each pool stands at its peak." if waters else ""
-    return Plot("sketch", caption, partial(draw_profile, study, waters), 2.6)
+    return Plot("sketch", caption, partial(_draw_profile, study, waters), 2.6)
 
 
 def views(name: str, study: Study, index: int, waters: Sequence[WaterLevels]) -> Plot:
@@ -427,7 +427,7 @@ def views(name: str, study: Study, index: int, waters: Sequence[WaterLevels]) ->
         caption += " Outlets have their true sizes and levels, but the study gives them no place."
     if dam.rockfill is None:
         caption += " Nor does it give the shape of the dam's body."
-    if outline(dam)[1]:
+    if _outline(dam)[1]:
         caption += " The faces would meet below the crest, so they are drawn steeper."
     return Plot(name, caption, partial(_draw, study, index, waters), 4.7)
 
@@ -436,5 +436,5 @@ def _draw(study: Study, index: int, waters: Sequence[WaterLevels], figure: Figur
     dam = study.dams[index]
     floor = dam.outfall - 0.1 * dam.height
     sky = max([dam.crest, *(water.stages[index] for water in waters)]) + 0.12 * dam.height
-    for axes, draw in zip(figure.subplots(2), (draw_section, draw_elevation), strict=True):
+    for axes, draw in zip(figure.subplots(2), (_draw_section, _draw_elevation), strict=True):
         draw(DamView(axes, dam, study.units, floor, sky), index, waters)

@@ -183,7 +183,7 @@ class RunWithReach(PoolRun):
     station_stage: Floats
 
 
-def route_with_reach(
+def _route_with_reach(
     reach: Channel,
     dams: tuple[Dam, ...],
     tailwater: Tailwater,
@@ -233,7 +233,7 @@ def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -
         return level_run(study, seconds)
 
     model = study.dams, study.tailwater, flood_of(study)
-    return route_with_reach(
+    return _route_with_reach(
         study.reach, *model, seconds, sides=study.side_inflows, stations=stations
     )
 

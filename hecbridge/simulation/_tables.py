@@ -37,7 +37,7 @@ _STRENGTHS = (2.0, 4.0, 8.0)  # tried in turn, when steady backwater holds too l
 _CLOSE_ENOUGH = 2e-4
 
 
-def fit_strength(last_peak_error: Callable[[float], float]) -> float:
+def _fit_strength(last_peak_error: Callable[[float], float]) -> float:
     """The strength at which the error vanishes; failing that, the best of those tried."""
     from scipy.optimize import brentq
 
@@ -103,7 +103,7 @@ class TablePlan:
                 "can do. For tables that match, start the pool no lower than the tailwater."
             )
         if self.routed and len(study.dams) > 1 and not study.reach:
-            self._strength = fit_strength(self._error_at)
+            self._strength = _fit_strength(self._error_at)
 
     @property
     def fitted(self) -> bool:

@@ -141,7 +141,7 @@ def key_named(keys: Mapping[str, Key], name: str) -> Key | None:
     return keys.get(name) or next(alike, None)
 
 
-def require_key(keys: Mapping[str, Key], name: str, place: str, what: str, fix: str) -> Key:
+def _require_key(keys: Mapping[str, Key], name: str, place: str, what: str, fix: str) -> Key:
     """Return the key of this name, or refuse it as not `what`. `fix` serves if no name is near."""
     if key := key_named(keys, name):
         return key
@@ -155,7 +155,7 @@ def find_key(study: StudyContents, name: str, place: str) -> Key:
     keys = numeric_keys(study)
     given = listed(key.name for key in keys.values() if key.is_given)
     what = f"a numeric key of {study.path.name}"
-    return require_key(keys, name, place, what, f"Use one of {given}.")
+    return _require_key(keys, name, place, what, f"Use one of {given}.")
 
 
 def in_turn(keys: Iterable[Key]) -> list[Key]:
@@ -285,7 +285,7 @@ def changed_tables(study: StudyContents, changes: Mapping[str, Any]) -> dict[str
     keys, document = study_keys(study), deepcopy(study.typed)
     fix = f"A key starts with one of {listed(name for name in keys if '.' not in name)}."
     values = {
-        require_key(keys, str(name), _PLACE, "a study key", fix): value
+        _require_key(keys, str(name), _PLACE, "a study key", fix): value
         for name, value in changes.items()
     }
     for key in in_turn(values):

@@ -206,7 +206,7 @@ def each_flood(study: Study) -> list[Study]:
     return [under_flood(study, name) for name in study.flood_names] or [study]
 
 
-def with_inflow(study: Study, flood: Flood) -> Study:
+def _with_inflow(study: Study, flood: Flood) -> Study:
     """The study with another flood above its first dam."""
     return replace(study, event=replace(study.event, inflow=flood))
 

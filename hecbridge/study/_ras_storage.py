@@ -54,7 +54,7 @@ def ras_storage(
     if conflict := site_ground(site, units).datum_conflict(invert, height, units):
         raise InputError(f"{place}: {conflict}. Give dam.invert as an elevation in that project.")
     upper = site_of(geometry, *dam_above, place) if dam_above and any(dam_above) else None
-    return valley_table(site, units, invert, height, upper)
+    return _valley_table(site, units, invert, height, upper)
 
 
 def open_geometry(path: Path) -> tuple[Geometry, UnitSystem]:
@@ -76,7 +76,7 @@ def area_table(area: StorageArea, units: UnitSystem, top: float) -> tuple[Floats
     return stage, storage
 
 
-def valley_table(
+def _valley_table(
     site: ReachSite,
     units: UnitSystem,
     invert: float,

@@ -63,7 +63,7 @@ def question_pool(place: str, stage: Floats, volume: Floats, units: UnitSystem) 
         )
 
 
-def question_series(place: str, seconds: Floats, written: Floats) -> None:
+def _question_series(place: str, seconds: Floats, written: Floats) -> None:
     """`written` is in the file's own unit."""
     is_filler = np.isin(np.floor(np.abs(written)), _FILLERS)
     if is_filler.any() and not is_filler.all():
@@ -124,7 +124,7 @@ def read_flow_series(
     if record.period == "total":
         raise InputError(f"{place}: these are totals for each period. Use values or averages.")
     question_values(place, values, dimension, units)
-    question_series(place, seconds, series.values)
+    _question_series(place, seconds, series.values)
     found = FileSeries(seconds, values, start)
     if record.period == "average":
         found = _from_averages(found, place)

@@ -55,7 +55,7 @@ def limit_of(trust: Trust, limits: Limits) -> float:
     return limits.puls if trust.exact else limits.approximate
 
 
-def compared(stored: StoredRun, variable: str, theirs: NativeValues, ours: Floats) -> Difference:
+def _compared(stored: StoredRun, variable: str, theirs: NativeValues, ours: Floats) -> Difference:
     """As a share of the higher peak. Depths have no value at the start."""
     times = stored.times[len(stored.times) - len(ours) :]
     return difference(variable, times, theirs, ours, np.abs([ours, theirs.si]).max())
@@ -66,7 +66,7 @@ def closest_flow(
 ) -> Evidence:
     found = []
     for each in ways:
-        found.append(Evidence(compared(stored, variable, theirs, each.flow), each.trust))
+        found.append(Evidence(_compared(stored, variable, theirs, each.flow), each.trust))
         if found[-1].difference.relative < _ROUNDING:
             break
     return min(found, key=lambda evidence: evidence.difference.relative)
@@ -122,7 +122,7 @@ _PEAK_SHIFT = 0.01  # a step that moves the peak by more is too long, even if it
 _STEPS_TO_PEAK = 5  # fewer do not resolve a rising limb
 
 
-def warn_of_step(pool: StoredPool, effect: StepEffect) -> None:
+def _warn_of_step(pool: StoredPool, effect: StepEffect) -> None:
     """Say if the step is too long for the table or the flood, and what a fine step finds."""
     step, inflow = float(pool.seconds[1]), pool.inflow.si
     coarse, peak, stable = effect.peak, effect.fine_peak, effect.stable_step
@@ -210,7 +210,7 @@ def _check_routing(pool: StoredPool, model: LevelPool, limits: Limits) -> Check:
     ways = list(model.routings(*given))
     found = closest(differences(pool, _routed(ours)) for ours in ways)
     if model.is_curve:
-        warn_of_step(pool, model.step_effect(*given))
+        _warn_of_step(pool, model.step_effect(*given))
 
     def judge(stage: Floats | None, gaps: list[Difference]) -> Check:
         trust = model.trust(stage)
@@ -334,9 +334,9 @@ class SubbasinChecker:
     def _sums_and_steps(self, variable: str, theirs: NativeValues, ours: Depths) -> list[Evidence]:
         """Running sums show a change in depth, whatever way a storm was divided into steps."""
         so_far = replace(theirs, values=np.cumsum(theirs.values))
-        gaps = [compared(self._stored, f"{variable} so far", so_far, np.cumsum(ours.values))]
+        gaps = [_compared(self._stored, f"{variable} so far", so_far, np.cumsum(ours.values))]
         if ours.trust.exact:
-            gaps.append(compared(self._stored, variable, theirs, ours.values))
+            gaps.append(_compared(self._stored, variable, theirs, ours.values))
         return [Evidence(gap, ours.trust) for gap in gaps]
 
     def _verdict(self) -> Check:

@@ -67,7 +67,7 @@ class RunPools:
         return self.reservoirs[self.reservoirs.index(found[0]) :] if found else ()
 
 
-def check_study(
+def _check_study(
     path: Path, runs: list[RunPools], study: Study, element: str | None, limits: Limits
 ) -> list[Check]:
     """`element` is the study's first dam. A study that no run holds is an error."""
@@ -168,7 +168,7 @@ def check_hms(
     found = _check_project(path, limits) if is_project else _check_dss(path, limits)
     by_peaks = dict.fromkeys(check.run for check in found.checks if check.peaks_only)
     if study and (found.pools or by_peaks):
-        checks = check_study(path, found.pools, study, element, limits) if found.pools else []
+        checks = _check_study(path, found.pools, study, element, limits) if found.pools else []
         left = [run for run in by_peaks if all(check.run != run for check in checks)]
         checks += [
             replace(skipped(run, "", "routing", _NO_SERIES), against="study") for run in left

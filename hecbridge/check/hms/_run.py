@@ -219,7 +219,7 @@ _ADDED_UP = (
 )
 
 
-def check_basin(run: BasinRun, checks: Sequence[Check], limits: Limits) -> list[Check]:
+def _check_basin(run: BasinRun, checks: Sequence[Check], limits: Limits) -> list[Check]:
     """`checks` are those of the elements, which show where a miss begins."""
     found = _BasinChecker(run, solve(run), checks, limits).outlets()
     if any(check.verdict != "pass" and check.comparisons for check in found):
@@ -320,7 +320,7 @@ class RunChecker:
             checks += self.of_element(element)
             floods[element] = stored_flood(run, self._summary, element)
         outline = surveyed(run, floods, partial(stored_flow, run))
-        checks += [replace(x, outline=outline) for x in check_basin(run, checks, self._limits)]
+        checks += [replace(x, outline=outline) for x in _check_basin(run, checks, self._limits)]
         if run.stored.errors:
             warn(f'Run "{run.name}" was computed with errors. {run.stored.errors}')
         return checks + unseen_edits(run, self._summary, checks)

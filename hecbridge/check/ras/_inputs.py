@@ -53,7 +53,7 @@ _MOST_NAMED = 5
 _Item = TypeVar("_Item")
 
 
-def geometry_edits(then: PlanInputs, now: PlanInputs, steady: bool) -> list[str]:
+def _geometry_edits(then: PlanInputs, now: PlanInputs, steady: bool) -> list[str]:
     """Return a sentence for each sort of change, with the places at which it was made."""
     sentences = list(_added_or_removed("cross section", then.sections, now.sections))
     if then.structure_names is not None:
@@ -270,7 +270,7 @@ def _geometry(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Check:
         reason = "The results or the project lack the geometry, so an edit to it is not seen."
         return skipped(run.name, WHOLE_MODEL, "inputs", reason)
     try:
-        edits = geometry_edits(as_run, saved, run.steady)
+        edits = _geometry_edits(as_run, saved, run.steady)
     except InputError as error:
         reason = f"{run.name}: the geometry cannot be compared with the one computed. {error}"
         return late_edit(run.name, WHOLE_MODEL, reason)

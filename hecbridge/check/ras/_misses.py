@@ -108,7 +108,7 @@ class RasHydrographs:
         return found
 
 
-def theirs_over(setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel) -> RasHydrographs:
+def _theirs_over(setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel) -> RasHydrographs:
     """At every time that they have, but for those between the stored values of a boundary."""
     histories = [each for part in piece for each in _histories(setup, stored, part)]
     given = [each for each in histories if each]
@@ -216,7 +216,7 @@ def best_attempt(
     setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel, limits: Limits
 ) -> Recomputation:
     try:
-        theirs = theirs_over(setup, stored, piece)
+        theirs = _theirs_over(setup, stored, piece)
         return _SubmodelSolver(setup, stored, piece, limits).best(
             theirs.since(theirs.first_whole())
         )

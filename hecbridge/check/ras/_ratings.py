@@ -64,9 +64,9 @@ class RatingSamples:
 
 
 def check_ratings(run: RasRun, limits: Limits) -> Iterator[Check]:
-    for condition in rated_boundaries(run):
+    for condition in _rated_boundaries(run):
         element, kind = boundary_name(run, condition), boundary_kind(condition)
-        samples = boundary_samples(run, condition)
+        samples = _boundary_samples(run, condition)
         if len(condition.table) < 2:
             yield skipped(run.name, element, "rating", "The flow file does not hold the rating.")
         elif samples is None:
@@ -88,7 +88,7 @@ def _perhaps_stale(check: Check) -> Check:
     return replace(check, reason=check.reason + hint) if check.verdict == "fail" else check
 
 
-def rated_boundaries(run: RasRun) -> list[RecordedBoundary]:
+def _rated_boundaries(run: RasRun) -> list[RecordedBoundary]:
     return [each for each in run.inputs.conditions if each.kind == RATING] if run.inputs else []
 
 
@@ -107,11 +107,11 @@ def boundary_name(run: RasRun, condition: RecordedBoundary) -> str:
 
 
 def samples_at(run: RasRun, kind: str, element: str) -> RatingSamples | None:
-    found = run.aligned(*reported_at(run, kind, element), "stage", "flow")
+    found = run.aligned(*_reported_at(run, kind, element), "stage", "flow")
     return None if found is None else RatingSamples(found[0], *found[1])
 
 
-def reported_at(run: RasRun, kind: str, element: str) -> tuple[str, str]:
+def _reported_at(run: RasRun, kind: str, element: str) -> tuple[str, str]:
     """Steady results leave inline structures out: the section above one has its stage and flow."""
     if kind != INLINE_STRUCTURE or not run.steady or run.output(kind, element, "stage"):
         return kind, element
@@ -121,7 +121,7 @@ def reported_at(run: RasRun, kind: str, element: str) -> tuple[str, str]:
     return SECTION, keys[min(above)] if above else ""
 
 
-def boundary_samples(run: RasRun, condition: RecordedBoundary) -> RatingSamples | None:
+def _boundary_samples(run: RasRun, condition: RecordedBoundary) -> RatingSamples | None:
     samples = samples_at(run, boundary_kind(condition), boundary_name(run, condition))
     if samples is None or not condition.profiles:
         return samples
@@ -247,8 +247,8 @@ _STAGE_ROUNDING = 1e-3  # m or ft, on a stage that was stored in 32 bits
 
 def check_ranges(run: RasRun) -> Iterator[Check]:
     """A place with no series is left out: its `rating` or `continuity` check says so."""
-    for condition in rated_boundaries(run):
-        samples = boundary_samples(run, condition)
+    for condition in _rated_boundaries(run):
+        samples = _boundary_samples(run, condition)
         if samples and len(condition.table) > 1:
             kind, name = boundary_kind(condition), boundary_name(run, condition)
             yield _within(run, kind, name, samples.stage, condition.table, "rating")
@@ -260,7 +260,7 @@ def check_ranges(run: RasRun) -> Iterator[Check]:
     storage = run.inputs.storage if run.inputs else {}
     tables += [(STORAGE_AREA, name, table, "storage table") for name, table in storage.items()]
     for kind, element, table, what in tables:
-        if len(table) and (found := run.aligned(*reported_at(run, kind, element), "stage")):
+        if len(table) and (found := run.aligned(*_reported_at(run, kind, element), "stage")):
             yield _within(run, kind, element, found[1][0], table, what)
 
 

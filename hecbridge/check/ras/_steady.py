@@ -214,21 +214,21 @@ def _undecided(
     for at, stages in model.inlets.items():
         yield at, np.isnan(stages) & from_above[:, at], _NO_BOUNDARY
     for gap in model.gaps:
-        yield gap.upper, from_below, across(gap.cause)
-        yield gap.lower, from_above[:, gap.lower], across(gap.cause)
+        yield gap.upper, from_below, _across(gap.cause)
+        yield gap.lower, from_above[:, gap.lower], _across(gap.cause)
     for at in strays:
         name = model.river.sections[at].name
         yield at - 1, from_below, f"The step starts from {name}, whose stored values are wrong."
 
 
-def across(cause: str) -> str:
+def _across(cause: str) -> str:
     return f"HEC-RAS's stage is taken across {cause}, which our solver does not compute."
 
 
 # --- `inputs` of a steady run, whose results record no flow file: are they that file's?
 
 
-def check_flows(
+def _check_flows(
     run: RasRun, model: SteadyModel, stored: SteadyResults, strays: Collection[int]
 ) -> Iterator[Check]:
     """Hold the stored flows against those entered, but for the `strays`, which are damaged."""
@@ -271,7 +271,7 @@ def check_flows(
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
 
 
-def check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
+def _check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
     """Fail a plan that now averages the friction slope otherwise than its results record."""
     then, now = model.method.averaging, model.method.planned_averaging
     if then and now and then is not now:
@@ -279,7 +279,7 @@ def check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
         yield out_of_date(run, WHOLE_MODEL, evidence)
 
 
-def check_ends(
+def _check_ends(
     run: RasRun, model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, limit: float
 ) -> Iterator[Check]:
     """Fail each end of the river at which the stored stage is not that of its condition."""
@@ -327,9 +327,9 @@ def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> It
         return
     misfit_limit = _CONVEYANCE if limits.tolerance is None else limits.tolerance
     judged = judge(model, stored, limits.stage, misfit_limit)
-    yield from check_flows(run, model, stored, judged.strays)
-    yield from check_method(run, model)
-    yield from check_ends(run, model, stored, judged, limits.stage)
+    yield from _check_flows(run, model, stored, judged.strays)
+    yield from _check_method(run, model)
+    yield from _check_ends(run, model, stored, judged, limits.stage)
     checks = [
         check
         for profile in range(len(model.profiles))
@@ -460,7 +460,7 @@ def _without_verdict(
 ) -> list[Check]:
     """Return one check for each reason. A structure goes with the section above it."""
     river = model.river
-    crossed = {across(gap.cause): gap for gap in model.gaps}
+    crossed = {_across(gap.cause): gap for gap in model.gaps}
     checks = []
     for reason in dict.fromkeys([*crossed, *filter(None, judged.excuse.ravel().tolist())]):
         where: Flags = judged.excuse == reason

@@ -61,7 +61,7 @@ class StudyDamPlace:
     pool: str = ""  # the storage area that a connection drains
 
 
-def sites_of(
+def _sites_of(
     run: RasRun, chain: list[DamCurves], element: str | None
 ) -> list[tuple[int, StudyDamPlace]]:
     """Each dam's number with its outlet, and again with its storage area if it has one."""
@@ -91,7 +91,7 @@ def sites_of(
     return found
 
 
-def drainage_of(run: RasRun, sites: list[tuple[int, StudyDamPlace]]) -> dict[int, int | None]:
+def _drainage_of(run: RasRun, sites: list[tuple[int, StudyDamPlace]]) -> dict[int, int | None]:
     """Return the next dam downstream of each, or nothing if the geometry does not have them all."""
     if not (run.saved and (geometry := run.saved.geometry)):
         return {}
@@ -204,8 +204,8 @@ _DROWNING = 0.02  # of the flow
 def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
     """Nothing, if the run has no place for the study's dams."""
     chain = steady_curves(study.dams, study.tailwater)
-    sites, upper = sites_of(run, chain, element), set[int]()
-    for numbers, own, _ in branches_of(study, drainage_of(run, sites)):
+    sites, upper = _sites_of(run, chain, element), set[int]()
+    for numbers, own, _ in branches_of(study, _drainage_of(run, sites)):
         upper.update(numbers[:-1])
         for number, curves in zip(numbers, steady_curves(own.dams, own.tailwater), strict=True):
             chain[number] = curves

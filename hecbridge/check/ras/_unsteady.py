@@ -49,7 +49,7 @@ _IMPOSED = 0.1  # of our limits: HEC-RAS imposes these values, and has only to r
 _LATERAL_VOLUME = 0.05  # of an inflow's volume, which the stored flows give only by their sum
 
 
-def check_boundaries(run: RasRun, river: River | None, limits: Limits) -> Iterator[Check]:
+def _check_boundaries(run: RasRun, river: River | None, limits: Limits) -> Iterator[Check]:
     """Check each hydrograph, normal depth and gate for which the results have a series."""
     ends = {at for each in river.reaches for at in each.ends} if river else set()
     ends -= {at for link in river.links for at in (link.upper, link.lower)} if river else set()
@@ -157,7 +157,7 @@ def _normal_depth(
     yield _judged(run, section.name, found, allowed, cause)
 
 
-def check_lateral_inflows(
+def _check_lateral_inflows(
     setup: UnsteadyModel, stored: UnsteadyResults, limits: Limits
 ) -> Iterator[Check]:
     """Hold the water that the river gains along each inflow against that hydrograph's volume."""
@@ -245,8 +245,8 @@ def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Ite
             return
         checks, otherwise = list(_PlanChecker(setup, stored, limits).checks()), _NO_OUTPUT
         reasons = _why_left_out(setup)
-        yield from check_lateral_inflows(setup, stored, limits)
-    yield from check_boundaries(run, river, limits)
+        yield from _check_lateral_inflows(setup, stored, limits)
+    yield from _check_boundaries(run, river, limits)
     yield from check_weirs(run, river, limits)
     yield from checks
     covered = {element for check in checks for element in check.covers}

@@ -52,7 +52,7 @@ _DIFFERENT = 0.1  # a share by which two storages or floods are no longer the sa
 _BASE_FLOW = 0.01  # of the peak: a first inflow above this is worth a word
 
 
-def warn_of_losses(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
+def _warn_of_losses(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
     """What the old reservoirs had, or how they differed, that the dam's tables do not keep."""
     found = {basin.name: named(basin.reservoirs, site.reservoir) for basin in basins}
     old = {name: block for name, block in found.items() if block and not is_exported(block)}
@@ -69,7 +69,7 @@ def warn_of_losses(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
         )
 
 
-def warn_of_conflicts(
+def _warn_of_conflicts(
     project: HmsProjectFiles,
     basin: BasinFile,
     sites: Sequence[ReservoirSite],
@@ -89,7 +89,7 @@ def warn_of_conflicts(
             warn_of_start(project, basin, block, table)
 
 
-def warn_of_floods(
+def _warn_of_floods(
     target: HmsTarget, tables: Sequence[DamTable], heads: Mapping[int, ExportDraft]
 ) -> None:
     """Try each run's floods on the tables. `heads` has each branch's draft, by its first dam."""
@@ -182,13 +182,13 @@ def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> Wri
     names = [site.reservoir for site in sites]
     written = read_back(draft.files, project.path, basins[0].name, names, tables)
     for site in sites:
-        warn_of_losses(basins, site)
+        _warn_of_losses(basins, site)
     for run, _ in runs_of(target):
         warn_if_failed(project, run)
     for basin in basins:
-        warn_of_conflicts(project, basin, sites, written)
+        _warn_of_conflicts(project, basin, sites, written)
     heads = {numbers[0]: replace(draft, plan=plan) for numbers, plan in placed.branches}
-    warn_of_floods(target, written, heads)
+    _warn_of_floods(target, written, heads)
     notes = [start_note(*pair, units) for pair in zip(names, written, strict=True)]
     notes += [f'"{site.reservoir}" lies below "{site.below}".' for site in sites if site.below]
     return WrittenTables(written, units, (*notes, *editor.notes))

@@ -63,7 +63,7 @@ class Inflows:
         self, flood: Flood, storm: Storm | None, dam: int, prefix: str, at: tuple[float, float]
     ) -> None:
         def named(part: str) -> str:
-            return unused_name(f"{prefix}{part}".capitalize(), self.dams)
+            return _unused_name(f"{prefix}{part}".capitalize(), self.dams)
 
         element, window, below = self.composer.element, self.window, self.dams[dam]
         if storm:
@@ -84,7 +84,7 @@ class Inflows:
         )
 
 
-def unused_name(name: str, taken: list[str]) -> str:
+def _unused_name(name: str, taken: list[str]) -> str:
     while name.casefold() in map(str.casefold, taken):
         name += " 2"
     return name
@@ -203,7 +203,7 @@ def _first_written(basin: Path) -> datetime:
 
 
 def _reservoirs(composer: Composer, names: list[str], tables: Sequence[DamTable]) -> Blocks:
-    chain, blocks = [*names, unused_name("Outlet", names)], []
+    chain, blocks = [*names, _unused_name("Outlet", names)], []
     for n, (name, table) in enumerate(zip(names, tables, strict=True)):
         start = table.start_stage / composer.units.factor("length")
         method = compose.puls_lines(*compose.table_names(name), start)

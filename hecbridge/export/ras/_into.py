@@ -59,7 +59,7 @@ from hecbridge.simulation._tables import PlacedPlan
 _NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
 
 
-def warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> None:
+def _warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> None:
     made = (each.name for each in structures(geometry) if each.was_made_for(table.name))
     if earlier := [name for name in made if name != place]:
         warn(
@@ -68,7 +68,7 @@ def warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> N
         )
 
 
-def outlet_edit(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> Edit:
+def _outlet_edit(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> Edit:
     structure, site, branch = outlet.structure, outlet.site, review.draft.study
     if branch.tailwater is None and dam.name == branch.dams[-1].name:
         warn(
@@ -166,7 +166,7 @@ def _into_existing(
     return structure.with_rating(rows)
 
 
-def read_back(
+def _read_back(
     review: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
 ) -> DamTable:
     """The table with what HEC-RAS will pass: the rating as written, and the flow over the weir."""
@@ -184,7 +184,7 @@ def read_back(
 # --- A dam's rating as the downstream boundary in a steady or unsteady flow file.
 
 
-def write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[DamTable, ...]:
+def _write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[DamTable, ...]:
     path, files, tables = review.path, review.draft.files, list(review.tables)
     flow, geometries, index, end = target.flow, target.geometries, target.dam, target.end
     table = tables[index]
@@ -192,7 +192,7 @@ def write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[Da
         review.valley_storage(table, end.sites[0])
     review.flood(table, flow, end.sites[0] if end.sites else None)
     for geometry in geometries:
-        warn_of_earlier_places(table, geometry, end.name)
+        _warn_of_earlier_places(table, geometry, end.name)
 
     files.write(path, flow.file.edited(_edits(flow, end, boundary_rows(table, review.units))))
 
@@ -224,7 +224,7 @@ def _edits(flow: FlowFile, end: BoundarySite, rows: Floats) -> list[Edit]:
 # --- Dams into a geometry file: storage tables, outlet ratings and new inline structures.
 
 
-def write_geometry(
+def _write_geometry(
     reviews: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: GeometryTarget
 ) -> tuple[DamTable, ...]:
     review = reviews[0]
@@ -246,8 +246,8 @@ def write_geometry(
             _review_site(reviews[dam], tables[dam], outlet.site, next(upper, None), flows)
         elif dam in target.kept_pools:
             _review_area(reviews[dam], tables[dam], target.kept_pools[dam], flows, replaced=False)
-        warn_of_earlier_places(tables[dam], geometry, outlet.name)
-        edits.append(outlet_edit(reviews[dam], tables[dam], placed.study.dams[dam], outlet))
+        _warn_of_earlier_places(tables[dam], geometry, outlet.name)
+        edits.append(_outlet_edit(reviews[dam], tables[dam], placed.study.dams[dam], outlet))
     files.write(path, geometry.file.edited(edits))
 
     staged = read_geometry(path, files.read(path))
@@ -256,7 +256,7 @@ def write_geometry(
         tables[dam] = with_volumes(tables[dam], rows, review.units)
         review.notes.append(f'{tables[dam].name}: its storage is the table of "{area.name}".')
     for dam, outlet in outlets.items():
-        tables[dam] = read_back(review, tables[dam], staged, outlet)
+        tables[dam] = _read_back(review, tables[dam], staged, outlet)
     if unplaced := [table.name for dam, table in enumerate(tables) if dam not in outlets]:
         review.notes.append(f"No rating is written for {listed(unplaced)}.")
     return tuple(tables)
@@ -308,9 +308,9 @@ def write_into(
         for number in numbers
     }
     if isinstance(target, BoundaryTarget):
-        tables = write_boundary(reviews[target.dam], target)
+        tables = _write_boundary(reviews[target.dam], target)
     else:
-        tables = write_geometry(reviews, placed, target)
+        tables = _write_geometry(reviews, placed, target)
     if project and draft.files.read(path) != read_bytes(path):
         _name_stale_files(project, path)
     return WrittenTables(tables, units, tuple(review.notes))

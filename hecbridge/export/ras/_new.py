@@ -82,7 +82,7 @@ class PrismaticReach:
     slope: float = 0.0
 
 
-def reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) -> PrismaticReach:
+def _reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) -> PrismaticReach:
     height = float(table.stage[-1] - table.invert)
     cells = math.ceil(reach.length * reach.slope / (0.02 * (table.crest - table.invert)))
     cells = min(max(cells, fewest), _MOST_CELLS)
@@ -95,7 +95,7 @@ def reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) 
     return PrismaticReach(points, reach.manning_n, reach.length, cells, reach.slope)
 
 
-def is_steep(reach: Channel, peak_flow: float) -> bool:
+def _is_steep(reach: Channel, peak_flow: float) -> bool:
     """Whether uniform flow comes near to critical at any discharge up to the peak."""
     width, side = reach.bottom_width, reach.side_slope
     depth, flow = 0.01, 0.0
@@ -108,7 +108,7 @@ def is_steep(reach: Channel, peak_flow: float) -> bool:
     return False
 
 
-def pool_prism(table: DamTable, peak_stage: float) -> PrismaticReach:
+def _pool_prism(table: DamTable, peak_stage: float) -> PrismaticReach:
     height = table.crest - table.invert
     stage, area = _areas(table)
     flooded = max(peak_stage, table.stage[1])
@@ -160,7 +160,7 @@ _LATE = 1.2  # times the tables' time of peak as level pools, by when the projec
 _OTHER_START = 0.01  # of a pool's peak storage
 
 
-def project_error(
+def _project_error(
     stem: str,
     contents: Mapping[str, bytes],
     step: int,
@@ -242,11 +242,11 @@ class _ProjectDraft:
         return math.inf if self.error is None else abs(self.error)
 
 
-def write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
+def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
     study, title, flood = draft.study, draft.stem, next(iter(draft.plan.floods), None)
     units, tables = study.units, draft.plan.tables(study.units)
     meshes = _meshes(draft, tables)
-    steep = study.reach is not None and is_steep(study.reach, _peak_inflow(draft, tables))
+    steep = study.reach is not None and _is_steep(study.reach, _peak_inflow(draft, tables))
     pools = meshes[0]
     rating = replace(REACH, station=pools[-1][-1].station), boundary_rows(tables[-1], units)
     contents = {
@@ -270,7 +270,7 @@ def write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
         }
         with collecting() as warnings:
             warn_of_interval(f"{title}.u01", sampling)
-            error = project_error(title, files, step, output, calm_seconds(inflows), flood, read)
+            error = _project_error(title, files, step, output, calm_seconds(inflows), flood, read)
         return _ProjectDraft(files, [*notes, _MIXED] if mixed else notes, warnings, error)
 
     if flood:
@@ -326,10 +326,10 @@ def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
     """The sections, and for a [reach] the same again with closer ones."""
     routed, reach = draft.plan.routed, draft.study.reach
     peaks = routed.peak_stage.tolist() if routed else [table.crest for table in tables]
-    prisms = [pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
+    prisms = [_pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
     if reach is None:
         return [_sections(draft, tables, prisms)]
-    trials = (reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
+    trials = (_reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
     distinct = {prism.cells: prism for prism in trials}
     return [_sections(draft, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
 
@@ -400,7 +400,7 @@ _HEAD, _END = (Location(REACH.river, REACH.reach, station) for station in ("1000
 
 
 def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
-    written = write_project(draft, folder)
+    written = _write_project(draft, folder)
     study, tables, notes = draft.study, draft.plan.tables(draft.study.units), list(written.notes)
     if len(tables) > 1:
         for index in range(1 if study.reach else 0, len(tables)):

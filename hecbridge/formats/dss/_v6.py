@@ -93,7 +93,7 @@ _CALENDAR: dict[str, tuple[int, tuple[int, ...]]] = {
 }
 
 
-def expand(words: Words, header: bytes, data: bytes, count: int) -> Floats:
+def _expand(words: Words, header: bytes, data: bytes, count: int) -> Floats:
     """The `count` values of a block compressed by repeats, by differences, or by both."""
     words.require(len(header) >= 8 and count >= 0, "a compressed record has no header")
     method = header[3]
@@ -121,7 +121,7 @@ def _from_differences(words: Words, header: bytes, data: bytes, count: int) -> F
     return np.where(steps == np.iinfo(steps.dtype).max, np.nan, values)
 
 
-def joined(
+def _joined(
     blocks: dict[datetime, Floats], interval: str, offset_minutes: int, place: str
 ) -> tuple[NDArray[Any], Floats]:
     """Times and values from the first block to the last, with NaN where a block is absent."""
@@ -267,14 +267,14 @@ class Dss6Reader:
             return StoredSeries(times, values, first.label(1), first.label(3))
         regular = [(block, self._regular(block)) for block in blocks]
         dated = {parse_hec_datetime(block.pathname.d, place): part for block, part in regular}
-        times, values = joined(dated, first.pathname.e, self._header(first, 5)[0], place)
+        times, values = _joined(dated, first.pathname.e, self._header(first, 5)[0], place)
         unit = common_unit(((block.label(1), part) for block, part in regular), place)
         return StoredSeries(times, values, unit, first.label(3))
 
     def _regular(self, block: _StoredBlock) -> Floats:
         SERIES_VALUES.require(block.count, f"{self._words.path}, {block.pathname}")
         if block.compression:
-            return expand(self._words, block.compression, block.data, block.count)
+            return _expand(self._words, block.compression, block.data, block.count)
         # Flags alternate with floats, but come after all the doubles.
         stride = 2 if block.has_flags else block.width
         return self._words.numbers(block.data, block.count, block.width, stride)

@@ -45,7 +45,7 @@ def interval_name(seconds: float) -> str | None:
     return next((name for name in INTERVALS if interval_seconds(name) == seconds), None)
 
 
-def require_part(name: str) -> str:
+def _require_part(name: str) -> str:
     """`name`, if a pathname can hold it as one of its parts."""
     if "/" in name or not (name.isascii() and name.isprintable()) or len(name) > LONGEST_PART:
         raise InputError(
@@ -186,7 +186,7 @@ def _replacing(target: Path | DssEditor, pathname: str) -> Iterator[tuple[Dss7Re
     """The open file, and the records that it holds under `pathname`."""
     name = Pathname.parse(pathname, "DSS")
     for part in name:
-        require_part(part)
+        _require_part(part)
     with nullcontext(target) if isinstance(target, DssEditor) else editing(target) as editor:
         yield editor.file, editor.claim(name)
 

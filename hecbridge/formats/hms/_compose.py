@@ -67,11 +67,11 @@ def number(value: float) -> str:
     return f"{value:.10g}"
 
 
-def block(kind: str, name: str, *lines: str) -> list[str]:
-    return [f"{kind}: {name}", *indented(lines), "End:"]
+def _block(kind: str, name: str, *lines: str) -> list[str]:
+    return [f"{kind}: {name}", *_indented(lines), "End:"]
 
 
-def indented(lines: Iterable[str]) -> list[str]:
+def _indented(lines: Iterable[str]) -> list[str]:
     return [line and INDENT + line for line in lines]
 
 
@@ -80,7 +80,7 @@ def file_bytes(blocks: Iterable[Sequence[str]]) -> bytes:
     return "".join(f"{line}\r\n" for lines in blocks for line in (*lines, "")).encode("ascii")
 
 
-def date_text(time: datetime) -> str:
+def _date_text(time: datetime) -> str:
     return f"{time.day} {MONTHS[time.month - 1]} {time.year}"
 
 
@@ -122,11 +122,11 @@ def scs_lines(curve_number: float, lag: float) -> list[str]:
 
 def table_manager(project: str, version: tuple[int, ...] = VERSION) -> list[str]:
     saved_by = ".".join(map(str, version))
-    return block("Paired Data Manager", project, f"Version: {saved_by}", _SEPARATOR)
+    return _block("Paired Data Manager", project, f"Version: {saved_by}", _SEPARATOR)
 
 
 def gage_manager() -> list[str]:
-    return block("Gage Manager", "", "Gage Manager: ", _VERSION, _SEPARATOR)
+    return _block("Gage Manager", "", "Gage Manager: ", _VERSION, _SEPARATOR)
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ class Composer:
     @property
     def stamp(self) -> dict[str, str]:
         return {
-            "Last Modified Date": date_text(self.time),
+            "Last Modified Date": _date_text(self.time),
             "Last Modified Time": f"{self.time:%H:%M:%S}",
         }
 
@@ -152,24 +152,24 @@ class Composer:
     ) -> list[list[str]]:
         """The .hms file. Names map to the stems of files: a flood has a met model and a control."""
         about = (_DESCRIPTION, _VERSION, _SEPARATOR)
-        header = block("Project", name, *about, f"DSS File Name: {stem}.dss", "Time Zone ID: UTC")
+        header = _block("Project", name, *about, f"DSS File Name: {stem}.dss", "Time Zone ID: UTC")
         listed = ("Description: ", self._stamp[0], f"Last Modified Time: {self.time:%H:%M}")
         return [
             header,
-            *(block("Precipitation", n, f"Filename: {s}.met", *listed) for n, s in floods.items()),
-            *(block("Basin", n, f"Filename: {s}.basin", *listed) for n, s in basins.items()),
-            *(block("Control", n, f"FileName: {s}.control", listed[0]) for n, s in floods.items()),
+            *(_block("Precipitation", n, f"Filename: {s}.met", *listed) for n, s in floods.items()),
+            *(_block("Basin", n, f"Filename: {s}.basin", *listed) for n, s in basins.items()),
+            *(_block("Control", n, f"FileName: {s}.control", listed[0]) for n, s in floods.items()),
         ]
 
     def basin(self, name: str, elements: list[list[str]], extent: float) -> list[list[str]]:
         """The .basin file, whose map reaches `extent` to each side of the origin."""
-        header = block(
+        header = _block(
             "Basin", name, *self._stamp, _VERSION, _SEPARATOR,
             f"Unit System: {_SYSTEMS[self.units.name]}", "Missing Flow To Zero: No",
             "Enable Flow Ratio: No", "Compute Local Flow At Junctions: No",
             "Unregulated Output Required: No", "", "Enable Sediment Routing: No",
         )  # fmt: skip
-        icons = ("Element Layer:", *indented(["Name: Icons", "Layer shown: Yes"]), "End Layer:")
+        icons = ("Element Layer:", *_indented(["Name: Icons", "Layer shown: Yes"]), "End Layer:")
         edges = (f"N: {extent}", f"S: {-extent}", f"W: {-extent}", f"E: {extent}")
         schematic = (
             *(f"{view} View {edge}" for view in ("Last", "Maximum") for edge in edges),
@@ -182,7 +182,9 @@ class Composer:
             "Fix Element Locations: No", "Fix Hydrologic Order: No",
         )  # fmt: skip
         maps = {"Layer": icons, "Spatial": (), "Schematic": schematic}
-        footer = ([f"Basin {k} Properties:", *indented(lines), "End:"] for k, lines in maps.items())
+        footer = (
+            [f"Basin {k} Properties:", *_indented(lines), "End:"] for k, lines in maps.items()
+        )
         return [header, *elements, *footer]
 
     def element(
@@ -203,7 +205,7 @@ class Composer:
             lines.append(f"Area: {number(area / AREA_FACTORS[self.units.name])}")
         if downstream:
             lines.append(f"Downstream: {downstream}")
-        return block(kind, name, *lines, *(("", *method) if method else ()))
+        return _block(kind, name, *lines, *(("", *method) if method else ()))
 
     def table(
         self,
@@ -214,7 +216,7 @@ class Composer:
         version: tuple[int, ...] = VERSION,
     ) -> list[str]:
         labels = UNIT_LABELS[self.units.name]
-        return block(
+        return _block(
             "Table", name, f"Table Type: {kind.name}", *self._stamp,
             f"X-Units: {labels[kind.x]}", f"Y-Units: {labels[kind.y]}",
             f"Use External DSS File: {'YES' if external else 'NO'}", f"DSS File: {dss_file}",
@@ -226,18 +228,18 @@ class Composer:
         self, name: str, kind: str, dss_file: str, pathname: str, window: RunWindow
     ) -> list[str]:
         unit, height = ("Feet", 32.808) if self.units.name == "US" else ("Meters", 10.0)
-        return block(
+        return _block(
             "Gage", name, f"Gage: {name}", f"Gage Type: {kind}", _DESCRIPTION,
             *self._stamp, f"Reference Height Units: {unit}", f"Reference Height: {height}",
             "Data Source Type: Manual Entry", f"Filename: {dss_file}", f"Pathname: {pathname}",
             "Variant: Variant-1",
-            f"  Start Time: {date_text(window.start)}, {window.start:%H:%M}",
-            f"  End Time: {date_text(window.end)}, {window.end:%H:%M}",
+            f"  Start Time: {_date_text(window.start)}, {window.start:%H:%M}",
+            f"  End Time: {_date_text(window.end)}, {window.end:%H:%M}",
             "End Variant: Variant-1",
         )  # fmt: skip
 
     def control(self, name: str, window: RunWindow) -> list[str]:
-        return block(
+        return _block(
             "Control", name, *self._stamp, _VERSION, "Time Zone ID: UTC", "Time Zone GMT Offset: 0",
             *_edge("Start", window.start), *_edge("End", window.end),
             f"Time Interval: {window.step / 60:.0f}",
@@ -257,15 +259,15 @@ class Composer:
             "Evapotranspiration Method: No Evapotranspiration",
         )  # fmt: skip
         if not rain_gages:
-            return [block("Meteorology", name, *header)]
+            return [_block("Meteorology", name, *header)]
         return [
-            block("Meteorology", name, *header, f"Use Basin Model: {basin}"),
-            block("Precip Method Parameters", method, *self._stamp, "Allow Depth Override: No"),
-            *(block("Subbasin", s, *self._stamp, f"Gage: {g}") for s, g in rain_gages.items()),
+            _block("Meteorology", name, *header, f"Use Basin Model: {basin}"),
+            _block("Precip Method Parameters", method, *self._stamp, "Allow Depth Override: No"),
+            *(_block("Subbasin", s, *self._stamp, f"Gage: {g}") for s, g in rain_gages.items()),
         ]
 
     def run(self, name: str, stem: str, basin: str, flood: str) -> list[str]:
-        return block(
+        return _block(
             "Run", name, "Default Description: Yes", f"Log File: {stem}_run.log",
             f"DSS File: {stem}_run.dss", "Is Save Spatial Results: No", *self._stamp,
             f"Basin: {basin}", f"Precip: {flood}", f"Control: {flood}",
@@ -277,8 +279,8 @@ class Composer:
 def _edge(edge: str, time: datetime) -> tuple[str, str]:
     """Midnight is 24:00 of the day that ends."""
     if time.hour == time.minute == 0:
-        return f"{edge} Date: {date_text(time - timedelta(days=1))}", f"{edge} Time: 24:00"
-    return f"{edge} Date: {date_text(time)}", f"{edge} Time: {time:%H:%M}"
+        return f"{edge} Date: {_date_text(time - timedelta(days=1))}", f"{edge} Time: 24:00"
+    return f"{edge} Date: {_date_text(time)}", f"{edge} Time: {time:%H:%M}"
 
 
 # --- Edits to a project's text files that leave every other byte as it is.
@@ -299,7 +301,7 @@ def with_routing(block: HmsBlock, method: Sequence[str]) -> list[Edit]:
             old.add(part.header.line - 1)
     route = block.find("Route")
     at = route.line if route else block.end
-    new = Edit(at, at, indented(method if route else ["", *method]))
+    new = Edit(at, at, _indented(method if route else ["", *method]))
     return [new, *(Edit(line, line + 1, ()) for line in old)]
 
 

@@ -48,7 +48,7 @@ class HmsCulvert:
         return (self.inlet_invert - self.outlet_invert) / self.length
 
 
-def read_culvert(part: HmsBlock, units: UnitSystem) -> HmsCulvert:
+def _read_culvert(part: HmsBlock, units: UnitSystem) -> HmsCulvert:
     """MissingError says briefly what sets apart one that we cannot rate."""
     keys, shape = Parameters(part, units), part.value("Culvert Shape").lower()
     chart = f"{part.value('Chart Number')}/{part.value('Scale Number')}"
@@ -278,7 +278,7 @@ def _add_structure(
         outlets.orifices.append(HmsOrifice(centerline, area, coefficient, barrels))
     elif method == "culvert":
         try:
-            outlets.culverts.append(read_culvert(part, units))
+            outlets.culverts.append(_read_culvert(part, units))
         except MissingError as error:
             outlets.unknown.append(f"{title} ({error})")
     elif method == "rating curve spillway":

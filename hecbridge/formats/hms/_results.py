@@ -156,7 +156,7 @@ class StoredRun:
         return values
 
 
-def results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
+def _results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
     """The file that the run names; or, if that has none of it, the one that its summary names."""
     name = run.require("DSS File").value
     if not _holds(project, name, run):
@@ -182,7 +182,7 @@ def _holds(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
 
 def stored_run(project: HmsProjectFiles, run: HmsBlock) -> StoredRun:
     window = project.window(run.require("Control").value)
-    return StoredRun(run.name, results_file(project, run), window, logged_errors(project, run))
+    return StoredRun(run.name, _results_file(project, run), window, logged_errors(project, run))
 
 
 def stored_reservoirs(file: DssFile) -> list[tuple[StoredRun, list[str]]]:
@@ -279,7 +279,7 @@ def _results(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
 
 def run_records(project: HmsProjectFiles, run: HmsBlock) -> list[Record]:
     """What a run stored within its period. Raises MissingError if that is nothing."""
-    file = results_file(project, run)
+    file = _results_file(project, run)
     records = _records_within(file, run.name, _window(project, run))
     if not records:
         raise MissingError(no_results(file, run.name))

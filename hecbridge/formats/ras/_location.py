@@ -38,7 +38,7 @@ class Location:
         return same_name(self.river, other.river) and same_name(self.reach, other.reach)
 
     def same_place(self, other: "Location") -> bool:
-        return self.on_reach_of(other) and same_station(self.station, other.station)
+        return self.on_reach_of(other) and _same_station(self.station, other.station)
 
     def answers_to(self, name: str) -> bool:
         """Whether a user means this place by River/Reach/Station, River/Reach or a station."""
@@ -46,7 +46,7 @@ class Location:
         if same_name(name, f"{self.river}/{self.reach}"):
             return True
         on_reach = not reach or same_name(reach, f"{self.river}/{self.reach}")
-        return on_reach and same_station(station, self.station)
+        return on_reach and _same_station(station, self.station)
 
 
 def same_name(one: str, other: str) -> bool:
@@ -64,7 +64,7 @@ def station_number(station: str) -> float | None:
     return float(digits) if unsigned.isdecimal() else None
 
 
-def same_station(one: str, other: str) -> bool:
+def _same_station(one: str, other: str) -> bool:
     """ "28000" is "28000.0*": the star only marks an interpolated section."""
     number = station_number(one)
     return same_name(one, other) or (number is not None and number == station_number(other))

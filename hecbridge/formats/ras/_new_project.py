@@ -53,7 +53,7 @@ class NewSection:
 
 
 def project_file(title: str, units: UnitSystem, description: str) -> bytes:
-    return encoded(
+    return _encoded(
         f"Proj Title={title}",
         "Current Plan=p01",
         "Default Exp/Contr=0.3,0.1",
@@ -64,15 +64,15 @@ def project_file(title: str, units: UnitSystem, description: str) -> bytes:
         *description_lines([description]),
         *(f"DSS {end} {part}=" for end in ("Start", "End") for part in ("Date", "Time")),
         *("DSS File=dss", "DSS Export Filename="),
-        *setting_lines("DSS Export Rating ", {"Curves": 0, "Curve Sorted": 0}),
+        *_setting_lines("DSS Export Rating ", {"Curves": 0, "Curve Sorted": 0}),
         "DSS Export Volume Flow Curves= 0 ",
-        *setting_lines("DXF ", {"Filename": "", "OffsetX": 0, "OffsetY": 0}),
-        *setting_lines("DXF ", {"ScaleX": 1, "ScaleY": 10}),
+        *_setting_lines("DXF ", {"Filename": "", "OffsetX": 0, "OffsetY": 0}),
+        *_setting_lines("DXF ", {"ScaleX": 1, "ScaleY": 10}),
         "GIS Export Profiles= 0 ",
     )
 
 
-def setting_lines(prefix: str, values: Mapping[str, Setting]) -> Iterator[str]:
+def _setting_lines(prefix: str, values: Mapping[str, Setting]) -> Iterator[str]:
     for key, value in values.items():
         if value is None:
             yield prefix + key
@@ -83,7 +83,7 @@ def setting_lines(prefix: str, values: Mapping[str, Setting]) -> Iterator[str]:
 
 
 def geometry_file(title: str, reach: Location, sections: list[NewSection]) -> bytes:
-    return encoded(
+    return _encoded(
         *(f"Geom Title={title}", VERSION, "Viewing Rectangle= 0 , 1 , 1 , 0 ", ""),
         f"River Reach={reach.river:<16},{reach.reach:<16}",
         *("Reach XY= 2 ", "".join(f"{x:>16}" for x in (".1", ".5", ".9", ".5"))),
@@ -130,10 +130,10 @@ def unsteady_file(
         lines += [location_line(each.location), *body]
     if rating:
         lines += [location_line(rating[0]), *rating_lines(rating[1])]
-    return encoded(*lines)
+    return _encoded(*lines)
 
 
-def encoded(*lines: str) -> bytes:
+def _encoded(*lines: str) -> bytes:
     return "".join(f"{line}\r\n" for line in lines).encode("ascii")
 
 
@@ -171,10 +171,10 @@ def plan_file(
         *_output_settings(),
         *_unused_settings(),
     )
-    return encoded(
+    return _encoded(
         *(f"Plan Title={title}", VERSION, f"Short Identifier={title[:16]:<64}"),
         *(f"Simulation Date={','.join(window)}", "Geom File=g01", "Flow File=u01"),
-        *(line for prefix, values in groups for line in setting_lines(prefix, values)),
+        *(line for prefix, values in groups for line in _setting_lines(prefix, values)),
     )
 
 

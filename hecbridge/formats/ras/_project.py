@@ -154,7 +154,7 @@ def read_plan(path: Path) -> PlanFile:
     )
 
 
-def is_project(path: Path) -> bool:
+def _is_project(path: Path) -> bool:
     """Whether a file is a HEC-RAS project. GIS projections share the extension."""
     if path.suffix.lower() != ".prj":
         return False
@@ -166,7 +166,7 @@ def is_project(path: Path) -> bool:
 
 
 def projects_in(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if is_project(path))
+    return sorted(path for path in folder.iterdir() if _is_project(path))
 
 
 def read_project(path: Path) -> RasProjectFile:
@@ -226,7 +226,7 @@ def file_beside(path: Path, extension: str) -> Path | None:
 def project_beside(path: Path) -> RasProjectFile | None:
     """The project that a file belongs to, if it is there."""
     found = file_beside(path, "prj")
-    return read_project(found) if found and is_project(found) else None
+    return read_project(found) if found and _is_project(found) else None
 
 
 def project_of_dss(path: Path) -> RasProjectFile | None:

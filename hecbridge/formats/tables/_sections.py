@@ -203,7 +203,7 @@ class Coordinates:
         return claim(self.east.heading, "longitude") is not None
 
 
-def coordinates_in(columns: Sequence[Column]) -> list[Coordinates]:
+def _coordinates_in(columns: Sequence[Column]) -> list[Coordinates]:
     """Each pair of columns that is headed as coordinates, the surest first."""
     pairs = [[fitting_best(columns, name, needs_name=True) for name in pair] for pair in _PAIRS]
     return [Coordinates(*(max(axis, key=_size) for axis in pair)) for pair in pairs if all(pair)]
@@ -251,7 +251,7 @@ def read_section(
     stations = stationing.stations(station, units)
     if "station" in chosen:  # it may be one of two coordinates, and so too short
         others = [c for c in table.columns if c.is_numeric() and c.cells is not ground.cells]
-        plan = next(iter(coordinates_in(others)), None)
+        plan = next(iter(_coordinates_in(others)), None)
     if plan:
         plan.compare(station, stations, units)
     return stations, elevations
@@ -274,7 +274,7 @@ def _columns(
     """What gives the stations, any coordinates, and the ground. The other columns are named."""
     numeric = [c for c in table.columns if c.is_numeric() or c.heading.is_chosen]
     drawn = [c for c in fitting_best(numeric, "elevation", True) if _is_drawn(c, len(numeric))]
-    plans = coordinates_in([column for column in numeric if column not in drawn])
+    plans = _coordinates_in([column for column in numeric if column not in drawn])
     rest = [c for c in numeric if not any(c in plan.columns for plan in plans)]
     rest = [c for c in rest if not (plans and is_label(c.heading) and _counts_rows(c))]
     ground = choose(rest, "elevation")

@@ -37,14 +37,14 @@ _PLAINLY_OFFSET = re.compile(r"[-+]\d\d?:\d\d(?::00)?|(?:UTC|GMT) ?[-+].*", re.I
 _FARTHEST, _QUARTER_HOUR = 14 * 3600, 900  # s: every zone lies within the one, on the other
 
 
-def is_headed_as_zone(column: Column) -> bool:
+def _is_headed_as_zone(column: Column) -> bool:
     """Whether its heading speaks of the time zone and of nothing else, unlike "DST outflow"."""
     words = set(words_of(column.heading.name))
     names_it = words & _ZONE_WORDS or any(phrase <= words for phrase in _ZONE_PHRASES)
     return bool(names_it) and words <= _ZONE_WORDS.union(_FILLERS, *_ZONE_PHRASES)
 
 
-def on_one_clock(
+def _on_one_clock(
     index: NDArray[Any], used: Sequence[Column], columns: Sequence[Column]
 ) -> tuple[NDArray[Any], list[Column]]:
     """The times from the columns `used`, all in the first row's zone, and the columns of zones."""
@@ -77,7 +77,7 @@ def on_one_clock(
 
 def _holds_zones(column: Column) -> bool:
     first = _plain(cell_text(column.cells[0]))
-    if is_headed_as_zone(column) or _PLAINLY_OFFSET.fullmatch(first):
+    if _is_headed_as_zone(column) or _PLAINLY_OFFSET.fullmatch(first):
         return True
     # Under any other heading, "est" may flag an estimate.
     is_headed = "zone" in words_of(column.heading.name)
@@ -149,7 +149,7 @@ def find_times(
     times = _as_written(columns, order, bare_is_day_end)
     if times is None:
         return None
-    index, zone = on_one_clock(times.index, times.columns, columns)
+    index, zone = _on_one_clock(times.index, times.columns, columns)
     return Times(index, (*times.columns, *zone))
 
 
@@ -165,7 +165,7 @@ def _as_written(
         columns = chosen + [c for c in columns if is_part or not is_value(c.cells[0])]
     dates = next((c for c in columns if any(map(is_date, c.cells[:3]))), None)
     dates = dates or next((c for c in columns if _DATE_WORDS & _words(c) and _holds_days(c)), None)
-    others = [c for c in columns if c is not dates and not is_headed_as_zone(c)]
+    others = [c for c in columns if c is not dates and not _is_headed_as_zone(c)]
     clock = next((column for column in others if is_clock(column.cells[0])), None)
     clock = clock or next(filter(_is_time, others), None)
     if dates is None:

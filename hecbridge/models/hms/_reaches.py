@@ -46,7 +46,7 @@ _NEARLY_WHOLE = 0.02  # its own celerity may round a count of subreaches either 
 _BRIEFEST = 0.01  # of a step: a reach that a flood crosses sooner only delays it
 
 
-def by_muskingum_cunge(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+def _by_muskingum_cunge(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
     section = _section(site, "Channel")
     is_old = not site.has("Space-Time Method")
@@ -70,7 +70,7 @@ def by_muskingum_cunge(site: ElementParameters, inflow: Floats, start: float) ->
             yield Outflow(flow, trust.unless(cases))
 
 
-def by_kinematic_wave(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+def _by_kinematic_wave(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
     """The fastest wave crosses one subreach in a step, which damps the peak least."""
     length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
     channel = normal_flows(_section(site, "Shape"), site.positive("Energy Slope", "number"), peak)
@@ -273,8 +273,8 @@ ROUTES: dict[str, Callable[[ElementParameters, Floats, float], Iterator[Outflow]
     "none": _unrouted,
     "lag": _lag,
     "muskingum": _muskingum,
-    "muskingum cunge": by_muskingum_cunge,
-    "kinematic wave": by_kinematic_wave,
+    "muskingum cunge": _by_muskingum_cunge,
+    "kinematic wave": _by_kinematic_wave,
     "modified puls": _puls,
 }
 CHANNEL_LOSSES: dict[str, Callable[[ElementParameters, Outflow], Outflow]] = {

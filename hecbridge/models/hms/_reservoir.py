@@ -71,14 +71,14 @@ def culvert_trust(culvert: HmsCulvert, stage: float) -> Trust:
     if stage <= culvert.inlet_invert:
         return CLOSE
     cases = {
-        "a culvert that is full at its outlet": stage > filling_stage(culvert),
+        "a culvert that is full at its outlet": stage > _filling_stage(culvert),
         "a culvert's exit loss other than 1": culvert.exit_loss != 1,
     }
     is_other = culvert.chart != _CONFIRMED
     return CLOSE.unless(cases).unless({"culverts with this inlet": is_other}, 8e-4)
 
 
-def filling_stage(culvert: HmsCulvert) -> float:
+def _filling_stage(culvert: HmsCulvert) -> float:
     """Return the stage at which the critical depth of a box of this size reaches its roof."""
     rating = culvert_rating(culvert)
     flow = culvert.barrels * culvert.span * math.sqrt(GRAVITY * culvert.rise**3)
@@ -260,7 +260,7 @@ class LevelPool:
     @property
     def filling_stage(self) -> float:
         """The lowest at which a culvert flows full."""
-        return min(map(filling_stage, self.reservoir.outlets.culverts), default=np.inf)
+        return min(map(_filling_stage, self.reservoir.outlets.culverts), default=np.inf)
 
     def outflows(self, inflow: Floats) -> Iterator[Outflow]:
         """Its `routings`, as the basin's solver takes them."""

@@ -39,7 +39,7 @@ _OLD_DURATIONS = (5, 15, 60, 120, 180, 360, 720, 1440, 2880, 5760, 10080, 14400)
 _ANNUAL_SHARES: dict[float, float] = {50: 0.88, 20: 0.96, 10: 0.99}
 
 
-def frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Floats]:
+def _frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Floats]:
     """Seconds from the start, and the metres that have fallen on a subbasin by then."""
     storm = met.storm
     is_uniform = not storm.says("Uniform Depth Duration Curve", "no")
@@ -54,7 +54,7 @@ def frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Flo
     if not storm.says("Depth-Area Reduction Method", "none", "no reduction"):
         is_given = not storm.says("User Specified Storm Area", "no")
         area = storm.get("Storm Size", "area", 0) if is_given else site.area
-        depths = depths * (tp40_factor(storm, area, durations) if area else 1)
+        depths = depths * (_tp40_factor(storm, area, durations) if area else 1)
     ROUTING_STEPS.require(whole / interval, storm.block.place)
     ends = np.cumsum(np.full(max(round(whole / interval), 1), interval), dtype=np.float64)
     blocks = np.diff(depth_within(durations, depths, ends), prepend=0.0)
@@ -66,7 +66,7 @@ def frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Flo
     return np.append(0.0, ends), np.append(0.0, np.cumsum(rain))
 
 
-def tp40_factor(storm: Parameters, area: float, durations: Floats) -> Floats:
+def _tp40_factor(storm: Parameters, area: float, durations: Floats) -> Floats:
     method = storm.block.value("Depth-Area Reduction Method") or "TP-40"
     if "tp40" not in method.lower().replace("-", ""):
         raise MissingError(f'hecbridge does not recompute the area reduction "{method}".')
@@ -198,7 +198,7 @@ def _hypothetical_storm(weather: Weather, site: ElementParameters) -> Depths:
     keys = storm if is_uniform else weather.met.subbasin(site.block.name)
     depth = keys.get("Storm Depth" if keys.has("Storm Depth") or is_uniform else "Depth", "depth")
     if is_reduced := not storm.says("Depth-Area Reduction Method", *_NO_REDUCTION):
-        depth *= tp40_factor(storm, storm.get("Storm Area", "area"), np.array(duration)).item()
+        depth *= _tp40_factor(storm, storm.get("Storm Area", "area"), np.array(duration)).item()
     cases = {"a storm depth for each subbasin": not is_uniform, "area reduction": is_reduced}
     return Depths(depth * shares.values, shares.trust.unless(cases))
 
@@ -220,7 +220,7 @@ def _pattern(weather: Weather, site: ElementParameters) -> tuple[float, Depths]:
 
 
 def _frequency_storm(weather: Weather, site: ElementParameters) -> Depths:
-    curve = frequency_mass_curve(weather.met, site)
+    curve = _frequency_mass_curve(weather.met, site)
     return Depths(weather.falling(*curve), unconfirmed("the frequency storm", 1e-10))
 
 

@@ -86,7 +86,7 @@ def pool_starts(project: HmsProjectFiles, basin: BasinFile, block: HmsBlock) -> 
     return sorted(starts, key=lambda one: (-one.storage, one.doubt))
 
 
-def highest_start(target: HmsTarget, number: int) -> float | None:
+def _highest_start(target: HmsTarget, number: int) -> float | None:
     """Return the highest stage at which the reservoir that a dam replaces is known to start."""
     stages = []
     for basin in target.basins:
@@ -203,7 +203,7 @@ def hms_placing(target: HmsTarget) -> DamPlacing:
         for block, basin in runs_of(target):
             with suppress(InputError):
                 floods.append(RunFlood(target, block, basin))
-    highest_stages, old_start = partial(_highest_stages, floods), partial(highest_start, target)
+    highest_stages, old_start = partial(_highest_stages, floods), partial(_highest_start, target)
     return DamPlacing(target.basins[0].units, drains_to, highest_stages, old_start)
 
 

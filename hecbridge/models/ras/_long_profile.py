@@ -33,7 +33,7 @@ class LongProfile:
     marks: tuple[ProfileMark, ...]
 
 
-def long_profiles(
+def _long_profiles(
     river: "River", title: str, surfaces: Mapping[str, Floats]
 ) -> tuple[LongProfile, ...]:
     """One for each reach. A surface has a stage [m] for each of the river's sections."""

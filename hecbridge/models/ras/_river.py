@@ -223,7 +223,7 @@ def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
     contraction, expansion = np.nan_to_num(survey.losses).tolist()
     return CrossSection(
         survey.location,
-        shape_of(survey, metres),
+        _shape_of(survey, metres),
         (left, channel, right),
         contraction,
         expansion,
@@ -234,7 +234,7 @@ def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
     )
 
 
-def shape_of(survey: SectionSurvey, metres: float) -> Section:
+def _shape_of(survey: SectionSurvey, metres: float) -> Section:
     """A survey in SI. A blank top is the ground for a levee, and out of reach for a block."""
     points, manning = survey.points * metres, _roughness(survey)
     left, right = (bank * metres for bank in survey.banks)

@@ -36,7 +36,7 @@ from hecbridge.models.ras._pool import BedRange, area_ground, site_ground
 # --- Holds a study's elevations against a project's: one datum, and feet or metres.
 
 
-def require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: UnitSystem) -> None:
+def _require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: UnitSystem) -> None:
     """The project may have the bed from before the pool silted up, or from any time since."""
     bed = min(max(ground.low, dam.invert), dam.invert + dam.sediment)
     if conflict := ground.datum_conflict(bed, dam.height, units):
@@ -44,7 +44,7 @@ def require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: UnitS
         request.refuse_unless_forced(f"{dam.name}: {conflict}", fix)
 
 
-def units_without_project(request: IntoRequest) -> UnitSystem:
+def _units_without_project(request: IntoRequest) -> UnitSystem:
     """Those in which a rating of the file starts at the dam's invert, if only one system does."""
     path = request.path
     dam, unstated = request.dams[-1], "no project (.prj) of the same name gives its units"
@@ -82,7 +82,7 @@ class ElementRequest:
     dam: int | None = None  # where the user wrote DAM=ELEMENT
 
 
-def elements_of(request: IntoRequest) -> list[ElementRequest]:
+def _elements_of(request: IntoRequest) -> list[ElementRequest]:
     """Commas part elements, as no HEC-RAS name holds one: "Mill/Main/900,600" is two."""
     found = []
     for text in request.elements:
@@ -108,7 +108,7 @@ def _dam_called(label: str, request: IntoRequest) -> int:
     )
 
 
-def by_dam(
+def _by_dam(
     request: IntoRequest, found: Sequence[tuple[ElementRequest, T]], what: str
 ) -> dict[int, T]:
     """Give each dam its element: the one named for it, or else the next, upstream first."""
@@ -156,7 +156,7 @@ class BoundaryTarget:
     end: BoundarySite
 
 
-def find_boundary(
+def _find_boundary(
     request: IntoRequest, project: RasProjectFile | None, units: UnitSystem
 ) -> BoundaryTarget:
     flow = read_flow(request.path)
@@ -232,7 +232,7 @@ def _open_end(flow: FlowFile, reach: Location, last: Location) -> BoundarySite:
 
 def _choose(request: IntoRequest, ends: list[BoundarySite]) -> tuple[int, BoundarySite]:
     """The dam, which is the last unless it is named, and its boundary."""
-    asked = elements_of(request)
+    asked = _elements_of(request)
     mid_reach = "For a dam in mid-reach, or a cascade, export into the geometry file (.gNN)."
     if len(asked) > 1 or not ends:
         cause = "a boundary takes one --element" if ends else "it has no downstream boundary"
@@ -254,7 +254,7 @@ def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
     old_rating = rating_at(target.flow, end)
     if end.sites:
         for site in end.sites:
-            require_datum(request, dam, site_ground(site, units), units)
+            _require_datum(request, dam, site_ground(site, units), units)
     elif target.geometries and end.location.river:
         request.refuse_unless_forced(
             f"no reach ends at {end.name} in the geometry that is run with it",
@@ -262,7 +262,9 @@ def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
         )
     elif len(old_rating):
         lowest = old_rating[0, 0] * units.factor("length")
-        require_datum(request, dam, BedRange("the rating that is there now", lowest, lowest), units)
+        _require_datum(
+            request, dam, BedRange("the rating that is there now", lowest, lowest), units
+        )
     else:
         warn(f"No cross section was found at {end.name}, so the dam's datum is not checked.")
 
@@ -282,7 +284,7 @@ class GeometryTarget:
     kept_pools: dict[int, StorageArea]  # that a dam's connection drains, and that keep their table
 
 
-def find_in_geometry(
+def _find_in_geometry(
     request: IntoRequest, project: RasProjectFile | None, units: UnitSystem
 ) -> GeometryTarget:
     geometry = read_geometry(request.path)
@@ -294,10 +296,10 @@ def find_in_geometry(
     }
     for dam, area in (*areas.items(), *kept.items()):
         if ground := area_ground(area, units):
-            require_datum(request, request.dams[dam], ground, units)
+            _require_datum(request, request.dams[dam], ground, units)
     for dam, outlet in outlets.items():
         if outlet.site:
-            require_datum(request, request.dams[dam], site_ground(outlet.site, units), units)
+            _require_datum(request, request.dams[dam], site_ground(outlet.site, units), units)
         require_room(outlet, request.path)
     return GeometryTarget(project, units, geometry, areas, outlets, kept)
 
@@ -320,16 +322,16 @@ def _placements(
     request: IntoRequest, geometry: Geometry
 ) -> tuple[dict[int, StorageArea], dict[int, OutletSite]]:
     """The storage area and the outlet of each dam that is given one."""
-    asked = elements_of(request) or _unasked(request, geometry)
+    asked = _elements_of(request) or _unasked(request, geometry)
     found = [(element, _find(request, geometry, element.name)) for element in asked]
     pooled = [(element, each) for element, each in found if isinstance(each, StorageArea)]
     rated = [(element, each) for element, each in found if isinstance(each, OutletSite)]
     for names in ([area.name for _, area in pooled], [outlet.name for _, outlet in rated]):
         if len(set(names)) < len(names):
             raise InputError(f"--element: {listed(names)} repeats a name. Give each dam its own.")
-    outlets = by_dam(request, rated, "the structures")
+    outlets = _by_dam(request, rated, "the structures")
     _require_downstream_order(request, [each.site for each in outlets.values() if each.site])
-    return by_dam(request, pooled, "the storage areas"), outlets
+    return _by_dam(request, pooled, "the storage areas"), outlets
 
 
 def _choices(geometry: Geometry) -> list[str]:
@@ -427,6 +429,6 @@ RasTarget = BoundaryTarget | GeometryTarget
 def find_ras_target(request: IntoRequest) -> RasTarget:
     """A place where a dam cannot stand is refused here, before any file is edited."""
     project = project_beside(request.path)
-    units = project.units if project else units_without_project(request)
-    find = find_in_geometry if extension_of(request.path).startswith("g") else find_boundary
+    units = project.units if project else _units_without_project(request)
+    find = _find_in_geometry if extension_of(request.path).startswith("g") else _find_boundary
     return find(request, project, units)

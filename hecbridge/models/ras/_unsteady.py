@@ -60,8 +60,8 @@ _HEADS = np.append(0, np.geomspace(1e-3, 50, 300))  # m over a weir; linear betw
 _RAMP = 1.0
 
 
-def add_structures(setup: UnsteadyModel, run: RasRun) -> None:
-    river, busy = setup.river, operated(run)
+def _add_structures(setup: UnsteadyModel, run: RasRun) -> None:
+    river, busy = setup.river, _operated(run)
     families = _families(run) if any(map(_has_curves, river.structures)) else {}
     as_saved = saved_crossings(run) if river.structures else {}
     for structure in river.structures:
@@ -84,7 +84,7 @@ def add_structures(setup: UnsteadyModel, run: RasRun) -> None:
             setup.unsolved[structure.name] = f"This {structure.kind} {cause}, so it is not solved."
 
 
-def operated(run: RasRun) -> dict[object, str]:
+def _operated(run: RasRun) -> dict[object, str]:
     """The structures that change during the run, by `element_key`."""
     conditions = [
         each for inputs in (run.as_run, run.saved) if inputs for each in inputs.conditions
@@ -104,7 +104,7 @@ def breached(run: RasRun) -> set[object]:
     }
 
 
-def weir_law(
+def _weir_law(
     crest: Floats, coefficient: float, outlet: Floats, units: UnitSystem, above: Section | None
 ) -> WeirLaw:
     """From a structure's values in the project's units. `above` is the section upstream."""
@@ -125,7 +125,7 @@ def _add_weir(setup: UnsteadyModel, structure: RiverStructure, weir: Crossing) -
     if weir.other_outlet or len(weir.crest) < 2:
         return f"has {weir.other_outlet or 'no record of its weir'}"
     above, units = setup.river.sections[structure.above].shape, setup.river.units
-    law = weir_law(weir.crest, weir.coefficient, weir.outlet, units, above)
+    law = _weir_law(weir.crest, weir.coefficient, weir.outlet, units, above)
     setup.structures[structure.above] = law
     return ""
 
@@ -154,7 +154,7 @@ def _bridge(family: Family, units: UnitSystem) -> BridgeLaw:
 _LATERAL = (keys.LATERAL_INFLOW, keys.UNIFORM_INFLOW)
 
 
-def add_conditions(setup: UnsteadyModel, stored: UnsteadyResults) -> None:
+def _add_conditions(setup: UnsteadyModel, stored: UnsteadyResults) -> None:
     river, run = setup.river, stored.run
     gauges = _add_ungaged_inflows(setup, stored)
     for condition in conditions_of(run):
@@ -259,7 +259,7 @@ def _cut_at_other_inflows(setup: UnsteadyModel, stored: UnsteadyResults) -> None
 _WEIR = "1"  # a connection's routing type
 
 
-def add_areas(setup: UnsteadyModel, stored: UnsteadyResults, dams: Collection[str]) -> None:
+def _add_areas(setup: UnsteadyModel, stored: UnsteadyResults, dams: Collection[str]) -> None:
     """The connections named in `dams` fall freely, if they lead to something unsolved."""
     run = stored.run
     geometry = run.saved.geometry if run.saved else None
@@ -305,7 +305,7 @@ def _add_inflows(setup: UnsteadyModel, run: RasRun) -> None:
 def _add_connections(
     setup: UnsteadyModel, stored: UnsteadyResults, geometry: Geometry, dams: Collection[str]
 ) -> None:
-    busy, pools = operated(stored.run), set(setup.areas)
+    busy, pools = _operated(stored.run), set(setup.areas)
     for each in geometry.connections:
         weir, upper, lower = (
             StructureBlock.connecting(each),
@@ -327,7 +327,7 @@ def _add_connections(
             _add_stored(setup, upper, each.name, None if flow is None else flow * [[1], [-1]])
         else:
             values = weir.crest(), weir.weir_coefficient(), weir.rating()
-            law = weir_law(*values, setup.river.units, None)
+            law = _weir_law(*values, setup.river.units, None)
             setup.connections[each.name] = AreaConnection(upper, lower, law)
 
 
@@ -348,14 +348,14 @@ def _give_up(setup: UnsteadyModel, area: str, lacking: str) -> None:
 
 
 def setup_of(stored: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyModel:
-    """Raises UnsupportedError if no part can be solved. For `dams`, see `add_areas`."""
+    """Raises UnsupportedError if no part can be solved. For `dams`, see `_add_areas`."""
     run, river = stored.run, stored.river
     if run.step is None:
         raise UnsupportedError("no record of its time step")
     setup = UnsteadyModel(
         river, scheme_of(run), run.step, [table_of(each) for each in river.sections]
     )
-    add_structures(setup, run)
+    _add_structures(setup, run)
     feet = {reach.sections[-1] for reach in river.reaches}
     for at, section in enumerate(river.sections):
         if feature := section.unmodelled or section.unsteady_extra:
@@ -363,8 +363,8 @@ def setup_of(stored: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyMod
             setup.unsolved[section.name] = f"This cross section has {feature}, so it is not solved."
         elif not (section.lengths[1] > 0 or at in feet or at in setup.structures):
             setup.cut([at], f"{section.name}, which has no reach length")
-    add_conditions(setup, stored)
-    add_areas(setup, stored, dams)
+    _add_conditions(setup, stored)
+    _add_areas(setup, stored, dams)
     if run.saved and isinstance(run.saved.flow, UnsteadyFlow):
         _add_start(setup, run.saved.flow)
     return setup

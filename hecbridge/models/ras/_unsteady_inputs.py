@@ -205,13 +205,13 @@ def table_of(section: CrossSection) -> Floats:
     first, spacing, count = section.levels
     bed = section.shape.bed
     if not (spacing > 0 and math.isfinite(first)):
-        return fine_table(section, 0.0)
+        return _fine_table(section, 0.0)
     if not count > 1:
         count = max(_USUAL_LEVELS, (section.shape.points[:, 1].max() - first) / spacing + 1)
     depths = first - bed + spacing * np.arange(int(count))
     depths = depths[depths > 1e-3 * spacing]
     if len(depths) < 2:
-        return fine_table(section, 0.0)
+        return _fine_table(section, 0.0)
     return _with_conveyance(property_table(section.shape, np.append(0.0, depths)))
 
 
@@ -221,10 +221,10 @@ def possible_tables(section: CrossSection, depth: float) -> list[Floats]:
     usual = property_table(section.shape, np.linspace(0, height, _USUAL_LEVELS + 1))
     has_levels = section.levels[1] > 0 and section.levels[2] > 1
     coarse = [] if has_levels else [_with_conveyance(usual)]
-    return [fine_table(section, 1.5 * depth), table_of(section), *coarse]
+    return [_fine_table(section, 1.5 * depth), table_of(section), *coarse]
 
 
-def fine_table(section: CrossSection, depth: float) -> Floats:
+def _fine_table(section: CrossSection, depth: float) -> Floats:
     """Up to the top of the ground, and to `depth` at least."""
     top = max(depth, section.shape.points[:, 1].max() - section.shape.bed, 1.0)
     depths = top * np.linspace(0, 1, _FINE_LEVELS + 1) ** 2

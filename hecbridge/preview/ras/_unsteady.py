@@ -63,26 +63,26 @@ class SolvedBothWays:
     notes: list[str]
 
 
-def key_of(dam: PlacedDam) -> Key:
+def _key_of(dam: PlacedDam) -> Key:
     if dam.above is not None:
         return SECTION, dam.above
     return (CONNECTION, dam.connection) if dam.connection else (STORAGE_AREA, dam.area)
 
 
-def solve_both(
+def _solve_both(
     setup: UnsteadyModel, stored: UnsteadyResults, dams: Sequence[PlacedDam], seconds: Floats
 ) -> SolvedBothWays:
     """Of the pieces that hold a dam. Raises UnsupportedError if there is none."""
     changed = _with_dams(setup, dams)
-    holding = _pieces_with(changed, stored, {key_of(dam) for dam in dams})
+    holding = _pieces_with(changed, stored, {_key_of(dam) for dam in dams})
     solved = {key for piece in holding for key in _keys(piece)}
     for dam in dams:
         # A piece that ends just above a dam would take the stored stage there, and not the dam's.
         is_cut_off = dam.below is not None and (SECTION, dam.below) not in solved
-        if is_cut_off if key_of(dam) in solved else dam is dams[0]:
+        if is_cut_off if _key_of(dam) in solved else dam is dams[0]:
             raise UnsupportedError(_why_no_piece(setup, stored, dam))
     # A second piece that takes stored flows may have them from below the first.
-    holding.sort(key=lambda piece: key_of(dams[0]) not in _keys(piece))
+    holding.sort(key=lambda piece: _key_of(dams[0]) not in _keys(piece))
     kept = holding[:1] + [piece for piece in holding[1:] if not any(_stored_inflows(setup, piece))]
     found = SolvedBothWays({}, {}, [], [])
     for piece in _pieces_with(setup, stored, {key for each in kept for key in _keys(each)}):
@@ -92,7 +92,7 @@ def solve_both(
         _require_same_inflows(setup, piece, found)
         _drop_what_tailwaters_move(changed, stored, piece, seconds, found)
     reason = "The flow that reaches it passes something that we cannot solve."
-    left_out = (dam for dam in dams if key_of(dam) not in found.after)
+    left_out = (dam for dam in dams if _key_of(dam) not in found.after)
     found.not_solved.extend(NotSolved(dam.element, reason) for dam in left_out)
     return found
 
@@ -280,16 +280,16 @@ def try_unsteady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> Before
     interval = setup.step * math.ceil(duration / setup.step / _MOST_TIMES)
     seconds = np.append(np.arange(0, duration, interval), duration)
     try:
-        found = solve_both(setup, stored, dams, seconds)
+        found = _solve_both(setup, stored, dams, seconds)
     except SolverError as error:
         try:
-            found = solve_both(replace(setup, scheme=STURDY), stored, dams, seconds)
+            found = _solve_both(replace(setup, scheme=STURDY), stored, dams, seconds)
         except SolverError:
             raise error from None
         notes.append(_OUR_SCHEME)
     warn_of_inflows(run, river, dams)
     before, after = (_highest_stages(river, each) for each in (found.before, found.after))
-    solved = [dam for dam in dams if key_of(dam) in found.after and dam.rating is not None]
+    solved = [dam for dam in dams if _key_of(dam) in found.after and dam.rating is not None]
     baseline_error, start_up = _baseline(stored, found.before, seconds)
     return BeforeAndAfter(
         run.name,
@@ -353,7 +353,7 @@ def _at_work(
     run: RasRun, setup: UnsteadyModel, dam: PlacedDam, found: SolvedBothWays, seconds: Floats
 ) -> DamInRun:
     assert dam.rating is not None
-    above, outflow = found.after[key_of(dam)]
+    above, outflow = found.after[_key_of(dam)]
     if dam.below is not None:  # a lateral inflow may have joined
         outflow = found.after[SECTION, dam.below][1]
     show, top = setup.river.units.show, dam.rating[-1, 0]
@@ -371,7 +371,7 @@ def _at_work(
             "may run dry. Add a cross section just above the dam."
         )
     if dam.above is not None and dam.below is None:
-        tailwater, below = _boundary_stages(setup, dam.above, outflow, seconds), key_of(dam)
+        tailwater, below = _boundary_stages(setup, dam.above, outflow, seconds), _key_of(dam)
     else:
         below = _key_below(setup, dam)
         tailwater = found.after[below][0] if below in found.after else np.nan * seconds

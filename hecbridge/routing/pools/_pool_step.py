@@ -96,7 +96,7 @@ def _fill_to_pass(chain: Cascade, pools: Rows, i: int, flow: float) -> bool:
     return False
 
 
-def solve_levels(chain: Cascade, pools: Rows, weight: float, tolerance: float) -> bool:
+def _solve_levels(chain: Cascade, pools: Rows, weight: float, tolerance: float) -> bool:
     """Find depths with volume = target + weight (inflow - outflow) in every pool."""
     best, halvings = math.inf, 0
     for _ in range(_MOST_ITERATIONS):
@@ -109,7 +109,7 @@ def solve_levels(chain: Cascade, pools: Rows, weight: float, tolerance: float) -
                 pool["depth"] = (pool["depth"] + pool["trial_from"]) / 2
             continue
         best, halvings = imbalance, 0
-        solve_changes(pools, weight)
+        _solve_changes(pools, weight)
         for i in range(len(pools)):
             _move(pools[i], 0.0 if balanced else 1e-3 * chain.dams[i]["height"])
         if balanced:
@@ -146,7 +146,7 @@ def _imbalance(dams: Rows, pools: Rows, weight: float, tolerance: float) -> tupl
     return total, overshot
 
 
-def solve_changes(pools: Rows, weight: float) -> None:
+def _solve_changes(pools: Rows, weight: float) -> None:
     """Turn each `change` of volume into the change of depth that supplies it (Thomas)."""
     lower = carried = kept = 0.0
     for pool in pools:
@@ -173,13 +173,13 @@ def _settle(pools: Rows, weight: float) -> None:
     inflow = 0.0
     for i in range(len(pools)):
         pool = pools[i]
-        pool["flow"] += flow_change(pools, i)
+        pool["flow"] += _flow_change(pools, i)
         pool["volume"] = max(pool["volume"] + pool["area"] * pool["change"], 0.0)
         pool["held"] = pool["target"] + weight * (inflow + pool["inflow"] - pool["flow"])
         inflow = pool["flow"]
 
 
-def flow_change(pools: Rows, i: int) -> float:
+def _flow_change(pools: Rows, i: int) -> float:
     """What the pools' changes of depth do to the flow of dam i."""
     change: float = pools[i]["by_depth"] * pools[i]["change"]
     if i < len(pools) - 1:
@@ -203,7 +203,7 @@ def try_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> floa
         pool["target"], pool["inflow"] = pool["held_0"] + weight * pool["in_0"], pool["in_1"]
         pool["depth"] = _ahead(pool["depth_0"], pool["rate"] * MIDDLE * step)
     _move_volumes(pools)
-    if not solve_levels(chain, pools, weight, 10 * tolerance):
+    if not _solve_levels(chain, pools, weight, 10 * tolerance):
         return math.inf
 
     if _turned(pools, tolerance):
@@ -216,7 +216,7 @@ def try_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> floa
         bend = (pool["depth"] - pool["depth_0"] - pool["rate"] * MIDDLE * step) / (MIDDLE * MIDDLE)
         pool["depth"] = _ahead(pool["depth_0"], pool["rate"] * step + bend)
     _move_volumes(pools)
-    if not solve_levels(chain, pools, weight, 10 * tolerance):
+    if not _solve_levels(chain, pools, weight, 10 * tolerance):
         return math.inf
     if _turned(pools, tolerance):
         return _euler_step(chain, pools, step, tolerance)
@@ -240,7 +240,7 @@ def _euler_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> f
     for pool in pools:
         pool["target"], pool["depth"] = pool["held_0"], pool["depth_0"]
         pool["inflow"] = mean_inflow(pool)
-    if not solve_levels(chain, pools, step, 10 * tolerance):
+    if not _solve_levels(chain, pools, step, 10 * tolerance):
         return math.inf
     worst = arriving = 0.0
     for pool in pools:
@@ -293,12 +293,12 @@ def _error(pools: Rows, step: float) -> float:
         cresting = _bend(pool["depth_0"], pool["depth_1"], pool["depth"]) * pool["area"]
         worst_bend = max(worst_bend, leaving / pool["flow_scale"], cresting / pool["volume_scale"])
         arriving = leaving
-    solve_changes(pools, IMPLICIT * step)  # damps the estimate where the pool is stiff
+    _solve_changes(pools, IMPLICIT * step)  # damps the estimate where the pool is stiff
     worst = worst_bend * math.sqrt(worst_bend)
     for i in range(len(pools)):
         pool = pools[i]
         worst = max(worst, abs(pool["area"] * pool["change"]) / pool["volume_scale"])
-        worst = max(worst, abs(flow_change(pools, i)) / pool["flow_scale"])
+        worst = max(worst, abs(_flow_change(pools, i)) / pool["flow_scale"])
     return worst
 
 

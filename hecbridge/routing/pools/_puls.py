@@ -19,16 +19,16 @@ def puls(
     Storage is in flow units times seconds. Past the table's top its last segment goes on,
     so the caller must compare the result with the table's range.
     """
-    return puls_of_means(storage, outflow, step_means(inflow), step, start_storage)
+    return _puls_of_means(storage, outflow, _step_means(inflow), step, start_storage)
 
 
-def step_means(inflow: Floats) -> Floats:
+def _step_means(inflow: Floats) -> Floats:
     """The mean of each step's two ends."""
     inflow = np.asarray(inflow, np.float64)
     return (inflow[:-1] + inflow[1:]) / 2
 
 
-def puls_of_means(
+def _puls_of_means(
     storage: Floats, outflow: Floats, means: Floats, step: float, start_storage: float
 ) -> tuple[Floats, Floats]:
     """As `puls`, from the mean inflow of each step."""
@@ -84,8 +84,8 @@ def held_puls(
 
     So HEC-HMS divides a step for outflow structures, and a quick pool lags by half a step.
     """
-    means = np.repeat(step_means(inflow), parts)
-    flow, volume = puls_of_means(storage, outflow, means, step / parts, start_storage)
+    means = np.repeat(_step_means(inflow), parts)
+    flow, volume = _puls_of_means(storage, outflow, means, step / parts, start_storage)
     return flow[::parts].copy(), volume[::parts].copy()
 
 

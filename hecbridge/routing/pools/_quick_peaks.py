@@ -28,14 +28,14 @@ Node = tuple[float, float, float, float, float]  # depth, volume, area, flow, sl
 Cubic = tuple[float, float, float, float]
 
 
-def node_at(chain: Cascade, depth: float, guess: float) -> tuple[Node, float]:
+def _node_at(chain: Cascade, depth: float, guess: float) -> tuple[Node, float]:
     """The physics at one depth, and the next guess for the tailwater."""
     volume, area = stored(chain.dams[0], chain.points, depth)
     flow, slope, guess = released(chain, depth, guess)
     return (depth, volume, area, flow, slope), guess
 
 
-def tabulate(
+def _tabulate(
     chain: Cascade, start: float, limits: tuple[float, float, float, float], pieces: Rows
 ) -> int:
     """Fill `pieces` from `start` upward. Gives their number, or 0 if they do not suffice.
@@ -44,12 +44,12 @@ def tabulate(
     Pieces come in pairs, whose error is at most that of the one cubic across both.
     """
     most_volume, most_flow, volume_error, flow_error = limits
-    first, guess = node_at(chain, start, 0.3)
+    first, guess = _node_at(chain, start, 0.3)
     low, wanted, count = first, chain.dams[0]["height"] / 8, 0
     for _ in range(len(pieces) // 2):
         top = min(low[0] + wanted, _next_corner(chain.outlets, low[0]))
-        middle, guess = node_at(chain, (low[0] + top) / 2, guess)
-        high, guess = node_at(chain, top, guess)
+        middle, guess = _node_at(chain, (low[0] + top) / 2, guess)
+        high, guess = _node_at(chain, top, guess)
         span = top - low[0]
         error = _misfit(low[1:3], middle[1:3], high[1:3], span) / volume_error
         error += _misfit(low[3:5], middle[3:5], high[3:5], span) / flow_error
@@ -108,22 +108,22 @@ def _along(cubic: Cubic, x: float) -> tuple[float, float]:
     return c0 + x * c1 + x * x * (c2 + x * c3), c1 + x * (2 * c2 + 3 * x * c3)
 
 
-def node_within(piece: Row, depth: float) -> Node:
-    """The same as `node_at`, from the table."""
+def _node_within(piece: Row, depth: float) -> Node:
+    """The same as `_node_at`, from the table."""
     x = depth - piece["depth"]
     volume, area = _along((piece["s0"], piece["s1"], piece["s2"], piece["s3"]), x)
     flow, slope = _along((piece["q0"], piece["q1"], piece["q2"], piece["q3"]), x)
     return depth, volume, area, flow, slope
 
 
-def solve_piece(piece: Row, weight: float, target: float, guess: float) -> tuple[float, float]:
+def _solve_piece(piece: Row, weight: float, target: float, guess: float) -> tuple[float, float]:
     """The depth at which S + weight Q = target, and Q there; NaN if it lies above this piece."""
     low, high = piece["depth"], piece["depth"] + piece["span"]
     if target <= piece["s0"] + weight * piece["q0"]:
         return low, piece["q0"]
     depth = guess if low < guess < high else (low + high) / 2
     for _ in range(40):
-        _, volume, area, flow, slope = node_within(piece, depth)
+        _, volume, area, flow, slope = _node_within(piece, depth)
         change = (target - volume - weight * flow) / (area + weight * slope)
         if (
             abs(change) < 1e-3 * min(piece["span"], depth) + 1e-7 * piece["span"]
@@ -193,7 +193,7 @@ def _route_cases(
             continue
         for tries in range(_TRIES):
             limits = _limits(flood, tries, slack)
-            table = pieces[: tabulate(chain, pools[0]["depth"], limits, pieces)]
+            table = pieces[: _tabulate(chain, pools[0]["depth"], limits, pieces)]
             depth, error = _peak_depth(flood, chain.points, table, inflows, ends[case], tries)
             if math.isnan(depth + error):
                 continue
@@ -248,7 +248,7 @@ def _march(
         target += half * (inflow + inflows[index] - 2 * flow)
         at = _piece_holding(pieces, at, half, target)
         guess = depth + 2 * last - before
-        later, flow = solve_piece(pieces[at], half, target, guess)
+        later, flow = _solve_piece(pieces[at], half, target, guess)
         if math.isnan(later):
             break
         last, before, earlier, oldest = later - depth, last, before, earlier
@@ -290,8 +290,8 @@ def _polish(
     at, scale = len(pieces) - 1, 6 * time_scale(flood)  # about how long an error in Q acts
     while at and pieces[at]["depth"] > depth:
         at -= 1
-    _, tabled_volume, _, tabled_flow, _ = node_within(pieces[at], depth)
-    _, volume, area, flow, slope = node_at(chain, depth, 0.3)[0]
+    _, tabled_volume, _, tabled_flow, _ = _node_within(pieces[at], depth)
+    _, volume, area, flow, slope = _node_at(chain, depth, 0.3)[0]
     misfit = abs(tabled_volume - volume) + scale * abs(tabled_flow - flow)
     error += (misfit + _LEAST_ERROR * scale * flood["peak"]) / (area + scale * slope)
     # Outflow cannot pass the inflow's peak, though in a very small pool our error can.

@@ -34,7 +34,7 @@ _HEADS = np.linspace(0, 1, 401)[1:] ** 2  # the velocity heads that are tried, o
 _LEAST_RISE = 0.1  # the limit grows at least as this power of the flow from still water
 
 
-def most_overflow(overflow: Floats, outlet: Floats, bed: float, table: Floats) -> Floats:
+def _most_overflow(overflow: Floats, outlet: Floats, bed: float, table: Floats) -> Floats:
     """Return two rows of headwater and flow, for a weir below a section with this property table.
 
     It is the least flow that meets the weir's law there or at any higher headwater. Where no flow
@@ -175,7 +175,7 @@ def _law(
 ) -> tuple[int, ...]:
     """Its kind, and the spans of its three tables. `bed` and `table` are of the section above."""
     if isinstance(structure, WeirLaw):
-        most = most_overflow(*structure, bed, table)
+        most = _most_overflow(*structure, bed, table)
         return WEIR, *(at for each in (*structure, most) for at in curves.add(*each))
     if isinstance(structure, PoolCell):
         return POOL, 0, 0, 0, 0, 0, 0

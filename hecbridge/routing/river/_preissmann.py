@@ -95,7 +95,7 @@ def _between(table: Floats, row: int, at: int, share: float) -> float:
     return value
 
 
-def with_flow(node: SectionState, flow: float) -> SectionState:
+def _with_flow(node: SectionState, flow: float) -> SectionState:
     stage, depth, _, area, width, conveyance, beta, alpha, stored, channel, share, sudden = node
     return SectionState(
         stage, depth, flow, area, width, conveyance, beta, alpha, stored, channel, share, sudden
@@ -106,12 +106,12 @@ def froude_squared(node: SectionState) -> float:
     return node.flow * node.flow * node.width / (GRAVITY * node.area * node.area * node.area)
 
 
-def velocity_head(node: SectionState) -> float:
+def _velocity_head(node: SectionState) -> float:
     velocity = node.flow / node.area
     return node.energy * velocity * velocity / (2 * GRAVITY)
 
 
-def friction_slope(node: SectionState) -> float:
+def _friction_slope(node: SectionState) -> float:
     return node.flow * abs(node.flow) / (node.conveyance * node.conveyance)
 
 
@@ -177,7 +177,7 @@ def _mean_slope(cell: Cell, up: SectionState, down: SectionState) -> float:
         flow, conveyance = up.flow + down.flow, up.conveyance + down.conveyance
         return flow * abs(flow) / (conveyance * conveyance)
     weight = 1 - _centring(cell, up, down) / 2
-    return weight * friction_slope(up) + (1 - weight) * friction_slope(down)
+    return weight * _friction_slope(up) + (1 - weight) * _friction_slope(down)
 
 
 # --- A river network as compiled code takes it: all its cross sections end to end, chain by chain.
@@ -217,7 +217,7 @@ def nudged(mesh: Mesh, state: Floats, at: int) -> tuple[SectionState, SectionSta
     """A node; the same a little deeper; and the same a little faster."""
     node = node_of(mesh, state, at)
     deeper = water(mesh, at, node.depth * (1 + _NUDGE), node.flow)
-    return node, deeper, with_flow(node, node.flow + _NUDGE * (abs(node.flow) + node.area))
+    return node, deeper, _with_flow(node, node.flow + _NUDGE * (abs(node.flow) + node.area))
 
 
 def apart(moved: SectionState, node: SectionState) -> float:
@@ -283,8 +283,8 @@ def _excess(mesh: Mesh, end: Row, own: SectionState, main: SectionState, time: f
     if kind == LEVEL:
         return own.stage - main.stage
     if kind == SAME_ENERGY:
-        gain = velocity_head(main) - velocity_head(own)
-        loss: float = end["length"] * (friction_slope(own) + friction_slope(main)) / 2
+        gain = _velocity_head(main) - _velocity_head(own)
+        loss: float = end["length"] * (_friction_slope(own) + _friction_slope(main)) / 2
         loss += gain * (end["contraction"] if gain > 0 else -end["expansion"])
         # A reach that falls into a junction cannot be drawn below its critical depth.
         return min(own.stage - main.stage - gain - loss, own.depth * (1 - froude_squared(own)))
@@ -330,7 +330,7 @@ def excess(row: Row, curves: Floats, up: SectionState, down: SectionState) -> fl
 
 def _over_weir(row: Row, curves: Floats, high: SectionState, low: SectionState) -> float:
     """The head is that of the energy grade."""
-    free = interpolate(curves, row["first"], row["last"], high.stage + velocity_head(high))[0]
+    free = interpolate(curves, row["first"], row["last"], high.stage + _velocity_head(high))[0]
     if free <= 0:
         return 0.0
     # For a level crest this is the ratio of the two heads, and for any other a mean of it.

@@ -36,7 +36,7 @@ _STEEPEST_BEVELLED = 0.2  # above it, HDS-5's two equations for those inlets cro
 _HAIR = 1e-6  # m
 
 
-def outlet_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
+def _outlet_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
     dam, taken = study.dams[index], {THROUGH, OVER, "storage"}
     for outlet, (own, _, table) in zip(
         dam.outlets, study.spec.dam[index].outlets(key), strict=True
@@ -75,7 +75,7 @@ def _own_faults(outlet: Outlet, table: Any, dam: Dam, key: str) -> Iterator[Faul
         case Spillway():
             shut = (outlet.length == 0) & (outlet.side_slope == 0)
             yield Fault(shut, f"{key}.length", "the weir has no length", ". Give it or side_slope.")
-            yield weir_fault(outlet.coefficient, f"{key}.coefficient")
+            yield _weir_fault(outlet.coefficient, f"{key}.coefficient")
             if outlet.notch:
                 yield _notch_fault(outlet, dam, key)
         case Pipe():
@@ -86,7 +86,7 @@ def _own_faults(outlet: Outlet, table: Any, dam: Dam, key: str) -> Iterator[Faul
             yield from _riser_faults(outlet, table, dam, key)
 
 
-def weir_fault(coefficient: float, key: str) -> Fault:
+def _weir_fault(coefficient: float, key: str) -> Fault:
     return Fault(
         (coefficient < _WEIR_RANGE[0]) | (coefficient > _WEIR_RANGE[1]),
         key,
@@ -132,7 +132,7 @@ def _pipe_faults(pipe: Pipe, dam: Dam, key: str, size: str) -> Iterator[Fault]:
 
 
 def _riser_faults(riser: Riser, table: schema.RiserSpec, dam: Dam, key: str) -> Iterator[Fault]:
-    yield weir_fault(riser.coefficient, f"{key}.coefficient")
+    yield _weir_fault(riser.coefficient, f"{key}.coefficient")
     openings = [*keyed(f"{key}.weir", table.weir), *keyed(f"{key}.orifice", table.orifice)]
     parts = (riser.barrel, *riser.weirs, *riser.orifices)
     for part, (own, written) in zip(
@@ -225,8 +225,8 @@ def dam_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
         yield from _section_faults(dam.rockfill, dam, f"{key}.rockfill")
         yield from _shape_faults(dam.rockfill, dam.height, f"{key}.rockfill")
         yield from _law_faults(dam.rockfill, study, index, f"{key}.rockfill")
-        yield weir_fault(dam.rockfill.crest_coefficient, f"{key}.rockfill.crest_coefficient")
-    yield from outlet_faults(study, index, key)
+        yield _weir_fault(dam.rockfill.crest_coefficient, f"{key}.rockfill.crest_coefficient")
+    yield from _outlet_faults(study, index, key)
     yield from channel_faults(dam.storage, f"{key}.storage")
 
 

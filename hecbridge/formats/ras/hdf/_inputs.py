@@ -57,7 +57,7 @@ _CULVERT = (
 _GATE = ("Width", "Height", "Invert", "Weir Coef", "Openings")
 
 
-def hdf_dimensions(path: Path) -> dict[str, Dimensions]:
+def _hdf_dimensions(path: Path) -> dict[str, Dimensions]:
     """Return those of every structure and 2D area, by name."""
     with open_hdf(path) as file:
         found = {
@@ -176,7 +176,7 @@ def read_inputs(file: Group, path: Path) -> PlanInputs:
         areas=area_names(file) + area_names(file, FLOW_AREAS),
         structure_names=_structure_names(file),
         layout=cache(partial(hdf_layout, path)),
-        dimensions=cache(partial(hdf_dimensions, path)),
+        dimensions=cache(partial(_hdf_dimensions, path)),
     )
 
 

@@ -60,7 +60,7 @@ _VALUES_TO_A_SECTION = 40
 _PROOFS = {"stage": "Water Surface", "flow": "Flow"}
 
 
-def stacked_places(group: Group, variables: list[str]) -> NDArray[np.int64] | None:
+def _stacked_places(group: Group, variables: list[str]) -> NDArray[np.int64] | None:
     """Where each (variable, section) lies in a flattened profile, or LOST.
 
     A layout counts only if it gives the stages and flows that are stored beside it.
@@ -179,7 +179,7 @@ class ColumnFinder:
         labels, path = _labels(group[STACKED], "Variables"), group[STACKED].name
         if not labels or self.wanted.variable in ("stage", "flow"):  # those two lie beside it
             return
-        places = stacked_places(group, [variable for variable, _ in labels])
+        places = _stacked_places(group, [variable for variable, _ in labels])
         if places is None:
             self.left_out.append(f'"{STACKED}" is left out: it contradicts the stages and flows.')
             return
