@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from hecbridge._errors import SolverError
 from hecbridge._series import Floats, Row, interpolate
-from hecbridge.routing._jit import compiled_when_large
+from hecbridge.routing._jit import compiled_when_large, count_work
 from hecbridge.routing.river._preissmann import (
     BALANCE,
     BAND_COLUMNS,
@@ -53,6 +53,7 @@ _MOST_ITERATIONS = 30
 _SHORTEST = 2.0**-20  # the share to which a step that does not converge is halved
 _MOST_RETRIES = 200  # within one step
 _BLOCK = 50_000  # sections times steps in one call, since machine code does not hear Ctrl+C
+_ITERATION_WORK = 20  # of one Newton iteration at one section; see `count_work`
 _CONVERGED = -1
 # The share of its lost inertia that a cell can regain in a step. The loss is reckoned from the
 # step before, so if it all came back at once the flow would swing from each step to the next.
@@ -149,7 +150,12 @@ def solve(
     return RiverFlow(history[0], history[1], volumes, peaks[0], peaks[1], peaks[2] ** 0.5, lost)
 
 
-@compiled_when_large(lambda mesh, work, state, seconds, *_: 60 * len(state) * len(seconds), 1.5e6)
+def _least_work(mesh: Mesh, work: _Scratch, state: Floats, seconds: Floats, *_: object) -> int:
+    """Return the work of the whole run, at three iterations a step."""
+    return 3 * _ITERATION_WORK * len(state) * len(seconds)
+
+
+@compiled_when_large(_least_work, compiling=1_500_000)
 def _march(
     mesh: Mesh,
     work: _Scratch,
@@ -240,6 +246,7 @@ def _converge(mesh: Mesh, work: _Scratch, time: float, span: float) -> int:
     _fill_past(mesh, state, entering, span, past)
     place = 0
     for _ in range(_MOST_ITERATIONS):
+        count_work(_ITERATION_WORK * len(state))
         for table in (band, moves, system):
             _clear(table)
         for upstream in range(0, len(mesh.ends), 2):
