@@ -109,7 +109,7 @@ def normal_flows(
 
     HEC-HMS Technical Reference Manual, "Muskingum-Cunge Model".
 
-    >>> from hecbridge.hydraulics.channel._section import trapezoid
+    >>> from hecbridge.hydraulics._channel import trapezoid
     >>> wide = normal_flows(trapezoid(1e4, 0, 0.02, height=9), slope=4e-4, top_flow=2e4)
     >>> [round(wide.at(1e4, column), 2) for column in (wide.depth, wide.celerity)]
     [1.0, 1.67]
@@ -155,8 +155,7 @@ def kinematic_wave(
 
     HEC-HMS Technical Reference Manual, "Kinematic Wave Model", the standard form.
 
-    >>> from hecbridge.hydraulics.channel._section import trapezoid
-    >>> from hecbridge.routing.reaches._channel import normal_flows
+    >>> from hecbridge.hydraulics._channel import trapezoid
     >>> channel = normal_flows(trapezoid(10, 2, 0.03, height=9), slope=0.002, top_flow=30)
     >>> kinematic_wave(np.array([9.0, 20, 20, 20]), channel, 600, 1, 240, 9).round(1).tolist()
     [9.0, 9.0, 17.1, 19.5]
@@ -204,8 +203,7 @@ def muskingum_cunge(
 
     Cunge (1969), as in the HEC-HMS Technical Reference Manual. The rule is from stored runs.
 
-    >>> from hecbridge.hydraulics.channel._section import trapezoid
-    >>> from hecbridge.routing.reaches._channel import normal_flows
+    >>> from hecbridge.hydraulics._channel import trapezoid
     >>> channel = normal_flows(trapezoid(10, 2, 0.03, height=9), slope=0.002, top_flow=30)
     >>> muskingum_cunge(np.array([9.0, 9, 20, 9]), channel, 600, 1, 300, 9).round(1).tolist()
     [9.0, 9.0, 10.6, 16.3]

@@ -17,7 +17,7 @@ RUN = "from hecbridge.cli._main import main; main()"
 PRESSED = """
 import signal, threading, time
 import numpy as np
-from hecbridge.cli._endings import ending_on_ctrl_c
+from hecbridge.cli._main import ending_on_ctrl_c
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def press_when(is_time):

@@ -19,7 +19,7 @@ pytestmark = needs_dss7
 
 TABLE = "//Pond/STORAGE-FLOW///TABLE/"
 HOLD = """import sys, pathlib
-from hecbridge.formats.dss._library import opened
+from hecbridge.formats.dss._v7 import opened
 with opened(pathlib.Path(sys.argv[1])):
     print(flush=True)
     sys.stdin.read()

@@ -284,7 +284,6 @@ def pipe_flow(pipe: Row, high: float, low: float, reverse: bool) -> Flow:
     An 18 in corrugated pipe, 72 ft long at 2%, passes 15.87 cfs under 8 ft:
 
     >>> from hecbridge._units import FOOT
-    >>> from hecbridge.hydraulics.outlets._inlets import CHARTS
     >>> pipe = Pipe(1.5 * FOOT, 1.5 * FOOT, 72 * FOOT, 0.02, 0.024, CHARTS["2/3"], 0.9).row()
     >>> round(pipe_flow(pipe, 8 * FOOT, -10.0, reverse=False)[0] / FOOT**3, 2)
     15.87

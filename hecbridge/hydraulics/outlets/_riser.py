@@ -65,7 +65,7 @@ def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -
 
     HEC-22's Example 10.11 prints 22.6 cfs into a 1.74 ft riser under 3.94 ft:
 
-    >>> from hecbridge.hydraulics.outlets._inlets import CHARTS
+    >>> from hecbridge.hydraulics.outlets._pipe import CHARTS
     >>> barrel = Pipe(2.0, 2.0, 10.0, 0.02, 0.012, CHARTS["1/1"], 0.5)
     >>> riser = Riser(3.0, 1.74 * FOOT, 1.74 * FOOT, barrel, is_round=True)
     >>> rows = riser.rows(Dam("Pond", 0.0, 5.0, storage=None), points=None)

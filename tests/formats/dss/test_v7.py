@@ -266,7 +266,7 @@ def test_a_file_never_grows_by_more_than_the_room_that_was_tried(tmp_path, inter
     def try_room(file, extra):
         limits.append(extra + (file.stat().st_size if file.exists() else 0))
 
-    for module in ("_library", "_write"):
+    for module in ("_v7", "_write"):
         monkeypatch.setattr(f"hecbridge.formats.dss.{module}.require_room", try_room)
     step = np.timedelta64(int(interval_seconds(interval) or 3600), "s")
     with editing(path) as file:
