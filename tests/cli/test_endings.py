@@ -17,7 +17,7 @@ RUN = "from hecbridge.cli._main import main; main()"
 PRESSED = """
 import signal, threading, time
 import numpy as np
-from hecbridge.cli._main import ending_on_ctrl_c
+from hecbridge.cli._main import _ending_on_ctrl_c
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 def press_when(is_time):
@@ -120,13 +120,13 @@ ENDLESS = {
 
         state = np.zeros(2)
         press_when(lambda: state[0])
-        with ending_on_ctrl_c():
+        with _ending_on_ctrl_c():
             spin(state)
         """,
     "in a callback, which swallows it": """
         import ctypes
 
-        with ending_on_ctrl_c():
+        with _ending_on_ctrl_c():
             ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))()
             while True:
                 time.sleep(0.01)
@@ -144,7 +144,7 @@ ENDLESS = {
                     time.sleep(0.01)
 
         press_when(Path("started").exists)
-        with ending_on_ctrl_c():
+        with _ending_on_ctrl_c():
             list(parallel_map(job, range(9), workers=2, threads={kind == "threads"}))
         """
         for kind in ("threads", "processes")
