@@ -3,9 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
+from decimal import Decimal
 
-from hecbridge.check._verdicts import VERDICTS, Check, ElementError, Outcome
-from hecbridge.check._wording import recomputed_text
+from hecbridge.check._verdicts import VERDICTS, Check, ElementError, Outcome, is_rounding
 
 _MOST_DIFFERING = 1 / 3  # of the compared elements; with more, the run is inconclusive
 _MOST_AT_AN_OUTLET = 0.05  # of its peak, likewise
@@ -64,8 +64,9 @@ def coverage_of(findings: Findings, required: float = 0.0) -> tuple[list[Coverag
         run = _counted(name, findings.elements.get(name, ()), checks)
         outcome: Outcome | None = _outcome(run, checks)
         if run.share < required:
-            counts = recomputed_text(run.recomputed, run.total)
-            reason = f"{counts}, and {100 * required:g}% are required."
+            counts = f"{run.recomputed} of {run.total} element{'s' * (run.total != 1)}"
+            counts = counts if run.total else "No element"
+            reason = f"{counts} recomputed, and {100 * required:g}% are required."
             shortfalls.append(Check(name, "", "coverage", "fail", reason=reason))
             outcome = "failed"
         elif name in findings.without_results and outcome != "failed":
@@ -141,3 +142,34 @@ def _bears_on_its_element(check: Check, agreeing: Collection[str]) -> bool:
     """
     is_overruled = check.kind not in _RECOMPUTING and check.largest.element in agreeing
     return check.kind != "inputs" and not (check.differs and is_overruled)
+
+
+def coverage_text(coverage: Sequence[Coverage]) -> str:
+    """Give the three counts of these runs, and their largest difference with its place."""
+    total = sum(run.total for run in coverage)
+    if not total:
+        return "No element was compared."
+    agree, differ = sum(run.recomputed for run in coverage), sum(len(x.differs) for x in coverage)
+    runs = f" in {len(coverage)} runs" if len(coverage) > 1 else ""
+    text = (
+        f"Of {total} element{'s' * (total != 1)}{runs}, {agree} agree{'s' * (agree == 1)}, "
+        f"{differ} differ{'s' * (differ == 1)}, {total - agree - differ} not compared."
+    )
+    if largest := largest_difference_text(coverage):
+        text += f" Largest difference: {largest}."
+    if peaks := sum(run.peaks_only for run in coverage):
+        text += " Only peaks were compared" + (f" in {peaks} of the runs." if runs else ".")
+    return text
+
+
+def largest_difference_text(coverage: Sequence[Coverage]) -> str:
+    """Give the largest difference and its place. One over its limit goes before any that agrees."""
+    found = [(run, run.largest_difference) for run in coverage if run.largest_difference]
+    if not found:
+        return ""
+    run, worst = max(found, key=lambda pair: (bool(pair[0].differs), pair[1].relative_error))
+    if is_rounding(worst.relative_error):
+        return "no more than rounding"
+    size = Decimal(f"{worst.max_error:.3g}")  # which prints with no exponent
+    names_its_run = len(coverage) > 1 and run.run != worst.element
+    return f"{size:f} {worst.unit} at {worst.element}" + f" in {run.run}" * names_its_run

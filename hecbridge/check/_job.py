@@ -22,9 +22,15 @@ from hecbridge.batch._inputs import (
     pass_on,
     shortened,
 )
-from hecbridge.check._coverage import Coverage, Findings, NotRecomputed, coverage_of, worst_outcome
-from hecbridge.check._verdicts import VERDICTS, Check, Limits, Outcome, Verdict
-from hecbridge.check._wording import largest_difference_text, tally
+from hecbridge.check._coverage import (
+    Coverage,
+    Findings,
+    NotRecomputed,
+    coverage_of,
+    largest_difference_text,
+    worst_outcome,
+)
+from hecbridge.check._verdicts import VERDICTS, Check, Limits, Outcome, Verdict, tally
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats._sources import identify

@@ -7,10 +7,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from hecbridge._errors import printable
-from hecbridge.check._coverage import Coverage
+from hecbridge.check._coverage import Coverage, coverage_text
 from hecbridge.check._job import CheckBatch, CheckedInput, CheckResult, rows_of
-from hecbridge.check._verdicts import Check
-from hecbridge.check._wording import coverage_text, place_text
+from hecbridge.check._verdicts import Check, place_text
 from hecbridge.files._disk import output_path
 from hecbridge.files._transaction import write_file
 

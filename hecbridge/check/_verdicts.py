@@ -1,5 +1,7 @@
 """A check, its evidence, and the limits that decide its verdict."""
 
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
@@ -14,6 +16,8 @@ from hecbridge.models.ras._long_profile import LongProfile
 Kind = Literal["routing", "basin", "rating", "continuity", "volume", "range", "inputs", "coverage"]
 Verdict = Literal["pass", "fail", "skipped"]
 Outcome = Literal["confirmed", "partial", "inconclusive", "failed"]
+
+_ROUNDING = 1e-6  # a relative error below this says nothing but that two numbers are equal
 
 # From the best outcome to the worst.
 VERDICTS: dict[Outcome, Verdict] = {
@@ -148,3 +152,30 @@ def late_edit(run: str, element: str, reason: str) -> Check:
 def skipped(run: str, element: str, kind: Kind, reason: str) -> Check:
     """A check that could not be made."""
     return Check(run, element, kind, "skipped", reason=reason)
+
+
+def kind_text(check: Check) -> str:
+    return check.kind if check.against == "model" else f"{check.kind} (study)"
+
+
+def element_text(check: Check) -> str:
+    return f"{check.element} ({check.profile})" if check.profile else check.element
+
+
+def place_text(check: Check, run: str) -> str:
+    """Say which check this is, in the run of that name."""
+    return ", ".join(filter(None, (run, element_text(check), kind_text(check))))
+
+
+def state_text(check: Check) -> str:
+    """Return the verdict, with a skipped check that found a difference told from the others."""
+    return "differs" if check.differs else check.verdict
+
+
+def tally(checks: Iterable[Check]) -> Counter[str]:
+    """Count checks by verdict. Matching `inputs` prove no number right, so they are no passes."""
+    return Counter(one.verdict for one in checks if (one.kind, one.verdict) != ("inputs", "pass"))
+
+
+def is_rounding(relative_error: float | None) -> bool:
+    return relative_error is not None and relative_error < _ROUNDING

@@ -10,18 +10,6 @@ from typer import Argument, Exit, Option
 
 import hecbridge
 from hecbridge._errors import printable
-from hecbridge.check._wording import (
-    banner,
-    coverage_text,
-    element_text,
-    is_rounding,
-    kind_text,
-    limit_text,
-    outcome_text,
-    passed_above_its_limit,
-    place_text,
-    state_text,
-)
 from hecbridge.cli._options import (
     Columns,
     DateOrder,
@@ -117,6 +105,10 @@ def _show_checks(
     result: "CheckResult | CheckBatch", inputs: Sequence["CheckedInput"], show_all: bool
 ) -> None:
     """Lead with what fails or differs, sum up the rest, and end with the outcome."""
+    from hecbridge.check._coverage import coverage_text
+    from hecbridge.check._verdicts import state_text
+    from hecbridge.check._wording import banner, outcome_text, passed_above_its_limit
+
     checks, is_batch = result.checks, len(inputs) > 1
 
     def run_of(check: "Check") -> str:
@@ -149,6 +141,9 @@ def _input_counts(row: "CheckedInput") -> tuple[str | int, ...]:
 
 
 def _run_table(run: str, checks: Sequence["Check"]) -> None:
+    from hecbridge.check._verdicts import element_text, kind_text, state_text
+    from hecbridge.check._wording import limit_text
+
     if run:
         say(run)
     show_table(
@@ -163,6 +158,8 @@ def _run_table(run: str, checks: Sequence["Check"]) -> None:
 
 def _run_counts(run: str, checks: Sequence["Check"]) -> None:
     """Count a run's checks by kind. A run in which none could be made has had its reasons."""
+    from hecbridge.check._verdicts import kind_text, state_text
+
     states = ("pass", "differs", "fail", "skipped")
     if all(state_text(check) == "skipped" for check in checks):
         return
@@ -179,6 +176,8 @@ def _run_counts(run: str, checks: Sequence["Check"]) -> None:
 
 def _reasons(checks: Sequence["Check"], run_of: Callable[["Check"], str], show_all: bool) -> None:
     """Print the reasons, the largest errors first. Checks that share one are named together."""
+    from hecbridge.check._verdicts import place_text, state_text
+
     if not checks:
         return
     state = state_text(checks[0])
@@ -194,6 +193,8 @@ def _reasons(checks: Sequence["Check"], run_of: Callable[["Check"], str], show_a
 
 
 def _error(check: "Check") -> str:
+    from hecbridge.check._verdicts import is_rounding
+
     if is_rounding(check.relative_error):
         return "0"
     if check.relative_error is not None and check.kind != "rating" and not check.profile:

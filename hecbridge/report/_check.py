@@ -9,18 +9,17 @@ from matplotlib.figure import Figure
 from hecbridge._errors import listed
 from hecbridge.check._coverage import Coverage
 from hecbridge.check._job import MOST_PLOTTED, CheckBatch, CheckedInput, CheckResult, rows_of
-from hecbridge.check._verdicts import Check, Comparison, TableColumn
-from hecbridge.check._wording import (
-    banner,
+from hecbridge.check._verdicts import (
+    Check,
+    Comparison,
+    TableColumn,
     element_text,
     is_rounding,
     kind_text,
-    limit_text,
-    outcome_text,
-    passed_above_its_limit,
     place_text,
     state_text,
 )
+from hecbridge.check._wording import banner, limit_text, outcome_text, passed_above_its_limit
 from hecbridge.models.ras._long_profile import LongProfile
 from hecbridge.report._basins import basin_parts
 from hecbridge.report._long_profile import long_profile_plots, mean_depth

@@ -9,8 +9,7 @@ from support.studies import save
 
 import hecbridge
 from hecbridge.check._coverage import Findings, NotRecomputed, coverage_of
-from hecbridge.check._verdicts import Check, ElementError
-from hecbridge.check._wording import tally
+from hecbridge.check._verdicts import Check, ElementError, tally
 
 MISS = ElementError("3", 0.5, "m", 0.1)
 CHECKS = [

@@ -11,7 +11,7 @@ from support.tables import needs_dss7
 
 from hecbridge._errors import InputError
 from hecbridge.check._job import check_results
-from hecbridge.check._wording import state_text
+from hecbridge.check._verdicts import state_text
 
 pytestmark = needs_dss7
 
