@@ -1,13 +1,12 @@
 """How every command ends: a result as JSON or as text, or one error."""
 
-import dataclasses
 import json
 import math
 import os
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Protocol, TypeVar
@@ -20,6 +19,7 @@ from hecbridge._errors import HecbridgeError, InputError, listed, printable
 from hecbridge._notices import watching
 from hecbridge._units import six_digits
 from hecbridge.files._disk import listing_landed, resolved
+from hecbridge.summary._parts import plain
 
 # --- How every command ends: a result as JSON or as text, or one error.
 
@@ -61,24 +61,6 @@ def finish(result: _R, as_json: bool, show: Callable[[_R], None]) -> None:
     sys.stdout.flush()
     for warning in result.warnings:
         complain("warning", warning)
-
-
-def plain(value: Any) -> Any:
-    """A result as JSON data. Fields that stay out of its repr stay out of this too."""
-    if dataclasses.is_dataclass(value):
-        fields = (field.name for field in dataclasses.fields(value) if field.repr)
-        return {name: plain(getattr(value, name)) for name in fields}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, int | str):
-        return value
-    return value.isoformat() if hasattr(value, "isoformat") else str(value)
 
 
 def complain(label: str, message: str) -> None:

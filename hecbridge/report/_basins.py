@@ -27,19 +27,14 @@ from hecbridge.report._page import (
     ORANGE,
     RED,
     SKY,
-    PageCell,
-    PageTable,
     Plot,
     axis_label,
     date_axis,
     legend_above,
     line,
     literal,
-    number,
-    numbers,
-    percent,
-    unit_text,
 )
+from hecbridge.summary._parts import SummaryCell, SummaryTable, number, numbers, percent, unit_text
 
 # --- A basin as a straight-line diagram: an element to a row, so that any number stay legible.
 
@@ -227,7 +222,7 @@ _VOLUME_SCALES = {"SI": (1e3, "1000 m³"), "US": (1.0, "acre-ft")}  # as HEC-HMS
 
 def _element_tables(
     run: str, nodes: Sequence[OutlineElement], units: UnitSystem
-) -> list[PageTable]:
+) -> list[SummaryTable]:
     """Return a table of each element's area, methods and flood, and one of its parameters."""
     has_stages = any(node.flood.stage is not None for node in nodes)
     header = [
@@ -238,19 +233,19 @@ def _element_tables(
     ]
     floods = [_flood_row(node, units)[: len(header)] for node in nodes]
     parameters = [
-        [node.name, method.process, PageCell(_method_text(method), "prose")]
+        [node.name, method.process, SummaryCell(_method_text(method), "prose")]
         for node in nodes
         for method in node.methods
     ]
     tables = [
-        PageTable(
+        SummaryTable(
             header,
             floods,
             "The outflows are those that HEC-HMS computed. An area is all that drains through the "
             "element, in the basin as it is now.",
             f"{run}: elements",
         ),
-        PageTable(
+        SummaryTable(
             ["Element", "Process", "Method and parameters"],
             parameters,
             "They are those of the basin file as it is now.",
@@ -262,13 +257,13 @@ def _element_tables(
 
 def _gage_parts(
     key: str, run: str, nodes: Sequence[OutlineElement], units: UnitSystem, is_drawn: bool
-) -> list[str | PageTable | Plot]:
+) -> list[str | SummaryTable | Plot]:
     """Return a table of the observed gages, and their plots, the largest floods first."""
     gaged = [(node, node.observed) for node in nodes if node.observed]
     unread = defaultdict(list)
     for node, seen in (pair for pair in gaged if pair[1].problem):
         unread[seen.gage, seen.problem].append(node.name)
-    parts: list[str | PageTable | Plot] = [
+    parts: list[str | SummaryTable | Plot] = [
         f'{run}: the gage "{gage}" at {", ".join(names)} is not shown. {problem}'
         for (gage, problem), names in unread.items()
     ]
@@ -284,7 +279,7 @@ def _gage_parts(
         "fits its gages is no part of the verdict."
     )
     rows = [row for node, seen in gaged for row in _gage_rows(node, seen, units)]
-    parts.append(PageTable(header, rows, caption, f"{run}: observed and computed"))
+    parts.append(SummaryTable(header, rows, caption, f"{run}: observed and computed"))
     gaged.sort(key=lambda pair: -np.nanmax(pair[1].flow))
     for rank, (node, seen) in enumerate(gaged[: _MOST_GAGES * is_drawn], start=1):
         caption = f'{run}, {node.name}: the gage "{seen.gage}" beside the computed flow.'
@@ -300,7 +295,7 @@ def _method_text(method: ElementMethod) -> str:
     return ": ".join(filter(None, (method.name, "; ".join(method.parameters))))
 
 
-def _flood_row(node: OutlineElement, units: UnitSystem) -> list[str | PageCell]:
+def _flood_row(node: OutlineElement, units: UnitSystem) -> list[str | SummaryCell]:
     flood = node.flood
     area = node.area and node.area / AREA_FACTORS[units.name]
     stage = "" if flood.stage is None else f"{flood.stage / units.factor('length'):.2f}"
@@ -314,7 +309,7 @@ def _flood_row(node: OutlineElement, units: UnitSystem) -> list[str | PageCell]:
 
 def _gage_rows(
     node: OutlineElement, seen: ObservedFlow, units: UnitSystem
-) -> list[list[str | PageCell]]:
+) -> list[list[str | SummaryCell]]:
     means = (seen.flow[:-1] + seen.flow[1:]) / 2
     volume = float(np.nansum(means * (np.diff(seen.times) / np.timedelta64(1, "s"))))
     at, share = int(np.nanargmax(seen.flow)), float(np.isfinite(means).mean())
@@ -364,11 +359,11 @@ _SKIPPED = MarkStyle("not compared", "white", "?")
 
 def basin_parts(
     runs: Sequence[tuple[str, Sequence[Check]]], plot: Callable[[str, Check], Plot]
-) -> list[str | PageTable | Plot]:
+) -> list[str | SummaryTable | Plot]:
     """Return each named run's schematic, elements, gages and outlets. Failures come first."""
     known = [run for run in runs if any(check.outline for check in run[1])]
     known.sort(key=lambda run: all(check.verdict != "fail" for check in run[1]))
-    parts: list[str | PageTable | Plot] = []
+    parts: list[str | SummaryTable | Plot] = []
     for count, (name, checks) in enumerate(known, start=1):
         outline, is_drawn = next(x.outline for x in checks if x.outline), count <= _MOST_RUNS
         by_element = defaultdict(list)

@@ -29,22 +29,15 @@ from hecbridge.report._page import (
     RED,
     Banner,
     Page,
-    PageCell,
     PageSection,
-    PageTable,
     Plot,
-    Tone,
     axis_label,
     cause_of,
-    counted,
     date_axis,
     legend_above,
     line,
     literal,
-    number,
-    numbers,
     over_residual,
-    percent,
     renamed,
     short_names,
     shown,
@@ -52,6 +45,15 @@ from hecbridge.report._page import (
 )
 from hecbridge.report._study import dam_section, input_section, study_units
 from hecbridge.study._model import methods_of
+from hecbridge.summary._parts import (
+    SummaryCell,
+    SummaryTable,
+    Tone,
+    counted,
+    number,
+    numbers,
+    percent,
+)
 
 # --- The ratings and storage tables of a model that was checked, with its results on them.
 
@@ -160,8 +162,8 @@ def _verdict(result: CheckResult | CheckBatch) -> Banner:
     return Banner(tone, banner(result), outcome_text(result), shown_figures)
 
 
-def _outcome(outcome: str | None) -> PageCell:
-    return PageCell(outcome or "no results", _TONES.get(outcome, "skipped"))
+def _outcome(outcome: str | None) -> SummaryCell:
+    return SummaryCell(outcome or "no results", _TONES.get(outcome, "skipped"))
 
 
 def _share(error: float | None) -> str:
@@ -180,7 +182,7 @@ def _method(check: Check) -> str:
     return "check-reach" if check.kind == "routing" and is_reach else f"check-{check.kind}"
 
 
-def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> PageTable:
+def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> SummaryTable:
     rows = [
         [
             names[row.input],
@@ -191,23 +193,23 @@ def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> PageTable:
         for row in inputs
     ]
     counts = ["Failed checks", "Agree", "Differ", "Not compared"]
-    return PageTable(["Input", "Outcome", *counts, "Largest difference"], rows)
+    return SummaryTable(["Input", "Outcome", *counts, "Largest difference"], rows)
 
 
-def _errors(inputs: Sequence[CheckedInput], names: dict[str, str]) -> list[PageTable]:
+def _errors(inputs: Sequence[CheckedInput], names: dict[str, str]) -> list[SummaryTable]:
     rows = [
-        [names.get(row.input, ""), PageCell(cause_of(row.error, row.input), "prose")]
+        [names.get(row.input, ""), SummaryCell(cause_of(row.error, row.input), "prose")]
         for row in inputs
         if row.error
     ]
-    return [PageTable(["Input", "Cause"], rows)] if rows else []
+    return [SummaryTable(["Input", "Cause"], rows)] if rows else []
 
 
 def _run(item: Check | Coverage, names: dict[str, str]) -> str:
     return ": ".join(filter(None, (names.get(getattr(item, "input", ""), ""), item.run)))
 
 
-def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[PageTable]:
+def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[SummaryTable]:
     """Return each run's counts, and then the elements that were not compared."""
     counts, uncompared = [], []
     for run in coverage:
@@ -215,15 +217,15 @@ def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[PageT
         counts.append([_run(run, names), _outcome(run.outcome), *three])
         differing = {one.element for one in run.differs}
         if left := [one.element for one in run.not_recomputed if one.element not in differing]:
-            uncompared.append([_run(run, names), PageCell(listed(left), "prose")])
+            uncompared.append([_run(run, names), SummaryCell(listed(left), "prose")])
     tables = (
-        PageTable(["Run", "Outcome", "Agree", "Differ", "Not compared"], counts),
-        PageTable(["Run", "Not compared"], uncompared, "The skipped checks give the reasons."),
+        SummaryTable(["Run", "Outcome", "Agree", "Differ", "Not compared"], counts),
+        SummaryTable(["Run", "Not compared"], uncompared, "The skipped checks give the reasons."),
     )
     return [table for table in tables if table.rows]
 
 
-def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[PageTable]:
+def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[SummaryTable]:
     found = [(run, one) for run in result.coverage for one in run.differs]
     found.sort(key=lambda pair: -pair[1].relative_error)
     rows = [
@@ -235,20 +237,22 @@ def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[
         for run, one in found[:_MOST_LISTED]
     ]
     caption = "The elements that were compared and are over their limit, the furthest first."
-    return [PageTable(["Run", "Element", "Difference", "Relative"], rows, caption)] if rows else []
+    return (
+        [SummaryTable(["Run", "Element", "Difference", "Relative"], rows, caption)] if rows else []
+    )
 
 
-def _reasons(labelled: list[tuple[str, Check]], state: str) -> list[PageTable]:
+def _reasons(labelled: list[tuple[str, Check]], state: str) -> list[SummaryTable]:
     """Checks that share a reason share a row."""
-    places: dict[PageCell, list[str]] = {}
+    places: dict[SummaryCell, list[str]] = {}
     for place, check in labelled:
         if state_text(check) == state:
-            places.setdefault(PageCell(without_folders(check.reason), "prose"), []).append(place)
+            places.setdefault(SummaryCell(without_folders(check.reason), "prose"), []).append(place)
     rows = [["; ".join(where), reason] for reason, where in places.items()]
-    return [PageTable(["Check", "Reason"], rows)] if rows else []
+    return [SummaryTable(["Check", "Reason"], rows)] if rows else []
 
 
-def _checks(checks: Sequence[Check], names: dict[str, str]) -> PageTable:
+def _checks(checks: Sequence[Check], names: dict[str, str]) -> SummaryTable:
     passes, caption = sum(check.verdict == "pass" for check in checks), ""
     if passes > _MOST_LISTED:
         checks = [check for check in checks if check.verdict != "pass"]
@@ -258,13 +262,13 @@ def _checks(checks: Sequence[Check], names: dict[str, str]) -> PageTable:
             _run(check, names),
             element_text(check),
             kind_text(check),
-            PageCell(state_text(check), check.verdict),
+            SummaryCell(state_text(check), check.verdict),
             *numbers(_size(check), _share(check.relative_error)),
             *numbers(limit_text(check)),
         ]
         for check in checks
     ]
-    return PageTable(
+    return SummaryTable(
         ["Run", "Element", "Check", "Verdict", "Error", "Relative", "Limit"], rows, caption
     )
 
@@ -293,7 +297,7 @@ def _plot(name: str, place: str, check: Check) -> Plot:
     return Plot(name, caption, partial(_comparisons, check.comparisons[:3]), 2.75)
 
 
-def _basins(checks: Sequence[Check], names: dict[str, str]) -> Sequence[str | PageTable | Plot]:
+def _basins(checks: Sequence[Check], names: dict[str, str]) -> Sequence[str | SummaryTable | Plot]:
     runs: dict[str, list[Check]] = {}
     for check in checks:
         runs.setdefault(_run(check, names), []).append(check)

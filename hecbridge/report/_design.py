@@ -25,24 +25,26 @@ from hecbridge.report._page import (
     SKY,
     Banner,
     Page,
-    PageCell,
     PageSection,
-    PageTable,
     Plot,
     axis_label,
-    counted,
     legend_above,
-    level,
-    number,
-    numbers,
-    percent,
-    unit_text,
 )
 from hecbridge.report._route import routed_sections
 from hecbridge.report._study import dam_section, input_section, study_units
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._keys import numeric_keys
 from hecbridge.study._model import methods_of
+from hecbridge.summary._parts import (
+    SummaryCell,
+    SummaryTable,
+    counted,
+    level,
+    number,
+    numbers,
+    percent,
+    unit_text,
+)
 
 # --- The report of a dam that was sized.
 
@@ -98,12 +100,12 @@ def _formulas(result: SizeResult) -> PageSection:
     if not result.estimates:
         return PageSection(title, [])
     routed = number(result.storage_ratio), number(result.storage_ratio * result.flood_volume)
-    rows: list[list[str | PageCell]] = [["routing", *numbers(*routed, ""), ""]]
+    rows: list[list[str | SummaryCell]] = [["routing", *numbers(*routed, ""), ""]]
     rows += [
         [
             name,
             *numbers(number(one.storage_ratio), number(one.storage), percent(one.error)),
-            PageCell("unsafe", "fail") if one.unsafe else "",
+            SummaryCell("unsafe", "fail") if one.unsafe else "",
         ]
         for name, one in result.estimates.items()
     ]
@@ -113,7 +115,9 @@ def _formulas(result: SizeResult) -> PageSection:
         title,
         [
             Plot("formulas", caption, partial(_size_plot, result), 3.3),
-            PageTable(["Method", "Sf/Vf", f"Storage ({volume})", "Against routing", "Side"], rows),
+            SummaryTable(
+                ["Method", "Sf/Vf", f"Storage ({volume})", "Against routing", "Side"], rows
+            ),
         ],
     )
 
@@ -166,16 +170,16 @@ def _damping_banner(result: DampingResult) -> Banner:
     return Banner("plain", "Routed", sentence, figures)
 
 
-def _inputs(result: DampingResult) -> PageTable:
+def _inputs(result: DampingResult) -> SummaryTable:
     units = result.routed.study.units
-    rows: list[list[str | PageCell]] = []
+    rows: list[list[str | SummaryCell]] = []
     for name, fitted in souza.FITTED_RANGES.items():
         label, dimension = INPUTS[name]
         factor, unit = (units.factor(dimension), units.label(dimension)) if dimension else (1, "")
         shown = (number(value / factor, unit) for value in (result.inputs[name], *fitted))
-        side = PageCell("outside", "fail") if name in result.outside_ranges else ""
+        side = SummaryCell("outside", "fail") if name in result.outside_ranges else ""
         rows.append([label, *numbers(*shown), side])
-    return PageTable(["Input", "Value", "Fitted from", "to", ""], rows)
+    return SummaryTable(["Input", "Value", "Fitted from", "to", ""], rows)
 
 
 def _damping_plot(result: DampingResult, figure: Figure) -> None:
@@ -260,7 +264,7 @@ def _periods(result: FrequencyResult) -> PageSection:
     )
     caption = "Peak flow against return period. The points are the outflows in the table."
     plot = Plot("return-periods", caption, partial(_against_period, result), 3.3)
-    return PageSection("By return period", [PageTable(header, rows, units), plot])
+    return PageSection("By return period", [SummaryTable(header, rows, units), plot])
 
 
 def _distribution(result: FrequencyResult) -> PageSection:
@@ -270,17 +274,17 @@ def _distribution(result: FrequencyResult) -> PageSection:
             f" The density leaves out a point mass of {percent(mass.probability)} at "
             f"{number(mass.outflow, flow)}, where the pool fills but does not spill."
         )
-    parts: list[PageTable | Plot] = [Plot("distribution", caption, partial(_density, result))]
+    parts: list[SummaryTable | Plot] = [Plot("distribution", caption, partial(_density, result))]
     if rows := [
         [
             _CURVES[name][1],
             *numbers(str(one.samples), str(one.seed), *map(number, (one.distance, one.limit))),
-            PageCell("agrees", "pass") if one.agrees else PageCell("differs", "fail"),
+            SummaryCell("agrees", "pass") if one.agrees else SummaryCell("differs", "fail"),
         ]
         for name, one in result.monte_carlo.items()
     ]:
         header = ["Curve", "Floods", "Seed", "Widest gap", "Limit", "Verdict"]
-        parts.append(PageTable(header, rows, "Random floods against each derived distribution."))
+        parts.append(SummaryTable(header, rows, "Random floods against each derived distribution."))
     return PageSection("The whole distribution", parts)
 
 
@@ -336,7 +340,7 @@ def sweep_page(result: SweepResult) -> Page:
         result.warnings,
         [
             PageSection(
-                "Cases not routed", [PageTable(["Cause", "Cases"], failures)] if failures else []
+                "Cases not routed", [SummaryTable(["Cause", "Cases"], failures)] if failures else []
             ),
             PageSection("The cases", _cases(result, units) if result.routed else []),
             PageSection(f"{dams.title}, before any key is varied", dams.parts),
@@ -370,7 +374,7 @@ def _sweep_banner(result: SweepResult, units: dict[str, str]) -> Banner:
     return Banner("plain", "Routed", f"Of {cases}, none failed.", figures)
 
 
-def _cases(result: SweepResult, units: dict[str, str]) -> list[str | PageTable | Plot]:
+def _cases(result: SweepResult, units: dict[str, str]) -> list[str | SummaryTable | Plot]:
     rows = [
         [name, unit_text(unit), *numbers(*(number(end, digits=5) for end in result.ranges[name]))]
         for name, unit in units.items()
@@ -379,8 +383,8 @@ def _cases(result: SweepResult, units: dict[str, str]) -> list[str | PageTable |
     which = f" {drawn} cases, drawn at random, are shown." if drawn < result.routed else ""
     each = "each key" if keys == result.keys else f"the first {len(keys)} keys"
     lines = math.ceil(len(keys) / _PANELS_IN_A_ROW)
-    parts: list[str | PageTable | Plot] = [
-        PageTable(["Key or peak", "Unit", "Lowest", "Highest"], rows, "Over the routed cases."),
+    parts: list[str | SummaryTable | Plot] = [
+        SummaryTable(["Key or peak", "Unit", "Lowest", "Highest"], rows, "Over the routed cases."),
         Plot(
             "keys",
             f"The last dam's peak outflow against {each}.{which}",

@@ -19,20 +19,14 @@ from hecbridge.report._page import (
     RED,
     Banner,
     Page,
-    PageCell,
     PageSection,
-    PageTable,
     Plot,
     axis_label,
     cause_of,
-    counted,
     elapsed,
     legend_above,
     line,
-    number,
-    numbers,
     over_residual,
-    percent,
     renamed,
     short_names,
     shown,
@@ -42,6 +36,7 @@ from hecbridge.simulation._flood import simulate_at, whole_inflow
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import PEAK_LIMIT, peak_limit
 from hecbridge.study._model import Study, methods_of
+from hecbridge.summary._parts import SummaryCell, SummaryTable, counted, number, numbers, percent
 
 _PROGRAMS = {"ras": "HEC-RAS", "hms": "HEC-HMS"}
 _MOST_FILES_LISTED = 60
@@ -102,14 +97,14 @@ def _sections(result: ExportResult) -> list[PageSection]:
     header = ["Dam", "Program", "Rows", "Peak outflow error", "Peak stage error"]
     rows = [_row(study, dam) for dam in result.dams]
     under = f' in the flood "{routed.name}"' if routed and routed.name else ""
-    parts: list[str | PageTable | Plot] = [
-        PageTable(header, rows, under and f"The errors are those{under}.")
+    parts: list[str | SummaryTable | Plot] = [
+        SummaryTable(header, rows, under and f"The errors are those{under}.")
     ]
     if len(result.floods) > 1:
         header = ["Flood", "Peak outflow", "Peak outflow error"]
         rows = [_flood_row(study, flood) for flood in result.floods]
         parts.append(
-            PageTable(header, rows, f"The same tables in each flood, at {tables[-1].name}.")
+            SummaryTable(header, rows, f"The same tables in each flood, at {tables[-1].name}.")
         )
     if routed:
         caption = (
@@ -125,12 +120,12 @@ def _sections(result: ExportResult) -> list[PageSection]:
     ]
 
 
-def _flood_row(study: Study, flood: ExportedFlood) -> list[str | PageCell]:
+def _flood_row(study: Study, flood: ExportedFlood) -> list[str | SummaryCell]:
     peak = number(flood.peak_outflow, study.units.flow)
     return [flood.name or "[inflow]", *numbers(peak, percent(flood.peak_error, 2))]
 
 
-def _row(study: Study, dam: ExportedDam) -> list[str | PageCell]:
+def _row(study: Study, dam: ExportedDam) -> list[str | SummaryCell]:
     errors = percent(dam.peak_error, 2), number(dam.stage_error, study.units.length, 2)
     return [dam.name, _PROGRAMS[dam.program], *numbers(str(dam.points), *errors)]
 
@@ -166,7 +161,7 @@ def _files(result: ExportResult) -> PageSection:
     hidden = len(rows) - _MOST_FILES_LISTED
     caption = f"The first {_MOST_FILES_LISTED} of {len(rows)}." if hidden > 0 else ""
     return PageSection(
-        "Files exported", [PageTable(["File", "State"], rows[:_MOST_FILES_LISTED], caption)]
+        "Files exported", [SummaryTable(["File", "State"], rows[:_MOST_FILES_LISTED], caption)]
     )
 
 
@@ -175,15 +170,15 @@ def export_batch_page(batch: ExportBatch) -> Page:
     names = shown([row.input for row in batch.inputs])
     rows = [[names[row.input], *_batch_row(row)] for row in batch.inputs]
     errors = [
-        [names[row.input], PageCell(cause_of(row.error, row.input), "prose")]
+        [names[row.input], SummaryCell(cause_of(row.error, row.input), "prose")]
         for row in batch.inputs
         if row.error
     ]
     caption = "The flood is the one that leaves the least freeboard. The peaks are the last dam's."
-    parts: list[str | PageTable | Plot] = [PageTable([*header, "Peak error"], rows, caption)]
+    parts: list[str | SummaryTable | Plot] = [SummaryTable([*header, "Peak error"], rows, caption)]
     sections = [
         PageSection(
-            "Inputs not exported", [PageTable(["Input", "Cause"], errors)] if errors else []
+            "Inputs not exported", [SummaryTable(["Input", "Cause"], errors)] if errors else []
         ),
         PageSection("Every input", parts),
     ]
@@ -221,12 +216,12 @@ def _batch_verdict(batch: ExportBatch, failed: int) -> Banner:
     return Banner("plain", done, "No input was refused.", figures)
 
 
-def _batch_row(row: ExportedInput) -> list[str | PageCell]:
+def _batch_row(row: ExportedInput) -> list[str | SummaryCell]:
     if row.folder is None:
-        return [PageCell("error", "fail"), "", "", *numbers("", "", "", "")]
+        return [SummaryCell("error", "fail"), "", "", *numbers("", "", "", "")]
     units = SYSTEMS[row.units]
     peaks = number(row.peak_outflow, units.flow), number(row.peak_stage, units.length, 6)
-    status = PageCell("overtops", "fail") if _overtops(row) else PageCell("ok", "pass")
+    status = SummaryCell("overtops", "fail") if _overtops(row) else SummaryCell("ok", "pass")
     figures = numbers(*peaks, number(row.freeboard, units.length, 3), percent(row.peak_error, 2))
     return [status, row.folder.name, row.flood or "", *figures]
 

@@ -1,7 +1,6 @@
 """What a report is made of. Each kind of result is turned into one `Page`."""
 
 import io
-import math
 import os
 import re
 import textwrap
@@ -11,7 +10,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from matplotlib import dates, style
@@ -23,29 +22,9 @@ from hecbridge._errors import printable
 from hecbridge._notices import reworded
 from hecbridge._series import Floats
 from hecbridge.files._text import Fingerprint
+from hecbridge.summary._parts import SummaryTable, Tone, unit_text
 
 # --- What a report is made of. Each kind of result is turned into one `Page`.
-
-
-Tone = Literal["pass", "fail", "skipped", "plain"]
-
-_POWERS = {"m2": "m²", "m3": "m³", "m3/s": "m³/s", "1000 m3": "1000 m³"}
-
-
-@dataclass(frozen=True)
-class PageCell:
-    """A table cell that is more than text: a number, a verdict, or prose that may wrap."""
-
-    text: str
-    style: Literal["number", "prose"] | Tone
-
-
-@dataclass(frozen=True)
-class PageTable:
-    header: Sequence[str]
-    rows: Sequence[Sequence[object]]  # text, or a Cell
-    caption: str = ""
-    title: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,7 +42,7 @@ class PageSection:
     """Paragraphs, tables and plots under one heading."""
 
     title: str
-    parts: Sequence[str | PageTable | Plot]
+    parts: Sequence[str | SummaryTable | Plot]
 
 
 @dataclass(frozen=True)
@@ -86,49 +65,6 @@ class Page:
     methods: Collection[str]  # keys of equations.toml
     units: str
     fingerprints: Sequence[Fingerprint]
-
-
-def unit_text(unit: str) -> str:
-    """A unit with its powers raised."""
-    return _POWERS.get(unit, unit)
-
-
-def number(value: float | None, unit: str = "", digits: int = 4) -> str:
-    """To `digits` figures, or more where it is whole; a dash for none."""
-    if value is None or not math.isfinite(value):
-        return "–"
-    size = abs(value)
-    if size and not 1e-4 <= size < 1e12:
-        text = f"{value:.{min(digits, 3) - 1}e}"
-    else:
-        places = max(digits - 1 - math.floor(math.log10(size)), 0) if size else 0
-        text = f"{value:,.{places}f}".replace(",", "\u202f")  # a comma might be a decimal mark
-    times = "× " if unit[:1].isdigit() else ""  # as in 1000 m3
-    return f"{text} {times}{unit_text(unit)}".strip()
-
-
-def level(value: float, height: float, unit: str = "") -> str:
-    """An elevation, to a thousandth of the dam's `height` however high its datum."""
-    places = max(3 - math.floor(math.log10(height)), 2)
-    return f"{value:.{places}f} {unit}".strip()
-
-
-def hours(seconds: float | None, unit: str = "") -> str:
-    """A time in hours, which may be never."""
-    return "never" if seconds == math.inf else number(seconds and seconds / 3600, unit, 3)
-
-
-def percent(fraction: float | None, digits: int = 3) -> str:
-    return "–" if fraction is None else number(100 * fraction, digits=digits) + "%"
-
-
-def numbers(*texts: str) -> list[PageCell]:
-    """Cells that align right and stay whole."""
-    return [PageCell(text, "number") for text in texts]
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count} {noun if count == 1 else plural or noun + 's'}"
 
 
 # --- A report is handed on, so it names files without the folders of anyone's computer.

@@ -24,19 +24,11 @@ from hecbridge.preview._result import PreviewResult
 from hecbridge.report._check import check_page
 from hecbridge.report._design import damping_page, frequency_page, size_page, sweep_page
 from hecbridge.report._export import export_batch_page, export_page
-from hecbridge.report._page import (
-    Page,
-    PageCell,
-    PageTable,
-    Plot,
-    number,
-    short_names,
-    svg_of,
-    without_folders,
-)
+from hecbridge.report._page import Page, Plot, short_names, svg_of, without_folders
 from hecbridge.report._preview import preview_page
 from hecbridge.report._review import review_page
 from hecbridge.report._route import route_page
+from hecbridge.summary._parts import SummaryCell, SummaryTable, number
 
 # --- Which page each kind of result gets.
 
@@ -71,8 +63,8 @@ def html_of(page: Page) -> str:
     environment.tests |= {
         "grave": lambda warning: isinstance(warning, Grave),
         "plot": lambda part: isinstance(part, Plot),
-        "table": lambda part: isinstance(part, PageTable),
-        "numeric": lambda cell: isinstance(cell, PageCell) and cell.style == "number",
+        "table": lambda part: isinstance(part, SummaryTable),
+        "numeric": lambda cell: isinstance(cell, SummaryCell) and cell.style == "number",
     }
     # A file that was read in two states is listed in both.
     read = list(dict.fromkeys(page.fingerprints))

@@ -28,24 +28,26 @@ from hecbridge.report._page import (
     SKY,
     Banner,
     Page,
-    PageCell,
     PageSection,
-    PageTable,
     Plot,
     axis_label,
-    counted,
     elapsed,
     legend_above,
     line,
     literal,
-    number,
-    numbers,
-    percent,
-    unit_text,
     without_folders,
 )
 from hecbridge.report._study import branches_section, input_section, study_units
 from hecbridge.study._model import methods_of
+from hecbridge.summary._parts import (
+    SummaryCell,
+    SummaryTable,
+    counted,
+    number,
+    numbers,
+    percent,
+    unit_text,
+)
 
 # --- The figures of one previewed run.
 
@@ -213,13 +215,13 @@ def _stage(value: float | None, unit: str = "") -> str:
     return "–" if value is None else f"{value:.2f} {unit}".strip()
 
 
-def _peak_cells(row: PreviewedElement) -> list[str | PageCell]:
+def _peak_cells(row: PreviewedElement) -> list[str | SummaryCell]:
     before, after = (_value(row, value) for value in (row.peak_before, row.peak_after))
     what = f"{row.variable} ({unit_text(row.unit)})"
     return [row.element, what, *numbers(before, after, change_text(row))]
 
 
-def _summary(runs: list[PreviewedRun], drawn: int) -> list[PageTable]:
+def _summary(runs: list[PreviewedRun], drawn: int) -> list[SummaryTable]:
     rows = [
         [run.run, *_peak_cells(_headline(run)), *numbers(percent(run.baseline_error, 2))]
         for run in runs
@@ -227,7 +229,7 @@ def _summary(runs: list[PreviewedRun], drawn: int) -> list[PageTable]:
     caption = "The worst rise in each run, or else the effect furthest downstream."
     caption += f" Only {drawn} runs are plotted, those with a rise first." * (drawn < len(runs))
     header = ["Run", "Element", "Peak", "Before", "After", "Change", "Baseline error"]
-    return [PageTable(header, rows, caption)]
+    return [SummaryTable(header, rows, caption)]
 
 
 def _words(run: PreviewedRun) -> list[str]:
@@ -242,7 +244,7 @@ def _words(run: PreviewedRun) -> list[str]:
     return [" ".join([*run.notes, baseline])]
 
 
-def _tables(run: PreviewedRun) -> Iterator[PageTable]:
+def _tables(run: PreviewedRun) -> Iterator[SummaryTable]:
     if run.elements:
         yield _dams(run)
         yield _peaks(run)
@@ -251,12 +253,13 @@ def _tables(run: PreviewedRun) -> Iterator[PageTable]:
         names.setdefault(without_folders(each.reason), []).append(each.element or "the whole run")
     if names:
         rows = [
-            [PageCell(", ".join(at), "prose"), PageCell(why, "prose")] for why, at in names.items()
+            [SummaryCell(", ".join(at), "prose"), SummaryCell(why, "prose")]
+            for why, at in names.items()
         ]
-        yield PageTable(["Not solved", "Reason"], rows)
+        yield SummaryTable(["Not solved", "Reason"], rows)
 
 
-def _dams(run: PreviewedRun) -> PageTable:
+def _dams(run: PreviewedRun) -> SummaryTable:
     flow, length, dams = unit_text(run.units["flow"]), run.units["stage"], run.dams
     columns = {
         f"Inflow ({flow})": [number(dam.peak_inflow) for dam in dams],
@@ -274,20 +277,20 @@ def _dams(run: PreviewedRun) -> PageTable:
         [", ".join(filter(None, (dam.name, dam.profile))), *numbers(*texts)]
         for dam, *texts in zip(dams, *columns.values(), strict=True)
     ]
-    return PageTable(["Dam", *columns], rows, "Peaks at each dam.")
+    return SummaryTable(["Dam", *columns], rows, "Peaks at each dam.")
 
 
-def _peaks(run: PreviewedRun) -> PageTable:
+def _peaks(run: PreviewedRun) -> SummaryTable:
     shown, header = telling(run, _MOST_ROWS), ["Element", "Peak", "Before", "After", "Change"]
     caption = f"Peaks without the dam and with it. {left_out(run, shown)}".strip()
     if run._trial.is_steady:
-        return PageTable(
+        return SummaryTable(
             ["Profile", *header], [[x.profile, *_peak_cells(x)] for x in shown], caption
         )
     rows = [[*_peak_cells(row), _delay(row.time_before, row.time_after)] for row in shown]
-    return PageTable([*header, "Later by"], rows, caption)
+    return SummaryTable([*header, "Later by"], rows, caption)
 
 
-def _delay(before: datetime | None, after: datetime | None) -> PageCell:
+def _delay(before: datetime | None, after: datetime | None) -> SummaryCell:
     hours = (after - before).total_seconds() / 3600 if before and after else None
-    return PageCell(number(hours, "h", 2), "number")
+    return SummaryCell(number(hours, "h", 2), "number")

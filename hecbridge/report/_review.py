@@ -32,26 +32,28 @@ from hecbridge.report._page import (
     RED,
     Banner,
     Page,
-    PageCell,
     PageSection,
-    PageTable,
     Plot,
     axis_label,
-    counted,
     elapsed,
-    hours,
     legend_above,
-    level,
     line,
     literal,
-    number,
-    numbers,
-    unit_text,
 )
 from hecbridge.report._sketch import WaterLevels
 from hecbridge.report._study import dams_under, drawn_dams, input_section, outlet_flows, study_units
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import Study, methods_of
+from hecbridge.summary._parts import (
+    SummaryCell,
+    SummaryTable,
+    counted,
+    hours,
+    level,
+    number,
+    numbers,
+    unit_text,
+)
 
 # --- Each criterion, with its source and every check of it.
 
@@ -64,10 +66,10 @@ _CRITERIA: dict[Kind, tuple[str, str, str]] = {
     "stability": ("The rock must be large enough to stay on the face.", "d50", "At least"),
 }
 _VERDICTS = {
-    "fail": PageCell("fail", "fail"),
-    "warn": PageCell("in doubt", "skipped"),
-    "pass": PageCell("pass", "pass"),
-    "skipped": PageCell("not judged", "skipped"),
+    "fail": SummaryCell("fail", "fail"),
+    "warn": SummaryCell("in doubt", "skipped"),
+    "pass": SummaryCell("pass", "pass"),
+    "skipped": SummaryCell("not judged", "skipped"),
 }
 _NOT_JUDGED = (
     "This review does not judge sliding, the foundation, filters, scour below the dam, the lining "
@@ -76,7 +78,7 @@ _NOT_JUDGED = (
 
 
 def _criteria_section(result: ReviewResult) -> PageSection:
-    parts: list[str | PageTable] = []
+    parts: list[str | SummaryTable] = []
     if result.laws:
         parts.append(f"Each check takes the worst of these flow laws: {', '.join(result.laws)}.")
     unasked = []
@@ -90,7 +92,7 @@ def _criteria_section(result: ReviewResult) -> PageSection:
     return PageSection("Criteria", [*parts, _NOT_JUDGED])
 
 
-def overall(checks: Sequence[ReviewCheck]) -> PageCell:
+def overall(checks: Sequence[ReviewCheck]) -> SummaryCell:
     """The worst verdict of those that were reached."""
     found = {check.verdict for check in checks} | {"skipped"}
     return next(cell for verdict, cell in _VERDICTS.items() if verdict in found)
@@ -103,7 +105,7 @@ def _place_of(check: ReviewCheck, result: ReviewResult) -> str:
     return ", ".join(filter(None, words))
 
 
-def _table(result: ReviewResult, checks: list[ReviewCheck]) -> PageTable:
+def _table(result: ReviewResult, checks: list[ReviewCheck]) -> SummaryTable:
     kind, unit = checks[0].kind, checks[0].unit
     rule, value, limit = _CRITERIA[kind]
     factor = 1.0
@@ -114,7 +116,7 @@ def _table(result: ReviewResult, checks: list[ReviewCheck]) -> PageTable:
     def shown(value: float | None) -> str:
         return hours(value) if kind == "drawdown" else number(value and value * factor)
 
-    columns: dict[str, Sequence[str | PageCell]] = {"Flood": [check.flood for check in checks]}
+    columns: dict[str, Sequence[str | SummaryCell]] = {"Flood": [check.flood for check in checks]}
     if len(result.study.dams) > 1:
         columns["Dam"] = [check.dam for check in checks]
     if result.floods[0].clogged:
@@ -132,7 +134,7 @@ def _table(result: ReviewResult, checks: list[ReviewCheck]) -> PageTable:
         sources = [f"({at}) {source}" for at, source in enumerate(sources, start=1)]
     caption = f"{rule} Source: {'; '.join(sources).rstrip('.')}." if sources else rule
     rows = list(zip(*columns.values(), strict=True))
-    return PageTable(list(columns), rows, caption, title=kind.capitalize())
+    return SummaryTable(list(columns), rows, caption, title=kind.capitalize())
 
 
 def _reasons(result: ReviewResult, checks: list[ReviewCheck]) -> Iterator[str]:
@@ -156,11 +158,11 @@ def _summary_section(result: ReviewResult) -> PageSection:
     return PageSection("Summary by flood", [_flows(result), _pools(result)])
 
 
-def _flows(result: ReviewResult) -> PageTable:
+def _flows(result: ReviewResult) -> SummaryTable:
     flow = unit_text(result.units["flow"])
     fields = {"Before": "peak_before", "Inflow": "peak_inflow", "Outflow": "peak_outflow"}
     fields |= {"Allowed": "allowed_outflow"}
-    columns: dict[str, Sequence[str | PageCell]] = {
+    columns: dict[str, Sequence[str | SummaryCell]] = {
         "Flood": [flood.name for flood in result.floods]
     }
     small, size = ("mm", 1e-3) if result.study.units.name == "SI" else ("in", INCH)
@@ -181,12 +183,12 @@ def _flows(result: ReviewResult) -> PageTable:
         caption += " Before is the catchment's peak before development."
     if result.laws:
         caption += " The outflow is under the study's own flow law, and the checks under the worst."
-    return PageTable(
+    return SummaryTable(
         list(columns), list(zip(*columns.values(), strict=True)), caption, "Peak flows"
     )
 
 
-def _pools(result: ReviewResult) -> PageTable:
+def _pools(result: ReviewResult) -> SummaryTable:
     study, units = result.study, result.study.units
     length, share = units.length, study.criteria.clogging
     header = ["Flood", "Dam", "Rock", f"Outflow ({unit_text(units.flow)})", f"Stage ({length})"]
@@ -204,10 +206,10 @@ def _pools(result: ReviewResult) -> PageTable:
     if share and laws:
         caption += f" Clogged rock has lost {100 * share:g}% of its flow."
     rows = [[row[at] for at in kept] for row in rows]
-    return PageTable([header[at] for at in kept], rows, caption, "Pools")
+    return SummaryTable([header[at] for at in kept], rows, caption, "Pools")
 
 
-def _pool(pool: RoutedDam, height: float) -> list[PageCell]:
+def _pool(pool: RoutedDam, height: float) -> list[SummaryCell]:
     stage, freeboard = level(pool.peak_stage, height), level(pool.freeboard, height)
     return numbers(
         number(pool.peak_outflow), stage, number(pool.peak_storage), freeboard, hours(pool.drawdown)
@@ -319,7 +321,7 @@ def _rating_section(study: Study, waters: Sequence[WaterLevels], drawn: list[int
     return PageSection("Rating by outlet", tables)
 
 
-def _tables(study: Study, curves: DamCurves, peak: float) -> list[PageTable]:
+def _tables(study: Study, curves: DamCurves, peak: float) -> list[SummaryTable]:
     dam, units = curves.dam, study.units
     length, volume, flow = units.factors("length", "volume", "flow")
     stages = np.append(default_stages(curves, length), [peak / length] if peak > dam.crest else [])
@@ -346,7 +348,7 @@ def _tables(study: Study, curves: DamCurves, peak: float) -> list[PageTable]:
         header, columns = zip(*first.items(), *some, *last.items(), strict=True)
         rows = [numbers(*row) for row in zip(*columns, strict=True)]
         headings = [name[0].upper() + name[1:] for name in header]
-        tables.append(PageTable(headings, rows, caption, dam.name))
+        tables.append(SummaryTable(headings, rows, caption, dam.name))
     return tables
 
 

@@ -17,24 +17,26 @@ from hecbridge.report._page import (
     Banner,
     Page,
     PageSection,
-    PageTable,
     Plot,
     axis_label,
-    counted,
     elapsed,
-    hours,
     legend_above,
-    level,
     line,
-    number,
-    numbers,
-    percent,
-    unit_text,
 )
 from hecbridge.report._sketch import WaterLevels
 from hecbridge.report._study import dams_under, drawn_dams, input_section, plot_name, study_units
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import methods_of
+from hecbridge.summary._parts import (
+    SummaryTable,
+    counted,
+    hours,
+    level,
+    number,
+    numbers,
+    percent,
+    unit_text,
+)
 
 # --- The flood at stations along a study's reach.
 
@@ -59,7 +61,7 @@ def _reach_section(result: RouteResult) -> PageSection:
         for one in result.stations
     ]
     plot = Plot("reach", "Flow and stage, by distance above the dam.", partial(_plot, result), 2.8)
-    return PageSection("Along the reach", [PageTable(header, rows), plot])
+    return PageSection("Along the reach", [SummaryTable(header, rows), plot])
 
 
 def _plot(result: RouteResult, figure: Figure) -> None:
@@ -96,7 +98,7 @@ def routed_sections(result: RouteResult) -> list[PageSection]:
     """The flood, the dams and the study's values."""
     study = result.study
     waters = [WaterLevels.of(study, "peak", result.dams)]
-    parts: list[str | PageTable | Plot] = [_peaks(result)]
+    parts: list[str | SummaryTable | Plot] = [_peaks(result)]
     parts += [
         Plot(
             plot_name("hydrograph", study, index),
@@ -142,7 +144,7 @@ def _verdict(result: RouteResult) -> Banner:
     return Banner("plain", "Routed", sentence, figures)
 
 
-def _peaks(result: RouteResult) -> PageTable:
+def _peaks(result: RouteResult) -> SummaryTable:
     units = result.study.units
     flow, volume, length = unit_text(units.flow), unit_text(units.volume), units.length
     header = ["Dam", f"Inflow ({flow})", f"Outflow ({flow})", "At (h)", f"Stage ({length})"]
@@ -161,13 +163,13 @@ def _peaks(result: RouteResult) -> PageTable:
         "Peaks. The time is that of the peak outflow. Drawdown runs from the highest pool until a "
         "tenth of the stored flood is left."
     )
-    return PageTable(header, rows, caption)
+    return SummaryTable(header, rows, caption)
 
 
-def _band(result: RouteResult) -> PageTable:
+def _band(result: RouteResult) -> SummaryTable:
     units, last = result.study.units, result.dams[-1]
     height = result.study.dams[-1].height / units.factor("length")
-    return PageTable(
+    return SummaryTable(
         ["Flow law", f"Outflow ({unit_text(units.flow)})", f"Stage ({units.length})"],
         [
             [law, *numbers(number(peaks["peak_outflow"]), level(peaks["peak_stage"], height))]

@@ -20,8 +20,9 @@ from hecbridge.hydraulics.outlets._orifice import Orifice
 from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.hydraulics.outlets._riser import Riser
 from hecbridge.hydraulics.outlets._weir import Spillway
-from hecbridge.report._page import BLUE, GREY, INK, Plot, axis_label, legend_above, level, literal
+from hecbridge.report._page import BLUE, GREY, INK, Plot, axis_label, legend_above, literal
 from hecbridge.study._model import Study
+from hecbridge.summary._parts import level
 
 # --- What the views of a dam share: its water levels, its colours, and labels that never overlap.
 

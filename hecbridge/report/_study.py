@@ -29,14 +29,11 @@ from hecbridge.report._page import (
     PURPLE,
     RED,
     SKY,
-    PageCell,
     PageSection,
-    PageTable,
     Plot,
     axis_label,
     legend_above,
     literal,
-    unit_text,
     without_folders,
 )
 from hecbridge.report._sketch import WaterLevels, profile, views
@@ -53,6 +50,7 @@ from hecbridge.study._model import Study
 from hecbridge.study.dams._outlets import PipeSpec
 from hecbridge.study.dams._schema import RockfillSpec
 from hecbridge.study.floods._build import storms_as_read
+from hecbridge.summary._parts import SummaryCell, SummaryTable, unit_text
 
 # --- A study's values as they were read, with their units and the defaults that applied.
 
@@ -63,14 +61,14 @@ _MOST_LISTED = 30  # values of one array
 
 def input_section(study: Study) -> PageSection:
     spec, units = study.spec, study.units
-    rows: list[list[str | PageCell]] = []
+    rows: list[list[str | SummaryCell]] = []
     dams = _arrays(study.typed.get("dam"), len(spec.dam))
     for dam, written, typed in zip(study.dams, spec.dam, dams, strict=True):
         for at, row in enumerate(_rows("dam", written, typed, units)):
             rows.append(["" if at else dam.name, *row])
     rows += [["", *row] for row in _inner_rows("", spec, study.typed, units, skip="dam")]
-    rows += [["", key, PageCell(rain, "prose")] for rain, key in _rain_from_files(study).items()]
-    return PageSection("The study's values", [PageTable(["Dam", "Table", "Values"], rows)])
+    rows += [["", key, SummaryCell(rain, "prose")] for rain, key in _rain_from_files(study).items()]
+    return PageSection("The study's values", [SummaryTable(["Dam", "Table", "Values"], rows)])
 
 
 def study_units(study: Study) -> str:
@@ -107,16 +105,16 @@ def _span(seconds: float) -> str:
 
 def _rows(
     key: str, table: Spec, typed: dict[str, Any], units: UnitSystem
-) -> Iterator[list[str | PageCell]]:
+) -> Iterator[list[str | SummaryCell]]:
     """A table's own row, then those of the tables in it."""
     if values := "; ".join(_pairs(table, typed, units, is_named=key != "dam")):
-        yield [key, PageCell(values, "prose")]
+        yield [key, SummaryCell(values, "prose")]
     yield from _inner_rows(f"{key}.", table, typed, units)
 
 
 def _inner_rows(
     prefix: str, table: Spec, typed: dict[str, Any], units: UnitSystem, skip: str = ""
-) -> Iterator[list[str | PageCell]]:
+) -> Iterator[list[str | SummaryCell]]:
     for name, value in table:
         tables = [value] if isinstance(value, Spec) else value
         if is_array_of_tables(tables) and name != skip:
@@ -251,7 +249,7 @@ def dams_under(
 ) -> PageSection:
     """The same, with the water of any number of floods."""
     chain, drawn = steady_curves(study.dams, study.tailwater), drawn_dams(study, waters)
-    parts: list[str | PageTable | Plot] = [profile(study, waters)] if len(chain) > 1 else []
+    parts: list[str | SummaryTable | Plot] = [profile(study, waters)] if len(chain) > 1 else []
     if len(drawn) < len(chain):
         which = "and last, and the fullest," if waters else "few and the last"
         parts.append(f"Of the {len(chain)} dams, the first {which} are plotted.")
