@@ -1,1 +1,1 @@
-"""An HEC-HMS project as objects that our solvers take."""
+"""This package turns an HEC-HMS project into objects that our solvers take, and solves its runs."""

@@ -1,4 +1,7 @@
-"""A basin model as a network: its elements, what drains to what, and in which order."""
+"""This module reads a basin model as a network: what drains to what, and in which order.
+
+An outline is the same network with no file behind it, which a report can show.
+"""
 
 import heapq
 from collections.abc import Iterable, Iterator
@@ -18,10 +21,11 @@ from hecbridge.formats.hms._parameters import ElementMethod
 from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._textfile import HmsBlock
 
-# --- A basin model as a network: its elements, what drains to what, and in which order.
+# --- The network
 
 
-# An element's outflow, the flow that a diversion takes, or another: an auxiliary outlet's, say.
+# A link carries an element's outflow, the flow that a diversion takes, or a side flow such as
+# that of an auxiliary outlet.
 LinkKind = Literal["main", "diverted", "side"]
 _LINK_KEYS: dict[str, LinkKind] = {"downstream": "main", "divert to": "diverted"}
 _METHOD_KEYS = ("Transform", "Route", "Diverter", "Flow Method")
@@ -42,28 +46,35 @@ class Element:
 
     @property
     def takes_inflow(self) -> bool:
+        """Whether other elements can drain to this one."""
         return self.kind not in ("subbasin", "source")
 
     @property
     def only_adds(self) -> bool:
-        """Whether its outflow is the sum of what drains to it."""
+        """Whether the element's outflow is just the sum of what drains to it."""
         return self.kind in ("junction", "sink")
 
 
 @dataclass(frozen=True)
 class BasinLink:
+    """A path by which water passes from one element to another."""
+
     upstream: Element
     downstream: Element
     kind: LinkKind
 
     @property
     def not_read(self) -> str:
-        """What to say of a side flow."""
+        """The message that the flow along a side link is not read."""
         return f'hecbridge does not read the side flow that "{self.upstream.name}" sends here.'
 
 
 class BasinNetwork:
-    """`elements` are in drainage order: each follows all that drain to it, else as in the file."""
+    """The elements of a basin model and the links between them.
+
+    `elements` are in drainage order: each follows all that drain to it, and otherwise they keep the
+    file's order. `outlets` are those whose outflow leaves the model.
+    """
 
     def __init__(self, basin: BasinFile) -> None:
         self.basin = basin
@@ -80,14 +91,14 @@ class BasinNetwork:
         self.outlets = [element for element in self.elements if element not in drained]
 
     def find(self, name: str) -> Element | None:
-        """As spelt if there is one, or else in any letter case."""
+        """Return the element of this name: as spelt if there is one, or else in any letter case."""
         return self._by_name.get(name) or self._by_name.get(name.casefold())
 
     def links_into(self, element: Element) -> list[BasinLink]:
         return self._into[element]
 
     def above(self, element: Element) -> list[Element]:
-        """All that drains to an element, in drainage order, and last the element itself."""
+        """Return all that drains to an element, in drainage order, and last the element itself."""
         found, pending = {element}, [element]
         while pending:
             fresh = {link.upstream for link in self._into[pending.pop()]} - found
@@ -96,7 +107,7 @@ class BasinNetwork:
         return sorted(found, key=self._order.__getitem__)
 
     def below(self, elements: Iterable[Element]) -> list[Element]:
-        """These elements, and all that their water reaches, in drainage order."""
+        """Return these elements and all that their water reaches, in drainage order."""
         reached = set(elements)
         for element in self.elements:
             if any(link.upstream in reached for link in self._into[element]):
@@ -104,6 +115,7 @@ class BasinNetwork:
         return sorted(reached, key=self._order.__getitem__)
 
     def _links_from(self, element: Element) -> Iterator[BasinLink]:
+        """Yield an element's links to others, and warn of one that names no element."""
         for _, key, name in element.block.entries:
             if not name or not (key.endswith(" to") or "downstream" in key):
                 continue
@@ -116,6 +128,7 @@ class BasinNetwork:
                 )
 
     def _in_drainage_order(self, listed: list[Element]) -> Iterator[Element]:
+        """Yield each element after all that drain to it, or raise LoopError."""
         position = {element: at for at, element in enumerate(listed)}
         sorter = TopologicalSorter(
             {position[each]: [position[k.upstream] for k in self._into[each]] for each in listed}
@@ -137,14 +150,14 @@ class BasinNetwork:
             yield listed[at]
 
 
-# --- A basin's elements, links and floods, with no file behind them, for a report to show.
+# --- The outline that a report shows
 
 
 class ElementFlood(NamedTuple):
-    """What HEC-HMS computed of an element's outflow, in SI, as far as its results say."""
+    """The flood that HEC-HMS computed at an element, in SI, as far as its results give it."""
 
     peak: float | None = None
-    time: datetime | None = None
+    time: datetime | None = None  # of the peak
     volume: float | None = None
     stage: float | None = None  # the highest, of a reservoir
 
@@ -162,9 +175,11 @@ class ObservedFlow:
 
 
 class OutlineElement(NamedTuple):
+    """One element of a basin's outline, with what is known of it in a run."""
+
     name: str
     kind: str
-    drains_to: int | None  # the position of a later node
+    drains_to: int | None  # the position in the outline of the element below
     also_to: tuple[str, ...] = ()  # where a diversion or an auxiliary outlet sends water
     area: float | None = None  # m2, of all that drains through it
     methods: tuple[ElementMethod, ...] = ()
@@ -174,13 +189,14 @@ class OutlineElement(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BasinOutline:
-    """The nodes are in drainage order."""
+    """A basin's elements in drainage order, and the units in which to show them."""
 
     nodes: tuple[OutlineElement, ...]
     units: UnitSystem = SI
 
 
 def outline_of(network: "BasinNetwork") -> BasinOutline:
+    """Return an outline that holds only the elements' names, kinds and links."""
     position = {element: at for at, element in enumerate(network.elements)}
     nodes = [OutlineElement(element.name, element.kind, None) for element in network.elements]
     for link in network.links:

@@ -1,4 +1,8 @@
-"""What a method gives, and how far that can be held against HEC-HMS."""
+"""This module holds what every HEC-HMS method takes and gives.
+
+A method takes an element's parameters and gives depths or an outflow. Each result carries a
+`Trust`, which says how closely it is known to repeat HEC-HMS.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +16,7 @@ from hecbridge._series import Floats
 from hecbridge.formats.hms._parameters import Parameters
 from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
 
-# --- What a method gives, and how far that can be held against HEC-HMS.
+# --- Trust in a result
 
 
 # The known error of a method that has met no stored run. `check` excuses five times as much,
@@ -25,10 +29,12 @@ _SLIGHT = 1e-4  # of the peak: far within the tightest limit
 
 @dataclass(frozen=True)
 class Trust:
-    """Whether we repeat HEC-HMS to rounding, and what took part that stored runs do not settle.
+    """How closely one of our results is known to repeat HEC-HMS.
 
-    With any `doubts`, a difference from HEC-HMS may as well be our fault, unless it is many times
-    the `known_error`. That is the largest of the doubts', as a share of the peak.
+    An `exact` result repeats it to rounding. `doubts` name whatever took part that no stored run
+    settles. With any doubt, a difference from HEC-HMS may be our own fault, unless it is many times
+    the `known_error`. That is the largest error of any of the doubts, as a share of the peak. `a &
+    b` is the trust of a result that rests on both.
     """
 
     exact: bool = True
@@ -49,12 +55,34 @@ EXACT, CLOSE = Trust(), Trust(exact=False)
 
 
 def unconfirmed(method: str, known_error: float = UNMEASURED) -> Trust:
+    """Return the trust of a method that stored runs have not confirmed."""
     return Trust(False, (method,), known_error)
+
+
+# --- What a method takes and gives
+
+
+@dataclass(frozen=True)
+class ElementParameters(Parameters):
+    """An element's parameters, with the project and the period of the run that uses them."""
+
+    project: HmsProjectFiles
+    window: RunWindow
+
+    @property
+    def step(self) -> float:
+        """The run's time step [s]."""
+        return self.window.step
+
+    @property
+    def area(self) -> float:
+        """The subbasin's area [m2]."""
+        return self.positive("Area", "area")
 
 
 @dataclass(frozen=True, eq=False)
 class Depths:
-    """Metres in each step of a run."""
+    """A depth [m] of rain or evaporation in each step of a run."""
 
     values: Floats
     trust: Trust = EXACT
@@ -62,7 +90,10 @@ class Depths:
 
 @dataclass(frozen=True, eq=False)
 class Outflow:
-    """What leaves an element [m3/s] at each time of a run. A pool also has its state, in SI."""
+    """The flow [m3/s] that leaves an element at each time of a run.
+
+    A diversion also has the flow that it takes, and a pool its storage [m3] and stage [m].
+    """
 
     flow: Floats
     trust: Trust = EXACT
@@ -88,20 +119,3 @@ def inflows(arriving: Sequence[Outflow], count: int) -> list[Outflow]:
         return [Outflow(total, trust)]
     trust &= unconfirmed("a negative flow that joins another", gap)
     return [Outflow(total, trust), Outflow(apart, trust)]
-
-
-# --- An element's numbers, with the run in which a method is to use them.
-
-
-@dataclass(frozen=True)
-class ElementParameters(Parameters):
-    project: HmsProjectFiles
-    window: RunWindow
-
-    @property
-    def step(self) -> float:
-        return self.window.step
-
-    @property
-    def area(self) -> float:
-        return self.positive("Area", "area")

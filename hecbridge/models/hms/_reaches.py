@@ -1,4 +1,8 @@
-"""A reach's routing and channel loss, and a diversion: from inflow to outflow."""
+"""This module computes the outflow of an HEC-HMS reach or diversion from its inflow.
+
+Each method reads its keys and calls the physics in `routing`. The tables `ROUTES`, `CHANNEL_LOSSES`
+and `DIVERTERS` hold the methods, by their names in the basin file.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -33,20 +37,60 @@ from hecbridge.routing._reaches import (
     resampled,
 )
 
-# --- Reaches that are routed by the shape of their channel: its section, and HEC-HMS's grid.
+# --- Routing a reach
+
+
+def reach_outflows(site: ElementParameters, inflow: Floats) -> Iterator[Outflow]:
+    """Yield each outflow that HEC-HMS may have computed for a reach, the likeliest first."""
+    route = site.method("Route", ROUTES, "routing method")
+    lose = site.method("Channel Loss", CHANNEL_LOSSES, "channel loss")
+    start = read_start(site.block, site.units)
+    is_given = start.kind == "outflow" and route is not _puls
+    for routed in route(site, inflow, start.value if is_given else float(inflow[0])):
+        trust = routed.trust.unless({"a reach's given initial flow": is_given})
+        yield lose(site, replace(routed, trust=trust))
+
+
+def _unrouted(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+    yield Outflow(inflow)
+
+
+def _lag(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+    """Yield the inflow delayed by the lag in whole minutes, and then by the exact lag.
+
+    Version 4.3 cuts the lag to whole minutes. No run shows whether later ones do.
+    """
+    lag = site.get("Lag", "minutes")
+    for seconds in dict.fromkeys((lag // 60 * 60, lag)):
+        yield Outflow(lagged(inflow, seconds, site.step, start))
+
+
+def _muskingum(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+    travel, weight = site.positive("Muskingum K", "hours"), site.get("Muskingum x", "fraction")
+    subreaches = site.count("Muskingum Steps", 1)
+    yield Outflow(muskingum(inflow, travel, weight, subreaches, site.step, start))
+
+
+def _puls(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+    reach = read_reservoir(site.project, site.block, site.units)
+    return LevelPool(site.block.place, reach, site.step, np.zeros(len(inflow))).outflows(inflow)
+
+
+# --- Routing by the channel's shape, on the grid that HEC-HMS chooses
 
 
 _Method = Callable[[Floats, NormalFlowTable, float, int, float, float], Floats]
 
 _BANK_HEIGHT = 1e3  # m; a regular shape has no top
 _US_MANNING = 1.486 * FOOT ** (1 / 3)  # HEC-HMS's rounded constant, over the exact one
-_SURVEYED_RISE = 0.01  # m; over this, it takes the celerity of an eight-point section
-_STEPS_TO_PEAK = 20  # its manual has it shorten a step to follow the rise
-_NEARLY_WHOLE = 0.02  # its own celerity may round a count of subreaches either way
+_SURVEYED_RISE = 0.01  # m; HEC-HMS takes an eight-point section's celerity over this rise
+_STEPS_TO_PEAK = 20  # by its manual, HEC-HMS shortens a step to follow the rise in this many
+_NEARLY_WHOLE = 0.02  # HEC-HMS's own celerity may round a count of subreaches either way
 _BRIEFEST = 0.01  # of a step: a reach that a flood crosses sooner only delays it
 
 
 def _by_muskingum_cunge(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
+    """Yield the Muskingum-Cunge outflow on each grid that HEC-HMS may have chosen."""
     length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
     section = _section(site, "Channel")
     is_old = not site.has("Space-Time Method")
@@ -71,7 +115,10 @@ def _by_muskingum_cunge(site: ElementParameters, inflow: Floats, start: float) -
 
 
 def _by_kinematic_wave(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
-    """The fastest wave crosses one subreach in a step, which damps the peak least."""
+    """Yield the outflow of the kinematic wave.
+
+    The fastest wave crosses one subreach in a step, which damps the peak least.
+    """
     length, peak = site.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
     channel = normal_flows(_section(site, "Shape"), site.positive("Energy Slope", "number"), peak)
     travel = length / channel.celerity[: np.searchsorted(channel.flow, peak) + 1].max()
@@ -89,7 +136,7 @@ def _routed(
     count: int,
     step: float,
 ) -> Floats:
-    """Through `count` subreaches at a `step` of their own, and back to the run's."""
+    """Return the outflow of `count` subreaches, routed at `step` [s], at the run's own times."""
     if count * step < _BRIEFEST * site.step:
         return lagged(inflow, count * step, site.step, start)
     ROUTING_STEPS.require(len(inflow) * max(site.step / step, count / 10), site.block.place)
@@ -101,7 +148,7 @@ def _routed(
 def _grids(
     site: ElementParameters, channel: NormalFlowTable, inflow: Floats, index: float, celerity: float
 ) -> Iterator[tuple[int, float, Trust]]:
-    """Subreaches and step, as in versions 4.11 and 4.13."""
+    """Yield each count of subreaches, with its step [s], that versions 4.11 and 4.13 may choose."""
     crossings = site.positive("Length", "length") / (celerity * site.step)
     is_automatic = site.says("Space-Time Method", "automatic dx and dt")
     cases = {
@@ -118,7 +165,10 @@ def _grids(
 def _old_grids(
     site: ElementParameters, channel: NormalFlowTable, inflow: Floats, index: float, celerity: float
 ) -> Iterator[tuple[int, float, Trust]]:
-    """As in version 4.0: dx < (c dt + Q / (B S c)) / 2, and then dt = dx / c."""
+    """Yield each count of subreaches, with its step [s], that version 4.0 may choose.
+
+    It takes dx < (c dt + Q / (B S c)) / 2, and then dt = dx / c.
+    """
     length = site.positive("Length", "length")
     step, quick = (
         min(site.step, length / celerity),
@@ -133,23 +183,42 @@ def _old_grids(
 
 
 def _counts(fewest: float) -> list[int]:
+    """Return the next whole number above `fewest`, and any other that a 2% change would give."""
     nearby = (fewest, fewest * (1 + _NEARLY_WHOLE), fewest * (1 - _NEARLY_WHOLE))
     return list(dict.fromkeys(math.floor(each) + 1 for each in nearby))
 
 
 def _rise_steps(inflow: Floats) -> float:
-    """From the last lowest flow before the peak. A flood that never rises needs no short step."""
+    """Return the number of steps to the peak from the last lowest flow before it.
+
+    A flood that never rises needs no short step, and gives infinity.
+    """
     before = inflow[: inflow.argmax() + 1]
     return int(before[::-1].argmin()) or math.inf
 
 
 def _spread(channel: NormalFlowTable, flow: float) -> float:
-    """Q / (B S c) [m]: a subreach this short has X = 0."""
+    """Return Q / (B S c) [m], the length of a subreach whose Muskingum X is zero."""
     width, celerity = channel.at(flow, channel.width), channel.at(flow, channel.celerity)
     return flow / (width * channel.slope * celerity)
 
 
+# Each takes the inflow and the first outflow [m3/s], and yields the likeliest outflow first.
+ROUTES: dict[str, Callable[[ElementParameters, Floats, float], Iterator[Outflow]]] = {
+    "none": _unrouted,
+    "lag": _lag,
+    "muskingum": _muskingum,
+    "muskingum cunge": _by_muskingum_cunge,
+    "kinematic wave": _by_kinematic_wave,
+    "modified puls": _puls,
+}
+
+
+# --- Channel shapes
+
+
 def _top(section: Section) -> float:
+    """Return the height [m] of a cross section's lower end above its bed."""
     return float(section.points[[0, -1], 1].min() - section.bed)
 
 
@@ -158,11 +227,13 @@ def _section(site: ElementParameters, key: str) -> Section:
 
 
 def _roughness(site: ElementParameters, *keys: str) -> float:
+    """Return Manning's n under the first of these keys that is set, for use in SI."""
     key = next(filter(site.has, keys), keys[0])
     return site.positive(key, "number") / (_US_MANNING if site.units.name == "US" else 1)
 
 
 def _regular(site: ElementParameters) -> Section:
+    """Return the cross section of a rectangular, triangular or trapezoidal channel."""
     shapes = {site.block.value("Channel").lower(), site.block.value("Shape").lower()}
     width_key = "Bottom Width" if site.has("Bottom Width") else "Width"
     if shapes & {"rectangle", "rectangular"}:
@@ -175,7 +246,7 @@ def _regular(site: ElementParameters) -> Section:
 
 
 def _eight_points(site: ElementParameters) -> Section:
-    """The channel lies between the third point and the sixth."""
+    """Return an eight-point cross section, whose channel runs from the third point to the sixth."""
     points = read_cross_section(site.project, site.block.require("Cross Section Name").value)
     roughness = [
         _roughness(site, "Left Mannings n", "Left Overbank Mannings n"),
@@ -196,40 +267,7 @@ SHAPES: dict[str, Callable[[ElementParameters], Section]] = {
 }
 
 
-# --- A reach's routing and channel loss, and a diversion: from inflow to outflow.
-
-
-def reach_outflows(site: ElementParameters, inflow: Floats) -> Iterator[Outflow]:
-    """Each way in which HEC-HMS may have routed the flood, the likeliest first."""
-    route = site.method("Route", ROUTES, "routing method")
-    lose = site.method("Channel Loss", CHANNEL_LOSSES, "channel loss")
-    start = read_start(site.block, site.units)
-    is_given = start.kind == "outflow" and route is not _puls
-    for routed in route(site, inflow, start.value if is_given else float(inflow[0])):
-        trust = routed.trust.unless({"a reach's given initial flow": is_given})
-        yield lose(site, replace(routed, trust=trust))
-
-
-def _unrouted(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
-    yield Outflow(inflow)
-
-
-def _lag(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
-    """Version 4.3 cuts the lag to whole minutes. No run shows whether later ones do."""
-    lag = site.get("Lag", "minutes")
-    for seconds in dict.fromkeys((lag // 60 * 60, lag)):
-        yield Outflow(lagged(inflow, seconds, site.step, start))
-
-
-def _muskingum(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
-    travel, weight = site.positive("Muskingum K", "hours"), site.get("Muskingum x", "fraction")
-    subreaches = site.count("Muskingum Steps", 1)
-    yield Outflow(muskingum(inflow, travel, weight, subreaches, site.step, start))
-
-
-def _puls(site: ElementParameters, inflow: Floats, start: float) -> Iterator[Outflow]:
-    reach = read_reservoir(site.project, site.block, site.units)
-    return LevelPool(site.block.place, reach, site.step, np.zeros(len(inflow))).outflows(inflow)
+# --- Channel losses
 
 
 def _no_loss(site: ElementParameters, routed: Outflow) -> Outflow:
@@ -243,7 +281,17 @@ def _constant_loss(site: ElementParameters, routed: Outflow) -> Outflow:
     return replace(routed, flow=flow, trust=routed.trust.unless(cases))
 
 
+CHANNEL_LOSSES: dict[str, Callable[[ElementParameters, Outflow], Outflow]] = {
+    "none": _no_loss,
+    "constant": _constant_loss,
+}
+
+
+# --- Diversions
+
+
 def diversion_outflows(site: ElementParameters, inflow: Floats) -> Iterator[Outflow]:
+    """Yield what passes a diversion, with the flow that it takes within its limits."""
     wanted = site.method("Diverter", DIVERTERS, "diversion")(site, inflow)
     most = site.get("Maximum Diversion Flow", "flow", math.inf)
     unit = si_factor(UNIT_LABELS[site.units.name]["volume"], "volume", site.block.place)
@@ -269,19 +317,7 @@ def _by_inflow(site: ElementParameters, inflow: Floats) -> Outflow:
     return Outflow(wanted, past_table=bool(inflow.max() > table.x[-1]))
 
 
-ROUTES: dict[str, Callable[[ElementParameters, Floats, float], Iterator[Outflow]]] = {
-    "none": _unrouted,
-    "lag": _lag,
-    "muskingum": _muskingum,
-    "muskingum cunge": _by_muskingum_cunge,
-    "kinematic wave": _by_kinematic_wave,
-    "modified puls": _puls,
-}
-CHANNEL_LOSSES: dict[str, Callable[[ElementParameters, Outflow], Outflow]] = {
-    "none": _no_loss,
-    "constant": _constant_loss,
-}
-# Each gives the flow that it would take, if it had no limits.
+# Each gives the flow that the diversion would take if it had no limits.
 DIVERTERS: dict[str, Callable[[ElementParameters, Floats], Outflow]] = {
     "none": _takes_nothing,
     "constant": _constant_flow,

@@ -1,4 +1,8 @@
-"""An HEC-HMS reservoir or Puls reach as something that routes a flood, in SI."""
+"""This module routes a flood through an HEC-HMS reservoir or Puls reach, in SI.
+
+A reservoir of any method first becomes one table of stage, storage and outflow. `LevelPool` then
+routes through that table as HEC-HMS does.
+"""
 
 import math
 from collections.abc import Iterator
@@ -41,78 +45,25 @@ from hecbridge.routing.pools._puls import (
     puls,
 )
 
-# --- An HEC-HMS culvert with a free outfall: HDS-5's inlets, and the backwater in its barrel.
-
-
-_CONFIRMED = "8/1"
-_STORED_Y = 0.86  # of that inlet, where HDS-5 has 0.81
-_INTENSITIES = np.union1d(np.geomspace(1e-4, 100, 600), np.linspace(UNSUBMERGED, SUBMERGED, 21))
-
-
-@lru_cache(maxsize=16)
-def culvert_rating(culvert: HmsCulvert) -> PairedData:
-    """Return the flow against the pool's stage, to a head of 300 rises.
-
-    The higher head governs, of inlet control and of the backwater from the outlet.
-    """
-    pipe = _pipe(culvert)
-    size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
-    barrel = Barrel(bool(pipe["is_round"]), *size)
-    flows = _INTENSITIES / pipe["intensity"]
-    at_inlet = culvert.rise * np.array([_inlet_control(pipe, x) for x in _INTENSITIES.tolist()])
-    at_outlet = outlet_control_heads(barrel, flows / culvert.barrels, culvert.entrance_loss)
-    heads = np.maximum(at_inlet, at_outlet)
-    stages = culvert.inlet_invert + np.append(0.0, heads)
-    return PairedData(stages, np.append(0.0, flows))
-
-
-def culvert_trust(culvert: HmsCulvert, stage: float) -> Trust:
-    """Return the trust up to this stage. Of all inlets, whole runs show only one box."""
-    if stage <= culvert.inlet_invert:
-        return CLOSE
-    cases = {
-        "a culvert that is full at its outlet": stage > _filling_stage(culvert),
-        "a culvert's exit loss other than 1": culvert.exit_loss != 1,
-    }
-    is_other = culvert.chart != _CONFIRMED
-    return CLOSE.unless(cases).unless({"culverts with this inlet": is_other}, 8e-4)
-
-
-def _filling_stage(culvert: HmsCulvert) -> float:
-    """Return the stage at which the critical depth of a box of this size reaches its roof."""
-    rating = culvert_rating(culvert)
-    flow = culvert.barrels * culvert.span * math.sqrt(GRAVITY * culvert.rise**3)
-    return float(np.interp(flow, rating.y, rating.x))
-
-
-def _pipe(culvert: HmsCulvert) -> Row:
-    inlet = CHARTS[culvert.chart]
-    if culvert.chart == _CONFIRMED:
-        inlet = inlet._replace(y=_STORED_Y)
-    size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
-    return Pipe(*size, inlet, culvert.entrance_loss, count=culvert.barrels).row()
-
-
-def _inlet_control(pipe: Row, x: float) -> float:
-    """HW / D. Between HDS-5's two equations, HEC-HMS takes a weighted mean of both."""
-    weight = min(max((x - UNSUBMERGED) / (SUBMERGED - UNSUBMERGED), 0), 1)
-    low, high = (head(pipe, pipe["slope"], x)[0] for head in (unsubmerged_head, submerged_head))
-    return low + weight * (high - low)
-
-
-# --- An HEC-HMS reservoir of any method, as one table of stage, storage and outflow.
+# --- A reservoir as one table
 
 
 @dataclass(frozen=True, eq=False)
 class PoolTable:
-    """Rows in SI, linear between them. A Storage-Outflow pool has no stages."""
+    """A pool's storage, outflow and stage in SI, linear between the rows.
+
+    A reservoir that has only a storage-outflow curve has no stages.
+    """
 
     storage: Floats
     outflow: Floats
     stage: Floats | None = None
 
     def start_range(self, start: HmsStart, first_inflow: float, place: str) -> tuple[float, float]:
-        """The least and most storage that fit an initial condition: outflow may stay level."""
+        """Return the least and the most storage [m3] that fit an initial condition.
+
+        They differ where the outflow stays level over several rows.
+        """
         column = {"storage": self.storage, "stage": self.stage}.get(start.kind, self.outflow)
         if column is None:
             raise InputError(
@@ -128,7 +79,7 @@ class PoolTable:
 
 
 def storage_curve(reservoir: HmsReservoir) -> Curve | None:
-    """Storage against stage, where the reservoir has elevations."""
+    """Return a reservoir's storage against stage, or None if it has no elevations."""
     if table := reservoir.tables.get(ELEVATION_STORAGE):
         return Curve(table.x, table.y)
     if table := reservoir.tables.get(ELEVATION_AREA):
@@ -137,7 +88,11 @@ def storage_curve(reservoir: HmsReservoir) -> Curve | None:
 
 
 def pool_table(reservoir: HmsReservoir, primary_rows: bool = False) -> PoolTable:
-    """The two curves of a reservoir on the rows of both, or on the primary curve's alone."""
+    """Return a reservoir of any method as one table.
+
+    Where it has two curves, the table has the rows of both, or with `primary_rows` those of the
+    primary curve alone.
+    """
     pool = storage_curve(reservoir)
     if pool is None:
         table = reservoir.tables[STORAGE_OUTFLOW]
@@ -161,14 +116,14 @@ def pool_table(reservoir: HmsReservoir, primary_rows: bool = False) -> PoolTable
 
 
 def structure_rating(outlets: HmsOutlets, rows: Floats) -> Curve:
-    """Return the flow of some structures at these stages, and at as many between as it needs."""
+    """Return the structures' total flow at the stages `rows`, and at enough stages between them."""
     rated = replace(outlets, ratings=[*outlets.ratings, *map(culvert_rating, outlets.culverts)])
     stage = _fine_stages(rows, rated)
     return Curve(stage, _structure_flow(rated, stage))
 
 
 def _structure_flow(outlets: HmsOutlets, stage: Floats) -> Floats:
-    """The sum over the structures, by the equations of HEC-HMS.
+    """Return the structures' total flow [m3/s] at each stage, by the equations of HEC-HMS.
 
     weir     Q = C L (h - crest)^1.5
     orifice  Q = C A sqrt(2 g (h - centerline)), with no weir flow at low heads
@@ -185,14 +140,83 @@ def _structure_flow(outlets: HmsOutlets, stage: Floats) -> Floats:
 
 
 def _fine_stages(rows: Floats, outlets: HmsOutlets) -> Floats:
-    """Stages between which the structures' flow is straight to 0.02%."""
+    """Return stages between which the structures' flow is straight to within 0.02%."""
     sills = [weir.crest for weir in outlets.weirs] + [o.centerline for o in outlets.orifices]
     heads = np.ptp(rows) * np.append(0.0, np.geomspace(1e-6, 1, 300))
     stages = [rows, *(sill + heads for sill in sills), *(rating.x for rating in outlets.ratings)]
     return np.unique(np.clip(np.concatenate(stages), rows[0], rows[-1]))
 
 
-# --- An HEC-HMS reservoir or Puls reach as something that routes a flood, in SI.
+# --- Culverts
+#
+# A culvert has a free outfall, HDS-5's inlets, and a backwater curve in its barrel.
+
+
+_CONFIRMED = "8/1"  # the chart and scale of the one inlet that stored runs confirm
+_STORED_Y = 0.86  # that inlet's constant Y in the stored runs, where HDS-5 has 0.81
+_INTENSITIES = np.union1d(np.geomspace(1e-4, 100, 600), np.linspace(UNSUBMERGED, SUBMERGED, 21))
+
+
+@lru_cache(maxsize=16)
+def culvert_rating(culvert: HmsCulvert) -> PairedData:
+    """Return a culvert's flow [m3/s] against the pool's stage [m], to a head of 300 rises.
+
+    The higher of two heads governs: that of inlet control, and that of the backwater from the
+    outlet.
+    """
+    pipe = _pipe(culvert)
+    size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
+    barrel = Barrel(bool(pipe["is_round"]), *size)
+    flows = _INTENSITIES / pipe["intensity"]
+    at_inlet = culvert.rise * np.array([_inlet_control(pipe, x) for x in _INTENSITIES.tolist()])
+    at_outlet = outlet_control_heads(barrel, flows / culvert.barrels, culvert.entrance_loss)
+    heads = np.maximum(at_inlet, at_outlet)
+    stages = culvert.inlet_invert + np.append(0.0, heads)
+    return PairedData(stages, np.append(0.0, flows))
+
+
+def culvert_trust(culvert: HmsCulvert, stage: float) -> Trust:
+    """Return the trust in a culvert's rating up to this stage [m].
+
+    Of all the inlets, stored runs confirm only that of one box.
+    """
+    if stage <= culvert.inlet_invert:
+        return CLOSE
+    cases = {
+        "a culvert that is full at its outlet": stage > _filling_stage(culvert),
+        "a culvert's exit loss other than 1": culvert.exit_loss != 1,
+    }
+    is_other = culvert.chart != _CONFIRMED
+    return CLOSE.unless(cases).unless({"culverts with this inlet": is_other}, 8e-4)
+
+
+def _filling_stage(culvert: HmsCulvert) -> float:
+    """Return the stage at which the critical depth of a box of this size reaches its roof."""
+    rating = culvert_rating(culvert)
+    flow = culvert.barrels * culvert.span * math.sqrt(GRAVITY * culvert.rise**3)
+    return float(np.interp(flow, rating.y, rating.x))
+
+
+def _pipe(culvert: HmsCulvert) -> Row:
+    """Return a culvert as the row of a pipe, with the inlet's constants as HEC-HMS has them."""
+    inlet = CHARTS[culvert.chart]
+    if culvert.chart == _CONFIRMED:
+        inlet = inlet._replace(y=_STORED_Y)
+    size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
+    return Pipe(*size, inlet, culvert.entrance_loss, count=culvert.barrels).row()
+
+
+def _inlet_control(pipe: Row, x: float) -> float:
+    """Return HW / D under inlet control, at HDS-5's discharge intensity `x`.
+
+    Between HDS-5's two equations, HEC-HMS takes a weighted mean of both.
+    """
+    weight = min(max((x - UNSUBMERGED) / (SUBMERGED - UNSUBMERGED), 0), 1)
+    low, high = (head(pipe, pipe["slope"], x)[0] for head in (unsubmerged_head, submerged_head))
+    return low + weight * (high - low)
+
+
+# --- Routing through the table
 
 
 _FEWEST_PARTS, _MOST_PARTS = 20, 2000  # into which a fine step divides the run's
@@ -224,9 +248,11 @@ class StepEffect:
 
 @dataclass(frozen=True, eq=False)
 class LevelPool:
-    """`release` is what gages add to the outflow, at each time of the run.
+    """A reservoir or Puls reach in a run, which routes floods at the run's `step` [s].
 
-    Where the initial condition leaves a range of storages open, a `first_storage` settles it.
+    `place` names it in messages. `release` is the flow [m3/s] that gages add to the outflow at each
+    time of the run. Where the initial condition leaves a range of storages open, a method's
+    `first_storage` [m3] chooses within it.
     """
 
     place: str
@@ -236,13 +262,13 @@ class LevelPool:
 
     @property
     def obstacle(self) -> str:
-        """Why it cannot be routed; empty if it can."""
+        """The reason why the pool cannot be routed, or "" if it can."""
         parts = "; ".join([*self.reservoir.outlets.unknown, *self.reservoir.outlets.leaks])
         return parts and f"hecbridge cannot re-route this: {parts}."
 
     @property
     def is_curve(self) -> bool:
-        """Whether HEC-HMS routes it by one plain Puls step, which we repeat exactly."""
+        """Whether HEC-HMS routes the pool by the plain Puls step, which we repeat exactly."""
         return self.reservoir.route == PULS
 
     @cached_property
@@ -250,7 +276,7 @@ class LevelPool:
         return pool_table(self.reservoir, primary_rows=True)
 
     def trust(self, stage: Floats | None) -> Trust:
-        """While the pool has these stages."""
+        """Return the trust in a routing in which the pool passes through these stages."""
         trust = EXACT if self.is_curve else CLOSE
         if stage is not None:
             for culvert in self.reservoir.outlets.culverts:
@@ -259,11 +285,11 @@ class LevelPool:
 
     @property
     def filling_stage(self) -> float:
-        """The lowest at which a culvert flows full."""
+        """The lowest stage [m] at which a culvert flows full, or infinity if there is none."""
         return min(map(_filling_stage, self.reservoir.outlets.culverts), default=np.inf)
 
     def outflows(self, inflow: Floats) -> Iterator[Outflow]:
-        """Its `routings`, as the basin's solver takes them."""
+        """Yield the pool's `routings` from each possible start, with the trust in each."""
         if self.obstacle:
             raise MissingError(self.obstacle)
         low, high = self.table.start_range(self.reservoir.start, inflow[0], self.place)
@@ -277,7 +303,7 @@ class LevelPool:
                 yield Outflow(each.outflow, trust, None, each.storage, each.stage, is_past)
 
     def routings(self, inflow: Floats, first_storage: float | None = None) -> Iterator[PoolFlow]:
-        """Each way in which HEC-HMS may have routed the flood, the likeliest first."""
+        """Yield each way in which HEC-HMS may have routed the flood, the likeliest first."""
         if not self.is_curve:
             yield from self._by_structures(inflow - self.release, first_storage)
             return
@@ -290,7 +316,7 @@ class LevelPool:
             yield self._by_curve(merged, inflow, first_storage)
 
     def step_effect(self, inflow: Floats, first_storage: float | None = None) -> StepEffect:
-        """What the run's step does to a flood through an outflow curve."""
+        """Return how the run's step changes the peak of a flood through an outflow curve."""
         start = self._start(self.table, inflow, first_storage)
         fine_peak, stable = self._divided_peak(inflow, start, _FEWEST_PARTS)
         if (parts := self._fine_parts(stable)) > _FEWEST_PARTS:
@@ -302,10 +328,12 @@ class LevelPool:
         return low if first_storage is None else float(np.clip(first_storage, low, high))
 
     def _fine_parts(self, stable_step: float) -> float:
+        """Return the number of fine steps into which to divide the run's step."""
         parts = _PARTS_OF_STABLE * self.step / max(stable_step, 1e-9)
         return float(np.clip(parts, _FEWEST_PARTS, _MOST_PARTS))
 
     def _by_curve(self, table: PoolTable, flow: Floats, first_storage: float | None) -> PoolFlow:
+        """Route a flood by the Puls step through each subreach in turn."""
         count, start = self.reservoir.subreaches, self._start(table, flow, first_storage)
         total = np.zeros(len(flow))
         for _ in range(count):
@@ -314,7 +342,10 @@ class LevelPool:
         return PoolFlow(table, flow, total)
 
     def _by_structures(self, inflow: Floats, first_storage: float | None) -> list[PoolFlow]:
-        """The adaptive step of HEC-HMS leaves a calm step whole, and can be turned off."""
+        """Return a flood's routing through structures in fine steps, and then in whole steps.
+
+        The adaptive step of HEC-HMS leaves a calm step whole, and can be turned off.
+        """
         table, start = self.table, self._start(self.table, inflow, first_storage)
 
         def routed(parts: float) -> PoolFlow:
@@ -327,7 +358,7 @@ class LevelPool:
         return [routed(self._fine_parts(stable)), whole]
 
     def _divided_peak(self, flow: Floats, start: float, parts: float) -> tuple[float, float]:
-        """The peak outflow with each step divided, and the longest step that is stable."""
+        """Return the peak outflow with each step in `parts`, and the longest stable step [s]."""
         subreaches, step, stable = self.reservoir.subreaches, self.step, np.inf
         count = affordable_parts(parts, len(flow) * subreaches)
         rows = self.table.storage / subreaches, self.table.outflow

@@ -1,4 +1,7 @@
-"""A run of a project: its network, its weather, its stored results, and what elements are given."""
+"""This module gathers what one HEC-HMS run is made of: its basin, weather and stored results.
+
+It also fills in the run's outline, which a reviewer looks at first.
+"""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -45,11 +48,15 @@ from hecbridge.models.hms._outflow import (
 from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.models.hms._weather import Weather
 
-# --- A run of a project: its network, its weather, its stored results, and what elements are given.
+# --- A run
 
 
 class BasinRun:
-    """One whose control exists. What cannot be had, its results too, raises MissingError."""
+    """One simulation run of a project, on the network of its basin.
+
+    The run's control specifications must exist. Anything else that cannot be had, such as its
+    results, raises MissingError when it is asked for.
+    """
 
     def __init__(self, project: HmsProjectFiles, block: HmsBlock, network: BasinNetwork) -> None:
         self.project, self.block, self.network = project, block, network
@@ -70,7 +77,10 @@ class BasinRun:
 
     @cached_property
     def has_snow(self) -> bool:
-        """False where the meteorologic model cannot be read: stored rain then serves alone."""
+        """Whether the run melts snow.
+
+        It is False where the meteorologic model cannot be read, so that stored rain can serve.
+        """
         try:
             return self.weather.met.header.uses("Snowmelt Method")
         except InputError:
@@ -80,7 +90,10 @@ class BasinRun:
         return ElementParameters(element.block, self.units, self.project, self.window)
 
     def trust(self, site: ElementParameters) -> Trust:
-        """What the run does to an element besides its methods. A reservoir's state is stored."""
+        """Return the doubts that a saved state or blending casts on an element.
+
+        A saved state casts none on a reservoir, whose first state is in the stored results.
+        """
         has_state = site.block.kind in ("subbasin", "reach")
         entries = site.block.entries
         cases = {
@@ -90,6 +103,7 @@ class BasinRun:
         return EXACT.unless(cases, UNBOUNDED)
 
     def flow_ratio(self, site: ElementParameters) -> float:
+        """Return the factor on an element's flow, which is 1 unless the basin enables ratios."""
         is_on = same_name(self.network.basin.header.value("Enable Flow Ratio"), "Yes")
         return site.get("Flow Ratio", "number", 1) if is_on else 1
 
@@ -104,7 +118,7 @@ class BasinRun:
         return stored.si if stored else self.arriving_flows(element)[0].flow
 
     def source_flow(self, source: Element) -> Floats:
-        """What a source takes from its gage."""
+        """Return the flow [m3/s] that a source takes from its gage at each time of the run."""
         gage = source.block.value("Flow Gage")
         if same_name(source.method, "ZERO_FLOW"):
             return np.zeros(len(self.window.seconds()))
@@ -119,7 +133,7 @@ class BasinRun:
         return source_flow(self.project, self.network.basin, source.block, self.window)
 
     def level_pool(self, element: Element) -> LevelPool:
-        """A reservoir or Puls reach, with this run's start and releases."""
+        """Return a reservoir or Puls reach, with this run's start and releases."""
         reservoir = read_reservoir(self.project, element.block, self.units)
         if self.starts_from_a_saved_state:
             reservoir = replace(reservoir, start=self._stored_start(element))
@@ -129,6 +143,7 @@ class BasinRun:
         return LevelPool(f'{element.name} in run "{self.name}"', reservoir, window.step, release)
 
     def _stored_flow(self, link: BasinLink) -> Floats:
+        """Return the flow [m3/s] along a link, from the stored results."""
         name = link.upstream.name
         if link.kind == "side":
             raise MissingError(link.not_read)
@@ -138,14 +153,15 @@ class BasinRun:
         return self.stored_inflow(link.upstream) - outflow if link.kind == "diverted" else outflow
 
     def _stored_start(self, element: Element) -> HmsStart:
+        """Return a pool's first stored storage, or else its first stored outflow."""
         if storage := self.stored.optional(element.name, STORAGE, "volume"):
             return HmsStart("storage", storage.si[0])
         return HmsStart("outflow", self.stored.series(element.name, OUTFLOW, "flow").si[0])
 
 
-# --- What a reviewer looks at first in a run: each element's area, methods, flood and gage.
+# --- Each element's area, methods, flood and gage
 #
-# None of it bears on a verdict, so what cannot be read is left blank: the checks say why.
+# None of this bears on a verdict, so what cannot be read is left blank. The checks say why.
 
 
 _GAGE_KEY = "Observed Hydrograph Gage"
@@ -181,7 +197,7 @@ def stored_flow(run: BasinRun, element: Element) -> Floats | None:
 
 
 def stored_flood(run: BasinRun, summary: HmsSummary | None, element: Element) -> ElementFlood:
-    """Return an element's flood by its series, or else by the results XML."""
+    """Return an element's flood from its stored series, or else from the results XML."""
     flow = stored_flow(run, element)
     if flow is None:
         return stated_flood(summary, element) if summary else ElementFlood()
@@ -230,7 +246,7 @@ def _drainage_areas(run: BasinRun) -> dict[Element, float]:
 def _observed(
     run: BasinRun, element: Element, computed: Floats | None, is_ours: bool
 ) -> ObservedFlow:
-    """Read an element's gage, or else the copy of it that the run stored."""
+    """Return the flow of an element's gage, or else the copy of it that the run stored."""
     gage, times = element.block.value(_GAGE_KEY), run.window.times()
     flow, problem = np.full(len(times), np.nan), "It has no value within the run."
     try:

@@ -1,4 +1,9 @@
-"""A subbasin's canopy, surface and loss: from its rain to its excess."""
+"""This module turns a subbasin's rain into its outflow, by the methods of HEC-HMS.
+
+The canopy, surface and loss leave the excess, the transform turns that into direct flow, and the
+base flow is added. Each method reads its keys and calls the physics in `hydrology`. The tables
+`LOSSES`, `TRANSFORMS` and `BASE_FLOWS` hold the methods, by their names in the basin file.
+"""
 
 import math
 from collections.abc import Callable, Iterator
@@ -44,16 +49,16 @@ from hecbridge.models.hms._outflow import (
 )
 from hecbridge.routing._jit import compiled_when_long
 
-# --- A subbasin's canopy, surface and loss: from its rain to its excess.
+# --- Canopy, surface and loss: from rain to excess
 
 
-_STORES = {"none": False, "simple": True}
+_STORES = {"none": False, "simple": True}  # whether a canopy or surface method holds water
 _HOUR = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
 class Throughfall:
-    """In metres for each step: what passes the canopy, and the evaporation that it leaves."""
+    """The water that passes the canopy, and the demand for evaporation that is left [m a step]."""
 
     water: Floats
     demand: Floats
@@ -62,7 +67,10 @@ class Throughfall:
 
 @dataclass(frozen=True, eq=False)
 class Losses:
-    """In metres for each step. Base flow is fed by `groundwater` layers, or by `percolation`."""
+    """The excess that a loss method leaves, and the water that it sends down [m a step].
+
+    Base flow is fed by the outflow of the `groundwater` layers, or else by the `percolation`.
+    """
 
     excess: Floats
     trust: Trust
@@ -71,7 +79,10 @@ class Losses:
 
 
 def throughfall(site: ElementParameters, rain: Floats, demand: Floats) -> Throughfall:
-    """`demand` includes the crop coefficient."""
+    """Return what passes a subbasin's canopy, from the rain and the demand for evaporation.
+
+    Both are in metres for each step, and the demand includes the crop coefficient.
+    """
     water = rain
     if site.method("Canopy", _STORES, "canopy"):
         at_once = site.says("Allow Simultaneous Precip Et", "yes")
@@ -84,7 +95,10 @@ def throughfall(site: ElementParameters, rain: Floats, demand: Floats) -> Throug
 
 
 def losses(site: ElementParameters, fallen: Throughfall) -> Losses:
-    """Over the whole subbasin: its impervious part sheds all that passes the canopy."""
+    """Return a subbasin's excess and percolation, as depths over its whole area.
+
+    Its impervious part sheds all that passes the canopy.
+    """
     found = site.method("LossRate", LOSSES, "loss")(site, fallen)
     impervious = site.get("Percent Impervious Area", "percent", 0)
     return Losses(
@@ -96,7 +110,7 @@ def losses(site: ElementParameters, fallen: Throughfall) -> Losses:
 
 
 def _store(site: ElementParameters, kind: str) -> tuple[float, float]:
-    """The capacity of a canopy or surface, and what it holds at the start."""
+    """Return the capacity [m] of a "Canopy" or "Surface", and what it holds at the start."""
     if not site.method(kind, _STORES, kind.lower()):
         return 0.0, 0.0
     capacity = site.get(f"{kind} Storage Capacity", "depth")
@@ -110,7 +124,10 @@ def _on_surface(
     intake: float,
     known_error: float = UNMEASURED,
 ) -> Losses:
-    """Hold the excess back in the surface store, which drains by the soil's `intake` in a step."""
+    """Return a loss method's result after the surface store has held some of the excess back.
+
+    The store drains into the soil, which takes in at most `intake` [m] in a step.
+    """
     found = replace(found, trust=found.trust.unless({"this loss under a canopy": _is_held(site)}))
     capacity, start = _store(site, "Surface")
     if not capacity:
@@ -172,7 +189,9 @@ def _green_and_ampt(site: ElementParameters, fallen: Throughfall) -> Losses:
     suction = deficit * site.get("Wetting Front Suction", "depth")
     intake = site.get("Hydraulic Conductivity", "depth/hour") * site.step
     water = fallen.water
-    if initial := site.get("Initial Loss", "depth", 0):  # older versions; it never dries
+    if initial := site.get(
+        "Initial Loss", "depth", 0
+    ):  # of older versions: a store that never dries
         water, _ = compiled_when_long(simple_canopy)(
             water, np.zeros_like(water), initial, 0.0, False
         )
@@ -204,6 +223,7 @@ def _soil_moisture_accounting(site: ElementParameters, fallen: Throughfall) -> L
 
 
 def _groundwater(site: ElementParameters, layer: int) -> SoilStore:
+    """Return a groundwater layer of soil moisture accounting, which may have no capacity."""
     capacity = site.get(f"Groundwater {layer} Storage Capacity", "depth", 0)
     if not capacity:
         return SoilStore(0.0, 0.0, 0.0)
@@ -216,11 +236,11 @@ def _groundwater(site: ElementParameters, layer: int) -> SoilStore:
 
 
 def _uptake(site: ElementParameters) -> float:
-    """Only a canopy has roots."""
+    """Return 1 if plants draw water from the soil, and else 0. Only a canopy has roots."""
     return float(site.uses("Canopy") and site.uses("Plant Uptake Method"))
 
 
-# Each gives the depths of the pervious part.
+# Each gives the depths on the subbasin's pervious part.
 LOSSES: dict[str, Callable[[ElementParameters, Throughfall], Losses]] = {
     "none": _no_loss,
     "scs": _curve_number,
@@ -231,23 +251,26 @@ LOSSES: dict[str, Callable[[ElementParameters, Throughfall], Losses]] = {
 }
 
 
-# --- A subbasin's transform: from its excess to its direct flow.
+# --- Transforms: from excess to direct flow
 
 
-# The unit graphs that HEC-HMS may have used, the likeliest first.
+# The unit graphs that HEC-HMS may have used, the likeliest first. A graph holds the share of one
+# step's excess that arrives in that step and in each after it.
 Graphs = Iterator[tuple[Floats, Trust]]
 
 
 def direct_flows(site: ElementParameters, excess: Floats) -> Iterator[Outflow]:
+    """Yield each direct flow that HEC-HMS may have made of the excess, the likeliest first."""
     for graph, trust in site.method("Transform", TRANSFORMS, "transform")(site):
         yield Outflow(direct_flow(excess, graph, site.area, site.step), trust)
 
 
 def recession(site: ElementParameters, excess: Floats, direct: Floats) -> Outflow | None:
-    """Return how ModClark recedes from a stored direct flow: NaN while wet, None if not used.
+    """Return ModClark's recession from a stored direct flow, or None for another transform.
 
-    Its cells' excess is not stored. But once the last of it has arrived, the flow is that of a
-    linear reservoir with no inflow. Versions 4.2 and 4.3 show this to rounding.
+    The excess of its cells is not stored. But once the last of it has arrived, the flow is that of
+    a linear reservoir with no inflow. Versions 4.2 and 4.3 show this to rounding. The result is NaN
+    while excess is still arriving.
     """
     if not site.says("Transform", "modified clark") or not site.has("Storage Coefficient"):
         return None
@@ -260,6 +283,7 @@ def recession(site: ElementParameters, excess: Floats, direct: Floats) -> Outflo
 
 
 def _require_plain(site: ElementParameters, key: str, plain: str) -> None:
+    """Raise MissingError if a key is set to anything but the one variant that we compute."""
     if not site.says(key, "", plain):
         raise MissingError(f'hecbridge does not recompute "{key}: {site.block.value(key)}".')
 
@@ -269,12 +293,15 @@ def _no_transform(site: ElementParameters) -> Graphs:
 
 
 def _scs(site: ElementParameters) -> Graphs:
-    """Version 4.0 samples the curve linearly, and 4.13 by a spline. Either may have computed it."""
+    """Yield the SCS unit graph as each version samples it, since either may have run.
+
+    Version 4.0 samples the curve linearly, and 4.13 by a spline.
+    """
     _require_plain(site, "Unitgraph Type", "standard")
     is_old = () < version_of(site.block.file.first("basin")) < (4, 1)
     for spline in (not is_old, is_old):
         flows = unit_hydrograph(site.step, site.positive("Lag", "minutes"), site.step, spline)
-        yield flows[1:], EXACT  # of an area that makes the flows shares
+        yield flows[1:], EXACT  # the area was chosen to make these flows shares
 
 
 def _clark(site: ElementParameters) -> Graphs:
@@ -286,6 +313,7 @@ def _clark(site: ElementParameters) -> Graphs:
 
 
 def _snyder(site: ElementParameters) -> Graphs:
+    """Yield the Clark unit graph that has the subbasin's Snyder lag and peaking coefficient."""
     _require_plain(site, "Snyder Method", "standard")
     lag, peaking = site.positive("Snyder Tp", "hours"), site.positive("Snyder Cp", "number", 1)
     fitted = snyder_as_clark(lag, peaking, site.step)
@@ -298,7 +326,10 @@ def _snyder(site: ElementParameters) -> Graphs:
 
 
 def _clark_graph(concentration: float, storage: float, step: float) -> tuple[Floats, Trust]:
-    """Every time of concentration up to one step gives one graph, but no run shows it."""
+    """Return Clark's unit graph and the trust in it. All three arguments are in seconds.
+
+    Every time of concentration up to one step gives the same graph, but no run shows it.
+    """
     trust = EXACT if concentration >= step else CLOSE
     cases = {"a storage coefficient under half a step": storage < step / 2}
     return clark_graph(concentration, max(storage, step / 2), step), trust.unless(cases)
@@ -322,17 +353,19 @@ TRANSFORMS: dict[str, Callable[[ElementParameters], Graphs]] = {
 }
 
 
-# --- A subbasin's base flow: from its direct flow to its outflow.
+# --- Base flow: from direct flow to outflow
 
 
 _DAY = 86400.0
 
 
 def with_base_flow(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    """Return a subbasin's outflow: its direct flow [m3/s] with its base flow added."""
     return site.method("Baseflow", BASE_FLOWS, "base flow")(site, direct, lost)
 
 
 def _start(site: ElementParameters, layer: str = "") -> float:
+    """Return the first base flow [m3/s] of the subbasin, or of one groundwater layer."""
     per_area = f"{layer}Initial Flow/Area Ratio"
     if site.has(per_area):
         return site.get(per_area, "flow/area") * site.area
@@ -358,7 +391,11 @@ def _monthly(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
 
 
 def _linear_reservoirs(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
-    """Stored runs show what two kinds of loss feed them. What another does is a guess."""
+    """Return the direct flow plus the outflow of each groundwater layer's linear reservoirs.
+
+    Stored runs show what soil moisture accounting and the deficit and constant loss feed to the
+    reservoirs. What any other loss feeds them is a guess.
+    """
     layers = [n for n in (1, 2, 3) if site.has(f"GW-{n} Routing Coefficient")] or [1]
     is_shared = "deficit" in site.block.value("LossRate").lower()
     is_measured = lost.groundwater or (is_shared and site.has("GW-1 Baseflow Fraction"))
@@ -378,7 +415,10 @@ def _linear_reservoirs(site: ElementParameters, direct: Floats, lost: Losses) ->
 
 
 def _recharge(site: ElementParameters, lost: Losses, layer: int, layers: int) -> Floats:
-    """Older versions have no fractions, and share the percolation evenly."""
+    """Return the depth [m] that enters a groundwater layer in each step.
+
+    Older versions have no fractions, and share the percolation evenly among the layers.
+    """
     if layer <= len(lost.groundwater):
         return lost.groundwater[layer - 1]
     if lost.percolation is None:

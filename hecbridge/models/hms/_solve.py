@@ -1,4 +1,4 @@
-"""Solves a run's basin in drainage order, as it is or with elements changed."""
+"""This module solves an HEC-HMS run in drainage order, as it is or with elements changed."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -30,18 +30,21 @@ from hecbridge.models.hms._runoff import (
     with_base_flow,
 )
 
-# --- An HEC-HMS subbasin as something that turns rain into flow, in SI.
+# --- A subbasin
 
 
 class Subbasin:
-    """Each stage takes what the one before gives, so that it can also start from stored series."""
+    """A subbasin in a run, which turns rain into flow stage by stage, in SI.
+
+    Each stage takes what the one before gives, so that it can also start from stored series.
+    """
 
     def __init__(self, run: BasinRun, element: Element) -> None:
         self.run, self.site = run, run.site(element)
 
     @cached_property
     def trust(self) -> Trust:
-        """What bears on every stage."""
+        """The doubts that bear on every stage: a saved state, blending or a ratio."""
         is_scaled = self.run.has_ratio or self.run.flow_ratio(self.site) != 1
         return self.run.trust(self.site).unless({"a ratio on a subbasin": is_scaled}, UNBOUNDED)
 
@@ -51,7 +54,7 @@ class Subbasin:
         return self.run.weather.rain(self.site)
 
     def demand(self) -> Depths:
-        """For evaporation, which acts only through a canopy or a surface."""
+        """Return the demand for evaporation, which is zero without a canopy or a surface."""
         site = self.site
         if not site.uses("Canopy") and not site.uses("Surface"):
             return Depths(np.zeros(len(site.window.seconds()) - 1))
@@ -76,7 +79,7 @@ class Subbasin:
         return with_base_flow(self.site, direct, lost)
 
     def outflows(self) -> Iterator[Outflow]:
-        """From the meteorologic model alone."""
+        """Yield each outflow that HEC-HMS may have computed from the meteorologic model."""
         rain, demand = self.rain(), self.demand()
         lost = self.losses(self.throughfall(rain.values, demand.values))
         trust = self.trust & rain.trust & demand.trust & lost.trust
@@ -86,16 +89,16 @@ class Subbasin:
             yield Outflow(ratio * total.flow, trust & direct.trust & total.trust)
 
 
-# --- Solves a run's basin in drainage order, as it is or with elements changed.
+# --- The whole basin
 
 
-Router = Callable[[Floats], Outflow]  # from an inflow
+Router = Callable[[Floats], Outflow]  # gives an element's outflow from its inflow [m3/s]
 _NONE: Mapping[Any, Any] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
 class Unsolved:
-    """Why an element has no flow: the `reason` of the `first` one that could not be solved."""
+    """The cause of an element's having no flow: the `first` that was not solved, and why."""
 
     first: Element
     reason: str
@@ -103,7 +106,10 @@ class Unsolved:
 
 @dataclass(frozen=True, eq=False)
 class BasinSolution:
-    """Each element is in `outflows` or in `unsolved`. A trust covers all that lies upstream."""
+    """The outflow of each element that could be solved, and the cause for each other one.
+
+    The trust of an outflow covers all that lies upstream of it.
+    """
 
     outflows: dict[Element, Outflow] = field(default_factory=dict)
     unsolved: dict[Element, Unsolved] = field(default_factory=dict)
@@ -117,11 +123,11 @@ def solve(
     ways: Mapping[Element, int] = _NONE,
     only: Container[Element] | None = None,
 ) -> BasinSolution:
-    """Every element's outflow, from the rain and the gages alone unless some are `given`.
+    """Return every element's outflow, from the rain and the gages alone unless some are `given`.
 
-    A router takes the place of each `replaced` element. `ways` picks among an element's
-    `outflows`, by default the first. Nothing that depends on an unsolved element is guessed.
-    `only` limits the solution to some elements, which must include all that drains to them.
+    A router takes the place of each `replaced` element. `ways` picks among an element's `outflows`,
+    by default the first. Nothing that depends on an unsolved element is guessed. `only` limits the
+    solution to some elements, which must include all that drains to them.
     """
     solution = BasinSolution()
     for element in run.network.elements:
@@ -149,7 +155,7 @@ def solve(
 
 
 def outflows(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflow]:
-    """Each way in which HEC-HMS may have computed one element, the likeliest first.
+    """Yield each outflow that HEC-HMS may have computed for one element, the likeliest first.
 
     Its versions differ in details, and a project does not record which one computed it.
     """
@@ -172,7 +178,7 @@ def outflows(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflo
 
 
 def stored_outflows(run: BasinRun, elements: Iterable[Element]) -> dict[Element, Outflow]:
-    """Those of these elements that the run stored whole, to be `given` to `solve`."""
+    """Return the outflows of those elements that the run stored whole, to give to `solve`."""
     found = {}
     for element in elements:
         try:
@@ -183,7 +189,10 @@ def stored_outflows(run: BasinRun, elements: Iterable[Element]) -> dict[Element,
 
 
 def closest_ways(run: BasinRun) -> dict[Element, int]:
-    """The `ways` that best repeat the run's stored results, and so show which version made them."""
+    """Return the `ways` for `solve` that best repeat the run's stored results.
+
+    They show which version of HEC-HMS made those results.
+    """
     ways = {}
     for element, stored in stored_outflows(run, run.network.elements).items():
         try:
@@ -195,7 +204,7 @@ def closest_ways(run: BasinRun) -> dict[Element, int]:
 
 
 def outflows_from_the_start(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflow]:
-    """Return an element's `outflows`, unless they rest on a state that the run saved earlier."""
+    """Return an element's `outflows`, or raise MissingError if they rest on a saved state."""
     if run.starts_from_a_saved_state and element.kind in ("subbasin", "reach"):
         raise MissingError("The run starts from a saved state, which hecbridge does not read.")
     return outflows(run, element, inflow)
@@ -218,6 +227,7 @@ def arriving(
 
 
 def _after(outflow: Outflow, earlier: Trust) -> Outflow:
+    """Return an outflow whose trust also covers the `earlier` steps on which it rests."""
     return replace(outflow, trust=earlier & outflow.trust)
 
 
@@ -233,10 +243,11 @@ def _stored_outflow(run: BasinRun, element: Element) -> Outflow:
     return Outflow(flow, storage=storage, stage=stage)
 
 
-# --- The floods that a basin's runs send into one of its reservoirs.
+# --- The floods that a basin's runs send into a reservoir
 
 
 def runs_on(project: HmsProjectFiles, basin: BasinFile) -> list[HmsBlock]:
+    """Return the runs that use a basin, in the order of the project's list."""
     blocks = project.blocks(".run", "run")
     return [run for run in blocks if same_name(run.value("Basin"), basin.name)]
 
@@ -244,7 +255,7 @@ def runs_on(project: HmsProjectFiles, basin: BasinFile) -> list[HmsBlock]:
 def pool_floods(
     project: HmsProjectFiles, basin: BasinFile, name: str
 ) -> list[tuple[LevelPool, Floats]]:
-    """Return the pool and its inflow in each run for which they are known."""
+    """Return the named reservoir and its inflow [m3/s] in each run for which they are known."""
     found = []
     for block in runs_on(project, basin):
         with collecting(), suppress(InputError):  # a run's faults are for `check` to tell
@@ -255,7 +266,7 @@ def pool_floods(
 
 
 def inflow_of(run: BasinRun, name: str) -> Floats:
-    """Return it as the run stored it above the pool, or else as its rain and gages give it."""
+    """Return the named element's inflow [m3/s], from the stored flows above it or else solved."""
     element = run.network.find(name)
     assert element is not None
     with suppress(InputError):

@@ -1,4 +1,7 @@
-"""Where a study's dams go in a project's basin models."""
+"""This module finds where a study's dams go in the basin models of an HEC-HMS project.
+
+It also gives a dam's name and table as the project will hold them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,12 +18,12 @@ from hecbridge.formats.hms._textfile import named, same_name
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._request import DamTable, IntoRequest
 
-# --- Where a study's dams go in a project's basin models.
+# --- The site of each dam
 
 
 @dataclass(frozen=True)
 class ReservoirSite:
-    """The reservoir that takes a dam. Where it does not exist, it is inserted `below` another."""
+    """The reservoir that takes a dam. A new one is inserted under the element named `below`."""
 
     reservoir: str
     below: str = ""
@@ -36,6 +39,7 @@ class HmsTarget:
 
 
 def find_hms_target(request: IntoRequest) -> HmsTarget:
+    """Return the basins and the reservoirs that take the dams, or raise InputError."""
     project = HmsProjectFiles(request.path)
     basins = [project.basin(request.basin)] if request.basin else project.basins()
     elements = request.elements or _plain_choice(project, basins, request)
@@ -51,25 +55,10 @@ def find_hms_target(request: IntoRequest) -> HmsTarget:
     return HmsTarget(project, chosen, sites)
 
 
-def reservoir_names(study: Path, dams: Sequence[Dam]) -> list[str]:
-    """What new reservoirs are called: as their dams, as far as HEC-HMS can hold that."""
-    names = [plain_name(dam.name, f"Dam {n}") for n, dam in enumerate(dams, start=1)]
-    folded = [name.casefold() for name in names]
-    for dam, name in zip(dams, names, strict=True):
-        if folded.count(name.casefold()) > 1:
-            raise InputError(
-                f'{study}: two dams would both be "{name}" in HEC-HMS, which keeps neither '
-                "accents, punctuation nor letter case apart. Rename one."
-            )
-        if name != dam.name:
-            warn(f'HEC-HMS cannot hold the name {dam.name!r}: a new reservoir for it is "{name}".')
-    return names
-
-
 def _plain_choice(
     project: HmsProjectFiles, basins: list[BasinFile], request: IntoRequest
 ) -> list[str]:
-    """The reservoirs named as the dams are, or else the only one."""
+    """Return the elements to use without --element: the dams' namesakes, or the only reservoir."""
     blocks = [block for basin in basins for block in basin.reservoirs]
     dams = [plain_name(dam.name, dam.name) for dam in request.dams]
     if all(named(blocks, dam) for dam in dams):
@@ -88,6 +77,8 @@ def _plain_choice(
 def _sites(
     project: HmsProjectFiles, basins: list[BasinFile], elements: Sequence[str], request: IntoRequest
 ) -> list[ReservoirSite]:
+    """Return a site for each dam. A dam with no element of its own goes below the one before."""
+
     def new_name(index: int) -> str:
         return reservoir_names(request.study, request.dams)[index]
 
@@ -119,7 +110,10 @@ def _sites(
 
 
 def _require_room(basin: BasinFile, sites: list[ReservoirSite]) -> None:
-    """A new reservoir's name must be free, unless an earlier export put it in that very place."""
+    """Raise InputError unless a basin has every site, and the name of each new reservoir is free.
+
+    The name may also be that of a reservoir which an earlier export put in that very place.
+    """
     ours = [site.reservoir for site in sites]
     for site in sites:
         block, above = named(basin.elements, site.reservoir), named(basin.elements, site.below)
@@ -140,11 +134,26 @@ def _require_room(basin: BasinFile, sites: list[ReservoirSite]) -> None:
             raise InputError(f"{basin.file.path}: {cause}.")
 
 
-# --- A dam's table as a HEC-HMS project holds it.
+# --- A dam's name and table in the project
+
+
+def reservoir_names(study: Path, dams: Sequence[Dam]) -> list[str]:
+    """Return a name for each dam's new reservoir: its own, as far as HEC-HMS can hold that."""
+    names = [plain_name(dam.name, f"Dam {n}") for n, dam in enumerate(dams, start=1)]
+    folded = [name.casefold() for name in names]
+    for dam, name in zip(dams, names, strict=True):
+        if folded.count(name.casefold()) > 1:
+            raise InputError(
+                f'{study}: two dams would both be "{name}" in HEC-HMS, which keeps neither '
+                "accents, punctuation nor letter case apart. Rename one."
+            )
+        if name != dam.name:
+            warn(f'HEC-HMS cannot hold the name {dam.name!r}: a new reservoir for it is "{name}".')
+    return names
 
 
 def written_columns(table: DamTable, units: UnitSystem) -> dict[Dimension, list[float]]:
-    """Stage, storage and outflow in the units of the project's tables, to ten digits."""
+    """Return a table's stage, storage and outflow in the project's units, to ten digits."""
     labels = UNIT_LABELS[units.name]
     columns: dict[Dimension, Floats] = {
         "length": table.stage,

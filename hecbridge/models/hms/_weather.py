@@ -1,4 +1,7 @@
-"""The rain and evaporation that a run's meteorologic model gives each subbasin."""
+"""This module computes the rain and evaporation that a meteorologic model gives each subbasin.
+
+The tables `RAINS` and `EVAPORATIONS` hold the methods, by their names in the .met file.
+"""
 
 from collections.abc import Callable
 from typing import get_args
@@ -30,90 +33,7 @@ from hecbridge.models.hms._outflow import (
     unconfirmed,
 )
 
-# --- The frequency storm of HEC-HMS: from a table of depths by duration to a mass curve.
-
-
-# The minutes of the depths, in the versions whose keys do not name them.
-_OLD_DURATIONS = (5, 15, 60, 120, 180, 360, 720, 1440, 2880, 5760, 10080, 14400)
-# An annual depth as a share of the partial-duration one, by the percent chance of exceedance.
-_ANNUAL_SHARES: dict[float, float] = {50: 0.88, 20: 0.96, 10: 0.99}
-
-
-def _frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Floats]:
-    """Seconds from the start, and the metres that have fallen on a subbasin by then."""
-    storm = met.storm
-    is_uniform = not storm.says("Uniform Depth Duration Curve", "no")
-    durations, depths = _depth_table(storm if is_uniform else met.subbasin(site.block.name))
-    interval, whole = (storm.positive(k, "minutes") for k in ("Time Interval", "Total Duration"))
-    if not len(durations) or durations[0] > interval or durations[-1] < whole:
-        raise MissingError(
-            f"{storm.block.place}: its depths do not span {interval / 60:g} to {whole / 60:g} min. "
-            "Fill them in HEC-HMS and save."
-        )
-    depths = depths * _series_factor(storm)
-    if not storm.says("Depth-Area Reduction Method", "none", "no reduction"):
-        is_given = not storm.says("User Specified Storm Area", "no")
-        area = storm.get("Storm Size", "area", 0) if is_given else site.area
-        depths = depths * (_tp40_factor(storm, area, durations) if area else 1)
-    ROUTING_STEPS.require(whole / interval, storm.block.place)
-    ends = np.cumsum(np.full(max(round(whole / interval), 1), interval), dtype=np.float64)
-    blocks = np.diff(depth_within(durations, depths, ends), prepend=0.0)
-    if storm.says("Re-sort Storm Symmetrically", "yes"):
-        blocks = np.sort(blocks)[::-1]
-    rain = around_peak(
-        blocks, storm.get("Percent of Duration Before Peak Rainfall", "percent", 0.5)
-    )
-    return np.append(0.0, ends), np.append(0.0, np.cumsum(rain))
-
-
-def _tp40_factor(storm: Parameters, area: float, durations: Floats) -> Floats:
-    method = storm.block.value("Depth-Area Reduction Method") or "TP-40"
-    if "tp40" not in method.lower().replace("-", ""):
-        raise MissingError(f'hecbridge does not recompute the area reduction "{method}".')
-    return area_factor(area, durations)
-
-
-def _depth_table(keys: Parameters) -> tuple[Floats, Floats]:
-    """Seconds and metres, of the rows that are filled."""
-    rows = _old_rows(keys)
-    for _, key, _ in keys.block.entries:
-        if (minutes := key.removeprefix("depth ")).isdecimal():
-            rows[int(minutes)] = keys.block.number(key, 0)
-    table = np.array([row for row in sorted(rows.items()) if min(row) > 0]).reshape(-1, 2)
-    return 60 * table[:, 0], keys.factor("depth") * table[:, 1]
-
-
-def _old_rows(keys: Parameters) -> dict[int, float]:
-    """HEC-HMS adds 10 and 30 minutes to these. A named row that is blank, it only interpolates."""
-    depths = keys.block.numbers("Depth", blank=0)
-    if len(depths) > len(_OLD_DURATIONS):
-        raise MissingError(
-            f"{keys.block.place}: it has {len(depths)} depths that name no duration, where "
-            f"{len(_OLD_DURATIONS)} are known. Save it in a later version of HEC-HMS."
-        )
-    rows = dict(zip(_OLD_DURATIONS, depths, strict=False))
-    five, fifteen, sixty = (rows.get(minutes, 0) for minutes in _OLD_DURATIONS[:3])
-    ten, thirty = hydro_35(five, fifteen, sixty)
-    return rows | {10: ten if five and fifteen else 0, 30: thirty if fifteen and sixty else 0}
-
-
-def _series_factor(storm: Parameters) -> float:
-    """Partial-duration and annual depths differ only for storms of ten years or less."""
-    is_annual = storm.says("Convert From Annual Series", "yes")
-    if is_annual == storm.says("Convert to Annual Series", "yes"):
-        return 1
-    percent = storm.get("Exceedence Frequency", "number", 0)
-    if percent < min(_ANNUAL_SHARES):
-        return 1
-    if is_annual or percent not in _ANNUAL_SHARES:
-        raise MissingError(
-            "hecbridge converts a storm's depths only from partial-duration to annual, and only "
-            "for a chance of 50, 20 or 10%."
-        )
-    return _ANNUAL_SHARES[percent]
-
-
-# --- The rain and evaporation that a run's meteorologic model gives each subbasin.
+# --- The methods
 
 
 _SCS_TYPES: dict[str, StormName] = {
@@ -123,6 +43,8 @@ _NO_REDUCTION = ("", "none", "no reduction")
 
 
 class Weather:
+    """A meteorologic model over the period of one run."""
+
     def __init__(self, met: Met, window: RunWindow) -> None:
         self.met, self.window = met, window
         self._gages: dict[str, Floats] = {}
@@ -131,16 +53,18 @@ class Weather:
         return self.met.header.method("Precipitation Method", RAINS, "precipitation")(self, site)
 
     def evaporation(self, site: ElementParameters) -> Depths:
-        """The potential depth, before any crop coefficient."""
+        """Return a subbasin's potential evaporation, before any crop coefficient."""
         method = self.met.header.method("Evapotranspiration Method", EVAPORATIONS, "evaporation")
         return method(self, site)
 
     def gage(self, name: str) -> Floats:
+        """Return the depth [m] that a rain gage gives in each step of the run."""
         if name not in self._gages:
             self._gages[name] = self.falling(*self.met.mass_curve(name, self.window))
         return self._gages[name]
 
     def falling(self, seconds: Floats, cumulative: Floats) -> Floats:
+        """Return the depth in each step of the run, from a mass curve."""
         return step_depths(self.window.seconds(), seconds, cumulative)
 
 
@@ -204,7 +128,7 @@ def _hypothetical_storm(weather: Weather, site: ElementParameters) -> Depths:
 
 
 def _pattern(weather: Weather, site: ElementParameters) -> tuple[float, Depths]:
-    """A hypothetical storm's duration, and its share in each step."""
+    """Return a hypothetical storm's duration [s], and the share of its depth in each step."""
     storm = weather.met.storm
     if storm.says("Storm Type", "specified pattern"):
         times, shares = percent_graph(site.project, storm.block.require("Pattern Name").value)
@@ -247,3 +171,94 @@ EVAPORATIONS: dict[str, Method] = {
     "no evapotranspiration": _nothing,
     "monthly evaporation": _monthly_evaporation,
 }
+
+
+# --- The frequency storm: from depths by duration to a mass curve
+
+
+# The minutes of the depths, in the versions whose keys do not name them.
+_OLD_DURATIONS = (5, 15, 60, 120, 180, 360, 720, 1440, 2880, 5760, 10080, 14400)
+# An annual depth as a share of the partial-duration one, by the percent chance of exceedance.
+_ANNUAL_SHARES: dict[float, float] = {50: 0.88, 20: 0.96, 10: 0.99}
+
+
+def _frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Floats]:
+    """Return a frequency storm's times [s], and the depth [m] that has fallen by each of them."""
+    storm = met.storm
+    is_uniform = not storm.says("Uniform Depth Duration Curve", "no")
+    durations, depths = _depth_table(storm if is_uniform else met.subbasin(site.block.name))
+    interval, whole = (storm.positive(k, "minutes") for k in ("Time Interval", "Total Duration"))
+    if not len(durations) or durations[0] > interval or durations[-1] < whole:
+        raise MissingError(
+            f"{storm.block.place}: its depths do not span {interval / 60:g} to {whole / 60:g} min. "
+            "Fill them in HEC-HMS and save."
+        )
+    depths = depths * _series_factor(storm)
+    if not storm.says("Depth-Area Reduction Method", "none", "no reduction"):
+        is_given = not storm.says("User Specified Storm Area", "no")
+        area = storm.get("Storm Size", "area", 0) if is_given else site.area
+        depths = depths * (_tp40_factor(storm, area, durations) if area else 1)
+    ROUTING_STEPS.require(whole / interval, storm.block.place)
+    ends = np.cumsum(np.full(max(round(whole / interval), 1), interval), dtype=np.float64)
+    blocks = np.diff(depth_within(durations, depths, ends), prepend=0.0)
+    if storm.says("Re-sort Storm Symmetrically", "yes"):
+        blocks = np.sort(blocks)[::-1]
+    rain = around_peak(
+        blocks, storm.get("Percent of Duration Before Peak Rainfall", "percent", 0.5)
+    )
+    return np.append(0.0, ends), np.append(0.0, np.cumsum(rain))
+
+
+def _tp40_factor(storm: Parameters, area: float, durations: Floats) -> Floats:
+    """Return TP-40's reduction for an area [m2] at each duration [s], and refuse any other."""
+    method = storm.block.value("Depth-Area Reduction Method") or "TP-40"
+    if "tp40" not in method.lower().replace("-", ""):
+        raise MissingError(f'hecbridge does not recompute the area reduction "{method}".')
+    return area_factor(area, durations)
+
+
+def _depth_table(keys: Parameters) -> tuple[Floats, Floats]:
+    """Return the durations [s] and depths [m] of the rows that are filled."""
+    rows = _old_rows(keys)
+    for _, key, _ in keys.block.entries:
+        if (minutes := key.removeprefix("depth ")).isdecimal():
+            rows[int(minutes)] = keys.block.number(key, 0)
+    table = np.array([row for row in sorted(rows.items()) if min(row) > 0]).reshape(-1, 2)
+    return 60 * table[:, 0], keys.factor("depth") * table[:, 1]
+
+
+def _old_rows(keys: Parameters) -> dict[int, float]:
+    """Return the depths by their minutes, where the file lists them without durations.
+
+    HEC-HMS adds rows for 10 and 30 minutes to such a list. Where a row that does name its duration
+    is blank, it only interpolates.
+    """
+    depths = keys.block.numbers("Depth", blank=0)
+    if len(depths) > len(_OLD_DURATIONS):
+        raise MissingError(
+            f"{keys.block.place}: it has {len(depths)} depths that name no duration, where "
+            f"{len(_OLD_DURATIONS)} are known. Save it in a later version of HEC-HMS."
+        )
+    rows = dict(zip(_OLD_DURATIONS, depths, strict=False))
+    five, fifteen, sixty = (rows.get(minutes, 0) for minutes in _OLD_DURATIONS[:3])
+    ten, thirty = hydro_35(five, fifteen, sixty)
+    return rows | {10: ten if five and fifteen else 0, 30: thirty if fifteen and sixty else 0}
+
+
+def _series_factor(storm: Parameters) -> float:
+    """Return the factor that turns a storm's partial-duration depths into annual ones, or 1.
+
+    The two differ only for storms of ten years or less.
+    """
+    is_annual = storm.says("Convert From Annual Series", "yes")
+    if is_annual == storm.says("Convert to Annual Series", "yes"):
+        return 1
+    percent = storm.get("Exceedence Frequency", "number", 0)
+    if percent < min(_ANNUAL_SHARES):
+        return 1
+    if is_annual or percent not in _ANNUAL_SHARES:
+        raise MissingError(
+            "hecbridge converts a storm's depths only from partial-duration to annual, and only "
+            "for a chance of 50, 20 or 10%."
+        )
+    return _ANNUAL_SHARES[percent]

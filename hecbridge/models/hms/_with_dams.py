@@ -1,4 +1,8 @@
-"""A project's basins with a study's dams in them, in memory, as an export would leave them."""
+"""This module puts a study's dams into a project's basins in memory, as an export would.
+
+It routes the project's own floods through the dams' tables, and compares where each dam starts with
+where the reservoir that it replaces did.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -48,7 +52,183 @@ from hecbridge.models.hms._solve import (
 )
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 
-# --- Where a reservoir really starts in a run, and whether the dam that replaces it starts there.
+# --- The basins with the dams in them
+
+
+_SAME_DAM = 0.002  # of the peak: results that miss a table's routing by more are another dam's
+
+
+def hms_placing(target: HmsTarget) -> DamPlacing:
+    """Return how the dams drain to each other in the project, and how high its runs fill them.
+
+    The basins share their tables, so a dam drains to another only if it does so in them all.
+    """
+    names = [site.reservoir for site in target.sites]
+    links = [next_dams(with_reservoirs(each, target.sites), names) for each in target.basins]
+    drains_to = {
+        at: lower if all(each[at] == lower for each in links) else None
+        for at, lower in links[0].items()
+    }
+    floods = []
+    with collecting():  # what is amiss in a run is for the preview or the export to say
+        for block, basin in runs_of(target):
+            with suppress(InputError):
+                floods.append(RunFlood(target, block, basin))
+    highest_stages, old_start = partial(_highest_stages, floods), partial(_highest_start, target)
+    return DamPlacing(target.basins[0].units, drains_to, highest_stages, old_start)
+
+
+def runs_of(target: HmsTarget) -> list[tuple[HmsBlock, BasinFile]]:
+    """Return each run of a basin that takes the dams, with that basin."""
+    return [
+        (block, basin)
+        for block in target.project.blocks(".run", "run")
+        for basin in target.basins
+        if same_name(block.value("Basin"), basin.name)
+    ]
+
+
+def with_reservoirs(basin: BasinFile, sites: Sequence[ReservoirSite]) -> BasinFile:
+    """Return a basin with a reservoir at each site, made by the export's own edits.
+
+    Only the links count, because the dams' tables go straight to the solver.
+    """
+    composer = Composer(basin.units, datetime.now(UTC))
+    for site in sites:
+        method = puls_lines(*table_names(site.reservoir), 0)
+        if block := named(basin.reservoirs, site.reservoir):
+            edits = with_routing(block, method)
+        else:
+            above = named(basin.elements, site.below)
+            assert above is not None
+            edits = inserted_below(basin, above, site.reservoir, method, composer)
+        basin = BasinFile(basin.name, HmsTextFile(basin.file.path, basin.file.edited(edits)))
+    return basin
+
+
+def next_dams(basin: BasinFile, reservoirs: Sequence[str]) -> dict[int, int | None]:
+    """Return the position of the next of these reservoirs below each, or None if there is none.
+
+    Only the main stream counts: a pool on a diverted branch does not back up to a dam above.
+    """
+    onward = {
+        each.name.casefold(): [each.value("Downstream").casefold()] for each in basin.elements
+    }
+    dams = {name.casefold(): at for at, name in enumerate(reservoirs)}
+    return {
+        at: next((dams[each] for each in reached_from([name], onward)[1:] if each in dams), None)
+        for name, at in dams.items()
+    }
+
+
+def reservoir_at(run: BasinRun, site: ReservoirSite) -> Element:
+    """Return the reservoir of a site, in a run whose basin came from `with_reservoirs`."""
+    element = run.network.find(site.reservoir)
+    assert element is not None
+    return element
+
+
+def through_table(run: BasinRun, table: DamTable, inflow: Floats) -> Outflow:
+    """Route an inflow through a dam's table as HEC-HMS will, or raise InputError past its top."""
+    tables = {
+        STORAGE_OUTFLOW: PairedData(table.storage, table.discharge),
+        ELEVATION_STORAGE: PairedData(table.stage, table.storage),
+    }
+    reservoir = HmsReservoir(PULS, HmsStart("stage", table.start_stage), tables, HmsOutlets())
+    pool = LevelPool(table.name, reservoir, run.window.step, np.zeros(len(inflow)))
+    outflow = next(pool.outflows(inflow))
+    if outflow.past_table:
+        raise InputError(
+            f"Its flood, of {run.units.show(inflow.max(), 'flow')}, outgrows the dam's tables at "
+            "any height, so HEC-HMS would stop. Check the study's units, and give the dam a "
+            "spillway."
+        )
+    return outflow
+
+
+def exported_since(run: BasinRun, stored: Mapping[Element, Outflow]) -> Iterator[Element]:
+    """Yield each exported dam that is newer than a run's `stored` results."""
+    for element in run.network.elements if stored else ():
+        is_dam = element.kind == "reservoir" and is_exported(element.block)
+        if is_dam and not (element in stored and _gives(run, element, stored[element].flow)):
+            yield element
+
+
+def _gives(run: BasinRun, reservoir: Element, flow: Floats) -> bool:
+    """Return whether a reservoir, as it is now, turns its stored inflow into this outflow."""
+    try:
+        ours = outflows(run, reservoir, run.stored_inflow(reservoir))
+        return any(np.abs(each.flow - flow).max() <= _SAME_DAM * flow.max() for each in ours)
+    except InputError:
+        return False
+
+
+def warn_if_failed(project: HmsProjectFiles, run: HmsBlock) -> None:
+    """Warn if the log of a run's last computation has errors."""
+    if errors := logged_errors(project, run):
+        warn(
+            f'Run "{run.name}" was last computed with errors, so its flood may be too small or '
+            f"missing. Correct them and compute it again. {errors}",
+            grave=True,
+        )
+
+
+class RunFlood:
+    """The part of one run that brings water to the dams, on which their tables can be tried."""
+
+    def __init__(self, target: HmsTarget, block: HmsBlock, basin: BasinFile) -> None:
+        network = BasinNetwork(with_reservoirs(basin, target.sites))
+        self._run = run = BasinRun(target.project, block, network)
+        self._dams = [reservoir_at(run, site) for site in target.sites]
+        self._needed = {each for dam in self._dams for each in network.above(dam)}
+        self._fixed = self._needed - set(network.below(self._dams))
+        stored = stored_outflows(run, self._fixed)
+        outdated = set(network.below(exported_since(run, stored)))
+        self._given = {each: flow for each, flow in stored.items() if each not in outdated}
+
+    def highest_stages(self, tables: Sequence[DamTable]) -> Iterator[tuple[int, float]]:
+        """Yield each dam's number and highest stage [m], which is infinite past its table's top.
+
+        A dam whose inflow is not known, as below one whose table is outgrown, is left out.
+        """
+        found = self._solved(tables)
+        for at, dam in enumerate(self._dams):
+            if (pool := found.outflows.get(dam)) and pool.stage is not None:
+                yield at, float(pool.stage.max())
+            elif found.unsolved[dam].first is dam:
+                yield at, math.inf
+
+    def inflows(self, tables: Sequence[DamTable]) -> Iterator[tuple[int, Floats]]:
+        """Yield each dam's number and inflow [m3/s], down to a dam whose table is outgrown."""
+        found = self._solved(tables)
+        for at, dam in enumerate(self._dams):
+            if (lack := found.unsolved.get(dam)) is None or lack.first is dam:
+                yield (
+                    at,
+                    arriving(self._run, found.outflows, self._run.network.links_into(dam)).flow,
+                )
+            elif lack.first not in self._dams:
+                raise MissingError(lack.reason)
+
+    def _solved(self, tables: Sequence[DamTable]) -> BasinSolution:
+        """Solve down to the dams with these tables, and keep the flows that no table can change."""
+        routers = {
+            dam: partial(through_table, self._run, table)
+            for dam, table in zip(self._dams, tables, strict=True)
+        }
+        found = solve(self._run, given=self._given, replaced=routers, only=self._needed)
+        self._given = {each: found.outflows[each] for each in self._fixed & found.outflows.keys()}
+        return found
+
+
+def _highest_stages(floods: Sequence[RunFlood], tables: Sequence[DamTable]) -> dict[int, float]:
+    """Return the highest stage [m] of each dam in any of the runs, by the dam's number."""
+    with collecting():
+        stages = [pair for flood in floods for pair in flood.highest_stages(tables)]
+    return dict(sorted(stages))  # the last of each dam's is its highest
+
+
+# --- Where a replaced reservoir started
 
 
 _SAME_START = 1e-3  # of the dam's height
@@ -57,7 +237,7 @@ _MUCH_ROOM = 0.01  # of what the pool holds at the crest
 
 @dataclass(frozen=True)
 class PoolStart:
-    """A pool's first state, in SI. One that has no table of elevations has no stage."""
+    """A pool's first storage [m3] and stage [m]. One with no table of elevations has no stage."""
 
     storage: float
     stage: float | None
@@ -67,7 +247,8 @@ class PoolStart:
 def pool_starts(project: HmsProjectFiles, basin: BasinFile, block: HmsBlock) -> list[PoolStart]:
     """Return a reservoir's starts in the runs of its basin, the fullest first.
 
-    With no run, nothing flows in. InputError says why nothing can be known of its start.
+    With no run, the inflow is taken as zero. If nothing can be known of the start, an InputError
+    says why.
     """
     reservoir = read_reservoir(project, block, basin.units)
     if not reservoir.tables:
@@ -97,6 +278,7 @@ def _highest_start(target: HmsTarget, number: int) -> float | None:
 
 
 def _start(reservoir: HmsReservoir, block: HmsBlock, run: BasinRun | None) -> PoolStart:
+    """Return where a reservoir starts in a run, or with no inflow if there is no run."""
     start, pool, doubt = reservoir.start, storage_curve(reservoir), ""
     stored = _stored_storage(run, block.name) if run else None
     unknown = "; ".join(reservoir.outlets.unknown) if start.kind in ("inflow", "outflow") else ""
@@ -126,6 +308,7 @@ def _start(reservoir: HmsReservoir, block: HmsBlock, run: BasinRun | None) -> Po
 
 
 def _stored_storage(run: BasinRun, name: str) -> float | None:
+    """Return a reservoir's first storage [m3] in a run's results, if they have it."""
     try:
         return float(run.stored.series(name, STORAGE, "volume").si[0])
     except InputError:
@@ -158,7 +341,7 @@ def warn_of_start(
 
 
 def _warn_of_change(place: str, old: PoolStart, table: DamTable, units: UnitSystem) -> bool:
-    """Return whether there was any change to warn of."""
+    """Warn if a dam starts at another level than `old`, and return whether it does."""
     level = old.stage
     if level is None:
         level = float(np.interp(old.storage, table.storage, table.stage))
@@ -182,163 +365,3 @@ def _warn_of_change(place: str, old: PoolStart, table: DamTable, units: UnitSyst
         grave=gain > _MUCH_ROOM * full,
     )
     return True
-
-
-# --- A project's basins with a study's dams in them, in memory, as an export would leave them.
-
-
-_SAME_DAM = 0.002  # of the peak: results that miss a table's routing by more are another dam's
-
-
-def hms_placing(target: HmsTarget) -> DamPlacing:
-    """The basins share their tables, so a dam drains to another only if it does so in them all."""
-    names = [site.reservoir for site in target.sites]
-    links = [next_dams(with_reservoirs(each, target.sites), names) for each in target.basins]
-    drains_to = {
-        at: lower if all(each[at] == lower for each in links) else None
-        for at, lower in links[0].items()
-    }
-    floods = []
-    with collecting():  # what is amiss in a run is for the preview or the export to say
-        for block, basin in runs_of(target):
-            with suppress(InputError):
-                floods.append(RunFlood(target, block, basin))
-    highest_stages, old_start = partial(_highest_stages, floods), partial(_highest_start, target)
-    return DamPlacing(target.basins[0].units, drains_to, highest_stages, old_start)
-
-
-def runs_of(target: HmsTarget) -> list[tuple[HmsBlock, BasinFile]]:
-    """Return each run of a basin that takes the dams, with that basin."""
-    return [
-        (block, basin)
-        for block in target.project.blocks(".run", "run")
-        for basin in target.basins
-        if same_name(block.value("Basin"), basin.name)
-    ]
-
-
-def with_reservoirs(basin: BasinFile, sites: Sequence[ReservoirSite]) -> BasinFile:
-    """Make the export's own edits. Only the links count: the tables go straight to the solver."""
-    composer = Composer(basin.units, datetime.now(UTC))
-    for site in sites:
-        method = puls_lines(*table_names(site.reservoir), 0)
-        if block := named(basin.reservoirs, site.reservoir):
-            edits = with_routing(block, method)
-        else:
-            above = named(basin.elements, site.below)
-            assert above is not None
-            edits = inserted_below(basin, above, site.reservoir, method, composer)
-        basin = BasinFile(basin.name, HmsTextFile(basin.file.path, basin.file.edited(edits)))
-    return basin
-
-
-def reservoir_at(run: BasinRun, site: ReservoirSite) -> Element:
-    """Return a dam's element in a run on a basin `with_reservoirs`."""
-    element = run.network.find(site.reservoir)
-    assert element is not None
-    return element
-
-
-def through_table(run: BasinRun, table: DamTable, inflow: Floats) -> Outflow:
-    """Route an inflow as HEC-HMS will. Raises InputError if it outgrows the table."""
-    tables = {
-        STORAGE_OUTFLOW: PairedData(table.storage, table.discharge),
-        ELEVATION_STORAGE: PairedData(table.stage, table.storage),
-    }
-    reservoir = HmsReservoir(PULS, HmsStart("stage", table.start_stage), tables, HmsOutlets())
-    pool = LevelPool(table.name, reservoir, run.window.step, np.zeros(len(inflow)))
-    outflow = next(pool.outflows(inflow))
-    if outflow.past_table:
-        raise InputError(
-            f"Its flood, of {run.units.show(inflow.max(), 'flow')}, outgrows the dam's tables at "
-            "any height, so HEC-HMS would stop. Check the study's units, and give the dam a "
-            "spillway."
-        )
-    return outflow
-
-
-def exported_since(run: BasinRun, stored: Mapping[Element, Outflow]) -> Iterator[Element]:
-    """Yield each exported dam that a run's `stored` results know nothing of."""
-    for element in run.network.elements if stored else ():
-        is_dam = element.kind == "reservoir" and is_exported(element.block)
-        if is_dam and not (element in stored and _gives(run, element, stored[element].flow)):
-            yield element
-
-
-def warn_if_failed(project: HmsProjectFiles, run: HmsBlock) -> None:
-    if errors := logged_errors(project, run):
-        warn(
-            f'Run "{run.name}" was last computed with errors, so its flood may be too small or '
-            f"missing. Correct them and compute it again. {errors}",
-            grave=True,
-        )
-
-
-def _gives(run: BasinRun, reservoir: Element, flow: Floats) -> bool:
-    try:
-        ours = outflows(run, reservoir, run.stored_inflow(reservoir))
-        return any(np.abs(each.flow - flow).max() <= _SAME_DAM * flow.max() for each in ours)
-    except InputError:
-        return False
-
-
-def next_dams(basin: BasinFile, reservoirs: Sequence[str]) -> dict[int, int | None]:
-    """Follow the main stream: a pool on a diverted branch does not back up to a dam above."""
-    onward = {
-        each.name.casefold(): [each.value("Downstream").casefold()] for each in basin.elements
-    }
-    dams = {name.casefold(): at for at, name in enumerate(reservoirs)}
-    return {
-        at: next((dams[each] for each in reached_from([name], onward)[1:] if each in dams), None)
-        for name, at in dams.items()
-    }
-
-
-class RunFlood:
-    """The part of one run that brings water to the dams."""
-
-    def __init__(self, target: HmsTarget, block: HmsBlock, basin: BasinFile) -> None:
-        network = BasinNetwork(with_reservoirs(basin, target.sites))
-        self._run = run = BasinRun(target.project, block, network)
-        self._dams = [reservoir_at(run, site) for site in target.sites]
-        self._needed = {each for dam in self._dams for each in network.above(dam)}
-        self._fixed = self._needed - set(network.below(self._dams))
-        stored = stored_outflows(run, self._fixed)
-        outdated = set(network.below(exported_since(run, stored)))
-        self._given = {each: flow for each, flow in stored.items() if each not in outdated}
-
-    def highest_stages(self, tables: Sequence[DamTable]) -> Iterator[tuple[int, float]]:
-        """Nothing is known below a dam whose table is outgrown."""
-        found = self._solved(tables)
-        for at, dam in enumerate(self._dams):
-            if (pool := found.outflows.get(dam)) and pool.stage is not None:
-                yield at, float(pool.stage.max())
-            elif found.unsolved[dam].first is dam:
-                yield at, math.inf
-
-    def inflows(self, tables: Sequence[DamTable]) -> Iterator[tuple[int, Floats]]:
-        """Yield all that comes to each dam, down to one whose table is outgrown."""
-        found = self._solved(tables)
-        for at, dam in enumerate(self._dams):
-            if (lack := found.unsolved.get(dam)) is None or lack.first is dam:
-                yield (
-                    at,
-                    arriving(self._run, found.outflows, self._run.network.links_into(dam)).flow,
-                )
-            elif lack.first not in self._dams:
-                raise MissingError(lack.reason)
-
-    def _solved(self, tables: Sequence[DamTable]) -> BasinSolution:
-        routers = {
-            dam: partial(through_table, self._run, table)
-            for dam, table in zip(self._dams, tables, strict=True)
-        }
-        found = solve(self._run, given=self._given, replaced=routers, only=self._needed)
-        self._given = {each: found.outflows[each] for each in self._fixed & found.outflows.keys()}
-        return found
-
-
-def _highest_stages(floods: Sequence[RunFlood], tables: Sequence[DamTable]) -> dict[int, float]:
-    with collecting():
-        stages = [pair for flood in floods for pair in flood.highest_stages(tables)]
-    return dict(sorted(stages))  # the last of each dam's is its highest
