@@ -1,4 +1,4 @@
-"""Checks of HEC-HMS runs.
+"""This package checks the stored results of HEC-HMS runs.
 
 Private: the public API is what ``hecbridge`` itself exports.
 """

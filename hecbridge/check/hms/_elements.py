@@ -1,4 +1,7 @@
-"""Gives a verdict by how far the methods behind our side can be trusted."""
+"""This module compares the stored series of a reservoir or a subbasin with what we compute.
+
+The verdict on a difference depends on how far the methods behind our side can be trusted.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -35,28 +38,32 @@ from hecbridge.models.hms._reservoir import (
 from hecbridge.models.hms._runoff import Losses, recession
 from hecbridge.models.hms._solve import Subbasin
 
-# --- Gives a verdict by how far the methods behind our side can be trusted.
+# --- Verdicts
 
 
 STALE = "The results do not follow from the model as it is now: compute the run again."
-_ROUNDING = 1e-6  # no other way of computing can come closer
-_MANY_TIMES = 5  # its known error, by which a method in doubt must miss to fail
+_ROUNDING = 1e-6  # of the peak: no other way of computing can come closer
+_MANY_TIMES = 5  # a method in doubt fails only if it misses by this many times its known error
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """One stored series against ours."""
+    """The difference between one stored series and ours, with the trust in ours."""
 
     difference: Difference
     trust: Trust
 
 
 def limit_of(trust: Trust, limits: Limits) -> float:
+    """Return the relative limit for a result: the tight one only if we repeat HEC-HMS exactly."""
     return limits.puls if trust.exact else limits.approximate
 
 
 def _compared(stored: StoredRun, variable: str, theirs: NativeValues, ours: Floats) -> Difference:
-    """As a share of the higher peak. Depths have no value at the start."""
+    """Return the difference of two series, measured against the higher of their peaks.
+
+    A series of depths has no value at the run's first time, so it takes the later times.
+    """
     times = stored.times[len(stored.times) - len(ours) :]
     return difference(variable, times, theirs, ours, np.abs([ours, theirs.si]).max())
 
@@ -64,6 +71,7 @@ def _compared(stored: StoredRun, variable: str, theirs: NativeValues, ours: Floa
 def closest_flow(
     stored: StoredRun, variable: str, theirs: NativeValues, ways: Iterable[Outflow]
 ) -> Evidence:
+    """Return the evidence of whichever of our outflows lies closest to a stored one."""
     found = []
     for each in ways:
         found.append(Evidence(_compared(stored, variable, theirs, each.flow), each.trust))
@@ -97,7 +105,10 @@ def judged_with(
     limits: Limits,
     advice: str,
 ) -> Check:
-    """Judge some differences. A miss fails, unless a method in doubt may explain its size."""
+    """Return the check of some differences, allowing for the doubts about our methods.
+
+    A miss fails, unless a method in doubt may explain its size. Then the check is skipped.
+    """
     limit = limit_of(trust, limits)
     if not trust.doubts:
         return judged(run, element, kind, found, limit, advice)
@@ -115,66 +126,23 @@ def judged_with(
     return replace(check, verdict="skipped") if check.verdict == "fail" else check
 
 
-# --- What HEC-HMS does not tell a reviewer. These are warnings, and change no verdict.
+# --- Reservoirs and Puls reaches
+#
+# Each is compared with what follows from the inflow that HEC-HMS stored.
 
 
-_PEAK_SHIFT = 0.01  # a step that moves the peak by more is too long, even if it is stable
-_STEPS_TO_PEAK = 5  # fewer do not resolve a rising limb
-
-
-def _warn_of_step(pool: StoredPool, effect: StepEffect) -> None:
-    """Say if the step is too long for the table or the flood, and what a fine step finds."""
-    step, inflow = float(pool.seconds[1]), pool.inflow.si
-    coarse, peak, stable = effect.peak, effect.fine_peak, effect.stable_step
-    show = pool.outflow.show
-    if step > stable or abs(coarse - peak) > _PEAK_SHIFT * peak:
-        cause = "for the flood"
-        if step > stable:
-            cause = f"for the table, whose steepest part in use allows {stable / 60:.3g} min"
-        above = ""
-        if coarse > inflow.max() >= peak:
-            above = f", above the inflow's {show(inflow.max())}"
-        warn(
-            f"{pool.place}: the {step / 60:g} min time step is too long {cause}. It gives a peak "
-            f"outflow of {show(coarse)}{above}; a fine step finds {show(peak)}. "
-            f"{_shorter_step(min(stable, step / 2))}"
-        )
-    rising = _rising_steps(pool)
-    if 0 < rising < _STEPS_TO_PEAK:
-        warn(
-            f"{pool.place}: the inflow rises to its peak in {rising} time step(s), too few to "
-            f"follow it. {_shorter_step(rising * step / _STEPS_TO_PEAK)}"
-        )
-
-
-def _rising_steps(pool: StoredPool) -> int:
-    """Steps from the foot of the flood to its peak; 0 if it starts at the peak."""
-    rise = pool.inflow.si[: pool.inflow.si.argmax() + 1]
-    at_foot = np.flatnonzero(rise <= rise.min() + 0.01 * np.ptp(rise))
-    return int(len(rise) - 1 - at_foot[-1])
-
-
-def _shorter_step(longest: float) -> str:
-    fitting = [step for step in HMS_STEPS if step <= longest]
-    if fitting:
-        return f"Use a step of {fitting[-1] / 60:g} min or less."
-    return "Even 1 min, the shortest step of HEC-HMS, is too long: soften the table there."
-
-
-# --- Compares a reservoir or Puls reach with what follows from the inflow that HEC-HMS stored.
-
-
-_NEAR_TOP = 0.9  # of a table's range
+_NEAR_TOP = 0.9  # of a table's range: a pool that rises further draws a warning
 
 
 def check_reservoir(pool: StoredPool, model: LevelPool, limits: Limits) -> list[Check]:
+    """Return the checks of a reservoir or Puls reach: its routing, continuity and range."""
     checks, reservoir = [_check_routing(pool, model, limits)], model.reservoir
     if model.obstacle:
         checks += off_its_curve(pool.run, pool.element, reservoir, pool.stage, pool.storage, limits)
     if leaks := reservoir.outlets.leaks:
         reason = f"Water leaves that is in no outflow series: {'; '.join(leaks)}."
         checks.append(skipped(pool.run, pool.element, "continuity", reason))
-    elif not reservoir.is_reach:  # of which HEC-HMS stores no storage
+    elif not reservoir.is_reach:  # HEC-HMS stores no storage of a reach
         checks.append(check_continuity(pool, limits))
     if model.is_curve or (reservoir.route == STRUCTURES and pool.storage):
         checks.append(_check_range(pool, model.table, limits))
@@ -204,6 +172,7 @@ def off_its_curve(
 
 
 def _check_routing(pool: StoredPool, model: LevelPool, limits: Limits) -> Check:
+    """Route a pool's stored inflow, and compare the outflow, storage and stage."""
     if model.obstacle:
         return skipped(pool.run, pool.element, "routing", model.obstacle)
     given = pool.inflow.si, float(pool.storage.si[0]) if pool.storage else None
@@ -234,7 +203,7 @@ def _routed(ours: PoolFlow) -> RoutedPool:
 
 
 def _columns(pool: StoredPool, model: LevelPool) -> tuple[TableColumn, ...]:
-    """The reservoir's table, in the columns that HEC-HMS stored results of."""
+    """Return the columns of a reservoir's table of which HEC-HMS stored results, for the report."""
     table, release = model.table, model.release / pool.outflow.factor
     outflow = replace(pool.outflow, values=pool.outflow.values - release)
     return tuple(
@@ -249,7 +218,7 @@ def _columns(pool: StoredPool, model: LevelPool) -> tuple[TableColumn, ...]:
 
 
 def _check_range(pool: StoredPool, table: PoolTable, limits: Limits) -> Check:
-    """Whether the pool stays under the table's top, past which HEC-HMS has nothing to go by."""
+    """Check that a pool stays under its table's top, past which HEC-HMS has nothing to go by."""
     name, column, rows = "outflow", pool.outflow, table.outflow
     if pool.storage:
         name, column, rows = "storage", pool.storage, table.storage
@@ -268,9 +237,59 @@ def _check_range(pool: StoredPool, table: PoolTable, limits: Limits) -> Check:
     )
 
 
-# --- Compares a subbasin with what follows from its rain, stage by stage.
+# --- A time step that is too long for a pool
 #
-# Each stage can start from a stored series, so one that we lack or doubt does not hide the others.
+# HEC-HMS does not tell a reviewer of this. These are warnings, and change no verdict.
+
+
+_PEAK_SHIFT = 0.01  # a step that moves the peak by more is too long, even if it is stable
+_STEPS_TO_PEAK = 5  # fewer do not resolve a rising limb
+
+
+def _warn_of_step(pool: StoredPool, effect: StepEffect) -> None:
+    """Warn if the step is too long for the table or the flood, and say what a fine step finds."""
+    step, inflow = float(pool.seconds[1]), pool.inflow.si
+    coarse, peak, stable = effect.peak, effect.fine_peak, effect.stable_step
+    show = pool.outflow.show
+    if step > stable or abs(coarse - peak) > _PEAK_SHIFT * peak:
+        cause = "for the flood"
+        if step > stable:
+            cause = f"for the table, whose steepest part in use allows {stable / 60:.3g} min"
+        above = ""
+        if coarse > inflow.max() >= peak:
+            above = f", above the inflow's {show(inflow.max())}"
+        warn(
+            f"{pool.place}: the {step / 60:g} min time step is too long {cause}. It gives a peak "
+            f"outflow of {show(coarse)}{above}; a fine step finds {show(peak)}. "
+            f"{_shorter_step(min(stable, step / 2))}"
+        )
+    rising = _rising_steps(pool)
+    if 0 < rising < _STEPS_TO_PEAK:
+        warn(
+            f"{pool.place}: the inflow rises to its peak in {rising} time step(s), too few to "
+            f"follow it. {_shorter_step(rising * step / _STEPS_TO_PEAK)}"
+        )
+
+
+def _rising_steps(pool: StoredPool) -> int:
+    """Return the number of steps from the foot of the inflow to its peak, which may be 0."""
+    rise = pool.inflow.si[: pool.inflow.si.argmax() + 1]
+    at_foot = np.flatnonzero(rise <= rise.min() + 0.01 * np.ptp(rise))
+    return int(len(rise) - 1 - at_foot[-1])
+
+
+def _shorter_step(longest: float) -> str:
+    """Return the advice to use the longest step of HEC-HMS within `longest` [s]."""
+    fitting = [step for step in HMS_STEPS if step <= longest]
+    if fitting:
+        return f"Use a step of {fitting[-1] / 60:g} min or less."
+    return "Even 1 min, the shortest step of HEC-HMS, is too long: soften the table there."
+
+
+# --- Subbasins
+#
+# Each is compared stage by stage with what follows from its rain. Every stage can start from a
+# stored series, so one that we lack or doubt does not hide the others.
 
 
 _OTHER_WEATHER = "The meteorologic model or its gages have changed since: compute the run again."
@@ -279,6 +298,8 @@ _FAINT = 1e-4  # of the peak: a lower flow may have been rounded away
 
 
 class SubbasinChecker:
+    """The checks of one subbasin against its stored series."""
+
     def __init__(self, subbasin: Subbasin, limits: Limits) -> None:
         self._subbasin, self._limits = subbasin, limits
         self._stored, self._name = subbasin.run.stored, subbasin.site.block.name
@@ -286,7 +307,10 @@ class SubbasinChecker:
         self._lost: Losses | None = None
 
     def routing(self) -> Check:
-        """From the stored rain; or, where only the outflow was saved, from the model's."""
+        """Check the loss, the transform and the base flow, starting from the stored rain.
+
+        Where the run saved only the outflow, start from the meteorologic model's rain.
+        """
         stored, name = self._stored, self._name
         excess = self._depths(EXCESS)
         if excess is None:
@@ -314,7 +338,10 @@ class SubbasinChecker:
         return check
 
     def weather(self) -> list[Check]:
-        """Whether the stored rain and evaporation are the model's. No check where either lacks."""
+        """Check that the stored rain and evaporation are those of the meteorologic model.
+
+        A series that either side lacks is left out. If that leaves none, there is no check.
+        """
         subbasin, found = self._subbasin, []
         for variable, theirs, ours in (
             ("rain", self._rain, subbasin.rain),
@@ -323,7 +350,7 @@ class SubbasinChecker:
             try:
                 if column := theirs():
                     found += self._sums_and_steps(variable, column, ours())
-            except InputError:  # the check of the routing, or of the basin, says what lacks
+            except InputError:  # the check of the routing, or of the basin, says what is missing
                 continue
         if not found:
             return []
@@ -332,7 +359,10 @@ class SubbasinChecker:
         ]
 
     def _sums_and_steps(self, variable: str, theirs: NativeValues, ours: Depths) -> list[Evidence]:
-        """Running sums show a change in depth, whatever way a storm was divided into steps."""
+        """Compare the running sums of two series of depths, and each step too if ours is exact.
+
+        Running sums show a change in depth, whatever way a storm was divided into steps.
+        """
         so_far = replace(theirs, values=np.cumsum(theirs.values))
         gaps = [_compared(self._stored, f"{variable} so far", so_far, np.cumsum(ours.values))]
         if ours.trust.exact:
@@ -344,6 +374,7 @@ class SubbasinChecker:
         return verdict_on(self._stored.name, self._name, "routing", found, self._limits, STALE)
 
     def _loss(self, excess: NativeValues) -> None:
+        """Compare the throughfall and the excess with what the stored rain gives."""
         subbasin, rain, stored_demand = self._subbasin, self._rain().si, self._demand()
         demand = Depths(stored_demand.si) if stored_demand else subbasin.demand()
         fallen = subbasin.throughfall(rain, demand.values)
@@ -358,7 +389,10 @@ class SubbasinChecker:
         compare("excess", excess, self._lost.excess, self._lost.trust)
 
     def _transform(self, excess: NativeValues) -> None:
-        """From our own excess where that is sure, so that small errors in it add up."""
+        """Compare the direct flow with the transform of the excess.
+
+        That is our own excess where no doubt bears on it, so that small errors in it add up.
+        """
         lost, has_base_flow = self._lost, self._subbasin.site.uses("Baseflow")
         is_sure = not any(each.trust.doubts for each in self._found)
         ways = self._subbasin.direct_flows(lost.excess if lost and is_sure else excess.si)
@@ -369,13 +403,17 @@ class SubbasinChecker:
         self._found.append(closest_flow(self._stored, variable, theirs, ways))
 
     def _receding(self, variable: str, theirs: NativeValues, dry: Outflow) -> Evidence:
-        """Compare the dry spells. Where we repeat them exactly, they are their own measure."""
+        """Compare the flow in the dry spells.
+
+        Where we repeat them exactly, the error is a share of their own highest flow.
+        """
         is_dry, peak = np.isfinite(dry.flow), theirs.si.max()
         scale = theirs.si[is_dry].max(initial=_FAINT * peak) if dry.trust.exact else peak
         ours = np.where(is_dry, dry.flow, theirs.si)
         return Evidence(difference(variable, self._stored.times, theirs, ours, scale), dry.trust)
 
     def _base_flow(self, excess: NativeValues) -> None:
+        """Compare the outflow with the stored direct flow plus our base flow."""
         if not self._subbasin.site.uses("Baseflow"):
             return
         lost = self._lost or Losses(excess.si, EXACT)
@@ -387,7 +425,10 @@ class SubbasinChecker:
         self._found.append(closest_flow(self._stored, "flow", theirs, [ours]))
 
     def _rain(self) -> NativeValues:
-        """Version 4.13 stores the rain itself in another file, which other runs overwrite."""
+        """Return the stored rain, as the sum of the stored excess and loss.
+
+        Version 4.13 stores the rain itself in another file, which other runs overwrite.
+        """
         excess, loss = (self._stored.series(self._name, c, "length") for c in (EXCESS, LOSS))
         rain = excess.si + loss.si
         return replace(excess, values=np.where(rain > _DRY, rain, 0.0) / excess.factor)

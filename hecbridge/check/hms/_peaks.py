@@ -1,4 +1,7 @@
-"""Checks a run whose series are gone: it is solved from its rain, and held to its results XML."""
+"""This module checks an HEC-HMS run whose series are gone.
+
+The run is solved from its rain, and compared with the peaks and volumes in its results XML.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -32,9 +35,10 @@ _ONE = np.zeros(1)  # the index of a single figure
 
 
 class PeaksChecker:
-    """Gives every element one `routing` check, and each outlet the same as its `basin` check.
+    """The checks of a run that has only its results XML.
 
-    No element can start from a stored inflow, so a miss shows in all that lies below it too.
+    Every element gets one `routing` check, and each outlet gets the same again as its `basin`
+    check. No element can start from a stored inflow, so a miss shows in all that lies below it too.
     """
 
     def __init__(self, run: BasinRun, summary: HmsSummary, limits: Limits) -> None:
@@ -86,7 +90,7 @@ class PeaksChecker:
         return next((each for each in above if each in wrong), None)
 
     def _curve(self, element: Element) -> list[Check]:
-        """Hold the highest stage and storage of a pool that is not solved to its own table."""
+        """Check that the highest stage and storage of an unsolved pool lie on its own table."""
         run, name = self._run, element.name
         if element.kind != "reservoir" or element in self._solution.outflows:
             return []
@@ -107,7 +111,7 @@ class PeaksChecker:
         return ours.trust.unless(cases, known_error=0.0)
 
     def _closest(self, element: Element, inflow: Floats) -> Outflow:
-        """Of the ways in which versions of HEC-HMS differ, return the one that the peaks show."""
+        """Return the outflow that best fits the peaks, of those that HEC-HMS may have computed."""
 
         def error(ours: Outflow) -> float:
             return max((gap.relative for gap in self._differences(element, ours)), default=0.0)
@@ -115,7 +119,7 @@ class PeaksChecker:
         return min(outflows_from_the_start(self._run, element, inflow), key=error)
 
     def _differences(self, element: Element, ours: Outflow) -> Iterator[Difference]:
-        """Yield those of the peak, its time, the volume, and a pool's highest state."""
+        """Yield the differences in the peak, its time, the volume, and a pool's highest state."""
         stated, window = partial(self._summary.stated, element.name), self._run.window
         if peak := stated("Outflow Maximum", "flow"):
             scale = max(ours.flow.max(), peak.si[0])

@@ -1,4 +1,7 @@
-"""Checks an HEC-HMS project, or a DSS file of its results."""
+"""This module checks every run of an HEC-HMS project, or of a DSS file of its results.
+
+Given a study, it also finds the study's dams among the runs' reservoirs, and compares them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -44,7 +47,11 @@ from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._with_dams import next_dams
 from hecbridge.study._model import Study
 
-# --- Finds a study's dams among the reservoirs of HEC-HMS runs, and compares them.
+# --- The runs of a project or a DSS file
+
+
+_NO_PROJECT = "No project beside this file gives its basin and tables. Check the .hms file."
+_NO_SERIES = "The run has no stored series to route through the study's dam. Compute it again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,98 +64,22 @@ class RunPools:
     basin: BasinFile | None = None
 
     def named(self, names: Sequence[str]) -> list[str]:
+        """Return the run's reservoirs that have these names, in the order of the names."""
         return [own for name in names for own in self.reservoirs if same_name(own, name)]
 
     def drains_to(self, pools: Sequence[StoredPool]) -> dict[int, int | None]:
+        """Return the position of the next pool below each, or nothing if the basin is unknown."""
         return next_dams(self.basin, [pool.element for pool in pools]) if self.basin else {}
 
     def starting_at(self, name: str) -> Sequence[str]:
+        """Return the reservoir of this name and all that follow it, or none if it is absent."""
         found = self.named([name])
         return self.reservoirs[self.reservoirs.index(found[0]) :] if found else ()
 
 
-def _check_study(
-    path: Path, runs: list[RunPools], study: Study, element: str | None, limits: Limits
-) -> list[Check]:
-    """`element` is the study's first dam. A study that no run holds is an error."""
-    dams = _find_dams(runs, study, element)
-    if not dams:
-        wanted = [element] if element else [dam.name for dam in study.dams]
-        reservoirs = dict.fromkeys(name for run in runs for name in run.reservoirs)
-        raise InputError(
-            f"{path}: no run has reservoirs that match {listed(wanted)} of {study.path}. "
-            f"Say where its first dam is with --element, from {listed(reservoirs)}."
-        )
-    if others := [run.stored.name for run in runs if run not in dams]:
-        warn(f"The study's dams are not in these runs: {listed(others)}.")
-    checks = []
-    for run, names in dams.items():
-        try:
-            pools = [stored_pool(run.stored, name) for name in names]
-            is_one_row = all(to == at + 1 for at, to in [*run.drains_to(pools).items()][:-1])
-            if not is_one_row and names != run.named(_names(study)):
-                pools = _paired(pools, study)
-            checks += check_study_pools(pools, study, limits, run.drains_to(pools))
-        except (MissingError, IncompleteError) as error:
-            checks.append(replace(unchecked(run.stored.name, names[0], error), against="study"))
-    return checks
-
-
-def _names(study: Study) -> list[str]:
-    return [plain_name(dam.name, dam.name) for dam in study.dams]
-
-
-def _paired(pools: list[StoredPool], study: Study) -> list[StoredPool]:
-    """Branches have no order, so each dam takes the pool whose peak is most like its own."""
-    from scipy.optimize import linear_sum_assignment
-
-    misfits = [[_misfit(pool, dam) for pool in pools] for dam in study.dams]
-    return [pools[at] for at in linear_sum_assignment(misfits)[1]]
-
-
-def _misfit(pool: StoredPool, dam: Dam) -> float:
-    if pool.stage is None:
-        return 0.0
-    ours = DamCurves(dam, None).at(np.array([max(pool.stage.si.max() - dam.invert, 0.0)]))
-    pairs = (ours.discharge[0], pool.outflow), (ours.storage[0], pool.storage)
-    return float(sum(abs(a - b.si.max()) / max(a, b.si.max(), 1e-9) for a, b in pairs if b))
-
-
-def _find_dams(
-    runs: list[RunPools], study: Study, element: str | None
-) -> dict[RunPools, Sequence[str]]:
-    """A reservoir for each dam, in the runs that have them.
-
-    One rule serves all the runs: a basin from before the dam was built may hold another pool.
-    """
-    count = len(study.dams)
-    rules: list[list[Sequence[str]]] = [
-        [run.named(_names(study)) for run in runs],
-        [run.exported for run in runs],
-        [run.reservoirs for run in runs],
-    ]
-    if element:  # a dam on another branch may come before it in the basin
-        rules = [
-            [own if any(same_name(element, name) for name in own) else () for own in rule]
-            for rule in (rules[:2] if count > 1 else ())
-        ]
-        rules.append([run.starting_at(element)[:count] for run in runs])
-    for rule in rules:
-        if found := {run: own for run, own in zip(runs, rule, strict=True) if len(own) == count}:
-            return found
-    return {}
-
-
-# --- Checks an HEC-HMS project, or a DSS file of its results.
-
-
-_NO_PROJECT = "No project beside this file gives its basin and tables. Check the .hms file."
-_NO_SERIES = "The run has no stored series to route through the study's dam. Compute it again."
-
-
 @dataclass
 class _ProjectFindings:
-    """What has been found so far. `elements` are those of each run."""
+    """The checks of a project so far, with the elements and the reservoirs of each run."""
 
     checks: list[Check] = field(default_factory=list)
     elements: dict[str, list[str]] = field(default_factory=dict)
@@ -156,6 +87,7 @@ class _ProjectFindings:
     without_results: list[str] = field(default_factory=list)  # the runs that were never computed
 
     def skip_run(self, run: str, elements: list[str], reason: str) -> None:
+        """Record one skipped check that stands for all the elements of a run."""
         self.elements[run] = elements
         self.checks.append(replace(skipped(run, "", "routing", reason), covers=tuple(elements)))
 
@@ -163,7 +95,11 @@ class _ProjectFindings:
 def check_hms(
     path: Path, study: Study | None, limits: Limits, element: str | None = None
 ) -> Findings:
-    """Check a .hms file, its folder, or a DSS file. `element` is the study's first dam."""
+    """Check a .hms file, its folder, or a DSS file of results.
+
+    With a study, `element` names the reservoir of its first dam. Without one, it names the only
+    element to report on.
+    """
     is_project = path.is_dir() or path.suffix.lower() == ".hms"
     found = _check_project(path, limits) if is_project else _check_dss(path, limits)
     by_peaks = dict.fromkeys(check.run for check in found.checks if check.peaks_only)
@@ -243,7 +179,7 @@ def _check_run(
 
 
 def _check_dss(path: Path, limits: Limits) -> _ProjectFindings:
-    """By the project beside the file, if it has one; else by what the series alone can show."""
+    """Check a DSS file by the project beside it, or else by what its series alone can show."""
     file = DssFile(path)
     for project in map(HmsProjectFiles, project_files(path.parent)):
         runs = [
@@ -275,6 +211,7 @@ def _check_dss(path: Path, limits: Limits) -> _ProjectFindings:
 
 
 def _check_without_tables(run: RunPools, limits: Limits) -> list[Check]:
+    """Check the continuity of a run's reservoirs, and skip their routing, which needs tables."""
     checks = []
     for name in run.reservoirs:
         try:
@@ -288,7 +225,7 @@ def _check_without_tables(run: RunPools, limits: Limits) -> list[Check]:
 
 
 def _only(element: str, found: _ProjectFindings, path: Path) -> Findings:
-    """The checks of one element, and of the runs that may have it but could not be checked."""
+    """Return the checks of one element, and of the runs that may have it but were not checked."""
     elements = {
         run: [name for name in names if same_name(name, element)]
         for run, names in found.elements.items()
@@ -302,3 +239,86 @@ def _only(element: str, found: _ProjectFindings, path: Path) -> Findings:
     outlines = {check.run: check.outline for check in found.checks if check.outline}
     checks = [replace(check, outline=outlines.pop(check.run, None)) for check in checks]
     return Findings(checks, runs, found.without_results)
+
+
+# --- A study's dams among the reservoirs
+
+
+def _check_study(
+    path: Path, runs: list[RunPools], study: Study, element: str | None, limits: Limits
+) -> list[Check]:
+    """Compare a study's dams with their reservoirs, in each run that has them.
+
+    `element` names the reservoir of the first dam. If no run has the dams, InputError is raised.
+    """
+    dams = _find_dams(runs, study, element)
+    if not dams:
+        wanted = [element] if element else [dam.name for dam in study.dams]
+        reservoirs = dict.fromkeys(name for run in runs for name in run.reservoirs)
+        raise InputError(
+            f"{path}: no run has reservoirs that match {listed(wanted)} of {study.path}. "
+            f"Say where its first dam is with --element, from {listed(reservoirs)}."
+        )
+    if others := [run.stored.name for run in runs if run not in dams]:
+        warn(f"The study's dams are not in these runs: {listed(others)}.")
+    checks = []
+    for run, names in dams.items():
+        try:
+            pools = [stored_pool(run.stored, name) for name in names]
+            is_one_row = all(to == at + 1 for at, to in [*run.drains_to(pools).items()][:-1])
+            if not is_one_row and names != run.named(_names(study)):
+                pools = _paired(pools, study)
+            checks += check_study_pools(pools, study, limits, run.drains_to(pools))
+        except (MissingError, IncompleteError) as error:
+            checks.append(replace(unchecked(run.stored.name, names[0], error), against="study"))
+    return checks
+
+
+def _names(study: Study) -> list[str]:
+    return [plain_name(dam.name, dam.name) for dam in study.dams]
+
+
+def _paired(pools: list[StoredPool], study: Study) -> list[StoredPool]:
+    """Return the pools in the order of the study's dams.
+
+    Branches have no order, so each dam takes the pool whose peak is most like its own.
+    """
+    from scipy.optimize import linear_sum_assignment
+
+    misfits = [[_misfit(pool, dam) for pool in pools] for dam in study.dams]
+    return [pools[at] for at in linear_sum_assignment(misfits)[1]]
+
+
+def _misfit(pool: StoredPool, dam: Dam) -> float:
+    """Return the relative misses, summed, of a dam's outflow and storage at a pool's peak stage."""
+    if pool.stage is None:
+        return 0.0
+    ours = DamCurves(dam, None).at(np.array([max(pool.stage.si.max() - dam.invert, 0.0)]))
+    pairs = (ours.discharge[0], pool.outflow), (ours.storage[0], pool.storage)
+    return float(sum(abs(a - b.si.max()) / max(a, b.si.max(), 1e-9) for a, b in pairs if b))
+
+
+def _find_dams(
+    runs: list[RunPools], study: Study, element: str | None
+) -> dict[RunPools, Sequence[str]]:
+    """Return the name of a reservoir for each dam, in the runs that have them.
+
+    The dams are sought by name, then as the exported reservoirs, and then as all the reservoirs.
+    One rule serves all the runs, since a basin from before the dam was built may hold another pool.
+    """
+    count = len(study.dams)
+    rules: list[list[Sequence[str]]] = [
+        [run.named(_names(study)) for run in runs],
+        [run.exported for run in runs],
+        [run.reservoirs for run in runs],
+    ]
+    if element:  # a dam on another branch may come before it in the basin
+        rules = [
+            [own if any(same_name(element, name) for name in own) else () for own in rule]
+            for rule in (rules[:2] if count > 1 else ())
+        ]
+        rules.append([run.starting_at(element)[:count] for run in runs])
+    for rule in rules:
+        if found := {run: own for run, own in zip(runs, rule, strict=True) if len(own) == count}:
+            return found
+    return {}
