@@ -1,4 +1,4 @@
-"""Exports many studies, or one study for each row of an inventory, each into its own folder."""
+"""This module exports many studies, or one for each row of an inventory, each to its own folder."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -43,9 +43,10 @@ _FEW = 4  # exports that take less time than starting the workers would
 
 @dataclass(frozen=True, slots=True)
 class ExportedInput:
-    """One study or row, in its own `units`, under the `flood` that leaves the least `freeboard`.
+    """The outcome of exporting one study or row, in its own `units`.
 
-    The peaks are those of its last dam. `warnings` counts the `messages`, joined by " | ".
+    The figures are for the `flood` that leaves the least `freeboard`, and the peaks are those of
+    the last dam. `warnings` counts the `messages`, which are joined by " | ".
     """
 
     input: str
@@ -65,7 +66,7 @@ class ExportedInput:
 
 @dataclass(frozen=True, eq=False)
 class ExportBatch(BatchResult, NotebookDisplay):
-    """`peak_error` is the largest of any input."""
+    """The files and the outcome of each input of a batch. `peak_error` is the largest of any."""
 
     files: tuple[Path, ...]
     changed: tuple[Path, ...]
@@ -81,6 +82,8 @@ class ExportBatch(BatchResult, NotebookDisplay):
 
 @dataclass(frozen=True)
 class _ExportTask:
+    """One input of a batch: a study file, or a study and the row that changes it."""
+
     name: str
     stem: str  # of its folder
     study: Path | tuple[Study, InventoryRow]
@@ -132,7 +135,7 @@ def export_batch(
 def _tasks(
     paths: list[Path], cases: str | PathLike[str] | None, options: TableOptions | None
 ) -> tuple[list[_ExportTask], list[Fingerprint]]:
-    """The inputs, and the files that were read to list them."""
+    """Return the inputs of a batch, and the files that were read to list them."""
     if cases is None:
         files = find_studies(paths)
         return [_ExportTask(str(f), safe_stem(f.stem, "study"), f.absolute()) for f in files], []
@@ -149,7 +152,10 @@ def _tasks(
 
 
 def _with_own_folders(tasks: list[_ExportTask], root: Path) -> list[_ExportTask]:
-    """Names that differ only in case or punctuation would share a folder, so they are numbered."""
+    """Return the tasks with a folder each.
+
+    Names that differ only in case or punctuation would share a folder, so they are numbered.
+    """
     taken, used, distinct = {task.stem.lower() for task in tasks}, set(), []
     for task in tasks:
         stem = task.stem
@@ -165,7 +171,10 @@ def _with_own_folders(tasks: list[_ExportTask], root: Path) -> list[_ExportTask]
 
 @contextmanager
 def _held(root: Path, dry_run: bool) -> Iterator[None]:
-    """Make the shared folder, or an input that fails could take it from under another."""
+    """Make the shared folder for the length of the batch, and remove it if it stays empty.
+
+    If each input made it, one that fails could remove it from under another.
+    """
     with explained(root):
         require_writable_folder(root)
         made = [] if dry_run else missing_folders(root)
@@ -192,6 +201,7 @@ def _export(
 
 
 def _study_of(base: Study, case: InventoryRow) -> Study:
+    """Return a study with the changes of one row of an inventory."""
     try:
         study = study_from(case.document(base), base.path)
     except InputError as error:
@@ -203,7 +213,7 @@ def _study_of(base: Study, case: InventoryRow) -> Study:
 
 
 class _ExportTally:
-    """Keeps the little that a batch needs of each result, so that memory stays flat."""
+    """The little that a batch keeps of each result, so that its memory stays flat."""
 
     def __init__(self, root: Path, read: list[Fingerprint]) -> None:
         self._root = root
@@ -215,6 +225,7 @@ class _ExportTally:
         self.worst: ExportResult | None = None
 
     def add(self, task: _ExportTask, outcome: JobOutcome[ExportResult]) -> ExportedInput:
+        """Record the outcome of one task, and return its row of the batch's result."""
         result = outcome.result
         if result is None:
             return ExportedInput(task.name, "error", error=about(task.name, outcome.error))
@@ -248,4 +259,5 @@ class _ExportTally:
         )
 
     def _as_given(self, file: Path) -> Path:
+        """Return a file's path under the folder as the user wrote it, which may be relative."""
         return self._root / file.relative_to(self._root.absolute())

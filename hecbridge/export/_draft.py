@@ -1,4 +1,8 @@
-"""What a writer for one program is given, and what it hands back."""
+"""This module holds what the exports to HEC-RAS and to HEC-HMS have in common.
+
+Each program's writer takes an `ExportDraft` and returns `WrittenTables`. Those tables are then
+copied to CSV, and proved by routing the study's floods through them.
+"""
 
 import re
 import unicodedata
@@ -25,7 +29,7 @@ from hecbridge.simulation._tables import (
 )
 from hecbridge.study._model import Study
 
-# --- What a writer for one program is given, and what it hands back.
+# --- What a writer takes and returns
 
 
 @dataclass(frozen=True)
@@ -43,46 +47,51 @@ class ExportDraft:
         return self.plan.study
 
     def largest_inflow(self) -> Floats | None:
-        """The greatest `flood_size` that any of the study's floods brings to the first pool."""
+        """Return the greatest peak and volume that the study's floods bring to the first pool."""
         sizes = [flood_size(each.run.seconds, each.inflows[0]) for each in self.plan.floods]
         return np.max(sizes, axis=0) if sizes else None
 
 
 @dataclass(frozen=True)
 class WrittenTables:
-    """One table for each dam, in SI, with the columns that were written read back from the
-    staged files. `units` are the project's, for the CSV copies."""
+    """One table for each dam, in SI, as it was read back from the staged files.
+
+    Only the columns that were written are read back. `units` are the project's, for the CSV copies.
+    """
 
     tables: tuple[DamTable, ...]
     units: UnitSystem
-    notes: tuple[str, ...] = ()  # facts that are no warnings
+    notes: tuple[str, ...] = ()  # facts for the user that are not warnings
     routes_reach: bool = False  # whether the model routes the study's [reach] itself
     project_error: float | None = None  # of a new HEC-RAS project's peak, solved as a river
 
 
 def flood_size(seconds: Floats, flow: Floats) -> Floats:
-    """A flood's peak, and its volume above its lowest flow."""
+    """Return a flood's peak [m3/s], and its volume [m3] above its lowest flow."""
     return np.array([flow.max(), np.trapezoid(flow - flow.min(), seconds)])
-
-
-# --- The exported tables as CSV, in each program's units and column order, for pasting.
 
 
 _LONGEST_STEM = 40  # leaves room in a Windows path
 _WINDOWS_DEVICE = re.compile(r"(?i)con|prn|aux|nul|com\d|lpt\d")
-_DIGITS = 10
 
 
 def safe_stem(name: str, fallback: str) -> str:
-    """A file name that any system and both programs take, from any text."""
+    """Return a file name, made from any text, that every system and both programs accept."""
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     stem = re.sub(r"[^A-Za-z0-9]+", "_", plain).strip("_")[:_LONGEST_STEM] or fallback
     return f"{stem}_" if _WINDOWS_DEVICE.fullmatch(stem) else stem
 
 
+# --- The tables as CSV
+
+
+_DIGITS = 10
+
+
 def write_sheets(
     draft: ExportDraft, written: WrittenTables, program: Program, folder: Path
 ) -> None:
+    """Stage each table as CSV for pasting, in the program's units and order of columns."""
     units = written.units
     # Both programs count SI storage in thousands of cubic metres.
     unit = volume_unit(units)
@@ -124,7 +133,7 @@ def _write(draft: ExportDraft, path: Path, columns: list[tuple[str, Floats]]) ->
     draft.files.write(path, csv_bytes(header, values, _DIGITS))
 
 
-# --- Routes the floods through the tables that were read back, and says how far they miss.
+# --- The proof of the tables
 
 
 @dataclass(frozen=True)
@@ -149,11 +158,14 @@ class ExportedFlood:
 
 @dataclass(frozen=True)
 class Proof:
+    """How far the exported tables miss the full model, at each dam and in each flood."""
+
     dams: tuple[ExportedDam, ...]  # in the first flood
     floods: tuple[ExportedFlood, ...]
 
 
 def prove(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
+    """Route the study's floods through the written tables, and return how far they miss."""
     if not draft.plan.floods:
         warn(f"{draft.study.path}: there is no [inflow], so nothing was routed through the tables.")
     return _proved(draft, written)
@@ -188,6 +200,7 @@ def prove_branches(
 
 
 def _proved(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
+    """Return how far the written tables miss in each flood, and warn where that is too far."""
     plan, flow = draft.plan, draft.study.units.factor("flow")
     by_flood = [_errors(flood, written) for flood in plan.floods]
     dams = by_flood[0] if by_flood else _unproved(written)
@@ -213,7 +226,7 @@ def _proved(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
 
 
 def coupled_outflow(plan: TablePlan) -> tuple[Floats, Floats] | None:
-    """The last dam's true outflow, where a cascade's tables cannot stand for it."""
+    """Return the last dam's true outflow (s, m3/s) if a cascade's tables miss its peak."""
     study, routed = plan.study, plan.routed
     if routed is None or len(study.dams) == 1:
         return None
@@ -223,6 +236,7 @@ def coupled_outflow(plan: TablePlan) -> tuple[Floats, Floats] | None:
 
 
 def _errors(flood: RoutedFlood, written: dict[Program, WrittenTables]) -> list[ExportedDam]:
+    """Return the errors of each dam's table in one flood, for each program."""
     dams = []
     for program, each in written.items():
         outflow, stage = flood.peaks(each.tables, each.routes_reach)
@@ -233,6 +247,7 @@ def _errors(flood: RoutedFlood, written: dict[Program, WrittenTables]) -> list[E
 
 
 def _unproved(written: dict[Program, WrittenTables]) -> list[ExportedDam]:
+    """Return each dam's table with no errors, for a study that has no flood."""
     return [
         ExportedDam(table.name, program, len(table.stage), None, None)
         for program, each in written.items()

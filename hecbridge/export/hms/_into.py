@@ -1,4 +1,7 @@
-"""Puts a study's dams into an existing HEC-HMS project."""
+"""This module puts a study's dams into an existing HEC-HMS project.
+
+It warns where the project's own floods, storage or start outgrow or contradict the study's.
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -45,130 +48,7 @@ from hecbridge.models.hms._with_dams import RunFlood, runs_of, warn_if_failed, w
 from hecbridge.simulation._tables import PlacedPlan
 from hecbridge.study._model import DEFAULT_START
 
-# --- Warns where a project's own flood, storage or start outgrow or contradict the study's.
-
-
-_DIFFERENT = 0.1  # a share by which two storages or floods are no longer the same one
-_BASE_FLOW = 0.01  # of the peak: a first inflow above this is worth a word
-
-
-def _warn_of_losses(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
-    """What the old reservoirs had, or how they differed, that the dam's tables do not keep."""
-    found = {basin.name: named(basin.reservoirs, site.reservoir) for basin in basins}
-    old = {name: block for name, block in found.items() if block and not is_exported(block)}
-    place, losses = f'Reservoir "{site.reservoir}"', defaultdict(list)
-    for name, block in old.items():
-        losses["; ".join(beyond_a_rating(block))].append(name)
-    for lost, names in losses.items():
-        if lost:
-            warn(f"{place} in {listed(names)}: with its structures it loses {lost}.")
-    if len({tuple(method_entries(block)) for block in old.values()}) > 1:
-        warn(
-            f"{place} was not alike in the basins {listed(old)}, and now is. To keep them apart, "
-            "restore the backups and choose one with --basin."
-        )
-
-
-def _warn_of_conflicts(
-    project: HmsProjectFiles,
-    basin: BasinFile,
-    sites: Sequence[ReservoirSite],
-    tables: Sequence[DamTable],
-) -> None:
-    """`basin` is as it was before the edit."""
-    for site, table in zip(sites, tables, strict=True):
-        block = named(basin.reservoirs, site.reservoir)
-        if block and not is_exported(block):
-            try:
-                old = storage_curve(read_reservoir(project, block, basin.units))
-            except InputError as error:
-                warn(f"The old reservoir was not compared with the study's dam. {error}")
-                continue
-            if old:
-                _compare_storage(f'Reservoir "{block.name}"', old, table, basin.units)
-            warn_of_start(project, basin, block, table)
-
-
-def _warn_of_floods(
-    target: HmsTarget, tables: Sequence[DamTable], heads: Mapping[int, ExportDraft]
-) -> None:
-    """Try each run's floods on the tables. `heads` has each branch's draft, by its first dam."""
-    for run, basin in runs_of(target):
-        try:
-            with collecting():  # what else is amiss in a run is no matter of the export
-                step = target.project.window(run.value("Control")).step
-                inflows = dict(RunFlood(target, run, basin).inflows(tables))
-        except InputError as error:
-            warn(f'The flood of run "{run.name}" was not tried on the new tables. {error}')
-            continue
-        for at, inflow in inflows.items():
-            place = f'"{target.sites[at].reservoir}" in run "{run.name}"'
-            if _fits_table(place, inflow, step, tables[at], basin.units) and at in heads:
-                _compare_flood(place, inflow, tables[at], heads[at], basin.units)
-
-
-def _compare_storage(place: str, old: Curve, table: DamTable, units: UnitSystem) -> None:
-    low, high = max(old.stage[0], table.invert), min(old.stage[-1], table.crest)
-    theirs, ours = (
-        " to ".join(units.show(stage, "length") for stage in ends)
-        for ends in (old.stage[[0, -1]], (table.invert, table.crest))
-    )
-    if low >= high:
-        warn(
-            f"{place}: its elevations ran from {theirs}, but the study's dam stands from {ours}. "
-            "Check the study's invert, datum and units."
-        )
-        return
-    before = float(np.interp(high, old.stage, old.values))
-    after = float(np.interp(high, table.stage, table.storage))
-    if abs(after - before) > _DIFFERENT * max(before, after):
-        warn(
-            f"{place}: at {units.show(high, 'length')} it stored {units.show(before, 'volume')}, "
-            f"but the study's pool stores {units.show(after, 'volume')}. Check [dam.storage]."
-        )
-
-
-def _compare_flood(
-    place: str, inflow: Floats, table: DamTable, draft: ExportDraft, units: UnitSystem
-) -> None:
-    ours, peak = draft.largest_inflow(), float(inflow.max())
-    if ours is not None and peak > (1 + _DIFFERENT) * ours[0]:
-        warn(
-            f"{place}: its inflow peaks at {units.show(peak, 'flow')}, above the study's "
-            f"{units.show(ours[0], 'flow')}. The tables are proved on the study's flood."
-        )
-    if table.start_stage <= table.stage[0] and inflow[0] > _BASE_FLOW * peak:
-        warn(
-            f"{place}: it starts with an inflow of {units.show(inflow[0], 'flow')}, but the pool "
-            "starts empty. If that is base flow, give it to the study: the pool then starts "
-            "partly full."
-        )
-
-
-def _fits_table(
-    place: str, inflow: Floats, step: float, table: DamTable, units: UnitSystem
-) -> bool:
-    """Route a run's flood as HEC-HMS will, and say what goes wrong."""
-    _, storage, stable = routed_by_hms(table, inflow, step)
-    if storage.max() > table.storage[-1]:
-        warn(
-            f"{place}: its flood, of {units.show(inflow.max(), 'flow')}, outgrows the new tables, "
-            f"whose top is at {units.show(table.storage[-1], 'volume')}, so HEC-HMS will stop. "
-            "Give the study this flood as its [inflow], and export again."
-        )
-        return False
-    if np.interp(storage.max(), table.storage, table.stage) > table.crest:
-        crest = units.show(table.crest, "length")
-        warn(f"{place}: its flood overtops the crest at {crest}.", grave=True)
-    if step > stable:
-        warn(
-            f"{place}: the {step / 60:g} min time step is too long for the new tables, and the "
-            f"outflow may oscillate. They allow {stable / 60:.3g} min."
-        )
-    return True
-
-
-# --- Puts a study's dams into an existing HEC-HMS project.
+# --- The edit
 
 
 def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> WrittenTables:
@@ -195,7 +75,7 @@ def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> Wri
 
 
 class _BasinEdit:
-    """The files of one edit, as they stand after each dam."""
+    """The files of a project that is being edited, as they stand after each dam."""
 
     def __init__(
         self, draft: ExportDraft, project: HmsProjectFiles, basins: list[BasinFile]
@@ -210,6 +90,7 @@ class _BasinEdit:
         self._pdata = self._companion(".pdata", manager)
 
     def put(self, site: ReservoirSite, table: DamTable) -> None:
+        """Store a dam's tables, and make its reservoir use them in every basin."""
         names = self._table_names(site.reservoir)
         is_new = self._store.put_tables([(names, table)])
         for name, kind in zip(names, TABLE_KINDS, strict=True):
@@ -220,6 +101,7 @@ class _BasinEdit:
         self._basins = [self._edited(basin, site, names, table, is_new) for basin in self._basins]
 
     def finish(self) -> None:
+        """Stage the edited files, with the coupled outflow as a gage if there is one."""
         files = self._draft.files
         for file in (self._pdata, *(basin.file for basin in self._basins)):
             files.write(file.path, file.edited(()))
@@ -240,6 +122,7 @@ class _BasinEdit:
         table: DamTable,
         is_new: bool,
     ) -> BasinFile:
+        """Return a basin with a dam's reservoir in it. `is_new` says that its tables changed."""
         start = table.start_stage / basin.units.factor("length")
         method = compose.puls_lines(names[0], names[1], start, version_of(basin.header))
         if block := named(basin.reservoirs, site.reservoir):
@@ -253,7 +136,10 @@ class _BasinEdit:
         return BasinFile(basin.name, HmsTextFile(basin.file.path, basin.file.edited(edits)))
 
     def _table_names(self, reservoir: str) -> tuple[str, str]:
-        """Names that no other element uses: tables belong to the project, not to one basin."""
+        """Return two names for a reservoir's tables that no other element uses.
+
+        Tables belong to the project, and not to one basin.
+        """
         edited = {basin.name: basin for basin in self._basins}
         in_use = {
             entry.value.casefold()
@@ -266,7 +152,7 @@ class _BasinEdit:
         return next(pair for pair in choices if in_use.isdisjoint(map(str.casefold, pair)))
 
     def _companion(self, suffix: str, manager: list[str]) -> HmsTextFile:
-        """The .pdata or .gage file, or a new one."""
+        """Return the project's .pdata or .gage file, or a new one that opens with `manager`."""
         file = self._project.companion(suffix)
         if file and file.blocks:
             return file
@@ -287,7 +173,7 @@ class _BasinEdit:
 
 
 def _dss_for_tables(project: HmsProjectFiles) -> tuple[Path, str, bool]:
-    """The file's path, its name in the project, and whether it is an external one.
+    """Return the tables' DSS file, its name in the project, and whether it is an external one.
 
     It is the project's own DSS file if we can write to that.
     """
@@ -311,3 +197,134 @@ def _dss_for_tables(project: HmsProjectFiles) -> tuple[Path, str, bool]:
         "if yours cannot read the file, paste the CSV copies into the tables."
     )
     return project.find(own) or folder / own, own, True
+
+
+# --- Warnings about what the project had
+
+
+_DIFFERENT = 0.1  # a share by which two storages or floods are no longer the same one
+_BASE_FLOW = 0.01  # of the peak: a first inflow above this is worth a word
+
+
+def _warn_of_losses(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
+    """Warn if a site's old reservoirs had what a dam's tables lack, or differed between basins."""
+    found = {basin.name: named(basin.reservoirs, site.reservoir) for basin in basins}
+    old = {name: block for name, block in found.items() if block and not is_exported(block)}
+    place, losses = f'Reservoir "{site.reservoir}"', defaultdict(list)
+    for name, block in old.items():
+        losses["; ".join(beyond_a_rating(block))].append(name)
+    for lost, names in losses.items():
+        if lost:
+            warn(f"{place} in {listed(names)}: with its structures it loses {lost}.")
+    if len({tuple(method_entries(block)) for block in old.values()}) > 1:
+        warn(
+            f"{place} was not alike in the basins {listed(old)}, and now is. To keep them apart, "
+            "restore the backups and choose one with --basin."
+        )
+
+
+def _warn_of_conflicts(
+    project: HmsProjectFiles,
+    basin: BasinFile,
+    sites: Sequence[ReservoirSite],
+    tables: Sequence[DamTable],
+) -> None:
+    """Warn where a dam's storage or start is not that of the reservoir that it replaces.
+
+    `basin` is as it was before the edit.
+    """
+    for site, table in zip(sites, tables, strict=True):
+        block = named(basin.reservoirs, site.reservoir)
+        if block and not is_exported(block):
+            try:
+                old = storage_curve(read_reservoir(project, block, basin.units))
+            except InputError as error:
+                warn(f"The old reservoir was not compared with the study's dam. {error}")
+                continue
+            if old:
+                _compare_storage(f'Reservoir "{block.name}"', old, table, basin.units)
+            warn_of_start(project, basin, block, table)
+
+
+def _warn_of_floods(
+    target: HmsTarget, tables: Sequence[DamTable], heads: Mapping[int, ExportDraft]
+) -> None:
+    """Route each run's floods through the tables, and warn of what goes wrong.
+
+    `heads` has the draft of each branch, by the number of its first dam.
+    """
+    for run, basin in runs_of(target):
+        try:
+            with collecting():  # what else is amiss in a run is no matter of the export
+                step = target.project.window(run.value("Control")).step
+                inflows = dict(RunFlood(target, run, basin).inflows(tables))
+        except InputError as error:
+            warn(f'The flood of run "{run.name}" was not tried on the new tables. {error}')
+            continue
+        for at, inflow in inflows.items():
+            place = f'"{target.sites[at].reservoir}" in run "{run.name}"'
+            if _fits_table(place, inflow, step, tables[at], basin.units) and at in heads:
+                _compare_flood(place, inflow, tables[at], heads[at], basin.units)
+
+
+def _compare_storage(place: str, old: Curve, table: DamTable, units: UnitSystem) -> None:
+    """Warn if the old reservoir stood at other elevations, or stored much more or less."""
+    low, high = max(old.stage[0], table.invert), min(old.stage[-1], table.crest)
+    theirs, ours = (
+        " to ".join(units.show(stage, "length") for stage in ends)
+        for ends in (old.stage[[0, -1]], (table.invert, table.crest))
+    )
+    if low >= high:
+        warn(
+            f"{place}: its elevations ran from {theirs}, but the study's dam stands from {ours}. "
+            "Check the study's invert, datum and units."
+        )
+        return
+    before = float(np.interp(high, old.stage, old.values))
+    after = float(np.interp(high, table.stage, table.storage))
+    if abs(after - before) > _DIFFERENT * max(before, after):
+        warn(
+            f"{place}: at {units.show(high, 'length')} it stored {units.show(before, 'volume')}, "
+            f"but the study's pool stores {units.show(after, 'volume')}. Check [dam.storage]."
+        )
+
+
+def _compare_flood(
+    place: str, inflow: Floats, table: DamTable, draft: ExportDraft, units: UnitSystem
+) -> None:
+    """Warn if a run's flood is larger than the study's, or has base flow that the study lacks."""
+    ours, peak = draft.largest_inflow(), float(inflow.max())
+    if ours is not None and peak > (1 + _DIFFERENT) * ours[0]:
+        warn(
+            f"{place}: its inflow peaks at {units.show(peak, 'flow')}, above the study's "
+            f"{units.show(ours[0], 'flow')}. The tables are proved on the study's flood."
+        )
+    if table.start_stage <= table.stage[0] and inflow[0] > _BASE_FLOW * peak:
+        warn(
+            f"{place}: it starts with an inflow of {units.show(inflow[0], 'flow')}, but the pool "
+            "starts empty. If that is base flow, give it to the study: the pool then starts "
+            "partly full."
+        )
+
+
+def _fits_table(
+    place: str, inflow: Floats, step: float, table: DamTable, units: UnitSystem
+) -> bool:
+    """Route a flood as HEC-HMS will, warn of any trouble, and return whether the table holds it."""
+    _, storage, stable = routed_by_hms(table, inflow, step)
+    if storage.max() > table.storage[-1]:
+        warn(
+            f"{place}: its flood, of {units.show(inflow.max(), 'flow')}, outgrows the new tables, "
+            f"whose top is at {units.show(table.storage[-1], 'volume')}, so HEC-HMS will stop. "
+            "Give the study this flood as its [inflow], and export again."
+        )
+        return False
+    if np.interp(storage.max(), table.storage, table.stage) > table.crest:
+        crest = units.show(table.crest, "length")
+        warn(f"{place}: its flood overtops the crest at {crest}.", grave=True)
+    if step > stable:
+        warn(
+            f"{place}: the {step / 60:g} min time step is too long for the new tables, and the "
+            f"outflow may oscillate. They allow {stable / 60:.3g} min."
+        )
+    return True

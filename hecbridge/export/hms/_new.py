@@ -1,4 +1,4 @@
-"""A complete new HEC-HMS project: a reservoir for each dam, and a run for each flood."""
+"""This module writes a new HEC-HMS project: a reservoir for each dam, and a run for each flood."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -30,16 +30,150 @@ from hecbridge.models.hms._target import reservoir_names
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import Study, flood_of
 
-# --- The subbasins, sources and gages that bring one flood to the reservoirs of a new project.
+# --- The project
 
 
 SPACING = 1000.0  # between elements on the map
-Blocks = list[list[str]]
+Blocks = list[list[str]]  # the lines of each block of a file
+_LONGEST_LABEL = 30  # leaves room in a DSS pathname for the rest of a gage's name
+
+
+def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
+    """Stage a new project in `folder`, and return its tables as they were read back.
+
+    With no flood in the study, the project holds only the reservoirs and their tables.
+    """
+    project, floods = _NewProject(draft, folder), draft.plan.floods
+    for flood, label in zip(floods, _labels(floods, project.name), strict=True):
+        project.add_run(flood, label)
+    if not floods:
+        project.add_basin(project.name, draft.stem, [], project.tables)
+    project.finish()
+    tables = read_back(draft.files, project.path, project.name, project.dams, project.tables)
+    return WrittenTables(tables, draft.study.units, tuple(project.notes))
+
+
+class _NewProject:
+    """A new project, which is staged run by run.
+
+    The first run's basin model, meteorologic model and control are named as the project is.
+    """
+
+    def __init__(self, draft: ExportDraft, folder: Path) -> None:
+        study, stem = draft.study, draft.stem
+        self.name, self.path = stem.replace("_", " ").strip(), folder / f"{stem}.hms"
+        self.tables = draft.plan.tables(study.units)
+        self.dams = reservoir_names(study.path, study.dams)
+        self.notes = [
+            start_note(*pair, study.units) for pair in zip(self.dams, self.tables, strict=True)
+        ]
+        self._draft = draft
+        self._composer = Composer(study.units, _first_written(folder / f"{stem}.basin"))
+        self._store = ExportDss(draft.files, folder / f"{stem}.dss", f"{stem}.dss", self._composer)
+        self._basins: list[tuple[str, str, Blocks]] = []  # name, file stem and elements
+        self._floods: dict[str, str] = {}  # the file stem of each
+        self._gages: Blocks = []
+        self._runs: Blocks = []
+
+    def add_run(self, flood: RoutedFlood, label: str) -> None:
+        """Add a run named `label`, with the basin, weather and control of one flood."""
+        composer, stem, is_first = self._composer, self._draft.stem, not self._runs
+        name = self.name if is_first else label
+        stem += "" if is_first else f"_{safe_stem(label, 'flood')}"
+        window = choose_window(flood, self.tables)
+        inflows = Inflows(composer, self._store, window, self.dams, "" if is_first else f" {label}")
+        inflows.add_all(flood.study)
+        basin = self.add_basin(name, stem, inflows.elements, flood.started(self.tables))
+        self._write(f"{stem}.met", composer.met(name, basin, inflows.rain_gages))
+        self._write(f"{stem}.control", [composer.control(name, window)])
+        self._floods[name] = stem
+        self._gages += inflows.gages
+        self._runs.append(composer.run(label, stem, basin, name))
+        if is_first and self._draft.coupled_outflow:
+            flow = np.interp(window.seconds(), *self._draft.coupled_outflow)
+            self._gages.append(self._store.put_flow("Coupled outflow", window, flow))
+            self.notes.append('The gage "Coupled outflow" holds the cascade\'s true outflow.')
+        self.notes.append(
+            f'Open {self.path.name} and compute "{label}" ({window.step / 60:g} min steps).'
+        )
+
+    def add_basin(self, name: str, stem: str, inflows: Blocks, tables: Sequence[DamTable]) -> str:
+        """Add a basin model and return its name. Floods that differ only in rain share one."""
+        elements = [*inflows, *_reservoirs(self._composer, self.dams, tables)]
+        for earlier, _, same in self._basins:
+            if same == elements:
+                return earlier
+        self._basins.append((name, stem, elements))
+        extent = SPACING * (len(tables) + 2)
+        self._write(f"{stem}.basin", self._composer.basin(name, elements, extent))
+        return name
+
+    def finish(self) -> None:
+        """Stage the tables, and the files that list the project's parts."""
+        composer, stem = self._composer, self._draft.stem
+        names = [compose.table_names(dam) for dam in self.dams]
+        self._store.put_tables(zip(names, self.tables, strict=True))
+        kinds = (each for pair in names for each in zip(pair, TABLE_KINDS, strict=True))
+        tables = [composer.table(*each, self._store.name) for each in kinds]
+        basins = {name: file for name, file, _ in self._basins}
+        self._write(f"{stem}.hms", composer.project(self.name, stem, basins, self._floods))
+        self._write(f"{stem}.pdata", [compose.table_manager(self.name), *tables])
+        if self._runs:
+            self._write(f"{stem}.gage", [compose.gage_manager(), *self._gages])
+            self._write(f"{stem}.run", self._runs)
+
+    def _write(self, name: str, blocks: Blocks) -> None:
+        self._draft.files.write(self.path.with_name(name), compose.file_bytes(blocks))
+
+
+def _labels(floods: Sequence[RoutedFlood], project: str) -> list[str]:
+    """Return the runs' names, which differ from each other and the project's even as file names."""
+    labels, taken = [], {safe_stem(project, "").casefold()}
+    for number, flood in enumerate(floods, start=1):
+        label = f"{project} run"
+        if flood.name:
+            label = compose.plain_name(flood.name, f"Flood {number}")[:_LONGEST_LABEL].strip()
+        while flood.name and safe_stem(label, "").casefold() in taken:
+            label += f" {number}"
+        if flood.name and label != flood.name:
+            warn(f'In HEC-HMS, the flood {flood.name!r} is the run "{label}".')
+        taken.add(safe_stem(label, "").casefold())
+        labels.append(label)
+    return labels
+
+
+def _first_written(basin: Path) -> datetime:
+    """Return the time of an earlier export to this place, or else the present time.
+
+    An export that is repeated then changes no byte.
+    """
+    try:
+        header = HmsTextFile(basin).first("basin")
+        stamp = " ".join(header.value(f"Last Modified {part}") for part in ("Date", "Time"))
+        return parse_hec_datetime(stamp, basin)
+    except InputError:  # there was none
+        return datetime.now(UTC)
+
+
+def _reservoirs(composer: Composer, names: list[str], tables: Sequence[DamTable]) -> Blocks:
+    """Return the blocks of the reservoirs, each draining to the next, and of a sink below them."""
+    chain, blocks = [*names, _unused_name("Outlet", names)], []
+    for n, (name, table) in enumerate(zip(names, tables, strict=True)):
+        start = table.start_stage / composer.units.factor("length")
+        method = compose.puls_lines(*compose.table_names(name), start)
+        blocks.append(composer.element("Reservoir", name, (0, -n * SPACING), chain[n + 1], method))
+    return [*blocks, composer.element("Sink", chain[-1], (0, -len(names) * SPACING))]
+
+
+# --- The elements that bring a flood
 
 
 @dataclass
 class Inflows:
-    """`label` ends the names of this flood's gages, since all floods share one list of them."""
+    """The subbasins, sources and gages that bring one flood to the reservoirs of a new project.
+
+    `label` ends the names of this flood's gages, since all floods share one list of them.
+    """
 
     composer: Composer
     store: ExportDss
@@ -51,7 +185,7 @@ class Inflows:
     rain_gages: dict[str, str] = field(default_factory=dict)  # by subbasin
 
     def add_all(self, study: Study) -> None:
-        """The flood above the first dam, and then each that joins from the side."""
+        """Add the flood above the first dam, and then each that joins from the side."""
         storms, flood = storms_of(study), flood_of(study)
         self._add(flood, storms.get(flood), 0, "", (0, SPACING))
         for dam, side in enumerate(study.side_inflows):
@@ -62,6 +196,8 @@ class Inflows:
     def _add(
         self, flood: Flood, storm: Storm | None, dam: int, prefix: str, at: tuple[float, float]
     ) -> None:
+        """Add a subbasin for a storm, and a source for its base flow or for any other flood."""
+
         def named(part: str) -> str:
             return _unused_name(f"{prefix}{part}".capitalize(), self.dams)
 
@@ -88,124 +224,3 @@ def _unused_name(name: str, taken: list[str]) -> str:
     while name.casefold() in map(str.casefold, taken):
         name += " 2"
     return name
-
-
-# --- A complete new HEC-HMS project: a reservoir for each dam, and a run for each flood.
-
-
-_LONGEST_LABEL = 30  # leaves room in a DSS pathname for the rest of a gage's name
-
-
-def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
-    """With no flood in the study, the project holds only the reservoirs and their tables."""
-    project, floods = _NewProject(draft, folder), draft.plan.floods
-    for flood, label in zip(floods, _labels(floods, project.name), strict=True):
-        project.add_run(flood, label)
-    if not floods:
-        project.add_basin(project.name, draft.stem, [], project.tables)
-    project.finish()
-    tables = read_back(draft.files, project.path, project.name, project.dams, project.tables)
-    return WrittenTables(tables, draft.study.units, tuple(project.notes))
-
-
-class _NewProject:
-    """The first run's basin model, met model and control are named as the project is."""
-
-    def __init__(self, draft: ExportDraft, folder: Path) -> None:
-        study, stem = draft.study, draft.stem
-        self.name, self.path = stem.replace("_", " ").strip(), folder / f"{stem}.hms"
-        self.tables = draft.plan.tables(study.units)
-        self.dams = reservoir_names(study.path, study.dams)
-        self.notes = [
-            start_note(*pair, study.units) for pair in zip(self.dams, self.tables, strict=True)
-        ]
-        self._draft = draft
-        self._composer = Composer(study.units, _first_written(folder / f"{stem}.basin"))
-        self._store = ExportDss(draft.files, folder / f"{stem}.dss", f"{stem}.dss", self._composer)
-        self._basins: list[tuple[str, str, Blocks]] = []  # name, file stem and elements
-        self._floods: dict[str, str] = {}  # the file stem of each
-        self._gages: Blocks = []
-        self._runs: Blocks = []
-
-    def add_run(self, flood: RoutedFlood, label: str) -> None:
-        composer, stem, is_first = self._composer, self._draft.stem, not self._runs
-        name = self.name if is_first else label
-        stem += "" if is_first else f"_{safe_stem(label, 'flood')}"
-        window = choose_window(flood, self.tables)
-        inflows = Inflows(composer, self._store, window, self.dams, "" if is_first else f" {label}")
-        inflows.add_all(flood.study)
-        basin = self.add_basin(name, stem, inflows.elements, flood.started(self.tables))
-        self._write(f"{stem}.met", composer.met(name, basin, inflows.rain_gages))
-        self._write(f"{stem}.control", [composer.control(name, window)])
-        self._floods[name] = stem
-        self._gages += inflows.gages
-        self._runs.append(composer.run(label, stem, basin, name))
-        if is_first and self._draft.coupled_outflow:
-            flow = np.interp(window.seconds(), *self._draft.coupled_outflow)
-            self._gages.append(self._store.put_flow("Coupled outflow", window, flow))
-            self.notes.append('The gage "Coupled outflow" holds the cascade\'s true outflow.')
-        self.notes.append(
-            f'Open {self.path.name} and compute "{label}" ({window.step / 60:g} min steps).'
-        )
-
-    def add_basin(self, name: str, stem: str, inflows: Blocks, tables: Sequence[DamTable]) -> str:
-        """Gives the name of the basin model. Floods that differ only in their rain share one."""
-        elements = [*inflows, *_reservoirs(self._composer, self.dams, tables)]
-        for earlier, _, same in self._basins:
-            if same == elements:
-                return earlier
-        self._basins.append((name, stem, elements))
-        extent = SPACING * (len(tables) + 2)
-        self._write(f"{stem}.basin", self._composer.basin(name, elements, extent))
-        return name
-
-    def finish(self) -> None:
-        composer, stem = self._composer, self._draft.stem
-        names = [compose.table_names(dam) for dam in self.dams]
-        self._store.put_tables(zip(names, self.tables, strict=True))
-        kinds = (each for pair in names for each in zip(pair, TABLE_KINDS, strict=True))
-        tables = [composer.table(*each, self._store.name) for each in kinds]
-        basins = {name: file for name, file, _ in self._basins}
-        self._write(f"{stem}.hms", composer.project(self.name, stem, basins, self._floods))
-        self._write(f"{stem}.pdata", [compose.table_manager(self.name), *tables])
-        if self._runs:
-            self._write(f"{stem}.gage", [compose.gage_manager(), *self._gages])
-            self._write(f"{stem}.run", self._runs)
-
-    def _write(self, name: str, blocks: Blocks) -> None:
-        self._draft.files.write(self.path.with_name(name), compose.file_bytes(blocks))
-
-
-def _labels(floods: Sequence[RoutedFlood], project: str) -> list[str]:
-    """The runs' names, which stay apart from each other and from the project's in a file name."""
-    labels, taken = [], {safe_stem(project, "").casefold()}
-    for number, flood in enumerate(floods, start=1):
-        label = f"{project} run"
-        if flood.name:
-            label = compose.plain_name(flood.name, f"Flood {number}")[:_LONGEST_LABEL].strip()
-        while flood.name and safe_stem(label, "").casefold() in taken:
-            label += f" {number}"
-        if flood.name and label != flood.name:
-            warn(f'In HEC-HMS, the flood {flood.name!r} is the run "{label}".')
-        taken.add(safe_stem(label, "").casefold())
-        labels.append(label)
-    return labels
-
-
-def _first_written(basin: Path) -> datetime:
-    """The stamp of an earlier export to this place, so that repeating it changes no byte."""
-    try:
-        header = HmsTextFile(basin).first("basin")
-        stamp = " ".join(header.value(f"Last Modified {part}") for part in ("Date", "Time"))
-        return parse_hec_datetime(stamp, basin)
-    except InputError:  # there was none
-        return datetime.now(UTC)
-
-
-def _reservoirs(composer: Composer, names: list[str], tables: Sequence[DamTable]) -> Blocks:
-    chain, blocks = [*names, _unused_name("Outlet", names)], []
-    for n, (name, table) in enumerate(zip(names, tables, strict=True)):
-        start = table.start_stage / composer.units.factor("length")
-        method = compose.puls_lines(*compose.table_names(name), start)
-        blocks.append(composer.element("Reservoir", name, (0, -n * SPACING), chain[n + 1], method))
-    return [*blocks, composer.element("Sink", chain[-1], (0, -len(names) * SPACING))]

@@ -1,4 +1,7 @@
-"""The numbers of an export: stored in DSS in a project's units, and read back through it."""
+"""This module stores an export's tables and series in DSS, and reads the tables back.
+
+It also chooses the period and the time step of a new HEC-HMS run.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -31,7 +34,7 @@ from hecbridge.simulation._flood import named_inflows
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import DEFAULT_START, Study, flood_of
 
-# --- The numbers of an export: stored in DSS in a project's units, and read back through it.
+# --- The records in DSS
 
 
 TABLE_KINDS = (STORAGE_OUTFLOW, ELEVATION_STORAGE)  # in the order of `table_names`
@@ -45,7 +48,7 @@ class ExportDss:
         self._scratch, self._composer = files.stage(path), composer
 
     def put_tables(self, tables: Iterable[tuple[Sequence[str], DamTable]]) -> bool:
-        """Store each dam's two curves, under its two names, and say whether the file changed.
+        """Store each dam's two curves under its two names, and return whether the file changed.
 
         They are on the same rows, so that HEC-HMS has nothing to resample.
         """
@@ -59,14 +62,14 @@ class ExportDss:
         return checksum(self._scratch) != before
 
     def put_flow(self, name: str, window: RunWindow, flow: Floats) -> list[str]:
-        """Store a flow at each time of the window, and give the block of its gage."""
+        """Store a flow [m3/s] at each time of the window, and return the block of its gage."""
         units, pathname = self._composer.units, f"//{name}/FLOW//{interval_name(window.step)}/GAGE/"
         label = UNIT_LABELS[units.name]["flow"]
         write_series(self._scratch, pathname, window.start, flow / units.factor("flow"), label)
         return self._composer.gage(name, "Flow", self.name, pathname, window)
 
     def put_rain(self, name: str, window: RunWindow, rain: Floats) -> list[str]:
-        """Store the depth of each step, none after the storm, and give the block of its gage."""
+        """Store the rain [m] of each step, zero after the storm, and return its gage's block."""
         label, factor = DEPTH_UNITS[self._composer.units.name]
         pathname = f"//{name}/PRECIP-INC//{interval_name(window.step)}/GAGE/"
         ends = window.times()[1:]
@@ -82,7 +85,10 @@ def read_back(
     reservoirs: Sequence[str],
     tables: Sequence[DamTable],
 ) -> tuple[DamTable, ...]:
-    """The tables and starts that HEC-HMS will find, from the basin through .pdata to DSS."""
+    """Return the tables and starts that HEC-HMS will find in the staged files.
+
+    They are read as it reads them: from the basin, through the .pdata file, to DSS.
+    """
     project = HmsProjectFiles(path, {file.name: files.stage(file) for file in files.staged})
     model = project.basin(basin)
     blocks = {block.name.casefold(): block for block in model.reservoirs}
@@ -98,6 +104,7 @@ def read_back(
 
 
 def start_note(name: str, table: DamTable, units: UnitSystem) -> str:
+    """Return a sentence that says where a reservoir starts, and what it then holds and passes."""
     start = f'"{name}" starts at {units.show(table.start_stage, "length")}'
     if table.start_stage <= table.stage[0]:
         return f"{start}, empty."
@@ -111,7 +118,7 @@ def start_note(name: str, table: DamTable, units: UnitSystem) -> str:
     )
 
 
-# --- The period and time step of a new run.
+# --- The period and time step of a new run
 
 
 _STEP_LIMIT = 0.0005  # of the peak: a quarter of what a whole export may miss it by
@@ -119,13 +126,13 @@ _HANDY_STEPS = 5_000  # a run is made no longer than this unless its peak needs 
 
 
 def window_for(start: datetime, duration: float, step: float) -> RunWindow:
-    """Whole steps from `start`, rounded down to the minute, that cover `duration`."""
+    """Return a period of whole steps [s] that covers `duration` [s], from the minute of `start`."""
     start = start.replace(second=0, microsecond=0, tzinfo=None)
     return RunWindow(start, start + timedelta(seconds=step * math.ceil(duration / step)), step)
 
 
 def storms_of(study: Study) -> dict[Flood, Storm]:
-    """The floods that HEC-HMS can make again from their rain.
+    """Return the storm of each flood that HEC-HMS can make again from its rain.
 
     A storm's runoff depends on the step, and a run has only one: the shortest of its storms'.
     """
@@ -136,7 +143,11 @@ def storms_of(study: Study) -> dict[Flood, Storm]:
 
 
 def choose_window(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> RunWindow:
-    """A step at which HEC-HMS's own Puls routing is stable on the tables and keeps their peaks."""
+    """Return a run's period, with a step at which HEC-HMS's Puls routing suits the tables.
+
+    The routing must be stable and keep the tables' peaks. If no step does, the shortest is taken,
+    with a warning.
+    """
     study, duration = flood.study, float(flood.run.seconds[-1])
     start = study.run.start or DEFAULT_START
     if start.second:
@@ -163,7 +174,10 @@ def choose_window(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> RunWindow
 
 
 def _steps_to_try(study: Study, start: datetime, duration: float) -> list[float]:
-    """Longest first. A storm's own step comes first, as its flood depends on the step."""
+    """Return the steps [s] of HEC-HMS that suit a run's start and length, the longest first.
+
+    A storm's own step is the longest, because its flood depends on the step.
+    """
     handy = next((step for step in HMS_STEPS if duration / step <= _HANDY_STEPS), HMS_STEPS[-1])
     longest = min(map(storm_step, storms_of(study).values()), default=handy)
     since_midnight = 3600 * start.hour + 60 * start.minute
@@ -171,14 +185,14 @@ def _steps_to_try(study: Study, start: datetime, duration: float) -> list[float]
 
 
 def _inflow(flood: Flood, storm: Storm | None, window: RunWindow) -> Floats:
-    """The flood as HEC-HMS will have it."""
+    """Return a flood [m3/s] at each time of the window, as HEC-HMS will have it."""
     if storm:
         flood = SeriesFlood(*storm_hydrograph(storm, window.step), flood.base_flow)
     return sample_flood(flood, window.seconds())
 
 
 def routed_by_hms(table: DamTable, inflow: Floats, step: float) -> tuple[Floats, Floats, float]:
-    """Outflow and storage by HEC-HMS's own step, and the longest step that would be stable."""
+    """Return the outflow and storage by HEC-HMS's Puls step, and the longest stable step [s]."""
     start = float(np.interp(table.start_stage, table.stage, table.storage))
     outflow, storage = puls(table.storage, table.discharge, inflow, step, start)
     return outflow, storage, longest_stable_step(table.storage, table.discharge, storage)
@@ -187,6 +201,7 @@ def routed_by_hms(table: DamTable, inflow: Floats, step: float) -> tuple[Floats,
 def _puls_peaks(
     study: Study, tables: tuple[DamTable, ...], window: RunWindow
 ) -> tuple[Floats, float]:
+    """Return each dam's peak outflow by HEC-HMS's routing, and the longest stable step [s]."""
     peaks, stable_steps, storms = [], [], storms_of(study)
     flow = _inflow(flood_of(study), storms.get(flood_of(study)), window)
     for table, side in zip(tables, study.side_inflows, strict=True):
