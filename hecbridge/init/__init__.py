@@ -1,4 +1,4 @@
-"""Writes a new study file, blank or from a HEC project.
+"""This package writes a new study file, blank or from a HEC project.
 
 Private: the public API is what ``hecbridge`` itself exports.
 """

@@ -1,4 +1,4 @@
-"""An HEC-HMS reservoir as the dam of a new study."""
+"""This module turns an HEC-HMS reservoir into the dam of a new study, for `init --from`."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -33,174 +33,14 @@ from hecbridge.models.hms._reservoir import LevelPool, pool_table, storage_curve
 from hecbridge.models.hms._solve import pool_floods
 from hecbridge.models.hms._with_dams import pool_starts
 
-# --- The structures of an HEC-HMS reservoir as a study's outlets, which pass what they pass.
-
-
-Floods = Callable[[], list[tuple[LevelPool, Floats]]]  # the pool and its inflow in each run
-
-_SAME_PEAK = 0.01  # of the outflow and of the depth
-_HAIR = 1e-4  # m; a table's rows are single precision, and a structure's levels are not
-
-
-class Structures:
-    """`rows` are the stages of the pool's table. What a user must know goes into `notes`.
-
-    One that a study cannot hold as it is, such as a weir below the pool's floor, becomes a rating.
-    """
-
-    def __init__(
-        self,
-        given: hms.HmsOutlets,
-        rows: Floats,
-        units: UnitSystem,
-        floods: Floods,
-        notes: list[str],
-    ) -> None:
-        self._given, self._rows, self._units, self._notes = given, rows, units, notes
-        self._invert = float(rows[0])
-        self._outlets: list[Outlet] = []
-        self._spare: list[Outlet] = []
-        self.height = self._height()
-        for weir in given.weirs:
-            self._add_weir(weir)
-        for orifice in given.orifices:
-            self._add_orifice(orifice)
-        self._add_culverts(floods)
-        for table in given.ratings:
-            self._add_rating("rated spillway", Curve(table.x, table.y))
-        named = numbered([*self._outlets, *self._spare])
-        self.outlets, self.spare = named[: len(self._outlets)], named[len(self._outlets) :]
-
-    def _height(self) -> float:
-        """Up to the dam top, or else the tables' top; but no structure may lie above it."""
-        given = self._given
-        tops = [weir.crest for weir in given.weirs if weir.is_dam_top and weir.crest > self._invert]
-        levels = [
-            *(weir.crest for weir in given.weirs),
-            *(one.centerline + _diameter(one) / 2 for one in given.orifices),
-            *(one.inlet_invert + one.rise for one in given.culverts),
-        ]
-        crest = max([*(tops or self._rows[-1:]), *levels])
-        if not tops:
-            self._notes.append(
-                "It has no dam top, so the height reaches the top of its tables: enter the dam's."
-            )
-        elif crest > min(tops):
-            self._notes.append(
-                Grave(
-                    "The height reaches its highest structure, but the dam top is at "
-                    f"{self._units.show(min(tops), 'length')}: the true freeboard is less."
-                )
-            )
-        return float(crest) - self._invert
-
-    def _depth(self, level: float) -> float:
-        return 0.0 if abs(level - self._invert) < _HAIR else level - self._invert
-
-    def _add_weir(self, weir: hms.HmsWeir) -> None:
-        name = "dam top" if weir.is_dam_top else "spillway"
-        spillway = Spillway(self._depth(weir.crest), weir.length, weir.coefficient, name=name)
-        self._add(spillway, hms.HmsOutlets(weirs=[weir]))
-
-    def _add_orifice(self, one: hms.HmsOrifice) -> None:
-        diameter = _diameter(one)
-        size = diameter, diameter, self._depth(one.centerline) - diameter / 2
-        orifice = Orifice(*size, one.coefficient, one.barrels, True, True, name="orifice")
-        self._add(orifice, hms.HmsOutlets(orifices=[one]))
-
-    def _add_culverts(self, floods: Floods) -> None:
-        """A pipe is by HDS-5's full barrel, and HEC-HMS's culvert by the backwater in it.
-
-        They agree once the inlet is well under water, so the model's own floods decide.
-        """
-        pipes = {one: self._pipe(one) for one in self._given.culverts}
-        fitting = {one: pipe for one, pipe in pipes.items() if is_allowed(pipe)}
-        miss = _miss(floods(), fitting, self._rows) if fitting else None
-        stand_in = miss is None or miss <= _SAME_PEAK
-        for one in self._given.culverts:
-            pipe, alone = pipes[one], hms.HmsOutlets(culverts=[one])
-            if stand_in or one not in fitting:
-                self._add(pipe, alone)
-            else:
-                self._spare.append(pipe)
-                theirs = shortened(structure_rating(alone, self._rows), self._units)
-                self._add_rating("rated culvert", theirs, "pipe")
-        if fitting:
-            self._notes.append(_culvert_note(miss, stand_in))
-
-    def _pipe(self, one: HmsCulvert) -> Pipe:
-        barrel = one.span, one.rise, one.length, one.slope, one.manning_n, CHARTS[one.chart]
-        sill = self._depth(one.inlet_invert)
-        return Pipe(*barrel, one.entrance_loss, sill, one.barrels, name="culvert")
-
-    def _add(self, outlet: Outlet, alone: hms.HmsOutlets) -> None:
-        if is_allowed(outlet):
-            self._outlets.append(outlet)
-        elif (theirs := structure_rating(alone, self._rows)).values.any():
-            self._add_rating(f"rated {outlet.name}", shortened(theirs, self._units))
-            self._notes.append(
-                f"A study's own {outlet.name} cannot have the level or the sizes of this one, "
-                "which is therefore a rating."
-            )
-
-    def _add_rating(self, name: str, curve: Curve, drowned: str = "weir") -> None:
-        rating = Rating(from_empty(curve, self._invert, self._notes), drowned, name=name)
-        self._outlets.append(rating)
-
-
-def _diameter(orifice: hms.HmsOrifice) -> float:
-    return math.sqrt(4 / math.pi * max(orifice.area, 0.0))
-
-
-def _miss(
-    floods: list[tuple[LevelPool, Floats]], pipes: Mapping[HmsCulvert, Pipe], rows: Floats
-) -> float | None:
-    """Return the largest share by which pipes change a peak's outflow or depth, if any is known."""
-    depths, tables, misses = np.ptp(rows) * np.linspace(0, 1, 400) ** 2, {}, []
-    for culvert, pipe in pipes.items():
-        row = pipe.row()
-        flow = [pipe_flow(row, pipe.sill + one, -np.inf, False)[0] for one in depths.tolist()]
-        tables[culvert] = PairedData(culvert.inlet_invert + depths, np.array(flow))
-    for pool, inflow in floods:
-        if pool.reservoir.outlets.unknown or not inflow.any():
-            continue
-        given = pool.reservoir.outlets
-        piped = replace(
-            given,
-            culverts=[one for one in given.culverts if one not in pipes],
-            ratings=[*given.ratings, *(tables[one] for one in given.culverts if one in pipes)],
-        )
-        other = replace(pool, reservoir=replace(pool.reservoir, outlets=piped))
-        theirs, ours = (_peaks(one, inflow, rows[0]) for one in (pool, other))
-        misses += [abs(a / b - 1) for a, b in zip(ours, theirs, strict=True) if b > 0]
-    return max(misses, default=None)
-
-
-def _peaks(pool: LevelPool, inflow: Floats, invert: float) -> tuple[float, float]:
-    start = pool.table.start_range(pool.reservoir.start, inflow[0], pool.place)[1]
-    routed = next(pool.routings(inflow, start))
-    assert routed.stage is not None
-    return float(routed.outflow.max()), float(routed.stage.max() - invert)
-
-
-def _culvert_note(miss: float | None, stand_in: bool) -> str:
-    contrast = "Until its inlet is well under water, a pipe passes more than a culvert of HEC-HMS"
-    if miss is None:
-        return f"{contrast}, by up to half. No run shows what that does to the peaks."
-    effect = f"{contrast}. That changes the peak outflow or depth of the runs by up to {miss:.1%}"
-    if stand_in:
-        return f"{effect}."
-    return (
-        f"{effect}, so the culvert is a rating, and its [[dam.pipe]] a comment. To edit or size "
-        "the culvert, put the pipe in the rating's place."
-    )
-
-
-# --- An HEC-HMS reservoir as the dam of a new study.
+# --- The reservoir
 
 
 def import_dam(path: Path, element: str | None = None) -> ImportedDam:
-    """The reservoir of this name, or the only one. "Basin/Reservoir" also chooses the basin."""
+    """Return the reservoir named `element`, or the project's only one, as a dam.
+
+    "Basin/Reservoir" also chooses the basin.
+    """
     project = open_project(path)
     basin, block, notes = _choose(project, element)
     reservoir = read_reservoir(project, block, basin.units)
@@ -230,6 +70,7 @@ def import_dam(path: Path, element: str | None = None) -> ImportedDam:
 
 
 def _left_out(outlets: HmsOutlets) -> list[str]:
+    """Return a grave note of the structures that the study leaves out, if there are any."""
     if not (parts := [*outlets.unknown, *outlets.unrated]):
         return []
     return [
@@ -241,6 +82,7 @@ def _left_out(outlets: HmsOutlets) -> list[str]:
 
 
 def _choose(project: HmsProjectFiles, element: str | None) -> tuple[BasinFile, HmsBlock, list[str]]:
+    """Return the reservoir to import, its basin, and a note if it differs in other basins."""
     found = [(basin, block) for basin in project.basins() for block in basin.reservoirs]
     names = dict.fromkeys(block.name for _, block in found)
     if not names:
@@ -267,7 +109,10 @@ def _choose(project: HmsProjectFiles, element: str | None) -> tuple[BasinFile, H
 def _initial_stage(
     project: HmsProjectFiles, basin: BasinFile, block: HmsBlock, notes: list[str]
 ) -> float | None:
-    """Return the highest at which a run starts it, since that leaves the least room for a flood."""
+    """Return the highest stage [m] at which a run starts the pool, or None if it is not known.
+
+    The highest start leaves the least room for a flood.
+    """
     try:
         fullest, *others = pool_starts(project, basin, block)
     except InputError as error:
@@ -280,3 +125,176 @@ def _initial_stage(
     if len(set(levels)) > 1:
         notes.append(f"Its runs start from {' to '.join(levels)}, and the study at the highest.")
     return fullest.stage
+
+
+# --- Its structures as outlets
+
+
+Floods = Callable[[], list[tuple[LevelPool, Floats]]]  # the pool and its inflow in each run
+
+_SAME_PEAK = 0.01  # of the outflow and of the depth
+_HAIR = 1e-4  # m; a table's rows are single precision, and a structure's levels are not
+
+
+class Structures:
+    """The structures of an HEC-HMS reservoir as a study's outlets, which pass the same flow.
+
+    A structure that a study cannot hold as it is, such as a weir below the pool's floor, becomes a
+    rating. `rows` are the stages [m] of the pool's table. What a user must know goes into `notes`.
+    """
+
+    def __init__(
+        self,
+        given: hms.HmsOutlets,
+        rows: Floats,
+        units: UnitSystem,
+        floods: Floods,
+        notes: list[str],
+    ) -> None:
+        self._given, self._rows, self._units, self._notes = given, rows, units, notes
+        self._invert = float(rows[0])
+        self._outlets: list[Outlet] = []
+        self._spare: list[Outlet] = []
+        self.height = self._height()
+        for weir in given.weirs:
+            self._add_weir(weir)
+        for orifice in given.orifices:
+            self._add_orifice(orifice)
+        self._add_culverts(floods)
+        for table in given.ratings:
+            self._add_rating("rated spillway", Curve(table.x, table.y))
+        named = numbered([*self._outlets, *self._spare])
+        self.outlets, self.spare = named[: len(self._outlets)], named[len(self._outlets) :]
+
+    def _height(self) -> float:
+        """Return the dam's height [m]: up to the dam top, or else to the top of the tables.
+
+        It is raised where a structure would lie above it.
+        """
+        given = self._given
+        tops = [weir.crest for weir in given.weirs if weir.is_dam_top and weir.crest > self._invert]
+        levels = [
+            *(weir.crest for weir in given.weirs),
+            *(one.centerline + _diameter(one) / 2 for one in given.orifices),
+            *(one.inlet_invert + one.rise for one in given.culverts),
+        ]
+        crest = max([*(tops or self._rows[-1:]), *levels])
+        if not tops:
+            self._notes.append(
+                "It has no dam top, so the height reaches the top of its tables: enter the dam's."
+            )
+        elif crest > min(tops):
+            self._notes.append(
+                Grave(
+                    "The height reaches its highest structure, but the dam top is at "
+                    f"{self._units.show(min(tops), 'length')}: the true freeboard is less."
+                )
+            )
+        return float(crest) - self._invert
+
+    def _depth(self, level: float) -> float:
+        """Return the height [m] of an elevation above the invert, or 0 if it is within rounding."""
+        return 0.0 if abs(level - self._invert) < _HAIR else level - self._invert
+
+    def _add_weir(self, weir: hms.HmsWeir) -> None:
+        name = "dam top" if weir.is_dam_top else "spillway"
+        spillway = Spillway(self._depth(weir.crest), weir.length, weir.coefficient, name=name)
+        self._add(spillway, hms.HmsOutlets(weirs=[weir]))
+
+    def _add_orifice(self, one: hms.HmsOrifice) -> None:
+        diameter = _diameter(one)
+        size = diameter, diameter, self._depth(one.centerline) - diameter / 2
+        orifice = Orifice(*size, one.coefficient, one.barrels, True, True, name="orifice")
+        self._add(orifice, hms.HmsOutlets(orifices=[one]))
+
+    def _add_culverts(self, floods: Floods) -> None:
+        """Add the culverts as pipes, or as ratings if pipes would change the runs' peaks.
+
+        A study's pipe follows HDS-5's full barrel, and a culvert of HEC-HMS the backwater in it.
+        They agree once the inlet is well under water, so the model's own floods decide.
+        """
+        pipes = {one: self._pipe(one) for one in self._given.culverts}
+        fitting = {one: pipe for one, pipe in pipes.items() if is_allowed(pipe)}
+        miss = _miss(floods(), fitting, self._rows) if fitting else None
+        stand_in = miss is None or miss <= _SAME_PEAK
+        for one in self._given.culverts:
+            pipe, alone = pipes[one], hms.HmsOutlets(culverts=[one])
+            if stand_in or one not in fitting:
+                self._add(pipe, alone)
+            else:
+                self._spare.append(pipe)
+                theirs = shortened(structure_rating(alone, self._rows), self._units)
+                self._add_rating("rated culvert", theirs, "pipe")
+        if fitting:
+            self._notes.append(_culvert_note(miss, stand_in))
+
+    def _pipe(self, one: HmsCulvert) -> Pipe:
+        barrel = one.span, one.rise, one.length, one.slope, one.manning_n, CHARTS[one.chart]
+        sill = self._depth(one.inlet_invert)
+        return Pipe(*barrel, one.entrance_loss, sill, one.barrels, name="culvert")
+
+    def _add(self, outlet: Outlet, alone: hms.HmsOutlets) -> None:
+        """Add an outlet, or else the rating of the structure `alone` if a study cannot hold it."""
+        if is_allowed(outlet):
+            self._outlets.append(outlet)
+        elif (theirs := structure_rating(alone, self._rows)).values.any():
+            self._add_rating(f"rated {outlet.name}", shortened(theirs, self._units))
+            self._notes.append(
+                f"A study's own {outlet.name} cannot have the level or the sizes of this one, "
+                "which is therefore a rating."
+            )
+
+    def _add_rating(self, name: str, curve: Curve, drowned: str = "weir") -> None:
+        rating = Rating(from_empty(curve, self._invert, self._notes), drowned, name=name)
+        self._outlets.append(rating)
+
+
+def _diameter(orifice: hms.HmsOrifice) -> float:
+    """Return the diameter [m] of a circle with the orifice's area."""
+    return math.sqrt(4 / math.pi * max(orifice.area, 0.0))
+
+
+def _miss(
+    floods: list[tuple[LevelPool, Floats]], pipes: Mapping[HmsCulvert, Pipe], rows: Floats
+) -> float | None:
+    """Return the largest share by which pipes change a peak's outflow or depth, if any is known."""
+    depths, tables, misses = np.ptp(rows) * np.linspace(0, 1, 400) ** 2, {}, []
+    for culvert, pipe in pipes.items():
+        row = pipe.row()
+        flow = [pipe_flow(row, pipe.sill + one, -np.inf, False)[0] for one in depths.tolist()]
+        tables[culvert] = PairedData(culvert.inlet_invert + depths, np.array(flow))
+    for pool, inflow in floods:
+        if pool.reservoir.outlets.unknown or not inflow.any():
+            continue
+        given = pool.reservoir.outlets
+        piped = replace(
+            given,
+            culverts=[one for one in given.culverts if one not in pipes],
+            ratings=[*given.ratings, *(tables[one] for one in given.culverts if one in pipes)],
+        )
+        other = replace(pool, reservoir=replace(pool.reservoir, outlets=piped))
+        theirs, ours = (_peaks(one, inflow, rows[0]) for one in (pool, other))
+        misses += [abs(a / b - 1) for a, b in zip(ours, theirs, strict=True) if b > 0]
+    return max(misses, default=None)
+
+
+def _peaks(pool: LevelPool, inflow: Floats, invert: float) -> tuple[float, float]:
+    """Return the peak outflow [m3/s] and the greatest depth [m] of a flood through a pool."""
+    start = pool.table.start_range(pool.reservoir.start, inflow[0], pool.place)[1]
+    routed = next(pool.routings(inflow, start))
+    assert routed.stage is not None
+    return float(routed.outflow.max()), float(routed.stage.max() - invert)
+
+
+def _culvert_note(miss: float | None, stand_in: bool) -> str:
+    """Return the note of how pipes differ from the culverts, and which of them the study has."""
+    contrast = "Until its inlet is well under water, a pipe passes more than a culvert of HEC-HMS"
+    if miss is None:
+        return f"{contrast}, by up to half. No run shows what that does to the peaks."
+    effect = f"{contrast}. That changes the peak outflow or depth of the runs by up to {miss:.1%}"
+    if stand_in:
+        return f"{effect}."
+    return (
+        f"{effect}, so the culvert is a rating, and its [[dam.pipe]] a comment. To edit or size "
+        "the culvert, put the pipe in the rating's place."
+    )

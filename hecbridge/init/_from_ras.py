@@ -1,4 +1,7 @@
-"""`init --from` a HEC-RAS project: a dam from a storage area, a structure or a place on a reach."""
+"""This module turns a part of a HEC-RAS project into the dam of a new study, for `init --from`.
+
+That part is a storage area, a structure, or a place on a reach.
+"""
 
 import math
 from collections import defaultdict
@@ -35,10 +38,132 @@ from hecbridge.init._imported import ImportedDam, from_empty, is_allowed, number
 from hecbridge.models.ras._pool import area_ground, valley_above, weir_flow
 from hecbridge.study._ras_storage import area_table, open_geometry
 
-# --- A HEC-RAS structure's weir, outlet rating and culverts as a study's outlets.
+# --- The pool and the dam's height
 
 
-_MOST_SPILLWAYS = 6  # of a surveyed crest, the longest level stretches
+_PLACEHOLDER_HEIGHT = 3.0  # m, where the project has nothing to go by
+_HEADROOM = 1.5  # times the height, for tables that we draw up
+_DEPTH_SHARES = np.linspace(0, 1, 61) ** 2
+
+
+def import_dam(path: Path, element: str | None) -> ImportedDam:
+    """Return an element's pool as a dam, with its outlets if the project has any."""
+    geometry, units = open_geometry(path)
+    name = element or _only_element(geometry)
+    outlets = structures(geometry)
+    if any(same_name(name, area.name) for area in geometry.storage_areas):
+        draining = [
+            each.name for each in geometry.connections if same_name(name, each.upstream_area)
+        ]
+        own = [each for each in outlets if each.name in draining]
+        return _from_area(find_pool(geometry, name, path), own, units, path)
+    for connection in geometry.connections:
+        if same_name(name, connection.name):
+            area = find_pool(geometry, connection.upstream_area, path)
+            return _from_area(area, [StructureBlock.connecting(connection)], units, path)
+    try:
+        site = find_site(geometry, name, path)
+    except InputError as error:
+        raise InputError(f"{error} Or name one of: {listed(_elements(geometry))}.") from None
+    here = [each for each in outlets if each.location and each.location.same_place(site.location)]
+    return _from_site(site, here, units, path)
+
+
+def _elements(geometry: Geometry) -> list[str]:
+    """Return the names of the storage areas and inline structures that could be imported."""
+    inline = [each.name for each in structures(geometry) if each.location]
+    return [area.name for area in pools(geometry)] + inline
+
+
+def _only_element(geometry: Geometry) -> str:
+    """Return the name of the only place where the dam could stand, or raise InputError."""
+    names = _elements(geometry) or [str(reach.location) for reach in geometry.outfalls()]
+    if not names:
+        raise InputError(
+            f"{geometry.file.path}: it has no cross section and no storage area, and a 2D area "
+            "gives no table. Name another geometry file."
+        )
+    if len(names) > 1:
+        raise InputError(
+            f"{geometry.file.path}: it is not plain where the dam stands. Give --element as "
+            f"River/Reach/Station, or as one of: {listed(names)}."
+        )
+    return names[0]
+
+
+def _from_area(
+    area: StorageArea, outlets: list[StructureBlock], units: UnitSystem, path: Path
+) -> ImportedDam:
+    """Return a dam whose pool is a storage area, which drains through these structures."""
+    ground = area_ground(area, units)
+    invert = ground.high if ground else 0.0
+    table_top = area.table()[-1:, 0] * units.factor("length")
+    height, note = _height(outlets, units, invert, float(table_top.max(initial=-math.inf)))
+    storage = Curve(*area_table(area, units, invert + _HEADROOM * height))
+    notes = [note]
+    own, spare = _import_outlets(outlets, units, invert, height, notes)
+    start = initial_stage(path, area, invert, notes)
+    dam = area.name, units, invert, height, storage
+    return ImportedDam(*dam, own, start, tuple(notes), spare_outlets=spare)
+
+
+def _from_site(
+    site: ReachSite, outlets: list[StructureBlock], units: UnitSystem, path: Path
+) -> ImportedDam:
+    """Return a dam on a reach, whose pool lies level over the cross sections above it."""
+    scale = units.factor("length")
+    above, below = site.beds()
+    invert = scale * (above if outlets else above + site.share * (below - above))
+    nearer = site.above if outlets or site.share <= 0.5 else site.below
+    offsets, elevations = scale * nearer.points().T
+    ground = Ground(offsets, elevations + invert - elevations.min())
+    height, note = _height(outlets, units, invert, float(ground.elevation[[0, -1]].min()))
+    stage = invert + _HEADROOM * height * _DEPTH_SHARES
+    valley = valley_above(site, units, invert, stage[-1])
+    notes = [note]
+    own, spare = _import_outlets(outlets, units, invert, height, notes)
+    start = initial_stage(path, site, invert, notes)
+    notes.append(f"The storage is a level pool over the cross sections above {site.location}.")
+    if valley.open_end:
+        name, level = valley.open_end
+        notes.append(f"Above {units.show(level, 'length')} it leaves out water beyond {name}.")
+    if not own:
+        moved = "" if math.isclose(elevations.min(), invert) else ", moved to the bed here"
+        notes.append(f"The rock has the shape of cross section {nearer.location}{moved}.")
+        ground = _up_to(ground, invert + height, notes)
+    dam = str(site.location), units, invert, height, Curve(stage, valley.volume(stage))
+    return ImportedDam(*dam, own, start, tuple(notes), ground, spare)
+
+
+def _up_to(ground: Ground, crest: float, notes: list[str]) -> Ground:
+    """Return the ground with a wall at each end that stops below the crest, as in HEC-RAS."""
+    ends = [end for end in (0, -1) if ground.elevation[end] < crest - 1e-9]
+    if ends:
+        notes.append("It does not reach the crest, so a vertical wall is added: survey the banks.")
+    places = [len(ground.station) if end else 0 for end in ends]
+    return Ground(
+        np.insert(ground.station, places, ground.station[ends]),
+        np.insert(ground.elevation, places, crest),
+    )
+
+
+def _height(
+    outlets: list[StructureBlock], units: UnitSystem, invert: float, pool_top: float
+) -> tuple[float, str]:
+    """Return the dam's height [m], and a note of where it comes from."""
+    if len(outlets) == 1:
+        crest = outlets[0].crest()[:, 1].max(initial=-math.inf) * units.factor("length")
+        if crest > invert:
+            return crest - invert, f"The height is to the top of the weir of {outlets[0].name}."
+    if pool_top > invert:
+        return pool_top - invert, "The height is to the top of the pool's data: enter the dam's."
+    return _PLACEHOLDER_HEIGHT, "The project gives no height: enter the dam's."
+
+
+# --- A structure's weir, outlet rating and culverts as outlets
+
+
+_MOST_SPILLWAYS = 6  # only the longest level stretches of a surveyed crest become spillways
 _RATING_HEADROOM = 1.5  # times the height, for the rating of a sloping crest
 _HEAD_SHARES = np.linspace(0, 1, 400) ** 2
 _HAIR = 1e-6  # m
@@ -51,7 +176,7 @@ def _import_outlets(
     height: float,
     notes: list[str],
 ) -> tuple[tuple[Outlet, ...], tuple[Outlet, ...]]:
-    """Return the outlets, and those that are only offered, of the one structure that has any.
+    """Return the outlets of the one structure that has any, and those to offer as comments.
 
     A weir that is only the top of a dam is no outlet. What a user must know goes into `notes`.
     """
@@ -89,7 +214,7 @@ def _import_outlets(
 
 
 class _StructureOutlets:
-    """What one structure has, in SI."""
+    """The spillways, outlet rating and culverts of one HEC-RAS structure, in SI."""
 
     def __init__(
         self, structure: StructureBlock, units: UnitSystem, invert: float, height: float
@@ -110,11 +235,12 @@ class _StructureOutlets:
 
     @property
     def drains(self) -> bool:
+        """Whether the structure passes water other than over the top of the dam."""
         is_notched = any(weir.name == "spillway" for weir in self.spillways)
         return bool(self.rating or self.pipes or is_notched)
 
     def _spillways(self) -> list[Spillway]:
-        """Return one for each level at which stretches of the crest lie flat, the lowest first."""
+        """Return a spillway for each level at which the crest lies flat, the lowest first."""
         if not len(self._crest):
             return []
         lengths = defaultdict[float, float](float)
@@ -130,7 +256,7 @@ class _StructureOutlets:
         return [one for one in found if is_allowed(one) and one.crest <= self._height + _HAIR]
 
     def rest_of_weir(self) -> Curve | None:
-        """Return the free flow over those parts of the crest that are no spillway."""
+        """Return the free flow over those parts of the crest that are not spillways."""
         top = self._invert + _RATING_HEADROOM * self._height
         top = max(top, self.rating.stage[-1]) if self.rating else top
         foot = max(self._crest[:, 1].min(initial=np.inf) * self._scale, self._invert)
@@ -146,6 +272,7 @@ class _StructureOutlets:
         return shortened(Curve(stage, rest), self._units) if rest.any() else None
 
     def _pipe(self, group: CulvertGroup | None) -> Pipe | None:
+        """Return a group of culverts as a pipe, or None if a study cannot hold it."""
         inlet = CHARTS.get(group.chart) if group else None
         if group is None or inlet is None or inlet.is_round != group.is_round:
             return None
@@ -156,14 +283,17 @@ class _StructureOutlets:
         return pipe if is_allowed(pipe) and sill + rise <= self._height + _HAIR else None
 
 
-# --- The level at which a HEC-RAS project's unsteady flow files start a pool.
+# --- The level at which the pool starts
 
 
 def initial_stage(
     path: Path, pool: StorageArea | ReachSite, invert: float, notes: list[str]
 ) -> float | None:
-    """Return the start [m] that the plan or flow file at `path` gives, or else the highest of
-    those that run with the geometry. What a user must know goes into `notes`."""
+    """Return the stage [m] at which the unsteady flow files start a pool, or None if none does.
+
+    The plan or flow file at `path` gives it, or else the highest of those that run with the
+    geometry. What a user must know goes into `notes`.
+    """
     project, extension = find_project(path), extension_of(path)
     named = [plan.flow_file for plan in project.plans() if extension in (plan.extension, plan.flow)]
     files = (extension and named) or project.partners(project.geometry_for(path))
@@ -186,6 +316,7 @@ def initial_stage(
 
 
 def _level(flow: UnsteadyFlow, pool: StorageArea | ReachSite) -> float | None:
+    """Return the initial stage that a flow file gives a pool, in the project's units."""
     if isinstance(pool, StorageArea):
         levels = (z for name, z in flow.initial_stages().items() if same_name(name, pool.name))
     else:
@@ -193,121 +324,3 @@ def _level(flow: UnsteadyFlow, pool: StorageArea | ReachSite) -> float | None:
         given = flow.initial_river_stages().items()
         levels = (z for place, z in given if any(map(place.same_place, places)))
     return next(levels, None)
-
-
-# --- `init --from` a HEC-RAS project: a dam from a storage area, a structure or a place on a reach.
-
-
-_PLACEHOLDER_HEIGHT = 3.0  # m, where the project has nothing to go by
-_HEADROOM = 1.5  # times the height, for tables that we draw up
-_DEPTH_SHARES = np.linspace(0, 1, 61) ** 2
-
-
-def import_dam(path: Path, element: str | None) -> ImportedDam:
-    """The pool and, where the project has one, the outlet of an element."""
-    geometry, units = open_geometry(path)
-    name = element or _only_element(geometry)
-    outlets = structures(geometry)
-    if any(same_name(name, area.name) for area in geometry.storage_areas):
-        draining = [
-            each.name for each in geometry.connections if same_name(name, each.upstream_area)
-        ]
-        own = [each for each in outlets if each.name in draining]
-        return _from_area(find_pool(geometry, name, path), own, units, path)
-    for connection in geometry.connections:
-        if same_name(name, connection.name):
-            area = find_pool(geometry, connection.upstream_area, path)
-            return _from_area(area, [StructureBlock.connecting(connection)], units, path)
-    try:
-        site = find_site(geometry, name, path)
-    except InputError as error:
-        raise InputError(f"{error} Or name one of: {listed(_elements(geometry))}.") from None
-    here = [each for each in outlets if each.location and each.location.same_place(site.location)]
-    return _from_site(site, here, units, path)
-
-
-def _elements(geometry: Geometry) -> list[str]:
-    inline = [each.name for each in structures(geometry) if each.location]
-    return [area.name for area in pools(geometry)] + inline
-
-
-def _only_element(geometry: Geometry) -> str:
-    names = _elements(geometry) or [str(reach.location) for reach in geometry.outfalls()]
-    if not names:
-        raise InputError(
-            f"{geometry.file.path}: it has no cross section and no storage area, and a 2D area "
-            "gives no table. Name another geometry file."
-        )
-    if len(names) > 1:
-        raise InputError(
-            f"{geometry.file.path}: it is not plain where the dam stands. Give --element as "
-            f"River/Reach/Station, or as one of: {listed(names)}."
-        )
-    return names[0]
-
-
-def _from_area(
-    area: StorageArea, outlets: list[StructureBlock], units: UnitSystem, path: Path
-) -> ImportedDam:
-    ground = area_ground(area, units)
-    invert = ground.high if ground else 0.0
-    table_top = area.table()[-1:, 0] * units.factor("length")
-    height, note = _height(outlets, units, invert, float(table_top.max(initial=-math.inf)))
-    storage = Curve(*area_table(area, units, invert + _HEADROOM * height))
-    notes = [note]
-    own, spare = _import_outlets(outlets, units, invert, height, notes)
-    start = initial_stage(path, area, invert, notes)
-    dam = area.name, units, invert, height, storage
-    return ImportedDam(*dam, own, start, tuple(notes), spare_outlets=spare)
-
-
-def _from_site(
-    site: ReachSite, outlets: list[StructureBlock], units: UnitSystem, path: Path
-) -> ImportedDam:
-    scale = units.factor("length")
-    above, below = site.beds()
-    invert = scale * (above if outlets else above + site.share * (below - above))
-    nearer = site.above if outlets or site.share <= 0.5 else site.below
-    offsets, elevations = scale * nearer.points().T
-    ground = Ground(offsets, elevations + invert - elevations.min())
-    height, note = _height(outlets, units, invert, float(ground.elevation[[0, -1]].min()))
-    stage = invert + _HEADROOM * height * _DEPTH_SHARES
-    valley = valley_above(site, units, invert, stage[-1])
-    notes = [note]
-    own, spare = _import_outlets(outlets, units, invert, height, notes)
-    start = initial_stage(path, site, invert, notes)
-    notes.append(f"The storage is a level pool over the cross sections above {site.location}.")
-    if valley.open_end:
-        name, level = valley.open_end
-        notes.append(f"Above {units.show(level, 'length')} it leaves out water beyond {name}.")
-    if not own:
-        moved = "" if math.isclose(elevations.min(), invert) else ", moved to the bed here"
-        notes.append(f"The rock has the shape of cross section {nearer.location}{moved}.")
-        ground = _up_to(ground, invert + height, notes)
-    dam = str(site.location), units, invert, height, Curve(stage, valley.volume(stage))
-    return ImportedDam(*dam, own, start, tuple(notes), ground, spare)
-
-
-def _up_to(ground: Ground, crest: float, notes: list[str]) -> Ground:
-    """With a wall at each end that stops below the crest, as HEC-RAS would raise one."""
-    ends = [end for end in (0, -1) if ground.elevation[end] < crest - 1e-9]
-    if ends:
-        notes.append("It does not reach the crest, so a vertical wall is added: survey the banks.")
-    places = [len(ground.station) if end else 0 for end in ends]
-    return Ground(
-        np.insert(ground.station, places, ground.station[ends]),
-        np.insert(ground.elevation, places, crest),
-    )
-
-
-def _height(
-    outlets: list[StructureBlock], units: UnitSystem, invert: float, pool_top: float
-) -> tuple[float, str]:
-    """The dam's height, and a note of where it comes from."""
-    if len(outlets) == 1:
-        crest = outlets[0].crest()[:, 1].max(initial=-math.inf) * units.factor("length")
-        if crest > invert:
-            return crest - invert, f"The height is to the top of the weir of {outlets[0].name}."
-    if pool_top > invert:
-        return pool_top - invert, "The height is to the top of the pool's data: enter the dam's."
-    return _PLACEHOLDER_HEIGHT, "The project gives no height: enter the dam's."

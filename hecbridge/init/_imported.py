@@ -1,4 +1,7 @@
-"""What `init --from` takes out of a HEC project."""
+"""This module holds the dam that `init --from` takes out of a HEC project, for either program.
+
+It also turns a model's flow into a rating that a study can hold and a person can read.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -13,10 +16,10 @@ from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.simulation._table_rows import thin
 
-# --- What `init --from` takes out of a HEC project.
+# --- The dam and its outlets
 
 
-_STEEPEST_PIPE = 0.2  # with any inlet
+_STEEPEST_PIPE = 0.2  # the steepest slope that a study accepts with any inlet
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def numbered(outlets: Sequence[Outlet]) -> tuple[Outlet, ...]:
 
 
 def is_allowed(outlet: Outlet) -> bool:
-    """Return whether a study takes an outlet of these sizes, at this level over its invert."""
+    """Return whether a study accepts an outlet of these sizes, at this level over its invert."""
     match outlet:
         case Spillway():
             return outlet.crest >= 0 and outlet.length > 0 and outlet.coefficient > 0
@@ -63,17 +66,17 @@ def is_allowed(outlet: Outlet) -> bool:
     return fits and level >= 0 and outlet.count in range(1, 1001)
 
 
-# --- A model's flow as a rating that a study can hold and a person can read.
+# --- Ratings
 
 
 _MOST_ROWS = 40
 _DECIMALS = 3  # of a stage, in the project's units
-_LOW_FLOW = 0.02  # of the highest: below it, a flow's error is weighed as that of this one
-_FOOT = 0.01  # of the first step of a rating
+_LOW_FLOW = 0.02  # of the highest flow: a lower flow's error counts as a share of this one
+_FOOT = 0.01  # of a rating's first step: the height over which it rises from zero
 
 
 def shortened(fine: Curve, units: UnitSystem) -> Curve:
-    """Return a few dozen rows at round stages, with the least error as a share of the flow."""
+    """Return a rating cut to a few dozen rows at round stages, with the least relative error."""
     length = units.factor("length")
     inner = (fine.stage / length).round(_DECIMALS) * length
     stage = np.unique(np.append(inner, fine.stage[[0, -1]]).clip(*fine.stage[[0, -1]]))
