@@ -1,4 +1,7 @@
-"""Puts a study's dams into an HEC-HMS project's basins, in memory, and picks the runs to solve."""
+"""This module solves the runs of an HEC-HMS project as they are, and with a study's dams.
+
+The dams go into the basins in memory, so no file changes.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -44,7 +47,72 @@ from hecbridge.preview._result import (
 )
 from hecbridge.routing.pools._puls import longest_stable_step
 
-# --- Solves one HEC-HMS run as it is, and with the dams' tables in its reservoirs.
+# --- The runs to solve
+
+
+def try_runs(
+    target: HmsTarget, tables: Sequence[DamTable], run: str | None, progress: Progress
+) -> list[BeforeAndAfter]:
+    """Solve each run of a basin that the export would edit, or only the `run` that is named."""
+    runs, units, trials = _chosen_runs(target, run), target.basins[0].units, []
+    for basin in {basin.name: basin for _, basin in runs}.values():
+        _warn_of_reservoirs(target, basin, tables)
+    for done, (block, basin) in enumerate(runs):
+        progress(done, len(runs))
+        warn_if_failed(target.project, block)
+        try:
+            trials.append(_trial(target, block, basin, tables))
+        except InputError as error:  # a loop or a missing control, which other runs may not share
+            left = [NotSolved("", str(error))]
+            trials.append(BeforeAndAfter(block.name, units, np.array([]), not_solved=left))
+    progress(len(runs), len(runs))
+    return trials
+
+
+def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, BasinFile]]:
+    """Return the runs to solve, each with its basin, or raise InputError if there is none."""
+    project, runs = target.project, runs_of(target)
+    basins = listed(basin.name for basin in target.basins)
+    if not runs:
+        raise InputError(
+            f"{project.path}: no simulation run uses {basins}, so there is no storm to try. "
+            "Create a run in HEC-HMS and save; it need not be computed."
+        )
+    if name is None:
+        return runs
+    chosen = named([block for block, _ in runs], name)
+    if chosen is None:
+        raise InputError(
+            f'--run: no run "{name}" uses {basins}. '
+            f"Choose from {listed(block.name for block, _ in runs)}."
+        )
+    return [pair for pair in runs if pair[0] is chosen]
+
+
+def _trial(
+    target: HmsTarget, block: HmsBlock, basin: BasinFile, tables: Sequence[DamTable]
+) -> BeforeAndAfter:
+    """Solve one run on its basin as it is, and with a reservoir for each dam."""
+    before = BasinRun(target.project, block, BasinNetwork(basin))
+    with collecting():  # whatever is amiss in the basin has just been said
+        after = BasinRun(target.project, block, BasinNetwork(with_reservoirs(basin, target.sites)))
+    return _try_run(before, after, dict(zip(target.sites, tables, strict=True)))
+
+
+def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:
+    """Warn of what changes, besides the tables, where a dam replaces a reservoir."""
+    for site, table in zip(target.sites, tables, strict=True):
+        if (block := named(basin.reservoirs, site.reservoir)) is None:
+            continue
+        warn_of_start(target.project, basin, block, table)
+        place = f'Reservoir "{block.name}" in "{basin.name}"'
+        if is_exported(block):
+            warn(f'{place} already holds an exported dam, so "before" is with that dam.')
+        elif lost := beyond_a_rating(block):
+            warn(f"{place}: with its structures it loses {'; '.join(lost)}.")
+
+
+# --- One run, before and after
 
 
 _Flows = Mapping[Element, Outflow]
@@ -53,11 +121,16 @@ _Flows = Mapping[Element, Outflow]
 def _try_run(
     before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
 ) -> BeforeAndAfter:
-    """`after` is the same run on the edited basin, which has a reservoir for every dam."""
+    """Solve a run `before` the edit, and `after` it, with a reservoir for each dam."""
     return _RunComparison(before, after, dams).trial()
 
 
 class _RunComparison:
+    """One run on its basin as it is, and on the edited basin that has the dams.
+
+    An element that no dam touches keeps its stored flow, unless an export has outdated that.
+    """
+
     def __init__(
         self, before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
     ) -> None:
@@ -79,6 +152,7 @@ class _RunComparison:
         self._replaced, self._ways = replaced, closest_ways(before)
 
     def trial(self) -> BeforeAndAfter:
+        """Solve both basins, warn of what weakens the comparison, and return it."""
         run, before = self._after, self._solved_before()
         routers = {dam: partial(through_table, run, table) for dam, table in self._dams.items()}
         given = {
@@ -110,7 +184,10 @@ class _RunComparison:
         )
 
     def _solved_before(self) -> BasinSolution:
-        """A reservoir that we cannot route, but which the dam replaces, is taken as stored."""
+        """Solve the basin as it is.
+
+        A reservoir that we cannot route, but which a dam replaces, is taken as stored.
+        """
         solved = partial(solve, self._before, given=self._given, ways=self._ways)
         solution = solved()
         for old in self._replaced:
@@ -121,6 +198,7 @@ class _RunComparison:
         return _within_tables(self._before, solution)
 
     def _dam(self, dam: Element, after: BasinSolution) -> DamInRun:
+        """Return a dam's flows and stages, and warn if the run's step or start does not suit it."""
         table, run, pool = self._dams[dam], self._after, after.outflows[dam]
         assert pool.stage is not None
         assert pool.storage is not None
@@ -137,7 +215,10 @@ class _RunComparison:
         return DamInRun(table, dam.name, pool.flow, pool.stage, inflow)
 
     def _places(self, before: _Flows, after: _Flows) -> Iterator[ComparedSeries]:
-        """Where a new reservoir stands, the flow before is that of the element above it."""
+        """Yield each element's flow before and after, and the stage of each pool a dam touches.
+
+        Where a new reservoir stands, the flow before is that of the element above it.
+        """
         was: dict[Element, Outflow | None] = {}
         for element, now in after.items():
             if element in self._old:
@@ -160,6 +241,7 @@ class _RunComparison:
             yield NotSolved(element.name, cause.reason if element is cause.first else waits)
 
     def _warn_of_before(self, before: BasinSolution, after: BasinSolution) -> None:
+        """Warn where there are no figures without the dam, and of any unconfirmed method."""
         run, solved = self._before.name, [new for new in after.outflows if new in self._touched]
         for old in filter(None, map(self._old.get, solved)):
             if cause := before.unsolved.get(old):
@@ -175,7 +257,10 @@ class _RunComparison:
             )
 
     def _warn_of_stale_results(self) -> None:
-        """Stored flows that the basin no longer gives would make a preview of another basin."""
+        """Warn if the basin no longer gives the stored flows that the preview uses.
+
+        They would make it a preview of another basin.
+        """
         run = self._before
         below = filter(None, map(self._old.get, self._below))
         links = [link for old in below for link in run.network.links_into(old)]
@@ -193,6 +278,7 @@ class _RunComparison:
             )
 
     def _notes(self) -> Iterator[str]:
+        """Yield sentences that say where the dams stand, and which flows are taken as stored."""
         for dam in self._dams:
             if dam in self._old:
                 yield f'The dam takes the place of the reservoir "{dam.name}".'
@@ -212,7 +298,7 @@ class _RunComparison:
 
 
 def _within_tables(run: BasinRun, solution: BasinSolution) -> BasinSolution:
-    """Leave out any element whose flood outgrows its table, and all below it."""
+    """Return a solution without any element whose flood outgrows its table, or that lies below."""
     reason = "The flood outgrows its table, so HEC-HMS would stop. Extend the table."
     kept = replace(solution, outflows=dict(solution.outflows), unsolved=dict(solution.unsolved))
     for first, outflow in solution.outflows.items():
@@ -224,69 +310,7 @@ def _within_tables(run: BasinRun, solution: BasinSolution) -> BasinSolution:
 
 
 def _miss(ours: _Flows, theirs: _Flows, elements: Iterable[Element]) -> float | None:
-    """The largest difference in flow at any of these, as a share of that element's peak."""
+    """Return the largest difference in flow at any of these elements, as a share of its peak."""
     pairs = [(ours[each].flow, theirs[each].flow) for each in elements if each in ours]
     shares = [np.abs(a - b).max() / (np.abs(b).max() or np.abs(a).max() or 1) for a, b in pairs]
     return float(max(shares)) if shares else None
-
-
-# --- Puts a study's dams into an HEC-HMS project's basins, in memory, and picks the runs to solve.
-
-
-def try_runs(
-    target: HmsTarget, tables: Sequence[DamTable], run: str | None, progress: Progress
-) -> list[BeforeAndAfter]:
-    """Each run of a basin that the export would edit, or the one that is named."""
-    runs, units, trials = _chosen_runs(target, run), target.basins[0].units, []
-    for basin in {basin.name: basin for _, basin in runs}.values():
-        _warn_of_reservoirs(target, basin, tables)
-    for done, (block, basin) in enumerate(runs):
-        progress(done, len(runs))
-        warn_if_failed(target.project, block)
-        try:
-            trials.append(_trial(target, block, basin, tables))
-        except InputError as error:  # a loop or a missing control, which other runs may not share
-            left = [NotSolved("", str(error))]
-            trials.append(BeforeAndAfter(block.name, units, np.array([]), not_solved=left))
-    progress(len(runs), len(runs))
-    return trials
-
-
-def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, BasinFile]]:
-    project, runs = target.project, runs_of(target)
-    basins = listed(basin.name for basin in target.basins)
-    if not runs:
-        raise InputError(
-            f"{project.path}: no simulation run uses {basins}, so there is no storm to try. "
-            "Create a run in HEC-HMS and save; it need not be computed."
-        )
-    if name is None:
-        return runs
-    chosen = named([block for block, _ in runs], name)
-    if chosen is None:
-        raise InputError(
-            f'--run: no run "{name}" uses {basins}. '
-            f"Choose from {listed(block.name for block, _ in runs)}."
-        )
-    return [pair for pair in runs if pair[0] is chosen]
-
-
-def _trial(
-    target: HmsTarget, block: HmsBlock, basin: BasinFile, tables: Sequence[DamTable]
-) -> BeforeAndAfter:
-    before = BasinRun(target.project, block, BasinNetwork(basin))
-    with collecting():  # whatever is amiss in the basin has just been said
-        after = BasinRun(target.project, block, BasinNetwork(with_reservoirs(basin, target.sites)))
-    return _try_run(before, after, dict(zip(target.sites, tables, strict=True)))
-
-
-def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:
-    for site, table in zip(target.sites, tables, strict=True):
-        if (block := named(basin.reservoirs, site.reservoir)) is None:
-            continue
-        warn_of_start(target.project, basin, block, table)
-        place = f'Reservoir "{block.name}" in "{basin.name}"'
-        if is_exported(block):
-            warn(f'{place} already holds an exported dam, so "before" is with that dam.')
-        elif lost := beyond_a_rating(block):
-            warn(f"{place}: with its structures it loses {'; '.join(lost)}.")

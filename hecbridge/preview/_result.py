@@ -1,4 +1,8 @@
-"""A preview's peaks and hydrographs, in the model's units."""
+"""This module holds what a preview finds, for either program.
+
+A solver gives a `BeforeAndAfter` in SI. The user gets its peaks and hydrographs in the model's own
+units.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -26,7 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- What solving one run without the dams and with them gives, for either program, in SI.
+# --- What a solver gives, in SI
 
 
 BASELINE_LIMIT = 0.01  # of the peak, as in a check
@@ -37,13 +41,16 @@ Variable = Literal["flow", "stage"]
 
 @dataclass(frozen=True, eq=False)
 class ComparedSeries:
-    """One variable at one element. `before` is None if only the model with the dams is solved."""
+    """The flow or stage at one element, without the dams and with them.
+
+    `before` is None if only the model with the dams is solved there.
+    """
 
     element: str
     variable: Variable
     before: Floats | None
     after: Floats
-    is_below: bool  # of a dam, where a higher peak is a harm and not the purpose
+    is_below: bool  # it lies below a dam, where a higher peak is a harm and not the purpose
 
 
 class Backwater(NamedTuple):
@@ -57,7 +64,10 @@ class Backwater(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DamInRun:
-    """A dam at work in the model. `backwater` has one for each steady profile, or else one."""
+    """A dam's flows and stages in one run of the model.
+
+    `backwater` has an entry for each steady profile, or one for a whole unsteady run.
+    """
 
     table: DamTable
     element: str
@@ -72,7 +82,7 @@ class DamInRun:
 
 @dataclass(frozen=True)
 class NotSolved:
-    """An element that has no figures, or with no element a whole run."""
+    """An element that has no figures, and why. An empty `element` stands for the whole run."""
 
     element: str
     reason: str
@@ -80,7 +90,10 @@ class NotSolved:
 
 @dataclass(frozen=True, eq=False)
 class BeforeAndAfter:
-    """Every series has a value for each of `index`: times, or the names of steady profiles."""
+    """A trial of the dams: one run or plan, solved without them and with them.
+
+    Every series has a value for each entry of `index`: times, or the names of steady profiles.
+    """
 
     run: str
     units: UnitSystem  # the model's
@@ -93,7 +106,7 @@ class BeforeAndAfter:
     methods: Sequence[str] = ()  # keys of the report's equations
     long_profiles: Sequence[LongProfile] = ()
     outline: BasinOutline | None = None  # of the basin with the dams
-    start_up: float | None = None  # s; set if the stored results are missed only before this
+    start_up: float | None = None  # s; set if we miss the stored results only before this time
 
     @property
     def is_steady(self) -> bool:
@@ -101,11 +114,11 @@ class BeforeAndAfter:
 
     @property
     def seconds(self) -> Floats:
-        """Since the first time."""
+        """The time [s] since the start of an unsteady run, at each entry of `index`."""
         return np.asarray((self.index - self.index[0]) / np.timedelta64(1, "s"))
 
 
-# --- A preview's peaks and hydrographs, in the model's units.
+# --- What the user gets, in the model's units
 
 
 DIMENSIONS: dict[Variable, Dimension] = {"flow": "flow", "stage": "length"}
@@ -147,7 +160,11 @@ class PreviewedDam(NotebookDisplay):
 
 @dataclass(frozen=True, eq=False)
 class PreviewedRun(NotebookDisplay):
-    """`baseline_error` is ours without the dams against the stored results, over the peak."""
+    """The peaks of one run or plan, without the dams and with them.
+
+    `baseline_error` is the largest difference between our solution without the dams and the stored
+    results, as a share of the peak.
+    """
 
     run: str
     baseline_error: float | None
@@ -171,7 +188,7 @@ class PreviewResult(NotebookDisplay):
     _branches: tuple[Study, ...] = field(default=(), repr=False, kw_only=True)
 
     def frame(self) -> "pd.DataFrame":
-        """Every series before and after, with a row for each time or profile of each run."""
+        """Return every series before and after, with a row for each time or profile of each run."""
         import pandas as pd
 
         return pd.concat(
@@ -180,7 +197,7 @@ class PreviewResult(NotebookDisplay):
         )
 
     def write_csv(self, path: str | PathLike[str]) -> None:
-        """Write the same table as CSV, whole or not at all, and never over an input."""
+        """Write the table of `frame` as CSV, whole or not at all, and never over an input."""
         inputs = [*self.study.files, *(file.path for file in self.fingerprints)]
         path, frame = csv_path(path, inputs), self.frame()
         columns = [frame[name].to_numpy() for name in frame]
@@ -191,7 +208,7 @@ class PreviewResult(NotebookDisplay):
 
 
 def previewed(trial: BeforeAndAfter) -> PreviewedRun:
-    """The peaks of a trial: over its times, or in each of its steady profiles."""
+    """Return the peaks of a trial: over all its times, or in each of its steady profiles."""
     parts = [("", slice(None))]
     if trial.is_steady:
         parts = [(str(name), slice(at, at + 1)) for at, name in enumerate(trial.index)]
@@ -210,7 +227,7 @@ def previewed(trial: BeforeAndAfter) -> PreviewedRun:
 def _element(
     trial: BeforeAndAfter, place: ComparedSeries, profile: str, part: slice
 ) -> Iterator[PreviewedElement]:
-    """None where a gap shows that this profile was not solved there."""
+    """Yield an element's peaks in a `part` of the index, unless it was not solved there."""
     dimension = DIMENSIONS[place.variable]
     factor = trial.units.factor(dimension)
     before, after = (_peak(series, part, factor) for series in (place.before, place.after))
@@ -229,6 +246,7 @@ def _element(
 
 
 def _dam(trial: BeforeAndAfter, dam: DamInRun, profile: str, part: slice) -> Iterator[PreviewedDam]:
+    """Yield a dam's peaks in a `part` of the index, unless it was not solved there."""
     flow, length = trial.units.factors("flow", "length")
     outflow, stage = _peak(dam.outflow, part, flow), _peak(dam.stage, part, length)
     if outflow is None or stage is None:
@@ -252,6 +270,7 @@ def _dam(trial: BeforeAndAfter, dam: DamInRun, profile: str, part: slice) -> Ite
 
 
 def _peak(series: Floats | None, part: slice, factor: float) -> float | None:
+    """Return the highest value in a `part` of a series, over `factor`, or None if it has a gap."""
     peak = np.nan if series is None else float(series[part].max())
     return None if np.isnan(peak) else peak / factor
 
@@ -264,6 +283,7 @@ def _time_of_peak(index: NDArray[Any], series: Floats | None) -> datetime | None
 
 
 def _columns(trial: BeforeAndAfter) -> dict[str, Column]:
+    """Return a run's series as named columns, in the model's units."""
     columns: dict[str, Column] = {
         "run": [trial.run] * len(trial.index),
         "profile" if trial.is_steady else "time": trial.index,

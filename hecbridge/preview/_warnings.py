@@ -1,4 +1,4 @@
-"""What a designer must hear of a previewed run, whichever program it belongs to."""
+"""This module warns of what a designer must know of a previewed run, in either program."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ from hecbridge.simulation._cautions import (
 from hecbridge.simulation._tables import PEAK_LIMIT, TablePlan
 from hecbridge.study._model import Study
 
-# --- What a designer must hear of a previewed run, whichever program it belongs to.
+# --- The peaks of a run
 
 
 _FLOW_RISE = PEAK_LIMIT  # of the peak; less is within what the exported tables promise
@@ -39,6 +39,7 @@ _STAGE_RISE = 0.01  # m
 
 
 def warn_of(run: PreviewedRun) -> None:
+    """Warn of raised peaks, a run that ends too soon, a missed baseline, and what is not solved."""
     _warn_of_rises(run)
     if late := still_rising(run):
         warn(
@@ -70,13 +71,13 @@ def warn_of(run: PreviewedRun) -> None:
 
 
 def raised(run: PreviewedRun) -> list[PreviewedElement]:
-    """The peaks below a dam that are higher with it: flows first, and the largest rise first."""
+    """Return the peaks that a dam raises below it: flows first, and the largest rise first."""
     found = [row for row in run.elements if row.below_dam and rise(run, row) > 1]
     return sorted(found, key=lambda row: (row.variable, -rise(run, row)))
 
 
 def rise(run: PreviewedRun, row: PreviewedElement) -> float:
-    """The change in a peak, over the least that counts."""
+    """Return the change in a peak, as a multiple of the least change that counts."""
     if row.peak_before is None or row.peak_before == row.peak_after:
         return 0.0
     least = _FLOW_RISE * max(abs(row.peak_before), abs(row.peak_after))
@@ -86,6 +87,7 @@ def rise(run: PreviewedRun, row: PreviewedElement) -> float:
 
 
 def _warn_of_rises(run: PreviewedRun) -> None:
+    """Warn if a dam raises a peak below it, and give the likely cause where one is known."""
     rows = raised(run)
     if not rows:
         return
@@ -117,7 +119,10 @@ def _is_delayed(row: PreviewedElement) -> bool:
 
 
 def still_rising(run: PreviewedRun) -> list[str]:
-    """A dam delays the flood, perhaps past the end of a run that was long enough without it."""
+    """Return the dams, and the elements below them, at which the run ends with the water rising.
+
+    A dam delays the flood, perhaps past the end of a run that was long enough without it.
+    """
     trial = run._trial
     if trial.is_steady:
         return []
@@ -131,13 +136,17 @@ def _place(run: PreviewedRun, profile: str = "") -> str:
     return f'Run "{run.run}"' + (f', profile "{profile}"' if profile else "")
 
 
-# --- Holds each pool under the model's own floods against the cautions that `route` gives.
+# --- The pools
+#
+# Under the model's own floods, each pool gets the cautions that `route` gives.
 
 
 _NO_FLOW, _NO_RISE = 1e-6, 1e-3  # m3/s and m
 
 
 class _PoolCaution(NamedTuple):
+    """A caution about a pool, with the run that drew it and the pool's highest stage there."""
+
     stage: float
     run: str
     place: str  # the run, and the profile if it has several
@@ -145,7 +154,7 @@ class _PoolCaution(NamedTuple):
 
 
 def warn_of_pools(plan: TablePlan, trials: Sequence[BeforeAndAfter]) -> None:
-    """Give each caution once, with the figures of the run that fills the pool highest."""
+    """Give each caution about a pool once, with the figures of the run that fills it highest."""
     dams, said = {dam.name: dam for dam in plan.study.dams}, _said_of_the_study(plan)
     findings = defaultdict(list)
     for trial in trials:
@@ -165,6 +174,7 @@ def warn_of_pools(plan: TablePlan, trials: Sequence[BeforeAndAfter]) -> None:
 def _findings(
     study: Study, dam: Dam, trial: BeforeAndAfter, pool: DamInRun
 ) -> Iterator[_PoolCaution]:
+    """Yield the cautions that a pool draws at its highest stage in one run."""
     at = int(np.nanargmax(pool.stage))
     stage = float(pool.stage[at])
     starts_dry = not trial.is_steady and pool.stage[0] <= dam.invert + dam.sediment + _NO_RISE
@@ -200,9 +210,10 @@ def _warn_if_dry(trial: BeforeAndAfter, pool: DamInRun) -> None:
         )
 
 
-# --- Whether the tailwater built into each dam's rating is the one that the river gives it.
+# --- The tailwater
 #
-# HEC-RAS follows a rating whatever stands below it, and so does a preview.
+# HEC-RAS follows a rating whatever stands below it, and so does a preview. The tailwater that is
+# built into each dam's rating must therefore be the one that the river gives it.
 
 
 _LIMIT = 0.02  # of the discharge
@@ -212,7 +223,7 @@ _MEND_APART = "Give this dam a study of its own, with this river as its [tailwat
 
 
 def warn_of_tailwater(study: Study, trial: BeforeAndAfter, last: str) -> None:
-    """Say where a dam's tailwater is not known, drowns it, or is not that of its rating.
+    """Warn where a dam's tailwater is not known, drowns it, or is not that of its rating.
 
     `study` is that of one branch, and `last` names the dam that has the user's [tailwater].
     """
@@ -242,7 +253,7 @@ def warn_of_tailwater(study: Study, trial: BeforeAndAfter, last: str) -> None:
 
 
 def _river_below(trial: BeforeAndAfter, pool: DamInRun, tailwater: Floats) -> Floats:
-    """Return the tailwater. Where it is not known, say so, and take that without the dam."""
+    """Return a dam's tailwater. Where it is unknown, warn, and take the river without the dam."""
     unknown = np.isnan(tailwater) & np.isfinite(pool.stage)
     if not unknown.any():
         return tailwater
@@ -264,7 +275,10 @@ def _river_below(trial: BeforeAndAfter, pool: DamInRun, tailwater: Floats) -> Fl
 def _warn_if_drowned(
     trial: BeforeAndAfter, pool: DamInRun, river: Floats, level: float, mend: str
 ) -> bool:
-    """Return whether the river, whose `level` is that at the dam's peak, tops the highest pool."""
+    """Warn if the river below a dam ever stands above its pool.
+
+    Return whether `level`, the river's stage [m] at the dam's peak, tops even the highest pool.
+    """
     show, name, highest = trial.units.show, pool.table.name, np.nanmax(pool.stage)
     if is_drowned := bool(level > highest + _DROWNED):
         warn(
@@ -286,10 +300,13 @@ def _warn_if_drowned(
 def _warn_of_rating(
     trial: BeforeAndAfter, dam: Dam, stage: float, river: float, built_in: Tailwater, advice: str
 ) -> None:
-    """Too little flow understates the flood below the dam, and too much the pool above it."""
+    """Warn if the river's stage would give a dam another discharge than its rating has.
+
+    Too little flow understates the flood below the dam, and too much the pool above it.
+    """
 
     def discharge(tailwater: Tailwater) -> float:
-        with collecting():  # of a dam that is not the study's
+        with collecting():  # any warning here is of a dam that is not the study's
             return float(DamCurves(dam, tailwater).at(np.array([stage - dam.invert])).discharge[0])
 
     assumed, true = discharge(built_in), discharge(FixedStage(river))
