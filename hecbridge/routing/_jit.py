@@ -49,7 +49,7 @@ _registered: set[Kernel] = set()
 _compiling = threading.Lock()
 
 
-# Choosing the way
+# --- Choosing the way
 
 
 def compiled(kernel: Callable[_P, _R]) -> Callable[_P, _R]:
@@ -145,7 +145,7 @@ def _types(value: Any) -> Any:
     return type(value.item() if isinstance(value, np.generic) else value)
 
 
-# Plain Python
+# --- Plain Python
 
 
 def run_plain(kernel: Callable[..., _R], *args: Any) -> _R:
@@ -200,7 +200,7 @@ class _NestedList(list[Any]):
         return super().__getitem__(at)
 
 
-# Machine code
+# --- Machine code
 
 
 def _run_aside(job: Callable[[], _R]) -> _R:
@@ -241,9 +241,8 @@ def _load_or_compile(variant: Variant, args: tuple[Any, ...]) -> Kernel:
     if not _registered:
         overload(count_work)(lambda work: lambda work: None)
     for function in with_callees(kernel) - _registered:
-        # Inlining the physics saves a third of the time. Inlining the solvers only slows numba.
-        inline = not function.__module__.startswith("hecbridge.routing")
-        register_jitable(error_model="numpy", forceinline=inline)(function)
+        # Each call counts references to its arrays, which can take half of a solver's time.
+        register_jitable(error_model="numpy", forceinline=True)(function)
         _registered.add(function)
     jit = functools.partial(numba.njit, kernel, nogil=True, error_model="numpy")
     signature = tuple(map(numba.typeof, args))
@@ -267,7 +266,7 @@ def _load_or_compile(variant: Variant, args: tuple[Any, ...]) -> Kernel:
     return cast(Kernel, function)
 
 
-# The cache
+# --- The cache
 
 
 def _hash_of_sources() -> str:
