@@ -1,4 +1,4 @@
-"""The errors that hecbridge raises on purpose."""
+"""The errors that hecbridge raises on purpose, and helpers for wording their messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -7,30 +7,30 @@ _MOST_CHOICES_SHOWN = 20
 
 
 class HecbridgeError(Exception):
-    """Base of every error whose message is written for the user."""
+    """The base of every error whose message is written for the user."""
 
 
 class InputError(HecbridgeError):
-    """Bad input. The message gives the place, the cause and the fix."""
+    """An error in the user's input. The message gives the place, the cause and the fix."""
 
 
 class NoRoomError(InputError):
-    """A disk is full, which is the fault of no one input, and so ends a batch."""
+    """The error for a full disk, which is the fault of no one input, and so ends a batch."""
 
 
 class SolverError(HecbridgeError):
-    """A solver did not converge, so there are no numbers to give."""
+    """The error for a solver that did not converge, and so has no numbers to give."""
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is most likely a misspelling of, in any letter case."""
+    """Return the choice of which `word` is most likely a misspelling, or None if none is close."""
     by_folded = {choice.casefold(): choice for choice in choices}
     matches = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.6)
     return by_folded[matches[0]] if matches else None
 
 
 def listed(choices: Iterable[str], most: int = _MOST_CHOICES_SHOWN) -> str:
-    """Choices for a message, quoted, and cut short where there are many."""
+    """Return the choices as quoted text for a message, cut short after the first `most`."""
     names = list(choices)
     shown = ", ".join(f'"{name}"' for name in names[:most])
     hidden = len(names) - most
@@ -38,5 +38,5 @@ def listed(choices: Iterable[str], most: int = _MOST_CHOICES_SHOWN) -> str:
 
 
 def printable(text: str) -> str:
-    """A user's text that can neither move the cursor nor break the line."""
+    """Return the text with a space for each character that could move the cursor or end a line."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -1,4 +1,4 @@
-"""How much hecbridge takes on. Each limit is far above real use, and is tested before the work."""
+"""Inputs are tested here before the work starts: their size, and the numbers that scripts pass."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,19 +9,21 @@ from numpy.typing import ArrayLike
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
 
-# --- How much hecbridge takes on. Each limit is far above real use, and is tested before the work.
+# --- Limits on the size of a job
+#
+# Each limit is far above real use.
 
 
 @dataclass(frozen=True)
 class Limit:
-    """The most there may be of something."""
+    """The largest count of something that hecbridge accepts, with the fix for a larger one."""
 
     most: int
     what: str  # plural, as it reads after a number
     fix: str
 
     def require(self, count: float, place: object) -> None:
-        """Refuse a `count` past the limit (or NaN). `place` opens the message."""
+        """Refuse a `count` that is past the limit or is NaN. `place` opens the message."""
         if not count <= self.most:
             shown = f"{count:,.0f}" if count < 1e15 else "too many"
             raise InputError(
@@ -54,7 +56,7 @@ SAMPLES = Limit(100_000_000, "cases", "Run several sweeps, each with its own see
 SAMPLES_IN_MEMORY = Limit(10_000_000, "cases", "Give an output file, which takes any number.")
 
 
-# --- Checks of the numbers that a script passes to the physics.
+# --- Checks of the numbers that a script passes to the physics
 
 
 def numbers(
@@ -65,7 +67,7 @@ def numbers(
     least: float = -np.inf,
     most: float = np.inf,
 ) -> Floats:
-    """The argument as an array of finite floats within the bounds."""
+    """Return the argument `name` as an array of floats, which must be finite and within bounds."""
     try:
         given = np.asarray(value)
         if value is None or given.dtype.kind not in "iufO":
@@ -87,7 +89,7 @@ def numbers(
 
 
 def number(name: str, value: ArrayLike | None, **bounds: float) -> float:
-    """As `numbers`, for an argument that takes one."""
+    """Return the argument `name` as one float, which must be finite and within bounds."""
     array = numbers(name, value, **bounds)
     if array.ndim:
         raise InputError(f"{name}: this takes one number, not an array. Call once for each.")
@@ -95,7 +97,7 @@ def number(name: str, value: ArrayLike | None, **bounds: float) -> float:
 
 
 def series(name: str, value: ArrayLike, **bounds: float) -> Floats:
-    """As `numbers`, for a column of at least two."""
+    """Return the argument `name` as a 1D array of two or more finite floats within bounds."""
     array = numbers(name, value, **bounds)
     if array.ndim != 1 or len(array) < 2:
         raise InputError(f"{name}: its shape is {array.shape}. Give a list of two or more numbers.")
@@ -103,7 +105,7 @@ def series(name: str, value: ArrayLike, **bounds: float) -> Floats:
 
 
 def common_shape(arrays: dict[str, Floats]) -> tuple[int, ...]:
-    """The shape to which the named arguments broadcast."""
+    """Return the shape to which the named arguments broadcast, or refuse them if there is none."""
     try:
         return np.broadcast_shapes(*(array.shape for array in arrays.values()))
     except ValueError:
@@ -115,11 +117,11 @@ def common_shape(arrays: dict[str, Floats]) -> tuple[int, ...]:
 
 
 def require(holds: Any, message: str) -> None:
-    """Refuse unless a rule between arguments holds in every case."""
+    """Raise an InputError with this message unless `holds` is true in every case."""
     if not np.all(holds):
         raise InputError(message)
 
 
 def plain(result: Floats) -> Any:
-    """A float where every argument was a single number, or else the array."""
+    """Return a result with no dimensions as a float, and any other as the array that it is."""
     return result if result.ndim else float(result)

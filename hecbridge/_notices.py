@@ -1,4 +1,4 @@
-"""What a job tells its user: warnings, gathered into its result, and how far it has come."""
+"""A job's warnings are gathered here into its result, and its progress is passed to a watcher."""
 
 import warnings
 from collections.abc import Callable, Collection, Iterator
@@ -24,7 +24,7 @@ class Grave(str):
 
 
 def warn(message: str, *, grave: bool = False) -> None:
-    """Tell the user something, once. Outside a job it becomes a Python warning.
+    """Add a warning to those of the job, once. Outside a job, issue it as a Python warning.
 
     Grave warnings stand before the others, and stay grave when they are passed on.
     """
@@ -39,7 +39,7 @@ def warn(message: str, *, grave: bool = False) -> None:
 
 
 def reworded(message: str, text: str) -> str:
-    """A warning in other words, as grave as it was."""
+    """Return `text` as a warning that is grave if `message` was."""
     return Grave(text) if isinstance(message, Grave) else text
 
 
@@ -53,7 +53,7 @@ def labelled(label: str) -> Iterator[None]:
 
 
 def tell_of_wait(message: str) -> None:
-    """Say why nothing will seem to happen for a while. It is no part of any result."""
+    """Tell the listeners why nothing will seem to happen for a while. No result records it."""
     for listener in wait_listeners:
         listener(message)
 
@@ -69,17 +69,17 @@ def holding(variable: ContextVar[_T | None], value: _T) -> Iterator[_T]:
 
 
 def collecting() -> AbstractContextManager[list[str]]:
-    """Gather the warnings of a block. They go no further unless passed to `warn` again."""
+    """Gather a block's warnings in a list. They go no further unless passed to `warn` again."""
     return holding(_collected, [])
 
 
 def watching(watcher: Callable[[float], object]) -> AbstractContextManager[object]:
-    """Tell `watcher` what share of a block's loop `in_stages` is done."""
+    """Tell `watcher` the share that is done, from 0 to 1, of each `in_stages` loop in a block."""
     return holding(_watcher, watcher)
 
 
 def in_stages(items: Collection[_T]) -> Iterator[_T]:
-    """The items of a long loop, each of which counts as an equal share of the work."""
+    """Yield the items of a long loop, and report each as an equal share of the work."""
     watcher = _watcher.get()
     for done, item in enumerate(items, start=1):
         yield item

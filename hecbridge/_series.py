@@ -1,4 +1,4 @@
-"""Series as files hold them: the vocabulary that readers, checks and writers share."""
+"""Readers, solvers and writers exchange numbers in these forms: series, records and flat tables."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-# --- Series as files hold them: the vocabulary that readers, checks and writers share.
+# --- Series as files hold them
 
 
 Floats = NDArray[np.float64]
@@ -21,13 +21,13 @@ Period = Literal["instant", "average", "total"]
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """One column of values in its file's own unit. A gap is NaN."""
+    """One column of values in its file's own unit, with its index. A gap is NaN."""
 
     index: NDArray[Any]
     values: Floats
 
     def seconds(self) -> Floats:
-        """Time since the first value, for a time or elapsed index."""
+        """Return the time since the first value [s], for a time or elapsed index."""
         elapsed = self.index - self.index[0]
         if elapsed.dtype.kind == "m":
             elapsed = elapsed / np.timedelta64(1, "s")
@@ -36,7 +36,7 @@ class Series:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """One entry in a file's listing. `load` reads its values, and leaves no file open."""
+    """One series or table in a file's listing. `load` reads it, and leaves no file open."""
 
     id: str  # unique within the file or project
     element: str
@@ -53,7 +53,10 @@ class Record:
     index_unit: str = ""
 
 
-# --- Tables as compiled code takes them: laid end to end in one array, found by their span.
+# --- Tables as compiled code takes them
+#
+# Many (x, y) tables lie end to end in one array, `points`, with x in row 0 and y in row 1. The
+# indices of its `first` and `last` points pick out one table.
 
 
 # A row of a structured array. Plain Python and numba both read it as row["field"].
@@ -62,35 +65,36 @@ Rows = NDArray[Any]
 
 
 def row_type(numbers: str, indices: str = "") -> np.dtype[Any]:
-    """A structured type from the names of its float fields and of its integer fields."""
+    """Return the structured type with these float and integer fields, named between spaces."""
     fields = [(name, "f8") for name in numbers.split()] + [(name, "i8") for name in indices.split()]
     return np.dtype(fields, align=True)
 
 
 def as_dict(row: Row) -> dict[str, float]:
-    """The same row, in the form that plain Python reads fastest."""
+    """Return a row of a structured array as a dict, which plain Python reads faster."""
     return dict(zip(row.dtype.names, row.item(), strict=True))
 
 
 class Points:
-    """Gathers (x, y) tables into one array of two rows."""
+    """A collection of (x, y) tables, laid end to end in one array of two rows."""
 
     def __init__(self) -> None:
         self._tables: list[Floats] = [np.empty((2, 0))]
         self._count = 0
 
     def add(self, x: Floats, y: Floats) -> tuple[int, int]:
-        """Append a table, and give the indices of its first and last points."""
+        """Append a table, and return the indices of its first and last points."""
         self._tables.append(np.array([x, y], dtype=np.float64))
         self._count += len(x)
         return self._count - len(x), self._count - 1
 
     def array(self) -> Floats:
+        """Return all the tables as one array, with x in row 0 and y in row 1."""
         return np.concatenate(self._tables, axis=1)
 
 
 def segment_of(points: Floats, first: int, last: int, x: float) -> int:
-    """The point that opens the segment holding x; an end segment if x lies outside."""
+    """Return the index that opens the segment holding x, or the end segment if x lies outside."""
     while last - first > 1:
         middle = (first + last) // 2
         if points[0, middle] <= x:
@@ -101,7 +105,7 @@ def segment_of(points: Floats, first: int, last: int, x: float) -> int:
 
 
 def interpolate(points: Floats, first: int, last: int, x: float) -> tuple[float, float]:
-    """Value and slope at x: level before the first point, extended past the last."""
+    """Return a table's y and slope at x: level before its start, and extended past its end."""
     if x < points[0, first]:
         return points[1, first], 0.0
     at = segment_of(points, first, last, x)
@@ -110,6 +114,6 @@ def interpolate(points: Floats, first: int, last: int, x: float) -> tuple[float,
 
 
 def extended(at: Floats, x: Floats, y: Floats) -> Floats:
-    """The values that `interpolate` gives, for an array of places."""
+    """Return y at each of `at`: level before the table's start, and extended past its end."""
     slope = (y[-1] - y[-2]) / (x[-1] - x[-2])
     return np.asarray(np.interp(at, x, y) + slope * np.maximum(at - x[-1], 0.0))

@@ -1,4 +1,4 @@
-"""Units, as people and the HEC programs spell them. Everything inside is SI."""
+"""Units are read here as people and the HEC programs spell them. Everything inside is in SI."""
 
 import math
 import re
@@ -85,6 +85,7 @@ _PLAIN = str.maketrans("²³⁶×", "236x", " \u00a0^-\u2212_.·")
 
 
 def _plain(unit: str) -> str:
+    """Return a unit in lower case, without the spaces and marks in which its spellings differ."""
     return unit.casefold().translate(_PLAIN)
 
 
@@ -98,7 +99,7 @@ _PREFIXES = {_plain(one): times for scales, times in _SCALES.items() for one in 
 
 
 def _measure(unit: str) -> tuple[Dimension | None, float]:
-    """What a unit measures, and its SI value. It may open with one scale."""
+    """Return a unit's dimension and SI value, or (None, 0). It may open with a scale, as 1000."""
     plain = _plain(unit)
     if plain in _UNITS:
         return _UNITS[plain]
@@ -111,12 +112,12 @@ def _measure(unit: str) -> tuple[Dimension | None, float]:
 
 
 def dimension_of(unit: str) -> Dimension | None:
-    """What a unit measures, or None if it is not one of ours."""
+    """Return what a unit measures, or None if the unit is not known."""
     return _measure(unit)[0]
 
 
 def si_factor(unit: str, dimension: Dimension, place: str) -> float:
-    """The SI value of one `unit`. `place` opens the message if the unit does not fit."""
+    """Return the SI value of one `unit`. `place` opens the error if it is not of `dimension`."""
     found, factor = _measure(unit)
     if found != dimension:
         choices = listed(spellings.split("|")[0] for spellings in _SPELLINGS[dimension])
@@ -125,7 +126,7 @@ def si_factor(unit: str, dimension: Dimension, place: str) -> float:
 
 
 def six_digits(value: float) -> str:
-    """A number for people, with no exponent for a large flow or volume."""
+    """Return a number as text to six digits, but with no exponent for a large flow or volume."""
     return f"{value:.0f}" if 999_999 < abs(value) < 1e12 else f"{value:.6g}"
 
 
@@ -141,29 +142,29 @@ class UnitSystem:
     time: str = "s"
 
     def label(self, dimension: Dimension) -> str:
-        """The unit's name, in ASCII so that any console can print it."""
+        """Return the name of the dimension's unit, in ASCII so that any console can print it."""
         return str(getattr(self, dimension))
 
     def factor(self, dimension: Dimension) -> float:
-        """The SI value of one unit."""
+        """Return the SI value of this system's unit for the dimension."""
         return _UNITS[_plain(self.label(dimension))][1]
 
     def factors(self, *dimensions: Dimension) -> list[float]:
         return [self.factor(dimension) for dimension in dimensions]
 
     def show(self, si_value: float, dimension: Dimension) -> str:
-        """An SI value as text in these units, for a message."""
+        """Return an SI value as text in these units, for a message."""
         return f"{six_digits(si_value / self.factor(dimension))} {self.label(dimension)}"
 
     def number(self, given: float | str, dimension: Dimension, place: str) -> float:
-        """An argument that may be a number in these units, or text with its unit."""
+        """Return an argument in these units, from a number in them or from text with a unit."""
         value = self.parse(given, dimension, place) if isinstance(given, str) else float(given)
         if not math.isfinite(value):
             raise InputError(f"{place}: {given} is not a finite number. Give a {dimension}.")
         return value
 
     def parse(self, text: str, dimension: Dimension, place: str) -> float:
-        """Read "520 mm", or a bare "0.52", as a number in these units."""
+        """Return text such as "520 mm", or a bare "0.52", as a number in these units."""
         match = _QUANTITY.fullmatch(_DECIMAL_COMMA.sub(r"\1.", text))
         if match is None or _THOUSANDS.match(match[2]):
             raise InputError(
