@@ -1,4 +1,4 @@
-"""What all batches share: one job for each input, carrying on past those that fail."""
+"""A batch finds its inputs in folders, runs a job on each, and carries on past those that fail."""
 
 import glob
 import json
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- The studies and the runs that folders hold.
+# --- Finding the studies and the runs that folders hold
 
 
 _RESULTS = re.compile(r"(?<!\.[guf]\d\d)(?<!\.tmp)\.hdf$|\.dss$", re.IGNORECASE)
@@ -31,12 +31,12 @@ _HIDDEN = (".", "~$")  # the second is Excel's lock on an open workbook
 
 
 def find_studies(paths: list[Path]) -> list[Path]:
-    """These files, and the studies in and below these folders."""
+    """Return the files among the paths, and the studies in and below the folders among them."""
     return _found(paths, _studies_in, "no study (.toml)")
 
 
 def find_results(paths: list[Path], tables: bool = True) -> list[Path]:
-    """These files, and the projects and files of results in and below these folders.
+    """Return the files among the paths, and the projects and results in and below the folders.
 
     A folder that holds one project stands for it. Without `tables`, CSV files and workbooks
     count only where a folder holds nothing else.
@@ -57,24 +57,28 @@ def find_results(paths: list[Path], tables: bool = True) -> list[Path]:
 
 
 def is_one_file(path: Path) -> bool:
-    """Whether a path is no folder and no pattern. It need not exist."""
+    """Return whether a path is neither a folder nor a pattern. It need not exist."""
     with explained(path, "read"):
         return not (path.is_dir() or _is_pattern(path))
 
 
 def is_one_run(path: Path) -> bool:
-    """Whether a path is one file or one project's folder, and so no batch."""
+    """Return whether a path is one file or one project's folder, and so is no batch."""
     with explained(path, "read"):
         return is_one_file(path) or (path.is_dir() and len(_projects(path)) == 1)
 
 
 def _is_pattern(path: Path) -> bool:
-    """A Windows shell hands * and ? to the program as they were typed."""
+    """Return whether a path has a * or ? to expand, which a Windows shell leaves as typed."""
     return bool(re.search(r"[*?]", str(path))) and not path.exists()
 
 
 def _found(paths: list[Path], search: Callable[[Path], list[Path]], absent: str) -> list[Path]:
-    """A path that gives nothing stays in, to fail on its own, unless it is the only one."""
+    """Return each input once, after expanding patterns and calling `search` on folders.
+
+    A path that gives nothing stays in the list, to fail on its own. If it is the only path, it is
+    refused with `absent`, which says what was looked for.
+    """
     found: dict[Path, Path] = {}
     for given in paths:
         with explained(given, "read"):
@@ -103,6 +107,7 @@ def _studies_in(folder: Path) -> list[Path]:
 
 
 def _results_in(folder: Path) -> Iterator[Path]:
+    """Yield the projects, files of results and tables in and below a folder."""
     try:
         (files, folders), projects = _contents(folder), _projects(folder)
     except OSError:
@@ -114,7 +119,7 @@ def _results_in(folder: Path) -> Iterator[Path]:
     yield from projects
     stems = {project.stem.casefold() for project in projects}
     for file in files:
-        if projects:  # the rest is theirs, but for the results of a project that is absent
+        if projects:  # other files belong to them, except the results of an absent project
             plan = re.fullmatch(r"(.+)\.p\d\d\.hdf", file.name.casefold())
             is_run = bool(plan and plan[1] not in stems)
         else:
@@ -134,7 +139,7 @@ def _projects(folder: Path) -> list[Path]:
 
 
 def _contents(folder: Path) -> tuple[list[Path], list[Path]]:
-    """Files, and folders to search. A link back up would be searched for ever."""
+    """Return a folder's files and subfolders, less hidden ones and links that lead back up."""
     entries = sorted(
         (path for path in folder.iterdir() if not path.name.startswith(_HIDDEN)),
         key=lambda path: path.name.casefold(),
@@ -144,7 +149,7 @@ def _contents(folder: Path) -> tuple[list[Path], list[Path]]:
     return [path for path in entries if not path.is_dir()], folders
 
 
-# --- What all batches share: one job for each input, carrying on past those that fail.
+# --- Running a job on each input
 
 
 Input = TypeVar("Input")
@@ -165,18 +170,18 @@ class JobOutcome(Generic[Result]):
 
 
 class BatchResult:
-    """A batch's result, whose `inputs` are also one table."""
+    """The base of a batch's result, which can give its `inputs` as one table."""
 
     inputs: tuple[Any, ...]
 
     def summary(self) -> "pd.DataFrame":
-        """One row for each input."""
+        """Return a table with one row for each input."""
         import pandas as pd
 
         return pd.DataFrame(map(asdict, self.inputs))
 
     def write_summary(self, path: str | PathLike[str]) -> None:
-        """Write the same table as .csv, or as .json under the key "inputs"."""
+        """Write a row for each input to a .csv file, or to a .json file under the key "inputs"."""
         path, rows = summary_path(path), [asdict(row) for row in self.inputs]
         if path.suffix.lower() == ".json":
             write_file(path, json.dumps({"inputs": rows}, indent=1, default=str).encode("ascii"))
@@ -186,6 +191,7 @@ class BatchResult:
 
 
 def summary_path(path: str | PathLike[str]) -> Path:
+    """Return the path of a summary, which must be a writable .csv or .json file."""
     return output_path(path, "a summary", ".csv", ".json")
 
 
@@ -198,7 +204,10 @@ def outcomes(
     progress: Progress | None,
     inline_up_to: int = 1,
 ) -> Iterator[JobOutcome[Result]]:
-    """Each input's outcome, in order. Paths must be absolute: a worker has its own folder."""
+    """Run `job` on each of `count` inputs, and yield the outcomes in order.
+
+    Paths in the inputs must be absolute, because a worker has its own current folder.
+    """
     if workers is None and count < (os.cpu_count() or 1):
         workers = count
     if progress:
@@ -215,6 +224,7 @@ def outcomes(
 
 
 def _attempt(job: Callable[[Input], Result], item: Input) -> JobOutcome[Result]:
+    """Return the job's result for one input, or its error. Only a full disk ends the batch."""
     try:
         return JobOutcome(job(item))
     except NoRoomError:
@@ -228,7 +238,7 @@ def _attempt(job: Callable[[Input], Result], item: Input) -> JobOutcome[Result]:
 
 
 def shortened(message: str) -> str:
-    """A worker's message, with its paths taken from the current folder again."""
+    """Return a worker's message with its paths made relative to the current folder again."""
     here = Path.cwd()
     if here == here.parent:
         return message
@@ -236,19 +246,20 @@ def shortened(message: str) -> str:
 
 
 def about(name: str, message: str) -> str:
-    """A message that opens by saying which input it concerns."""
+    """Return the message, opened with the name of the input unless it already is."""
     message = shortened(message)
     opening = re.match(rf"{re.escape(shortened(name))}[:,\\/]", message)
     return message if opening else f"{name}: {message}"
 
 
 def pass_on(name: str, warnings: Sequence[str]) -> None:
-    """Make one input's warnings the batch's."""
+    """Repeat one input's warnings as the batch's own, each under the input's name."""
     for message in warnings:
         warn(reworded(message, about(name, message)))
 
 
 def as_paths(paths: PathsLike) -> list[Path]:
+    """Return one path or several as a list, and refuse an empty one."""
     found = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
     if not found:
         raise InputError("The list of inputs is empty. Name a file or a folder.")

@@ -1,4 +1,4 @@
-"""One function over many inputs: inline, on threads, on processes or on a Dask cluster."""
+"""`parallel_map` runs a function over many inputs: inline, on threads, on processes or on Dask."""
 
 import _thread
 import os
@@ -20,30 +20,143 @@ from typing import Any, TypeVar
 from hecbridge._errors import HecbridgeError, InputError
 from hecbridge._notices import collecting, warn
 
-# --- The places where `parallel_map` can run: how each takes work, and what losing a worker means.
-
-
 Input = TypeVar("Input")
 Result = TypeVar("Result")
+
+
+# --- Mapping a function over inputs
+
+
+# Inputs handed out ahead of the one awaited, so that a slow one leaves no worker idle.
+_AHEAD_PER_WORKER = 4
+
+
+def parallel_map(
+    function: Callable[[Input], Result],
+    inputs: Iterable[Input],
+    *,
+    workers: int | None = None,
+    threads: bool = False,
+    scheduler: str | None = None,
+    inline_up_to: int = 1,
+    progress: Callable[[int], object] | None = None,
+    on_crash: Callable[[Input], Result] | None = None,
+) -> Generator[Result, None, None]:
+    """Yield `function(item)` for each input, in order, holding only a few at a time.
+
+    Warnings and exceptions reach the caller as if it had made the call itself. An input may be
+    run again after a worker is lost. A script needs no `if __name__ == "__main__"` guard.
+
+    Parameters
+    ----------
+    workers
+        How many at once on this machine; by default every usable core. 1 runs inline.
+    threads
+        Threads, not processes: for a function that releases the GIL.
+    scheduler
+        A Dask scheduler, as "tcp://host:8786", to use in place of this machine.
+        Paths in the inputs must then be absolute, and the same on every worker.
+    inline_up_to
+        So few inputs are not worth starting workers for. Inline, a crash ends the caller too.
+    progress
+        Told the number of inputs done, after each.
+    on_crash
+        Gives the result for an input that kills its worker. Without it, that is an error.
+    """
+    if workers is not None and workers < 1:
+        raise InputError(f"workers: {workers} is too few. Give 1 or more.")
+    inputs = iter(inputs)
+    first = list(islice(inputs, inline_up_to + 1))
+    inputs = chain(first, inputs)
+    if scheduler is not None:
+        results = _spread(Cluster(scheduler), function, inputs, on_crash)
+    elif workers == 1 or len(first) <= inline_up_to:
+        results = (function(item) for item in inputs)
+    else:
+        pool = Threads(workers) if threads else Processes(workers)
+        results = _spread(pool, function, inputs, on_crash)
+    with closing(results):
+        for done, result in enumerate(results, start=1):
+            if progress:
+                progress(done)
+            yield result
+
+
+def _spread(
+    pool: "WorkerPool",
+    function: Callable[[Input], Result],
+    inputs: Iterator[Input],
+    on_crash: Callable[[Input], Result] | None,
+) -> Generator[Result, None, None]:
+    """Yield the results from a pool in order, and run an input once more if its worker dies."""
+    task = partial(_with_warnings, function)
+    pending: deque[tuple[Input, Future[tuple[Result, list[str]]]]] = deque()
+    try:
+        while True:
+            room = pool.size * _AHEAD_PER_WORKER - len(pending)
+            pending.extend((item, pool.submit(task, item)) for item in islice(inputs, max(room, 0)))
+            if not pending:
+                return
+            item, future = pending.popleft()
+            if pool.lost(future):
+                # A crash takes bystanders with it. Only an input that crashes alone is to blame.
+                for _, other in pending:
+                    pool.wait(other)
+                future = pool.submit(task, item)
+            yield _crashed(item, on_crash) if pool.lost(future) else _unwrapped(future)
+    except BaseException:  # Ctrl+C, an error, or a caller that wants no more
+        for _, future in pending:
+            future.cancel()
+        pool.interrupt()
+        raise
+    finally:
+        pool.close()
+
+
+def _with_warnings(function: Callable[[Input], Result], item: Input) -> tuple[Result, list[str]]:
+    with collecting() as warnings:
+        return function(item), warnings
+
+
+def _unwrapped(future: Future[tuple[Result, list[str]]]) -> Result:
+    """Return a worker's result, and repeat its warnings here."""
+    result, warnings = future.result()
+    for message in warnings:
+        warn(message)
+    return result
+
+
+def _crashed(item: Input, on_crash: Callable[[Input], Result] | None) -> Result:
+    """Return what `on_crash` gives for an input that killed its worker twice, or raise an error."""
+    if on_crash is None:
+        raise HecbridgeError(
+            f"{item!s:.200}: the worker process died on this input, twice. "
+            "Check that its files are sound and that there is memory enough."
+        )
+    return on_crash(item)
+
+
+# --- Pools of workers: how each takes work, and what it means to lose a worker
+
 
 CLUSTER_WAIT_SECONDS = 30.0
 _POLL_SECONDS = 0.2
 _GRACE_SECONDS = 0.5  # for an interrupted worker to take back what it was writing
 _ADDRESS = re.compile(r"(\w+://)?\S+:\d{1,5}")
 
-# In a worker process: whether the command has let go of it, and whether it has an input in hand.
+# In a worker process: whether its pipe to the command has closed, and whether it is at work.
 _cut, _busy = threading.Event(), threading.Lock()
 
 
 class WorkerPool:
-    """`size` workers, which on this machine are those of an Executor."""
+    """The base of a pool of `size` workers, which on this machine are those of an Executor."""
 
     size: int
     _executor: Executor
     _loss: tuple[type[BaseException], ...] = (BrokenExecutor,)
 
     def submit(self, task: Callable[[Input], Result], item: Input) -> Future[Result]:
-        """Hand out one input."""
+        """Hand one input to a worker, and return the future of its result."""
         return self._executor.submit(task, item)
 
     def wait(self, future: Future[Any]) -> None:
@@ -53,7 +166,7 @@ class WorkerPool:
             self._require_workers()
 
     def lost(self, future: Future[Any]) -> bool:
-        """Wait for the future, and say whether its worker died."""
+        """Wait for the future, and return whether its worker died."""
         self.wait(future)
         return isinstance(future.exception(), self._loss)
 
@@ -65,11 +178,11 @@ class WorkerPool:
         self._executor.shutdown()
 
     def _require_workers(self) -> None:
-        """Raise if nobody is left to do the work, which cannot happen on this machine."""
+        """Raise an error if no worker is left, which can happen only on a cluster."""
 
 
 class Threads(WorkerPool):
-    """Threads of this process."""
+    """A pool of threads in this process."""
 
     def __init__(self, size: int | None) -> None:
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
@@ -81,9 +194,9 @@ class Threads(WorkerPool):
 
 
 class Processes(WorkerPool):
-    """Spawned processes, by loky: unlike the standard pool's, they do not rerun the script.
+    """A pool of processes spawned by loky, which, unlike the standard pool, reruns no script.
 
-    Each watches a pipe, which closes when the command is interrupted or killed.
+    Each worker watches a pipe, which closes when the command is interrupted or killed.
     """
 
     def __init__(self, size: int | None) -> None:
@@ -115,7 +228,7 @@ class Processes(WorkerPool):
 
 @contextmanager
 def _hiding_ctrl_c() -> Iterator[None]:
-    """From the workers that start in this block, which would answer it with a traceback."""
+    """Hide Ctrl+C from the workers that start in this block, which would print a traceback."""
     with ExitStack() as later:
         if sys.platform != "win32":
             resource_tracker.ensure_running()  # its own start would lift the block
@@ -125,6 +238,8 @@ def _hiding_ctrl_c() -> Iterator[None]:
 
 
 def _prepare_worker(lifeline: Any) -> None:
+    """Make a worker process ignore Ctrl+C, and stop once its pipe to the command closes."""
+
     def on_interrupt(*_: object) -> None:
         if _cut.is_set() and _busy.locked():  # it is the command that decides on Ctrl+C
             raise KeyboardInterrupt
@@ -141,6 +256,7 @@ def _prepare_worker(lifeline: Any) -> None:
 
 
 def _unless_cut(task: Callable[[Input], Result], item: Input) -> Result:
+    """Run the task in a worker process, unless its pipe to the command has closed."""
     with _busy:
         if _cut.is_set():
             raise KeyboardInterrupt
@@ -203,6 +319,7 @@ class Cluster(WorkerPool):
 
     @contextmanager
     def _answering(self) -> Iterator[None]:
+        """Turn the errors by which Dask shows a lost scheduler into an InputError."""
         from distributed.client import ClosedClientError
 
         try:
@@ -212,112 +329,3 @@ class Cluster(WorkerPool):
                 f"{self._address}: no Dask scheduler answers there. "
                 "Check the address, and that the scheduler is running."
             ) from error
-
-
-# --- One function over many inputs: inline, on threads, on processes or on a Dask cluster.
-
-
-# Inputs handed out ahead of the one awaited, so that a slow one leaves no worker idle.
-_AHEAD_PER_WORKER = 4
-
-
-def parallel_map(
-    function: Callable[[Input], Result],
-    inputs: Iterable[Input],
-    *,
-    workers: int | None = None,
-    threads: bool = False,
-    scheduler: str | None = None,
-    inline_up_to: int = 1,
-    progress: Callable[[int], object] | None = None,
-    on_crash: Callable[[Input], Result] | None = None,
-) -> Generator[Result, None, None]:
-    """Yield `function(item)` for each input, in order, holding only a few at a time.
-
-    Warnings and exceptions reach the caller as if it had made the call itself. An input may be
-    run again after a worker is lost. A script needs no `if __name__ == "__main__"` guard.
-
-    Parameters
-    ----------
-    workers
-        How many at once on this machine; by default every usable core. 1 runs inline.
-    threads
-        Threads, not processes: for a function that releases the GIL.
-    scheduler
-        A Dask scheduler, as "tcp://host:8786", to use in place of this machine.
-        Paths in the inputs must then be absolute, and the same on every worker.
-    inline_up_to
-        So few inputs are not worth starting workers for. Inline, nothing contains a crash.
-    progress
-        Told the number of inputs done, after each.
-    on_crash
-        Gives the result for an input that kills its worker. Without it, that is an error.
-    """
-    if workers is not None and workers < 1:
-        raise InputError(f"workers: {workers} is too few. Give 1 or more.")
-    inputs = iter(inputs)
-    first = list(islice(inputs, inline_up_to + 1))
-    inputs = chain(first, inputs)
-    if scheduler is not None:
-        results = _spread(Cluster(scheduler), function, inputs, on_crash)
-    elif workers == 1 or len(first) <= inline_up_to:
-        results = (function(item) for item in inputs)
-    else:
-        pool = Threads(workers) if threads else Processes(workers)
-        results = _spread(pool, function, inputs, on_crash)
-    with closing(results):
-        for done, result in enumerate(results, start=1):
-            if progress:
-                progress(done)
-            yield result
-
-
-def _spread(
-    pool: WorkerPool,
-    function: Callable[[Input], Result],
-    inputs: Iterator[Input],
-    on_crash: Callable[[Input], Result] | None,
-) -> Generator[Result, None, None]:
-    task = partial(_with_warnings, function)
-    pending: deque[tuple[Input, Future[tuple[Result, list[str]]]]] = deque()
-    try:
-        while True:
-            room = pool.size * _AHEAD_PER_WORKER - len(pending)
-            pending.extend((item, pool.submit(task, item)) for item in islice(inputs, max(room, 0)))
-            if not pending:
-                return
-            item, future = pending.popleft()
-            if pool.lost(future):
-                # A crash takes bystanders with it. Only an input that crashes alone is to blame.
-                for _, other in pending:
-                    pool.wait(other)
-                future = pool.submit(task, item)
-            yield _crashed(item, on_crash) if pool.lost(future) else _unwrapped(future)
-    except BaseException:  # Ctrl+C, an error, or a caller that wants no more
-        for _, future in pending:
-            future.cancel()
-        pool.interrupt()
-        raise
-    finally:
-        pool.close()
-
-
-def _with_warnings(function: Callable[[Input], Result], item: Input) -> tuple[Result, list[str]]:
-    with collecting() as warnings:
-        return function(item), warnings
-
-
-def _unwrapped(future: Future[tuple[Result, list[str]]]) -> Result:
-    result, warnings = future.result()
-    for message in warnings:
-        warn(message)
-    return result
-
-
-def _crashed(item: Input, on_crash: Callable[[Input], Result] | None) -> Result:
-    if on_crash is None:
-        raise HecbridgeError(
-            f"{item!s:.200}: the worker process died on this input, twice. "
-            "Check that its files are sound and that there is memory enough."
-        )
-    return on_crash(item)

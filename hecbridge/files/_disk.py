@@ -1,4 +1,4 @@
-"""Careful steps on the file system, from which whole-or-nothing writes are built."""
+"""Every read and write is built from these steps on the file system, which explain a refusal."""
 
 import errno
 import io
@@ -20,18 +20,16 @@ from typing import Any, TypeVar
 from hecbridge._errors import InputError, NoRoomError
 from hecbridge._notices import holding
 
-# --- Careful steps on the file system, from which whole-or-nothing writes are built.
-
-
 if sys.platform != "win32":
     import fcntl
 
 Result = TypeVar("Result")
 
-# A virus scanner or an indexer on Windows holds each new file for a moment.
-_PAUSES = (0.01, 0.05, 0.2, 0.5) if sys.platform == "win32" else ()
+
+# --- The system's refusals, as messages
+
+
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-_TRIAL_BYTES = 1 << 16  # written at a time
 _CLOSE_IT = (
     "Close any program that has it open (HEC-RAS, HEC-HMS, HEC-DSSVue, Excel), "
     "check that you may write there, then try again."
@@ -47,9 +45,10 @@ _FIXES = {
 
 @contextmanager
 def explained(path: Path | str, doing: str = "written", via: Path | None = None) -> Iterator[None]:
-    """Turn the system's refusal into a message about the user's `path`, not our scratch file.
+    """Turn an OSError in the block into an InputError that `path` "cannot be `doing`".
 
-    If the bytes go `via` a folder elsewhere, it is that folder which is named as full.
+    The message names the user's file, and not our scratch copy of it. If the bytes go `via` a
+    folder elsewhere, it is that folder which is named as full.
     """
     try:
         yield
@@ -60,14 +59,23 @@ def explained(path: Path | str, doing: str = "written", via: Path | None = None)
 
 
 def refusal(path: Path | str, error: OSError, doing: str = "written") -> InputError:
+    """Return the error that says why the system refused `path`, and what to do about it."""
     fix = _FIXES.get(error.errno or 0, "Check the path and the drive, then try again.")
     kind = NoRoomError if error.errno in NO_ROOM else InputError
     return kind(f"{path}: cannot be {doing} ({error.strerror or error}). {fix}")
 
 
+# --- Steps of a write
+
+
+# A virus scanner or an indexer on Windows holds each new file for a moment.
+_PAUSES = (0.01, 0.05, 0.2, 0.5) if sys.platform == "win32" else ()  # s
+_TRIAL_BYTES = 1 << 16  # written at a time
+
+
 @contextmanager
 def temporary_folder() -> Iterator[Path]:
-    """A folder that lasts as long as the block. A refusal names the place that holds it."""
+    """Make a folder that lasts as long as the block. A refusal names the folder that holds it."""
     with explained("The temporary folder"):
         parent = tempfile.gettempdir()
     with explained(parent), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
@@ -75,7 +83,7 @@ def temporary_folder() -> Iterator[Path]:
 
 
 def require_room(file: Path, extra: int) -> None:
-    """Raise the system's own OSError unless `file` can grow by so many bytes.
+    """Raise the system's own OSError unless `file` can grow by `extra` bytes.
 
     They are written beside it on trial, since a drive's free space says nothing of quotas.
     """
@@ -91,17 +99,17 @@ def require_room(file: Path, extra: int) -> None:
 
 
 def resolved(path: Path) -> Path:
-    """Where `path` really is, past links. Unlike `Path.resolve`, a loop of links is no error."""
+    """Return the real path, past any links. Unlike `Path.resolve`, accept a loop of links."""
     return Path(os.path.realpath(path))
 
 
 def missing_folders(folder: Path) -> list[Path]:
-    """The folders to be made before `folder` exists, deepest first."""
+    """Return the folders that must be made for `folder` to exist, deepest first."""
     return list(takewhile(lambda above: not above.exists(), [folder, *folder.parents]))
 
 
 def remove_if_empty(folders: list[Path]) -> None:
-    """Take away folders that were made for files which did not land."""
+    """Remove those of the folders that are empty, such as were made for a write that failed."""
     for folder in folders:
         with suppress(OSError):
             folder.rmdir()
@@ -117,7 +125,7 @@ def require_writable_folder(folder: Path) -> None:
 
 
 def require_writable(path: Path) -> None:
-    """Refuse a file that its owner has protected: a rename would replace it all the same."""
+    """Refuse a file that is read-only or in use, since a rename could replace it all the same."""
     require_writable_folder(resolved(path).parent)
     if path.is_file():
         _refuse_read_only(path)
@@ -156,12 +164,12 @@ def flush(path: Path) -> None:
 
 
 def replace(source: Path, target: Path) -> None:
-    """Rename over `target` in one step, so that it is never seen half written."""
+    """Rename `source` over `target` in one step, so that `target` is never seen half written."""
     patiently(lambda: source.replace(target))
 
 
 def patiently(step: Callable[[], Result]) -> Result:
-    """Take a step, again if Windows denies it for a moment."""
+    """Return the result of `step`, and try it again if Windows denies it for a moment."""
     for pause in _PAUSES:
         with suppress(PermissionError):
             return step()
@@ -169,7 +177,35 @@ def patiently(step: Callable[[], Result]) -> Result:
     return step()
 
 
-# --- Reading a file that another program may have open.
+# --- The name of an output, tested before the work that it is to record
+
+
+def output_path(
+    path: str | PathLike[str], what: str, *suffixes: str, inputs: Iterable[Path] = ()
+) -> Path:
+    """Return the path of an output, which must be writable and end in one of the `suffixes`.
+
+    The suffix keeps a model or a study from being overwritten, and none of the `inputs` may be the
+    same file. `what` names the output in a message, as "a summary" does.
+    """
+    path = Path(path)
+    if path.suffix.lower() not in suffixes:
+        endings = " or ".join(filter(None, suffixes))
+        raise InputError(f"{path}: this is no name for {what}. End it with {endings}.")
+    with explained(path):
+        require_writable(path)
+        target = resolved(path)
+        if target.exists() and any(one.exists() and target.samefile(one) for one in inputs):
+            raise InputError(f"{path}: the command reads this file. Give the output another name.")
+    return path
+
+
+def csv_path(path: str | PathLike[str], inputs: Iterable[Path] = ()) -> Path:
+    """Return the path of a CSV output, which must be writable and none of the `inputs`."""
+    return output_path(path, "a CSV table", ".csv", ".txt", "", inputs=inputs)
+
+
+# --- Reading a file that another program may have open
 #
 # HEC's library locks a few words after the header of every DSS 7 file that it opens. Windows
 # refuses any read that touches them, even in the same process, but lets a mapped view show them.
@@ -181,7 +217,7 @@ _HASH_TABLE = slice(152, 160)  # the address of what follows the lock words
 
 @contextmanager
 def open_shared(path: Path) -> "Iterator[io.BufferedReader[Any]]":
-    """Any file's bytes, with no read of the lock words if it is a DSS 7 file."""
+    """Open any file to read its bytes, even a DSS 7 file whose lock words are locked."""
     with path.open("rb", buffering=0) as file:
         locks = _lock_words(file)
         file.seek(0)
@@ -190,11 +226,13 @@ def open_shared(path: Path) -> "Iterator[io.BufferedReader[Any]]":
 
 
 def copy_file(source: Path, target: Path) -> None:
+    """Copy a file's bytes, even if HEC's library has it open."""
     with open_shared(source) as stream, target.open("wb") as copy:
         shutil.copyfileobj(stream, copy)
 
 
 def _lock_words(file: io.FileIO) -> range:
+    """Return the offsets of the bytes that HEC's library locks: none unless the file is DSS 7."""
     head = file.read(_HASH_TABLE.stop)
     if head[:4] != b"ZDSS" or head[16:17] != b"7":
         return range(0)
@@ -203,6 +241,8 @@ def _lock_words(file: io.FileIO) -> range:
 
 
 class _AroundLocks(io.RawIOBase):
+    """A raw stream that takes the lock words from a mapped view, and reads the rest as usual."""
+
     def __init__(self, file: io.FileIO, locks: range) -> None:
         self._file, self._locks = file, locks
 
@@ -229,39 +269,18 @@ class _AroundLocks(io.RawIOBase):
         return len(words)
 
 
-# --- The name of an output, tested before the work that it is to record.
-
-
-def output_path(
-    path: str | PathLike[str], what: str, *suffixes: str, inputs: Iterable[Path] = ()
-) -> Path:
-    """Refuse a file that is an input, cannot be written, or has a model's or a study's suffix."""
-    path = Path(path)
-    if path.suffix.lower() not in suffixes:
-        endings = " or ".join(filter(None, suffixes))
-        raise InputError(f"{path}: this is no name for {what}. End it with {endings}.")
-    with explained(path):
-        require_writable(path)
-        target = resolved(path)
-        if target.exists() and any(one.exists() and target.samefile(one) for one in inputs):
-            raise InputError(f"{path}: the command reads this file. Give the output another name.")
-    return path
-
-
-def csv_path(path: str | PathLike[str], inputs: Iterable[Path] = ()) -> Path:
-    return output_path(path, "a CSV table", ".csv", ".txt", "", inputs=inputs)
-
-
-# --- The files that a command has written so far, which a later error must not hide.
+# --- The files that a command has written so far, which a later error must not hide
 
 
 _landed: ContextVar[list[Path] | None] = ContextVar("hecbridge_landed", default=None)
 
 
 def listing_landed() -> AbstractContextManager[list[Path]]:
+    """Gather in a list the files that are written within a block."""
     return holding(_landed, [])
 
 
 def note_landed(files: Iterable[Path]) -> None:
+    """Add files that have just been written to the list of `listing_landed`, if there is one."""
     if (landed := _landed.get()) is not None:
         landed.extend(files)

@@ -1,4 +1,7 @@
-"""Files as people save them: found in any letter case, decoded whatever the editor chose."""
+"""Input files are found in any letter case, opened, decoded, and edited line by line here.
+
+Every opening is noted, so that a report can say which files its job read.
+"""
 
 import codecs
 import math
@@ -19,69 +22,7 @@ from hecbridge._notices import holding
 from hecbridge.files._disk import explained, open_shared
 from hecbridge.files._transaction import checksum
 
-# --- Which files a job read, and what they held when it read them.
-
-
-# A larger file is hashed only when a report asks, so that a check need not read all of it.
-_HASHED_AT_ONCE = 4_000_000
-
-
-@dataclass(frozen=True, slots=True)
-class Fingerprint:
-    """A file at the moment when it was first opened."""
-
-    path: Path  # absolute
-    size: int
-    modified: int
-    digest: str | None = None
-
-    def sha256(self) -> str | None:
-        """The checksum of what was read; None if that is no longer known."""
-        with suppress(OSError):
-            if self.digest is None and _fingerprint(self.path) == self:
-                return checksum(self.path)
-        return self.digest
-
-
-_listener: ContextVar[Callable[[Path], None] | None] = ContextVar("hecbridge_read", default=None)
-
-
-def note_read(path: Path) -> None:
-    """Call on opening an input file."""
-    if listener := _listener.get():
-        listener(path.absolute())
-
-
-def on_each_read(listener: Callable[[Path], None]) -> AbstractContextManager[object]:
-    """Within the block, `listener` is given each input file as it is opened."""
-    return holding(_listener, listener)
-
-
-@contextmanager
-def recording() -> Iterator[list[Fingerprint]]:
-    """Once the block ends, the list holds the files that it read, less any scratch copies."""
-    recorded: dict[Path, Fingerprint] = {}
-    fingerprints: list[Fingerprint] = []
-
-    def record(path: Path) -> None:
-        if path not in recorded:
-            found = _fingerprint(path)
-            is_small = found.size <= _HASHED_AT_ONCE
-            recorded[path] = replace(found, digest=checksum(path)) if is_small else found
-
-    try:
-        with on_each_read(record):
-            yield fingerprints
-    finally:
-        fingerprints += [found for path, found in recorded.items() if path.exists()]
-
-
-def _fingerprint(path: Path) -> Fingerprint:
-    status = path.stat()
-    return Fingerprint(path, status.st_size, status.st_mtime_ns)
-
-
-# --- Files as people save them: found in any letter case, decoded whatever the editor chose.
+# --- Finding, opening and decoding a file
 
 
 # With more to choose from, charset-normalizer misreads "m³/s" in cp1252. ASCII is part of UTF-8,
@@ -96,7 +37,7 @@ _SAVE_AS_UTF8 = (
 
 @contextmanager
 def open_bytes(path: Path) -> Iterator[BinaryIO]:
-    """A file to read in parts. One that is missing or locked gets a message that says so."""
+    """Open an input file to read its bytes. One that is missing or locked is an InputError."""
     with explained(path, "read"):
         if path.is_dir():
             raise InputError(f"{path}: this is a folder, and a file is needed. Name the file.")
@@ -110,7 +51,7 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
 
 
 def read_bytes(path: Path, limit: Limit = FILE_BYTES) -> bytes:
-    """A whole file, which may not be larger than `limit`."""
+    """Return all the bytes of a file, which may not be larger than `limit`."""
     with open_bytes(path) as stream:
         limit.require(path.stat().st_size, path)
         return stream.read()
@@ -142,12 +83,13 @@ def open_text(
 
 
 def read_text(path: Path, encoding: str | None = None, limit: Limit = FILE_BYTES) -> str:
-    """All of a text file, decoded as `open_text` does."""
+    """Return all the text of a file, in `encoding` or else in the one that its bytes show."""
     with open_text(path, encoding, limit) as stream:
         return stream.read()
 
 
 def _encoding_of(data: bytes, path: Path) -> str:
+    """Return the encoding that charset-normalizer finds, and refuse bytes that are no text."""
     match = from_bytes(
         data,
         cp_isolation=_ENCODINGS,
@@ -178,7 +120,7 @@ def decode_name(data: bytes) -> str:
 
 
 def find_file(folder: Path, name: str) -> Path | None:
-    """The file that a Windows program would find under `name`, relative to `folder`."""
+    """Return the file that Windows would find as `name` from `folder`, or None if there is none."""
     name = name.strip()
     is_absolute = Path(name).is_absolute()
     found = Path(Path(name).anchor) if is_absolute else folder
@@ -199,7 +141,7 @@ def _names_in(folder: Path) -> list[str]:
         return []
 
 
-# --- A model's text file as lines, edited without disturbing any other byte.
+# --- A model's text file as lines, edited without disturbing any other byte
 
 
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
@@ -207,7 +149,7 @@ _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 
 @dataclass(frozen=True)
 class Edit:
-    """New lines, without line ends, in place of the lines from `start` up to `stop`."""
+    """New lines, without line ends, to replace the lines from index `start` up to `stop`."""
 
     start: int
     stop: int
@@ -215,7 +157,7 @@ class Edit:
 
 
 class Lines:
-    """The lines of one file. A subclass knows one program's grammar."""
+    """The lines of a HEC program's text file. A subclass knows that program's grammar."""
 
     program: str
 
@@ -234,17 +176,21 @@ class Lines:
         self._lines: list[str] = _LINE.findall(text)
 
     def line(self, index: int) -> str:
+        """Return the line at an index from 0, without its line end."""
         return self._lines[index].rstrip("\r\n")
 
     def damaged(self, index: int, cause: str) -> InputError:
-        """The error for a line that the program would not have written."""
+        """Return the error for a line that the program would not have written."""
         return InputError(
             f"{self.path}, line {index + 1}: {cause}. "
             f"Open the file in {self.program} and save it again, or restore it from a backup."
         )
 
     def edited(self, edits: Iterable[Edit]) -> bytes:
-        """The file's bytes after edits that do not overlap. New lines end as the first one does."""
+        """Return the file's bytes after edits that do not overlap.
+
+        New lines get the line end of the file's first line.
+        """
         lines = self._lines.copy()
         ending = (lines[0].removeprefix(self.line(0)) if lines else "") or "\r\n"
         unterminated = bool(lines) and not lines[-1].endswith(("\r", "\n"))
@@ -260,7 +206,7 @@ class Lines:
 
 
 def _lossless_encoding(data: bytes) -> str:
-    """An encoding that gives every byte back. The HEC programs write the Windows code page."""
+    """Return an encoding that gives every byte back. HEC's programs write the Windows code page."""
     for encoding in ("cp1252",) if data.isascii() else ("utf-8", "cp1252"):
         try:
             data.decode(encoding)
@@ -268,3 +214,65 @@ def _lossless_encoding(data: bytes) -> str:
             continue
         return encoding
     return "latin-1"
+
+
+# --- Which files a job read, and what they held when it read them
+
+
+# A larger file is hashed only when a report asks, so that a check need not read all of it.
+_HASHED_AT_ONCE = 4_000_000
+
+
+@dataclass(frozen=True, slots=True)
+class Fingerprint:
+    """The size, time and checksum of a file at the moment when a job first opened it."""
+
+    path: Path  # absolute
+    size: int
+    modified: int  # ns
+    digest: str | None = None  # None for a large file
+
+    def sha256(self) -> str | None:
+        """Return the checksum of what was read, or None if a large file has changed since."""
+        with suppress(OSError):
+            if self.digest is None and _fingerprint(self.path) == self:
+                return checksum(self.path)
+        return self.digest
+
+
+_listener: ContextVar[Callable[[Path], None] | None] = ContextVar("hecbridge_read", default=None)
+
+
+def note_read(path: Path) -> None:
+    """Tell the listener of `on_each_read`, if there is one, that an input file is being opened."""
+    if listener := _listener.get():
+        listener(path.absolute())
+
+
+def on_each_read(listener: Callable[[Path], None]) -> AbstractContextManager[object]:
+    """Call `listener` with the path of each input file that is opened within a block."""
+    return holding(_listener, listener)
+
+
+@contextmanager
+def recording() -> Iterator[list[Fingerprint]]:
+    """Fill a list, as the block ends, with a fingerprint of each file read that still exists."""
+    recorded: dict[Path, Fingerprint] = {}
+    fingerprints: list[Fingerprint] = []
+
+    def record(path: Path) -> None:
+        if path not in recorded:
+            found = _fingerprint(path)
+            is_small = found.size <= _HASHED_AT_ONCE
+            recorded[path] = replace(found, digest=checksum(path)) if is_small else found
+
+    try:
+        with on_each_read(record):
+            yield fingerprints
+    finally:
+        fingerprints += [found for path, found in recorded.items() if path.exists()]
+
+
+def _fingerprint(path: Path) -> Fingerprint:
+    status = path.stat()
+    return Fingerprint(path, status.st_size, status.st_mtime_ns)

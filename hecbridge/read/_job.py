@@ -1,4 +1,4 @@
-"""Lists or extracts the series and tables of any file that hecbridge reads."""
+"""The `read` command lists or extracts the series and tables of one path, or of many as one."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- Lists or extracts the series and tables of any file that hecbridge reads.
+# --- One project or file
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +57,14 @@ class SeriesSummary:
 
 @dataclass(frozen=True, eq=False)
 class ReadResult(NotebookDisplay):
-    """What a path holds. `files` lists what was written."""
+    """The series and tables that a path holds. `files` lists what was written."""
 
     series: tuple[SeriesSummary, ...]
     files: tuple[Path, ...]
     warnings: tuple[str, ...]
 
     def frame(self) -> "pd.DataFrame":
-        """The values, with a column for each id. The series must have one kind of index."""
+        """Return the values, with a column for each id. The series must share a kind of index."""
         import pandas as pd
 
         loaded = load_all([summary.record for summary in self.series])
@@ -99,7 +99,7 @@ def read_results(
     writers = [writer_for(file, source=path) for file in files]
     with collecting() as warnings:
         warn_if_interrupted(path)
-        common = variable if variable in DIMENSIONS else None  # and so no pattern
+        common = variable if variable in DIMENSIONS else None  # a plain name, and no pattern
         records = list_records(path, table_options, cells, element or "*", common)
         records = selected(path, records, element, variable)
         is_filtered = element is not None or variable is not None
@@ -112,7 +112,7 @@ def read_results(
 
 
 def _can_load(record: Record) -> bool:
-    """A record that cannot be read is listed as empty, and must not hold back the others."""
+    """Return whether a record loads, and warn if not. A damaged record is listed as empty."""
     try:
         record.load()
     except InputError as error:
@@ -122,6 +122,7 @@ def _can_load(record: Record) -> bool:
 
 
 def _peak(path: Path, record: Record) -> float | None:
+    """Return a record's largest value, or None if it has none, and warn of any gaps."""
     values = record.load().values
     present = values[np.isfinite(values)]
     if present.size < values.size:
@@ -146,7 +147,7 @@ def _summary(record: Record, peak: float | None) -> SeriesSummary:
     )
 
 
-# --- Lists or extracts the series of many runs as one.
+# --- Many projects or files
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,7 +159,7 @@ class BatchSeries(SeriesSummary):
 
 @dataclass(frozen=True, slots=True)
 class ReadInput:
-    """One path, and how many series it gave."""
+    """One input of a batch, with the number of series and warnings that it gave, or its error."""
 
     input: str
     status: Literal["ok", "error"]
@@ -169,7 +170,7 @@ class ReadInput:
 
 @dataclass(frozen=True, eq=False)
 class ReadBatch(ReadResult, BatchResult):
-    """The series of every input that could be read."""
+    """The series of every input that could be read, and a row in `inputs` for each input."""
 
     series: tuple[BatchSeries, ...]
     inputs: tuple[ReadInput, ...]
@@ -218,6 +219,6 @@ def read_batch(
 
 
 def _within(name: str, one: SeriesSummary) -> BatchSeries:
-    """An output names a series by its record's id, or in DSS by its run."""
+    """Return a series with its input's name before its id and its run, by which outputs name it."""
     record = replace(one.record, id=f"{name}: {one.id}", run=f"{name} {one.run}".strip())
     return BatchSeries(**vars(replace(one, id=record.id, record=record)), input=name)

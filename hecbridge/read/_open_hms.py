@@ -1,4 +1,4 @@
-"""An HEC-HMS project for scripts and notebooks: its runs, their elements and their series."""
+"""`open_hms` gives scripts and notebooks an HEC-HMS project's runs, elements and series."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -24,11 +24,11 @@ _METHODS = {"loss": "LossRate", "baseflow": "Baseflow"}
 
 
 class HmsRun(OpenedRun):
-    """A simulation run. Its series are cut to the run's own period and step."""
+    """A simulation run of an HEC-HMS project. Its series are cut to its own period and step."""
 
     @property
     def elements(self) -> "pd.DataFrame":
-        """A row for each element, upstream first: its kind, its methods and its links.
+        """A table of the elements, upstream first, with the kind, methods and links of each.
 
         `method` is a subbasin's transform, or how any other element routes, diverts or supplies.
         """
@@ -49,6 +49,7 @@ class HmsRun(OpenedRun):
         return table_of(("element", "kind", "method", *_METHODS, "downstream", "diverts_to"), rows)
 
     def _run(self) -> tuple[HmsProjectFiles, HmsBlock]:
+        """Return the project's files and this run's block in them, as they now are on the disk."""
         project = self._memory.get("project", lambda: HmsProjectFiles(self._path))
         run = named(project.blocks(".run", "run"), self.name)
         if run is None:
@@ -65,7 +66,7 @@ class HmsRun(OpenedRun):
 
 @dataclass(frozen=True, eq=False)
 class HmsProject:
-    """What `open_hms` gives. `runs` maps each run's name to its `HmsRun`."""
+    """An opened HEC-HMS project. `runs` maps each run's name to its `HmsRun`."""
 
     path: Path
     runs: Mapping[str, HmsRun]

@@ -1,4 +1,4 @@
-"""A HEC-RAS project for scripts and notebooks: its plans, their geometry and their series."""
+"""`open_ras` gives scripts and notebooks a HEC-RAS project's plans, geometry and series."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ _PLACE = ("element", "river", "reach", "station")
 
 
 class RasPlan(OpenedRun):
-    """A plan, with its results from its HDF file or, failing that, from DSS.
+    """A plan of a HEC-RAS project, with its results from its HDF file or, failing that, DSS.
 
     Its geometry is the one that was computed, where the results record it.
     """
@@ -39,9 +39,9 @@ class RasPlan(OpenedRun):
 
     @property
     def cross_sections(self) -> "pd.DataFrame":
-        """A row for each cross section, reach by reach and upstream first, in the project's units.
+        """A table of the cross sections, by reach and upstream first, in the project's units.
 
-        `bed` is its lowest ground, and `length` the distance along the channel to the next.
+        `bed` is a section's lowest ground, and `length` the distance along the channel to the next.
         """
         rows = [
             (*_place(one.location), one.points[:, 1].min(), *one.banks, one.lengths[1])
@@ -51,7 +51,7 @@ class RasPlan(OpenedRun):
 
     @property
     def structures(self) -> "pd.DataFrame":
-        """A row for each bridge, culvert, inline or lateral structure, and connection."""
+        """A table of the bridges, culverts, inline and lateral structures, and connections."""
         inputs, layout = self._layout()
         rows = [(*_place(one.location), one.kind) for one in layout.crossings]
         on_a_reach = {row[0] for row in rows}
@@ -61,6 +61,7 @@ class RasPlan(OpenedRun):
         )
 
     def _layout(self) -> tuple[PlanInputs, RiverLayout]:
+        """Return the geometry that the results record, or else that of the geometry file."""
         self._memory.refresh()
         as_run = None
         if results := self._results():
@@ -74,6 +75,7 @@ class RasPlan(OpenedRun):
         return inputs, inputs.layout()
 
     def _results(self) -> Path | None:
+        """Return the plan's HDF file, or None if it has none."""
         return file_beside(self._path, f"{self._plan.extension}.hdf") if self._plan else self._path
 
     def _records(self, element: str, variable: str | None) -> list[Record]:
@@ -97,7 +99,7 @@ class RasPlan(OpenedRun):
 
 @dataclass(frozen=True, eq=False)
 class RasProject:
-    """What `open_ras` gives. `plans` maps each plan's name, such as "Mill.p01", to its `RasPlan`.
+    """An opened HEC-RAS project. `plans` maps a plan's name, as "Mill.p01", to its `RasPlan`.
 
     The current plan comes first. "p01", a plan's title and its short identifier find it too.
     """
@@ -131,7 +133,10 @@ def open_ras(path: str | PathLike[str]) -> RasProject:
 
 
 def _upstream_first(records: list[Record]) -> list[Record]:
-    """A file lists first the elements that it stores most often, such as the ends of a reach."""
+    """Return the records reach by reach, upstream first.
+
+    A file lists first the elements that it stores most often, such as the ends of a reach.
+    """
     reaches: dict[str, int] = {}
     order = {}
     for element in dict.fromkeys(record.element for record in records):

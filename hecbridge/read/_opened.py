@@ -1,4 +1,4 @@
-"""What an opened HEC-RAS plan and an opened HEC-HMS run share: their series, as pandas."""
+"""Series are selected here by name, and an opened plan or run gives them as pandas objects."""
 
 import os
 from collections import Counter
@@ -22,13 +22,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- The records that an element and a variable ask for.
+# --- Selecting records
 
 
 def selected(
     path: Path, records: list[Record], element: str | None, variable: str | None
 ) -> list[Record]:
-    """Either may be a pattern. If none matches, the error lists what there is."""
+    """Return the records of an element and a variable, either of which may be a pattern or None.
+
+    If nothing matches, the error lists what there is.
+    """
     if element is not None:
         choices = dict.fromkeys(record.element for record in records)
         records = named(records, element)
@@ -51,7 +54,7 @@ def selected(
     return records
 
 
-# --- What an opened HEC-RAS plan and an opened HEC-HMS run share: their series, as pandas.
+# --- What an opened HEC-RAS plan and an opened HEC-HMS run share
 
 
 _T = TypeVar("_T")
@@ -71,12 +74,14 @@ class ProjectCache:
         self._kept: dict[Hashable, Any] = {}
 
     def refresh(self) -> None:
+        """Forget all that is kept if any of the files has changed."""
         with explained(self._folder, "read"), os.scandir(self._folder) as entries:
             listing = {entry.name: _state(entry) for entry in entries if entry.is_file()}
         if listing != self._listing or any(_state(p) != was for p, was in self._read.items()):
             self._listing, self._read, self._kept = listing, {}, {}
 
     def get(self, key: Hashable, read: Callable[[], _T]) -> _T:
+        """Return what is kept under `key`. If there is nothing, call `read` and keep its result."""
         if key not in self._kept:
             with on_each_read(self._watch):
                 self._kept[key] = read()
@@ -88,6 +93,7 @@ class ProjectCache:
 
 
 def _state(file: Path | os.DirEntry[str]) -> tuple[int, int] | None:
+    """Return a file's modification time and size, or None if they cannot be read."""
     try:
         status = file.stat()
     except OSError:  # reading it again will give the cause
@@ -96,16 +102,17 @@ def _state(file: Path | os.DirEntry[str]) -> tuple[int, int] | None:
 
 
 class OpenedRun:
-    """One plan or run. No file is held open between calls."""
+    """The base of an opened HEC-RAS plan or HEC-HMS run. No file is held open between calls."""
 
     def __init__(self, name: str, path: Path, memory: ProjectCache) -> None:
         self.name, self._path, self._memory = name, path, memory
 
     def _records(self, element: str, variable: str | None) -> list[Record]:
-        """At least those of this element and variable, as a list that the memory keeps."""
+        """Return a cached list that has at least the records of this element and variable."""
         raise NotImplementedError
 
     def _aliases(self) -> Sequence[str]:
+        """Return the other names by which a user may ask for this plan or run."""
         return ()
 
     def __repr__(self) -> str:
@@ -113,14 +120,14 @@ class OpenedRun:
 
     @property
     def variables(self) -> "pd.DataFrame":
-        """A row for each series that was stored: its element, variable, unit, count and id."""
+        """A table of the stored series, with the element, variable, unit, count and id of each."""
         self._memory.refresh()
         columns = ("element", "variable", "unit", "count", "id")
         records = self._records("*", None)
         return table_of(columns, [[getattr(one, name) for name in columns] for one in records])
 
     def series(self, element: str, variable: str) -> "pd.Series[float]":
-        """One stored series, in the file's unit, which `attrs["unit"]` names. A gap is NaN.
+        """Return one stored series in the file's unit, which `attrs["unit"]` names. A gap is NaN.
 
         `element` and `variable` match as they do in `read_results`, and must pick one series.
         """
@@ -140,7 +147,7 @@ class OpenedRun:
         return series
 
     def frame(self, variable: str, element: str = "*") -> "pd.DataFrame":
-        """One variable with a column for each element, or for those that match a pattern.
+        """Return one variable with a column for each element, or for those that match a pattern.
 
         An element that was stored less often than the others has NaN at the times between.
         """
@@ -181,7 +188,7 @@ class OpenedRun:
                 raise InputError(f'{self._path}: "{self.name}" has no results. Compute it first.')
             if element == "*":
                 return selected(self._path, records, None, variable)
-            # Or a loop over a river's sections would take time as the square of their number.
+            # Without an index, a loop over n cross sections would take time as n squared.
             names = self._memory.get(id(records), lambda: by_name(records))
             return selected(self._path, names.get(element.lower(), records), element, variable)
 
@@ -192,13 +199,13 @@ _Run = TypeVar("_Run", bound=OpenedRun)
 
 
 class _UnknownNameError(InputError, KeyError):
-    """A KeyError too, so that `in` and `get` work on a mapping of runs."""
+    """The error for an unknown plan or run. It is a KeyError so that `in` and `get` work."""
 
     __str__ = InputError.__str__
 
 
 class Runs(Mapping[str, _Run]):
-    """Plans or runs by name. A name may be typed in any letter case."""
+    """A mapping of plans or runs by name, in which a name may be typed in any letter case."""
 
     def __init__(self, path: Path, noun: str, runs: Sequence[_Run]) -> None:
         self._path, self._noun, self._runs = path, noun, {run.name: run for run in runs}
@@ -233,13 +240,14 @@ class Runs(Mapping[str, _Run]):
 
 
 def table_of(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> "pd.DataFrame":
+    """Return rows as a DataFrame with these columns."""
     import pandas as pd
 
     return pd.DataFrame(list(rows), columns=list(columns))
 
 
 def _side_by_side(loaded: Sequence[Series]) -> tuple[NDArray[Any], Floats]:
-    """The index that covers them all, and a row of values for each."""
+    """Return the index that covers all the series, and a row of values on it for each."""
     index = loaded[0].index
     if all(one.index is index or np.array_equal(one.index, index) for one in loaded):
         return index, np.array([one.values for one in loaded])
