@@ -1,4 +1,4 @@
-"""Readers and writers of files; they know no physics.
+"""These modules read and write the files of the HEC programs, and tables. They know no physics.
 
 Private: the public API is what ``hecbridge`` itself exports.
 """

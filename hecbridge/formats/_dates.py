@@ -1,4 +1,4 @@
-"""Dates and intervals as the HEC programs write them, whatever the computer's locale."""
+"""Dates and intervals are read and written here as the HEC programs do, whatever the locale."""
 
 import re
 from contextlib import suppress
@@ -30,13 +30,13 @@ _INTERVAL_UNITS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week"
 
 
 def month_number(name: str) -> int | None:
-    """1 to 12 for an English month name, whole or cut to three letters or more."""
+    """Return 1 to 12 for an English month, whole or cut to three letters or more; else None."""
     start = name.capitalize() if len(name) >= 3 else "?"
     return next((n for n, month in enumerate(MONTHS, 1) if month.startswith(start)), None)
 
 
 def time_of_day(text: str) -> timedelta | None:
-    """Time since midnight for "2400", "7:05", "00:00:00:000" or "1:30 PM"; else None."""
+    """Return the time since midnight for "2400", "7:05", "00:00:00:000" or "1:30 PM"; else None."""
     match = _CLOCK.fullmatch(text.strip())
     if match is None:
         return None
@@ -51,7 +51,10 @@ def time_of_day(text: str) -> timedelta | None:
 
 
 def parse_hec_datetime(text: str, place: object) -> datetime:
-    """Read "31Dec2019 2400", "18 May 1955, 24:00" and the like. A date alone is its 00:00."""
+    """Return the time in text such as "31Dec2019 2400" or "18 May 1955, 24:00".
+
+    A date alone is read as its 00:00. `place` opens the error for any other text.
+    """
     match = _HEC_DATETIME.fullmatch(text.strip())
     if match:
         month, time = month_number(match[2]), time_of_day(match[4] or "0:00")
@@ -64,14 +67,18 @@ def parse_hec_datetime(text: str, place: object) -> datetime:
 
 
 def stated_time(text: str | None) -> datetime | None:
-    """A time that a program noted. None if it is absent or unreadable: no result rests on it."""
+    """Return a time that a program noted, or None if it is unreadable: no result rests on it."""
     with suppress(InputError):
         return parse_hec_datetime(text or "", "")
     return None
 
 
 def parse_hec_stamps(stamps: NDArray[np.bytes_], place: object) -> NDArray[np.datetime64]:
-    """Read many at once. The form "01JAN2020 24:00:00[:000]" costs one parse for each day."""
+    """Return an array of HEC's time stamps as datetime64[ms].
+
+    Stamps in the regular form "01JAN2020 24:00:00[:000]" have their clocks read as one array, so
+    that only each day is parsed as text. Any other stamp is parsed whole.
+    """
     chars = stamps.astype(f"S{len(_STAMP) + 1}").view(np.uint8).reshape(len(stamps), -1)
     # Unsigned, so whatever lies below "0" comes out above 9.
     digits = (chars[:, _STAMP_DIGITS] - ord("0")).astype(np.int64)
@@ -92,12 +99,12 @@ def parse_hec_stamps(stamps: NDArray[np.bytes_], place: object) -> NDArray[np.da
 
 
 def hec_date(day: datetime) -> str:
-    """The date as in "01Jan2020"."""
+    """Return the date in the form "01Jan2020"."""
     return f"{day.day:02}{MONTHS[day.month - 1][:3]}{day.year:04}"
 
 
 def interval_seconds(text: str) -> float | None:
-    """The length of "15MIN", "1Hour" or "30 Seconds". None for a month, or anything else."""
+    """Return the seconds in "15MIN", "1Hour" or "30 Seconds"; None for a month or other text."""
     match = _INTERVAL.fullmatch(text.strip())
     if match and len(match[2]) >= 3:
         for unit, seconds in _INTERVAL_UNITS.items():
@@ -107,7 +114,7 @@ def interval_seconds(text: str) -> float | None:
 
 
 def parse_interval(text: str, place: object) -> float:
-    """A fixed interval, in seconds."""
+    """Return the seconds in an interval such as "15MIN", and refuse one of no fixed length."""
     seconds = interval_seconds(text)
     if seconds is None:
         raise InputError(
@@ -117,7 +124,7 @@ def parse_interval(text: str, place: object) -> float:
 
 
 def span_of(index: NDArray[Any]) -> tuple[datetime | None, datetime | None]:
-    """The first and last time of an index that holds dates."""
+    """Return the first and last time of an index, or (None, None) if it holds no dates."""
     known = index[~np.isnat(index)] if index.dtype.kind == "M" else index[:0]
     if known.size == 0:
         return None, None

@@ -1,4 +1,4 @@
-"""Extracted records written as CSV, as HEC-DSSVue's sheet, as a workbook or as DSS 7."""
+"""Records from any source are written here as CSV, HEC-DSSVue's sheet, a workbook or DSS 7."""
 
 import re
 import unicodedata
@@ -28,149 +28,17 @@ from hecbridge.formats.dss._write import (
 )
 from hecbridge.formats.tables._writer import Column, csv_bytes, csv_rows, marked, xlsx_bytes
 
-# --- Records laid out as sheets: side by side where they share an index, else one below another.
-
-
 Loaded = Sequence[tuple[Record, Series]]
 
-_PLACE = "The selection (narrow it with --element or --variable)"
 
-
-@dataclass(frozen=True, eq=False)
-class AlignedSeries:
-    """Series on one index, with NaN where one has no value."""
-
-    index_heading: str
-    index: NDArray[Any]
-    columns: list[Floats]
-
-
-def load_all(records: Sequence[Record]) -> Loaded:
-    SERIES_VALUES.require(sum(record.count for record in records), _PLACE)
-    return [(record, record.load()) for record in records]
-
-
-def _index_heading(record: Record) -> str:
-    if record.axis == "table":
-        return _with_unit(record.index_variable or "x", record.index_unit)
-    return {"time": "time", "elapsed": "time (s)", "profile": "profile"}[record.axis]
-
-
-def aligned(loaded: Loaded) -> AlignedSeries | None:
-    """Time series on all their times, or curves on the x that they share; None for a mix."""
-    if len({_index_heading(record) for record, _ in loaded}) != 1:
-        return None
-    record, first = loaded[0]
-    if all(np.array_equal(series.index, first.index) for _, series in loaded):
-        return AlignedSeries(
-            _index_heading(record), first.index, [series.values for _, series in loaded]
-        )
-    if record.axis not in ("time", "elapsed"):
-        return None
-    index = np.unique(np.concatenate([series.index for _, series in loaded]))
-    SERIES_VALUES.require(index.size * len(loaded), _PLACE)
-    columns = np.full((len(loaded), index.size), np.nan)
-    for column, (_, series) in zip(columns, loaded, strict=True):
-        column[np.searchsorted(index, series.index)] = series.values
-    return AlignedSeries(_index_heading(record), index, list(columns))
-
-
-def _laid_out(loaded: Loaded) -> tuple[list[str], list[Column]]:
-    """A header and its columns."""
-    if sheet := aligned(loaded):
-        return [sheet.index_heading, *_headings([r for r, _ in loaded])], [
-            sheet.index,
-            *sheet.columns,
-        ]
-    labels = [(r.id, r.element, r.variable, r.unit, _index_heading(r)) for r, _ in loaded]
-    repeated = np.repeat(np.array(labels, object), [s.values.size for _, s in loaded], axis=0)
-    index = [value for _, series in loaded for value in series.index.tolist()]
-    values = np.concatenate([series.values for _, series in loaded])
-    return ["id", "element", "variable", "unit", "index", "at", "value"], [
-        *repeated.T,
-        index,
-        values,
-    ]
-
-
-def _headings(records: list[Record]) -> list[str]:
-    """As in "Upper flow (cfs)", which reads back; with the run, or else the id, if need be."""
-    choices = [
-        [record.element for record in records],
-        [f"{record.run} {record.element}" for record in records],
-        [record.id for record in records],
-    ]
-    for names in choices:
-        headings = [
-            _with_unit(f"{name} {record.variable}".strip(), record.unit)
-            for name, record in zip(names, records, strict=True)
-        ]
-        if len(set(headings)) == len(headings):
-            break
-    return headings
-
-
-def _with_unit(name: str, unit: str) -> str:
-    return f"{name} ({unit})" if unit else name
-
-
-# --- DSS pathnames for records from any source.
-
-
-_PATHNAME = re.compile(r"/([^/]*)/([^/]*)/([^/]*)/([^/]*)/([^/]*)/([^/]*)/(?:#(.*))?")
-
-
-def _pathnames(path: Path, loaded: Loaded) -> list[Pathname]:
-    """A different pathname for each record: its own, if it came from DSS."""
-    names: dict[Pathname, Pathname] = {}
-    for record, series in loaded:
-        wanted = _pathname(record, series)
-        name = Pathname(*(_ascii_text(part).replace("/", "_")[:LONGEST_PART] for part in wanted))
-        if name != wanted:
-            warn(f'{path}: "{record.id}" is stored as {name}, since DSS needs short ASCII names.')
-        copies, f = 1, name.f[: LONGEST_PART - 8]
-        while name.key() in names:
-            copies += 1
-            name = name._replace(f=f"{f} {copies}".strip())
-        names[name.key()] = name
-    return list(names.values())
-
-
-def _ascii_text(text: str) -> str:
-    """Without accents, and with "_" for whatever else is not plain ASCII."""
-    bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return re.sub(r"[^ -~]", "_", bare)
-
-
-def _pathname(record: Record, series: Series) -> Pathname:
-    if match := _PATHNAME.fullmatch(record.id):
-        name = Pathname(*match.groups()[:6])
-        name = name._replace(f=f"{name.f} {match[7]}".strip()) if match[7] else name
-    else:
-        group, _, location = record.element.rpartition("/")
-        name = Pathname(group.replace("/", " "), location, record.variable.upper(), f=record.run)
-        if record.axis == "table":
-            name = name._replace(c=f"{record.index_variable.upper()}-{name.c}")
-    if record.axis == "elapsed":  # stored as paired data
-        return name._replace(c=f"TIME-{name.c}", d="", e="")
-    return name._replace(d="", e=_interval(series)) if record.axis == "time" else name
-
-
-def _interval(series: Series) -> str:
-    steps = np.unique(np.diff(series.seconds()))
-    months = series.index.astype("datetime64[M]")
-    if steps.size == 1 and (name := interval_name(steps[0])):
-        return name
-    if steps.size and (series.index == months).all() and (np.diff(months).astype(int) == 1).all():
-        return "1Month"
-    return "IR-Century" if steps.size and np.median(steps) > 30 * 86400 else "IR-Year"
-
-
-# --- Extracted records written as CSV, as HEC-DSSVue's sheet, as a workbook or as DSS 7.
+# --- The writers
 
 
 def writer_for(path: Path, source: Path) -> Callable[[Sequence[Record]], None]:
-    """The writer that the name of `path` asks for. A bad name is refused before any reading."""
+    """Return a function that writes records to `path`, in the format that its name asks for.
+
+    A bad name is refused here, so that it is known before `source` is read.
+    """
     write = next((w for end, w in _WRITERS.items() if path.name.lower().endswith(end)), None)
     if write is None:
         raise InputError(
@@ -193,12 +61,13 @@ def writer_for(path: Path, source: Path) -> Callable[[Sequence[Record]], None]:
 
 
 def _without_lost_dates(series: Series) -> Series:
+    """Return the series without the rows whose date is NaT, as one lost by a workbook is."""
     kept = ~np.isnat(series.index) if series.index.dtype.kind == "M" else slice(None)
     return Series(series.index[kept], series.values[kept])
 
 
 def _only(path: Path, loaded: Loaded, *axes: str) -> Loaded:
-    """Those that the format can hold."""
+    """Return the series whose index is one of the `axes`, and warn if others are left out."""
     kept = [(record, series) for record, series in loaded if record.axis in axes]
     if not kept:
         raise InputError(f"{path}: this format cannot hold any of these series. Use .csv or .xlsx.")
@@ -211,6 +80,7 @@ def _only(path: Path, loaded: Loaded, *axes: str) -> Loaded:
 
 
 def _warn_of_periods(path: Path, loaded: Loaded) -> None:
+    """Warn if any values are averages or totals, which a plain table cannot mark as such."""
     if any(record.period != "instant" for record, _ in loaded):
         warn(
             f"{path}: some values cover the period that ends at their time, which a plain table "
@@ -243,6 +113,7 @@ def _write_workbook(path: Path, loaded: Loaded) -> None:
 
 
 def _write_dssvue(path: Path, loaded: Loaded) -> None:
+    """Write the dated series as CSV in the layout that HEC-DSSVue exports."""
     loaded = _only(path, loaded, "time")
     sheet = aligned(loaded)
     assert sheet is not None  # dated series always align
@@ -263,7 +134,7 @@ def _write_dssvue(path: Path, loaded: Loaded) -> None:
 
 
 def write_dss(path: Path, loaded: Loaded) -> None:
-    """Add to the file, which may hold a project's other records."""
+    """Add the series and tables to a DSS 7 file, which may be new or may hold other records."""
     loaded = _only(path, loaded, "time", "elapsed", "table")
     with Transaction(path.parent) as files:
         if path.exists() and DssFile(path).version == 6:  # which also refuses a damaged one
@@ -278,9 +149,155 @@ def write_dss(path: Path, loaded: Loaded) -> None:
                     write_table(scratch, str(name), series.index, series.values, x_unit, unit)
 
 
+# By the end of the file's name. The first that fits is used, so ".dss.csv" stands before ".csv".
 _WRITERS = {
     ".dss.csv": _write_dssvue,
     ".csv": _write_csv,
     ".xlsx": _write_workbook,
     ".dss": write_dss,
 }
+
+
+# --- Records laid out as a sheet
+
+
+_PLACE = "The selection (narrow it with --element or --variable)"
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedSeries:
+    """Several series on one index, with NaN where one has no value."""
+
+    index_heading: str
+    index: NDArray[Any]
+    columns: list[Floats]
+
+
+def load_all(records: Sequence[Record]) -> Loaded:
+    """Return each record with its values, and refuse a selection that is too large to hold."""
+    SERIES_VALUES.require(sum(record.count for record in records), _PLACE)
+    return [(record, record.load()) for record in records]
+
+
+def _index_heading(record: Record) -> str:
+    if record.axis == "table":
+        return _with_unit(record.index_variable or "x", record.index_unit)
+    return {"time": "time", "elapsed": "time (s)", "profile": "profile"}[record.axis]
+
+
+def aligned(loaded: Loaded) -> AlignedSeries | None:
+    """Return the series on one index, or None if they cannot share one.
+
+    Time series are put on all their times together. Curves and profiles must have the same index.
+    """
+    if len({_index_heading(record) for record, _ in loaded}) != 1:
+        return None
+    record, first = loaded[0]
+    if all(np.array_equal(series.index, first.index) for _, series in loaded):
+        return AlignedSeries(
+            _index_heading(record), first.index, [series.values for _, series in loaded]
+        )
+    if record.axis not in ("time", "elapsed"):
+        return None
+    index = np.unique(np.concatenate([series.index for _, series in loaded]))
+    SERIES_VALUES.require(index.size * len(loaded), _PLACE)
+    columns = np.full((len(loaded), index.size), np.nan)
+    for column, (_, series) in zip(columns, loaded, strict=True):
+        column[np.searchsorted(index, series.index)] = series.values
+    return AlignedSeries(_index_heading(record), index, list(columns))
+
+
+def _laid_out(loaded: Loaded) -> tuple[list[str], list[Column]]:
+    """Return a sheet's header and columns: the series side by side, or else one below another."""
+    if sheet := aligned(loaded):
+        return [sheet.index_heading, *_headings([r for r, _ in loaded])], [
+            sheet.index,
+            *sheet.columns,
+        ]
+    labels = [(r.id, r.element, r.variable, r.unit, _index_heading(r)) for r, _ in loaded]
+    repeated = np.repeat(np.array(labels, object), [s.values.size for _, s in loaded], axis=0)
+    index = [value for _, series in loaded for value in series.index.tolist()]
+    values = np.concatenate([series.values for _, series in loaded])
+    return ["id", "element", "variable", "unit", "index", "at", "value"], [
+        *repeated.T,
+        index,
+        values,
+    ]
+
+
+def _headings(records: list[Record]) -> list[str]:
+    """Return a heading for each record, such as "Upper flow (cfs)", which can be read back.
+
+    If two would be the same, all name their run too, or failing that their id.
+    """
+    choices = [
+        [record.element for record in records],
+        [f"{record.run} {record.element}" for record in records],
+        [record.id for record in records],
+    ]
+    for names in choices:
+        headings = [
+            _with_unit(f"{name} {record.variable}".strip(), record.unit)
+            for name, record in zip(names, records, strict=True)
+        ]
+        if len(set(headings)) == len(headings):
+            break
+    return headings
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+# --- DSS pathnames for records from any source
+
+
+_PATHNAME = re.compile(r"/([^/]*)/([^/]*)/([^/]*)/([^/]*)/([^/]*)/([^/]*)/(?:#(.*))?")
+
+
+def _pathnames(path: Path, loaded: Loaded) -> list[Pathname]:
+    """Return a different DSS pathname for each record, in the short ASCII that DSS needs."""
+    names: dict[Pathname, Pathname] = {}
+    for record, series in loaded:
+        wanted = _pathname(record, series)
+        name = Pathname(*(_ascii_text(part).replace("/", "_")[:LONGEST_PART] for part in wanted))
+        if name != wanted:
+            warn(f'{path}: "{record.id}" is stored as {name}, since DSS needs short ASCII names.')
+        copies, f = 1, name.f[: LONGEST_PART - 8]
+        while name.key() in names:
+            copies += 1
+            name = name._replace(f=f"{f} {copies}".strip())
+        names[name.key()] = name
+    return list(names.values())
+
+
+def _ascii_text(text: str) -> str:
+    """Return the text without accents, and with "_" for whatever else is not plain ASCII."""
+    bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+    return re.sub(r"[^ -~]", "_", bare)
+
+
+def _pathname(record: Record, series: Series) -> Pathname:
+    """Return a record's own pathname if it came from DSS, or else one made from its names."""
+    if match := _PATHNAME.fullmatch(record.id):
+        name = Pathname(*match.groups()[:6])
+        name = name._replace(f=f"{name.f} {match[7]}".strip()) if match[7] else name
+    else:
+        group, _, location = record.element.rpartition("/")
+        name = Pathname(group.replace("/", " "), location, record.variable.upper(), f=record.run)
+        if record.axis == "table":
+            name = name._replace(c=f"{record.index_variable.upper()}-{name.c}")
+    if record.axis == "elapsed":  # stored as paired data
+        return name._replace(c=f"TIME-{name.c}", d="", e="")
+    return name._replace(d="", e=_interval(series)) if record.axis == "time" else name
+
+
+def _interval(series: Series) -> str:
+    """Return the E part of a dated series' pathname: its regular interval, or an irregular one."""
+    steps = np.unique(np.diff(series.seconds()))
+    months = series.index.astype("datetime64[M]")
+    if steps.size == 1 and (name := interval_name(steps[0])):
+        return name
+    if steps.size and (series.index == months).all() and (np.diff(months).astype(int) == 1).all():
+        return "1Month"
+    return "IR-Century" if steps.size and np.median(steps) > 30 * 86400 else "IR-Year"

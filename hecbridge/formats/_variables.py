@@ -1,13 +1,13 @@
-"""One name for each quantity, whatever a DSS pathname or a column heading calls it."""
+"""Each quantity gets one name here, whatever a DSS pathname or a column heading calls it.
+
+`NativeValues` holds a quantity's numbers in the unit of the file that they came from.
+"""
 
 import re
 from dataclasses import dataclass
 
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, dimension_of
-
-# --- One name for each quantity, whatever a DSS pathname or a column heading calls it.
-
 
 _SYNONYMS = {
     "flow": "flow|discharge|outflow|q|qout|q out|flow out|flow rate|flowrate|flow total"
@@ -34,22 +34,22 @@ _VARIABLES = {word: name for name, words in _SYNONYMS.items() for word in words.
 
 
 def words_of(name: str) -> list[str]:
-    """The words of a name, in lower case and without what lies between them."""
+    """Return the words of a name in lower case, without the marks between them."""
     return re.findall(r"[^\W_]+", name.casefold())
 
 
 def known_variable(name: str) -> str | None:
-    """Ours for a name that we know."""
+    """Return our name for a quantity, such as "flow" for "Discharge", or None if it is unknown."""
     return _VARIABLES.get(" ".join(words_of(name)))
 
 
 def variable_of(name: str) -> str:
-    """Ours for a name that we know, and otherwise the name itself in lower case."""
+    """Return our name for a quantity, or the name itself in lower case if it is unknown."""
     return known_variable(name) or name.strip().lower()
 
 
 def split_variable(name: str, unit: str) -> tuple[str, str]:
-    """The element and the variable in a heading such as "Upper outflow". The first may be empty."""
+    """Return the element, or "", and the variable in a heading such as "Upper outflow"."""
     for word in re.finditer(r"[^\W_]+", name):
         variable = known_variable(name[word.start() :])
         # A cumulative outflow in acre-feet is no flow, and a capacity in cfs is no storage.
@@ -58,12 +58,9 @@ def split_variable(name: str, unit: str) -> tuple[str, str]:
     return "", name.strip().lower()
 
 
-# --- Numbers that keep their file's unit.
-
-
 @dataclass(frozen=True, eq=False)
 class NativeValues:
-    """Values in their file's own unit, and what one of that unit is in SI."""
+    """Values in their file's own unit, with the SI value of that unit as `factor`."""
 
     values: Floats
     unit: str
@@ -72,8 +69,9 @@ class NativeValues:
 
     @property
     def si(self) -> Floats:
+        """The values in SI."""
         return self.values * self.factor
 
     def show(self, si_value: float) -> str:
-        """An SI value as text in this unit, for a message."""
+        """Return an SI value as text in the file's unit, for a message."""
         return f"{si_value / self.factor:,.6g} {self.unit}"

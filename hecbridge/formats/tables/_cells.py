@@ -1,4 +1,7 @@
-"""Numbers as people write them: either decimal mark, thousands separators, a unit beside them."""
+"""Numbers and dates are read here from a table's cells, in the forms in which people write them.
+
+The decimal mark and the order of day and month are settled for a whole column at once.
+"""
 
 import re
 import unicodedata
@@ -17,7 +20,7 @@ from hecbridge._units import dimension_of
 from hecbridge.formats._dates import month_number, time_of_day
 from hecbridge.formats.tables._rows import Cell, Sheet, settle
 
-# --- Numbers as people write them: either decimal mark, thousands separators, a unit beside them.
+# --- Numbers, with either decimal mark, thousands separators, and perhaps a unit
 
 
 # What stands for no value, in lower case. "M" is HEC-DSSVue's.
@@ -30,6 +33,7 @@ _MARKS = {"'": "ft", '"': "in", "''": "in"}
 
 
 def _number(mark: str, other: str) -> re.Pattern[str]:
+    """Return the pattern of a number and what follows it, where `other` groups the thousands."""
     whole = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|\d+"
     return re.compile(
         rf"([-+]?(?:(?:{whole})(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?)\s*(.*)"
@@ -37,7 +41,7 @@ def _number(mark: str, other: str) -> re.Pattern[str]:
 
 
 def _proof(mark: str, other: str) -> re.Pattern[str]:
-    """A line that only `mark` as the decimal mark can explain, unlike 1,250 or 1.250."""
+    """Return the pattern of a number that proves `mark` to be the decimal mark, as 1,250 cannot."""
     plain = (
         rf"(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE]))(?:\d[\d{other} '\xa0\u202f]*)?[{mark}]\d+"
     )
@@ -53,7 +57,7 @@ _PROOFS = {".": _proof(".", ","), ",": _proof(",", ".")}
 
 
 class DecimalMarks:
-    """Each column's decimal mark, from what the parts of a table have proved so far."""
+    """The evidence for each column's decimal mark, gathered as the parts of a table are read."""
 
     def __init__(self, stated: str | None, sheet: Sheet) -> None:
         self._stated = stated
@@ -61,7 +65,11 @@ class DecimalMarks:
         self._proved: dict[int, set[str]] = defaultdict(set)
 
     def of(self, columns: Sequence[Sequence[Cell]]) -> list[str | None]:
-        """A column's own numbers decide, then the other columns'; None where nothing does."""
+        """Return each column's decimal mark, or None where nothing settles it.
+
+        A stated mark comes first, then what the column's own numbers prove, then what the other
+        columns' do.
+        """
         if self._stated:
             return [self._stated] * len(columns)
         texts = [joined_text(column) for column in columns]
@@ -71,6 +79,7 @@ class DecimalMarks:
         return [self._mark(self._proved[n] or anywhere, text) for n, text in enumerate(texts)]
 
     def _mark(self, proved: set[str], text: str) -> str | None:
+        """Return the one mark that is proved, or else the one that the separator suggests."""
         if len(proved) == 1:
             return next(iter(proved))
         if self._sheet.separator == ";":
@@ -84,13 +93,14 @@ class DecimalMarks:
 
 
 def _proven(text: str) -> set[str]:
+    """Return the decimal marks that the numbers in a column's text prove."""
     if "," not in text and not _TWO_POINTS.search(text):  # spares a long column a slow search
         return {"."} if "." in text and _PROOFS["."].search(text) else set()
     return {mark for mark, proof in _PROOFS.items() if proof.search(text)}
 
 
 def joined_text(cells: Sequence[Cell]) -> str:
-    """A column's text cells, one on each line."""
+    """Return a column's text cells as one text, with a line for each."""
     try:
         return "\n".join(cast("Sequence[str]", cells))
     except TypeError:
@@ -98,11 +108,12 @@ def joined_text(cells: Sequence[Cell]) -> str:
 
 
 def is_gap(cell: Cell) -> bool:
+    """Return whether a cell is empty, or holds a word for a missing value, such as "n/a"."""
     return isinstance(cell, str) and cell.strip().lower() in _GAPS
 
 
 def parse_number(cell: Cell, mark: str) -> tuple[float, str] | None:
-    """A cell's number and the unit beside it, if any; None for anything else."""
+    """Return a cell's number and the unit beside it (or ""), or None if it holds no number."""
     if not isinstance(cell, str):
         return cell, ""
     # Normalising alone would turn ten with a raised three into 103.
@@ -116,11 +127,11 @@ def parse_number(cell: Cell, mark: str) -> tuple[float, str] | None:
 
 
 def is_number(cell: Cell) -> bool:
-    """Whether a cell is a number with either decimal mark."""
+    """Return whether a cell holds a number with either decimal mark."""
     return any(parse_number(cell, mark) for mark in _NUMBERS)
 
 
-# --- A column of dates as people write them, read in one order of day and month.
+# --- Dates and times of day
 
 
 _YEAR = r"(?P<year>[0-8]\d{3}|\d\d)"
@@ -143,10 +154,11 @@ _DURATION = re.compile(r"\s*(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?\s*")
 _WHOLE_HOUR = re.compile(r"^\s*(\d\d?) ?([ap])\.?m\.?\s*$", re.I)
 _EPOCH = date(1970, 1, 1)
 
-Place = Callable[[int], str]  # of a row, for a message
+Place = Callable[[int], str]  # gives the file, line and column of a row, for a message
 
 
 def _match(cell: Cell) -> re.Match[str] | None:
+    """Return the match of the date that opens a cell, or None if there is none."""
     text = cell.strip() if isinstance(cell, str) else ""
     for pattern in _DAYS:
         match = pattern.match(text)
@@ -156,25 +168,28 @@ def _match(cell: Cell) -> re.Match[str] | None:
 
 
 def is_date(cell: Cell) -> bool:
+    """Return whether a cell holds a date, with or without a time of day."""
     match = _match(cell)
     return match is not None and _clock(match.string[match.end() :]) is not None
 
 
 def has_offset(cell: Cell) -> bool:
-    """Whether a time ends in its own offset from UTC."""
+    """Return whether a time ends in its own offset from UTC."""
     return isinstance(cell, str) and _ZONED.fullmatch(cell.strip()) is not None
 
 
 def is_clock(cell: Cell) -> bool:
+    """Return whether a cell holds a time of day or a duration, such as 13:00 or 1 PM."""
     return isinstance(cell, str) and ":" in _with_minutes(cell) and clock_seconds(cell) is not None
 
 
 def _with_minutes(text: str) -> str:
+    """Return a whole hour such as "1 pm" with its minutes, and any other text as it is."""
     return _WHOLE_HOUR.sub(r"\1:00 \2M", text)
 
 
 def clock_seconds(text: str) -> float | None:
-    """Seconds in a time of day, or in a duration such as 36:00."""
+    """Return the seconds in a time of day or in a duration such as 36:00; else None."""
     if match := _DURATION.fullmatch(text):
         return 3600 * float(match[1]) + 60 * float(match[2]) + float(match[3] or 0)
     time = time_of_day(_with_minutes(text))
@@ -183,7 +198,7 @@ def clock_seconds(text: str) -> float | None:
 
 @lru_cache(maxsize=4096)
 def _clock(text: str) -> tuple[float, float] | None:
-    """Seconds after midnight and seconds ahead of UTC, from what follows a date."""
+    """Return the seconds after midnight and ahead of UTC in the text after a date; else None."""
     text, ahead = NAMED_ZONE.sub("", text).lstrip(" ,:T_\xa0"), 0.0
     if zoned := _ZONED.fullmatch(text):
         text = zoned[1]
@@ -195,7 +210,11 @@ def _clock(text: str) -> tuple[float, float] | None:
 def parse_dates(
     cells: Sequence[Cell], place: Place, order: str | None, bare_is_day_end: bool = False
 ) -> NDArray[Any]:
-    """Dates with any time of day. `bare_is_day_end` reads a column without times as 24:00."""
+    """Return a column of dates, with any times of day, as datetime64[ms].
+
+    `order` is "dmy" or "mdy", or None to let the dates decide. With `bare_is_day_end`, a column
+    that has no times of day is read as 24:00 of each date.
+    """
     days: dict[str, tuple[int, dict[str, str]]] = {}  # each spelling, with its first row
     keys, clocks, has_times = [], [], False
     for row, cell in enumerate(cells):
@@ -226,11 +245,12 @@ def parse_dates(
 
 
 def as_times(unix_seconds: NDArray[Any]) -> NDArray[Any]:
+    """Return seconds since 1970 as datetime64[ms]."""
     return np.asarray(np.round(unix_seconds * 1000).astype(np.int64), "datetime64[ms]")
 
 
 def _order(days: dict[str, tuple[int, dict[str, str]]], place: Place) -> str:
-    """Day first or month first, where some date can be read in only one way."""
+    """Return "dmy" or "mdy", from a date that reads only one way. Refuse if it stays in doubt."""
     pairs = [
         (int(parts["first"]), int(parts["second"]), parts["mark"], row, key)
         for key, (row, parts) in days.items()
@@ -249,7 +269,7 @@ def _order(days: dict[str, tuple[int, dict[str, str]]], place: Place) -> str:
 
 
 def _midnight(parts: dict[str, str], order: str, place: str, text: str) -> float:
-    """The start of a day, in seconds since 1970."""
+    """Return the start of a day, in seconds since 1970."""
     if "first" in parts:
         day, month = (parts["first"], parts["second"])[:: 1 if order == "dmy" else -1]
     else:

@@ -1,6 +1,7 @@
-"""Which column holds a quantity: by the user's choice, by its heading, or by its position.
+"""A table is tidied here, and the column of each quantity is chosen.
 
-Every other column that could hold it is named, and a tie is refused.
+The user's choice comes first, then the headings, then the columns' positions. Every other column
+that could hold the quantity is named in a warning, and a tie is refused.
 """
 
 import re
@@ -29,7 +30,114 @@ from hecbridge.formats.tables._headings import (
 from hecbridge.formats.tables._rows import TableOptions, how_to_choose
 from hecbridge.formats.tables._table import Column, Table
 
-# --- Which column holds a quantity: by the user's choice, by its heading, or by its position.
+# --- Tidying a table, so that each quantity has one column with its unit in the heading
+
+
+_UNIT_WORDS = {"unit", "units", "uom"}
+
+
+def tidied(table: Table, options: TableOptions, only: Dimension | None = None) -> Table:
+    """Return the table with one column for each quantity, and each unit in its heading.
+
+    With `only`, a column of units must be of that dimension: among lengths, a survey point's code
+    such as "GL" or "AC" is no unit.
+    """
+    table = _unfolded(_without_row_numbers(in_our_terms(table)))
+    for column in filter(_holds_units, table.columns):
+        if not only or dimension_of(next(filter(None, column.texts()))) in (only, None):
+            table = _with_units(table, column)
+    return as_chosen(table, options.columns or {})
+
+
+def _without_row_numbers(table: Table) -> Table:
+    """Return a copied grid without its column of row numbers, or the empty rows at its end."""
+    first, *rest = table.columns
+    headed = sum(bool(column.heading.text) for column in rest)
+    if not (is_counter(first.heading) and first.is_numeric() and headed > 1):
+        return table
+    if not (np.diff(first.si(None, SI, is_strict=False)) == 1).all():
+        return table
+    end = len(table)
+    while end > 1 and all(is_gap(column.cells[end - 1]) for column in rest):
+        end -= 1
+    table = replace(table, columns=tuple(rest))
+    return table if end == len(table) else table.taking(range(end))
+
+
+def _unfolded(table: Table) -> Table:
+    """Return a table that was printed in blocks side by side as one long table."""
+    columns = [column for column in table.columns if column.heading.text]
+    names = [column.heading.text for column in columns]
+    width = len(set(names))
+    if not 1 < width < len(names) or names != names[:width] * (len(names) // width):
+        return table
+    cells = [[cell for c in columns[n::width] for cell in c.cells] for n in range(width)]
+    lines = list(table.lines) * (len(names) // width)
+    joined = [replace(c, cells=more, lines=lines) for c, more in zip(columns, cells, strict=False)]
+    rows = [n for n, row in enumerate(zip(*cells, strict=True)) if not all(map(is_gap, row))]
+    long = replace(table, columns=tuple(joined)).taking(rows)
+    return long if (np.diff(long.columns[0].si(None, SI, is_strict=False)) > 0).all() else table
+
+
+def _holds_units(column: Column) -> bool:
+    """Return whether a column holds the units of other columns, by its heading or its cells.
+
+    One letter is not enough, since "M" is a gauge's flag, and "d" or "h" may be any code.
+    """
+    if column.is_numeric():
+        return False
+    words, first = set(words_of(column.heading.text)), next(filter(None, column.texts()), "")
+    if words & _UNIT_WORDS:  # but a "Storage unit" may be a pond's name
+        return bool(first and (dimension_of(first) or "storage" not in words))
+    return len(first) > 1 and dimension_of(first) is not None and not column.heading.unit
+
+
+def _with_units(table: Table, units: Column) -> Table:
+    """Return the table with a column's `units` given to those it names, or the nearest that fit."""
+    texts, at = units.texts(), table.columns.index(units)
+    unit = next(filter(None, texts))
+    dimension = dimension_of(unit)
+    owner = set(words_of(units.heading.text)) - _UNIT_WORDS
+
+    def fits(column: Column) -> bool:
+        held = DIMENSIONS.get(meaning(column.heading)[1]) or dimension_of(column.heading.unit)
+        is_time = bool({"time", "date", "t"} & set(words_of(column.heading.name)))
+        is_other = is_unrelated(column.heading) or (is_time and dimension != "time")
+        return column.is_numeric() and not is_other and (not dimension or held in (None, dimension))
+
+    near = list(filter(fits, (*table.columns[:at][::-1], *table.columns[at + 1 :])))
+    named = [column for column in near if owner == set(words_of(column.heading.name))]
+    # One column of units may serve several, as it does an inflow and an outflow.
+    known = [column for column in near if meaning(column.heading)[1] in DIMENSIONS]
+    is_alone = sum(map(_holds_units, table.columns)) == 1
+    values = [column for column in near if column.heading.name.lower() in ("value", "result")]
+    served = named or (known + values if is_alone else []) or near[:1]
+    served = [column for column in served if not column.heading.unit] or served[:1]
+    if not served:
+        warn(f'{units.place(0)}: the unit "{unit}" fits no column of numbers, and is not used.')
+    columns = (_in_units(c, units, unit) if c in served else c for c in table.columns)
+    return replace(table, columns=tuple(columns))
+
+
+def _in_units(column: Column, units: Column, unit: str) -> Column:
+    """Return the column with `unit` in its heading, and with each row's own if the units vary."""
+    texts, own, dimension = units.texts(), column.heading.unit, dimension_of(unit)
+    if (
+        own
+        and dimension
+        and si_factor(own, dimension, column.place(0)) != si_factor(unit, dimension, "")
+    ):
+        raise InputError(
+            f'{units.place(0)}: "{unit}" is not the unit in the heading "{column.heading.text}". '
+            "Correct one of them."
+        )
+    if len(set(texts) - {""}) > 1:  # a cell's own unit wins over the heading's
+        pairs = zip(column.texts(), texts, strict=True)
+        column = replace(column, cells=[v if is_gap(v) else f"{v} {u}" for v, u in pairs])
+    return replace(column, heading=replace(column.heading, unit=own or unit))
+
+
+# --- Choosing the column of a quantity
 
 
 # "Storage x1000 (m3)" or "volume_thousand": the unit that we found is not the whole unit.
@@ -45,11 +153,12 @@ _CHOSEN, _NAMED_TOTAL, _PLAIN, _TOTAL, _QUALIFIED, _UNIT_FITS, _BARE_TOTAL, _UNK
 
 
 def variable_in(column: Column) -> str:
+    """Return the variable that a column's heading names."""
     return meaning(column.heading)[1]
 
 
 def as_chosen(table: Table, chosen: Mapping[str, str], takes_first: bool = False) -> Table:
-    """Each column that the user has named takes the name of its variable.
+    """Return the table with each column that the user has `chosen` named as its variable.
 
     A name that heads several columns is refused, unless the reader `takes_first` of them.
     """
@@ -74,9 +183,10 @@ def as_chosen(table: Table, chosen: Mapping[str, str], takes_first: bool = False
 
 
 def choose(columns: Sequence[Column], variable: str, needs_name: bool = False) -> Column | None:
-    """The column that holds `variable`, or None. `needs_name` passes over headings of no meaning.
+    """Return the column that holds `variable`, or None. Warn of its rivals, and refuse a tie.
 
-    An inflow may be headed as any flow, where none is headed as an inflow.
+    `needs_name` passes over headings of no meaning. An inflow may be headed as any flow, where none
+    is headed as an inflow.
     """
     best = fitting_best(columns, variable, needs_name)
     if any(not _agree(column, best[0]) for column in best[1:]):
@@ -97,7 +207,10 @@ def choose(columns: Sequence[Column], variable: str, needs_name: bool = False) -
 
 
 def fitting_best(columns: Sequence[Column], variable: str, needs_name: bool) -> list[Column]:
-    """The columns with the best claim. One that the numbers prove to be the total has it."""
+    """Return the columns whose headings fit `variable` best.
+
+    A column that the numbers prove to be the total of its rivals wins over them.
+    """
     ranks = {c: rank for c in columns if (rank := _rank(c, variable)) is not None}
     top = min(ranks.values(), default=_UNKNOWN)
     if variable in WORDED:
@@ -125,9 +238,10 @@ def fitting_best(columns: Sequence[Column], variable: str, needs_name: bool) -> 
 def by_position(
     table: Table, numeric: Sequence[Column], found: Mapping[str, Column | None]
 ) -> list[Column]:
-    """The column of each variable. Of two columns, one that says nothing else is the one left.
+    """Return the column of each variable in `found`, filling in those that are None.
 
-    A key of `found` may name alternatives, as "storage or area" does.
+    That is done only in a table of two columns, with the next one whose heading names no other
+    variable. A key of `found` may name alternatives, as "storage or area" does.
     """
     others = set() if WORDED & set(found) else {*DIMENSIONS, SLICE} - {"tailwater"}
     spare = [c for c in numeric if c not in found.values() and variable_in(c) not in others]
@@ -145,7 +259,10 @@ def by_position(
 
 
 def _reach(column: Column) -> tuple[bool, float]:
-    """Of a station and an offset, the one that runs across changes in most rows, and by more."""
+    """Return whether a column changes in most rows, and its range.
+
+    Of a station and an offset, the one that runs across the section is the greater in these.
+    """
     is_length = dimension_of(column.heading.unit) == "length"
     values = column.si("length" if is_length else None, SI, is_strict=False)
     values = np.unique(values[~np.isnan(values)])
@@ -153,11 +270,12 @@ def _reach(column: Column) -> tuple[bool, float]:
 
 
 def label(column: Column) -> str:
+    """Return a column's heading for a message, or words that point it out if it has none."""
     return column.heading.text or f"the column that starts with {column.texts()[0]}"
 
 
 def _agree(one: Column, other: Column) -> bool:
-    """Whether one is a copy of the other, perhaps in another unit."""
+    """Return whether one column is a copy of the other, perhaps in another unit."""
     if one.heading.unit == other.heading.unit:
         return one.cells == other.cells
     dimension = dimension_of(one.heading.unit)
@@ -168,7 +286,7 @@ def _agree(one: Column, other: Column) -> bool:
 
 
 def _rank(column: Column, variable: str) -> int | None:
-    """None for a column that is plainly something else."""
+    """Return how well a heading fits `variable`, lowest best, or None if it is something else."""
     heading = column.heading
     if variable in WORDED:
         if heading.is_chosen:
@@ -194,7 +312,7 @@ def _rank(column: Column, variable: str) -> int | None:
 
 
 def _rivals(columns: Sequence[Column], variable: str, used: Column) -> list[Column]:
-    """Every column that could be the variable. A plain outflow is no rival to an inflow."""
+    """Return every column that could be the variable. A plain outflow is no rival to an inflow."""
 
     def could_be(column: Column) -> bool:
         heading = column.heading
@@ -213,7 +331,10 @@ def _rivals(columns: Sequence[Column], variable: str, used: Column) -> list[Colu
 
 
 def _sums(rivals: list[Column], best: list[Column], is_running: bool) -> list[Column]:
-    """Those that add up the others, or the rows of one that fits best, and copy none of them."""
+    """Return the rivals that are the sum of the others, and are a copy of none of them.
+
+    With `is_running`, the running total down the rows of one of the `best` counts as a sum too.
+    """
     if not 1 < len(rivals) <= _MOST_PARTS:
         return []
     dimensions = {dimension_of(column.heading.unit) for column in rivals}
@@ -233,7 +354,10 @@ def _sums(rivals: list[Column], best: list[Column], is_running: bool) -> list[Co
 
 
 def warn_if_guessed(column: Column, variables: Sequence[str], units: UnitSystem) -> None:
-    """Say how a column is read when its heading is not plainly one of `variables`."""
+    """Warn how a column is read if its heading is not plainly one of `variables`.
+
+    It is read as the last of them. A heading with a scale factor outside its unit is refused.
+    """
     heading, variable = column.heading, variables[-1]
     if _SCALE.search(" ".join(words_of(heading.name))):
         raise InputError(
@@ -247,6 +371,7 @@ def warn_if_guessed(column: Column, variables: Sequence[str], units: UnitSystem)
 
 
 def warn_how_read(column: Column, variable: str, unit: str) -> None:
+    """Warn that a column is read as this variable in this unit, and say how to head it."""
     warn(
         f"{column.sheet.name}: the column {_which(column)} is read as the {variable}, in {unit}. "
         f'If that is right, head it "{variable} ({unit})".'
@@ -254,104 +379,6 @@ def warn_how_read(column: Column, variable: str, unit: str) -> None:
 
 
 def _which(column: Column) -> str:
+    """Return the words that follow "the column" in a message."""
     text = column.heading.text
     return f'"{text}"' if text else f'that starts with "{column.texts()[0]}"'
-
-
-# --- A table brought to one plain form: a column for each quantity, with its unit in its heading.
-
-
-_UNIT_WORDS = {"unit", "units", "uom"}
-
-
-def tidied(table: Table, options: TableOptions, only: Dimension | None = None) -> Table:
-    """In a table of `only` lengths, a point's code such as "GL" or "AC" is no unit."""
-    table = _unfolded(_without_row_numbers(in_our_terms(table)))
-    for column in filter(_holds_units, table.columns):
-        if not only or dimension_of(next(filter(None, column.texts()))) in (only, None):
-            table = _with_units(table, column)
-    return as_chosen(table, options.columns or {})
-
-
-def _without_row_numbers(table: Table) -> Table:
-    """A copied grid numbers its rows, also the empty ones at its end."""
-    first, *rest = table.columns
-    headed = sum(bool(column.heading.text) for column in rest)
-    if not (is_counter(first.heading) and first.is_numeric() and headed > 1):
-        return table
-    if not (np.diff(first.si(None, SI, is_strict=False)) == 1).all():
-        return table
-    end = len(table)
-    while end > 1 and all(is_gap(column.cells[end - 1]) for column in rest):
-        end -= 1
-    table = replace(table, columns=tuple(rest))
-    return table if end == len(table) else table.taking(range(end))
-
-
-def _unfolded(table: Table) -> Table:
-    """A long table that is printed in blocks side by side, where each goes on from the last."""
-    columns = [column for column in table.columns if column.heading.text]
-    names = [column.heading.text for column in columns]
-    width = len(set(names))
-    if not 1 < width < len(names) or names != names[:width] * (len(names) // width):
-        return table
-    cells = [[cell for c in columns[n::width] for cell in c.cells] for n in range(width)]
-    lines = list(table.lines) * (len(names) // width)
-    joined = [replace(c, cells=more, lines=lines) for c, more in zip(columns, cells, strict=False)]
-    rows = [n for n, row in enumerate(zip(*cells, strict=True)) if not all(map(is_gap, row))]
-    long = replace(table, columns=tuple(joined)).taking(rows)
-    return long if (np.diff(long.columns[0].si(None, SI, is_strict=False)) > 0).all() else table
-
-
-def _holds_units(column: Column) -> bool:
-    """By its heading, or by its cells: but "M" is a gauge's flag, and "d" or "h" any code."""
-    if column.is_numeric():
-        return False
-    words, first = set(words_of(column.heading.text)), next(filter(None, column.texts()), "")
-    if words & _UNIT_WORDS:  # but a "Storage unit" may be a pond's name
-        return bool(first and (dimension_of(first) or "storage" not in words))
-    return len(first) > 1 and dimension_of(first) is not None and not column.heading.unit
-
-
-def _with_units(table: Table, units: Column) -> Table:
-    """Gives the units to the column that they name, or else to the nearest that they fit."""
-    texts, at = units.texts(), table.columns.index(units)
-    unit = next(filter(None, texts))
-    dimension = dimension_of(unit)
-    owner = set(words_of(units.heading.text)) - _UNIT_WORDS
-
-    def fits(column: Column) -> bool:
-        held = DIMENSIONS.get(meaning(column.heading)[1]) or dimension_of(column.heading.unit)
-        is_time = bool({"time", "date", "t"} & set(words_of(column.heading.name)))
-        is_other = is_unrelated(column.heading) or (is_time and dimension != "time")
-        return column.is_numeric() and not is_other and (not dimension or held in (None, dimension))
-
-    near = list(filter(fits, (*table.columns[:at][::-1], *table.columns[at + 1 :])))
-    named = [column for column in near if owner == set(words_of(column.heading.name))]
-    # One column of units may serve several, as it does an inflow and an outflow.
-    known = [column for column in near if meaning(column.heading)[1] in DIMENSIONS]
-    is_alone = sum(map(_holds_units, table.columns)) == 1
-    values = [column for column in near if column.heading.name.lower() in ("value", "result")]
-    served = named or (known + values if is_alone else []) or near[:1]
-    served = [column for column in served if not column.heading.unit] or served[:1]
-    if not served:
-        warn(f'{units.place(0)}: the unit "{unit}" fits no column of numbers, and is not used.')
-    columns = (_in_units(c, units, unit) if c in served else c for c in table.columns)
-    return replace(table, columns=tuple(columns))
-
-
-def _in_units(column: Column, units: Column, unit: str) -> Column:
-    texts, own, dimension = units.texts(), column.heading.unit, dimension_of(unit)
-    if (
-        own
-        and dimension
-        and si_factor(own, dimension, column.place(0)) != si_factor(unit, dimension, "")
-    ):
-        raise InputError(
-            f'{units.place(0)}: "{unit}" is not the unit in the heading "{column.heading.text}". '
-            "Correct one of them."
-        )
-    if len(set(texts) - {""}) > 1:  # a cell's own unit wins over the heading's
-        pairs = zip(column.texts(), texts, strict=True)
-        column = replace(column, cells=[v if is_gap(v) else f"{v} {u}" for v, u in pairs])
-    return replace(column, heading=replace(column.heading, unit=own or unit))

@@ -1,4 +1,4 @@
-"""The headings and codes of USGS downloads, in our own terms."""
+"""Three fixed layouts are read here: USGS downloads, NOAA's rain tables and HEC-DSSVue's sheets."""
 
 import re
 from collections import defaultdict
@@ -19,7 +19,7 @@ from hecbridge.formats.tables._rows import Row, Sheet, TableOptions
 from hecbridge.formats.tables._table import Column, Table, whole_table
 from hecbridge.formats.tables._times import Times, find_times
 
-# --- The headings and codes of USGS downloads, in our own terms.
+# --- The headings and codes of USGS downloads
 
 
 _PARAMETERS = {
@@ -51,7 +51,7 @@ _KEYS = (
 
 
 def in_our_terms(table: Table) -> Table:
-    """The times and the values of a download. Any other table stays as it is."""
+    """Return a USGS download's times and values under our names, or any other table as it is."""
     by_text = {column.heading.text: column for column in table.columns}
     if {"peak_dt", "peak_va"} <= set(by_text):
         by_text["peak_dt"] = _with_whole_dates(by_text["peak_dt"])
@@ -82,7 +82,10 @@ def in_our_terms(table: Table) -> Table:
 
 
 def series_in(table: Table) -> dict[str, Table]:
-    """A long table, whose one "value" column holds several series, as a table for each."""
+    """Return a table for each series in a long table's one "value" column, by the series' name.
+
+    A table of any other form is returned whole, under the name "".
+    """
     by_text = {column.heading.text.lower(): column for column in table.columns}
     keys = [by_text[key].texts() for key in _KEYS if key in by_text and "value" in by_text]
     keys = [texts for texts in keys if len(set(texts)) > 1]
@@ -95,11 +98,12 @@ def series_in(table: Table) -> dict[str, Table]:
 
 
 def is_daily_mean(heading: Heading) -> bool:
-    """The mean of a day is dated by that day, and so belongs at its end."""
+    """Return whether a heading is USGS's daily mean, which belongs at the end of its date."""
     return heading.data_type == "PER-AVER" and bool(re.search(r"^value$|\d{5}", heading.text))
 
 
 def _coded(column: Column, code: str, statistic: str | None) -> Column:
+    """Return the column with the name and unit for which USGS's parameter and statistic stand."""
     name, unit = _PARAMETERS.get(code, (f"parameter {code}", ""))
     is_mean = statistic in ("00003", "Mean")
     return _headed(column, _STATISTICS.get(statistic or "", "") + name, unit, is_mean)
@@ -113,7 +117,7 @@ def _headed(column: Column, name: str, unit: str, is_mean: bool = False) -> Colu
 
 
 def _with_whole_dates(column: Column) -> Column:
-    """An old peak may have 00 for its month or its day."""
+    """Return the dates of peaks with 01 for a month or a day that USGS gives as 00, unknown."""
     texts = column.texts()
     cells = [text.replace("-00", "-01") for text in texts]
     if rows := [row for row, text in enumerate(texts) if text != cells[row]]:
@@ -122,6 +126,7 @@ def _with_whole_dates(column: Column) -> Column:
 
 
 def _warn_of_qualifiers(table: Table) -> None:
+    """Warn of the rows that USGS marks as provisional or estimated."""
     codes = [
         column.texts()
         for column in table.columns
@@ -133,7 +138,7 @@ def _warn_of_qualifiers(table: Table) -> None:
             warn(f"{table.name}: USGS marks {count:,} of {len(table):,} rows as {word}.")
 
 
-# --- The CSV download of NOAA's Precipitation Frequency Data Server (Atlas 14).
+# --- The CSV download of NOAA's Precipitation Frequency Data Server (Atlas 14)
 
 
 _HEADER = re.compile(r"by duration for (ARI|AEP)", re.I)
@@ -154,12 +159,12 @@ class RainFrequencies:
 
 
 def is_pfds(top: list[Row]) -> bool:
-    """Whether the first rows of a sheet are those of such a download."""
+    """Return whether a sheet's first rows are those of NOAA's precipitation frequency table."""
     return any(_HEADER.match(_opening(row)) for row in top)
 
 
 def rain_frequencies(sheet: Sheet, options: TableOptions) -> RainFrequencies:
-    """The first table of the download. The confidence bounds that may follow are passed over."""
+    """Return the first table of NOAA's download, without any confidence bounds that follow it."""
     rows = list(sheet.rows)
     at = next(n for n, row in enumerate(rows) if _HEADER.match(_opening(row)))
     titles = "\n".join(" ".join(map(cell_text, cells)) for _, cells in rows[:at])
@@ -189,11 +194,12 @@ def rain_frequencies(sheet: Sheet, options: TableOptions) -> RainFrequencies:
 
 
 def _opening(row: Row) -> str:
+    """Return the text of a row's first cell that is not empty, or a space if all are."""
     return next(filter(None, map(cell_text, row[1])), " ")
 
 
 def _return_periods(sheet: Sheet, header: Row) -> tuple[int, list[float]]:
-    """How many columns stand before the values, and the years of each column after them."""
+    """Return how many columns stand before the values, and each return period [years]."""
     texts = [cell_text(cell) for cell in header[1]]
     skipped = texts.index(_opening(header)) + 1
     form = _YEARS["AEP" if "AEP" in _opening(header).upper() else "ARI"]
@@ -210,6 +216,7 @@ def _return_periods(sheet: Sheet, header: Row) -> tuple[int, list[float]]:
 
 
 def _durations(column: Column) -> Floats:
+    """Return the durations [s] in cells such as "15-min:", which must rise."""
     seconds = [0.0]
     for row, text in enumerate(column.texts()):
         match = _DURATION.fullmatch(text)
@@ -223,19 +230,19 @@ def _durations(column: Column) -> Floats:
     return np.array(seconds[1:])
 
 
-# --- The sheet that HEC-DSSVue exports: a row for each pathname part, then a row for each time.
+# --- The sheet that HEC-DSSVue exports: a row for each pathname part, then a row for each time
 
 
 _Parts = dict[str, dict[int, str]]  # by label and column, and empty where there is none
 
 _LABELS = ("a", "b", "c", "d", "e", "f", "units", "type")
-_LOST = "0001-01-01 00:00"
+_LOST = "0001-01-01 00:00"  # stands in for a lost date until the times are parsed
 
 
 def dssvue_table(
     top: list[Row], sheet: Sheet, options: TableOptions
 ) -> tuple[Times, list[tuple[Pathname, Column]]] | None:
-    """The times, and each series with its pathname; None for a sheet in another layout."""
+    """Return an HEC-DSSVue sheet's times and each pathname's column; None for another layout."""
     parts, first = _header(top)
     names = _pathnames(parts) if {"b", "c", "f"} <= set(parts) else {}
     if not names:
@@ -253,7 +260,10 @@ def dssvue_table(
 
 
 def _pathnames(parts: _Parts) -> dict[int, Pathname]:
-    """By column. Row C may also name a time zone, above the dates."""
+    """Return each series' pathname by its column's index.
+
+    Above the dates, row C may name a time zone, which is no series.
+    """
     first = 1 if parts["b"][1] or parts["f"][1] else 2
     numbers = sorted(
         {n for label in "abcf" for n, cell in parts[label].items() if cell and n >= first}
@@ -266,7 +276,7 @@ def _is_text(column: Column) -> bool:
 
 
 def _header(top: list[Row]) -> tuple[_Parts, int]:
-    """The cells of each labelled row, and the index of the first row of data."""
+    """Return the cells of each labelled row, and the index of the first row of data."""
     parts: _Parts = defaultdict(lambda: defaultdict(str))
     for number, (_, cells) in enumerate(top):
         label = cell_text(cells[0]).lower().removeprefix("part ").removesuffix(":")
@@ -278,7 +288,7 @@ def _header(top: list[Row]) -> tuple[_Parts, int]:
 
 
 def _dated_rows(sheet: Sheet, date_column: int) -> Iterator[Row]:
-    """The rows, with a stand-in for each date that a workbook has lost and shows as a time."""
+    """Yield the rows, with a stand-in for each date that a workbook lost and shows as a time."""
     for line, cells in sheet.rows:
         if not sheet.separator and cells[date_column : date_column + 1] == ["0:00:00"]:
             warn(

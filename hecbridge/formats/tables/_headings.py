@@ -1,4 +1,4 @@
-"""Where a table's header is, below any title, and what its headings say."""
+"""A table's header is found here below any title, and the meaning of each heading is read."""
 
 import re
 import unicodedata
@@ -12,7 +12,7 @@ from hecbridge.formats.tables._cells import is_clock, is_date, is_number
 from hecbridge.formats.tables._rows import Cell, Row
 from hecbridge.formats.tables._writer import FORMULA_STARTS
 
-# --- Where a table's header is, below any title, and what its headings say.
+# --- Finding the header, and the name and unit in each heading
 
 
 _BRACKETS = re.compile(r"(.*?)[\s,_]*[(\[{]([^()\[\]{}]*)[)\]}]", re.S)
@@ -23,7 +23,7 @@ _DATUM = re.compile(
 
 @dataclass(frozen=True)
 class Heading:
-    """A column's title: "Flow (cfs)", "flow_cfs" and "Flow, cfs" all give a name and a unit."""
+    """A column's title, split into a name and a unit, as in "Flow (cfs)" or "flow_cfs"."""
 
     text: str
     name: str
@@ -33,7 +33,7 @@ class Heading:
 
 
 def cell_text(cell: Cell) -> str:
-    """A cell as it was typed, without the apostrophe that keeps "=" from starting a formula."""
+    """Return a cell's text, without the apostrophe that keeps "=" from starting a formula."""
     if not isinstance(cell, str):
         return f"{cell:.15g}"
     text = cell.strip()
@@ -42,11 +42,12 @@ def cell_text(cell: Cell) -> str:
 
 
 def is_value(cell: Cell) -> bool:
-    """A number, a date or a time: what a header does not hold."""
+    """Return whether a cell holds a number, a date or a time, as a heading seldom does."""
     return is_number(cell) or is_date(cell) or is_clock(cell)
 
 
 def parse_heading(text: str) -> Heading:
+    """Return the name and the unit in a title such as "Flow (cfs)", "flow_cfs" or "Flow, cfs"."""
     plain = " ".join(unicodedata.normalize("NFKC", text).split())
     if match := _BRACKETS.fullmatch(plain):
         name, unit = match[1], _DATUM.sub("", match[2]).strip().removeprefix("in ")
@@ -67,7 +68,7 @@ def parse_heading(text: str) -> Heading:
 
 
 def find_header(rows: Sequence[Row]) -> tuple[list[Heading], int]:
-    """The headings (none for a bare table), and the index of the first row of data."""
+    """Return the headings, or none for a bare table, and the index of the first row of data."""
     texts = [[cell_text(cell) for cell in cells] for _, cells in rows]
     # "1000 m3" is a unit here, and no quantity.
     values = [[is_value(cell) and not dimension_of(str(cell)) for cell in row] for _, row in rows]
@@ -93,7 +94,10 @@ def find_header(rows: Sequence[Row]) -> tuple[list[Heading], int]:
 
 
 def _last_header_row(texts: list[list[str]], values: list[list[bool]]) -> int | None:
-    """The row of text that stands above the most values, as no title or metadata does."""
+    """Return the index of the header's last row, or None if the table has no header.
+
+    It is the row of text that stands directly above the most values, as no title or metadata does.
+    """
     best, most = None, 0
     for n, (text, is_values) in enumerate(zip(texts, values, strict=True)):
         opens_with_value = is_values[next(at for at, cell in enumerate(text) if cell)]
@@ -115,6 +119,8 @@ def _filled(cells: list[str]) -> int:
 
 
 def _holds_units(last: list[str], above: list[str]) -> bool:
+    """Return whether a header's last row holds only the units of the names in the row above."""
+
     def names_a_variable(row: list[str]) -> bool:
         return any(known_variable(parse_heading(cell).name) for cell in row)
 
@@ -123,7 +129,7 @@ def _holds_units(last: list[str], above: list[str]) -> bool:
 
 
 def stray_unit(rows: Sequence[Row], headings: Sequence[Heading]) -> str | None:
-    """A unit that the lines above a header mention, where the headings give none."""
+    """Return a unit that the rows above a header mention, if the headings give none; else None."""
     if any(dimension_of(heading.unit) not in (None, "time") for heading in headings):
         return None
     words = (word for _, cells in rows for c in cells for word in re.findall(r"[\w/-]+", str(c)))
@@ -132,7 +138,7 @@ def stray_unit(rows: Sequence[Row], headings: Sequence[Heading]) -> str | None:
 
 
 def _headings(last: list[str], above: list[str]) -> list[Heading]:
-    """Headings from the header's last row, which may hold only the units of the row above."""
+    """Return the headings from a header's last row and the row above, which may hold the names."""
     units = [cell.strip("()[]") for cell in last]
     if _filled(above) >= _filled(last) and _holds_units(last, above):
         pairs = zip_longest(above, units, fillvalue="")
@@ -148,7 +154,10 @@ def _headings(last: list[str], above: list[str]) -> list[Heading]:
 
 
 def _with_unit(name: str, unit: str) -> str:
-    """Where a heading has another unit in brackets, both are kept, and neither can be used."""
+    """Return a heading with the unit from the row below it.
+
+    If it already has a different unit in brackets, both are kept, so that neither can be used.
+    """
     own = parse_heading(name)
     dimension = dimension_of(own.unit) if name.endswith((")", "]")) else None
     if dimension is None or dimension != dimension_of(unit):
@@ -157,7 +166,7 @@ def _with_unit(name: str, unit: str) -> str:
     return name if is_same else f"{own.name} ({own.unit} or {unit})"
 
 
-# --- What a heading says that its column holds.
+# --- What a heading says about a pool's flows, levels, areas and volumes
 
 
 SLICE = "incremental storage"  # the volume between two rows
@@ -179,7 +188,10 @@ _BY_UNIT = {"area": "area", "volume": "storage", "flow": "flow"}
 
 
 def meaning(heading: Heading) -> tuple[str, str]:
-    """The element, which may be empty, and the variable: one of ours, or else the name."""
+    """Return the element that a heading names, or "", and its variable.
+
+    The variable is one of ours, `SLICE` or `BASE_FLOW`, or else the heading's own name.
+    """
     name, dimension = _spelt(heading), dimension_of(heading.unit)
     element, variable = split_variable(heading.name, heading.unit)
     if variable not in DIMENSIONS:  # "Volume (Total)", "Area of contour"
@@ -203,23 +215,24 @@ def meaning(heading: Heading) -> tuple[str, str]:
 
 
 def is_total(heading: Heading) -> bool:
-    """Whether it is said to be a sum, of the parts beside it or of the slices above it."""
+    """Return whether a heading names a sum, of the columns beside it or of the rows above."""
     name = _spelt(heading)
     return bool(_TOTAL.search(name) or _RUNNING.search(name))
 
 
 def is_plain(heading: Heading) -> bool:
-    """Whether it names a variable, or the total of one, and says nothing more."""
+    """Return whether a heading names a variable, or the total of one, and says nothing more."""
     element, variable = meaning(heading)
     return variable in DIMENSIONS and not element
 
 
 def is_unrelated(heading: Heading) -> bool:
-    """Whether it is plainly no flow, level, area or volume of water."""
+    """Return whether a heading plainly names no flow, level, area or volume of water."""
     return meaning(heading)[1] not in DIMENSIONS and bool(_UNRELATED.search(_spelt(heading)))
 
 
 def is_counter(heading: Heading) -> bool:
+    """Return whether a heading is empty, or is one such as "No." that numbers the rows."""
     return heading.text.lower() in _COUNTERS
 
 
@@ -229,19 +242,20 @@ def _says_only_total(element: str) -> bool:
 
 
 def _spelt(heading: Heading) -> str:
+    """Return a heading's name as lower-case words, with one space between them."""
     return " ".join(words_of(heading.name))
 
 
-# --- The headings of a surveyed section and of a storm's rain, which differ from a pool's.
+# --- What a heading says about a surveyed section or a storm's rain
 
 
 def _any(words: str, but: str = "") -> str:
-    """A pattern for a heading that has one of `words`, and none of those in `but`."""
+    """Return a pattern for a heading that has one of `words`, and none of those in `but`."""
     return (rf"(?!.*\b(?:{but})\b)" if but else "") + rf".*\b(?:{words})\b.*"
 
 
 def _only(words: str, beside: str) -> str:
-    """A pattern for a heading that has one of `words`, and no others than those `beside`."""
+    """Return a pattern for a heading that has one of `words`, and no others than those `beside`."""
     return rf"(?:(?:{beside}) )*(?:{words})(?: (?:{beside}))*"
 
 
@@ -292,7 +306,7 @@ _PATTERNS = {
         _any("intensity|rate", but=_NO_RAIN),
     ),
 }
-WORDED = frozenset(_PATTERNS)
+WORDED = frozenset(_PATTERNS)  # the variables that are found by these patterns alone
 
 _BESIDE_A_SECTION = re.compile(
     _any(f"{_LABEL}|desc\\w*|remarks?|notes?|comments?|date|time|manning\\w*|roughness")
@@ -301,13 +315,13 @@ _BESIDE_A_SECTION = re.compile(
 
 
 def claim(heading: Heading, variable: str) -> int | None:
-    """How surely a heading names one of the `WORDED` variables, from 0; None if it does not."""
+    """Return how surely a heading names a `WORDED` variable, with 0 the surest; else None."""
     name = _spelt(heading)
     return next((n for n, one in enumerate(_PATTERNS[variable]) if re.fullmatch(one, name)), None)
 
 
 def is_beside_a_section(heading: Heading) -> bool:
-    """Whether it is plainly no distance or level, as a point's number or a roughness is."""
+    """Return whether a heading plainly names no distance or level, as "Point" or "n" does."""
     is_claimed = any(claim(heading, variable) is not None for variable in ("station", "elevation"))
     return heading.text == "#" or bool(
         _BESIDE_A_SECTION.fullmatch(_spelt(heading)) and not is_claimed
@@ -315,15 +329,15 @@ def is_beside_a_section(heading: Heading) -> bool:
 
 
 def is_label(heading: Heading) -> bool:
-    """Whether it names or numbers something, as "Station No" may do."""
+    """Return whether a heading is that of a name or a serial number, as "Station No" may be."""
     return has_word(heading.name, _LABEL)
 
 
 def is_above_ground(heading: Heading) -> bool:
-    """Whether it names the level of the water or of a structure."""
+    """Return whether a heading names the level of the water or of a structure."""
     return has_word(heading.name, _NO_GROUND)
 
 
 def has_word(text: str, words: str) -> bool:
-    """Whether a heading has one of the `words` between the bars."""
+    """Return whether the text has one of the `words`, which are written as "one|other"."""
     return bool(re.fullmatch(_any(words), " ".join(words_of(text))))

@@ -1,4 +1,4 @@
-"""A storm's rain in time: a running total, the depth in each step, or an intensity."""
+"""A storm is read here from a table of the rain's running total, depth per step or intensity."""
 
 import re
 from dataclasses import dataclass
@@ -22,7 +22,10 @@ _ROUNDING = 0.01
 
 @dataclass(frozen=True, eq=False)
 class MassCurve:
-    """Shares of the duration and of the depth, from 0 to 1. The file may give the wholes too."""
+    """The share of a storm's depth that has `fallen` at each share of its duration, from 0 to 1.
+
+    `duration` and `depth` are None unless the file gives them in units.
+    """
 
     times: Floats
     fallen: Floats
@@ -31,7 +34,7 @@ class MassCurve:
 
 
 def mass_curve(table: Table, options: TableOptions, chosen: dict[str, str]) -> MassCurve:
-    """`chosen` has the headings that the user gave for the time and the rain."""
+    """Return the storm in a table. `chosen` has any headings that the user gave for its columns."""
     table = as_chosen(tidied(table, options), chosen)
     clock, times, is_timed, rain = _columns(table, options)
     per_hour = _PER_HOUR.search(rain.heading.text)
@@ -67,7 +70,7 @@ def mass_curve(table: Table, options: TableOptions, chosen: dict[str, str]) -> M
 
 
 def _columns(table: Table, options: TableOptions) -> tuple[Column, Floats, bool, Column]:
-    """The column of the times, their values, whether those are seconds, and the rain."""
+    """Return the column of times, its values, whether those are seconds, and the column of rain."""
     numeric = [column for column in table.columns if column.is_numeric()]
     is_stamped = any(is_date(c.cells[0]) or is_clock(c.cells[0]) for c in table.columns)
     stamps = find_times(table.columns, options.date_order) if is_stamped else None
@@ -93,7 +96,7 @@ def _columns(table: Table, options: TableOptions) -> tuple[Column, Floats, bool,
 
 
 def _is_running(rain: Column, values: Floats) -> bool:
-    """Whether the rain is a running total: by its heading, or else by its numbers."""
+    """Return whether the rain is a running total, by its heading or else by its numbers."""
     if has_word(rain.heading.text, RUNNING) != has_word(rain.heading.text, IN_STEPS):
         return has_word(rain.heading.text, RUNNING)
     written = rain.numbers()
@@ -110,11 +113,15 @@ def _is_running(rain: Column, values: Floats) -> bool:
 
 
 def _is_whole(total: float) -> bool:
+    """Return whether a total is 1 or 100 but for rounding, as fractions or percentages come to."""
     return any(abs(total / whole - 1) <= _ROUNDING for whole in (1, 100))
 
 
 def _steps(times: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The edges of the steps, and their values. A step ends at its time, unless that is 0."""
+    """Return the edges of the steps, and their values.
+
+    Each row's step ends at its time. If there is already rain at time 0, each starts at its time.
+    """
     if not values[0]:
         return times, values[1:]
     if times[0]:
@@ -127,7 +134,7 @@ def _steps(times: Floats, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _from_zero(rain: Column, times: Floats, totals: Floats) -> tuple[Floats, Floats]:
-    """A running total that starts with no rain."""
+    """Return a running total that starts with no rain, and refuse one that falls."""
     for row in np.flatnonzero(np.diff(totals) < 0)[:1] + 1:
         raise InputError(
             f"{rain.place(row)}: the running total falls. Correct the row, or put "

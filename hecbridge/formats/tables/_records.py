@@ -1,4 +1,7 @@
-"""The series that a table holds: under plain headings, or laid out as HEC-DSSVue exports them."""
+"""A table's columns are listed here as records, and are grouped into the results of pools.
+
+A table may have plain headings, or the layout of HEC-DSSVue or of a download from USGS or NOAA.
+"""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
@@ -29,7 +32,7 @@ from hecbridge.formats.tables._rows import Sheet, TableOptions
 from hecbridge.formats.tables._table import Column, Table, open_sheets, peek, whole_table
 from hecbridge.formats.tables._times import Times, find_times
 
-# --- The series that a table holds: under plain headings, or laid out as HEC-DSSVue exports them.
+# --- A record for each column of numbers
 
 
 Rows = NDArray[np.intp]
@@ -45,11 +48,12 @@ class TableSeries(Series):
     rows: Rows
 
     def place(self, position: int) -> str:
+        """Return the file, line and column of a value, as they open a message."""
         return self.column.place(int(self.rows[position]))
 
 
 def list_records(path: Path, options: TableOptions | None = None) -> list[Record]:
-    """A record for each column of numbers, on each sheet, and for each run of a stack."""
+    """Return a record for each column of numbers, on each sheet and in each stacked run."""
     options, records = options or TableOptions(), []
     with open_sheets(path, options) as sheets:
         for sheet in sheets:
@@ -77,20 +81,21 @@ def _sheet_records(sheet: Sheet, options: TableOptions) -> list[Record]:
 
 
 def columns_of(records: list[Record]) -> dict[Column, Record]:
-    """The records of one run by their columns, but for those that a DSS pathname heads."""
+    """Return one run's records by their columns, except those that a DSS pathname heads."""
     loaded = ((record.load(), record) for record in records)
     columns = {series.column: r for series, r in loaded if isinstance(series, TableSeries)}
     return {c: record for c, record in columns.items() if not c.heading.text.startswith("/")}
 
 
 def chosen_record(records: list[Record], variable: str, needs_name: bool = True) -> Record | None:
-    """The one among the records of a run whose column holds `variable`."""
+    """Return the record of a run whose column holds `variable`, or None if none does."""
     columns = columns_of(records)
     column = choose(list(columns), variable, needs_name)
     return columns[column] if column else None
 
 
 def _on_sheet(record: Record, title: str) -> Record:
+    """Return the record with a sheet's or a series' title before its id and its run."""
     return replace(record, id=f"{title}/{record.id}", run=f"{title} {record.run}".strip())
 
 
@@ -138,6 +143,11 @@ def _rain_records(table: RainFrequencies) -> list[Record]:
 
 
 def _plain_records(table: Table, stem: str, options: TableOptions) -> list[Record]:
+    """Return the records of a table with plain headings.
+
+    Their index is the time, or else the stage, or else the first column of numbers. `stem` names
+    the element where no heading or run does.
+    """
     is_daily = any(is_daily_mean(column.heading) for column in table.columns)
     times = find_times(table.columns, options.date_order, bare_is_day_end=is_daily)
     rest = [column for column in table.columns if not times or column not in times.columns]
@@ -165,7 +175,11 @@ def _plain_records(table: Table, stem: str, options: TableOptions) -> list[Recor
 
 
 def _holds_series(column: Column) -> bool:
-    """An inflow column full of errors is reported, not passed over for the outflow beside it."""
+    """Return whether a column is meant as a series, by its heading or by its numbers.
+
+    The heading counts so that an inflow full of errors is reported, and not passed over for the
+    outflow beside it.
+    """
     heading = column.heading
     is_named = known_variable(heading.name) is not None and len(heading.text) > 1
     if not heading.text and column.is_numeric():
@@ -175,7 +189,7 @@ def _holds_series(column: Column) -> bool:
 
 
 def _headed(table: Table) -> Table:
-    """A table with no header has its time first, and its other columns go by number."""
+    """Return the table, giving one with no header the headings "time", "column 2" and so on."""
     if any(column.heading.text for column in table.columns):
         return table
     warn(f"{table.name}: there is no header, so the first column is read as the time.")
@@ -185,7 +199,10 @@ def _headed(table: Table) -> Table:
 
 
 def _stacks(index: NDArray[Any], columns: list[Column]) -> tuple[Column | None, dict[str, Rows]]:
-    """Where the index starts again: the column that names the runs, if any, and their rows."""
+    """Return the column that names stacked runs, if any, and each run's rows by its name.
+
+    Runs are stacked one below another where the index starts again. Otherwise there are none.
+    """
     stacks = np.split(np.arange(index.size), np.flatnonzero(index[1:] <= index[:-1]) + 1)
     if len(stacks) == 1:
         return None, {}
@@ -203,7 +220,7 @@ def _stacks(index: NDArray[Any], columns: list[Column]) -> tuple[Column | None, 
 
 
 def _rising(times: Times) -> Rows:
-    """The rows in order of time: a table may have its newest row first."""
+    """Return the rows in order of time, and refuse times that neither all rise nor all fall."""
     index, rows = times.index, np.arange(times.index.size)
     if (index[1:] < index[:-1]).all():
         return rows[::-1]
@@ -215,7 +232,7 @@ def _rising(times: Times) -> Rows:
     return rows
 
 
-# --- The results of pools in an exported table: which columns belong together, and their rounding.
+# --- The results of pools: which columns belong together, and how they were rounded
 
 
 _VARIABLES = ("inflow", "flow", "storage", "stage")
@@ -224,7 +241,7 @@ _FINEST_DECIMAL = 6
 
 @dataclass(frozen=True, eq=False)
 class ExportedPool:
-    """One element in one run. `fault` says why its columns cannot be used, if they cannot."""
+    """The exported results of one pool in one run. `fault` says why they cannot be used, if so."""
 
     run: str
     element: str
@@ -237,7 +254,10 @@ class ExportedPool:
 def exported_pools(
     path: Path, options: TableOptions | None, units: UnitSystem | None
 ) -> list[ExportedPool]:
-    """Each element with an outflow and a stage or an inflow. `units` serve unlabelled columns."""
+    """Return each element of a table that has an outflow, and a stage or an inflow.
+
+    Columns with no unit are read in `units`.
+    """
     runs: dict[str, list[Record]] = defaultdict(list)
     for record in list_records(path, options):
         runs[record.run].append(record)
@@ -250,6 +270,7 @@ def exported_pools(
 
 
 def _by_element(path: Path, records: list[Record]) -> dict[str, dict[str, Record]]:
+    """Return the records of one run by their element, and then by their variable."""
     owners = {(r.variable, r.element) for r in records if r.variable in _VARIABLES}
     held = [variable for variable, _ in owners if variable != "flow"]
     outlets = {element for variable, element in owners if variable == "flow"}
@@ -273,12 +294,14 @@ def _by_element(path: Path, records: list[Record]) -> dict[str, dict[str, Record
 
 
 def _could_be_a_part(record: Record) -> bool:
+    """Return whether a record is a flow or a volume under a name that we do not know."""
     return record.variable not in _VARIABLES and dimension_of(record.unit) in ("flow", "volume")
 
 
 def _pool(
     path: Path, run: str, element: str, records: dict[str, Record], units: UnitSystem | None
 ) -> ExportedPool:
+    """Return one element's records as a pool, with a `fault` if any of them cannot be used."""
     flow = records["flow"]
     series = {variable: record.load() for variable, record in records.items()}
     labels = {variable: record.unit for variable, record in records.items()}
@@ -301,6 +324,7 @@ def _pool(
 
 
 def _fault(record: Record, series: Series, index: NDArray[Any]) -> str:
+    """Return why a series cannot be used at the times of `index`, or "" if it can."""
     if record.period != "instant":
         return f'"{record.id}" covers whole periods. Export the values at each time step.'
     if series.values.size < 2 or not np.array_equal(series.index, index):
@@ -312,7 +336,7 @@ def _fault(record: Record, series: Series, index: NDArray[Any]) -> str:
 
 
 def rounding_of(values: Floats) -> float:
-    """Half of the last decimal place that any of the values uses."""
+    """Return half of the last decimal place that any value uses, or 0 if that is past the sixth."""
     for decimals in range(_FINEST_DECIMAL + 1):
         scaled = values * 10.0**decimals
         if np.abs(scaled - np.round(scaled)).max() < 1e-4:

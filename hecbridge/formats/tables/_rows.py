@@ -1,4 +1,4 @@
-"""The rows of a text table, whatever separates its cells."""
+"""A text file or a workbook is split here into rows of cells, which have no meaning yet."""
 
 import csv
 import io
@@ -19,7 +19,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._limits import FILE_BYTES, SERIES_VALUES
 from hecbridge.files._text import open_bytes, read_bytes
 
-# --- The options that settle what a table's own content leaves open.
+# --- The options that settle what a table's own content leaves open
 
 
 DateOrder = Literal["dmy", "mdy"]
@@ -30,7 +30,7 @@ _CHOOSABLE = ("stage", "storage", "area", "discharge", "inflow", "outflow", "tim
 
 @dataclass(frozen=True)
 class TableOptions:
-    """How to read a CSV file or a workbook. None lets the file decide."""
+    """The options for reading a CSV file or a workbook. None lets the file decide."""
 
     date_order: DateOrder | None = None  # of 01/02/2024
     decimal: DecimalMark | None = None  # of 1,250
@@ -49,21 +49,21 @@ class TableOptions:
 
 
 def settle(key: str, *values: str) -> str:
-    """The fix for an ambiguous file, in a study and on the command line."""
+    """Return the sentence that tells a user to set an option, in a study or on the command line."""
     choices = " or ".join(f'"{value}"' for value in values)
     flag = key.replace("_", "-")
     return f"Set {key} = {choices} beside the file in the study, or pass --{flag}."
 
 
 def how_to_choose(variable: str, heading: str) -> str:
-    """The fix for a doubt about a column, in a study and on the command line."""
+    """Return the sentence that tells a user how to choose the column of a variable."""
     key = {"flow": "discharge", "inflow": "discharge", "tailwater": "stage"}.get(variable, variable)
     flag = "inflow" if variable == "inflow" else key
     or_flag = f', or pass --column "{flag}={heading}"' if key in _CHOOSABLE else ""
     return f'To choose, set columns.{key} = "{heading}" beside the file in the study{or_flag}.'
 
 
-# --- The rows of a text table, whatever separates its cells.
+# --- Text, whatever separates its cells
 
 
 Cell = str | float  # only a workbook holds floats; its dates become ISO text
@@ -82,7 +82,7 @@ _SPACED_CELL = re.compile(r'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]])?')
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows that are not empty, from a text file or from one sheet of a workbook."""
+    """The rows that are not empty, from a text file or from one sheet of a workbook."""
 
     path: Path
     rows: Iterator[Row]
@@ -91,15 +91,16 @@ class Sheet:
 
     @property
     def name(self) -> str:
-        """To open a message."""
+        """The file and any sheet's title, as they open a message."""
         return f'{self.path}, sheet "{self.title}"' if self.title else str(self.path)
 
     def place(self, line: int) -> str:
+        """Return the file and the line or row, as they open a message."""
         return f"{self.name}, {'line' if self.separator else 'row'} {line}"
 
 
 def text_sheet(path: Path, stream: TextIO, decimal: str | None) -> Sheet:
-    """The rows of an open text file, read as they are asked for."""
+    """Return an open text file as a sheet, whose rows are read as they are asked for."""
     sample = list(islice(stream, _SAMPLE_LINES))
     stated = re.fullmatch(r'"?sep=(.)"?[,;\s]*', sample[0], re.I) if sample else None
     if stated:  # Excel's own convention
@@ -113,11 +114,12 @@ def text_sheet(path: Path, stream: TextIO, decimal: str | None) -> Sheet:
 
 
 def _unquoted(sample: list[str]) -> list[str]:
+    """Return the lines that are not blank, with one letter in place of each quoted text."""
     return [line for line in _QUOTED.sub("q", "".join(sample)).split("\n") if line.strip()]
 
 
 def _separator(sample: list[str], decimal: str | None) -> str:
-    """The mark that divides the most lines into the same number of cells."""
+    """Return the mark, or a space, that divides the most lines into the same number of cells."""
     lines = _unquoted(sample)
     lines = [line for line in lines if line[0] != "#" and not _ASIDE.fullmatch(line)] or lines
     lines = [_GROUPED.sub("0", line) if _SPACED.search(line) else line for line in lines]
@@ -134,6 +136,7 @@ def _separator(sample: list[str], decimal: str | None) -> str:
 
 
 def _separated(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """Yield the rows of lines whose cells are divided by a mark, such as a comma or a tab."""
     # Strict, because a quote that is never closed would swallow the rest of the table.
     trimmed = (_AFTER_QUOTE.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=True)
@@ -151,6 +154,7 @@ def _separated(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row
 
 
 def _spaced(lines: Iterable[str], sample: list[str]) -> Iterator[Row]:
+    """Yield the rows of lines whose cells are divided by spaces."""
     widths = Counter(len(text.split()) for text in sample if _SPACED.search(text))
     width = max(widths, key=widths.__getitem__, default=0)
     is_dated = any(map(_OPENS_WITH_DATE.match, sample))
@@ -166,14 +170,19 @@ def _spaced(lines: Iterable[str], sample: list[str]) -> Iterator[Row]:
             yield line, [cell.strip('"') for cell in cells]
 
 
-# --- The RDB layout of USGS: comments, then for each site a header, a row of widths, and values.
+# --- The RDB layout of USGS
+#
+# Comments come first. Each site then has a header, a row of widths such as "5s 15s", and values.
 
 
 _WIDTH = re.compile(r"\d*[sdn]", re.I)
 
 
 def site_sheets(sheet: Sheet, wanted: str | None) -> list[Sheet]:
-    """A sheet for each site, without its comments and widths. Any other sheet stays as it is."""
+    """Return a sheet for each site of an RDB file, or for the `wanted` one, as a plain table.
+
+    A sheet in any other layout is returned alone, as it is.
+    """
     top: list[Row] = []
     for row in sheet.rows:
         top.append(row)
@@ -197,6 +206,7 @@ def site_sheets(sheet: Sheet, wanted: str | None) -> list[Sheet]:
 
 
 def _site(block: list[Row]) -> str:
+    """Return the number of the site whose header and rows these are, or else the header's line."""
     (line, names), (_, cells) = block[:2]
     return str(dict(zip(names, cells, strict=False)).get("site_no", f"line {line}"))
 
@@ -210,10 +220,11 @@ def _is_widths(row: Row) -> bool:
     return all(map(_WIDTH.fullmatch, cells)) and len(cells) > 1 and cells[0][0].isdigit()
 
 
-# --- The sheets of a workbook, as rows of text and numbers.
+# --- Workbooks
 
 
 _ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# The last cell that a sheet of an .xlsx file says it uses: its column's letters, and its row.
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 
 # For each sheet by name: whether it is visible, and how to get its cells.
@@ -221,13 +232,13 @@ _Sheets = dict[str, tuple[bool, Callable[[], Iterable[Iterable[object]]]]]
 
 
 def is_workbook(path: Path) -> bool:
-    """By its content: many a ".xls" is tab-separated text."""
+    """Return whether a file's first bytes are a workbook's. Many a ".xls" is really text."""
     with open_bytes(path) as stream:
         return stream.read(4) in (_ZIP, _XLS)
 
 
 def workbook_sheets(path: Path, wanted: str | None) -> list[Sheet]:
-    """The sheet that is asked for, or else every visible one."""
+    """Return the `wanted` sheet of a workbook, by name or number, or else every visible one."""
     from python_calamine import CalamineError
     from xlrd.biffh import XLRDError
     from xlrd.compdoc import CompDocError
@@ -264,6 +275,7 @@ def _chosen(path: Path, sheets: _Sheets, wanted: str | None) -> list[str]:
 
 
 def _zipped_sheets(path: Path, data: bytes) -> _Sheets:
+    """Return the worksheets of a zipped workbook, such as an .xlsx file."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     _require_modest(path, data)
@@ -281,7 +293,10 @@ def _zipped_sheets(path: Path, data: bytes) -> _Sheets:
 
 
 def _require_modest(path: Path, data: bytes) -> None:
-    """calamine holds every cell up to the farthest, and aborts the process if it cannot."""
+    """Refuse a zipped workbook that is too large when unpacked, or has a cell too far out.
+
+    calamine holds every cell up to the farthest, and aborts the process if it cannot.
+    """
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         FILE_BYTES.require(sum(part.file_size for part in archive.infolist()), f"{path}, unpacked")
         for name in archive.namelist():
@@ -294,6 +309,7 @@ def _require_modest(path: Path, data: bytes) -> None:
 
 
 def _old_sheets(data: bytes) -> _Sheets:
+    """Return the sheets of an .xls workbook, by xlrd."""
     # calamine rejects the .xls files that HEC-DSSVue writes, over the order of their directory.
     import xlrd
 
@@ -322,7 +338,10 @@ def _rows(cells: Iterable[Iterable[object]]) -> Iterator[Row]:
 
 
 def _plain(value: object) -> Cell:
-    """Dates and times as text, to the second: a workbook holds them as inexact fractions."""
+    """Return a workbook's value as a float or as text.
+
+    Dates and times are rounded to the second, since a workbook holds them as inexact fractions.
+    """
     if isinstance(value, datetime):
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(value, date):

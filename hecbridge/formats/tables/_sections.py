@@ -1,4 +1,4 @@
-"""A surveyed section from a table: stations or plan coordinates, beside the ground's elevations."""
+"""A surveyed section is read here from a table of stations or plan coordinates, and elevations."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,7 +32,7 @@ from hecbridge.formats.tables._headings import (
 from hecbridge.formats.tables._rows import Cell, Row, Sheet, TableOptions, how_to_choose
 from hecbridge.formats.tables._table import Column, Table, one_sheet, whole_table
 
-# --- Stations and offsets as surveyors write them: 1+25.50, 0+014.500 and 12.5 LT.
+# --- Stations and offsets as surveyors write them: 1+25.50, 0+014.500 and 12.5 LT
 
 
 _PLUS = re.compile(
@@ -45,16 +45,16 @@ _SHORT_STATION = 20  # m, as in Brazil and Japan
 
 @dataclass
 class Stationing:
-    """Turns such cells into plain numbers, and keeps the form that each was written in."""
+    """A reader of stations such as 1+25.50, which remembers the form that each was written in."""
 
     written: dict[str, re.Match[str]] = field(default_factory=dict)  # by the plain number
 
     def plain(self, sheet: Sheet) -> Sheet:
-        """The same sheet, in which the left of the centre line is negative."""
+        """Return the sheet with stations as plain numbers, negative left of the centre line."""
         return replace(sheet, rows=self._rows(sheet.rows))
 
     def stations(self, column: Column, units: UnitSystem) -> Floats:
-        """A column of that sheet [m]. Bare distances are in `units`."""
+        """Return the stations [m] in a column from `plain`. Bare distances are in `units`."""
         stations = column.require_filled(column.si("length", units), "station")
         forms = [self.written[text] for text in column.texts() if text in self.written]
         if not forms:
@@ -90,7 +90,7 @@ class Stationing:
         return cell
 
 
-# --- The distance along surveyed points, from their coordinates in plan.
+# --- The distance along surveyed points, from their coordinates in plan
 
 
 _PAIRS = (("easting", "northing"), ("x", "y"), ("longitude", "latitude"))
@@ -114,11 +114,11 @@ class Coordinates:
 
     @property
     def name(self) -> str:
-        """For a message."""
+        """The two columns' headings, quoted for a message."""
         return f'"{label(self.east)}" and "{label(self.north)}"'
 
     def are_degrees(self) -> bool:
-        """Whether they are headed as a longitude and a latitude, or can be nothing else."""
+        """Return whether the columns are headed as longitude and latitude, or can only be such."""
         if self._are_headed_as_degrees():
             return True
         if any(dimension_of(column.unit) for column in self.columns):
@@ -128,7 +128,7 @@ class Coordinates:
         return bool(smaller <= 90 and larger <= 360 and 0 < np.ptp(values, 1).max() < _MOST_DEGREES)
 
     def metres(self, units: UnitSystem, is_strict: bool = True) -> Floats:
-        """Each point's two coordinates, in a row. Bare lengths are in `units`."""
+        """Return a row of two coordinates [m] for each point. Bare lengths are in `units`."""
         if not self.are_degrees():
             unit = self.east.unit or self.north.unit  # one unit serves both
             both = (
@@ -147,7 +147,7 @@ class Coordinates:
         return np.column_stack([longitude * parallel, latitude * meridian])
 
     def stations(self, units: UnitSystem) -> Floats:
-        """The distance [m] from the first point, along the points in the order of their rows."""
+        """Return each point's distance [m] from the first, along the points in their order."""
         points, place = self._filled(self.metres(units)), self.east.sheet.name
         if self.are_degrees() and not self._are_headed_as_degrees():
             warn(
@@ -173,7 +173,10 @@ class Coordinates:
         return np.append(0.0, np.cumsum(np.hypot(*steps.T)))
 
     def compare(self, column: Column, stations: Floats, units: UnitSystem) -> None:
-        """Coordinates beside the stations show up a wrong unit, or a numbering of the shots."""
+        """Warn if the `stations` [m] of a column span another width than these coordinates do.
+
+        That shows up a wrong unit, or a column that only numbers the shots.
+        """
         if any(c.heading.unit and dimension_of(c.heading.unit) != "length" for c in self.columns):
             return
         along, straight = _lengths(self.metres(units, is_strict=False))
@@ -187,7 +190,7 @@ class Coordinates:
             )
 
     def _filled(self, points: Floats) -> Floats:
-        """A point that lacks its northing is put on the line between its neighbours."""
+        """Return the points, with any that lacks its northing put in line with its neighbours."""
         east, gaps = self.east.require_filled(points[:, 0], "coordinate"), np.isnan(points[:, 1])
         if gaps.any():
             warn(
@@ -204,23 +207,26 @@ class Coordinates:
 
 
 def _coordinates_in(columns: Sequence[Column]) -> list[Coordinates]:
-    """Each pair of columns that is headed as coordinates, the surest first."""
+    """Return each pair of columns that is headed as coordinates, the surest first."""
     pairs = [[fitting_best(columns, name, needs_name=True) for name in pair] for pair in _PAIRS]
     return [Coordinates(*(max(axis, key=_size) for axis in pair)) for pair in pairs if all(pair)]
 
 
 def _size(column: Column) -> float:
-    """A coordinate is larger than its accuracy, or than its change from point to point."""
+    """Return the sum of a column's magnitudes, by which a coordinate is told from its rivals.
+
+    A coordinate is larger than its accuracy, and than its change from point to point.
+    """
     return float(np.nansum(np.abs(column.si(None, SI, is_strict=False))))
 
 
 def _lengths(points: Floats) -> tuple[float, float]:
-    """The length along the points, and the straight line from the first to the last."""
+    """Return the length along the points, and the straight distance from the first to the last."""
     along = np.hypot(*np.diff(points, axis=0).T).sum()
     return float(along), float(np.hypot(*(points[-1] - points[0])))
 
 
-# --- A surveyed section from a table: stations or plan coordinates, beside the ground's elevations.
+# --- Reading the section, and choosing its columns
 
 
 _NAMES = ("station", "elevation")
@@ -230,7 +236,10 @@ _HIGHEST_GROUND = 30_000  # in feet or metres
 def read_section(
     path: Path, options: TableOptions, chosen: Mapping[str, str], units: UnitSystem
 ) -> tuple[Floats, Floats]:
-    """Stations and elevations [m]. `chosen` has the headings that the user gave for them."""
+    """Return the stations and the elevations [m] of the section in a table.
+
+    `chosen` has any headings that the user gave for them, and bare numbers are in `units`.
+    """
     stationing = Stationing()
     with one_sheet(path, options) as sheet:
         table = tidied(whole_table(stationing.plain(sheet), options), options, only="length")
@@ -258,7 +267,7 @@ def read_section(
 
 
 def _without_remark(column: Column) -> Column:
-    """The brackets in "Northing (Y)" and "Elevation (NAVD88)" hold no unit."""
+    """Return the column with no unit if its brackets hold a remark, as in "Northing (Y)"."""
     heading, inner = column.heading, Heading("", column.heading.unit)
     is_name = any(
         claim(inner, variable) is not None for variable in (*_NAMES, "easting", "northing")
@@ -271,7 +280,7 @@ def _without_remark(column: Column) -> Column:
 def _columns(
     table: Table, units: UnitSystem
 ) -> tuple[Column | Coordinates, Coordinates | None, Column]:
-    """What gives the stations, any coordinates, and the ground. The other columns are named."""
+    """Return the source of the stations, any coordinates, and the ground. Warn of other columns."""
     numeric = [c for c in table.columns if c.is_numeric() or c.heading.is_chosen]
     drawn = [c for c in fitting_best(numeric, "elevation", True) if _is_drawn(c, len(numeric))]
     plans = _coordinates_in([column for column in numeric if column not in drawn])
@@ -301,7 +310,10 @@ def _by_position(
     ground: Column | None,
     units: UnitSystem,
 ) -> tuple[Column | Coordinates, Column]:
-    """Two columns are a station and an elevation, and three with no header are X, Y and Z."""
+    """Return the source of the stations and the ground, where headings do not name both.
+
+    Two columns are a station and an elevation, and three with no header are X, Y and Z.
+    """
     kept = [column for column in numeric if not is_beside_a_section(column.heading)]
     kept += [station.east] if isinstance(station, Coordinates) else []  # the pair counts as one
     is_bare = not any(column.heading.text for column in numeric)
@@ -336,7 +348,7 @@ def _is_whole(column: Column) -> bool:
 
 
 def _is_drawn(column: Column, count: int) -> bool:
-    """Whether the Y among `count` columns is the axis of a drawing, and so no northing."""
+    """Return whether a Y among `count` columns is the height in a drawing, and so no northing."""
     if claim(column.heading, "y") is None:
         return False
     levels = column.si(None, SI, is_strict=False)
@@ -345,7 +357,7 @@ def _is_drawn(column: Column, count: int) -> bool:
 
 
 def _is_only_x(column: Column) -> bool:
-    """Whether an X is all that it has of a station, as a coordinate or its accuracy has."""
+    """Return whether a heading has an X but no word for a station, as a coordinate's has."""
     return claim(column.heading, "x") is not None and not has_word(column.heading.name, ACROSS)
 
 
@@ -362,13 +374,13 @@ def _is_constant(column: Column) -> bool:
 
 
 def _is_unread(column: Column) -> bool:
-    """Whether a column of text is headed as a station or the ground, and is no mere label."""
+    """Return whether a text column is headed as a station or the ground, and is no mere label."""
     has_digits = any(map(str.isdigit, "".join(column.texts())))
     return (_is_station(column) or _is_ground(column)) and has_digits and not _is_constant(column)
 
 
 def _name_the_rest(numeric: Sequence[Column], unread: Sequence[Column]) -> None:
-    """The chooser has named the rivals of the columns that are used. These are the others."""
+    """Warn of the unused columns that `choose` has not already named as rivals."""
     for column in unread:
         warn(
             f'{column.sheet.name}: "{label(column)}" is not used, since it holds text such as '
@@ -389,7 +401,10 @@ def _name_the_rest(numeric: Sequence[Column], unread: Sequence[Column]) -> None:
 
 
 def _units_across(across: Column, ground: Column, units: UnitSystem) -> UnitSystem:
-    """The units of bare distances: the elevations' own if those are in feet or metres."""
+    """Return the units of bare distances, and warn if only one of the two columns has a unit.
+
+    They are those of the elevations if these are in feet or metres, and otherwise `units`.
+    """
     if bool(across.unit) == bool(ground.unit):
         return units
     stated, bare = (ground, across) if ground.unit else (across, ground)
@@ -407,6 +422,6 @@ def _units_across(across: Column, ground: Column, units: UnitSystem) -> UnitSyst
 
 
 def _system_of(column: Column) -> UnitSystem | None:
-    """The system whose length is the column's unit. The survey foot counts as a foot."""
+    """Return the system whose length is the column's unit, or None. Survey feet count as feet."""
     factor = si_factor(column.unit, "length", column.place(0))
     return next((s for s in SYSTEMS.values() if abs(factor / s.factor("length") - 1) < 1e-5), None)

@@ -1,4 +1,4 @@
-"""A headed table from a CSV file, other text or a workbook: whole, or in parts of any number."""
+"""A sheet's rows become a table of headed columns here, either whole or a part at a time."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -36,7 +36,7 @@ from hecbridge.formats.tables._rows import (
     workbook_sheets,
 )
 
-# --- One column of a table, read as text or as numbers.
+# --- A column, read as text or as numbers
 
 
 _SAMPLE_CELLS = 50
@@ -44,7 +44,7 @@ _SAMPLE_CELLS = 50
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Cells under a heading. An empty cell, "n/a" or the like is a gap, and becomes NaN."""
+    """The cells under one heading. An empty cell, "n/a" or the like is a gap, and becomes NaN."""
 
     heading: Heading
     cells: Sequence[Cell]
@@ -53,7 +53,7 @@ class Column:
     mark: str | None  # the decimal mark; None if the file leaves it open
 
     def place(self, row: int) -> str:
-        """The file, line and column of a cell, to open a message."""
+        """Return the file, line and column of a cell, as they open a message."""
         column = f', column "{self.heading.text}"' if self.heading.text else ""
         return self.sheet.place(self.lines[row]) + column
 
@@ -66,19 +66,20 @@ class Column:
         return [cell_text(cell) for cell in self.cells]
 
     def is_numeric(self) -> bool:
-        """Whether it is meant for numbers: most of its first cells that are not gaps hold one."""
+        """Return whether at least half of the column's first cells, gaps aside, hold numbers."""
         sample = list(islice((cell for cell in self.cells if not is_gap(cell)), _SAMPLE_CELLS))
         return 2 * sum(map(is_number, sample)) >= len(sample) > 0
 
     def numbers(self) -> Floats:
-        """The values in the heading's unit. A cell that is not a number is an error."""
+        """Return the values in the heading's unit, and refuse a cell that is no number or gap."""
         unit, dimension = self.heading.unit, dimension_of(self.heading.unit)
         return self._read(unit, dimension, is_strict=True)
 
     def si(self, dimension: Dimension | None, units: UnitSystem, is_strict: bool = True) -> Floats:
-        """The values in SI. A cell's own unit wins over the heading's, and that over `units`.
+        """Return the values in SI, or as they are written if `dimension` is None.
 
-        Unless `is_strict`, a cell that is not a number becomes NaN.
+        A cell's own unit wins over the heading's, and that over `units`. Unless `is_strict`, a cell
+        that is not a number becomes NaN.
         """
         if dimension is None:
             return self._read("", None, is_strict)
@@ -87,7 +88,7 @@ class Column:
         return self._read(unit, dimension, is_strict) * factor
 
     def require_filled(self, values: Floats, name: str) -> Floats:
-        """The column's `values`, none of which may be a gap. `name` says what they are."""
+        """Return the column's `values`, and refuse any gap. `name` says what they are."""
         for row in np.flatnonzero(np.isnan(values))[:1]:
             raise InputError(
                 f"{self.place(row)}: the {name} is missing. Fill it in, or delete the row."
@@ -95,6 +96,7 @@ class Column:
         return values
 
     def _read(self, unit: str, dimension: Dimension | None, is_strict: bool) -> Floats:
+        """Return the values in `unit`, converting any cell that has a unit of its own."""
         values = self._plain_numbers()
         if values is not None and not np.isinf(values).any():
             return values
@@ -111,7 +113,7 @@ class Column:
         return values
 
     def _plain_numbers(self) -> Floats | None:
-        """The fast way, for a column of bare numbers."""
+        """Return the values quickly if every cell is a bare number, or else None."""
         text = joined_text(self.cells)
         if self.mark is None or "_" in text or ("," if self.mark == "." else ".") in text:
             return None
@@ -124,7 +126,7 @@ class Column:
             return None
 
     def quantity(self, row: int) -> tuple[float, str] | None:
-        """A cell's number and the unit typed beside it; None if it holds no number."""
+        """Return a cell's number and the unit typed beside it, or None if it holds no number."""
         cell = self.cells[row]
         if self.mark:
             return parse_number(cell, self.mark)
@@ -151,7 +153,7 @@ class Column:
         return InputError(f'{self.place(row)}: "{cell}" {cause}.')
 
 
-# --- A headed table from a CSV file, other text or a workbook: whole, or in parts of any number.
+# --- A table, and reading one from a file
 
 
 _HEADER_ROWS = 100  # the header is looked for among these
@@ -165,7 +167,7 @@ _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum)\W*", re.I)
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of equal length. In a table with no header, their headings are empty."""
+    """A table of columns of equal length. If it has no header, their headings are empty."""
 
     name: str  # the file and the sheet, to open a message
     columns: tuple[Column, ...]
@@ -180,18 +182,18 @@ class Table:
 
     @property
     def headings(self) -> str:
-        """For a message."""
+        """The headings as a quoted list, for a message."""
         return listed(column.heading.text for column in self.columns if column.heading.text)
 
     def taking(self, rows: Sequence[int]) -> "Table":
-        """These rows alone, in this order."""
+        """Return a table of these rows alone, in this order."""
         lines = [self.lines[row] for row in rows]
         columns = (replace(c, cells=[c.cells[n] for n in rows], lines=lines) for c in self.columns)
         return replace(self, columns=tuple(columns))
 
 
 def read_table(path: Path, options: TableOptions | None = None) -> Table:
-    """The whole table."""
+    """Return the whole table in a text file or a workbook."""
     [table] = read_parts(path, options, _ALL_ROWS)
     return table
 
@@ -199,7 +201,7 @@ def read_table(path: Path, options: TableOptions | None = None) -> Table:
 def read_parts(
     path: Path, options: TableOptions | None = None, rows: int = _PART_ROWS
 ) -> Iterator[Table]:
-    """The table in parts of at most `rows`, so that memory does not grow with a text file."""
+    """Yield a file's table in parts of at most `rows`, so that a long text takes little memory."""
     options = options or TableOptions()
     with one_sheet(path, options) as sheet:
         yield from _parts(sheet, options, rows, None)
@@ -207,7 +209,7 @@ def read_parts(
 
 @contextmanager
 def one_sheet(path: Path, options: TableOptions) -> Iterator[Sheet]:
-    """The rows of a text file, or of the only sheet of a workbook that holds a table."""
+    """Open the only sheet of a file that holds a table, and refuse a file with several."""
     with open_sheets(path, options) as sheets:
         if len(sheets) > 1:
             raise InputError(
@@ -219,7 +221,7 @@ def one_sheet(path: Path, options: TableOptions) -> Iterator[Sheet]:
 
 @contextmanager
 def open_sheets(path: Path, options: TableOptions) -> Iterator[list[Sheet]]:
-    """The rows of a text file, or of each sheet of a workbook that holds a table."""
+    """Open the sheets of a file that hold tables. A text file is one, or one for each USGS site."""
     if not is_workbook(path):
         with open_text(path, options.encoding) as stream:
             _refuse_too_many_lines(path, stream)
@@ -232,7 +234,7 @@ def open_sheets(path: Path, options: TableOptions) -> Iterator[list[Sheet]]:
 
 
 def _refuse_too_many_lines(path: Path, stream: TextIO) -> None:
-    """Count first: parsing up to the limit would take long, and a gigabyte."""
+    """Refuse too long a file by counting its lines: parsing them would take a gigabyte."""
     if path.stat().st_size > TABLE_ROWS.most:
         lines = sum(text.count("\n") for text in iter(lambda: stream.read(1 << 20), ""))
         TABLE_ROWS.require(lines - 1, path)
@@ -240,20 +242,20 @@ def _refuse_too_many_lines(path: Path, stream: TextIO) -> None:
 
 
 def peek(sheet: Sheet) -> tuple[list[Row], Sheet]:
-    """The first rows, and the sheet with none of its rows used up."""
+    """Return a sheet's first rows, and the same sheet with none of its rows used up."""
     top = list(islice(sheet.rows, _HEADER_ROWS))
     return top, replace(sheet, rows=chain(top, sheet.rows))
 
 
 def _holds_values(rows: list[Row]) -> bool:
-    """Unlike a sheet of notes."""
+    """Return whether any row holds several values, as none does in a sheet of notes."""
     return any(sum(map(is_value, cells)) > 1 for _, cells in rows)
 
 
 def whole_table(
     sheet: Sheet, options: TableOptions, headings: list[Heading] | None = None
 ) -> Table:
-    """All the rows that are left. With `headings`, the header has been read already."""
+    """Return the rest of a sheet as a table. Give `headings` if the header is already read."""
     [table] = _parts(sheet, options, _ALL_ROWS, headings)
     return table
 
@@ -261,6 +263,7 @@ def whole_table(
 def _parts(
     sheet: Sheet, options: TableOptions, size: int, headings: list[Heading] | None
 ) -> Iterator[Table]:
+    """Yield tables of at most `size` rows, after finding the header if `headings` is None."""
     top, sheet = peek(sheet)
     first = 0
     if top and headings is None:
@@ -285,7 +288,7 @@ def _parts(
 
 
 def _data_rows(sheet: Sheet, rows: Iterator[Row], first: Row) -> Iterator[Row]:
-    """Rows without comments, or the totals and notes below the table."""
+    """Yield the rows of data, without comments or the totals and notes below the table."""
     at = next(n for n, cell in enumerate(first[1]) if cell != "")
     is_numbered = is_value(first[1][at]) and len(first[1]) > at + 1
     held: list[Row] = []  # notes if the table ends here; if it goes on, rows to be refused
@@ -313,7 +316,10 @@ def _data_rows(sheet: Sheet, rows: Iterator[Row], first: Row) -> Iterator[Row]:
 def _transposed(
     sheet: Sheet, rows: Iterator[Row], width: int
 ) -> tuple[list[int], list[list[Cell]]]:
-    """The lines and the columns. A few rows at a time: many keep the garbage collector busy."""
+    """Return the rows' line numbers, and their cells as `width` columns.
+
+    It takes a few rows at a time, because many would keep the garbage collector busy.
+    """
     lines: list[int] = []
     columns: list[list[Cell]] = [[] for _ in range(width)]
     while batch := list(islice(rows, 256)):
@@ -330,7 +336,7 @@ def _transposed(
 def _refuse_extra_numbers(
     sheet: Sheet, lines: Sequence[int], extra: list[tuple[Cell, ...]], width: int
 ) -> None:
-    """A comma inside a number shifts every cell after it."""
+    """Refuse a number past the last heading: a comma inside a number shifts the later cells."""
     for column in extra:
         for line, cell in zip(lines, column, strict=True):
             if cell and is_number(cell):

@@ -1,4 +1,4 @@
-"""A table's time axis: dates, dates beside times, spreadsheet serials, or elapsed time."""
+"""A table's time axis is found here: dates, dates beside times, serial dates, or elapsed time."""
 
 import re
 from collections.abc import Sequence
@@ -26,105 +26,7 @@ from hecbridge.formats.tables._cells import (
 from hecbridge.formats.tables._headings import cell_text, is_value
 from hecbridge.formats.tables._table import Column
 
-# --- A record whose clocks change, as they do for daylight saving, put on its first row's clock.
-
-
-_ZONE_WORDS = {"timezone", "tz", "dst", "daylight"}
-_ZONE_PHRASES = ({"time", "zone"}, {"utc", "offset"}, {"gmt", "offset"})
-_FILLERS = {"cd", "code", "name", "flag", "is", "saving", "savings", "from", "to", "local", "hours"}
-_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)(\d+(?:[.,]\d+)?)?(?::(\d\d))?(?::00)?|Z", re.I)
-_PLAINLY_OFFSET = re.compile(r"[-+]\d\d?:\d\d(?::00)?|(?:UTC|GMT) ?[-+].*", re.I)
-_FARTHEST, _QUARTER_HOUR = 14 * 3600, 900  # s: every zone lies within the one, on the other
-
-
-def _is_headed_as_zone(column: Column) -> bool:
-    """Whether its heading speaks of the time zone and of nothing else, unlike "DST outflow"."""
-    words = set(words_of(column.heading.name))
-    names_it = words & _ZONE_WORDS or any(phrase <= words for phrase in _ZONE_PHRASES)
-    return bool(names_it) and words <= _ZONE_WORDS.union(_FILLERS, *_ZONE_PHRASES)
-
-
-def _on_one_clock(
-    index: NDArray[Any], used: Sequence[Column], columns: Sequence[Column]
-) -> tuple[NDArray[Any], list[Column]]:
-    """The times from the columns `used`, all in the first row's zone, and the columns of zones."""
-    rest = [column for column in columns if column not in used]
-    # Among the times, a zone ends the cell; elsewhere it must be the whole cell.
-    zoned = [c for c in used if NAMED_ZONE.search(str(c.cells[0]))]
-    zoned += [c for c in rest if _holds_zones(c)]
-    is_dated = index.dtype.kind == "M"
-    if not (is_dated or is_clock(used[0].cells[0])) or any(map(_is_in_utc, used)):
-        return index, zoned
-    for column in zoned:
-        zones = [text.rpartition(" ")[2] if column in used else text for text in column.texts()]
-        changes = [row for row, zone in enumerate(zones) if zone.upper() != zones[0].upper()]
-        if not changes:
-            continue
-        ahead = _seconds_ahead(column, zones)
-        change = f"{column.place(changes[0])}: the clocks change from {zones[0] or 'no zone'} to "
-        change += zones[changes[0]] or "no zone"
-        if ahead is None:
-            warn(
-                f"{change}, but the times are read as they stand, since not every zone is known. "
-                "Write each time with its offset, as in 13:00-05:00.",
-                grave=True,
-            )
-        elif (shift := ahead - ahead[0]).any():
-            warn(f"{change}. All times are read as {zones[0]}.")
-            return index - (shift.astype("timedelta64[s]") if is_dated else shift), zoned
-    return index, zoned
-
-
-def _holds_zones(column: Column) -> bool:
-    first = _plain(cell_text(column.cells[0]))
-    if _is_headed_as_zone(column) or _PLAINLY_OFFSET.fullmatch(first):
-        return True
-    # Under any other heading, "est" may flag an estimate.
-    is_headed = "zone" in words_of(column.heading.name)
-    return first in ZONES and (is_headed or {*map(_plain, column.texts())} <= {*ZONES})
-
-
-def _is_in_utc(column: Column) -> bool:
-    """Whether times need no zone from beside them, since they give their own offset."""
-    first = str(column.cells[0])
-    is_headed = bool({"utc", "gmt"} & {*words_of(column.heading.text)})
-    return (is_headed or has_offset(first)) and not NAMED_ZONE.search(first)
-
-
-def _seconds_ahead(column: Column, zones: list[str]) -> Floats | None:
-    """How far each row's zone is ahead of UTC; None if one is neither a name nor an offset."""
-    zones = list(map(_plain, zones))
-    written = {zone: _hours(zone) for zone in set(zones)}
-    for row in (row for row, zone in enumerate(zones) if written[zone] is None):
-        if zones[0] not in ZONES:
-            return None
-        raise InputError(
-            f'{column.place(row)}: "{zones[row]}" is not a time zone that is known. '
-            "Correct it, or write each time with its offset, as in 13:00-05:00."
-        )
-    numbers = np.array([written[zone] for zone in zones], np.float64)
-    hundreds = np.trunc(numbers / 100)
-    # A bare number is in hours, in minutes, in the form -0600, or in seconds.
-    readings = (3600 * numbers, 60 * numbers, 60 * (numbers - 40 * hundreds), numbers)
-    fitting = (s for s in readings if abs(s).max() <= _FARTHEST and not (s % _QUARTER_HOUR).any())
-    return next(fitting, None)
-
-
-def _hours(zone: str) -> float | None:
-    if zone in ZONES:
-        return ZONES[zone]
-    match = _OFFSET.fullmatch(zone)
-    if not zone or match is None:
-        return None
-    hours = float((match[2] or "0").replace(",", ".")) + int(match[3] or 0) / 60
-    return -hours if match[1] == "-" else hours
-
-
-def _plain(zone: str) -> str:
-    return zone.upper().replace("\u2212", "-")
-
-
-# --- A table's time axis: dates, dates beside times, spreadsheet serials, or elapsed time.
+# --- The times as they are written
 
 
 _DATE_WORDS = {"date", "datetime", "timestamp"}
@@ -136,7 +38,7 @@ _SERIALS = (61, 120_000)  # from March 1900, where spreadsheets agree, to the 23
 
 @dataclass(frozen=True, eq=False)
 class Times:
-    """datetime64[ms] or seconds for each row, and the columns that they came from."""
+    """Each row's time, as datetime64[ms] or in seconds, and the columns that it came from."""
 
     index: NDArray[Any]
     columns: tuple[Column, ...]
@@ -145,7 +47,10 @@ class Times:
 def find_times(
     columns: Sequence[Column], order: str | None, bare_is_day_end: bool = False
 ) -> Times | None:
-    """The time of each row; None for a table that has no time in it."""
+    """Return the time of each row, or None if the table has no time in it.
+
+    `order` is that of day and month. With `bare_is_day_end`, dates without times are read as 24:00.
+    """
     times = _as_written(columns, order, bare_is_day_end)
     if times is None:
         return None
@@ -156,6 +61,7 @@ def find_times(
 def _as_written(
     columns: Sequence[Column], order: str | None, bare_is_day_end: bool
 ) -> Times | None:
+    """Return the time of each row with no regard to columns of zones, or None if there is none."""
     by_name = {column.heading.name.lower(): column for column in columns}
     if all(name in by_name for name in _CALENDAR):
         return _from_calendar(by_name)
@@ -187,7 +93,7 @@ def _as_written(
 
 
 def _undated(clock: Column, columns: Sequence[Column]) -> NDArray[Any]:
-    """Elapsed time, or times of day that may run through midnight."""
+    """Return the index of a table with no column of dates, where a clock may pass midnight."""
     seconds = _elapsed(clock)
     if not is_clock(clock.cells[0]) or seconds.max() > 86400:
         return seconds
@@ -201,7 +107,7 @@ def _undated(clock: Column, columns: Sequence[Column]) -> NDArray[Any]:
 
 
 def _midnights(seconds: Floats) -> NDArray[np.bool_]:
-    """The rows whose time of day falls, but would be an ordinary step into the next day."""
+    """Return whether each row's time of day falls, but is an ordinary step into the next day."""
     steps = np.diff(seconds, prepend=seconds[0])
     return np.asarray((steps > -86400) & (steps + 86400 <= min(3 * steps.max(), 43200)))
 
@@ -211,17 +117,19 @@ def _words(column: Column) -> set[str]:
 
 
 def _holds_days(column: Column) -> bool:
+    """Return whether a column could hold dates, because its heading has no unit of time."""
     return dimension_of(column.heading.unit) != "time"
 
 
 def _is_time(column: Column) -> bool:
+    """Return whether a column is headed only with words for time, or with a unit of time."""
     name = column.heading.name
     is_unit = len(name) > 1 and dimension_of(name) == "time"  # "Hours"
     return is_unit or (bool(_words(column)) and _words(column) <= _TIME_WORDS | _DATE_WORDS)
 
 
 def _from_calendar(by_name: dict[str, Column]) -> Times:
-    """From columns for the year, the month and the day, and perhaps the hour and the minute."""
+    """Return the times from columns of year, month and day, and any of hour, minute or time."""
     parts = [by_name[name] for name in _CALENDAR]
     cells = ["-".join(day) for day in zip(*(part.texts() for part in parts), strict=True)]
     index = parse_dates(cells, parts[0].place, None)
@@ -234,6 +142,7 @@ def _from_calendar(by_name: dict[str, Column]) -> Times:
 
 
 def _dates(column: Column, order: str | None, bare_is_day_end: bool) -> NDArray[Any]:
+    """Return a column of dates, which may be text, digits as in 20240131, or serial numbers."""
     if not column.is_numeric():
         return parse_dates(column.cells, column.place, order, bare_is_day_end)
     texts = column.texts()
@@ -244,6 +153,7 @@ def _dates(column: Column, order: str | None, bare_is_day_end: bool) -> NDArray[
 
 
 def _from_serials(column: Column, days: Floats) -> NDArray[Any]:
+    """Return the dates for a spreadsheet's serial numbers, which count days from 1900."""
     outside = np.flatnonzero((days < _SERIALS[0]) | (days > _SERIALS[1]))
     if outside.size:
         raise InputError(
@@ -257,12 +167,12 @@ def _from_serials(column: Column, days: Floats) -> NDArray[Any]:
 
 
 def _whole(column: Column, values: Floats | None = None) -> Floats:
-    """The column's numbers, none of which may be missing."""
+    """Return the column's numbers, or the `values` read from it, and refuse a missing time."""
     return column.require_filled(column.numbers() if values is None else values, "time")
 
 
 def _time_of_day(column: Column) -> Floats:
-    """Seconds to add to the dates beside the column."""
+    """Return the seconds to add to the dates beside the column."""
     if any(map(is_clock, column.cells[:3])):
         return _clocks(column, column.texts())
     name = column.heading.name
@@ -282,6 +192,7 @@ def _time_of_day(column: Column) -> Floats:
 
 
 def _within_day(column: Column, seconds: Floats) -> NDArray[Any]:
+    """Return times of day as timedelta64[ms], and refuse any outside 0:00 to 24:00."""
     for row in np.flatnonzero((seconds < 0) | (seconds > 86400))[:1]:
         raise InputError(
             f"{column.place(row)}: this is not a time of day, which the date beside it needs. "
@@ -291,6 +202,7 @@ def _within_day(column: Column, seconds: Floats) -> NDArray[Any]:
 
 
 def _clocks(column: Column, texts: list[str]) -> Floats:
+    """Return the seconds in texts such as 13:00, and refuse any other text."""
     # A spreadsheet shows a time of 24:00 or more as a day early in 1900.
     seconds = {text: _early_1900(text) or clock_seconds(text) for text in set(texts)}
     for row, text in enumerate(texts):
@@ -300,12 +212,13 @@ def _clocks(column: Column, texts: list[str]) -> Floats:
 
 
 def _early_1900(text: str) -> float | None:
+    """Return the seconds in a time that a spreadsheet shows as a day of January 1900; else None."""
     match = re.fullmatch(r"1900-01-(\d\d) (.*)", text)
     return 86400 * int(match[1]) + (clock_seconds(match[2]) or 0) if match else None
 
 
 def _elapsed(column: Column) -> NDArray[Any]:
-    """Seconds; or dates, for a spreadsheet's serial numbers under a bare "time"."""
+    """Return elapsed seconds, or dates if a column with no unit holds serial dates."""
     if is_clock(column.cells[0]):
         return _clocks(column, column.texts())
     heading = column.heading
@@ -324,3 +237,112 @@ def _elapsed(column: Column) -> NDArray[Any]:
             'If they are not, head the column "time (h)" or "time (min)".'
         )
     return seconds
+
+
+# --- Time zones
+#
+# A record whose clocks change, as they do for daylight saving, is put on its first row's clock.
+
+
+_ZONE_WORDS = {"timezone", "tz", "dst", "daylight"}
+_ZONE_PHRASES = ({"time", "zone"}, {"utc", "offset"}, {"gmt", "offset"})
+_FILLERS = {"cd", "code", "name", "flag", "is", "saving", "savings", "from", "to", "local", "hours"}
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+]?)(\d+(?:[.,]\d+)?)?(?::(\d\d))?(?::00)?|Z", re.I)
+_PLAINLY_OFFSET = re.compile(r"[-+]\d\d?:\d\d(?::00)?|(?:UTC|GMT) ?[-+].*", re.I)
+# Every zone lies within 14 hours of UTC, and on a whole quarter of an hour [s].
+_FARTHEST, _QUARTER_HOUR = 14 * 3600, 900
+
+
+def _is_headed_as_zone(column: Column) -> bool:
+    """Return whether a heading names the time zone and nothing else, unlike "DST outflow"."""
+    words = set(words_of(column.heading.name))
+    names_it = words & _ZONE_WORDS or any(phrase <= words for phrase in _ZONE_PHRASES)
+    return bool(names_it) and words <= _ZONE_WORDS.union(_FILLERS, *_ZONE_PHRASES)
+
+
+def _on_one_clock(
+    index: NDArray[Any], used: Sequence[Column], columns: Sequence[Column]
+) -> tuple[NDArray[Any], list[Column]]:
+    """Return the times in the first row's zone, and the columns that hold zones.
+
+    `index` has the times as they are written in the columns `used`.
+    """
+    rest = [column for column in columns if column not in used]
+    # Among the times, a zone ends the cell; elsewhere it must be the whole cell.
+    zoned = [c for c in used if NAMED_ZONE.search(str(c.cells[0]))]
+    zoned += [c for c in rest if _holds_zones(c)]
+    is_dated = index.dtype.kind == "M"
+    if not (is_dated or is_clock(used[0].cells[0])) or any(map(_is_in_utc, used)):
+        return index, zoned
+    for column in zoned:
+        zones = [text.rpartition(" ")[2] if column in used else text for text in column.texts()]
+        changes = [row for row, zone in enumerate(zones) if zone.upper() != zones[0].upper()]
+        if not changes:
+            continue
+        ahead = _seconds_ahead(column, zones)
+        change = f"{column.place(changes[0])}: the clocks change from {zones[0] or 'no zone'} to "
+        change += zones[changes[0]] or "no zone"
+        if ahead is None:
+            warn(
+                f"{change}, but the times are read as they stand, since not every zone is known. "
+                "Write each time with its offset, as in 13:00-05:00.",
+                grave=True,
+            )
+        elif (shift := ahead - ahead[0]).any():
+            warn(f"{change}. All times are read as {zones[0]}.")
+            return index - (shift.astype("timedelta64[s]") if is_dated else shift), zoned
+    return index, zoned
+
+
+def _holds_zones(column: Column) -> bool:
+    """Return whether a column holds time zones, by its heading or by its cells."""
+    first = _plain(cell_text(column.cells[0]))
+    if _is_headed_as_zone(column) or _PLAINLY_OFFSET.fullmatch(first):
+        return True
+    # Under any other heading, "est" may flag an estimate.
+    is_headed = "zone" in words_of(column.heading.name)
+    return first in ZONES and (is_headed or {*map(_plain, column.texts())} <= {*ZONES})
+
+
+def _is_in_utc(column: Column) -> bool:
+    """Return whether a column's times are in UTC or have offsets, and so need no other zone."""
+    first = str(column.cells[0])
+    is_headed = bool({"utc", "gmt"} & {*words_of(column.heading.text)})
+    return (is_headed or has_offset(first)) and not NAMED_ZONE.search(first)
+
+
+def _seconds_ahead(column: Column, zones: list[str]) -> Floats | None:
+    """Return how far each row's zone is ahead of UTC [s], or None if that cannot be told."""
+    zones = list(map(_plain, zones))
+    written = {zone: _hours(zone) for zone in set(zones)}
+    for row in (row for row, zone in enumerate(zones) if written[zone] is None):
+        if zones[0] not in ZONES:
+            return None
+        raise InputError(
+            f'{column.place(row)}: "{zones[row]}" is not a time zone that is known. '
+            "Correct it, or write each time with its offset, as in 13:00-05:00."
+        )
+    numbers = np.array([written[zone] for zone in zones], np.float64)
+    hundreds = np.trunc(numbers / 100)
+    # A bare number is in hours, in minutes, in the form -0600, or in seconds.
+    readings = (3600 * numbers, 60 * numbers, 60 * (numbers - 40 * hundreds), numbers)
+    fitting = (s for s in readings if abs(s).max() <= _FARTHEST and not (s % _QUARTER_HOUR).any())
+    return next(fitting, None)
+
+
+def _hours(zone: str) -> float | None:
+    """Return the hours ahead of UTC for a zone's name or offset; else None.
+
+    A bare number is returned as it is, since it may be in another unit.
+    """
+    if zone in ZONES:
+        return ZONES[zone]
+    match = _OFFSET.fullmatch(zone)
+    if not zone or match is None:
+        return None
+    hours = float((match[2] or "0").replace(",", ".")) + int(match[3] or 0) / 60
+    return -hours if match[1] == "-" else hours
+
+
+def _plain(zone: str) -> str:
+    return zone.upper().replace("\u2212", "-")

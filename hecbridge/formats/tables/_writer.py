@@ -1,4 +1,4 @@
-"""CSV that reads the same everywhere: commas, decimal points, and text that stays text."""
+"""Tables are written here as CSV or as workbooks, in which text never becomes a formula."""
 
 import codecs
 import io
@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from hecbridge._limits import Limit
 from hecbridge.files._disk import temporary_folder
 
-# --- CSV that reads the same everywhere: commas, decimal points, and text that stays text.
+# --- CSV, with commas and decimal points whatever the locale
 
 
-Column = Sequence[Any] | NDArray[Any]
+Column = Sequence[Any] | NDArray[Any]  # the values to write under one heading
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _SPREADSHEET_DIGITS = 15
@@ -26,17 +26,17 @@ _SPREADSHEET_DIGITS = 15
 def csv_bytes(
     header: Sequence[str], columns: Sequence[Column], digits: int = _SPREADSHEET_DIGITS
 ) -> bytes:
-    """A table with one header row. NaN and None become empty cells."""
+    """Return a CSV file with one header row. NaN and None become empty cells."""
     return marked(csv_rows([[name] for name in header]) + csv_rows(columns, digits))
 
 
 def marked(data: bytes) -> bytes:
-    """UTF-8 with the mark that Excel needs to show accents. Plain ASCII needs none."""
+    """Return UTF-8 with the byte-order mark that Excel needs for accents, unless it is ASCII."""
     return data if data.isascii() else codecs.BOM_UTF8 + data
 
 
 def csv_rows(columns: Sequence[Column], digits: int = _SPREADSHEET_DIGITS) -> bytes:
-    """Rows alone, so that a long table can be written in parts."""
+    """Return CSV rows with no header, so that a long table can be written in parts."""
     if not columns:
         return b""
     number = f"%.{digits}g"
@@ -48,7 +48,7 @@ def csv_rows(columns: Sequence[Column], digits: int = _SPREADSHEET_DIGITS) -> by
 
 
 def _prepared(column: Column, number: str) -> tuple[str, list[Any]]:
-    """A column's format, and the values for it."""
+    """Return a column's % format, and the values to fill it with."""
     if isinstance(column, np.ndarray):
         if column.dtype.kind == "f" and not np.isnan(column).any():
             return number, column.tolist()
@@ -72,7 +72,7 @@ def _cell(value: object, number: str) -> str:
     return text
 
 
-# --- Workbooks in which numbers are numbers, dates are dates, and text is never a formula.
+# --- Workbooks, in which numbers are numbers and dates are dates
 
 
 _ROWS = Limit(1_048_575, "rows for one sheet", "Write CSV, or select less.")
@@ -83,7 +83,10 @@ _FIRST_DATE = datetime(1900, 3, 1)  # Excel has no earlier date that other progr
 def xlsx_bytes(
     sheets: Mapping[str, tuple[Sequence[str], Sequence[Column]]], place: object
 ) -> bytes:
-    """A sheet for each title, from its header and columns. NaN and None become empty cells."""
+    """Return a workbook with a sheet for each title, from its header and its columns.
+
+    NaN and None become empty cells. `place` opens the error for a sheet that is too large.
+    """
     import xlsxwriter
 
     for header, columns in sheets.values():
