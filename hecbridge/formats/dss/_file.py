@@ -1,4 +1,4 @@
-"""One way to read a DSS file of either version."""
+"""This module lists and reads the series and tables of a DSS file, in version 6 or 7 alike."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -27,12 +27,12 @@ from hecbridge.formats.dss._v7 import LibraryPath, odd_records
 __all__ = ["DssFile", "Pathname", "dss_version", "list_records"]
 
 _Reader = _v6.Dss6Reader | _v7.Dss7Reader
-_LOCATION = 20  # the coordinates of another record
-_KEPT_VALUES = 2_000_000  # of those read for a listing; others are read again when loaded
+_LOCATION = 20  # the type of record that only gives the coordinates of another
+_KEPT_VALUES = 2_000_000  # a listing keeps this many values; the rest are read again on loading
 
 
 class DssFile:
-    """The series and tables of a file. It holds nothing open between calls.
+    """The series and tables of a DSS file, which is not held open between calls.
 
     A record's `id` is its pathname, without the D part where that dates a block of a series.
     Each curve of a table with several is a record of its own, with "#1", "#2"... after the name.
@@ -48,7 +48,7 @@ class DssFile:
         self._blocks: dict[Pathname, list[str]] = defaultdict(list)
         self._tables: set[Pathname] = set()
         self._values_kept = 0
-        self.unread = 0  # grids, text and the like
+        self.unread = 0  # the number of grids, texts and other records that we do not read
         names: dict[Pathname, Pathname] = {}  # blocks of one series may differ in letter case
         with self._open() as reader:
             catalog = reader.catalog()
@@ -65,11 +65,11 @@ class DssFile:
 
     @property
     def pathnames(self) -> list[Pathname]:
-        """Every series and table, without reading any."""
+        """The pathname of every series and table. No values are read for it."""
         return list(self._blocks)
 
     def find(self, **parts: str) -> list[Record]:
-        """The records with these parts, as in `find(b="Pond", c="FLOW", e="1HOUR")`.
+        """Return the records with these parts, as in `find(b="Pond", c="FLOW", e="1HOUR")`.
 
         Letter case and the spelling of the interval do not matter.
         """
@@ -82,7 +82,7 @@ class DssFile:
         return self.records(self._indexes[given].get(tuple(getattr(wanted, p) for p in given), []))
 
     def get(self, pathname: str) -> Record:
-        """The record at a pathname as a model file or a user gives it, with any D part."""
+        """Return the one record at a pathname from a model file or a user, with any D part."""
         parts = Pathname.parse(pathname, self.path)._asdict()
         undated = {part: text for part, text in parts.items() if part != "d"}
         found = self.find(**parts) or self.find(**undated)
@@ -99,9 +99,10 @@ class DssFile:
         )
 
     def records(self, names: Iterable[Pathname]) -> list[Record]:
-        """Describe these of `pathnames`. Values are read to be counted.
+        """Return the records of some of `pathnames`. Their values are read to be counted.
 
-        One that cannot be read among others that can gets a warning, and fails only if loaded.
+        If none can be read, that is an error. If only some cannot, there is a warning, and those
+        fail when they are loaded.
         """
         names = list(names)
         records: list[Record] = []
@@ -178,6 +179,7 @@ class DssFile:
         ]
 
     def _unreadable(self, name: Pathname) -> Record:
+        """Return an empty entry for a damaged record, which raises the error when loaded."""
         if name in self._tables:
             x_name, _, y_name = name.c.partition("-")
             variable, load = variable_of(y_name or x_name), partial(self._load_curve, name, 0)
@@ -204,7 +206,7 @@ def _copy(series: Series) -> Series:
 def list_records(
     path: Path, select: Callable[[list[Pathname]], list[Pathname]] = list
 ) -> list[Record]:
-    """Every series and table of a file, or those that `select` keeps."""
+    """Return every series and table of a DSS file, or those that `select` keeps."""
     file = DssFile(path)
     if file.unread:
         warn(f"{path}: grids, text and the like are not listed ({file.unread:,} of them).")

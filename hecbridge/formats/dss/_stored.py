@@ -1,4 +1,4 @@
-"""What a DSS file stores, in either version: pathnames, series and paired data."""
+"""This module holds what DSS 6 and 7 share: pathnames, records and the test of a file's version."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ PAGE_BYTES, PAGE_WORDS = 512, 127  # of version 6
 
 
 class Pathname(NamedTuple):
-    """/A/B/C/D/E/F/: group, location, quantity, date, interval and version."""
+    """The name of a DSS record, /A/B/C/D/E/F/: group, place, quantity, date, interval, version."""
 
     a: str = ""
     b: str = ""
@@ -35,6 +35,7 @@ class Pathname(NamedTuple):
 
     @classmethod
     def parse(cls, text: str, place: object) -> Self:
+        """Split a pathname into its six parts. `place` opens the message if it is no pathname."""
         parts = text.strip().split("/")
         if len(parts) != 8 or parts[0] or parts[-1]:
             raise InputError(f'{place}: "{text}" is not a DSS pathname. Write it as /A/B/C/D/E/F/.')
@@ -49,24 +50,24 @@ class Pathname(NamedTuple):
 
     @property
     def element(self) -> str:
-        """The B part; after the A part if it is a station or a number, as HEC-RAS writes it."""
+        """The element's name: the B part, or "A/B" where B is a number, as a river station is."""
         a, b = self.a.strip(), self.b.strip()
         return f"{a}/{b}" if a and b.lstrip("-.")[:1].isdigit() else b or a
 
     @property
     def run(self) -> str:
-        """The F part, without the "RUN:" that HEC-HMS puts before a run's name."""
+        """The run's name: the F part, without the "RUN:" that HEC-HMS puts before it."""
         return self.f[4:] if self.f.upper().startswith("RUN:") else self.f
 
     def key(self) -> "Pathname":
-        """What is equal between spellings: any letter case, and 1HOUR, 1Hour or 60MIN."""
+        """Return a form that all spellings share: any letter case, and 1HOUR, 1Hour or 60MIN."""
         key = Pathname(*(part.strip().upper() for part in self))
         return key._replace(e=str(interval_seconds(key.e) or key.e.replace("1MONTH", "1MON")))
 
 
 @dataclass(frozen=True, eq=False)
 class StoredSeries:
-    """A series with its blocks joined. Missing values still carry their markers."""
+    """A DSS series with its blocks joined. Missing values still carry HEC's markers."""
 
     index: NDArray[Any]  # datetime64[ms], or seconds for a pattern
     values: Floats
@@ -76,7 +77,7 @@ class StoredSeries:
 
 @dataclass(frozen=True, eq=False)
 class StoredTable:
-    """Paired data: curves that share one x."""
+    """A DSS paired-data record: one or more curves that share their x values."""
 
     x: Floats
     curves: Floats  # a row for each curve
@@ -86,15 +87,16 @@ class StoredTable:
 
 
 def period_of(data_type: str) -> Period:
-    """What a DSS data type, in any letter case, says that a value covers."""
+    """Return what a value of a DSS data type covers. An unknown type counts as "instant"."""
     spelt = data_type.strip().upper()
     return next((period for period, name in DATA_TYPES.items() if name == spelt), "instant")
 
 
 def common_unit(blocks: Iterable[tuple[str, Floats]], place: str) -> str:
-    """The unit of a series, from each block's unit and values. FEET and ft are the same.
+    """Return the unit that a series' blocks share, given each block's unit and values.
 
-    HEC-HMS leaves empty blocks behind when a gage's period or unit is edited. They have no say.
+    FEET and ft are the same unit, and blocks in different units are refused. Empty blocks are
+    ignored, since HEC-HMS leaves them behind when a gage's period or unit is edited.
     """
     blocks = list(blocks)
     units = [blocks[0][0]]
@@ -114,12 +116,12 @@ def common_unit(blocks: Iterable[tuple[str, Floats]], place: str) -> str:
 
 
 def with_gaps(values: Floats) -> Floats:
-    """NaN in place of each of HEC's markers for a missing value."""
+    """Return the values with NaN in place of each of HEC's markers for a missing value."""
     return np.where((values == -901) | (values == -902) | (np.abs(values) > 3e38), np.nan, values)
 
 
 def trimmed(stored: StoredSeries) -> Series:
-    """A series from its first value to its last: blocks are padded at both ends."""
+    """Return a series with NaN in its gaps, and without the padding at the ends of its blocks."""
     values = with_gaps(stored.values)
     present = np.flatnonzero(~np.isnan(values))
     kept = slice(present[0], present[-1] + 1) if present.size else slice(0)
@@ -127,19 +129,19 @@ def trimmed(stored: StoredSeries) -> Series:
 
 
 def damaged(path: Path, cause: str) -> InputError:
-    """The error for a file whose content cannot be trusted."""
+    """Return the error for a DSS file whose content cannot be trusted."""
     return InputError(
         f"{path}: the DSS file is damaged: {cause}. Copy it again, or compute the run again."
     )
 
 
 def is_big_endian(head: bytes) -> bool:
-    """Word 16 of a version 6 file is 1 or 2, which shows its byte order."""
+    """Return whether a DSS 6 file is big-endian, as its word 16, which is 1 or 2, shows."""
     return int.from_bytes(head[60:64], "big") in (1, 2)
 
 
 def dss_version(path: Path) -> Literal[6, 7]:
-    """The version of a DSS file that exists and is as long as it says it is."""
+    """Return a DSS file's version. A file that is missing, truncated or no DSS is refused."""
     with open_bytes(path) as stream:
         head, size = stream.read(64), path.stat().st_size
     if not b"ZDSS".startswith(head[:4]):

@@ -1,4 +1,8 @@
-"""DSS version 6, read only. No library reads it without Java or Windows."""
+"""This module reads DSS 6 files itself, since no library does so without Java or Windows.
+
+A file is a row of 4-byte words, and every address in it is checked before it is followed. A series
+is stored as blocks, each of which is a record with its own date. DSS 6 is never written.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -30,11 +34,14 @@ from hecbridge.formats.dss._stored import (
     is_big_endian,
 )
 
-# --- A DSS 6 file as the row of 4-byte words that it is, with every address checked.
+# --- Words
 
 
 class Words:
-    """Words are addressed from 1. The last four bytes of each page are not words."""
+    """A DSS 6 file as a row of 4-byte words.
+
+    Words are addressed from 1. The last four bytes of each page are not words.
+    """
 
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self.path = path
@@ -43,11 +50,12 @@ class Words:
         self.count = path.stat().st_size // PAGE_BYTES * PAGE_WORDS
 
     def require(self, is_sound: object, cause: str) -> None:
+        """Refuse the file as damaged, for this `cause`, unless `is_sound` is true."""
         if not is_sound:
             raise damaged(self.path, cause)
 
     def raw(self, address: int, count: int) -> bytes:
-        """`count` words. No read can be larger than the file."""
+        """Return the bytes of `count` words from an address. They must lie within the file."""
         if count == 0:
             return b""
         self.require(
@@ -64,7 +72,7 @@ class Words:
         return list(np.frombuffer(raw, f"{self.order}i4").tolist())
 
     def numbers(self, raw: bytes, count: int, width: int, stride: int = 0, skip: int = 0) -> Floats:
-        """`count` floats of `width` words, after `skip` words and one in every `stride`."""
+        """Return `count` floats of `width` words, each `skip` words into a group of `stride`."""
         stride = stride or width
         self.require(0 <= count * stride <= len(raw) // 4, "a record is shorter than it says")
         words = np.frombuffer(raw, f"{self.order}u4", count * stride).reshape(count, stride)
@@ -75,11 +83,11 @@ class Words:
 
 
 def text(raw: bytes) -> str:
-    """Text without the blanks and NULs that pad it."""
+    """Return stored bytes as text, without the blanks and NULs that pad them."""
     return raw.decode("latin-1").split("\0")[0].strip()
 
 
-# --- The blocks of a regular DSS 6 series: expanded if compressed, then laid end to end in time.
+# --- The blocks of a regular series
 
 
 _REPEAT, _DELTA = 1, 2
@@ -94,7 +102,7 @@ _CALENDAR: dict[str, tuple[int, tuple[int, ...]]] = {
 
 
 def _expand(words: Words, header: bytes, data: bytes, count: int) -> Floats:
-    """The `count` values of a block compressed by repeats, by differences, or by both."""
+    """Return the `count` values of a block compressed by repeats, by differences or by both."""
     words.require(len(header) >= 8 and count >= 0, "a compressed record has no header")
     method = header[3]
     if method not in (_REPEAT, _DELTA, _REPEAT + _DELTA) or words.order != "<":
@@ -114,6 +122,7 @@ def _expand(words: Words, header: bytes, data: bytes, count: int) -> Floats:
 
 
 def _from_differences(words: Words, header: bytes, data: bytes, count: int) -> Floats:
+    """Return values that are stored as whole steps of a power of ten above a base value."""
     is_sound = len(header) >= 19 and header[11] in (1, 2) and count * header[11] <= len(data)
     words.require(is_sound and header[12] <= 20, "a compressed record is cut short")
     steps = np.frombuffer(data, f"<u{header[11]}", count)
@@ -124,7 +133,7 @@ def _from_differences(words: Words, header: bytes, data: bytes, count: int) -> F
 def _joined(
     blocks: dict[datetime, Floats], interval: str, offset_minutes: int, place: str
 ) -> tuple[NDArray[Any], Floats]:
-    """Times and values from the first block to the last, with NaN where a block is absent."""
+    """Return the times and values of regular blocks laid end to end, with NaN for absent ones."""
     origin = np.datetime64(min(blocks), "ms")
     starts = np.array(list(blocks), "datetime64[ms]")
     if interval in _CALENDAR:
@@ -151,7 +160,7 @@ def _joined(
     return edges[1:], values
 
 
-# --- DSS version 6, read only. No library reads it without Java or Windows.
+# --- Records
 
 
 _HASH_TABLE = 70
@@ -162,7 +171,7 @@ _DOUBLES = (105, 115, 205)
 
 @dataclass(frozen=True)
 class _StoredBlock:
-    """One stored record."""
+    """One DSS 6 record: a block of a series, or a table."""
 
     pathname: Pathname
     kind: int
@@ -174,23 +183,27 @@ class _StoredBlock:
 
     @property
     def width(self) -> int:
-        """Words in a value."""
+        """The number of words in one value."""
         return 2 if self.kind in _DOUBLES else 1
 
     def label(self, word: int) -> str:
-        """Eight characters of the header."""
+        """Return the eight characters of the header that start at a word, such as a unit."""
         return text(self.header[4 * word : 4 * word + 8])
 
 
 class Dss6Reader:
-    """An open version 6 file. `addresses` lasts from one opening to the next."""
+    """An open DSS 6 file.
+
+    `catalog` fills `addresses` with the address of each record, and the caller keeps that from one
+    opening to the next.
+    """
 
     def __init__(self, words: Words, addresses: dict[str, int]) -> None:
         self._words = words
         self._addresses = addresses
 
     def catalog(self) -> dict[str, int]:
-        """The type of each live record, by its pathname."""
+        """Return the type of each live record, by its pathname."""
         words = self._words
         header = words.integers(words.raw(1, 20))
         live, slots, has_table, bin_words, first_bin = (header[n - 1] for n in (2, 15, 16, 19, 20))
@@ -213,7 +226,7 @@ class Dss6Reader:
         return kinds
 
     def _bin(self, address: int, size: int) -> tuple[list[tuple[str, int, int]], int]:
-        """A bin's live entries (pathname, address, type), and the next bin of its chain or 0."""
+        """Return a hash bin's live (pathname, address, type), and the next bin's address or 0."""
         raw = self._words.raw(address, size)
         numbers, entries, at = self._words.integers(raw), [], 0
         while at < size - 2 and numbers[at] > 0:
@@ -246,11 +259,12 @@ class Dss6Reader:
         )
 
     def _header(self, block: _StoredBlock, least: int) -> list[int]:
+        """Return a record's header as integers, of which there must be `least` or more."""
         self._words.require(len(block.header) >= 4 * least, f"{block.pathname} has no header")
         return self._words.integers(block.header)
 
     def series(self, pathnames: Sequence[str]) -> StoredSeries:
-        """The series that these records make up."""
+        """Return the series whose blocks are the records with these pathnames."""
         blocks = [self._block(pathname) for pathname in pathnames]
         first, place = blocks[0], f"{self._words.path}, {pathnames[0]}"
         if first.kind in IRREGULAR:
@@ -288,7 +302,7 @@ class Dss6Reader:
         return DAY_ZERO + (minutes + base_day * 1440).astype("timedelta64[m]"), values
 
     def table(self, pathname: str) -> StoredTable:
-        """A paired-data record."""
+        """Return the paired data at a pathname."""
         block = self._block(pathname)
         header = self._header(block, 11)
         rows, count = header[:2]
@@ -308,7 +322,7 @@ class Dss6Reader:
 
 @contextmanager
 def reading(path: Path, addresses: dict[str, int]) -> Iterator[Dss6Reader]:
-    """Open a file that must exist, and be whole."""
+    """Open a DSS 6 file for reading. One that is missing or truncated is refused."""
     dss_version(path)
     with open_bytes(path) as stream:
         yield Dss6Reader(Words(path, stream), addresses)

@@ -1,4 +1,7 @@
-"""DSS version 7, read by HEC's library."""
+"""This module opens and reads DSS 7 files through HEC's own library, from the hecdss package.
+
+The library crashes on a damaged file, so the file's layout is tested before the library sees it.
+"""
 
 import ctypes
 import os
@@ -41,7 +44,7 @@ from hecbridge.formats.dss._stored import (
     dss_version,
 )
 
-# --- HEC's own DSS 7 library, from the hecdss package, made safe to call.
+# --- HEC's library
 #
 # We call the C functions of hecdss.h, not the package's Python classes. Those print on standard
 # output, return an empty series when a read fails, and cannot pass an accented path on Windows.
@@ -55,7 +58,7 @@ _IN_USE = threading.RLock()  # the library keeps global state
 
 @cache
 def library() -> ctypes.CDLL | None:
-    """The library, silenced; None on a system for which hecdss ships none."""
+    """Return HEC's library with its messages off, or None on a system for which there is none."""
     package = find_spec("hecdss")
     if package is None or package.origin is None or sys.platform not in _NAMES:
         return None
@@ -69,7 +72,7 @@ def library() -> ctypes.CDLL | None:
 
 
 class Handle:
-    """An open file. `call("tsRetrieve", ...)` is hec_dss_tsRetrieve(file, ...)."""
+    """A file that the library has open. `call("x", ...)` calls hec_dss_x(file, ...)."""
 
     def __init__(self, loaded: ctypes.CDLL, file: Path) -> None:
         self._library = loaded
@@ -81,7 +84,7 @@ class Handle:
 
 
 class LibraryPath:
-    """A file under a name that the library takes: its own, or else that of a temporary copy.
+    """A DSS file under a name that the library takes: its own, or that of a temporary copy.
 
     The copy is made once, and lasts as long as this object.
     """
@@ -91,10 +94,10 @@ class LibraryPath:
         self._copy: Path | None = None
 
     def file(self) -> tuple[Path, bytes]:
-        """The file to open, and the library's name for it."""
+        """Return the file to open, and its name as the bytes that the library takes."""
         if name := _encoded(self.path):
             return self.path, name
-        # An object that came from a worker has lost its copy.
+        # The copy is gone if this object was sent from a worker process.
         if self._copy is None or not self._copy.exists():
             with explained(self.path, "copied"):
                 copy = Path(tempfile.mkdtemp()) / "copy.dss"
@@ -113,9 +116,10 @@ class LibraryPath:
 
 @contextmanager
 def opened(source: Path | LibraryPath, writing: bool = False) -> Iterator[Handle]:
-    """Open a version 7 file. The library creates one that is missing, so test for that first.
+    """Open a DSS 7 file with the library, which creates one that is missing.
 
-    The library crashes or hangs on a full disk, so `require_room` before each record is stored.
+    A caller that only reads must first test that the file exists. One that writes must call
+    `require_room` before each record, since the library crashes or hangs on a full disk.
     """
     source = source if isinstance(source, LibraryPath) else LibraryPath(source)
     path = source.path
@@ -145,11 +149,12 @@ def opened(source: Path | LibraryPath, writing: bool = False) -> Iterator[Handle
 
 
 def stamp(time: datetime) -> tuple[bytes, bytes]:
-    """A date and a time as the library takes them."""
+    """Return a date and a time of day as the library takes them."""
     return hec_date(time).encode(), f"{time:%H:%M:%S}".encode()
 
 
 def _encoded(path: Path) -> bytes | None:
+    """Return a path as the bytes that the library takes, or None if it cannot take this one."""
     if path.suffix != ".dss":  # to any other name the library adds that, and creates the file
         return None
     for text in _spellings(path.absolute()):
@@ -162,6 +167,7 @@ def _encoded(path: Path) -> bytes | None:
 
 
 def _spellings(path: Path) -> Iterator[str]:
+    """Yield a path, and on Windows also the same file by its folder's short name."""
     yield str(path)
     if sys.platform == "win32":
         # The folder's 8.3 name is ASCII. Even the temporary folder holds the user's name.
@@ -171,10 +177,10 @@ def _spellings(path: Path) -> Iterator[str]:
             yield str(Path(short.value, path.name))
 
 
-# --- Tests the layout of a DSS 7 file before HEC's library opens it.
+# --- Testing a file's layout
 #
-# The library trusts every address and length, so a wrong one can end the whole process.
-# The file is a row of 8-byte words, addressed from 0; lengths of data are in half words.
+# The library trusts every address and length, so a wrong one can end the whole process. The file is
+# a row of 8-byte words, addressed from 0; lengths of data are in half words.
 
 
 _HEADER_WORDS, _ENTRY_WORDS, _INFO_WORDS = 100, 7, 30
@@ -186,9 +192,9 @@ _LOW_HALF = 0xFFFFFFFF
 
 
 def odd_records(path: Path) -> set[str]:
-    """The records whose sizes do not add up, which the library must not be asked for.
+    """Return the pathnames of records whose sizes do not add up. The library must not read them.
 
-    A file is refused if its list of records does not lead to each of them.
+    The whole file is refused if its list of records does not lead to each record.
     """
     with open_bytes(path) as stream:
         file = _Dss7Layout(path, stream)
@@ -200,12 +206,14 @@ def odd_records(path: Path) -> set[str]:
 
 
 class _Dss7Layout:
+    """The list of records of a DSS 7 file, read without HEC's library."""
+
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self._path, self._stream = path, stream
         self._size = path.stat().st_size // 8
 
     def entries(self) -> Iterator[tuple[bytes, int]]:
-        """The pathname and address of each live record."""
+        """Yield the pathname and address of each live record."""
         header = self._words(0, _HEADER_WORDS)
         length, end, lock, slots, table, bin_words = (header[n] for n in (1, 5, 14, 15, 19, 23))
         is_sound = _HEADER_WORDS <= length <= lock < table and slots > 0 and bin_words > 0
@@ -232,6 +240,7 @@ class _Dss7Layout:
                 yield self._bytes(address + name, length), record
 
     def record_fits(self, pathname: bytes, address: int) -> bool:
+        """Return whether a record's sizes add up. One that is not there refuses the file."""
         name, info = ascii(pathname.decode("latin-1"))[1:-1], self._words(address, _INFO_WORDS)
         is_there = info[:3] == (_INFO_FLAG, _LIVE, len(pathname))
         is_there &= self._bytes(address + _INFO_WORDS, len(pathname)).upper() == pathname.upper()
@@ -267,7 +276,7 @@ class _Dss7Layout:
 
 
 def _block_fits(header: tuple[int, ...], repeats: int, stored: int, places: int) -> bool:
-    """Whether the values of a regular series lie within their block, and are all there."""
+    """Return whether the values of a regular series lie within their block, and are all there."""
     if len(header) < 17:
         return False
     first, last, length, _, width, compression = header[4:10]
@@ -280,13 +289,14 @@ def _block_fits(header: tuple[int, ...], repeats: int, stored: int, places: int)
 
 
 def _table_fits(header: tuple[int, ...], x_length: int, y_length: int) -> bool:
+    """Return whether the rows and curves that a table's header states are all there."""
     if len(header) < 5:
         return False
     rows, curves, _, label_bytes = header[:4]
     return 0 <= rows <= x_length and 0 <= rows * curves <= y_length and label_bytes >= 0
 
 
-# --- DSS version 7, read by HEC's library.
+# --- Records
 
 
 _PATH_BYTES = 394
@@ -301,7 +311,7 @@ _BLOCK_STEPS = (900, 86400, _WEEK)  # the shortest step of each block after the 
 
 
 class Dss7Reader:
-    """An open version 7 file."""
+    """An open DSS 7 file. The records in `odd` are damaged, and are refused."""
 
     def __init__(self, path: Path, handle: Handle, odd: Collection[str] = ()) -> None:
         self.path = path
@@ -309,7 +319,7 @@ class Dss7Reader:
         self._odd = odd
 
     def catalog(self) -> dict[str, int]:
-        """The type of each record, by its pathname."""
+        """Return the type of each record, by its pathname."""
         count = self.handle.call("record_count")
         self._require(0 <= count <= self.handle.file.stat().st_size // 64, "its list of records")
         names, types = np.zeros(count, f"S{_PATH_BYTES}"), np.zeros(count, np.intc)
@@ -319,11 +329,12 @@ class Dss7Reader:
         return {_text(name): int(kind) for name, kind in zip(names[:found], types, strict=False)}
 
     def _aliases(self) -> int:
+        """Return the number of aliases that the file's header states."""
         with open_shared(self.handle.file) as stream:
             return int.from_bytes(stream.read(40)[32:], "little")
 
     def series(self, blocks: Sequence[str]) -> StoredSeries:
-        """The series that these records make up."""
+        """Return the series whose blocks are the records with these pathnames."""
         self._require_fitting(blocks)
         pathname = Pathname.parse(blocks[0], self.path)
         if pathname.d.upper() == PATTERN:
@@ -336,18 +347,18 @@ class Dss7Reader:
         window = [*stamp(first), *stamp(last)]
         size, flags = c_int(), c_int()
         self.handle.call("tsGetSizes", name, *window, byref(size), byref(flags))
-        # That size leaves out absent blocks, and the library cuts a series to fit without a word.
+        # That size leaves out absent blocks, and the library silently cuts a series to fit.
         step = interval_seconds(pathname.e) or _SHORTEST_CALENDAR_STEP
         room = max(size.value, int((last - first).total_seconds() / step)) + 2
         stored = self._retrieve(pathname, window, room)
         if len(blocks) == 1:
             return stored
-        # It also joins blocks of different units without a word.
+        # The library also joins blocks of different units silently.
         labelled = ((self._unit(block), self._part(stored, block)) for block in blocks)
         return replace(stored, unit=common_unit(labelled, place))
 
     def _part(self, stored: StoredSeries, block: str) -> Floats:
-        """At least the values of one block."""
+        """Return the values of a series within one block's period, and perhaps some beside it."""
         pathname = Pathname.parse(block, self.path)
         start = parse_hec_datetime(pathname.d, f"{self.path}, {pathname}")
         ends = start, _block_end(start, pathname.e) + timedelta(seconds=1)
@@ -355,7 +366,7 @@ class Dss7Reader:
         return stored.values[first:stop]
 
     def _span(self, pathname: Pathname, blocks: Sequence[str]) -> tuple[datetime, datetime]:
-        """Two times between which the whole series lies."""
+        """Return two times between which the whole series lies."""
         place = f"{self.path}, {pathname}"
         starts = [parse_hec_datetime(Pathname.parse(one, place).d, place) for one in blocks]
         self._require(max(starts).year < MAXYEAR - 100, pathname)
@@ -381,6 +392,7 @@ class Dss7Reader:
         return _text(unit.value)
 
     def _retrieve(self, pathname: Pathname, window: list[bytes], room: int) -> StoredSeries:
+        """Read a series of fewer than `room` values. `window` is two dates and their times."""
         SERIES_VALUES.require(room, f"{self.path}, {pathname}")
         ticks, values = np.zeros(room, np.intc), np.zeros(room)
         count, base_day, tick = c_int(), c_int(), c_int()
@@ -397,7 +409,7 @@ class Dss7Reader:
         return StoredSeries(times, values[: count.value], _text(unit.value), _text(data_type.value))
 
     def table(self, pathname: str) -> StoredTable:
-        """A paired-data record."""
+        """Return the paired data at a pathname."""
         self._require_fitting([pathname])
         name = pathname.encode("latin-1")
         rows, count, label_bytes = c_int(), c_int(), c_int()
@@ -431,7 +443,7 @@ class Dss7Reader:
 
 @contextmanager
 def reading(file: LibraryPath, odd: Collection[str]) -> Iterator[Dss7Reader]:
-    """Open a file that must exist, and be whole. Its `odd` records are refused."""
+    """Open a DSS 7 file for reading. One that is missing or truncated is refused."""
     dss_version(file.path)
     with opened(file) as handle:
         yield Dss7Reader(file.path, handle, odd)
@@ -442,7 +454,7 @@ def _text(raw: bytes) -> str:
 
 
 def _block_end(start: datetime, interval: str) -> datetime:
-    """A time that a block does not pass. It holds a day, a month, a year, a decade or a century."""
+    """Return a time by which a block has ended. It holds a day, month, year, decade or century."""
     name = interval.strip().upper()
     if name[:6] in _BLOCK_NAMES:
         size = _BLOCK_NAMES.index(name[:6])

@@ -1,7 +1,7 @@
-"""Tables and series written to a DSS 7 file, which is made if it does not exist.
+"""This module writes tables and series to a DSS 7 file, and creates the file if there is none.
 
-These edit the file in place: give them a scratch copy. A record that is already there as asked
-is left alone, so that writing twice changes no byte. A full disk raises OSError.
+Its functions edit the file in place, so give them a scratch copy. A record that is already there as
+asked is left alone, so that writing twice changes no byte. A full disk raises OSError.
 """
 
 import math
@@ -28,7 +28,7 @@ from hecbridge.formats.dss._stored import (
 )
 from hecbridge.formats.dss._v7 import Dss7Reader, odd_records, opened, stamp
 
-# Not 1Week: the library can move a weekly series by a week, so that is stored as irregular.
+# 1Week is left out: the library can move a weekly series by a week, so we store it as irregular.
 INTERVALS = (
     *(f"{count}Second" for count in (1, 2, 3, 4, 5, 6, 10, 15, 20, 30)),
     *(f"{count}Minute" for count in (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)),
@@ -41,12 +41,12 @@ _PAGE_BYTES, _BLOCK_BYTES, _VALUE_BYTES = 64_000, 2500, 12
 
 
 def interval_name(seconds: float) -> str | None:
-    """The E part for a time step, or None if DSS has no such interval."""
+    """Return the E part for a time step [s], or None if DSS has no such interval."""
     return next((name for name in INTERVALS if interval_seconds(name) == seconds), None)
 
 
 def _require_part(name: str) -> str:
-    """`name`, if a pathname can hold it as one of its parts."""
+    """Return a name unchanged, or refuse it if it cannot be a part of a pathname."""
     if "/" in name or not (name.isascii() and name.isprintable()) or len(name) > LONGEST_PART:
         raise InputError(
             f"{name!r} cannot be part of a DSS pathname. Use at most {LONGEST_PART} plain ASCII "
@@ -56,7 +56,7 @@ def _require_part(name: str) -> str:
 
 
 class DssEditor:
-    """An open file, which takes any number of records in place of its path."""
+    """A DSS 7 file open for writing. Pass it in place of a path to store many records."""
 
     def __init__(self, file: Dss7Reader) -> None:
         self.file = file
@@ -72,7 +72,7 @@ class DssEditor:
                 self._held[Pathname.parse(text, self.file.path).key()._replace(d="")].append(text)
 
     def claim(self, name: Pathname) -> list[str]:
-        """The records that the file holds under a name which is about to be written."""
+        """Return the records held under a name, and note that it is about to be written."""
         key = name.key()
         undated = key._replace(d="")
         if undated in self._written:
@@ -86,7 +86,7 @@ class DssEditor:
 
 @contextmanager
 def editing(path: Path) -> Iterator[DssEditor]:
-    """Open the file once for many records: each opening lists all that it holds."""
+    """Open a DSS 7 file once for many records, since each opening lists all that it holds."""
     if path.exists() and dss_version(path) == 6:
         raise InputError(f"{path}: DSS 6 is read but never written. Write to a new file.")
     odd = odd_records(path) if path.exists() else set()
@@ -97,7 +97,7 @@ def editing(path: Path) -> Iterator[DssEditor]:
 def write_table(
     target: Path | DssEditor, pathname: str, x: ArrayLike, y: ArrayLike, x_unit: str, y_unit: str
 ) -> None:
-    """Store one curve as paired data in double precision, in place of any of that name."""
+    """Store one curve as paired data in double precision, replacing any record of that name."""
     xs, ys = (np.nan_to_num(np.array(values, np.float64), nan=MISSING) for values in (x, y))
     with _replacing(target, pathname) as (file, old):
         if old:
@@ -120,7 +120,7 @@ def write_series(
     unit: str,
     period: Period = "instant",
 ) -> None:
-    """Store a regular series, whose step is the E part, in place of any of that name."""
+    """Store a regular series, whose step is the E part, replacing any series of that name."""
     step = parse_interval(Pathname.parse(pathname, path).e, pathname)
     if interval_name(step) is None:
         raise InputError(f"{pathname}: DSS has no such interval. Use one of {listed(INTERVALS)}.")
@@ -166,7 +166,10 @@ def write_times(
 
 
 def _most_bytes(series: Series, interval: str) -> int:
-    """A block holds a month or more, but only a day at steps of under 15 minutes."""
+    """Return the most bytes by which storing a series can make the file grow.
+
+    A block holds a month or more, but only a day at steps of under 15 minutes.
+    """
     is_daily = interval == "IR-DAY" or (interval_seconds(interval) or math.inf) < 900
     blocks = 2 + np.ptp(series.index) // np.timedelta64(1 if is_daily else 28, "D")
     return _PAGE_BYTES + int(blocks) * _BLOCK_BYTES + series.values.size * _VALUE_BYTES
@@ -183,7 +186,7 @@ def _same(first: StoredSeries, second: StoredSeries) -> bool:
 
 @contextmanager
 def _replacing(target: Path | DssEditor, pathname: str) -> Iterator[tuple[Dss7Reader, list[str]]]:
-    """The open file, and the records that it holds under `pathname`."""
+    """Yield the open file, and the records that it already holds under `pathname`."""
     name = Pathname.parse(pathname, "DSS")
     for part in name:
         _require_part(part)
@@ -194,6 +197,7 @@ def _replacing(target: Path | DssEditor, pathname: str) -> Iterator[tuple[Dss7Re
 def _replace(
     file: Dss7Reader, old: list[str], store: str, pathname: str, *arguments: object
 ) -> None:
+    """Delete the `old` records, and then call the library's function named by `store`."""
     # Storing merges: without the deletion, the tail of a longer series would survive.
     statuses = [file.handle.call("delete", name.encode("latin-1")) for name in old]
     if any(statuses) or file.handle.call(store, pathname.encode(), *arguments) != 0:
