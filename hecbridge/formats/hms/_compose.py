@@ -1,6 +1,7 @@
-"""The blocks that hecbridge writes, with the keys and the order of HEC-HMS 4.13.
+"""This module writes the blocks of HEC-HMS text files, and edits them into an existing project.
 
-Those that go into an older project leave out what real files of its version do not have.
+Blocks have the keys and the order of HEC-HMS 4.13. Those that go into an older project leave out
+what real files of its version do not have. An edit leaves every other byte of its file as it is.
 """
 
 import re
@@ -24,25 +25,18 @@ from hecbridge.formats.hms._project import BasinFile, RunWindow, version_of
 from hecbridge.formats.hms._reservoir import PULS, structures
 from hecbridge.formats.hms._textfile import INDENT, HmsBlock, HmsTextFile, named
 
-# --- The blocks that hecbridge writes, with the keys and the order of HEC-HMS 4.13.
+# --- Names
 
 
-VERSION = (4, 13)
 LONGEST_NAME = 40  # leaves room in a DSS pathname for what is added to it
 _C_PARTS = {STORAGE_OUTFLOW: "STORAGE-FLOW", ELEVATION_STORAGE: "ELEVATION-STORAGE"}
-_SYSTEMS = {"US": "English", "SI": "Metric"}
-_DESCRIPTION = "Description: Written by hecbridge"
-_SEPARATOR = "Filepath Separator: \\"
-_VERSION = f"Version: {VERSION[0]}.{VERSION[1]}"
-
-
-def _is_before(version: tuple[int, ...], *release: int) -> bool:
-    """A file that states no version counts as a new one."""
-    return () < version < release
 
 
 def plain_name(name: str, default: str) -> str:
-    """A name that HEC-HMS and a DSS pathname can both hold: no accents, slashes or colons."""
+    """Return a name that HEC-HMS and DSS can both hold, without accents, slashes or colons.
+
+    A name that has no letter or digit left becomes `default`.
+    """
     letters = "".join(
         c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
     )
@@ -51,19 +45,39 @@ def plain_name(name: str, default: str) -> str:
 
 
 def table_names(reservoir: str, copy: int = 1) -> tuple[str, str]:
-    """Our names for a reservoir's outflow and storage tables."""
+    """Return the names that we give to a reservoir's outflow and storage tables."""
     stem = f"{plain_name(reservoir, 'Dam')} hecbridge{copy if copy > 1 else ''}"
     return f"{stem} outflow", f"{stem} storage"
 
 
 def is_exported(element: HmsBlock) -> bool:
-    """Whether an element is a reservoir whose table has one of our names."""
+    """Return whether an element is a reservoir whose outflow table has one of our names."""
     table = element.value(f"{STORAGE_OUTFLOW.name} Table")
     return re.fullmatch(r".* hecbridge\d* outflow", table) is not None
 
 
+def table_pathname(name: str, kind: TableKind) -> str:
+    """Return the DSS pathname under which a table's numbers are stored."""
+    return f"//{name}/{_C_PARTS[kind]}///TABLE/"
+
+
+# --- Blocks
+
+
+VERSION = (4, 13)
+_SYSTEMS = {"US": "English", "SI": "Metric"}
+_DESCRIPTION = "Description: Written by hecbridge"
+_SEPARATOR = "Filepath Separator: \\"
+_VERSION = f"Version: {VERSION[0]}.{VERSION[1]}"
+
+
+def _is_before(version: tuple[int, ...], *release: int) -> bool:
+    """Return whether a version is older than a release. A file that states none counts as new."""
+    return () < version < release
+
+
 def number(value: float) -> str:
-    """Ten digits, which drops the noise of a change of units and nothing else."""
+    """Return a number as text of ten digits, which drops only the noise of a change of units."""
     return f"{value:.10g}"
 
 
@@ -76,7 +90,7 @@ def _indented(lines: Iterable[str]) -> list[str]:
 
 
 def file_bytes(blocks: Iterable[Sequence[str]]) -> bytes:
-    """A new file, whose names are all plain."""
+    """Return the content of a new file of these blocks, whose text must all be ASCII."""
     return "".join(f"{line}\r\n" for lines in blocks for line in (*lines, "")).encode("ascii")
 
 
@@ -84,14 +98,10 @@ def _date_text(time: datetime) -> str:
     return f"{time.day} {MONTHS[time.month - 1]} {time.year}"
 
 
-def table_pathname(name: str, kind: TableKind) -> str:
-    return f"//{name}/{_C_PARTS[kind]}///TABLE/"
-
-
 def puls_lines(
     outflow_table: str, storage_table: str, elevation: float, version: tuple[int, ...] = VERSION
 ) -> list[str]:
-    """The routing of a reservoir that starts at `elevation`, in its basin's units."""
+    """Return a reservoir's Modified Puls method. It starts at `elevation`, in the basin's units."""
     curve = "Storage-Elevation" if _is_before(version, 4, 1) else "Elevation-Storage"
     return [
         f"Route: {PULS}",
@@ -104,11 +114,12 @@ def puls_lines(
 
 
 def source_lines(gage: str) -> list[str]:
+    """Return the method of a source that takes its flow from a gage."""
     return ["Flow Method: GAGE_FLOW", f"Flow Gage: {gage}", "End Flow Method:"]
 
 
 def scs_lines(curve_number: float, lag: float) -> list[str]:
-    """The methods of a subbasin with this lag [s]."""
+    """Return the methods of a subbasin with the SCS loss and transform, given its lag [s]."""
     return [
         "Discretization: None", "",
         "Canopy: None", "Allow Simultaneous Precip Et: No", "Plant Uptake Method: None", "",
@@ -121,17 +132,19 @@ def scs_lines(curve_number: float, lag: float) -> list[str]:
 
 
 def table_manager(project: str, version: tuple[int, ...] = VERSION) -> list[str]:
+    """Return the block that opens a .pdata file."""
     saved_by = ".".join(map(str, version))
     return _block("Paired Data Manager", project, f"Version: {saved_by}", _SEPARATOR)
 
 
 def gage_manager() -> list[str]:
+    """Return the block that opens a .gage file."""
     return _block("Gage Manager", "", "Gage Manager: ", _VERSION, _SEPARATOR)
 
 
 @dataclass(frozen=True)
 class Composer:
-    """Blocks in one unit system, stamped with one time."""
+    """A writer of HEC-HMS blocks in one unit system, which stamps them all with one time."""
 
     units: UnitSystem
     time: datetime
@@ -150,7 +163,11 @@ class Composer:
     def project(
         self, name: str, stem: str, basins: Mapping[str, str], floods: Mapping[str, str]
     ) -> list[list[str]]:
-        """The .hms file. Names map to the stems of files: a flood has a met model and a control."""
+        """Return the blocks of a .hms file.
+
+        `basins` and `floods` map names to the stems of their files. Each flood has a meteorologic
+        model and a control.
+        """
         about = (_DESCRIPTION, _VERSION, _SEPARATOR)
         header = _block("Project", name, *about, f"DSS File Name: {stem}.dss", "Time Zone ID: UTC")
         listed = ("Description: ", self._stamp[0], f"Last Modified Time: {self.time:%H:%M}")
@@ -162,7 +179,7 @@ class Composer:
         ]
 
     def basin(self, name: str, elements: list[list[str]], extent: float) -> list[list[str]]:
-        """The .basin file, whose map reaches `extent` to each side of the origin."""
+        """Return the blocks of a .basin file, whose map reaches `extent` around the origin."""
         header = _block(
             "Basin", name, *self._stamp, _VERSION, _SEPARATOR,
             f"Unit System: {_SYSTEMS[self.units.name]}", "Missing Flow To Zero: No",
@@ -197,6 +214,7 @@ class Composer:
         area: float | None = None,
         version: tuple[int, ...] = VERSION,
     ) -> list[str]:
+        """Return the block of a basin's element. A subbasin has an `area` [m2]."""
         canvas = [f"Canvas X: {number(position[0])}", f"Canvas Y: {number(position[1])}"]
         lines = [*(() if _is_before(version, 4, 1) else self._stamp), *canvas]
         if not _is_before(version, 4, 3):
@@ -215,6 +233,7 @@ class Composer:
         external: bool = False,
         version: tuple[int, ...] = VERSION,
     ) -> list[str]:
+        """Return the .pdata block that points to a table in a DSS file."""
         labels = UNIT_LABELS[self.units.name]
         return _block(
             "Table", name, f"Table Type: {kind.name}", *self._stamp,
@@ -227,6 +246,7 @@ class Composer:
     def gage(
         self, name: str, kind: str, dss_file: str, pathname: str, window: RunWindow
     ) -> list[str]:
+        """Return the .gage block that points to a series in a DSS file."""
         unit, height = ("Feet", 32.808) if self.units.name == "US" else ("Meters", 10.0)
         return _block(
             "Gage", name, f"Gage: {name}", f"Gage Type: {kind}", _DESCRIPTION,
@@ -239,6 +259,7 @@ class Composer:
         )  # fmt: skip
 
     def control(self, name: str, window: RunWindow) -> list[str]:
+        """Return the one block of a .control file."""
         return _block(
             "Control", name, *self._stamp, _VERSION, "Time Zone ID: UTC", "Time Zone GMT Offset: 0",
             *_edge("Start", window.start), *_edge("End", window.end),
@@ -246,7 +267,7 @@ class Composer:
         )  # fmt: skip
 
     def met(self, name: str, basin: str, rain_gages: dict[str, str]) -> list[list[str]]:
-        """The .met file: no rain, or a gage for each subbasin."""
+        """Return the blocks of a .met file, with each subbasin's rain gage or with no rain."""
         method = "Specified Average" if rain_gages else "No Precipitation"  # Specified Hyetograph
         unused = (
             "Air Temperature", "Atmospheric Pressure", "Dew Point", "Wind Speed",
@@ -267,6 +288,7 @@ class Composer:
         ]
 
     def run(self, name: str, stem: str, basin: str, flood: str) -> list[str]:
+        """Return the .run block that joins a basin to a flood's meteorologic model and control."""
         return _block(
             "Run", name, "Default Description: Yes", f"Log File: {stem}_run.log",
             f"DSS File: {stem}_run.dss", "Is Save Spatial Results: No", *self._stamp,
@@ -277,13 +299,13 @@ class Composer:
 
 
 def _edge(edge: str, time: datetime) -> tuple[str, str]:
-    """Midnight is 24:00 of the day that ends."""
+    """Return the date and time lines of a run's start or end, with midnight as 24:00."""
     if time.hour == time.minute == 0:
         return f"{edge} Date: {_date_text(time - timedelta(days=1))}", f"{edge} Time: 24:00"
     return f"{edge} Date: {_date_text(time)}", f"{edge} Time: {time:%H:%M}"
 
 
-# --- Edits to a project's text files that leave every other byte as it is.
+# --- Edits to an existing project
 
 
 _ROUTING_KEY = re.compile(
@@ -293,7 +315,7 @@ _ROUTING_KEY = re.compile(
 
 
 def with_routing(block: HmsBlock, method: Sequence[str]) -> list[Edit]:
-    """Replace a reservoir's method, structures and all. Other lines stay where they are."""
+    """Return the edits that replace a reservoir's method and structures, and no other line."""
     old = {entry.line for entry in block.entries if _ROUTING_KEY.fullmatch(entry.key)}
     for part in structures(block):
         old.update(range(part.header.line, part.end + 1))
@@ -306,14 +328,14 @@ def with_routing(block: HmsBlock, method: Sequence[str]) -> list[Edit]:
 
 
 def restamped(block: HmsBlock, composer: Composer) -> list[Edit]:
-    """Mark a block as changed now, which is how HEC-HMS knows that its results are old."""
+    """Return the edits that mark a block as changed now, so HEC-HMS knows its results are old."""
     return [block.with_value(key, now) for key, now in composer.stamp.items() if block.find(key)]
 
 
 def inserted_below(
     basin: BasinFile, above: HmsBlock, name: str, method: Sequence[str], composer: Composer
 ) -> list[Edit]:
-    """A new reservoir between an element and whatever it flowed into."""
+    """Return the edits that put a new reservoir between an element and the one downstream."""
     downstream = above.value("Downstream")
     ends = (above, named(basin.elements, downstream) or above)
     x, y = (sum(end.number(f"Canvas {axis}", 0) for end in ends) / 2 for axis in "XY")
@@ -323,12 +345,12 @@ def inserted_below(
 
 
 def new_file(path: Path, lines: Sequence[str], like: HmsTextFile) -> HmsTextFile:
-    """A file of one block, with the code page and the line ends of another."""
+    """Return a new file of one block, with the code page and the line ends of another file."""
     return HmsTextFile(path, like.edited([Edit(0, like.blocks[-1].end + 1, lines)]))
 
 
 def with_block(file: HmsTextFile, lines: Sequence[str]) -> HmsTextFile:
-    """The file with this block in place of its namesake, or else at the end.
+    """Return the file with this block in place of its namesake, or else at the end.
 
     A namesake that differs only in its stamp is left as it is.
     """

@@ -1,4 +1,9 @@
-"""The numbers of an element or a storm, which a file gives bare, in SI."""
+"""This module reads the parameters, tables and rain of an HEC-HMS project, and gives them in SI.
+
+A basin or meteorologic file gives its numbers without units, so the caller says what each measures,
+and the file's unit system does the rest. Only `methods_of`, which words an element's parameters for
+a reviewer, keeps the file's units.
+"""
 
 import math
 import re
@@ -17,17 +22,14 @@ from hecbridge.formats.dss._file import Pathname
 from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow, units_of
 from hecbridge.formats.hms._textfile import HmsBlock, HmsEntry, MissingError, named
 
-# --- The units of a subbasin's depths and area.
-
-
-DEPTH_UNITS = {"US": ("IN", INCH), "SI": ("MM", 1e-3)}
-AREA_FACTORS = {"US": MILE**2, "SI": 1e6}
-
-
-# --- The numbers of an element or a storm, which a file gives bare, in SI.
+# --- Parameters in SI
 
 
 _T = TypeVar("_T")
+
+# By unit system: the label and size [m] of the unit of depth, and the size [m2] of that of area.
+DEPTH_UNITS = {"US": ("IN", INCH), "SI": ("MM", 1e-3)}
+AREA_FACTORS = {"US": MILE**2, "SI": 1e6}
 
 Measure = Literal[
     "number", "fraction", "percent", "minutes", "hours",
@@ -47,28 +49,33 @@ _MOST: dict[Measure, float] = {"fraction": 1, "percent": 100}
 
 @dataclass(frozen=True)
 class Parameters:
-    """A value that is absent, or that no method could take, raises MissingError."""
+    """The values of one block, read in SI.
+
+    A value that is absent, or that no method could take, raises MissingError.
+    """
 
     block: HmsBlock
     units: UnitSystem
 
     def get(self, key: str, measure: Measure, default: float | None = None) -> float:
-        """Zero or more. The `default` is in SI."""
+        """Return a value in SI, which must be zero or more. The `default` is in SI too."""
         if default is not None and not self.has(key):
             return default
         return self._in_si(key, self.block.number(key), measure)
 
     def positive(self, key: str, measure: Measure, most: float = math.inf) -> float:
+        """Return a value in SI, which must be above zero and, as written, at most `most`."""
         number = self.block.number(key)
         if not 0 < number <= most:
             raise self._out_of_range(key, number, "above 0", most)
         return self._in_si(key, number, measure)
 
     def count(self, key: str, default: int) -> int:
+        """Return a positive value rounded up to a whole number, or `default` if it is unset."""
         return math.ceil(self.positive(key, "number")) if self.has(key) else default
 
     def monthly(self, key: str, measure: Measure) -> Floats:
-        """The twelve values under one key, January first."""
+        """Return the twelve values under one key in SI, January first."""
         numbers = self.block.numbers(key)
         if len(numbers) != 12:
             raise MissingError(
@@ -81,20 +88,22 @@ class Parameters:
         return bool(self.block.value(key))
 
     def says(self, key: str, *words: str) -> bool:
-        """Whether the text under a key is one of these, in lower case. An absent one is ""."""
+        """Return whether a key's text is one of these lower-case words. An absent key is ""."""
         return self.block.value(key).lower() in words
 
     def uses(self, process: str) -> bool:
+        """Return whether the block names a method, other than "None", for a process."""
         return not self.says(process, "", "none")
 
     def method(self, key: str, methods: Mapping[str, _T], what: str) -> _T:
-        """The entry of a table, by the lower-case name under a key. An absent one is "none"."""
+        """Return the entry of `methods` for the name under a key, in lower case or "none"."""
         name = self.block.value(key) or "None"
         if name.lower() not in methods:
             raise MissingError(f'hecbridge does not recompute the {what} "{name}".')
         return methods[name.lower()]
 
     def factor(self, measure: Measure) -> float:
+        """Return the size in SI of the file's unit for a measure."""
         return _FACTORS[self.units.name][measure]
 
     def _in_si(self, key: str, number: float, measure: Measure) -> float:
@@ -111,7 +120,7 @@ class Parameters:
         )
 
 
-# --- The methods that an element's block names, each with its parameters, as a reviewer reads them.
+# --- An element's methods, worded for a reviewer
 
 
 # The keys that open a process, and what the window of HEC-HMS calls it.
@@ -153,7 +162,7 @@ _MINOR = re.compile(
 
 
 class ElementMethod(NamedTuple):
-    """One process of an element, as in ("Loss", "SCS", ("Curve Number 80",))."""
+    """An element's method for one process, as in ("Loss", "SCS", ("Curve Number 80",))."""
 
     process: str
     name: str
@@ -161,9 +170,9 @@ class ElementMethod(NamedTuple):
 
 
 def methods_of(block: HmsBlock, units: UnitSystem) -> tuple[ElementMethod, ...]:
-    """Return the methods in use, with every number, table and gage that follows each in the file.
+    """Return an element's methods, each with every number, table and gage that follows it.
 
-    That holds for methods that we cannot recompute too. A key whose unit we do not know has none.
+    Methods that we cannot recompute are included. A key whose unit we do not know is given none.
     """
     starts = [at for at, entry in enumerate(block.entries) if entry.key in _PROCESSES]
     if not starts and (gage := block.value("Flow Gage")):  # an older source names no method
@@ -177,7 +186,7 @@ def methods_of(block: HmsBlock, units: UnitSystem) -> tuple[ElementMethod, ...]:
 
 
 def _parameters(block: HmsBlock, entries: Sequence[HmsEntry], units: UnitSystem) -> tuple[str, ...]:
-    """Return each key with its value. The values of one that repeats, as by month, are listed."""
+    """Return each key with its value as text. A key that repeats, as by month, lists them."""
     values: dict[tuple[str, str], list[str]] = {}
     for entry in entries:
         value, unit = _with_unit(entry, units)
@@ -191,7 +200,7 @@ def _parameters(block: HmsBlock, entries: Sequence[HmsEntry], units: UnitSystem)
 
 
 def _with_unit(entry: HmsEntry, units: UnitSystem) -> tuple[str, str]:
-    """Return a number and its unit, or the quoted name of a table or gage. Else both are empty."""
+    """Return a number and its unit, or a table's or gage's name in quotes, or two empty texts."""
     try:
         number = float(entry.value)
     except ValueError:
@@ -201,12 +210,12 @@ def _with_unit(entry: HmsEntry, units: UnitSystem) -> tuple[str, str]:
     return six_digits(number), next(found, ("", ""))[units.name == "US"]
 
 
-# --- Paired data: the kinds of table that elements and storms use, and their numbers in SI.
+# --- Paired data
 
 
 @dataclass(frozen=True)
 class TableKind:
-    """A kind of table, under the name that a basin file gives it."""
+    """A kind of paired-data table, with the name that a basin file gives it."""
 
     name: str
     x: Dimension
@@ -229,14 +238,14 @@ UNIT_LABELS: dict[str, dict[Dimension, str]] = {
 
 @dataclass(frozen=True, eq=False)
 class PairedData:
-    """A curve in SI, whose x rises."""
+    """An HEC-HMS table as a curve in SI, whose x rises."""
 
     x: Floats
     y: Floats
 
 
 def read_table(project: HmsProjectFiles, name: str, kind: TableKind) -> PairedData:
-    """The numbers of a table, from the DSS record that its .pdata block points to."""
+    """Return a table in SI, from the DSS record that its .pdata block points to."""
     block = project.table(name)
     table = PairedData(*_rows(project, block, (kind.x, kind.y)))
     _require_rising(table, kind, block.place)
@@ -244,7 +253,7 @@ def read_table(project: HmsProjectFiles, name: str, kind: TableKind) -> PairedDa
 
 
 def read_cross_section(project: HmsProjectFiles, name: str) -> Floats:
-    """Eight rows of offset and elevation [m], from left to right."""
+    """Return an eight-point cross section as rows of offset and elevation [m], from the left."""
     block = project.table(name)
     points = _rows(project, block, ("length", "length")).T
     offsets = points[:, 0]
@@ -261,7 +270,7 @@ def read_cross_section(project: HmsProjectFiles, name: str) -> Floats:
 
 
 def percent_graph(project: HmsProjectFiles, name: str) -> Floats:
-    """Two rows: shares of a storm's duration, and the share of its depth that has then fallen."""
+    """Return a storm's pattern in two rows: shares of its duration, and of its depth by then."""
     block = project.table(name)
     shares = _rows(project, block, None) / 100
     if shares.shape[1] < 2 or not (np.diff(shares, prepend=0) >= 0).all():
@@ -270,7 +279,10 @@ def percent_graph(project: HmsProjectFiles, name: str) -> Floats:
 
 
 def read_unit_hydrograph(project: HmsProjectFiles, name: str) -> tuple[Floats, float]:
-    """Flows [m3/s] from the start of the excess, and the duration [s] that is also their step."""
+    """Return a unit hydrograph's flows [m3/s], and the duration [s] that is also their step.
+
+    The first flow is the zero at the start of the excess rain.
+    """
     block = project.pattern(name)
     record = project.record(block)
     stored = record.load()
@@ -283,7 +295,7 @@ def read_unit_hydrograph(project: HmsProjectFiles, name: str) -> tuple[Floats, f
 def _rows(
     project: HmsProjectFiles, block: HmsBlock, dimensions: tuple[Dimension, Dimension] | None
 ) -> Floats:
-    """A row of x and a row of y: in SI, or as stored where they have no dimensions."""
+    """Return a table as a row of x and a row of y: in SI, or as stored without `dimensions`."""
     record = project.record(block)
     stored = record.load()
     rows = np.array([stored.index, stored.values], np.float64)
@@ -294,6 +306,7 @@ def _rows(
 
 
 def _factor(block: HmsBlock, key: str, stored_unit: str, dimension: Dimension) -> float:
+    """Return the size in SI of a DSS record's unit, and warn if its block states another."""
     stated_unit = block.value(key) or stored_unit
     factor = si_factor(stored_unit or stated_unit, dimension, block.place)
     if si_factor(stated_unit, dimension, block.place) != factor:
@@ -319,14 +332,17 @@ def _require_rising(table: PairedData, kind: TableKind, place: str) -> None:
             raise InputError(f"{place}, row {rows.argmax() + 1}: {cause}. Correct it in HEC-HMS.")
 
 
-# --- A meteorologic model, and the rain gages that it names.
+# --- Meteorologic models
 
 
 _ZERO_KEYS = ("Set Missing Data to Default", "Set Missing Data to Zero")
 
 
 class Met:
-    """`header` names the methods, and `storm` holds what all subbasins' rain has in common."""
+    """A meteorologic model, with the rain gages that it names.
+
+    `header` names the methods, and `storm` holds what the rain of all subbasins has in common.
+    """
 
     def __init__(self, project: HmsProjectFiles, name: str) -> None:
         self.project, self.file = project, project.met(name)
@@ -338,6 +354,7 @@ class Met:
         self._gages = self.file.of_kind("gage")
 
     def subbasin(self, name: str) -> Parameters:
+        """Return what the model says of one subbasin."""
         if name.casefold() not in self._subbasins:
             raise MissingError(
                 f'{self.file.path}: there is no subbasin "{name}". Include its basin in this '
@@ -346,7 +363,7 @@ class Met:
         return self._keys(self._subbasins[name.casefold()])
 
     def weighted_gages(self, subbasin: str) -> list[Parameters]:
-        """Each "Gage" line of a subbasin with the weights that follow it, under the gage's name."""
+        """Return a subbasin's gages, each as a block of the gage's name that holds its weights."""
         block = self.subbasin(subbasin).block
         starts = [at for at, entry in enumerate(block.entries) if entry.key == "gage"]
         return [
@@ -355,7 +372,7 @@ class Met:
         ]
 
     def stated_total(self, gage: str) -> float | None:
-        """The depth that the model gives for a gage's whole storm, if it does."""
+        """Return the depth [m] that the model sets for a gage's whole storm, or None."""
         block = named(self._gages, gage)
         if block is None or not block.value("Total Precipitation"):
             return None
@@ -364,7 +381,7 @@ class Met:
         return keys.get("Total Precipitation", "depth") if counts else None
 
     def mass_curve(self, gage: str, window: RunWindow) -> tuple[Floats, Floats]:
-        """Seconds from the start of a run, and the rain [m] that a gage has caught by each."""
+        """Return times [s] from the start of a run, and the rain [m] a gage has caught by each."""
         block = self.project.gage(gage)
         record = self.project.record(block)
         series = record.load()
@@ -386,6 +403,7 @@ class Met:
     def _require_whole(
         self, gage: HmsBlock, times: Floats, depths: Floats, window: RunWindow
     ) -> None:
+        """Refuse a gage with a gap within the run, unless the model sets missing rain to zero."""
         end = window.seconds()[-1]
         within = (times[1:] > 0) & (times[:-1] < end)
         gaps = [*np.maximum(times[:-1][within & ~(depths >= 0)], 0)[:1]]

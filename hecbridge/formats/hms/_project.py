@@ -1,4 +1,7 @@
-"""An HEC-HMS project: its files, each read when it is first needed."""
+"""This module finds the files of an HEC-HMS project, and reads each when it is first needed.
+
+It also reads the period of a run, and the results XML in which HEC-HMS summarises each run.
+"""
 
 import re
 from collections.abc import Mapping
@@ -22,12 +25,12 @@ from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named, same_name
 
-# --- The times of an HEC-HMS run, as its control or its results XML gives them.
+# --- The period of a run
 
 
 @dataclass(frozen=True)
 class RunWindow:
-    """The period of a run, and its time step [s]."""
+    """The period of an HEC-HMS run and its time step [s], from its control or its results XML."""
 
     start: datetime
     end: datetime
@@ -38,27 +41,32 @@ class RunWindow:
         return f"{period} in steps of {self.step / 60:g} min"
 
     def spans(self, other: "RunWindow") -> bool:
-        """Say whether both have the same first and last time."""
+        """Return whether two runs have the same first and last time, whatever their steps."""
         return np.array_equal(self.times()[[0, -1]], other.times()[[0, -1]])
 
     def seconds(self) -> Floats:
-        """The start, and the end of each step."""
+        """Return the time [s] from the start, at the start and at the end of each step."""
         count = (self.end - self.start).total_seconds() // self.step + 1
         SERIES_VALUES.require(count, f"the run from {self.start} to {self.end}")
         return np.linspace(0, (count - 1) * self.step, int(count))
 
     def times(self) -> NDArray[np.datetime64]:
+        """Return the date and time of the start and of the end of each step."""
         return np.asarray(np.datetime64(self.start, "ms") + self.seconds().astype("timedelta64[s]"))
 
 
-# --- The results XML of a run: statistics and pointers, but no series.
+# --- The results XML
+#
+# It holds a run's statistics and points to its DSS records, but holds no series.
 
 
-_ROUNDING = 5e-8  # its numbers have seven decimals
+_ROUNDING = 5e-8  # the XML's numbers have seven decimals
 
 
 @dataclass(frozen=True)
 class Statistic:
+    """One number of the results XML, in the unit that the XML gives it."""
+
     value: float
     unit: str
 
@@ -67,7 +75,7 @@ class Statistic:
 class ElementSummary:
     """What the results XML records of one element."""
 
-    statistics: dict[str, Statistic] = field(default_factory=dict)  # as "Outflow Maximum"
+    statistics: dict[str, Statistic] = field(default_factory=dict)  # such as "Outflow Maximum"
     peak_time: datetime | None = None  # of its outflow
     area: Statistic | None = None  # of a subbasin
     feeders: tuple[str, ...] = ()  # the elements that drained to it
@@ -75,7 +83,7 @@ class ElementSummary:
 
 @dataclass(frozen=True)
 class HmsSummary:
-    """What HEC-HMS shows in its summary tables."""
+    """The results XML of one run, which holds what HEC-HMS shows in its summary tables."""
 
     path: Path
     run: str
@@ -86,21 +94,22 @@ class HmsSummary:
     window: RunWindow | None  # of that compute
 
     def of(self, element: str) -> ElementSummary:
-        """Return what it records of an element, which may be nothing."""
+        """Return what the XML records of an element, which may be nothing."""
         return self.by_element.get(element.casefold(), ElementSummary())
 
     def stated(self, element: str, measure: str, dimension: Dimension) -> NativeValues | None:
-        """Return one statistic, such as "Outflow Maximum", as a column of one value."""
+        """Return an element's statistic, such as "Outflow Maximum", or None if it has none."""
         found = self.of(element).statistics.get(measure)
         return self.column(found, dimension) if found else None
 
     def column(self, statistic: Statistic, dimension: Dimension) -> NativeValues:
+        """Return a statistic as a single value with its unit, its factor to SI and its rounding."""
         factor = si_factor(statistic.unit, dimension, str(self.path))
         return NativeValues(np.array([statistic.value]), statistic.unit, factor, _ROUNDING)
 
 
 def read_summaries(folder: Path) -> list[HmsSummary]:
-    """The results XML of a project's runs, which lie in its folder or in "results".
+    """Return the results XML of each run, from a project's folder and its "results" folder.
 
     A run that has one in both places keeps that of its later compute. Those of optimization
     trials and other analyses name no run, and are left out.
@@ -166,7 +175,7 @@ def _read_element(element: Any) -> ElementSummary:
     )
 
 
-# --- An HEC-HMS project: its files, each read when it is first needed.
+# --- The project
 
 
 ELEMENT_KINDS = ("subbasin", "source", "reach", "reservoir", "junction", "diversion", "sink")
@@ -176,13 +185,13 @@ _PATHNAME_KEYS = ("Pathname", "DSS Pathname")
 
 
 def version_of(header: HmsBlock) -> tuple[int, ...]:
-    """The HEC-HMS version that saved a file, as in (4, 13) or (4, 2, 1). Empty if not said."""
+    """Return the HEC-HMS version that saved a file, such as (4, 2, 1), or () if it is not said."""
     found = re.search(r"\d{1,3}(\.\d{1,3}){0,2}", header.value("Version"))
     return tuple(map(int, found[0].split("."))) if found else ()
 
 
 def units_of(header: HmsBlock) -> UnitSystem:
-    """A basin and a meteorologic model each have their own."""
+    """Return the unit system of a basin or a meteorologic model, each of which has its own."""
     entry = header.require("Unit System")
     units = {"english": US, "metric": SI, "si": SI}.get(entry.value.lower())
     if units is None:
@@ -191,7 +200,7 @@ def units_of(header: HmsBlock) -> UnitSystem:
 
 
 class BasinFile:
-    """A basin model: a network of elements."""
+    """A .basin file, whose blocks are the elements of one basin model."""
 
     def __init__(self, name: str, file: HmsTextFile) -> None:
         self.name = name
@@ -209,7 +218,7 @@ class BasinFile:
 
 
 class HmsProjectFiles:
-    """The files that a .hms file ties together.
+    """The files of an HEC-HMS project, which its .hms file ties together.
 
     `staged` maps file names to copies that stand in for them, to read an edit before it lands.
     """
@@ -223,7 +232,7 @@ class HmsProjectFiles:
         self.header = self.file.first("project")
 
     def find(self, name: str) -> Path | None:
-        """A file that the project names."""
+        """Return the file that the project means by a name, or None if it is not there."""
         bare = name.replace("\\", "/").rpartition("/")[2]
         found = self._staged.get(bare.casefold()) or find_file(self.path.parent, name)
         if found is None and (name[1:2] == ":" or name.startswith(("/", "\\"))):
@@ -231,13 +240,14 @@ class HmsProjectFiles:
         return found
 
     def require(self, name: str, holds: str, fix: str = "Copy it into the project folder.") -> Path:
+        """Return a file of the project, or raise a MissingError that says what it `holds`."""
         found = self.find(name)
         if found is None:
             raise MissingError(f"{self.path}: {name}, which holds {holds}, is missing. {fix}")
         return found
 
     def warn_of_missing_files(self) -> None:
-        """Name at once all that an incomplete project lacks."""
+        """Give one warning that names all the files that the project lacks."""
         names = [block.value("Filename") for block in self.file.blocks]
         present = [self.find(block.value("Filename")) for block in self.file.of_kind("basin")]
         elements = [block for path in present if path for block in self._text(path).blocks]
@@ -247,20 +257,21 @@ class HmsProjectFiles:
             warn(f"{self.path}: these files of the project are missing: {listed(missing)}.")
 
     def companion_name(self, suffix: str) -> str:
-        """The .run, .gage and .pdata files are not listed: they share the stem of the .hms."""
+        """Return the name of the .run, .gage or .pdata file, which the .hms does not list."""
         return self.path.stem + suffix
 
     def companion(self, suffix: str) -> HmsTextFile | None:
+        """Return the project's .run, .gage or .pdata file, or None if it is absent."""
         found = self.find(self.companion_name(suffix))
         return self._text(found) if found else None
 
     def blocks(self, suffix: str, kind: str) -> list[HmsBlock]:
-        """The runs, gages or tables; none if their file is absent."""
+        """Return the runs, gages or tables in the file with this suffix, if it is there."""
         file = self.companion(suffix)
         return file.of_kind(kind) if file else []
 
     def basins(self) -> list[BasinFile]:
-        """The basin models whose files are there. Each of the others gets a warning."""
+        """Return the basin models whose files are there, and warn of each of the others."""
         basins, missing = [], []
         for block in self.file.of_kind("basin"):
             try:
@@ -278,6 +289,7 @@ class HmsProjectFiles:
         return BasinFile(block.name, self._component(block))
 
     def window(self, control: str) -> RunWindow:
+        """Return the period and time step of the control specifications with this name."""
         block = self._component(self._listed(self.file, "control", control)).first("control")
         start, end = (
             parse_hec_datetime(
@@ -293,9 +305,11 @@ class HmsProjectFiles:
         return RunWindow(start, end, step)
 
     def met(self, name: str) -> HmsTextFile:
+        """Return the file of the meteorologic model with this name."""
         return self._component(self._listed(self.file, "precipitation", name))
 
     def pattern(self, name: str) -> HmsBlock:
+        """Return the .pdata block of a series without dates, such as a unit hydrograph."""
         return self._defined(".pdata", "pattern", name)
 
     def table(self, name: str) -> HmsBlock:
@@ -306,7 +320,7 @@ class HmsProjectFiles:
 
     @cached_property
     def summaries(self) -> list[HmsSummary]:
-        """The results XML of its runs."""
+        """The results XML of each of the project's runs that has one."""
         return read_summaries(self.path.parent)
 
     def summary(self, run: str) -> HmsSummary | None:
@@ -318,7 +332,7 @@ class HmsProjectFiles:
         return self._stores[path]
 
     def record(self, block: HmsBlock) -> Record:
-        """The DSS record that holds the numbers of a table or a gage."""
+        """Return the DSS record that holds the numbers of a table or a gage."""
         what = f'the {block.kind} "{block.name}"'
         file = self.dss(self.require(block.require(*_FILE_KEYS).value, what))
         pathname = block.require(*_PATHNAME_KEYS).value
@@ -336,14 +350,17 @@ class HmsProjectFiles:
         return self._texts[path]
 
     def _component(self, block: HmsBlock) -> HmsTextFile:
+        """Return the file that a block of the .hms file names."""
         holds = f'the {block.kind} "{block.name}"'
         return self._text(self.require(block.require("Filename").value, holds))
 
     def _defined(self, suffix: str, kind: str, name: str) -> HmsBlock:
+        """Return a named block of the .pdata or .gage file, or raise MissingError."""
         path = self.require(self.companion_name(suffix), f'the {kind} "{name}"')
         return self._listed(self._text(path), kind, name)
 
     def _listed(self, file: HmsTextFile, kind: str, name: str) -> HmsBlock:
+        """Return a file's block of this kind and name, or raise MissingError."""
         blocks = file.of_kind(kind)
         block = named(blocks, name)
         if block is None:
@@ -355,12 +372,12 @@ class HmsProjectFiles:
 
 
 def project_files(folder: Path) -> list[Path]:
-    """The .hms files in a folder."""
+    """Return the .hms files in a folder."""
     return sorted(path for path in folder.glob("*.[hH][mM][sS]") if path.is_file())
 
 
 def open_project(path: Path) -> HmsProjectFiles:
-    """The project of a .hms file, or of a folder that holds one."""
+    """Return the project of a .hms file, or of a folder that holds exactly one."""
     if not path.is_dir():
         return HmsProjectFiles(path)
     found = project_files(path)

@@ -1,4 +1,4 @@
-"""What a basin file says about a reservoir or a Modified Puls reach, in SI."""
+"""This module reads a basin's reservoirs and Modified Puls reaches, with their outlets, in SI."""
 
 import math
 from dataclasses import dataclass, field
@@ -20,62 +20,7 @@ from hecbridge.formats.hms._parameters import (
 from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
 
-# --- What a basin file says about a culvert outlet, in SI.
-
-
-# The inlets of each shape whose constants we have, as HDS-5's "chart/scale".
-SHAPE_CHARTS = {
-    "circular": ("1/1", "1/2", "1/3", "2/1", "2/2", "2/3"),
-    "box": ("8/1", "8/2", "8/3", "9/1", "10/2"),
-}
-
-
-@dataclass(frozen=True)
-class HmsCulvert:
-    chart: str
-    span: float
-    rise: float
-    barrels: int
-    length: float
-    inlet_invert: float
-    outlet_invert: float
-    manning_n: float
-    entrance_loss: float
-    exit_loss: float
-
-    @property
-    def slope(self) -> float:
-        return (self.inlet_invert - self.outlet_invert) / self.length
-
-
-def _read_culvert(part: HmsBlock, units: UnitSystem) -> HmsCulvert:
-    """MissingError says briefly what sets apart one that we cannot rate."""
-    keys, shape = Parameters(part, units), part.value("Culvert Shape").lower()
-    chart = f"{part.value('Chart Number')}/{part.value('Scale Number')}"
-    if chart not in SHAPE_CHARTS.get(shape, ()):
-        raise MissingError(f'the shape "{shape}" with the chart and scale "{chart}"')
-    if not keys.says("Solution Control", "", "automatic"):
-        raise MissingError("its control is not automatic")
-    if keys.get("Fill Depth", "length", 0) or keys.get("Bottom Depth", "length", 0):
-        raise MissingError("it has a floor of its own")
-    sizes = ("Span", "Rise") if shape == "box" else ("Diameter", "Diameter")
-    span, rise = (keys.positive(key, "length") for key in sizes)
-    inlet, outlet = (part.number(f"{end} Invert Elevation") for end in ("Inlet", "Outlet"))
-    return HmsCulvert(
-        chart,
-        span,
-        rise,
-        keys.count("Number Barrels", 1),
-        keys.positive("Culvert Length", "length"),
-        inlet * keys.factor("length"),
-        outlet * keys.factor("length"),
-        keys.positive("Top Manning's n", "number"),
-        keys.get("Entrance Loss Coefficient", "number"),
-        keys.get("Exit Loss Coefficient", "number"),
-    )
-
-
-# --- What a basin file says about a reservoir or a Modified Puls reach, in SI.
+# --- Reservoirs and their outlets
 
 
 PULS = "Modified Puls"  # "Outflow Curve" in the window of HEC-HMS
@@ -89,20 +34,11 @@ _STARTS: dict[str, tuple[StartKind, Dimension]] = {
     "Initial Flow": ("outflow", "flow"),
 }
 _INERT = ("", "none", "no", "zero evaporation")
-_RATED_KINDS = ("conduit", "spillway", "dam top")
-_WEIR_KEYS = {
-    "broad-crested spillway": (
-        "Spillway Crest Elevation",
-        "Spillway Crest Length",
-        "Spillway Coefficient",
-    ),
-    "level dam": ("Top Elevation", "Top Length", "Overflow Coefficient"),
-}
 
 
 @dataclass(frozen=True)
 class HmsStart:
-    """The initial condition. With "inflow" the outflow starts equal to it."""
+    """A reservoir's initial condition, in SI. "inflow" starts the outflow equal to the inflow."""
 
     kind: StartKind = "inflow"
     value: float = 0.0
@@ -110,6 +46,8 @@ class HmsStart:
 
 @dataclass(frozen=True)
 class HmsWeir:
+    """A broad-crested spillway or a level dam top, in metres, with its coefficient [m^0.5/s]."""
+
     crest: float
     length: float
     coefficient: float
@@ -118,10 +56,32 @@ class HmsWeir:
 
 @dataclass(frozen=True)
 class HmsOrifice:
+    """An orifice outlet, with the elevation of its centre [m] and its discharge coefficient."""
+
     centerline: float
-    area: float  # of one barrel
+    area: float  # of one barrel [m2]
     coefficient: float
     barrels: float = 1.0
+
+
+@dataclass(frozen=True)
+class HmsCulvert:
+    """A culvert outlet of an HEC-HMS reservoir. Sizes and elevations are in metres."""
+
+    chart: str  # one of SHAPE_CHARTS
+    span: float
+    rise: float
+    barrels: int
+    length: float
+    inlet_invert: float
+    outlet_invert: float
+    manning_n: float
+    entrance_loss: float
+    exit_loss: float
+
+    @property
+    def slope(self) -> float:
+        return (self.inlet_invert - self.outlet_invert) / self.length
 
 
 @dataclass(frozen=True)
@@ -138,13 +98,13 @@ class HmsOutlets:
 
     @property
     def unrated(self) -> list[str]:
-        """The flows that no curve of outflow against stage holds."""
+        """The names of the flows that no curve of outflow against stage can hold."""
         return [*self.leaks, *(f'the release "{gage}"' for gage in self.release_gages)]
 
 
 @dataclass(frozen=True, eq=False)
 class HmsReservoir:
-    """A level pool; or a Puls reach, which is `subreaches` of them in a row."""
+    """An HEC-HMS reservoir, or a Modified Puls reach, which is `subreaches` pools in a row."""
 
     route: str
     start: HmsStart
@@ -155,15 +115,18 @@ class HmsReservoir:
     is_reach: bool = False
 
 
+# --- Reading a reservoir
+
+
 def is_pool(block: HmsBlock) -> bool:
-    """Whether an element's outflow is that of the level pools that `read_reservoir` reads."""
+    """Return whether an element is a reservoir, or a Modified Puls reach without channel loss."""
     is_puls_reach = block.kind == "reach" and same_name(block.value("Route"), PULS)
     is_tight = block.value("Channel Loss").lower() in _INERT
     return (is_puls_reach and is_tight) or block.kind == "reservoir"
 
 
 def read_reservoir(project: HmsProjectFiles, block: HmsBlock, units: UnitSystem) -> HmsReservoir:
-    """A reservoir or Puls reach, with the tables that it uses."""
+    """Return a reservoir or a Modified Puls reach, with the tables that it uses."""
     route = block.value("Route")
     route = next((known for known in (PULS, STRUCTURES) if same_name(known, route)), route)
     tables = {kind: read_table(project, name, kind) for kind, name in _tables(block, route).items()}
@@ -173,20 +136,72 @@ def read_reservoir(project: HmsProjectFiles, block: HmsBlock, units: UnitSystem)
     return HmsReservoir(route, start, tables, outlets, primary, subreaches, block.kind == "reach")
 
 
-def structures(block: HmsBlock) -> list[HmsBlock]:
-    """The sub-blocks of a reservoir that move water."""
-    others = ("sediment", "quality", "temperature")
-    return [part for part in block.parts() if not any(word in part.kind for word in others)]
+def read_start(block: HmsBlock, units: UnitSystem) -> HmsStart:
+    """Return the initial condition of a reservoir or a reach, in SI."""
+    says_inflow = same_name(block.value("Initial Variable"), "Combined Inflow")
+    if not says_inflow and not same_name(block.value("Initial Outflow Equals Inflow"), "Yes"):
+        for key, (kind, dimension) in _STARTS.items():
+            if block.value(key):
+                factor = si_factor(UNIT_LABELS[units.name][dimension], dimension, block.place)
+                return HmsStart(kind, block.number(key) * factor)
+    return HmsStart()
+
+
+def _tables(block: HmsBlock, route: str) -> dict[TableKind, str]:
+    """Return the name of each table in use. A block may still name those of an earlier method."""
+    if block.kind == "reach":
+        return {STORAGE_OUTFLOW: block.require("Storage Outflow Table Name").value}
+    is_known = route in (PULS, STRUCTURES)
+    curve = block.require("Routing Curve").value if is_known else block.value("Routing Curve")
+    columns = curve.lower().split("-")
+    kinds = []
+    if route == PULS:
+        kinds.append(STORAGE_OUTFLOW if "storage" in columns else ELEVATION_OUTFLOW)
+    if "elevation" in columns or (is_known and STORAGE_OUTFLOW not in kinds):
+        kinds.append(ELEVATION_STORAGE if "storage" in columns else ELEVATION_AREA)
+    keys = {kind: f"{kind.name} Table" for kind in kinds}
+    return {
+        kind: block.require(key).value for kind, key in keys.items() if is_known or block.value(key)
+    }
 
 
 def method_entries(block: HmsBlock) -> list[tuple[str, str]]:
-    """All that a reservoir says of its routing, to tell whether two are alike."""
+    """Return a reservoir's keys and values from "Route" on, to tell whether two are alike."""
     route = block.find("Route")
     return [(e.key, e.value) for e in block.entries if route and e.line >= route.line]
 
 
+# --- Reading its outlet structures
+
+
+_RATED_KINDS = ("conduit", "spillway", "dam top")
+_WEIR_KEYS = {
+    "broad-crested spillway": (
+        "Spillway Crest Elevation",
+        "Spillway Crest Length",
+        "Spillway Coefficient",
+    ),
+    "level dam": ("Top Elevation", "Top Length", "Overflow Coefficient"),
+}
+
+# The inlets of each shape whose constants we have, as HDS-5's "chart/scale".
+SHAPE_CHARTS = {
+    "circular": ("1/1", "1/2", "1/3", "2/1", "2/2", "2/3"),
+    "box": ("8/1", "8/2", "8/3", "9/1", "10/2"),
+}
+
+
+def structures(block: HmsBlock) -> list[HmsBlock]:
+    """Return the sub-blocks of a reservoir that move water, such as its spillways."""
+    others = ("sediment", "quality", "temperature")
+    return [part for part in block.parts() if not any(word in part.kind for word in others)]
+
+
 def beyond_a_rating(block: HmsBlock) -> list[str]:
-    """What acts on a reservoir's water other than its stage: pumps, gates, a tailwater, losses."""
+    """Return the names of what a reservoir has that no rating can hold, such as pumps or gates.
+
+    A tailwater, an auxiliary outlet, evaporation and seepage count too.
+    """
     if same_name(block.value("Route"), PULS):
         return []
     tailwaters = [
@@ -211,36 +226,9 @@ def _is_gated(part: HmsBlock) -> bool:
 
 
 def _title(part: HmsBlock) -> str:
+    """Return a structure's name for a message, with a note if it is auxiliary or gated."""
     note = " (auxiliary)" if _is_auxiliary(part) else " (gated)" if _is_gated(part) else ""
     return f"{part.kind.title()}: {part.name}{note}"
-
-
-def read_start(block: HmsBlock, units: UnitSystem) -> HmsStart:
-    says_inflow = same_name(block.value("Initial Variable"), "Combined Inflow")
-    if not says_inflow and not same_name(block.value("Initial Outflow Equals Inflow"), "Yes"):
-        for key, (kind, dimension) in _STARTS.items():
-            if block.value(key):
-                factor = si_factor(UNIT_LABELS[units.name][dimension], dimension, block.place)
-                return HmsStart(kind, block.number(key) * factor)
-    return HmsStart()
-
-
-def _tables(block: HmsBlock, route: str) -> dict[TableKind, str]:
-    """The tables in use. A block may still name those of a method that it once had."""
-    if block.kind == "reach":
-        return {STORAGE_OUTFLOW: block.require("Storage Outflow Table Name").value}
-    is_known = route in (PULS, STRUCTURES)
-    curve = block.require("Routing Curve").value if is_known else block.value("Routing Curve")
-    columns = curve.lower().split("-")
-    kinds = []
-    if route == PULS:
-        kinds.append(STORAGE_OUTFLOW if "storage" in columns else ELEVATION_OUTFLOW)
-    if "elevation" in columns or (is_known and STORAGE_OUTFLOW not in kinds):
-        kinds.append(ELEVATION_STORAGE if "storage" in columns else ELEVATION_AREA)
-    keys = {kind: f"{kind.name} Table" for kind in kinds}
-    return {
-        kind: block.require(key).value for kind, key in keys.items() if is_known or block.value(key)
-    }
 
 
 def _outlets(
@@ -260,6 +248,7 @@ def _outlets(
 def _add_structure(
     outlets: HmsOutlets, project: HmsProjectFiles, part: HmsBlock, units: UnitSystem
 ) -> None:
+    """Add a structure to the list in `outlets` where it belongs, which may be `unknown`."""
     title, method, length = _title(part), part.name.lower(), units.factor("length")
     sized = partial(Parameters(part, units).get, measure="number")  # refuses a negative one
     if _is_auxiliary(part) or "evaporation" in part.kind or "seepage" in part.kind:
@@ -288,3 +277,30 @@ def _add_structure(
         outlets.release_gages.append(part.require("Release Gage Name").value)
     else:
         outlets.unknown.append(title)
+
+
+def _read_culvert(part: HmsBlock, units: UnitSystem) -> HmsCulvert:
+    """Return a culvert outlet, or raise a MissingError that says briefly why we cannot rate it."""
+    keys, shape = Parameters(part, units), part.value("Culvert Shape").lower()
+    chart = f"{part.value('Chart Number')}/{part.value('Scale Number')}"
+    if chart not in SHAPE_CHARTS.get(shape, ()):
+        raise MissingError(f'the shape "{shape}" with the chart and scale "{chart}"')
+    if not keys.says("Solution Control", "", "automatic"):
+        raise MissingError("its control is not automatic")
+    if keys.get("Fill Depth", "length", 0) or keys.get("Bottom Depth", "length", 0):
+        raise MissingError("it has a floor of its own")
+    sizes = ("Span", "Rise") if shape == "box" else ("Diameter", "Diameter")
+    span, rise = (keys.positive(key, "length") for key in sizes)
+    inlet, outlet = (part.number(f"{end} Invert Elevation") for end in ("Inlet", "Outlet"))
+    return HmsCulvert(
+        chart,
+        span,
+        rise,
+        keys.count("Number Barrels", 1),
+        keys.positive("Culvert Length", "length"),
+        inlet * keys.factor("length"),
+        outlet * keys.factor("length"),
+        keys.positive("Top Manning's n", "number"),
+        keys.get("Entrance Loss Coefficient", "number"),
+        keys.get("Exit Loss Coefficient", "number"),
+    )

@@ -1,4 +1,8 @@
-"""Everything that `read` lists for a project: results, tables and gages."""
+"""This module reads what the runs of an HEC-HMS project stored in DSS, and the flows of its gages.
+
+A DSS file keeps the values of earlier computes beside those of the last, so each series is cut to
+its run's period and time step. `list_records` gives all that `read` shows of a project.
+"""
 
 import re
 from collections import defaultdict
@@ -24,19 +28,22 @@ from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, RunWindow, open_project
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_name
 
-# --- What a project records of a run's last compute: when it was, and what went wrong.
+# --- A run's last compute
 
 
-_BEGAN = "NOTE 15301:"
+_BEGAN = "NOTE 15301:"  # opens each compute in a run's log
 
 
 def last_modified(block: HmsBlock) -> datetime | None:
-    """In UTC."""
+    """Return when a block was last changed, in UTC, or None if it does not say."""
     return _stamp(block, "Last Modified")
 
 
 def last_computed(run: HmsBlock) -> datetime | None:
-    """In UTC. Up to version 4.0, the basin and the rain each have a time of their own."""
+    """Return when a run was last computed, in UTC, or None if it does not say.
+
+    Up to version 4.0 the basin and the rain each have a time of their own, and the basin's is used.
+    """
     return _stamp(run, "Last Execution") or _stamp(run, "Basin Last Execution")
 
 
@@ -45,7 +52,7 @@ def _stamp(block: HmsBlock, key: str) -> datetime | None:
 
 
 def logged_errors(project: HmsProjectFiles, run: HmsBlock) -> str:
-    """A sentence that quotes the errors of a run's last compute; empty if its log shows none."""
+    """Return a sentence that quotes the errors of a run's last compute, or "" if it logged none."""
     path = project.find(run.value("Log File"))
     lines: list[str] = []
     if path:
@@ -58,26 +65,32 @@ def logged_errors(project: HmsProjectFiles, run: HmsBlock) -> str:
     return f"{path.name} says: {' '.join(errors[:3])}{more}"
 
 
-# --- From a run to the series that it stored.
+# --- The series that a run stored
 
 
 # The C parts of a pool's results.
 INFLOW, OUTFLOW, STORAGE, ELEVATION = "FLOW-COMBINE", "FLOW", "STORAGE", "ELEVATION"
-# Those of a subbasin's.
+# The C parts of a subbasin's results.
 EXCESS, LOSS, DIRECT = "PRECIP-EXCESS", "PRECIP-LOSS", "FLOW-DIRECT"
-_DEPTHS = ("PRECIP", "EXCESS", "ET-", "PERC")  # each of the step that ends at its time
+_DEPTHS = (
+    "PRECIP",
+    "EXCESS",
+    "ET-",
+    "PERC",
+)  # C parts of totals for the step that ends at each time
 # The B part of one structure's flow, which is no element.
 _STRUCTURE = re.compile(r"(.+)-(?:outlet|spill|release|pump)(?:-\d+)?", re.I)
 
 
 class IncompleteError(InputError):
-    """A series is stored, but has gaps or does not span its run."""
+    """A series is stored, but it has gaps or does not span its run."""
 
 
 class StoredRun:
-    """The results of one run. A file may also hold other runs, and earlier computes of this.
+    """The results of one HEC-HMS run, in a DSS file that may hold other runs and computes too.
 
-    `errors` quotes those in the run's log.
+    `errors` quotes the errors in the run's log. `optional` is like `series`, but returns None for a
+    series that was not stored.
     """
 
     def __init__(self, name: str, file: DssFile, window: RunWindow, errors: str = "") -> None:
@@ -87,11 +100,11 @@ class StoredRun:
         self.optional = lru_cache(maxsize=32)(self._read)
 
     def elements(self) -> set[str]:
-        """The casefolded names under which the run stored anything."""
+        """Return the casefolded names under which the run stored anything."""
         return {name.b.casefold() for name in self.file.pathnames if same_name(name.run, self.name)}
 
     def flowing(self) -> list[str]:
-        """The elements with a stored flow, where there is no basin to name them."""
+        """Return the elements with a stored flow, for use where no basin file names them."""
         paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
         names = dict.fromkeys(name.b for name in paths if same_name(name.c, OUTFLOW))
         return [n for n in names if not ((part := _STRUCTURE.fullmatch(n)) and part[1] in names)]
@@ -112,7 +125,7 @@ class StoredRun:
         return found[0] if found else None
 
     def _read(self, element: str, quantity: str, dimension: Dimension) -> NativeValues | None:
-        """The series under a C part, at every time of the run; None if it was not stored."""
+        """Return an element's series under a C part, or None if the run did not store it."""
         record = self._record(element, quantity)
         if record is None:
             return None
@@ -127,6 +140,10 @@ class StoredRun:
         return NativeValues(values, record.unit, si_factor(record.unit, dimension, place))
 
     def series(self, element: str, quantity: str, dimension: Dimension) -> NativeValues:
+        """Return an element's series under a C part, or raise MissingError if there is none.
+
+        It has a value at every time of the run; a depth, such as rain, has one for every step.
+        """
         if column := self.optional(element, quantity, dimension):
             return column
         held = dict.fromkeys(
@@ -141,6 +158,7 @@ class StoredRun:
         )
 
     def _values_at(self, series: Series, times: NDArray[Any], place: str) -> Floats:
+        """Return the values at these times, or raise IncompleteError if any is missing."""
         values = np.full(len(times), np.nan)
         _, wanted, held = np.intersect1d(times, series.index, return_indices=True)
         values[wanted] = series.values[held]
@@ -157,7 +175,7 @@ class StoredRun:
 
 
 def _results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
-    """The file that the run names; or, if that has none of it, the one that its summary names."""
+    """Return the DSS file that a run names or, if its results are not there, that its XML names."""
     name = run.require("DSS File").value
     if not _holds(project, name, run):
         summary = project.summary(run.name)
@@ -170,23 +188,25 @@ def _results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
 
 
 def was_computed(project: HmsProjectFiles, run: HmsBlock) -> bool:
-    """Say whether any results of a run are at hand, be they series or a results XML."""
+    """Return whether any results of a run are at hand, as series or as a results XML."""
     return bool(project.summary(run.name)) or _holds(project, run.value("DSS File"), run)
 
 
 def _holds(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
+    """Return whether the project's DSS file of this name holds any record of a run."""
     path = project.find(name)
     pathnames = project.dss(path).pathnames if path else ()
     return any(same_name(pathname.run, run.name) for pathname in pathnames)
 
 
 def stored_run(project: HmsProjectFiles, run: HmsBlock) -> StoredRun:
+    """Return the stored results of a run, over the period of its control."""
     window = project.window(run.require("Control").value)
     return StoredRun(run.name, _results_file(project, run), window, logged_errors(project, run))
 
 
 def stored_reservoirs(file: DssFile) -> list[tuple[StoredRun, list[str]]]:
-    """Each run that a file holds, with its reservoirs, where there is no project to name them."""
+    """Return each run in a DSS file with its reservoirs, for use where no project names them."""
     reservoirs: dict[tuple[str, str], list[Record]] = defaultdict(list)
     for record in file.find(a="", c=STORAGE, d=""):
         name = Pathname.parse(record.id, file.path)
@@ -200,17 +220,20 @@ def stored_reservoirs(file: DssFile) -> list[tuple[StoredRun, list[str]]]:
     return runs
 
 
+# --- The flows of gages
+
+
 def source_flow(
     project: HmsProjectFiles, basin: BasinFile, source: HmsBlock, window: RunWindow
 ) -> Floats:
-    """What a source takes from its gage [m3/s], times its flow ratio."""
+    """Return a source's flow [m3/s] at a run's times: its gage's, times any flow ratio in use."""
     has_ratios = same_name(basin.header.value("Enable Flow Ratio"), "Yes")
     ratio = source.number("Flow Ratio", 1) if has_ratios else 1
     return ratio * gage_flow(project, source.require("Flow Gage").value, window)
 
 
 def gage_flow(project: HmsProjectFiles, name: str, window: RunWindow) -> Floats:
-    """Return a gage's `gage_readings`, of which none may be missing."""
+    """Return a gage's flow [m3/s] at the times of a run, or raise MissingError at a gap."""
     flow = gage_readings(project, name, window)
     if np.isnan(flow).any():
         first = window.times()[np.isnan(flow)][0].astype("datetime64[m]")
@@ -222,13 +245,14 @@ def gage_flow(project: HmsProjectFiles, name: str, window: RunWindow) -> Floats:
 
 
 def gage_readings(project: HmsProjectFiles, name: str, window: RunWindow) -> Floats:
-    """Return a gage's flow [m3/s] at the times of a run: linear between its own, NaN in a gap."""
+    """Return a gage's flow [m3/s] at the times of a run, with NaN in a gap."""
     block = project.gage(name)
     record = project.record(block)
     return _readings(record, window.times(), record.unit or block.value("Units"), block.place)
 
 
 def _readings(record: Record, times: NDArray[np.datetime64], unit: str, place: str) -> Floats:
+    """Return a record's flow [m3/s] at these times. Instantaneous values are interpolated."""
     if not record.count:
         return np.full(len(times), np.nan)
     series = record.load()
@@ -240,11 +264,11 @@ def _readings(record: Record, times: NDArray[np.datetime64], unit: str, place: s
     return np.asarray(flow * si_factor(unit, "flow", place))
 
 
-# --- Everything that `read` lists for a project: results, tables and gages.
+# --- Listing a project's records
 
 
 def list_records(path: Path) -> list[Record]:
-    """The records of a .hms file or its folder. What is named but absent gets a warning."""
+    """Return the results, tables and gages of a .hms file or its folder, and warn of any absent."""
     project = open_project(path)
     project.warn_of_missing_files()
     missing: list[str] = []
@@ -263,6 +287,7 @@ def list_records(path: Path) -> list[Record]:
 
 
 def _results(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
+    """Yield the records of every run, and add a message to `missing` for each run at fault."""
     runs = project.blocks(".run", "run")
     for run in runs:
         try:
@@ -278,7 +303,7 @@ def _results(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
 
 
 def run_records(project: HmsProjectFiles, run: HmsBlock) -> list[Record]:
-    """What a run stored within its period. Raises MissingError if that is nothing."""
+    """Return the records that a run stored within its period, or raise MissingError if none."""
     file = _results_file(project, run)
     records = _records_within(file, run.name, _window(project, run))
     if not records:
@@ -289,7 +314,7 @@ def run_records(project: HmsProjectFiles, run: HmsBlock) -> list[Record]:
 
 
 def _window(project: HmsProjectFiles, run: HmsBlock) -> RunWindow | None:
-    """That of the run's control; without one, that of its last compute."""
+    """Return the period of a run's control or, if it has none, that of its last compute."""
     summary = project.summary(run.name)
     computed = summary.window if summary else None
     try:
@@ -305,7 +330,7 @@ def _window(project: HmsProjectFiles, run: HmsBlock) -> RunWindow | None:
 
 
 def _records_within(file: DssFile, run: str, window: RunWindow | None) -> list[Record]:
-    """HEC-HMS leaves the values of earlier computes, at other times and steps, in the records."""
+    """Return a run's records, without what earlier computes left at other times or steps."""
     stored = file.records(name for name in file.pathnames if same_name(name.run, run))
     if window is None:
         if stored:
@@ -322,7 +347,7 @@ def _records_within(file: DssFile, run: str, window: RunWindow | None) -> list[R
 
 
 def _within(record: Record, times: NDArray[np.datetime64], step: float) -> Record | None:
-    """The part of a record that the run wrote; None if it wrote none."""
+    """Return the part of a record that the run wrote, or None if it wrote none."""
     if record.axis == "table":
         return record
     if interval_seconds(Pathname.parse(record.id, record.run).e) not in (None, step):
@@ -347,11 +372,12 @@ def _within(record: Record, times: NDArray[np.datetime64], step: float) -> Recor
 
 
 def no_results(file: DssFile, run: str) -> str:
+    """Return the message for a run that has no results in a DSS file."""
     return f'{file.path}: run "{run}" has no results here. Compute it.'
 
 
 def unlisted_run(project: HmsProjectFiles, run: str) -> str:
-    """What to say of results whose run the project does not define."""
+    """Return the message for results of a run that the project does not define."""
     name = project.companion_name(".run")
     cause = "does not list it" if project.find(name) else "is missing"
     return (
@@ -361,6 +387,7 @@ def unlisted_run(project: HmsProjectFiles, run: str) -> str:
 
 
 def _inputs(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
+    """Yield the record of every table and gage, and add to `missing` why any cannot be read."""
     for block in (*project.blocks(".pdata", "table"), *project.blocks(".gage", "gage")):
         try:
             yield replace(project.record(block), element=block.name, run="")

@@ -1,4 +1,7 @@
-"""The grammar that all HEC-HMS text files share: "Kind: name", lines of "Key: value", "End:"."""
+"""This module reads and edits the grammar that all HEC-HMS text files share.
+
+A file is a list of blocks. Each is a line "Kind: name", lines of "Key: value", and "End:".
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -13,11 +16,11 @@ INDENT = " " * 5
 
 
 class MissingError(InputError):
-    """A file, record or key of a project is not there. The rest may still be of use."""
+    """A file, record or value of a project is absent or unusable. The rest may be of use."""
 
 
 class HmsEntry(NamedTuple):
-    """One "Key: value" line."""
+    """One "Key: value" line of an HEC-HMS file, with its line number from 0."""
 
     line: int
     key: str  # in lower case: the spelling varies even within a file
@@ -25,18 +28,18 @@ class HmsEntry(NamedTuple):
 
     @property
     def closes(self) -> bool:
-        """Whether this is "End:", "End Spillway:" or the like."""
+        """Whether this line ends a block or a sub-block, as "End:" and "End Spillway:" do."""
         return self.key.partition(" ")[0] == "end" and self.key not in ("end date", "end time")
 
 
 def same_name(one: str, other: str) -> bool:
-    """HEC-HMS runs on Windows and keeps names in DSS, neither of which minds the case."""
+    """Return whether two names match in any letter case, as they do in Windows and in DSS."""
     return one.casefold() == other.casefold()
 
 
 @dataclass(frozen=True, eq=False)
 class HmsBlock:
-    """A header line, its entries, and the line that closes it."""
+    """A block of an HEC-HMS file: its header line, its entries and the number of its last line."""
 
     file: "HmsTextFile"
     header: HmsEntry
@@ -53,33 +56,34 @@ class HmsBlock:
 
     @property
     def place(self) -> str:
-        """How a message about this block opens."""
+        """The file, kind and name of this block, with which a message about it opens."""
         return f'{self.file.path}, {self.kind} "{self.name}"'
 
     def find(self, *keys: str) -> HmsEntry | None:
-        """The first entry under any of these keys."""
+        """Return the first entry under any of these keys, or None."""
         wanted = [key.lower() for key in keys]
         return next((entry for entry in self.entries if entry.key in wanted), None)
 
     def value(self, *keys: str) -> str:
-        """The text under the first of these keys; empty if there is none."""
+        """Return the text of the first entry under any of these keys, or "" if there is none."""
         entry = self.find(*keys)
         return entry.value if entry else ""
 
     def require(self, *keys: str) -> HmsEntry:
+        """Return the first entry under any of these keys. If it is unset, raise MissingError."""
         entry = self.find(*keys)
         if entry is None or not entry.value:
             raise MissingError(f'{self.place}: "{keys[0]}" is not set. Set it in HEC-HMS and save.')
         return entry
 
     def number(self, key: str, default: float | None = None) -> float:
-        """The number under a key, which must be set unless there is a default."""
+        """Return the number under a key, which must be set unless there is a default."""
         if default is not None and not self.value(key):
             return default
         return self._number_in(self.require(key))
 
     def numbers(self, key: str, blank: float | None = None) -> list[float]:
-        """Those under a key that repeats. An empty one is `blank`, or else is left out."""
+        """Return the numbers under a key that repeats. An empty one is `blank`, or is left out."""
         entries = [entry for entry in self.entries if entry.key == key.lower()]
         found = [self._number_in(entry) if entry.value else blank for entry in entries]
         return [number for number in found if number is not None]
@@ -94,13 +98,14 @@ class HmsBlock:
         return number
 
     def positive(self, key: str, default: float | None = None) -> float:
+        """Return the number under a key, and refuse the file unless it is above zero."""
         number = self.number(key, default)
         if number <= 0:
             raise self.file.damaged(self.require(key).line, f'"{key}" must be above zero')
         return number
 
     def parts(self) -> list["HmsBlock"]:
-        """The outermost sub-blocks, such as the lines from "Spillway:" to "End Spillway:"."""
+        """Return the outermost sub-blocks, such as that from "Spillway:" to "End Spillway:"."""
         parts: list[HmsBlock] = []
         for stop, closer in enumerate(self.entries):
             if closer.closes:
@@ -112,7 +117,7 @@ class HmsBlock:
         return parts
 
     def _opener_of(self, stop: int) -> int:
-        """The entry that an "End Xxx:" answers, or else the first of its paragraph."""
+        """Return the index of the entry that an "End Xxx:" closes, or of its paragraph's first."""
         entries, kind = self.entries, self.entries[stop].key.removeprefix("end ")
         for at in reversed(range(stop)):
             if entries[at].key in (kind, f"{kind} method", f"begin {kind}"):
@@ -122,7 +127,7 @@ class HmsBlock:
         return stop
 
     def with_value(self, key: str, value: str) -> Edit:
-        """Change a value, or add its key to the end of the block's first paragraph."""
+        """Return the edit that changes a value, or adds its key to the block's first paragraph."""
         if entry := self.find(key):
             spelt = self.file.line(entry.line).partition(":")[0]
             return Edit(entry.line, entry.line + 1, [f"{spelt}: {value}"])
@@ -131,16 +136,16 @@ class HmsBlock:
         return Edit(at, at, [f"{INDENT}{key}: {value}"])
 
     def replaced(self, lines: Sequence[str]) -> Edit:
-        """Put another block in the place of this one."""
+        """Return the edit that puts the lines of another block in the place of this one."""
         return Edit(self.header.line, self.end + 1, lines)
 
     def followed_by(self, lines: Sequence[str]) -> Edit:
-        """Put another block after this one."""
+        """Return the edit that puts the lines of another block after this one."""
         return Edit(self.end + 1, self.end + 1, ["", *lines])
 
 
 class HmsTextFile(Lines):
-    """A .hms, .basin, .pdata, .gage, .control, .met or .run file."""
+    """The blocks of a .hms, .basin, .pdata, .gage, .control, .met or .run file."""
 
     program = "HEC-HMS"
 
@@ -165,13 +170,13 @@ class HmsTextFile(Lines):
         return [block for block in self.blocks if block.kind in kinds]
 
     def first(self, kind: str) -> HmsBlock:
-        """The block that says what the file is."""
+        """Return the first block of a kind, and refuse the file if it has none."""
         if blocks := self.of_kind(kind):
             return blocks[0]
         raise self.damaged(0, f'there is no "{kind.title()}:" block')
 
 
 def named(blocks: Iterable[HmsBlock], name: str) -> HmsBlock | None:
-    """The block with this name: as spelt if there is one, or else in any letter case."""
+    """Return the block with this name, as spelt or else in any letter case, or None."""
     matches = [block for block in blocks if same_name(block.name, name)]
     return next((block for block in matches if block.name == name), next(iter(matches), None))
