@@ -1,4 +1,7 @@
-"""A plan's hydrographs from its DSS file, for projects that have no HDF results."""
+"""This module reads an unsteady plan's results from DSS, for projects that have no HDF results.
+
+HEC-RAS writes hydrographs at chosen places, and profiles that hold every cross section.
+"""
 
 import re
 from collections import defaultdict
@@ -29,10 +32,10 @@ from hecbridge.formats.ras._location import (
 )
 from hecbridge.formats.ras._project import PlanFile
 
-# --- A plan's hydrographs from its DSS file, for projects that have no HDF results.
+# --- Hydrographs
 
 
-_FAULTY = "FLOW-CUM"  # HEC-RAS fills it from the wrong cross sections
+_FAULTY = "FLOW-CUM"  # HEC-RAS fills this C part from the wrong cross sections
 _NODE = re.compile(r"(\S+)(?: (INL STRUCT|LAT STRUCT))?\s*(.*)", re.IGNORECASE)
 _NODE_KINDS = {"": SECTION, "INL STRUCT": INLINE_STRUCTURE, "LAT STRUCT": LATERAL_STRUCTURE}
 
@@ -40,7 +43,11 @@ _NODE_KINDS = {"": SECTION, "INL STRUCT": INLINE_STRUCTURE, "LAT STRUCT": LATERA
 def dss_outputs(
     file: DssFile, plan: PlanFile, geometry: Geometry | None, run: str
 ) -> list[RasOutput]:
-    """A file gathers every run, so the F part picks the plan, and the E part its latest output."""
+    """Return the hydrographs that a plan wrote to a DSS file, under the geometry's names.
+
+    A file gathers every run, so the F part picks the plan. The E part picks its present output
+    interval or, if the file has none at that, the shortest.
+    """
     names = [
         name
         for name in file.pathnames
@@ -77,12 +84,13 @@ def _is_line(name: Pathname) -> bool:
 
 
 def _line(name: Pathname) -> tuple[str, str]:
+    """Return the 2D area and the boundary line that a B part names."""
     area, _, line = name.b.strip().rpartition(": ")
     return area, line
 
 
 class _Places:
-    """Gives back the geometry's names, which DSS runs together and may put in capitals."""
+    """The geometry's names for elements, which DSS runs together and may put in capitals."""
 
     def __init__(self, geometry: Geometry | None, pathnames: list[Pathname]) -> None:
         self._lines = line_names(_line(each) for each in pathnames if _is_line(each))
@@ -97,7 +105,7 @@ class _Places:
         self._names = {element_key(name): name for name in names}
 
     def of(self, name: Pathname) -> tuple[str, str, str]:
-        """The sort of element, its name, and the gate or culvert of it that is meant, if any."""
+        """Return a pathname's sort of element, its name, and the gate or culvert meant, or ""."""
         group, place = name.a.strip().upper(), name.b.strip()
         if group == "STORAGE AREA":
             return STORAGE_AREA, self._spelt(place), ""
@@ -118,14 +126,14 @@ class _Places:
         return self._names.get(element_key(name), name)
 
 
-# --- The profiles that an unsteady run writes to DSS, which hold every cross section.
+# --- Profiles
 
 
 _PARTS = ("LOCATION-ELEV", "LOCATION-FLOW")
 
 
 class Profile(NamedTuple):
-    """Stage and flow against the station."""
+    """The stage and the flow along one reach at one time, each against the river station."""
 
     reach: str  # "RIVER REACH"
     seconds: float  # from the start of the plan
@@ -136,7 +144,11 @@ class Profile(NamedTuple):
 def read_profiles(
     path: Path, plan: PlanFile, window: tuple[datetime, datetime]
 ) -> Iterator[Profile]:
-    """At the plan's present interval: the file also keeps what earlier runs wrote at others."""
+    """Yield the profiles that a plan wrote within its window, by reach and then by time.
+
+    Only those at the plan's present interval count, since the file also keeps what earlier runs
+    wrote at others.
+    """
     file, interval = DssFile(path), interval_seconds(plan.text.value("Instantaneous Interval"))
     found: dict[tuple[str, float], dict[str, Pathname]] = defaultdict(dict)
     for name in file.pathnames:

@@ -1,4 +1,7 @@
-"""What a plan was given, in the project's units: as its text files hold it, or as it was run."""
+"""This module gathers a HEC-RAS plan's inputs from its text files, in the project's units.
+
+`hdf._inputs` fills the same classes with what the plan's HDF file recorded when it was run.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -31,14 +34,14 @@ from hecbridge.formats.ras._unsteady import (
     read_unsteady,
 )
 
-# --- Either kind of flow file.
+# --- Flow files of either kind
 
 
 FlowFile = SteadyFlow | UnsteadyFlow
 
 
 def is_flow_file(path: Path) -> bool:
-    """Steady or unsteady. A plan's flow file may also be quasi-unsteady, which we do not read."""
+    """Return whether a file is a steady or unsteady flow file. Quasi-unsteady ones are not read."""
     return extension_of(path).startswith(("f", "u"))
 
 
@@ -48,7 +51,7 @@ def read_flow(path: Path, data: bytes | None = None) -> FlowFile:
     return read(path, data)
 
 
-# --- What a plan was given, in the project's units: as its text files hold it, or as it was run.
+# --- A plan's inputs
 
 
 NO_TABLE = np.empty((0, 2))
@@ -56,28 +59,30 @@ NO_TABLE = np.empty((0, 2))
 
 @dataclass(frozen=True, eq=False)
 class RecordedBoundary:
-    """A boundary condition. `table` is empty where the values lie in another file."""
+    """A boundary condition of a plan. `table` is empty where the values lie in another file."""
 
     element: str
     kind: str  # the flow file's key, such as RATING
     table: Floats  # rows of (stage, flow) or (seconds, value); for normal depth, (0, slope)
-    profiles: tuple[int, ...] = ()  # those of a steady run that it serves, from 0
+    profiles: tuple[int, ...] = ()  # the steady profiles that it serves, from 0
     area: str = ""  # the 2D area, if the element is one of its boundary lines
     boundary: UnsteadyBoundary | None = None  # its block, if it is from an unsteady flow file
 
     @property
     def place(self) -> object:
-        """What is equal between two records of one boundary."""
+        """A key that is equal for two records of the same boundary, however they spell it."""
         return self.area.casefold(), element_key(self.element)
 
     def timed_from(self, start: datetime) -> Floats:
-        """A hydrograph's table, in seconds from the start of its plan."""
+        """Return a hydrograph's table, with its times [s] counted from the start of its plan."""
         delay = self.boundary.delay(start) if self.boundary else 0.0
         return np.add(self.table, [delay, 0.0])
 
 
 @dataclass(frozen=True, eq=False)
 class PlanInputs:
+    """The boundaries, storage areas and geometry of a plan, as now saved or as it was run."""
+
     conditions: list[RecordedBoundary] = field(default_factory=list)
     # Rows of (elevation, volume), in acre-ft or 1000 m3.
     storage: dict[str, Floats] = field(default_factory=dict)
@@ -87,38 +92,19 @@ class PlanInputs:
     structure_names: list[str] | None = None  # of every sort; None if the layout lists none
     layout: Callable[[], RiverLayout] = RiverLayout  # read when it is first asked for
     dimensions: Callable[[], dict[str, Dimensions]] = dict  # likewise
-    structures: list[StructureBlock] = field(
-        default_factory=list
-    )  # only text files give these three
+    # Only the text files give the last three.
+    structures: list[StructureBlock] = field(default_factory=list)
     geometry: Geometry | None = None
     flow: FlowFile | None = None
 
 
 def kind_of(structure: StructureBlock) -> str:
+    """Return the sort of element that a structure is: INLINE_STRUCTURE or CONNECTION."""
     return INLINE_STRUCTURE if structure.location else CONNECTION
 
 
-def _conditions(flow: FlowFile, geometry: Geometry | None) -> list[RecordedBoundary]:
-    if isinstance(flow, SteadyFlow):
-        if flow.layout_problem:
-            warn(flow.layout_problem)
-        return _steady_ratings(flow, geometry)
-    # A flow file may serve several geometries, and HEC-RAS passes over the others' lines.
-    return [
-        _condition(boundary)
-        for boundary in flow.boundaries
-        if (boundary.kind or boundary.unknown_kind) and _is_in(boundary, geometry)
-    ]
-
-
-def _is_in(boundary: UnsteadyBoundary, geometry: Geometry | None) -> bool:
-    if geometry is None or not (boundary.line and boundary.area):
-        return True
-    return any(same_name(boundary.area, area.name) for area in geometry.storage_areas)
-
-
 def geometry_inputs(path: Path) -> PlanInputs:
-    """What a geometry file holds now."""
+    """Return the inputs that a geometry file holds now."""
     geometry = read_geometry(path)
     nodes = [node for reach in geometry.reaches for node in reach.nodes]
     on_river = [str(node.location) for node in nodes if node.type != NodeType.SECTION]
@@ -136,11 +122,31 @@ def geometry_inputs(path: Path) -> PlanInputs:
 
 
 def with_flow_file(inputs: PlanInputs, path: Path | None) -> PlanInputs:
-    """With what a flow file holds now. Any other file has no conditions."""
+    """Return the inputs with the conditions that a flow file holds now. Other files add none."""
     if path is None or not is_flow_file(path):
         return inputs
     flow = read_flow(path)
     return replace(inputs, conditions=_conditions(flow, inputs.geometry), flow=flow)
+
+
+def _conditions(flow: FlowFile, geometry: Geometry | None) -> list[RecordedBoundary]:
+    if isinstance(flow, SteadyFlow):
+        if flow.layout_problem:
+            warn(flow.layout_problem)
+        return _steady_ratings(flow, geometry)
+    # A flow file may serve several geometries, and HEC-RAS passes over the others' lines.
+    return [
+        _condition(boundary)
+        for boundary in flow.boundaries
+        if (boundary.kind or boundary.unknown_kind) and _is_in(boundary, geometry)
+    ]
+
+
+def _is_in(boundary: UnsteadyBoundary, geometry: Geometry | None) -> bool:
+    """Return False for a boundary line of a 2D area that the geometry lacks, and else True."""
+    if geometry is None or not (boundary.line and boundary.area):
+        return True
+    return any(same_name(boundary.area, area.name) for area in geometry.storage_areas)
 
 
 def _condition(boundary: UnsteadyBoundary) -> RecordedBoundary:
@@ -165,7 +171,7 @@ def _condition(boundary: UnsteadyBoundary) -> RecordedBoundary:
 
 
 def _steady_ratings(flow: SteadyFlow, geometry: Geometry | None) -> list[RecordedBoundary]:
-    """One for each different rating, at its reach's last cross section."""
+    """Return each distinct downstream rating, placed at its reach's last cross section."""
     found: dict[tuple[str, bytes], RecordedBoundary] = {}
     for first in (each for each in flow.boundaries if each.profile == 1):
         reach = geometry.reach_at(first.location) if geometry else None

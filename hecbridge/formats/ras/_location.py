@@ -1,4 +1,7 @@
-"""Places in a river network, and finding the one that a user names."""
+"""This module names the places of a HEC-RAS model and the series that a run puts out at them.
+
+It matches a user's spelling of a place, and gives a series one name in HDF and DSS alike.
+"""
 
 import re
 from collections import Counter
@@ -12,7 +15,7 @@ from hecbridge._series import Record
 from hecbridge._units import UnitSystem
 from hecbridge.formats._variables import known_variable, words_of
 
-# --- Places in a river network, and finding the one that a user names.
+# --- Places on a river
 
 
 T = TypeVar("T")
@@ -20,7 +23,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Location:
-    """A reach, or a node on it. A station is text, as in "5.0" or "28000.0*"."""
+    """A reach, or a node on it. A river station is text, as in "5.0" or "28000.0*"."""
 
     river: str
     reach: str
@@ -31,7 +34,7 @@ class Location:
 
     @property
     def chainage(self) -> float | None:
-        """The station as a number. It falls downstream, but need not be a distance."""
+        """The river station as a number, or None. It falls downstream, but may be no distance."""
         return station_number(self.station)
 
     def on_reach_of(self, other: "Location") -> bool:
@@ -41,7 +44,7 @@ class Location:
         return self.on_reach_of(other) and _same_station(self.station, other.station)
 
     def answers_to(self, name: str) -> bool:
-        """Whether a user means this place by River/Reach/Station, River/Reach or a station."""
+        """Return whether a user's River/Reach/Station, River/Reach or station means this place."""
         reach, _, station = name.rpartition("/")
         if same_name(name, f"{self.river}/{self.reach}"):
             return True
@@ -50,7 +53,7 @@ class Location:
 
 
 def same_name(one: str, other: str) -> bool:
-    """Names match in any case, and whatever blanks pad their parts."""
+    """Return whether two names match, in any letter case and whatever blanks pad their parts."""
     return _plain(one) == _plain(other)
 
 
@@ -59,19 +62,20 @@ def _plain(name: str) -> list[str]:
 
 
 def station_number(station: str) -> float | None:
+    """Return a river station as a number, without any star, or None if it is no number."""
     digits = station.strip().rstrip("*")
     unsigned = digits.removeprefix("-").replace(".", "", 1)
     return float(digits) if unsigned.isdecimal() else None
 
 
 def _same_station(one: str, other: str) -> bool:
-    """ "28000" is "28000.0*": the star only marks an interpolated section."""
+    """Return whether two stations match, as "28000" and the interpolated "28000.0*" do."""
     number = station_number(one)
     return same_name(one, other) or (number is not None and number == station_number(other))
 
 
 def only_one(found: Sequence[T], choices: Sequence[T], name: Callable[[T], str], problem: str) -> T:
-    """The one match. With none or several, `problem` opens a message that lists the candidates."""
+    """Return the one item found, or raise an error that opens with `problem` and lists choices."""
     if len(found) == 1:
         return found[0]
     outcome = f"{len(found)} fit" if found else "none fits"
@@ -79,7 +83,7 @@ def only_one(found: Sequence[T], choices: Sequence[T], name: Callable[[T], str],
     raise InputError(f"{problem}, and {outcome}. Name one of: {candidates}.")
 
 
-# --- The series that a HEC-RAS run puts out, named alike whether they come from HDF or DSS.
+# --- The names of a run's series
 
 
 SECTION = "cross section"
@@ -106,13 +110,14 @@ _VARIABLES = {
 
 @dataclass(frozen=True, eq=False)
 class RasOutput(Record):
-    """A record, and what sort of element it belongs to: names are unique only within a sort."""
+    """A series of a HEC-RAS run, with its sort of element. Names are unique only within a sort."""
 
     kind: str = ""
 
 
 @cache
 def variable_named(name: str) -> str:
+    """Return our name for a variable, given its name in an HDF file or its DSS C part."""
     words = " ".join(words_of(name))
     if _OF_A_RATING.search(words):
         return OUTLET_FLOW
@@ -121,19 +126,25 @@ def variable_named(name: str) -> str:
 
 @cache
 def unit_of(variable: str, units: UnitSystem | None) -> str:
-    """That of a stage or a flow, or nothing. HDF labels are misspelt, and at times swapped."""
+    """Return the project's unit for a stage or a flow, and "" for any other variable.
+
+    The labels in HDF files are not used for these, since they are misspelt and at times swapped.
+    """
     if units and _IS_STAGE.search(variable):
         return units.length
     return units.flow if units and _IS_FLOW.search(variable) else ""
 
 
 def output_id(run: str, kind: str, element: str, variable: str) -> str:
-    """A storage area and a connection may share a bare name, so that comes with its sort."""
+    """Return the id of a run's series.
+
+    A storage area and a connection may share a name, so a name off the river comes with its sort.
+    """
     return f"{run}/{element}/{variable}" if "/" in element else f"{run}/{kind}/{element}/{variable}"
 
 
 def line_names(lines: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
-    """For each (area, line), the line's name; or Area/Line, where two areas share that name."""
+    """Return a name for each (2D area, boundary line): Line, or Area/Line if areas share it."""
     found = set(lines)
     areas = Counter(line for _, line in {(a.casefold(), b.casefold()) for a, b in found})
     return {
@@ -143,7 +154,7 @@ def line_names(lines: Iterable[tuple[str, str]]) -> dict[tuple[str, str], str]:
 
 
 def element_key(name: str) -> tuple[str, float | None]:
-    """What is equal between spellings of an element: any case, and 28000 or 28000.0*."""
+    """Return a key that all spellings of an element share: any case, and 28000 or 28000.0*."""
     reach, _, station = name.casefold().rpartition("/")
     number = station_number(station) if reach else None
     return name.casefold() if number is None else reach, number

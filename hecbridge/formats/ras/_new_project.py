@@ -1,4 +1,8 @@
-"""A new project, geometry and flow file, with the keys of HEC-RAS 5.0.7. Titles must be ASCII."""
+"""This module writes a new HEC-RAS project: its project, geometry, unsteady flow and plan files.
+
+The files have the keys of HEC-RAS 5.0.7. Numbers are in the project's units, and titles must be
+ASCII.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,9 +17,6 @@ from hecbridge.formats.ras._geometry import MANNING_PER_LINE, NodeType, node_lin
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._textfile import description_lines, format_number, rounded, table_lines
 from hecbridge.formats.ras._unsteady import FLOW, hydrograph_lines, location_line, rating_lines
-
-# --- A new project, geometry and flow file, with the keys of HEC-RAS 5.0.7. Titles must be ASCII.
-
 
 VERSION = "Program Version=5.07"
 _DIVISORS_OF_60 = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30)
@@ -35,24 +36,45 @@ Setting = float | str | None  # a number is padded, a text is not, and None is a
 
 @dataclass(frozen=True)
 class NewHydrograph:
+    """An inflow hydrograph for a new unsteady flow file."""
+
     location: Location
-    step: int  # a key of INTERVALS
+    step: int  # [s], a key of INTERVALS
     flows: Floats
     kind: str = FLOW  # or LATERAL_INFLOW
 
 
 @dataclass(frozen=True)
 class NewSection:
-    """A cross section that is all channel."""
+    """A cross section for a new geometry, with its bank stations at its two ends."""
 
     station: str
-    points: Floats
+    points: Floats  # rows of (offset, elevation)
     manning_n: float
     length: float  # to the next section downstream
-    structure: Sequence[str] = ()  # the lines of one that stands below it
+    structure: Sequence[str] = ()  # the lines of a structure that stands just downstream
+
+
+def _setting_lines(prefix: str, values: Mapping[str, Setting]) -> Iterator[str]:
+    """Yield a line for each setting, with `prefix` before its key."""
+    for key, value in values.items():
+        if value is None:
+            yield prefix + key
+        elif isinstance(value, str):
+            yield f"{prefix}{key}={value}"
+        else:  # a minus sign takes the place of the first blank
+            yield f"{prefix}{key}={value: .3g} "
+
+
+def _encoded(*lines: str) -> bytes:
+    return "".join(f"{line}\r\n" for line in lines).encode("ascii")
+
+
+# --- The project, geometry and flow files
 
 
 def project_file(title: str, units: UnitSystem, description: str) -> bytes:
+    """Return the content of a .prj file that lists g01, u01 and p01."""
     return _encoded(
         f"Proj Title={title}",
         "Current Plan=p01",
@@ -72,17 +94,8 @@ def project_file(title: str, units: UnitSystem, description: str) -> bytes:
     )
 
 
-def _setting_lines(prefix: str, values: Mapping[str, Setting]) -> Iterator[str]:
-    for key, value in values.items():
-        if value is None:
-            yield prefix + key
-        elif isinstance(value, str):
-            yield f"{prefix}{key}={value}"
-        else:  # a minus sign takes the place of the first blank
-            yield f"{prefix}{key}={value: .3g} "
-
-
 def geometry_file(title: str, reach: Location, sections: list[NewSection]) -> bytes:
+    """Return the content of a geometry file of one reach, with its sections from upstream."""
     return _encoded(
         *(f"Geom Title={title}", VERSION, "Viewing Rectangle= 0 , 1 , 1 , 0 ", ""),
         f"River Reach={reach.river:<16},{reach.reach:<16}",
@@ -115,7 +128,7 @@ def _section_lines(section: NewSection) -> list[str]:
 
 
 def _distinct(points: Floats) -> Floats:
-    """Without the points that repeat the one before, once they are rounded to a field."""
+    """Return the points without those that repeat the one before, once rounded to a field."""
     written = np.vectorize(rounded)(points)
     return points.compress(np.append(True, np.diff(written, axis=0).any(axis=1)), axis=0)
 
@@ -123,7 +136,10 @@ def _distinct(points: Floats) -> Floats:
 def unsteady_file(
     title: str, inflows: Sequence[NewHydrograph], rating: tuple[Location, Floats] | None
 ) -> bytes:
-    """With no initial flow given, HEC-RAS starts in steady flow with the first inflows."""
+    """Return the content of an unsteady flow file, with a `rating` of (stage, flow) rows if any.
+
+    It gives no initial flow, so HEC-RAS starts in steady flow with the first inflows.
+    """
     lines = [f"Flow Title={title}", VERSION, "Use Restart= 0 "]
     for each in inflows:
         body = hydrograph_lines(each.kind, INTERVALS[each.step], each.flows)
@@ -133,11 +149,9 @@ def unsteady_file(
     return _encoded(*lines)
 
 
-def _encoded(*lines: str) -> bytes:
-    return "".join(f"{line}\r\n" for line in lines).encode("ascii")
-
-
-# --- The plan of a new project: every key that HEC-RAS 5.0.7 saves, in its order, at its default.
+# --- The plan file
+#
+# It has every key that HEC-RAS 5.0.7 saves, in the same order, and at its default unless given.
 
 
 _WATER_QUALITY_OUTPUTS = (
@@ -162,7 +176,10 @@ def plan_file(
     stage_tolerance: float,
     mixed_flow: bool = False,
 ) -> bytes:
-    """An unsteady plan of g01 and u01. Times are in seconds, and steps are keys of INTERVALS."""
+    """Return the content of an unsteady plan of g01 and u01.
+
+    The duration and the steps are in seconds, and the steps are keys of INTERVALS.
+    """
     window = (f"{hec_date(at)},{at:%H%M}" for at in (start, start + timedelta(seconds=duration)))
     groups = (
         *_profile_settings(units),
@@ -230,7 +247,7 @@ def _output_settings() -> Groups:
 
 
 def _unused_settings() -> Groups:
-    """Calibration, water quality and sediment, which the plan does not run."""
+    """Yield the settings of calibration, water quality and sediment, none of which is run."""
     yield "Calibration ", {"Method": 0, "Iterations": 20, "Max Change": "0.05", "Tolerance": "0.2"}
     yield "Calibration ", {"Maximum": "1.5", "Minimum": "0.5", "Optimization Method": 1}
     yield "Calibration ", {"Window": ",,,"}

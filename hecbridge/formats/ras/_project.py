@@ -1,4 +1,4 @@
-"""A HEC-RAS project and its plans: which files belong together, and in what units."""
+"""This module reads a HEC-RAS project and its plans: which files belong together, in what units."""
 
 import re
 from contextlib import suppress
@@ -19,9 +19,12 @@ _HEAD_BYTES = 4096
 _UNIT_LINES = {"SI Units": SI, "English Units": US}
 
 
+# --- Plans and projects
+
+
 @dataclass(frozen=True)
 class PlanFile:
-    """A plan file. `geometry` and `flow` are extensions such as "g01", and either may be empty."""
+    """A HEC-RAS plan. `geometry` and `flow` are extensions such as "g01", and may be empty."""
 
     path: Path
     title: str
@@ -43,7 +46,7 @@ class PlanFile:
         return _named_file(self.path, self.text.value("Flow File"))
 
     def window(self) -> tuple[datetime, datetime]:
-        """The start and the end of an unsteady plan."""
+        """Return the start and the end of an unsteady plan."""
         fields = self.text.fields_at(self.text.require("Simulation Date"), 4)
         start, end = (parse_moment(fields[at], fields[at + 1], self.path) for at in (0, 2))
         return start, end
@@ -51,7 +54,7 @@ class PlanFile:
 
 @dataclass(frozen=True)
 class RasProjectFile:
-    """A .prj file. Geometry and flow files do not state their units; this does."""
+    """A HEC-RAS .prj file. It states the units, which the geometry and flow files do not."""
 
     path: Path
     title: str
@@ -59,11 +62,11 @@ class RasProjectFile:
     text: RasBlock
 
     def file(self, extension: str) -> Path | None:
-        """The file with an extension such as "g01" or "p01.hdf", in any case, if it exists."""
+        """Return the project's file with an extension such as "p01.hdf", in any case, or None."""
         return find_file(self.path.parent, f"{self.path.stem}.{extension}")
 
     def files(self, key: str) -> list[Path]:
-        """Those of the files listed under a key, such as "Geom File", that exist."""
+        """Return the files that are listed under a key, such as "Geom File", and that exist."""
         return [path for name in self.text.values(key) if (path := _named_file(self.path, name))]
 
     def plans(self) -> list[PlanFile]:
@@ -72,18 +75,18 @@ class RasProjectFile:
         return sorted(map(read_plan, self.plan_files()), key=lambda plan: plan.extension != current)
 
     def plan_files(self) -> list[Path]:
-        """Return those that it lists; or those beside it, if a script has left it with none."""
+        """Return the plan files that are listed or, if a script left none, those beside it."""
         if listed_files := self.files("Plan File"):
             return listed_files
         extensions = dict.fromkeys(map(extension_of, sorted(self.path.parent.iterdir())))
         return [file for each in extensions if each[:1] == "p" and (file := self.file(each))]
 
     def plans_using(self, path: Path) -> list[PlanFile]:
-        """The plans that use a geometry or flow file."""
+        """Return the plans that use a geometry or flow file."""
         return [plan for plan in self.plans() if extension_of(path) in (plan.geometry, plan.flow)]
 
     def partners(self, path: Path) -> list[Path]:
-        """The geometries that plans run with a flow file, or the flow files with a geometry.
+        """Return the geometries that plans run with a flow file, or the other way round.
 
         A flow file that no plan uses goes with the project's geometry, if there is only one.
         """
@@ -95,7 +98,7 @@ class RasProjectFile:
         return list(filter(None, dict.fromkeys(wanted)))
 
     def computed_from(self, path: Path) -> list[Path]:
-        """The files that HEC-RAS computed from a geometry or flow file, and that exist."""
+        """Return the existing files that HEC-RAS computed from a geometry or flow file."""
         own = extension_of(path)
         extensions = [f"{own}.hdf", *([f"c{own[1:]}"] if own.startswith("g") else [])]
         for plan in self.plans_using(path):
@@ -104,7 +107,7 @@ class RasProjectFile:
         return [file for extension in dict.fromkeys(extensions) if (file := self.file(extension))]
 
     def geometry_for(self, path: Path) -> Path:
-        """The geometry at a path, or of the plan there, or else of the current plan."""
+        """Return the geometry file at a path, or of the plan there, or of the current plan."""
         extension = extension_of(path)
         if extension.startswith("g") and path.suffix.lower() != ".hdf":
             return path
@@ -121,27 +124,6 @@ class RasProjectFile:
         return found[0]
 
 
-def volume_unit(units: UnitSystem) -> str:
-    """The unit of a storage area's volumes."""
-    return "1000 m3" if units is SI else "acre-ft"
-
-
-def extension_of(path: Path) -> str:
-    """ "g01" for NAME.G01 and NAME.g01.hdf; empty if the name is not of that form."""
-    match = _NUMBERED.fullmatch(path.name)
-    return match[2].lower() if match else ""
-
-
-def _extension_in(name: str) -> str:
-    """Return the extension of a file that a plan or a project names by that or by its path."""
-    return name.rpartition(".")[2].lower()
-
-
-def _named_file(owner: Path, name: str) -> Path | None:
-    """Return the file that a plan or a project names by its extension or by its path."""
-    return find_file(owner.parent, name) if "." in name else file_beside(owner, name)
-
-
 def read_plan(path: Path) -> PlanFile:
     text = RasTextFile(path).whole
     return PlanFile(
@@ -154,22 +136,8 @@ def read_plan(path: Path) -> PlanFile:
     )
 
 
-def _is_project(path: Path) -> bool:
-    """Whether a file is a HEC-RAS project. GIS projections share the extension."""
-    if path.suffix.lower() != ".prj":
-        return False
-    try:
-        with path.open("rb") as file:
-            return _TITLE_KEY in file.read(_HEAD_BYTES).replace(b"\0", b"")
-    except OSError:
-        return False
-
-
-def projects_in(folder: Path) -> list[Path]:
-    return sorted(path for path in folder.iterdir() if _is_project(path))
-
-
 def read_project(path: Path) -> RasProjectFile:
+    """Read a .prj file, and settle which unit system the project is in."""
     text = RasTextFile(path).whole
     if not text.has("Proj Title"):
         raise InputError(
@@ -188,7 +156,7 @@ def read_project(path: Path) -> RasProjectFile:
 
 
 def _scripted_units(project: RasProjectFile) -> UnitSystem:
-    """Return the units of a project whose line for them a script left out, or gave a value.
+    """Return the units of a project in which a script dropped the units line or gave it a value.
 
     The units in which HEC-RAS computed it go before what the script may have meant.
     """
@@ -217,20 +185,69 @@ def _scripted_units(project: RasProjectFile) -> UnitSystem:
     return US
 
 
+def volume_unit(units: UnitSystem) -> str:
+    """Return the unit in which HEC-RAS gives a storage area's volumes."""
+    return "1000 m3" if units is SI else "acre-ft"
+
+
+# --- Finding a project's files
+
+
+def extension_of(path: Path) -> str:
+    """Return "g01" for NAME.G01 or NAME.g01.hdf, and "" for a name that is not of that form."""
+    match = _NUMBERED.fullmatch(path.name)
+    return match[2].lower() if match else ""
+
+
+def _extension_in(name: str) -> str:
+    """Return the extension of a file that a plan names either by its extension or by its path."""
+    return name.rpartition(".")[2].lower()
+
+
+def _named_file(owner: Path, name: str) -> Path | None:
+    """Return the file that a plan or a project names by its extension or by its path."""
+    return find_file(owner.parent, name) if "." in name else file_beside(owner, name)
+
+
 def file_beside(path: Path, extension: str) -> Path | None:
-    """NAME.extension, in any case, for a file of a project (NAME.u01, NAME.p01.hdf, NAME.dss)."""
+    """Return the project's file with this extension, given another of its files, or None."""
     match = _NUMBERED.fullmatch(path.name)
     return find_file(path.parent, f"{match[1] if match else path.stem}.{extension}")
 
 
+def dss_file(project: RasProjectFile, plan: PlanFile) -> Path | None:
+    """Return the DSS file that a plan writes to, or None if it does not exist."""
+    name = plan.text.value("DSS File") or "dss"
+    return project.file(name) if name.lower() == "dss" else find_file(project.path.parent, name)
+
+
+# --- Finding a project
+
+
+def _is_project(path: Path) -> bool:
+    """Return whether a file is a HEC-RAS project. GIS projections share the extension."""
+    if path.suffix.lower() != ".prj":
+        return False
+    try:
+        with path.open("rb") as file:
+            return _TITLE_KEY in file.read(_HEAD_BYTES).replace(b"\0", b"")
+    except OSError:
+        return False
+
+
+def projects_in(folder: Path) -> list[Path]:
+    """Return the HEC-RAS .prj files in a folder."""
+    return sorted(path for path in folder.iterdir() if _is_project(path))
+
+
 def project_beside(path: Path) -> RasProjectFile | None:
-    """The project that a file belongs to, if it is there."""
+    """Return the project that a file belongs to, or None if its .prj is not beside it."""
     found = file_beside(path, "prj")
     return read_project(found) if found and _is_project(found) else None
 
 
 def project_of_dss(path: Path) -> RasProjectFile | None:
-    """The project of the same name, or else one in that folder with a plan that writes to it."""
+    """Return the project named like a DSS file, or one beside it that writes to it, or None."""
 
     def writes_there(project: RasProjectFile) -> bool:
         files = (dss_file(project, plan) for plan in project.plans())
@@ -242,14 +259,8 @@ def project_of_dss(path: Path) -> RasProjectFile | None:
     return next(filter(writes_there, others), None)
 
 
-def dss_file(project: RasProjectFile, plan: PlanFile) -> Path | None:
-    """The DSS file that a plan writes to, if it exists."""
-    name = plan.text.value("DSS File") or "dss"
-    return project.file(name) if name.lower() == "dss" else find_file(project.path.parent, name)
-
-
 def find_project(path: Path) -> RasProjectFile:
-    """The project at a .prj, in a folder, or beside one of its numbered files."""
+    """Return the project at a .prj, in a folder, or beside one of its numbered files."""
     if path.is_dir():
         found = projects_in(path)
         if len(found) != 1:

@@ -1,4 +1,8 @@
-"""Everything that can be read from a HEC-RAS plan or project: results and input tables."""
+"""This module finds the runs of a HEC-RAS project, and joins each one's results to its inputs.
+
+A plan's results are its HDF file or, failing that, its DSS records. `list_records` gives all that
+`read` shows of a plan or a project: its results and its input tables.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -46,12 +50,12 @@ from hecbridge.formats.ras.hdf._file import (
 from hecbridge.formats.ras.hdf._inputs import read_inputs
 from hecbridge.formats.ras.hdf._series import SeriesFilter, list_outputs
 
-# --- A computed plan: its results from HDF or DSS, with the inputs that go with them.
+# --- A run
 
 
 @dataclass(frozen=True, eq=False)
 class RasRun:
-    """A plan that was never computed has no outputs and no summary."""
+    """A HEC-RAS plan with its results and inputs. One never computed has no outputs or summary."""
 
     name: str  # as in "Creek.p01"
     path: Path  # of its results, or of the plan if there are none
@@ -66,11 +70,11 @@ class RasRun:
     plan: PlanFile | None = None
     unread: str = ""  # why it has no outputs, where that is no failure of the run
     left_out: list[str] = field(default_factory=list)  # what its outputs lack, and why
-    in_other_units: bool = False  # than its project, to which it is therefore not joined
+    in_other_units: bool = False  # the results' units are not the project's, so it has no `saved`
 
     @cached_property
     def inputs(self) -> PlanInputs | None:
-        """As run where the results record them, and otherwise as the project now holds them."""
+        """The inputs as run where the results record them, and otherwise as they are now saved."""
         then, now = self.as_run, self.saved
         if then is None or now is None:
             return then or now
@@ -84,25 +88,30 @@ class RasRun:
 
     @property
     def step(self) -> float | None:
-        """The time step of the computation, in seconds."""
+        """The time step of the computation [s], as run or else as planned, or None."""
         if self.summary and self.summary.step:
             return self.summary.step
         return interval_seconds(self.plan.text.value("Computation Interval")) if self.plan else None
 
     @property
     def theta(self) -> float:
-        """The weight of the end of a step: as run, or as planned, or HEC-RAS's default of 1."""
+        """The implicit weighting factor: as run, or as planned, or HEC-RAS's default of 1."""
         recorded = self.summary.theta if self.summary else np.nan
         planned = self.plan.text.number("UNET Theta") if self.plan else np.nan
         return next(each for each in (recorded, planned, 1.0) if not np.isnan(each))
 
     def output(self, kind: str, element: str, variable: str) -> RasOutput | None:
+        """Return the series of one variable at an element, however it is spelt, or None."""
         return self._by_name.get((kind, element_key(element), variable))
 
     def aligned(
         self, kind: str, element: str, *variables: str
     ) -> tuple[NDArray[Any], list[Floats]] | None:
-        """Series at the times that they share within the window; None if one is absent."""
+        """Return the times (or profiles) that an element's variables share, and their values.
+
+        Times outside the plan's window are left out. Return None if a variable is absent or no time
+        is left.
+        """
         found = [self.output(kind, element, variable) for variable in variables]
         series = [output.load() for output in found if output]
         if len(series) < len(variables):
@@ -129,7 +138,7 @@ class RasRun:
 
     @cached_property
     def failure(self) -> str:
-        """Why the results are absent or incomplete; empty if they are whole."""
+        """The reason why a run failed or stopped early, with what to do, or "" if there is none."""
         end = max((output.end for output in self.outputs if output.end), default=None)
         if self.summary and not self.summary.succeeded:
             cause = f'HEC-RAS reports "{self.summary.status}"'
@@ -148,7 +157,7 @@ class RasRun:
         return f"{cause}. Compute the plan again in HEC-RAS.{messages}"
 
     def _finest_interval(self) -> timedelta:
-        """The last output of a whole run falls short of its end by less than this."""
+        """Return the shortest output interval. A whole run's last output is closer to its end."""
         intervals = (
             (each.end - each.start) / (each.count - 1)
             for each in self.outputs
@@ -157,7 +166,7 @@ class RasRun:
         return min(intervals, default=timedelta(seconds=1))
 
 
-# --- Finds the runs at a path: a plan's results are its HDF file, or failing that its DSS records.
+# --- Finding runs
 
 
 GeometryReader = Callable[[Path], PlanInputs]
@@ -167,14 +176,14 @@ _SEDIMENT = "Its results are those of a sediment (quasi-unsteady) run, which are
 
 
 def geometry_reader() -> GeometryReader:
-    """Parses each geometry once, for all the plans of one job."""
+    """Return a reader that parses each geometry file once, for all the plans of one job."""
     return cache(geometry_inputs)
 
 
 def find_runs(
     path: Path, wanted: SeriesFilter = _NO_CELLS, read: GeometryReader | None = None
 ) -> list[RasRun]:
-    """The run of a plan or its HDF file, or of every plan in a project, a folder or a DSS file."""
+    """Return the run of a plan or its HDF file, or every run of a project, folder or DSS file."""
     open_dss, read = cache(DssFile), read or geometry_reader()
     if path.suffix.lower() == ".dss" and (owner := project_of_dss(path)):
         return [_dss_run(owner, plan, open_dss, read, path) for plan in owner.plans()]
@@ -190,7 +199,7 @@ def find_runs(
 
 
 def plans_at(path: Path, project: RasProjectFile) -> list[PlanFile]:
-    """The plan at a path, those that use the geometry or flow file there, or else all."""
+    """Return the plan at a path, or those that use the geometry or flow file there, or else all."""
     extension = "" if path.is_dir() else extension_of(path)
     if extension.startswith("p"):
         return [read_plan(path)]
@@ -198,7 +207,11 @@ def plans_at(path: Path, project: RasProjectFile) -> list[PlanFile]:
 
 
 def loose_hdf_files(path: Path) -> list[Path]:
-    """The path itself, unless it is a project's text file; or a folder's, if it has no project."""
+    """Return the files at a path that are to be read as HDF, without going through a project.
+
+    That is the path itself, unless it is a project's text file, or the plan HDF files of a folder
+    that has no project.
+    """
     if path.is_dir():
         return [] if projects_in(path) else sorted(path.glob("*.[pP][0-9][0-9].[hH][dD][fF]"))
     suffix = path.suffix.lower().removeprefix(".")
@@ -206,7 +219,7 @@ def loose_hdf_files(path: Path) -> list[Path]:
 
 
 def hdf_run(path: Path, wanted: SeriesFilter = _NO_CELLS) -> RasRun:
-    """A run from its HDF file alone. One that is read for a single variable has no inputs."""
+    """Return a run from its HDF file alone. If it is read for one variable, it has no inputs."""
     with open_hdf(path) as file:
         listing = list_outputs(file, path, path.stem, wanted)
         found = any(each.variable == wanted.variable for each in listing.outputs)
@@ -228,7 +241,10 @@ def hdf_run(path: Path, wanted: SeriesFilter = _NO_CELLS) -> RasRun:
 
 
 def _with_its_plan(run: RasRun, read: GeometryReader) -> RasRun:
-    """The results give the units, so the plan's text files serve even without their project."""
+    """Return an HDF run joined to the text files of its plan, if those lie beside it.
+
+    The results give the units, so the text files serve even without their project.
+    """
     project, extension = project_beside(run.path), extension_of(run.path)
     units = project.units if project else run.units
     found = file_beside(run.path, extension) if extension.startswith("p") else None
@@ -241,6 +257,7 @@ def _geometry(plan: PlanFile, read: GeometryReader) -> PlanInputs:
 
 
 def _with_text(run: RasRun, units: UnitSystem, plan: PlanFile, read: GeometryReader) -> RasRun:
+    """Return a run joined to its plan's saved inputs, unless its results are in other units."""
     if run.units not in (None, units):
         warn(
             f"{run.path}: the results are not in the units of their project, so they are "
@@ -258,7 +275,7 @@ def _dss_run(
     read: GeometryReader,
     chosen: Path | None = None,
 ) -> RasRun:
-    """From the DSS file that the user chose, or else from the one that the plan names."""
+    """Return a plan's run from the DSS file that the user chose, or else that the plan names."""
     steady = plan.flow.startswith("f")
     run = RasRun(plan.path.name, plan.path, project.units, steady=steady, plan=plan)
     name = plan.text.value("DSS File") or "dss"
@@ -280,14 +297,14 @@ def _dss_run(
 def saved_run(
     project: RasProjectFile, plan: PlanFile, read: GeometryReader | None = None
 ) -> RasRun:
-    """A plan as its text files now have it, without any results."""
+    """Return a plan as its text files now have it, as a run without results."""
     steady = plan.flow.startswith("f")
     window = None if steady else plan.window()
     run = RasRun(plan.path.name, plan.path, project.units, steady=steady, window=window)
     return _with_text(run, project.units, plan, read or geometry_reader())
 
 
-# --- Everything that can be read from a HEC-RAS plan or project: results and input tables.
+# --- Listing records
 
 
 _TEXT_FILES = ("Geom File", "Unsteady File", "Flow File")
@@ -296,7 +313,7 @@ _TEXT_FILES = ("Geom File", "Unsteady File", "Flow File")
 def list_records(
     path: Path, cells: bool = False, element: str = "*", variable: str | None = None
 ) -> list[Record]:
-    """List an HDF file, a plan, a geometry or flow file, or a whole project.
+    """Return the records of an HDF file, a plan, a geometry or flow file, or a whole project.
 
     With `cells`, the 2D cells and faces whose names match `element` are listed too. Given one
     of our names as `variable`, series of other variables may be left out.
@@ -324,7 +341,7 @@ def _uses(run: RasRun, file: Path) -> bool:
 
 
 def outputs_of(run: RasRun) -> list[Record]:
-    """A run's series, with a warning of what they lack. A failed run that has none is an error."""
+    """Return a run's series, and warn of what they lack. A failed run with none is an error."""
     if run.failure and not run.outputs:
         raise InputError(f"{run.path}: {run.failure}")
     _warn_of_gaps(run)
@@ -352,6 +369,7 @@ def _of_text(path: Path, units: UnitSystem | None, read: GeometryReader) -> list
 
 
 def _tables(inputs: PlanInputs, source: str, units: UnitSystem | None) -> Iterator[Record]:
+    """Yield a record for each rating, boundary hydrograph and storage table of the inputs."""
     length, flow, volume = (units.length, units.flow, volume_unit(units)) if units else ("", "", "")
 
     def record(element: str, variable: str, unit: str, table: Floats, axis: Axis) -> Record:

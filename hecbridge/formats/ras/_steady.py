@@ -1,4 +1,7 @@
-"""A steady flow file (.fNN): flows by profile, and each reach's boundaries."""
+"""This module reads and edits a steady flow file (.fNN): each profile's flows and boundaries.
+
+Numbers are in the project's units. The `end` of a reach is UPSTREAM or DOWNSTREAM.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +24,7 @@ _TABLE = "Dn Rating Curve # Pts"
 
 @dataclass(frozen=True)
 class SteadyBoundary:
-    """The two ends of one reach in one profile. Profile 1 serves those that have none."""
+    """The conditions at both ends of a reach in one profile. Profile 1 serves those with none."""
 
     location: Location
     profile: int  # from 1
@@ -36,11 +39,11 @@ class SteadyBoundary:
         return self.block.number(_UPSTREAM_TYPE) > NO_BOUNDARY
 
     def rating(self, end: str = DOWNSTREAM) -> Floats:
-        """Rows of (stage, flow), though the file holds them the other way round."""
+        """Return an end's rating as rows of (stage, flow). The file holds (flow, stage)."""
         return self.block.filled_table(f"{end} Rating Curve # Pts")[:, ::-1]
 
     def type_at(self, end: str) -> float:
-        """NO_BOUNDARY to RATING; NaN if the line is missing."""
+        """Return an end's type, from NO_BOUNDARY to RATING, or NaN if its line is missing."""
         return self.block.number(f"{end} Type")
 
     def known_stage(self, end: str) -> float:
@@ -50,7 +53,7 @@ class SteadyBoundary:
         return self.block.number(f"{end} Slope")
 
     def with_rating(self, rating: Floats) -> Edit:
-        """Replace the downstream condition with a rating of (stage, flow) rows."""
+        """Return the edit that makes the downstream condition a rating of (stage, flow) rows."""
         self.rating()  # refuses a table that was cut short
         start = self.block.require(_TYPE)
         return Edit(start, _end_of_conditions(self.block), _downstream_lines(rating))
@@ -58,12 +61,14 @@ class SteadyBoundary:
 
 @dataclass(frozen=True)
 class SteadyFlow:
+    """A steady flow file, with the boundary conditions of its reaches and profiles."""
+
     file: RasTextFile
     boundaries: tuple[SteadyBoundary, ...]
 
     @property
     def layout_problem(self) -> str:
-        """Why its flows and boundaries are not read; empty if they are."""
+        """The reason why the file's flows and boundaries cannot be read, or "" if they can."""
         if not self.file.whole.has("Number of Flows and Profiles and Boundary"):
             return ""
         return (
@@ -80,7 +85,7 @@ class SteadyFlow:
         return self.file.whole.count_at(self.file.whole.require("Number of Profiles"))
 
     def flows(self) -> dict[Location, Floats]:
-        """The flow of each profile, at each place where it changes."""
+        """Return the flow of each profile, at each cross section where the flow changes."""
         self.require_known_layout()
         text = self.file.whole
         return {
@@ -94,12 +99,12 @@ class SteadyFlow:
         return [names.get(at) or f"PF {at + 1}" for at in range(self.profile_count)]
 
     def imposed_changes(self) -> list[Location]:
-        """The cross sections at which a stage, or a change of stage or energy, is set by hand."""
+        """Return the cross sections that are given a stage, or a change of stage or energy."""
         text = self.file.whole
         return [Location(*text.fields_at(at, 3)) for at in text.find_all("Set Internal Change")]
 
     def serving(self, reach: Location, end: str) -> list[SteadyBoundary | None]:
-        """For each profile, the block that gives the condition at one end of a reach."""
+        """Return, for each profile, the boundary that holds at one end of a reach, or None."""
         given = {each.profile: each for each in self.boundaries_of(reach) if each.type_at(end) > 0}
         return [given.get(at + 1, given.get(1)) for at in range(self.profile_count)]
 
@@ -107,7 +112,7 @@ class SteadyFlow:
         return [each for each in self.boundaries if each.location.on_reach_of(reach)]
 
     def with_rating(self, reach: Location, rating: Floats) -> list[Edit]:
-        """End a reach in a rating of (stage, flow) rows, in every profile."""
+        """Return the edits that end a reach in a rating of (stage, flow) rows, in every profile."""
         blocks = {each.profile: each for each in self.boundaries_of(reach)}
         count = 1 if self._first_profile_serves_all(reach) else self.profile_count
         profiles = range(1, count + 1)
@@ -122,7 +127,7 @@ class SteadyFlow:
         return edits + [Edit(at, at, lines) for at, lines in added.items()]
 
     def _first_profile_serves_all(self, reach: Location) -> bool:
-        """Whether the file gives its conditions once for all profiles, and has to stay so.
+        """Return whether the file gives its conditions once for all profiles, and must stay so.
 
         A rating in each profile could cut the later ones off from the file's other conditions.
         """
@@ -138,7 +143,7 @@ class SteadyFlow:
         )
 
     def _place_for_boundary(self) -> int:
-        """Just after the flows, where the boundary blocks begin."""
+        """Return the line just after the flows, where the boundary blocks begin."""
         text = self.file.whole
         last = max(text.find_all(_FLOWS), default=text.require("Number of Profiles"))
         later = (at for at in range(last + 1, text.stop) if self.file.keys[at])
@@ -161,7 +166,7 @@ def _boundary(block: RasBlock) -> SteadyBoundary:
 
 
 def _end_of_conditions(block: RasBlock) -> int:
-    """The last block runs on into keys that are not its own."""
+    """Return the line after a block's downstream condition. The last block holds other keys too."""
     keys, rest = block.file.keys, range(block.require(_TYPE), block.end_of_text())
     return next((at for at in rest if keys[at] and not keys[at].startswith("Dn ")), rest.stop)
 

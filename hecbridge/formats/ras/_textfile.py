@@ -1,4 +1,8 @@
-"""A HEC-RAS text file as lines and blocks, edited without disturbing any other byte."""
+"""This module reads the grammar that HEC-RAS text files share, and edits them line by line.
+
+A file is lines of "Key=value", some of which head a table of fixed-width numbers. An edit leaves
+every other byte as it is.
+"""
 
 import math
 import re
@@ -19,7 +23,9 @@ from hecbridge._series import Floats
 from hecbridge.files._text import Edit, Lines
 from hecbridge.formats._dates import MONTHS, parse_hec_datetime
 
-# --- Numbers as HEC-RAS text files hold them: right-justified fields of 8 characters, 10 to a line.
+# --- Numbers
+#
+# A table's numbers are right-justified in fields of 8 characters, 10 to a line.
 
 
 WIDTH = 8
@@ -27,7 +33,7 @@ PER_LINE = 10
 
 
 def format_number(value: float) -> str:
-    """The most exact text of at most 8 characters, in the forms that HEC-RAS itself writes.
+    """Return the most exact text of at most 8 characters, in a form that HEC-RAS itself writes.
 
     >>> [format_number(value) for value in (0.25, 1234.56789, 25500.0, 0.0000098949)]
     ['.25', '1234.568', '25500', '9.89E-06']
@@ -54,30 +60,30 @@ def _fixed(value: float, decimals: int) -> str:
 
 
 def rounded(value: float) -> float:
-    """What is left of a value once it is written in a field."""
+    """Return a value as it reads back once it is written in a field."""
     return float(format_number(value))
 
 
 def next_above(value: float) -> float:
-    """The next number that a field can hold above a rounded one that is not negative."""
+    """Return the next number that a field can hold, above a rounded one that is not negative."""
     steps = (rounded(value + 10.0**power) for power in range(-12, WIDTH))
     return next(step for step in steps if step > value)
 
 
 def format_rows(values: Iterable[float], per_line: int = PER_LINE) -> list[str]:
-    """The lines of a table, without line ends."""
+    """Return the lines of a table of these values, without line ends."""
     fields = [format_number(value).rjust(WIDTH) for value in values]
     return ["".join(fields[at : at + per_line]) for at in range(0, len(fields), per_line)]
 
 
 def split_row(line: str) -> list[str]:
-    """A line's fields, cut by column because full fields touch."""
+    """Return the fields of a table's line, cut by column because full fields touch."""
     line = line.rstrip()
     return [line[at : at + WIDTH] for at in range(0, len(line), WIDTH)]
 
 
 def parse_number(text: str) -> float:
-    """A field's value: NaN if it is blank, ValueError if it is no finite number."""
+    """Return a field's value, or NaN if it is blank. Raise ValueError if it is no finite number."""
     if not text.strip():
         return math.nan
     value = float(text)
@@ -86,7 +92,7 @@ def parse_number(text: str) -> float:
     return value
 
 
-# --- A date and a time of day, as a plan or a flow file gives them in two fields.
+# --- Dates
 
 
 _UNDATED = "30Dec1899"  # the day of a plan that gives only times
@@ -94,13 +100,14 @@ _MONTH_FIRST = re.compile(r"(0?[1-9]|1[0-2])/(\d\d?)/(\d{4})")
 
 
 def parse_moment(date: str, time: str, place: Path) -> datetime:
+    """Return the time that a plan or a flow file gives as a date and a time of day."""
     if numbers := _MONTH_FIRST.fullmatch(date):
         date = f"{numbers[2]}{MONTHS[int(numbers[1]) - 1]}{numbers[3]}"
     clock = time if len(time) > 2 else f"{time or 0}:00"
     return parse_hec_datetime(f"{date or _UNDATED} {clock}", place)
 
 
-# --- A HEC-RAS text file as lines and blocks, edited without disturbing any other byte.
+# --- Lines and blocks
 
 
 _DESCRIPTION = re.compile(r"(BEGIN|END) (?:\w+ )?DESCRIPTION:\s*")
@@ -108,7 +115,7 @@ _STRAY_NUL = re.compile(rb"^[^=\n\0]*\0", re.MULTILINE)
 
 
 class RasTextFile(Lines):
-    """The lines of one file, and the key of each."""
+    """The lines of a HEC-RAS text file, and the key of each."""
 
     program = "HEC-RAS"
 
@@ -117,7 +124,7 @@ class RasTextFile(Lines):
         self.keys = _keys(self._lines)
 
     def _is_binary(self, data: bytes) -> bool:
-        """HEC-RAS pads a value that was never set with NULs. It writes them nowhere else."""
+        """Return whether a NUL lies outside a value. HEC-RAS pads only unset values with NULs."""
         return b"\0" in data and bool(_STRAY_NUL.search(data))
 
     @property
@@ -126,14 +133,14 @@ class RasTextFile(Lines):
 
     @cached_property
     def lines_of(self) -> dict[str, list[int]]:
-        """Where each key stands, from the top down."""
+        """The numbers of the lines that have each key, from the top down."""
         found = defaultdict(list)
         for index in compress(range(len(self.keys)), self.keys):
             found[self.keys[index]].append(index)
         return dict(found)
 
     def full_rows(self, start: int, stop: int, count: int, per_line: int) -> Floats | None:
-        """The `count` values on these lines, all at once. None if a field is blank or unsound."""
+        """Return the `count` values on these lines in one step, or None if any is blank or bad."""
         rows = [line.rstrip() for line in self._lines[start:stop]]
         text = "".join(rows)
         if len(text) == count * WIDTH and set(map(len, rows[:-1])) <= {per_line * WIDTH}:
@@ -143,23 +150,23 @@ class RasTextFile(Lines):
         return None
 
     def ends_inside(self, index: int, width: int) -> bool:
-        """Whether the file stops on this line, with no line end, short of `width` characters."""
+        """Return whether the file stops on this line, unended and short of `width` characters."""
         return self._lines[index] == self.line(index) and len(self.line(index)) < width
 
     def number(self, index: int, text: str) -> float:
-        """A number found on line `index`; NaN if the text is blank."""
+        """Return text from line `index` as a number, or NaN if it is blank."""
         try:
             return parse_number(text)
         except ValueError:
             raise self.damaged(index, f'"{text.strip()}" is not a number') from None
 
     def padded(self, name: str, width: int) -> str:
-        """A name filled out to a width, which HEC-RAS counts in bytes."""
+        """Return a name filled out with blanks to a width, which HEC-RAS counts in bytes."""
         return name + " " * (width - len(name.encode(self._encoding, "replace")))
 
 
 def _keys(lines: list[str]) -> list[str]:
-    """Each line's text before "=", or its bare flag. Rows, blanks and free text have none."""
+    """Return each line's text before "=", or its bare flag. Rows, blanks and free text get ""."""
     keys = [
         line.partition("=")[0].strip() if "=" in line or line[0].isalpha() or line[0] == "#" else ""
         for line in lines
@@ -174,19 +181,20 @@ def _keys(lines: list[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class RasBlock:
-    """A run of lines. Line numbers count from the top of the file."""
+    """Consecutive lines of a HEC-RAS text file. Line numbers count from 0 at the file's top."""
 
     file: RasTextFile
     start: int
     stop: int
 
     def find_all(self, *keys: str) -> list[int]:
-        """The lines that have one of these keys, matched whole."""
+        """Return the numbers of the block's lines whose whole key is one of these."""
         places = (self.file.lines_of.get(key, []) for key in set(keys))
         inside = (at[bisect_left(at, self.start) : bisect_left(at, self.stop)] for at in places)
         return sorted(chain.from_iterable(inside))
 
     def find(self, key: str) -> int | None:
+        """Return the number of the block's first line with this key, or None."""
         try:
             return self.file.keys.index(key, self.start, self.stop)
         except ValueError:
@@ -196,36 +204,38 @@ class RasBlock:
         return self.find(key) is not None
 
     def require(self, key: str) -> int:
+        """Return the number of the first line with this key, and refuse the file without one."""
         index = self.find(key)
         if index is None:
             raise self.file.damaged(self.start, f'the block that starts here has no "{key}=" line')
         return index
 
     def value_at(self, index: int) -> str:
+        """Return the text after the "=" of line `index`."""
         return self.file.line(index).partition("=")[2].replace("\0", " ").strip()
 
     def values(self, key: str) -> list[str]:
         return [self.value_at(index) for index in self.find_all(key)]
 
     def value(self, key: str) -> str:
-        """The text after the first `key=`, or nothing."""
+        """Return the text after the first `key=`, or "" if there is none."""
         index = self.find(key)
         return "" if index is None else self.value_at(index)
 
     def fields_at(self, index: int, count: int) -> list[str]:
-        """The first `count` comma-separated fields of a line, empty where it has fewer."""
+        """Return the first `count` comma-separated fields of a line, with "" for any it lacks."""
         fields = [field.strip() for field in self.value_at(index).split(",")]
         return (fields + [""] * count)[:count]
 
     def number(self, key: str, field: int = 0) -> float:
-        """One comma-separated number of a key; NaN if it is blank or absent."""
+        """Return one comma-separated number of a key, or NaN if it is blank or absent."""
         index = self.find(key)
         if index is None:
             return math.nan
         return self.file.number(index, self.fields_at(index, field + 1)[field])
 
     def blocks(self, opener: str, closers: Collection[str] = ()) -> list["RasBlock"]:
-        """The blocks that start at `opener` and run to the next one, or to one of `closers`."""
+        """Return the blocks that start at `opener` and run to the next, or to one of `closers`."""
         edges = [*self.find_all(opener, *closers), self.stop]
         return [
             RasBlock(self.file, start, stop)
@@ -234,12 +244,12 @@ class RasBlock:
         ]
 
     def description(self) -> list[str]:
-        """The lines of free text."""
+        """Return the lines of the block's free-text description."""
         edges = self.find_all("BEGIN DESCRIPTION:", "END DESCRIPTION:")
         return [self.file.line(at) for at in range(edges[0] + 1, edges[-1])] if edges else []
 
     def end_of_text(self) -> int:
-        """The line after the block's last one that is not blank."""
+        """Return the number of the line after the block's last one that is not blank."""
         return next(
             at + 1
             for at in reversed(range(self.start, self.stop))
@@ -247,14 +257,14 @@ class RasBlock:
         )
 
     def count_at(self, index: int) -> int:
-        """The count in a table's header."""
+        """Return the whole number that opens a line's value, such as a table's count."""
         count = self.fields_at(index, 1)[0]
         if not count.isdecimal():
             raise self.file.damaged(index, f'"{count}" is not a count of table entries')
         return int(count)
 
     def rows_below(self, index: int, count: int, per_line: int = PER_LINE) -> Floats:
-        """The `count` values under line `index`. A blank field is NaN."""
+        """Return the `count` values under line `index`, with NaN for a blank field."""
         stop = index + 1 + math.ceil(count / per_line)
         if stop > self.stop or any(self.file.keys[index + 1 : stop]):
             raise self.file.damaged(index, f"the table is cut short of its {count} values")
@@ -272,7 +282,7 @@ class RasBlock:
         return np.array(values)
 
     def table(self, key: str, columns: int = 2, per_line: int = PER_LINE) -> Floats:
-        """The counted table under `key`, a row to an entry. It is empty if the key is absent."""
+        """Return the counted table under `key`, a row to an entry; it is empty without the key."""
         index = self.find(key)
         if index is None:
             return np.empty((0, columns))
@@ -280,7 +290,7 @@ class RasBlock:
         return self.rows_below(index, count, per_line).reshape(-1, columns)
 
     def filled_table(self, key: str, columns: int = 2, per_line: int = PER_LINE) -> Floats:
-        """A table whose values are needed. Zero may be written as a blank field."""
+        """Return the table under `key` with blank fields as zero, which HEC-RAS may write so."""
         table = self.table(key, columns, per_line)
         blank = np.isnan(table)
         if len(table) and blank[-1, :2].all():
@@ -288,7 +298,7 @@ class RasBlock:
         return np.where(blank, 0.0, table)
 
     def with_table(self, key: str, pairs: Floats, at: int, header_tail: str = "") -> Edit:
-        """Replace the table under `key`, or add one before line `at` if there is none."""
+        """Return the edit that replaces the table under `key`, or adds one before line `at`."""
         index = self.find(key)
         if index is None:
             return Edit(at, at, table_lines(key, pairs, header_tail))
@@ -298,9 +308,10 @@ class RasBlock:
 
 
 def description_lines(lines: list[str]) -> list[str]:
+    """Return free text between the lines that mark it as a description."""
     return ["BEGIN DESCRIPTION:", *lines, "END DESCRIPTION:"]
 
 
 def table_lines(key: str, table: Floats, tail: str = "", per_line: int = PER_LINE) -> list[str]:
-    """A table's header, which counts its entries, and its rows."""
+    """Return the lines of a table: a header that counts its entries, and then its rows."""
     return [f"{key}= {len(table)} {tail}", *format_rows(table.ravel().tolist(), per_line)]

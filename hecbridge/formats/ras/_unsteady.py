@@ -1,4 +1,7 @@
-"""An unsteady flow file (.uNN): boundary conditions and the starting state."""
+"""This module reads and edits an unsteady flow file (.uNN): its boundaries and its starting state.
+
+Numbers are in the project's units.
+"""
 
 import math
 import re
@@ -48,7 +51,7 @@ _FILE_WIDE_KEY = re.compile(
 
 @dataclass(frozen=True)
 class UnsteadyBoundary:
-    """One boundary block, in the project's units. `location` is blank where it is off the river."""
+    """One boundary condition of an unsteady flow file. Off the river, `location` is blank."""
 
     location: Location
     connection: str
@@ -63,24 +66,27 @@ class UnsteadyBoundary:
 
     @property
     def last_station(self) -> str:
-        """Of the stretch along which a uniform inflow enters."""
+        """The river station at the end of the stretch along which a uniform inflow enters."""
         return self.block.fields_at(self.block.start, 4)[3]
 
     @property
     def kind(self) -> str:
-        """The key that gives the type, such as RATING; empty if there is none that we know."""
+        """The key that gives the boundary's type, such as RATING, or "" if we do not know it."""
         found = self.block.find_all(*_KINDS)
         return self.block.file.keys[found[0]] if found else ""
 
     @property
     def unknown_kind(self) -> str:
-        """The first key of a block of no known type, unless it holds only a gauge or leftovers."""
+        """The key that opens a boundary of a type that we do not know.
+
+        It is "" for a known type, and for a block that holds only a gauge or leftover settings.
+        """
         keys = () if self.kind else self.block.file.keys[self.block.start + 1 : self.block.stop]
         return next((key for key in keys if key and not _TYPE_KEY.fullmatch(key)), "")
 
     @property
     def step(self) -> float | None:
-        """The seconds between a hydrograph's values. None for months and years."""
+        """The time [s] between a hydrograph's values, or None for months and years."""
         return interval_seconds(self.block.value("Interval"))
 
     @property
@@ -89,11 +95,11 @@ class UnsteadyBoundary:
         return self.block.value("Use DSS").lower() in _ON
 
     def delay(self, start: datetime) -> float:
-        """Seconds from a plan's `start` to the first value. NaN if its fixed start is no date."""
+        """Return the time [s] from a plan's `start` to the first value, or NaN for a bad date."""
         return _delay(self.block, start)
 
     def gate_openings(self, start: datetime) -> dict[str, Floats]:
-        """Return seconds from a plan's `start` and openings, for each gate that has them here."""
+        """Return each gate's table here as two rows: time [s] from `start`, and opening."""
         found = {}
         for gate in self.block.blocks("Gate Name"):
             values, step = gate.table(_OPENINGS, 1).ravel(), gate.value("Gate Time Interval")
@@ -105,13 +111,13 @@ class UnsteadyBoundary:
         return found
 
     def rating(self) -> Floats:
-        """Rows of (stage, flow); empty for another type."""
+        """Return the rating as rows of (stage, flow). A boundary of another type has none."""
         return self.block.filled_table(RATING)
 
     def hydrograph(self) -> tuple[Floats, Floats]:
-        """Seconds from its first field, and values, of a flow, stage or lateral hydrograph.
+        """Return a hydrograph's times [s] from its first field, and its flows or stages.
 
-        Blank fields are left out, and the others are `scaled`.
+        Blank fields are left out, and a flow's multiplier and minimum are applied.
         """
         values = self.block.table(self.kind, columns=1).ravel()
         index = self.block.require("Interval")
@@ -121,12 +127,12 @@ class UnsteadyBoundary:
         return np.flatnonzero(given).astype(np.float64) * step, self.scaled(values[given])
 
     def scaled(self, values: Floats) -> Floats:
-        """With a flow's multiplier and minimum applied."""
+        """Return the values with the boundary's flow multiplier and minimum flow applied."""
         multiplier = np.nan_to_num(self.block.number(f"{FLOW} QMult"), nan=1.0)
         return np.asarray(np.fmax(values * multiplier, self.block.number(f"{FLOW} QMin")))
 
     def with_rating(self, rating: Floats) -> list[Edit]:
-        """Make this a rating of (stage, flow) rows. Keys that we do not know stay."""
+        """Return the edits that make this a rating of (stage, flow) rows. Unknown keys stay."""
         block = self.block
         if self.kind == RATING:
             switch = block.find_all("Use DSS") if self.uses_dss else []
@@ -143,6 +149,7 @@ class UnsteadyBoundary:
 
 
 def _delay(block: RasBlock, start: datetime, prefix: str = "") -> float:
+    """Return the time [s] from `start` to a block's fixed start: 0 without one, NaN if bad."""
     if block.value(f"{prefix}Use Fixed Start Time").lower() not in _ON:
         return 0.0
     try:
@@ -154,11 +161,13 @@ def _delay(block: RasBlock, start: datetime, prefix: str = "") -> float:
 
 @dataclass(frozen=True)
 class UnsteadyFlow:
+    """An unsteady flow file, with its boundary conditions."""
+
     file: RasTextFile
     boundaries: tuple[UnsteadyBoundary, ...]
 
     def forces(self) -> list[str]:
-        """What HEC-RAS 6 is to apply to the whole model, besides the boundaries."""
+        """Return the names of what HEC-RAS 6 is to apply to the whole model, such as wind."""
         text = self.file.whole
         switches = {
             "rain on the model": text.value("Precipitation Mode") == "Enable",
@@ -168,14 +177,15 @@ class UnsteadyFlow:
         return [force for force, is_on in switches.items() if is_on]
 
     def initial_flows(self) -> dict[Location, float]:
+        """Return the starting flow at each cross section that has one."""
         return {Location(*names): flow for names, flow in self._initial("Initial Flow Loc", 3)}
 
     def initial_stages(self) -> dict[str, float]:
-        """The starting elevation of each storage area that has one."""
+        """Return the starting elevation of each storage area that has one."""
         return {names[0]: stage for names, stage in self._initial("Initial Storage Elev", 1)}
 
     def initial_river_stages(self) -> dict[Location, float]:
-        """The starting elevation of each cross section that has one, as above a dam."""
+        """Return the starting elevation of each cross section that has one, as above a dam."""
         return {Location(*names): stage for names, stage in self._initial("Initial RRR Elev", 3)}
 
     @property
@@ -184,12 +194,13 @@ class UnsteadyFlow:
         return self.file.whole.value("Use Restart").lower() not in ("", "0", "false")
 
     def _initial(self, key: str, names: int) -> list[tuple[list[str], float]]:
+        """Return the place, in `names` fields, and the number of each line under a key."""
         text = self.file.whole
         lines = {at: text.fields_at(at, names + 1) for at in text.find_all(key)}
         return [(row[:-1], self.file.number(at, row[-1])) for at, row in lines.items() if row[-1]]
 
     def with_new_rating(self, location: Location, rating: Floats) -> Edit:
-        """Add a boundary after the others, with the field widths that they have."""
+        """Return the edit that adds a rating after the other boundaries, in their field widths."""
         widths: tuple[int, ...] = _LOCATION_WIDTHS
         at = _file_wide_start(self.file.whole)
         if self.boundaries:
@@ -216,6 +227,7 @@ def _boundary(block: RasBlock) -> UnsteadyBoundary:
 
 
 def _file_wide_start(block: RasBlock) -> int:
+    """Return the line at which the settings of the whole file begin, or the block's end."""
     lines = range(block.start, block.stop)
     return next((at for at in lines if _FILE_WIDE_KEY.match(block.file.keys[at])), block.stop)
 
@@ -225,14 +237,16 @@ def location_line(
     widths: tuple[int, ...] = _LOCATION_WIDTHS,
     padded: Callable[[str, int], str] = str.ljust,
 ) -> str:
+    """Return the line that opens a boundary at a river station."""
     names = [location.river, location.reach, location.station, *[""] * len(widths)]
     return f"{_OPENER}=" + ",".join(map(padded, names, widths))
 
 
 def rating_lines(rating: Floats) -> list[str]:
-    """The body of a rating boundary. HEC-RAS writes an interval here too, and does not use it."""
+    """Return the body of a rating boundary, with the unused interval that HEC-RAS writes too."""
     return ["Interval=1HOUR", *table_lines(RATING, rating), *_SOURCE_LINES]
 
 
 def hydrograph_lines(kind: str, interval: str, flows: Floats) -> list[str]:
+    """Return the body of a hydrograph boundary, whose `interval` is a name such as "1HOUR"."""
     return [f"Interval={interval}", *table_lines(kind, flows), *_SOURCE_LINES]

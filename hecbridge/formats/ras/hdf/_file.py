@@ -1,4 +1,7 @@
-"""Opening a plan's HDF file, and the paths and texts inside it."""
+"""This module opens a HEC-RAS HDF file, and reads its texts, cross sections and run summary.
+
+It also holds the paths of the file's main groups. The layouts of HEC-RAS 5.0 to 7.0 are known.
+"""
 
 import errno
 import math
@@ -18,11 +21,12 @@ from hecbridge.files._text import decode_name, note_read, open_bytes
 from hecbridge.formats._dates import interval_seconds, parse_hec_datetime
 from hecbridge.formats.ras._location import Location
 
-# --- Opening a plan's HDF file, and the paths and texts inside it.
-
-
 Group = Any  # h5py has no types
 Dataset = Any
+
+
+# --- Paths inside the file
+
 
 UNSTEADY = "Results/Unsteady"
 STEADY = "Results/Steady"
@@ -40,14 +44,18 @@ STORAGE_AREAS = "Geometry/Storage Areas"
 FLOW_AREAS = "Geometry/2D Flow Areas"
 STRUCTURES = "Geometry/Structures"
 
+
+# --- Opening and reading
+
+
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SURPRISES = (KeyError, IndexError, ValueError)  # of a layout that we do not know
+_SURPRISES = (KeyError, IndexError, ValueError)  # raised by a layout that we do not know
 _UNITS = {"SI Units": SI, "US Customary": US}
 
 
 @contextmanager
 def open_hdf(path: Path) -> Iterator[Group]:
-    """The file, read-only and soon closed. What goes wrong inside it becomes a message."""
+    """Open an HDF file for reading, and turn damage or an unknown layout into an InputError."""
     version = ""
     try:
         with h5py.File(path, "r") as file:
@@ -68,6 +76,7 @@ def open_hdf(path: Path) -> Iterator[Group]:
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
+    """Return the error that says whether a file is no HDF file, locked, truncated or damaged."""
     with open_bytes(path) as stream:  # explains a file that is missing or closed to us
         head = stream.read(len(_SIGNATURE))
     if not _SIGNATURE.startswith(head):
@@ -83,23 +92,28 @@ def _unreadable(path: Path, error: Exception) -> InputError:
 
 
 def text(value: object) -> str:
-    """A stored string, without its padding and whatever lies past its first NUL."""
+    """Return a stored string without its padding and whatever lies past its first NUL."""
     if not isinstance(value, bytes):
         return str(value).strip()
     return decode_name(value.partition(b"\0")[0].strip())
 
 
 def texts(values: Dataset) -> list[str]:
+    """Return each string of a dataset, without its padding."""
     return [text(value) for value in values[()].tolist()]
 
 
 def attribute(item: Group | None, name: str) -> str:
-    """An attribute as text; empty if it, or the item, is absent."""
+    """Return an attribute as text, or "" if it or the item is absent."""
     return "" if item is None else text(item.attrs.get(name, ""))
 
 
 def members(group: Group | None, keep: Callable[[str], bool] = bool) -> list[tuple[str, Group]]:
-    """Names and items; opening one is slow. h5py leaves a name that is not UTF-8 as bytes."""
+    """Return the name and item of each member of a group whose name passes `keep`.
+
+    Opening an item is slow, so the names are tested first. h5py leaves a name that is not UTF-8 as
+    bytes, and that is decoded here.
+    """
     if group is None:
         return []
     return [(name, group[raw]) for raw in group if keep(name := text(raw))]
@@ -110,11 +124,15 @@ def is_group(item: Group) -> bool:
 
 
 def units_of(file: Group) -> UnitSystem | None:
+    """Return the unit system that an HDF file states, or None."""
     return _UNITS.get(attribute(file, "Units System"))
 
 
+# --- The names of cross sections
+
+
 def surveyed_locations(file: Group) -> list[Location]:
-    """The cross sections of the geometry: one table from 5.0.5, separate lists before."""
+    """Return the geometry's cross sections, from one table (5.0.5 on) or from separate lists."""
     if (table := file.get(f"{SECTIONS}/Attributes")) is not None:
         return _locations(table, "RS")
     if f"{SECTIONS}/River Names" not in file:
@@ -126,7 +144,7 @@ def surveyed_locations(file: Group) -> list[Location]:
 
 
 def result_locations(file: Group, group: Group | None = None) -> list[Location]:
-    """The cross sections of a group's columns: its own list, or else that of the whole run."""
+    """Return the cross section of each column of a group, by its own list or the whole run's."""
     for holder in (group, *map(file.get, SECTION_LISTS)):
         # The plain list goes first: 6.0 lets structures into the table, which shifts its rows.
         if holder is not None and "Cross Section Only" in holder:
@@ -142,7 +160,10 @@ def _locations(table: Dataset, station: str) -> list[Location]:
 
 
 def _parted(file: Group, lines: list[str]) -> list[Location]:
-    """Before 5.0.7 the parts are not padded, so only the geometry can tell them apart."""
+    """Return the cross sections that lines of "river reach station" name.
+
+    Before 5.0.7 the three are not padded, so only the geometry can tell them apart.
+    """
     if all(line[16:17] == line[33:34] == " " and "  " in line for line in lines):
         return [Location(line[:16].strip(), line[17:33].strip(), line[34:]) for line in lines]
     known = {
@@ -154,7 +175,7 @@ def _parted(file: Group, lines: list[str]) -> list[Location]:
     ]
 
 
-# --- What HEC-RAS says of its own run.
+# --- The summary of a run
 
 
 _MOST_LINES_SHOWN = 6
@@ -162,14 +183,14 @@ _MOST_LINES_SHOWN = 6
 
 @dataclass(frozen=True)
 class RasSummary:
-    """Numbers that the file does not give are NaN or None, and texts are empty."""
+    """What HEC-RAS says of its own run. What the file does not give is NaN, None or empty."""
 
     status: str
     messages: str  # the end of the compute messages
     volume_error: float  # in `volume_unit`
     volume_unit: str
     volume_error_share: float | None  # of the water that was there or entered
-    stage_error: float  # the most that an iteration left unsettled
+    stage_error: float  # the most that an iteration left unsettled, in the project's unit
     step: float | None  # s
     method: str  # of the 1D solver
     theta: float
@@ -180,6 +201,7 @@ class RasSummary:
 
 
 def read_summary(file: Group) -> RasSummary:
+    """Return the status, volume accounting and solver settings that an HDF file records."""
     summary = file.get(f"{UNSTEADY}/Summary", file.get(f"{STEADY}/Summary"))
     accounts = file.get(f"{UNSTEADY}/Summary/Volume Accounting")
     if accounts is None:  # 5.0.x
@@ -205,7 +227,7 @@ def read_summary(file: Group) -> RasSummary:
 
 
 def read_window(file: Group, path: Path) -> tuple[datetime, datetime] | None:
-    """The start and end that an unsteady run was asked for."""
+    """Return the start and end that an unsteady run was asked for, or None for another run."""
     start, _, end = attribute(file.get(UNSTEADY), "Simulation Time Window").partition(" to ")
     return (parse_hec_datetime(start, path), parse_hec_datetime(end, path)) if end else None
 
@@ -215,7 +237,7 @@ def _number(item: Group | None, name: str) -> float:
 
 
 def _messages(file: Group) -> str:
-    """Without the stack trace of a crash, and without the table of timings at the end."""
+    """Return the last compute messages, without a crash's stack trace or the table of timings."""
     if MESSAGES not in file:
         return ""
     whole = "\n".join(texts(file[MESSAGES])).partition("Computations Summary")[0]

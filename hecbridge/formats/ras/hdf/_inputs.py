@@ -1,4 +1,8 @@
-"""The inputs that a plan's HDF file recorded when it was computed."""
+"""This module reads the inputs that a plan's HDF file recorded when the plan was computed.
+
+They are its boundaries, its storage areas, the dimensions of its structures, and the curves that
+HEC-RAS tabulated for bridges and culverts. Numbers are in the project's units.
+"""
 
 import math
 import re
@@ -32,7 +36,84 @@ from hecbridge.formats.ras.hdf._file import (
 from hecbridge.formats.ras.hdf._layout import cut, floats, hdf_layout, indexed, rows_of
 from hecbridge.formats.ras.hdf._series import area_names
 
-# --- The dimensions of structures and 2D areas that an HDF file recorded, from version 5.0.5 on.
+# --- Boundaries and storage areas
+
+
+_DAY = 86400.0
+_ON_RIVER = re.compile(r"River: (.*?) +Reach: (.*?) +RS: (\S+).*")
+_ON_LINE = re.compile(r"\w+: (.*?) +BCLine: .*")
+
+
+def read_inputs(file: Group, path: Path) -> PlanInputs:
+    """Return the inputs that an open HDF file recorded. Geometry is read when first asked for."""
+    conditions = [
+        _condition(family, name, dataset)
+        for family, group in members(file.get(BOUNDARIES))
+        for name, dataset in (members(group) if is_group(group) else ())
+    ]
+    storage, prisms = _storage(file)
+    sections = [str(location) for location in surveyed_locations(file)]
+    return PlanInputs(
+        conditions,
+        storage,
+        prisms,
+        sections,
+        areas=area_names(file) + area_names(file, FLOW_AREAS),
+        structure_names=_structure_names(file),
+        layout=cache(partial(hdf_layout, path)),
+        dimensions=cache(partial(_hdf_dimensions, path)),
+    )
+
+
+def _structure_names(file: Group) -> list[str] | None:
+    """Return the name of every structure, or None where there is no table, as before 5.0.5."""
+    table = file.get(f"{STRUCTURES}/Attributes")
+    if table is None:
+        return [] if f"{SECTIONS}/Attributes" in file else None
+    columns = ["Connection", "River", "Reach", "RS"]
+    if not set(columns) <= set(table.dtype.names or ()):
+        return None
+    rows = (map(text, row) for row in table.fields(columns)[()].tolist())
+    return [connection or str(Location(*place)) for connection, *place in rows]
+
+
+def _condition(family: str, name: str, dataset: Dataset) -> RecordedBoundary:
+    """Return the boundary condition that a dataset records.
+
+    Its `name` is "River: A  Reach: B  RS: 0", "SA: A" or "SA: A BCLine: B".
+    """
+    on_river = _ON_RIVER.fullmatch(name)
+    element = str(Location(*on_river.groups())) if on_river else name.rpartition(": ")[2]
+    area = on_line[1] if (on_line := _ON_LINE.fullmatch(name)) else ""
+    kind, table = family.removesuffix("s"), NO_TABLE
+    shape = () if is_group(dataset) or dataset.dtype.kind != "f" else dataset.shape
+    if kind == "Normal Depth" and shape:
+        kind, table = NORMAL_DEPTH, np.array([[0.0, dataset[()].item(0)]])
+    elif shape[1:] == (2,):
+        table = np.array(dataset[()], np.float64) * [1.0 if kind == RATING else _DAY, 1.0]
+    return RecordedBoundary(element, kind, table, area=area)
+
+
+def _storage(file: Group) -> tuple[dict[str, Floats], dict[str, tuple[float, float]]]:
+    """Return the storage areas' (elevation, volume) tables, and the floor and area of the rest."""
+    names, group = area_names(file), file.get(STORAGE_AREAS)
+    if not names or "Attributes" not in group or "Mode" not in group["Attributes"].dtype.names:
+        return {}, {}
+    rows = dict(zip(names, group["Attributes"][()], strict=True))
+    prisms = {
+        name: (float(row["Min Elev"]), float(row["Avg Area"]))
+        for name, row in rows.items()
+        if text(row["Mode"]) == "Simple Area"
+    }
+    if "Volume Elevation Info" not in group:
+        return {}, prisms
+    tables = zip(names, cut(group, "Volume Elevation"), strict=True)
+    return {name: table[:, ::-1] for name, table in tables if name not in prisms}, prisms
+
+
+# --- The dimensions of structures and 2D areas
+#
+# HEC-RAS records them from version 5.0.5 on.
 
 
 Row = dict[str, Any]
@@ -58,7 +139,7 @@ _GATE = ("Width", "Height", "Invert", "Weir Coef", "Openings")
 
 
 def _hdf_dimensions(path: Path) -> dict[str, Dimensions]:
-    """Return those of every structure and 2D area, by name."""
+    """Return the dimensions of every structure and 2D area, by name."""
     with open_hdf(path) as file:
         found = {
             text(row["Name"]): Dimensions(
@@ -101,6 +182,7 @@ def _is_lateral(row: Row) -> bool:
 
 
 def _by_structure(group: Group, table: str) -> dict[int, list[Row]]:
+    """Return the rows of a table, grouped by the number of the structure that each belongs to."""
     found = defaultdict(list)
     for row in rows_of(group.get(table)):
         found[row.get("Structure ID", -1)].append(row)
@@ -114,19 +196,25 @@ def _values(row: Row, *columns: str) -> Floats:
 
 
 def _pier(row: Row, data: Floats) -> Floats:
+    """Return a pier's two stations, and the maximum of each column of its upstream profile."""
     profile = indexed(data, row, "US Profile")
     greatest = np.fmax.reduce(profile) if len(profile) else [math.nan] * 2
     return np.append(_values(row, "US Station", "DS Station"), greatest)
 
 
-# --- The families of curves that HEC-RAS tabulates for bridges and culverts before an unsteady run.
+# --- Families of rating curves
+#
+# HEC-RAS tabulates them for bridges and culverts before an unsteady run.
 
 
 _PARTS = ("Info", "Values", "Submerged TW")
 
 
 class Family(NamedTuple):
-    """Each curve is rows of (flow, headwater)."""
+    """The family of rating curves of a bridge or a culvert, each as rows of (flow, headwater).
+
+    There is one curve for free flow, and a submerged curve for each of the `tailwaters`.
+    """
 
     free: Floats
     tailwaters: Floats
@@ -134,11 +222,12 @@ class Family(NamedTuple):
 
 
 def family_name(place: Location) -> str:
+    """Return the name under which an HDF file keeps the curves of the structure at a place."""
     return f"{place.river}, {place.reach} ({place.station})"
 
 
 def read_families(path: Path) -> dict[str, Family]:
-    """By `family_name`, from a plan's or a geometry's HDF file."""
+    """Return the families of curves in a plan's or a geometry's HDF file, by `family_name`."""
     found = {}
     with open_hdf(path) as file:
         for name, group in members(file.get(f"{STRUCTURES}/Property Tables")):
@@ -150,74 +239,3 @@ def read_families(path: Path) -> dict[str, Family]:
                     submerged = [curves[at + 1] for at in kept]
                     found[name] = Family(curves[0], np.array(tailwaters[kept], float), submerged)
     return found
-
-
-# --- The inputs that a plan's HDF file recorded when it was computed.
-
-
-_DAY = 86400.0
-_ON_RIVER = re.compile(r"River: (.*?) +Reach: (.*?) +RS: (\S+).*")
-_ON_LINE = re.compile(r"\w+: (.*?) +BCLine: .*")
-
-
-def read_inputs(file: Group, path: Path) -> PlanInputs:
-    conditions = [
-        _condition(family, name, dataset)
-        for family, group in members(file.get(BOUNDARIES))
-        for name, dataset in (members(group) if is_group(group) else ())
-    ]
-    storage, prisms = _storage(file)
-    sections = [str(location) for location in surveyed_locations(file)]
-    return PlanInputs(
-        conditions,
-        storage,
-        prisms,
-        sections,
-        areas=area_names(file) + area_names(file, FLOW_AREAS),
-        structure_names=_structure_names(file),
-        layout=cache(partial(hdf_layout, path)),
-        dimensions=cache(partial(_hdf_dimensions, path)),
-    )
-
-
-def _structure_names(file: Group) -> list[str] | None:
-    """None for the layouts before 5.0.5, which have no table of them."""
-    table = file.get(f"{STRUCTURES}/Attributes")
-    if table is None:
-        return [] if f"{SECTIONS}/Attributes" in file else None
-    columns = ["Connection", "River", "Reach", "RS"]
-    if not set(columns) <= set(table.dtype.names or ()):
-        return None
-    rows = (map(text, row) for row in table.fields(columns)[()].tolist())
-    return [connection or str(Location(*place)) for connection, *place in rows]
-
-
-def _condition(family: str, name: str, dataset: Dataset) -> RecordedBoundary:
-    """`name` is "River: A  Reach: B  RS: 0", "SA: A" or "SA: A BCLine: B"."""
-    on_river = _ON_RIVER.fullmatch(name)
-    element = str(Location(*on_river.groups())) if on_river else name.rpartition(": ")[2]
-    area = on_line[1] if (on_line := _ON_LINE.fullmatch(name)) else ""
-    kind, table = family.removesuffix("s"), NO_TABLE
-    shape = () if is_group(dataset) or dataset.dtype.kind != "f" else dataset.shape
-    if kind == "Normal Depth" and shape:
-        kind, table = NORMAL_DEPTH, np.array([[0.0, dataset[()].item(0)]])
-    elif shape[1:] == (2,):
-        table = np.array(dataset[()], np.float64) * [1.0 if kind == RATING else _DAY, 1.0]
-    return RecordedBoundary(element, kind, table, area=area)
-
-
-def _storage(file: Group) -> tuple[dict[str, Floats], dict[str, tuple[float, float]]]:
-    """Tables, and the floor and area of those that have none."""
-    names, group = area_names(file), file.get(STORAGE_AREAS)
-    if not names or "Attributes" not in group or "Mode" not in group["Attributes"].dtype.names:
-        return {}, {}
-    rows = dict(zip(names, group["Attributes"][()], strict=True))
-    prisms = {
-        name: (float(row["Min Elev"]), float(row["Avg Area"]))
-        for name, row in rows.items()
-        if text(row["Mode"]) == "Simple Area"
-    }
-    if "Volume Elevation Info" not in group:
-        return {}, prisms
-    tables = zip(names, cut(group, "Volume Elevation"), strict=True)
-    return {name: table[:, ::-1] for name, table in tables if name not in prisms}, prisms

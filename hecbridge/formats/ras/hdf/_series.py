@@ -1,4 +1,8 @@
-"""A plan's series, each from the finest output block that holds it, and read only when asked."""
+"""This module lists the series in a plan's HDF file, and reads their values only when asked.
+
+A series is a column of a dataset. A file may hold it in several output blocks, at different
+intervals, and it is taken from the finest.
+"""
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -47,60 +51,11 @@ from hecbridge.formats.ras.hdf._file import (
     units_of,
 )
 
-# --- The "Cross Section Variables" of a steady run of 5.0.x, whose stated shape is false.
+# --- Finding the columns
 #
-# It claims to be (profile, variable, section). HEC-RAS fills a buffer section by section, 40 values
-# to each, and then copies it as if it had a row for each variable. The buffer's rows may be longer
-# than the dataset's, and it has more of them, so some values never reach the file.
+# Only names and shapes are read here, except in the stacked dataset of the next part.
 
 
-STACKED = "Cross Section Variables"
-LOST = -1
-_VALUES_TO_A_SECTION = 40
-_PROOFS = {"stage": "Water Surface", "flow": "Flow"}
-
-
-def _stacked_places(group: Group, variables: list[str]) -> NDArray[np.int64] | None:
-    """Where each (variable, section) lies in a flattened profile, or LOST.
-
-    A layout counts only if it gives the stages and flows that are stored beside it.
-    """
-    if not all(name in variables and dataset in group for name, dataset in _PROOFS.items()):
-        return None
-    profiles, rows, sections = group[STACKED].shape
-    values = group[STACKED][()].reshape(profiles, -1)
-    known = np.stack([group[dataset][()] for dataset in _PROOFS.values()], axis=1)
-    proofs = np.array([variables.index(name) for name in _PROOFS])
-    # The file does not say how long the buffer's rows were. None stands for the stated shape.
-    for width in (None, *range(sections, 3 * sections)):
-        places = _places(proofs, rows, sections, width)
-        held = places != LOST
-        if held.sum() > max(sections // 2, 1) and all(
-            np.array_equal(found[places[held]], wanted[held], equal_nan=True)
-            for found, wanted in zip(values, known, strict=True)
-        ):
-            places = _places(np.arange(len(variables)), rows, sections, width)
-            # At some sections HEC-RAS fills in the stage and flow, and leaves the rest at zero.
-            others = np.delete(places, proofs, axis=0)
-            filled = ((values[:, others] != 0) & (others != LOST)).any(axis=1).all(axis=0)
-            return np.where(filled, places, LOST)
-    return None
-
-
-def _places(
-    layers: NDArray[np.int64], rows: int, sections: int, width: int | None
-) -> NDArray[np.int64]:
-    layer, section = layers[:, None], np.arange(sections)
-    if width is None:
-        return layer * sections + section
-    row, column = np.divmod(section * _VALUES_TO_A_SECTION + layer, width)
-    return np.where((row < rows) & (column < sections), row * sections + column, LOST)
-
-
-# --- Which column of which dataset holds what. Only names and shapes are read.
-
-
-CUMULATIVE_VOLUME = "flow volume cumulative"
 _DUMMY_RIVER = "Fake River"  # a pure 2D model of 5.0.x lists two sections on it
 _EXTREMES = ("Maximum Water Surface", "Maximum Flow", "Maximum Face Velocity")
 _CONNECTIONS = ("SA 2D Area Conn", "2D Hyd Conn")
@@ -112,7 +67,10 @@ _UNIT_ATTRIBUTES = ("Variable Units", "Units", "Variable_Unit", "Variables")
 
 
 class HdfColumn(NamedTuple):
-    """One series. `at` is a column's number, or how to make one series of all the columns."""
+    """The place of one series in an HDF file.
+
+    `at` is a column's number, or says how to make one series of all the columns.
+    """
 
     kind: str
     element: str
@@ -123,7 +81,7 @@ class HdfColumn(NamedTuple):
 
 
 class SeriesFilter(NamedTuple):
-    """Spares the listing of what the caller will not use. More than this may be listed."""
+    """The series that a caller wants, so that others need not be listed, though some may be."""
 
     cells: str | None = None  # a pattern for the names of 2D cells and faces
     variable: str | None = None
@@ -131,7 +89,7 @@ class SeriesFilter(NamedTuple):
 
 @dataclass
 class ColumnFinder:
-    """Walks a group of results: one output block, the steady profiles, or the extremes."""
+    """A search for series in groups of results: output blocks, steady profiles or extremes."""
 
     file: Group
     wanted: SeriesFilter
@@ -141,11 +99,13 @@ class ColumnFinder:
     left_out: list[str] = field(default_factory=list)  # what is not listed, and why
 
     def columns(self, block: Group) -> Iterator[HdfColumn]:
+        """Yield the place of every wanted series in one group of results."""
         for name, group in members(block, lambda name: not name.startswith("Time")):
             if is_group(group):
                 yield from self._family(name, group)
 
     def _family(self, name: str, group: Group) -> Iterable[HdfColumn]:
+        """Return the series of one sort of element, whose group has this name."""
         if name == "Cross Sections":
             return self._sections(group)
         if name == "2D Flow Areas":
@@ -224,7 +184,7 @@ class ColumnFinder:
             yield HdfColumn(part, f"{area}/{part} {at}", variable, unit, path, at)
 
     def _by_element(self, kind: str, names: list[str], group: Group | None) -> Iterator[HdfColumn]:
-        """Datasets that hold one variable, with a column for each element."""
+        """Yield the series of datasets that hold one variable, with a column for each element."""
         for name, item in members(group, self._wants):
             if self._is_series(name, item) and item.shape[1] == len(names):
                 variable, unit, path = variable_named(name), self._unit(name, item), item.name
@@ -242,7 +202,7 @@ class ColumnFinder:
         return _is_matrix(item) and (name in _EXTREMES or not self.extremes)
 
     def _node_named(self, name: str) -> str:
-        """River/Reach/Station for "river reach station"; any other name stays."""
+        """Return River/Reach/Station for "river reach station", and any other name as it is."""
         for prefix, reach in self._reaches:
             if name.startswith(prefix):
                 return f"{reach}/{name.removeprefix(prefix).split()[0]}"
@@ -250,18 +210,21 @@ class ColumnFinder:
 
     @cached_property
     def _reaches(self) -> list[tuple[str, str]]:
-        """Longest first, since one reach's name may begin with another's."""
+        """Each reach as the pair ("river reach ", "river/reach").
+
+        One reach's name may begin with another's, so the longer comes first.
+        """
         reaches = {(each.river, each.reach) for each in result_locations(self.file)}
         return sorted(((f"{a} {b} ", f"{a}/{b}") for a, b in reaches), reverse=True)
 
 
 def names_a_mesh_part(element: str) -> bool:
-    """Whether a name or a pattern asks for 2D cells, faces or nodes, as "Plain/cell 12" does."""
+    """Return whether a name or pattern asks for 2D cells, faces or nodes, like "Plain/cell 12"."""
     return bool(_ANY_PART.search(element))
 
 
 def _matching(pattern: str | None, area: str, part: str, count: int) -> Sequence[int]:
-    """The numbers of the cells or faces whose name, with or without its area, fits a pattern."""
+    """Return the numbers of the cells or faces whose name, with or without its area, fits."""
     if pattern is None:
         return ()
     if one := _ONE_PART.search(pattern):
@@ -272,7 +235,7 @@ def _matching(pattern: str | None, area: str, part: str, count: int) -> Sequence
 
 
 def area_names(file: Group, group: str = STORAGE_AREAS) -> list[str]:
-    """Those of the storage areas, or of the 2D areas: in a table from 5.0.5, a list before."""
+    """Return the names of the storage areas or the 2D areas, from a table (5.0.5 on) or a list."""
     if (table := file.get(f"{group}/Attributes")) is not None:
         return texts(table["Name"])
     names = file.get(f"{group}/Names")
@@ -280,7 +243,10 @@ def area_names(file: Group, group: str = STORAGE_AREAS) -> list[str]:
 
 
 def _by_variable(kind: str, element: str, group: Group) -> Iterator[HdfColumn]:
-    """Datasets of one element, with a column for each variable. Gates are elements of their own."""
+    """Yield the series of one element's datasets, which have a column for each variable.
+
+    Each group of gates or culverts is an element of its own.
+    """
     for name, item in members(group) if is_group(group) else ():
         if name.endswith(" Groups"):
             for part, dataset in members(item):
@@ -290,13 +256,17 @@ def _by_variable(kind: str, element: str, group: Group) -> Iterator[HdfColumn]:
 
 
 def _labelled(kind: str, element: str, item: Group) -> Iterator[HdfColumn]:
+    """Yield a series for each column that a dataset labels with a variable and a unit."""
     labels, path = _labels(item, "Variable_Unit") if _is_matrix(item) else [], item.name
     for at, (variable, unit) in enumerate(labels and labels[: item.shape[1]]):
         yield HdfColumn(kind, element, variable, unit, path, at)
 
 
 def _boundary_lines(group: Group) -> Iterator[HdfColumn]:
-    """From 6.0 a line has its own dataset. Before, there are only the values at its faces."""
+    """Yield the stage and the flow of each 2D boundary line.
+
+    From 6.0 a line has a dataset of its own. Before that there are only the values at its faces.
+    """
     for name, item in members(group):
         faces = _OF_LINE.fullmatch(name)
         if not _is_matrix(item):
@@ -316,12 +286,13 @@ def _is_matrix(item: Group) -> bool:
 
 
 def _labels(dataset: Dataset, name: str) -> list[tuple[str, str]]:
+    """Return the (variable, unit) pairs that a dataset lists in the attribute of this name."""
     pairs = np.reshape(dataset.attrs.get(name, ()), (-1, 2)).tolist()
     return [(variable_named(text(variable)), text(unit)) for variable, unit in pairs]
 
 
 def _unit_label(dataset: Dataset) -> str:
-    """The label on a dataset of one variable. Each version has its own place for it."""
+    """Return the unit of a dataset of one variable. Each version has its own place for it."""
     names = list(dataset.attrs)
     for name in [name for name in _UNIT_ATTRIBUTES if name in names] or names:
         label = np.asarray(dataset.attrs[name])
@@ -330,8 +301,63 @@ def _unit_label(dataset: Dataset) -> str:
     return ""
 
 
-# --- A plan's series, each from the finest output block that holds it, and read only when asked.
+# --- The stacked "Cross Section Variables" of a steady run of 5.0.x
+#
+# The dataset's stated shape, (profile, variable, section), is false. HEC-RAS fills a buffer section
+# by section, 40 values to each, and then copies it as if it had a row for each variable. The
+# buffer's rows may be longer than the dataset's, and it has more of them, so some values never
+# reach the file.
 
+
+STACKED = "Cross Section Variables"
+LOST = -1
+_VALUES_TO_A_SECTION = 40
+_PROOFS = {"stage": "Water Surface", "flow": "Flow"}
+
+
+def _stacked_places(group: Group, variables: list[str]) -> NDArray[np.int64] | None:
+    """Return the index of each (variable, section) in a flattened profile, or LOST.
+
+    A layout counts only if it gives the stages and flows that are stored beside it. Return None if
+    no layout does.
+    """
+    if not all(name in variables and dataset in group for name, dataset in _PROOFS.items()):
+        return None
+    profiles, rows, sections = group[STACKED].shape
+    values = group[STACKED][()].reshape(profiles, -1)
+    known = np.stack([group[dataset][()] for dataset in _PROOFS.values()], axis=1)
+    proofs = np.array([variables.index(name) for name in _PROOFS])
+    # The file does not say how long the buffer's rows were. None stands for the stated shape.
+    for width in (None, *range(sections, 3 * sections)):
+        places = _places(proofs, rows, sections, width)
+        held = places != LOST
+        if held.sum() > max(sections // 2, 1) and all(
+            np.array_equal(found[places[held]], wanted[held], equal_nan=True)
+            for found, wanted in zip(values, known, strict=True)
+        ):
+            places = _places(np.arange(len(variables)), rows, sections, width)
+            # At some sections HEC-RAS fills in the stage and flow, and leaves the rest at zero.
+            others = np.delete(places, proofs, axis=0)
+            filled = ((values[:, others] != 0) & (others != LOST)).any(axis=1).all(axis=0)
+            return np.where(filled, places, LOST)
+    return None
+
+
+def _places(
+    layers: NDArray[np.int64], rows: int, sections: int, width: int | None
+) -> NDArray[np.int64]:
+    """Return the index of each (variable, section) if the buffer's rows were `width` long."""
+    layer, section = layers[:, None], np.arange(sections)
+    if width is None:
+        return layer * sections + section
+    row, column = np.divmod(section * _VALUES_TO_A_SECTION + layer, width)
+    return np.where((row < rows) & (column < sections), row * sections + column, LOST)
+
+
+# --- Listing and reading the series
+
+
+CUMULATIVE_VOLUME = "flow volume cumulative"
 
 _STAMPS = ("Time Date Stamp (ms)", "Time Date Stamp Milli", "Time Date Stamp")
 # HEC-RAS fills this block's cumulative volumes from the wrong cross sections.
@@ -343,7 +369,7 @@ _NO_VALUE = 1e30  # HEC-RAS writes "none" as one of several numbers above this
 
 @dataclass
 class _Rows:
-    """What the rows of a group of datasets stand for."""
+    """The times or profiles that the rows of a group's datasets stand for."""
 
     name: str
     axis: Axis
@@ -360,7 +386,7 @@ class _Rows:
 
 
 class _Bands:
-    """Reads a column with its neighbours, which share its compressed chunks, and keeps them."""
+    """A reader of columns, which keeps each one's neighbours since they share compressed chunks."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
@@ -402,12 +428,15 @@ class _Bands:
 
 
 class Listing(NamedTuple):
+    """The series of an HDF file, and messages on what was left out of them."""
+
     outputs: list[RasOutput]
     has_cells: bool  # whether the file has any series for 2D cells
     left_out: list[str]
 
 
 def list_outputs(file: Group, path: Path, run: str, wanted: SeriesFilter) -> Listing:
+    """List the wanted series of an open HDF file, each from the finest block that holds it."""
     units, bands = units_of(file), _Bands(path)
     finder = ColumnFinder(file, wanted, units)
     finest: dict[tuple[str, str, str], tuple[HdfColumn, _Rows]] = {}
@@ -436,6 +465,7 @@ def list_outputs(file: Group, path: Path, run: str, wanted: SeriesFilter) -> Lis
 
 
 def _groups(file: Group, path: Path) -> Iterator[tuple[Group, _Rows]]:
+    """Yield each group of results with its rows: output blocks, steady profiles and extremes."""
     for name, block in members(file.get(BLOCKS)):
         group = block.get(TIME_SERIES)
         if group is not None and len(group) and (rows := _times(name, group, path)):
@@ -447,7 +477,7 @@ def _groups(file: Group, path: Path) -> Iterator[tuple[Group, _Rows]]:
 
 
 def _times(name: str, group: Group, path: Path) -> _Rows | None:
-    """A block's times. A run that stopped early leaves blank stamps after its last."""
+    """Return an output block's times, or None. A run that stopped early leaves blank stamps."""
     dataset = group[next((stamps for stamps in _STAMPS if stamps in group), _STAMPS[-1])]
     SERIES_VALUES.require(len(dataset), path)
     stamps = dataset[()]
