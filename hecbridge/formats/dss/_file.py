@@ -22,7 +22,7 @@ from hecbridge.formats.dss._stored import (
     trimmed,
     with_gaps,
 )
-from hecbridge.formats.dss._v7 import LibraryPath, odd_records
+from hecbridge.formats.dss._v7 import LibraryPath, unsound_records
 
 __all__ = ["DssFile", "Pathname", "dss_version", "list_records"]
 
@@ -41,8 +41,8 @@ class DssFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.version = dss_version(path)
-        self._odd = odd_records(path) if self.version == 7 else set()
-        self._reachable = LibraryPath(path)
+        self._unsound = unsound_records(path) if self.version == 7 else set()
+        self._library_path = LibraryPath(path)
         self._indexes: dict[tuple[str, ...], dict[tuple[str, ...], list[Pathname]]] = {}
         self._addresses: dict[str, int] = {}
         self._blocks: dict[Pathname, list[str]] = defaultdict(list)
@@ -131,7 +131,7 @@ class DssFile:
     def _open(self) -> AbstractContextManager[_Reader]:
         if self.version == 6:
             return _v6.reading(self.path, self._addresses)
-        return _v7.reading(self._reachable, self._odd)
+        return _v7.reading(self._library_path, self._unsound)
 
     def _series(self, reader: _Reader, name: Pathname) -> list[Record]:
         stored = reader.series(self._blocks[name])

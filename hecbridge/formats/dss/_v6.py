@@ -170,7 +170,7 @@ _DOUBLES = (105, 115, 205)
 
 
 @dataclass(frozen=True)
-class _StoredBlock:
+class _Dss6Record:
     """One DSS 6 record: a block of a series, or a table."""
 
     pathname: Pathname
@@ -240,7 +240,7 @@ class Dss6Reader:
             at = after + 9
         return entries, numbers[size - 2] if at < size and numbers[at] == -1 else 0
 
-    def _block(self, pathname: str) -> _StoredBlock:
+    def _block(self, pathname: str) -> _Dss6Record:
         words, name = self._words, pathname.encode("latin-1")
         name_words = (len(name) + 3) // 4
         raw = words.raw(self._addresses[pathname], 3 + name_words + 23)
@@ -248,7 +248,7 @@ class Dss6Reader:
         is_there = numbers[0] == _INFO_FLAG and raw[12:].startswith(name)
         words.require(is_there, f"{pathname} is not where its list of records says")
         info = numbers[3 + name_words :]
-        return _StoredBlock(
+        return _Dss6Record(
             Pathname.parse(pathname, words.path),
             kind=info[14],
             count=info[4],
@@ -258,7 +258,7 @@ class Dss6Reader:
             data=words.raw(info[2], info[3]),
         )
 
-    def _header(self, block: _StoredBlock, least: int) -> list[int]:
+    def _header(self, block: _Dss6Record, least: int) -> list[int]:
         """Return a record's header as integers, of which there must be `least` or more."""
         self._words.require(len(block.header) >= 4 * least, f"{block.pathname} has no header")
         return self._words.integers(block.header)
@@ -285,7 +285,7 @@ class Dss6Reader:
         unit = common_unit(((block.label(1), part) for block, part in regular), place)
         return StoredSeries(times, values, unit, first.label(3))
 
-    def _regular(self, block: _StoredBlock) -> Floats:
+    def _regular(self, block: _Dss6Record) -> Floats:
         SERIES_VALUES.require(block.count, f"{self._words.path}, {block.pathname}")
         if block.compression:
             return _expand(self._words, block.compression, block.data, block.count)
@@ -293,7 +293,7 @@ class Dss6Reader:
         stride = 2 if block.has_flags else block.width
         return self._words.numbers(block.data, block.count, block.width, stride)
 
-    def _irregular(self, block: _StoredBlock) -> tuple[NDArray[Any], Floats]:
+    def _irregular(self, block: _Dss6Record) -> tuple[NDArray[Any], Floats]:
         _, count, base_day, *_ = self._header(block, 9)
         stride = 1 + block.width + block.has_flags
         values = self._words.numbers(block.data, count, block.width, stride, skip=1)

@@ -50,9 +50,9 @@ from hecbridge.formats.dss._stored import (
 # output, return an empty series when a read fails, and cannot pass an accented path on Windows.
 
 
-_NAMES = {"win32": "hecdss.dll", "linux": "libhecdss.so"}
+_LIBRARIES = {"win32": "hecdss.dll", "linux": "libhecdss.so"}
 _LONGEST_PATH = 240  # bytes; the library's buffers hold 256
-_EMPTY_FILE = 130_000  # bytes
+_EMPTY_FILE_BYTES = 130_000
 _IN_USE = threading.RLock()  # the library keeps global state
 
 
@@ -60,10 +60,10 @@ _IN_USE = threading.RLock()  # the library keeps global state
 def library() -> ctypes.CDLL | None:
     """Return HEC's library with its messages off, or None on a system for which there is none."""
     package = find_spec("hecdss")
-    if package is None or package.origin is None or sys.platform not in _NAMES:
+    if package is None or package.origin is None or sys.platform not in _LIBRARIES:
         return None
     try:
-        loaded = ctypes.CDLL(str(Path(package.origin).parent / "lib" / _NAMES[sys.platform]))
+        loaded = ctypes.CDLL(str(Path(package.origin).parent / "lib" / _LIBRARIES[sys.platform]))
     except OSError:  # built for another processor
         return None
     loaded.hec_dss_open_log_file(os.devnull.encode())
@@ -95,7 +95,7 @@ class LibraryPath:
 
     def file(self) -> tuple[Path, bytes]:
         """Return the file to open, and its name as the bytes that the library takes."""
-        if name := _encoded(self.path):
+        if name := _library_name(self.path):
             return self.path, name
         # The copy is gone if this object was sent from a worker process.
         if self._copy is None or not self._copy.exists():
@@ -106,7 +106,7 @@ class LibraryPath:
                 if self.path.exists():
                     copy_file(self.path, copy)
             self._copy = copy
-        if name := _encoded(self._copy):
+        if name := _library_name(self._copy):
             return self._copy, name
         raise InputError(
             f"{self.path}: HEC's DSS library cannot open this path. "
@@ -134,7 +134,7 @@ def opened(source: Path | LibraryPath, writing: bool = False) -> Iterator[Handle
         handle = Handle(loaded, file)
         with explained(path, "copied", via=file.parents[1]) if file != path else nullcontext():
             if writing and not file.exists():
-                require_room(file, _EMPTY_FILE)
+                require_room(file, _EMPTY_FILE_BYTES)
             if loaded.hec_dss_open(name, ctypes.byref(handle.pointer)) != 0:
                 raise InputError(
                     f"{path}: the DSS file cannot be opened: it is locked or damaged. "
@@ -153,7 +153,7 @@ def stamp(time: datetime) -> tuple[bytes, bytes]:
     return hec_date(time).encode(), f"{time:%H:%M:%S}".encode()
 
 
-def _encoded(path: Path) -> bytes | None:
+def _library_name(path: Path) -> bytes | None:
     """Return a path as the bytes that the library takes, or None if it cannot take this one."""
     if path.suffix != ".dss":  # to any other name the library adds that, and creates the file
         return None
@@ -191,7 +191,7 @@ _LONGEST_PATHNAME = 393
 _LOW_HALF = 0xFFFFFFFF
 
 
-def odd_records(path: Path) -> set[str]:
+def unsound_records(path: Path) -> set[str]:
     """Return the pathnames of records whose sizes do not add up. The library must not read them.
 
     The whole file is refused if its list of records does not lead to each record.
@@ -311,12 +311,12 @@ _BLOCK_STEPS = (900, 86400, _WEEK)  # the shortest step of each block after the 
 
 
 class Dss7Reader:
-    """An open DSS 7 file. The records in `odd` are damaged, and are refused."""
+    """An open DSS 7 file. The records in `unsound` are damaged, and are refused."""
 
-    def __init__(self, path: Path, handle: Handle, odd: Collection[str] = ()) -> None:
+    def __init__(self, path: Path, handle: Handle, unsound: Collection[str] = ()) -> None:
         self.path = path
         self.handle = handle
-        self._odd = odd
+        self._unsound = unsound
 
     def catalog(self) -> dict[str, int]:
         """Return the type of each record, by its pathname."""
@@ -354,10 +354,10 @@ class Dss7Reader:
         if len(blocks) == 1:
             return stored
         # The library also joins blocks of different units silently.
-        labelled = ((self._unit(block), self._part(stored, block)) for block in blocks)
+        labelled = ((self._unit(block), self._block_values(stored, block)) for block in blocks)
         return replace(stored, unit=common_unit(labelled, place))
 
-    def _part(self, stored: StoredSeries, block: str) -> Floats:
+    def _block_values(self, stored: StoredSeries, block: str) -> Floats:
         """Return the values of a series within one block's period, and perhaps some beside it."""
         pathname = Pathname.parse(block, self.path)
         start = parse_hec_datetime(pathname.d, f"{self.path}, {pathname}")
@@ -433,7 +433,7 @@ class Dss7Reader:
 
     def _require_fitting(self, records: Sequence[str]) -> None:
         for record in records:
-            if record.upper() in self._odd:
+            if record.upper() in self._unsound:
                 raise damaged(self.path, f"{record} is not of the size that it says")
 
     def _require(self, is_sound: bool, what: object) -> None:
@@ -442,11 +442,11 @@ class Dss7Reader:
 
 
 @contextmanager
-def reading(file: LibraryPath, odd: Collection[str]) -> Iterator[Dss7Reader]:
+def reading(file: LibraryPath, unsound: Collection[str]) -> Iterator[Dss7Reader]:
     """Open a DSS 7 file for reading. One that is missing or truncated is refused."""
     dss_version(file.path)
     with opened(file) as handle:
-        yield Dss7Reader(file.path, handle, odd)
+        yield Dss7Reader(file.path, handle, unsound)
 
 
 def _text(raw: bytes) -> str:

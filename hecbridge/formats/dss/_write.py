@@ -26,7 +26,7 @@ from hecbridge.formats.dss._stored import (
     dss_version,
     trimmed,
 )
-from hecbridge.formats.dss._v7 import Dss7Reader, odd_records, opened, stamp
+from hecbridge.formats.dss._v7 import Dss7Reader, opened, stamp, unsound_records
 
 # 1Week is left out: the library can move a weekly series by a week, so we store it as irregular.
 INTERVALS = (
@@ -62,9 +62,9 @@ class DssEditor:
         self.file = file
         self._held: dict[Pathname, list[str]] = defaultdict(list)
         self._written: set[Pathname] = set()
-        self._list()
+        self._read_catalog()
 
-    def _list(self) -> None:
+    def _read_catalog(self) -> None:
         self._held.clear()
         self._written.clear()
         for text in self.file.catalog():
@@ -76,7 +76,7 @@ class DssEditor:
         key = name.key()
         undated = key._replace(d="")
         if undated in self._written:
-            self._list()
+            self._read_catalog()
         self._written.add(undated)
         # A D part dates the blocks of a series, but belongs to the name of a table.
         if name.e and not name.d:
@@ -89,9 +89,9 @@ def editing(path: Path) -> Iterator[DssEditor]:
     """Open a DSS 7 file once for many records, since each opening lists all that it holds."""
     if path.exists() and dss_version(path) == 6:
         raise InputError(f"{path}: DSS 6 is read but never written. Write to a new file.")
-    odd = odd_records(path) if path.exists() else set()
+    unsound = unsound_records(path) if path.exists() else set()
     with opened(path, writing=True) as handle:
-        yield DssEditor(Dss7Reader(path, handle, odd))
+        yield DssEditor(Dss7Reader(path, handle, unsound))
 
 
 def write_table(
@@ -139,7 +139,7 @@ def write_times(
     date, time = stamp(series.index[0].astype("datetime64[s]").item())
     pathname = str(Pathname.parse(pathname, "DSS")._replace(d=""))
     with _replacing(target, pathname) as (file, old):
-        if old and _same(file.series(old), stored):
+        if old and _same_series(file.series(old), stored):
             return
         interval = Pathname.parse(pathname, "DSS").e.upper()
         require_room(file.handle.file, _most_bytes(series, interval))
@@ -175,7 +175,7 @@ def _most_bytes(series: Series, interval: str) -> int:
     return _PAGE_BYTES + int(blocks) * _BLOCK_BYTES + series.values.size * _VALUE_BYTES
 
 
-def _same(first: StoredSeries, second: StoredSeries) -> bool:
+def _same_series(first: StoredSeries, second: StoredSeries) -> bool:
     one, other = trimmed(first), trimmed(second)
     return (
         (first.unit, first.data_type) == (second.unit, second.data_type)

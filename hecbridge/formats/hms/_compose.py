@@ -262,7 +262,7 @@ class Composer:
         """Return the one block of a .control file."""
         return _block(
             "Control", name, *self._stamp, _VERSION, "Time Zone ID: UTC", "Time Zone GMT Offset: 0",
-            *_edge("Start", window.start), *_edge("End", window.end),
+            *_time_lines("Start", window.start), *_time_lines("End", window.end),
             f"Time Interval: {window.step / 60:.0f}",
         )  # fmt: skip
 
@@ -298,7 +298,7 @@ class Composer:
         )  # fmt: skip
 
 
-def _edge(edge: str, time: datetime) -> tuple[str, str]:
+def _time_lines(edge: str, time: datetime) -> tuple[str, str]:
     """Return the date and time lines of a run's start or end, with midnight as 24:00."""
     if time.hour == time.minute == 0:
         return f"{edge} Date: {_date_text(time - timedelta(days=1))}", f"{edge} Time: 24:00"

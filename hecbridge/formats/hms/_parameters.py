@@ -35,7 +35,7 @@ Measure = Literal[
     "number", "fraction", "percent", "minutes", "hours",
     "depth", "depth/hour", "length", "area", "flow", "flow/area",
 ]  # fmt: skip
-_IN_BOTH: dict[Measure, float] = {
+_COMMON_FACTORS: dict[Measure, float] = {
     "number": 1, "fraction": 1, "percent": 0.01, "minutes": 60, "hours": 3600
 }  # fmt: skip
 _FACTORS: dict[str, dict[Measure, float]] = {
@@ -43,8 +43,8 @@ _FACTORS: dict[str, dict[Measure, float]] = {
     "SI": {"depth/hour": 1e-3 / 3600, "length": 1, "flow": 1, "flow/area": 1e-6},
 }
 for _name, _factors in _FACTORS.items():
-    _factors |= _IN_BOTH | {"depth": DEPTH_UNITS[_name][1], "area": AREA_FACTORS[_name]}
-_MOST: dict[Measure, float] = {"fraction": 1, "percent": 100}
+    _factors |= _COMMON_FACTORS | {"depth": DEPTH_UNITS[_name][1], "area": AREA_FACTORS[_name]}
+_UPPER_LIMITS: dict[Measure, float] = {"fraction": 1, "percent": 100}
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Parameters:
         return _FACTORS[self.units.name][measure]
 
     def _in_si(self, key: str, number: float, measure: Measure) -> float:
-        most = _MOST.get(measure, math.inf)
+        most = _UPPER_LIMITS.get(measure, math.inf)
         if not 0 <= number <= most:
             raise self._out_of_range(key, number, "at least 0", most)
         return number * self.factor(measure)
@@ -392,7 +392,7 @@ class Met:
         else:
             interval = interval_seconds(Pathname.parse(record.id, block.place).e) or 0
             times, depths = np.append(times[:1] - interval, times), series.values
-        self._require_whole(block, times, depths, window)
+        self._require_no_gap(block, times, depths, window)
         if not len(times):
             return np.zeros(1), np.zeros(1)
         factor = si_factor(record.unit or block.value("Units"), "length", block.place)
@@ -400,7 +400,7 @@ class Met:
         caught = np.where((times[1:] > 0) & (depths > 0), depths, 0.0)
         return times, np.append(0.0, np.cumsum(caught)) * factor
 
-    def _require_whole(
+    def _require_no_gap(
         self, gage: HmsBlock, times: Floats, depths: Floats, window: RunWindow
     ) -> None:
         """Refuse a gage with a gap within the run, unless the model sets missing rain to zero."""

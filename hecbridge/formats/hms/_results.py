@@ -31,7 +31,7 @@ from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_
 # --- A run's last compute
 
 
-_BEGAN = "NOTE 15301:"  # opens each compute in a run's log
+_COMPUTE_BEGAN = "NOTE 15301:"  # opens each compute in a run's log
 
 
 def last_modified(block: HmsBlock) -> datetime | None:
@@ -57,7 +57,7 @@ def logged_errors(project: HmsProjectFiles, run: HmsBlock) -> str:
     lines: list[str] = []
     if path:
         with suppress(InputError):  # a damaged log takes nothing from the results
-            lines = read_text(path).rpartition(_BEGAN)[2].splitlines()
+            lines = read_text(path).rpartition(_COMPUTE_BEGAN)[2].splitlines()
     errors = [*dict.fromkeys(" ".join(line.split()) for line in lines if line.startswith("ERROR"))]
     if not path or not errors:
         return ""
@@ -177,10 +177,10 @@ class StoredRun:
 def _results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
     """Return the DSS file that a run names or, if its results are not there, that its XML names."""
     name = run.require("DSS File").value
-    if not _holds(project, name, run):
+    if not _holds_run(project, name, run):
         summary = project.summary(run.name)
         others = summary.dss_files if summary else []
-        if other := next((other for other in others if _holds(project, other, run)), None):
+        if other := next((other for other in others if _holds_run(project, other, run)), None):
             warn(f'Run "{run.name}" is set to write {name}, but was last computed into {other}.')
             name = other
     holds = f'the results of run "{run.name}"'
@@ -189,10 +189,10 @@ def _results_file(project: HmsProjectFiles, run: HmsBlock) -> DssFile:
 
 def was_computed(project: HmsProjectFiles, run: HmsBlock) -> bool:
     """Return whether any results of a run are at hand, as series or as a results XML."""
-    return bool(project.summary(run.name)) or _holds(project, run.value("DSS File"), run)
+    return bool(project.summary(run.name)) or _holds_run(project, run.value("DSS File"), run)
 
 
-def _holds(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
+def _holds_run(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
     """Return whether the project's DSS file of this name holds any record of a run."""
     path = project.find(name)
     pathnames = project.dss(path).pathnames if path else ()
@@ -272,7 +272,7 @@ def list_records(path: Path) -> list[Record]:
     project = open_project(path)
     project.warn_of_missing_files()
     missing: list[str] = []
-    found = [*_results(project, missing), *_inputs(project, missing)]
+    found = [*_result_records(project, missing), *_input_records(project, missing)]
     if not found:
         reasons = " ".join(missing) or "Compute a run in HEC-HMS."
         raise InputError(f"{project.path}: the project has no results, tables or gages. {reasons}")
@@ -286,7 +286,7 @@ def list_records(path: Path) -> list[Record]:
     return list(unique.values())
 
 
-def _results(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
+def _result_records(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
     """Yield the records of every run, and add a message to `missing` for each run at fault."""
     runs = project.blocks(".run", "run")
     for run in runs:
@@ -386,7 +386,7 @@ def unlisted_run(project: HmsProjectFiles, run: str) -> str:
     )
 
 
-def _inputs(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
+def _input_records(project: HmsProjectFiles, missing: list[str]) -> Iterator[Record]:
     """Yield the record of every table and gage, and add to `missing` why any cannot be read."""
     for block in (*project.blocks(".pdata", "table"), *project.blocks(".gage", "gage")):
         try:

@@ -60,11 +60,11 @@ def dss_outputs(
     wanted = interval_seconds(plan.text.value("Output Interval"))
     interval = wanted if wanted in intervals else min(intervals, default=None)
     names = [name for name in names if interval_seconds(name.e) == interval]
-    places = _Places(geometry, names)
+    elements = _ElementNames(geometry, names)
     outputs: dict[str, RasOutput] = {}  # versions spell a C part differently: keep the longest
     for name, record in zip(names, file.records(names), strict=True):
         variable = variable_named(name.c)
-        kind, element, part = places.of(name)
+        kind, element, part = elements.of(name)
         if part and variable != OUTLET_FLOW:
             element = f"{element}/{part}"
         named = replace(
@@ -89,7 +89,7 @@ def _line(name: Pathname) -> tuple[str, str]:
     return area, line
 
 
-class _Places:
+class _ElementNames:
     """The geometry's names for elements, which DSS runs together and may put in capitals."""
 
     def __init__(self, geometry: Geometry | None, pathnames: list[Pathname]) -> None:
@@ -129,7 +129,7 @@ class _Places:
 # --- Profiles
 
 
-_PARTS = ("LOCATION-ELEV", "LOCATION-FLOW")
+_C_PARTS = ("LOCATION-ELEV", "LOCATION-FLOW")
 
 
 class Profile(NamedTuple):
@@ -152,13 +152,15 @@ def read_profiles(
     file, interval = DssFile(path), interval_seconds(plan.text.value("Instantaneous Interval"))
     found: dict[tuple[str, float], dict[str, Pathname]] = defaultdict(dict)
     for name in file.pathnames:
-        ours = name.f.strip().upper() == plan.short_id.upper() and name.c.upper() in _PARTS
-        if ours and interval and name.e[:1].isdigit():
+        is_wanted = name.f.strip().upper() == plan.short_id.upper() and name.c.upper() in _C_PARTS
+        if is_wanted and interval and name.e[:1].isdigit():
             time = parse_hec_datetime(name.e, path)
             if window[0] <= time <= window[1] and not (time - window[0]) % timedelta(0, interval):
                 seconds = (time - window[0]).total_seconds()
                 found[name.a.strip().upper(), seconds][name.c.upper()] = name
     for (reach, seconds), names in sorted(found.items()):
-        if len(names) == len(_PARTS):
-            stage, flow = (record.load() for record in file.records(map(names.__getitem__, _PARTS)))
+        if len(names) == len(_C_PARTS):
+            stage, flow = (
+                record.load() for record in file.records(map(names.__getitem__, _C_PARTS))
+            )
             yield Profile(reach, seconds, stage, flow)

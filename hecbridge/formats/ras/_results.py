@@ -320,11 +320,11 @@ def list_records(
     """
     wanted, read = SeriesFilter(element if cells else None, variable), geometry_reader()
     if loose := loose_hdf_files(path):
-        return [record for file in loose for record in _of_hdf(hdf_run(file, wanted), cells)]
+        return [record for file in loose for record in _hdf_records(hdf_run(file, wanted), cells)]
     extension = "" if path.is_dir() else extension_of(path)
     if extension[:1] in ("g", "u", "f"):
         project = project_beside(path)
-        return _of_text(path, project.units if project else None, read)
+        return _text_records(path, project.units if project else None, read)
     project = find_project(path)
     runs = find_runs(path, wanted, read)
     for run in runs:
@@ -332,7 +332,7 @@ def list_records(
     files = [file for key in _TEXT_FILES for file in project.files(key)]
     if extension:
         files = [file for file in files if any(_uses(run, file) for run in runs)]
-    tables = [record for file in files for record in _of_text(file, project.units, read)]
+    tables = [record for file in files for record in _text_records(file, project.units, read)]
     return [*(output for run in runs for output in run.outputs), *tables]
 
 
@@ -348,11 +348,11 @@ def outputs_of(run: RasRun) -> list[Record]:
     return list(run.outputs)
 
 
-def _of_hdf(run: RasRun, cells: bool) -> list[Record]:
+def _hdf_records(run: RasRun, cells: bool) -> list[Record]:
     outputs = outputs_of(run)
     if run.has_cells and not (cells or run.outputs):
         warn(f"{run.path}: all its results are for 2D cells and faces. Add --cells to list them.")
-    tables = _tables(run.as_run, run.name, run.units) if run.as_run else ()
+    tables = _table_records(run.as_run, run.name, run.units) if run.as_run else ()
     return [*outputs, *tables]
 
 
@@ -361,14 +361,14 @@ def _warn_of_gaps(run: RasRun) -> None:
         warn(f"{run.path}: {gap}")
 
 
-def _of_text(path: Path, units: UnitSystem | None, read: GeometryReader) -> list[Record]:
+def _text_records(path: Path, units: UnitSystem | None, read: GeometryReader) -> list[Record]:
     inputs = (
         read(path) if extension_of(path).startswith("g") else with_flow_file(PlanInputs(), path)
     )
-    return list(_tables(inputs, path.name, units))
+    return list(_table_records(inputs, path.name, units))
 
 
-def _tables(inputs: PlanInputs, source: str, units: UnitSystem | None) -> Iterator[Record]:
+def _table_records(inputs: PlanInputs, source: str, units: UnitSystem | None) -> Iterator[Record]:
     """Yield a record for each rating, boundary hydrograph and storage table of the inputs."""
     length, flow, volume = (units.length, units.flow, volume_unit(units)) if units else ("", "", "")
 

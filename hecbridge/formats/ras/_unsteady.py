@@ -139,11 +139,11 @@ class UnsteadyBoundary:
             table = block.with_table(RATING, rating, at=block.start + 1)
             return [table, *(Edit(at, at + 1, ["Use DSS=False"]) for at in switch)]
         edits = [Edit(block.start + 1, block.start + 1, rating_lines(rating))]
-        goes = False
+        is_dropped = False
         for at in range(block.start + 1, block.end_of_text()):
             if key := block.file.keys[at]:
-                goes = bool(_TYPE_KEY.fullmatch(key))
-            if goes:
+                is_dropped = bool(_TYPE_KEY.fullmatch(key))
+            if is_dropped:
                 edits.append(Edit(at, at + 1, []))
         return edits
 

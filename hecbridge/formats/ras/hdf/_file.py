@@ -49,7 +49,7 @@ STRUCTURES = "Geometry/Structures"
 
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_SURPRISES = (KeyError, IndexError, ValueError)  # raised by a layout that we do not know
+_LAYOUT_ERRORS = (KeyError, IndexError, ValueError)  # raised by a layout that we do not know
 _UNITS = {"SI Units": SI, "US Customary": US}
 
 
@@ -62,12 +62,12 @@ def open_hdf(path: Path) -> Iterator[Group]:
             note_read(path)
             try:
                 yield file
-            except _SURPRISES:
+            except _LAYOUT_ERRORS:
                 version = attribute(file, "File Version")
                 raise
     except (OSError, RuntimeError) as error:  # HDF5 raises either on damage
         raise _unreadable(path, error) from error
-    except _SURPRISES as error:
+    except _LAYOUT_ERRORS as error:
         raise InputError(
             f"{path}: the file is damaged, or {version or 'its HEC-RAS version'} lays it out in a "
             f"way that hecbridge does not know ({error}). The layouts of 5.0 to 7.0 are known. "
@@ -148,7 +148,7 @@ def result_locations(file: Group, group: Group | None = None) -> list[Location]:
     for holder in (group, *map(file.get, SECTION_LISTS)):
         # The plain list goes first: 6.0 lets structures into the table, which shifts its rows.
         if holder is not None and "Cross Section Only" in holder:
-            return _parted(file, texts(holder["Cross Section Only"]))
+            return _split_locations(file, texts(holder["Cross Section Only"]))
         if holder is not None and "Cross Section Attributes" in holder:
             return _locations(holder["Cross Section Attributes"], "Station")
     return surveyed_locations(file)
@@ -159,7 +159,7 @@ def _locations(table: Dataset, station: str) -> list[Location]:
     return [Location(*map(text, row)) for row in rows]
 
 
-def _parted(file: Group, lines: list[str]) -> list[Location]:
+def _split_locations(file: Group, lines: list[str]) -> list[Location]:
     """Return the cross sections that lines of "river reach station" name.
 
     Before 5.0.7 the three are not padded, so only the geometry can tell them apart.

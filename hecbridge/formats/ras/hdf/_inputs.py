@@ -207,7 +207,7 @@ def _pier(row: Row, data: Floats) -> Floats:
 # HEC-RAS tabulates them for bridges and culverts before an unsteady run.
 
 
-_PARTS = ("Info", "Values", "Submerged TW")
+_FAMILY_DATASETS = ("Info", "Values", "Submerged TW")
 
 
 class Family(NamedTuple):
@@ -231,8 +231,8 @@ def read_families(path: Path) -> dict[str, Family]:
     found = {}
     with open_hdf(path) as file:
         for name, group in members(file.get(f"{STRUCTURES}/Property Tables")):
-            if is_group(group) and all(part in group for part in _PARTS):
-                info, values, tailwaters = (group[part][()] for part in _PARTS)
+            if is_group(group) and all(part in group for part in _FAMILY_DATASETS):
+                info, values, tailwaters = (group[part][()] for part in _FAMILY_DATASETS)
                 curves = [np.array(values[at : at + count], float) for at, count in info[:, :2]]
                 kept = [at for at, curve in enumerate(curves[1:]) if len(curve) > 1]
                 if len(kept) > 1:

@@ -368,7 +368,7 @@ _NO_VALUE = 1e30  # HEC-RAS writes "none" as one of several numbers above this
 
 
 @dataclass
-class _Rows:
+class _RowAxis:
     """The times or profiles that the rows of a group's datasets stand for."""
 
     name: str
@@ -385,15 +385,15 @@ class _Rows:
         return index
 
 
-class _Bands:
+class _ColumnReader:
     """A reader of columns, which keeps each one's neighbours since they share compressed chunks."""
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._listed = self._version()
+        self._stamp_when_listed = self._file_stamp()
         self._held: dict[tuple[object, ...], NDArray[Any]] = {}
 
-    def series(self, column: HdfColumn, rows: _Rows) -> Series:
+    def series(self, column: HdfColumn, rows: _RowAxis) -> Series:
         if isinstance(column.at, str):
             faces = self._band(column, rows.count, 0, None)
             return Series(rows.index, getattr(faces.astype(np.float64), column.at)(axis=1))
@@ -418,12 +418,12 @@ class _Bands:
                     raise IndexError(f"{text(column.dataset)} has {len(band)} rows of {count}")
         return band
 
-    def _version(self) -> tuple[int, int]:
+    def _file_stamp(self) -> tuple[int, int]:
         status = self._path.stat()
         return status.st_mtime_ns, status.st_size
 
     def _require_unchanged(self) -> None:
-        if self._version() != self._listed:
+        if self._file_stamp() != self._stamp_when_listed:
             raise InputError(f"{self._path}: the file changed while it was read. Read it again.")
 
 
@@ -437,9 +437,9 @@ class Listing(NamedTuple):
 
 def list_outputs(file: Group, path: Path, run: str, wanted: SeriesFilter) -> Listing:
     """List the wanted series of an open HDF file, each from the finest block that holds it."""
-    units, bands = units_of(file), _Bands(path)
+    units, reader = units_of(file), _ColumnReader(path)
     finder = ColumnFinder(file, wanted, units)
-    finest: dict[tuple[str, str, str], tuple[HdfColumn, _Rows]] = {}
+    finest: dict[tuple[str, str, str], tuple[HdfColumn, _RowAxis]] = {}
     for group, rows in sorted(_groups(file, path), key=lambda pair: -pair[1].count):
         finder.extremes = rows.name == EXTREMES
         for column in finder.columns(group):
@@ -452,7 +452,7 @@ def list_outputs(file: Group, path: Path, run: str, wanted: SeriesFilter) -> Lis
             column.variable,
             unit_of(column.variable, units) or column.unit,
             rows.count,
-            partial(bands.series, column, rows),
+            partial(reader.series, column, rows),
             rows.start,
             rows.end,
             run,
@@ -464,19 +464,19 @@ def list_outputs(file: Group, path: Path, run: str, wanted: SeriesFilter) -> Lis
     return Listing(outputs, finder.has_cells, finder.left_out)
 
 
-def _groups(file: Group, path: Path) -> Iterator[tuple[Group, _Rows]]:
+def _groups(file: Group, path: Path) -> Iterator[tuple[Group, _RowAxis]]:
     """Yield each group of results with its rows: output blocks, steady profiles and extremes."""
     for name, block in members(file.get(BLOCKS)):
         group = block.get(TIME_SERIES)
         if group is not None and len(group) and (rows := _times(name, group, path)):
             yield group, rows
     if (group := file.get(PROFILES)) is not None and (names := texts(group["Profile Names"])):
-        yield group, _Rows(PROFILES, "profile", len(names), partial(np.array, names))
+        yield group, _RowAxis(PROFILES, "profile", len(names), partial(np.array, names))
     if (group := file.get(EXTREMES)) is not None:
-        yield group, _Rows(EXTREMES, "profile", 1, partial(np.array, ["maximum"]))
+        yield group, _RowAxis(EXTREMES, "profile", 1, partial(np.array, ["maximum"]))
 
 
-def _times(name: str, group: Group, path: Path) -> _Rows | None:
+def _times(name: str, group: Group, path: Path) -> _RowAxis | None:
     """Return an output block's times, or None. A run that stopped early leaves blank stamps."""
     dataset = group[next((stamps for stamps in _STAMPS if stamps in group), _STAMPS[-1])]
     SERIES_VALUES.require(len(dataset), path)
@@ -490,4 +490,6 @@ def _times(name: str, group: Group, path: Path) -> _Rows | None:
 
     place = f"{path}, {name}"
     start, end = (parse_hec_datetime(text(stamps[row]), place) for row in (0, count - 1))
-    return _Rows(name, "time", count, partial(parse_hec_stamps, stamps[:count], place), start, end)
+    return _RowAxis(
+        name, "time", count, partial(parse_hec_stamps, stamps[:count], place), start, end
+    )
