@@ -157,6 +157,18 @@ def test_a_failed_run_shows_its_messages(path):
         list_records(path)
 
 
+def test_every_column_of_a_dataset_that_is_too_short_is_refused(path):
+    with uniform_run(path) as file:
+        name = series_path("Cross Sections/Water Surface")
+        short = file[name][:3]
+        del file[name]
+        file[name] = short
+    records = named(path)
+    for station in STATIONS[1:3]:
+        with pytest.raises(InputError, match="3 rows of 5"):
+            records[f"Mill/Lower/{station}", "stage"].load()
+
+
 def test_a_run_that_stopped_early_gives_what_it_has_and_says_so(path):
     with uniform_run(path) as file:
         file[series_path("Time Date Stamp")][2:] = b""

@@ -412,10 +412,11 @@ class _ColumnReader:
                 self._require_unchanged()
                 dataset = file[column.dataset]
                 rows = dataset if dataset.ndim == 2 else dataset[()].reshape(len(dataset), -1)
-                band = self._held[key] = rows[:count, first:stop]
+                band = rows[:count, first:stop]
                 band[np.abs(band) > _NO_VALUE] = np.nan
                 if len(band) < count:
                     raise IndexError(f"{text(column.dataset)} has {len(band)} rows of {count}")
+                self._held[key] = band
         return band
 
     def _file_stamp(self) -> tuple[int, int]:
