@@ -12,13 +12,14 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import Grave
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.hms import _reservoir as hms
 from hecbridge.formats.hms._parameters import PairedData
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, open_project
 from hecbridge.formats.hms._reservoir import (
     PULS,
     HmsCulvert,
+    HmsOrifice,
     HmsOutlets,
+    HmsWeir,
     method_entries,
     read_reservoir,
 )
@@ -34,6 +35,9 @@ from hecbridge.models.hms._solve import pool_floods
 from hecbridge.models.hms._with_dams import pool_starts
 
 # --- The reservoir
+
+
+_HAIR = 1e-4  # m; a table's rows are single precision, and a structure's levels are not
 
 
 def import_dam(path: Path, element: str | None = None) -> ImportedDam:
@@ -60,7 +64,7 @@ def import_dam(path: Path, element: str | None = None) -> ImportedDam:
         outlets = (Rating(from_empty(Curve(rows, table.outflow), invert, notes)),)
     notes += _left_out(reservoir.outlets)
     start = _initial_stage(project, basin, block, notes)
-    if start is not None and not invert - 1e-4 <= start <= rows[-1]:
+    if start is not None and not invert - _HAIR <= start <= rows[-1]:
         notes.append("Its initial elevation lies outside its tables, and is moved to their end.")
     if start is not None:
         is_steady = reservoir.start.kind == "inflow" and start <= invert  # as a study is by itself
@@ -133,7 +137,6 @@ def _initial_stage(
 Floods = Callable[[], list[tuple[LevelPool, Floats]]]  # the pool and its inflow in each run
 
 _SAME_PEAK = 0.01  # of the outflow and of the depth
-_HAIR = 1e-4  # m; a table's rows are single precision, and a structure's levels are not
 
 
 class Structures:
@@ -145,7 +148,7 @@ class Structures:
 
     def __init__(
         self,
-        given: hms.HmsOutlets,
+        given: HmsOutlets,
         rows: Floats,
         units: UnitSystem,
         floods: Floods,
@@ -196,16 +199,16 @@ class Structures:
         """Return the height [m] of an elevation above the invert, or 0 if it is within rounding."""
         return 0.0 if abs(level - self._invert) < _HAIR else level - self._invert
 
-    def _add_weir(self, weir: hms.HmsWeir) -> None:
+    def _add_weir(self, weir: HmsWeir) -> None:
         name = "dam top" if weir.is_dam_top else "spillway"
         spillway = Spillway(self._depth(weir.crest), weir.length, weir.coefficient, name=name)
-        self._add(spillway, hms.HmsOutlets(weirs=[weir]))
+        self._add(spillway, HmsOutlets(weirs=[weir]))
 
-    def _add_orifice(self, one: hms.HmsOrifice) -> None:
+    def _add_orifice(self, one: HmsOrifice) -> None:
         diameter = _diameter(one)
         size = diameter, diameter, self._depth(one.centerline) - diameter / 2
         orifice = Orifice(*size, one.coefficient, one.barrels, True, True, name="orifice")
-        self._add(orifice, hms.HmsOutlets(orifices=[one]))
+        self._add(orifice, HmsOutlets(orifices=[one]))
 
     def _add_culverts(self, floods: Floods) -> None:
         """Add the culverts as pipes, or as ratings if pipes would change the runs' peaks.
@@ -218,7 +221,7 @@ class Structures:
         miss = _miss(floods(), fitting, self._rows) if fitting else None
         stand_in = miss is None or miss <= _SAME_PEAK
         for one in self._given.culverts:
-            pipe, alone = pipes[one], hms.HmsOutlets(culverts=[one])
+            pipe, alone = pipes[one], HmsOutlets(culverts=[one])
             if stand_in or one not in fitting:
                 self._add(pipe, alone)
             else:
@@ -233,7 +236,7 @@ class Structures:
         sill = self._depth(one.inlet_invert)
         return Pipe(*barrel, one.entrance_loss, sill, one.barrels, name="culvert")
 
-    def _add(self, outlet: Outlet, alone: hms.HmsOutlets) -> None:
+    def _add(self, outlet: Outlet, alone: HmsOutlets) -> None:
         """Add an outlet, or else the rating of the structure `alone` if a study cannot hold it."""
         if is_allowed(outlet):
             self._outlets.append(outlet)
@@ -249,7 +252,7 @@ class Structures:
         self._outlets.append(rating)
 
 
-def _diameter(orifice: hms.HmsOrifice) -> float:
+def _diameter(orifice: HmsOrifice) -> float:
     """Return the diameter [m] of a circle with the orifice's area."""
     return math.sqrt(4 / math.pi * max(orifice.area, 0.0))
 

@@ -42,7 +42,7 @@ from hecbridge.study._ras_storage import area_table, open_geometry
 
 
 _PLACEHOLDER_HEIGHT = 3.0  # m, where the project has nothing to go by
-_HEADROOM = 1.5  # times the height, for tables that we draw up
+_HEADROOM = 1.5  # times the height, for the storage and the ratings that we draw up
 _DEPTH_SHARES = np.linspace(0, 1, 61) ** 2
 
 
@@ -164,7 +164,6 @@ def _height(
 
 
 _MOST_SPILLWAYS = 6  # only the longest level stretches of a surveyed crest become spillways
-_RATING_HEADROOM = 1.5  # times the height, for the rating of a sloping crest
 _HEAD_SHARES = np.linspace(0, 1, 400) ** 2
 _HAIR = 1e-6  # m
 
@@ -180,13 +179,13 @@ def _import_outlets(
 
     A weir that is only the top of a dam is no outlet. What a user must know goes into `notes`.
     """
-    parts = [_StructureOutlets(each, units, invert, height) for each in structures]
-    draining = [each for each in parts if each.drains]
+    by_structure = [_StructureOutlets(each, units, invert, height) for each in structures]
+    draining = [each for each in by_structure if each.drains]
     if len(draining) != 1:
         if structures:
             names = listed(each.name for each in structures)
             notes.append(f"No outlet is taken from {names}: enter the dam's.")
-        return (), numbered(parts[0].spillways) if len(parts) == 1 else ()
+        return (), numbered(by_structure[0].spillways) if len(by_structure) == 1 else ()
     (own,) = draining
     ratings = [
         Rating(from_empty(curve, invert, notes), name=name)
@@ -257,7 +256,7 @@ class _StructureOutlets:
 
     def rest_of_weir(self) -> Curve | None:
         """Return the free flow over those parts of the crest that are not spillways."""
-        top = self._invert + _RATING_HEADROOM * self._height
+        top = self._invert + _HEADROOM * self._height
         top = max(top, self.rating.stage[-1]) if self.rating else top
         foot = max(self._crest[:, 1].min(initial=np.inf) * self._scale, self._invert)
         if foot >= top:

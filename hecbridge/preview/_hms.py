@@ -96,7 +96,7 @@ def _trial(
     before = BasinRun(target.project, block, BasinNetwork(basin))
     with collecting():  # whatever is amiss in the basin has just been said
         after = BasinRun(target.project, block, BasinNetwork(with_reservoirs(basin, target.sites)))
-    return _try_run(before, after, dict(zip(target.sites, tables, strict=True)))
+    return _RunComparison(before, after, dict(zip(target.sites, tables, strict=True))).trial()
 
 
 def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:
@@ -116,13 +116,6 @@ def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[Da
 
 
 _Flows = Mapping[Element, Outflow]
-
-
-def _try_run(
-    before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
-) -> BeforeAndAfter:
-    """Solve a run `before` the edit, and `after` it, with a reservoir for each dam."""
-    return _RunComparison(before, after, dams).trial()
 
 
 class _RunComparison:
@@ -168,7 +161,7 @@ class _RunComparison:
             cause = after.unsolved[next(iter(self._dams))]
             left = [NotSolved("", f'It stops at "{cause.first.name}". {cause.reason}')]
             return BeforeAndAfter(run.name, run.units, np.array([]), not_solved=left)
-        self._warn_of_before(before, after)
+        self._warn_of_doubts(before, after)
         self._warn_of_stale_results()
         return BeforeAndAfter(
             run.name,
@@ -240,7 +233,7 @@ class _RunComparison:
             waits = f'It depends on "{cause.first.name}".'
             yield NotSolved(element.name, cause.reason if element is cause.first else waits)
 
-    def _warn_of_before(self, before: BasinSolution, after: BasinSolution) -> None:
+    def _warn_of_doubts(self, before: BasinSolution, after: BasinSolution) -> None:
         """Warn where there are no figures without the dam, and of any unconfirmed method."""
         run, solved = self._before.name, [new for new in after.outflows if new in self._touched]
         for old in filter(None, map(self._old.get, solved)):

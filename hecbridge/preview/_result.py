@@ -209,15 +209,15 @@ class PreviewResult(NotebookDisplay):
 
 def previewed(trial: BeforeAndAfter) -> PreviewedRun:
     """Return the peaks of a trial: over all its times, or in each of its steady profiles."""
-    parts = [("", slice(None))]
+    spans = [("", slice(None))]
     if trial.is_steady:
-        parts = [(str(name), slice(at, at + 1)) for at, name in enumerate(trial.index)]
+        spans = [(str(name), slice(at, at + 1)) for at, name in enumerate(trial.index)]
     return PreviewedRun(
         trial.run,
         trial.baseline_error,
         {variable: trial.units.label(dimension) for variable, dimension in DIMENSIONS.items()},
-        tuple(row for part in parts for dam in trial.dams for row in _dam(trial, dam, *part)),
-        tuple(row for part in parts for at in trial.places for row in _element(trial, at, *part)),
+        tuple(row for span in spans for dam in trial.dams for row in _dam(trial, dam, *span)),
+        tuple(row for span in spans for at in trial.places for row in _element(trial, at, *span)),
         tuple(trial.not_solved),
         tuple(trial.notes),
         trial,
@@ -225,12 +225,12 @@ def previewed(trial: BeforeAndAfter) -> PreviewedRun:
 
 
 def _element(
-    trial: BeforeAndAfter, place: ComparedSeries, profile: str, part: slice
+    trial: BeforeAndAfter, place: ComparedSeries, profile: str, span: slice
 ) -> Iterator[PreviewedElement]:
-    """Yield an element's peaks in a `part` of the index, unless it was not solved there."""
+    """Yield an element's peaks in a `span` of the index, unless it was not solved there."""
     dimension = DIMENSIONS[place.variable]
     factor = trial.units.factor(dimension)
-    before, after = (_peak(series, part, factor) for series in (place.before, place.after))
+    before, after = (_peak(series, span, factor) for series in (place.before, place.after))
     if after is not None:
         yield PreviewedElement(
             place.element,
@@ -245,19 +245,19 @@ def _element(
         )
 
 
-def _dam(trial: BeforeAndAfter, dam: DamInRun, profile: str, part: slice) -> Iterator[PreviewedDam]:
-    """Yield a dam's peaks in a `part` of the index, unless it was not solved there."""
+def _dam(trial: BeforeAndAfter, dam: DamInRun, profile: str, span: slice) -> Iterator[PreviewedDam]:
+    """Yield a dam's peaks in a `span` of the index, unless it was not solved there."""
     flow, length = trial.units.factors("flow", "length")
-    outflow, stage = _peak(dam.outflow, part, flow), _peak(dam.stage, part, length)
+    outflow, stage = _peak(dam.outflow, span, flow), _peak(dam.stage, span, length)
     if outflow is None or stage is None:
         return
-    at = (part.start or 0) + int(dam.outflow[part].argmax())
-    backwater = dam.backwater[part.start or 0] if dam.backwater else None
+    at = (span.start or 0) + int(dam.outflow[span].argmax())
+    backwater = dam.backwater[span.start or 0] if dam.backwater else None
     yield PreviewedDam(
         dam.table.name,
         dam.element,
         profile,
-        _peak(dam.inflow, part, flow),
+        _peak(dam.inflow, span, flow),
         outflow,
         stage,
         dam.table.crest / length,
@@ -269,9 +269,9 @@ def _dam(trial: BeforeAndAfter, dam: DamInRun, profile: str, part: slice) -> Ite
     )
 
 
-def _peak(series: Floats | None, part: slice, factor: float) -> float | None:
-    """Return the highest value in a `part` of a series, over `factor`, or None if it has a gap."""
-    peak = np.nan if series is None else float(series[part].max())
+def _peak(series: Floats | None, span: slice, factor: float) -> float | None:
+    """Return the highest value in a `span` of a series, over `factor`, or None if it has a gap."""
+    peak = np.nan if series is None else float(series[span].max())
     return None if np.isnan(peak) else peak / factor
 
 

@@ -216,7 +216,7 @@ def _warn_if_dry(trial: BeforeAndAfter, pool: DamInRun) -> None:
 # built into each dam's rating must therefore be the one that the river gives it.
 
 
-_LIMIT = 0.02  # of the discharge
+_DISCHARGE_LIMIT = 0.02  # of the discharge
 _DROWNED = 0.01  # m of tailwater over the pool
 _MEND = "Give the study this river as its [tailwater]."
 _MEND_APART = "Give this dam a study of its own, with this river as its [tailwater]."
@@ -310,7 +310,7 @@ def _warn_of_rating(
             return float(DamCurves(dam, tailwater).at(np.array([stage - dam.invert])).discharge[0])
 
     assumed, true = discharge(built_in), discharge(FixedStage(river))
-    if abs(true - assumed) > _LIMIT * abs(assumed):
+    if abs(true - assumed) > _DISCHARGE_LIMIT * abs(assumed):
         show = trial.units.show
         warn(
             f'Run "{trial.run}": the river stands at {show(river, "length")} below "{dam.name}" at '

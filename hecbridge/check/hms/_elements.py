@@ -165,9 +165,9 @@ def off_its_curve(
     if curve is None or stage is None or storage is None:
         return []
     ours = np.interp(stage.si, curve.stage, curve.values)
-    gap = difference("storage", stage.values, storage, ours, max(ours.max(), storage.si.max()))
+    diff = difference("storage", stage.values, storage, ours, max(ours.max(), storage.si.max()))
     advice = f"Its table gives another storage at the stored elevation. {STALE}"
-    check = judged(run, element, "inputs", [gap], limits.approximate, advice)
+    check = judged(run, element, "inputs", [diff], limits.approximate, advice)
     return [replace(check, comparisons=())] if check.verdict == "fail" else []
 
 
@@ -181,9 +181,9 @@ def _check_routing(pool: StoredPool, model: LevelPool, limits: Limits) -> Check:
     if model.is_curve:
         _warn_of_step(pool, model.step_effect(*given))
 
-    def judge(stage: Floats | None, gaps: list[Difference]) -> Check:
+    def judge(stage: Floats | None, diffs: list[Difference]) -> Check:
         trust = model.trust(stage)
-        return judged_with(trust, pool.run, pool.element, "routing", gaps, limits, STALE)
+        return judged_with(trust, pool.run, pool.element, "routing", diffs, limits, STALE)
 
     stage = ways[0].stage
     check = judge(stage, found)
@@ -191,8 +191,10 @@ def _check_routing(pool: StoredPool, model: LevelPool, limits: Limits) -> Check:
         # A full culvert is in doubt, but what went before it is not.
         stage = np.maximum.accumulate(np.maximum(stage, pool.stage.si if pool.stage else stage))
         is_early = stage <= max(model.filling_stage, stage[0])
-        gaps = [replace(gap, rounding=np.where(is_early, gap.rounding, np.inf)) for gap in found]
-        if (early := judge(stage[is_early], gaps)).verdict == "fail":
+        diffs = [
+            replace(diff, rounding=np.where(is_early, diff.rounding, np.inf)) for diff in found
+        ]
+        if (early := judge(stage[is_early], diffs)).verdict == "fail":
             check = early
     return replace(check, table=_columns(pool, model))
 
@@ -302,7 +304,7 @@ class SubbasinChecker:
 
     def __init__(self, subbasin: Subbasin, limits: Limits) -> None:
         self._subbasin, self._limits = subbasin, limits
-        self._stored, self._name = subbasin.run.stored, subbasin.site.block.name
+        self._stored, self._name = subbasin.run.stored, subbasin.params.block.name
         self._found: list[Evidence] = []
         self._lost: Losses | None = None
 
@@ -364,10 +366,10 @@ class SubbasinChecker:
         Running sums show a change in depth, whatever way a storm was divided into steps.
         """
         so_far = replace(theirs, values=np.cumsum(theirs.values))
-        gaps = [_compared(self._stored, f"{variable} so far", so_far, np.cumsum(ours.values))]
+        diffs = [_compared(self._stored, f"{variable} so far", so_far, np.cumsum(ours.values))]
         if ours.trust.exact:
-            gaps.append(_compared(self._stored, variable, theirs, ours.values))
-        return [Evidence(gap, ours.trust) for gap in gaps]
+            diffs.append(_compared(self._stored, variable, theirs, ours.values))
+        return [Evidence(diff, ours.trust) for diff in diffs]
 
     def _verdict(self) -> Check:
         found = [replace(each, trust=each.trust & self._subbasin.trust) for each in self._found]
@@ -380,10 +382,10 @@ class SubbasinChecker:
         fallen = subbasin.throughfall(rain, demand.values)
 
         def compare(variable: str, theirs: NativeValues, ours: Floats, trust: Trust) -> None:
-            gap = difference(variable, self._stored.times[1:], theirs, ours, rain.max())
-            self._found.append(Evidence(gap, trust & demand.trust))
+            diff = difference(variable, self._stored.times[1:], theirs, ours, rain.max())
+            self._found.append(Evidence(diff, trust & demand.trust))
 
-        if subbasin.site.uses("Canopy") and (theirs := self._depths("EXCESS-CANOPY")):
+        if subbasin.params.uses("Canopy") and (theirs := self._depths("EXCESS-CANOPY")):
             compare("throughfall", theirs, fallen.water, EXACT)
         self._lost = subbasin.losses(fallen)
         compare("excess", excess, self._lost.excess, self._lost.trust)
@@ -393,12 +395,12 @@ class SubbasinChecker:
 
         That is our own excess where no doubt bears on it, so that small errors in it add up.
         """
-        lost, has_base_flow = self._lost, self._subbasin.site.uses("Baseflow")
+        lost, has_base_flow = self._lost, self._subbasin.params.uses("Baseflow")
         is_sure = not any(each.trust.doubts for each in self._found)
         ways = self._subbasin.direct_flows(lost.excess if lost and is_sure else excess.si)
         theirs = self._stored.series(self._name, DIRECT if has_base_flow else OUTFLOW, "flow")
         variable = "direct flow" if has_base_flow else "flow"
-        if dry := recession(self._subbasin.site, excess.si, theirs.si):
+        if dry := recession(self._subbasin.params, excess.si, theirs.si):
             self._found.append(self._receding(f"receding {variable}", theirs, dry))
         self._found.append(closest_flow(self._stored, variable, theirs, ways))
 
@@ -414,11 +416,11 @@ class SubbasinChecker:
 
     def _base_flow(self, excess: NativeValues) -> None:
         """Compare the outflow with the stored direct flow plus our base flow."""
-        if not self._subbasin.site.uses("Baseflow"):
+        if not self._subbasin.params.uses("Baseflow"):
             return
         lost = self._lost or Losses(excess.si, EXACT)
         if not self._lost and (percolation := self._depths("PERC-SOIL")):
-            pervious = 1 - self._subbasin.site.get("Percent Impervious Area", "percent", 0)
+            pervious = 1 - self._subbasin.params.get("Percent Impervious Area", "percent", 0)
             lost = replace(lost, percolation=pervious * percolation.si)
         direct, theirs = (self._stored.series(self._name, c, "flow") for c in (DIRECT, OUTFLOW))
         ours = self._subbasin.outflow(direct.si, lost)
@@ -434,7 +436,7 @@ class SubbasinChecker:
         return replace(excess, values=np.where(rain > _DRY, rain, 0.0) / excess.factor)
 
     def _demand(self) -> NativeValues | None:
-        return self._depths("ET-POTENTIAL") if self._subbasin.site.uses("Canopy") else None
+        return self._depths("ET-POTENTIAL") if self._subbasin.params.uses("Canopy") else None
 
     def _depths(self, quantity: str) -> NativeValues | None:
         return self._stored.optional(self._name, quantity, "length")

@@ -114,7 +114,7 @@ class PeaksChecker:
         """Return the outflow that best fits the peaks, of those that HEC-HMS may have computed."""
 
         def error(ours: Outflow) -> float:
-            return max((gap.relative for gap in self._differences(element, ours)), default=0.0)
+            return max((diff.relative for diff in self._differences(element, ours)), default=0.0)
 
         return min(outflows_from_the_start(self._run, element, inflow), key=error)
 

@@ -244,8 +244,8 @@ class _BasinChecker:
             first = next(filter(self._misses, wrong or above), (wrong or [outlet])[0])
             advice = f'The first element to go wrong is "{first.name}". Compute the run again.'
         advice = advice if is_proof else _ADDED_UP
-        gaps = [found.difference]
-        check = judged_with(trust, run.name, outlet.name, "basin", gaps, self._limits, advice)
+        diffs = [found.difference]
+        check = judged_with(trust, run.name, outlet.name, "basin", diffs, self._limits, advice)
         return check if is_proof else replace(check, verdict="skipped")
 
     def _misses(self, element: Element) -> bool:
@@ -323,12 +323,13 @@ def _changed_area(
     run: BasinRun, summary: HmsSummary, element: Element, limits: Limits
 ) -> Iterator[Check]:
     """Yield a failed check if an element's area is not the one that the summary records."""
-    area, site = summary.of(element.name).area, run.site(element)
-    if area and site.has("Area"):
-        then, now = summary.column(area, "area"), site.block.number("Area") * site.factor("area")
-        gap = difference("area", np.zeros(1), then, np.array([now]), max(now, then.si[0]))
+    area, params = summary.of(element.name).area, run.parameters(element)
+    if area and params.has("Area"):
+        then = summary.column(area, "area")
+        now = params.block.number("Area") * params.factor("area")
+        diff = difference("area", np.zeros(1), then, np.array([now]), max(now, then.si[0]))
         advice = f"It was {then.show(then.si[0])}, and is now {then.show(now)}. {STALE}"
-        check = judged(run.name, element.name, "inputs", [gap], limits.puls, advice)
+        check = judged(run.name, element.name, "inputs", [diff], limits.puls, advice)
         if check.verdict == "fail":
             yield replace(check, comparisons=())
 

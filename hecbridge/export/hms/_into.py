@@ -62,7 +62,7 @@ def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> Wri
     names = [site.reservoir for site in sites]
     written = read_back(draft.files, project.path, basins[0].name, names, tables)
     for site in sites:
-        _warn_of_losses(basins, site)
+        _warn_of_what_is_lost(basins, site)
     for run, _ in runs_of(target):
         warn_if_failed(project, run)
     for basin in basins:
@@ -85,17 +85,17 @@ class _BasinEdit:
         self._composer = Composer(basins[0].units, datetime.now(UTC))
         self._version = version_of(project.header) or compose.VERSION
         dss, name, self._is_external = _dss_for_tables(project)
-        self._store = ExportDss(draft.files, dss, name, self._composer)
+        self._dss = ExportDss(draft.files, dss, name, self._composer)
         manager = compose.table_manager(project.header.name, self._version)
         self._pdata = self._companion(".pdata", manager)
 
     def put(self, site: ReservoirSite, table: DamTable) -> None:
         """Store a dam's tables, and make its reservoir use them in every basin."""
         names = self._table_names(site.reservoir)
-        is_new = self._store.put_tables([(names, table)])
+        is_new = self._dss.put_tables([(names, table)])
         for name, kind in zip(names, TABLE_KINDS, strict=True):
             block = self._composer.table(
-                name, kind, self._store.name, self._is_external, self._version
+                name, kind, self._dss.name, self._is_external, self._version
             )
             self._pdata = with_block(self._pdata, block)
         self._basins = [self._edited(basin, site, names, table, is_new) for basin in self._basins]
@@ -166,7 +166,7 @@ class _BasinEdit:
         start = self._draft.study.run.start or DEFAULT_START
         window = window_for(start, seconds[-1], HMS_STEPS[0])
         name = f"{compose.plain_name(self._draft.study.name, 'Study')} coupled outflow"
-        block = self._store.put_flow(name, window, np.interp(window.seconds(), seconds, flow))
+        block = self._dss.put_flow(name, window, np.interp(window.seconds(), seconds, flow))
         gages = with_block(self._companion(".gage", compose.gage_manager()), block)
         self._draft.files.write(gages.path, gages.edited(()))
         self.notes.append(f'The gage "{name}" holds the true outflow, from {window.start}.')
@@ -206,7 +206,7 @@ _DIFFERENT = 0.1  # a share by which two storages or floods are no longer the sa
 _BASE_FLOW = 0.01  # of the peak: a first inflow above this is worth a word
 
 
-def _warn_of_losses(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
+def _warn_of_what_is_lost(basins: Sequence[BasinFile], site: ReservoirSite) -> None:
     """Warn if a site's old reservoirs had what a dam's tables lack, or differed between basins."""
     found = {basin.name: named(basin.reservoirs, site.reservoir) for basin in basins}
     old = {name: block for name, block in found.items() if block and not is_exported(block)}

@@ -69,7 +69,7 @@ class _NewProject:
         ]
         self._draft = draft
         self._composer = Composer(study.units, _first_written(folder / f"{stem}.basin"))
-        self._store = ExportDss(draft.files, folder / f"{stem}.dss", f"{stem}.dss", self._composer)
+        self._dss = ExportDss(draft.files, folder / f"{stem}.dss", f"{stem}.dss", self._composer)
         self._basins: list[tuple[str, str, Blocks]] = []  # name, file stem and elements
         self._floods: dict[str, str] = {}  # the file stem of each
         self._gages: Blocks = []
@@ -81,7 +81,7 @@ class _NewProject:
         name = self.name if is_first else label
         stem += "" if is_first else f"_{safe_stem(label, 'flood')}"
         window = choose_window(flood, self.tables)
-        inflows = Inflows(composer, self._store, window, self.dams, "" if is_first else f" {label}")
+        inflows = Inflows(composer, self._dss, window, self.dams, "" if is_first else f" {label}")
         inflows.add_all(flood.study)
         basin = self.add_basin(name, stem, inflows.elements, flood.started(self.tables))
         self._write(f"{stem}.met", composer.met(name, basin, inflows.rain_gages))
@@ -91,7 +91,7 @@ class _NewProject:
         self._runs.append(composer.run(label, stem, basin, name))
         if is_first and self._draft.coupled_outflow:
             flow = np.interp(window.seconds(), *self._draft.coupled_outflow)
-            self._gages.append(self._store.put_flow("Coupled outflow", window, flow))
+            self._gages.append(self._dss.put_flow("Coupled outflow", window, flow))
             self.notes.append('The gage "Coupled outflow" holds the cascade\'s true outflow.')
         self.notes.append(
             f'Open {self.path.name} and compute "{label}" ({window.step / 60:g} min steps).'
@@ -112,9 +112,9 @@ class _NewProject:
         """Stage the tables, and the files that list the project's parts."""
         composer, stem = self._composer, self._draft.stem
         names = [compose.table_names(dam) for dam in self.dams]
-        self._store.put_tables(zip(names, self.tables, strict=True))
+        self._dss.put_tables(zip(names, self.tables, strict=True))
         kinds = (each for pair in names for each in zip(pair, TABLE_KINDS, strict=True))
-        tables = [composer.table(*each, self._store.name) for each in kinds]
+        tables = [composer.table(*each, self._dss.name) for each in kinds]
         basins = {name: file for name, file, _ in self._basins}
         self._write(f"{stem}.hms", composer.project(self.name, stem, basins, self._floods))
         self._write(f"{stem}.pdata", [compose.table_manager(self.name), *tables])
@@ -176,7 +176,7 @@ class Inflows:
     """
 
     composer: Composer
-    store: ExportDss
+    dss: ExportDss
     window: RunWindow
     dams: list[str]  # the reservoirs' names
     label: str
@@ -208,13 +208,13 @@ class Inflows:
             self.elements.append(
                 element("Subbasin", name, (beside, at[1]), below, method, storm.area)
             )
-            self.gages.append(self.store.put_rain(gage, window, storm_rain(storm, window.step)))
+            self.gages.append(self.dss.put_rain(gage, window, storm_rain(storm, window.step)))
             self.rain_gages[name] = gage
             if not flood.base_flow:
                 return
         name, seconds = named("base flow" if storm else "inflow"), window.seconds()
         flow = np.full(len(seconds), flood.base_flow) if storm else sample_flood(flood, seconds)
-        self.gages.append(self.store.put_flow(name + self.label, window, flow))
+        self.gages.append(self.dss.put_flow(name + self.label, window, flow))
         self.elements.append(
             element("Source", name, at, below, compose.source_lines(name + self.label))
         )

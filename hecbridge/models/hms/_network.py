@@ -195,7 +195,7 @@ class BasinOutline:
     units: UnitSystem = SI
 
 
-def outline_of(network: "BasinNetwork") -> BasinOutline:
+def outline_of(network: BasinNetwork) -> BasinOutline:
     """Return an outline that holds only the elements' names, kinds and links."""
     position = {element: at for at, element in enumerate(network.elements)}
     nodes = [OutlineElement(element.name, element.kind, None) for element in network.elements]

@@ -86,26 +86,26 @@ class BasinRun:
         except InputError:
             return False
 
-    def site(self, element: Element) -> ElementParameters:
+    def parameters(self, element: Element) -> ElementParameters:
         return ElementParameters(element.block, self.units, self.project, self.window)
 
-    def trust(self, site: ElementParameters) -> Trust:
+    def trust(self, params: ElementParameters) -> Trust:
         """Return the doubts that a saved state or blending casts on an element.
 
         A saved state casts none on a reservoir, whose first state is in the stored results.
         """
-        has_state = site.block.kind in ("subbasin", "reach")
-        entries = site.block.entries
+        has_state = params.block.kind in ("subbasin", "reach")
+        entries = params.block.entries
         cases = {
             "a start from a saved state": self.starts_from_a_saved_state and has_state,
             "blending": any("blend" in e.key and not same_name(e.value, "No") for e in entries),
         }
         return EXACT.unless(cases, UNBOUNDED)
 
-    def flow_ratio(self, site: ElementParameters) -> float:
+    def flow_ratio(self, params: ElementParameters) -> float:
         """Return the factor on an element's flow, which is 1 unless the basin enables ratios."""
         is_on = same_name(self.network.basin.header.value("Enable Flow Ratio"), "Yes")
-        return site.get("Flow Ratio", "number", 1) if is_on else 1
+        return params.get("Flow Ratio", "number", 1) if is_on else 1
 
     def arriving_flows(self, element: Element) -> list[Outflow]:
         """Return the `inflows` that stored flows give an element in the basin as it is now."""
@@ -239,7 +239,7 @@ def _drainage_areas(run: BasinRun) -> dict[Element, float]:
         links = run.network.links_into(element)
         areas[element] = sum(areas[link.upstream] for link in links if link.kind == "main")
         with suppress(InputError):
-            areas[element] += run.site(element).get("Area", "area", 0)
+            areas[element] += run.parameters(element).get("Area", "area", 0)
     return areas
 
 

@@ -78,29 +78,29 @@ class Losses:
     groundwater: tuple[Floats, ...] = ()
 
 
-def throughfall(site: ElementParameters, rain: Floats, demand: Floats) -> Throughfall:
+def throughfall(params: ElementParameters, rain: Floats, demand: Floats) -> Throughfall:
     """Return what passes a subbasin's canopy, from the rain and the demand for evaporation.
 
     Both are in metres for each step, and the demand includes the crop coefficient.
     """
     water = rain
-    if site.method("Canopy", _STORES, "canopy"):
-        at_once = site.says("Allow Simultaneous Precip Et", "yes")
+    if params.method("Canopy", _STORES, "canopy"):
+        at_once = params.says("Allow Simultaneous Precip Et", "yes")
         canopy = compiled_when_long(simple_canopy)
-        water, demand = canopy(rain, demand, *_store(site, "Canopy"), at_once)
+        water, demand = canopy(rain, demand, *_store(params, "Canopy"), at_once)
     else:
         demand = np.where(rain > 0, 0.0, demand)
     wet_share = np.divide(water, rain, out=np.zeros(len(rain)), where=rain > 0)
     return Throughfall(water, demand, np.minimum(wet_share, 1))
 
 
-def losses(site: ElementParameters, fallen: Throughfall) -> Losses:
+def losses(params: ElementParameters, fallen: Throughfall) -> Losses:
     """Return a subbasin's excess and percolation, as depths over its whole area.
 
     Its impervious part sheds all that passes the canopy.
     """
-    found = site.method("LossRate", LOSSES, "loss")(site, fallen)
-    impervious = site.get("Percent Impervious Area", "percent", 0)
+    found = params.method("LossRate", LOSSES, "loss")(params, fallen)
+    impervious = params.get("Percent Impervious Area", "percent", 0)
     return Losses(
         impervious * fallen.water + (1 - impervious) * found.excess,
         found.trust,
@@ -109,16 +109,16 @@ def losses(site: ElementParameters, fallen: Throughfall) -> Losses:
     )
 
 
-def _store(site: ElementParameters, kind: str) -> tuple[float, float]:
+def _store(params: ElementParameters, kind: str) -> tuple[float, float]:
     """Return the capacity [m] of a "Canopy" or "Surface", and what it holds at the start."""
-    if not site.method(kind, _STORES, kind.lower()):
+    if not params.method(kind, _STORES, kind.lower()):
         return 0.0, 0.0
-    capacity = site.get(f"{kind} Storage Capacity", "depth")
-    return capacity, capacity * site.get(f"Initial {kind} Storage Percent", "percent")
+    capacity = params.get(f"{kind} Storage Capacity", "depth")
+    return capacity, capacity * params.get(f"Initial {kind} Storage Percent", "percent")
 
 
 def _on_surface(
-    site: ElementParameters,
+    params: ElementParameters,
     fallen: Throughfall,
     found: Losses,
     intake: float,
@@ -128,8 +128,9 @@ def _on_surface(
 
     The store drains into the soil, which takes in at most `intake` [m] in a step.
     """
-    found = replace(found, trust=found.trust.unless({"this loss under a canopy": _is_held(site)}))
-    capacity, start = _store(site, "Surface")
+    cases = {"this loss under a canopy": _store(params, "Canopy")[0] > 0}
+    found = replace(found, trust=found.trust.unless(cases))
+    capacity, start = _store(params, "Surface")
     if not capacity:
         return found
     room = np.maximum(intake - (fallen.water - found.excess), 0)
@@ -140,56 +141,52 @@ def _on_surface(
     return Losses(excess, trust, percolation)
 
 
-def _is_held(site: ElementParameters) -> bool:
-    return _store(site, "Canopy")[0] > 0
+def _no_loss(params: ElementParameters, fallen: Throughfall) -> Losses:
+    return _on_surface(params, fallen, Losses(fallen.water, EXACT), 0)
 
 
-def _no_loss(site: ElementParameters, fallen: Throughfall) -> Losses:
-    return _on_surface(site, fallen, Losses(fallen.water, EXACT), 0)
-
-
-def _curve_number(site: ElementParameters, fallen: Throughfall) -> Losses:
+def _curve_number(params: ElementParameters, fallen: Throughfall) -> Losses:
     key = "Initial Abstraction"
-    abstraction = site.get(key, "depth") if site.has(key) else None
-    excess = excess_rain(fallen.water, site.positive("Curve Number", "number", 100), abstraction)
+    abstraction = params.get(key, "depth") if params.has(key) else None
+    excess = excess_rain(fallen.water, params.positive("Curve Number", "number", 100), abstraction)
     # The one stored run with a surface, which is gridded, was missed by up to half.
-    return _on_surface(site, fallen, Losses(excess, EXACT, fallen.water - excess), 0, 0.51)
+    return _on_surface(params, fallen, Losses(excess, EXACT, fallen.water - excess), 0, 0.51)
 
 
-def _initial_and_constant(site: ElementParameters, fallen: Throughfall) -> Losses:
-    initial = site.get("Initial Loss", "depth")
-    intake = site.get("Constant Loss Rate", "depth/hour") * site.step
+def _initial_and_constant(params: ElementParameters, fallen: Throughfall) -> Losses:
+    initial = params.get("Initial Loss", "depth")
+    intake = params.get("Constant Loss Rate", "depth/hour") * params.step
     loss = compiled_when_long(deficit_and_constant)
     excess, percolation = loss(fallen.water, np.zeros_like(fallen.water), initial, initial, intake)
-    return _on_surface(site, fallen, Losses(excess, EXACT, percolation), intake)
+    return _on_surface(params, fallen, Losses(excess, EXACT, percolation), intake)
 
 
-def _deficit_and_constant(site: ElementParameters, fallen: Throughfall) -> Losses:
-    deficits = site.get("Initial Deficit", "depth"), site.get("Maximum Deficit", "depth")
-    intake = site.get("Percolation Rate", "depth/hour") * site.step
-    demand = fallen.demand * _uptake(site)
-    if demand.any() and site.get("Recovery Factor", "number", 1) != 1:
+def _deficit_and_constant(params: ElementParameters, fallen: Throughfall) -> Losses:
+    deficits = params.get("Initial Deficit", "depth"), params.get("Maximum Deficit", "depth")
+    intake = params.get("Percolation Rate", "depth/hour") * params.step
+    demand = fallen.demand * _uptake(params)
+    if demand.any() and params.get("Recovery Factor", "number", 1) != 1:
         raise MissingError("hecbridge does not recompute a recovery factor other than 1.")
     loss = compiled_when_long(deficit_and_constant)
     excess, percolation = loss(fallen.water, demand, *deficits, intake)
     trust = EXACT.unless({"a deficit that opens again as the soil dries": demand.any()})
-    is_old = () < version_of(site.block.file.first("basin")) < (4, 0)
+    is_old = () < version_of(params.block.file.first("basin")) < (4, 0)
     trust = trust.unless(
         {"a deficit that may dry with no canopy, as before 4.0": is_old}, UNBOUNDED
     )
-    return _on_surface(site, fallen, Losses(excess, trust, percolation), intake)
+    return _on_surface(params, fallen, Losses(excess, trust, percolation), intake)
 
 
-def _green_and_ampt(site: ElementParameters, fallen: Throughfall) -> Losses:
-    if site.has("Moisture Deficit") and not site.says("Initial Variable", "initial content"):
-        deficit = site.get("Moisture Deficit", "fraction")
+def _green_and_ampt(params: ElementParameters, fallen: Throughfall) -> Losses:
+    if params.has("Moisture Deficit") and not params.says("Initial Variable", "initial content"):
+        deficit = params.get("Moisture Deficit", "fraction")
     else:
-        saturated = site.get("Saturated Content", "fraction")
-        deficit = max(saturated - site.get("Initial Content", "fraction"), 0.0)
-    suction = deficit * site.get("Wetting Front Suction", "depth")
-    intake = site.get("Hydraulic Conductivity", "depth/hour") * site.step
+        saturated = params.get("Saturated Content", "fraction")
+        deficit = max(saturated - params.get("Initial Content", "fraction"), 0.0)
+    suction = deficit * params.get("Wetting Front Suction", "depth")
+    intake = params.get("Hydraulic Conductivity", "depth/hour") * params.step
     water = fallen.water
-    if initial := site.get(
+    if initial := params.get(
         "Initial Loss", "depth", 0
     ):  # of older versions: a store that never dries
         water, _ = compiled_when_long(simple_canopy)(
@@ -197,47 +194,49 @@ def _green_and_ampt(site: ElementParameters, fallen: Throughfall) -> Losses:
         )
     excess = compiled_when_long(green_ampt)(water, suction, intake)
     trust = EXACT.unless({"the Green and Ampt loss after an initial loss": initial})
-    return _on_surface(site, fallen, Losses(excess, trust, water - excess), intake)
+    return _on_surface(params, fallen, Losses(excess, trust, water - excess), intake)
 
 
-def _soil_moisture_accounting(site: ElementParameters, fallen: Throughfall) -> Losses:
-    capacity = site.positive("Soil Storage Capacity", "depth")
+def _soil_moisture_accounting(params: ElementParameters, fallen: Throughfall) -> Losses:
+    capacity = params.positive("Soil Storage Capacity", "depth")
     ground = SoilColumn(
-        SoilStore(*_store(site, "Surface"), site.get("Soil Maximum Infiltration", "depth/hour")),
+        SoilStore(
+            *_store(params, "Surface"), params.get("Soil Maximum Infiltration", "depth/hour")
+        ),
         SoilStore(
             capacity,
-            capacity * site.get("Initial Soil Storage Percent", "percent"),
-            site.get("Soil Maximum Percolation", "depth/hour"),
+            capacity * params.get("Initial Soil Storage Percent", "percent"),
+            params.get("Soil Maximum Percolation", "depth/hour"),
         ),
-        _groundwater(site, 1),
-        _groundwater(site, 2),
-        site.get("Soil Tension Capacity", "depth"),
-        _uptake(site),
-        "tension" in site.block.value("Plant Uptake Method").lower(),
+        _groundwater(params, 1),
+        _groundwater(params, 2),
+        params.get("Soil Tension Capacity", "depth"),
+        _uptake(params),
+        "tension" in params.block.value("Plant Uptake Method").lower(),
     )
-    account = compiled_when_long(soil_moisture, effort=5 * parts_of(site.step, ground))
-    excess, *layers = account(fallen.water, fallen.wet_share, fallen.demand, ground, site.step)
+    account = compiled_when_long(soil_moisture, effort=5 * parts_of(params.step, ground))
+    excess, *layers = account(fallen.water, fallen.wet_share, fallen.demand, ground, params.step)
     # HEC-HMS divides a step where a store fills or empties, which tells in a long one.
-    trust = unconfirmed("soil moisture accounting", 1.4e-4 if site.step <= _HOUR else 0.03)
+    trust = unconfirmed("soil moisture accounting", 1.4e-4 if params.step <= _HOUR else 0.03)
     return Losses(excess, trust, groundwater=tuple(layers))
 
 
-def _groundwater(site: ElementParameters, layer: int) -> SoilStore:
+def _groundwater(params: ElementParameters, layer: int) -> SoilStore:
     """Return a groundwater layer of soil moisture accounting, which may have no capacity."""
-    capacity = site.get(f"Groundwater {layer} Storage Capacity", "depth", 0)
+    capacity = params.get(f"Groundwater {layer} Storage Capacity", "depth", 0)
     if not capacity:
         return SoilStore(0.0, 0.0, 0.0)
     return SoilStore(
         capacity,
-        capacity * site.get(f"Initial Gw{layer} Storage Percent", "percent"),
-        site.get(f"Groundwater {layer} Maximum Percolation", "depth/hour"),
-        site.positive(f"Groundwater {layer} Routing Coefficient", "hours"),
+        capacity * params.get(f"Initial Gw{layer} Storage Percent", "percent"),
+        params.get(f"Groundwater {layer} Maximum Percolation", "depth/hour"),
+        params.positive(f"Groundwater {layer} Routing Coefficient", "hours"),
     )
 
 
-def _uptake(site: ElementParameters) -> float:
+def _uptake(params: ElementParameters) -> float:
     """Return 1 if plants draw water from the soil, and else 0. Only a canopy has roots."""
-    return float(site.uses("Canopy") and site.uses("Plant Uptake Method"))
+    return float(params.uses("Canopy") and params.uses("Plant Uptake Method"))
 
 
 # Each gives the depths on the subbasin's pervious part.
@@ -259,70 +258,70 @@ LOSSES: dict[str, Callable[[ElementParameters, Throughfall], Losses]] = {
 Graphs = Iterator[tuple[Floats, Trust]]
 
 
-def direct_flows(site: ElementParameters, excess: Floats) -> Iterator[Outflow]:
+def direct_flows(params: ElementParameters, excess: Floats) -> Iterator[Outflow]:
     """Yield each direct flow that HEC-HMS may have made of the excess, the likeliest first."""
-    for graph, trust in site.method("Transform", TRANSFORMS, "transform")(site):
-        yield Outflow(direct_flow(excess, graph, site.area, site.step), trust)
+    for graph, trust in params.method("Transform", TRANSFORMS, "transform")(params):
+        yield Outflow(direct_flow(excess, graph, params.area, params.step), trust)
 
 
-def recession(site: ElementParameters, excess: Floats, direct: Floats) -> Outflow | None:
+def recession(params: ElementParameters, excess: Floats, direct: Floats) -> Outflow | None:
     """Return ModClark's recession from a stored direct flow, or None for another transform.
 
     The excess of its cells is not stored. But once the last of it has arrived, the flow is that of
     a linear reservoir with no inflow. Versions 4.2 and 4.3 show this to rounding. The result is NaN
     while excess is still arriving.
     """
-    if not site.says("Transform", "modified clark") or not site.has("Storage Coefficient"):
+    if not params.says("Transform", "modified clark") or not params.has("Storage Coefficient"):
         return None
-    storage = site.positive("Storage Coefficient", "hours")
-    travel = math.ceil(site.positive("Time of Concentration", "hours") / site.step) + 2
-    is_shown = (4, 2) <= version_of(site.block.file.first("basin")) < (4, 4)
+    storage = params.positive("Storage Coefficient", "hours")
+    travel = math.ceil(params.positive("Time of Concentration", "hours") / params.step) + 2
+    is_shown = (4, 2) <= version_of(params.block.file.first("basin")) < (4, 4)
     trust = EXACT.unless({"ModClark in this version": not is_shown}, 0.0)
-    trust = trust.unless({"a storage coefficient under half a step": storage < site.step / 2})
-    return Outflow(receding(direct, excess, travel, storage, site.step), trust)
+    trust = trust.unless({"a storage coefficient under half a step": storage < params.step / 2})
+    return Outflow(receding(direct, excess, travel, storage, params.step), trust)
 
 
-def _require_plain(site: ElementParameters, key: str, plain: str) -> None:
+def _require_plain(params: ElementParameters, key: str, plain: str) -> None:
     """Raise MissingError if a key is set to anything but the one variant that we compute."""
-    if not site.says(key, "", plain):
-        raise MissingError(f'hecbridge does not recompute "{key}: {site.block.value(key)}".')
+    if not params.says(key, "", plain):
+        raise MissingError(f'hecbridge does not recompute "{key}: {params.block.value(key)}".')
 
 
-def _no_transform(site: ElementParameters) -> Graphs:
+def _no_transform(params: ElementParameters) -> Graphs:
     yield np.ones(1), EXACT
 
 
-def _scs(site: ElementParameters) -> Graphs:
+def _scs(params: ElementParameters) -> Graphs:
     """Yield the SCS unit graph as each version samples it, since either may have run.
 
     Version 4.0 samples the curve linearly, and 4.13 by a spline.
     """
-    _require_plain(site, "Unitgraph Type", "standard")
-    is_old = () < version_of(site.block.file.first("basin")) < (4, 1)
+    _require_plain(params, "Unitgraph Type", "standard")
+    is_old = () < version_of(params.block.file.first("basin")) < (4, 1)
     for spline in (not is_old, is_old):
-        flows = unit_hydrograph(site.step, site.positive("Lag", "minutes"), site.step, spline)
+        flows = unit_hydrograph(params.step, params.positive("Lag", "minutes"), params.step, spline)
         yield flows[1:], EXACT  # the area was chosen to make these flows shares
 
 
-def _clark(site: ElementParameters) -> Graphs:
-    _require_plain(site, "Clark Method", "specified")
-    _require_plain(site, "Time Area Method", "default")
-    concentration = site.positive("Time of Concentration", "hours")
-    storage = site.positive("Storage Coefficient", "hours")
-    yield _clark_graph(concentration, storage, site.step)
+def _clark(params: ElementParameters) -> Graphs:
+    _require_plain(params, "Clark Method", "specified")
+    _require_plain(params, "Time Area Method", "default")
+    concentration = params.positive("Time of Concentration", "hours")
+    storage = params.positive("Storage Coefficient", "hours")
+    yield _clark_graph(concentration, storage, params.step)
 
 
-def _snyder(site: ElementParameters) -> Graphs:
+def _snyder(params: ElementParameters) -> Graphs:
     """Yield the Clark unit graph that has the subbasin's Snyder lag and peaking coefficient."""
-    _require_plain(site, "Snyder Method", "standard")
-    lag, peaking = site.positive("Snyder Tp", "hours"), site.positive("Snyder Cp", "number", 1)
-    fitted = snyder_as_clark(lag, peaking, site.step)
+    _require_plain(params, "Snyder Method", "standard")
+    lag, peaking = params.positive("Snyder Tp", "hours"), params.positive("Snyder Cp", "number", 1)
+    fitted = snyder_as_clark(lag, peaking, params.step)
     if fitted is None:
         raise MissingError(
-            f"{site.block.place}: no Clark unit hydrograph at the run's step has its Snyder lag "
+            f"{params.block.place}: no Clark unit hydrograph at the run's step has its Snyder lag "
             "and peaking coefficient, so what HEC-HMS takes instead is not known."
         )
-    yield _clark_graph(*fitted, site.step)
+    yield _clark_graph(*fitted, params.step)
 
 
 def _clark_graph(concentration: float, storage: float, step: float) -> tuple[Floats, Trust]:
@@ -335,12 +334,12 @@ def _clark_graph(concentration: float, storage: float, step: float) -> tuple[Flo
     return clark_graph(concentration, max(storage, step / 2), step), trust.unless(cases)
 
 
-def _user_specified(site: ElementParameters) -> Graphs:
+def _user_specified(params: ElementParameters) -> Graphs:
     flows, duration = read_unit_hydrograph(
-        site.project, site.block.require("Unit Hydrograph Name").value
+        params.project, params.block.require("Unit Hydrograph Name").value
     )
-    per_metre = change_duration(flows, duration, site.step) / site.factor("depth")
-    yield per_metre * site.step / site.area, unconfirmed("a user's unit hydrograph")
+    per_metre = change_duration(flows, duration, params.step) / params.factor("depth")
+    yield per_metre * params.step / params.area, unconfirmed("a user's unit hydrograph")
 
 
 TRANSFORMS: dict[str, Callable[[ElementParameters], Graphs]] = {
@@ -359,62 +358,64 @@ TRANSFORMS: dict[str, Callable[[ElementParameters], Graphs]] = {
 _DAY = 86400.0
 
 
-def with_base_flow(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+def with_base_flow(params: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     """Return a subbasin's outflow: its direct flow [m3/s] with its base flow added."""
-    return site.method("Baseflow", BASE_FLOWS, "base flow")(site, direct, lost)
+    return params.method("Baseflow", BASE_FLOWS, "base flow")(params, direct, lost)
 
 
-def _start(site: ElementParameters, layer: str = "") -> float:
+def _first_base_flow(params: ElementParameters, layer: str = "") -> float:
     """Return the first base flow [m3/s] of the subbasin, or of one groundwater layer."""
     per_area = f"{layer}Initial Flow/Area Ratio"
-    if site.has(per_area):
-        return site.get(per_area, "flow/area") * site.area
-    return site.get(f"{layer}Initial Baseflow", "flow")
+    if params.has(per_area):
+        return params.get(per_area, "flow/area") * params.area
+    return params.get(f"{layer}Initial Baseflow", "flow")
 
 
-def _no_base_flow(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+def _no_base_flow(params: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     return Outflow(direct)
 
 
-def _recession(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
-    decay = site.get("Recession Factor", "fraction") ** (site.step / _DAY)
-    by_flow = site.has("Threshold Flow") and not site.has("Threshold Flow to Peak Ratio")
-    ratio = 0.0 if by_flow else site.get("Threshold Flow to Peak Ratio", "fraction")
-    threshold = site.get("Threshold Flow", "flow") if by_flow else 0.0
-    flow = compiled_when_long(with_recession)(direct, _start(site), decay, ratio, threshold)
+def _recession(params: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    decay = params.get("Recession Factor", "fraction") ** (params.step / _DAY)
+    by_flow = params.has("Threshold Flow") and not params.has("Threshold Flow to Peak Ratio")
+    ratio = 0.0 if by_flow else params.get("Threshold Flow to Peak Ratio", "fraction")
+    threshold = params.get("Threshold Flow", "flow") if by_flow else 0.0
+    start = _first_base_flow(params)
+    flow = compiled_when_long(with_recession)(direct, start, decay, ratio, threshold)
     return Outflow(flow, EXACT.unless({"recession from a threshold flow": by_flow}))
 
 
-def _monthly(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
-    base = site.monthly("Monthly rate", "flow")[month_of(site.window.times())]
+def _monthly(params: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+    base = params.monthly("Monthly rate", "flow")[month_of(params.window.times())]
     return Outflow(direct + base, EXACT.unless({"a change of monthly base flow": np.ptp(base)}))
 
 
-def _linear_reservoirs(site: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
+def _linear_reservoirs(params: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     """Return the direct flow plus the outflow of each groundwater layer's linear reservoirs.
 
     Stored runs show what soil moisture accounting and the deficit and constant loss feed to the
     reservoirs. What any other loss feeds them is a guess.
     """
-    layers = [n for n in (1, 2, 3) if site.has(f"GW-{n} Routing Coefficient")] or [1]
-    is_shared = "deficit" in site.block.value("LossRate").lower()
-    is_measured = lost.groundwater or (is_shared and site.has("GW-1 Baseflow Fraction"))
+    layers = [n for n in (1, 2, 3) if params.has(f"GW-{n} Routing Coefficient")] or [1]
+    is_shared = "deficit" in params.block.value("LossRate").lower()
+    is_measured = lost.groundwater or (is_shared and params.has("GW-1 Baseflow Fraction"))
     known_error = 5e-4 if is_measured else UNBOUNDED
     flow, trust = direct.copy(), lost.trust & unconfirmed("linear reservoir base flow", known_error)
     for number in layers:
         layer = f"GW-{number} "
-        constant = site.positive(f"{layer}Routing Coefficient", "hours")
-        start, count = _start(site, layer), site.count(f"{layer}Number Reservoirs", 1)
-        ROUTING_STEPS.require(count * len(direct), site.block.place)
-        base = np.append(start, _recharge(site, lost, number, len(layers)) * site.area / site.step)
+        constant = params.positive(f"{layer}Routing Coefficient", "hours")
+        start, count = _first_base_flow(params, layer), params.count(f"{layer}Number Reservoirs", 1)
+        ROUTING_STEPS.require(count * len(direct), params.block.place)
+        recharge = _recharge(params, lost, number, len(layers))
+        base = np.append(start, recharge * params.area / params.step)
         for _ in range(count):
-            base = linear_reservoir(base[1:], constant, site.step, start)
+            base = linear_reservoir(base[1:], constant, params.step, start)
         flow += base
         trust = trust.unless({"several reservoirs in a groundwater layer": count > 1})
     return Outflow(flow, trust)
 
 
-def _recharge(site: ElementParameters, lost: Losses, layer: int, layers: int) -> Floats:
+def _recharge(params: ElementParameters, lost: Losses, layer: int, layers: int) -> Floats:
     """Return the depth [m] that enters a groundwater layer in each step.
 
     Older versions have no fractions, and share the percolation evenly among the layers.
@@ -423,7 +424,7 @@ def _recharge(site: ElementParameters, lost: Losses, layer: int, layers: int) ->
         return lost.groundwater[layer - 1]
     if lost.percolation is None:
         raise MissingError("hecbridge has no percolation to feed its linear reservoir base flow.")
-    return lost.percolation * site.get(f"GW-{layer} Baseflow Fraction", "fraction", 1 / layers)
+    return lost.percolation * params.get(f"GW-{layer} Baseflow Fraction", "fraction", 1 / layers)
 
 
 BASE_FLOWS: dict[str, Callable[[ElementParameters, Floats, Losses], Outflow]] = {

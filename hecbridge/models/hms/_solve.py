@@ -40,43 +40,43 @@ class Subbasin:
     """
 
     def __init__(self, run: BasinRun, element: Element) -> None:
-        self.run, self.site = run, run.site(element)
+        self.run, self.params = run, run.parameters(element)
 
     @cached_property
     def trust(self) -> Trust:
         """The doubts that bear on every stage: a saved state, blending or a ratio."""
-        is_scaled = self.run.has_ratio or self.run.flow_ratio(self.site) != 1
-        return self.run.trust(self.site).unless({"a ratio on a subbasin": is_scaled}, UNBOUNDED)
+        is_scaled = self.run.has_ratio or self.run.flow_ratio(self.params) != 1
+        return self.run.trust(self.params).unless({"a ratio on a subbasin": is_scaled}, UNBOUNDED)
 
     def rain(self) -> Depths:
         if self.run.has_ratio:
             raise MissingError("hecbridge does not recompute the rain of a run with a ratio.")
-        return self.run.weather.rain(self.site)
+        return self.run.weather.rain(self.params)
 
     def demand(self) -> Depths:
         """Return the demand for evaporation, which is zero without a canopy or a surface."""
-        site = self.site
-        if not site.uses("Canopy") and not site.uses("Surface"):
-            return Depths(np.zeros(len(site.window.seconds()) - 1))
-        potential = self.run.weather.evaporation(site)
-        crop = site.get("Crop Coefficient", "number", 1) if site.uses("Canopy") else 1
+        params = self.params
+        if not params.uses("Canopy") and not params.uses("Surface"):
+            return Depths(np.zeros(len(params.window.seconds()) - 1))
+        potential = self.run.weather.evaporation(params)
+        crop = params.get("Crop Coefficient", "number", 1) if params.uses("Canopy") else 1
         return Depths(crop * potential.values, potential.trust)
 
     def throughfall(self, rain: Floats, demand: Floats) -> Throughfall:
         if self.run.has_snow:
             raise MissingError("hecbridge does not recompute snow.")
-        if self.site.says("Transform", "modified clark", "2d diffusion wave"):
+        if self.params.says("Transform", "modified clark", "2d diffusion wave"):
             raise MissingError("hecbridge does not recompute a loss that is taken cell by cell.")
-        return throughfall(self.site, rain, demand)
+        return throughfall(self.params, rain, demand)
 
     def losses(self, fallen: Throughfall) -> Losses:
-        return losses(self.site, fallen)
+        return losses(self.params, fallen)
 
     def direct_flows(self, excess: Floats) -> Iterator[Outflow]:
-        return direct_flows(self.site, excess)
+        return direct_flows(self.params, excess)
 
     def outflow(self, direct: Floats, lost: Losses) -> Outflow:
-        return with_base_flow(self.site, direct, lost)
+        return with_base_flow(self.params, direct, lost)
 
     def outflows(self) -> Iterator[Outflow]:
         """Yield each outflow that HEC-HMS may have computed from the meteorologic model."""
@@ -85,7 +85,7 @@ class Subbasin:
         trust = self.trust & rain.trust & demand.trust & lost.trust
         for direct in self.direct_flows(lost.excess):
             total = self.outflow(direct.flow, lost)
-            ratio = self.run.flow_ratio(self.site)
+            ratio = self.run.flow_ratio(self.params)
             yield Outflow(ratio * total.flow, trust & direct.trust & total.trust)
 
 
@@ -159,7 +159,7 @@ def outflows(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflo
 
     Its versions differ in details, and a project does not record which one computed it.
     """
-    site = run.site(element)
+    params = run.parameters(element)
     found: Iterable[Outflow]
     match element.kind:
         case "subbasin":
@@ -167,14 +167,14 @@ def outflows(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflo
         case "source":
             found = [Outflow(run.source_flow(element), CLOSE)]
         case "reach":
-            found = reach_outflows(site, inflow)
+            found = reach_outflows(params, inflow)
         case "diversion":
-            found = diversion_outflows(site, inflow)
+            found = diversion_outflows(params, inflow)
         case "reservoir":
             found = run.level_pool(element).outflows(inflow)
         case _:
             found = [Outflow(inflow)]
-    return (_after(each, run.trust(site)) for each in found)
+    return (_after(each, run.trust(params)) for each in found)
 
 
 def stored_outflows(run: BasinRun, elements: Iterable[Element]) -> dict[Element, Outflow]:

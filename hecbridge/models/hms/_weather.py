@@ -49,13 +49,13 @@ class Weather:
         self.met, self.window = met, window
         self._gages: dict[str, Floats] = {}
 
-    def rain(self, site: ElementParameters) -> Depths:
-        return self.met.header.method("Precipitation Method", RAINS, "precipitation")(self, site)
+    def rain(self, params: ElementParameters) -> Depths:
+        return self.met.header.method("Precipitation Method", RAINS, "precipitation")(self, params)
 
-    def evaporation(self, site: ElementParameters) -> Depths:
+    def evaporation(self, params: ElementParameters) -> Depths:
         """Return a subbasin's potential evaporation, before any crop coefficient."""
         method = self.met.header.method("Evapotranspiration Method", EVAPORATIONS, "evaporation")
-        return method(self, site)
+        return method(self, params)
 
     def gage(self, name: str) -> Floats:
         """Return the depth [m] that a rain gage gives in each step of the run."""
@@ -68,12 +68,12 @@ class Weather:
         return step_depths(self.window.seconds(), seconds, cumulative)
 
 
-def _nothing(weather: Weather, site: ElementParameters) -> Depths:
+def _nothing(weather: Weather, params: ElementParameters) -> Depths:
     return Depths(np.zeros(len(weather.window.seconds()) - 1))
 
 
-def _specified_hyetograph(weather: Weather, site: ElementParameters) -> Depths:
-    keys = weather.met.subbasin(site.block.name)
+def _specified_hyetograph(weather: Weather, params: ElementParameters) -> Depths:
+    keys = weather.met.subbasin(params.block.name)
     rain = weather.gage(keys.block.require("Gage").value)
     totals = [key for _, key, value in keys.block.entries if value and _is_a_total(key)]
     if totals and weather.met.storm.says("Allow Depth Override", "yes"):
@@ -86,8 +86,8 @@ def _is_a_total(key: str) -> bool:
     return any(word in key for word in ("depth", "total", "volume"))
 
 
-def _gage_weights(weather: Weather, site: ElementParameters) -> Depths:
-    met, name = weather.met, site.block.name
+def _gage_weights(weather: Weather, params: ElementParameters) -> Depths:
+    met, name = weather.met, params.block.name
     if met.storm.says("Use Indexing", "yes"):
         raise MissingError("hecbridge does not recompute gage weights with indexing.")
     gages = met.weighted_gages(name)
@@ -113,13 +113,13 @@ def _gage_weights(weather: Weather, site: ElementParameters) -> Depths:
     return Depths(rain, trust)
 
 
-def _hypothetical_storm(weather: Weather, site: ElementParameters) -> Depths:
+def _hypothetical_storm(weather: Weather, params: ElementParameters) -> Depths:
     storm = weather.met.storm
     if not storm.says("Precipitation Method", "", "point depth", "scs storm"):
         raise MissingError("hecbridge does not recompute a storm whose depths are a grid's.")
-    duration, shares = _pattern(weather, site)
+    duration, shares = _pattern(weather, params)
     is_uniform = not storm.says("Uniform Depth", "no")
-    keys = storm if is_uniform else weather.met.subbasin(site.block.name)
+    keys = storm if is_uniform else weather.met.subbasin(params.block.name)
     depth = keys.get("Storm Depth" if keys.has("Storm Depth") or is_uniform else "Depth", "depth")
     if is_reduced := not storm.says("Depth-Area Reduction Method", *_NO_REDUCTION):
         depth *= _tp40_factor(storm, storm.get("Storm Area", "area"), np.array(duration)).item()
@@ -127,11 +127,11 @@ def _hypothetical_storm(weather: Weather, site: ElementParameters) -> Depths:
     return Depths(depth * shares.values, shares.trust.unless(cases))
 
 
-def _pattern(weather: Weather, site: ElementParameters) -> tuple[float, Depths]:
+def _pattern(weather: Weather, params: ElementParameters) -> tuple[float, Depths]:
     """Return a hypothetical storm's duration [s], and the share of its depth in each step."""
     storm = weather.met.storm
     if storm.says("Storm Type", "specified pattern"):
-        times, shares = percent_graph(site.project, storm.block.require("Pattern Name").value)
+        times, shares = percent_graph(params.project, storm.block.require("Pattern Name").value)
         duration = storm.positive("Storm Duration", "hours")
         return duration, Depths(
             weather.falling(times * duration, shares), unconfirmed("a user's pattern")
@@ -140,16 +140,17 @@ def _pattern(weather: Weather, site: ElementParameters) -> tuple[float, Depths]:
     times, shares = named_pattern(name)
     rain = smooth_step_depths(weather.window.seconds(), times * NAMED_DURATION, shares)
     # The table of HEC-HMS has a digit less, which shows in short steps.
-    return NAMED_DURATION, Depths(rain, EXACT if name == "type-ii" and site.step >= 900 else CLOSE)
+    trust = EXACT if name == "type-ii" and params.step >= 900 else CLOSE
+    return NAMED_DURATION, Depths(rain, trust)
 
 
-def _frequency_storm(weather: Weather, site: ElementParameters) -> Depths:
-    curve = _frequency_mass_curve(weather.met, site)
+def _frequency_storm(weather: Weather, params: ElementParameters) -> Depths:
+    curve = _frequency_mass_curve(weather.met, params)
     return Depths(weather.falling(*curve), unconfirmed("the frequency storm", 1e-10))
 
 
-def _monthly_evaporation(weather: Weather, site: ElementParameters) -> Depths:
-    keys, times = weather.met.subbasin(site.block.name), weather.window.times()
+def _monthly_evaporation(weather: Weather, params: ElementParameters) -> Depths:
+    keys, times = weather.met.subbasin(params.block.name), weather.window.times()
     pans = keys.monthly("Pan Evaporation", "depth")
     totals = pans * keys.monthly("Evapotranspiration Coefficient", "number")
     trust = EXACT.unless({"evaporation past a month's end": np.ptp(month_of(times[1:]))}, 1.4e-4)
@@ -182,11 +183,11 @@ _OLD_DURATIONS = (5, 15, 60, 120, 180, 360, 720, 1440, 2880, 5760, 10080, 14400)
 _ANNUAL_SHARES: dict[float, float] = {50: 0.88, 20: 0.96, 10: 0.99}
 
 
-def _frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Floats]:
+def _frequency_mass_curve(met: Met, params: ElementParameters) -> tuple[Floats, Floats]:
     """Return a frequency storm's times [s], and the depth [m] that has fallen by each of them."""
     storm = met.storm
     is_uniform = not storm.says("Uniform Depth Duration Curve", "no")
-    durations, depths = _depth_table(storm if is_uniform else met.subbasin(site.block.name))
+    durations, depths = _depth_table(storm if is_uniform else met.subbasin(params.block.name))
     interval, whole = (storm.positive(k, "minutes") for k in ("Time Interval", "Total Duration"))
     if not len(durations) or durations[0] > interval or durations[-1] < whole:
         raise MissingError(
@@ -196,7 +197,7 @@ def _frequency_mass_curve(met: Met, site: ElementParameters) -> tuple[Floats, Fl
     depths = depths * _series_factor(storm)
     if not storm.says("Depth-Area Reduction Method", "none", "no reduction"):
         is_given = not storm.says("User Specified Storm Area", "no")
-        area = storm.get("Storm Size", "area", 0) if is_given else site.area
+        area = storm.get("Storm Size", "area", 0) if is_given else params.area
         depths = depths * (_tp40_factor(storm, area, durations) if area else 1)
     ROUTING_STEPS.require(whole / interval, storm.block.place)
     ends = np.cumsum(np.full(max(round(whole / interval), 1), interval), dtype=np.float64)

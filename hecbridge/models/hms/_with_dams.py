@@ -150,11 +150,13 @@ def exported_since(run: BasinRun, stored: Mapping[Element, Outflow]) -> Iterator
     """Yield each exported dam that is newer than a run's `stored` results."""
     for element in run.network.elements if stored else ():
         is_dam = element.kind == "reservoir" and is_exported(element.block)
-        if is_dam and not (element in stored and _gives(run, element, stored[element].flow)):
+        if is_dam and not (
+            element in stored and _gives_outflow(run, element, stored[element].flow)
+        ):
             yield element
 
 
-def _gives(run: BasinRun, reservoir: Element, flow: Floats) -> bool:
+def _gives_outflow(run: BasinRun, reservoir: Element, flow: Floats) -> bool:
     """Return whether a reservoir, as it is now, turns its stored inflow into this outflow."""
     try:
         ours = outflows(run, reservoir, run.stored_inflow(reservoir))
