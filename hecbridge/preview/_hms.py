@@ -18,7 +18,7 @@ from hecbridge.formats.hms._textfile import HmsBlock, named
 from hecbridge.models._request import DamTable
 from hecbridge.models.hms._network import BasinNetwork, Element, outline_of
 from hecbridge.models.hms._outflow import Outflow
-from hecbridge.models.hms._run import BasinRun
+from hecbridge.models.hms._run import BasinRun, runs_on
 from hecbridge.models.hms._solve import (
     BasinSolution,
     Unsolved,
@@ -31,7 +31,6 @@ from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 from hecbridge.models.hms._with_dams import (
     exported_since,
     reservoir_at,
-    runs_of,
     through_table,
     warn_if_failed,
     warn_of_start,
@@ -71,7 +70,7 @@ def try_runs(
 
 def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, BasinFile]]:
     """Return the runs to solve, each with its basin, or raise InputError if there is none."""
-    project, runs = target.project, runs_of(target)
+    project, runs = target.project, runs_on(target.project, target.basins)
     basins = listed(basin.name for basin in target.basins)
     if not runs:
         raise InputError(

@@ -43,8 +43,9 @@ from hecbridge.hydraulics._dam import Curve
 from hecbridge.hydrology._storms import HMS_STEPS
 from hecbridge.models._request import DamTable
 from hecbridge.models.hms._reservoir import storage_curve
+from hecbridge.models.hms._run import runs_on
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite
-from hecbridge.models.hms._with_dams import RunFlood, runs_of, warn_if_failed, warn_of_start
+from hecbridge.models.hms._with_dams import RunFlood, warn_if_failed, warn_of_start
 from hecbridge.simulation._tables import PlacedPlan
 from hecbridge.study._model import DEFAULT_START
 
@@ -63,7 +64,7 @@ def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> Wri
     written = read_back(draft.files, project.path, basins[0].name, names, tables)
     for site in sites:
         _warn_of_what_is_lost(basins, site)
-    for run, _ in runs_of(target):
+    for run, _ in runs_on(project, basins):
         warn_if_failed(project, run)
     for basin in basins:
         _warn_of_conflicts(project, basin, sites, written)
@@ -253,7 +254,7 @@ def _warn_of_floods(
 
     `heads` has the draft of each branch, by the number of its first dam.
     """
-    for run, basin in runs_of(target):
+    for run, basin in runs_on(target.project, target.basins):
         try:
             with collecting():  # what else is amiss in a run is no matter of the export
                 step = target.project.window(run.value("Control")).step

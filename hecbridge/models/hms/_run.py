@@ -3,7 +3,7 @@
 It also fills in the run's outline, which a reviewer looks at first.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
@@ -14,7 +14,7 @@ from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
 from hecbridge.formats.hms._parameters import Met, methods_of
-from hecbridge.formats.hms._project import HmsProjectFiles, HmsSummary
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, HmsSummary
 from hecbridge.formats.hms._reservoir import HmsStart, read_reservoir
 from hecbridge.formats.hms._results import (
     ELEVATION,
@@ -49,6 +49,18 @@ from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.models.hms._weather import Weather
 
 # --- A run
+
+
+def runs_on(
+    project: HmsProjectFiles, basins: Sequence[BasinFile]
+) -> list[tuple[HmsBlock, BasinFile]]:
+    """Return each run that uses one of these basins, with that basin, in the project's order."""
+    return [
+        (block, basin)
+        for block in project.blocks(".run", "run")
+        for basin in basins
+        if same_name(block.value("Basin"), basin.name)
+    ]
 
 
 class BasinRun:

@@ -15,12 +15,12 @@ from hecbridge._notices import collecting
 from hecbridge._series import Floats
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._results import ELEVATION, OUTFLOW, STORAGE
-from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
+from hecbridge.formats.hms._textfile import MissingError
 from hecbridge.models.hms._network import BasinLink, BasinNetwork, Element
 from hecbridge.models.hms._outflow import CLOSE, UNBOUNDED, Depths, Outflow, Trust, inflows
 from hecbridge.models.hms._reaches import diversion_outflows, reach_outflows
 from hecbridge.models.hms._reservoir import LevelPool
-from hecbridge.models.hms._run import BasinRun
+from hecbridge.models.hms._run import BasinRun, runs_on
 from hecbridge.models.hms._runoff import (
     Losses,
     Throughfall,
@@ -246,18 +246,12 @@ def _stored_outflow(run: BasinRun, element: Element) -> Outflow:
 # --- The floods that a basin's runs send into a reservoir
 
 
-def runs_on(project: HmsProjectFiles, basin: BasinFile) -> list[HmsBlock]:
-    """Return the runs that use a basin, in the order of the project's list."""
-    blocks = project.blocks(".run", "run")
-    return [run for run in blocks if same_name(run.value("Basin"), basin.name)]
-
-
 def pool_floods(
     project: HmsProjectFiles, basin: BasinFile, name: str
 ) -> list[tuple[LevelPool, Floats]]:
     """Return the named reservoir and its inflow [m3/s] in each run for which they are known."""
     found = []
-    for block in runs_on(project, basin):
+    for block, _ in runs_on(project, [basin]):
         with collecting(), suppress(InputError):  # a run's faults are for `check` to tell
             run = BasinRun(project, block, BasinNetwork(basin))
             if element := run.network.find(name):

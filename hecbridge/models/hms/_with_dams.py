@@ -35,18 +35,17 @@ from hecbridge.formats.hms._reservoir import (
     read_reservoir,
 )
 from hecbridge.formats.hms._results import STORAGE, logged_errors
-from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named, same_name
+from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named
 from hecbridge.models._request import DamPlacing, DamTable, reached_from
 from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._reservoir import LevelPool, pool_table, storage_curve
-from hecbridge.models.hms._run import BasinRun
+from hecbridge.models.hms._run import BasinRun, runs_on
 from hecbridge.models.hms._solve import (
     BasinSolution,
     arriving,
     inflow_of,
     outflows,
-    runs_on,
     solve,
     stored_outflows,
 )
@@ -71,21 +70,11 @@ def hms_placing(target: HmsTarget) -> DamPlacing:
     }
     floods = []
     with collecting():  # what is amiss in a run is for the preview or the export to say
-        for block, basin in runs_of(target):
+        for block, basin in runs_on(target.project, target.basins):
             with suppress(InputError):
                 floods.append(RunFlood(target, block, basin))
     highest_stages, old_start = partial(_highest_stages, floods), partial(_highest_start, target)
     return DamPlacing(target.basins[0].units, drains_to, highest_stages, old_start)
-
-
-def runs_of(target: HmsTarget) -> list[tuple[HmsBlock, BasinFile]]:
-    """Return each run of a basin that takes the dams, with that basin."""
-    return [
-        (block, basin)
-        for block in target.project.blocks(".run", "run")
-        for basin in target.basins
-        if same_name(block.value("Basin"), basin.name)
-    ]
 
 
 def with_reservoirs(basin: BasinFile, sites: Sequence[ReservoirSite]) -> BasinFile:
@@ -257,7 +246,7 @@ def pool_starts(project: HmsProjectFiles, basin: BasinFile, block: HmsBlock) -> 
         raise MissingError("It has no table.")
     starts, doubts = set(), []
     with collecting():  # what is amiss elsewhere in the basin is not about this pool
-        for entry in runs_on(project, basin):
+        for entry, _ in runs_on(project, [basin]):
             try:
                 starts.add(_start(reservoir, block, BasinRun(project, entry, BasinNetwork(basin))))
             except InputError as error:
