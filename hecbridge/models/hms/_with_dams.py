@@ -238,12 +238,12 @@ class PoolStart:
 def pool_starts(project: HmsProjectFiles, basin: BasinFile, block: HmsBlock) -> list[PoolStart]:
     """Return a reservoir's starts in the runs of its basin, the fullest first.
 
-    With no run, the inflow is taken as zero. If nothing can be known of the start, an InputError
-    says why.
+    A reservoir with no table has none. With no run, the inflow is taken as zero. If nothing can be
+    known of the start, an InputError says why.
     """
     reservoir = read_reservoir(project, block, basin.units)
     if not reservoir.tables:
-        raise MissingError("It has no table.")
+        return []
     starts, doubts = set(), []
     with collecting():  # what is amiss elsewhere in the basin is not about this pool
         for entry, _ in runs_on(project, [basin]):
@@ -264,7 +264,7 @@ def _highest_start(target: HmsTarget, number: int) -> float | None:
     for basin in target.basins:
         if block := named(basin.reservoirs, target.sites[number].reservoir):
             with suppress(InputError):  # `warn_of_start` tells of it
-                stages.append(pool_starts(target.project, basin, block)[0].stage)
+                stages += [start.stage for start in pool_starts(target.project, basin, block)[:1]]
     return max((stage for stage in stages if stage is not None), default=None)
 
 
@@ -315,14 +315,14 @@ def warn_of_start(
     """
     place, units = f'Reservoir "{block.name}"', basin.units
     try:
-        if not read_reservoir(project, block, units).tables:
-            return
         starts = pool_starts(project, basin, block)
     except InputError as error:
         warn(
             f"{place} now starts at {units.show(table.start_stage, 'length')}, as the study does. "
             f"Where it started before is not known. {error}"
         )
+        return
+    if not starts:
         return
     for old in (starts[0], starts[-1]):
         if _warn_of_change(place, old, table, units):
