@@ -4,6 +4,7 @@ A stage is an elevation. A depth, crest or sill is measured from the dam's inver
 In a sweep, any number here may be an array with one value for each case.
 """
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from math import nan
@@ -14,7 +15,8 @@ import numpy as np
 from hecbridge._series import Floats, Points
 from hecbridge.hydraulics._rockfill import ANGULAR_KT, SAMANI_A, SAMANI_B
 
-Fields = dict[str, Any]  # of one row: a number for each, or an array of cases
+Fields = dict[str, Any]  # the values of one row: a number for each field, or an array of cases
+RowLayout = tuple[tuple[str, type], ...]  # the names and types of a row's fields
 
 _SPACINGS = 100  # of each kind, among the levels of a dense survey
 
@@ -125,29 +127,36 @@ class Rockfill:
 
 
 @dataclass(frozen=True)
-class Outlet:
-    """A way out of the pool. Each kind has a file in `outlets/`."""
+class Outlet(ABC):
+    """A way out of the pool. Each kind is a subclass, with a module of its own in `outlets/`."""
 
     name: str = field(default="", kw_only=True)  # unique within its dam
 
-    iterates: ClassVar[bool] = False  # whether its flow is no closed form
+    row_layout: ClassVar[RowLayout]  # the fields that this kind adds to `OUTLET` in `_rows.py`
+    iterates: ClassVar[bool] = False  # whether its flow is found by a search, not by a closed form
+    # Whether its rating may bend at any depth, and not only at its rows' sills and tops.
+    changes_control: ClassVar[bool] = False
+
+    @abstractmethod
+    def rows(self, dam: "Dam", points: Points) -> list[Fields]:
+        """Return the rows that its flow function reads, and add any table of its own to `points`.
+
+        The rows describe only the part of the outlet that stands above the dam's sediment.
+        """
+
+    def start_depth(self, dam: "Dam") -> Any:
+        """Return the depth [m] above which it passes water, which is infinite if it is buried."""
+        return reduce(np.minimum, (row["sill"] for row in self.rows(dam, Points())))
 
     @property
     def table(self) -> Curve | None:
-        """The user's table, if it has one."""
+        """The table against stage that the user gave for this outlet, if there is one."""
         return None
 
     @property
     def outfall(self) -> float:
         """The depth at which it lets its water out, where that is below the invert [m]."""
         return 0.0
-
-    def rows(self, dam: "Dam", points: Points) -> list[Fields]:
-        """What its equation reads, as fields of `OUTLET`. Its tables go into `points`.
-
-        They describe only the part of it that stands above the dam's sediment.
-        """
-        raise NotImplementedError
 
 
 _Kind = TypeVar("_Kind", bound=Outlet)

@@ -40,15 +40,16 @@ _NO_DEPTH = 1e-30  # m; powers of anything smaller underflow
 def stored(dam: Row, points: Floats, depth: float) -> tuple[float, float]:
     """The pool's volume and surface area. Below the top of its sediment the volume is negative."""
     if dam["storage_kind"] == POWER:
-        volume, area = power_storage(dam["k"], dam["z0"], dam["n"], depth)
+        k, z0, n = dam["area_coefficient"], dam["area_offset"], dam["area_exponent"]
+        volume, area = power_storage(k, z0, n, depth)
     elif dam["storage_kind"] == CHANNEL:
         volume, area = channel_storage(
-            dam["bottom_width"], dam["side_slope"], dam["slope"], dam["pool_length"], depth
+            dam["bottom_width"], dam["side_slope"], dam["bed_slope"], dam["pool_length"], depth
         )
     else:
         stage = dam["invert"] + depth
-        volume, area = interpolate(points, dam["storage_first"], dam["storage_last"], stage)
-    return volume - dam["silt"], area
+        volume, area = interpolate(points, dam["first_point"], dam["last_point"], stage)
+    return volume - dam["sediment_volume"], area
 
 
 def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow:
@@ -60,7 +61,7 @@ def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow
     lower = min(low, high - band)
     while at < dam["outlets_to"]:
         found = outlet_flow(chain.outlets, at, chain.points, high, lower, reverse, chain.iterates)
-        total, at = added(total, found), at + chain.outlets[at]["rows"]
+        total, at = added(total, found), at + chain.outlets[at]["row_count"]
     flow, by_high, by_low = total
     if high - low < band:
         by_high, by_low = flow / band, -flow / band
@@ -74,7 +75,7 @@ def released(chain: Cascade, depth: float, guess: float) -> Flow:
     The guess is the tailwater's rise as a share of the pool's, which changes slowly.
     """
     dam, tailwater = chain.dams[-1], chain.tailwater[0]
-    floor = tailwater["still"]
+    floor = tailwater["still_depth"]
     span = depth - floor
     is_still = tailwater["kind"] == FREE or tailwater["kind"] == FIXED or span < _NO_DEPTH
     least, most, share = 0.0, 1.0, 0.0 if is_still else guess
@@ -91,7 +92,7 @@ def released(chain: Cascade, depth: float, guess: float) -> Flow:
         least, most = (share, most) if offered > carried else (least, share)
         step = rise / span
         # The flow has taken this last step already, so its error is the square of the gap.
-        if abs(offered - carried) <= tailwater["gap"] * offered or most - least < 1e-15:
+        if abs(offered - carried) <= tailwater["flow_tolerance"] * offered or most - least < 1e-15:
             return max(flow, 0.0), slope, min(max(share + step, least), most)
         # Newton's step, unless it leaves the bracket or jumps across most of it.
         share = share + step if abs(step) < 0.75 * (most - least) else (least + most) / 2
@@ -101,9 +102,9 @@ def released(chain: Cascade, depth: float, guess: float) -> Flow:
 def _carried(tailwater: Row, points: Floats, invert: float, depth: float) -> tuple[float, float]:
     if tailwater["kind"] == CHANNEL:
         width, sides = tailwater["bottom_width"], tailwater["side_slope"]
-        deep = depth - tailwater["still"]
-        return manning_flow(width, sides, tailwater["slope"], tailwater["manning_n"], deep)
-    return interpolate(points, tailwater["first"], tailwater["last"], invert + depth)
+        deep = depth - tailwater["still_depth"]
+        return manning_flow(width, sides, tailwater["bed_slope"], tailwater["manning_n"], deep)
+    return interpolate(points, tailwater["first_point"], tailwater["last_point"], invert + depth)
 
 
 # --- A dam's storage and rating at given depths, without the compiled kernel.
@@ -125,11 +126,11 @@ class DamCurves:
     def __init__(self, dam: Dam, tailwater: Tailwater) -> None:
         self.dam, self.tailwater = dam, tailwater
         self._chain = as_python(pack_chain((dam,), tailwater, Points()))
-        self._still: float = self._chain.tailwater[0]["still"]
+        self._still: float = self._chain.tailwater[0]["still_depth"]
         # Each outlet as a dam of its own.
         self._alone, at = {}, 0
         for outlet in every_outlet(dam):
-            end = at + self._chain.outlets[at]["rows"]
+            end = at + self._chain.outlets[at]["row_count"]
             self._alone[outlet.name], at = {"outlets_from": at, "outlets_to": end}, end
 
     def at(self, depths: Floats) -> Curves:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hecbridge._series import Floats, Points, Rows, as_dict, row_type
+from hecbridge._series import Floats, Points, Rows, as_dict
 from hecbridge.hydraulics._dam import (
     Channel,
     Curve,
@@ -25,36 +25,82 @@ from hecbridge.hydraulics.outlets._rock import rock_outlets, rock_start
 
 FREE, FIXED, POWER, CHANNEL, TABLE = range(5)
 
-# A dam's outlets are the rows from `outlets_from` up to `outlets_to`.
-# `sediment` is a depth, and `silt` the volume that it fills.
-DAM = row_type(
-    "invert height initial_depth sediment silt k z0 n bottom_width side_slope slope pool_length",
-    "storage_kind storage_first storage_last outlets_from outlets_to",
+# A depth is measured from the dam's invert. A table is given by the places of its first and its
+# last point in `Cascade.points`.
+DAM = np.dtype(
+    [
+        ("invert", float),  # the elevation of the bed at the dam [m]
+        ("height", float),  # of the crest, over the invert [m]
+        ("initial_depth", float),  # of the pool [m]; NaN if it starts in steady flow
+        ("sediment", float),  # the depth to which the pool has silted up [m]
+        ("sediment_volume", float),  # the storage that the sediment fills [m3]
+        ("outlets_from", int),  # the dam's first row in `Cascade.outlets`
+        ("outlets_to", int),  # the row after its last
+        ("storage_kind", int),  # POWER, CHANNEL or TABLE, which says which group below is filled
+        # POWER: the pool's area is k (depth + z0)^n.
+        ("area_coefficient", float),  # k [m^(2-n)]
+        ("area_offset", float),  # z0 [m]
+        ("area_exponent", float),  # n [-]
+        # CHANNEL: the pool backs up a trapezoid.
+        ("bottom_width", float),  # [m]
+        ("side_slope", float),  # across, for one up [-]
+        ("bed_slope", float),  # [m/m]
+        ("pool_length", float),  # beyond which the channel stores nothing [m]
+        # TABLE: storage [m3] against stage [m].
+        ("first_point", int),
+        ("last_point", int),
+    ],
+    align=True,
 )
-# An outlet takes so many `rows`. It starts to flow at `sill`, and may change its law at `top`.
-# The other fields are each kind's own.
-OUTLET = row_type(
-    """
-    sill top width length coefficient exponent linear open face_run side_slope slope
-    uniform datum power rise intensity loss k m c y ks throat guess
-    """,
-    "kind rows first last is_round form weirs",
+
+# An outlet takes one row, or several if it is made of parts. All rows must be of one type, so the
+# fields that any outlet may fill are followed by each kind's own, which its class lists and
+# explains as `row_layout`. A field that a row does not fill is 0.
+_ANY_OUTLET = (
+    ("kind", int),  # in an outlet's first row: its place in `KINDS`
+    ("row_count", int),  # in an outlet's first row: how many rows it takes
+    ("sill", float),  # the depth at which it starts to flow [m]; infinite if it is buried
+    ("top", float),  # a depth at which its law changes, as where an opening runs full [m]
+    # The one field that a flow function writes. A kind that iterates leaves its solution here, in
+    # its own unit, and its next search starts from it. The levels change little between calls, so
+    # this saves most of the steps. The last digits of a flow therefore depend on earlier calls.
+    ("last_solution", float),
 )
-# A solve stops once the dam's flow and the tailwater's differ by this share, and is then right
-# to about its square.
-GAP = 5e-5
-# `still` is its depth over the last dam's invert when nothing flows.
-TAILWATER = row_type("still bottom_width side_slope slope manning_n gap", "kind first last")
+_OWN_FIELDS = dict.fromkeys(field for kind in KINDS for field in kind.row_layout)
+OUTLET = np.dtype([*_ANY_OUTLET, *_OWN_FIELDS], align=True)
+
+FLOW_TOLERANCE = 5e-5  # the default of the field of that name
+TAILWATER = np.dtype(
+    [
+        ("kind", int),  # FREE, FIXED, CHANNEL or TABLE
+        ("still_depth", float),  # over the last dam's invert, while nothing flows [m]
+        # A solve stops once the dam's flow and the tailwater's differ by this share, and is then
+        # right to about its square.
+        ("flow_tolerance", float),
+        # CHANNEL: uniform flow in a trapezoid.
+        ("bottom_width", float),  # [m]
+        ("side_slope", float),  # across, for one up [-]
+        ("bed_slope", float),  # [m/m]
+        ("manning_n", float),  # [s/m^(1/3)]
+        # TABLE: discharge [m3/s] against stage [m].
+        ("first_point", int),
+        ("last_point", int),
+    ],
+    align=True,
+)
 
 
 class Cascade(NamedTuple):
-    """Dams in a row, and what lies below the last. As packed, the first three have a case axis."""
+    """The rows of some dams in series, and of the tailwater below the last.
 
-    dams: Any
-    outlets: Any
-    tailwater: Any  # one row
-    points: Floats
-    iterates: bool | None  # see `outlet_flow`
+    As `pack_chain` gives them, the first three have a leading axis of cases.
+    """
+
+    dams: Any  # rows of `DAM`, upstream first
+    outlets: Any  # rows of `OUTLET`
+    tailwater: Any  # one row of `TAILWATER`
+    points: Floats  # all the tables, end to end: one row of x and one of y
+    iterates: bool | None  # True if any outlet does, and else None: `outlet_flow` says why
 
 
 def every_outlet(dam: Dam) -> tuple[Outlet, ...]:
@@ -65,10 +111,7 @@ def every_outlet(dam: Dam) -> tuple[Outlet, ...]:
 def lowest_outlet(dam: Dam) -> Any:
     """The depth above which water can leave the pool. It is infinite if none ever can."""
     starts = [rock_start(dam)] if dam.rockfill else []
-    for outlet in dam.outlets:
-        # A riser's first row is its barrel, which only its other rows feed.
-        first, *feeders = (row["sill"] for row in outlet.rows(dam, Points()))
-        starts.append(np.maximum(first, reduce(np.minimum, feeders or [first])))
+    starts += [outlet.start_depth(dam) for outlet in dam.outlets]
     return np.maximum(reduce(np.minimum, starts), 0.0)
 
 
@@ -85,8 +128,9 @@ def pack_chain(
         _pack_storage(row, dam, points)
         row["outlets_from"] = len(fields)
         for outlet in every_outlet(dam):
-            first, *more = outlet.rows(dam, points)
-            fields += [first | {"kind": KINDS.index(type(outlet)), "rows": 1 + len(more)}, *more]
+            first, *others = outlet.rows(dam, points)
+            heading = {"kind": KINDS.index(type(outlet)), "row_count": 1 + len(others)}
+            fields += [first | heading, *others]
             iterates = outlet.iterates or iterates
         row["outlets_to"] = len(fields)
     outlets = np.zeros((cases, len(fields)), OUTLET)
@@ -113,31 +157,32 @@ def as_python(chain: Cascade, case: int = 0) -> Cascade:
 def _pack_storage(row: Rows, dam: Dam, points: Points) -> None:
     if np.any(dam.sediment):
         row["sediment"] = dam.sediment
-        row["silt"] = np.where(dam.sediment > 0, pool_volume_at(dam, dam.sediment), 0.0)
+        row["sediment_volume"] = np.where(dam.sediment > 0, pool_volume_at(dam, dam.sediment), 0.0)
     match dam.storage:
         case PowerStorage(k, z0, n):
             row["storage_kind"] = POWER
-            row["k"], row["z0"], row["n"] = k, z0, n
+            row["area_coefficient"], row["area_offset"], row["area_exponent"] = k, z0, n
         case Channel(bottom_width, side_slope, slope, _, length):
             row["storage_kind"] = CHANNEL
             row["bottom_width"], row["side_slope"] = bottom_width, side_slope
-            row["slope"], row["pool_length"] = slope, length
+            row["bed_slope"], row["pool_length"] = slope, length
         case Curve(stage, storage):
             row["storage_kind"] = TABLE
-            row["storage_first"], row["storage_last"] = points.add(stage, storage)
+            row["first_point"], row["last_point"] = points.add(stage, storage)
 
 
 def _pack_tailwater(tailwater: Tailwater, dam: Dam, points: Points, cases: int) -> Rows:
     row = np.zeros(cases, TAILWATER)
-    row["gap"], row["still"] = GAP, still_stage(tailwater, dam) - dam.invert
+    row["still_depth"] = still_stage(tailwater, dam) - dam.invert
+    row["flow_tolerance"] = FLOW_TOLERANCE
     match tailwater:
         case FixedStage():
             row["kind"] = FIXED
         case Channel(bottom_width, side_slope, slope, manning_n):
             row["kind"] = CHANNEL
             row["bottom_width"], row["side_slope"] = bottom_width, side_slope
-            row["slope"], row["manning_n"] = slope, manning_n
+            row["bed_slope"], row["manning_n"] = slope, manning_n
         case Curve(stage, discharge):
             row["kind"] = TABLE
-            row["first"], row["last"] = points.add(stage, discharge)
+            row["first_point"], row["last_point"] = points.add(stage, discharge)
     return row

@@ -10,8 +10,6 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves, backwater_share
-from hecbridge.hydraulics.outlets._pipe import Pipe
-from hecbridge.hydraulics.outlets._riser import Riser
 from hecbridge.models._request import DamTable
 
 # --- Chooses the few rows of a fine table that follow its curves best.
@@ -204,8 +202,8 @@ def _short_stages(
     digits = 7 - (dam.invert < 0) - len(str(int(largest)))
     decimals = min(digits, math.ceil(math.log10(3000 * unit / sizes.min())))
     fine = curves.fine_depths(top, 1e-3 * sizes.min())
-    # A change of control bends a pipe's rating anywhere.
-    if any(isinstance(outlet, Pipe | Riser) for outlet in dam.outlets):
+    # A change of control, as from a pipe's inlet to its outlet, bends the rating anywhere.
+    if any(outlet.changes_control for outlet in dam.outlets):
         fine = np.union1d(fine, np.linspace(0, top, 1200))
     # A raised outlet's whole flood may lie within a few of those depths.
     for size in sizes if curves.sill > 0 else ():

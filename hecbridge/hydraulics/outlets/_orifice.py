@@ -36,6 +36,12 @@ class Orifice(Outlet):
     is_round: bool = False
     is_small: bool = False
 
+    row_layout = (
+        ("width", float),  # of one opening, or its diameter [m]; `top` is the depth of its roof
+        ("is_round", int),  # 1 for a circle, 0 for a rectangle
+        ("flow_factor", float),  # count x mu x sqrt(2 g) [m^0.5/s]
+    )
+
     @property
     def area(self) -> float:
         """Of all the openings [m2]."""
@@ -56,7 +62,7 @@ class Orifice(Outlet):
     def row(self) -> Fields:
         scale = self.count * self.coefficient * math.sqrt(2 * GRAVITY)
         shape = {"width": self.width, "is_round": self.is_round}
-        return {"sill": self.sill, "top": self.sill + self.height, "coefficient": scale, **shape}
+        return {"sill": self.sill, "top": self.sill + self.height, "flow_factor": scale, **shape}
 
 
 def unburied(sill: Any, height: Any, is_round: bool, sediment: Any) -> tuple[Any, Any, Any, Any]:
@@ -105,7 +111,7 @@ def orifice_flow(orifice: Row, high: float, low: float) -> Flow:
     if drowned > 0:
         root = math.sqrt(high - low)
         flow, by_head = flow + area * root, area / (2 * root)
-    scale = orifice["coefficient"]
+    scale = orifice["flow_factor"]
     return scale * flow, scale * (slope + by_head), -scale * by_head
 
 

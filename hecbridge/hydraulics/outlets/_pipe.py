@@ -30,12 +30,12 @@ class Inlet(NamedTuple):
     chart: str  # "chart/scale", as HEC-RAS and HEC-HMS number them too
     entrance_loss: float  # ke
     is_round: bool
-    form: int
-    k: float
-    m: float
-    c: float
-    y: float
-    ks: float = -0.5
+    form: int  # of the unsubmerged equation, 1 or 2
+    unsubmerged_k: float
+    unsubmerged_m: float
+    submerged_c: float
+    submerged_y: float
+    slope_correction: float = -0.5  # Ks
 
 
 INLETS = {
@@ -99,12 +99,12 @@ def unsubmerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
     >>> round(unsubmerged_head(CHARTS["9/1"]._asdict(), slope=0.0, x=1.0)[0], 3)
     0.51
     """
-    head = inlet["k"] * math.pow(x, inlet["m"])
-    gain = inlet["m"] * head / x
+    head = inlet["unsubmerged_k"] * math.pow(x, inlet["unsubmerged_m"])
+    gain = inlet["unsubmerged_m"] * head / x
     if inlet["form"] == 2:
         return head, gain
     _, _, energy, energy_gain = critical_flow(inlet["is_round"], x)
-    tilt = inlet["ks"] * slope / _SLOPE_COUNTS
+    tilt = inlet["slope_correction"] * slope / _SLOPE_COUNTS
     head += energy + tilt * min(x, _SLOPE_COUNTS)
     return head, gain + energy_gain + (tilt if x < _SLOPE_COUNTS else 0.0)
 
@@ -115,7 +115,8 @@ def submerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
     >>> round(submerged_head(CHARTS["2/3"]._asdict(), slope=0.02, x=10.0)[0], 2)
     6.06
     """
-    return inlet["c"] * x * x + inlet["y"] + inlet["ks"] * slope, 2 * inlet["c"] * x
+    c, y = inlet["submerged_c"], inlet["submerged_y"]
+    return c * x * x + y + inlet["slope_correction"] * slope, 2 * c * x
 
 
 def inlet_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
@@ -252,7 +253,24 @@ class Pipe(Outlet):
     sill: float = 0.0
     count: float = 1.0
 
+    # Its `last_solution` is the intensity x.
+    row_layout = (
+        ("length", float),  # L, along the barrel [m]
+        ("rise", float),  # D [m]
+        ("slope", float),  # S, of the barrel [m/m]
+        ("is_round", int),  # 1 for a circle, 0 for a box
+        ("intensity_per_flow", float),  # x / Q, for the flow Q of all the barrels [s/m3]
+        ("loss_factor", float),  # the head lost in the full barrels, over Q^2 [s2/m5]
+        # HDS-5's constants for the inlet, none of which has a unit:
+        ("form", int),  # of the unsubmerged equation, 1 or 2
+        ("unsubmerged_k", float),  # K
+        ("unsubmerged_m", float),  # M
+        ("submerged_c", float),  # c
+        ("submerged_y", float),  # Y
+        ("slope_correction", float),  # Ks
+    )
     iterates = True
+    changes_control = True
 
     @property
     def outfall(self) -> float:
@@ -272,9 +290,9 @@ class Pipe(Outlet):
             "length": self.length,
             "rise": self.rise,
             "slope": self.slope,
-            "intensity": KU / (area * self.rise**0.5),  # x, for each m3/s
-            "loss": (1 + self.entrance_loss + friction) / (2 * GRAVITY * area**2),  # head / Q^2
-            "guess": 1.0,  # the last x that was found, from which the next search starts
+            "intensity_per_flow": KU / (area * self.rise**0.5),
+            "loss_factor": (1 + self.entrance_loss + friction) / (2 * GRAVITY * area**2),
+            "last_solution": 1.0,
         }
 
 
@@ -291,7 +309,7 @@ def pipe_flow(pipe: Row, high: float, low: float, reverse: bool) -> Flow:
     head = (high - pipe["sill"]) / pipe["rise"]
     if head <= 0:
         return 0.0, 0.0, 0.0
-    x, least, most, gain = pipe["guess"], 0.0, math.inf, 1.0
+    x, least, most, gain = pipe["last_solution"], 0.0, math.inf, 1.0
     for tries in range(100):
         # Newton's method in logarithms, where the head is nearly straight but for its corners.
         needed, gain = _free_head(pipe, x, reverse)
@@ -301,11 +319,11 @@ def pipe_flow(pipe: Row, high: float, low: float, reverse: bool) -> Flow:
             break
         if not least < x < most or (tries > 8 and least > 0 and most < math.inf):
             x = math.sqrt(least * most)
-    pipe["guess"] = x
-    drowned = math.sqrt((high - low) / pipe["loss"])
-    if drowned * pipe["intensity"] < x:
+    pipe["last_solution"] = x
+    drowned, per_flow = math.sqrt((high - low) / pipe["loss_factor"]), pipe["intensity_per_flow"]
+    if drowned * per_flow < x:
         return drowned, drowned / (2 * (high - low)), -drowned / (2 * (high - low))
-    return x / pipe["intensity"], 1 / (gain * pipe["rise"] * pipe["intensity"]), 0.0
+    return x / per_flow, 1 / (gain * pipe["rise"] * per_flow), 0.0
 
 
 def headwater(pipe: Row, flow: float, low: float, reverse: bool) -> Flow:
@@ -318,11 +336,11 @@ def headwater(pipe: Row, flow: float, low: float, reverse: bool) -> Flow:
     with HW over the inlet's invert and TW over the outlet's.
     Range: HDS-5 calls (dc + D) / 2 doubtful below HW = 1.2 D, and invalid below 0.75 D.
     """
-    head, gain = _free_head(pipe, flow * pipe["intensity"], reverse)
-    free, drowned = pipe["sill"] + pipe["rise"] * head, low + pipe["loss"] * flow * flow
+    head, gain = _free_head(pipe, flow * pipe["intensity_per_flow"], reverse)
+    free, drowned = pipe["sill"] + pipe["rise"] * head, low + pipe["loss_factor"] * flow * flow
     if drowned > free:
-        return drowned, 2 * pipe["loss"] * flow, 1.0
-    return free, gain * pipe["rise"] * pipe["intensity"], 0.0
+        return drowned, 2 * pipe["loss_factor"] * flow, 1.0
+    return free, gain * pipe["rise"] * pipe["intensity_per_flow"], 0.0
 
 
 def _free_head(pipe: Row, x: float, reverse: bool) -> tuple[float, float]:
@@ -330,7 +348,8 @@ def _free_head(pipe: Row, x: float, reverse: bool) -> tuple[float, float]:
     slope = 0.0 if reverse else pipe["slope"]
     fall = slope * pipe["length"] / pipe["rise"]
     depth, depth_gain, _, _ = critical_flow(pipe["is_round"], x)
-    loss = pipe["loss"] / (pipe["rise"] * pipe["intensity"] * pipe["intensity"])
+    per_flow = pipe["intensity_per_flow"]
+    loss = pipe["loss_factor"] / (pipe["rise"] * per_flow * per_flow)
     still, rise, gain = 0.5 - fall, depth / 2 + loss * x * x, depth_gain / 2 + 2 * loss * x
     head = still + rise
     if still > 0 and head < _LOWEST_FULL:

@@ -21,6 +21,15 @@ class Rating(Outlet):
     curve: Curve
     drowned: str = "weir"
 
+    row_layout = (
+        ("first_point", int),  # of the table of discharge [m3/s] against stage [m]
+        ("last_point", int),
+        ("invert", float),  # the dam's, which turns a depth into a stage [m]
+        ("buried_flow", float),  # what the table passes at the top of any sediment [m3/s]
+        ("head_power", float),  # m in `rating_flow` [-]
+        ("drowning_power", float),  # k there [-]; 0 if no tailwater reduces the flow
+    )
+
     @property
     def table(self) -> Curve:
         return self.curve
@@ -30,8 +39,17 @@ class Rating(Outlet):
         exponent, power = DROWNING[self.drowned]
         sill = np.maximum(zero_flow_stage(self.curve) - dam.invert, dam.sediment)
         lost = np.interp(dam.invert + dam.sediment, self.curve.stage, self.curve.values)
-        row = {"sill": sill, "datum": dam.invert, "loss": np.where(dam.sediment > 0, lost, 0.0)}
-        return [row | {"first": first, "last": last, "exponent": exponent, "power": power}]
+        return [
+            {
+                "sill": sill,
+                "first_point": first,
+                "last_point": last,
+                "invert": dam.invert,
+                "buried_flow": np.where(dam.sediment > 0, lost, 0.0),
+                "head_power": exponent,
+                "drowning_power": power,
+            }
+        ]
 
 
 def rating_flow(rating: Row, points: Floats, high: float, low: float, reverse: bool) -> Flow:
@@ -39,20 +57,21 @@ def rating_flow(rating: Row, points: Floats, high: float, low: float, reverse: b
 
     A weir has m = 1.5 and k = 0.385 (Villemonte), and a pipe m = 1 and k = 0.5, so that its flow
     goes as the root of the head across it. A table that nothing drowns passes nothing backward.
-    Its `loss` is what the table passes at the top of any sediment, and comes off every flow.
+    What the table passes at the top of any sediment comes off every flow.
 
-    >>> pipe = {"sill": 0, "datum": 0, "loss": 0, "first": 0, "last": 1}
-    >>> pipe |= {"exponent": 1, "power": 0.5}
+    >>> pipe = {"sill": 0, "invert": 0, "buried_flow": 0, "first_point": 0, "last_point": 1}
+    >>> pipe |= {"head_power": 1, "drowning_power": 0.5}
     >>> float(rating_flow(pipe, np.array([[0, 4], [0, 10]]), 4.0, 3.0, reverse=False)[0])
     5.0
     """
     head, back = high - rating["sill"], low - rating["sill"]
-    if head <= 0 or (reverse and rating["power"] == 0):
+    if head <= 0 or (reverse and rating["drowning_power"] == 0):
         return 0.0, 0.0, 0.0
-    free, slope = interpolate(points, rating["first"], rating["last"], rating["datum"] + high)
-    free -= rating["loss"]
-    if back <= 0 or rating["power"] == 0:
+    stage = rating["invert"] + high
+    free, slope = interpolate(points, rating["first_point"], rating["last_point"], stage)
+    free -= rating["buried_flow"]
+    if back <= 0 or rating["drowning_power"] == 0:
         return free, slope, 0.0
-    share = math.pow(back / head, rating["exponent"])
-    gain = rating["exponent"] * share
-    return drown(free, slope, (share, -gain / head, gain / back), rating["power"])
+    share = math.pow(back / head, rating["head_power"])
+    gain = rating["head_power"] * share
+    return drown(free, slope, (share, -gain / head, gain / back), rating["drowning_power"])

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -29,7 +31,14 @@ class Riser(Outlet):
     weirs: tuple[Spillway, ...] = ()  # notches in its rim
     orifices: tuple[Orifice, ...] = ()
 
+    # Its rows are a pipe's, weirs' and orifices', with two fields more. The rim's `last_solution`
+    # is the riser's flow [m3/s].
+    row_layout = (
+        ("weir_count", int),  # in the barrel's row: how many of the side openings are weirs
+        ("mouth_factor", float),  # in the rim's row: 0.6 Ar sqrt(2 g) [m^2.5/s]
+    )
     iterates = True
+    changes_control = True
 
     @property
     def rim_length(self) -> float:
@@ -45,14 +54,20 @@ class Riser(Outlet):
         """The barrel, the rim, the weirs and the orifices."""
         area = self.width * self.length * (math.pi / 4 if self.is_round else 1)
         rim = Spillway(self.crest, self.rim_length, self.coefficient).row(math.inf)
+        mouth = ORIFICE_COEFFICIENT * area * math.sqrt(2 * GRAVITY)
         # The barrel starts inside the shaft, which sediment fills only from above its rim.
         sill = np.where(dam.sediment > self.crest, np.inf, self.barrel.sill)[()]
         return [
-            self.barrel.row() | {"sill": sill, "weirs": len(self.weirs)},
-            rim | {"throat": ORIFICE_COEFFICIENT * area * math.sqrt(2 * GRAVITY), "guess": 1e30},
+            self.barrel.row() | {"sill": sill, "weir_count": len(self.weirs)},
+            rim | {"mouth_factor": mouth, "last_solution": 1e30},
             *(weir.above(dam.sediment).row(self.crest) for weir in self.weirs),
             *(orifice.above(dam.sediment).row() for orifice in self.orifices),
         ]
+
+    def start_depth(self, dam: Dam) -> Any:
+        """Return the depth [m] at which water both enters the shaft and reaches the barrel."""
+        barrel, *openings = (row["sill"] for row in self.rows(dam, Points()))
+        return np.maximum(barrel, reduce(np.minimum, openings))
 
 
 def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -> Flow:
@@ -69,7 +84,7 @@ def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -
     >>> barrel = Pipe(2.0, 2.0, 10.0, 0.02, 0.012, CHARTS["1/1"], 0.5)
     >>> riser = Riser(3.0, 1.74 * FOOT, 1.74 * FOOT, barrel, is_round=True)
     >>> rows = riser.rows(Dam("Pond", 0.0, 5.0, storage=None), points=None)
-    >>> rows[0]["rows"] = len(rows)
+    >>> rows[0]["row_count"] = len(rows)
     >>> round(riser_flow(rows, 0, 3.0 + 3.94 * FOOT, -1.0, reverse=False)[0] / FOOT**3)
     23
     """
@@ -78,7 +93,7 @@ def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -
     brim = high - 1e-6 * (high - floor)  # some head must be left to drive the openings
     if not floor < brim < high:
         return 0.0, 0.0, 0.0
-    least, most, flow, by_high, by_low = 0.0, math.inf, rim["guess"], 0.0, 0.0
+    least, most, flow, by_high, by_low = 0.0, math.inf, rim["last_solution"], 0.0, 0.0
     for tries in range(100):
         inside, by_flow, by_tailwater = headwater(barrel, flow, low, reverse)
         if inside > brim and most == math.inf:  # more than the barrel can take
@@ -100,15 +115,15 @@ def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -
             flow = (least + most) / 2 if most < math.inf else 2 * least
         if least >= (1 - 1e-12) * most:
             break
-    rim["guess"] = flow
+    rim["last_solution"] = flow
     return flow, by_high, by_low
 
 
 def _openings(outlets: Rows, at: int, high: float, inside: float) -> Flow:
-    total, orifices = _rim_flow(outlets[at + 1], high, inside), at + 2 + outlets[at]["weirs"]
+    total, orifices = _rim_flow(outlets[at + 1], high, inside), at + 2 + outlets[at]["weir_count"]
     for weir in range(at + 2, orifices):
         total = added(total, weir_flow(outlets[weir], high, inside))
-    for orifice in range(orifices, at + outlets[at]["rows"]):
+    for orifice in range(orifices, at + outlets[at]["row_count"]):
         total = added(total, orifice_flow(outlets[orifice], high, inside))
     return total
 
@@ -117,7 +132,7 @@ def _rim_flow(rim: Row, high: float, inside: float) -> Flow:
     """As a weir, until the shaft runs full and its mouth is an orifice."""
     over = weir_flow(rim, high, inside)
     head = high - max(inside, rim["sill"])
-    through = rim["throat"] * math.sqrt(max(head, 0.0))
+    through = rim["mouth_factor"] * math.sqrt(max(head, 0.0))
     if over[0] <= through:
         return over
     return through, through / (2 * head), -through / (2 * head) if inside > rim["sill"] else 0.0

@@ -43,32 +43,34 @@ def valley_flow(rock: Row, points: Floats, high: float, low: float, reverse: boo
     the flow. Source: our own extension of Samani and Heydari's Eq. 9, which it gives for a
     rectangle on a level bed. In a V with A = h^2, under i = V^2, it is Q^2 D = H^5 / 5:
 
-    >>> rock = {"linear": 0.0, "coefficient": 1.0, "exponent": 2.0, "open": 1.0, "guess": 0.0}
-    >>> rock |= {"sill": 0.0, "top": 9.0, "length": 25.0, "face_run": 0.0, "slope": 0.0}
+    >>> rock = {"linear": 0.0, "coefficient": 1.0, "exponent": 2.0, "open_share": 1.0}
+    >>> rock |= {"sill": 0.0, "top": 9.0, "base_length": 25.0, "face_run": 0.0, "bed_slope": 0.0}
+    >>> rock |= {"first_point": 0, "last_point": 1, "last_solution": 0.0}
     >>> v = np.array([[0.0, 9.0], [0.0, 18.0]])
-    >>> round(valley_flow(rock | {"first": 0, "last": 1}, v, 5.0, 0.0, reverse=False)[0], 9)
+    >>> round(valley_flow(rock, v, 5.0, 0.0, reverse=False)[0], 9)
     5.0
     """
     if high <= rock["sill"] and not reverse:
         return 0.0, 0.0, 0.0
-    path = flow_path(rock["length"], rock["face_run"], min(high, rock["top"]))
+    path = flow_path(rock["base_length"], rock["face_run"], min(high, rock["top"]))
     pool, tailwater = (low, high) if reverse else (high, low)
     heel = max(pool, rock["sill"])
-    toe = max(tailwater + rock["slope"] * path, rock["sill"])
+    toe = max(tailwater + rock["bed_slope"] * path, rock["sill"])
     heel_area, heel_width = _wetted(rock, points, heel)
     toe_area = _wetted(rock, points, toe)[0]
     area, drop = toe_area if reverse else heel_area, tailwater - heel if reverse else high - low
-    if area <= 0 or drop <= 0 or rock["open"] == 0:
+    if area <= 0 or drop <= 0 or rock["open_share"] == 0:
         return 0.0, 0.0, 0.0
     flow, stiffness = _solve(rock, points, (heel, toe), area, path, drop, reverse)
     if stiffness == 0:
-        return rock["open"] * flow, rock["open"] * rock["uniform"] * heel_width, 0.0
+        share = rock["open_share"]
+        return share * flow, share * rock["uniform_velocity"] * heel_width, 0.0
     # The slopes follow from the integrand at the two ends.
     at_heel, at_toe = _run(rock, flow, heel_area, reverse), _run(rock, flow, toe_area, reverse)
     by_high, by_low = (-at_toe, at_heel) if reverse else (at_heel, -at_toe)
     if high < rock["top"]:
-        by_high += (1 + rock["slope"] * at_toe) * FACE_SHARE * rock["face_run"]
-    flow *= rock["open"]
+        by_high += (1 + rock["bed_slope"] * at_toe) * FACE_SHARE * rock["face_run"]
+    flow *= rock["open_share"]
     return flow, flow * by_high / stiffness, flow * by_low / stiffness
 
 
@@ -87,12 +89,12 @@ def _solve(
     surface draws down, and from below as it backs up. So Newton's method seeks minus the
     logarithm of their relative gap, in which the equation is nearly straight.
     """
-    slope, sloping = rock["slope"], rock["slope"] > 0 and not reverse
+    slope, sloping = rock["bed_slope"], rock["bed_slope"] > 0 and not reverse
     backs_up, cap = sloping and ends[1] > ends[0], _UNIFORM if sloping else _FAR
-    uniform = area * rock["uniform"] if sloping else 0.0
+    uniform = area * rock["uniform_velocity"] if sloping else 0.0
     if ends[0] == ends[1]:
         return uniform, 0.0
-    least, most, guess, stiffness = -_FAR, cap, min(rock["guess"], cap), 0.0
+    least, most, guess, stiffness = -_FAR, cap, min(rock["last_solution"], cap), 0.0
     for tries in range(100):
         flow, leverage = _trial(guess, area, uniform, backs_up)
         length, loss, stiffness = _profile(rock, points, ends, flow, reverse)
@@ -110,7 +112,7 @@ def _solve(
             break
         if not least <= guess <= most or tries > 20:
             guess = (least + most) / 2
-    rock["guess"] = max(guess, -_FAR)
+    rock["last_solution"] = max(guess, -_FAR)
     if sloping and guess == cap:
         return uniform, 0.0
     return _trial(guess, area, uniform, backs_up)[0], -stiffness if backs_up else stiffness
@@ -130,7 +132,7 @@ def _profile(
     """For a flow between the depths at heel and toe: its path, its loss of head, |dD/d(ln Q)|."""
     low, high = min(ends), max(ends)
     length = loss = stiffness = below = 0.0
-    for at in range(rock["first"], rock["last"], 2):
+    for at in range(rock["first_point"], rock["last_point"], 2):
         foot, top, width, flare = _layer(points, at)
         start, stop = max(foot, low), min(top, high)
         if stop > start:
@@ -151,10 +153,10 @@ def _piece(
 ) -> tuple[float, float, float]:
     """The same within one layer, where A = area + width x + flare x^2 for x from 0 to `span`."""
     area, width, flare = shape
-    slope, stretch = -rock["slope"] if reverse else rock["slope"], 0.0
+    slope, stretch = -rock["bed_slope"] if reverse else rock["bed_slope"], 0.0
     if slope != 0:
         # The nodes crowd toward the depth at which i = S0, evenly in the distance's logarithm.
-        gap = abs(math.copysign(flow / rock["uniform"], slope) - area)
+        gap = abs(math.copysign(flow / rock["uniform_velocity"], slope) - area)
         reach = width + math.sqrt(width * width + 4 * abs(flare) * gap)
         stretch = math.log1p(abs(span) * reach / (2 * gap))
     growth = abs(span * (width + flare * span))
@@ -187,14 +189,14 @@ def _run(rock: Row, flow: float, area: float, reverse: bool) -> float:
     if area <= 0:
         return 0.0
     gradient = _gradient(rock, flow / area)[0]
-    run: float = 1 / ((-gradient if reverse else gradient) - rock["slope"])
+    run: float = 1 / ((-gradient if reverse else gradient) - rock["bed_slope"])
     return run
 
 
 def _wetted(rock: Row, points: Floats, depth: float) -> tuple[float, float]:
     """The rock's wetted area and its top width."""
     area = 0.0
-    for at in range(rock["first"], rock["last"], 2):
+    for at in range(rock["first_point"], rock["last_point"], 2):
         foot, top, width, flare = _layer(points, at)
         wet = min(depth, top) - foot
         area += wet * (width + flare * wet)
@@ -217,14 +219,30 @@ THROUGH, OVER = "rockfill", "crest"  # the two outlets' names
 _SKY = 1e30  # m; the top of the layer above the crest, which has no width
 
 
+# The fields of both kinds of body. `sill` is where the open rock starts, and `top` is the crest.
+_BODY_LAYOUT = (
+    ("linear", float),  # A in the flow law i = A V + c V^p [s/m]
+    ("coefficient", float),  # c [(s/m)^p]
+    ("exponent", float),  # p [-]
+    ("open_share", float),  # of the flow, that clogging leaves [-]
+    ("base_length", float),  # along the flow [m]
+    ("face_run", float),  # of the faces, along the flow for one up [-]
+)
+
+
 @dataclass(frozen=True)
 class RectangularRock(Outlet):
     """A rectangle on a level bed, whose flow is a closed form."""
 
     rock: Rockfill
 
+    row_layout = (
+        *_BODY_LAYOUT,
+        ("rock_width", float),  # across the flow [m]
+    )
+
     def rows(self, dam: Dam, points: Points) -> list[Fields]:
-        return [_body(self.rock, dam) | {"width": self.rock.width}]
+        return [_body(self.rock, dam) | {"rock_width": self.rock.width}]
 
 
 @dataclass(frozen=True)
@@ -233,6 +251,14 @@ class ValleyRock(Outlet):
 
     rock: Rockfill
 
+    # Its `last_solution` is the logarithm that `_solve` seeks.
+    row_layout = (
+        *_BODY_LAYOUT,
+        ("bed_slope", float),  # S0 [m/m]
+        ("uniform_velocity", float),  # the bulk velocity at which i = S0 [m/s]
+        ("first_point", int),  # of the layers' widths [m] against depth [m], two points to a layer
+        ("last_point", int),
+    )
     iterates = True
 
     def rows(self, dam: Dam, points: Points) -> list[Fields]:
@@ -240,12 +266,12 @@ class ValleyRock(Outlet):
         sky = np.zeros((len(levels), 2))
         levels = np.hstack([levels, sky + np.maximum(levels[:, -1:], [0, _SKY])])
         widths = np.hstack([np.maximum(widths, 0.0), sky])
-        first = points.add(levels.ravel(), widths.ravel())[0] + np.arange(
-            0, levels.size, levels.shape[1]
-        )
+        per_case = levels.shape[1]
+        first = points.add(levels.ravel(), widths.ravel())[0] + np.arange(0, levels.size, per_case)
+        layers = {"first_point": first, "last_point": first + per_case - 1}
         uniform = LAWS[rock.law].resistance(rock).velocity(rock.bed_slope)
-        row = {"first": first, "last": first + levels.shape[1] - 1, "uniform": uniform}
-        return [_body(rock, dam) | row | {"slope": rock.bed_slope}]
+        bed = {"bed_slope": rock.bed_slope, "uniform_velocity": uniform}
+        return [_body(rock, dam) | layers | bed]
 
 
 def rock_outlets(dam: Dam) -> tuple[Outlet, ...]:
@@ -259,8 +285,8 @@ def rock_outlets(dam: Dam) -> tuple[Outlet, ...]:
 
 def _body(rock: Rockfill, dam: Dam) -> Fields:
     row = LAWS[rock.law].resistance(rock)._asdict()
-    row |= {"sill": _sill(rock, dam), "top": dam.height, "open": 1 - rock.clogging}
-    return row | {"length": rock.length, "face_run": face_run(rock.face_angle)}
+    row |= {"sill": _sill(rock, dam), "top": dam.height, "open_share": 1 - rock.clogging}
+    return row | {"base_length": rock.length, "face_run": face_run(rock.face_angle)}
 
 
 def _sill(rock: Rockfill, dam: Dam) -> Any:
@@ -331,7 +357,7 @@ def rectangle_flow(rock: Row, high: float, low: float) -> Flow:
     sill = rock["sill"]
     if high <= sill:
         return 0.0, 0.0, 0.0
-    path = flow_path(rock["length"], rock["face_run"], min(high, rock["top"]))
+    path = flow_path(rock["base_length"], rock["face_run"], min(high, rock["top"]))
     height, upper, lower = rock["top"] - sill, high - sill, max(low - sill, 0.0)
     if rock["linear"] > 0:
         found = forchheimer_flow(rock["linear"], rock["coefficient"], path, height, upper, lower)
@@ -340,5 +366,5 @@ def rectangle_flow(rock: Row, high: float, low: float) -> Flow:
     flow, by_high, by_low, by_path = found
     if high < rock["top"]:
         by_high -= by_path * FACE_SHARE * rock["face_run"]
-    width = rock["width"] * rock["open"]
+    width = rock["rock_width"] * rock["open_share"]
     return width * flow, width * by_high, width * by_low

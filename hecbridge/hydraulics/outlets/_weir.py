@@ -23,6 +23,12 @@ class Spillway(Outlet):
     side_slope: float = 0.0
     notch: bool = False  # whether it is cut into the rock
 
+    row_layout = (
+        ("crest_length", float),  # L, across the flow [m]; `sill` is the depth of the crest
+        ("side_slope", float),  # z, across for one up [-], as far as `top`
+        ("weir_coefficient", float),  # C [m^0.5/s]
+    )
+
     def length_at(self, depth: float) -> float:
         """Between its sides, at a depth of the pool that is above its crest [m]."""
         return self.length + 2 * self.side_slope * (depth - self.crest)
@@ -37,8 +43,8 @@ class Spillway(Outlet):
 
     def row(self, top: float) -> Fields:
         """Its sides stop widening at `top`, where the wall that it is cut into ends."""
-        shape = {"width": self.length, "side_slope": self.side_slope}
-        return {"sill": self.crest, "top": top, "coefficient": self.coefficient, **shape}
+        shape = {"crest_length": self.length, "side_slope": self.side_slope}
+        return {"sill": self.crest, "top": top, "weir_coefficient": self.coefficient, **shape}
 
 
 def weir_flow(weir: Row, high: float, low: float) -> Flow:
@@ -66,13 +72,13 @@ def weir_flow(weir: Row, high: float, low: float) -> Flow:
 def _free_flow(weir: Row, depth: float) -> tuple[float, float]:
     head = depth - weir["sill"]
     root = math.sqrt(head)
-    flow, slope = weir["width"] * head * root, 1.5 * weir["width"] * root
+    flow, slope = weir["crest_length"] * head * root, 1.5 * weir["crest_length"] * root
     if weir["side_slope"] > 0:
         over = max(depth - weir["top"], 0.0)
         over_root = math.sqrt(over)
         flow += 0.8 * weir["side_slope"] * (head * head * root - over * over * over_root)
         slope += 2 * weir["side_slope"] * (head * root - over * over_root)
-    return weir["coefficient"] * flow, weir["coefficient"] * slope
+    return weir["weir_coefficient"] * flow, weir["weir_coefficient"] * slope
 
 
 def drown(free: float, free_slope: float, share: Flow, power: float) -> Flow:

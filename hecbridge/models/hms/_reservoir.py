@@ -167,7 +167,7 @@ def culvert_rating(culvert: HmsCulvert) -> PairedData:
     pipe = _pipe(culvert)
     size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
     barrel = Barrel(bool(pipe["is_round"]), *size)
-    flows = _INTENSITIES / pipe["intensity"]
+    flows = _INTENSITIES / pipe["intensity_per_flow"]
     at_inlet = culvert.rise * np.array([_inlet_control(pipe, x) for x in _INTENSITIES.tolist()])
     at_outlet = outlet_control_heads(barrel, flows / culvert.barrels, culvert.entrance_loss)
     heads = np.maximum(at_inlet, at_outlet)
@@ -201,7 +201,7 @@ def _pipe(culvert: HmsCulvert) -> Row:
     """Return a culvert as the row of a pipe, with the inlet's constants as HEC-HMS has them."""
     inlet = CHARTS[culvert.chart]
     if culvert.chart == _CONFIRMED:
-        inlet = inlet._replace(y=_STORED_Y)
+        inlet = inlet._replace(submerged_y=_STORED_Y)
     size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
     return Pipe(*size, inlet, culvert.entrance_loss, count=culvert.barrels).row()
 

@@ -10,7 +10,7 @@ from hecbridge._errors import SolverError
 from hecbridge._series import Floats, Points, Row, Rows, row_type
 from hecbridge.hydraulics._dam import Dam, Tailwater
 from hecbridge.hydraulics._pool import stored
-from hecbridge.hydraulics._rows import GAP, Cascade, case_of, pack_chain
+from hecbridge.hydraulics._rows import FLOW_TOLERANCE, Cascade, case_of, pack_chain
 from hecbridge.hydrology._floods import (
     Flood,
     flow_at,
@@ -403,7 +403,8 @@ def _march(chain: Cascade, floods: Rows, fresh: Rows, times: Floats) -> tuple[Ro
     """The finished runs, their peaks, and the last case's state at `times`."""
     runs, count = fresh.copy(), chain.dams.shape[1]
     # The tailwater is solved to a tenth of a step's error.
-    chain.tailwater["gap"] = np.maximum(0.3 * np.sqrt(runs["tolerance"]), GAP)[:, None]
+    tolerances = np.maximum(0.3 * np.sqrt(runs["tolerance"]), FLOW_TOLERANCE)
+    chain.tailwater["flow_tolerance"] = tolerances[:, None]
     peaks, history = np.zeros((len(runs), count, 3), PEAK), np.empty((3, count, len(times)))
     march_cases(chain, floods, runs, np.zeros(count, POOL), peaks, times, history)
     return runs, peaks, history

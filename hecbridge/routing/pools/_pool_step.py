@@ -59,7 +59,7 @@ def start_steady(chain: Cascade, pools: Rows) -> bool:
     arriving = 0.0
     for pool in pools:
         arriving = pool["target"] = arriving + pool["inflow"]
-    still = chain.dams[-1]["invert"] + chain.tailwater[0]["still"]
+    still = chain.dams[-1]["invert"] + chain.tailwater[0]["still_depth"]
     for i in range(len(pools) - 1, -1, -1):
         dam, pool = chain.dams[i], pools[i]
         pool["tail_guess"], pool["empty"] = 0.5, stored(dam, chain.points, 0.0)[0]

@@ -170,7 +170,7 @@ def quick_peaks(
     chains, ends = pack_chain(dams, tailwater, points, cases), np.full(cases, duration, np.float64)
     scratch = np.zeros(1, POOL), np.empty(_MOST_PIECES, PIECE), np.empty(_MOST_STEPS)
     peaks = np.full((cases, 3), np.nan)
-    chains.tailwater["gap"] = _GAP
+    chains.tailwater["flow_tolerance"] = _GAP
     _route_cases(chains, floods, ends, _SLACK if chains.iterates else 1.0, *scratch, peaks)
     return peaks
 
