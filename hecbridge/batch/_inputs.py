@@ -32,7 +32,7 @@ _HIDDEN = (".", "~$")  # the second is Excel's lock on an open workbook
 
 def find_studies(paths: list[Path]) -> list[Path]:
     """Return the files among the paths, and the studies in and below the folders among them."""
-    return _found(paths, _studies_in, "no study (.toml)")
+    return _inputs_at(paths, _studies_in, "no study (.toml)")
 
 
 def find_results(paths: list[Path], tables: bool = True) -> list[Path]:
@@ -53,7 +53,9 @@ def find_results(paths: list[Path], tables: bool = True) -> list[Path]:
         )
         return others
 
-    return _found(paths, search, "no project (.prj, .hms) and no results (.hdf, .dss, .csv, .xlsx)")
+    return _inputs_at(
+        paths, search, "no project (.prj, .hms) and no results (.hdf, .dss, .csv, .xlsx)"
+    )
 
 
 def is_one_file(path: Path) -> bool:
@@ -73,7 +75,7 @@ def _is_pattern(path: Path) -> bool:
     return bool(re.search(r"[*?]", str(path))) and not path.exists()
 
 
-def _found(paths: list[Path], search: Callable[[Path], list[Path]], absent: str) -> list[Path]:
+def _inputs_at(paths: list[Path], search: Callable[[Path], list[Path]], absent: str) -> list[Path]:
     """Return each input once, after expanding patterns and calling `search` on folders.
 
     A path that gives nothing stays in the list, to fail on its own. If it is the only path, it is

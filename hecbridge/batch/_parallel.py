@@ -69,12 +69,12 @@ def parallel_map(
     first = list(islice(inputs, inline_up_to + 1))
     inputs = chain(first, inputs)
     if scheduler is not None:
-        results = _spread(Cluster(scheduler), function, inputs, on_crash)
+        results = _map_on_pool(Cluster(scheduler), function, inputs, on_crash)
     elif workers == 1 or len(first) <= inline_up_to:
         results = (function(item) for item in inputs)
     else:
         pool = Threads(workers) if threads else Processes(workers)
-        results = _spread(pool, function, inputs, on_crash)
+        results = _map_on_pool(pool, function, inputs, on_crash)
     with closing(results):
         for done, result in enumerate(results, start=1):
             if progress:
@@ -82,7 +82,7 @@ def parallel_map(
             yield result
 
 
-def _spread(
+def _map_on_pool(
     pool: "WorkerPool",
     function: Callable[[Input], Result],
     inputs: Iterator[Input],
@@ -103,7 +103,7 @@ def _spread(
                 for _, other in pending:
                     pool.wait(other)
                 future = pool.submit(task, item)
-            yield _crashed(item, on_crash) if pool.lost(future) else _unwrapped(future)
+            yield _crashed(item, on_crash) if pool.lost(future) else _result_of(future)
     except BaseException:  # Ctrl+C, an error, or a caller that wants no more
         for _, future in pending:
             future.cancel()
@@ -118,7 +118,7 @@ def _with_warnings(function: Callable[[Input], Result], item: Input) -> tuple[Re
         return function(item), warnings
 
 
-def _unwrapped(future: Future[tuple[Result, list[str]]]) -> Result:
+def _result_of(future: Future[tuple[Result, list[str]]]) -> Result:
     """Return a worker's result, and repeat its warnings here."""
     result, warnings = future.result()
     for message in warnings:
@@ -145,7 +145,7 @@ _GRACE_SECONDS = 0.5  # for an interrupted worker to take back what it was writi
 _ADDRESS = re.compile(r"(\w+://)?\S+:\d{1,5}")
 
 # In a worker process: whether its pipe to the command has closed, and whether it is at work.
-_cut, _busy = threading.Event(), threading.Lock()
+_pipe_closed, _busy = threading.Event(), threading.Lock()
 
 
 class WorkerPool:
@@ -216,11 +216,11 @@ class Processes(WorkerPool):
     def submit(self, task: Callable[[Input], Result], item: Input) -> Future[Result]:
         with _hiding_ctrl_c():
             try:
-                return super().submit(partial(_unless_cut, task), item)
+                return super().submit(partial(_run_unless_stopped, task), item)
             except BrokenExecutor:
                 self.close()
                 self._executor = self._start()
-                return super().submit(partial(_unless_cut, task), item)
+                return super().submit(partial(_run_unless_stopped, task), item)
 
     def interrupt(self) -> None:
         self._lifeline.close()
@@ -241,12 +241,12 @@ def _prepare_worker(lifeline: Any) -> None:
     """Make a worker process ignore Ctrl+C, and stop once its pipe to the command closes."""
 
     def on_interrupt(*_: object) -> None:
-        if _cut.is_set() and _busy.locked():  # it is the command that decides on Ctrl+C
+        if _pipe_closed.is_set() and _busy.locked():  # it is the command that decides on Ctrl+C
             raise KeyboardInterrupt
 
     def watch() -> None:
         connection.wait([lifeline])
-        _cut.set()
+        _pipe_closed.set()
         _thread.interrupt_main()
         time.sleep(_GRACE_SECONDS)  # when one worker goes, loky kills the others
         os._exit(1)
@@ -255,10 +255,10 @@ def _prepare_worker(lifeline: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _unless_cut(task: Callable[[Input], Result], item: Input) -> Result:
+def _run_unless_stopped(task: Callable[[Input], Result], item: Input) -> Result:
     """Run the task in a worker process, unless its pipe to the command has closed."""
     with _busy:
-        if _cut.is_set():
+        if _pipe_closed.is_set():
             raise KeyboardInterrupt
         return task(item)
 
@@ -278,7 +278,7 @@ class Cluster(WorkerPool):
             ) from error
         self._address = address
         self._loss = (distributed.KilledWorker,)
-        with self._answering():
+        with self._explaining_loss():
             self._client = distributed.Client(
                 address, timeout=CLUSTER_WAIT_SECONDS, set_as_default=False
             )
@@ -292,12 +292,12 @@ class Cluster(WorkerPool):
         import asyncio
 
         # Dask's own Executor turns a result into a ValueError if its worker goes just afterwards.
-        with self._answering():
+        with self._explaining_loss():
             job = self._client.submit(task, item, pure=False)  # equal inputs are still two jobs
         return asyncio.run_coroutine_threadsafe(self._fetch(job), self._client.loop.asyncio_loop)
 
     async def _fetch(self, job: Any) -> Any:
-        with self._answering():  # Dask cancels every job when it loses the scheduler
+        with self._explaining_loss():  # Dask cancels every job when it loses the scheduler
             if await job.exception() is None:
                 return await job
         return await job  # raises the task's own error
@@ -307,7 +307,7 @@ class Cluster(WorkerPool):
 
     def _require_workers(self) -> None:
         deadline = time.monotonic() + CLUSTER_WAIT_SECONDS
-        with self._answering():
+        with self._explaining_loss():
             while not (size := sum(self._client.nthreads().values())):
                 if time.monotonic() > deadline:
                     raise InputError(
@@ -318,7 +318,7 @@ class Cluster(WorkerPool):
         self.size = size
 
     @contextmanager
-    def _answering(self) -> Iterator[None]:
+    def _explaining_loss(self) -> Iterator[None]:
         """Turn the errors by which Dask shows a lost scheduler into an InputError."""
         from distributed.client import ClosedClientError
 

@@ -20,8 +20,8 @@ from typing import BinaryIO, Self
 from hecbridge._errors import InputError
 from hecbridge._limits import JOURNAL_BYTES
 from hecbridge._notices import warn
-from hecbridge.files import _disk
 from hecbridge.files._disk import (
+    copy_access,
     copy_file,
     explained,
     flush,
@@ -31,8 +31,10 @@ from hecbridge.files._disk import (
     patiently,
     remove_if_empty,
     replace,
+    require_writable,
     require_writable_folder,
     resolved,
+    temporary_folder,
 )
 
 _LOCK = ".hecbridge-lock"
@@ -53,15 +55,15 @@ def writing(path: Path) -> Iterator[BinaryIO]:
     file = resolved(path)
     partial = file.parent / f".{file.name}.hecbridge-partial"
     with explained(path):
-        _disk.require_writable(path)
+        require_writable(path)
         with _locked(file.parent / f".{file.name}{_LOCK}", path):
             try:
                 partial.unlink(missing_ok=True)  # left by a run that was killed
                 with partial.open("xb") as stream:
                     yield stream
-                _disk.flush(partial)
-                _disk.copy_access(file, partial)
-                _disk.replace(partial, file)
+                flush(partial)
+                copy_access(file, partial)
+                replace(partial, file)
                 note_landed([path])
             finally:
                 with suppress(OSError):
@@ -105,7 +107,7 @@ class Transaction:
     def __enter__(self) -> Self:
         with ExitStack() as cleanup, explained(self.folder):
             if self.dry_run:
-                self._work = cleanup.enter_context(_disk.temporary_folder())
+                self._work = cleanup.enter_context(temporary_folder())
                 self._via = self._work.parent
             else:
                 cleanup.enter_context(_locked(self._root / _LOCK, self.folder))
@@ -163,27 +165,27 @@ class Transaction:
         return self._staged.setdefault(file, self._work / f"{len(self._staged)}{file.suffix}")
 
     def _commit(self) -> None:
-        changes = [change for file in self._staged if (change := self._plan(file))]
+        changes = [change for file in self._staged if (change := self._change_for(file))]
         if changes and not self.dry_run:
             self._land(changes)
             note_landed(self.folder / change.file for change in changes)
             self.backups = [self.folder / change.backup for change in changes if change.backup]
         self.changed = [self.folder / change.file for change in changes]
 
-    def _plan(self, file: Path) -> Change | None:
+    def _change_for(self, file: Path) -> Change | None:
         """Return the change that a staged file needs, or None if it is the same as on the disk."""
         with explained(file):
             old, new = checksum(file), checksum(self._staged[file])
             if new in (old, None):
                 return None
             try:
-                _disk.require_writable(file)
+                require_writable(file)
             except InputError as refusal:
                 if not self.dry_run:
                     raise
                 warn(str(refusal))
             backup = self._relative(self._backup_path(file)) if old else None
-            folders = _disk.missing_folders(file.parent)
+            folders = missing_folders(file.parent)
         made = [self._relative(folder) for folder in folders if self._root in folder.parents]
         return Change(self._relative(file), old, new, backup, made)
 
@@ -197,12 +199,12 @@ class Transaction:
     def _land(self, changes: list[Change]) -> None:
         """Make the changes. All that needs disk space comes first, so only renames follow."""
         renames = [rename for change in changes for rename in self._prepare(change)]
-        _begin(self._root, changes)
+        _write_journal(self._root, changes)
         for source, target in renames:
             with explained(target):
                 target.parent.mkdir(parents=True, exist_ok=True)
-                _disk.replace(source, target)
-        _finish(self._root)
+                replace(source, target)
+        _delete_journal(self._root)
 
     def _prepare(self, change: Change) -> list[tuple[Path, Path]]:
         """Copy the backup, and return the renames of a change: the backup's, then the file's."""
@@ -217,8 +219,8 @@ class Transaction:
                 os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))
                 renames.insert(0, (copy, self._root / change.backup))
             for source, _ in renames:
-                _disk.flush(source)
-                _disk.copy_access(file, source)
+                flush(source)
+                copy_access(file, source)
         return renames
 
 
@@ -241,7 +243,7 @@ def checksum(path: Path) -> str | None:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _begin(folder: Path, changes: list[Change]) -> None:
+def _write_journal(folder: Path, changes: list[Change]) -> None:
     """Write the journal of the changes that are about to be made."""
     draft = (folder / _JOURNAL).with_suffix(".draft")
     draft.write_text(json.dumps([asdict(change) for change in changes], indent=1), encoding="ascii")
@@ -249,7 +251,7 @@ def _begin(folder: Path, changes: list[Change]) -> None:
     replace(draft, folder / _JOURNAL)
 
 
-def _finish(folder: Path) -> None:
+def _delete_journal(folder: Path) -> None:
     """Delete the journal, after which the changes can no longer be undone."""
     (folder / _JOURNAL).unlink()
 
@@ -261,10 +263,10 @@ def _undo(folder: Path) -> bool:
         raise InputError(f"{work}: this is a link, where hecbridge keeps its journal. Delete it.")
     unfinished = (folder / _JOURNAL).is_file()
     if unfinished:
-        for change in reversed(_read(folder)):
+        for change in reversed(_read_journal(folder)):
             with explained(folder / change.file, "put back as it was before an unfinished export"):
                 _take_back(folder, change)
-        _finish(folder)
+        _delete_journal(folder)
     shutil.rmtree(work, ignore_errors=True)  # scratch only: what stays goes with the next run
     return unfinished
 
@@ -305,7 +307,7 @@ def _take_back(folder: Path, change: Change) -> None:
     remove_if_empty([folder / name for name in change.folders])
 
 
-def _read(folder: Path) -> list[Change]:
+def _read_journal(folder: Path) -> list[Change]:
     """Return the journal's changes, after checking them: it may come with a stranger's project."""
     journal = folder / _JOURNAL
     JOURNAL_BYTES.require(journal.stat().st_size, journal)

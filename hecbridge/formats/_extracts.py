@@ -66,7 +66,7 @@ def _without_lost_dates(series: Series) -> Series:
     return Series(series.index[kept], series.values[kept])
 
 
-def _only(path: Path, loaded: Loaded, *axes: str) -> Loaded:
+def _keep_axes(path: Path, loaded: Loaded, *axes: str) -> Loaded:
     """Return the series whose index is one of the `axes`, and warn if others are left out."""
     kept = [(record, series) for record, series in loaded if record.axis in axes]
     if not kept:
@@ -90,7 +90,7 @@ def _warn_of_periods(path: Path, loaded: Loaded) -> None:
 
 def _write_csv(path: Path, loaded: Loaded) -> None:
     if any(record.axis == "time" for record, _ in loaded):
-        loaded = _only(path, loaded, "time")
+        loaded = _keep_axes(path, loaded, "time")
     _warn_of_periods(path, loaded)
     write_file(path, csv_bytes(*_laid_out(loaded)))
 
@@ -114,7 +114,7 @@ def _write_workbook(path: Path, loaded: Loaded) -> None:
 
 def _write_dssvue(path: Path, loaded: Loaded) -> None:
     """Write the dated series as CSV in the layout that HEC-DSSVue exports."""
-    loaded = _only(path, loaded, "time")
+    loaded = _keep_axes(path, loaded, "time")
     sheet = aligned(loaded)
     assert sheet is not None  # dated series always align
     header = [
@@ -135,7 +135,7 @@ def _write_dssvue(path: Path, loaded: Loaded) -> None:
 
 def write_dss(path: Path, loaded: Loaded) -> None:
     """Add the series and tables to a DSS 7 file, which may be new or may hold other records."""
-    loaded = _only(path, loaded, "time", "elapsed", "table")
+    loaded = _keep_axes(path, loaded, "time", "elapsed", "table")
     with Transaction(path.parent) as files:
         if path.exists() and DssFile(path).version == 6:  # which also refuses a damaged one
             raise InputError(f"{path}: DSS 6 is read but never written. Write to a new file.")
@@ -289,10 +289,10 @@ def _pathname(record: Record, series: Series) -> Pathname:
             name = name._replace(c=f"{record.index_variable.upper()}-{name.c}")
     if record.axis == "elapsed":  # stored as paired data
         return name._replace(c=f"TIME-{name.c}", d="", e="")
-    return name._replace(d="", e=_interval(series)) if record.axis == "time" else name
+    return name._replace(d="", e=_e_part(series)) if record.axis == "time" else name
 
 
-def _interval(series: Series) -> str:
+def _e_part(series: Series) -> str:
     """Return the E part of a dated series' pathname: its regular interval, or an irregular one."""
     steps = np.unique(np.diff(series.seconds()))
     months = series.index.astype("datetime64[M]")

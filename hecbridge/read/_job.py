@@ -212,13 +212,13 @@ def read_batch(
                 continue
             pass_on(name, result.warnings)
             inputs.append(ReadInput(name, "ok", len(result.series), len(result.warnings)))
-            series += [_within(name, one) for one in result.series]
+            series += [_as_batch_series(name, one) for one in result.series]
         for write in writers if series else ():
             write([one.record for one in series])
     return ReadBatch(tuple(series), files if series else (), tuple(warnings), tuple(inputs))
 
 
-def _within(name: str, one: SeriesSummary) -> BatchSeries:
+def _as_batch_series(name: str, one: SeriesSummary) -> BatchSeries:
     """Return a series with its input's name before its id and its run, by which outputs name it."""
     record = replace(one.record, id=f"{name}: {one.id}", run=f"{name} {one.run}".strip())
     return BatchSeries(**vars(replace(one, id=record.id, record=record)), input=name)

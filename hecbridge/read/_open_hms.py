@@ -32,8 +32,8 @@ class HmsRun(OpenedRun):
 
         `method` is a subbasin's transform, or how any other element routes, diverts or supplies.
         """
-        self._memory.refresh()
-        return self._memory.get((self.name, "elements"), self._elements).copy()
+        self._cache.refresh()
+        return self._cache.get((self.name, "elements"), self._elements).copy()
 
     def _elements(self) -> "pd.DataFrame":
         project, run = self._run()
@@ -50,14 +50,14 @@ class HmsRun(OpenedRun):
 
     def _run(self) -> tuple[HmsProjectFiles, HmsBlock]:
         """Return the project's files and this run's block in them, as they now are on the disk."""
-        project = self._memory.get("project", lambda: HmsProjectFiles(self._path))
+        project = self._cache.get("project", lambda: HmsProjectFiles(self._path))
         run = named(project.blocks(".run", "run"), self.name)
         if run is None:
             raise InputError(f'{self._path}: run "{self.name}" is gone. Open the project again.')
         return project, run
 
     def _records(self, element: str, variable: str | None) -> list[Record]:
-        return self._memory.get((self.name, "records"), lambda: run_records(*self._run()))
+        return self._cache.get((self.name, "records"), lambda: run_records(*self._run()))
 
     def _repr_html_(self) -> str:
         elements = self.elements
@@ -85,6 +85,6 @@ def open_hms(path: str | PathLike[str]) -> HmsProject:
         )
     warn_if_interrupted(path)
     project = open_project(path)
-    memory = ProjectCache(project.path.parent)
-    runs = [HmsRun(run.name, project.path, memory) for run in project.blocks(".run", "run")]
+    cache = ProjectCache(project.path.parent)
+    runs = [HmsRun(run.name, project.path, cache) for run in project.blocks(".run", "run")]
     return HmsProject(project.path, Runs(project.path, "run", runs))

@@ -32,8 +32,8 @@ class RasPlan(OpenedRun):
     Its geometry is the one that was computed, where the results record it.
     """
 
-    def __init__(self, path: Path, plan: PlanFile | None, memory: ProjectCache) -> None:
-        super().__init__(path.name if plan else path.stem, path, memory)
+    def __init__(self, path: Path, plan: PlanFile | None, cache: ProjectCache) -> None:
+        super().__init__(path.name if plan else path.stem, path, cache)
         self._plan = plan
         self.title = plan.title if plan else ""
 
@@ -62,14 +62,14 @@ class RasPlan(OpenedRun):
 
     def _layout(self) -> tuple[PlanInputs, RiverLayout]:
         """Return the geometry that the results record, or else that of the geometry file."""
-        self._memory.refresh()
+        self._cache.refresh()
         as_run = None
         if results := self._results():
-            as_run = self._memory.get((self.name, "as run"), lambda: hdf_run(results)).as_run
+            as_run = self._cache.get((self.name, "as run"), lambda: hdf_run(results)).as_run
         if as_run and as_run.layout().surveys:
             return as_run, as_run.layout()
         file = self._plan.geometry_file if self._plan else None
-        inputs = self._memory.get(file, lambda: geometry_inputs(file)) if file else as_run
+        inputs = self._cache.get(file, lambda: geometry_inputs(file)) if file else as_run
         if inputs is None:
             raise InputError(f"{self._path}: its geometry file is missing. Put it beside the plan.")
         return inputs, inputs.layout()
@@ -87,7 +87,7 @@ class RasPlan(OpenedRun):
             run = hdf_run(results, wanted) if results else find_runs(self._path)[0]
             return _upstream_first(outputs_of(run))
 
-        return self._memory.get((self.name, wanted), read)
+        return self._cache.get((self.name, wanted), read)
 
     def _aliases(self) -> Sequence[str]:
         return (extension_of(self._path), self.title, self._plan.short_id if self._plan else "")
@@ -124,10 +124,10 @@ def open_ras(path: str | PathLike[str]) -> RasProject:
             "file; open_hms opens HEC-HMS projects, and read_results reads DSS files and tables."
         )
     warn_if_interrupted(path)
-    memory = ProjectCache(path if path.is_dir() else path.parent)
-    plans = [RasPlan(file, None, memory) for file in loose_hdf_files(path)]
+    cache = ProjectCache(path if path.is_dir() else path.parent)
+    plans = [RasPlan(file, None, cache) for file in loose_hdf_files(path)]
     plans = plans or [
-        RasPlan(plan.path, plan, memory) for plan in plans_at(path, find_project(path))
+        RasPlan(plan.path, plan, cache) for plan in plans_at(path, find_project(path))
     ]
     return RasProject(path, Runs(path, "plan", plans))
 

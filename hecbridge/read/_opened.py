@@ -76,8 +76,9 @@ class ProjectCache:
     def refresh(self) -> None:
         """Forget all that is kept if any of the files has changed."""
         with explained(self._folder, "read"), os.scandir(self._folder) as entries:
-            listing = {entry.name: _state(entry) for entry in entries if entry.is_file()}
-        if listing != self._listing or any(_state(p) != was for p, was in self._read.items()):
+            listing = {entry.name: _time_and_size(entry) for entry in entries if entry.is_file()}
+        changed = (_time_and_size(path) != was for path, was in self._read.items())
+        if listing != self._listing or any(changed):
             self._listing, self._read, self._kept = listing, {}, {}
 
     def get(self, key: Hashable, read: Callable[[], _T]) -> _T:
@@ -89,10 +90,10 @@ class ProjectCache:
         return value
 
     def _watch(self, path: Path) -> None:
-        self._read.setdefault(path, _state(path))
+        self._read.setdefault(path, _time_and_size(path))
 
 
-def _state(file: Path | os.DirEntry[str]) -> tuple[int, int] | None:
+def _time_and_size(file: Path | os.DirEntry[str]) -> tuple[int, int] | None:
     """Return a file's modification time and size, or None if they cannot be read."""
     try:
         status = file.stat()
@@ -104,8 +105,8 @@ def _state(file: Path | os.DirEntry[str]) -> tuple[int, int] | None:
 class OpenedRun:
     """The base of an opened HEC-RAS plan or HEC-HMS run. No file is held open between calls."""
 
-    def __init__(self, name: str, path: Path, memory: ProjectCache) -> None:
-        self.name, self._path, self._memory = name, path, memory
+    def __init__(self, name: str, path: Path, cache: ProjectCache) -> None:
+        self.name, self._path, self._cache = name, path, cache
 
     def _records(self, element: str, variable: str | None) -> list[Record]:
         """Return a cached list that has at least the records of this element and variable."""
@@ -121,7 +122,7 @@ class OpenedRun:
     @property
     def variables(self) -> "pd.DataFrame":
         """A table of the stored series, with the element, variable, unit, count and id of each."""
-        self._memory.refresh()
+        self._cache.refresh()
         columns = ("element", "variable", "unit", "count", "id")
         records = self._records("*", None)
         return table_of(columns, [[getattr(one, name) for name in columns] for one in records])
@@ -153,7 +154,7 @@ class OpenedRun:
         """
         found = self._find(element, variable)
         key = (self.name, "frame", element, variable)
-        return self._memory.get(key, lambda: self._frame_of(found)).copy()
+        return self._cache.get(key, lambda: self._frame_of(found)).copy()
 
     def _frame_of(self, found: list[Record]) -> "pd.DataFrame":
         import pandas as pd
@@ -180,7 +181,7 @@ class OpenedRun:
         for name, value in (("element", element), ("variable", variable)):
             if not isinstance(value, str):
                 raise InputError(f'{name}: {value!r} is not text. Write it as "{value}".')
-        self._memory.refresh()
+        self._cache.refresh()
 
         def search() -> list[Record]:
             records = self._records(element, variable)
@@ -189,10 +190,10 @@ class OpenedRun:
             if element == "*":
                 return selected(self._path, records, None, variable)
             # Without an index, a loop over n cross sections would take time as n squared.
-            names = self._memory.get(id(records), lambda: by_name(records))
+            names = self._cache.get(id(records), lambda: by_name(records))
             return selected(self._path, names.get(element.lower(), records), element, variable)
 
-        return self._memory.get((self.name, "found", element, variable), search)
+        return self._cache.get((self.name, "found", element, variable), search)
 
 
 _Run = TypeVar("_Run", bound=OpenedRun)

@@ -100,7 +100,7 @@ def test_a_report_that_finds_no_room_names_what_was_written_before_it(folder, mo
         if ".html" in path.name:
             raise OSError(errno.ENOSPC, "No space left on device")
 
-    monkeypatch.setattr("hecbridge.files._disk.flush", flush)
+    monkeypatch.setattr("hecbridge.files._transaction.flush", flush)
     monkeypatch.chdir(folder)
     ended = hecbridge_command("route", "dam.toml", "-o", "flood.csv", "--report", "flood.html")
     assert ended.exit_code == 2

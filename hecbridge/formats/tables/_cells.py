@@ -29,10 +29,10 @@ _GAPS = {"", "-", "--", "---", "m", "na", "n/a", "#n/a", "nan", "null", "none", 
 _GAPS |= {"ice", "eqp", "ssn", "bkw", "fld", "dis", "dry", "mnt", "pr", "rat", "tst", "***"}
 _POWER = re.compile("(?=[\u00b2\u00b3\u00b9\u2070-\u2079])")
 _SIGNS = str.maketrans("\u2212\u2013\u2019\u2032\u201d", "--''\"")
-_MARKS = {"'": "ft", '"': "in", "''": "in"}
+_UNIT_SIGNS = {"'": "ft", '"': "in", "''": "in"}
 
 
-def _number(mark: str, other: str) -> re.Pattern[str]:
+def _number_pattern(mark: str, other: str) -> re.Pattern[str]:
     """Return the pattern of a number and what follows it, where `other` groups the thousands."""
     whole = rf"[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+|\d+"
     return re.compile(
@@ -40,7 +40,7 @@ def _number(mark: str, other: str) -> re.Pattern[str]:
     )
 
 
-def _proof(mark: str, other: str) -> re.Pattern[str]:
+def _proof_pattern(mark: str, other: str) -> re.Pattern[str]:
     """Return the pattern of a number that proves `mark` to be the decimal mark, as 1,250 cannot."""
     plain = (
         rf"(?![1-9]\d{{0,2}}[{mark}]\d{{3}}(?![\deE]))(?:\d[\d{other} '\xa0\u202f]*)?[{mark}]\d+"
@@ -50,10 +50,10 @@ def _proof(mark: str, other: str) -> re.Pattern[str]:
     return re.compile(rf"^ *[-+\u2212]?(?:{plain}|{grouped}){tail}", re.M)
 
 
-_NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
+_NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _TWO_POINTS = re.compile(r"\.\d{3}\.")
 _DOUBTFUL = re.compile(r"^\d{1,3}\.\d{3}$", re.M)
-_PROOFS = {".": _proof(".", ","), ",": _proof(",", ".")}
+_PROOFS = {".": _proof_pattern(".", ","), ",": _proof_pattern(",", ".")}
 
 
 class DecimalMarks:
@@ -74,7 +74,7 @@ class DecimalMarks:
             return [self._stated] * len(columns)
         texts = [joined_text(column) for column in columns]
         for number, text in enumerate(texts):
-            self._proved[number] |= _proven(text)
+            self._proved[number] |= _proved_marks(text)
         anywhere = set().union(*self._proved.values())
         return [self._mark(self._proved[n] or anywhere, text) for n, text in enumerate(texts)]
 
@@ -92,7 +92,7 @@ class DecimalMarks:
         return None if "," in text else "."
 
 
-def _proven(text: str) -> set[str]:
+def _proved_marks(text: str) -> set[str]:
     """Return the decimal marks that the numbers in a column's text prove."""
     if "," not in text and not _TWO_POINTS.search(text):  # spares a long column a slow search
         return {"."} if "." in text and _PROOFS["."].search(text) else set()
@@ -119,7 +119,7 @@ def parse_number(cell: Cell, mark: str) -> tuple[float, str] | None:
     # Normalising alone would turn ten with a raised three into 103.
     text = unicodedata.normalize("NFKC", _POWER.sub("^", cell)).translate(_SIGNS).strip()
     match = _NUMBERS[mark].fullmatch(text)
-    unit = _MARKS.get(match[2], match[2]) if match else ""
+    unit = _UNIT_SIGNS.get(match[2], match[2]) if match else ""
     if match is None or (unit and dimension_of(unit) is None):
         return None
     digits = re.sub(r"[, ']" if mark == "." else r"[. ']", "", match[1])
@@ -157,7 +157,7 @@ _EPOCH = date(1970, 1, 1)
 Place = Callable[[int], str]  # gives the file, line and column of a row, for a message
 
 
-def _match(cell: Cell) -> re.Match[str] | None:
+def _match_date(cell: Cell) -> re.Match[str] | None:
     """Return the match of the date that opens a cell, or None if there is none."""
     text = cell.strip() if isinstance(cell, str) else ""
     for pattern in _DAYS:
@@ -169,8 +169,8 @@ def _match(cell: Cell) -> re.Match[str] | None:
 
 def is_date(cell: Cell) -> bool:
     """Return whether a cell holds a date, with or without a time of day."""
-    match = _match(cell)
-    return match is not None and _clock(match.string[match.end() :]) is not None
+    match = _match_date(cell)
+    return match is not None and _time_after_date(match.string[match.end() :]) is not None
 
 
 def has_offset(cell: Cell) -> bool:
@@ -197,7 +197,7 @@ def clock_seconds(text: str) -> float | None:
 
 
 @lru_cache(maxsize=4096)
-def _clock(text: str) -> tuple[float, float] | None:
+def _time_after_date(text: str) -> tuple[float, float] | None:
     """Return the seconds after midnight and ahead of UTC in the text after a date; else None."""
     text, ahead = NAMED_ZONE.sub("", text).lstrip(" ,:T_\xa0"), 0.0
     if zoned := _ZONED.fullmatch(text):
@@ -218,8 +218,8 @@ def parse_dates(
     days: dict[str, tuple[int, dict[str, str]]] = {}  # each spelling, with its first row
     keys, clocks, has_times = [], [], False
     for row, cell in enumerate(cells):
-        match = _match(cell)
-        clock = _clock(match.string[match.end() :]) if match else None
+        match = _match_date(cell)
+        clock = _time_after_date(match.string[match.end() :]) if match else None
         if match is None or clock is None:
             raise _not_a_date(place(row), cell)
         if match[0] not in days:
@@ -227,7 +227,7 @@ def parse_dates(
         keys.append(match[0])
         clocks.append(clock)
         has_times = has_times or match.end() < len(match.string)
-    order = order or _order(days, place)
+    order = order or _day_month_order(days, place)
     midnights = {
         key: _midnight(parts, order, place(row), key) for key, (row, parts) in days.items()
     }
@@ -249,7 +249,7 @@ def as_times(unix_seconds: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(np.round(unix_seconds * 1000).astype(np.int64), "datetime64[ms]")
 
 
-def _order(days: dict[str, tuple[int, dict[str, str]]], place: Place) -> str:
+def _day_month_order(days: dict[str, tuple[int, dict[str, str]]], place: Place) -> str:
     """Return "dmy" or "mdy", from a date that reads only one way. Refuse if it stays in doubt."""
     pairs = [
         (int(parts["first"]), int(parts["second"]), parts["mark"], row, key)

@@ -215,7 +215,7 @@ def fitting_best(columns: Sequence[Column], variable: str, needs_name: bool) -> 
     top = min(ranks.values(), default=_UNKNOWN)
     if variable in WORDED:
         surest = [column for column, rank in ranks.items() if rank == top]
-        return [max(surest, key=_reach)] if variable == "station" and surest[1:] else surest
+        return [max(surest, key=_spread)] if variable == "station" and surest[1:] else surest
     if variable == "inflow" and top != _CHOSEN:
         flows = fitting_best(columns, "flow", needs_name)
         if "inflow" not in map(variable_in, ranks) or any(c.heading.is_chosen for c in flows):
@@ -258,7 +258,7 @@ def by_position(
     return [column or left(names) for names, column in found.items()]
 
 
-def _reach(column: Column) -> tuple[bool, float]:
+def _spread(column: Column) -> tuple[bool, float]:
     """Return whether a column changes in most rows, and its range.
 
     Of a station and an offset, the one that runs across the section is the greater in these.

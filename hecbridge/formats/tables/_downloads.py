@@ -141,7 +141,7 @@ def _warn_of_qualifiers(table: Table) -> None:
 # --- The CSV download of NOAA's Precipitation Frequency Data Server (Atlas 14)
 
 
-_HEADER = re.compile(r"by duration for (ARI|AEP)", re.I)
+_PFDS_HEADER = re.compile(r"by duration for (ARI|AEP)", re.I)
 _DURATION = re.compile(r"(\d+(?:\.\d+)?)[- ]?([a-z]+):?", re.I)
 _YEARS = {"ARI": re.compile(r"(\d+(?:\.\d+)?)"), "AEP": re.compile(r"'?1/(\d+)")}
 _UNIT = re.compile(r"estimates \((?:in )?(inches|millimeters)(/hour)?\)", re.I)
@@ -160,13 +160,13 @@ class RainFrequencies:
 
 def is_pfds(top: list[Row]) -> bool:
     """Return whether a sheet's first rows are those of NOAA's precipitation frequency table."""
-    return any(_HEADER.match(_opening(row)) for row in top)
+    return any(_PFDS_HEADER.match(_first_text(row)) for row in top)
 
 
 def rain_frequencies(sheet: Sheet, options: TableOptions) -> RainFrequencies:
     """Return the first table of NOAA's download, without any confidence bounds that follow it."""
     rows = list(sheet.rows)
-    at = next(n for n, row in enumerate(rows) if _HEADER.match(_opening(row)))
+    at = next(n for n, row in enumerate(rows) if _PFDS_HEADER.match(_first_text(row)))
     titles = "\n".join(" ".join(map(cell_text, cells)) for _, cells in rows[:at])
     unit = _UNIT.search(titles)
     if unit is None:
@@ -182,7 +182,7 @@ def rain_frequencies(sheet: Sheet, options: TableOptions) -> RainFrequencies:
             grave=side == "lower",
         )
     skipped, years = _return_periods(sheet, rows[at])
-    body = list(takewhile(lambda row: _opening(row)[0].isdigit(), rows[at + 1 :]))
+    body = list(takewhile(lambda row: _first_text(row)[0].isdigit(), rows[at + 1 :]))
     headings = [Heading("", "")] * skipped + [Heading(f"{one:g}-year", "rain") for one in years]
     table = whole_table(replace(sheet, rows=iter(body)), options, headings)
     return RainFrequencies(
@@ -193,7 +193,7 @@ def rain_frequencies(sheet: Sheet, options: TableOptions) -> RainFrequencies:
     )
 
 
-def _opening(row: Row) -> str:
+def _first_text(row: Row) -> str:
     """Return the text of a row's first cell that is not empty, or a space if all are."""
     return next(filter(None, map(cell_text, row[1])), " ")
 
@@ -201,8 +201,8 @@ def _opening(row: Row) -> str:
 def _return_periods(sheet: Sheet, header: Row) -> tuple[int, list[float]]:
     """Return how many columns stand before the values, and each return period [years]."""
     texts = [cell_text(cell) for cell in header[1]]
-    skipped = texts.index(_opening(header)) + 1
-    form = _YEARS["AEP" if "AEP" in _opening(header).upper() else "ARI"]
+    skipped = texts.index(_first_text(header)) + 1
+    form = _YEARS["AEP" if "AEP" in _first_text(header).upper() else "ARI"]
     years = []
     for text in list(filter(None, texts[skipped:])) or [""]:
         match = form.fullmatch(text)
@@ -233,7 +233,7 @@ def _durations(column: Column) -> Floats:
 # --- The sheet that HEC-DSSVue exports: a row for each pathname part, then a row for each time
 
 
-_Parts = dict[str, dict[int, str]]  # by label and column, and empty where there is none
+_LabelledRows = dict[str, dict[int, str]]  # by label and column, and empty where there is none
 
 _LABELS = ("a", "b", "c", "d", "e", "f", "units", "type")
 _LOST = "0001-01-01 00:00"  # stands in for a lost date until the times are parsed
@@ -243,7 +243,7 @@ def dssvue_table(
     top: list[Row], sheet: Sheet, options: TableOptions
 ) -> tuple[Times, list[tuple[Pathname, Column]]] | None:
     """Return an HEC-DSSVue sheet's times and each pathname's column; None for another layout."""
-    parts, first = _header(top)
+    parts, first = _dssvue_header(top)
     names = _pathnames(parts) if {"b", "c", "f"} <= set(parts) else {}
     if not names:
         return None
@@ -259,7 +259,7 @@ def dssvue_table(
     return times, [(name, columns[n]) for n, name in names.items() if not _is_text(columns[n])]
 
 
-def _pathnames(parts: _Parts) -> dict[int, Pathname]:
+def _pathnames(parts: _LabelledRows) -> dict[int, Pathname]:
     """Return each series' pathname by its column's index.
 
     Above the dates, row C may name a time zone, which is no series.
@@ -275,9 +275,9 @@ def _is_text(column: Column) -> bool:
     return not column.is_numeric() and not all(map(is_gap, column.cells))
 
 
-def _header(top: list[Row]) -> tuple[_Parts, int]:
+def _dssvue_header(top: list[Row]) -> tuple[_LabelledRows, int]:
     """Return the cells of each labelled row, and the index of the first row of data."""
-    parts: _Parts = defaultdict(lambda: defaultdict(str))
+    parts: _LabelledRows = defaultdict(lambda: defaultdict(str))
     for number, (_, cells) in enumerate(top):
         label = cell_text(cells[0]).lower().removeprefix("part ").removesuffix(":")
         if label in _LABELS and label not in parts:

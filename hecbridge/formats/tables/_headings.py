@@ -58,8 +58,8 @@ def parse_heading(text: str) -> Heading:
     if dimension_of(plain) in ("area", "volume", "flow"):  # headed "Acres"
         return Heading(text, plain, plain)
     if known_variable(plain) is None:  # "flow in" is not in inches
-        for gap in re.finditer(r"(?:[\s,_/]+in)?[\s,_/]+", plain):
-            name, unit = plain[: gap.start()], plain[gap.end() :]
+        for space in re.finditer(r"(?:[\s,_/]+in)?[\s,_/]+", plain):
+            name, unit = plain[: space.start()], plain[space.end() :]
             is_letter = len(unit) == 1 and unit.isupper()  # "Pond D"
             is_plausible = not is_letter or known_variable(name) or name.lower() == "time"
             if name and dimension_of(unit) and is_plausible:
@@ -78,7 +78,7 @@ def find_header(rows: Sequence[Row]) -> tuple[list[Heading], int]:
     # HEC-DSSVue's tabulation has rows labelled "Units" and "Type" below the names.
     names, labelled = last, {}
     while names and (label := texts[names][0].lower()) in ("units", "type"):
-        if _filled(texts[names - 1]) < _filled(texts[names]):
+        if _count_filled(texts[names - 1]) < _count_filled(texts[names]):
             break
         labelled[label] = dict(enumerate(texts[names][1:], 1))
         names -= 1
@@ -101,20 +101,20 @@ def _last_header_row(texts: list[list[str]], values: list[list[bool]]) -> int | 
     best, most = None, 0
     for n, (text, is_values) in enumerate(zip(texts, values, strict=True)):
         opens_with_value = is_values[next(at for at, cell in enumerate(text) if cell)]
-        if (sum(is_values) > 1 and most) or (opens_with_value and _filled(text) > 1):
+        if (sum(is_values) > 1 and most) or (opens_with_value and _count_filled(text) > 1):
             # Some headings may be numbers: "Date, 10, 100".
-            is_headed = n > 0 and _filled(texts[n - 1]) >= _filled(text)
+            is_headed = n > 0 and _count_filled(texts[n - 1]) >= _count_filled(text)
             return n - 1 if best is None and is_headed else best
         if not any(is_values) and n + 1 < len(texts):
             heads = sum(bool(cell) and v for cell, v in zip(text, values[n + 1], strict=False))
             best, most = (n, heads) if heads > most else (best, most)
     if best is None:  # a table of text alone, or one column of bare values
-        widest = max(range(len(texts)), key=lambda n: _filled(texts[n]))
+        widest = max(range(len(texts)), key=lambda n: _count_filled(texts[n]))
         return None if any(values[widest]) else widest
     return best
 
 
-def _filled(cells: list[str]) -> int:
+def _count_filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
@@ -140,10 +140,10 @@ def stray_unit(rows: Sequence[Row], headings: Sequence[Heading]) -> str | None:
 def _headings(last: list[str], above: list[str]) -> list[Heading]:
     """Return the headings from a header's last row and the row above, which may hold the names."""
     units = [cell.strip("()[]") for cell in last]
-    if _filled(above) >= _filled(last) and _holds_units(last, above):
+    if _count_filled(above) >= _count_filled(last) and _holds_units(last, above):
         pairs = zip_longest(above, units, fillvalue="")
         names = [_with_unit(name, unit) if unit.strip("-") else name for name, unit in pairs]
-    elif _filled(above) > 1:  # a heading that spans both rows is stored in the upper one
+    elif _count_filled(above) > 1:  # a heading that spans both rows is stored in the upper one
         names = [name or upper for name, upper in zip_longest(last, above, fillvalue="")]
     else:
         names = last
@@ -192,7 +192,7 @@ def meaning(heading: Heading) -> tuple[str, str]:
 
     The variable is one of ours, `SLICE` or `BASE_FLOW`, or else the heading's own name.
     """
-    name, dimension = _spelt(heading), dimension_of(heading.unit)
+    name, dimension = _name_in_words(heading), dimension_of(heading.unit)
     element, variable = split_variable(heading.name, heading.unit)
     if variable not in DIMENSIONS:  # "Volume (Total)", "Area of contour"
         bare = _RUNNING.sub("", _TOTAL.sub("", name))
@@ -216,7 +216,7 @@ def meaning(heading: Heading) -> tuple[str, str]:
 
 def is_total(heading: Heading) -> bool:
     """Return whether a heading names a sum, of the columns beside it or of the rows above."""
-    name = _spelt(heading)
+    name = _name_in_words(heading)
     return bool(_TOTAL.search(name) or _RUNNING.search(name))
 
 
@@ -228,7 +228,8 @@ def is_plain(heading: Heading) -> bool:
 
 def is_unrelated(heading: Heading) -> bool:
     """Return whether a heading plainly names no flow, level, area or volume of water."""
-    return meaning(heading)[1] not in DIMENSIONS and bool(_UNRELATED.search(_spelt(heading)))
+    is_known = meaning(heading)[1] in DIMENSIONS
+    return not is_known and bool(_UNRELATED.search(_name_in_words(heading)))
 
 
 def is_counter(heading: Heading) -> bool:
@@ -241,7 +242,7 @@ def _says_only_total(element: str) -> bool:
     return bool(_TOTAL.fullmatch(name) or _RUNNING.fullmatch(name))
 
 
-def _spelt(heading: Heading) -> str:
+def _name_in_words(heading: Heading) -> str:
     """Return a heading's name as lower-case words, with one space between them."""
     return " ".join(words_of(heading.name))
 
@@ -316,7 +317,7 @@ _BESIDE_A_SECTION = re.compile(
 
 def claim(heading: Heading, variable: str) -> int | None:
     """Return how surely a heading names a `WORDED` variable, with 0 the surest; else None."""
-    name = _spelt(heading)
+    name = _name_in_words(heading)
     return next((n for n, one in enumerate(_PATTERNS[variable]) if re.fullmatch(one, name)), None)
 
 
@@ -324,7 +325,7 @@ def is_beside_a_section(heading: Heading) -> bool:
     """Return whether a heading plainly names no distance or level, as "Point" or "n" does."""
     is_claimed = any(claim(heading, variable) is not None for variable in ("station", "elevation"))
     return heading.text == "#" or bool(
-        _BESIDE_A_SECTION.fullmatch(_spelt(heading)) and not is_claimed
+        _BESIDE_A_SECTION.fullmatch(_name_in_words(heading)) and not is_claimed
     )
 
 

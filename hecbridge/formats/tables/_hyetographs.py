@@ -36,7 +36,7 @@ class MassCurve:
 def mass_curve(table: Table, options: TableOptions, chosen: dict[str, str]) -> MassCurve:
     """Return the storm in a table. `chosen` has any headings that the user gave for its columns."""
     table = as_chosen(tidied(table, options), chosen)
-    clock, times, is_timed, rain = _columns(table, options)
+    clock, times, is_timed, rain = _time_and_rain(table, options)
     per_hour = _PER_HOUR.search(rain.heading.text)
     is_depth = not per_hour and bool(dimension_of(rain.unit))
     values = rain.require_filled(rain.si("length" if is_depth else None, SI), "rain")
@@ -55,7 +55,7 @@ def mass_curve(table: Table, options: TableOptions, chosen: dict[str, str]) -> M
     else:
         times, values = _from_zero(rain, times, values)
     has_depth = bool(per_hour and is_timed) if is_rate else is_depth
-    if not (has_depth or is_rate or _is_whole(values[-1])):
+    if not (has_depth or is_rate or _is_1_or_100(values[-1])):
         warn(
             f'{table.name}: "{label(rain)}" has no unit, and comes to {values[-1]:g}, not to 1 or '
             "100. That is taken as the storm's whole depth: check that no rows are missing."
@@ -69,7 +69,7 @@ def mass_curve(table: Table, options: TableOptions, chosen: dict[str, str]) -> M
     )
 
 
-def _columns(table: Table, options: TableOptions) -> tuple[Column, Floats, bool, Column]:
+def _time_and_rain(table: Table, options: TableOptions) -> tuple[Column, Floats, bool, Column]:
     """Return the column of times, its values, whether those are seconds, and the column of rain."""
     numeric = [column for column in table.columns if column.is_numeric()]
     is_stamped = any(is_date(c.cells[0]) or is_clock(c.cells[0]) for c in table.columns)
@@ -100,7 +100,7 @@ def _is_running(rain: Column, values: Floats) -> bool:
     if has_word(rain.heading.text, RUNNING) != has_word(rain.heading.text, IN_STEPS):
         return has_word(rain.heading.text, RUNNING)
     written = rain.numbers()
-    is_share = not dimension_of(rain.unit) and _is_whole(written[-1])
+    is_share = not dimension_of(rain.unit) and _is_1_or_100(written[-1])
     if is_share and written[-1] == written.max() > written[0]:
         return True
     is_running = bool((np.diff(values) >= 0).all() and values[-1] > values[0])
@@ -112,7 +112,7 @@ def _is_running(rain: Column, values: Floats) -> bool:
     return is_running
 
 
-def _is_whole(total: float) -> bool:
+def _is_1_or_100(total: float) -> bool:
     """Return whether a total is 1 or 100 but for rounding, as fractions or percentages come to."""
     return any(abs(total / whole - 1) <= _ROUNDING for whole in (1, 100))
 

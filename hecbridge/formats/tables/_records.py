@@ -117,7 +117,7 @@ def _record(name: str, element: str, variable: str, series: TableSeries, **more:
 
 
 def _dssvue_records(times: Times, columns: list[tuple[Pathname, Column]]) -> list[Record]:
-    rows = _rising(times)
+    rows = _rows_by_time(times)
     records = []
     for name, column in columns:
         values = with_gaps(column.numbers())
@@ -161,8 +161,8 @@ def _plain_records(table: Table, stem: str, options: TableOptions) -> list[Recor
         axis["index_variable"] = variable_in(x)
     else:
         return []
-    names, runs = _stacks(index, rest)
-    runs = runs or {"": _rising(times) if times else np.arange(len(table))}
+    names, runs = _stacked_runs(index, rest)
+    runs = runs or {"": _rows_by_time(times) if times else np.arange(len(table))}
     values = {c: with_gaps(c.numbers()) for c in numeric if c in rest and c is not names}
     records = []
     for run, rows in runs.items():
@@ -198,7 +198,9 @@ def _headed(table: Table) -> Table:
     return replace(table, columns=tuple(headed))
 
 
-def _stacks(index: NDArray[Any], columns: list[Column]) -> tuple[Column | None, dict[str, Rows]]:
+def _stacked_runs(
+    index: NDArray[Any], columns: list[Column]
+) -> tuple[Column | None, dict[str, Rows]]:
     """Return the column that names stacked runs, if any, and each run's rows by its name.
 
     Runs are stacked one below another where the index starts again. Otherwise there are none.
@@ -219,7 +221,7 @@ def _stacks(index: NDArray[Any], columns: list[Column]) -> tuple[Column | None, 
     return None, {}
 
 
-def _rising(times: Times) -> Rows:
+def _rows_by_time(times: Times) -> Rows:
     """Return the rows in order of time, and refuse times that neither all rise nor all fall."""
     index, rows = times.index, np.arange(times.index.size)
     if (index[1:] < index[:-1]).all():

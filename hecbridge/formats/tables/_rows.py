@@ -109,8 +109,9 @@ def text_sheet(path: Path, stream: TextIO, decimal: str | None) -> Sheet:
     lines: Iterable[str] = chain(sample, stream)
     if separator != ";" and any(map(_ASIDE.fullmatch, _unquoted(sample))):
         lines = ("" if _ASIDE.fullmatch(line) else line for line in lines)
-    rows = _spaced(lines, sample) if separator == " " else _separated(path, lines, separator)
-    return Sheet(path, rows, separator)
+    if separator == " ":
+        return Sheet(path, _spaced_rows(lines, sample), separator)
+    return Sheet(path, _separated_rows(path, lines, separator), separator)
 
 
 def _unquoted(sample: list[str]) -> list[str]:
@@ -135,7 +136,7 @@ def _separator(sample: list[str], decimal: str | None) -> str:
     return " " if spaced > 2 * agreement(best) and spaced >= rows / 2 else best
 
 
-def _separated(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
+def _separated_rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
     """Yield the rows of lines whose cells are divided by a mark, such as a comma or a tab."""
     # Strict, because a quote that is never closed would swallow the rest of the table.
     trimmed = (_AFTER_QUOTE.sub('"', line) if '" ' in line else line for line in lines)
@@ -153,7 +154,7 @@ def _separated(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row
         ) from error
 
 
-def _spaced(lines: Iterable[str], sample: list[str]) -> Iterator[Row]:
+def _spaced_rows(lines: Iterable[str], sample: list[str]) -> Iterator[Row]:
     """Yield the rows of lines whose cells are divided by spaces."""
     widths = Counter(len(text.split()) for text in sample if _SPACED.search(text))
     width = max(widths, key=widths.__getitem__, default=0)
@@ -196,7 +197,7 @@ def site_sheets(sheet: Sheet, wanted: str | None) -> list[Sheet]:
     blocks = [block for block in blocks if len(block) > 1] or blocks[:1]
     if len(blocks) == 1:
         return [replace(sheet, rows=iter(blocks[0]))]
-    sites = [replace(sheet, rows=iter(block), title=_site(block)) for block in blocks]
+    sites = [replace(sheet, rows=iter(block), title=_site_number(block)) for block in blocks]
     if found := [site for site in sites if sheet.title or wanted in (None, site.title)]:
         return found
     raise InputError(
@@ -205,7 +206,7 @@ def site_sheets(sheet: Sheet, wanted: str | None) -> list[Sheet]:
     )
 
 
-def _site(block: list[Row]) -> str:
+def _site_number(block: list[Row]) -> str:
     """Return the number of the site whose header and rows these are, or else the header's line."""
     (line, names), (_, cells) = block[:2]
     return str(dict(zip(names, cells, strict=False)).get("site_no", f"line {line}"))
@@ -245,10 +246,10 @@ def workbook_sheets(path: Path, wanted: str | None) -> list[Sheet]:
 
     data = read_bytes(path)
     try:
-        sheets = _old_sheets(data) if data.startswith(_XLS) else _zipped_sheets(path, data)
+        sheets = _xls_sheets(data) if data.startswith(_XLS) else _zipped_sheets(path, data)
         return [
             Sheet(path, _rows(sheets[name][1]()), title=name)
-            for name in _chosen(path, sheets, wanted)
+            for name in _chosen_sheets(path, sheets, wanted)
         ]
     except (
         *(CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),
@@ -261,7 +262,7 @@ def workbook_sheets(path: Path, wanted: str | None) -> list[Sheet]:
         ) from error
 
 
-def _chosen(path: Path, sheets: _Sheets, wanted: str | None) -> list[str]:
+def _chosen_sheets(path: Path, sheets: _Sheets, wanted: str | None) -> list[str]:
     if wanted is None:
         return [name for name, (is_visible, _) in sheets.items() if is_visible]
     names = {str(number): name for number, name in enumerate(sheets, 1)}
@@ -278,7 +279,7 @@ def _zipped_sheets(path: Path, data: bytes) -> _Sheets:
     """Return the worksheets of a zipped workbook, such as an .xlsx file."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-    _require_modest(path, data)
+    _refuse_too_large(path, data)
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def cells(name: str) -> Iterable[Iterable[object]]:
@@ -292,7 +293,7 @@ def _zipped_sheets(path: Path, data: bytes) -> _Sheets:
     }
 
 
-def _require_modest(path: Path, data: bytes) -> None:
+def _refuse_too_large(path: Path, data: bytes) -> None:
     """Refuse a zipped workbook that is too large when unpacked, or has a cell too far out.
 
     calamine holds every cell up to the farthest, and aborts the process if it cannot.
@@ -308,7 +309,7 @@ def _require_modest(path: Path, data: bytes) -> None:
                 SERIES_VALUES.require(width * int(extent[2]), f"{path}, cells A1 to {corner}")
 
 
-def _old_sheets(data: bytes) -> _Sheets:
+def _xls_sheets(data: bytes) -> _Sheets:
     """Return the sheets of an .xls workbook, by xlrd."""
     # calamine rejects the .xls files that HEC-DSSVue writes, over the order of their directory.
     import xlrd
@@ -332,12 +333,12 @@ def _old_sheets(data: bytes) -> _Sheets:
 
 def _rows(cells: Iterable[Iterable[object]]) -> Iterator[Row]:
     for number, row in enumerate(cells, 1):
-        plain = [value if type(value) is float else _plain(value) for value in row]
+        plain = [value if type(value) is float else _as_cell(value) for value in row]
         if any(cell != "" for cell in plain):
             yield number, plain
 
 
-def _plain(value: object) -> Cell:
+def _as_cell(value: object) -> Cell:
     """Return a workbook's value as a float or as text.
 
     Dates and times are rounded to the second, since a workbook holds them as inexact fractions.

@@ -209,10 +209,12 @@ class Coordinates:
 def _coordinates_in(columns: Sequence[Column]) -> list[Coordinates]:
     """Return each pair of columns that is headed as coordinates, the surest first."""
     pairs = [[fitting_best(columns, name, needs_name=True) for name in pair] for pair in _PAIRS]
-    return [Coordinates(*(max(axis, key=_size) for axis in pair)) for pair in pairs if all(pair)]
+    return [
+        Coordinates(*(max(axis, key=_magnitude) for axis in pair)) for pair in pairs if all(pair)
+    ]
 
 
-def _size(column: Column) -> float:
+def _magnitude(column: Column) -> float:
     """Return the sum of a column's magnitudes, by which a coordinate is told from its rivals.
 
     A coordinate is larger than its accuracy, and than its change from point to point.
@@ -244,7 +246,7 @@ def read_section(
     with one_sheet(path, options) as sheet:
         table = tidied(whole_table(stationing.plain(sheet), options), options, only="length")
     table = replace(table, columns=tuple(map(_without_remark, table.columns)))
-    station, plan, ground = _columns(as_chosen(table, chosen, takes_first=True), units)
+    station, plan, ground = _choose_columns(as_chosen(table, chosen, takes_first=True), units)
     elevations = ground.require_filled(ground.si("length", units), "elevation")
     if is_above_ground(ground.heading):
         warn(
@@ -277,12 +279,12 @@ def _without_remark(column: Column) -> Column:
     return column
 
 
-def _columns(
+def _choose_columns(
     table: Table, units: UnitSystem
 ) -> tuple[Column | Coordinates, Coordinates | None, Column]:
     """Return the source of the stations, any coordinates, and the ground. Warn of other columns."""
     numeric = [c for c in table.columns if c.is_numeric() or c.heading.is_chosen]
-    drawn = [c for c in fitting_best(numeric, "elevation", True) if _is_drawn(c, len(numeric))]
+    drawn = [c for c in fitting_best(numeric, "elevation", True) if _is_height(c, len(numeric))]
     plans = _coordinates_in([column for column in numeric if column not in drawn])
     rest = [c for c in numeric if not any(c in plan.columns for plan in plans)]
     rest = [c for c in rest if not (plans and is_label(c.heading) and _counts_rows(c))]
@@ -298,7 +300,7 @@ def _columns(
         station, ground = _by_position(table, rest, unread, station, ground, units)
     used = [ground, *(station.columns if isinstance(station, Coordinates) else [station])]
     if not all(column.heading.is_chosen for column in used):
-        _name_the_rest([c for c in rest if c not in used], unread)
+        _warn_of_unused([c for c in rest if c not in used], unread)
     return station, next(iter(plans), None), ground
 
 
@@ -347,7 +349,7 @@ def _is_whole(column: Column) -> bool:
     return bool((column.si(None, SI, is_strict=False) % 1 == 0).all())
 
 
-def _is_drawn(column: Column, count: int) -> bool:
+def _is_height(column: Column, count: int) -> bool:
     """Return whether a Y among `count` columns is the height in a drawing, and so no northing."""
     if claim(column.heading, "y") is None:
         return False
@@ -379,7 +381,7 @@ def _is_unread(column: Column) -> bool:
     return (_is_station(column) or _is_ground(column)) and has_digits and not _is_constant(column)
 
 
-def _name_the_rest(numeric: Sequence[Column], unread: Sequence[Column]) -> None:
+def _warn_of_unused(numeric: Sequence[Column], unread: Sequence[Column]) -> None:
     """Warn of the unused columns that `choose` has not already named as rivals."""
     for column in unread:
         warn(

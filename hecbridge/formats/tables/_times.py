@@ -70,12 +70,13 @@ def _as_written(
         is_part = is_clock(chosen[0].cells[0])
         columns = chosen + [c for c in columns if is_part or not is_value(c.cells[0])]
     dates = next((c for c in columns if any(map(is_date, c.cells[:3]))), None)
-    dates = dates or next((c for c in columns if _DATE_WORDS & _words(c) and _holds_days(c)), None)
+    headed_as_dates = (c for c in columns if _DATE_WORDS & _words(c) and _could_be_dates(c))
+    dates = dates or next(headed_as_dates, None)
     others = [c for c in columns if c is not dates and not _is_headed_as_zone(c)]
     clock = next((column for column in others if is_clock(column.cells[0])), None)
     clock = clock or next(filter(_is_time, others), None)
     if dates is None:
-        clock = clock or next((c for c in others if not _holds_days(c)), None)  # "Zeit (h)"
+        clock = clock or next((c for c in others if not _could_be_dates(c)), None)  # "Zeit (h)"
         return Times(_undated(clock, others), (clock,)) if clock else None
     if clock is None:
         return Times(_dates(dates, order, bare_is_day_end), (dates,))
@@ -116,7 +117,7 @@ def _words(column: Column) -> set[str]:
     return set(words_of(column.heading.name))
 
 
-def _holds_days(column: Column) -> bool:
+def _could_be_dates(column: Column) -> bool:
     """Return whether a column could hold dates, because its heading has no unit of time."""
     return dimension_of(column.heading.unit) != "time"
 
@@ -135,7 +136,7 @@ def _from_calendar(by_name: dict[str, Column]) -> Times:
     index = parse_dates(cells, parts[0].place, None)
     for name, seconds in (("hour", 3600), ("minute", 60), ("time", 0)):
         if column := by_name.get(name):
-            since = _whole(column) * seconds if seconds else _time_of_day(column)
+            since = _without_gaps(column) * seconds if seconds else _time_of_day(column)
             index = index + _within_day(column, since)
             parts.append(column)
     return Times(index, tuple(parts))
@@ -149,7 +150,7 @@ def _dates(column: Column, order: str | None, bare_is_day_end: bool) -> NDArray[
     if all(len(text) in (8, 12, 14) and text.isdigit() for text in texts):  # 20240131
         cells = [f"{text[:4]}-{text[4:6]}-{text[6:8]} {text[8:]}" for text in texts]
         return parse_dates(cells, column.place, order, bare_is_day_end)
-    return _from_serials(column, _whole(column))
+    return _from_serials(column, _without_gaps(column))
 
 
 def _from_serials(column: Column, days: Floats) -> NDArray[Any]:
@@ -166,7 +167,7 @@ def _from_serials(column: Column, days: Floats) -> NDArray[Any]:
     return as_times(minutes if is_to_the_minute else np.round(seconds))
 
 
-def _whole(column: Column, values: Floats | None = None) -> Floats:
+def _without_gaps(column: Column, values: Floats | None = None) -> Floats:
     """Return the column's numbers, or the `values` read from it, and refuse a missing time."""
     return column.require_filled(column.numbers() if values is None else values, "time")
 
@@ -174,15 +175,15 @@ def _whole(column: Column, values: Floats | None = None) -> Floats:
 def _time_of_day(column: Column) -> Floats:
     """Return the seconds to add to the dates beside the column."""
     if any(map(is_clock, column.cells[:3])):
-        return _clocks(column, column.texts())
+        return _seconds_in_clocks(column, column.texts())
     name = column.heading.name
     unit = column.heading.unit or name
     texts = column.texts()
     if dimension_of(unit) == "time" and not any(len(t) == 4 and t.isdigit() for t in texts):
         return _elapsed(column)
     if all(text.isdigit() for text in texts) and max(map(len, texts)) > 2:  # 0, 30, 100, 2400
-        return _clocks(column, [text.zfill(4) for text in texts])
-    numbers = _whole(column)
+        return _seconds_in_clocks(column, [text.zfill(4) for text in texts])
+    numbers = _without_gaps(column)
     if numbers.max() > 1:
         raise InputError(
             f"{column.place(int(numbers.argmax()))}: the time of day has no unit. "
@@ -201,7 +202,7 @@ def _within_day(column: Column, seconds: Floats) -> NDArray[Any]:
     return as_times(seconds).astype("timedelta64[ms]")
 
 
-def _clocks(column: Column, texts: list[str]) -> Floats:
+def _seconds_in_clocks(column: Column, texts: list[str]) -> Floats:
     """Return the seconds in texts such as 13:00, and refuse any other text."""
     # A spreadsheet shows a time of 24:00 or more as a day early in 1900.
     seconds = {text: _early_1900(text) or clock_seconds(text) for text in set(texts)}
@@ -220,11 +221,11 @@ def _early_1900(text: str) -> float | None:
 def _elapsed(column: Column) -> NDArray[Any]:
     """Return elapsed seconds, or dates if a column with no unit holds serial dates."""
     if is_clock(column.cells[0]):
-        return _clocks(column, column.texts())
+        return _seconds_in_clocks(column, column.texts())
     heading = column.heading
     if not heading.unit and dimension_of(heading.name):  # headed "hours"
         column = replace(column, heading=replace(heading, unit=heading.name))
-    seconds = _whole(column, column.si("time", SI))
+    seconds = _without_gaps(column, column.si("time", SI))
     step = float(np.median(np.diff(seconds))) if seconds.size > 1 else np.inf
     if column.unit:
         return seconds
@@ -296,12 +297,12 @@ def _on_one_clock(
 
 def _holds_zones(column: Column) -> bool:
     """Return whether a column holds time zones, by its heading or by its cells."""
-    first = _plain(cell_text(column.cells[0]))
+    first = _plain_zone(cell_text(column.cells[0]))
     if _is_headed_as_zone(column) or _PLAINLY_OFFSET.fullmatch(first):
         return True
     # Under any other heading, "est" may flag an estimate.
     is_headed = "zone" in words_of(column.heading.name)
-    return first in ZONES and (is_headed or {*map(_plain, column.texts())} <= {*ZONES})
+    return first in ZONES and (is_headed or {*map(_plain_zone, column.texts())} <= {*ZONES})
 
 
 def _is_in_utc(column: Column) -> bool:
@@ -313,8 +314,8 @@ def _is_in_utc(column: Column) -> bool:
 
 def _seconds_ahead(column: Column, zones: list[str]) -> Floats | None:
     """Return how far each row's zone is ahead of UTC [s], or None if that cannot be told."""
-    zones = list(map(_plain, zones))
-    written = {zone: _hours(zone) for zone in set(zones)}
+    zones = list(map(_plain_zone, zones))
+    written = {zone: _hours_ahead(zone) for zone in set(zones)}
     for row in (row for row, zone in enumerate(zones) if written[zone] is None):
         if zones[0] not in ZONES:
             return None
@@ -330,7 +331,7 @@ def _seconds_ahead(column: Column, zones: list[str]) -> Floats | None:
     return next(fitting, None)
 
 
-def _hours(zone: str) -> float | None:
+def _hours_ahead(zone: str) -> float | None:
     """Return the hours ahead of UTC for a zone's name or offset; else None.
 
     A bare number is returned as it is, since it may be in another unit.
@@ -344,5 +345,5 @@ def _hours(zone: str) -> float | None:
     return -hours if match[1] == "-" else hours
 
 
-def _plain(zone: str) -> str:
+def _plain_zone(zone: str) -> str:
     return zone.upper().replace("\u2212", "-")
