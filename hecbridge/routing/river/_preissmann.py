@@ -1,9 +1,20 @@
-"""Preissmann's box: continuity and momentum between two cross sections. Compiled by its callers.
+"""The Saint-Venant equations of a river network, as Preissmann's box scheme differences them.
 
-dA/dt + dQ/dx = q
-dQ/dt + d(beta Q^2 / A)/dx + g A (dz/dx + Q |Q| / K^2) = 0
+    dA/dt + dQ/dx = q                                                (continuity)
+    dQ/dt + d(beta Q^2 / A)/dx + g A (dz/dx + Q |Q| / K^2) = 0       (momentum)
 
-The channel and the floodplain each have their own length, as in HEC-RAS (Barkau's UNET).
+A is the area, Q the flow, q the lateral inflow per metre, z the stage, K the conveyance and beta
+the momentum coefficient. A cell, or box, lies between two cross sections. Both equations are
+integrated over its length, with the mean of its two sections in space, and with the weight theta
+on the new time. The channel and the floodplain each have their own length, as in HEC-RAS
+(Barkau's UNET).
+
+A chain is a run of cells, and each of its two ends has one more equation: a boundary, or a
+junction. Across a weir, a bridge or a pool, the structure's law takes the place of momentum.
+
+This module gives the terms of those equations, and the elimination that solves them once they are
+linear. `_saint_venant` steps them through time, and compiles them as part of its kernel. A
+residual is what is left of an equation with all its terms on one side, so it is 0 at a solution.
 """
 
 from typing import NamedTuple
@@ -25,13 +36,58 @@ from hecbridge.hydraulics._channel import (
     WIDTH,
 )
 
-# --- Preissmann's box: continuity and momentum between two cross sections. Compiled by its callers.
+# --- The mesh: all the cross sections of a network end to end, chain by chain
 
 
 # How a cell averages its two ends. GUARDED tends to MEAN_SLOPE as the cells shrink, and also
 # carries a steep front over a nearly dry bed.
 MEAN_SLOPE, MEAN_CONVEYANCE, GUARDED = range(3)
-_EASING = 240.0  # s. Less lets the stage leap, and more holds a false head.
+# The kinds of cell.
+OPEN_CHANNEL, WEIR, BRIDGE, POOL = range(4)
+# The kinds of end. The first three are boundaries. A junction has one main end, where the flows
+# BALANCE. Its other ends stand LEVEL with that one or, at the foot of a reach, have the
+# SAME_ENERGY but for the losses between them.
+FLOW, STAGE, RATING, BALANCE, LEVEL, SAME_ENERGY = range(6)
+
+# The two rows of `Mesh.curves`. Fields that end in _first and _last give the columns of one curve.
+CURVE_X, CURVE_Y = range(2)
+
+# A cross section, and the cell from it to the next. After a chain's last, the cell has no length.
+#   bed                 the level from which its depths are measured [m]
+#   channel_length      of the cell [m]
+#   floodplain_length   of the cell [m]
+#   kind                of the cell
+#   table_first, _last  its property table, in `Mesh.tables`
+#   free_first, _last   a weir's free flow by energy level, or a bridge's free headwater by flow
+#   outlet_first, _last a weir's outlet flow by headwater
+#   limit_first, _last  the most that a weir can draw, by headwater
+#   family_first, _last a bridge's tailwaters, each with the column at which its curve starts
+SECTION = row_type(
+    "bed channel_length floodplain_length",
+    """
+    kind table_first table_last free_first free_last outlet_first outlet_last
+    limit_first limit_last family_first family_last
+    """,
+)
+# One end of a chain.
+#   inward              1 at the top and -1 at the foot, so that it times the flow enters the chain
+#   length              to the junction's main end, for the loss to friction [m]
+#   contraction         the share of a gain in velocity head that is lost on the way there
+#   expansion           the same for a fall in velocity head
+#   section             the number of its cross section
+#   kind                of the end
+#   curve_first, _last  a boundary's flow or stage by time, or its flow by stage
+#   main                the number of its junction's main end; a boundary has its own number
+END = row_type("inward length contraction expansion", "section kind curve_first curve_last main")
+# A lateral inflow.
+#   share               of the hydrograph that enters here
+#   section             the number of the cross section above the cell that it enters
+#   curve_first, _last  the hydrograph, as flow [m3/s] by time [s]
+INFLOW = row_type("share", "section curve_first curve_last")
+# The two unknowns at a cross section.
+#   depth               over its bed [m]
+#   flow                positive downstream [m3/s]
+UNKNOWNS = row_type("depth flow")
 
 
 class Scheme(NamedTuple):
@@ -43,31 +99,41 @@ class Scheme(NamedTuple):
     froude_power: float = 10.0
 
 
+class Mesh(NamedTuple):
+    """A river network in the form that compiled code takes."""
+
+    sections: Rows  # of SECTION
+    ends: Rows  # of END: the top and then the foot of each chain in turn
+    inflows: Rows  # of INFLOW
+    tables: Floats  # the property tables, end to end
+    curves: Floats  # every other table, end to end
+    scheme: Scheme
+
+
+# --- The water at one cross section
+
+
+_NUDGE = 1e-7  # the relative step of the difference quotients
+
+
 class SectionState(NamedTuple):
-    """The water at one cross section."""
+    """The water at one cross section, in SI."""
 
     stage: float
     depth: float
     flow: float
-    area: float
+    area: float  # of the water that flows
     width: float
     conveyance: float
-    momentum: float  # the coefficient beta
-    energy: float  # alpha
-    stored: float  # the area with the water that does not flow
+    beta: float  # the momentum coefficient
+    alpha: float  # the energy coefficient
+    stored_area: float  # with the water that does not flow
     channel_area: float
     channel_share: float  # of the flow
-    sudden: float  # the area that has joined all at once, as from behind a levee
+    sudden_area: float  # the part of `area` that has joined all at once, as from behind a levee
 
 
-class Cell(NamedTuple):
-    length: float  # of the channel
-    overbank: float  # the floodplain's length
-    drop: float  # of the bed
-    scheme: Scheme
-
-
-def node_at(
+def water_in_table(
     tables: Floats, first: int, last: int, bed: float, depth: float, flow: float
 ) -> SectionState:
     """Look a depth up in a property table, which is linear between its depths and past them."""
@@ -95,84 +161,131 @@ def _between(table: Floats, row: int, at: int, share: float) -> float:
     return value
 
 
-def _with_flow(node: SectionState, flow: float) -> SectionState:
-    stage, depth, _, area, width, conveyance, beta, alpha, stored, channel, share, sudden = node
+def water_at(mesh: Mesh, at: int, depth: float, flow: float) -> SectionState:
+    """Return the water at the cross section `at`, for any depth [m] and flow [m3/s]."""
+    row = mesh.sections[at]
+    first, last = row["table_first"], row["table_last"]
+    return water_in_table(mesh.tables, first, last, row["bed"], depth, flow)
+
+
+def water_of(mesh: Mesh, state: Rows, at: int) -> SectionState:
+    """Return the water at the cross section `at`, for the depth and flow that `state` holds."""
+    return water_at(mesh, at, state[at]["depth"], state[at]["flow"])
+
+
+def nudged(mesh: Mesh, state: Rows, at: int) -> tuple[SectionState, SectionState, SectionState]:
+    """Return the water at a section as it is, a little deeper, and with a little more flow."""
+    water = water_of(mesh, state, at)
+    deeper = water_at(mesh, at, water.depth * (1 + _NUDGE), water.flow)
+    return water, deeper, _with_flow(water, water.flow + _NUDGE * (abs(water.flow) + water.area))
+
+
+def nudge_of(moved: SectionState, water: SectionState) -> float:
+    """Return by how much the water was nudged, whether in depth [m] or in flow [m3/s]."""
+    return (moved.depth - water.depth) + (moved.flow - water.flow)
+
+
+def _with_flow(water: SectionState, flow: float) -> SectionState:
+    stage, depth, _, area, width, conveyance, beta, alpha, stored, channel, share, sudden = water
     return SectionState(
         stage, depth, flow, area, width, conveyance, beta, alpha, stored, channel, share, sudden
     )
 
 
-def froude_squared(node: SectionState) -> float:
-    return node.flow * node.flow * node.width / (GRAVITY * node.area * node.area * node.area)
+def froude_squared(water: SectionState) -> float:
+    return water.flow * water.flow * water.width / (GRAVITY * water.area * water.area * water.area)
 
 
-def _velocity_head(node: SectionState) -> float:
-    velocity = node.flow / node.area
-    return node.energy * velocity * velocity / (2 * GRAVITY)
+def _velocity_head(water: SectionState) -> float:
+    velocity = water.flow / water.area
+    return water.alpha * velocity * velocity / (2 * GRAVITY)
 
 
-def _friction_slope(node: SectionState) -> float:
-    return node.flow * abs(node.flow) / (node.conveyance * node.conveyance)
+def _friction_slope(water: SectionState) -> float:
+    return water.flow * abs(water.flow) / (water.conveyance * water.conveyance)
 
 
-def _centring(cell: Cell, up: SectionState, down: SectionState) -> float:
-    """1 for the centred box. Towards 0 where the bed or the depth changes by much of the depth.
+# --- Continuity and momentum in a cell
 
-    There a centred cell zigzags. With its volume at the lower end and its friction at the upper,
-    it is a small pool that the section above fills, and no depth can turn negative.
+
+_EASING = 240.0  # s. Less lets the stage leap, and more holds a false head.
+
+
+class Cell(NamedTuple):
+    """The stretch of river between two cross sections. Lengths are in metres."""
+
+    channel_length: float
+    floodplain_length: float
+    drop: float  # of the bed
+    scheme: Scheme
+
+
+def cell_of(mesh: Mesh, at: int) -> Cell:
+    """Return the cell below the cross section `at`."""
+    row = mesh.sections[at]
+    drop = row["bed"] - mesh.sections[at + 1]["bed"]
+    return Cell(row["channel_length"], row["floodplain_length"], drop, mesh.scheme)
+
+
+def cell_terms(
+    cell: Cell, up: SectionState, down: SectionState, inertia: float, weight: float, span: float
+) -> tuple[float, float]:
+    """Return one time's terms of continuity [m3/s] and of momentum [m4/s2], in a step of `span`.
+
+    The `weight` is theta for the new time, and theta - 1 for the old. The new terms must then
+    equal the old, with the lateral inflow added. `inertia` is the share of it that is kept.
     """
-    if cell.scheme.averaging != GUARDED:
-        return 1.0
-    drop, fall = 2 * cell.drop, 4 * (up.depth - down.depth)
-    return 1 / (1 + (drop * drop + fall * fall) / (up.depth * down.depth))
+    continuity = cell_volume(cell, up, down) / span + weight * (down.flow - up.flow)
+    carried = inertia * _cell_momentum(cell, up, down) / span
+    return continuity, carried + weight * steady_terms(cell, up, down, inertia)
 
 
-def _along(cell: Cell, whole: float, in_channel: float) -> float:
-    """A quantity times the length that each part of it travels."""
-    return cell.length * in_channel + cell.overbank * (whole - in_channel)
-
-
-def volume(cell: Cell, up: SectionState, down: SectionState) -> float:
-    upper = _along(cell, up.stored, up.channel_area)
-    lower = _along(cell, down.stored, down.channel_area)
+def cell_volume(cell: Cell, up: SectionState, down: SectionState) -> float:
+    """Return the volume of all the water in a cell [m3]."""
+    upper = _times_length(cell, up.stored_area, up.channel_area)
+    lower = _times_length(cell, down.stored_area, down.channel_area)
     return lower + _centring(cell, up, down) * (upper - lower) / 2
 
 
-def momentum(cell: Cell, up: SectionState, down: SectionState) -> float:
+def _cell_momentum(cell: Cell, up: SectionState, down: SectionState) -> float:
+    """Return the mean flow times the cell's length [m4/s], which is its momentum over density."""
     in_channel = up.flow * up.channel_share + down.flow * down.channel_share
-    return _along(cell, up.flow + down.flow, in_channel) / 2
+    return _times_length(cell, up.flow + down.flow, in_channel) / 2
 
 
-def inertia(cell: Cell, up: SectionState, down: SectionState) -> float:
-    """The share of the inertia that is kept: 1 - (Fr / limit)^m, Fread's local partial inertia."""
+def steady_terms(cell: Cell, up: SectionState, down: SectionState, inertia: float) -> float:
+    """Return the momentum equation without dQ/dt, times the cell's length. Steady flow has 0."""
+    flux = down.beta * down.flow * down.flow / down.area
+    flux -= up.beta * up.flow * up.flow / up.area
+    area, channel_area = up.area + down.area, up.channel_area + down.channel_area
+    pressure = area * (down.depth - up.depth - cell.drop)
+    friction = _times_length(cell, area, channel_area) * _mean_friction_slope(cell, up, down)
+    return inertia * flux + GRAVITY / 2 * (pressure + friction)
+
+
+def inertia_share(cell: Cell, up: SectionState, down: SectionState) -> float:
+    """Return the share of inertia that is kept, by Fread's local partial inertia: 1 - (Fr/limit)^m.
+
+    A cell that is not centred keeps less.
+    """
     limit = cell.scheme.froude_limit
     squared = max(froude_squared(up), froude_squared(down)) / (limit * limit)
     lost: float = squared ** (cell.scheme.froude_power / 2)
     return _centring(cell, up, down) * max(1 - lost, 0.0)
 
 
-def imbalance(cell: Cell, up: SectionState, down: SectionState, kept_inertia: float) -> float:
-    """The momentum equation without dQ/dt, times the cell's length. Zero in steady flow."""
-    flux = down.momentum * down.flow * down.flow / down.area
-    flux -= up.momentum * up.flow * up.flow / up.area
-    area = up.area + down.area
-    pressure = area * (down.depth - up.depth - cell.drop)
-    friction = _along(cell, area, up.channel_area + down.channel_area) * _mean_slope(cell, up, down)
-    return kept_inertia * flux + GRAVITY / 2 * (pressure + friction)
-
-
-def easing(node: SectionState, sudden_before: float, span: float) -> float:
+def easing_flux(water: SectionState, sudden_before: float, span: float) -> float:
     """Return the flux of momentum that a section keeps while a sudden area joins its flow.
 
     Where the water tops a levee or an ineffective area, a small rise slows the flow so much that
     it rises further. The stage would leap, and the river ring. This viscosity spreads the change
     over minutes. It is zero in steady flow, and at every other level.
     """
-    velocity = node.flow / node.area
-    return _EASING * velocity * velocity * (node.sudden - sudden_before) / span
+    velocity = water.flow / water.area
+    return _EASING * velocity * velocity * (water.sudden_area - sudden_before) / span
 
 
-def _mean_slope(cell: Cell, up: SectionState, down: SectionState) -> float:
+def _mean_friction_slope(cell: Cell, up: SectionState, down: SectionState) -> float:
     if cell.scheme.averaging == MEAN_CONVEYANCE:
         flow, conveyance = up.flow + down.flow, up.conveyance + down.conveyance
         return flow * abs(flow) / (conveyance * conveyance)
@@ -180,123 +293,25 @@ def _mean_slope(cell: Cell, up: SectionState, down: SectionState) -> float:
     return weight * _friction_slope(up) + (1 - weight) * _friction_slope(down)
 
 
-# --- A river network as compiled code takes it: all its cross sections end to end, chain by chain.
+def _centring(cell: Cell, up: SectionState, down: SectionState) -> float:
+    """Return 1 for a centred cell, and less where the bed or depth changes by much of the depth.
 
-
-_NUDGE = 1e-7  # the relative step of the difference quotients
-
-# A section, with its columns of `Mesh.tables`, and the cell from it to the next.
-SECTION = row_type(
-    "bed length overbank", "table table_last kind first last second second_last third third_last"
-)
-# One end of a chain. `inward` is 1 upstream and -1 downstream, and `main` is another end's number.
-END = row_type("inward length contraction expansion", "section kind first last main")
-# A share of a hydrograph that enters the cell below a section.
-INFLOW = row_type("share", "section first last")
-
-
-class Mesh(NamedTuple):
-    sections: Rows
-    ends: Rows  # the upstream and the downstream one of each chain in turn
-    inflows: Rows
-    tables: Floats  # property tables, end to end
-    curves: Floats  # every other table, in two rows
-    scheme: Scheme
-
-
-def water(mesh: Mesh, at: int, depth: float, flow: float) -> SectionState:
-    row = mesh.sections[at]
-    return node_at(mesh.tables, row["table"], row["table_last"], row["bed"], depth, flow)
-
-
-def node_of(mesh: Mesh, state: Floats, at: int) -> SectionState:
-    return water(mesh, at, state[at, 0], state[at, 1])
-
-
-def nudged(mesh: Mesh, state: Floats, at: int) -> tuple[SectionState, SectionState, SectionState]:
-    """A node; the same a little deeper; and the same a little faster."""
-    node = node_of(mesh, state, at)
-    deeper = water(mesh, at, node.depth * (1 + _NUDGE), node.flow)
-    return node, deeper, _with_flow(node, node.flow + _NUDGE * (abs(node.flow) + node.area))
-
-
-def apart(moved: SectionState, node: SectionState) -> float:
-    """By how much a node was nudged, whether in depth or in flow."""
-    return (moved.depth - node.depth) + (moved.flow - node.flow)
-
-
-def cell_of(mesh: Mesh, at: int) -> Cell:
-    row = mesh.sections[at]
-    drop = row["bed"] - mesh.sections[at + 1]["bed"]
-    return Cell(row["length"], row["overbank"], drop, mesh.scheme)
-
-
-# --- The equation at each end of each chain: a boundary, or a junction. Compiled by its callers.
-
-
-# Boundaries; and at a junction its main end, where the flows BALANCE, and the others, which have
-# the main one's LEVEL or, at the foot of a reach, its ENERGY and the losses between.
-FLOW, STAGE, RATING, BALANCE, LEVEL, SAME_ENERGY = range(6)
-
-
-def fill_ends(mesh: Mesh, state: Floats, time: float, moves: Floats, system: Floats) -> None:
-    """One linear equation for each end, in the weights of the ends' responses.
-
-    `moves` has a row for each depth and flow. Its columns are the correction that the cells ask
-    for, and the responses to the two ends of that section's own chain.
+    There a centred cell zigzags. At 0, with its volume at the lower end and its friction at the
+    upper, it is a small pool that the section above fills, and no depth can turn negative.
     """
-    for number in range(len(mesh.ends)):
-        end = mesh.ends[number]
-        has_main, off = end["kind"] > BALANCE, 0.0
-        own = nudged(mesh, state, end["section"])
-        main = nudged(mesh, state, mesh.ends[end["main"]]["section"]) if has_main else own
-        for trial in range(5 if has_main else 3):
-            one, other = (own[trial], main[0]) if trial < 3 else (own[0], main[trial - 2])
-            value = _excess(mesh, end, one, other, time)
-            if trial:
-                slope = (value - off) / (apart(one, own[0]) + apart(other, main[0]))
-                whose = number if trial < 3 else end["main"]
-                _add(mesh, moves, system, number, whose, (trial - 1) % 2, slope)
-            else:
-                off = value
-        system[number, -1] += off
-        if has_main:
-            system[end["main"], -1] += end["inward"] * own[0].flow
-            _add(mesh, moves, system, end["main"], number, 1, end["inward"])
+    if cell.scheme.averaging != GUARDED:
+        return 1.0
+    drop, fall = 2 * cell.drop, 4 * (up.depth - down.depth)
+    return 1 / (1 + (drop * drop + fall * fall) / (up.depth * down.depth))
 
 
-def _add(
-    mesh: Mesh, moves: Floats, system: Floats, row: int, end: int, variable: int, slope: float
-) -> None:
-    """An equation's slope by the depth (0) or the flow (1) at an end."""
-    at, upstream = 2 * mesh.ends[end]["section"] + variable, end - end % 2
-    system[row, -1] -= slope * moves[at, 0]
-    system[row, upstream] += slope * moves[at, 1]
-    system[row, upstream + 1] += slope * moves[at, 2]
+def _times_length(cell: Cell, whole: float, in_channel: float) -> float:
+    """Return a quantity times the length that each part of it travels."""
+    return cell.channel_length * in_channel + cell.floodplain_length * (whole - in_channel)
 
 
-def _excess(mesh: Mesh, end: Row, own: SectionState, main: SectionState, time: float) -> float:
-    """How far an end's condition is from being met."""
-    kind, inward = end["kind"], float(end["inward"])
-    if kind == BALANCE:
-        return inward * own.flow
-    if kind == LEVEL:
-        return own.stage - main.stage
-    if kind == SAME_ENERGY:
-        gain = _velocity_head(main) - _velocity_head(own)
-        loss: float = end["length"] * (_friction_slope(own) + _friction_slope(main)) / 2
-        loss += gain * (end["contraction"] if gain > 0 else -end["expansion"])
-        # A reach that falls into a junction cannot be drawn below its critical depth.
-        return min(own.stage - main.stage - gain - loss, own.depth * (1 - froude_squared(own)))
-    along = own.stage if kind == RATING else time
-    wanted = interpolate(mesh.curves, end["first"], end["last"], along)[0]
-    return (own.stage if kind == STAGE else own.flow) - wanted
+# --- Weirs, bridges and pools, whose laws take the place of momentum
 
-
-# --- What takes the place of momentum across a weir, a bridge or a pool. Compiled by its callers.
-
-
-OPEN_CHANNEL, WEIR, BRIDGE, POOL = range(4)
 
 # The share of its free flow that a drowned weir passes, against tailwater over head: the curve for
 # a paved road in FHWA/RD-86/108 (figure 10), brought down to nothing at equal levels.
@@ -309,42 +324,45 @@ _DROWNED = np.array(
 _LEAST_FALL = 1e-3  # m across a weir, within which its flow dies away
 
 
-def excess(row: Row, curves: Floats, up: SectionState, down: SectionState) -> float:
-    """Zero where the structure's law is met, and negative where the water upstream is too high.
+def structure_residual(section: Row, curves: Floats, up: SectionState, down: SectionState) -> float:
+    """Return the residual of a structure's law, which is negative if the headwater is too high.
 
-    It passes the flow of the section below, so an inflow to its own cell goes through it.
+    It is a flow [m3/s] for a weir, and otherwise a head [m]. The structure passes the flow of the
+    section below, so an inflow to its own cell goes through it.
     """
     flow = down.flow
-    if row["kind"] == WEIR:
-        outlet = interpolate(curves, row["second"], row["second_last"], up.stage)[0]
+    if section["kind"] == WEIR:
+        outlet, _ = interpolate(curves, section["outlet_first"], section["outlet_last"], up.stage)
         if up.stage >= down.stage:
-            most = interpolate(curves, row["third"], row["third_last"], up.stage)[0]
-            return flow - outlet - min(_over_weir(row, curves, up, down), most)
-        return flow - outlet + _over_weir(row, curves, down, up)
-    if row["kind"] == BRIDGE:
+            most, _ = interpolate(curves, section["limit_first"], section["limit_last"], up.stage)
+            return flow - outlet - min(_over_weir(section, curves, up, down), most)
+        return flow - outlet + _over_weir(section, curves, down, up)
+    if section["kind"] == BRIDGE:
         if flow >= 0:
-            return _headwater(row, curves, flow, down.stage) - up.stage
-        return down.stage - _headwater(row, curves, -flow, up.stage)
+            return _headwater(section, curves, flow, down.stage) - up.stage
+        return down.stage - _headwater(section, curves, -flow, up.stage)
     return down.stage - up.stage
 
 
-def _over_weir(row: Row, curves: Floats, high: SectionState, low: SectionState) -> float:
-    """The head is that of the energy grade."""
-    free = interpolate(curves, row["first"], row["last"], high.stage + _velocity_head(high))[0]
+def _over_weir(weir: Row, curves: Floats, high: SectionState, low: SectionState) -> float:
+    """Return the flow over a weir from its high side [m3/s], under the head of the energy grade."""
+    first, last = weir["free_first"], weir["free_last"]
+    free, _ = interpolate(curves, first, last, high.stage + _velocity_head(high))
     if free <= 0:
         return 0.0
+    at_tailwater, _ = interpolate(curves, first, last, low.stage)
     # For a level crest this is the ratio of the two heads, and for any other a mean of it.
-    ratio = (interpolate(curves, row["first"], row["last"], low.stage)[0] / free) ** (2 / 3)
-    share = interpolate(_DROWNED, 0, _DROWNED.shape[1] - 1, ratio)[0]
+    ratio = (at_tailwater / free) ** (2 / 3)
+    share, _ = interpolate(_DROWNED, 0, _DROWNED.shape[1] - 1, ratio)
     # The velocity head would keep a flow going between equal stages, and then reverse it at once.
     return free * min(share, (high.stage - low.stage) / _LEAST_FALL)
 
 
-def _headwater(row: Row, curves: Floats, flow: float, tailwater: float) -> float:
-    """From a family of curves. Its index gives the point at which each tailwater's curve starts."""
-    free = interpolate(curves, row["second"], row["second_last"], flow)[0]
-    at = segment_of(curves, row["first"], row["last"] - 1, tailwater)
-    low, high = curves[0, at], curves[0, at + 1]
+def _headwater(bridge: Row, curves: Floats, flow: float, tailwater: float) -> float:
+    """Return a bridge's headwater [m], between the curves of the two nearest tailwaters."""
+    free, _ = interpolate(curves, bridge["free_first"], bridge["free_last"], flow)
+    at = segment_of(curves, bridge["family_first"], bridge["family_last"] - 1, tailwater)
+    low, high = curves[CURVE_X, at], curves[CURVE_X, at + 1]
     lower, upper = _submerged(curves, at, flow, free), _submerged(curves, at + 1, flow, free)
     share = min(max((tailwater - low) / (high - low), 0.0), 1.0)
     headwater: float = lower + share * (upper - lower) + max(tailwater - high, 0.0)
@@ -352,12 +370,87 @@ def _headwater(row: Row, curves: Floats, flow: float, tailwater: float) -> float
 
 
 def _submerged(curves: Floats, at: int, flow: float, free: float) -> float:
-    """Each curve is stored as its height above the free-flow curve, which it ends on."""
-    first, last = int(curves[1, at]), int(curves[1, at + 1]) - 1
-    return free + interpolate(curves, first, last, min(flow, curves[0, last]))[0]
+    """Return the headwater [m] on the curve of the tailwater in column `at`.
+
+    Each curve is stored as its height above the `free` headwater, on whose curve it ends.
+    """
+    first, last = int(curves[CURVE_Y, at]), int(curves[CURVE_Y, at + 1]) - 1
+    height, _ = interpolate(curves, first, last, min(flow, curves[CURVE_X, last]))
+    return free + height
 
 
-# --- Gaussian elimination that keeps to a matrix's non-zeros. Compiled as part of its callers.
+# --- Boundaries and junctions
+#
+# A Newton step solves each chain by itself first, into the array `moves`. That has two rows for
+# each cross section, and three columns: the correction that the cells ask for, and what is added
+# to it by a unit move of the chain's top and of its foot. The equations of the ends then make a
+# small `system`, whose unknowns are how far each end moves.
+
+
+DEPTH_ROW, FLOW_ROW = range(2)  # of `moves`, after twice the number of the cross section
+CORRECTION, BY_TOP, BY_FOOT = range(3)  # the columns of `moves`
+RIGHT_SIDE = -1  # the last column of `system`, in which its solution is left
+
+
+def fill_ends(mesh: Mesh, state: Rows, time: float, moves: Floats, system: Floats) -> None:
+    """Fill `system` with the equation of each end at `time` [s], made linear in the ends' moves."""
+    for number in range(len(mesh.ends)):
+        end = mesh.ends[number]
+        has_main = end["kind"] > BALANCE
+        own, own_deeper, own_faster = nudged(mesh, state, end["section"])
+        main, main_deeper, main_faster = own, own_deeper, own_faster
+        if has_main:
+            main, main_deeper, main_faster = nudged(mesh, state, mesh.ends[end["main"]]["section"])
+        residual = _end_residual(mesh, end, own, main, time)
+        for unknown, moved in (DEPTH_ROW, own_deeper), (FLOW_ROW, own_faster):
+            slope = (_end_residual(mesh, end, moved, main, time) - residual) / nudge_of(moved, own)
+            _add_slope(mesh, moves, system, number, number, unknown, slope)
+        if has_main:
+            for unknown, moved in (DEPTH_ROW, main_deeper), (FLOW_ROW, main_faster):
+                rise = _end_residual(mesh, end, own, moved, time) - residual
+                slope = rise / nudge_of(moved, main)
+                _add_slope(mesh, moves, system, number, end["main"], unknown, slope)
+            # This end's flow also counts in the balance of its junction.
+            system[end["main"], RIGHT_SIDE] += end["inward"] * own.flow
+            _add_slope(mesh, moves, system, end["main"], number, FLOW_ROW, end["inward"])
+        system[number, RIGHT_SIDE] += residual
+
+
+def _add_slope(
+    mesh: Mesh, moves: Floats, system: Floats, equation: int, end: int, unknown: int, slope: float
+) -> None:
+    """Add to an equation its slope by the depth or the flow at one end, as `unknown` says."""
+    row, top = 2 * mesh.ends[end]["section"] + unknown, end - end % 2
+    foot = top + 1
+    system[equation, RIGHT_SIDE] -= slope * moves[row, CORRECTION]
+    system[equation, top] += slope * moves[row, BY_TOP]
+    system[equation, foot] += slope * moves[row, BY_FOOT]
+
+
+def _end_residual(
+    mesh: Mesh, end: Row, own: SectionState, main: SectionState, time: float
+) -> float:
+    """Return the residual of an end's condition, as a flow [m3/s] or a head [m].
+
+    For a junction's main end it is only that end's own term in the balance of the flows.
+    """
+    kind, inward = end["kind"], float(end["inward"])
+    if kind == BALANCE:
+        return inward * own.flow
+    if kind == LEVEL:
+        return own.stage - main.stage
+    if kind == SAME_ENERGY:
+        gain = _velocity_head(main) - _velocity_head(own)
+        loss: float = end["length"] * (_friction_slope(own) + _friction_slope(main)) / 2
+        loss += gain * (end["contraction"] if gain > 0 else -end["expansion"])
+        # A reach that falls into a junction cannot be drawn below its critical depth.
+        return min(own.stage - main.stage - gain - loss, own.depth * (1 - froude_squared(own)))
+    along = own.stage if kind == RATING else time
+    wanted, _ = interpolate(mesh.curves, end["curve_first"], end["curve_last"], along)
+    return (own.stage if kind == STAGE else own.flow) - wanted
+
+
+# --- Gaussian elimination with partial pivoting, which keeps to a matrix's non-zeros
 
 
 # Entry (row, column) is band[row, DIAGONAL + column - row]. Pivoting fills two more columns.

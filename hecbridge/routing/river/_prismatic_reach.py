@@ -21,7 +21,7 @@ from hecbridge.routing.river._preissmann import (
     Scheme,
     SectionState,
     froude_squared,
-    node_at,
+    water_in_table,
 )
 from hecbridge.routing.river._saint_venant import solve, steady_state
 
@@ -171,7 +171,7 @@ def _uniform_flow(channel: Channel, flood: Flood) -> SectionState:
     """At the flood's peak."""
     table, flow = _table(channel), flood_peak(flood)
     depth = np.interp(flow, table[CONVEYANCE] * channel.slope**0.5, table[DEPTH])
-    return node_at(table, 0, len(_DEPTHS) - 1, 0.0, float(depth), flow)
+    return water_in_table(table, 0, len(_DEPTHS) - 1, 0.0, float(depth), flow)
 
 
 def _first_cells(channel: Channel, flood: Flood) -> int:

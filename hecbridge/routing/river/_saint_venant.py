@@ -1,7 +1,18 @@
-"""Unsteady flow in a river network: the Saint-Venant equations by Preissmann's scheme.
+"""Unsteady flow in a river network: the Saint-Venant equations, stepped through time.
 
-Each Newton step solves the band of every chain for its response to its two ends, and then one
-small system for all the ends. So the work is linear in the cross sections, with loops or without.
+The unknowns are the depth and the flow at every cross section. Each cell has an equation of
+continuity and one of momentum, and each end of a chain has a boundary or a junction; `_preissmann`
+states them all. The scheme is implicit, so each time step is solved by Newton's method:
+
+1. The equations of the cells are made linear, with slopes from difference quotients. Those of a
+   chain form a banded matrix.
+2. The band is solved for three right-hand sides. They give the correction that the cells ask for,
+   and how the chain responds to a move of its top and of its foot.
+3. One small system for all the ends says how far each must move to meet its condition.
+4. The three are added up and applied, until no depth changes by 1e-7 of itself.
+
+So the work is linear in the cross sections, with loops or without. A step that does not converge
+is halved and taken again. A run starts from steady flow, which the last part of the module finds.
 """
 
 import math
@@ -14,38 +25,46 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hecbridge._errors import SolverError
-from hecbridge._series import Floats, Row, interpolate
+from hecbridge._series import Floats, Row, Rows, interpolate, row_type
+from hecbridge.hydraulics._channel import DEPTH
 from hecbridge.routing._jit import compiled_when_large, count_work
 from hecbridge.routing.river._preissmann import (
     BALANCE,
     BAND_COLUMNS,
+    BY_FOOT,
+    BY_TOP,
+    CORRECTION,
+    CURVE_Y,
+    DEPTH_ROW,
     DIAGONAL,
     FLOW,
+    FLOW_ROW,
     OPEN_CHANNEL,
     POOL,
     RATING,
+    RIGHT_SIDE,
     STAGE,
-    Cell,
+    UNKNOWNS,
     Mesh,
     SectionState,
-    apart,
     cell_of,
-    easing,
-    excess,
+    cell_terms,
+    cell_volume,
+    easing_flux,
     fill_ends,
     froude_squared,
-    imbalance,
-    inertia,
-    momentum,
-    node_of,
+    inertia_share,
+    nudge_of,
     nudged,
     solve_banded,
     solve_sparse,
-    volume,
-    water,
+    steady_terms,
+    structure_residual,
+    water_at,
+    water_of,
 )
 
-# --- Unsteady flow in a river network: the Saint-Venant equations by Preissmann's scheme.
+# --- The run
 
 
 _TOLERANCE = 1e-7  # of a depth
@@ -54,15 +73,20 @@ _SHORTEST = 2.0**-20  # the share to which a step that does not converge is halv
 _MOST_RETRIES = 200  # within one step
 _BLOCK = 50_000  # sections times steps in one call, since machine code does not hear Ctrl+C
 _ITERATION_WORK = 20  # of one Newton iteration at one section; see `count_work`
-_CONVERGED = -1
-# The share of its lost inertia that a cell can regain in a step. The loss is reckoned from the
-# step before, so if it all came back at once the flow would swing from each step to the next.
-_REGAINED = 0.1
+_CONVERGED = -1  # in place of the number of the cross section at which a step failed
+_SUPPLIED, _LEFT = range(2)  # the entries of the water budget
 Numbers = NDArray[np.int64]
+
+# What the equations of the cell below a cross section take from the start of a time step.
+#   continuity    what the new time's terms of continuity must come to [m3/s]
+#   momentum      what the new time's terms of momentum must come to [m4/s2]
+#   inertia       the share of its inertia that the cell keeps in this step
+#   sudden_area   that of the cross section itself [m2]
+_PAST = row_type("continuity momentum inertia sudden_area")
 
 
 class DivergedError(SolverError):
-    """Whoever knows the names of the sections can say more."""
+    """A failure at a cross section's number and a time [s], which a caller may put a name to."""
 
     def __init__(self, section: int, seconds: float) -> None:
         super().__init__(section, seconds)
@@ -78,46 +102,40 @@ class DivergedError(SolverError):
 
 @dataclass(frozen=True, eq=False)
 class RiverFlow:
-    """Stage and flow are (time, section), for the times and sections that were asked for."""
+    """The result of a run, in SI."""
 
-    stage: Floats
-    flow: Floats
-    volume: Floats  # at those times
-    peak_stage: Floats  # these three are over every step, for every section
+    stage: Floats  # (time, section), for the times and sections that were asked for
+    flow: Floats  # likewise
+    volume: Floats  # in the whole network, at those times
+    peak_stage: Floats  # these three are the highest in any step, for every section
     peak_flow: Floats
     froude: Floats
     volume_error: float  # a fraction of all the water that was there or entered
 
 
 class _Scratch(NamedTuple):
-    """Scratch arrays, since a kernel that may run as plain Python makes none."""
+    """The arrays in which the kernel works, since one that may run as plain Python makes none."""
 
-    trial: Floats  # the state that is being tried
-    entering: Floats  # the lateral inflow of each cell
-    past: Floats
-    band: Floats
-    moves: Floats
-    system: Floats
-    crossed: Floats  # the volume that was there or has entered, and the volume that has left
+    trial: Rows  # of UNKNOWNS: the state that is being tried for the end of the step
+    lateral: Floats  # each cell's mean lateral inflow in the step [m3/s]
+    past: Rows  # of _PAST
+    band: Floats  # the slopes of the cells' equations
+    moves: Floats  # their right-hand sides, and then the solutions; see `fill_ends`
+    system: Floats  # the equations of the ends
+    budget: Floats  # the volume that was there or has entered, and the volume that has left [m3]
 
 
 class _KeptFlow(NamedTuple):
-    """What is kept of a run."""
+    """What the kernel keeps of a run."""
 
     sections: Numbers
     steps: Numbers
-    history: Floats  # stage and flow, at those steps and sections
-    volumes: Floats  # at those steps
-    peaks: Floats  # stage, flow and the square of the Froude number, for every section
-
-
-def _work_for(mesh: Mesh) -> _Scratch:
-    count, ends = len(mesh.sections), len(mesh.ends)
-    cells = (count, 2), count, (count, 4)
-    equations = (2 * count, BAND_COLUMNS), (2 * count, 3), (ends, ends + 1)
-    work = _Scratch(*(np.zeros(shape) for shape in (*cells, *equations, 2)))
-    work.past[:, 2] = 1.0  # no inertia has been lost yet
-    return work
+    stage: Floats  # at those steps and sections
+    flow: Floats
+    volume: Floats  # at those steps
+    peak_stage: Floats  # for every section
+    peak_flow: Floats
+    peak_froude_squared: Floats
 
 
 def solve(
@@ -127,30 +145,58 @@ def solve(
     sections: Numbers | list[int] | None = None,
     rows: Numbers | list[int] | None = None,
 ) -> RiverFlow:
-    """Step through `seconds` from rows of (stage, flow). A step that fails is taken in parts.
+    """Step through `seconds` from `start`, which has a row of stage and flow for each section.
 
     Results are kept for `sections` at `seconds[rows]`, which rise; by default, for all.
     """
     beds, seconds = mesh.sections["bed"], np.array(seconds, np.float64)
-    kept = np.array(np.arange(len(beds)) if sections is None else sections, np.int64)
-    wanted = np.array(np.arange(len(seconds)) if rows is None else rows, np.int64)
-    state = np.ascontiguousarray(start - np.column_stack([beds, 0 * beds]))
-    if not np.all(state[:, 0] > 0):
-        raise DivergedError(int(np.argmin(state[:, 0] > 0)), seconds[0])
-    history, volumes = np.empty((2, len(wanted), len(kept))), np.empty(len(wanted))
-    peaks = np.full((3, len(beds)), -np.inf)
-    work, record = _work_for(mesh), _KeptFlow(kept, wanted, history, volumes, peaks)
+    state, (stages, flows) = np.empty(len(beds), UNKNOWNS), np.transpose(start)
+    state["depth"], state["flow"] = stages - beds, flows
+    if not np.all(state["depth"] > 0):
+        raise DivergedError(int(np.argmin(state["depth"] > 0)), seconds[0])
+    places = np.array(np.arange(len(beds)) if sections is None else sections, np.int64)
+    steps = np.array(np.arange(len(seconds)) if rows is None else rows, np.int64)
+    work, kept = _scratch(mesh), _nothing_kept(places, steps, len(beds))
     for first in range(0, len(seconds), block := math.ceil(_BLOCK / len(beds))):
-        row, stop = int(np.searchsorted(wanted, first)), min(first + block, len(seconds))
-        place, step, held = _march(mesh, work, state, seconds, first, stop, row, record)
-        if place != _CONVERGED:
-            raise DivergedError(place, seconds[step])
-    supplied, left = work.crossed.tolist()
-    lost = abs(supplied - left - held) / supplied
-    return RiverFlow(history[0], history[1], volumes, peaks[0], peaks[1], peaks[2] ** 0.5, lost)
+        row, stop = int(np.searchsorted(steps, first)), min(first + block, len(seconds))
+        failed_at, step, volume = _march(mesh, work, state, seconds, first, stop, row, kept)
+        if failed_at != _CONVERGED:
+            raise DivergedError(failed_at, seconds[step])
+    supplied, left = work.budget.tolist()
+    return RiverFlow(
+        stage=kept.stage,
+        flow=kept.flow,
+        volume=kept.volume,
+        peak_stage=kept.peak_stage,
+        peak_flow=kept.peak_flow,
+        froude=kept.peak_froude_squared**0.5,
+        volume_error=abs(supplied - left - volume) / supplied,
+    )
 
 
-def _least_work(mesh: Mesh, work: _Scratch, state: Floats, seconds: Floats, *_: object) -> int:
+def _scratch(mesh: Mesh) -> _Scratch:
+    count, ends = len(mesh.sections), len(mesh.ends)
+    past = np.zeros(count, _PAST)
+    past["inertia"] = 1.0  # none has been lost yet
+    return _Scratch(
+        trial=np.zeros(count, UNKNOWNS),
+        lateral=np.zeros(count),
+        past=past,
+        band=np.zeros((2 * count, BAND_COLUMNS)),
+        moves=np.zeros((2 * count, 3)),
+        system=np.zeros((ends, ends + 1)),
+        budget=np.zeros(2),
+    )
+
+
+def _nothing_kept(sections: Numbers, steps: Numbers, count: int) -> _KeptFlow:
+    stage, flow = np.empty((2, len(steps), len(sections)))
+    return _KeptFlow(
+        sections, steps, stage, flow, np.empty(len(steps)), *np.full((3, count), -np.inf)
+    )
+
+
+def _least_work(mesh: Mesh, work: _Scratch, state: Rows, seconds: Floats, *_: object) -> int:
     """Return the work of the whole run, at three iterations a step."""
     return 3 * _ITERATION_WORK * len(state) * len(seconds)
 
@@ -159,108 +205,127 @@ def _least_work(mesh: Mesh, work: _Scratch, state: Floats, seconds: Floats, *_: 
 def _march(
     mesh: Mesh,
     work: _Scratch,
-    state: Floats,
+    state: Rows,
     seconds: Floats,
     first: int,
     stop: int,
     row: int,
-    record: _KeptFlow,
+    kept: _KeptFlow,
 ) -> tuple[int, int, float]:
-    """Take a block of steps, and fill the record from `row` on.
+    """Take the steps from `first` up to `stop`, and keep their results from `row` on.
 
-    Gives the section and step of any failure, and the volume at the end.
+    Return the cross section and the step of any failure, and the volume at the end [m3].
     """
-    kept, wanted, history, volumes, peaks = record
-    held = 0.0
+    volume = 0.0
     for step in range(first, stop):
         if step:
-            place = _advance(mesh, work, state, seconds[step - 1], seconds[step])
-            if place != _CONVERGED:
-                return place, step, math.nan
-        held = _survey(mesh, state, peaks)
+            failed_at = _advance(mesh, work, state, seconds[step - 1], seconds[step])
+            if failed_at != _CONVERGED:
+                return failed_at, step, math.nan
+        volume = _note_peaks_and_volume(mesh, state, kept)
         if not step:
-            work.crossed[0] = held
-        if row < len(wanted) and wanted[row] == step:
-            for column in range(len(kept)):
-                at = kept[column]
-                history[0, row, column] = mesh.sections[at]["bed"] + state[at, 0]
-                history[1, row, column] = state[at, 1]
-            volumes[row] = held
+            work.budget[_SUPPLIED] = volume
+        if row < len(kept.steps) and kept.steps[row] == step:
+            for column in range(len(kept.sections)):
+                at = kept.sections[column]
+                kept.stage[row, column] = mesh.sections[at]["bed"] + state[at]["depth"]
+                kept.flow[row, column] = state[at]["flow"]
+            kept.volume[row] = volume
             row += 1
-    return _CONVERGED, 0, held
+    return _CONVERGED, 0, volume
 
 
-def _survey(mesh: Mesh, state: Floats, peaks: Floats) -> float:
-    """Raise the peaks, and give the volume. The cell after a chain's last section has no length."""
-    held, up = 0.0, node_of(mesh, state, 0)
+def _note_peaks_and_volume(mesh: Mesh, state: Rows, kept: _KeptFlow) -> float:
+    """Raise the kept peaks to those of `state`, and return the volume in the network [m3]."""
+    stages, flows, froudes = kept.peak_stage, kept.peak_flow, kept.peak_froude_squared
+    volume, up = 0.0, water_of(mesh, state, 0)
     for at in range(len(state)):
-        down = node_of(mesh, state, at)
-        peaks[0, at], peaks[1, at] = max(peaks[0, at], down.stage), max(peaks[1, at], down.flow)
-        peaks[2, at] = max(peaks[2, at], froude_squared(down))
-        if at:
-            held += volume(cell_of(mesh, at - 1), up, down)
+        down = water_of(mesh, state, at)
+        stages[at], flows[at] = max(stages[at], down.stage), max(flows[at], down.flow)
+        froudes[at] = max(froudes[at], froude_squared(down))
+        if at:  # a cell between two chains has no length, and adds nothing
+            volume += cell_volume(cell_of(mesh, at - 1), up, down)
         up = down
-    return held
+    return volume
 
 
-def _advance(mesh: Mesh, work: _Scratch, state: Floats, time: float, end: float) -> int:
-    trial, entering = work.trial, work.entering
+def _advance(mesh: Mesh, work: _Scratch, state: Rows, time: float, end: float) -> int:
+    """Move `state` on from `time` to `end` [s], in smaller parts if need be.
+
+    Return _CONVERGED, or the cross section at which even the smallest part failed.
+    """
+    trial, lateral = work.trial, work.lateral
     span, theta = end - time, mesh.scheme.theta
     shortest = span * _SHORTEST
     retries = 0
     while time < end:
         later = end if time + span > end - shortest else time + span
         for at in range(len(state)):
-            trial[at, 0], trial[at, 1], entering[at] = state[at, 0], state[at, 1], 0.0
+            trial[at]["depth"], trial[at]["flow"] = state[at]["depth"], state[at]["flow"]
+            lateral[at] = 0.0
         for number in range(len(mesh.inflows)):
             inflow = mesh.inflows[number]
+            first, last = inflow["curve_first"], inflow["curve_last"]
             for weight, moment in ((1 - theta, time), (theta, later)):
-                flow = interpolate(mesh.curves, inflow["first"], inflow["last"], moment)[0]
-                entering[inflow["section"]] += weight * inflow["share"] * flow
-        place = _converge(mesh, work, later, later - time)
-        if place == _CONVERGED:
+                flow, _ = interpolate(mesh.curves, first, last, moment)
+                lateral[inflow["section"]] += weight * inflow["share"] * flow
+        failed_at = _converge(mesh, work, later, later - time)
+        if failed_at == _CONVERGED:
             _accept(mesh, work, state, later - time)
             time, span = later, 1.5 * span
         else:
             span, retries = span / 2, retries + 1
             if span < shortest or retries > _MOST_RETRIES:
-                return place
+                return failed_at
     return _CONVERGED
 
 
-def _accept(mesh: Mesh, work: _Scratch, state: Floats, span: float) -> None:
-    theta, trial, entering, crossed = mesh.scheme.theta, work.trial, work.entering, work.crossed
+def _accept(mesh: Mesh, work: _Scratch, state: Rows, span: float) -> None:
+    """Make the trial the state, and book the water that entered and left in its `span` [s]."""
+    theta, trial, lateral, budget = mesh.scheme.theta, work.trial, work.lateral, work.budget
     for number in range(len(mesh.ends)):
         end = mesh.ends[number]
-        if end["kind"] < BALANCE:
-            flow = theta * trial[end["section"], 1] + (1 - theta) * state[end["section"], 1]
-            crossed[0 if end["inward"] * flow > 0 else 1] += abs(flow) * span
+        if end["kind"] < BALANCE:  # a boundary
+            at = end["section"]
+            flow = theta * trial[at]["flow"] + (1 - theta) * state[at]["flow"]
+            budget[_SUPPLIED if end["inward"] * flow > 0 else _LEFT] += abs(flow) * span
     for at in range(len(state)):
-        crossed[0 if entering[at] > 0 else 1] += abs(entering[at]) * span
-        state[at, 0], state[at, 1] = trial[at, 0], trial[at, 1]
+        budget[_SUPPLIED if lateral[at] > 0 else _LEFT] += abs(lateral[at]) * span
+        state[at]["depth"], state[at]["flow"] = trial[at]["depth"], trial[at]["flow"]
+
+
+# --- Newton's method for one time step
+
+
+# The share of its lost inertia that a cell can regain in a step. The loss is reckoned from the
+# step before, so if it all came back at once the flow would swing from each step to the next.
+_REGAINED = 0.1
 
 
 def _converge(mesh: Mesh, work: _Scratch, time: float, span: float) -> int:
-    """Newton's method: move the trial on by `span`, to `time`. Or give the most restless place."""
-    state, entering, past, band, moves, system, _ = work
-    _fill_past(mesh, state, entering, span, past)
-    place = 0
+    """Move the trial on by `span` to `time` [s], by Newton's method.
+
+    Return _CONVERGED, or else the cross section whose depth changed most in the last iteration.
+    """
+    trial, past, band, moves, system = work.trial, work.past, work.band, work.moves, work.system
+    _fill_past(mesh, trial, work.lateral, span, past)
+    worst_at = 0
     for _ in range(_MOST_ITERATIONS):
-        count_work(_ITERATION_WORK * len(state))
+        count_work(_ITERATION_WORK * len(trial))
         for table in (band, moves, system):
             _clear(table)
-        for upstream in range(0, len(mesh.ends), 2):
-            first, last = mesh.ends[upstream]["section"], mesh.ends[upstream + 1]["section"]
-            _fill_chain(mesh, state, past, span, first, last, band, moves)
+        for top in range(0, len(mesh.ends), 2):
+            first, last = mesh.ends[top]["section"], mesh.ends[top + 1]["section"]
+            _fill_chain(mesh, trial, past, span, first, last, band, moves)
         solve_banded(band, moves)
-        fill_ends(mesh, state, time, moves, system)
+        fill_ends(mesh, trial, time, moves, system)
         solve_sparse(system)
-        change, place = _correct(mesh, state, moves, system)
+        change, worst_at = _correct(mesh, trial, moves, system)
         if change < _TOLERANCE:
             return _CONVERGED
         if not math.isfinite(change):
             break
-    return place
+    return worst_at
 
 
 def _clear(table: Floats) -> None:
@@ -270,99 +335,116 @@ def _clear(table: Floats) -> None:
             table[row, column] = 0.0
 
 
-def _correct(mesh: Mesh, state: Floats, moves: Floats, system: Floats) -> tuple[float, int]:
-    """Take a Newton step. Gives the largest relative change of depth asked for, and where."""
-    change, place = 0.0, 0
-    for upstream in range(0, len(mesh.ends), 2):
-        for at in range(mesh.ends[upstream]["section"], mesh.ends[upstream + 1]["section"] + 1):
-            for row in range(2 * at, 2 * at + 2):
-                moves[row, 0] += moves[row, 1] * system[upstream, -1]
-                moves[row, 0] += moves[row, 2] * system[upstream + 1, -1]
-            relative = abs(moves[2 * at, 0]) / state[at, 0]
-            if relative != relative:
-                return relative, at
-            if relative > change:
-                change, place = relative, at
-    share = 1.0 if change < 0.5 else 0.5 / change  # so that no depth turns negative
-    for at in range(len(state)):
-        state[at, 0] -= share * moves[2 * at, 0]
-        state[at, 1] -= share * moves[2 * at + 1, 0]
-    return change, place
-
-
-def _fill_past(mesh: Mesh, state: Floats, entering: Floats, span: float, past: Floats) -> None:
-    """Fill in what each cell's two sums must come to, and the share of the inertia that it keeps.
-
-    The last column is the sudden area of the section above it.
-    """
-    up = node_of(mesh, state, 0)
-    past[0, 3] = up.sudden
+def _fill_past(mesh: Mesh, state: Rows, lateral: Floats, span: float, past: Rows) -> None:
+    """Fill in `past` from the `state` at the start of a step of `span` [s]."""
+    up = water_of(mesh, state, 0)
+    past[0]["sudden_area"] = up.sudden_area
     for at in range(len(state) - 1):
-        cell, down = cell_of(mesh, at), node_of(mesh, state, at + 1)
-        due = inertia(cell, up, down)
-        kept = past[at, 2] = min(due, past[at, 2] + _REGAINED * (due - past[at, 2]))
-        mass, carried = _sums(cell, up, down, kept, mesh.scheme.theta - 1, span)
-        past[at, 0], past[at, 1], past[at + 1, 3] = mass + entering[at], carried, down.sudden
+        cell, down, old = cell_of(mesh, at), water_of(mesh, state, at + 1), past[at]
+        due = inertia_share(cell, up, down)
+        inertia = old["inertia"] = min(due, old["inertia"] + _REGAINED * (due - old["inertia"]))
+        continuity, momentum = cell_terms(cell, up, down, inertia, mesh.scheme.theta - 1, span)
+        old["continuity"], old["momentum"] = continuity + lateral[at], momentum
+        past[at + 1]["sudden_area"] = down.sudden_area
         up = down
 
 
 def _fill_chain(
     mesh: Mesh,
-    state: Floats,
-    past: Floats,
+    state: Rows,
+    past: Rows,
     span: float,
     first: int,
     last: int,
     band: Floats,
     moves: Floats,
 ) -> None:
-    """Each cell's two equations, and their slopes by the depth and flow at its two ends."""
-    # An end is moved as an entering wave would move it, which suits a pool as well as a channel.
-    band[2 * first, DIAGONAL] = 1 + abs(state[first, 1]) / state[first, 0]
-    band[2 * last + 1, DIAGONAL - 1] = -1 - abs(state[last, 1]) / state[last, 0]
-    band[2 * first, DIAGONAL + 1] = band[2 * last + 1, DIAGONAL] = 1.0
-    moves[2 * first, 1] = moves[2 * last + 1, 2] = 1.0
+    """Fill in the linear equations of the chain from cross section `first` to `last`.
+
+    The matrix has a column for the depth and one for the flow at each section. Its rows are the
+    move of the chain's top, the continuity and the momentum of each cell, and the move of its
+    foot. `band` takes the slopes, and `moves` the residuals.
+    """
+    _fill_end_moves(state, first, last, band, moves)
     theta = mesh.scheme.theta
     up, up_deeper, up_faster = nudged(mesh, state, first)
     for at in range(first, last):
         down, down_deeper, down_faster = nudged(mesh, state, at + 1)
-        cell, kept, row, section = cell_of(mesh, at), past[at, 2], 2 * at + 1, mesh.sections[at]
-        is_open = section["kind"] == OPEN_CHANNEL
-        pairs = (
+        cell, section, old = cell_of(mesh, at), mesh.sections[at], past[at]
+        inertia, is_open = old["inertia"], section["kind"] == OPEN_CHANNEL
+        continuity_row, momentum_row = 2 * at + 1, 2 * at + 2
+        # The water as it is, and then with each unknown nudged, in the order of their columns.
+        variants = (
             (up, down),
             (up_deeper, down),
             (up_faster, down),
             (up, down_deeper),
             (up, down_faster),
         )
-        for trial in range(len(pairs)):
-            upper, lower = pairs[trial]
-            mass, law = _sums(cell, upper, lower, kept, theta, span)
+        for variant in range(len(variants)):
+            upper, lower = variants[variant]
+            continuity, momentum = cell_terms(cell, upper, lower, inertia, theta, span)
+            continuity -= old["continuity"]
             if is_open:
-                drag = easing(lower, past[at + 1, 3], span) - easing(upper, past[at, 3], span)
-                law += kept * drag - past[at, 1]
+                easing = easing_flux(lower, past[at + 1]["sudden_area"], span)
+                easing -= easing_flux(upper, old["sudden_area"], span)
+                momentum += inertia * easing - old["momentum"]
             else:
-                law = excess(section, mesh.curves, upper, lower)
-            mass -= past[at, 0]
-            if trial:
-                nudge = apart(upper, up) + apart(lower, down)
-                band[row, DIAGONAL - 2 + trial] = (mass - moves[row, 0]) / nudge
-                band[row + 1, DIAGONAL - 3 + trial] = (law - moves[row + 1, 0]) / nudge
+                momentum = structure_residual(section, mesh.curves, upper, lower)
+            if variant == 0:
+                moves[continuity_row, CORRECTION] = continuity
+                moves[momentum_row, CORRECTION] = momentum
             else:
-                moves[row, 0], moves[row + 1, 0] = mass, law
+                column, nudge = 2 * at + variant - 1, nudge_of(upper, up) + nudge_of(lower, down)
+                rise = continuity - moves[continuity_row, CORRECTION]
+                band[continuity_row, DIAGONAL + column - continuity_row] = rise / nudge
+                rise = momentum - moves[momentum_row, CORRECTION]
+                band[momentum_row, DIAGONAL + column - momentum_row] = rise / nudge
         up, up_deeper, up_faster = down, down_deeper, down_faster
 
 
-def _sums(
-    cell: Cell, up: SectionState, down: SectionState, kept: float, weight: float, span: float
-) -> tuple[float, float]:
-    """One time's terms of continuity and momentum: weight theta if new, theta - 1 if old."""
-    mass = volume(cell, up, down) / span + weight * (down.flow - up.flow)
-    carried = kept * momentum(cell, up, down) / span
-    return mass, carried + weight * imbalance(cell, up, down, kept)
+def _fill_end_moves(state: Rows, first: int, last: int, band: Floats, moves: Floats) -> None:
+    """Fill in a chain's first and last rows, which say what a unit move of each end is.
+
+    An end is moved as an entering wave would move it, which suits a pool as well as a channel:
+    dQ + c dy = 1 at the top and dQ - c dy = 1 at the foot, with c = 1 + |Q| / y.
+    """
+    for at, row, inward, response in (
+        (first, 2 * first, 1.0, BY_TOP),
+        (last, 2 * last + 1, -1.0, BY_FOOT),
+    ):
+        wave = 1 + abs(state[at]["flow"]) / state[at]["depth"]
+        band[row, DIAGONAL + 2 * at + DEPTH_ROW - row] = inward * wave
+        band[row, DIAGONAL + 2 * at + FLOW_ROW - row] = 1.0
+        moves[row, response] = 1.0
 
 
-# --- The state from which a network starts: steady flow under its first boundary values.
+def _correct(mesh: Mesh, state: Rows, moves: Floats, system: Floats) -> tuple[float, int]:
+    """Apply a Newton step. Return the largest relative change of depth asked for, and where."""
+    change, worst_at = 0.0, 0
+    for top in range(0, len(mesh.ends), 2):
+        foot = top + 1
+        top_move, foot_move = system[top, RIGHT_SIDE], system[foot, RIGHT_SIDE]
+        for at in range(mesh.ends[top]["section"], mesh.ends[foot]["section"] + 1):
+            for row in range(2 * at, 2 * at + 2):
+                moves[row, CORRECTION] += moves[row, BY_TOP] * top_move
+                moves[row, CORRECTION] += moves[row, BY_FOOT] * foot_move
+            relative = abs(moves[2 * at + DEPTH_ROW, CORRECTION]) / state[at]["depth"]
+            if math.isnan(relative):
+                return relative, at
+            if relative > change:
+                change, worst_at = relative, at
+    share = 1.0 if change < 0.5 else 0.5 / change  # so that no depth turns negative
+    for at in range(len(state)):
+        state[at]["depth"] -= share * moves[2 * at + DEPTH_ROW, CORRECTION]
+        state[at]["flow"] -= share * moves[2 * at + FLOW_ROW, CORRECTION]
+    return change, worst_at
+
+
+# --- The steady flow from which a run starts
+#
+# A single chain takes its backwater profile, cell by cell from the foot up. A network takes such
+# profiles as a first guess, and is then run under constant boundaries until it has settled.
 
 
 # The first step [s] of each try. A short one rings where the guess is rough, a long one overshoots.
@@ -373,30 +455,29 @@ _LEAST_DEPTH = 0.01  # m, for a first guess
 
 
 def steady_state(mesh: Mesh, flow: float, last_stage: float) -> Floats:
-    """The backwater profile of one flow along a single chain: rows of (stage, flow)."""
-    state = np.full((len(mesh.sections), 2), float(flow))
-    state[-1, 0] = last_stage - mesh.sections["bed"][-1]
-    if state[-1, 0] > 0:
-        _backwater(mesh, state, 0, len(state) - 1, False)
-    if not np.all(state[:, 0] > 0):
+    """Return the backwater profile of one flow along a single chain, as rows of stage and flow."""
+    beds = mesh.sections["bed"]
+    depths, flows = np.full(len(beds), last_stage - beds[-1]), np.full(len(beds), float(flow))
+    if depths[-1] > 0:
+        _backwater(mesh, depths, flows, 0, len(beds) - 1, False)
+    if not np.all(depths > 0):
         raise SolverError(
             f"No steady profile carries the starting flow of {flow:.6g} m3/s along the reach: "
             "it is dry or supercritical somewhere. Raise the starting flow."
         )
-    state[:, 0] += mesh.sections["bed"]
-    return state
+    return np.column_stack([depths + beds, flows])
 
 
 def settled_state(mesh: Mesh, time: float, held: Mapping[int, float]) -> Floats:
-    """Rows of (stage, flow), once the boundary values of `time` have lasted for years.
+    """Return rows of stage and flow, once the boundary values of `time` [s] have lasted for years.
 
     `held` gives the stage that a pool keeps, by the number of its first section.
     """
     curves, sections = mesh.curves.copy(), mesh.sections.copy()
     timed = [*mesh.ends[np.isin(mesh.ends["kind"], (FLOW, STAGE))], *mesh.inflows]
     for row in timed:
-        curves[1, row["first"] : row["last"] + 1] = _value(mesh, row, time)
-    sections["length"][list(held)] *= _VAST
+        curves[CURVE_Y, row["curve_first"] : row["curve_last"] + 1] = _value(mesh, row, time)
+    sections["channel_length"][list(held)] *= _VAST
     frozen = mesh._replace(curves=curves, sections=sections, scheme=mesh.scheme._replace(theta=1.0))
     guess = _guess(frozen, held)
     for first in _FIRST_STEPS[:-1]:
@@ -406,20 +487,24 @@ def settled_state(mesh: Mesh, time: float, held: Mapping[int, float]) -> Floats:
 
 
 def _settled(mesh: Mesh, guess: Floats, first_step: float) -> Floats:
+    """Return rows of stage and flow at the end of a run whose steps grow from `first_step` [s]."""
     seconds = np.append(0, np.geomspace(first_step, _SETTLED, 150))
     run = solve(mesh, guess, seconds, rows=[len(seconds) - 1])
     return np.column_stack([run.stage[0], run.flow[0]])
 
 
-def _value(mesh: Mesh, row: Row, along: float) -> float:
-    return float(interpolate(mesh.curves, row["first"], row["last"], along)[0])
+def _value(mesh: Mesh, row: Row, time: float) -> float:
+    """Return the flow or stage that an end or a lateral inflow is given at `time` [s]."""
+    value, _ = interpolate(mesh.curves, row["curve_first"], row["curve_last"], time)
+    return float(value)
 
 
 def _guess(mesh: Mesh, held: Mapping[int, float]) -> Floats:
-    """Backwater profiles from the outlets upward, with the flow shared evenly where it splits."""
+    """Return rows of stage and flow, from rough backwater profiles that start at the outlets."""
     beds, tops, feet = mesh.sections["bed"], mesh.ends[::2], mesh.ends[1::2]
-    state = np.column_stack([np.full(len(beds), np.nan), _flows(mesh)])
+    depths, flows = np.full(len(beds), np.nan), _guessed_flows(mesh)
     pools = mesh.sections["kind"][tops["section"]] == POOL
+    # The stage at each junction that has one so far, by the number of its main end.
     levels = {top["main"]: held[top["section"]] for top in tops[pools] if top["section"] in held}
     waiting = list(np.flatnonzero(~pools))
     while waiting:
@@ -427,27 +512,29 @@ def _guess(mesh: Mesh, held: Mapping[int, float]) -> Floats:
         waiting.remove(chain := next(ready, waiting[-1]))
         top, foot = tops[chain], feet[chain]
         first, last = int(top["section"]), int(foot["section"])
-        stage = levels.get(foot["main"], _boundary_stage(mesh, foot, top, state[last, 1]))
-        state[last, 0] = max(stage - beds[last], _LEAST_DEPTH)
-        _backwater(mesh, state, first, last, True)
-        levels.setdefault(top["main"], beds[first] + state[first, 0])
+        stage = levels.get(foot["main"], _boundary_stage(mesh, foot, top, flows[last]))
+        depths[last] = max(stage - beds[last], _LEAST_DEPTH)
+        _backwater(mesh, depths, flows, first, last, True)
+        levels.setdefault(top["main"], beds[first] + depths[first])
     for top in tops[pools]:
         first = top["section"]
-        floor = mesh.tables[0, mesh.sections["table"][first] + 1]
-        state[first : first + 2] = max(levels.get(top["main"], -np.inf) - beds[first], floor), 0
-    state[:, 0] += beds
-    return state
+        floor = mesh.tables[DEPTH, mesh.sections["table_first"][first] + 1]  # the top of its sump
+        depths[first : first + 2] = max(levels.get(top["main"], -np.inf) - beds[first], floor)
+        flows[first : first + 2] = 0.0
+    return np.column_stack([depths + beds, flows])
 
 
 def _boundary_stage(mesh: Mesh, foot: Row, top: Row, flow: float) -> float:
+    """Return the stage [m] that a chain's boundaries set, at its foot if they can, or else -inf."""
     if foot["kind"] == RATING:
-        stages, flows = mesh.curves[:, foot["first"] : foot["last"] + 1]
+        stages, flows = mesh.curves[:, foot["curve_first"] : foot["curve_last"] + 1]
         return float(np.interp(flow, flows, stages))
     given = [_value(mesh, end, 0.0) for end in (foot, top) if end["kind"] == STAGE]
     return next(iter(given), -np.inf)
 
 
-def _flows(mesh: Mesh) -> Floats:
+def _guessed_flows(mesh: Mesh) -> Floats:
+    """Return a steady flow [m3/s] for each cross section, shared evenly where a river splits."""
     flows, tops, feet = np.zeros(len(mesh.sections)), mesh.ends[::2], mesh.ends[1::2]
     entering = np.zeros(len(flows))
     for inflow in mesh.inflows:
@@ -470,43 +557,49 @@ def _flows(mesh: Mesh) -> Floats:
     return flows
 
 
-@compiled_when_large(lambda mesh, state, first, last, rough: 150 * (last - first), compiling=6e5)
-def _backwater(mesh: Mesh, state: Floats, first: int, last: int, rough: bool) -> None:
-    """Fill in the depths above `last`. If `rough`, there is always one, and it is subcritical."""
+@compiled_when_large(lambda mesh, y, q, first, last, rough: 150 * (last - first), compiling=6e5)
+def _backwater(
+    mesh: Mesh, depths: Floats, flows: Floats, first: int, last: int, rough: bool
+) -> None:
+    """Fill in the steady depths from the section `last` up to `first`, with NaN where none exists.
+
+    If `rough`, there is always one, and it is subcritical.
+    """
     for at in range(last, first - 1, -1):
         if at < last:
-            down = water(mesh, at + 1, state[at + 1, 0], state[at + 1, 1])
-            state[at, 0] = _steady_depth(mesh, at, state[at, 1], down)
+            down = water_at(mesh, at + 1, depths[at + 1], flows[at + 1])
+            depths[at] = _steady_depth(mesh, at, flows[at], down)
         if rough:
-            state[at, 0] = state[at, 0] if state[at, 0] > _LEAST_DEPTH else _LEAST_DEPTH
-            while froude_squared(water(mesh, at, state[at, 0], state[at, 1])) > 1:
-                state[at, 0] *= 1.05
+            depths[at] = depths[at] if depths[at] > _LEAST_DEPTH else _LEAST_DEPTH
+            while froude_squared(water_at(mesh, at, depths[at], flows[at])) > 1:
+                depths[at] *= 1.05
 
 
 def _steady_depth(mesh: Mesh, at: int, flow: float, down: SectionState) -> float:
-    """The deepest depth upstream that carries `flow`; NaN if there is none."""
+    """Return the greatest depth [m] at a section that carries `flow` to the water below, or NaN."""
     high = 4 * (down.depth + abs(cell_of(mesh, at).drop))
     for _ in range(40):
-        if _steady_excess(mesh, at, high, flow, down) < 0:
+        if _steady_residual(mesh, at, high, flow, down) < 0:
             break
         high *= 2
     # Come down in small strides, so as not to step over the subcritical root.
     low = high
-    while _steady_excess(mesh, at, low, flow, down) < 0:
+    while _steady_residual(mesh, at, low, flow, down) < 0:
         high, low = low, 0.95 * low
         if low < 1e-9:
             return math.nan
     for _ in range(50):
         middle = (low + high) / 2
-        if _steady_excess(mesh, at, middle, flow, down) < 0:
+        if _steady_residual(mesh, at, middle, flow, down) < 0:
             high = middle
         else:
             low = middle
     return high
 
 
-def _steady_excess(mesh: Mesh, at: int, depth: float, flow: float, down: SectionState) -> float:
-    cell, up = cell_of(mesh, at), water(mesh, at, depth, flow)
+def _steady_residual(mesh: Mesh, at: int, depth: float, flow: float, down: SectionState) -> float:
+    """Return the residual of steady flow in a cell, which is negative if `depth` is too great."""
+    cell, up = cell_of(mesh, at), water_at(mesh, at, depth, flow)
     if mesh.sections[at]["kind"] != OPEN_CHANNEL:
-        return excess(mesh.sections[at], mesh.curves, up, down)
-    return imbalance(cell, up, down, inertia(cell, up, down))
+        return structure_residual(mesh.sections[at], mesh.curves, up, down)
+    return steady_terms(cell, up, down, inertia_share(cell, up, down))
