@@ -1,4 +1,11 @@
-"""Level-pool routing of one dam or a cascade: the full model."""
+"""Level-pool routing of floods through one dam or a cascade, which is the full model.
+
+It solves dS/dt = I - Q in all the pools together; `_pool_step` gives the equations and takes each
+step. A run starts from steady flow. A step is kept if its estimated error is within the tolerance,
+and that error sets the length of the next. Steps land on every corner of the inflow and on every
+output time. Peaks are found between the steps, on a parabola through each step's three values.
+At the end, the volumes that the depths hold are checked against what came in and went out.
+"""
 
 import math
 from collections.abc import Sequence
@@ -31,224 +38,10 @@ from hecbridge.routing.pools._pool_step import (
     try_step,
 )
 
-# --- The compiled kernel: marches floods through chains of pools with an adaptive step.
+# --- Routing a flood
 
 
-DONE, NO_STEADY_START, NOT_CONVERGED, TOO_MANY_STEPS = range(4)
-
-# In: end, recession, tolerance, most_steps. The march stops at `end`; if that is infinite,
-# once every peak has passed and the outflow has fallen to `recession` of its rise.
-RUN = row_type(
-    "end recession tolerance time volume_in volume_out volume_error", "most_steps steps status"
-)
-PEAK = row_type("value time")
-DEPTH, FLOW, VOLUME = range(3)  # the columns of `peaks` and of `history`
-_SCALE_FLOOR = 0.25  # errors count against this share of the flood until a pool sees more
-_BACKFLOW = 0.01  # and a flood that joins further down counts with this share
-
-
-def _step_work(chain: Cascade, pools: Rows) -> int:
-    """Return the work of one time step, which is more where an outlet is solved by iteration."""
-    return len(pools) * (12 if chain.iterates is None else 50)
-
-
-def _least_work(chains: Cascade, floods: Rows, runs: Rows, pools: Rows, *outputs: Floats) -> int:
-    """Return the work of a step to each output time, or of the fewest that a flood needs."""
-    return len(runs) * max(outputs[-1].shape[-1], 100) * _step_work(chains, pools)
-
-
-@compiled_when_large(_least_work, compiling=3_600_000)
-def march_cases(
-    chains: Cascade,
-    floods: Rows,
-    runs: Rows,
-    pools: Rows,
-    peaks: Rows,
-    times: Floats,
-    history: Floats,
-) -> None:
-    """Route every case. `pools` is scratch; `history` takes the state at `times`, if any.
-
-    A case may have several floods, each of which joins at its own `pool`.
-    """
-    for case in range(len(runs)):
-        chain, run = case_of(chains, case), runs[case]
-        for pool in pools:
-            pool["inflow"] = 0.0
-        for flood in floods[case]:
-            pools[flood["pool"]]["inflow"] += flood["start_flow"]
-        if not start_steady(chain, pools):
-            run["status"] = NO_STEADY_START
-            continue
-        at_start = _begin(floods[case], pools, peaks[case])
-        run["status"] = _march_one_case(
-            chain, floods[case], run, pools, peaks[case], times, history
-        )
-        _finish(chain, run, pools, peaks[case], at_start)
-
-
-def _begin(floods: Rows, pools: Rows, peaks: Rows) -> float:
-    """Set the error scales and the first state. Gives the volume in the pools."""
-    least, volume, scale = 1e-12, 0.0, _time_scale(floods)
-    for flood in floods:
-        least = max(least, _BACKFLOW * flood["peak"])
-    for pool in pools:
-        least, volume = max(least, abs(pool["flow"])), volume + pool["volume"]
-    for i in range(len(pools)):
-        pool, flow = pools[i], 0.0
-        for flood in floods:
-            flow += max(flood["peak"], flood["start_flow"]) if flood["pool"] <= i else 0.0
-        pool["flow_scale"] = _SCALE_FLOOR * max(flow, least)
-        pool["volume_scale"] = pool["flow_scale"] * scale / len(pools)
-        pool["held"], pool["rate"] = pool["volume"], 0.0
-        _keep(pool)
-        peaks[i, DEPTH]["value"], peaks[i, FLOW]["value"] = pool["depth"], pool["flow"]
-    return volume
-
-
-def _time_scale(floods: Rows) -> float:
-    """That of the quickest flood."""
-    scale = math.inf
-    for flood in floods:
-        scale = min(scale, time_scale(flood))
-    return scale
-
-
-def _keep(pool: Row) -> None:
-    pool["depth_0"], pool["flow_0"], pool["held_0"] = pool["depth"], pool["flow"], pool["held"]
-    pool["flow_scale"] = max(pool["flow_scale"], abs(pool["flow"]))
-    pool["volume_scale"] = max(pool["volume_scale"], pool["volume"])
-
-
-def _march_one_case(
-    chain: Cascade, floods: Rows, run: Row, pools: Rows, peaks: Rows, times: Floats, history: Floats
-) -> int:
-    scale = _time_scale(floods)
-    time, wanted, row = 0.0, scale / 16, _record(pools, 0.0, times, history, 0)
-    while time < run["end"]:
-        run["steps"] += 1
-        count_work(_step_work(chain, pools))
-        if run["steps"] > run["most_steps"]:
-            return TOO_MANY_STEPS
-        shortest = 1e-9 * max(scale, time)
-        stop = min(run["end"], times[row] if row < len(times) else math.inf)
-        for flood in floods:
-            stop = min(stop, next_corner(flood, chain.points, time + shortest))
-            if time < flood["falls_from"]:  # or a quiet start would step over the flood
-                wanted = min(wanted, time_scale(flood) / 2)
-        later = _step_end(time, wanted, stop)
-        step = later - time
-        # The first of the three times is just after any jump.
-        _set_inflows(floods, chain.points, pools, (time + shortest, time + MIDDLE * step, later))
-        error = try_step(chain, pools, step, run["tolerance"])
-        if not error < math.inf and step <= shortest:
-            return NOT_CONVERGED
-        growth = min(max(0.85 * (error + 1e-9) ** (-1 / 3), 0.2), 4.0)
-        if error <= 1 or step <= shortest:
-            time = run["time"] = later
-            _note_peaks(pools, peaks, time, step, error <= 1)
-            settled = _accept(run, pools, step)
-            row = _record(pools, time, times, history, row)
-            if settled and run["end"] == math.inf and _receded(floods, run, pools, peaks):
-                break
-            wanted = max(step * growth, wanted if growth == 4.0 else shortest)
-        else:
-            wanted = step * growth if error < math.inf else step / 4
-    return DONE
-
-
-def _set_inflows(
-    floods: Rows, points: Floats, pools: Rows, times: tuple[float, float, float]
-) -> None:
-    for pool in pools:
-        pool["in_0"] = pool["in_1"] = pool["in_2"] = 0.0
-    for flood in floods:
-        pool = pools[flood["pool"]]
-        pool["in_0"] += flow_at(flood, points, times[0])
-        pool["in_1"] += flow_at(flood, points, times[1])
-        pool["in_2"] += flow_at(flood, points, times[2])
-
-
-def _step_end(time: float, wanted: float, stop: float) -> float:
-    """Reach `stop` in even steps, so that none is left as a sliver."""
-    if stop - time <= 1.1 * wanted:
-        return stop
-    return time + min(wanted, (stop - time) / 2)
-
-
-def _note_peaks(pools: Rows, peaks: Rows, time: float, step: float, smooth: bool) -> None:
-    """Look within the step that ends at `time`, unless it is too rough for a parabola."""
-    for i in range(len(pools)):
-        pool = pools[i]
-        depth, flow = (pool["depth"], 1.0), (pool["flow"], 1.0)
-        if smooth:
-            depth = summit(pool["depth_0"], pool["depth_1"], pool["depth"])
-            flow = summit(pool["flow_0"], pool["flow_1"], pool["flow"])
-        if pool["flow_0"] < 0:
-            # Where two levels have just met, the least overshoot would pass for a peak.
-            flow = (min(pool["flow"], 0.0), 1.0)
-        for peak, (value, share) in (peaks[i, DEPTH], depth), (peaks[i, FLOW], flow):
-            if value > peak["value"]:
-                peak["value"], peak["time"] = value, time - (1 - share) * step
-
-
-def _accept(run: Row, pools: Rows, step: float) -> bool:
-    """Keep the step. Gives whether every level and flow has stopped rising."""
-    last = pools[-1]
-    run["volume_out"] += last["moved"] + step * IMPLICIT * last["flow"]
-    settled, arriving = True, 0.0
-    for pool in pools:
-        run["volume_in"] += step * mean_inflow(pool)
-        arriving += pool["in_2"]
-        still = 1e-7 * pool["flow_scale"]
-        filling = pool["depth"] >= pool["depth_0"] and arriving - pool["flow"] > still
-        settled = settled and not filling and pool["flow"] <= pool["flow_0"] + still
-        arriving, pool["rate"] = pool["flow"], (pool["depth"] - pool["depth_0"]) / step
-        _keep(pool)
-    return settled
-
-
-def _receded(floods: Rows, run: Row, pools: Rows, peaks: Rows) -> bool:
-    outflow, share = peaks[-1, FLOW], run["recession"]
-    base = peak = inflow = 0.0
-    longest = outflow["time"]
-    for flood in floods:
-        if run["time"] <= flood["falls_from"] or (share < 1 and run["time"] < flood["duration"]):
-            return False
-        base, peak = base + flood["start_flow"], peak + flood["peak"]
-        longest = max(longest, flood["falls_from"], time_scale(flood))
-    for pool in pools:
-        inflow += pool["in_2"]
-    passed = inflow - base <= 1e-3 * peak
-    drained = pools[-1]["flow"] - base <= share * (outflow["value"] - base)
-    # A pool can take for ever to drain, so its tail is cut off.
-    return bool(share >= 1 or (passed and drained) or run["time"] > 10 * longest)
-
-
-def _record(pools: Rows, time: float, times: Floats, history: Floats, row: int) -> int:
-    if row == len(times) or time < times[row]:
-        return row
-    for i in range(len(pools)):
-        pool = pools[i]
-        history[DEPTH, i, row], history[FLOW, i, row] = pool["depth"], pool["flow"]
-        history[VOLUME, i, row] = pool["volume"] + pool["empty"]
-    return row + 1
-
-
-def _finish(chain: Cascade, run: Row, pools: Rows, peaks: Rows, at_start: float) -> None:
-    """Close the balance on the volumes that the final depths hold, not on the booked ones."""
-    evaluate(chain, pools)
-    lost = at_start + run["volume_in"] - run["volume_out"]
-    for i in range(len(pools)):
-        lost -= pools[i]["volume"]
-        peaks[i, VOLUME]["value"] = stored(chain.dams[i], chain.points, peaks[i, DEPTH]["value"])[0]
-    handled = at_start + run["volume_in"] + max(-run["volume_out"], 0.0)
-    run["volume_error"] = abs(lost) / handled if handled > 0 else 0.0
-
-
-# --- Level-pool routing of one dam or a cascade: the full model.
-
-
+DONE, NO_STEADY_START, NOT_CONVERGED, TOO_MANY_STEPS = range(4)  # how a run ends
 TOLERANCE = 1e-6  # of one step; peaks come out within about 1e-4
 FAILURES = {
     NO_STEADY_START: "no level passes the starting flow",
@@ -259,17 +52,38 @@ _TRICKLE, _TRICKLE_TOLERANCE = 0.01, 1e-9  # a share of the flood's peak, and th
 _MOST_STEPS = 2_000_000  # beyond those that the points of the inflow and of the output need
 _NO_TIMES = np.empty(0)
 
+# The run of one case. The kernel is given:
+#   end            when to stop [s]; if infinite, once the peaks have passed and the flood receded
+#   recession      the share of its rise to which the outflow must then have fallen
+#   tolerance      of one step's error, as a share of the pools' scales
+#   most_steps     after which it gives up
+# And it fills in:
+#   time           that it has reached [s]
+#   volume_in      that has entered the pools [m3]
+#   volume_out     that has passed the last dam [m3]
+#   volume_error   the water lost or made, as a fraction of all that was handled
+#   steps          that it has tried
+#   status         DONE, or a key of FAILURES
+RUN = row_type(
+    "end recession tolerance time volume_in volume_out volume_error", "most_steps steps status"
+)
+# The peak of one quantity in one pool.
+#   value          a depth [m], an outflow [m3/s] or a volume [m3]
+#   time           at which it comes [s]; a volume has none, since it peaks with the depth
+PEAK = row_type("value time")
+DEPTH, FLOW, VOLUME = range(3)  # the quantities, in `peaks` and in `history`
+
 
 @dataclass(frozen=True, eq=False)
 class Peaks:
-    """The highest values, found between the steps. Arrays are (cases, dams), or (cases,)."""
+    """The highest values of routed floods, in SI. Arrays are (cases, dams), or (cases,)."""
 
     outflow: Floats
     stage: Floats
     storage: Floats
     time: Floats  # of the peak outflow
     stage_time: Floats
-    end: Floats
+    end: Floats  # the time at which the run stopped
     volume_error: Floats
     steps: Rows
     status: Rows  # 0, or a key of FAILURES; a failed case's peaks are NaN
@@ -277,7 +91,7 @@ class Peaks:
 
 @dataclass(frozen=True, eq=False)
 class PoolRun:
-    """One routed flood. Series are (dams, times), and peaks have one value for each dam."""
+    """One routed flood, in SI. Series are (dams, times), and peaks have one value for each dam."""
 
     seconds: Floats
     inflow: Floats  # the main flood, into the first pool
@@ -302,13 +116,14 @@ def route_peaks(
     recession: float = 1.0,
     tolerance: float = TOLERANCE,
 ) -> Peaks:
-    """The peaks of one case, or of many whose numbers are arrays. It releases the GIL.
+    """Return the peaks of one case, or of many whose numbers are arrays. It releases the GIL.
 
     With no `duration` a case ends once all its peaks have passed and its outflow has fallen
     to `recession` of its rise. `sides` holds, for each dam, any flood that joins at its pool.
     """
     chain, floods = _pack(dams, tailwater, flood, sides, cases)
-    return _run(chain, floods, duration, recession, tolerance, _NO_TIMES)[0]
+    peaks, _ = _run(chain, floods, duration, recession, tolerance, _NO_TIMES)
+    return peaks
 
 
 def route_pools(
@@ -320,7 +135,10 @@ def route_pools(
     *,
     sides: Sequence[Flood | None] = (),
 ) -> PoolRun:
-    """The state at `seconds`, which rise from 0. The solver takes shorter steps as needed."""
+    """Route a flood, and return the pools' state at `seconds`, which rise from 0.
+
+    The solver takes shorter steps between those times as it needs them.
+    """
     seconds = np.array(seconds, np.float64)
     chain, floods = _pack(dams, tailwater, flood, sides, 1)
     peaks, history = _run(chain, floods, seconds[-1], 1.0, tolerance, seconds)
@@ -341,7 +159,7 @@ def route_pools(
 
 
 def require_converged(peaks: Peaks) -> Peaks:
-    """Raise unless the first case reached its end."""
+    """Return the peaks, or raise SolverError if the first case did not reach its end."""
     if peaks.status[0] != DONE:
         raise SolverError(
             f"Routing stopped at {peaks.end[0]:.6g} s: {FAILURES[peaks.status[0]]}, so there is "
@@ -357,7 +175,7 @@ def _pack(
     sides: Sequence[Flood | None],
     cases: int,
 ) -> tuple[Cascade, Rows]:
-    """The dams, and floods of shape (cases, floods)."""
+    """Return the dams and the floods as the kernel takes them. The floods are (cases, floods)."""
     points = Points()
     joining = [(0, flood), *((pool, side) for pool, side in enumerate(sides) if side is not None)]
     floods = np.stack([pack_flood(one, points, cases) for _, one in joining], axis=1)
@@ -368,6 +186,7 @@ def _pack(
 def _run(
     chain: Cascade, floods: Rows, duration: float, recession: float, tolerance: float, times: Floats
 ) -> tuple[Peaks, Floats]:
+    """Route packed cases. Return their peaks, and the last case's (quantity, dam, time) history."""
     fresh = np.zeros(len(floods), RUN)
     fresh["end"], fresh["recession"], fresh["tolerance"] = duration, recession, tolerance
     fresh["most_steps"] = _MOST_STEPS + 20 * chain.points.shape[1] + len(times)
@@ -378,10 +197,12 @@ def _run(
     trickles = (outflow > 0) & (outflow < _TRICKLE * inflow) & (runs["status"] == DONE)
     if tolerance <= TOLERANCE and (again := np.flatnonzero(trickles)).size:
         fresh["tolerance"] = min(tolerance, _TRICKLE_TOLERANCE)
-        finer = _march(case_of(chain, again), floods[again], fresh[again], times)
-        done = finer[0]["status"] == DONE
-        runs[again[done]], peaks[again[done]] = finer[0][done], finer[1][done]
-        history = finer[2] if done.all() else history
+        finer_runs, finer_peaks, finer_history = _march(
+            case_of(chain, again), floods[again], fresh[again], times
+        )
+        done = finer_runs["status"] == DONE
+        runs[again[done]], peaks[again[done]] = finer_runs[done], finer_peaks[done]
+        history = finer_history if done.all() else history
 
     peaks["value"][runs["status"] != DONE] = np.nan
     highest, when = peaks["value"], peaks["time"]
@@ -400,7 +221,7 @@ def _run(
 
 
 def _march(chain: Cascade, floods: Rows, fresh: Rows, times: Floats) -> tuple[Rows, Rows, Floats]:
-    """The finished runs, their peaks, and the last case's state at `times`."""
+    """Call the kernel. Return the finished runs, their peaks, and the last case's history."""
     runs, count = fresh.copy(), chain.dams.shape[1]
     # The tailwater is solved to a tenth of a step's error.
     tolerances = np.maximum(0.3 * np.sqrt(runs["tolerance"]), FLOW_TOLERANCE)
@@ -408,3 +229,217 @@ def _march(chain: Cascade, floods: Rows, fresh: Rows, times: Floats) -> tuple[Ro
     peaks, history = np.zeros((len(runs), count, 3), PEAK), np.empty((3, count, len(times)))
     march_cases(chain, floods, runs, np.zeros(count, POOL), peaks, times, history)
     return runs, peaks, history
+
+
+# --- The kernel, which marches each case through its chain of pools
+
+
+_SCALE_FLOOR = 0.25  # errors count against this share of the flood until a pool sees more
+_BACKFLOW = 0.01  # and a flood that joins further down counts with this share
+
+
+def _step_work(chain: Cascade, pools: Rows) -> int:
+    """Return the work of one time step, which is more where an outlet is solved by iteration."""
+    return len(pools) * (12 if chain.iterates is None else 50)
+
+
+def _least_work(
+    chains: Cascade, floods: Rows, runs: Rows, pools: Rows, peaks: Rows, times: Floats, _: Floats
+) -> int:
+    """Return the work of a step to each output time, or of the fewest that a flood needs."""
+    return len(runs) * max(len(times), 100) * _step_work(chains, pools)
+
+
+@compiled_when_large(_least_work, compiling=3_600_000)
+def march_cases(
+    chains: Cascade,
+    floods: Rows,
+    runs: Rows,
+    pools: Rows,
+    peaks: Rows,
+    times: Floats,
+    history: Floats,
+) -> None:
+    """Route every case. `pools` is scratch, and `history` takes the state at `times`, if any.
+
+    A case may have several floods, each of which joins at its own `pool`.
+    """
+    for case in range(len(runs)):
+        chain, run = case_of(chains, case), runs[case]
+        for pool in pools:
+            pool["inflow"] = 0.0
+        for flood in floods[case]:
+            pools[flood["pool"]]["inflow"] += flood["start_flow"]
+        if not start_steady(chain, pools):
+            run["status"] = NO_STEADY_START
+            continue
+        at_start = _begin(floods[case], pools, peaks[case])
+        run["status"] = _march_one_case(
+            chain, floods[case], run, pools, peaks[case], times, history
+        )
+        _finish(chain, run, pools, peaks[case], at_start)
+
+
+def _begin(floods: Rows, pools: Rows, peaks: Rows) -> float:
+    """Set the scales of error and the first state, and return the volume in the pools [m3]."""
+    least, volume, scale = 1e-12, 0.0, _time_scale(floods)
+    for flood in floods:
+        least = max(least, _BACKFLOW * flood["peak"])
+    for pool in pools:
+        least, volume = max(least, abs(pool["outflow"])), volume + pool["volume"]
+    for i in range(len(pools)):
+        pool, flow = pools[i], 0.0
+        for flood in floods:
+            flow += max(flood["peak"], flood["start_flow"]) if flood["pool"] <= i else 0.0
+        pool["flow_scale"] = _SCALE_FLOOR * max(flow, least)
+        pool["volume_scale"] = pool["flow_scale"] * scale / len(pools)
+        pool["booked_volume"], pool["rise_rate"] = pool["volume"], 0.0
+        _start_next_step(pool)
+        peaks[i, DEPTH]["value"], peaks[i, FLOW]["value"] = pool["depth"], pool["outflow"]
+    return volume
+
+
+def _time_scale(floods: Rows) -> float:
+    """Return the time scale of the quickest flood [s]."""
+    scale = math.inf
+    for flood in floods:
+        scale = min(scale, time_scale(flood))
+    return scale
+
+
+def _start_next_step(pool: Row) -> None:
+    """Make a pool's present state the start of the next step, and let its scales grow to it."""
+    pool["start_depth"], pool["start_outflow"] = pool["depth"], pool["outflow"]
+    pool["start_volume"] = pool["booked_volume"]
+    pool["flow_scale"] = max(pool["flow_scale"], abs(pool["outflow"]))
+    pool["volume_scale"] = max(pool["volume_scale"], pool["volume"])
+
+
+def _march_one_case(
+    chain: Cascade, floods: Rows, run: Row, pools: Rows, peaks: Rows, times: Floats, history: Floats
+) -> int:
+    """Take steps from the steady start to the end of a run, and return its status."""
+    scale = _time_scale(floods)
+    time, wanted, row = 0.0, scale / 16, _record(pools, 0.0, times, history, 0)
+    while time < run["end"]:
+        run["steps"] += 1
+        count_work(_step_work(chain, pools))
+        if run["steps"] > run["most_steps"]:
+            return TOO_MANY_STEPS
+        shortest = 1e-9 * max(scale, time)
+        stop = min(run["end"], times[row] if row < len(times) else math.inf)
+        for flood in floods:
+            stop = min(stop, next_corner(flood, chain.points, time + shortest))
+            if time < flood["falls_from"]:  # or a quiet start would step over the flood
+                wanted = min(wanted, time_scale(flood) / 2)
+        later = _step_end(time, wanted, stop)
+        step = later - time
+        # The first of the three times is just after any jump.
+        _set_inflows(floods, chain.points, pools, time + shortest, time + MIDDLE * step, later)
+        error = try_step(chain, pools, step, run["tolerance"])
+        if not error < math.inf and step <= shortest:
+            return NOT_CONVERGED
+        growth = min(max(0.85 * (error + 1e-9) ** (-1 / 3), 0.2), 4.0)
+        if error <= 1 or step <= shortest:
+            time = run["time"] = later
+            _note_peaks(pools, peaks, time, step, error <= 1)
+            settled = _accept(run, pools, step)
+            row = _record(pools, time, times, history, row)
+            if settled and run["end"] == math.inf and _receded(floods, run, pools, peaks):
+                break
+            wanted = max(step * growth, wanted if growth == 4.0 else shortest)
+        else:
+            wanted = step * growth if error < math.inf else step / 4
+    return DONE
+
+
+def _set_inflows(
+    floods: Rows, points: Floats, pools: Rows, start: float, middle: float, end: float
+) -> None:
+    """Set each pool's inflow at the three times of a step [s]."""
+    for pool in pools:
+        pool["start_inflow"] = pool["middle_inflow"] = pool["end_inflow"] = 0.0
+    for flood in floods:
+        pool = pools[flood["pool"]]
+        pool["start_inflow"] += flow_at(flood, points, start)
+        pool["middle_inflow"] += flow_at(flood, points, middle)
+        pool["end_inflow"] += flow_at(flood, points, end)
+
+
+def _step_end(time: float, wanted: float, stop: float) -> float:
+    """Return when the next step ends [s], so that `stop` is reached with no sliver left over."""
+    if stop - time <= 1.1 * wanted:
+        return stop
+    return time + min(wanted, (stop - time) / 2)
+
+
+def _note_peaks(pools: Rows, peaks: Rows, time: float, step: float, smooth: bool) -> None:
+    """Raise the peaks to those of the step that ends at `time`, or to its end if not `smooth`."""
+    for i in range(len(pools)):
+        pool = pools[i]
+        depth, flow = (pool["depth"], 1.0), (pool["outflow"], 1.0)
+        if smooth:
+            depth = summit(pool["start_depth"], pool["middle_depth"], pool["depth"])
+            flow = summit(pool["start_outflow"], pool["middle_outflow"], pool["outflow"])
+        if pool["start_outflow"] < 0:
+            # Where two levels have just met, the least overshoot would pass for a peak.
+            flow = (min(pool["outflow"], 0.0), 1.0)
+        for peak, (value, share) in (peaks[i, DEPTH], depth), (peaks[i, FLOW], flow):
+            if value > peak["value"]:
+                peak["value"], peak["time"] = value, time - (1 - share) * step
+
+
+def _accept(run: Row, pools: Rows, step: float) -> bool:
+    """Keep the step, and return whether every level and outflow has stopped rising."""
+    last = pools[-1]
+    run["volume_out"] += last["known_release"] + step * IMPLICIT * last["outflow"]
+    settled, arriving = True, 0.0
+    for pool in pools:
+        run["volume_in"] += step * mean_inflow(pool)
+        arriving += pool["end_inflow"]
+        still = 1e-7 * pool["flow_scale"]
+        filling = pool["depth"] >= pool["start_depth"] and arriving - pool["outflow"] > still
+        settled = settled and not filling and pool["outflow"] <= pool["start_outflow"] + still
+        arriving, pool["rise_rate"] = pool["outflow"], (pool["depth"] - pool["start_depth"]) / step
+        _start_next_step(pool)
+    return settled
+
+
+def _receded(floods: Rows, run: Row, pools: Rows, peaks: Rows) -> bool:
+    """Return whether the floods have passed, and the outflow has fallen as far as the run asks."""
+    outflow, share = peaks[-1, FLOW], run["recession"]
+    base = peak = inflow = 0.0
+    longest = outflow["time"]
+    for flood in floods:
+        if run["time"] <= flood["falls_from"] or (share < 1 and run["time"] < flood["duration"]):
+            return False
+        base, peak = base + flood["start_flow"], peak + flood["peak"]
+        longest = max(longest, flood["falls_from"], time_scale(flood))
+    for pool in pools:
+        inflow += pool["end_inflow"]
+    passed = inflow - base <= 1e-3 * peak
+    drained = pools[-1]["outflow"] - base <= share * (outflow["value"] - base)
+    # A pool can take for ever to drain, so its tail is cut off.
+    return bool(share >= 1 or (passed and drained) or run["time"] > 10 * longest)
+
+
+def _record(pools: Rows, time: float, times: Floats, history: Floats, row: int) -> int:
+    """Write the state to `history` if `time` is the next output time, and return the next row."""
+    if row == len(times) or time < times[row]:
+        return row
+    for i in range(len(pools)):
+        pool = pools[i]
+        history[DEPTH, i, row], history[FLOW, i, row] = pool["depth"], pool["outflow"]
+        history[VOLUME, i, row] = pool["volume"] + pool["volume_at_invert"]
+    return row + 1
+
+
+def _finish(chain: Cascade, run: Row, pools: Rows, peaks: Rows, at_start: float) -> None:
+    """Set the peak volumes, and close the balance on what the final depths hold, not the books."""
+    evaluate(chain, pools)
+    lost = at_start + run["volume_in"] - run["volume_out"]
+    for i in range(len(pools)):
+        lost -= pools[i]["volume"]
+        peaks[i, VOLUME]["value"], _ = stored(chain.dams[i], chain.points, peaks[i, DEPTH]["value"])
+    handled = at_start + run["volume_in"] + max(-run["volume_out"], 0.0)
+    run["volume_error"] = abs(lost) / handled if handled > 0 else 0.0

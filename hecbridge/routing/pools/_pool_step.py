@@ -1,8 +1,21 @@
-"""One time step for a chain of pools, by TR-BDF2. Compiled as part of the march.
+"""One time step of level-pool routing for a chain of dams, by the TR-BDF2 method.
 
-An almost empty pool is stiff, so the step is implicit and L-stable. Volumes move only as
-flows from one pool to the next, so none is lost. Hosea and Shampine (1996) give the method
-and its error estimate.
+Each pool holds a volume S that depends on its depth y. It takes the outflow of the dam above and
+any inflow I from outside the chain, and it is the tailwater of that dam:
+
+    dS[i]/dt = I[i] + Q[i-1] - Q[i],   with Q[i] = Q(y[i], y[i+1])
+
+An almost empty pool is stiff, so the step is implicit and L-stable. It has two stages: the
+trapezoidal rule to a middle time, and then a backward difference of second order to the end.
+Hosea and Shampine (1996) give the method and its error estimate. Each stage comes to
+
+    S(y) = known volume + weight (I + Q above - Q)
+
+in every pool, where the known volume holds the flows of the earlier times. Newton's method solves
+that for all the depths together, and its matrix is tridiagonal. Volumes move only as flows from
+one pool to the next, so none is lost.
+
+`_level_pool` chooses the steps, and compiles all this as part of its kernel.
 """
 
 import math
@@ -11,66 +24,93 @@ from hecbridge._series import Row, Rows, row_type
 from hecbridge.hydraulics._pool import passed, released, stored
 from hecbridge.hydraulics._rows import Cascade
 
-# --- The levels of a chain of pools, solved together. Compiled as part of the march.
+# One pool and its dam. Depths are over the dam's invert.
 #
-# Each pool is the tailwater of the dam above it, so Newton's matrix is tridiagonal.
-
-
-# `volume` follows from the depth; `held` follows from the flows, and is what we conserve.
-# `inflow` joins from outside the chain, and `in_0`, `in_1` and `in_2` are that inflow at the start,
-# the middle and the end of a step.
+# The present state:
+#   depth              [m]
+#   volume             what that depth holds, less `volume_at_invert` [m3]
+#   area               of the water's surface [m2]
+#   outflow            through and over the dam; negative if it is reversed [m3/s]
+#   flow_by_depth      the slope of the outflow against the pool's own level [m2/s]
+#   flow_by_tailwater  its slope against the level of the next pool [m2/s]
+#   tailwater_guess    below the last dam, the tailwater's rise as a share of the pool's
+#   inflow             what joins from outside the chain [m3/s]
+#   booked_volume      what the flows have left in the pool, which is what is conserved [m3]
+# Newton's method for one stage:
+#   known_release      the volume that the outflows of earlier times take out in this step [m3]
+#   known_volume       what the pool would hold with only the flows of earlier times [m3]
+#   missing_volume     what it should hold, less what its depth does hold [m3]
+#   depth_change       the change that makes up for that [m]
+#   coupling           how much of the next pool's change of depth this pool follows
+#   previous_depth     the depth before the last change [m]
+# The step so far:
+#   start_depth, middle_depth                 [m]
+#   start_outflow, middle_outflow             [m3/s]
+#   start_inflow, middle_inflow, end_inflow   [m3/s]
+#   start_volume       as booked [m3]
+#   rise_rate          of the level in the step before, for a first guess [m/s]
+# The whole run:
+#   volume_at_invert   the storage at a depth of 0, which is negative under sediment [m3]
+#   steady_flow        what the dam passes before the flood [m3/s]
+#   flow_scale         against which an error in flow is measured [m3/s]
+#   volume_scale       against which an error in volume is measured [m3]
 POOL = row_type(
     """
-    depth volume area flow by_depth by_below tail_guess empty held
-    target moved change upper trial_from
-    flow_scale volume_scale depth_0 flow_0 held_0 depth_1 flow_1 rate
-    inflow in_0 in_1 in_2
+    depth volume area outflow flow_by_depth flow_by_tailwater tailwater_guess inflow booked_volume
+    known_release known_volume missing_volume depth_change coupling previous_depth
+    start_depth middle_depth start_outflow middle_outflow start_inflow middle_inflow end_inflow
+    start_volume rise_rate
+    volume_at_invert steady_flow flow_scale volume_scale
     """
 )
-_MOST_ITERATIONS = 60
+
+
+# --- Volumes and outflows at given depths, and the steady start
 
 
 def evaluate(chain: Cascade, pools: Rows) -> None:
-    """Set each pool's volume, flow and slopes from the depths."""
+    """Set each pool's volume, area, outflow and slopes from the depths."""
     for i in range(len(pools)):
         volume, pools[i]["area"] = stored(chain.dams[i], chain.points, pools[i]["depth"])
-        pools[i]["volume"] = volume - pools[i]["empty"]
+        pools[i]["volume"] = volume - pools[i]["volume_at_invert"]
         _evaluate_dam(chain, pools, i)
 
 
 def _evaluate_dam(chain: Cascade, pools: Rows, i: int) -> None:
     dam, pool = chain.dams[i], pools[i]
     if i == len(pools) - 1:
-        pool["flow"], pool["by_depth"], pool["tail_guess"] = released(
-            chain, pool["depth"], pool["tail_guess"]
+        pool["outflow"], pool["flow_by_depth"], pool["tailwater_guess"] = released(
+            chain, pool["depth"], pool["tailwater_guess"]
         )
-        pool["by_below"] = 0.0
+        pool["flow_by_tailwater"] = 0.0
     else:
         # Where the bed steps up downstream, water must stand above the step to count.
         rise = chain.dams[i + 1]["invert"] - dam["invert"]
         step = rise + chain.dams[i + 1]["sediment"]
         above, below = max(pool["depth"], step), pools[i + 1]["depth"] + rise
-        pool["flow"], by_depth, pool["by_below"] = passed(chain, dam, above, below)
-        pool["by_depth"] = by_depth if pool["depth"] >= step else 0.0
+        pool["outflow"], by_depth, pool["flow_by_tailwater"] = passed(chain, dam, above, below)
+        pool["flow_by_depth"] = by_depth if pool["depth"] >= step else 0.0
 
 
 def start_steady(chain: Cascade, pools: Rows) -> bool:
-    """Fill the pools to pass their `inflow`s, last dam first. False if some dam never can."""
+    """Fill the pools until they pass their inflows, last dam first. Return whether all can."""
     arriving = 0.0
     for pool in pools:
-        arriving = pool["target"] = arriving + pool["inflow"]
+        arriving = pool["steady_flow"] = arriving + pool["inflow"]
     still = chain.dams[-1]["invert"] + chain.tailwater[0]["still_depth"]
     for i in range(len(pools) - 1, -1, -1):
         dam, pool = chain.dams[i], pools[i]
-        pool["tail_guess"], pool["empty"] = 0.5, stored(dam, chain.points, 0.0)[0]
+        pool["tailwater_guess"] = 0.5
+        pool["volume_at_invert"], _ = stored(dam, chain.points, 0.0)
         # Standing tailwater seeps back into every pool that it can reach.
-        standing = passed(chain, dam, 0.0, still - dam["invert"])[0] < 0
+        flow, _, _ = passed(chain, dam, 0.0, still - dam["invert"])
+        standing = flow < 0
         pool["depth"] = still - dam["invert"] if standing else 0.0
         still = still if standing else -math.inf
         if not math.isnan(dam["initial_depth"]):
             pool["depth"] = dam["initial_depth"]
-        elif pool["target"] > 0:
-            if not _fill_to_pass(chain, pools, i, pool["target"]):
+        elif pool["steady_flow"] > 0:
+            if not _fill_to_pass(chain, pools, i, pool["steady_flow"]):
                 return False
             still = dam["invert"] + pool["depth"]  # a side inflow backs up into the pools above
         pool["depth"] = max(pool["depth"], dam["sediment"])
@@ -79,14 +119,15 @@ def start_steady(chain: Cascade, pools: Rows) -> bool:
 
 
 def _fill_to_pass(chain: Cascade, pools: Rows, i: int, flow: float) -> bool:
+    """Find the depth at which dam i passes `flow` [m3/s], and return whether there is one."""
     pool = pools[i]
     low, high = 0.0, math.inf
     pool["depth"] = chain.dams[i]["height"]
     for _ in range(200):
         _evaluate_dam(chain, pools, i)
-        excess = pool["flow"] - flow
+        excess = pool["outflow"] - flow
         low, high = (pool["depth"], high) if excess < 0 else (low, pool["depth"])
-        step = -excess / max(pool["by_depth"], 1e-300)
+        step = -excess / max(pool["flow_by_depth"], 1e-300)
         if min(abs(step), high - low) <= 1e-14 * pool["depth"]:
             return True
         if abs(step) < 0.75 * min(high - low, pool["depth"]):
@@ -96,8 +137,155 @@ def _fill_to_pass(chain: Cascade, pools: Rows, i: int, flow: float) -> bool:
     return False
 
 
+# --- The step, and its error
+
+
+IMPLICIT = 1 - math.sqrt(2) / 2  # the weight of the end of each stage
+EXPLICIT = math.sqrt(2) / 4  # the weight of the start and of the middle
+MIDDLE = 2 * IMPLICIT  # the share of the step at which the first stage ends
+
+
+def try_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> float:
+    """Move the pools on from their start by `step` [s], and return the error over `tolerance`.
+
+    That is infinite if the depths were not found.
+    """
+    weight = IMPLICIT * step
+    # The first stage, to the middle time.
+    for pool in pools:
+        pool["known_release"] = weight * pool["start_outflow"]
+        pool["known_volume"] = pool["start_volume"] + weight * pool["start_inflow"]
+        pool["inflow"] = pool["middle_inflow"]
+        pool["depth"] = _guessed_depth(pool["start_depth"], pool["rise_rate"] * MIDDLE * step)
+    _apply_known_releases(pools)
+    if not _solve_levels(chain, pools, weight, 10 * tolerance):
+        return math.inf
+    if _has_reversed(pools, tolerance):
+        return _euler_step(chain, pools, step, tolerance)
+
+    # The second stage, to the end of the step.
+    for pool in pools:
+        pool["middle_depth"], pool["middle_outflow"] = pool["depth"], pool["outflow"]
+        pool["known_release"] = EXPLICIT * step * (pool["start_outflow"] + pool["middle_outflow"])
+        joined = EXPLICIT * step * (pool["start_inflow"] + pool["middle_inflow"])
+        pool["known_volume"], pool["inflow"] = pool["start_volume"] + joined, pool["end_inflow"]
+        off_line = pool["depth"] - pool["start_depth"] - pool["rise_rate"] * MIDDLE * step
+        bend = off_line / (MIDDLE * MIDDLE)
+        pool["depth"] = _guessed_depth(pool["start_depth"], pool["rise_rate"] * step + bend)
+    _apply_known_releases(pools)
+    if not _solve_levels(chain, pools, weight, 10 * tolerance):
+        return math.inf
+    if _has_reversed(pools, tolerance):
+        return _euler_step(chain, pools, step, tolerance)
+    return _error(pools, step) / tolerance
+
+
+def _has_reversed(pools: Rows, tolerance: float) -> bool:
+    """Return whether some outflow has changed direction since the step began."""
+    turned = False
+    for pool in pools:
+        swing = abs(pool["outflow"] - pool["start_outflow"]) > tolerance * pool["flow_scale"]
+        turned = turned or (swing and pool["outflow"] * pool["start_outflow"] < 0)
+    return turned
+
+
+def _euler_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> float:
+    """Take the step again by backward Euler, and return its error over `tolerance`.
+
+    This is for a flow that reverses: two levels that meet would otherwise overshoot each other for
+    ever.
+    """
+    for pool in pools:
+        pool["known_volume"], pool["depth"] = pool["start_volume"], pool["start_depth"]
+        pool["inflow"] = mean_inflow(pool)
+    if not _solve_levels(chain, pools, step, 10 * tolerance):
+        return math.inf
+    worst = arriving = 0.0
+    for pool in pools:
+        arriving += pool["end_inflow"] - pool["start_inflow"]
+        leaving = pool["outflow"] - pool["start_outflow"]
+        worst = max(worst, step * (abs(arriving) + abs(leaving)) / (2 * pool["volume_scale"]))
+        pool["middle_depth"] = pool["start_depth"] + MIDDLE * (pool["depth"] - pool["start_depth"])
+        pool["middle_outflow"] = pool["start_outflow"] + MIDDLE * leaving
+        pool["known_release"], arriving = (1 - IMPLICIT) * step * pool["outflow"], leaving
+    return worst / tolerance
+
+
+def mean_inflow(pool: Row) -> float:
+    """Return the mean inflow to a pool from outside the chain [m3/s], as the stages weigh it."""
+    earlier = pool["start_inflow"] + pool["middle_inflow"]
+    mean: float = EXPLICIT * earlier + IMPLICIT * pool["end_inflow"]
+    return mean
+
+
+def _guessed_depth(depth: float, rise: float) -> float:
+    """Return a first guess at a depth [m], which stays above the bed."""
+    return max(depth + rise, 0.5 * depth)
+
+
+def _apply_known_releases(pools: Rows) -> None:
+    """Pass each known release on to the next pool, but let no pool give more than it has."""
+    arriving = 0.0
+    for pool in pools:
+        has = pool["known_volume"] + arriving
+        pool["known_release"] = min(pool["known_release"], max(has, 0.0))
+        pool["known_volume"], arriving = has - pool["known_release"], pool["known_release"]
+    for i in range(len(pools) - 1, 0, -1):
+        # The same for reversed flows, which run from the last pool to the first.
+        owed = min(-pools[i]["known_volume"], -pools[i - 1]["known_release"])
+        if owed > 0:
+            pools[i]["known_volume"] += owed
+            pools[i - 1]["known_volume"] -= owed
+            pools[i - 1]["known_release"] += owed
+
+
+def _error(pools: Rows, step: float) -> float:
+    """Return the worst local error in volume or flow, or downward bend in either, as a fraction.
+
+    Limiting the bend keeps a step short enough for a parabola to find a peak within it.
+    """
+    arriving = worst_bend = 0.0
+    for pool in pools:
+        arriving += _bend(pool["start_inflow"], pool["middle_inflow"], pool["end_inflow"])
+        leaving = _bend(pool["start_outflow"], pool["middle_outflow"], pool["outflow"])
+        pool["missing_volume"] = step * (arriving - leaving) / 3
+        cresting = _bend(pool["start_depth"], pool["middle_depth"], pool["depth"]) * pool["area"]
+        worst_bend = max(worst_bend, leaving / pool["flow_scale"], cresting / pool["volume_scale"])
+        arriving = leaving
+    _solve_changes(pools, IMPLICIT * step)  # damps the estimate where the pool is stiff
+    worst = worst_bend * math.sqrt(worst_bend)
+    for i in range(len(pools)):
+        pool = pools[i]
+        worst = max(worst, abs(pool["area"] * pool["depth_change"]) / pool["volume_scale"])
+        worst = max(worst, abs(_flow_change(pools, i)) / pool["flow_scale"])
+    return worst
+
+
+def _bend(start: float, middle: float, end: float) -> float:
+    """Return how far the middle value of a step lies above the chord."""
+    return middle - start - MIDDLE * (end - start)
+
+
+def summit(start: float, middle: float, end: float) -> tuple[float, float]:
+    """Return the highest value after the start of a step, and its time as a share of the step."""
+    curve = _bend(start, middle, end) / (MIDDLE * (1 - MIDDLE))
+    slope = end - start + curve
+    if 0 < slope < 2 * curve:
+        return start + slope * slope / (4 * curve), slope / (2 * curve)
+    return end, 1.0
+
+
+# --- Newton's method for the depths at the end of a stage
+
+
+_MOST_ITERATIONS = 60
+
+
 def _solve_levels(chain: Cascade, pools: Rows, weight: float, tolerance: float) -> bool:
-    """Find depths with volume = target + weight (inflow - outflow) in every pool."""
+    """Find depths with volume = known volume + weight (inflow - outflow) in every pool.
+
+    Return whether they were found. The `weight` is in seconds.
+    """
     best, halvings = math.inf, 0
     for _ in range(_MOST_ITERATIONS):
         evaluate(chain, pools)
@@ -106,211 +294,87 @@ def _solve_levels(chain: Cascade, pools: Rows, weight: float, tolerance: float) 
         if overshot and imbalance > 0.9 * best and halvings < 4:
             halvings += 1
             for pool in pools:
-                pool["depth"] = (pool["depth"] + pool["trial_from"]) / 2
+                pool["depth"] = (pool["depth"] + pool["previous_depth"]) / 2
             continue
         best, halvings = imbalance, 0
         _solve_changes(pools, weight)
         for i in range(len(pools)):
-            _move(pools[i], 0.0 if balanced else 1e-3 * chain.dams[i]["height"])
+            _change_depth(pools[i], 0.0 if balanced else 1e-3 * chain.dams[i]["height"])
         if balanced:
-            _settle(pools, weight)
+            _book_flows(pools, weight)
             return True
     return False
 
 
 def _imbalance(dams: Rows, pools: Rows, weight: float, tolerance: float) -> tuple[float, bool]:
-    """Put each pool's missing volume in `change`.
+    """Set each pool's `missing_volume`, and return their total beyond what is allowed [m3].
 
-    Gives the total beyond what is allowed, and whether the worst pool has to move back.
+    Also return whether the worst pool has overshot, and has to move back.
     """
     total, worst, overshot, noise_in, inflow = 0.0, 0.0, False, 0.0, 0.0
     for i in range(len(pools)):
         pool = pools[i]
         inflow += pool["inflow"]
         # A dry pool may owe what an earlier solve left over; it pays when water comes.
-        pool["change"] = (
-            max(pool["target"], 0.0) + weight * (inflow - pool["flow"]) - pool["volume"]
+        missing = pool["missing_volume"] = (
+            max(pool["known_volume"], 0.0) + weight * (inflow - pool["outflow"]) - pool["volume"]
         )
         level_noise = 1e-13 * pool["depth"] + 1e-15 * abs(dams[i]["invert"])
-        noise_out = weight * max(pool["by_depth"], -pool["by_below"]) * level_noise
-        rounding = pool["area"] * level_noise + 1e-13 * abs(pool["empty"]) + noise_in + noise_out
+        noise_out = weight * max(pool["flow_by_depth"], -pool["flow_by_tailwater"]) * level_noise
+        own_noise = pool["area"] * level_noise + 1e-13 * abs(pool["volume_at_invert"])
+        rounding = own_noise + noise_in + noise_out
         allowed = tolerance * min(weight * pool["flow_scale"], pool["volume_scale"])
         # The slopes must also hold for a trickle, or the last change would reverse it.
-        passing = weight * (abs(inflow) + abs(pool["flow"]))
+        passing = weight * (abs(inflow) + abs(pool["outflow"]))
         allowed = min(allowed, 0.1 * passing + 0.01 * allowed) + 1e-13 * pool["volume"]
-        excess = abs(pool["change"]) - allowed - rounding
+        excess = abs(missing) - allowed - rounding
         total += 0.0 if excess <= 0 else excess  # NaN counts
         if excess > worst:
-            worst, overshot = excess, pool["change"] * (pool["depth"] - pool["trial_from"]) <= 0
-        inflow, noise_in = pool["flow"], noise_out
+            worst, overshot = excess, missing * (pool["depth"] - pool["previous_depth"]) <= 0
+        inflow, noise_in = pool["outflow"], noise_out
     return total, overshot
 
 
 def _solve_changes(pools: Rows, weight: float) -> None:
-    """Turn each `change` of volume into the change of depth that supplies it (Thomas)."""
-    lower = carried = kept = 0.0
+    """Set the changes of depth that supply the missing volumes, by Thomas's algorithm."""
+    lower = carried = from_above = 0.0
     for pool in pools:
-        # `kept` is what the dam above adds to this diagonal. Written as a product, the
+        # `from_above` is what the dam above adds to this diagonal. Written as a product, the
         # elimination cannot cancel when a drowned dam's slopes dwarf the pool's area.
-        own = pool["area"] + kept + 1e-30
-        pivot = own + weight * pool["by_depth"]
-        carried = pool["change"] = (pool["change"] + lower * carried) / pivot
-        pool["upper"] = -weight * pool["by_below"] / pivot
-        lower, kept = weight * pool["by_depth"], pool["upper"] * own
+        own = pool["area"] + from_above + 1e-30
+        pivot = own + weight * pool["flow_by_depth"]
+        carried = pool["depth_change"] = (pool["missing_volume"] + lower * carried) / pivot
+        pool["coupling"] = -weight * pool["flow_by_tailwater"] / pivot
+        lower, from_above = weight * pool["flow_by_depth"], pool["coupling"] * own
     for i in range(len(pools) - 2, -1, -1):
-        pools[i]["change"] += pools[i]["upper"] * pools[i + 1]["change"]
+        pools[i]["depth_change"] += pools[i]["coupling"] * pools[i + 1]["depth_change"]
 
 
-def _move(pool: Row, seed: float) -> None:
-    """Take the change, within reason: a dry pool has no area and no slope to steer by."""
-    depth = pool["trial_from"] = pool["depth"]
-    pool["depth"] = min(max(depth + pool["change"], 0.05 * depth), max(4 * depth, seed))
-    pool["change"] = pool["depth"] - depth
+def _change_depth(pool: Row, seed: float) -> None:
+    """Apply a pool's change of depth, within reason.
+
+    A dry pool has no area and no slope to steer by, so it may rise as far as `seed` [m].
+    """
+    depth = pool["previous_depth"] = pool["depth"]
+    pool["depth"] = min(max(depth + pool["depth_change"], 0.05 * depth), max(4 * depth, seed))
+    pool["depth_change"] = pool["depth"] - depth
 
 
-def _settle(pools: Rows, weight: float) -> None:
+def _book_flows(pools: Rows, weight: float) -> None:
     """Follow the last, small change along the slopes, and book the flows exactly."""
     inflow = 0.0
     for i in range(len(pools)):
         pool = pools[i]
-        pool["flow"] += _flow_change(pools, i)
-        pool["volume"] = max(pool["volume"] + pool["area"] * pool["change"], 0.0)
-        pool["held"] = pool["target"] + weight * (inflow + pool["inflow"] - pool["flow"])
-        inflow = pool["flow"]
+        pool["outflow"] += _flow_change(pools, i)
+        pool["volume"] = max(pool["volume"] + pool["area"] * pool["depth_change"], 0.0)
+        gain = inflow + pool["inflow"] - pool["outflow"]
+        pool["booked_volume"] = pool["known_volume"] + weight * gain
+        inflow = pool["outflow"]
 
 
 def _flow_change(pools: Rows, i: int) -> float:
-    """What the pools' changes of depth do to the flow of dam i."""
-    change: float = pools[i]["by_depth"] * pools[i]["change"]
+    """Return what the pools' changes of depth add to the outflow of dam i [m3/s]."""
+    change: float = pools[i]["flow_by_depth"] * pools[i]["depth_change"]
     if i < len(pools) - 1:
-        change += pools[i]["by_below"] * pools[i + 1]["change"]
+        change += pools[i]["flow_by_tailwater"] * pools[i + 1]["depth_change"]
     return change
-
-
-# --- One time step for a chain of pools, by TR-BDF2. Compiled as part of the march.
-
-
-IMPLICIT = 1 - math.sqrt(2) / 2  # the weight of the end of each stage
-EXPLICIT = math.sqrt(2) / 4  # the weight of the start and of the middle
-MIDDLE = 2 * IMPLICIT  # where the first stage ends
-
-
-def try_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> float:
-    """Advance from the pools' `_0` state. Gives error over tolerance, or inf if it fails."""
-    weight = IMPLICIT * step
-    for pool in pools:
-        pool["moved"] = weight * pool["flow_0"]
-        pool["target"], pool["inflow"] = pool["held_0"] + weight * pool["in_0"], pool["in_1"]
-        pool["depth"] = _ahead(pool["depth_0"], pool["rate"] * MIDDLE * step)
-    _move_volumes(pools)
-    if not _solve_levels(chain, pools, weight, 10 * tolerance):
-        return math.inf
-
-    if _turned(pools, tolerance):
-        return _euler_step(chain, pools, step, tolerance)
-    for pool in pools:
-        pool["depth_1"], pool["flow_1"] = pool["depth"], pool["flow"]
-        pool["moved"] = EXPLICIT * step * (pool["flow_0"] + pool["flow_1"])
-        pool["target"] = pool["held_0"] + EXPLICIT * step * (pool["in_0"] + pool["in_1"])
-        pool["inflow"] = pool["in_2"]
-        bend = (pool["depth"] - pool["depth_0"] - pool["rate"] * MIDDLE * step) / (MIDDLE * MIDDLE)
-        pool["depth"] = _ahead(pool["depth_0"], pool["rate"] * step + bend)
-    _move_volumes(pools)
-    if not _solve_levels(chain, pools, weight, 10 * tolerance):
-        return math.inf
-    if _turned(pools, tolerance):
-        return _euler_step(chain, pools, step, tolerance)
-    return _error(pools, step) / tolerance
-
-
-def _turned(pools: Rows, tolerance: float) -> bool:
-    """Whether some flow has changed direction since the step began."""
-    turned = False
-    for pool in pools:
-        swing = abs(pool["flow"] - pool["flow_0"]) > tolerance * pool["flow_scale"]
-        turned = turned or (swing and pool["flow"] * pool["flow_0"] < 0)
-    return turned
-
-
-def _euler_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> float:
-    """The same step by backward Euler, for where a flow changes direction.
-
-    Two levels that meet would otherwise overshoot each other for ever.
-    """
-    for pool in pools:
-        pool["target"], pool["depth"] = pool["held_0"], pool["depth_0"]
-        pool["inflow"] = mean_inflow(pool)
-    if not _solve_levels(chain, pools, step, 10 * tolerance):
-        return math.inf
-    worst = arriving = 0.0
-    for pool in pools:
-        arriving += pool["in_2"] - pool["in_0"]
-        leaving = pool["flow"] - pool["flow_0"]
-        worst = max(worst, step * (abs(arriving) + abs(leaving)) / (2 * pool["volume_scale"]))
-        pool["depth_1"] = pool["depth_0"] + MIDDLE * (pool["depth"] - pool["depth_0"])
-        pool["flow_1"] = pool["flow_0"] + MIDDLE * leaving
-        pool["moved"], arriving = (1 - IMPLICIT) * step * pool["flow"], leaving
-    return worst / tolerance
-
-
-def mean_inflow(pool: Row) -> float:
-    """What joins a pool in the step, as its stages weigh it."""
-    mean: float = EXPLICIT * (pool["in_0"] + pool["in_1"]) + IMPLICIT * pool["in_2"]
-    return mean
-
-
-def _ahead(depth: float, rise: float) -> float:
-    """A first guess that stays above the bed."""
-    return max(depth + rise, 0.5 * depth)
-
-
-def _move_volumes(pools: Rows) -> None:
-    """Apply the explicit flows to the targets, but let no pool give more than it has."""
-    arriving = 0.0
-    for pool in pools:
-        has = pool["target"] + arriving
-        pool["moved"] = min(pool["moved"], max(has, 0.0))
-        pool["target"], arriving = has - pool["moved"], pool["moved"]
-    for i in range(len(pools) - 1, 0, -1):
-        # The same for reversed flows, which run from the last pool to the first.
-        owed = min(-pools[i]["target"], -pools[i - 1]["moved"])
-        if owed > 0:
-            pools[i]["target"] += owed
-            pools[i - 1]["target"] -= owed
-            pools[i - 1]["moved"] += owed
-
-
-def _error(pools: Rows, step: float) -> float:
-    """The worst local error in volume or flow, or downward bend in either, as a fraction.
-
-    Limiting the bend keeps a step short enough for a parabola to find a peak within it.
-    """
-    arriving = worst_bend = 0.0
-    for pool in pools:
-        arriving += _bend(pool["in_0"], pool["in_1"], pool["in_2"])
-        leaving = _bend(pool["flow_0"], pool["flow_1"], pool["flow"])
-        pool["change"] = step * (arriving - leaving) / 3
-        cresting = _bend(pool["depth_0"], pool["depth_1"], pool["depth"]) * pool["area"]
-        worst_bend = max(worst_bend, leaving / pool["flow_scale"], cresting / pool["volume_scale"])
-        arriving = leaving
-    _solve_changes(pools, IMPLICIT * step)  # damps the estimate where the pool is stiff
-    worst = worst_bend * math.sqrt(worst_bend)
-    for i in range(len(pools)):
-        pool = pools[i]
-        worst = max(worst, abs(pool["area"] * pool["change"]) / pool["volume_scale"])
-        worst = max(worst, abs(_flow_change(pools, i)) / pool["flow_scale"])
-    return worst
-
-
-def _bend(start: float, middle: float, end: float) -> float:
-    """How far the middle value lies from the chord."""
-    return middle - start - MIDDLE * (end - start)
-
-
-def summit(start: float, middle: float, end: float) -> tuple[float, float]:
-    """The highest value after the start of a step, and its place as a share of the step."""
-    curve = _bend(start, middle, end) / (MIDDLE * (1 - MIDDLE))
-    slope = end - start + curve
-    if 0 < slope < 2 * curve:
-        return start + slope * slope / (4 * curve), slope / (2 * curve)
-    return end, 1.0

@@ -1,10 +1,19 @@
 """The peaks of many single dams, several times faster than the full model finds them.
 
-Each case is tabulated, then marched by Puls to its peak at three step sizes. Their
-differences correct the result and estimate its error. A case that fails the estimate gets NaN.
+It solves the same dS/dt = I - Q, in four parts for each case:
+
+1. Storage S and outflow Q are tabulated as cubics in depth. The physics gives slopes with its
+   values, so a dozen or so Hermite pieces follow it closely.
+2. The Puls step, S2 + Q2 dt/2 = S1 + (I1 + I2 - Q1) dt/2, is marched until the pool falls, at three
+   step sizes.
+3. Richardson's extrapolation of the three corrects the peak depth, and estimates its error.
+4. The physics itself gives the outflow and storage at that depth, and shows the table's error.
+
+A case whose error is too large is tried again more finely. If it still fails, it gets NaN.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,125 +25,7 @@ from hecbridge.hydrology._floods import GAMMA, Flood, ShapedFlood, flow_at, pack
 from hecbridge.routing._jit import compiled
 from hecbridge.routing.pools._pool_step import POOL, start_steady
 
-# --- One pool's storage and outflow as cubics in depth. Compiled as part of the quick routing.
-#
-# The physics gives slopes with its values, so a dozen or so Hermite pieces follow it closely.
-
-
-# A piece starts at `depth`. At x above that, S = s0 + s1 x + s2 x^2 + s3 x^3, and so for Q.
-PIECE = row_type("depth span s0 s1 s2 s3 q0 q1 q2 q3")
-
-Node = tuple[float, float, float, float, float]  # depth, volume, area, flow, slope of the flow
-Cubic = tuple[float, float, float, float]
-
-
-def _node_at(chain: Cascade, depth: float, guess: float) -> tuple[Node, float]:
-    """The physics at one depth, and the next guess for the tailwater."""
-    volume, area = stored(chain.dams[0], chain.points, depth)
-    flow, slope, guess = released(chain, depth, guess)
-    return (depth, volume, area, flow, slope), guess
-
-
-def _tabulate(
-    chain: Cascade, start: float, limits: tuple[float, float, float, float], pieces: Rows
-) -> int:
-    """Fill `pieces` from `start` upward. Gives their number, or 0 if they do not suffice.
-
-    `limits` holds the flood's volume and peak, then the errors allowed in volume and in flow.
-    Pieces come in pairs, whose error is at most that of the one cubic across both.
-    """
-    most_volume, most_flow, volume_error, flow_error = limits
-    first, guess = _node_at(chain, start, 0.3)
-    low, wanted, count = first, chain.dams[0]["height"] / 8, 0
-    for _ in range(len(pieces) // 2):
-        top = min(low[0] + wanted, _next_corner(chain.outlets, low[0]))
-        middle, guess = _node_at(chain, (low[0] + top) / 2, guess)
-        high, guess = _node_at(chain, top, guess)
-        span = top - low[0]
-        error = _misfit(low[1:3], middle[1:3], high[1:3], span) / volume_error
-        error += _misfit(low[3:5], middle[3:5], high[3:5], span) / flow_error
-        if not error <= 1:
-            # Most misses are just above a corner, where the error falls only as span^1.5.
-            wanted = span * (0.7 / math.sqrt(error) if error < 200 else 0.05)
-            continue
-        _fit(pieces[count], low, middle)
-        _fit(pieces[count + 1], middle, high)
-        low, wanted, count = high, span * min(0.9 / math.sqrt(math.sqrt(error)), 4.0), count + 2
-        # A pool stores a share of the flood and passes a share of its peak, about 1 together.
-        if (high[1] - first[1]) / most_volume + (high[3] - first[3]) / most_flow > 1.1:
-            return count
-    return 0
-
-
-def _next_corner(outlets: Rows, depth: float) -> float:
-    """The next depth at which an outlet starts or changes its law: no cubic may cross it."""
-    corner = math.inf
-    for outlet in outlets:
-        for level in (outlet["sill"], outlet["top"]):
-            if level > depth:
-                corner = min(corner, level)
-    return corner
-
-
-def _hermite(low: tuple[float, float], high: tuple[float, float], span: float) -> Cubic:
-    """Through two values with their slopes, which are limited so that the cubic never falls."""
-    chord = (high[0] - low[0]) / span
-    first, last = min(low[1], 3 * chord), min(high[1], 3 * chord)
-    return (
-        low[0],
-        first,
-        (3 * chord - 2 * first - last) / span,
-        (first + last - 2 * chord) / span**2,
-    )
-
-
-def _misfit(
-    low: tuple[float, float], middle: tuple[float, float], high: tuple[float, float], span: float
-) -> float:
-    """How far the cubic across a pair misses its middle, in value and in slope."""
-    value, slope = _along(_hermite(low, high, span), span / 2)
-    return abs(value - middle[0]) + abs(slope - middle[1]) * span / 8
-
-
-def _fit(piece: Row, low: Node, high: Node) -> None:
-    span = high[0] - low[0]
-    piece["depth"], piece["span"] = low[0], span
-    piece["s0"], piece["s1"], piece["s2"], piece["s3"] = _hermite(low[1:3], high[1:3], span)
-    piece["q0"], piece["q1"], piece["q2"], piece["q3"] = _hermite(low[3:5], high[3:5], span)
-
-
-def _along(cubic: Cubic, x: float) -> tuple[float, float]:
-    c0, c1, c2, c3 = cubic
-    return c0 + x * c1 + x * x * (c2 + x * c3), c1 + x * (2 * c2 + 3 * x * c3)
-
-
-def _node_within(piece: Row, depth: float) -> Node:
-    """The same as `_node_at`, from the table."""
-    x = depth - piece["depth"]
-    volume, area = _along((piece["s0"], piece["s1"], piece["s2"], piece["s3"]), x)
-    flow, slope = _along((piece["q0"], piece["q1"], piece["q2"], piece["q3"]), x)
-    return depth, volume, area, flow, slope
-
-
-def _solve_piece(piece: Row, weight: float, target: float, guess: float) -> tuple[float, float]:
-    """The depth at which S + weight Q = target, and Q there; NaN if it lies above this piece."""
-    low, high = piece["depth"], piece["depth"] + piece["span"]
-    if target <= piece["s0"] + weight * piece["q0"]:
-        return low, piece["q0"]
-    depth = guess if low < guess < high else (low + high) / 2
-    for _ in range(40):
-        _, volume, area, flow, slope = _node_within(piece, depth)
-        change = (target - volume - weight * flow) / (area + weight * slope)
-        if (
-            abs(change) < 1e-3 * min(piece["span"], depth) + 1e-7 * piece["span"]
-        ):  # the next would be a thousand times smaller
-            return depth + change, flow + slope * change
-        low, high = (depth, high) if change > 0 else (low, depth)
-        depth = depth + change if low < depth + change < high else (low + high) / 2
-    return math.nan, math.nan
-
-
-# --- The peaks of many single dams, several times faster than the full model finds them.
+# --- Routing many cases
 
 
 _ACCURACY = 1e-4  # the largest estimated error of a peak, before its correction
@@ -148,10 +39,12 @@ _TRIES = 3
 _SLACK = 3.0
 _GAP = 3e-3  # to which the tailwater is solved; the error in flow is its square
 _MOST_STEPS, _MOST_PIECES = 4096, 256
+_OUTFLOW, _STAGE, _STORAGE = range(3)  # the columns of the result
+_TAILWATER_GUESS = 0.3  # of the pool's rise
 
 
 def suits_quick_peaks(dams: tuple[Dam, ...], tailwater: Tailwater, flood: Flood) -> bool:
-    """One dam with smooth curves, which rises from steady flow to a single, rounded peak."""
+    """Return whether one dam with smooth curves rises from steady flow to one rounded peak."""
     dam = dams[0]
     has_tables = dam.tables or isinstance(tailwater, Curve)
     is_rounded = isinstance(flood, ShapedFlood) and flood.kind != "rectangle"
@@ -161,7 +54,7 @@ def suits_quick_peaks(dams: tuple[Dam, ...], tailwater: Tailwater, flood: Flood)
 def quick_peaks(
     dams: tuple[Dam, ...], tailwater: Tailwater, flood: Flood, cases: int, duration: float
 ) -> Floats:
-    """Outflow, stage and storage, of shape (cases, 3), or NaN. It releases the GIL.
+    """Return each case's row of peak outflow, stage and storage, or NaN. It releases the GIL.
 
     They are within 2e-4, or within 1e-3 for a valley, a pipe or a riser.
     """
@@ -186,35 +79,168 @@ def _route_cases(
     inflows: Floats,
     peaks: Floats,
 ) -> None:
+    """Fill in `peaks` for each case that passes. `pools`, `pieces` and `inflows` are scratch."""
     for case in range(len(floods)):
         chain, flood, peak = case_of(chains, case), floods[case], peaks[case]
         pools[0]["inflow"] = flood["start_flow"]
         if not start_steady(chain, pools):
             continue
         for tries in range(_TRIES):
-            limits = _limits(flood, tries, slack)
+            limits = _table_limits(flood, tries, slack)
             table = pieces[: _tabulate(chain, pools[0]["depth"], limits, pieces)]
             depth, error = _peak_depth(flood, chain.points, table, inflows, ends[case], tries)
             if math.isnan(depth + error):
                 continue
             flow, depth, volume, error = _polish(chain, flood, table, depth, error)
             if error <= slack * _ACCURACY:
-                peak[0], peak[1], peak[2] = flow, chain.dams[0]["invert"] + depth, volume
+                peak[_OUTFLOW], peak[_STORAGE] = flow, volume
+                peak[_STAGE] = chain.dams[0]["invert"] + depth
                 break
 
 
-def _limits(flood: Row, tries: int, slack: float) -> tuple[float, float, float, float]:
-    """How far to tabulate, and how closely. Each try goes higher and closer."""
+# --- Storage and outflow as cubics in depth
+
+
+# One piece of the table. At a height x above its foot,
+#     S = volume + area x + volume_x2 x^2 + volume_x3 x^3
+#     Q = outflow + outflow_slope x + outflow_x2 x^2 + outflow_x3 x^3
+#   depth          of its foot [m]
+#   span           from its foot to its top [m]
+#   volume, area   at its foot [m3], [m2]
+#   outflow        at its foot [m3/s]
+#   outflow_slope  against depth, at its foot [m2/s]
+#   ..._x2, _x3    the higher coefficients, in SI
+PIECE = row_type(
+    "depth span volume area volume_x2 volume_x3 outflow outflow_slope outflow_x2 outflow_x3"
+)
+Cubic = tuple[float, float, float, float]  # its coefficients, from the constant up
+
+
+class _Tangent(NamedTuple):
+    """A point of a curve, with its slope against depth."""
+
+    value: float
+    slope: float
+
+
+class _PoolLevel(NamedTuple):
+    """What a pool holds and passes at one depth, in SI."""
+
+    depth: float
+    storage: _Tangent
+    outflow: _Tangent
+
+
+class _TableLimits(NamedTuple):
+    """How high a table must reach, and how closely it must follow the physics."""
+
+    flood_volume: float  # m3
+    flood_peak: float  # m3/s
+    volume_error: float  # m3
+    flow_error: float  # m3/s
+
+
+def _table_limits(flood: Row, tries: int, slack: float) -> _TableLimits:
+    """Return the limits for a flood's table. Each try goes higher and closer."""
     peak, scale = flood["peak"], time_scale(flood)
     volume = peak * max(math.e * scale, flood["duration"] / 2)
     error = slack * _TABLE_ERROR * peak / 4**tries
-    return volume * (1 + tries), peak * (1 + tries), error * scale, error
+    return _TableLimits(volume * (1 + tries), peak * (1 + tries), error * scale, error)
+
+
+def _tabulate(chain: Cascade, start: float, limits: _TableLimits, pieces: Rows) -> int:
+    """Fill `pieces` from the depth `start` up. Return their number, or 0 if they do not suffice.
+
+    Pieces come in pairs, whose error is at most that of the one cubic across both.
+    """
+    first, guess = _level_at(chain, start, _TAILWATER_GUESS)
+    low, wanted, count = first, chain.dams[0]["height"] / 8, 0
+    for _ in range(len(pieces) // 2):
+        top = min(low.depth + wanted, _next_corner(chain.outlets, low.depth))
+        middle, guess = _level_at(chain, (low.depth + top) / 2, guess)
+        high, guess = _level_at(chain, top, guess)
+        span = top - low.depth
+        error = _misfit(low.storage, middle.storage, high.storage, span) / limits.volume_error
+        error += _misfit(low.outflow, middle.outflow, high.outflow, span) / limits.flow_error
+        if not error <= 1:
+            # Most misses are just above a corner, where the error falls only as span^1.5.
+            wanted = span * (0.7 / math.sqrt(error) if error < 200 else 0.05)
+            continue
+        _fit(pieces[count], low, middle)
+        _fit(pieces[count + 1], middle, high)
+        low, wanted, count = high, span * min(0.9 / math.sqrt(math.sqrt(error)), 4.0), count + 2
+        # A pool stores a share of the flood and passes a share of its peak, about 1 together.
+        stores = (high.storage.value - first.storage.value) / limits.flood_volume
+        passes = (high.outflow.value - first.outflow.value) / limits.flood_peak
+        if stores + passes > 1.1:
+            return count
+    return 0
+
+
+def _level_at(chain: Cascade, depth: float, guess: float) -> tuple[_PoolLevel, float]:
+    """Return the pool at a depth [m] by the physics, and the next guess for the tailwater."""
+    volume, area = stored(chain.dams[0], chain.points, depth)
+    flow, slope, guess = released(chain, depth, guess)
+    return _PoolLevel(depth, _Tangent(volume, area), _Tangent(flow, slope)), guess
+
+
+def _next_corner(outlets: Rows, depth: float) -> float:
+    """Return the next depth at which an outlet starts or changes its law, which no cubic spans."""
+    corner = math.inf
+    for outlet in outlets:
+        for level in (outlet["sill"], outlet["top"]):
+            if level > depth:
+                corner = min(corner, level)
+    return corner
+
+
+def _hermite(low: _Tangent, high: _Tangent, span: float) -> Cubic:
+    """Return the cubic through two points, with their slopes limited so that it never falls."""
+    chord = (high.value - low.value) / span
+    first, last = min(low.slope, 3 * chord), min(high.slope, 3 * chord)
+    return (
+        low.value,
+        first,
+        (3 * chord - 2 * first - last) / span,
+        (first + last - 2 * chord) / span**2,
+    )
+
+
+def _misfit(low: _Tangent, middle: _Tangent, high: _Tangent, span: float) -> float:
+    """Return how far the cubic across a pair of pieces misses its middle, in value and in slope."""
+    fitted = _on_cubic(_hermite(low, high, span), span / 2)
+    return abs(fitted.value - middle.value) + abs(fitted.slope - middle.slope) * span / 8
+
+
+def _fit(piece: Row, low: _PoolLevel, high: _PoolLevel) -> None:
+    span = high.depth - low.depth
+    storage = _hermite(low.storage, high.storage, span)
+    outflow = _hermite(low.outflow, high.outflow, span)
+    piece["depth"], piece["span"] = low.depth, span
+    piece["volume"], piece["area"], piece["volume_x2"], piece["volume_x3"] = storage
+    piece["outflow"], piece["outflow_slope"], piece["outflow_x2"], piece["outflow_x3"] = outflow
+
+
+def _on_cubic(cubic: Cubic, x: float) -> _Tangent:
+    c0, c1, c2, c3 = cubic
+    return _Tangent(c0 + x * c1 + x * x * (c2 + x * c3), c1 + x * (2 * c2 + 3 * x * c3))
+
+
+def _tabled(piece: Row, depth: float) -> tuple[_Tangent, _Tangent]:
+    """Return the storage and the outflow at a depth [m], by one piece of the table."""
+    x = depth - piece["depth"]
+    storage = piece["volume"], piece["area"], piece["volume_x2"], piece["volume_x3"]
+    outflow = piece["outflow"], piece["outflow_slope"], piece["outflow_x2"], piece["outflow_x3"]
+    return _on_cubic(storage, x), _on_cubic(outflow, x)
+
+
+# --- The march to the peak
 
 
 def _peak_depth(
     flood: Row, points: Floats, pieces: Rows, inflows: Floats, end: float, tries: int
 ) -> tuple[float, float]:
-    """The highest depth by Richardson's extrapolation, and the error that this took away."""
+    """Return the highest depth by Richardson's extrapolation, and the error that it took away."""
     rise = flood["time_to_peak"]
     steps = _STEPS_PER_SCALE * 2**tries * rise / time_scale(flood)
     if not len(pieces) or not steps < len(inflows) or 0 < flood["shape"] < 1:
@@ -224,8 +250,8 @@ def _peak_depth(
     fine, known = _march(flood, points, pieces, room, 0, step, 1)
     if not known:
         return math.nan, math.nan
-    coarse = _march(flood, points, pieces, room, known, step, 2)[0]
-    coarsest = _march(flood, points, pieces, room, known, step, 4)[0]
+    coarse, _ = _march(flood, points, pieces, room, known, step, 2)
+    coarsest, _ = _march(flood, points, pieces, room, known, step, 4)
     # Two marches may agree by chance where the rating has a corner; three hardly ever do.
     correction, foreseen = (fine - coarse) / 3, (coarse - coarsest) / 12
     return fine + correction, abs(correction) + abs(foreseen - correction)
@@ -234,13 +260,14 @@ def _peak_depth(
 def _march(
     flood: Row, points: Floats, pieces: Rows, inflows: Floats, known: int, step: float, stride: int
 ) -> tuple[float, int]:
-    """Puls at `stride` steps, until the pool falls. Gives its peak depth, and the last step.
+    """March by Puls, `stride` steps at a time, until the pool falls.
 
-    The inflows up to `known` are there already.
+    Return the peak depth [m] and the number of the last step, or NaN and 0 if there is no peak. The
+    inflows up to the step `known` are there already.
     """
     half, at = stride * step / 2, 0
-    depth, flow, inflow = pieces[0]["depth"], pieces[0]["q0"], flow_at(flood, points, 0.0)
-    target = pieces[0]["s0"] + half * flow  # S + Q dt/2, the storage indication
+    depth, flow, inflow = pieces[0]["depth"], pieces[0]["outflow"], flow_at(flood, points, 0.0)
+    target = _indication(pieces[0], half)  # S + Q dt/2, the storage indication
     last = before = earlier = 0.0  # the rises in depth of the steps just taken
     for index in range(stride, len(inflows), stride):
         if index > known:
@@ -262,7 +289,7 @@ def _march(
 
 
 def _summit(first: float, second: float, third: float, fourth: float) -> tuple[float, float]:
-    """How far above the end of four rises their cubic peaks, and how fast its bend changes.
+    """Return how far above the end of four rises their cubic peaks, and its change of bend.
 
     It is fitted to the means of neighbouring depths, because Puls rings in a very small pool.
     """
@@ -275,23 +302,47 @@ def _summit(first: float, second: float, third: float, fourth: float) -> tuple[f
 
 
 def _piece_holding(pieces: Rows, at: int, weight: float, target: float) -> int:
-    """The piece in which S + weight Q reaches `target`, sought from the piece `at`."""
-    while at + 1 < len(pieces) and pieces[at + 1]["s0"] + weight * pieces[at + 1]["q0"] <= target:
+    """Return the piece in which S + weight Q reaches `target`, sought from the piece `at`."""
+    while at + 1 < len(pieces) and _indication(pieces[at + 1], weight) <= target:
         at += 1
-    while at and pieces[at]["s0"] + weight * pieces[at]["q0"] > target:
+    while at and _indication(pieces[at], weight) > target:
         at -= 1
     return at
+
+
+def _indication(piece: Row, weight: float) -> float:
+    """Return S + weight Q at the foot of a piece [m3]."""
+    indication: float = piece["volume"] + weight * piece["outflow"]
+    return indication
+
+
+def _solve_piece(piece: Row, weight: float, target: float, guess: float) -> tuple[float, float]:
+    """Return the depth at which S + weight Q = target, and Q there; NaN if above this piece."""
+    low, high = piece["depth"], piece["depth"] + piece["span"]
+    if target <= _indication(piece, weight):
+        return low, piece["outflow"]
+    depth = guess if low < guess < high else (low + high) / 2
+    for _ in range(40):
+        (volume, area), (flow, slope) = _tabled(piece, depth)
+        change = (target - volume - weight * flow) / (area + weight * slope)
+        # After a change as small as this, the next would be a thousand times smaller.
+        if abs(change) < 1e-3 * min(piece["span"], depth) + 1e-7 * piece["span"]:
+            return depth + change, flow + slope * change
+        low, high = (depth, high) if change > 0 else (low, depth)
+        depth = depth + change if low < depth + change < high else (low + high) / 2
+    return math.nan, math.nan
 
 
 def _polish(
     chain: Cascade, flood: Row, pieces: Rows, depth: float, error: float
 ) -> tuple[float, float, float, float]:
-    """Outflow, depth and volume by the physics itself, and their worst relative error."""
+    """Return the outflow, depth and volume by the physics, and their worst relative error."""
     at, scale = len(pieces) - 1, 6 * time_scale(flood)  # about how long an error in Q acts
     while at and pieces[at]["depth"] > depth:
         at -= 1
-    _, tabled_volume, _, tabled_flow, _ = _node_within(pieces[at], depth)
-    _, volume, area, flow, slope = _node_at(chain, depth, 0.3)[0]
+    (tabled_volume, _), (tabled_flow, _) = _tabled(pieces[at], depth)
+    level, _ = _level_at(chain, depth, _TAILWATER_GUESS)
+    (volume, area), (flow, slope) = level.storage, level.outflow
     misfit = abs(tabled_volume - volume) + scale * abs(tabled_flow - flow)
     error += (misfit + _LEAST_ERROR * scale * flood["peak"]) / (area + scale * slope)
     # Outflow cannot pass the inflow's peak, though in a very small pool our error can.
