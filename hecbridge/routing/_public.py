@@ -1,4 +1,4 @@
-"""The routing that a script may ask for."""
+"""The public routing functions, which check their arguments before they call the solvers."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ from hecbridge.routing.pools._puls import longest_stable_step, puls
 
 
 class PulsResult(NamedTuple):
-    """`outflow` [m3/s] and `storage` [m3], at the times of the inflow."""
+    """A routed flood: `outflow` [m3/s] and `storage` [m3], at the times of the inflow."""
 
     outflow: Floats
     storage: Floats
@@ -87,6 +87,7 @@ def modified_puls(
 
 
 def _steady_storage(storage: Floats, outflow: Floats, flow: float) -> float:
+    """Return the least storage [m3] at which the table passes `flow` [m3/s]."""
     require(
         outflow[0] <= flow <= outflow[-1],
         f"inflow: no row of the table passes the first inflow, {flow:g} m3/s. Extend the table, "

@@ -1,4 +1,7 @@
-"""Lag and Muskingum reaches, which need no channel; channel loss; and diversions."""
+"""The hydrologic methods by which HEC-HMS routes a flood along a reach, and diverts from it.
+
+None of them feels backwater. Each function states its equation and its source.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,11 +14,11 @@ from hecbridge.hydraulics._channel import AREA, CONVEYANCE, WIDTH, Section, prop
 from hecbridge.hydrology._transforms import recurrence
 from hecbridge.routing._jit import compiled_when_long
 
-# --- Lag and Muskingum reaches, which need no channel; channel loss; and diversions.
+# --- Methods that need no channel: lag, Muskingum, channel loss and diversions
 
 
 def lagged(inflow: Floats, lag: float, step: float, start: float) -> Floats:
-    """O(t) = I(t - lag), linear between the inflows [m3/s], and `start` until they arrive.
+    """Return O(t) = I(t - lag) [m3/s], linear between the inflows, and `start` until they arrive.
 
     `lag` >= 0 and `step` are in seconds.
 
@@ -31,7 +34,7 @@ def lagged(inflow: Floats, lag: float, step: float, start: float) -> Floats:
 def muskingum(
     inflow: Floats, travel: float, weight: float, subreaches: int, step: float, start: float
 ) -> Floats:
-    """Outflow [m3/s] of a reach that stores K (x I + (1 - x) O), from the outflow `start`.
+    """Return the outflow [m3/s] of a reach that stores K (x I + (1 - x) O), from `start` on.
 
     Each subreach has k = K / n of the `travel` time K [s], and the `weight` x (0 to 0.5):
 
@@ -54,7 +57,7 @@ def muskingum(
 
 
 def after_constant_loss(flow: Floats, rate: float, fraction: float) -> Floats:
-    """max(O - rate, 0) (1 - fraction), of the routed flow O [m3/s]. 0 <= fraction <= 1.
+    """Return max(O - rate, 0) (1 - fraction) of the routed flow O [m3/s]. 0 <= fraction <= 1.
 
     HEC-HMS User's Manual, "Constant Loss/Gain".
 
@@ -65,7 +68,7 @@ def after_constant_loss(flow: Floats, rate: float, fraction: float) -> Floats:
 
 
 def diverted(wanted: Floats, inflow: Floats, most: float, volume: float, step: float) -> Floats:
-    """The flow [m3/s] that a diversion takes: what it `wanted`, within the `inflow` and `most`.
+    """Return the flow [m3/s] that a diversion takes: what it `wanted`, within `inflow` and `most`.
 
     It stops once it has taken the `volume` [m3], where each flow counts for one `step` [s].
     Give infinity for a limit that it does not have.
@@ -79,7 +82,7 @@ def diverted(wanted: Floats, inflow: Floats, most: float, volume: float, step: f
     return np.asarray(np.clip(volume / step - (np.cumsum(flow) - flow), 0, flow))
 
 
-# --- A channel's normal flow, tabulated for the methods that route by it.
+# --- A channel's normal flow, tabulated for the methods that route by it
 
 
 _ROWS = 4000
@@ -87,7 +90,7 @@ _ROWS = 4000
 
 @dataclass(frozen=True, eq=False)
 class NormalFlowTable:
-    """Columns in SI, by a flow that rises from zero."""
+    """A channel's normal flow, as columns in SI by a flow that rises from zero."""
 
     slope: float
     flow: Floats
@@ -97,13 +100,14 @@ class NormalFlowTable:
     celerity: Floats
 
     def at(self, flow: float, column: Floats) -> float:
+        """Return one column's value at a flow [m3/s]."""
         return float(np.interp(flow, self.flow, column))
 
 
 def normal_flows(
     section: Section, slope: float, top_flow: float, rise: float = 1e-7
 ) -> NormalFlowTable:
-    """Manning's Q = K √S, up to `top_flow` [m3/s] at least, on a `slope` above zero.
+    """Tabulate Manning's Q = K √S, up to `top_flow` [m3/s] at least, on a `slope` above zero.
 
     The celerity dQ/dA [m/s] is a forward difference over a `rise` in depth [m].
 
@@ -127,7 +131,7 @@ def normal_flows(
 
 
 def resampled(flow: Floats, step: float, new_step: float, count: int | None = None) -> Floats:
-    """A flow at another step, linear between its values: `count` of them, or enough to span it.
+    """Return a flow at another step, by linear interpolation: `count` values, or its whole span.
 
     >>> resampled(np.array([0.0, 6.0]), step=60, new_step=40).tolist()
     [0.0, 4.0, 6.0]
@@ -136,7 +140,7 @@ def resampled(flow: Floats, step: float, new_step: float, count: int | None = No
     return np.asarray(np.interp(np.arange(count) * (new_step / step), np.arange(len(flow)), flow))
 
 
-# --- Kinematic wave routing: continuity, with normal flow everywhere.
+# --- Kinematic wave: continuity, with normal flow everywhere
 
 
 def kinematic_wave(
@@ -147,7 +151,7 @@ def kinematic_wave(
     step: float,
     start: float,
 ) -> Floats:
-    """Outflow [m3/s] of a reach of `length` [m], from the outflow `start`, at a `step` dt [s].
+    """Return the outflow [m3/s] of a reach of `length` [m], from `start` on, at a `step` dt [s].
 
     dA/dt + dQ/dx = 0 with Q = Q(A), by A[i] = A[i-1] + (I[i-1] - O[i-1]) dt / dx in each
     subreach dx. That keeps the volume, and is stable while the celerity stays under dx / dt.
@@ -169,6 +173,7 @@ def kinematic_wave(
 
 @compiled_when_long
 def _kinematic_subreach(inflow: Floats, rating: Floats, area: float, pace: float) -> Floats:
+    """Return one subreach's outflow, from its first `area` [m2]. `pace` is dt / dx [s/m]."""
     outflow = np.empty(len(inflow))
     for now in range(len(inflow)):
         outflow[now] = interpolate(rating, 0, rating.shape[1] - 1, area)[0]
@@ -176,7 +181,7 @@ def _kinematic_subreach(inflow: Floats, rating: Floats, area: float, pace: float
     return outflow
 
 
-# --- Muskingum-Cunge routing with variable coefficients, as HEC-HMS steps it.
+# --- Muskingum-Cunge, with variable coefficients
 
 
 LOW_FLOW = 0.01  # m3/s; up to this, a subreach only averages
@@ -191,7 +196,7 @@ def muskingum_cunge(
     step: float,
     start: float,
 ) -> Floats:
-    """Outflow [m3/s] of a reach of `length` [m], from the outflow `start`, at a `step` dt [s].
+    """Return the outflow [m3/s] of a reach of `length` [m], from `start` on, at a `step` dt [s].
 
     In each subreach dx, at the mean q of the three known flows, with its celerity c and width B:
 
@@ -227,7 +232,10 @@ def muskingum_cunge(
 def _cunge_subreach(
     inflow: Floats, new: Floats, old: Floats, rows_per_log: float, last: float
 ) -> Floats:
-    """`new` and `old` weigh the two inflows. Their rows are even in log q, so none is sought."""
+    """Return one subreach's outflow, which starts at `last` [m3/s].
+
+    `new` and `old` weigh the two inflows. Their rows are even in log q, so none has to be sought.
+    """
     outflow = np.empty(len(inflow))
     outflow[0] = last
     after = float(inflow[0])

@@ -1,4 +1,9 @@
-"""A flood through a prismatic reach that ends in a dam's rating (Ostad's model)."""
+"""A flood through a prismatic reach that ends in a dam's rating (Ostad's model).
+
+The reach is one chain of equal cells, with the flood at its top and the rating at its foot.
+`_saint_venant` solves it with fully implicit steps, from steady flow. Cells and steps are halved
+and the results extrapolated, until the peaks at the dam no longer move.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -37,7 +42,7 @@ _DEPTHS = np.concatenate([[0.0], np.geomspace(1e-5, 1e3, 2000)])  # linear betwe
 
 @dataclass(frozen=True, eq=False)
 class ReachRun:
-    """One routed flood. Outflow and stage are at the dam, and storage is all in the reach."""
+    """One routed flood, in SI. Outflow and stage are at the dam; storage is the whole reach's."""
 
     seconds: Floats
     inflow: Floats
@@ -61,7 +66,7 @@ def route_reach(
     seconds: Floats,
     stations: Sequence[float] = (),
 ) -> ReachRun:
-    """The state at `seconds`, which rise from 0, after a steady start at the base flow.
+    """Return the state at `seconds`, which rise from 0, after a steady start at the base flow.
 
     The bed ends at `invert`, and `stations` are distances upstream of there.
     """
@@ -88,7 +93,7 @@ def route_reach(
 
 
 def _time_of_peak(steps: Floats, values: Floats) -> float:
-    """Where the slope, taken as linear around the highest value, passes through zero."""
+    """Return the time at which the slope, taken as linear around the highest value, is zero."""
     top = int(values.argmax())
     if not 0 < top < len(values) - 1:
         return float(steps[top])
@@ -102,7 +107,7 @@ def _settled(
     duration: float,
     routed: Callable[[int, Floats], tuple[Floats, float]],
 ) -> tuple[Floats, Floats, Floats, float]:
-    """Times, the rows that `routed` gives, their settled peaks, and the volume error.
+    """Return the times, the rows that `routed` gives, their settled peaks, and the volume error.
 
     Only fully implicit steps damp every ripple at a steep front, and they are of first order.
     Richardson's extrapolation from two meshes removes that error.
@@ -128,7 +133,10 @@ def _settled(
 
 
 def _require_settled(change: Floats, mesh: str) -> None:
-    """A peak that is a sharp corner, such as the end of a rectangular flood, settles slowly."""
+    """Refuse or warn if the peaks still moved by too great a share on the finest `mesh`.
+
+    A peak that is a sharp corner, such as the end of a rectangular flood, settles slowly.
+    """
     moved = f"The peaks at the end of the reach still moved by {change.max():.2%} with {mesh}"
     if change.max() > _ROUGHEST:
         raise SolverError(
@@ -147,7 +155,11 @@ def _routed(
     cells: int,
     steps: Floats,
 ) -> tuple[Floats, float]:
-    """Rows of outflow, depth and storage, then of flow and of depth at `places`; and the error."""
+    """Route the flood on one mesh, and return its series as rows, and the volume error.
+
+    The rows are the outflow, the depth at the dam and the storage, then the flow at each of
+    `places`, and then the depth at each.
+    """
     dam = ChainEnd(RATING, np.array([rating.stage, rating.values]))
     inflow = ChainEnd(FLOW, np.array([steps, sample_flood(flood, steps)]))
     beds = invert + channel.slope * np.linspace(channel.length, 0, cells + 1)
@@ -168,14 +180,14 @@ def _routed(
 
 
 def _uniform_flow(channel: Channel, flood: Flood) -> SectionState:
-    """At the flood's peak."""
+    """Return the water in uniform flow at the flood's peak."""
     table, flow = _table(channel), flood_peak(flood)
     depth = np.interp(flow, table[CONVEYANCE] * channel.slope**0.5, table[DEPTH])
     return water_in_table(table, 0, len(_DEPTHS) - 1, 0.0, float(depth), flow)
 
 
 def _first_cells(channel: Channel, flood: Flood) -> int:
-    """So many that the bed drops a tenth of the flood's depth in each."""
+    """Return so many cells that the bed drops a tenth of the flood's depth in each."""
     fall = channel.slope * channel.length
     return int(np.clip(10 * fall / _uniform_flow(channel, flood).depth, *_FIRST_CELLS))
 
@@ -194,7 +206,7 @@ def _table(channel: Channel) -> Floats:
 
 
 def _first_steps(flood: Flood, duration: float) -> Floats:
-    """Times that meet every corner of the inflow, and crowd where it changes."""
+    """Return times [s] that meet every corner of the inflow, and crowd where it changes."""
     ramps = np.empty(0)  # the start and the end of each
     if isinstance(flood, SeriesFlood):
         corners = flood.seconds

@@ -1,4 +1,10 @@
-"""Whole water surface profiles of steady flow, by the standard step, for all profiles at once."""
+"""Water surface profiles of steady flow by the standard step, for all profiles at once.
+
+`_standard_step` gives the energy equation between two cross sections. Knowing the stage at one,
+we find the stage at the other as a root of that equation, on the regime's side of critical depth.
+`solve_profiles` goes on so from section to section. `retrace` takes each step of a stored profile
+again by itself, to check it.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Mapping
@@ -21,7 +27,7 @@ from hecbridge.routing.river._standard_step import (
     nearest_root,
 )
 
-# --- Whole water surface profiles of steady flow, by the standard step, for all profiles at once.
+# --- Solving profiles
 
 
 # Tried first. Near critical depth two roots can lie closer together than the ladder's levels.
@@ -42,7 +48,7 @@ def solve_profiles(
     inlets: Mapping[int, Floats],
     near: Floats | None = None,
 ) -> Floats:
-    """Stages by (profile, section); NaN where nothing known decides them.
+    """Return the stages [m] by (profile, section), with NaN where nothing known decides them.
 
     Subcritical flow is computed upstream from the `controls`, and supercritical flow downstream
     from the stages at the `inlets` and from each section at critical depth. Where the energy
@@ -65,6 +71,7 @@ def solve_profiles(
 
 
 def _downstream_first(network: SteadyNetwork, controls: Mapping[int, StageControl]) -> list[int]:
+    """Return the sections in an order in which each follows all that its stage depends on."""
     below: dict[int, list[int]] = {at: [] for at in range(network.flows.shape[1])}
     for upper, lower in zip(*(each.tolist() for each in network.steps[:2]), strict=True):
         below[upper].append(lower)
@@ -77,6 +84,8 @@ def _downstream_first(network: SteadyNetwork, controls: Mapping[int, StageContro
 
 
 class _ProfileSolver:
+    """The standard step for one network. Its methods return a section's stage in every profile."""
+
     def __init__(self, network: SteadyNetwork, near: Floats | None) -> None:
         self.network = network
         self.near = np.full(network.flows.shape, np.nan) if near is None else near
@@ -90,6 +99,7 @@ class _ProfileSolver:
             self.entering[lower].append(step)
 
     def tranquil(self, section: int, stages: Floats, control: StageControl | None) -> Floats:
+        """Return the subcritical stage, from the section's control or from the section below."""
         if control is None:
             return self._stepped(section, stages, self.leaving[section], rapid=False)
         given = control.stages(
@@ -98,10 +108,11 @@ class _ProfileSolver:
         return np.asarray(np.maximum(given, self.critical[:, section]))
 
     def rapid(self, section: int, stages: Floats) -> Floats:
+        """Return the supercritical stage, from the section above."""
         return self._stepped(section, stages, self.entering[section], rapid=True)
 
     def either(self, section: int, stages: Floats, inlet: Floats | None) -> Floats:
-        """The supercritical stage if it prevails, and otherwise the one that is there."""
+        """Return the supercritical stage where it prevails, and elsewhere the stage found so far."""
         cases, tranquil = self.cases[:, section], stages[:, section]
         critical = self.critical[:, section]
         rapid = self.rapid(section, stages) if inlet is None else np.minimum(inlet, critical)
@@ -114,7 +125,7 @@ class _ProfileSolver:
         return np.where(wins, rapid, tranquil)
 
     def _stepped(self, section: int, stages: Floats, steps: list[int], rapid: bool) -> Floats:
-        """At a junction, from the neighbour with the greatest specific force."""
+        """Return the stage by a step; at a junction, from the side of most specific force."""
         if not steps:
             return np.full(len(stages), np.nan)
         others = (self.network.steps.upper if rapid else self.network.steps.lower)[steps]
@@ -133,6 +144,7 @@ class _ProfileSolver:
         return chosen if rapid else np.where(np.isnan(known).any(axis=0), np.nan, chosen)
 
     def _step(self, section: int, step: int, other: int, known: Floats, rapid: bool) -> Floats:
+        """Return the stage by one step from the `known` one at `other`, or else critical depth."""
         if np.isnan(known).all():
             return known
         network, cases, others = self.network, self.cases[:, section], self.cases[:, other]
@@ -145,7 +157,7 @@ class _ProfileSolver:
             return imbalance(network.water(stages, cases[profiles]), there.only(profiles))
 
         def root(water: SteadyState) -> Floats:
-            """Among these levels, on the regime's side of critical depth."""
+            """Return the root among these levels that is on the regime's side of critical depth."""
             allowed = (water.stage < critical.stage) == rapid
             levels = np.where(allowed, water.stage, critical.stage)
             values = np.where(allowed, imbalance(water, there), at_critical)
@@ -159,10 +171,11 @@ class _ProfileSolver:
         return np.where(np.isnan(roots) > np.isnan(at_critical), critical.stage, roots)
 
 
-# --- Takes each step of someone else's steady profiles again, from their stage at its other end.
+# --- Retracing profiles that another program has stored
 #
-# No error is carried from step to step, and of several valid answers the nearest to theirs counts.
-# What the errors would add up to is worked out apart, so that no other root can lead it astray.
+# Each step is taken again from the stored stage at its other end. So no error is carried from step
+# to step, and of several valid answers the nearest to the stored one counts. What the errors would
+# add up to is worked out apart, so that no other root can lead it astray.
 
 
 _CLOSE = np.array([-0.004, 0.004])  # m; holds most answers
@@ -170,7 +183,7 @@ _OUTWARD = np.geomspace(0.004, 40, 28)
 _WIDE = np.concatenate([-_OUTWARD[::-1], [0.0], _OUTWARD])[:, None]
 _SHALLOW = 1e-4  # m
 _NUDGE = 1e-3  # m
-_ROUGH = 0.03  # m by which their stage may lie on the wrong side of critical depth
+_ROUGH = 0.03  # m by which a stored stage may lie on the wrong side of critical depth
 
 
 class StepSensitivity(NamedTuple):
@@ -193,20 +206,19 @@ class StepSensitivity(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RetracedStages:
-    """Arrays of (profile, section). NaN where there is no such answer."""
+    """What each step gives from stored stages, in metres by (profile, section), or NaN."""
 
     from_below: Floats  # by a subcritical step
     from_above: Floats  # by a supercritical one
-    critical: Floats  # only where no step gives their stage
-    imbalance: Floats  # the least that their stages leave in the steps that may decide it
-    spare_energy: Floats  # at their stage, over that at `critical`
+    critical: Floats  # only where no step gives the stored stage
+    imbalance: Floats  # the least that the stored stages leave in the steps that may decide it
+    spare_energy: Floats  # at the stored stage, over that at `critical`
     is_rapid: NDArray[np.bool_]
-    carries: tuple[
-        StepSensitivity, StepSensitivity
-    ]  # of the steps from below, and of those from above
+    carries: tuple[StepSensitivity, StepSensitivity]  # of the steps from below, and from above
 
 
 def retrace(network: SteadyNetwork, theirs: Floats) -> RetracedStages:
+    """Take every step again from the stored stages [m], which are by (profile, section)."""
     cases, stages = np.arange(theirs.size), theirs.ravel()
     water = network.water(stages, cases)
     is_rapid = network.water(stages + _SHALLOW, cases).energy < water.energy
@@ -242,7 +254,7 @@ def retrace(network: SteadyNetwork, theirs: Floats) -> RetracedStages:
 def _steps(
     network: SteadyNetwork, water: SteadyState, wanted: NDArray[np.bool_], rapid: bool
 ) -> tuple[Floats, Floats, StepSensitivity]:
-    """Return each case's root nearest to their stage, the imbalance there, and what it carries."""
+    """Return each case's root nearest to its stored stage, its imbalance, and its sensitivity."""
     profiles, count = network.flows.shape
     ends = network.steps.upper, network.steps.lower
     here, there = ((count * np.arange(profiles)[:, None] + each).ravel() for each in ends)
@@ -288,5 +300,6 @@ def _around(
     beds: Floats,
     offsets: Floats,
 ) -> Floats:
+    """Return the root or minimum that `find` sees on a ladder of `offsets` about each stage."""
     levels = np.maximum(stages + offsets, beds + _SHALLOW)
     return find(function, levels, function(levels, np.arange(len(stages))), stages)
