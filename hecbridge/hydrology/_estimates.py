@@ -1,4 +1,7 @@
-"""Published estimates of the storage that a flood needs: Sf/Vf from x = Qp/Ip."""
+"""Published estimates of how much a pool stores of a flood, and how much it lowers the peak.
+
+Sf is the pool's storage and Vf the flood's volume. Qp and Ip are the peak outflow and inflow.
+"""
 
 import math
 
@@ -9,14 +12,14 @@ from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.hydrology._floods import Flood, SeriesFlood, flood_time_scale, sample_flood
 
-# --- Published estimates of the storage that a flood needs: Sf/Vf from x = Qp/Ip.
+# --- The storage that a flood needs: Sf/Vf from x = Qp/Ip
 
 
 _RECEDED = 0.05  # of the peak: where Wycoff and Singh end the flood
 
 
 def storage_formulas(x: Floats, base_to_peak: float) -> dict[str, Floats]:
-    """Sf/Vf by each formula, for 0 <= x <= 1. `base_to_peak` is Tb/tp.
+    """Return Sf/Vf by each formula, for 0 <= x <= 1. `base_to_peak` is Tb/tp.
 
     Each is named for its authors, is a fit to their floods and outlets, and is only a first
     estimate. "riahi" is Eq. 19 of Riahi-Madvar et al. (2019).
@@ -35,7 +38,7 @@ def storage_formulas(x: Floats, base_to_peak: float) -> dict[str, Floats]:
 
 
 def base_to_peak(flood: Flood) -> float:
-    """Tb/tp, where Tb ends as the recession falls to 5%. NaN for a flood with no rising limb."""
+    """Return Tb/tp, where Tb ends as the recession falls to 5%; NaN if the flood never rises."""
     if isinstance(flood, SeriesFlood):
         seconds = flood.seconds
     else:
@@ -53,7 +56,7 @@ def base_to_peak(flood: Flood) -> float:
     return float((end - start) / (seconds[top] - start))
 
 
-# --- The damping index of Souza et al. (2017), doi:10.1590/2318-0331.0217170002.
+# --- The damping index of Souza et al. (2017), doi:10.1590/2318-0331.0217170002
 
 
 RAIN_DEPTH = 0.113  # m, spread evenly over RAIN_DURATION: the storm behind the equation
@@ -85,7 +88,7 @@ def damping_index(
     height: float,
     time_of_concentration: float,
 ) -> float:
-    """Phi = alpha^0.2 CN^-0.3 gamma^0.09 lambda^-0.08, for a pool V = alpha H^3.
+    """Return Phi = alpha^0.2 CN^-0.3 gamma^0.09 lambda^-0.08, for a pool V = alpha H^3.
 
     gamma = H^3 / (W B) and lambda = g tc^2 / sqrt(B), for a spillway of this width and height
     below a basin of this area. The paper prints a cube root in lambda; its tables follow this.
@@ -100,9 +103,9 @@ def damping_index(
 
 
 def damping_equation(index: float) -> float:
-    """100 (1 - Qp/Ip) under 113 mm of rain. The paper's print loses the thousands.
+    """Return 100 (1 - Qp/Ip) under 113 mm of rain, from the damping index.
 
-    It holds within `INDEX_RANGE`.
+    The paper's print of the equation loses the thousands. It holds within `INDEX_RANGE`.
 
     >>> round(damping_equation(0.1503))  # Malcozinhado: 68.7
     69
@@ -111,5 +114,5 @@ def damping_equation(index: float) -> float:
 
 
 def rain_factor(depth: float) -> float:
-    """The correction for another depth of rain [m]. Past the table, that of its nearest end."""
+    """Return the correction for another depth of rain [m]. Past the table its end value holds."""
     return float(np.interp(depth / RAIN_DEPTH, _RAIN_RATIOS, _RAIN_FACTORS))

@@ -1,4 +1,7 @@
-"""Inflow hydrographs. Each rides on a constant base flow."""
+"""Inflow hydrographs, given by a formula or as a series, and their peaks, volumes and times.
+
+Each rides on a constant base flow. The kernels take a flood as a row, and the rest as an object.
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,9 +11,6 @@ import numpy as np
 
 from hecbridge._series import Floats, Points, Row, Rows, as_dict, interpolate, row_type, segment_of
 from hecbridge.hydrology._storms import Storm
-
-# --- Inflow hydrographs. Each rides on a constant base flow.
-
 
 GAMMA, TRIANGLE, RECTANGLE, EXPONENTIAL, SERIES = range(5)
 SHAPES = {"gamma": GAMMA, "triangle": TRIANGLE, "rectangle": RECTANGLE, "exponential": EXPONENTIAL}
@@ -32,7 +32,7 @@ class ShapedFlood:
 
 @dataclass(frozen=True, eq=False)
 class SeriesFlood:
-    """Flows at seconds from 0: linear between them, and held after the last."""
+    """A flood given as flows at seconds from 0, linear between them and held after the last."""
 
     seconds: Floats
     flow: Floats
@@ -42,14 +42,29 @@ class SeriesFlood:
 
 Flood = ShapedFlood | SeriesFlood
 
-# A flood joins a chain of dams at its `pool`, counted from 0.
+
+# --- A flood as the kernels take it
+
+
+# One flood in one case. A field that its kind does not have is 0.
+#   peak           above the base flow [m3/s]
+#   time_to_peak   [s]
+#   shape          the exponent m of a gamma flood
+#   duration       of a triangle, a rectangle or a series [s]
+#   lag            of an exponential flood [s]
+#   base_flow      [m3/s]
+#   start_flow     the steady flow before the flood, with the base flow [m3/s]
+#   falls_from     the time after which it never rises again [s]
+#   kind           GAMMA, TRIANGLE, RECTANGLE, EXPONENTIAL or SERIES
+#   first, last    the columns of a series in the table of points
+#   pool           at which it joins a chain of dams, counted from 0
 FLOOD = row_type(
     "peak time_to_peak shape duration lag base_flow start_flow falls_from", "kind first last pool"
 )
 
 
 def pack_flood(flood: Flood, points: Points, cases: int = 1) -> Rows:
-    """One row for each case. After `falls_from` the flood never rises again."""
+    """Return a FLOOD row for each case, and add any series to `points`."""
     row = np.zeros(cases, FLOOD)
     row["base_flow"], row["start_flow"] = flood.base_flow, start_flow(flood)
     if isinstance(flood, ShapedFlood):
@@ -68,7 +83,7 @@ def pack_flood(flood: Flood, points: Points, cases: int = 1) -> Rows:
 
 
 def gamma_share(ratio: float, shape: float) -> float:
-    """I / Ip = (t/tp)^m exp(-m (t/tp - 1)), from the `ratio` t/tp >= 0 and the `shape` m > 0.
+    """Return I / Ip = (t/tp)^m exp(-m (t/tp - 1)), for a `ratio` t/tp >= 0 and a `shape` m > 0.
 
     Source: Riahi-Madvar et al. (2019), doi:10.1080/19942060.2019.1663449.
 
@@ -79,7 +94,7 @@ def gamma_share(ratio: float, shape: float) -> float:
 
 
 def flow_at(flood: Row, points: Floats, time: float) -> float:
-    """The inflow [m3/s] at a time [s].
+    """Return the inflow [m3/s] at a time [s].
 
     An exponential flood is Ip exp(-2 |t - tp| / lag), as in Manfreda et al. (2021).
     """
@@ -100,7 +115,7 @@ def flow_at(flood: Row, points: Floats, time: float) -> float:
 
 
 def next_corner(flood: Row, points: Floats, time: float) -> float:
-    """The next time that a step must land on: the peak, a corner or the end."""
+    """Return the next time [s] that a step must land on: the peak, a corner or the end."""
     corner: float = math.inf
     if flood["kind"] == SERIES and time < flood["duration"]:
         corner = points[0, segment_of(points, flood["first"], flood["last"], time) + 1]
@@ -112,7 +127,7 @@ def next_corner(flood: Row, points: Floats, time: float) -> float:
 
 
 def time_scale(flood: Row) -> float:
-    """About how long the flood takes to change by its own size [s]."""
+    """Return about how long the flood takes to change by its own size [s]."""
     scale: float = flood["duration"]
     if flood["kind"] == GAMMA:
         scale = flood["time_to_peak"] / math.sqrt(max(flood["shape"], 1.0))
@@ -123,8 +138,11 @@ def time_scale(flood: Row) -> float:
     return scale
 
 
+# --- What a flood comes to
+
+
 def sample_flood(flood: Flood, seconds: Floats) -> Floats:
-    """The inflow at each of the given times."""
+    """Return the inflow [m3/s] at each of the given times."""
     if isinstance(flood, SeriesFlood):
         return np.asarray(np.interp(seconds, flood.seconds, flood.flow) + flood.base_flow)
     points = Points()
@@ -133,11 +151,12 @@ def sample_flood(flood: Flood, seconds: Floats) -> Floats:
 
 
 def start_flow(flood: Flood) -> float:
-    """The steady flow with which a run starts."""
+    """Return the steady flow with which a run starts [m3/s]."""
     return flood.base_flow + (float(flood.flow[0]) if isinstance(flood, SeriesFlood) else 0.0)
 
 
 def same_flood(one: Flood | None, other: Flood | None) -> bool:
+    """Return whether two floods are equal, whatever storms made them."""
     if not (isinstance(one, SeriesFlood) and isinstance(other, SeriesFlood)):
         return one == other
     return one.base_flow == other.base_flow and np.array_equal(
@@ -146,20 +165,20 @@ def same_flood(one: Flood | None, other: Flood | None) -> bool:
 
 
 def flood_peak(flood: Flood) -> float:
-    """The highest inflow, base flow included."""
+    """Return the highest inflow, with the base flow [m3/s]."""
     peak = flood.peak if isinstance(flood, ShapedFlood) else float(flood.flow.max())
     return peak + flood.base_flow
 
 
 def flood_peak_time(flood: Flood) -> float:
-    """When the inflow first is at its highest [s]."""
+    """Return the time at which the inflow is first at its highest [s]."""
     if isinstance(flood, SeriesFlood):
         return float(flood.seconds[flood.flow.argmax()])
     return flood.time_to_peak
 
 
 def flood_end(flood: Flood) -> Any:
-    """When a flood is over, or has fallen below a thousandth of its peak [s].
+    """Return the time at which a flood is over, or is below a thousandth of its peak [s].
 
     >>> end = flood_end(ShapedFlood("gamma", peak=1, time_to_peak=1, shape=4))
     >>> round(float(end), 2), round(gamma_share(end, shape=4), 4)
@@ -176,13 +195,13 @@ def flood_end(flood: Flood) -> Any:
 
 
 def flood_peak_until(flood: Flood, end: float) -> float:
-    """The highest inflow in a run that ends at `end` [s]."""
+    """Return the highest inflow [m3/s] in a run that ends at `end` [s]."""
     corners = flood.seconds if isinstance(flood, SeriesFlood) else np.array([flood.time_to_peak])
     return float(sample_flood(flood, np.minimum(corners, end)).max())
 
 
 def flood_volume(flood: Flood) -> float:
-    """The volume above the base flow [m3]. For gamma, Ip tp m^-(m+1) e^m Gamma(m+1).
+    """Return the volume above the base flow [m3]. For gamma it is Ip tp m^-(m+1) e^m Gamma(m+1).
 
     Example 1 of Riahi-Madvar et al. (2019):
 
@@ -201,7 +220,7 @@ def flood_volume(flood: Flood) -> float:
 
 
 def flood_time_scale(flood: Flood) -> float:
-    """The time that output must resolve [s]. For a series, its volume over its peak."""
+    """Return the time that output must resolve [s]. For a series it is 0.4 volume / peak."""
     if isinstance(flood, ShapedFlood):
         return float(time_scale(pack_flood(flood, Points())[0]))
     rise = flood.flow - flood.flow.min()
@@ -210,7 +229,7 @@ def flood_time_scale(flood: Flood) -> float:
     return float(np.trapezoid(rise, flood.seconds) / rise.max()) / 2.5
 
 
-# --- Whether a run was stopped before its pool had peaked.
+# --- Whether a run stopped before its peak
 
 
 _SETTLED = 1e-4  # of the mean rate of rise: a pool that only creeps to its level has arrived
@@ -218,7 +237,7 @@ _ROUNDING = 1e-12  # of the level
 
 
 def ends_rising(seconds: Floats, level: Floats, peak: float = -np.inf) -> bool:
-    """Whether a pool's storage, stage or outflow is at its highest at the end, and still rises.
+    """Return whether a storage, stage or flow is at its highest at the end, and still rises.
 
     `peak` is the highest value between the steps, where it is known.
     """

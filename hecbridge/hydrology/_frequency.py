@@ -1,4 +1,4 @@
-"""The distribution of a peak outflow, derived from that of the peak inflow.
+"""Flood frequency below a dam: the peak outflow's distribution, derived from the inflow's.
 
 The outflow never falls as the flood grows, so a flood and its outflow share one probability.
 A table of the two is therefore the inverse map, and the distribution function with it.
@@ -16,7 +16,7 @@ from scipy.stats import genextreme, pearson3
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 
-# --- Distributions of the annual peak inflow, in any one unit of flow.
+# --- Distributions of the annual peak inflow, in any one unit of flow
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,16 @@ class AnnualPeaks:
     of_logarithm: bool
 
     def flow(self, chance: Floats) -> Floats:
-        """The flow that is exceeded with this chance in a year."""
+        """Return the flow that is exceeded with this chance in a year."""
         return self._as_flow(self.law.isf(chance))
 
     def chance(self, flow: Floats) -> Floats:
-        """The chance that a year's peak exceeds this flow."""
+        """Return the chance that a year's peak exceeds this flow."""
         with np.errstate(divide="ignore", over="ignore"):
             return np.asarray(self.law.sf(np.log(flow) if self.of_logarithm else flow))
 
     def sample(self, years: int, seed: int) -> Floats:
-        """The peaks of a run of years."""
+        """Return the peaks of so many random years."""
         return self._as_flow(self.law.rvs(years, random_state=np.random.default_rng(seed)))
 
     def _as_flow(self, values: Floats) -> Floats:
@@ -45,16 +45,16 @@ class AnnualPeaks:
 
 
 def extreme_value(location: float, scale: float, shape: float = 0.0) -> AnnualPeaks:
-    """GEV, with the heavy upper tail at a positive `shape`. At 0 it is Gumbel's."""
+    """Return a GEV distribution, whose upper tail is heavy at a positive `shape`; 0 is Gumbel."""
     return AnnualPeaks(genextreme(-shape, location, scale), of_logarithm=False)
 
 
 def log_pearson3(mean: float, sd: float, skew: float = 0.0) -> AnnualPeaks:
-    """From the moments of the natural logarithm. With no skew it is the lognormal."""
+    """Return log-Pearson III from the moments of the natural log. With no skew it is lognormal."""
     return AnnualPeaks(pearson3(skew, mean, sd), of_logarithm=True)
 
 
-# --- The distribution of a peak outflow, derived from that of the peak inflow.
+# --- The derived distribution of the peak outflow
 
 
 OutflowMap = Callable[[Floats], Floats]  # from peak inflows to peak outflows
@@ -65,7 +65,7 @@ _KOLMOGOROV = 1.95  # sqrt(n) D passes this in one of a thousand honest samples
 
 @dataclass(frozen=True, eq=False)
 class Distribution:
-    """`probability` is that of a peak at or below `flow`.
+    """The peak outflow's distribution. `probability` is that of a peak at or below `flow`.
 
     A point mass is a flow that comes twice, and is no part of `density`.
     """
@@ -77,7 +77,7 @@ class Distribution:
 
 @dataclass(frozen=True, eq=False)
 class MonteCarlo:
-    """Random floods through the same map, against the derived distribution."""
+    """The test of a derived distribution against the outflows of random floods."""
 
     samples: int
     seed: int
@@ -88,12 +88,12 @@ class MonteCarlo:
 
 
 def spread_inflows(peaks: AnnualPeaks, points: int, rarest: float) -> Floats:
-    """Inflows evenly spaced on probability paper, from the chance 1 - `rarest` to `rarest`."""
+    """Return inflows evenly spaced on probability paper, from chance 1 - `rarest` to `rarest`."""
     return peaks.flow(ndtr(np.linspace(-1, 1, points) * ndtri(rarest)))
 
 
 def derive(peaks: AnnualPeaks, outflow_of: OutflowMap, inflows: Floats) -> Distribution:
-    """The outflow's distribution at these inflows, which must rise."""
+    """Return the outflow's distribution at these inflows, which must rise."""
     flow, probability = np.maximum.accumulate(outflow_of(inflows)), 1 - peaks.chance(inflows)
     rises = np.diff(flow) > _LEVEL * flow[1:]
     # Central differences, but one-sided beside a point mass.
@@ -110,7 +110,7 @@ def monte_carlo(
     samples: int,
     seed: int,
 ) -> MonteCarlo:
-    """Kolmogorov's test of `derived`, on the outflows of `samples` random years."""
+    """Return Kolmogorov's test of `derived`, on the outflows of `samples` random years."""
     outflows = np.sort(outflow_of(peaks.sample(samples, seed)))
     # At a point mass, the probability may lie anywhere within the sample's own jump.
     below = np.searchsorted(outflows, derived.flow * (1 - _LEVEL), "left") / samples
@@ -121,7 +121,7 @@ def monte_carlo(
     return MonteCarlo(samples, seed, quantiles, distance, limit, distance <= limit)
 
 
-# --- Peak outflow in closed form, after Manfreda et al. (2021), doi:10.5194/hess-25-4231-2021.
+# --- Peak outflow in closed form, after Manfreda et al. (2021), doi:10.5194/hess-25-4231-2021
 #
 # A rectangular flood passes the low orifice up to a control flow Qc, fills the pool to the
 # spillway, and then leaves it as from a linear reservoir.
@@ -132,7 +132,7 @@ DURATION_PER_LAG = 0.632  # tp / omega: the rectangle that stands for an exponen
 
 @dataclass(frozen=True)
 class DetentionBasin:
-    """The four numbers that the closed form needs."""
+    """A detention dam and its flood, as the four numbers that the closed form needs."""
 
     control_flow: float  # Qc [m3/s]
     capacity: float  # Wmax, the volume below the spillway [m3]
@@ -141,12 +141,12 @@ class DetentionBasin:
 
     @property
     def spilling_flow(self) -> float:
-        """The flood that just fills the pool, Qc + Wmax / tp."""
+        """The inflow that just fills the pool, Qc + Wmax / tp [m3/s]."""
         return self.control_flow + self.capacity / self.duration
 
 
 def control_flow(coefficient: float, area: float, head: float) -> float:
-    """Qc = mu A sqrt(2 g h), with the pool at the spillway, `head` over the orifice's centre.
+    """Return Qc = mu A sqrt(2 g h) [m3/s], where the spillway is `head` over the orifice's centre.
 
     A is in m2 and h in m. It holds where the opening is small beside the head.
 
@@ -157,12 +157,17 @@ def control_flow(coefficient: float, area: float, head: float) -> float:
 
 
 def spillway_delay(surcharge: float, crest: float, coefficient: float, length: float) -> float:
-    """keq = w2 / (C Ls), where w2 hs^1.5 is the `surcharge` volume between hs and 2 hs."""
+    """Return keq = w2 / (C Ls) [s], where w2 hs^1.5 is the `surcharge` [m3] from hs to 2 hs.
+
+    hs is the height of the spillway's `crest` [m], C its `coefficient` and Ls its `length` [m].
+    """
     return surcharge / (crest * math.sqrt(crest) * coefficient * length)
 
 
 def peak_outflow(basin: DetentionBasin, inflow: Floats) -> Floats:
-    """Q up to Qc; Qc until the pool fills; then Qc + (Q - Qc) (1 - exp(-spilling time / keq)).
+    """Return the peak outflow for each peak inflow Q.
+
+    It is Q up to Qc, then Qc until the pool fills, then Qc + (Q - Qc) (1 - exp(-spill time / keq)).
 
     Flows are in m3/s. It holds for a rectangular flood into a pool that starts empty.
 
@@ -177,7 +182,10 @@ def peak_outflow(basin: DetentionBasin, inflow: Floats) -> Floats:
 
 
 def first_order_outflow(basin: DetentionBasin, inflow: Floats) -> Floats:
-    """The paper's shortcut: above the spillway, the tangent at Q = 2 Qc + Wmax / tp."""
+    """Return the peak outflow [m3/s] by the paper's shortcut.
+
+    Above the spillway that is the closed form's tangent at Q = 2 Qc + Wmax / tp.
+    """
     excess = basin.spilling_flow  # of that flood over Qc
     filling = basin.capacity / excess
     held = math.exp((filling - basin.duration) / basin.delay)

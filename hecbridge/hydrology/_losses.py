@@ -1,4 +1,7 @@
-"""What pervious ground takes of the rain, in metres for each step. Curve numbers are in `_scs`."""
+"""HEC-HMS's losses of rain: to the canopy, to hollows in the surface, and into the soil.
+
+Depths are in metres for each step. The curve number is in `_storms`.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,13 +10,13 @@ import numpy as np
 
 from hecbridge._series import Floats
 
-# --- Water held on leaves and in hollows. Depths are in metres for each step.
+# --- Water held on leaves and in hollows
 
 
 def simple_canopy(
     rain: Floats, demand: Floats, capacity: float, start: float, simultaneous: bool
 ) -> tuple[Floats, Floats]:
-    """The rain that falls through, and the `demand` for evaporation that the canopy leaves.
+    """Return the rain that falls through, and the `demand` for evaporation that the canopy leaves.
 
     Rain is added to the store, evaporation is taken, and what exceeds the `capacity` falls
     through. Unless `simultaneous`, nothing at all evaporates in a step with rain.
@@ -40,7 +43,7 @@ def simple_canopy(
 def simple_surface(
     excess: Floats, room: Floats, demand: Floats, capacity: float, start: float
 ) -> tuple[Floats, Floats]:
-    """What runs off once the hollows of the surface are full, and what soaks in from them.
+    """Return what runs off once the surface's hollows are full, and what soaks in from them.
 
     The `excess` that the soil refused fills a store of `capacity`. That drains into the `room`
     that the soil has to spare in a step, and then by the `demand` for evaporation.
@@ -63,13 +66,13 @@ def simple_surface(
     return runoff, soaked
 
 
-# --- What pervious ground takes of the rain, in metres for each step. Curve numbers are in `_scs`.
+# --- Infiltration
 
 
 def deficit_and_constant(
     rain: Floats, demand: Floats, deficit: float, most_deficit: float, percolation: float
 ) -> tuple[Floats, Floats]:
-    """The excess, and what percolates. With no `demand` this is the initial and constant loss.
+    """Return the excess and what percolates. With no `demand` it is the initial and constant loss.
 
     Rain first fills the `deficit`. For the rest of that step, and while the soil stays full, it
     loses up to `percolation` [m in a step]. In dry steps the `demand` for evaporation opens the
@@ -95,7 +98,7 @@ def deficit_and_constant(
 
 
 def green_ampt(rain: Floats, suction: float, conductivity: float) -> Floats:
-    """The excess, where the soil can take f = K (1 + S / F) once it has taken the depth F.
+    """Return the excess, where the soil can take f = K (1 + S / F) once it has taken the depth F.
 
     `conductivity` K is in metres for a step. `suction` S is that of the wetting front [m] times
     the moisture deficit. Rain p ponds from F = K S / (p - K), even within a step, and then
@@ -123,7 +126,10 @@ def green_ampt(rain: Floats, suction: float, conductivity: float) -> Floats:
 
 
 def _ponded_depth(taken: float, suction: float, conducted: float, most: float) -> float:
-    """Newton's method, which falls to the root from `most` because the equation is convex."""
+    """Return the depth [m] that soaks in under ponding, in the time in which K t is `conducted`.
+
+    Newton's method falls to the root from `most`, because the equation is convex.
+    """
     if suction == 0 or conducted == 0:
         return conducted
     depth = most
@@ -136,14 +142,14 @@ def _ponded_depth(taken: float, suction: float, conducted: float, most: float) -
     return depth
 
 
-# --- Soil moisture accounting: a surface store, the soil, and two layers of groundwater.
+# --- Soil moisture accounting: a surface store, the soil, and two layers of groundwater
 
 
 _SHORTEST = 60.0  # s; no time under this is divided
 
 
 class SoilStore(NamedTuple):
-    """Depths [m], and the greatest rate at which it passes water down [m/s]."""
+    """One store of water: its depths [m], and the greatest rate at which it drains down [m/s]."""
 
     capacity: float
     start: float
@@ -152,7 +158,10 @@ class SoilStore(NamedTuple):
 
 
 class SoilColumn(NamedTuple):
-    """The surface percolates by infiltration. A layer with no capacity is absent."""
+    """The stores of a subbasin's ground, and what roots take from them.
+
+    The surface's percolation is the infiltration. A layer with no capacity is absent.
+    """
 
     surface: SoilStore
     soil: SoilStore
@@ -166,7 +175,7 @@ class SoilColumn(NamedTuple):
 def soil_moisture(
     water: Floats, wet_share: Floats, demand: Floats, ground: SoilColumn, step: float
 ) -> Floats:
-    """Rows of the excess and of each groundwater layer's sideways flow [m in each step].
+    """Return rows of the excess and of each groundwater layer's sideways flow [m in each step].
 
     `water` reaches the ground in the last `wet_share` of its step, once the canopy is full.
     The `demand` for evaporation is met first, by the surface and then by the soil. Then, with
@@ -204,12 +213,13 @@ def soil_moisture(
 
 
 def parts_of(time: float, ground: SoilColumn) -> int:
-    """Into how many sub-steps a time [s] is divided."""
+    """Return into how many sub-steps a time [s] is divided."""
     quickest = min(ground.upper.constant, ground.lower.constant)
     return int(time / max(quickest / 2, _SHORTEST)) + 1
 
 
 def _evaporate(held: Floats, demand: float, ground: SoilColumn) -> None:
+    """Take the `demand` [m] from what the surface holds, and then from the soil."""
     from_surface = min(demand, held[0])
     held[0] -= from_surface
     wanted = (demand - from_surface) * ground.uptake
@@ -222,7 +232,7 @@ def _evaporate(held: Floats, demand: float, ground: SoilColumn) -> None:
 def _drain(
     held: Floats, water: float, time: float, ground: SoilColumn
 ) -> tuple[float, float, float]:
-    """Move `held` on by one sub-step. Gives what leaves the surface and the two layers."""
+    """Move `held` on by one sub-step, and return what leaves the surface and each layer [m]."""
     surface, soil, upper, lower = ground.surface, ground.soil, ground.upper, ground.lower
     soil_full = _fullness(held[1], soil)
     upper_full, lower_full = _fullness(held[2], upper), _fullness(held[3], lower)
@@ -247,5 +257,5 @@ def _fullness(depth: float, store: SoilStore) -> float:
 
 
 def _sideways(depth: float, gain: float, time: float, constant: float) -> float:
-    """The trapezoidal rule on a linear reservoir."""
+    """Return what a linear reservoir releases in `time` [m], by the trapezoidal rule."""
     return min((2 * depth + gain) * time / (2 * constant + time), depth + gain)

@@ -1,4 +1,4 @@
-"""The runoff and the floods that a script may ask for."""
+"""The public functions for runoff and floods, which check their arguments before they compute."""
 
 from typing import Any, NamedTuple
 
@@ -21,7 +21,7 @@ class Hydrograph(NamedTuple):
 
 
 def runoff_depth(rain: ArrayLike, curve_number: ArrayLike) -> Any:
-    """The depth that runs off a catchment, by the SCS curve number [m].
+    """Return the depth that runs off a catchment, by the SCS curve number [m].
 
         R = (P - 0.2 S)^2 / (P + 0.8 S),   S = 25.4 m / CN - 0.254 m
 
@@ -59,7 +59,7 @@ def runoff_depth(rain: ArrayLike, curve_number: ArrayLike) -> Any:
 def gamma_hydrograph(
     seconds: ArrayLike, *, peak: ArrayLike, time_to_peak: ArrayLike, shape: ArrayLike
 ) -> Any:
-    """The flow of a gamma-shaped flood at given times [m3/s].
+    """Return the flow of a gamma-shaped flood at given times [m3/s].
 
         I = Ip (t/tp)^m exp(-m (t/tp - 1))
 
@@ -107,7 +107,7 @@ def storm_hydrograph(
     pattern: ArrayLike | None = None,
     step: float | None = None,
 ) -> Hydrograph:
-    """The flood from one storm, by the SCS curve number and unit hydrograph, as in HEC-HMS.
+    """Return the flood from one storm, by the SCS curve number and unit hydrograph of HEC-HMS.
 
     Parameters
     ----------
@@ -153,6 +153,7 @@ def storm_hydrograph(
 
 
 def _pattern(pattern: ArrayLike) -> tuple[tuple[float, float], ...]:
+    """Return a storm's pattern as pairs, or raise an error that says what is wrong with it."""
     pairs = numbers("pattern", pattern, least=0, most=1)
     fix = "Give (share of the duration, share of the depth), as in [(0.25, 0.6), (1, 1)]."
     require(pairs.shape[1:] == (2,) and len(pairs), f"pattern: these are not pairs. {fix}")

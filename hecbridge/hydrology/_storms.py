@@ -1,4 +1,8 @@
-"""Runoff from a storm by the SCS curve number and unit hydrograph, as HEC-HMS computes them."""
+"""Design storms, and their runoff by the SCS curve number and unit hydrograph, as in HEC-HMS.
+
+A storm's rain is spread in time evenly, by a pattern, by one of NRCS's named storms, or in
+alternating blocks.
+"""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +15,7 @@ import numpy as np
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
 
-# --- Runoff from a storm by the SCS curve number and unit hydrograph, as HEC-HMS computes them.
+# --- Runoff from a storm
 
 
 # The time steps that an HEC-HMS run can have [s].
@@ -44,14 +48,14 @@ class Storm:
 
     @property
     def lag(self) -> float:
-        """From the middle of a burst of rain to its peak flow [s]."""
+        """The time from the middle of a burst of rain to its peak flow [s]."""
         return LAG_PER_CONCENTRATION * self.time_of_concentration
 
 
 def cumulative_runoff(
     rain: Floats, curve_number: float | Floats, abstraction: float | None = None
 ) -> Floats:
-    """R = (P - Ia)^2 / (P - Ia + S) [m], from all the rain P [m] that has fallen.
+    """Return R = (P - Ia)^2 / (P - Ia + S) [m], from all the rain P [m] that has fallen.
 
     S = 25.4 m / CN - 0.254 m, and the initial `abstraction` Ia [m] is 0.2 S unless given.
     Range: one storm, with 0 < CN <= 100. It knows nothing of the rain's intensity.
@@ -69,9 +73,9 @@ def cumulative_runoff(
 def excess_rain(
     rain: Floats, curve_number: float, abstraction: float | None = None, impervious: float = 0.0
 ) -> Floats:
-    """The part of each step's rain [m] that runs off.
+    """Return the part of each step's rain [m] that runs off.
 
-    It is the rise of `cumulative_runoff`, but that the `impervious` fraction loses nothing.
+    It is the rise of `cumulative_runoff`, except that the `impervious` fraction loses nothing.
 
     >>> excess_rain(np.array([0.0508, 0.254]), curve_number=50).round(6).tolist()  # S = 0.254 m
     [0.0, 0.127]
@@ -81,7 +85,7 @@ def excess_rain(
 
 
 def unit_hydrograph(area: float, lag: float, step: float, spline: bool = True) -> Floats:
-    """Flow [m3/s] from 1 m of excess in the first step, at 0, step, 2 step and so on.
+    """Return the flow [m3/s] from 1 m of excess in the first step, at 0, step, 2 step and so on.
 
     HEC-HMS 4.13 samples the curve by a natural `spline`, and 4.0 linearly. Both then scale
     the samples to hold the whole volume, so the peak rate factor of 484 drops out.
@@ -110,7 +114,7 @@ def unit_hydrograph(area: float, lag: float, step: float, spline: bool = True) -
 def direct_runoff(
     excess: Floats, area: float, lag: float, step: float, spline: bool = True
 ) -> Floats:
-    """Flow [m3/s] from the start of the first step until all the excess has drained.
+    """Return the flow [m3/s] from the start of the first step until all the excess has drained.
 
     Q(n) = sum over m of excess(m) U(n - m), with the excess in m and U the `unit_hydrograph`.
 
@@ -122,20 +126,20 @@ def direct_runoff(
 
 
 def storm_step(storm: Storm) -> float:
-    """The longest HEC-HMS step that resolves the lag and the rain's pattern [s]."""
+    """Return the longest HEC-HMS step that resolves the lag and the rain's pattern [s]."""
     spans = np.diff(_mass_curve(storm)[0])
     wanted = min(min(storm.lag, storm.duration) / _STEPS_PER_LAG, spans[spans > 0].min())
     return max((step for step in HMS_STEPS if step <= wanted), default=HMS_STEPS[0])
 
 
 def storm_rain(storm: Storm, step: float) -> Floats:
-    """The depth [m] that falls in each step."""
+    """Return the depth [m] that falls in each `step` [s]."""
     ends = np.arange(1, math.ceil(storm.duration / step) + 1) * step
     return np.asarray(np.diff(np.interp(ends, *_mass_curve(storm)), prepend=0.0))
 
 
 def storm_hydrograph(storm: Storm, step: float | None = None) -> tuple[Floats, Floats]:
-    """Seconds from the start of the rain, and the flow [m3/s], which starts and ends at zero."""
+    """Return seconds from the start of the rain, and a flow [m3/s] that starts and ends at zero."""
     step = step or storm_step(storm)
     ROUTING_STEPS.require(storm.duration / step, "the storm")
     excess = excess_rain(storm_rain(storm, step), storm.curve_number)
@@ -144,12 +148,12 @@ def storm_hydrograph(storm: Storm, step: float | None = None) -> tuple[Floats, F
 
 
 def _mass_curve(storm: Storm) -> tuple[Floats, Floats]:
-    """Cumulative depth against time, from (0, 0) to the whole depth at the end."""
+    """Return times [s] and the depth fallen by each [m], from nothing to the whole storm."""
     times, depths = np.array([(0.0, 0.0), *(storm.pattern or ()), (1.0, 1.0)]).T
     return times * storm.duration, depths * storm.depth
 
 
-# --- How a design storm's rain is spread in time: NRCS's named storms, and alternating blocks.
+# --- How the rain is spread in time: named storms and alternating blocks
 
 
 StormName = Literal[
@@ -160,7 +164,7 @@ NAMED_DURATION = 86400.0  # s
 
 @cache
 def named_pattern(name: StormName) -> tuple[Floats, Floats]:
-    """Shares of the 24 hours, and the share of the depth that has fallen by each.
+    """Return shares of the 24 hours, and the share of the depth that has fallen by each.
 
     >>> times, fallen = named_pattern("type-ii")
     >>> round(float(np.interp(0.5, times, fallen)), 3)
@@ -175,7 +179,7 @@ def named_pattern(name: StormName) -> tuple[Floats, Floats]:
 
 
 def depth_within(durations: Floats, depths: Floats, wanted: Floats) -> Floats:
-    """The most rain [m] in each `wanted` duration [s], from a depth-duration table.
+    """Return the most rain [m] in each `wanted` duration [s], from a depth-duration table.
 
     The table is read linearly in the logarithms, and is held beyond its ends.
     """
@@ -183,7 +187,7 @@ def depth_within(durations: Floats, depths: Floats, wanted: Floats) -> Floats:
 
 
 def alternating_blocks(durations: Floats, depths: Floats, duration: float) -> Floats:
-    """The rain [m] in equal blocks of a storm that holds a table's depth for every duration.
+    """Return the rain [m] in equal blocks of a storm that has a table's depth in every duration.
 
     The largest block is in the middle, the next follows it, the third precedes it, and so on.
     Blocks are as short as the table's first duration allows.

@@ -1,4 +1,7 @@
-"""Unit hydrographs, which turn excess rain into direct flow. The SCS one is in `_scs`.
+"""HEC-HMS's transforms, which turn excess rain into direct flow, and its base flow.
+
+The SCS unit hydrograph is in `_storms`. Monthly base flow is only a look-up, and base flow by
+linear reservoirs uses `linear_reservoir`.
 
 A unit graph here holds the share of one step's excess that leaves in that step, in the next,
 and so on, as a flow at the step's end times the step.
@@ -12,11 +15,11 @@ import numpy as np
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
 
-# --- The linear reservoir, on which Clark's transform, base flow and Muskingum routing rest.
+# --- The linear reservoir, on which Clark's transform, base flow and Muskingum routing rest
 
 
 def recurrence(forcing: Floats, decay: float, start: float) -> Floats:
-    """y[i] = forcing[i - 1] + decay y[i - 1], from y[0] = start.
+    """Return y[i] = forcing[i - 1] + decay y[i - 1], from y[0] = start.
 
     scipy.signal.lfilter does the same, but takes longer to import than a run takes to check.
 
@@ -28,7 +31,7 @@ def recurrence(forcing: Floats, decay: float, start: float) -> Floats:
 
 
 def linear_reservoir(inflow: Floats, constant: float, step: float, start: float = 0.0) -> Floats:
-    """Outflow at the start and after each step, from the mean `inflow` of each step.
+    """Return the outflow at the start and after each step, from each step's mean `inflow`.
 
     O[i] = c I[i] + (1 - c) O[i - 1], with c = dt / (R + dt / 2), where the storage is R O.
     The storage `constant` R and the `step` dt are in seconds. It oscillates if R < dt / 2.
@@ -58,7 +61,7 @@ def receding(flow: Floats, excess: Floats, travel: int, constant: float, step: f
     return np.where(times > last_wet, decayed, np.nan)
 
 
-# --- Unit hydrographs, which turn excess rain into direct flow. The SCS one is in `_scs`.
+# --- Unit hydrographs
 
 
 _KEPT_VOLUME = 0.995  # HEC-HMS cuts the tail of Clark's graph here
@@ -66,7 +69,7 @@ _SNYDER_TOLERANCE, _SNYDER_TRIALS = 0.005, 100
 
 
 def direct_flow(excess: Floats, graph: Floats, area: float, step: float) -> Floats:
-    """Flow [m3/s] at the start and after each step, from the `excess` [m] on an `area` [m2].
+    """Return the flow [m3/s] at the start and after each step, from `excess` [m] on `area` [m2].
 
     Q[i] = A / dt * sum over j of excess[j] graph[i - j]. The graph [1] is no transform at all.
 
@@ -80,7 +83,7 @@ def direct_flow(excess: Floats, graph: Floats, area: float, step: float) -> Floa
 
 
 def clark_graph(concentration: float, storage: float, step: float) -> Floats:
-    """Clark's unit graph, from the time of `concentration` Tc and the `storage` constant R [s].
+    """Return Clark's unit graph for a time of `concentration` Tc and a `storage` constant R [s].
 
     The share of the area within t of the outlet is √2 (t / Tc)^1.5 up to Tc / 2, and is
     symmetric after it. That passes a linear reservoir, whose outflow is averaged over each
@@ -103,7 +106,7 @@ def clark_graph(concentration: float, storage: float, step: float) -> Floats:
 
 
 def snyder_as_clark(lag: float, peaking: float, step: float) -> tuple[float, float] | None:
-    """Clark's Tc and R [s] for Snyder's standard `lag` Tp [s] and `peaking` coefficient Cp.
+    """Return Clark's Tc and R [s] for Snyder's standard `lag` Tp [s] and `peaking` Cp.
 
     From Tc = R = Tp, each is scaled until the graph gives both back within 0.5%:
     Tp = 1.048 (t - 0.75) dt and Cp = u (t - 0.5), with its peak u at t steps. HEC-HMS stops
@@ -131,14 +134,14 @@ def snyder_as_clark(lag: float, peaking: float, step: float) -> tuple[float, flo
 
 
 def _peak_of(graph: Floats) -> tuple[float, float]:
-    """The time of the peak in steps, leaning to its higher neighbour, and the highest share."""
+    """Return the time of the peak in steps, leaning to its higher neighbour, and its height."""
     at = int(graph.argmax())
     before, peak, after = np.pad(graph, 1)[at : at + 3].tolist()
     return at + 1 + (after - before) / (2 * (peak - min(before, after))), peak
 
 
 def change_duration(flows: Floats, duration: float, step: float) -> Floats:
-    """A unit hydrograph at 0, D, 2 D..., for excess of `duration` D, as one for `step` [s].
+    """Return a unit hydrograph at 0, D, 2 D..., for excess of `duration` D, as one for `step` [s].
 
     The S-curve, the running sum of the `flows`, is taken as linear between its values:
     U'(t) = (S(t) - S(t - dt)) D / dt, at dt, 2 dt... The volume is kept.
@@ -153,13 +156,13 @@ def change_duration(flows: Floats, duration: float, step: float) -> Floats:
     return np.asarray(np.diff(np.interp(wanted, times, np.cumsum(flows))) * duration / step)
 
 
-# --- Base flow by recession. Monthly base flow is a look-up, and the linear reservoir is its own.
+# --- Base flow by recession
 
 
 def with_recession(
     direct: Floats, start: float, decay: float, ratio: float, threshold: float
 ) -> Floats:
-    """Total flow [m3/s]: the `direct` flow, and a base flow that begins at `start`.
+    """Return the total flow [m3/s]: the `direct` flow, and a base flow that begins at `start`.
 
     The base flow is multiplied by `decay` in each step (0 to 1). Once the total falls under
     `ratio` times the event's peak, or under the flow `threshold`, it is the total that recedes,

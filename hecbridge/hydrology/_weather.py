@@ -15,7 +15,7 @@ _REDUCTIONS = np.array([0.48, 0.35, 0.22, 0.17, 0.09, 0.068, 0.055, 0.049, 0.044
 
 
 def step_depths(times: Floats, known_times: Floats, cumulative: Floats) -> Floats:
-    """The depth between each two `times`, from a mass curve that is linear between its points.
+    """Return the depth between each two `times`, from a mass curve of straight lines.
 
     No rain falls before or after the curve. Times rise, and are in any one unit.
 
@@ -28,10 +28,10 @@ def step_depths(times: Floats, known_times: Floats, cumulative: Floats) -> Float
 
 
 def smooth_step_depths(times: Floats, known_times: Floats, cumulative: Floats) -> Floats:
-    """As `step_depths`, with a natural cubic spline through the points of the mass curve.
+    """Return the depth between each two `times`, from a natural cubic spline through a mass curve.
 
-    So HEC-HMS reads the NRCS storms, as its stored runs show. Straight lines would move 2.5%
-    of Type II's wettest quarter of an hour. The curve must be smooth, or the spline may fall.
+    That is how HEC-HMS reads the NRCS storms, as its stored runs show. Straight lines would move
+    2.5% of Type II's wettest quarter of an hour. The curve must be smooth, or the spline may fall.
 
     >>> hours, curve = np.array([0.0, 1, 2]), np.array([0.0, 1, 4])
     >>> smooth_step_depths(np.array([0, 0.5, 1, 3]), hours, curve).tolist()
@@ -49,7 +49,7 @@ def weighted_rain(
     patterns: Sequence[Floats],
     time_weights: Sequence[float],
 ) -> Floats:
-    """The weighted mean of some gages' `totals`, spread as that of the recording ones' `patterns`.
+    """Return the weighted mean of gages' `totals`, spread in time as that of their `patterns`.
 
     P = sum(w P_gage) / sum(w), and p(t) = P sum(v p_gage(t)) / (the same over all t).
     Weights are zero or more. The result is zero if the patterns hold no rain.
@@ -65,7 +65,7 @@ def weighted_rain(
 
 
 def around_peak(blocks: Floats, position: float) -> Floats:
-    """The `blocks` of a storm, innermost first, in the order in which HEC-HMS lets them fall.
+    """Return a storm's `blocks`, given innermost first, in the order in which HEC-HMS has them.
 
     The first stands at the share `position` of the storm (0 to 1), the second before it, the
     third after it, and so on. When one side is full, the rest go to the other.
@@ -82,7 +82,7 @@ def around_peak(blocks: Floats, position: float) -> Floats:
 
 
 def hydro_35(five: float, fifteen: float, sixty: float) -> tuple[float, float]:
-    """The depths of 10 and 30 minutes, from those of 5, 15 and 60 minutes, in any one unit.
+    """Return the depths of 10 and 30 minutes from those of 5, 15 and 60, in any one unit.
 
     P10 = 0.41 P5 + 0.59 P15, and P30 = 0.51 P15 + 0.49 P60. It was fitted to gages of the
     eastern and central United States.
@@ -97,7 +97,7 @@ def hydro_35(five: float, fifteen: float, sixty: float) -> tuple[float, float]:
 
 
 def area_factor(area: float, duration: Floats) -> Floats:
-    """The mean depth of a storm over an `area` [m2], as a share of its depth at a point.
+    """Return the mean depth of a storm over an `area` [m2], as a share of its depth at a point.
 
     1 - r (1 - exp(-0.015 A)), with A in square miles, up to 400. r falls from 0.48 at a
     `duration` [s] of 30 minutes or less to 0.044 at 10 days, linearly in the logarithms of both
@@ -113,7 +113,7 @@ def area_factor(area: float, duration: Floats) -> Floats:
 
 
 def month_of(times: NDArray[np.datetime64]) -> NDArray[np.int64]:
-    """From 0 for January. Midnight belongs to the day that it ends, as 24:00.
+    """Return each time's month, from 0 for January. Midnight belongs to the day that it ends.
 
     >>> month_of(np.array(["2031-02-01T00:00", "2031-02-01T00:01"], "datetime64[m]")).tolist()
     [0, 1]
@@ -122,7 +122,7 @@ def month_of(times: NDArray[np.datetime64]) -> NDArray[np.int64]:
 
 
 def monthly_depths(times: NDArray[np.datetime64], totals: Floats) -> Floats:
-    """The depth between each two `times`, from the twelve months' `totals`, spread evenly.
+    """Return the depth between each two `times`, from twelve months' `totals`, spread evenly.
 
     HEC-HMS Technical Reference Manual, "Monthly Average" evapotranspiration.
 
