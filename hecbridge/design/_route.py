@@ -1,4 +1,4 @@
-"""The study's flood through its dams."""
+"""The `route` job: a study's flood through its dams, in the study's units and in files."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -29,95 +29,7 @@ from hecbridge.simulation._flood import (
 from hecbridge.simulation._rock import Band, under_each_law
 from hecbridge.study._model import DEFAULT_START, Study, StudyLike, as_study, under_flood
 
-# --- A routed flood at stations along a [reach].
-
-
-_STATION_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of a reach that names no stations
-
-
-@dataclass(frozen=True, eq=False)
-class ReachStation:
-    """The flood at one place along a [reach], `distance` upstream of the dam."""
-
-    distance: float
-    bed: float
-    peak_flow: float
-    peak_stage: float
-    time_of_peak: float  # of the flow, to the nearest output step
-    flow: Floats = field(repr=False)
-    stage: Floats = field(repr=False)
-
-
-def _station_distances(study: Study) -> list[float]:
-    """Upstream of the dam [m], the farthest first."""
-    if not (study.reach and study.spec.reach):
-        return []
-    given = [study.units.factor("length") * one for one in study.spec.reach.stations or ()]
-    distances = given or [study.reach.length * share for share in _STATION_SHARES]
-    return sorted({min(distance, study.reach.length) for distance in distances}, reverse=True)
-
-
-def _stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[ReachStation, ...]:
-    if study.reach is None:
-        return ()
-    from hecbridge.simulation._flood import RunWithReach
-
-    assert isinstance(run, RunWithReach)
-    length, flow = study.units.factors("length", "flow")
-    return tuple(
-        ReachStation(
-            distance=distance / length,
-            bed=(study.dams[0].invert + study.reach.slope * distance) / length,
-            peak_flow=float(flows.max()) / flow,
-            peak_stage=float(stages.max()) / length,
-            time_of_peak=float(run.seconds[flows.argmax()]),
-            flow=flows / flow,
-            stage=stages / length,
-        )
-        for distance, flows, stages in zip(
-            distances, run.station_flow, run.station_stage, strict=True
-        )
-    )
-
-
-# --- A routed flood's series as records of a DSS file.
-
-
-_HMS_NAMES = {"inflow": "flow-combine", "outflow": "flow", "stage": "elevation"}
-
-
-def _dated(start: datetime, seconds: Floats) -> NDArray[Any]:
-    elapsed = np.rint(1000 * seconds).astype("timedelta64[ms]")
-    return np.asarray(np.datetime64(start, "ms") + elapsed)
-
-
-def _write_hydrographs(
-    path: Path, study: Study, seconds: Floats, series: Mapping[tuple[str, str, str], Floats]
-) -> None:
-    """`series` has the values of each dam, variable and unit."""
-    from hecbridge.formats._extracts import write_dss  # which most runs need not load
-
-    if (np.abs(seconds - np.rint(seconds)) > 1e-6).any():
-        raise InputError(
-            f"{path}: DSS holds whole seconds, and the step is {seconds[1]:g} s. "
-            "Set [run] step, or write .csv or .xlsx."
-        )
-    if study.run.start is None:
-        warn(
-            f"{path}: DSS needs dates and the study has none, so the run starts on "
-            f"{hec_date(DEFAULT_START)}, as an export does. Set [run] start for another date."
-        )
-    times = _dated(study.run.start or DEFAULT_START, seconds)
-
-    def loaded(dam: str, variable: str, unit: str, values: Floats) -> tuple[Record, Series]:
-        one = Series(times, values)
-        names = f"{dam} {variable}", dam.replace("/", " "), _HMS_NAMES.get(variable, variable)
-        return Record(*names, unit.upper(), values.size, lambda: one, run=study.name), one
-
-    write_dss(path, [loaded(*names, values) for names, values in series.items()])
-
-
-# --- The study's flood through its dams.
+# --- The result
 
 
 _ELAPSED = "time (s)"
@@ -151,8 +63,21 @@ class RoutedDam:
 
 
 @dataclass(frozen=True, eq=False)
+class ReachStation:
+    """The flood at one place along a [reach], `distance` upstream of the dam."""
+
+    distance: float
+    bed: float
+    peak_flow: float
+    peak_stage: float
+    time_of_peak: float  # of the flow, to the nearest output step
+    flow: Floats = field(repr=False)
+    stage: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class RouteResult(Tabular):
-    """All numbers are in the study's units. `volume_error` is a fraction of the volume."""
+    """A study's routed flood, in the study's units. `volume_error` is a fraction of the volume."""
 
     units: dict[str, str]
     volume_error: float
@@ -167,7 +92,7 @@ class RouteResult(Tabular):
     stations: tuple[ReachStation, ...]
 
     def _series(self) -> dict[tuple[str, str, str], Floats]:
-        """The values of each dam or station, variable and unit."""
+        """Return the values of each dam or station, variable and unit."""
         units = self.study.units
         labels = {
             "inflow": units.flow,
@@ -211,6 +136,9 @@ class RouteResult(Tabular):
             super()._write(path)
 
 
+# --- Routing
+
+
 def route(
     study: StudyLike,
     *,
@@ -236,7 +164,7 @@ def route(
 
 
 def routed_flood(study: Study, band: Band = False) -> RouteResult:
-    """The result, whose warnings go to the caller."""
+    """Route a loaded study. Its warnings go to the caller, and not into the result."""
     distances = _station_distances(study)
     run = simulate(study, distances)
     variants = under_each_law(study, band)
@@ -289,3 +217,78 @@ def _dams(study: Study, run: PoolRun, by_law: dict[str, PoolRun]) -> tuple[Route
         )
         for at, dam in enumerate(study.dams)
     )
+
+
+# --- Stations along a [reach]
+
+
+_STATION_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of a reach that names no stations
+
+
+def _station_distances(study: Study) -> list[float]:
+    """Return the stations' distances upstream of the dam [m], the farthest first."""
+    if not (study.reach and study.spec.reach):
+        return []
+    given = [study.units.factor("length") * one for one in study.spec.reach.stations or ()]
+    distances = given or [study.reach.length * share for share in _STATION_SHARES]
+    return sorted({min(distance, study.reach.length) for distance in distances}, reverse=True)
+
+
+def _stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[ReachStation, ...]:
+    if study.reach is None:
+        return ()
+    from hecbridge.simulation._flood import RunWithReach
+
+    assert isinstance(run, RunWithReach)
+    length, flow = study.units.factors("length", "flow")
+    return tuple(
+        ReachStation(
+            distance=distance / length,
+            bed=(study.dams[0].invert + study.reach.slope * distance) / length,
+            peak_flow=float(flows.max()) / flow,
+            peak_stage=float(stages.max()) / length,
+            time_of_peak=float(run.seconds[flows.argmax()]),
+            flow=flows / flow,
+            stage=stages / length,
+        )
+        for distance, flows, stages in zip(
+            distances, run.station_flow, run.station_stage, strict=True
+        )
+    )
+
+
+# --- The series as records of a DSS file
+
+
+_HMS_NAMES = {"inflow": "flow-combine", "outflow": "flow", "stage": "elevation"}
+
+
+def _dated(start: datetime, seconds: Floats) -> NDArray[Any]:
+    elapsed = np.rint(1000 * seconds).astype("timedelta64[ms]")
+    return np.asarray(np.datetime64(start, "ms") + elapsed)
+
+
+def _write_hydrographs(
+    path: Path, study: Study, seconds: Floats, series: Mapping[tuple[str, str, str], Floats]
+) -> None:
+    """Write a DSS file of `series`, which has the values of each dam, variable and unit."""
+    from hecbridge.formats._extracts import write_dss  # which most runs need not load
+
+    if (np.abs(seconds - np.rint(seconds)) > 1e-6).any():
+        raise InputError(
+            f"{path}: DSS holds whole seconds, and the step is {seconds[1]:g} s. "
+            "Set [run] step, or write .csv or .xlsx."
+        )
+    if study.run.start is None:
+        warn(
+            f"{path}: DSS needs dates and the study has none, so the run starts on "
+            f"{hec_date(DEFAULT_START)}, as an export does. Set [run] start for another date."
+        )
+    times = _dated(study.run.start or DEFAULT_START, seconds)
+
+    def loaded(dam: str, variable: str, unit: str, values: Floats) -> tuple[Record, Series]:
+        one = Series(times, values)
+        names = f"{dam} {variable}", dam.replace("/", " "), _HMS_NAMES.get(variable, variable)
+        return Record(*names, unit.upper(), values.size, lambda: one, run=study.name), one
+
+    write_dss(path, [loaded(*names, values) for names, values in series.items()])

@@ -1,6 +1,7 @@
-"""What a user must hear of a routed flood. Every job takes these warnings from here.
+"""A study's run with the warnings that a user must hear of it, and the drawdown of its pools.
 
-Each test also works on arrays of cases, so that a sweep says of each case what `route` would.
+Every job takes these warnings from here. Each caution also works on arrays of cases, so that a
+sweep says of each case what `route` would. Stages, flows and times are in SI.
 """
 
 import math
@@ -39,60 +40,44 @@ from hecbridge.simulation._flood import (
 )
 from hecbridge.study._model import Study, flood_of
 
-# --- How long each pool takes to drain after its peak.
+# --- The run with its warnings
 
 
-HORIZON = 365 * 86400.0  # s; a pool that takes longer never drains
-_LEFT = 0.1  # of the peak storage
-_POINTS = 600
-_TOLERANCE = 2 * TOLERANCE  # only storage counts, so a trickle need not be routed again, finer
-_FEWEST_STEPS = 60  # which find a time as closely as those points do
+_MUCH_LEFT = 0.5  # of the stored flood, at the end of a run with no given duration
 
 
-def drawdowns(study: Study, routed: PoolRun | None = None) -> Floats:
-    """For each dam, the seconds from its highest pool until a tenth of that storage is left.
+def simulate(study: Study, stations: Sequence[float] = ()) -> PoolRun:
+    """Route the study's flood at the study's output step, and give its warnings.
 
-    Water that stands there before the flood and after it does not count. The time is infinite
-    if it never comes, and NaN if an inflow series ends first, while it is still high.
-    The study's `routed` flood often shows it already, which saves routing it twice more.
+    With a [reach] the result is a RunWithReach, which has the `stations` along it.
     """
-    if routed and (shown := _shown_by(study, routed)):
-        return np.array([shown])
-    study, known_until = as_level_pools(study), series_end(study)
-    peaks = level_peaks(study, floods_duration(study), tolerance=_TOLERANCE)
-    times = peaks.stage_time[0]
-    later = times.min() + np.geomspace(1e-3 * peaks.end[0], peaks.end[0] + HORIZON, _POINTS)
-    seconds = np.unique(np.concatenate([[0.0], times, later]))
-    run = level_run(study, seconds, tolerance=_TOLERANCE)
-    drained = np.array(
-        [
-            _drained(run.seconds, *pool)
-            for pool in zip(run.storage, peaks.storage[0], times, strict=True)
-        ]
-    )
-    return np.where(drained > known_until, np.nan, drained - times)
+    run = simulate_at(study, output_times(study), stations)
+    rising = [
+        ends_rising(run.seconds, *pool) for pool in zip(run.storage, run.peak_storage, strict=True)
+    ]
+    warn_of(run_cautions(study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]))
+    _warn_of_slow_pools(study, run)
+    return run
 
 
-def _shown_by(study: Study, run: PoolRun) -> float | None:
-    """For one level pool that starts empty, if it drains within the run and over many steps."""
-    if len(study.dams) > 1 or study.reach or study.run.duration or run.storage[0, 0] > 0:
-        return None
-    peak_time = float(run.time_of_peak[0])
-    time = _drained(run.seconds, run.storage[0], run.peak_storage[0], peak_time) - peak_time
-    return time if _FEWEST_STEPS * run.seconds[1] <= time < math.inf else None
+def _warn_of_slow_pools(study: Study, run: PoolRun) -> None:
+    """Warn if a run with no given duration gives up on a pool that is still mostly full."""
+    held, left = run.peak_storage - run.storage[:, 0], run.storage[:, -1] - run.storage[:, 0]
+    is_slow = (left > _MUCH_LEFT * held) & (held > 0)
+    if run_duration(study) < math.inf or not is_slow.any():
+        return
+    for at, draining in enumerate(drawdowns(study)):
+        if is_slow[at] and draining > 0:
+            ending = "never drain"
+            if draining < math.inf:
+                ending = f"take {draining / 3600:.3g} h to drain"
+            warn(
+                f"{study.dams[at].name}: the run ends with {left[at] / held[at]:.0%} of the stored "
+                f"flood still in the pool. Nine tenths {ending}."
+            )
 
 
-def _drained(seconds: Floats, storage: Floats, peak: float, peak_time: float) -> float:
-    standing = min(storage[0], storage[-1])
-    if peak - standing <= 1e-6 * peak:
-        return peak_time
-    left = standing + _LEFT * (peak - standing)
-    for at in np.flatnonzero((seconds > peak_time) & (storage <= left))[:1]:
-        return float(np.interp(left, storage[[at, at - 1]], seconds[[at, at - 1]]))
-    return math.inf
-
-
-# --- What a user must hear of a routed flood. Every job takes these warnings from here.
+# --- The cautions
 
 
 _EXTENDED = "Its last segment is extended: add higher rows."
@@ -122,7 +107,7 @@ def warn_of(cautions: Iterable[Caution]) -> None:
 def run_cautions(
     study: Study, outflow: Any, stages: Iterable[Any], rising: Iterable[Any], end: Any
 ) -> Iterator[Caution]:
-    """All that is to be said of a run, from the last dam's peak outflow and the time of its `end`.
+    """Yield every caution for a run that ends at `end`, with this peak outflow at the last dam.
 
     `stages` has each dam's peak stage, and `rising` whether its pool still rises at the end.
     """
@@ -139,7 +124,10 @@ def run_cautions(
 
 
 def pool_cautions(study: Study, dam: Dam, stage: Any, starts_dry: Any) -> Iterator[Caution]:
-    """For a flood that peaks at this stage. It `starts_dry` if no steady flow comes before it."""
+    """Yield the cautions for a pool that peaks at `stage`.
+
+    It `starts_dry` if no steady flow comes before the flood.
+    """
     yield from stage_cautions(study, dam, stage)
     yield _freeboard(study, dam, stage)
     if dam.initial_stage is None and np.any(starts_dry):
@@ -147,17 +135,18 @@ def pool_cautions(study: Study, dam: Dam, stage: Any, starts_dry: Any) -> Iterat
 
 
 def overtops(dam: Dam, stage: Any) -> Any:
+    """Return whether a pool at this stage is above the dam's crest, by more than rounding."""
     return stage > dam.crest + _HAIR * dam.height
 
 
 def counts_overflow(dam: Dam) -> bool:
-    """Whether water over the crest is part of the outflow: over rock, or a weir along the top."""
+    """Return whether the outflow counts water over the crest: over rock, or a weir on top."""
     weirs = dam.outlets_of(Spillway)
     return bool(dam.rockfill) or any(weir.crest >= dam.height * (1 - 1e-6) for weir in weirs)
 
 
 def stage_cautions(study: Study, dam: Dam, stage: Any) -> Iterator[Caution]:
-    """For a pool that stands at this stage."""
+    """Yield the cautions for a pool at this stage: above the crest, or above its tables."""
 
     def message() -> str:
         consequence = "Rockfill may not survive overtopping."
@@ -176,7 +165,7 @@ def stage_cautions(study: Study, dam: Dam, stage: Any) -> Iterator[Caution]:
 
 
 def table_cautions(study: Study, dam: Dam, stage: Any) -> Iterator[Caution]:
-    """For a stage at which the dam's own tables are read."""
+    """Yield a caution for each of the dam's own tables, in case this stage is above its top."""
 
     def above(name: str, top: float) -> Caution:
         show = study.units.show
@@ -193,7 +182,7 @@ def table_cautions(study: Study, dam: Dam, stage: Any) -> Iterator[Caution]:
 
 
 def outflow_cautions(study: Study, flow: Any) -> Iterator[Caution]:
-    """For the last dam's highest outflow."""
+    """Yield a caution in case the last dam's highest outflow is above the tailwater table."""
     if isinstance(study.tailwater, Curve):
         top, show = study.tailwater.values[-1], study.units.show
         yield Caution(
@@ -207,7 +196,10 @@ def outflow_cautions(study: Study, flow: Any) -> Iterator[Caution]:
 
 
 def warn_of_laws(study: Study, stages: dict[str, Floats]) -> None:
-    """For each dam's peak stage under each law of a band."""
+    """Warn where a pool passes its crest or its tables under some flow law.
+
+    `stages` has each dam's peak stage, by the name of the law.
+    """
     for index, dam in enumerate(study.dams if stages else ()):
         highest = max(float(peaks[index]) for peaks in stages.values())
         if over := [law for law, peaks in stages.items() if overtops(dam, peaks[index])]:
@@ -221,7 +213,7 @@ def warn_of_laws(study: Study, stages: dict[str, Floats]) -> None:
 
 
 def _freeboard(study: Study, dam: Dam, stage: Any) -> Caution:
-    """A pool that stays below the crest, but by less than the criteria ask, or by a hair."""
+    """Return the caution for a pool below the crest by less than the criteria ask, or a hair."""
     spare, asked = dam.crest - stage, study.criteria.freeboard
 
     def message() -> str:
@@ -240,7 +232,7 @@ def _freeboard(study: Study, dam: Dam, stage: Any) -> Caution:
 
 
 def _start_cautions(study: Study, dam: Dam, stage: Any, starts_dry: Any) -> Iterator[Caution]:
-    """Where a pool starts that is given no start: empty, or level with a tailwater."""
+    """Yield the cautions for a pool with no initial stage, which starts empty or at tailwater."""
     show, sill, flooded = study.units.show, lowest_outlet(dam), np.False_
     if dam is study.dams[-1]:
         still = still_stage(study.tailwater, dam)
@@ -267,6 +259,7 @@ def _start_cautions(study: Study, dam: Dam, stage: Any, starts_dry: Any) -> Iter
 
 
 def _cut_short(dam: Dam, is_rising: Any, end: Any) -> Caution:
+    """Return the caution for a pool that still rises when the run ends."""
     return Caution(
         is_rising,
         "the peak is on the last step, so the true peak comes later",
@@ -279,6 +272,7 @@ def _cut_short(dam: Dam, is_rising: Any, end: Any) -> Caution:
 
 
 def _inflow_cautions(study: Study, name: str, flood: Flood, end: Any) -> Iterator[Caution]:
+    """Yield the cautions for a run that ends before a flood's peak, or after its series."""
     show = study.units.show
     yield Caution(
         run_duration(study) < flood_peak_time(flood),
@@ -308,38 +302,58 @@ def _time(seconds: float) -> str:
     return f"{seconds:g} s" if seconds < 1e5 else f"{seconds / 3600:.1f} h"
 
 
-# --- The run of a study that `route` makes, with what the user should know of it.
+# --- Drawdown: how long each pool takes to drain after its peak
 
 
-_MUCH_LEFT = 0.5  # of the stored flood, at the end of a run of our own choosing
+HORIZON = 365 * 86400.0  # s; a pool that takes longer never drains
+_LEFT = 0.1  # of the peak storage
+_POINTS = 600  # output times, of a run that finds the drawdown
+_TOLERANCE = 2 * TOLERANCE  # only storage counts, so a trickle need not be routed again, finer
+_FEWEST_STEPS = 60  # over which a routed flood must drain, to show the time as closely
 
 
-def simulate(study: Study, stations: Sequence[float] = ()) -> PoolRun:
-    """The study's flood through its dams, at the study's output step.
+def drawdowns(study: Study, routed: PoolRun | None = None) -> Floats:
+    """Return for each dam the seconds from its highest pool until a tenth of that is left.
 
-    With a [reach] the result is a RunWithReach, which has the `stations` along it.
+    Water that stands there before the flood and after it does not count. The time is infinite
+    if it never comes, and NaN if an inflow series ends first, while it is still high.
+    The study's `routed` flood often shows it already, which saves routing it twice more.
     """
-    run = simulate_at(study, output_times(study), stations)
-    rising = [
-        ends_rising(run.seconds, *pool) for pool in zip(run.storage, run.peak_storage, strict=True)
-    ]
-    warn_of(run_cautions(study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]))
-    _warn_of_slow_pools(study, run)
-    return run
+    if routed and (shown := _shown_by(study, routed)):
+        return np.array([shown])
+    study, known_until = as_level_pools(study), series_end(study)
+    peaks = level_peaks(study, floods_duration(study), tolerance=_TOLERANCE)
+    times = peaks.stage_time[0]
+    later = times.min() + np.geomspace(1e-3 * peaks.end[0], peaks.end[0] + HORIZON, _POINTS)
+    seconds = np.unique(np.concatenate([[0.0], times, later]))
+    run = level_run(study, seconds, tolerance=_TOLERANCE)
+    drained = np.array(
+        [
+            _drained(run.seconds, *pool)
+            for pool in zip(run.storage, peaks.storage[0], times, strict=True)
+        ]
+    )
+    return np.where(drained > known_until, np.nan, drained - times)
 
 
-def _warn_of_slow_pools(study: Study, run: PoolRun) -> None:
-    """Say so if a run of our own choosing gives up on a pool that is still mostly full."""
-    held, left = run.peak_storage - run.storage[:, 0], run.storage[:, -1] - run.storage[:, 0]
-    is_slow = (left > _MUCH_LEFT * held) & (held > 0)
-    if run_duration(study) < math.inf or not is_slow.any():
-        return
-    for at, draining in enumerate(drawdowns(study)):
-        if is_slow[at] and draining > 0:
-            ending = "never drain"
-            if draining < math.inf:
-                ending = f"take {draining / 3600:.3g} h to drain"
-            warn(
-                f"{study.dams[at].name}: the run ends with {left[at] / held[at]:.0%} of the stored "
-                f"flood still in the pool. Nine tenths {ending}."
-            )
+def _shown_by(study: Study, run: PoolRun) -> float | None:
+    """Return the drawdown [s] that a routed flood shows, or None if it cannot show it.
+
+    That needs one level pool that starts empty, and drains within the run and over many steps.
+    """
+    if len(study.dams) > 1 or study.reach or study.run.duration or run.storage[0, 0] > 0:
+        return None
+    peak_time = float(run.time_of_peak[0])
+    time = _drained(run.seconds, run.storage[0], run.peak_storage[0], peak_time) - peak_time
+    return time if _FEWEST_STEPS * run.seconds[1] <= time < math.inf else None
+
+
+def _drained(seconds: Floats, storage: Floats, peak: float, peak_time: float) -> float:
+    """Return the time [s] at which a tenth of the stored flood is left, or inf."""
+    standing = min(storage[0], storage[-1])
+    if peak - standing <= 1e-6 * peak:
+        return peak_time
+    left = standing + _LEFT * (peak - standing)
+    for at in np.flatnonzero((seconds > peak_time) & (storage <= left))[:1]:
+        return float(np.interp(left, storage[[at, at - 1]], seconds[[at, at - 1]]))
+    return math.inf

@@ -1,4 +1,8 @@
-"""Routes a study's flood through the full model, at times that show all of it."""
+"""A study's flood through the full model: its inflows, the run's times, and the tailwater.
+
+The dams are routed as level pools, but for a [reach] in front of the first, which is routed by the
+Saint-Venant equations. Everything is in SI. The warnings about a result are in `_cautions`.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -35,7 +39,97 @@ from hecbridge.routing.river._prismatic_reach import route_reach
 from hecbridge.study._keys import Key
 from hecbridge.study._model import Study, flood_of
 
-# --- All the water that enters a study's pools, from upstream and from the side.
+# --- Routing a study
+
+
+def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -> PoolRun:
+    """Route the study's flood, and return its state at `seconds`, with no cautions."""
+    if study.reach is None:
+        return level_run(study, seconds)
+
+    model = study.dams, study.tailwater, flood_of(study)
+    return _route_with_reach(
+        study.reach, *model, seconds, sides=study.side_inflows, stations=stations
+    )
+
+
+def level_run(study: Study, seconds: Floats, **options: Any) -> PoolRun:
+    """Route the study's flood through level pools. The `options` are those of `route_pools`."""
+    model = study.dams, study.tailwater, flood_of(study)
+    return route_pools(*model, seconds, sides=study.side_inflows, **options)
+
+
+def level_peaks(study: Study, duration: float, **options: Any) -> Peaks:
+    """Return the flood's peaks through level pools. The `options` are those of `route_peaks`."""
+    model = study.dams, study.tailwater, flood_of(study)
+    found = route_peaks(*model, duration=duration, sides=study.side_inflows, **options)
+    return require_converged(found)
+
+
+def as_level_pools(study: Study) -> Study:
+    """Return the study with a level pool in the channel of its [reach]."""
+    if study.reach is None:
+        return study
+    dams = (replace(study.dams[0], storage=study.reach), *study.dams[1:])
+    return replace(study, dams=dams, reach=None)
+
+
+# --- A [reach] in front of the dams, whose channel is the first dam's pool
+
+
+_PER_DAM = (
+    "outflow",
+    "stage",
+    "storage",
+    "peak_outflow",
+    "peak_stage",
+    "peak_storage",
+    "time_of_peak",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class RunWithReach(PoolRun):
+    """A routed flood that also has the flow and stage along its reach, as (stations, times)."""
+
+    station_flow: Floats
+    station_stage: Floats
+
+
+def _route_with_reach(
+    reach: Channel,
+    dams: tuple[Dam, ...],
+    tailwater: Tailwater,
+    flood: Flood,
+    seconds: Floats,
+    *,
+    sides: Sequence[Flood | None] = (),
+    stations: Sequence[float] = (),
+) -> RunWithReach:
+    """Route by Saint-Venant down to the first dam's rating, and then through level pools."""
+    rating = _rating(dams, tailwater, flood_peak(flood))
+    run = route_reach(reach, dams[0].invert, rating, flood, seconds, stations)
+    columns = {name: np.array([getattr(run, name)]) for name in _PER_DAM}
+    error = run.volume_error
+    if len(dams) > 1:
+        released = SeriesFlood(seconds, run.outflow)
+        rest = route_pools(dams[1:], tailwater, released, seconds, sides=sides[1:])
+        columns = {name: np.concatenate([columns[name], getattr(rest, name)]) for name in _PER_DAM}
+        error += rest.volume_error
+    columns |= {"station_flow": run.station_flow, "station_stage": run.station_stage}
+    return RunWithReach(seconds, run.inflow, **columns, volume_error=error)
+
+
+def _rating(dams: tuple[Dam, ...], tailwater: Tailwater, flow: float) -> Curve:
+    """Return the first dam's rating, high enough to pass `flow` if it ever can."""
+    curves, dam = steady_curves(dams, tailwater)[0], dams[0]
+    tops = dam.height * 1.5 ** np.arange(1, 8)
+    top = tops[np.count_nonzero(curves.at(tops[:-1]).discharge < flow)]
+    depths = curves.fine_depths(top, 1e-3 * dam.height)
+    return Curve(dam.invert + depths, np.maximum(curves.at(depths).discharge, 0.0))
+
+
+# --- All the water that enters the pools, from upstream and from the side
 
 
 _POINTS = 3001  # along a flood that is given by a formula
@@ -43,19 +137,19 @@ _TAIL = 30  # times its volume over its peak: by then it has passed
 
 
 def named_inflows(study: Study) -> dict[str, Flood]:
-    """Each flood, by the words that a message has for it."""
+    """Return each flood that enters the pools, by the name that a message gives it."""
     sides = zip(study.dams, study.side_inflows, strict=True)
     named = {f"{dam.name} side inflow": side for dam, side in sides if side}
     return {"inflow": flood_of(study), **named}
 
 
 def whole_inflow(study: Study) -> Flood:
-    """The sum of them, which is what would pass if there were no dams."""
+    """Return the sum of all the inflows, which is what would pass if there were no dams."""
     return _sum(named_inflows(study).values())
 
 
 def dam_inflows(study: Study, run: PoolRun) -> Floats:
-    """What enters each pool, as (dams, times)."""
+    """Return the flow that enters each pool, as (dams, times)."""
     flows = np.vstack([run.inflow, run.outflow[:-1]])
     for flow, side in zip(flows, study.side_inflows, strict=True):
         flow += sample_flood(side, run.seconds) if side else 0.0
@@ -63,7 +157,7 @@ def dam_inflows(study: Study, run: PoolRun) -> Floats:
 
 
 def peak_inflows(study: Study, run: PoolRun) -> Floats:
-    """The highest of each, between the output steps too."""
+    """Return the highest flow into each pool, which may come between two output times."""
     first, *sides = study.side_inflows
     end = float(run.seconds[-1])
     peaks = [flood_peak_until(_sum(filter(None, (flood_of(study), first))), end)]
@@ -83,7 +177,7 @@ def _sum(floods: Iterable[Flood]) -> Flood:
 
 
 def _corners(flood: Flood) -> Floats:
-    """Times between which the flood is as good as straight."""
+    """Return times between which the flood is as good as straight."""
     if isinstance(flood, SeriesFlood):
         return flood.seconds
     end = flood.time_to_peak + flood.duration + _TAIL * flood_volume(flood) / (flood.peak or 1)
@@ -91,21 +185,33 @@ def _corners(flood: Flood) -> Floats:
     return np.append(np.linspace(0, end, _POINTS), corners)
 
 
-# --- How long a run lasts. It is never cut short of one flood because another has ended.
+def moves_floods(study: Study, keys: Iterable[Key]) -> bool:
+    """Return whether a key changes a storm or a series, which takes one value at a time."""
+    routes = (route for key in keys for route in key.routes)
+    return bool(study.hydrographs) and any(
+        route[-1] != "base_flow" and not {"inflow", "flood", "before"}.isdisjoint(route)
+        for route in routes
+    )
+
+
+# --- How long a run lasts
+#
+# It is never cut short of one flood because another has ended.
 
 
 _HIGH = 0.01  # of the floods' peaks together, above the series' first value
 
 
 def run_duration(study: Study) -> Any:
-    """How long a search for peaks may go on [s]: `run.duration`, or else as the floods allow."""
+    """Return how long a search for peaks may go on [s]: `run.duration`, or as the floods allow."""
     return floods_duration(study) if study.run.duration is None else study.run.duration
 
 
 def floods_duration(study: Study) -> Any:
-    """For ever; or, where a series stops while it is high, until the last flood has passed.
+    """Return how long the floods let a run go on [s], which is usually for ever.
 
-    To hold that series' last value any longer would only invent water.
+    Where a series stops while it is high, the run ends once the last flood has passed. To hold
+    that series' last value any longer would only invent water.
     """
     is_cut = series_end(study) < math.inf
     if not np.any(is_cut):
@@ -115,12 +221,12 @@ def floods_duration(study: Study) -> Any:
 
 
 def series_end(study: Study) -> Any:
-    """When the first series stops that is still high then [s]. Later inflows are not known."""
+    """Return when the first series stops while it is high [s], or inf. Later inflow is unknown."""
     return reduce(np.minimum, _high_ends(study).values(), math.inf)
 
 
 def series_without_peak(study: Study) -> list[str]:
-    """The names of the series that stop while they are high, and still rise."""
+    """Return the names of the series that stop while they are high, and still rise."""
     floods, ends = named_inflows(study), _high_ends(study)
     return [
         name
@@ -132,7 +238,7 @@ def series_without_peak(study: Study) -> list[str]:
 
 
 def _high_ends(study: Study) -> dict[str, Any]:
-    """The end of each series, which is infinite if it has fallen back by then."""
+    """Return the time at which each series ends [s], or inf if it has fallen back by then."""
     floods = named_inflows(study)
     high = _HIGH * sum(flood_peak(flood) - flood.base_flow for flood in floods.values())
     return {
@@ -142,134 +248,19 @@ def _high_ends(study: Study) -> dict[str, Any]:
     }
 
 
-# --- The stage of the water below the last dam.
-
-
-_LEVELS = 150  # of the pool, at which the tailwater is solved
-
-
-def tailwater_stages(study: Study, run: PoolRun) -> tuple[Floats, float | None]:
-    """At each step, and at its highest. A free outfall has NaN, and no highest."""
-    if study.tailwater is None:
-        return np.full(len(run.seconds), np.nan), None
-    dam, stages = study.dams[-1], run.stage[-1]
-    levels = np.linspace(stages.min(), max(run.peak_stage[-1], stages.max()), _LEVELS)
-    curves = DamCurves(dam, study.tailwater)
-    corners = dam.invert + np.array(curves.corners)
-    levels = np.union1d(levels, corners[(corners > levels[0]) & (corners < levels[-1])])
-    below = curves.at(levels - dam.invert).tailwater_stage
-    return np.interp(stages, levels, below), float(below[-1])
-
-
-# --- A [reach] in front of the dams: the channel itself is the first dam's pool.
-
-
-_PER_DAM = (
-    "outflow",
-    "stage",
-    "storage",
-    "peak_outflow",
-    "peak_stage",
-    "peak_storage",
-    "time_of_peak",
-)
-
-
-@dataclass(frozen=True, eq=False)
-class RunWithReach(PoolRun):
-    """Also the flow and the stage along the reach, as (stations, times)."""
-
-    station_flow: Floats
-    station_stage: Floats
-
-
-def _route_with_reach(
-    reach: Channel,
-    dams: tuple[Dam, ...],
-    tailwater: Tailwater,
-    flood: Flood,
-    seconds: Floats,
-    *,
-    sides: Sequence[Flood | None] = (),
-    stations: Sequence[float] = (),
-) -> RunWithReach:
-    """Saint-Venant down to the first dam's rating, then level pools for any further dams."""
-    rating = _rating(dams, tailwater, flood_peak(flood))
-    run = route_reach(reach, dams[0].invert, rating, flood, seconds, stations)
-    columns = {name: np.array([getattr(run, name)]) for name in _PER_DAM}
-    error = run.volume_error
-    if len(dams) > 1:
-        released = SeriesFlood(seconds, run.outflow)
-        rest = route_pools(dams[1:], tailwater, released, seconds, sides=sides[1:])
-        columns = {name: np.concatenate([columns[name], getattr(rest, name)]) for name in _PER_DAM}
-        error += rest.volume_error
-    columns |= {"station_flow": run.station_flow, "station_stage": run.station_stage}
-    return RunWithReach(seconds, run.inflow, **columns, volume_error=error)
-
-
-def _rating(dams: tuple[Dam, ...], tailwater: Tailwater, flow: float) -> Curve:
-    """The first dam's rating, high enough to pass the whole flood if it ever can."""
-    curves, dam = steady_curves(dams, tailwater)[0], dams[0]
-    tops = dam.height * 1.5 ** np.arange(1, 8)
-    top = tops[np.count_nonzero(curves.at(tops[:-1]).discharge < flow)]
-    depths = curves.fine_depths(top, 1e-3 * dam.height)
-    return Curve(dam.invert + depths, np.maximum(curves.at(depths).discharge, 0.0))
-
-
-# --- Routes a study's flood through the full model, at times that show all of it.
+# --- The times of the output
 
 
 # Output steps that are also time intervals of HEC-HMS and HEC-RAS, from a minute up.
 _STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400)
-_RECESSION = 0.02  # a run of our choosing ends when the outflow has fallen to this share
+_RECESSION = 0.02  # a run with no given duration ends when the outflow has fallen to this share
 _STANDING = 1.1  # times the flood's length
 _MOST_DEFAULT_ROWS = 20_000
 _LONG_STORM = 1000  # points
 
 
-def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -> PoolRun:
-    """The study's flood through its dams at the given times, with no comment on the result."""
-    if study.reach is None:
-        return level_run(study, seconds)
-
-    model = study.dams, study.tailwater, flood_of(study)
-    return _route_with_reach(
-        study.reach, *model, seconds, sides=study.side_inflows, stations=stations
-    )
-
-
-def level_run(study: Study, seconds: Floats, **options: Any) -> PoolRun:
-    """The study's flood through level pools, as `route_pools` routes it."""
-    model = study.dams, study.tailwater, flood_of(study)
-    return route_pools(*model, seconds, sides=study.side_inflows, **options)
-
-
-def level_peaks(study: Study, duration: float, **options: Any) -> Peaks:
-    """The peaks of the study's flood through level pools, as `route_peaks` finds them."""
-    model = study.dams, study.tailwater, flood_of(study)
-    found = route_peaks(*model, duration=duration, sides=study.side_inflows, **options)
-    return require_converged(found)
-
-
-def as_level_pools(study: Study) -> Study:
-    """The study with a level pool in the channel of its [reach]."""
-    if study.reach is None:
-        return study
-    dams = (replace(study.dams[0], storage=study.reach), *study.dams[1:])
-    return replace(study, dams=dams, reach=None)
-
-
-def moves_floods(study: Study, keys: Iterable[Key]) -> bool:
-    """Whether a key changes a storm or a series, which takes one value at a time."""
-    routes = (route for key in keys for route in key.routes)
-    return bool(study.hydrographs) and any(
-        route[-1] != "base_flow" and not {"inflow", "flood", "before"}.isdisjoint(route)
-        for route in routes
-    )
-
-
 def output_times(study: Study) -> Floats:
-    """The `[run]` table's times; what it leaves out is long and fine enough for the peak."""
+    """Return the times of `[run]` [s]. What it leaves out is made long and fine enough."""
     duration, step = run_duration(study), study.run.step
     open_ended = duration == math.inf
     if open_ended:
@@ -292,7 +283,7 @@ def output_times(study: Study) -> Floats:
 
 
 def _passing_time(study: Study) -> float:
-    """When the flood has passed, by a quick run through level pools."""
+    """Return the time by which the flood has passed [s], from a quick run through level pools."""
     travel = 0.0
     if reach := study.reach:
         # A wave crosses the reach at least as fast as a sheet of water 0.1 m deep.
@@ -306,7 +297,10 @@ def _passing_time(study: Study) -> float:
 
 
 def _outline(flood: Flood) -> Flood:
-    """The flood for that run. A long storm has fewer points, since the solver stops at each."""
+    """Return a flood as the quick run of `_passing_time` takes it.
+
+    A long storm has fewer points, since the solver stops at each.
+    """
     if not isinstance(flood, SeriesFlood):
         return flood
     if not flood.storm:
@@ -318,3 +312,25 @@ def _outline(flood: Flood) -> Flood:
     kept = np.diff(levels, append=np.nan) != 0
     kept[:: max(len(kept) // 50, 1)] = True
     return replace(flood, seconds=flood.seconds[kept], flow=flood.flow[kept])
+
+
+# --- The stage of the water below the last dam
+
+
+_LEVELS = 150  # of the pool, at which the tailwater is solved
+
+
+def tailwater_stages(study: Study, run: PoolRun) -> tuple[Floats, float | None]:
+    """Return the tailwater's stage at each output time, and its highest stage.
+
+    A free outfall has NaN and None.
+    """
+    if study.tailwater is None:
+        return np.full(len(run.seconds), np.nan), None
+    dam, stages = study.dams[-1], run.stage[-1]
+    levels = np.linspace(stages.min(), max(run.peak_stage[-1], stages.max()), _LEVELS)
+    curves = DamCurves(dam, study.tailwater)
+    corners = dam.invert + np.array(curves.corners)
+    levels = np.union1d(levels, corners[(corners > levels[0]) & (corners < levels[-1])])
+    below = curves.at(levels - dam.invert).tailwater_stage
+    return np.interp(stages, levels, below), float(below[-1])

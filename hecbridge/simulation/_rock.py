@@ -1,6 +1,6 @@
-"""The same study with other rock: under each flow law, or clogged.
+"""A study's rockfill: under each flow law, clogged, and the flow that its face must bear.
 
-The laws differ by more than any numerical error.
+A band is a study's results under several laws, which differ by more than any numerical error.
 """
 
 from collections.abc import Iterable, Sequence
@@ -18,7 +18,7 @@ from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study
 
-# --- The same study with other rock: under each flow law, or clogged.
+# --- The same study with other rock
 
 
 # True for the usual six and the study's own coefficients, "all", or the laws' names.
@@ -28,7 +28,7 @@ _OWN_COEFFICIENTS = ("power", "forchheimer")
 
 
 def band_laws(study: Study, band: Band) -> tuple[str, ...]:
-    """The laws of a band, less those whose keys a rockfill dam does not give."""
+    """Return the laws of a band, less those whose keys a rockfill dam does not give."""
     if not band:
         return ()
     named = _names(band)
@@ -50,6 +50,7 @@ def band_laws(study: Study, band: Band) -> tuple[str, ...]:
 
 
 def _names(band: Band) -> list[str]:
+    """Return the names that a band lists, or raise InputError for one that is no law."""
     given = [band] if isinstance(band, str) else band if isinstance(band, Iterable) else []
     names = list(dict.fromkeys(str(name).strip().lower() for name in given))
     for name in (name for name in names if name not in LAWS and names != ["all"]):
@@ -58,11 +59,13 @@ def _names(band: Band) -> list[str]:
 
 
 def _resists(law: str, rock: Rockfill) -> bool:
-    """Some laws have no resistance at a porosity of 1."""
+    """Return whether a law gives this rock any resistance. Some give none at a porosity of 1."""
     return any(LAWS[law].resistance(rock)[:2])
 
 
 def under_laws(study: Study, laws: Iterable[str]) -> dict[str, Study]:
+    """Return the study with all its rock under each law in turn, by the law's name."""
+
     def under(law: str, dam: Dam) -> Dam:
         return replace(dam, rockfill=replace(dam.rockfill, law=law)) if dam.rockfill else dam
 
@@ -70,29 +73,34 @@ def under_laws(study: Study, laws: Iterable[str]) -> dict[str, Study]:
 
 
 def under_each_law(study: Study, band: Band = True) -> dict[str, Study]:
-    """One variant for each law of the band."""
+    """Return the study under each law of a band, by the law's name."""
     return under_laws(study, band_laws(study, band))
 
 
 def clogged(study: Study) -> Study | None:
-    """The study with its rock at least as clogged as the criteria ask, if they do."""
+    """Return the study with its rock at least as clogged as the criteria ask, or else None."""
     share = study.criteria.clogging
     if not share or not any(dam.rockfill for dam in study.dams):
         return None
     return replace(study, dams=tuple(dam.clogged(share) for dam in study.dams))
 
 
-# --- The water that leaves by a dam's downstream face, through the rock or over it.
+# --- The water that leaves by a dam's downstream face, through the rock or over it
 
 
 @dataclass(frozen=True)
 class FaceFlow:
+    """The flow down a rockfill dam's face, and whether any of it came over the top."""
+
     per_metre: float  # m2/s, where it is most
     is_overflow: bool
 
 
 def face_flow(dam: Dam, stage: float, tailwater: Tailwater) -> FaceFlow:
-    """For a dam with rockfill. A notch spills onto the rock; other outlets pass it by."""
+    """Return the flow down the face of a dam with rockfill, when its pool is at `stage` [m].
+
+    A notch spills onto the rock, and other outlets pass it by.
+    """
     depth = stage - dam.invert
     shares = DamCurves(dam, tailwater).shares(np.array([depth]))
     flows = {name: max(float(flow[0]), 0.0) for name, flow in shares.items()}
@@ -104,7 +112,10 @@ def face_flow(dam: Dam, stage: float, tailwater: Tailwater) -> FaceFlow:
 
 
 def _at_toe(dam: Dam, flow: float) -> float:
-    """The toe has the valley's whole section, whatever sill or notch the body has."""
+    """Return the flow per metre [m2/s] at the toe, for a `flow` [m3/s] down the face.
+
+    The toe has the valley's whole section, whatever sill or notch the body has.
+    """
     rock = dam.rockfill
     assert rock is not None
     bare = replace(dam, rockfill=replace(rock, sill=0.0), outlets=(), sediment=0.0)

@@ -1,4 +1,7 @@
-"""Routes a study's floods through tables, as a HEC program would see them."""
+"""The proof of exported tables: a study's floods through them, against the full model.
+
+Each table is routed as a HEC program would see it, feeling no pool below it.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -35,34 +38,34 @@ class RoutedFlood:
 
     @cached_property
     def inflows(self) -> Floats:
-        """All that enters each pool, as (dams, times)."""
+        """The flow that enters each pool [m3/s], as (dams, times)."""
         return dam_inflows(self.study, self.run)
 
     @property
     def freeboard(self) -> float:
-        """The least of any dam [m]."""
+        """The least freeboard of any dam [m]."""
         return float(np.min([dam.crest for dam in self.study.dams] - self.run.peak_stage))
 
     @property
     def least_peak(self) -> float:
-        """What errors count against where a pool holds the whole flood, and so has no peak."""
+        """The flow that errors count against where a pool holds the whole flood [m3/s]."""
         return 1e-6 * max(map(flood_peak, named_inflows(self.study).values())) + 1e-30
 
     def started(self, tables: Tables) -> Tables:
-        """The tables, starting where this flood does."""
+        """Return the tables with the start stages of this flood."""
         return tuple(
             replace(table, start_stage=max(table.start_stage + rise, table.stage[0]))
             for table, rise in zip(tables, self.raised.tolist(), strict=True)
         )
 
     def tabled(self, tables: Tables, with_reach: bool = False) -> tuple[Study, Floats]:
-        """The study with nothing but tables for dams, and how far each was lowered."""
+        """Return the study with nothing but tables for dams, and how far each was lowered [m]."""
         dams, drops = _separate_dams(self.started(tables))
         reach = self.study.reach if with_reach else None
         return replace(self.study, dams=dams, tailwater=None, reach=reach), drops
 
     def peaks(self, tables: Tables, with_reach: bool = False) -> tuple[Floats, Floats]:
-        """Peak outflow and stage when each table takes the outflow of the one before it."""
+        """Return each peak outflow and stage, when a table takes the outflow of the one before."""
         numbers = (np.r_[t.stage, t.storage, t.discharge, t.start_stage] for t in tables)
         key = with_reach, *(each.tobytes() for each in numbers)
         if key not in self._known:  # an export asks for the same tables several times
@@ -78,17 +81,17 @@ class RoutedFlood:
         return peaks.outflow[0], peaks.stage[0] + drops
 
     def errors(self, outflow: Floats) -> Floats:
-        """Each dam's peak outflow against the full model's, as a signed fraction."""
+        """Return each dam's error in peak outflow against the full model, as a signed fraction."""
         ours = self.run.peak_outflow
         return np.asarray((outflow - ours) / np.maximum(ours, self.least_peak))
 
     def last_error(self, tables: Tables) -> float:
-        """How far these tables, as level pools, miss the last dam's peak outflow."""
+        """Return the signed share by which these tables, as level pools, miss the last peak."""
         return float(self.errors(self.peaks(tables)[0])[-1])
 
 
 def routed_floods(study: Study) -> list[RoutedFlood]:
-    """The one flood that was chosen; or else [inflow], and after it each [[flood]].
+    """Route the one flood that was chosen, or else [inflow] and after it each [[flood]].
 
     With no [inflow], the flood with the highest outflow goes first.
     """
@@ -103,7 +106,10 @@ def routed_floods(study: Study) -> list[RoutedFlood]:
 
 
 def _routed(study: Study, label: str, earlier: list[RoutedFlood]) -> RoutedFlood:
-    """A [[flood]] often repeats [inflow], and then shares its run and its proofs."""
+    """Route one flood, and give its warnings after `label`.
+
+    A [[flood]] often repeats an `earlier` one, and then shares its run and its proofs.
+    """
     if twin := next((each for each in earlier if _has_same_floods(each.study, study)), None):
         flood = replace(twin, study=study)
     else:
@@ -121,7 +127,7 @@ def _has_same_floods(one: Study, other: Study) -> bool:
 
 
 def _separate_dams(tables: Tables) -> tuple[tuple[Dam, ...], Floats]:
-    """Dams that feel no backwater, and how far each was lowered."""
+    """Return the tables as dams that feel no backwater, and how far each was lowered [m]."""
     # Setting each dam far below the one before is what cuts the backwater.
     gaps = np.cumsum([100 * np.ptp(table.stage) for table in tables])
     drops = np.array([table.invert for table in tables]) + gaps - gaps[0]

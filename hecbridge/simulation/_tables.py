@@ -1,4 +1,8 @@
-"""The tables to export: few rows, placed where the curves bend and the flood passes."""
+"""The stage-storage-discharge tables that stand for a study's dams in a HEC program.
+
+Each starts as a fine table of the dam's curves. It is thinned to a few rows, placed where the
+curves bend and the floods pass, until the floods' peaks through it match the full model's.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -23,38 +27,7 @@ from hecbridge.simulation._table_rows import CURVE_LIMIT, FineTable
 from hecbridge.study._branches import branches_of, with_kept_starts
 from hecbridge.study._model import Study
 
-# --- Single-valued tables for a cascade, whose true ratings loop.
-#
-# A HEC reservoir cannot feel the pool below it. Each upper dam's rating therefore has the
-# steady backwater built in, with a strength that makes the last dam's peak come out right:
-#
-#     Q = Qfree (Qsteady / Qfree)^strength
-#
-# A dam that feels no backwater keeps its true rating, and so does the last dam.
-
-
-_STRENGTHS = (2.0, 4.0, 8.0)  # tried in turn, when steady backwater holds too little back
-_CLOSE_ENOUGH = 2e-4
-
-
-def _fit_strength(last_peak_error: Callable[[float], float]) -> float:
-    """The strength at which the error vanishes; failing that, the best of those tried."""
-    from scipy.optimize import brentq
-
-    errors = {1.0: last_peak_error(1.0)}
-    if abs(errors[1.0]) < _CLOSE_ENOUGH:
-        return 1.0
-    before = 1.0
-    for strength in _STRENGTHS if errors[1.0] > 0 else (0.0,):
-        errors[strength] = last_peak_error(strength)
-        if errors[strength] * errors[1.0] < 0:
-            return float(brentq(last_peak_error, before, strength, xtol=1e-3))
-        before = strength
-    # A stronger fit distorts the upper pools, so it has to earn its place.
-    return min(errors, key=lambda strength: abs(errors[strength]) + 0.002 * abs(strength - 1))
-
-
-# --- The tables to export: few rows, placed where the curves bend and the flood passes.
+# --- The tables of one row of dams
 
 
 MOST_POINTS = 50  # the longest rating seen in a real HEC-RAS file; no limit of HEC's
@@ -67,6 +40,7 @@ _FLOOD_LIMITS = (4e-3, 2e-2, 1.5e-3, 5e-4, 1.5e-4)  # of the peak values, tried 
 
 
 def require_points(most_points: int) -> None:
+    """Raise InputError if so few rows cannot follow a dam's curves."""
     if most_points < _FEWEST_POINTS:
         raise InputError(
             f"--max-points: {most_points} rows cannot follow a dam's curves. "
@@ -111,7 +85,7 @@ class TablePlan:
         return self._strength != 1
 
     def tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
-        """One table for each dam, whose stages are short numbers in `units`."""
+        """Return one table for each dam, whose stages are short numbers in `units`."""
         if units not in self._tables:
             self._tables[units] = self._thinned(self._fine_tables(units, self._strength))
         return self._tables[units]
@@ -128,12 +102,13 @@ class TablePlan:
             fine[index] = self._fine_table(index, units)
 
     def unresolved_head(self, flood: RoutedFlood) -> float | None:
-        """The last dam's peak head, if only a few written stages can lie within it."""
+        """Return the last dam's peak head [m] if few written stages fit within it, or None."""
         curves, stage = self._curves[-1], float(flood.run.peak_stage[-1])
         head = stage - curves.dam.invert - curves.sill
         return head if 0 < head < _FINEST_HEAD * abs(stage) else None
 
     def _error_at(self, strength: float) -> float:
+        """Return the error of the last dam's peak, with this strength of backwater built in."""
         fine = self._fine_tables(self.study.units, strength)
         return self.floods[0].last_error(tuple(one.table for one in fine))
 
@@ -154,7 +129,7 @@ class TablePlan:
         return FineTable(curves, units, peaks, start, tailwater, self._longer[index])
 
     def _thinned(self, fine: list[FineTable]) -> tuple[DamTable, ...]:
-        """Move rows to where the floods pass, until their peaks come out right."""
+        """Return tables with rows moved to where the floods pass, until the peaks are right."""
         best: tuple[DamTable, ...] = ()
         least = (True, math.inf)
         # No choice of rows makes up for a reach, or for backwater that is fitted to another flood.
@@ -179,7 +154,7 @@ class TablePlan:
         return tuple(_with_rising_storage(table) for table in best)
 
     def _candidates(self, fine: list[FineTable]) -> Iterator[tuple[DamTable, ...]]:
-        """Tables whose rows lie on the curves; then, should none do, rows just off them."""
+        """Yield tables whose rows lie on the curves, and then tables with rows just off them."""
         on_curve = []
         for flood_limit in _FLOOD_LIMITS:
             on_curve.append(tuple(one.thinned(flood_limit, self._most_points) for one in fine))
@@ -207,7 +182,7 @@ def _tailwater_words(study: Study) -> str:
 
 
 def _with_rising_storage(table: DamTable) -> DamTable:
-    """HEC-HMS needs storage to rise in every row, even where a pool has no area."""
+    """Return the table with storage rising in every row, as HEC-HMS needs even with no area."""
     storage, nudge = table.storage.copy(), 1e-6 * table.storage[-1]
     level = np.flatnonzero(np.diff(storage) <= 0) + 1
     for row in range(1, len(storage)):
@@ -221,7 +196,38 @@ def _with_rising_storage(table: DamTable) -> DamTable:
     return replace(table, storage=storage)
 
 
-# --- A study's tables for a user's model, which says how the dams drain and what floods they get.
+# --- Single-valued tables for a cascade, whose true ratings loop
+#
+# A HEC reservoir cannot feel the pool below it. Each upper dam's rating therefore has the
+# steady backwater built in, with a strength that makes the last dam's peak come out right:
+#
+#     Q = Qfree (Qsteady / Qfree)^strength
+#
+# A dam that feels no backwater keeps its true rating, and so does the last dam.
+
+
+_STRENGTHS = (2.0, 4.0, 8.0)  # tried in turn, when steady backwater holds too little back
+_CLOSE_ENOUGH = 2e-4
+
+
+def _fit_strength(last_peak_error: Callable[[float], float]) -> float:
+    """Return the strength at which the error vanishes, or else the best of those tried."""
+    from scipy.optimize import brentq
+
+    errors = {1.0: last_peak_error(1.0)}
+    if abs(errors[1.0]) < _CLOSE_ENOUGH:
+        return 1.0
+    before = 1.0
+    for strength in _STRENGTHS if errors[1.0] > 0 else (0.0,):
+        errors[strength] = last_peak_error(strength)
+        if errors[strength] * errors[1.0] < 0:
+            return float(brentq(last_peak_error, before, strength, xtol=1e-3))
+        before = strength
+    # A stronger fit distorts the upper pools, so it has to earn its place.
+    return min(errors, key=lambda strength: abs(errors[strength]) + 0.002 * abs(strength - 1))
+
+
+# --- The tables for a user's model, which says how the dams drain and what floods they get
 
 
 # Tables grow in whole steps, so that a small change in the model's results leaves them as they are.
@@ -238,8 +244,9 @@ class DamBranch(NamedTuple):
 
 
 class PlacedPlan:
-    """`tables` are in the study's order, and the first of the `branches` has its first dam.
+    """The tables of a study's dams as a user's model places them, with a plan for each branch.
 
+    `tables` are in the study's order, and the first of the `branches` has its first dam.
     `lengthened` has the stage of the model's flood at each dam whose table had to grow for it.
     """
 
@@ -276,13 +283,14 @@ class PlacedPlan:
         return [dam.name for dam, side in pairs if side]
 
     def _in_order(self, tables: list[tuple[DamTable, ...]]) -> tuple[DamTable, ...]:
+        """Return the branches' tables in the order of the study's dams."""
         found: dict[int, DamTable] = {}
         for branch, own in zip(self.branches, tables, strict=True):
             found.update(zip(branch.numbers, own, strict=True))
         return tuple(found[number] for number in sorted(found))
 
     def _reach_the_floods(self) -> dict[int, float]:
-        """Lengthen each table that the model's floods outgrow, until they do not."""
+        """Lengthen each table that the model's floods outgrow, and return their stages there."""
         steps: dict[int, int] = {}
         while True:
             tables = self._in_order([p.full_tables(self.placing.units) for _, p in self.branches])
@@ -302,7 +310,7 @@ class PlacedPlan:
         plan.lengthen(numbers.index(number), factor)
 
     def _warn_of_lost_tailwaters(self) -> None:
-        """Say where the study sets water below a dam, and its table has none."""
+        """Warn where the study sets water below a dam, and its table has none."""
         dams, drains_to = self.study.dams, self.placing.drains_to
         for numbers, plan in self.branches:
             at = numbers[-1]
@@ -324,7 +332,7 @@ def _outgrows(stage: float, table: DamTable) -> bool:
     return bool(_SPARE * (stage - table.invert) > table.stage[-1] - table.invert)
 
 
-# --- Warns where tables miss the full model's peaks, in an export and in its preview alike.
+# --- Warnings where tables miss the full model's peaks, in an export and its preview alike
 
 
 CASCADE_LIMIT = 0.02  # above this the coupled outflow is exported as well
