@@ -20,6 +20,7 @@ from hecbridge.formats.tables._writer import Column
 from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.simulation._cautions import drawdowns, simulate, warn_of_laws
 from hecbridge.simulation._flood import (
+    RunWithReach,
     dam_inflows,
     output_times,
     peak_inflows,
@@ -237,8 +238,6 @@ def _station_distances(study: Study) -> list[float]:
 def _stations_of(study: Study, run: PoolRun, distances: list[float]) -> tuple[ReachStation, ...]:
     if study.reach is None:
         return ()
-    from hecbridge.simulation._flood import RunWithReach
-
     assert isinstance(run, RunWithReach)
     length, flow = study.units.factors("length", "flow")
     return tuple(

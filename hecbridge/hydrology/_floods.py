@@ -61,6 +61,7 @@ Flood = ShapedFlood | SeriesFlood
 FLOOD = row_type(
     "peak time_to_peak shape duration lag base_flow start_flow falls_from", "kind first last pool"
 )
+_SECONDS = 0  # the row of the points that holds a series' times
 
 
 def pack_flood(flood: Flood, points: Points, cases: int = 1) -> Rows:
@@ -109,7 +110,7 @@ def flow_at(flood: Row, points: Floats, time: float) -> float:
     elif kind == EXPONENTIAL:
         flow *= math.exp(-2 * abs(time - top) / flood["lag"])
     else:
-        flow = interpolate(points, flood["first"], flood["last"], min(time, end))[0]
+        flow, _ = interpolate(points, flood["first"], flood["last"], min(time, end))
     base: float = flood["base_flow"]
     return flow + base
 
@@ -118,7 +119,7 @@ def next_corner(flood: Row, points: Floats, time: float) -> float:
     """Return the next time [s] that a step must land on: the peak, a corner or the end."""
     corner: float = math.inf
     if flood["kind"] == SERIES and time < flood["duration"]:
-        corner = points[0, segment_of(points, flood["first"], flood["last"], time) + 1]
+        corner = points[_SECONDS, segment_of(points, flood["first"], flood["last"], time) + 1]
     elif time < flood["time_to_peak"]:
         corner = flood["time_to_peak"]
     elif time < flood["duration"]:

@@ -146,6 +146,8 @@ def _ponded_depth(taken: float, suction: float, conducted: float, most: float) -
 
 
 _SHORTEST = 60.0  # s; no time under this is divided
+_SURFACE, _SOIL, _UPPER, _LOWER = range(4)  # the stores in `held`, the depth that each holds [m]
+_EXCESS, _FROM_UPPER, _FROM_LOWER = range(3)  # the rows of the result
 
 
 class SoilStore(NamedTuple):
@@ -206,9 +208,9 @@ def soil_moisture(
             for _ in range(parts):
                 _evaporate(held, demand[now] * share / parts, ground)
                 excess, upper, lower = _drain(held, depth / parts, share * step / parts, ground)
-                flows[0, now] += excess
-                flows[1, now] += upper
-                flows[2, now] += lower
+                flows[_EXCESS, now] += excess
+                flows[_FROM_UPPER, now] += upper
+                flows[_FROM_LOWER, now] += lower
     return flows
 
 
@@ -220,13 +222,13 @@ def parts_of(time: float, ground: SoilColumn) -> int:
 
 def _evaporate(held: Floats, demand: float, ground: SoilColumn) -> None:
     """Take the `demand` [m] from what the surface holds, and then from the soil."""
-    from_surface = min(demand, held[0])
-    held[0] -= from_surface
+    from_surface = min(demand, held[_SURFACE])
+    held[_SURFACE] -= from_surface
     wanted = (demand - from_surface) * ground.uptake
-    if ground.wilts and held[1] < 0.6 * ground.tension:
-        fullness = held[1] / ground.tension
+    if ground.wilts and held[_SOIL] < 0.6 * ground.tension:
+        fullness = held[_SOIL] / ground.tension
         wanted *= max(fullness, 5 * fullness - 2)
-    held[1] = max(held[1] - wanted, 0.0)
+    held[_SOIL] = max(held[_SOIL] - wanted, 0.0)
 
 
 def _drain(
@@ -234,22 +236,23 @@ def _drain(
 ) -> tuple[float, float, float]:
     """Move `held` on by one sub-step, and return what leaves the surface and each layer [m]."""
     surface, soil, upper, lower = ground.surface, ground.soil, ground.upper, ground.lower
-    soil_full = _fullness(held[1], soil)
-    upper_full, lower_full = _fullness(held[2], upper), _fullness(held[3], lower)
-    water += held[0]
-    soaked = min(water, surface.percolation * time * (1 - soil_full), soil.capacity - held[1])
-    held[0] = min(water - soaked, surface.capacity)
+    soil_full = _fullness(held[_SOIL], soil)
+    upper_full, lower_full = _fullness(held[_UPPER], upper), _fullness(held[_LOWER], lower)
+    water += held[_SURFACE]
+    soaked = min(water, surface.percolation * time * (1 - soil_full), soil.capacity - held[_SOIL])
+    held[_SURFACE] = min(water - soaked, surface.capacity)
 
-    free = max(held[1] + soaked - ground.tension, 0.0)
+    free = max(held[_SOIL] + soaked - ground.tension, 0.0)
     to_upper = min(soil.percolation * time * soil_full * (1 - upper_full), free)
-    to_lower = min(upper.percolation * time * upper_full * (1 - lower_full), held[2] + to_upper)
-    to_deep = min(lower.percolation * time * lower_full, held[3] + to_lower)
-    from_upper = _sideways(held[2], to_upper - to_lower, time, upper.constant)
-    from_lower = _sideways(held[3], to_lower - to_deep, time, lower.constant)
-    held[1] += soaked - to_upper
-    held[2] += to_upper - to_lower - from_upper
-    held[3] += to_lower - to_deep - from_lower
-    return water - soaked - held[0], from_upper, from_lower
+    to_lower = upper.percolation * time * upper_full * (1 - lower_full)
+    to_lower = min(to_lower, held[_UPPER] + to_upper)
+    to_deep = min(lower.percolation * time * lower_full, held[_LOWER] + to_lower)
+    from_upper = _sideways(held[_UPPER], to_upper - to_lower, time, upper.constant)
+    from_lower = _sideways(held[_LOWER], to_lower - to_deep, time, lower.constant)
+    held[_SOIL] += soaked - to_upper
+    held[_UPPER] += to_upper - to_lower - from_upper
+    held[_LOWER] += to_lower - to_deep - from_lower
+    return water - soaked - held[_SURFACE], from_upper, from_lower
 
 
 def _fullness(depth: float, store: SoilStore) -> float:

@@ -85,7 +85,7 @@ def diverted(wanted: Floats, inflow: Floats, most: float, volume: float, step: f
 # --- A channel's normal flow, tabulated for the methods that route by it
 
 
-_ROWS = 4000
+_NORMAL_ROWS = 4000
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ def normal_flows(
     trials = np.append(0.0, np.geomspace(0.01, 1e4, 40))
     enough = np.searchsorted(property_table(section, trials)[CONVEYANCE] * root, top_flow)
     top = trials[np.clip(enough, 1, len(trials) - 1)]
-    depth = np.append(0.0, np.geomspace(1e-4 * top, top, _ROWS))
+    depth = np.append(0.0, np.geomspace(1e-4 * top, top, _NORMAL_ROWS))
     table, higher = property_table(section, depth), property_table(section, depth + rise)
     celerity = root * (higher - table)[CONVEYANCE] / (higher - table)[AREA]
     return NormalFlowTable(
@@ -176,7 +176,7 @@ def _kinematic_subreach(inflow: Floats, rating: Floats, area: float, pace: float
     """Return one subreach's outflow, from its first `area` [m2]. `pace` is dt / dx [s/m]."""
     outflow = np.empty(len(inflow))
     for now in range(len(inflow)):
-        outflow[now] = interpolate(rating, 0, rating.shape[1] - 1, area)[0]
+        outflow[now], _ = interpolate(rating, 0, rating.shape[1] - 1, area)
         area += (inflow[now] - outflow[now]) * pace
     return outflow
 

@@ -291,9 +291,9 @@ def _passing_time(study: Study) -> float:
     sides = tuple(side and _outline(side) for side in study.side_inflows)
     event = replace(study.event, inflow=_outline(flood_of(study)), side_inflows=sides)
     pools = replace(as_level_pools(study), event=event)
-    trial = level_peaks(pools, math.inf, recession=_RECESSION, tolerance=1e-4)
+    quick_run = level_peaks(pools, math.inf, recession=_RECESSION, tolerance=1e-4)
     # A pool that releases nothing rises to the flood's very end, and must be seen to stand.
-    return float(trial.end[0]) * (1.0 if trial.outflow.all() else _STANDING) + travel
+    return float(quick_run.end[0]) * (1.0 if quick_run.outflow.all() else _STANDING) + travel
 
 
 def _outline(flood: Flood) -> Flood:

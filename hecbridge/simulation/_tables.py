@@ -231,8 +231,8 @@ def _fit_strength(last_peak_error: Callable[[float], float]) -> float:
 
 
 # Tables grow in whole steps, so that a small change in the model's results leaves them as they are.
-_STEP = 1.3
-_MOST_STEPS = 20
+_GROWTH = 1.3
+_MOST_GROWTHS = 20
 _SPARE = 1.01  # times the flood's depth, since thinning a table moves its peak a little
 
 
@@ -296,11 +296,11 @@ class PlacedPlan:
             tables = self._in_order([p.full_tables(self.placing.units) for _, p in self.branches])
             stages = self.placing.highest_stages(tables)
             short = [at for at, stage in stages.items() if _outgrows(stage, tables[at])]
-            if not (growing := [at for at in short if steps.get(at, 0) < _MOST_STEPS]):
+            if not (growing := [at for at in short if steps.get(at, 0) < _MOST_GROWTHS]):
                 break
             for at in growing:
                 steps[at] = steps.get(at, 0) + 1
-                self._lengthen(at, _STEP ** steps[at])
+                self._lengthen(at, _GROWTH ** steps[at])
         for at in short:  # no height would do, so its rows are better spent on the dam
             self._lengthen(at, 1.0)
         return {at: stages[at] for at in steps if at in stages and at not in short}

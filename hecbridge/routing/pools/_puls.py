@@ -54,9 +54,9 @@ def _march(indication: Floats, means: Floats, step: float, flow: Floats, volume:
     """Fill in `flow` and `volume` after their first values, from a table of Q by S/dt + Q/2."""
     last = indication.shape[1] - 1
     for now in range(1, len(flow)):
-        level = volume[now - 1] / step - flow[now - 1] / 2 + means[now - 1]
-        flow[now] = interpolate(indication, 0, last, level)[0]
-        volume[now] = (level - flow[now] / 2) * step
+        known = volume[now - 1] / step - flow[now - 1] / 2 + means[now - 1]
+        flow[now], _ = interpolate(indication, 0, last, known)
+        volume[now] = (known - flow[now] / 2) * step
 
 
 # --- The length of the step

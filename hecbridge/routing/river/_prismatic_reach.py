@@ -30,6 +30,7 @@ from hecbridge.routing.river._preissmann import (
 )
 from hecbridge.routing.river._saint_venant import solve, steady_state
 
+_OUTFLOW, _DEPTH, _STORAGE = range(3)  # the first rows of a routed flood, which are at the dam
 # The most that the peak outflow, depth and storage may move when cells and steps are halved.
 _ACCURACY = np.array([8e-4, 8e-4, 3e-3])
 _ROUGHEST = 0.01  # on the finest mesh; more than that is no result
@@ -82,10 +83,10 @@ def route_reach(
         outflow=outflow,
         stage=invert + depth,
         storage=storage,
-        peak_outflow=float(peaks[0]),
-        peak_stage=float(invert + peaks[1]),
-        peak_storage=float(peaks[2]),
-        time_of_peak=_time_of_peak(steps, rows[0]),
+        peak_outflow=float(peaks[_OUTFLOW]),
+        peak_stage=float(invert + peaks[_DEPTH]),
+        peak_storage=float(peaks[_STORAGE]),
+        time_of_peak=_time_of_peak(steps, rows[_OUTFLOW]),
         volume_error=error,
         station_flow=flows,
         station_stage=depths + invert + channel.slope * places[:, None],
@@ -121,7 +122,7 @@ def _settled(
     peaks = coarse.max(axis=1)
     while True:
         earlier, peaks = peaks, 2 * fine.max(axis=1) - coarse.max(axis=1)
-        change = np.abs(peaks[:3] / earlier[:3] - 1)
+        change = np.abs(peaks[: _STORAGE + 1] / earlier[: _STORAGE + 1] - 1)
         if np.all(change <= _ACCURACY) or 4 * cells * len(finer) > REACH_WORK.most:
             break
         coarse, steps, cells, finer = fine, finer, 2 * cells, _halved(finer)
@@ -169,14 +170,17 @@ def _routed(
     )
     flowing = dam.table[::-1, rating.stage >= zero_flow_stage(rating)]
     base = start_flow(flood)
-    start = steady_state(mesh, base, interpolate(flowing, 0, flowing.shape[1] - 1, base)[0])
+    stage_at_dam, _ = interpolate(flowing, 0, flowing.shape[1] - 1, base)
+    start = steady_state(mesh, base, stage_at_dam)
     position = cells * (1 - np.append(0.0, places) / channel.length)
     above = np.minimum(position.astype(np.int64), cells - 1)
     kept, share = np.append(above, above + 1), (position - above)[:, None]
     run = solve(mesh, start, steps, kept)
     sides = (np.split(values.T, 2) for values in (run.flow, run.stage - beds[kept]))
-    flow, depth = ((1 - share) * upper + share * lower for upper, lower in sides)
-    return np.vstack([flow[0], depth[0], run.volume, flow[1:], depth[1:]]), run.volume_error
+    (outflow, *flows), (depth, *depths) = (
+        (1 - share) * upper + share * lower for upper, lower in sides
+    )
+    return np.array([outflow, depth, run.volume, *flows, *depths]), run.volume_error
 
 
 def _uniform_flow(channel: Channel, flood: Flood) -> SectionState:

@@ -73,7 +73,8 @@ def solve_profiles(
 def _downstream_first(network: SteadyNetwork, controls: Mapping[int, StageControl]) -> list[int]:
     """Return the sections in an order in which each follows all that its stage depends on."""
     below: dict[int, list[int]] = {at: [] for at in range(network.flows.shape[1])}
-    for upper, lower in zip(*(each.tolist() for each in network.steps[:2]), strict=True):
+    steps = network.steps
+    for upper, lower in zip(steps.upper.tolist(), steps.lower.tolist(), strict=True):
         below[upper].append(lower)
     for section, control in controls.items():
         below[section] += [] if control.tailwater is None else [control.tailwater]
@@ -94,7 +95,8 @@ class _ProfileSolver:
         self.at_critical = network.water(self.critical.ravel(), self.cases.ravel())
         self.leaving: dict[int, list[int]] = defaultdict(list)
         self.entering: dict[int, list[int]] = defaultdict(list)
-        for step, (upper, lower) in enumerate(zip(*network.steps[:2], strict=True)):
+        steps = network.steps
+        for step, (upper, lower) in enumerate(zip(steps.upper, steps.lower, strict=True)):
             self.leaving[upper].append(step)
             self.entering[lower].append(step)
 
@@ -178,8 +180,8 @@ class _ProfileSolver:
 # add up to is worked out apart, so that no other root can lead it astray.
 
 
-_CLOSE = np.array([-0.004, 0.004])  # m; holds most answers
-_OUTWARD = np.geomspace(0.004, 40, 28)
+_CLOSE = 0.004  # m; most answers lie so near to the stored stage
+_OUTWARD = np.geomspace(_CLOSE, 40, 28)
 _WIDE = np.concatenate([-_OUTWARD[::-1], [0.0], _OUTWARD])[:, None]
 _SHALLOW = 1e-4  # m
 _NUDGE = 1e-3  # m
@@ -217,9 +219,9 @@ class RetracedStages:
     carries: tuple[StepSensitivity, StepSensitivity]  # of the steps from below, and from above
 
 
-def retrace(network: SteadyNetwork, theirs: Floats) -> RetracedStages:
+def retrace(network: SteadyNetwork, stored_stages: Floats) -> RetracedStages:
     """Take every step again from the stored stages [m], which are by (profile, section)."""
-    cases, stages = np.arange(theirs.size), theirs.ravel()
+    cases, stages = np.arange(stored_stages.size), stored_stages.ravel()
     water = network.water(stages, cases)
     is_rapid = network.water(stages + _SHALLOW, cases).energy < water.energy
     may_be_tranquil, may_be_rapid = ~is_rapid, is_rapid.copy()
@@ -229,10 +231,10 @@ def retrace(network: SteadyNetwork, theirs: Floats) -> RetracedStages:
     may_be_tranquil &= network.regime is not Regime.SUPERCRITICAL
     may_be_rapid &= network.regime is not Regime.SUBCRITICAL
 
-    below, left_below, upward = _steps(network, water, may_be_tranquil, rapid=False)
-    above, left_above, downward = _steps(network, water, may_be_rapid, rapid=True)
-    rest = np.flatnonzero(~(np.fmin(np.abs(below - stages), np.abs(above - stages)) < _CLOSE[1]))
-    critical = np.full(theirs.size, np.nan)
+    below, residual_below, upward = _steps(network, water, may_be_tranquil, rapid=False)
+    above, residual_above, downward = _steps(network, water, may_be_rapid, rapid=True)
+    rest = np.flatnonzero(~(np.fmin(np.abs(below - stages), np.abs(above - stages)) < _CLOSE))
+    critical = np.full(stored_stages.size, np.nan)
     critical[rest] = _around(
         nearest_minimum,
         lambda levels, at: network.water(levels, rest[at]).energy,
@@ -240,14 +242,14 @@ def retrace(network: SteadyNetwork, theirs: Floats) -> RetracedStages:
         network.beds(rest),
         _WIDE,
     )
-    spare = np.full(theirs.size, np.nan)
+    spare = np.full(stored_stages.size, np.nan)
     spare[rest] = water.energy[rest] - network.water(critical[rest], rest).energy
-    left, shape = np.fmin(np.abs(left_below), np.abs(left_above)), theirs.shape
-    below, above, critical, left, spare = np.reshape(
-        [below, above, critical, left, spare], (5, *shape)
+    residual, shape = np.fmin(np.abs(residual_below), np.abs(residual_above)), stored_stages.shape
+    below, above, critical, residual, spare = np.reshape(
+        [below, above, critical, residual, spare], (5, *shape)
     )
     return RetracedStages(
-        below, above, critical, left, spare, is_rapid.reshape(shape), (upward, downward)
+        below, above, critical, residual, spare, is_rapid.reshape(shape), (upward, downward)
     )
 
 
@@ -259,7 +261,7 @@ def _steps(
     ends = network.steps.upper, network.steps.lower
     here, there = ((count * np.arange(profiles)[:, None] + each).ravel() for each in ends)
     here, there = (there, here) if rapid else (here, there)
-    step = np.tile(np.arange(len(ends[0])), profiles)
+    step = np.tile(np.arange(len(network.steps.upper)), profiles)
     # Without the second, two stages could vouch for each other: one from below, one from above.
     kept = wanted[here] & (wanted[there] | (not rapid))
     here, there, step = here[kept], there[kept], step[kept]
@@ -273,21 +275,21 @@ def _steps(
 
     stages, beds = water.stage[here], network.beds(here)
     own, other = water.only(here), water.only(there)
-    left = between(own, other, step)
-    by_there = left - between(own, network.water(other.stage + _NUDGE, there), step)
-    by_here = between(network.water(stages + _NUDGE, here), other, step) - left
-    gains = np.divide(by_there, by_here, np.zeros_like(left), where=by_here != 0).clip(0, 1)
-    roots = _around(nearest_root, imbalance, stages, beds, _CLOSE[:, None])
+    residual = between(own, other, step)
+    by_there = residual - between(own, network.water(other.stage + _NUDGE, there), step)
+    by_here = between(network.water(stages + _NUDGE, here), other, step) - residual
+    gains = np.divide(by_there, by_here, np.zeros_like(residual), where=by_here != 0).clip(0, 1)
+    roots = _around(nearest_root, imbalance, stages, beds, np.array([[-_CLOSE], [_CLOSE]]))
     rest = np.flatnonzero(np.isnan(roots))
     # In either regime the imbalance grows with the stage, which tells on which side to look.
-    offsets = np.sort(np.append(0.0, _OUTWARD)[:, None] * -np.sign(left[rest]), axis=0)
+    offsets = np.sort(np.append(0.0, _OUTWARD)[:, None] * -np.sign(residual[rest]), axis=0)
     roots[rest] = _around(
         nearest_root, lambda z, at: imbalance(z, rest[at]), stages[rest], beds[rest], offsets
     )
     # Where a river splits, a section has several steps. The best is written last.
-    order = np.lexsort((-np.abs(left), -np.nan_to_num(np.abs(roots - stages), nan=np.inf)))
+    order = np.lexsort((-np.abs(residual), -np.nan_to_num(np.abs(roots - stages), nan=np.inf)))
     best, least = np.full((2, len(wanted)), np.nan)
-    best[here[order]], least[here[order]] = roots[order], left[order]
+    best[here[order]], least[here[order]] = roots[order], residual[order]
     carry = StepSensitivity(np.arange(len(wanted)), np.zeros(len(wanted)))
     carry.source[here[order]], carry.gain[here[order]] = there[order], gains[order]
     return best, least, carry
