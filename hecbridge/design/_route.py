@@ -18,7 +18,7 @@ from hecbridge.files._disk import output_path
 from hecbridge.formats._dates import hec_date
 from hecbridge.formats.tables._writer import Column
 from hecbridge.routing.pools._level_pool import PoolRun
-from hecbridge.simulation._cautions import drawdowns, simulate, warn_of_laws
+from hecbridge.simulation._cautions import Simulation, simulate, warn_of_laws
 from hecbridge.simulation._flood import (
     RunWithReach,
     dam_inflows,
@@ -167,7 +167,8 @@ def route(
 def routed_flood(study: Study, band: Band = False) -> RouteResult:
     """Route a loaded study. Its warnings go to the caller, and not into the result."""
     distances = _station_distances(study)
-    run = simulate(study, distances)
+    simulation = simulate(study, distances)
+    run = simulation.run
     variants = under_each_law(study, band)
     by_law = {law: simulate_at(one, output_times(one)) for law, one in variants.items()}
     warn_of_laws(study, {law: other.peak_stage for law, other in by_law.items()})
@@ -177,7 +178,7 @@ def routed_flood(study: Study, band: Band = False) -> RouteResult:
         duration=float(run.seconds[-1]),
         step=float(run.seconds[1]),
         start=study.run.start,
-        dams=_dams(study, run, by_law),
+        dams=_dams(simulation, by_law),
         warnings=(),
         seconds=run.seconds,
         study=study,
@@ -186,10 +187,10 @@ def routed_flood(study: Study, band: Band = False) -> RouteResult:
     )
 
 
-def _dams(study: Study, run: PoolRun, by_law: dict[str, PoolRun]) -> tuple[RoutedDam, ...]:
+def _dams(simulation: Simulation, by_law: dict[str, PoolRun]) -> tuple[RoutedDam, ...]:
+    study, run = simulation.study, simulation.run
     length, volume, flow = study.units.factors("length", "volume", "flow")
     inflows, peaks = dam_inflows(study, run), peak_inflows(study, run)
-    draining = drawdowns(study, run)
     outfall, highest = tailwater_stages(study, run)
     below, peaks_below = [*run.stage[1:], outfall], [*run.peak_stage[1:].tolist(), highest]
     return tuple(
@@ -212,7 +213,7 @@ def _dams(study: Study, run: PoolRun, by_law: dict[str, PoolRun]) -> tuple[Route
             stage=run.stage[at] / length,
             storage=run.storage[at] / volume,
             freeboard=float(dam.crest - run.peak_stage[at]) / length,
-            drawdown=float(draining[at]),
+            drawdown=float(simulation.drawdowns[at]),
             peak_tailwater=None if (top := peaks_below[at]) is None else top / length,
             tailwater=below[at] / length,
         )

@@ -7,6 +7,7 @@ sweep says of each case what `route` would. Stages, flows and times are in SI.
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,27 +47,42 @@ from hecbridge.study._model import Study, flood_of
 _MUCH_LEFT = 0.5  # of the stored flood, at the end of a run with no given duration
 
 
-def simulate(study: Study, stations: Sequence[float] = ()) -> PoolRun:
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A study with its routed flood."""
+
+    study: Study
+    run: PoolRun
+
+    @cached_property
+    def drawdowns(self) -> Floats:
+        """Each dam's drawdown [s]. It may take two more runs, so it is found only when needed."""
+        return drawdowns(self.study, self.run)
+
+
+def simulate(study: Study, stations: Sequence[float] = ()) -> Simulation:
     """Route the study's flood at the study's output step, and give its warnings.
 
-    With a [reach] the result is a RunWithReach, which has the `stations` along it.
+    With a [reach] the run is a RunWithReach, which has the `stations` along it.
     """
     run = simulate_at(study, output_times(study), stations)
     rising = [
         ends_rising(run.seconds, *pool) for pool in zip(run.storage, run.peak_storage, strict=True)
     ]
     warn_of(run_cautions(study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]))
-    _warn_of_slow_pools(study, run)
-    return run
+    simulation = Simulation(study, run)
+    _warn_of_slow_pools(simulation)
+    return simulation
 
 
-def _warn_of_slow_pools(study: Study, run: PoolRun) -> None:
+def _warn_of_slow_pools(simulation: Simulation) -> None:
     """Warn if a run with no given duration gives up on a pool that is still mostly full."""
+    study, run = simulation.study, simulation.run
     held, left = run.peak_storage - run.storage[:, 0], run.storage[:, -1] - run.storage[:, 0]
     is_slow = (left > _MUCH_LEFT * held) & (held > 0)
     if run_duration(study) < math.inf or not is_slow.any():
         return
-    for at, draining in enumerate(drawdowns(study)):
+    for at, draining in enumerate(simulation.drawdowns):
         if is_slow[at] and draining > 0:
             ending = "never drain"
             if draining < math.inf:

@@ -114,7 +114,7 @@ def _routed(study: Study, label: str, earlier: list[RoutedFlood]) -> RoutedFlood
         flood = replace(twin, study=study)
     else:
         with collecting() as messages:
-            run = simulate(study)
+            run = simulate(study).run
         flood = RoutedFlood(study, run, np.zeros(len(study.dams)), list(messages))
     for message in flood.messages:
         warn(reworded(message, label + message))
