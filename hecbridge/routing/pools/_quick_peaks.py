@@ -37,7 +37,7 @@ _TRIES = 3
 # Valleys, pipes and risers cost more at each node, and a pipe's corners need many nodes. So their
 # tables and peaks may be out by so many times more.
 _SLACK = 3.0
-_GAP = 3e-3  # to which the tailwater is solved; the error in flow is its square
+_FLOW_TOLERANCE = 3e-3  # to which the tailwater is solved; the error in flow is its square
 _MOST_STEPS, _MOST_PIECES = 4096, 256
 _OUTFLOW, _STAGE, _STORAGE = range(3)  # the columns of the result
 _TAILWATER_GUESS = 0.3  # of the pool's rise
@@ -63,7 +63,7 @@ def quick_peaks(
     chains, ends = pack_chain(dams, tailwater, points, cases), np.full(cases, duration, np.float64)
     scratch = np.zeros(1, POOL), np.empty(_MOST_PIECES, PIECE), np.empty(_MOST_STEPS)
     peaks = np.full((cases, 3), np.nan)
-    chains.tailwater["flow_tolerance"] = _GAP
+    chains.tailwater["flow_tolerance"] = _FLOW_TOLERANCE
     _route_cases(chains, floods, ends, _SLACK if chains.iterates else 1.0, *scratch, peaks)
     return peaks
 

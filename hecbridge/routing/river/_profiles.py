@@ -114,7 +114,7 @@ class _ProfileSolver:
         return self._stepped(section, stages, self.entering[section], rapid=True)
 
     def either(self, section: int, stages: Floats, inlet: Floats | None) -> Floats:
-        """Return the supercritical stage where it prevails, and elsewhere the stage found so far."""
+        """Return the supercritical stage where it prevails, and elsewhere the one so far."""
         cases, tranquil = self.cases[:, section], stages[:, section]
         critical = self.critical[:, section]
         rapid = self.rapid(section, stages) if inlet is None else np.minimum(inlet, critical)
