@@ -340,9 +340,9 @@ def _starting_model(
     """The Reynolds number is a rough one, of the flow through the face at the study's peak."""
     for at, dam in reversed(list(enumerate(study.dams))):
         if (rock := dam.rockfill) and rock.law in _LAWS:
-            trial = route_trial(study)
-            face = rock_area(dam, trial.stage[at] - dam.invert)
-            velocity = trial.outflow[at] / face if face > 0 else 0.0
+            peaks = route_trial(study)
+            face = rock_area(dam, peaks.stage[at] - dam.invert)
+            velocity = peaks.outflow[at] / face if face > 0 else 0.0
             ln_reynolds = math.log(max(velocity * (rock.d50 - rock.sigma) / VISCOSITY, 1.0))
             start = np.array([math.log(rock.a) + rock.b * ln_reynolds, rock.b])
             return _PredictedReadings(study, index, observed, ln_reynolds, rock.b), start

@@ -44,37 +44,7 @@ from hecbridge.study.floods import _schema as schema
 # --- From the peak of a flood to the peak that leaves the dams: in closed form, or by routing.
 
 
-def _manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
-    """The closed form's numbers, for one dam with only a spillway and any orifice below it.
-
-    With no orifice the opening is shut: Qc = 0, and the empty pool holds the smaller floods.
-    """
-    dam = study.dams[0]
-    orifice = next(iter(dam.outlets_of(Orifice)), None)
-    spillway = next(iter(dam.outlets_of(Spillway)), None)
-    if study.dams[1:] or study.reach or any(study.side_inflows) or dam.sediment:
-        return None
-    if dam.rockfill or not spillway or spillway.side_slope or dam.outlets[2 if orifice else 1 :]:
-        return None
-    if not orifice and (dam.initial_stage is not None or not spillway.crest):
-        return None  # a pool that nothing drains is not empty when it starts full
-    head = spillway.crest - (orifice.sill + orifice.height / 2 if orifice else 0.0)
-    depths = spillway.crest * np.array([0.0, 1.0, 2.0])
-    capacity, surcharge = np.diff(DamCurves(dam, None).at(depths).storage).tolist()
-    if min(head, capacity, surcharge) <= 0:
-        warn(f"{dam.name}: the closed form needs a pool and an orifice below the spillway's crest.")
-        return None
-    if study.tailwater or dam.initial_stage is not None:
-        warn("The closed form takes an empty pool and a free outfall. Routing takes the study's.")
-    return DetentionBasin(
-        control_flow(orifice.coefficient, orifice.area, head) if orifice else 0.0,
-        capacity,
-        spillway_delay(surcharge, spillway.crest, spillway.coefficient, spillway.length),
-        duration,
-    )
-
-
-def _side_reference(study: Study) -> float:
+def _main_inflow_peak(study: Study) -> float:
     """The peak of `[inflow]`, to which each side inflow's keeps its ratio; 0 if there is none."""
     return flood_peak(study.inflow) if study.inflow else 0.0
 
@@ -117,17 +87,17 @@ class FloodRouter:
             replace(self.study.event, inflow=flood, side_inflows=sides)
             for flood, sides in map(self._floods, inflows)
         )
-        trials = [
+        runs = [
             route_trial(replace(self.study, event=event, run=RunSettings())) for event in events
         ]
-        return np.array([one.outflow for one in trials]), np.array([one.stage for one in trials])
+        return np.array([one.outflow for one in runs]), np.array([one.stage for one in runs])
 
     def _floods(self, peak: Any) -> tuple[ShapedFlood, tuple[Flood | None, ...]]:
         """The flood above the first dam, and the side inflows in proportion to it."""
         flood, sides = self._flood(peak, self.base_flow), self.study.side_inflows
-        if whole := _side_reference(self.study):
+        if main_peak := _main_inflow_peak(self.study):
             sides = tuple(
-                side and self._flood(peak * flood_peak(side) / whole, side.base_flow)
+                side and self._flood(peak * flood_peak(side) / main_peak, side.base_flow)
                 for side in sides
             )
         return flood, sides
@@ -312,31 +282,10 @@ def _base_flow(study: Study, peaks: AnnualPeaks) -> float:
 
 
 def _warn_of_sides(study: Study) -> None:
-    if any(study.side_inflows) and _side_reference(study):
+    if any(study.side_inflows) and _main_inflow_peak(study):
         warn("Each side inflow takes the floods' shape, and keeps its peak's ratio to [inflow]'s.")
     elif any(study.side_inflows):
         warn("Each side inflow joins every flood unchanged. Give [inflow] to scale them with it.")
-
-
-def _closed_form(
-    study: Study, basin: DetentionBasin | None, first_order: bool
-) -> dict[str, OutflowMap]:
-    if basin is None:
-        if first_order:
-            raise InputError(
-                f"--first-order: {study.path.name} has no closed form, which is for one dam with "
-                "only a spillway and at most one orifice. Leave the option out."
-            )
-        return {}
-    formula, flow = first_order_outflow if first_order else peak_outflow, study.units.factor("flow")
-    name = "first-order" if first_order else "closed-form"
-    return {name: lambda inflow: formula(basin, inflow * flow) / flow}
-
-
-def _point_mass(study: Study, basin: DetentionBasin, peaks: AnnualPeaks) -> PointMass:
-    inflows = np.array([basin.control_flow, basin.spilling_flow]) / study.units.factor("flow")
-    (low, high), (above_low, above_high) = inflows.tolist(), peaks.chance(inflows).tolist()
-    return PointMass(low, above_low - above_high, (low, high))
 
 
 def _return_periods(
@@ -359,3 +308,57 @@ def _return_periods(
             warn(f"Routing the {kind} flood gives over 1% more than the {method} outflow.")
     columns = np.array([years, inflow, outflow, rectangle, exponential, stage[:, -1]])
     return tuple(ReturnPeriod(*row) for row in columns.T.tolist())
+
+
+# --- Manfreda's closed form
+
+
+def _manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
+    """The closed form's numbers, for one dam with only a spillway and any orifice below it.
+
+    With no orifice the opening is shut: Qc = 0, and the empty pool holds the smaller floods.
+    """
+    dam = study.dams[0]
+    orifice = next(iter(dam.outlets_of(Orifice)), None)
+    spillway = next(iter(dam.outlets_of(Spillway)), None)
+    if study.dams[1:] or study.reach or any(study.side_inflows) or dam.sediment:
+        return None
+    if dam.rockfill or not spillway or spillway.side_slope or dam.outlets[2 if orifice else 1 :]:
+        return None
+    if not orifice and (dam.initial_stage is not None or not spillway.crest):
+        return None  # a pool that nothing drains is not empty when it starts full
+    head = spillway.crest - (orifice.sill + orifice.height / 2 if orifice else 0.0)
+    depths = spillway.crest * np.array([0.0, 1.0, 2.0])
+    capacity, surcharge = np.diff(DamCurves(dam, None).at(depths).storage).tolist()
+    if min(head, capacity, surcharge) <= 0:
+        warn(f"{dam.name}: the closed form needs a pool and an orifice below the spillway's crest.")
+        return None
+    if study.tailwater or dam.initial_stage is not None:
+        warn("The closed form takes an empty pool and a free outfall. Routing takes the study's.")
+    return DetentionBasin(
+        control_flow(orifice.coefficient, orifice.area, head) if orifice else 0.0,
+        capacity,
+        spillway_delay(surcharge, spillway.crest, spillway.coefficient, spillway.length),
+        duration,
+    )
+
+
+def _closed_form(
+    study: Study, basin: DetentionBasin | None, first_order: bool
+) -> dict[str, OutflowMap]:
+    if basin is None:
+        if first_order:
+            raise InputError(
+                f"--first-order: {study.path.name} has no closed form, which is for one dam with "
+                "only a spillway and at most one orifice. Leave the option out."
+            )
+        return {}
+    formula, flow = first_order_outflow if first_order else peak_outflow, study.units.factor("flow")
+    name = "first-order" if first_order else "closed-form"
+    return {name: lambda inflow: formula(basin, inflow * flow) / flow}
+
+
+def _point_mass(study: Study, basin: DetentionBasin, peaks: AnnualPeaks) -> PointMass:
+    inflows = np.array([basin.control_flow, basin.spilling_flow]) / study.units.factor("flow")
+    (low, high), (above_low, above_high) = inflows.tolist(), peaks.chance(inflows).tolist()
+    return PointMass(low, above_low - above_high, (low, high))

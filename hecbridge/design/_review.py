@@ -113,203 +113,6 @@ def laws_text(result: ReviewResult) -> str:
     return f"The checks rest on one flow law, {own[0]}. --band tries others."
 
 
-# --- Whether a dam's rock stays in place under the peak of one routed flood.
-
-
-_THROUGH = "Solvik (1991) for through-flow; failure below EBL (2005)"
-_OVER = "Robinson, Rice and Kadavy (1998) times 1.2 for overflow, and Solvik (1991)"
-
-
-@dataclass(frozen=True)
-class RockFinding:
-    """A check, but for where and when it was made."""
-
-    kind: Kind
-    value: float | None
-    limit: float | None
-    verdict: Verdict
-    reason: str
-    unit: str
-    source: str
-
-
-def _rock_finding(routed: RouteResult, index: int) -> RockFinding:
-    study = routed.study
-    rock, units = study.dams[index].rockfill, study.units
-    skipped = partial(
-        RockFinding, "stability", limit=None, verdict="skipped", unit=units.length, source=""
-    )
-    if rock is None:
-        return skipped(value=None, reason="This dam has no rockfill.")
-    if is_unset(rock.d50):
-        return skipped(value=None, reason="The rock's size is not given. Add d50.")
-    if rock.face_angle > rules.STEEPEST_LOOSE_FACE:
-        return skipped(
-            value=rock.d50 / units.factor("length"),
-            reason=f"No rule applies to a face of {rock.face_angle:g} degrees, which is too steep "
-            "for loose rock. Check the gabions or the wall that hold it.",
-        )
-    slope = math.tan(math.radians(rock.face_angle))
-    found = (_sized(rock.d50, slope, flow, units) for flow in _face_flows(routed, index))
-    return max(found, key=lambda one: one.limit or 0.0)
-
-
-def _face_flows(routed: RouteResult, index: int) -> list[FaceFlow]:
-    """At the highest pool; under the backwater of a pool below, at the highest outflow too."""
-    study, dam = routed.study, routed.dams[index]
-    length = study.units.factor("length")
-    if dam is routed.dams[-1]:
-        return [face_flow(study.dams[index], dam.peak_stage * length, study.tailwater)]
-    highest, fastest = dam.stage.argmax(), dam.outflow.argmax()
-    return [
-        face_flow(study.dams[index], stage * length, FixedStage(dam.tailwater[at] * length))
-        for stage, at in ((dam.peak_stage, highest), (dam.stage[fastest], fastest))
-    ]
-
-
-def _sized(d50: float, slope: float, flow: FaceFlow, units: UnitSystem) -> RockFinding:
-    q, length = flow.per_metre, units.factor("length")
-    least, needed = sorted([rules.ebl_size(q, slope), rules.solvik_size(q, slope)])
-    if flow.is_overflow:
-        least = needed = max(needed, rules.ROBINSON_SAFETY * rules.robinson_size(q, slope))
-    size, lower, upper = (_rock_size(one, units) for one in (d50, least, needed))
-    way = "runs over" if flow.is_overflow else "comes through"
-    reason = (
-        f"{q / length**2:.3g} {units.flow} per {units.length} {way} the face, and needs rock of "
-        f"{upper}; it is {size}."
-    )
-    verdict: Verdict = "pass" if d50 >= needed else "warn" if d50 >= least else "fail"
-    if verdict == "warn":
-        reason += f" The rules disagree: by EBL's, {lower} would do."
-    if flow.is_overflow and (untested := _beyond_robinson(q, slope, units)):
-        reason += f" Robinson's rule is extrapolated: it was fitted on {' and '.join(untested)}."
-    source = _OVER if flow.is_overflow else _THROUGH
-    return RockFinding(
-        "stability", d50 / length, needed / length, verdict, reason, units.length, source
-    )
-
-
-def _beyond_robinson(q: float, slope: float, units: UnitSystem) -> list[str]:
-    """The ranges of Robinson's tests that this face lies outside."""
-    untested = []
-    if not rules.ROBINSON_SLOPES[0] <= slope <= rules.ROBINSON_SLOPES[1] + 1e-4:
-        untested.append("faces of 50:1 to 2.5:1")
-    if rules.robinson_size(q, slope) > rules.ROBINSON_LARGEST:
-        untested.append(f"rock of up to {_rock_size(rules.ROBINSON_LARGEST, units)}")
-    return untested
-
-
-def _rock_size(size: float, units: UnitSystem) -> str:
-    return f"{size * 1000:.0f} mm" if units.name == "SI" else f"{size / INCH:.1f} in"
-
-
-# --- Holds one routed flood against each criterion.
-
-
-_SEVERITY = ("pass", "warn", "skipped", "fail")
-
-
-def _flood_name(study: Study) -> str:
-    return study.event.name or "inflow"
-
-
-def _checks_of(routed: RouteResult, condition: Condition) -> list[ReviewCheck]:
-    """The same checks in the same order, whatever the flow law."""
-    study, checks, spilling = routed.study, [], ""
-    for index, dam in enumerate(study.dams):
-        law = dam.rockfill.law if dam.rockfill else None
-        check = partial(ReviewCheck, _flood_name(study), dam.name, condition=condition, law=law)
-        is_below = bool(spilling)
-        stage = routed.dams[index].peak_stage * study.units.factor("length")
-        if overtops(dam, stage) and not counts_overflow(dam):
-            spilling = spilling or dam.name
-        for found in _findings(routed, index, condition):
-            is_unsound = is_below or (spilling and found.kind == "outflow")
-            checks.append(check(**vars(_unproven(found, spilling) if is_unsound else found)))
-    return checks
-
-
-def _worst_of(checks: Sequence[ReviewCheck]) -> ReviewCheck:
-    """Of one check under several laws, that with the least to spare."""
-
-    def badness(check: ReviewCheck) -> tuple[int, float]:
-        excess = (check.value or 0.0) - (check.limit or 0.0)
-        must_reach = check.kind in ("freeboard", "stability")
-        return _SEVERITY.index(check.verdict), -excess if must_reach else excess
-
-    return max(checks, key=badness)
-
-
-def _unproven(found: RockFinding, overtopped: str) -> RockFinding:
-    """A check that rests on too low a flow can fail, but it cannot pass."""
-    if found.verdict in ("fail", "skipped"):
-        return found
-    reason = (
-        f"{overtopped} is overtopped, and the flow over its crest is not counted. Raise it, or "
-        "give the top of its bank as a [[dam.spillway]] with its crest at the dam's height."
-    )
-    return replace(found, verdict="skipped", reason=reason)
-
-
-def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator[RockFinding]:
-    study, dam = routed.study, routed.dams[index]
-    allowed, criteria = study.event.allowed_outflow, study.criteria
-    if allowed is not None and condition == "clean" and dam is routed.dams[-1]:
-        yield _outflow(study, dam, allowed)
-    if criteria.freeboard is not None:
-        yield _freeboard(study, dam, criteria.freeboard / study.units.factor("length"))
-    if criteria.drawdown is not None:
-        yield _drawdown(study, dam, criteria.drawdown)
-    yield _rock_finding(routed, index)
-
-
-def _outflow(study: Study, dam: RoutedDam, allowed: float) -> RockFinding:
-    before, unit = study.event.before, study.units.flow
-    is_natural = before is not None and flood_peak(before) == allowed
-    source = "the peak before development" if is_natural else "the flood's allowed_outflow"
-    peak, limit = dam.peak_outflow, allowed / study.units.factor("flow")
-    side = "within" if peak <= limit else "above"
-    reason = f"The peak of {peak:.4g} {unit} is {side} {source}, {limit:.4g} {unit}."
-    if study.criteria.source:
-        source += f" ({study.criteria.source})"
-    return RockFinding("outflow", peak, limit, _check_verdict(peak <= limit), reason, unit, source)
-
-
-def _freeboard(study: Study, dam: RoutedDam, limit: float) -> RockFinding:
-    spare, unit = dam.freeboard, study.units.length
-    place = "stays {:.3g} {} below" if spare >= 0 else "rises {:.3g} {} above"
-    reason = (
-        f"The pool {place.format(abs(spare), unit)} the crest, and {limit:.3g} {unit} is asked."
-    )
-    return RockFinding(
-        "freeboard", spare, limit, _check_verdict(spare >= limit), reason, unit, _source(study)
-    )
-
-
-def _drawdown(study: Study, dam: RoutedDam, limit: float) -> RockFinding:
-    time = dam.drawdown
-    if math.isnan(time):
-        reason = "The inflow series ends while it is high, before the pool has drained."
-        return RockFinding("drawdown", None, limit, "skipped", reason, "s", _source(study))
-    reason = f"Nine tenths drain in {time / 3600:.3g} h, and {limit / 3600:.3g} h are allowed."
-    if math.isinf(time):
-        reason = (
-            "More than a tenth of the water never drains. Add a low outlet, or give a permanent "
-            "pool as initial_stage."
-        )
-    return RockFinding(
-        "drawdown", time, limit, _check_verdict(time <= limit), reason, "s", _source(study)
-    )
-
-
-def _source(study: Study) -> str:
-    return study.criteria.source or "the study's [criteria]"
-
-
-def _check_verdict(is_met: bool) -> Verdict:
-    return "pass" if is_met else "fail"
-
-
 # --- Routes every flood, clean and clogged, and judges the design.
 
 
@@ -327,19 +130,19 @@ def review(study: StudyLike, *, band: Band = False) -> ReviewResult:
         laws = band_laws(loaded, band)
         floods, checks = [], []
         for one in in_stages(each_flood(whole)):
-            flood, found = _reviewed(one, laws)
+            flood, found = _review_flood(one, laws)
             floods.append(flood)
             checks += found
         _warn_of_gaps(loaded, floods, checks)
-    units, verdict = unit_labels(loaded.units), _verdict(checks)
+    units, verdict = unit_labels(loaded.units), _design_verdict(checks)
     return ReviewResult(units, verdict, tuple(checks), tuple(floods), laws, tuple(warnings), loaded)
 
 
-def _reviewed(study: Study, laws: tuple[str, ...]) -> tuple[ReviewedFlood, list[ReviewCheck]]:
-    clean, checks = _judged(study, "clean", laws)
-    blocked = None
+def _review_flood(study: Study, laws: tuple[str, ...]) -> tuple[ReviewedFlood, list[ReviewCheck]]:
+    clean, checks = _judge_condition(study, "clean", laws)
+    clogged_run = None
     if variant := clogged(study):
-        blocked, found = _judged(variant, "clogged", laws)
+        clogged_run, found = _judge_condition(variant, "clogged", laws)
         checks += [check for check in found if _adds_to(checks, check)]
     event, flow = study.event, study.units.factor("flow")
     flood = ReviewedFlood(
@@ -349,11 +152,15 @@ def _reviewed(study: Study, laws: tuple[str, ...]) -> tuple[ReviewedFlood, list[
         peak_outflow=clean.dams[-1].peak_outflow,
         allowed_outflow=None if event.allowed_outflow is None else event.allowed_outflow / flow,
         dams=clean.dams,
-        clogged_dams=blocked.dams if blocked else (),
+        clogged_dams=clogged_run.dams if clogged_run else (),
         clean=clean,
-        clogged=blocked,
+        clogged=clogged_run,
     )
     return flood, checks
+
+
+def _flood_name(study: Study) -> str:
+    return study.event.name or "inflow"
 
 
 def _adds_to(clean: list[ReviewCheck], clogged: ReviewCheck) -> bool:
@@ -365,15 +172,15 @@ def _adds_to(clean: list[ReviewCheck], clogged: ReviewCheck) -> bool:
     return fails_anew or (clogged.limit or 0) > (same.limit or 0)
 
 
-def _judged(
+def _judge_condition(
     study: Study, condition: Condition, laws: tuple[str, ...]
 ) -> tuple[RouteResult, list[ReviewCheck]]:
     """The run under the study's own law, and each check under its worst."""
     case = _flood_name(study) + (", clogged" if condition == "clogged" else "")
-    own = _routed(study, case)
+    own = _route_past_peak(study, case)
     own_laws = {dam.rockfill.law for dam in study.dams if dam.rockfill}
     by_law = {
-        law: own if own_laws == {law} else _routed(variant, case)
+        law: own if own_laws == {law} else _route_past_peak(variant, case)
         for law, variant in under_laws(study, laws).items()
     }
     length = study.units.factor("length")
@@ -387,7 +194,7 @@ def _judged(
     return own, [_worst_of(same) for same in zip(*by_run, strict=True)]
 
 
-def _routed(study: Study, case: str) -> RouteResult:
+def _route_past_peak(study: Study, case: str) -> RouteResult:
     for name in series_without_peak(study):
         raise InputError(
             f"{study.path}: {case}: the {name} series ends still rising, so its peak is not known. "
@@ -404,7 +211,7 @@ def _routed(study: Study, case: str) -> RouteResult:
     return replace(run, warnings=tuple(remarks))
 
 
-def _verdict(checks: list[ReviewCheck]) -> Verdict:
+def _design_verdict(checks: list[ReviewCheck]) -> Verdict:
     found = {check.verdict for check in checks}
     if "fail" in found:
         return "fail"
@@ -414,16 +221,16 @@ def _verdict(checks: list[ReviewCheck]) -> Verdict:
 def _warn_of_gaps(study: Study, floods: list[ReviewedFlood], checks: list[ReviewCheck]) -> None:
     """What the verdict does not cover."""
     for flood in floods:
-        allowed, blocked = flood.allowed_outflow, flood.clogged_dams
+        allowed, clogged_dams = flood.allowed_outflow, flood.clogged_dams
         if allowed is None and any(other.allowed_outflow is not None for other in floods):
             warn(f"{flood.name}: no outflow is judged. Give this flood an allowed_outflow.")
         elif (
             allowed is not None
-            and blocked
-            and blocked[-1].peak_outflow > allowed >= flood.peak_outflow
+            and clogged_dams
+            and clogged_dams[-1].peak_outflow > allowed >= flood.peak_outflow
         ):
             warn(
-                f"{flood.name}, clogged: the outflow rises to {blocked[-1].peak_outflow:.4g} "
+                f"{flood.name}, clogged: the outflow rises to {clogged_dams[-1].peak_outflow:.4g} "
                 f"{study.units.flow}, above what is allowed. Only the clean outflow is judged."
             )
     for check in (check for check in checks if check.verdict == "warn"):
@@ -437,3 +244,210 @@ def _warn_of_gaps(study: Study, floods: list[ReviewedFlood], checks: list[Review
             "No outflow, freeboard or drawdown is judged. Add [criteria], and [before] or a "
             "[[flood]] with an allowed_outflow."
         )
+
+
+# --- Holds one routed flood against each criterion.
+
+
+_SEVERITY = ("pass", "warn", "skipped", "fail")
+
+
+@dataclass(frozen=True)
+class CriterionFinding:
+    """A check, but for where and when it was made."""
+
+    kind: Kind
+    value: float | None
+    limit: float | None
+    verdict: Verdict
+    reason: str
+    unit: str
+    source: str
+
+
+def _checks_of(routed: RouteResult, condition: Condition) -> list[ReviewCheck]:
+    """The same checks in the same order, whatever the flow law."""
+    study, checks, overtopped = routed.study, [], ""
+    for index, dam in enumerate(study.dams):
+        law = dam.rockfill.law if dam.rockfill else None
+        check = partial(ReviewCheck, _flood_name(study), dam.name, condition=condition, law=law)
+        is_below = bool(overtopped)
+        stage = routed.dams[index].peak_stage * study.units.factor("length")
+        if overtops(dam, stage) and not counts_overflow(dam):
+            overtopped = overtopped or dam.name
+        for found in _findings(routed, index, condition):
+            is_unsound = is_below or (overtopped and found.kind == "outflow")
+            checks.append(check(**vars(_unproven(found, overtopped) if is_unsound else found)))
+    return checks
+
+
+def _worst_of(checks: Sequence[ReviewCheck]) -> ReviewCheck:
+    """Of one check under several laws, that with the least to spare."""
+
+    def badness(check: ReviewCheck) -> tuple[int, float]:
+        excess = (check.value or 0.0) - (check.limit or 0.0)
+        must_reach = check.kind in ("freeboard", "stability")
+        return _SEVERITY.index(check.verdict), -excess if must_reach else excess
+
+    return max(checks, key=badness)
+
+
+def _unproven(found: CriterionFinding, overtopped: str) -> CriterionFinding:
+    """A check that rests on too low a flow can fail, but it cannot pass."""
+    if found.verdict in ("fail", "skipped"):
+        return found
+    reason = (
+        f"{overtopped} is overtopped, and the flow over its crest is not counted. Raise it, or "
+        "give the top of its bank as a [[dam.spillway]] with its crest at the dam's height."
+    )
+    return replace(found, verdict="skipped", reason=reason)
+
+
+def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator[CriterionFinding]:
+    study, dam = routed.study, routed.dams[index]
+    allowed, criteria = study.event.allowed_outflow, study.criteria
+    if allowed is not None and condition == "clean" and dam is routed.dams[-1]:
+        yield _outflow_finding(study, dam, allowed)
+    if criteria.freeboard is not None:
+        yield _freeboard_finding(study, dam, criteria.freeboard / study.units.factor("length"))
+    if criteria.drawdown is not None:
+        yield _drawdown_finding(study, dam, criteria.drawdown)
+    yield _rock_finding(routed, index)
+
+
+def _outflow_finding(study: Study, dam: RoutedDam, allowed: float) -> CriterionFinding:
+    before, unit = study.event.before, study.units.flow
+    is_natural = before is not None and flood_peak(before) == allowed
+    source = "the peak before development" if is_natural else "the flood's allowed_outflow"
+    peak, limit = dam.peak_outflow, allowed / study.units.factor("flow")
+    side = "within" if peak <= limit else "above"
+    reason = f"The peak of {peak:.4g} {unit} is {side} {source}, {limit:.4g} {unit}."
+    if study.criteria.source:
+        source += f" ({study.criteria.source})"
+    return CriterionFinding(
+        "outflow", peak, limit, _check_verdict(peak <= limit), reason, unit, source
+    )
+
+
+def _freeboard_finding(study: Study, dam: RoutedDam, limit: float) -> CriterionFinding:
+    spare, unit = dam.freeboard, study.units.length
+    place = "stays {:.3g} {} below" if spare >= 0 else "rises {:.3g} {} above"
+    reason = (
+        f"The pool {place.format(abs(spare), unit)} the crest, and {limit:.3g} {unit} is asked."
+    )
+    return CriterionFinding(
+        "freeboard",
+        spare,
+        limit,
+        _check_verdict(spare >= limit),
+        reason,
+        unit,
+        _criteria_source(study),
+    )
+
+
+def _drawdown_finding(study: Study, dam: RoutedDam, limit: float) -> CriterionFinding:
+    time = dam.drawdown
+    if math.isnan(time):
+        reason = "The inflow series ends while it is high, before the pool has drained."
+        return CriterionFinding(
+            "drawdown", None, limit, "skipped", reason, "s", _criteria_source(study)
+        )
+    reason = f"Nine tenths drain in {time / 3600:.3g} h, and {limit / 3600:.3g} h are allowed."
+    if math.isinf(time):
+        reason = (
+            "More than a tenth of the water never drains. Add a low outlet, or give a permanent "
+            "pool as initial_stage."
+        )
+    return CriterionFinding(
+        "drawdown", time, limit, _check_verdict(time <= limit), reason, "s", _criteria_source(study)
+    )
+
+
+def _criteria_source(study: Study) -> str:
+    return study.criteria.source or "the study's [criteria]"
+
+
+def _check_verdict(is_met: bool) -> Verdict:
+    return "pass" if is_met else "fail"
+
+
+# --- Whether a dam's rock stays in place under the peak of one routed flood.
+
+
+_THROUGH = "Solvik (1991) for through-flow; failure below EBL (2005)"
+_OVER = "Robinson, Rice and Kadavy (1998) times 1.2 for overflow, and Solvik (1991)"
+
+
+def _rock_finding(routed: RouteResult, index: int) -> CriterionFinding:
+    study = routed.study
+    rock, units = study.dams[index].rockfill, study.units
+    skipped = partial(
+        CriterionFinding, "stability", limit=None, verdict="skipped", unit=units.length, source=""
+    )
+    if rock is None:
+        return skipped(value=None, reason="This dam has no rockfill.")
+    if is_unset(rock.d50):
+        return skipped(value=None, reason="The rock's size is not given. Add d50.")
+    if rock.face_angle > rules.STEEPEST_LOOSE_FACE:
+        return skipped(
+            value=rock.d50 / units.factor("length"),
+            reason=f"No rule applies to a face of {rock.face_angle:g} degrees, which is too steep "
+            "for loose rock. Check the gabions or the wall that hold it.",
+        )
+    slope = math.tan(math.radians(rock.face_angle))
+    found = (
+        _rock_size_finding(rock.d50, slope, flow, units) for flow in _face_flows(routed, index)
+    )
+    return max(found, key=lambda one: one.limit or 0.0)
+
+
+def _face_flows(routed: RouteResult, index: int) -> list[FaceFlow]:
+    """At the highest pool; under the backwater of a pool below, at the highest outflow too."""
+    study, dam = routed.study, routed.dams[index]
+    length = study.units.factor("length")
+    if dam is routed.dams[-1]:
+        return [face_flow(study.dams[index], dam.peak_stage * length, study.tailwater)]
+    highest, fastest = dam.stage.argmax(), dam.outflow.argmax()
+    return [
+        face_flow(study.dams[index], stage * length, FixedStage(dam.tailwater[at] * length))
+        for stage, at in ((dam.peak_stage, highest), (dam.stage[fastest], fastest))
+    ]
+
+
+def _rock_size_finding(
+    d50: float, slope: float, flow: FaceFlow, units: UnitSystem
+) -> CriterionFinding:
+    q, length = flow.per_metre, units.factor("length")
+    least, needed = sorted([rules.ebl_size(q, slope), rules.solvik_size(q, slope)])
+    if flow.is_overflow:
+        least = needed = max(needed, rules.ROBINSON_SAFETY * rules.robinson_size(q, slope))
+    size, lower, upper = (_rock_size_text(one, units) for one in (d50, least, needed))
+    way = "runs over" if flow.is_overflow else "comes through"
+    reason = (
+        f"{q / length**2:.3g} {units.flow} per {units.length} {way} the face, and needs rock of "
+        f"{upper}; it is {size}."
+    )
+    verdict: Verdict = "pass" if d50 >= needed else "warn" if d50 >= least else "fail"
+    if verdict == "warn":
+        reason += f" The rules disagree: by EBL's, {lower} would do."
+    if flow.is_overflow and (untested := _beyond_robinson(q, slope, units)):
+        reason += f" Robinson's rule is extrapolated: it was fitted on {' and '.join(untested)}."
+    source = _OVER if flow.is_overflow else _THROUGH
+    return CriterionFinding(
+        "stability", d50 / length, needed / length, verdict, reason, units.length, source
+    )
+
+
+def _beyond_robinson(q: float, slope: float, units: UnitSystem) -> list[str]:
+    """The ranges of Robinson's tests that this face lies outside."""
+    untested = []
+    if not rules.ROBINSON_SLOPES[0] <= slope <= rules.ROBINSON_SLOPES[1] + 1e-4:
+        untested.append("faces of 50:1 to 2.5:1")
+    if rules.robinson_size(q, slope) > rules.ROBINSON_LARGEST:
+        untested.append(f"rock of up to {_rock_size_text(rules.ROBINSON_LARGEST, units)}")
+    return untested
+
+
+def _rock_size_text(size: float, units: UnitSystem) -> str:
+    return f"{size * 1000:.0f} mm" if units.name == "SI" else f"{size / INCH:.1f} in"

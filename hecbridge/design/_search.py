@@ -112,7 +112,7 @@ class Search:
 # --- Meets an allowed peak, or says what can be reached instead.
 
 
-_NAMES = {
+_QUANTITY_NAMES = {
     "outflow": "peak outflow",
     "stage": "peak stage",
     "above_crest": "freeboard",
@@ -136,24 +136,24 @@ class AllowedPeak:
     def allowed(self) -> float:
         return self.limit - self.margin * self.slack
 
-    def worst(self, outcome: DesignPeaks) -> DamPeaks:
+    def worst(self, peaks: DesignPeaks) -> DamPeaks:
         """The routing under the flow law that gives the highest peak."""
-        return max(outcome.trials[self.case], key=self._peak_of)
+        return max(peaks.trials[self.case], key=self._peak_of)
 
-    def peak(self, outcome: DesignPeaks) -> float:
+    def peak(self, peaks: DesignPeaks) -> float:
         """The routed peak that this target is for."""
-        return self._peak_of(self.worst(outcome))
+        return self._peak_of(self.worst(peaks))
 
-    def excess(self, outcome: DesignPeaks) -> float:
+    def excess(self, peaks: DesignPeaks) -> float:
         """How far that peak is above the allowed one, in slacks."""
-        return (self.peak(outcome) - self.allowed) / (self.slack or 1e-30)
+        return (self.peak(peaks) - self.allowed) / (self.slack or 1e-30)
 
-    def is_met(self, outcome: DesignPeaks) -> bool:
-        return self.excess(outcome) <= 1
+    def is_met(self, peaks: DesignPeaks) -> bool:
+        return self.excess(peaks) <= 1
 
     def described(self, study: Study) -> str:
         """As in "a freeboard of 1 ft (100-year, clogged)"."""
-        name, limit = _NAMES[self.quantity], study.units.show(self.limit, self.dimension)
+        name, limit = _QUANTITY_NAMES[self.quantity], study.units.show(self.limit, self.dimension)
         if self.quantity == "above_crest":
             limit = study.units.show(abs(self.limit), self.dimension)
         elif self.quantity == "drawdown":
@@ -162,8 +162,8 @@ class AllowedPeak:
         where = ", ".join(filter(None, (self.case.flood, dam, "clogged" * self.case.is_clogged)))
         return f"a {name} of {limit}" + (f" ({where})" if where else "")
 
-    def _peak_of(self, trial: DamPeaks) -> float:
-        return float(getattr(trial, self.quantity)[self.index])
+    def _peak_of(self, peaks: DamPeaks) -> float:
+        return float(getattr(peaks, self.quantity)[self.index])
 
 
 def solve(search: Search, targets: list[AllowedPeak]) -> float:

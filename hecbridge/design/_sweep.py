@@ -1,4 +1,4 @@
-"""Routes many variants of a study, a part at a time, so that memory does not grow with them."""
+"""Routes many variants of a study, a block at a time, so that memory does not grow with them."""
 
 import codecs
 from collections import Counter
@@ -24,14 +24,14 @@ from hecbridge.design._frames import unit_labels
 from hecbridge.design._sweep_cases import (
     REMARKS,
     CaseInputs,
-    Source,
+    CaseSource,
     SweepBlock,
     count_lines,
     from_arrays,
     from_file,
     goes_singly,
     peak_names,
-    route_part,
+    route_block,
     sampled,
 )
 from hecbridge.design._trials import warn_if_idle
@@ -48,38 +48,6 @@ from hecbridge.study._variants import Ranges, parse_variations
 if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
-
-
-# --- A part as lines of CSV. One `%` formats all its numbers, four times as fast as pandas does.
-
-
-def _header_line(study: Study, part: SweepBlock) -> bytes:
-    """With the mark that Excel needs for accents, if the labels or the dams' names have any."""
-    line = csv_rows([[name] for name in (*part.labels, *part.names, *REMARKS)])
-    texts = chain((dam.name for dam in study.dams), *part.labels.values())
-    return line if line.isascii() and all(map(str.isascii, texts)) else codecs.BOM_UTF8 + line
-
-
-def _case_lines(part: SweepBlock) -> bytes:
-    """Return the labels, numbers, status and warnings. NaN and infinity become empty cells."""
-    count, width = part.numbers.shape
-    line = b"%.15g," * len(part.keys) + b"%.10g," * (width - len(part.keys)) + b"\n"
-    finite = np.where(np.isfinite(part.numbers), part.numbers + 0.0, np.nan)  # and no minus zero
-    numbers = (line * count % tuple(finite.ravel().tolist())).replace(b"nan", b"").splitlines()
-    labels = [_cells(row, b",") for row in zip(*part.labels.values(), strict=True)] or [b""]
-    statuses = [_cells([text], b",") for text in part.status.texts]
-    warnings = [_cells([text], b"\r\n") for text in part.warnings.texts]
-    rows = zip(
-        cycle(labels),
-        numbers,
-        (statuses[code] for code in part.status.codes.tolist()),
-        (warnings[code] for code in part.warnings.codes.tolist()),
-    )
-    return b"".join(chain.from_iterable(rows))
-
-
-def _cells(texts: Sequence[str], ending: bytes) -> bytes:
-    return csv_rows([[text] for text in texts]).removesuffix(b"\r\n") + ending
 
 
 # --- What a sweep gives back, and how it is gathered in bounded memory.
@@ -111,21 +79,21 @@ class SweepResult(NotebookDisplay):
     sample: dict[str, Floats] = field(repr=False)
     study: Study = field(repr=False)
     fingerprints: tuple[Fingerprint, ...] = field(repr=False)  # of the cases' file
-    _parts: "tuple[SweepBlock, ...]" = field(repr=False)  # none where they went to `output`
+    _blocks: "tuple[SweepBlock, ...]" = field(repr=False)  # none where they went to `output`
 
     def frame(self) -> "pd.DataFrame":
         """A row for each case, in order. A sweep with an `output` reads that file again."""
         import pandas as pd
 
         if self.output is None:
-            frames = [pd.DataFrame(part.columns()) for part in self._parts]
+            frames = [pd.DataFrame(block.columns()) for block in self._blocks]
             return pd.concat(frames, ignore_index=True)
         blank = {name: [""] for name in self.sample}
         return pd.read_csv(self.output, keep_default_na=False, na_values=blank, low_memory=False)
 
 
 class SweepTally:
-    """Counts, ranges and a random sample of the parts seen so far."""
+    """Counts, ranges and a random sample of the blocks seen so far."""
 
     def __init__(self, names: list[str]) -> None:
         self.cases = self.routed = 0
@@ -136,12 +104,12 @@ class SweepTally:
         self._random = np.random.default_rng(0)
         self._sample, self._lots = np.empty((0, len(names))), np.empty(0)
 
-    def add(self, part: "SweepBlock") -> None:
-        routed = part.numbers[part.status.blank]
-        self.cases += len(part.numbers)
+    def add(self, block: "SweepBlock") -> None:
+        routed = block.numbers[block.status.blank]
+        self.cases += len(block.numbers)
         self.routed += len(routed)
-        _count(self.failures, part.status.counts, "another cause")
-        _count(self.warnings, part.warnings.counts, "another warning")
+        _count(self.failures, block.status.counts, "another cause")
+        _count(self.warnings, block.warnings.counts, "another warning")
         if len(routed):
             self._low = np.fmin(self._low, routed.min(axis=0))
             self._high = np.fmax(self._high, routed.max(axis=0))
@@ -169,11 +137,11 @@ def _count(total: Counter[str], counts: Counter[str], other: str) -> None:
         total[text if text in total or len(total) < _MOST_REMARKS else other] += count
 
 
-# --- Routes many variants of a study, a part at a time, so that memory does not grow with them.
+# --- Routes many variants of a study, a block at a time, so that memory does not grow with them.
 
 
-# Cases in a part: each is a fraction of a second's work.
-_QUICK_PART, _FULL_PART, _STORM_PART, _REACH_PART = 3000, 500, 100, 2
+# Cases in a block: each is a fraction of a second's work.
+_QUICK_BLOCK, _FULL_BLOCK, _STORM_BLOCK, _REACH_BLOCK = 3000, 500, 100, 2
 
 
 def sweep(
@@ -210,23 +178,23 @@ def sweep(
     """
     with collecting() as warnings, ExitStack() as stack:
         loaded = under_flood(as_study(study), flood)
-        read = stack.enter_context(recording())
+        fingerprints = stack.enter_context(recording())
         case_files = [table_path(cases)] if isinstance(cases, str | PathLike) else []
         path = None if output is None else csv_path(output, loaded.files + case_files)
-        source, total = _source(loaded, cases, vary, samples, seed, table_options)
+        source, total = _case_source(loaded, cases, vary, samples, seed, table_options)
         if path is None:
             SAMPLES_IN_MEMORY.require(samples or 0, "samples")
         first = next(stack.enter_context(closing(source)))
         stream = path and stack.enter_context(writing(path))
-        parts = _route(loaded, first, source, path is not None, workers, scheduler)
+        blocks = _route_blocks(loaded, first, source, path is not None, workers, scheduler)
         keys = tuple(key.name for key in first.keys)
         tally, kept = SweepTally([*keys, *peak_names(loaded)]), []
-        for part, lines in stack.enter_context(closing(parts)):
+        for block, lines in stack.enter_context(closing(blocks)):
             if stream:
-                stream.writelines([b"" if tally.cases else _header_line(loaded, part), lines])
+                stream.writelines([b"" if tally.cases else _header_line(loaded, block), lines])
             else:
-                kept.append(part)
-            tally.add(part)
+                kept.append(block)
+            tally.add(block)
             if progress:
                 progress(tally.cases, total)
         _warn_of_cases(tally)
@@ -243,22 +211,22 @@ def sweep(
         warnings=tuple(warnings),
         sample=tally.sample,
         study=loaded,
-        fingerprints=tuple(read),
-        _parts=tuple(kept),
+        fingerprints=tuple(fingerprints),
+        _blocks=tuple(kept),
     )
 
 
-def _source(
+def _case_source(
     study: Study,
     cases: Any,
     vary: Ranges | None,
     samples: int | None,
     seed: int,
     options: TableOptions | None,
-) -> tuple[Source, int | None]:
-    """The cases in parts, and about how many there are."""
+) -> tuple[CaseSource, int | None]:
+    """The cases in blocks, and about how many there are."""
     is_quick = suits_quick_peaks(study.dams, study.tailwater, flood_of(study))
-    size = _QUICK_PART if is_quick else _FULL_PART
+    size = _QUICK_BLOCK if is_quick else _FULL_BLOCK
     variations = parse_variations(study, vary or ())
     if (cases is None) == (not variations) or (cases is None) == (samples is None):
         raise InputError(
@@ -278,10 +246,10 @@ def _source(
     return sampled(variations, samples, seed, size), samples
 
 
-def _route(
+def _route_blocks(
     study: Study,
     first: CaseInputs,
-    rest: Source,
+    rest: CaseSource,
     as_lines: bool,
     workers: int | None,
     scheduler: str | None,
@@ -289,13 +257,13 @@ def _route(
     """Arrays go to threads, since the kernels release the GIL; single runs go to processes."""
     for key in first.keys:
         warn_if_idle(study, key)
-    parts: Iterator[CaseInputs] = chain([first], rest)
+    blocks: Iterator[CaseInputs] = chain([first], rest)
     if singly := goes_singly(study, first.keys):
-        size = _REACH_PART if study.reach else _STORM_PART
-        parts = (smaller for part in parts for smaller in part.split(size))
+        size = _REACH_BLOCK if study.reach else _STORM_BLOCK
+        blocks = (smaller for block in blocks for smaller in block.split(size))
     return parallel_map(
-        partial(_work, study, as_lines),
-        parts,
+        partial(_route_and_format, study, as_lines),
+        blocks,
         workers=workers,
         threads=not singly,
         scheduler=scheduler,
@@ -303,9 +271,9 @@ def _route(
     )
 
 
-def _work(study: Study, as_lines: bool, cases: CaseInputs) -> tuple[SweepBlock, bytes]:
-    part = route_part(study, cases)
-    return part, _case_lines(part) if as_lines else b""
+def _route_and_format(study: Study, as_lines: bool, cases: CaseInputs) -> tuple[SweepBlock, bytes]:
+    block = route_block(study, cases)
+    return block, _case_lines(block) if as_lines else b""
 
 
 def _warn_of_cases(tally: SweepTally) -> None:
@@ -313,3 +281,35 @@ def _warn_of_cases(tally: SweepTally) -> None:
         warn(f"{count:,} of {tally.cases:,} cases not routed: {reason.removesuffix('.')}.")
     for remark, count in tally.warnings.items():
         warn(reworded(remark, f"{count:,} of {tally.cases:,} cases: {remark}."))
+
+
+# --- A block as lines of CSV. One `%` formats all its numbers, four times as fast as pandas does.
+
+
+def _header_line(study: Study, block: SweepBlock) -> bytes:
+    """With the mark that Excel needs for accents, if the labels or the dams' names have any."""
+    line = csv_rows([[name] for name in (*block.labels, *block.names, *REMARKS)])
+    texts = chain((dam.name for dam in study.dams), *block.labels.values())
+    return line if line.isascii() and all(map(str.isascii, texts)) else codecs.BOM_UTF8 + line
+
+
+def _case_lines(block: SweepBlock) -> bytes:
+    """Return the labels, numbers, status and warnings. NaN and infinity become empty cells."""
+    count, width = block.numbers.shape
+    line = b"%.15g," * len(block.keys) + b"%.10g," * (width - len(block.keys)) + b"\n"
+    finite = np.where(np.isfinite(block.numbers), block.numbers + 0.0, np.nan)  # and no minus zero
+    numbers = (line * count % tuple(finite.ravel().tolist())).replace(b"nan", b"").splitlines()
+    labels = [_cells(row, b",") for row in zip(*block.labels.values(), strict=True)] or [b""]
+    statuses = [_cells([text], b",") for text in block.status.texts]
+    warnings = [_cells([text], b"\r\n") for text in block.warnings.texts]
+    rows = zip(
+        cycle(labels),
+        numbers,
+        (statuses[code] for code in block.status.codes.tolist()),
+        (warnings[code] for code in block.warnings.codes.tolist()),
+    )
+    return b"".join(chain.from_iterable(rows))
+
+
+def _cells(texts: Sequence[str], ending: bytes) -> bytes:
+    return csv_rows([[text] for text in texts]).removesuffix(b"\r\n") + ending

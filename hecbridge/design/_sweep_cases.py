@@ -114,7 +114,7 @@ def peak_names(study: Study) -> list[str]:
 # --- Where a sweep's cases come from: a seeded sample, arrays, or a table of any length.
 
 
-Source = Generator[CaseInputs, None, None]
+CaseSource = Generator[CaseInputs, None, None]
 
 # Columns of the user's own, in the singular or the plural. Any other might be a misspelt key.
 _LABELS = (
@@ -132,7 +132,7 @@ _LABELS = (
 _SAMPLE_DIGITS = 7  # of a range's width, so that the output holds the very numbers routed
 
 
-def sampled(variations: list[Variation], count: int, seed: int, size: int) -> Source:
+def sampled(variations: list[Variation], count: int, seed: int, size: int) -> CaseSource:
     """Independent uniform draws. A longer sample starts with the cases of a shorter one."""
     keys = tuple(variation.key for variation in variations)
     low, high = np.array([(variation.low, variation.high) for variation in variations]).T
@@ -144,7 +144,7 @@ def sampled(variations: list[Variation], count: int, seed: int, size: int) -> So
         yield CaseInputs(keys, np.clip(np.rint(values * per_unit) / per_unit, low, high), {})
 
 
-def from_arrays(study: Study, columns: Any, size: int) -> Source:
+def from_arrays(study: Study, columns: Any, size: int) -> CaseSource:
     """From a frame, or a mapping of keys to sequences."""
     named = [(str(name), np.asarray(column)) for name, column in columns.items()]
     if len({column.shape for _, column in named}) > 1 or any(c.ndim != 1 for _, c in named):
@@ -168,13 +168,13 @@ def _as_numbers(study: Study, key: Key, cells: Any) -> Floats:
     return values
 
 
-def from_file(study: Study, path: Path, options: TableOptions, size: int) -> Source:
+def from_file(study: Study, path: Path, options: TableOptions, size: int) -> CaseSource:
     """From CSV or a workbook. Plain rows are read by numpy; the first that is not ends that."""
     done = 0
     if not is_workbook(path) and options.decimal != ",":
         encoding = options.encoding or "utf-8"  # to find it out would take the whole file in memory
         with open_text(path, encoding, CASE_BYTES) as stream, suppress(_NotPlainError):
-            for cases in _plain_parts(study, str(path), stream, size):
+            for cases in _plain_blocks(study, str(path), stream, size):
                 done += len(cases.values)
                 yield cases
             if done:
@@ -187,7 +187,7 @@ def count_lines(path: Path) -> int | None:
     if is_workbook(path):
         return None
     with open_bytes(path) as stream:
-        lines = sum(block.count(b"\n") for block in iter(lambda: stream.read(1 << 20), b""))
+        lines = sum(chunk.count(b"\n") for chunk in iter(lambda: stream.read(1 << 20), b""))
     return lines - 1 if lines > 1 else None
 
 
@@ -195,7 +195,7 @@ class _NotPlainError(Exception):
     """The file is more than a line of keys over bare numbers between commas."""
 
 
-def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterator[CaseInputs]:
+def _plain_blocks(study: Study, place: str, stream: TextIO, size: int) -> Iterator[CaseInputs]:
     known = numeric_keys(study)
     try:
         names = stream.readline().split(",")
@@ -213,7 +213,7 @@ def _plain_parts(study: Study, place: str, stream: TextIO, size: int) -> Iterato
         raise _NotPlainError from error
 
 
-def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip: int) -> Source:
+def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip: int) -> CaseSource:
     from hecbridge.formats.tables._table import read_parts
 
     known = numeric_keys(study)
@@ -221,13 +221,15 @@ def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip:
         headings = [column.heading for column in table.columns]
         names = [one.text if key_named(known, one.text) else one.name for one in headings]
         keys, labels = _sort_columns(study, names, table.name)
-        values = np.column_stack([_read(study, key, table.columns[at]) for at, key in keys.items()])
+        values = np.column_stack(
+            [_column_values(study, key, table.columns[at]) for at, key in keys.items()]
+        )
         texts = {name: table.columns[at].texts() for at, name in labels.items()}
         yield from CaseInputs(tuple(keys.values()), values, texts).split(size, skip)
         skip = max(skip - len(table), 0)
 
 
-def _read(study: Study, key: Key, column: Any) -> Floats:
+def _column_values(study: Study, key: Key, column: Any) -> Floats:
     """A column in the study's units."""
     values: Floats = column.si(key.dimension, study.units, is_strict=False)
     if key.dimension:
@@ -264,7 +266,7 @@ def _sort_columns(
     return keys, labels
 
 
-# --- Routes one part of a sweep. Whatever is wrong with a case is said of that case alone.
+# --- Routes one block of a sweep. Whatever is wrong with a case is said of that case alone.
 
 
 # The columns of a dam's peaks. The last is the time by which they have all come.
@@ -286,59 +288,59 @@ def _moves_tables(study: Study, keys: Sequence[Key]) -> bool:
     return False
 
 
-def route_part(study: Study, cases: CaseInputs) -> SweepBlock:
+def route_block(study: Study, cases: CaseInputs) -> SweepBlock:
     """Every case gets its peaks, or the status that says why it has none."""
-    part = SweepBlock(study, cases)
+    block = SweepBlock(study, cases)
     for key, values in zip(cases.keys, cases.values.T, strict=True):
         for broken, reason in key.out_of_range(values):
-            part.fail(np.flatnonzero(broken), reason)
-    sound = part.status.blank
+            block.fail(np.flatnonzero(broken), reason)
+    sound = block.status.blank
     for group in sound[:, None] if goes_singly(study, cases.keys) else [sound]:
         try:
             with collecting() as warnings, np.errstate(all="ignore"):
-                _route_group(study, part, group)
+                _route_group(study, block, group)
         except HecbridgeError as error:
-            part.fail(group, str(error).removeprefix(f"{study.path}: "))
+            block.fail(group, str(error).removeprefix(f"{study.path}: "))
         for warning in (one for one in warnings if one not in study.warnings):
             remark = warning.removeprefix(f"{study.path}: ").removesuffix(".")
-            part.warnings.add(group, reworded(warning, remark))
-    return part
+            block.warnings.add(group, reworded(warning, remark))
+    return block
 
 
-def _route_group(study: Study, part: SweepBlock, cases: Indices) -> None:
+def _route_group(study: Study, block: SweepBlock, cases: Indices) -> None:
     if not len(cases):
         return
-    varied = vary(study, _changes(part, cases))
-    if _moves_tables(study, part.keys):
+    varied = vary(study, _changes(block, cases))
+    if _moves_tables(study, block.keys):
         varied = under_flood(build_study(Study, varied.spec, study.path), study.event.name)
     for found, reason in case_faults(varied):
-        part.fail(_where(cases, found), reason)
-    sound = cases[part.status.codes[cases] == 0]
+        block.fail(_cases_where(cases, found), reason)
+    sound = cases[block.status.codes[cases] == 0]
     if len(sound) < len(cases):
-        _route_group(study, part, sound)
+        _route_group(study, block, sound)
         return
-    peaks = _through_reach(varied) if study.reach else _pools(study, varied, part, cases)
+    peaks = _through_reach(varied) if study.reach else _through_pools(study, varied, block, cases)
     routed = np.isfinite(peaks).all(axis=(1, 2))
-    part.fail(cases[~routed], "the numbers are too large to route")
+    block.fail(cases[~routed], "the numbers are too large to route")
     peaks[~routed] = np.nan
-    remarks = [*_doubts(study, varied), *_cautions(varied, peaks)]
+    remarks = [*_input_warnings(study, varied), *_run_warnings(varied, peaks)]
     for found, remark in sorted(remarks, key=lambda one: not isinstance(one[1], Grave)):
-        part.warnings.add(_where(cases, found & routed), remark)
-    part.store(cases, peaks[..., :_TIME] / study.units.factors("flow", "length", "volume"))
+        block.warnings.add(_cases_where(cases, found & routed), remark)
+    block.store(cases, peaks[..., :_TIME] / study.units.factors("flow", "length", "volume"))
 
 
-def _changes(part: SweepBlock, cases: Indices) -> dict[Key, Any]:
+def _changes(block: SweepBlock, cases: Indices) -> dict[Key, Any]:
     """Single numbers for one case, which every key takes; arrays for more."""
-    columns = part.numbers[cases[0]] if len(cases) == 1 else part.numbers[cases].T
-    return dict(zip(part.keys, columns, strict=False))
+    columns = block.numbers[cases[0]] if len(cases) == 1 else block.numbers[cases].T
+    return dict(zip(block.keys, columns, strict=False))
 
 
-def _where(cases: Indices, found: Any) -> Indices:
+def _cases_where(cases: Indices, found: Any) -> Indices:
     """`found` is one truth value for all the cases, or one for each."""
     return cases.compress(np.broadcast_to(found, cases.shape))
 
 
-def _pools(study: Study, varied: Study, part: SweepBlock, cases: Indices) -> Floats:
+def _through_pools(study: Study, varied: Study, block: SweepBlock, cases: Indices) -> Floats:
     """Peaks of shape (cases, dams, 4), by the quick way wherever it vouches for them."""
     peaks = np.full((len(cases), len(study.dams), 4), np.nan)
     model = varied.dams, varied.tailwater, flood_of(varied)
@@ -347,15 +349,15 @@ def _pools(study: Study, varied: Study, part: SweepBlock, cases: Indices) -> Flo
         peaks[:, 0, :_TIME] = quick_peaks(*model, len(cases), run_duration(varied))
         peaks[:, 0, _TIME] = 0.0  # it vouches only for a peak that comes within the run
         tolerance /= 10  # what it declines is hard, and is promised the same accuracy
-    left = np.flatnonzero(np.isnan(peaks[:, 0, 0]))
-    if 0 < len(left) < len(cases):
-        varied = vary(study, _changes(part, cases[left]))
-    if len(left):
-        peaks[left] = _full_model(varied, part, cases[left], tolerance)
+    declined = np.flatnonzero(np.isnan(peaks[:, 0, 0]))
+    if 0 < len(declined) < len(cases):
+        varied = vary(study, _changes(block, cases[declined]))
+    if len(declined):
+        peaks[declined] = _full_model_peaks(varied, block, cases[declined], tolerance)
     return peaks
 
 
-def _full_model(varied: Study, part: SweepBlock, cases: Indices, tolerance: float) -> Floats:
+def _full_model_peaks(varied: Study, block: SweepBlock, cases: Indices, tolerance: float) -> Floats:
     flood, duration = flood_of(varied), run_duration(varied)
     found = route_peaks(
         varied.dams,
@@ -367,7 +369,7 @@ def _full_model(varied: Study, part: SweepBlock, cases: Indices, tolerance: floa
         tolerance=tolerance,
     )
     for status, reason in FAILURES.items():
-        part.fail(cases[found.status == status], reason)
+        block.fail(cases[found.status == status], reason)
     latest = np.maximum(found.time, found.stage_time)
     return np.stack([found.outflow, found.stage, found.storage, latest], axis=-1)
 
@@ -379,7 +381,7 @@ def _through_reach(varied: Study) -> Floats:
     return np.column_stack([run.peak_outflow, run.peak_stage, run.peak_storage, latest])[None]
 
 
-def _doubts(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
+def _input_warnings(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
     """The lesser faults of the inputs, but for those that every case has from the study."""
     for fault in faults(varied):
         remark = f"{fault.key}: {fault.cause}"
@@ -388,7 +390,7 @@ def _doubts(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
             yield fault.found, Grave(remark) if fault.grave else remark
 
 
-def _cautions(varied: Study, peaks: Floats) -> Iterator[tuple[Any, str]]:
+def _run_warnings(varied: Study, peaks: Floats) -> Iterator[tuple[Any, str]]:
     """What `route` would warn of. A remark that several dams share is made once."""
     outflow, stages, latest = peaks[:, -1, _OUTFLOW], peaks[..., _STAGE].T, peaks[..., _TIME].T
     found: dict[str, Any] = {}

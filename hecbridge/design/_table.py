@@ -84,14 +84,14 @@ def table(
         if len(chain) > 1:
             warn("Each upper dam's discharge is that under steady backwater from the pool below.")
         dams = tuple(
-            _rows(loaded, curves, given, {law: laws[index] for law, laws in by_law.items()})
+            _dam_rows(loaded, curves, given, {law: laws[index] for law, laws in by_law.items()})
             for index, curves in enumerate(chain)
         )
         warn_of(outflow_cautions(loaded, dams[-1].discharge.max() * loaded.units.factor("flow")))
     return TableResult(unit_labels(loaded.units), dams, tuple(warnings), loaded)
 
 
-def _rows(
+def _dam_rows(
     study: Study, curves: DamCurves, given: Floats | None, by_law: dict[str, DamCurves]
 ) -> DamRows:
     dam = curves.dam
