@@ -1,4 +1,4 @@
-"""Design questions, answered by routing.
+"""The design commands, which answer questions about a study's dams, mostly by routing.
 
 Private: the public API is what ``hecbridge`` itself exports.
 """

@@ -1,7 +1,7 @@
-"""Fits a and b of the friction factor f = a Re^b to an observed flood.
+"""Fits a and b of the friction factor f = a Re^b to a gauge's record of a flood, with intervals.
 
-One flood fixes f near its own Reynolds number far better than it fixes a or b. So the fit is
-for ln f there and b, which are almost independent, and ln a follows as a linear combination.
+One flood fixes f near its own Reynolds number far better than it fixes a or b. So the fit is for ln
+f there and b, which are almost independent, and ln a follows as a linear combination.
 """
 
 import math
@@ -34,7 +34,7 @@ from hecbridge.study._contents import RunSettings
 from hecbridge.study._model import Study, StudyLike, as_study
 from hecbridge.study._table_files import read_flow_series
 
-# --- A gauge's record, on the clock of the study's flood.
+# --- The gauge's record
 
 
 _FEWEST_READINGS = 5
@@ -43,7 +43,7 @@ _VARIABLES = {"flow": "outflow", "stage": "stage"}
 
 @dataclass(frozen=True, eq=False)
 class GaugeRecord:
-    """Readings of "outflow" or "stage", in SI, at seconds from the start of the run."""
+    """A gauge's readings of "outflow" or "stage", in SI, at seconds from the run's start."""
 
     variable: str
     seconds: Floats
@@ -51,7 +51,7 @@ class GaugeRecord:
 
     @property
     def dimension(self) -> Dimension:
-        """What the values measure."""
+        """The dimension of the readings: flow or length."""
         return DIMENSIONS[variable_of(self.variable)]
 
 
@@ -63,7 +63,10 @@ def _read_observed(
     id: str | None,
     options: TableOptions | None,
 ) -> GaugeRecord:
-    """The record of `variable` at this dam: by default its outflow, or else its stage."""
+    """Read the record of `variable` at this dam, and put it on the clock of the study's flood.
+
+    With no `variable` it is the outflow, or the stage if the file holds no flow.
+    """
     records = list_records(path, options, element=id or "*")
     if id is None and any(record.element.casefold() == dam.name.casefold() for record in records):
         id = dam.name
@@ -95,6 +98,7 @@ def _read_observed(
 
 
 def _held_variable(records: list[Record], id: str | None) -> str:
+    """Return "stage" if the records, inflows aside, hold a length and no flow; else "flow"."""
     if id:
         records = named(records, id) or [r for r in records if r.variable == variable_of(id)]
     held = {
@@ -106,6 +110,7 @@ def _held_variable(records: list[Record], id: str | None) -> str:
 
 
 def _require_same_datum(study: Study, dam: Dam, path: Path, highest: float) -> None:
+    """Refuse a record whose `highest` stage [m] is too far from the dam to be in its datum."""
     if not dam.invert < highest < dam.invert + 3 * dam.height:
         peak, invert, crest = (
             study.units.show(z, "length") for z in (highest, dam.invert, dam.crest)
@@ -117,6 +122,7 @@ def _require_same_datum(study: Study, dam: Dam, path: Path, highest: float) -> N
 
 
 def _require_enough_inflow(study: Study, path: Path, highest: float) -> None:
+    """Refuse an outflow [m3/s] over twice the peak inflow, unless a pool has an initial stage."""
     inflow = flood_peak(whole_inflow(study))
     if highest > 2 * inflow and all(dam.initial_stage is None for dam in study.dams):
         raise InputError(
@@ -126,10 +132,11 @@ def _require_enough_inflow(study: Study, path: Path, highest: float) -> None:
         )
 
 
-# --- Intervals for a least-squares fit to a hydrograph, whose errors are seldom independent.
+# --- Confidence intervals
 #
-# The textbook interval takes each reading as fresh evidence, and is several times too narrow for
-# a gauge that drifts. Here the errors may be correlated in time, and may grow with the value.
+# The errors of a fit to a hydrograph are seldom independent. The textbook interval takes each
+# reading as fresh evidence, and is several times too narrow for a gauge that drifts.
+# Here the errors may be correlated in time, and may grow with the value.
 # Each such error model gives a Student interval; they are mixed by their restricted likelihood,
 # so that not knowing the model widens the interval too.
 
@@ -138,24 +145,24 @@ CONFIDENCE = 0.95
 _MOST_BLOCKS = 60  # a longer record's errors are judged by their means over blocks
 _CORRELATED_SHARES = (0.3, 0.7, 0.95, 0.999)  # of the error's variance
 _INDEPENDENT = 0.25  # the prior chance that the errors have no memory
-_MEMORIES = 6  # correlation times, from one step to half the record
+_MEMORIES = 6  # how many correlation times are tried, from one step to half the record
 _STEADY_SHARES = (1.0, 0.25, 0.03)  # the error at zero, over that at the peak
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
-    """The covariance of the parameters under each error model, and that model's weight."""
+    """The covariance of a fit's parameters under each error model, with each model's weight."""
 
     covariances: Floats
     weights: Floats
-    freedom: int
+    freedom: int  # the degrees of freedom of each Student interval
 
     def covariance(self) -> Floats:
-        """The weighted mean over the error models."""
+        """Return the parameters' covariance, as the weighted mean over the error models."""
         return np.asarray(np.average(self.covariances, axis=0, weights=self.weights))
 
     def half_width(self, combination: Floats) -> float:
-        """Of the interval for this linear combination of the parameters."""
+        """Return half the width of the interval for a linear combination of the parameters."""
         scales = np.sqrt(self.covariances @ combination @ combination)
         tail = (1 + CONFIDENCE) / 2
 
@@ -168,9 +175,10 @@ class Uncertainty:
 def uncertainty(
     seconds: Floats, fitted: Floats, residuals: Floats, jacobian: Floats, floor: float
 ) -> Uncertainty:
-    """For an ordinary least-squares fit with these residuals and slopes, as (times, parameters).
+    """Return the uncertainty of the parameters of an ordinary least-squares fit to a hydrograph.
 
-    `floor` is the model's own numerical error, which no number of readings averages away.
+    `jacobian` has the shape (times, parameters). `floor` is the model's own numerical error, which
+    no number of readings averages away.
     """
     count, parameters = jacobian.shape
     starts = np.linspace(0, count, min(count, _MOST_BLOCKS), endpoint=False).astype(int)
@@ -195,7 +203,10 @@ def uncertainty(
 
 
 def _error_models(seconds: Floats, fitted: Floats, white: Floats) -> tuple[Floats, Floats]:
-    """Each model's prior weight, and the covariance of its block means up to a factor."""
+    """Return each error model's prior weight, and its covariance of block means up to a factor.
+
+    `white` is that covariance for errors that are independent and all of one size.
+    """
     apart = np.abs(seconds[:, None] - seconds)
     memories = np.geomspace(np.median(np.diff(seconds)) / 2, apart.max() / 2, _MEMORIES)
     drifts = [np.exp(-apart / memory) for memory in memories]
@@ -214,7 +225,7 @@ def _error_models(seconds: Floats, fitted: Floats, white: Floats) -> tuple[Float
     return priors, np.array(independent + correlated)
 
 
-# --- Fits a and b of the friction factor f = a Re^b to an observed flood.
+# --- The fit
 
 
 _LAWS = ("samani", "riahi")  # those with an a and a b
@@ -230,8 +241,11 @@ Interval = tuple[float, float]
 
 @dataclass(frozen=True, eq=False)
 class CalibrationResult(Tabular):
-    """Intervals hold with the probability `confidence`. Errors are fitted less observed values,
-    in the study's units."""
+    """The a and b of f = a Re^b that best fit an observed flood, and the quality of that fit.
+
+    Each interval holds with the probability `confidence`. An error is the fitted value less the
+    observed one, in the study's units.
+    """
 
     units: dict[str, str]
     dam: str
@@ -272,19 +286,24 @@ class CalibrationResult(Tabular):
 
 @dataclass(frozen=True)
 class _PredictedReadings:
-    """The readings that a study predicts. Its parameters are ln f and, unless it is held, b."""
+    """The readings that a study predicts at a gauge, as a function of the fit's parameters.
+
+    The parameters are ln f at `ln_reynolds` and, unless it is held at `study_b`, b.
+    """
 
     study: Study
-    index: int
+    index: int  # of the gauged dam
     observed: GaugeRecord
     ln_reynolds: float
     study_b: float
 
     def coefficients(self, parameters: Floats) -> tuple[float, float]:
+        """Return the a and b that the parameters stand for."""
         ln_friction, b = (*parameters.tolist(), self.study_b)[:2]
         return math.exp(ln_friction - b * self.ln_reynolds), b
 
     def with_coefficients(self, parameters: Floats) -> Study:
+        """Return the study with the parameters' a and b in every dam's rockfill."""
         a, b = self.coefficients(parameters)
         dams = (
             replace(dam, rockfill=replace(dam.rockfill, a=a, b=b)) if dam.rockfill else dam
@@ -293,12 +312,14 @@ class _PredictedReadings:
         return replace(self.study, dams=tuple(dams))
 
     def errors(self, parameters: Floats) -> Floats:
+        """Return the predicted readings less the observed ones, in SI."""
         seconds, at = np.unique(np.append(self.observed.seconds, 0.0), return_inverse=True)
         run = simulate_at(self.with_coefficients(parameters), seconds)
         predicted: Floats = getattr(run, self.observed.variable)[self.index, at[:-1]]
         return predicted - self.observed.values
 
     def slopes(self, parameters: Floats) -> Floats:
+        """Return the Jacobian of the errors, (readings, parameters), by central differences."""
         steps = _STEP * np.eye(len(parameters))
         changes = [self.errors(parameters + h) - self.errors(parameters - h) for h in steps]
         return np.column_stack(changes) / (2 * _STEP)
@@ -314,21 +335,22 @@ def calibrate(
     dam: str | None = None,
     table_options: TableOptions | None = None,
 ) -> CalibrationResult:
-    """Fit one a and b for all the study's rockfill, by least squares, to a file's record.
+    """Fit one a and b for all the study's rockfill to an observed flood, by least squares.
 
-    The record is the "outflow" or "stage" of the last dam, or of `dam`, under the study's flood.
-    `id` picks it where the file holds several. `hold_b` keeps the study's b and fits a alone.
+    The file `observed` holds the "outflow" or "stage" (the `variable`) of the last dam, or of
+    `dam`, under the study's flood. `id` picks the record where the file holds several. `hold_b`
+    keeps the study's b and fits a alone.
     """
     with collecting() as warnings:
         loaded, path = as_study(study), Path(observed)
         index = -1 if dam is None else find_dam(loaded, dam)
         record = _read_observed(loaded, loaded.dams[index], path, variable, id, table_options)
-        with collecting():  # what matters is said of the fit, not of each trial
+        with collecting():  # drop the trials' warnings; the fitted study is run for its own
             model, start = _starting_model(loaded, index, record)
             best, errors, spread = _fit(model, start[: 1 if hold_b else 2], path)
         end = float(record.seconds.max())
         fitted = model.with_coefficients(best)
-        simulate(replace(fitted, run=RunSettings(duration=end)))
+        simulate(replace(fitted, run=RunSettings(duration=end)))  # for its warnings
         result = _result(model, best, errors, spread, path)
         _warn_of_fit(result)
     return replace(result, warnings=tuple(warnings))
@@ -337,7 +359,11 @@ def calibrate(
 def _starting_model(
     study: Study, index: int, observed: GaugeRecord
 ) -> tuple[_PredictedReadings, Floats]:
-    """The Reynolds number is a rough one, of the flow through the face at the study's peak."""
+    """Return the model to fit, and its parameters at the study's own a and b.
+
+    Its Reynolds number is a rough one: that of the peak flow through the face of the last dam whose
+    law has an a and a b.
+    """
     for at, dam in reversed(list(enumerate(study.dams))):
         if (rock := dam.rockfill) and rock.law in _LAWS:
             peaks = route_trial(study)
@@ -355,7 +381,7 @@ def _starting_model(
 def _fit(
     model: _PredictedReadings, start: Floats, path: Path
 ) -> tuple[Floats, Floats, Uncertainty]:
-    """The best parameters, their errors and their uncertainty."""
+    """Return the best parameters, the errors of the readings there, and the fit's uncertainty."""
     record = model.observed
     bounds = np.array([(start[0] - _FRICTION_SPAN, start[0] + _FRICTION_SPAN), _B_RANGE])
     scale = float(np.ptp(record.values))
@@ -373,7 +399,7 @@ def _fit(
         max_nfev=_MOST_TRIALS,
         xtol=1e-6,
         ftol=1e-7,
-        gtol=None,  # it alone depends on the size of the flood
+        gtol=None,  # off, since this test alone depends on the size of the flood
     )
     errors, slopes = fit.fun, np.asarray(fit.jac)
     if abs(fit.x[0] - start[0]) > 0.9 * _FRICTION_SPAN or np.abs(slopes).max() < ACCURACY * scale:
@@ -391,6 +417,7 @@ def _fit(
 def _result(
     model: _PredictedReadings, best: Floats, errors: Floats, spread: Uncertainty, path: Path
 ) -> CalibrationResult:
+    """Return the fit as a and b with their intervals, and its errors in the study's units."""
     study, record, (a, b) = model.study, model.observed, model.coefficients(best)
     ln_reynolds, correlation, b_interval = model.ln_reynolds, None, None
 
@@ -441,6 +468,7 @@ def _result(
 
 
 def _warn_of_fit(fit: CalibrationResult) -> None:
+    """Warn if the fit is poor, if b stopped at a limit, or if a can hardly be told from b."""
     if fit.nash_sutcliffe < _POOR_FIT:
         warn(
             f"The fit is poor (Nash-Sutcliffe {fit.nash_sutcliffe:.2f}), and the intervals take "

@@ -1,4 +1,8 @@
-"""Souza's damping index, beside a simulation of the same storm."""
+"""Estimates how much a dam lowers a storm's peak, by Souza's damping index and by routing.
+
+The index and its equation (Souza et al., 2017) are in `hydrology/_estimates.py`. This module finds
+their inputs in a study, and warns where the study differs from what the equation assumes.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -32,16 +36,21 @@ _CUBIC_WITHIN = 0.05  # how far a pool may stray from V = alpha H^3 without rema
 
 @dataclass(frozen=True, eq=False)
 class DampingResult(NotebookDisplay):
-    """Damping is 100 (1 - Qp/Ip). Other numbers are in the study's units."""
+    """The damping of a storm's peak by the first dam, from Souza's equation and from routing.
+
+    Damping is the percentage 100 (1 - Qp/Ip), where Ip is the peak inflow and Qp the peak outflow.
+    `damping_percent` is the equation's, and `simulated_percent` the routed one. The peaks are in
+    the study's units.
+    """
 
     units: dict[str, str]
     dam: str
     index: float
     damping_percent: float | None  # with the rain factor; None where the equation does not hold
     simulated_percent: float
-    alpha: float
+    alpha: float  # of the pool V = alpha H^3
     rain_factor: float
-    outside_ranges: tuple[str, ...]
+    outside_ranges: tuple[str, ...]  # the inputs that lie outside the equation's fitted ranges
     peak_inflow: float
     peak_outflow: float
     peak_stage: float
@@ -51,7 +60,10 @@ class DampingResult(NotebookDisplay):
 
 
 def damping(study: StudyLike, *, flood: str | None = None) -> DampingResult:
-    """How much the first dam, full to its spillway, lowers the peak of the study's storm."""
+    """Return how much the first dam, full to its spillway, lowers the peak of the study's storm.
+
+    `flood` names a `[[flood]]` to take in place of `[inflow]`.
+    """
     with collecting() as warnings:
         loaded = under_flood(as_study(study), flood)
         storm, spillway = _storm(loaded), _spillway(loaded)
@@ -94,6 +106,7 @@ def damping(study: StudyLike, *, flood: str | None = None) -> DampingResult:
 
 
 def _storm(study: Study) -> Storm:
+    """Return the study's storm, refusing any other kind of flood and rain that does not run off."""
     flood = study.inflow
     if not isinstance(flood, SeriesFlood) or flood.storm is None:
         raise InputError(
@@ -113,6 +126,7 @@ def _lowest_spillway(dam: Dam) -> Spillway | None:
 
 
 def _spillway(study: Study) -> Spillway:
+    """Return the first dam's lowest spillway, which must have a length and a pool below it."""
     spillway = _lowest_spillway(study.dams[0])
     if spillway is None or spillway.crest <= 0 or spillway.length <= 0:
         raise InputError(
@@ -123,7 +137,7 @@ def _spillway(study: Study) -> Spillway:
 
 
 def _alpha(study: Study, crest: float) -> float:
-    """The alpha of the pool V = alpha H^3 that holds as much at the spillway."""
+    """Return the alpha of the pool V = alpha H^3 that holds as much at the depth `crest` [m]."""
     depths = crest * np.array([1.0, 0.5, 1.25])
     alphas = DamCurves(study.dams[0], None).at(depths).storage / depths**3
     if not np.allclose(alphas, alphas[0], rtol=_CUBIC_WITHIN):
@@ -135,6 +149,7 @@ def _alpha(study: Study, crest: float) -> float:
 
 
 def _outside_ranges(study: Study, inputs: dict[str, float]) -> tuple[str, ...]:
+    """Return the names of the inputs outside the equation's fitted ranges, and warn of each."""
     outside = []
     for name, (low, high) in souza.FITTED_RANGES.items():
         if not low * (1 - 1e-9) <= inputs[name] <= high * (1 + 1e-9):
@@ -150,6 +165,7 @@ def _outside_ranges(study: Study, inputs: dict[str, float]) -> tuple[str, ...]:
 
 
 def _percent(index: float, factor: float) -> float | None:
+    """Return the equation's damping times the rain `factor`, or None where it does not hold."""
     percent, (low, high) = souza.damping_equation(index) * factor, souza.INDEX_RANGE
     if index < low:
         cause = f"its polynomial has turned back, below {low}"
@@ -166,6 +182,7 @@ def _percent(index: float, factor: float) -> float | None:
 
 
 def _warn_of_differences(study: Study, storm: Storm) -> None:
+    """Warn of whatever the study has that the equation does not count."""
     dam = study.dams[0]
     unseen = {
         "rain that does not fall evenly over 6 h": storm.pattern
@@ -183,6 +200,7 @@ def _warn_of_differences(study: Study, storm: Storm) -> None:
 
 
 def _full_to_spillway(study: Study) -> Study:
+    """Return the study with no reach, and each pool starting at its lowest spillway's crest."""
     dams = []
     for dam in study.dams:
         spillway = _lowest_spillway(dam)

@@ -1,4 +1,4 @@
-"""Results as pandas frames, CSV and workbooks, with the unit in each column's name."""
+"""Gives a result as a pandas frame, CSV or a workbook, with the unit in each column's name."""
 
 from collections.abc import Mapping, Sequence
 from os import PathLike
@@ -19,18 +19,21 @@ _DIGITS = 10
 
 
 class Tabular(NotebookDisplay):
-    """A result that is also one table."""
+    """A result that can be shown and written as one table, whose columns a subclass gives."""
 
     study: Study
-    _framed = ""  # the list whose place the frame takes in a notebook
+    _framed = ""  # the name of the field that a notebook shows as the frame, not as a list
 
     def _columns(self) -> Mapping[str, Column]:
+        """Return the table's columns by their headings."""
         raise NotImplementedError
 
     def _file_columns(self) -> Mapping[str, Column]:
+        """Return the columns to write, which a subclass may give differently from the frame's."""
         return self._columns()
 
     def _inputs(self) -> list[Path]:
+        """Return the files that were read, which must not be written over."""
         return self.study.files
 
     def _repr_html_(self) -> str:
@@ -42,13 +45,13 @@ class Tabular(NotebookDisplay):
         return "" if name == self._framed else super()._rows_html(name, rows)
 
     def frame(self) -> "pd.DataFrame":
-        """The result as a pandas frame."""
+        """Return the result as a pandas frame, with the unit in each column's name."""
         import pandas as pd
 
         return pd.DataFrame(dict(self._columns()))
 
     def write_csv(self, path: str | PathLike[str]) -> None:
-        """Write the same table as CSV, whole or not at all, and never over an input."""
+        """Write the result's table as CSV, whole or not at all, and never over an input."""
         self._write(csv_path(path, self._inputs()))
 
     def _write(self, path: Path) -> None:
@@ -60,7 +63,7 @@ class Tabular(NotebookDisplay):
 
 
 def unit_labels(units: UnitSystem) -> dict[str, str]:
-    """What a result's numbers are measured in."""
+    """Return the name of the unit system, and its unit for each kind of quantity."""
     return {
         "system": units.name,
         "length": units.length,

@@ -1,4 +1,9 @@
-"""The peak outflow by return period, and its whole distribution (Manfreda's method)."""
+"""Finds the peak outflow by return period, and its whole distribution (Manfreda's method).
+
+The distribution of the annual peak inflow is carried through a map from peak inflow to peak
+outflow. Routing a rectangular and an exponential flood gives two such maps for any study, and a
+simple dam has a third in closed form. The mathematics is in `hydrology/_frequency.py`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -41,19 +46,20 @@ from hecbridge.study._contents import RunSettings
 from hecbridge.study._model import Study, StudyLike, as_study
 from hecbridge.study.floods import _schema as schema
 
-# --- From the peak of a flood to the peak that leaves the dams: in closed form, or by routing.
+# --- Routing floods of any peak
 
 
 def _main_inflow_peak(study: Study) -> float:
-    """The peak of `[inflow]`, to which each side inflow's keeps its ratio; 0 if there is none."""
+    """Return the peak of `[inflow]` [m3/s], to which side inflows keep their ratio; 0 if none."""
     return flood_peak(study.inflow) if study.inflow else 0.0
 
 
 @dataclass(frozen=True)
 class FloodRouter:
-    """Routes floods of one shape and any size through the study's dams, in the study's units.
+    """A router of floods of one shape and any peak through a study's dams, in the study's units.
 
-    A "rectangle" lasts `duration`; an "exponential" flood is the one that it stands for.
+    A "rectangle" lasts `duration` [s]. An "exponential" flood is the one that this rectangle stands
+    for in Manfreda's method.
     """
 
     study: Study
@@ -62,17 +68,18 @@ class FloodRouter:
     base_flow: float  # m3/s; it counts as part of each peak
 
     def outflow(self, inflows: Floats) -> Floats:
-        """The last dam's peak outflow for each peak inflow."""
+        """Return the last dam's peak outflow for each peak inflow."""
         return self.peaks(inflows)[0]
 
     def peaks(self, inflows: Floats) -> tuple[Floats, Floats]:
-        """The same, and the peak stages as (floods, dams)."""
+        """Return the last dam's peak outflows, and every dam's peak stage as (floods, dams)."""
         flow, length = self.study.units.factor("flow"), self.study.units.factor("length")
         route = self._through_reach if self.study.reach else self._through_pools
         outflow, stage = route(inflows * flow)
         return outflow[:, -1] / flow, stage / length
 
     def _through_pools(self, inflows: Floats) -> tuple[Floats, Floats]:
+        """Route all the floods as level pools; return peak outflows and stages in SI."""
         study, (flood, sides) = self.study, self._floods(inflows)
         peaks = route_peaks(study.dams, study.tailwater, flood, cases=len(inflows), sides=sides)
         for case in np.flatnonzero(peaks.status)[:1]:
@@ -83,6 +90,7 @@ class FloodRouter:
         return peaks.outflow, peaks.stage
 
     def _through_reach(self, inflows: Floats) -> tuple[Floats, Floats]:
+        """Route each flood down the reach; return peak outflows and stages in SI."""
         events = (
             replace(self.study.event, inflow=flood, side_inflows=sides)
             for flood, sides in map(self._floods, inflows)
@@ -93,7 +101,7 @@ class FloodRouter:
         return np.array([one.outflow for one in runs]), np.array([one.stage for one in runs])
 
     def _floods(self, peak: Any) -> tuple[ShapedFlood, tuple[Flood | None, ...]]:
-        """The flood above the first dam, and the side inflows in proportion to it."""
+        """Return the flood of this peak [m3/s] at the first dam, and its side inflows."""
         flood, sides = self._flood(peak, self.base_flow), self.study.side_inflows
         if main_peak := _main_inflow_peak(self.study):
             sides = tuple(
@@ -110,21 +118,24 @@ class FloodRouter:
         return replace(flood, lag=lag, time_to_peak=LAGS_TO_PEAK * lag)
 
 
-# --- The peak outflow by return period, and its whole distribution (Manfreda's method).
+# --- The frequency analysis
 
 
 _SHAPES = ("rectangle", "exponential")
 _LONGEST_PERIOD = 1e7  # years
 _LARGEST_FLOOD = 1e7  # m3/s; far above any river's
 _CURVES_PERIOD = 1e4  # years: the curves run at least this far
-_POINTS, _POINTS_WITH_REACH = 200, 11
+_POINTS, _POINTS_WITH_REACH = 200, 11  # on each curve
 _DEFAULT_SAMPLES = 2000  # shared between the dams
 _REACH_BASE_FLOW = 0.01  # of the median flood
 
 
 @dataclass(frozen=True)
 class ReturnPeriod:
-    """`outflow` is the closed form where the dam has one, and otherwise `outflow_routed`."""
+    """The peak inflow and outflows of the flood of one return period, in the study's units.
+
+    `outflow` is the closed form's where the dam has one, and otherwise `outflow_routed`.
+    """
 
     years: float
     inflow: float
@@ -136,7 +147,11 @@ class ReturnPeriod:
 
 @dataclass(frozen=True)
 class PointMass:
-    """The floods between `inflows` all leave at the orifice's `outflow`."""
+    """An outflow that a whole range of floods share, because the pool stores their excess.
+
+    Every flood whose peak is between `inflows` leaves at the orifice's `outflow`. `probability` is
+    the chance of such a flood in a year.
+    """
 
     outflow: float
     probability: float
@@ -145,14 +160,15 @@ class PointMass:
 
 @dataclass(frozen=True, eq=False)
 class FrequencyResult(Tabular):
-    """All numbers are in the study's units.
+    """The last dam's peak outflow by return period and as a distribution, in the study's units.
 
-    `curves` holds "inflow", "rectangle", "exponential" and, if `method` is one of them,
-    "closed-form" or "first-order". `monte_carlo` checks each but the inflow's.
+    `curves` holds the distributions "inflow", "rectangle", "exponential" and, if `method` is one of
+    them, "closed-form" or "first-order". `monte_carlo` holds a check of each but the inflow's
+    against random floods.
     """
 
     units: dict[str, str]
-    method: str  # of `outflow`
+    method: str  # the curve that gives each return period's `outflow`
     return_periods: tuple[ReturnPeriod, ...]
     point_mass: PointMass | None
     monte_carlo: dict[str, MonteCarlo]
@@ -178,10 +194,12 @@ def frequency(
     samples: int | None = None,
     seed: int = 0,
 ) -> FrequencyResult:
-    """The last dam's peak outflow at each return period, in years, and its whole distribution.
+    """Return the last dam's peak outflow at each return period, and its whole distribution.
 
-    `first_order` takes the paper's tangent in place of its exact map. The Monte Carlo check
-    routes `samples` floods: by default 2000 over the number of dams, and none with a [reach].
+    The return periods are in years, and the study's `[frequency]` table describes the inflow.
+    `first_order` takes Manfreda's tangent in place of the exact closed form. The Monte Carlo check
+    routes `samples` floods, drawn from `seed`: by default 2000 divided by the number of dams, and
+    none with a `[reach]`.
     """
     with collecting() as warnings:
         loaded = as_study(study)
@@ -198,7 +216,7 @@ def frequency(
         mass = _point_mass(loaded, basin, peaks) if basin else None
         inflows = spread_inflows(peaks, _POINTS_WITH_REACH if loaded.reach else _POINTS, rarest)
         inflows = np.union1d(inflows, mass.inflows if mass else [])
-        with collecting():  # of floods far rarer than any that was asked for
+        with collecting():  # drop the warnings of floods far rarer than any that was asked for
             curves = {name: derive(peaks, one, inflows) for name, one in maps.items()}
             checks = {
                 name: monte_carlo(peaks, one, curves[name], years, samples, seed)
@@ -215,6 +233,7 @@ def frequency(
 
 
 def _years(periods: Sequence[float | str]) -> Floats:
+    """Return the return periods as numbers, refusing an empty list and any that is out of range."""
     years = []
     for period in list(periods) or [""]:
         try:
@@ -230,6 +249,7 @@ def _years(periods: Sequence[float | str]) -> Floats:
 
 
 def _samples(study: Study, samples: int | None, seed: int) -> int:
+    """Return how many random floods to route, refusing too many and a negative count or seed."""
     if samples is None:
         samples = 0 if study.reach else _DEFAULT_SAMPLES // len(study.dams)
     for flag, number in (("--samples", samples), ("--seed", seed)):
@@ -240,7 +260,10 @@ def _samples(study: Study, samples: int | None, seed: int) -> int:
 
 
 def _annual_peaks(study: Study, rarest: float) -> tuple[AnnualPeaks, float]:
-    """The inflow's distribution, in the study's units, and the floods' duration."""
+    """Return the peak inflow's distribution, in the study's units, and the floods' duration [s].
+
+    It is refused unless the flood with the yearly chance `rarest` has a credible size.
+    """
     match spec := study.spec.frequency:
         case schema.GumbelSpec():
             peaks = extreme_value(spec.location, spec.scale)
@@ -270,6 +293,7 @@ def _annual_peaks(study: Study, rarest: float) -> tuple[AnnualPeaks, float]:
 
 
 def _base_flow(study: Study, peaks: AnnualPeaks) -> float:
+    """Return the steady flow [m3/s] from which each routed flood starts. A reach needs one."""
     base_flow = study.inflow.base_flow if study.inflow else 0.0
     if study.reach and not base_flow:
         base_flow = _REACH_BASE_FLOW * float(peaks.flow(np.array(0.5))) * study.units.factor("flow")
@@ -291,6 +315,7 @@ def _warn_of_sides(study: Study) -> None:
 def _return_periods(
     years: Floats, inflow: Floats, formula: dict[str, OutflowMap], routers: list[FloodRouter]
 ) -> tuple[ReturnPeriod, ...]:
+    """Route each return period's flood; return the rows, and warn of what is doubtful in them."""
     study = routers[0].study
     (rectangle, stage), (exponential, other_stage) = (router.peaks(inflow) for router in routers)
     method = next(iter(formula), "rectangle")
@@ -314,9 +339,10 @@ def _return_periods(
 
 
 def _manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
-    """The closed form's numbers, for one dam with only a spillway and any orifice below it.
+    """Return the numbers of the closed form, or None if the study does not suit it.
 
-    With no orifice the opening is shut: Qc = 0, and the empty pool holds the smaller floods.
+    It suits one dam with only a spillway and at most one orifice below it. With no orifice the
+    opening is shut: Qc = 0, and the empty pool holds the smaller floods.
     """
     dam = study.dams[0]
     orifice = next(iter(dam.outlets_of(Orifice)), None)
@@ -346,6 +372,7 @@ def _manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
 def _closed_form(
     study: Study, basin: DetentionBasin | None, first_order: bool
 ) -> dict[str, OutflowMap]:
+    """Return the closed form's map from inflow to outflow, by name; empty if there is none."""
     if basin is None:
         if first_order:
             raise InputError(
@@ -359,6 +386,7 @@ def _closed_form(
 
 
 def _point_mass(study: Study, basin: DetentionBasin, peaks: AnnualPeaks) -> PointMass:
+    """Return the floods that exceed the control flow but do not fill the pool to its spillway."""
     inflows = np.array([basin.control_flow, basin.spilling_flow]) / study.units.factor("flow")
     (low, high), (above_low, above_high) = inflows.tolist(), peaks.chance(inflows).tolist()
     return PointMass(low, above_low - above_high, (low, high))

@@ -1,4 +1,7 @@
-"""Routes every flood, clean and clogged, and judges the design."""
+"""Reviews a design: routes every flood, clean and clogged, and checks each dam in each.
+
+The checks are of the peak outflow, the freeboard, the drawdown time and the stability of the rock.
+"""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -23,7 +26,7 @@ from hecbridge.simulation._rock import Band, FaceFlow, band_laws, clogged, face_
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study, StudyLike, as_study, each_flood
 
-# --- What a review finds.
+# --- The results
 
 
 Kind = Literal["outflow", "freeboard", "drawdown", "stability"]
@@ -33,10 +36,11 @@ Verdict = Literal["pass", "warn", "fail", "skipped"]
 
 @dataclass(frozen=True)
 class ReviewCheck:
-    """One criterion at one dam in one flood. `value` and `limit` are in `unit`.
+    """The check of one criterion at one dam in one flood, with `value` and `limit` in `unit`.
 
     A freeboard and a rock size must reach their limit; an outflow and a drawdown must keep under
-    it. Only stability can `warn`: where the published rules disagree about the rock.
+    it. Only a check of stability can have the verdict "warn", which means that the published rules
+    disagree about the rock.
     """
 
     flood: str
@@ -54,7 +58,7 @@ class ReviewCheck:
 
 @dataclass(frozen=True, eq=False)
 class ReviewedFlood:
-    """One flood, routed under the study's own flow law."""
+    """One flood of a review, routed clean and clogged under the study's own flow law."""
 
     name: str
     peak_before: float | None  # of the catchment before development
@@ -69,10 +73,11 @@ class ReviewedFlood:
 
 @dataclass(frozen=True, eq=False)
 class ReviewResult(Tabular):
-    """All numbers are in the study's units, and times in seconds.
+    """The verdict on a design, with the checks and the routed floods on which it rests.
 
-    The `verdict` is "fail" if any check fails. It is "skipped" if no check could be made, or if
-    one that has a limit could not. Else it is "pass".
+    The `verdict` is "fail" if any check fails. It is "skipped" if no check could be made, or if one
+    that has a limit could not. Otherwise it is "pass". All numbers are in the study's units, and
+    times in seconds.
     """
 
     units: dict[str, str]
@@ -96,12 +101,12 @@ class ReviewResult(Tabular):
 
 
 def unjudged(checks: Iterable[ReviewCheck]) -> list[ReviewCheck]:
-    """The checks that have a limit to keep, and could not be held against it."""
+    """Return the checks that have a limit but were skipped."""
     return [check for check in checks if check.verdict == "skipped" and check.limit is not None]
 
 
 def laws_text(result: ReviewResult) -> str:
-    """A sentence that names the flow laws on which the checks rest, if there is any rockfill."""
+    """Return a sentence that names the flow laws behind the checks; empty with no rockfill."""
     own = list(dict.fromkeys(dam.rockfill.law for dam in result.study.dams if dam.rockfill))
     laws = list(dict.fromkeys([*own, *result.laws]))
     if not own:
@@ -113,15 +118,15 @@ def laws_text(result: ReviewResult) -> str:
     return f"The checks rest on one flow law, {own[0]}. --band tries others."
 
 
-# --- Routes every flood, clean and clogged, and judges the design.
+# --- The review
 
 
 def review(study: StudyLike, *, band: Band = False) -> ReviewResult:
     """Judge the design on each `[[flood]]`, or on `[inflow]` if there is none.
 
-    The outflow is held against the flood's allowed outflow, freeboard and drawdown against
-    `[criteria]`, and the rock against the size that its flow needs. With `band`, each check
-    takes its worst flow law.
+    The outflow is checked against the flood's allowed outflow, freeboard and drawdown against
+    `[criteria]`, and the rock against the size that its flow needs. With `band`, each check takes
+    its worst flow law.
     """
     with collecting() as warnings:
         loaded = as_study(study)
@@ -139,6 +144,7 @@ def review(study: StudyLike, *, band: Band = False) -> ReviewResult:
 
 
 def _review_flood(study: Study, laws: tuple[str, ...]) -> tuple[ReviewedFlood, list[ReviewCheck]]:
+    """Return the study's flood routed clean and, if the criteria ask, clogged, with its checks."""
     clean, checks = _judge_condition(study, "clean", laws)
     clogged_run = None
     if variant := clogged(study):
@@ -164,7 +170,11 @@ def _flood_name(study: Study) -> str:
 
 
 def _adds_to(clean: list[ReviewCheck], clogged: ReviewCheck) -> bool:
-    """Clogging passes less through the rock, so it asks more of it only by spilling over it."""
+    """Return whether a check of the clogged dam is worth listing beside the clean checks.
+
+    Clogging passes less water through the rock, so it asks more of the rock only by spilling over
+    it. A check of stability is therefore listed only if it newly fails or needs larger rock.
+    """
     if clogged.kind != "stability":
         return True
     same = next(one for one in clean if (one.kind, one.dam) == (clogged.kind, clogged.dam))
@@ -175,7 +185,7 @@ def _adds_to(clean: list[ReviewCheck], clogged: ReviewCheck) -> bool:
 def _judge_condition(
     study: Study, condition: Condition, laws: tuple[str, ...]
 ) -> tuple[RouteResult, list[ReviewCheck]]:
-    """The run under the study's own law, and each check under its worst."""
+    """Return the run under the study's own flow law, and each check under its worst law."""
     case = _flood_name(study) + (", clogged" if condition == "clogged" else "")
     own = _route_past_peak(study, case)
     own_laws = {dam.rockfill.law for dam in study.dams if dam.rockfill}
@@ -195,6 +205,7 @@ def _judge_condition(
 
 
 def _route_past_peak(study: Study, case: str) -> RouteResult:
+    """Route the study's flood, refusing an inflow that ends before it or a pool has peaked."""
     for name in series_without_peak(study):
         raise InputError(
             f"{study.path}: {case}: the {name} series ends still rising, so its peak is not known. "
@@ -219,7 +230,7 @@ def _design_verdict(checks: list[ReviewCheck]) -> Verdict:
 
 
 def _warn_of_gaps(study: Study, floods: list[ReviewedFlood], checks: list[ReviewCheck]) -> None:
-    """What the verdict does not cover."""
+    """Warn of what the verdict does not cover."""
     for flood in floods:
         allowed, clogged_dams = flood.allowed_outflow, flood.clogged_dams
         if allowed is None and any(other.allowed_outflow is not None for other in floods):
@@ -246,15 +257,15 @@ def _warn_of_gaps(study: Study, floods: list[ReviewedFlood], checks: list[Review
         )
 
 
-# --- Holds one routed flood against each criterion.
+# --- The checks of one routed flood
 
 
-_SEVERITY = ("pass", "warn", "skipped", "fail")
+_SEVERITY = ("pass", "warn", "skipped", "fail")  # from best to worst
 
 
 @dataclass(frozen=True)
 class CriterionFinding:
-    """A check, but for where and when it was made."""
+    """The outcome of one criterion: a `ReviewCheck` without its flood, dam, condition and law."""
 
     kind: Kind
     value: float | None
@@ -266,7 +277,7 @@ class CriterionFinding:
 
 
 def _checks_of(routed: RouteResult, condition: Condition) -> list[ReviewCheck]:
-    """The same checks in the same order, whatever the flow law."""
+    """Return the checks of every dam in a routed flood, in the same order under any flow law."""
     study, checks, overtopped = routed.study, [], ""
     for index, dam in enumerate(study.dams):
         law = dam.rockfill.law if dam.rockfill else None
@@ -282,7 +293,7 @@ def _checks_of(routed: RouteResult, condition: Condition) -> list[ReviewCheck]:
 
 
 def _worst_of(checks: Sequence[ReviewCheck]) -> ReviewCheck:
-    """Of one check under several laws, that with the least to spare."""
+    """Return the check with the worst verdict, and among those the one with the least to spare."""
 
     def badness(check: ReviewCheck) -> tuple[int, float]:
         excess = (check.value or 0.0) - (check.limit or 0.0)
@@ -293,7 +304,11 @@ def _worst_of(checks: Sequence[ReviewCheck]) -> ReviewCheck:
 
 
 def _unproven(found: CriterionFinding, overtopped: str) -> CriterionFinding:
-    """A check that rests on too low a flow can fail, but it cannot pass."""
+    """Return the finding as skipped, unless it has failed or is skipped already.
+
+    The flow over the crest of the dam `overtopped` is not counted. A check that rests on too low a
+    flow can fail, but it cannot pass.
+    """
     if found.verdict in ("fail", "skipped"):
         return found
     reason = (
@@ -304,6 +319,7 @@ def _unproven(found: CriterionFinding, overtopped: str) -> CriterionFinding:
 
 
 def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator[CriterionFinding]:
+    """Yield the finding of each criterion that applies to the dam at `index`."""
     study, dam = routed.study, routed.dams[index]
     allowed, criteria = study.event.allowed_outflow, study.criteria
     if allowed is not None and condition == "clean" and dam is routed.dams[-1]:
@@ -316,6 +332,7 @@ def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator
 
 
 def _outflow_finding(study: Study, dam: RoutedDam, allowed: float) -> CriterionFinding:
+    """Judge the dam's peak outflow against the `allowed` one [m3/s]."""
     before, unit = study.event.before, study.units.flow
     is_natural = before is not None and flood_peak(before) == allowed
     source = "the peak before development" if is_natural else "the flood's allowed_outflow"
@@ -330,6 +347,7 @@ def _outflow_finding(study: Study, dam: RoutedDam, allowed: float) -> CriterionF
 
 
 def _freeboard_finding(study: Study, dam: RoutedDam, limit: float) -> CriterionFinding:
+    """Judge the dam's freeboard against `limit`, which is in the study's units."""
     spare, unit = dam.freeboard, study.units.length
     place = "stays {:.3g} {} below" if spare >= 0 else "rises {:.3g} {} above"
     reason = (
@@ -347,6 +365,7 @@ def _freeboard_finding(study: Study, dam: RoutedDam, limit: float) -> CriterionF
 
 
 def _drawdown_finding(study: Study, dam: RoutedDam, limit: float) -> CriterionFinding:
+    """Judge the time in which nine tenths of the pool drain against `limit` [s]."""
     time = dam.drawdown
     if math.isnan(time):
         reason = "The inflow series ends while it is high, before the pool has drained."
@@ -372,7 +391,7 @@ def _check_verdict(is_met: bool) -> Verdict:
     return "pass" if is_met else "fail"
 
 
-# --- Whether a dam's rock stays in place under the peak of one routed flood.
+# --- The stability of the rock
 
 
 _THROUGH = "Solvik (1991) for through-flow; failure below EBL (2005)"
@@ -380,6 +399,7 @@ _OVER = "Robinson, Rice and Kadavy (1998) times 1.2 for overflow, and Solvik (19
 
 
 def _rock_finding(routed: RouteResult, index: int) -> CriterionFinding:
+    """Judge whether the rock of the dam at `index` stays in place at the flood's peak."""
     study = routed.study
     rock, units = study.dams[index].rockfill, study.units
     skipped = partial(
@@ -403,7 +423,11 @@ def _rock_finding(routed: RouteResult, index: int) -> CriterionFinding:
 
 
 def _face_flows(routed: RouteResult, index: int) -> list[FaceFlow]:
-    """At the highest pool; under the backwater of a pool below, at the highest outflow too."""
+    """Return the flows on the dam's downstream face that may be the hardest on its rock.
+
+    One is at the highest pool. Under the backwater of a pool below, the highest outflow may come at
+    another time, so it gives a second.
+    """
     study, dam = routed.study, routed.dams[index]
     length = study.units.factor("length")
     if dam is routed.dams[-1]:
@@ -418,6 +442,7 @@ def _face_flows(routed: RouteResult, index: int) -> list[FaceFlow]:
 def _rock_size_finding(
     d50: float, slope: float, flow: FaceFlow, units: UnitSystem
 ) -> CriterionFinding:
+    """Judge rock of size `d50` [m] against the size that `flow` needs on a face of this slope."""
     q, length = flow.per_metre, units.factor("length")
     least, needed = sorted([rules.ebl_size(q, slope), rules.solvik_size(q, slope)])
     if flow.is_overflow:
@@ -440,7 +465,7 @@ def _rock_size_finding(
 
 
 def _beyond_robinson(q: float, slope: float, units: UnitSystem) -> list[str]:
-    """The ranges of Robinson's tests that this face lies outside."""
+    """Return the ranges of Robinson's tests that a flow `q` [m2/s] on this slope is outside."""
     untested = []
     if not rules.ROBINSON_SLOPES[0] <= slope <= rules.ROBINSON_SLOPES[1] + 1e-4:
         untested.append("faces of 50:1 to 2.5:1")
@@ -450,4 +475,5 @@ def _beyond_robinson(q: float, slope: float, units: UnitSystem) -> list[str]:
 
 
 def _rock_size_text(size: float, units: UnitSystem) -> str:
+    """Return a rock size [m] as text, in millimetres or inches."""
     return f"{size * 1000:.0f} mm" if units.name == "SI" else f"{size / INCH:.1f} in"

@@ -1,7 +1,7 @@
-"""Finds the values of a study key at which a routed peak meets a target.
+"""Finds the value of a study key at which routed peaks meet their targets, or says why none does.
 
-A peak is not monotonic in a dimension: a longer dam holds back more until it is overtopped,
-and then passes more. So the search walks both ways from the study's own value.
+A peak is not monotonic in a dimension: a longer dam holds back more until it is overtopped, and
+then passes more. So the search walks both ways from the study's own value.
 """
 
 from collections.abc import Callable, Iterator
@@ -26,19 +26,19 @@ from hecbridge.study._keys import Key
 from hecbridge.study._model import Study
 from hecbridge.study._variants import vary
 
-# --- Finds the values of a study key at which a routed peak meets a target.
+# --- The search over one key
 
 
 Peak = Callable[[DesignPeaks], float]
 
 _DOUBLINGS = 14  # each way: a factor of 16,384
 _FIRST_STEP = 0.05  # for a key that may be zero or negative, in the study's units
-_EDGE_HALVINGS = 12
+_EDGE_HALVINGS = 12  # to find the edge of the values that the study allows
 _PRECISION = 1e-7
 
 
 class Search:
-    """Trials of one key, each routed once in every case and under every law."""
+    """A search over one key. Each value tried is routed once in every case, under every law."""
 
     def __init__(
         self, study: Study, key: Key, cases: list[DesignCase], laws: tuple[str, ...]
@@ -47,15 +47,15 @@ class Search:
         self.trials: dict[float, DesignPeaks] = {}
 
     def trial(self, value: float) -> DesignPeaks:
-        """The peaks with the key at this value."""
+        """Return the peaks with the key at this value, which is in the study's units."""
         if value not in self.trials:
-            with collecting():  # what matters is said of the answer, not of each trial
+            with collecting():  # drop a trial's warnings; only those of the answer matter
                 varied = vary(self.study, {self.key: value})
                 self.trials[value] = route_cases(varied, self.cases, self.laws)
         return self.trials[value]
 
     def crossings(self, peak: Peak, target: float) -> Iterator[float]:
-        """Each value that gives the target, nearest to the study's own first."""
+        """Yield each value at which `peak` equals `target`, outwards from the study's own."""
 
         def miss(value: float) -> float:
             return peak(self.trial(value)) - target
@@ -66,7 +66,7 @@ class Search:
                 yield float(brentq(miss, one, other, xtol=_PRECISION * abs(one - other)))
 
     def _walk(self, direction: int) -> Iterator[tuple[float, float]]:
-        """Ever longer steps, as far as the study stays valid and can be routed."""
+        """Yield the ends of ever longer steps, while the study is valid and can be routed."""
         last = start = self.key.value
         scales = start > 0 and any(name in ("gt", "ge") and at >= 0 for name, at in self.key.bounds)
         self.trial(start)
@@ -87,6 +87,7 @@ class Search:
             last = value
 
     def _valid_towards(self, valid: float, wanted: float) -> float:
+        """Return `wanted` if the study allows it, or else the last allowed value on the way."""
         if not fault_of(self.study, self.key, wanted):
             return wanted
         for _ in range(_EDGE_HALVINGS):
@@ -96,7 +97,7 @@ class Search:
         return valid
 
     def _around_lowest(self, peak: Peak) -> Iterator[tuple[float, float]]:
-        """The two sides of the lowest peak, which the walk may have stepped over."""
+        """Yield the span on each side of the lowest peak, which the walk may have stepped over."""
         values = sorted(self.trials)
         at = min(range(len(values)), key=lambda index: peak(self.trials[values[index]]))
         if 0 < at < len(values) - 1:
@@ -109,7 +110,7 @@ class Search:
             yield from ((low, float(lowest.x)), (float(lowest.x), high))
 
 
-# --- Meets an allowed peak, or says what can be reached instead.
+# --- Meeting the targets
 
 
 _QUANTITY_NAMES = {
@@ -122,37 +123,39 @@ _QUANTITY_NAMES = {
 
 @dataclass(frozen=True)
 class AllowedPeak:
-    """An allowed peak at one dam, in SI."""
+    """A target for the search: the limit on one quantity at one dam in one design case, in SI."""
 
-    quantity: str  # an attribute of Trial
+    quantity: str  # an attribute of DamPeaks
     dimension: Dimension
-    index: int
+    index: int  # of the dam
     limit: float
-    slack: float  # how well routing knows the peak
+    slack: float  # the numerical error of the routed peak
     case: DesignCase
-    margin: float = 0  # in slacks, by which to keep under the limit
+    margin: float = 0  # how far to keep under the limit, as a multiple of `slack`
 
     @property
     def allowed(self) -> float:
+        """The limit less the margin."""
         return self.limit - self.margin * self.slack
 
     def worst(self, peaks: DesignPeaks) -> DamPeaks:
-        """The routing under the flow law that gives the highest peak."""
+        """Return this case's peaks under the flow law that makes the quantity highest."""
         return max(peaks.trials[self.case], key=self._peak_of)
 
     def peak(self, peaks: DesignPeaks) -> float:
-        """The routed peak that this target is for."""
+        """Return the routed value of the quantity, under the worst flow law."""
         return self._peak_of(self.worst(peaks))
 
     def excess(self, peaks: DesignPeaks) -> float:
-        """How far that peak is above the allowed one, in slacks."""
+        """Return how far the routed peak is above the allowed one, as a multiple of `slack`."""
         return (self.peak(peaks) - self.allowed) / (self.slack or 1e-30)
 
     def is_met(self, peaks: DesignPeaks) -> bool:
+        """Return whether the routed peak keeps to the allowed one, to within `slack`."""
         return self.excess(peaks) <= 1
 
     def described(self, study: Study) -> str:
-        """As in "a freeboard of 1 ft (100-year, clogged)"."""
+        """Return the target in words, as in "a freeboard of 1 ft (100-year, clogged)"."""
         name, limit = _QUANTITY_NAMES[self.quantity], study.units.show(self.limit, self.dimension)
         if self.quantity == "above_crest":
             limit = study.units.show(abs(self.limit), self.dimension)
@@ -167,7 +170,11 @@ class AllowedPeak:
 
 
 def solve(search: Search, targets: list[AllowedPeak]) -> float:
-    """The nearest value that reaches one target and meets all; without overtopping, if it can."""
+    """Return the value nearest the study's own that just reaches one target and meets them all.
+
+    A value that overtops a dam is returned, with a warning, only if no other will do. If none meets
+    the targets, the error says what can be reached instead.
+    """
     overtopping = []
     for target in targets:
         # A hair below, so that the final routing's rounding does not pass the target or a crest.
@@ -186,6 +193,8 @@ def solve(search: Search, targets: list[AllowedPeak]) -> float:
 
 
 def _in_conflict(search: Search, targets: list[AllowedPeak]) -> str:
+    """Return the message for a search among a review's limits, naming the best value tried."""
+
     def missed(value: float) -> list[AllowedPeak]:
         return [target for target in targets if not target.is_met(search.trials[value])]
 
@@ -205,6 +214,7 @@ def _in_conflict(search: Search, targets: list[AllowedPeak]) -> str:
 
 
 def _out_of_reach(search: Search, targets: list[AllowedPeak]) -> str:
+    """Return the message for a peak that no value gives, with the range that can be reached."""
     study, target, trials = search.study, targets[0], search.trials
     values, condition = list(trials), ""
     if len(targets) == 2:
@@ -233,7 +243,7 @@ def _out_of_reach(search: Search, targets: list[AllowedPeak]) -> str:
 
 
 def _at_the_crest(search: Search, target: AllowedPeak) -> str:
-    """A sentence on the peak with a pool just full, if any value gives that."""
+    """Return a sentence on the peak when a pool is just full; empty if no value gives that."""
     value = next(search.crossings(DesignPeaks.over_crest, 0.0), None)
     if value is None:
         return ""
@@ -241,5 +251,6 @@ def _at_the_crest(search: Search, target: AllowedPeak) -> str:
 
 
 def _reached(search: Search, target: AllowedPeak, value: float) -> str:
+    """Return the peak that a value gives, in words, as in "3.2 m3/s (at 6 m)"."""
     peak = search.study.units.show(target.peak(search.trial(value)), target.dimension)
     return f"{peak} (at {value:.6g} {unit_of(search.study, search.key)}".rstrip() + ")"

@@ -1,4 +1,8 @@
-"""Routes many variants of a study, a block at a time, so that memory does not grow with them."""
+"""Routes many variants of a study, a block at a time, so that memory does not grow with them.
+
+This module shares the blocks among workers, sums them up and writes them. `_sweep_cases.py` reads
+the cases and routes one block.
+"""
 
 import codecs
 from collections import Counter
@@ -50,7 +54,7 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-# --- What a sweep gives back, and how it is gathered in bounded memory.
+# --- The result
 
 
 _SAMPLE_CASES = 5000
@@ -59,11 +63,11 @@ _MOST_REMARKS = 20  # different ones in a summary; a solver's message may differ
 
 @dataclass(frozen=True, eq=False)
 class SweepResult(NotebookDisplay):
-    """A summary, in the study's units. `frame()` gives every case.
+    """The summary of a sweep, in the study's units. `frame()` gives every case.
 
-    `failures` counts the cases under each `status` but "ok". `ranges` gives the lowest and
-    highest value of each key and peak over the routed cases, and `sample` the same columns for
-    at most 5,000 of them, drawn at random.
+    `failures` counts the cases under each `status` but "ok". `ranges` gives the lowest and highest
+    value of each key and peak over the routed cases, and `sample` the same columns for at most
+    5,000 of them, drawn at random.
     """
 
     units: dict[str, str]
@@ -82,7 +86,7 @@ class SweepResult(NotebookDisplay):
     _blocks: "tuple[SweepBlock, ...]" = field(repr=False)  # none where they went to `output`
 
     def frame(self) -> "pd.DataFrame":
-        """A row for each case, in order. A sweep with an `output` reads that file again."""
+        """Return a pandas frame with a row for each case, read from `output` if there is one."""
         import pandas as pd
 
         if self.output is None:
@@ -93,7 +97,7 @@ class SweepResult(NotebookDisplay):
 
 
 class SweepTally:
-    """Counts, ranges and a random sample of the blocks seen so far."""
+    """The counts, ranges and a random sample of a sweep's cases so far, in bounded memory."""
 
     def __init__(self, names: list[str]) -> None:
         self.cases = self.routed = 0
@@ -116,7 +120,7 @@ class SweepTally:
             self._draw(routed)
 
     def _draw(self, rows: Floats) -> None:
-        """Every case draws a lot, and the lowest lots stay."""
+        """Keep the sample uniform: every case draws a random lot, and the lowest lots stay."""
         lots = np.concatenate([self._lots, self._random.random(len(rows))])
         last = min(_SAMPLE_CASES, len(lots)) - 1
         stay = lots <= np.partition(lots, last)[last]
@@ -133,14 +137,15 @@ class SweepTally:
 
 
 def _count(total: Counter[str], counts: Counter[str], other: str) -> None:
+    """Add `counts` to `total`; once that holds too many texts, count new ones under `other`."""
     for text, count in counts.items():
         total[text if text in total or len(total) < _MOST_REMARKS else other] += count
 
 
-# --- Routes many variants of a study, a block at a time, so that memory does not grow with them.
+# --- The sweep
 
 
-# Cases in a block: each is a fraction of a second's work.
+# The cases in a block, for each way of routing them. A block is a fraction of a second's work.
 _QUICK_BLOCK, _FULL_BLOCK, _STORM_BLOCK, _REACH_BLOCK = 3000, 500, 100, 2
 
 
@@ -158,21 +163,26 @@ def sweep(
     progress: Callable[[int, int | None], object] | None = None,
     flood: str | None = None,
 ) -> SweepResult:
-    """Route variants of a study, and give each one's peaks. A bad case stops nothing.
+    """Route many variants of a study, and return the peaks of each.
+
+    A case that cannot be routed is given a status that says why, and the sweep goes on.
 
     Parameters
     ----------
     cases
         A CSV file, workbook, frame or mapping with a column for each study key.
     vary, samples, seed
-        Or ranges, as `{"inflow.peak": (10, 30)}`, from which to draw `samples` cases uniformly.
+        In place of `cases`: ranges, as `{"inflow.peak": (10, 30)}`, from which `samples` cases
+        are drawn uniformly, and the seed of that draw.
     output
         A CSV file for the rows. Without one they stay in memory, for `frame()`.
+    table_options
+        How to read the file of `cases`.
     workers, scheduler
         How many cores to use (by default all), or the address of a Dask scheduler.
         The results do not depend on either.
     progress
-        Told the number of cases done, and their total if it is known.
+        A function that is called with the number of cases done, and their total or None.
     flood
         The name of a `[[flood]]`, to route in place of `[inflow]`.
     """
@@ -224,7 +234,7 @@ def _case_source(
     seed: int,
     options: TableOptions | None,
 ) -> tuple[CaseSource, int | None]:
-    """The cases in blocks, and about how many there are."""
+    """Return the cases in blocks, and about how many cases there are, if that is known."""
     is_quick = suits_quick_peaks(study.dams, study.tailwater, flood_of(study))
     size = _QUICK_BLOCK if is_quick else _FULL_BLOCK
     variations = parse_variations(study, vary or ())
@@ -254,7 +264,11 @@ def _route_blocks(
     workers: int | None,
     scheduler: str | None,
 ) -> Generator[tuple[SweepBlock, bytes], None, None]:
-    """Arrays go to threads, since the kernels release the GIL; single runs go to processes."""
+    """Route the blocks in parallel, and yield each in order with its lines of CSV.
+
+    Cases that are routed as arrays go to threads, since the kernels release the GIL. Those that
+    need a run each go to processes.
+    """
     for key in first.keys:
         warn_if_idle(study, key)
     blocks: Iterator[CaseInputs] = chain([first], rest)
@@ -272,6 +286,7 @@ def _route_blocks(
 
 
 def _route_and_format(study: Study, as_lines: bool, cases: CaseInputs) -> tuple[SweepBlock, bytes]:
+    """Return one block routed, with its lines of CSV if `as_lines`. A worker runs this."""
     block = route_block(study, cases)
     return block, _case_lines(block) if as_lines else b""
 
@@ -283,18 +298,22 @@ def _warn_of_cases(tally: SweepTally) -> None:
         warn(reworded(remark, f"{count:,} of {tally.cases:,} cases: {remark}."))
 
 
-# --- A block as lines of CSV. One `%` formats all its numbers, four times as fast as pandas does.
+# --- Writing CSV
 
 
 def _header_line(study: Study, block: SweepBlock) -> bytes:
-    """With the mark that Excel needs for accents, if the labels or the dams' names have any."""
+    """Return the CSV header, after the BOM that Excel needs if a label or name is not ASCII."""
     line = csv_rows([[name] for name in (*block.labels, *block.names, *REMARKS)])
     texts = chain((dam.name for dam in study.dams), *block.labels.values())
     return line if line.isascii() and all(map(str.isascii, texts)) else codecs.BOM_UTF8 + line
 
 
 def _case_lines(block: SweepBlock) -> bytes:
-    """Return the labels, numbers, status and warnings. NaN and infinity become empty cells."""
+    """Return a line of CSV for each case: its labels, numbers, status and warnings.
+
+    NaN and infinity become empty cells. One `%` formats all the block's numbers, four times as fast
+    as pandas does.
+    """
     count, width = block.numbers.shape
     line = b"%.15g," * len(block.keys) + b"%.10g," * (width - len(block.keys)) + b"\n"
     finite = np.where(np.isfinite(block.numbers), block.numbers + 0.0, np.nan)  # and no minus zero
@@ -312,4 +331,5 @@ def _case_lines(block: SweepBlock) -> bytes:
 
 
 def _cells(texts: Sequence[str], ending: bytes) -> bytes:
+    """Return texts as cells of one CSV row, quoted where needed and followed by `ending`."""
     return csv_rows([[text] for text in texts]).removesuffix(b"\r\n") + ending

@@ -1,4 +1,8 @@
-"""Some thousands of cases, as arrays: the unit in which a sweep is read, routed and written."""
+"""Reads the cases of a sweep and routes them, a block at a time.
+
+A case is one set of values for the varied keys. A block holds up to some thousands of cases as
+arrays, and is the unit in which a sweep is read, routed and written.
+"""
 
 from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
@@ -28,7 +32,7 @@ from hecbridge.study._model import Study, flood_of, under_flood
 from hecbridge.study._rules import faults
 from hecbridge.study._variants import Variation, case_faults, key_value, require_distinct, vary
 
-# --- Some thousands of cases, as arrays: the unit in which a sweep is read, routed and written.
+# --- A block of cases
 
 
 Indices = NDArray[np.intp]
@@ -40,14 +44,14 @@ REMARKS = ("status", "warnings")
 
 @dataclass(frozen=True, eq=False)
 class CaseInputs:
-    """The inputs, in the study's units."""
+    """The values of the keys in a block of cases, in the study's units, before routing."""
 
     keys: tuple[Key, ...]
     values: Floats  # (cases, keys)
     labels: dict[str, list[str]]  # the user's own text columns
 
     def split(self, size: int, skip: int = 0) -> Iterator["CaseInputs"]:
-        """The cases after the first `skip`, at most `size` at a time."""
+        """Yield the cases after the first `skip`, in blocks of at most `size`."""
         for start in range(skip, len(self.values), size):
             rows = slice(start, start + size)
             labels = {name: texts[rows] for name, texts in self.labels.items()}
@@ -55,7 +59,7 @@ class CaseInputs:
 
 
 class Remarks:
-    """A text for each case, kept as a code into the few texts that differ."""
+    """A column of text with an entry for each case, kept as codes into the few distinct texts."""
 
     def __init__(self, cases: int, default: str) -> None:
         self.codes = np.zeros(cases, np.intp)
@@ -64,11 +68,11 @@ class Remarks:
 
     @property
     def blank(self) -> Indices:
-        """The cases of which nothing has been said."""
+        """The indices of the cases that have no remark."""
         return np.flatnonzero(self.codes == 0)
 
     def add(self, cases: Indices, remark: str) -> None:
-        """Say this of these cases, after whatever has been said of them."""
+        """Add a remark to these cases, after any that they already have."""
         before = self.codes[cases]
         for code in np.flatnonzero(np.bincount(before)).tolist():
             self.codes[cases[before == code]] = len(self.texts)
@@ -78,7 +82,11 @@ class Remarks:
 
 
 class SweepBlock:
-    """Cases and their results. `numbers` holds the keys, then the peaks, as `names` says."""
+    """A block of cases with their results, in the study's units.
+
+    `numbers` has a row for each case. Its columns, which `names` names, are the keys and then the
+    peaks.
+    """
 
     def __init__(self, study: Study, cases: CaseInputs) -> None:
         count, self.keys, self.labels = len(cases.values), cases.keys, cases.labels
@@ -88,30 +96,30 @@ class SweepBlock:
         self.status, self.warnings = Remarks(count, OK), Remarks(count, "")
 
     def fail(self, cases: Indices, reason: str) -> None:
-        """A case's status is the first thing found wrong with it."""
+        """Give these cases `reason` as their status, unless they have failed already."""
         self.status.add(cases[self.status.codes[cases] == 0], reason)
 
     def store(self, cases: Indices, peaks: Floats) -> None:
-        """Take peaks of shape (cases, dams, 3). The columns without a dam's name are the last's."""
+        """Store peaks of shape (cases, dams, 3) in the order of `peak_names`."""
         first = len(self.keys)
         self.numbers[cases, first : first + len(PEAKS)] = peaks[:, -1]
         if peaks.shape[1] > 1:
             self.numbers[cases, first + len(PEAKS) :] = peaks.reshape(len(cases), -1)
 
     def columns(self) -> dict[str, Any]:
-        """The table, in the order of the file."""
+        """Return the block's columns by name, in the order of the output file."""
         said = (np.array(one.texts, object)[one.codes] for one in (self.status, self.warnings))
         numbers = dict(zip(self.names, self.numbers.T, strict=True))
         return self.labels | numbers | dict(zip(REMARKS, said, strict=True))
 
 
 def peak_names(study: Study) -> list[str]:
-    """The last dam's peaks, then in a cascade each dam's own."""
+    """Return the names of the peak columns: the last dam's, then in a cascade each dam's own."""
     cascade = study.dams if len(study.dams) > 1 else ()
     return [*PEAKS, *(f"dam.{dam.name}.{name}" for dam in cascade for name in PEAKS)]
 
 
-# --- Where a sweep's cases come from: a seeded sample, arrays, or a table of any length.
+# --- Reading cases from a seeded sample, arrays, or a table of any length
 
 
 CaseSource = Generator[CaseInputs, None, None]
@@ -133,7 +141,10 @@ _SAMPLE_DIGITS = 7  # of a range's width, so that the output holds the very numb
 
 
 def sampled(variations: list[Variation], count: int, seed: int, size: int) -> CaseSource:
-    """Independent uniform draws. A longer sample starts with the cases of a shorter one."""
+    """Yield `count` cases of independent uniform draws, in blocks of `size`.
+
+    With the same seed, a longer sample starts with the cases of a shorter one.
+    """
     keys = tuple(variation.key for variation in variations)
     low, high = np.array([(variation.low, variation.high) for variation in variations]).T
     width = np.where(high > low, high - low, 1.0)
@@ -145,7 +156,7 @@ def sampled(variations: list[Variation], count: int, seed: int, size: int) -> Ca
 
 
 def from_arrays(study: Study, columns: Any, size: int) -> CaseSource:
-    """From a frame, or a mapping of keys to sequences."""
+    """Yield the cases of a frame, or of a mapping of keys to sequences, in blocks of `size`."""
     named = [(str(name), np.asarray(column)) for name, column in columns.items()]
     if len({column.shape for _, column in named}) > 1 or any(c.ndim != 1 for _, c in named):
         raise InputError("cases: the columns differ in shape. Give each one value for each case.")
@@ -158,7 +169,10 @@ def from_arrays(study: Study, columns: Any, size: int) -> CaseSource:
 
 
 def _as_numbers(study: Study, key: Key, cells: Any) -> Floats:
-    """Text may carry a unit. What is no number becomes NaN, and so fails as a case."""
+    """Return cells as numbers in the study's units.
+
+    Text may carry a unit. A cell that is not a number becomes NaN, so that only its case fails.
+    """
     with suppress(ValueError, TypeError):
         return np.asarray(cells, np.float64)
     values = np.full(len(cells), np.nan)
@@ -169,7 +183,11 @@ def _as_numbers(study: Study, key: Key, cells: Any) -> Floats:
 
 
 def from_file(study: Study, path: Path, options: TableOptions, size: int) -> CaseSource:
-    """From CSV or a workbook. Plain rows are read by numpy; the first that is not ends that."""
+    """Yield the cases of a CSV file or a workbook, in blocks of at most `size`.
+
+    Rows of bare numbers are read by numpy, which is quicker. From the first block that holds
+    anything else, the general table reader takes over.
+    """
     done = 0
     if not is_workbook(path) and options.decimal != ",":
         encoding = options.encoding or "utf-8"  # to find it out would take the whole file in memory
@@ -183,7 +201,7 @@ def from_file(study: Study, path: Path, options: TableOptions, size: int) -> Cas
 
 
 def count_lines(path: Path) -> int | None:
-    """About how many cases a text file holds, for a progress bar."""
+    """Return about how many cases a text file holds, for a progress bar; None if not known."""
     if is_workbook(path):
         return None
     with open_bytes(path) as stream:
@@ -192,10 +210,11 @@ def count_lines(path: Path) -> int | None:
 
 
 class _NotPlainError(Exception):
-    """The file is more than a line of keys over bare numbers between commas."""
+    """The signal that a file holds more than a line of keys over bare numbers between commas."""
 
 
 def _plain_blocks(study: Study, place: str, stream: TextIO, size: int) -> Iterator[CaseInputs]:
+    """Yield blocks of bare numbers under a line of keys; raise `_NotPlainError` at all else."""
     known = numeric_keys(study)
     try:
         names = stream.readline().split(",")
@@ -214,6 +233,7 @@ def _plain_blocks(study: Study, place: str, stream: TextIO, size: int) -> Iterat
 
 
 def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip: int) -> CaseSource:
+    """Yield the cases after the first `skip`, as the general table reader finds them."""
     from hecbridge.formats.tables._table import read_parts
 
     known = numeric_keys(study)
@@ -230,7 +250,7 @@ def _any_table(study: Study, path: Path, options: TableOptions, size: int, skip:
 
 
 def _column_values(study: Study, key: Key, column: Any) -> Floats:
-    """A column in the study's units."""
+    """Return a table's column in the study's units, with NaN where a cell is not a number."""
     values: Floats = column.si(key.dimension, study.units, is_strict=False)
     if key.dimension:
         return values / study.units.factor(key.dimension)
@@ -245,7 +265,10 @@ def _column_values(study: Study, key: Key, column: Any) -> Floats:
 def _sort_columns(
     study: Study, names: Sequence[str], place: str
 ) -> tuple[dict[int, Key], dict[int, str]]:
-    """The keys and the labels, by position. An earlier sweep's results are passed over."""
+    """Return the columns that are study keys and those that are labels, each by its position.
+
+    The columns of an earlier sweep's results are passed over, and any other is refused.
+    """
     keys: dict[int, Key] = {}
     labels: dict[int, str] = {}
     for at, name in enumerate(names):
@@ -266,7 +289,9 @@ def _sort_columns(
     return keys, labels
 
 
-# --- Routes one block of a sweep. Whatever is wrong with a case is said of that case alone.
+# --- Routing a block
+#
+# Whatever is wrong with a case is reported for that case alone.
 
 
 # The columns of a dam's peaks. The last is the time by which they have all come.
@@ -274,12 +299,15 @@ _OUTFLOW, _STAGE, _STORAGE, _TIME = range(4)
 
 
 def goes_singly(study: Study, keys: Sequence[Key]) -> bool:
-    """Whether each case needs a run of its own: with a reach, or when a storm or table changes."""
+    """Return whether each case needs its own run: with a reach, or if a storm or table changes."""
     return study.reach is not None or moves_floods(study, keys) or _moves_tables(study, keys)
 
 
 def _moves_tables(study: Study, keys: Sequence[Key]) -> bool:
-    """Tables are checked and completed from the invert, and a RAS pool is built to the crest."""
+    """Return whether varying these keys means that a dam's tables must be built again.
+
+    Tables are checked and completed from the invert, and a HEC-RAS pool is built to the crest.
+    """
     for index, (dam, spec) in enumerate(zip(study.dams, study.spec.dam, strict=True)):
         names = {route[2] for key in keys for route in key.routes if route[:2] == ("dam", index)}
         is_ras = spec.storage is not None and spec.storage.kind == "ras"
@@ -289,7 +317,7 @@ def _moves_tables(study: Study, keys: Sequence[Key]) -> bool:
 
 
 def route_block(study: Study, cases: CaseInputs) -> SweepBlock:
-    """Every case gets its peaks, or the status that says why it has none."""
+    """Return the block in which each case has its peaks, or a status that says why it has none."""
     block = SweepBlock(study, cases)
     for key, values in zip(cases.keys, cases.values.T, strict=True):
         for broken, reason in key.out_of_range(values):
@@ -308,6 +336,7 @@ def route_block(study: Study, cases: CaseInputs) -> SweepBlock:
 
 
 def _route_group(study: Study, block: SweepBlock, cases: Indices) -> None:
+    """Route these cases together, and put their peaks, statuses and warnings in the block."""
     if not len(cases):
         return
     varied = vary(study, _changes(block, cases))
@@ -330,25 +359,31 @@ def _route_group(study: Study, block: SweepBlock, cases: Indices) -> None:
 
 
 def _changes(block: SweepBlock, cases: Indices) -> dict[Key, Any]:
-    """Single numbers for one case, which every key takes; arrays for more."""
+    """Return each key's values in these cases.
+
+    One case gives single numbers, which every key accepts. More cases give arrays.
+    """
     columns = block.numbers[cases[0]] if len(cases) == 1 else block.numbers[cases].T
     return dict(zip(block.keys, columns, strict=False))
 
 
 def _cases_where(cases: Indices, found: Any) -> Indices:
-    """`found` is one truth value for all the cases, or one for each."""
+    """Return the cases where `found` is true. It is one truth value for all, or one for each."""
     return cases.compress(np.broadcast_to(found, cases.shape))
 
 
 def _through_pools(study: Study, varied: Study, block: SweepBlock, cases: Indices) -> Floats:
-    """Peaks of shape (cases, dams, 4), by the quick way wherever it vouches for them."""
+    """Return the peaks of level pools in SI, with the shape (cases, dams, 4).
+
+    `quick_peaks` is tried first where it suits the study, and the full model routes the rest.
+    """
     peaks = np.full((len(cases), len(study.dams), 4), np.nan)
     model = varied.dams, varied.tailwater, flood_of(varied)
     tolerance = TOLERANCE
     if suits_quick_peaks(*model) and not any(varied.side_inflows):
         peaks[:, 0, :_TIME] = quick_peaks(*model, len(cases), run_duration(varied))
-        peaks[:, 0, _TIME] = 0.0  # it vouches only for a peak that comes within the run
-        tolerance /= 10  # what it declines is hard, and is promised the same accuracy
+        peaks[:, 0, _TIME] = 0.0  # quick_peaks gives only peaks that come within the run
+        tolerance /= 10  # the cases that it declines are hard, and need the same accuracy
     declined = np.flatnonzero(np.isnan(peaks[:, 0, 0]))
     if 0 < len(declined) < len(cases):
         varied = vary(study, _changes(block, cases[declined]))
@@ -358,6 +393,7 @@ def _through_pools(study: Study, varied: Study, block: SweepBlock, cases: Indice
 
 
 def _full_model_peaks(varied: Study, block: SweepBlock, cases: Indices, tolerance: float) -> Floats:
+    """Return the full level-pool model's peaks, and fail the cases that it cannot route."""
     flood, duration = flood_of(varied), run_duration(varied)
     found = route_peaks(
         varied.dams,
@@ -375,6 +411,7 @@ def _full_model_peaks(varied: Study, block: SweepBlock, cases: Indices, toleranc
 
 
 def _through_reach(varied: Study) -> Floats:
+    """Return the peaks of one case routed down the reach, in SI, with the shape (1, dams, 4)."""
     run = simulate_at(varied, output_times(varied))
     pools = zip(run.storage, run.peak_storage, run.time_of_peak, strict=True)
     latest = [run.seconds[-1] if ends_rising(run.seconds, *pool) else at for *pool, at in pools]
@@ -382,7 +419,10 @@ def _through_reach(varied: Study) -> Floats:
 
 
 def _input_warnings(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
-    """The lesser faults of the inputs, but for those that every case has from the study."""
+    """Yield each fault of the inputs that only warns, as (the cases that have it, the remark).
+
+    Those that every case has from the study itself are left out.
+    """
     for fault in faults(varied):
         remark = f"{fault.key}: {fault.cause}"
         inherited = np.ndim(fault.found) == 0 and any(remark in one for one in study.warnings)
@@ -391,7 +431,10 @@ def _input_warnings(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
 
 
 def _run_warnings(varied: Study, peaks: Floats) -> Iterator[tuple[Any, str]]:
-    """What `route` would warn of. A remark that several dams share is made once."""
+    """Return what `route` would warn of, as pairs of (the cases that have it, the remark).
+
+    A remark that several dams share is made once.
+    """
     outflow, stages, latest = peaks[:, -1, _OUTFLOW], peaks[..., _STAGE].T, peaks[..., _TIME].T
     found: dict[str, Any] = {}
     for one in run_cautions(varied, outflow, stages, latest >= run_duration(varied), latest.max(0)):

@@ -1,4 +1,4 @@
-"""Stage, storage and discharge of each dam."""
+"""Tabulates each dam's storage and discharge against its stage."""
 
 import math
 from collections.abc import Sequence
@@ -21,10 +21,11 @@ _MOST_DEFAULT_ROWS = 25
 
 @dataclass(frozen=True, eq=False)
 class DamRows:
-    """One dam's table. `band` holds the discharge under each flow law, if it was asked for.
+    """One dam's table of stage, storage and discharge, in the study's units.
 
-    `outlets` holds each outlet's share of the discharge; the rock's are "rockfill" and "crest".
-    `tailwater` is the stage just below the dam, and NaN for a free outfall.
+    `band` holds the discharge under each flow law, if a band was asked for. `outlets` holds the
+    flow through each outlet by its name; the rock's are "rockfill" and "crest". `tailwater` is the
+    stage just below the dam, and NaN for a free outfall.
     """
 
     name: str
@@ -38,7 +39,7 @@ class DamRows:
 
 @dataclass(frozen=True, eq=False)
 class TableResult(Tabular):
-    """All numbers are in the study's units."""
+    """The stage, storage and discharge tables of a study's dams, in the study's units."""
 
     units: dict[str, str]
     dams: tuple[DamRows, ...]
@@ -71,9 +72,10 @@ class TableResult(Tabular):
 def table(
     study: StudyLike, stages: Sequence[float | str] | None = None, *, band: Band = False
 ) -> TableResult:
-    """Each dam's storage and discharge at `stages` (elevations), or from invert to crest.
+    """Return each dam's storage and discharge at `stages`, or else from its invert to its crest.
 
-    In a cascade, a dam's tailwater is the pool below it in steady flow.
+    The stages are elevations. `band` adds the discharge under each flow law. In a cascade, a dam's
+    tailwater is the pool below it in steady flow.
     """
     with collecting() as warnings:
         loaded = as_study(study)
@@ -94,6 +96,7 @@ def table(
 def _dam_rows(
     study: Study, curves: DamCurves, given: Floats | None, by_law: dict[str, DamCurves]
 ) -> DamRows:
+    """Return one dam's table at the `given` stages, or else at the default ones."""
     dam = curves.dam
     length, volume, flow = study.units.factors("length", "volume", "flow")
     stage = default_stages(curves, length) if given is None else given
@@ -115,7 +118,10 @@ def _dam_rows(
 
 
 def default_stages(curves: DamCurves, unit: float) -> Floats:
-    """Round steps up to the crest, with each outlet's level, from where flow cannot reverse."""
+    """Return stages in round steps up to the crest, with the level of each outlet.
+
+    They are in a unit of `unit` metres. Those at which the flow would reverse are left out.
+    """
     dam = curves.dam
     rough = dam.height / unit / _MOST_DEFAULT_ROWS
     decade = 10.0 ** math.floor(math.log10(rough))
@@ -126,6 +132,7 @@ def default_stages(curves: DamCurves, unit: float) -> Floats:
 
 
 def _given_stages(study: Study, stages: Sequence[float | str]) -> Floats:
+    """Return `stages` as numbers in the study's units, refusing any that is far from the dams."""
     units = study.units
     values = np.array([units.number(stage, "length", "--stages") for stage in stages])
     if not values.size:
