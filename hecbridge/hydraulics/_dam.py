@@ -5,10 +5,11 @@ In a sweep, any number here may be an array with one value for each case.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from math import nan
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -126,6 +127,55 @@ class Rockfill:
         return self.bed_slope * self.length
 
 
+# --- Outlets, and how each is drawn
+
+
+# A notch is open at its top, and a hidden part lies behind another.
+Look = Literal["opening", "notch", "hidden", "concrete"]
+
+
+class Outline(NamedTuple):
+    """The corners of one part of an outlet in a drawing [m]."""
+
+    look: Look
+    x: Sequence[float] | Floats
+    depth: Sequence[float] | Floats
+
+    @staticmethod
+    def box(look: Look, left: float, right: float, bottom: float, top: float) -> "Outline":
+        return Outline(look, [left, left, right, right], [bottom, top, top, bottom])
+
+
+class NamedLevel(NamedTuple):
+    """A point of an outlet whose name and elevation stand in a drawing's margin [m]."""
+
+    name: str
+    x: float
+    depth: float
+
+
+class Passage(NamedTuple):
+    """The depths [m] between which an outlet cuts the dam's body from face to face."""
+
+    look: Look
+    bottom: float
+    top: float  # infinite if it is open to the sky
+
+
+@dataclass(frozen=True)
+class OutletDrawing:
+    """An outlet in the two views of a report's sketch, as plain points in metres."""
+
+    # In elevation, as seen from the pool, with x from the outlet's own centre line:
+    width: float = 0.0  # the room that it needs
+    front: Sequence[Outline] = ()
+    levels: Sequence[NamedLevel] = ()
+    # In the section along the flow, with x downstream from the middle of the dam's base:
+    side: Sequence[Outline] = ()
+    passage: Passage | None = None
+    barrel_length: float = 0.0  # a dam without rock is drawn as long as its longest barrel
+
+
 @dataclass(frozen=True)
 class Outlet(ABC):
     """A way out of the pool. Each kind is a subclass, with a module of its own in `outlets/`."""
@@ -143,6 +193,10 @@ class Outlet(ABC):
 
         The rows describe only the part of the outlet that stands above the dam's sediment.
         """
+
+    @abstractmethod
+    def drawing(self, dam: "Dam") -> OutletDrawing:
+        """Return its outlines and named levels, for the report's sketch of the dam."""
 
     def start_depth(self, dam: "Dam") -> Any:
         """Return the depth [m] above which it passes water, which is infinite if it is buried."""

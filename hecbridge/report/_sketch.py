@@ -1,7 +1,7 @@
 """The drawings as a report's figures, with their captions."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar
@@ -15,10 +15,7 @@ from numpy.typing import ArrayLike
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.design._route import RoutedDam
-from hecbridge.hydraulics._dam import Dam, Ground, Outlet, zero_flow_stage
-from hecbridge.hydraulics.outlets._orifice import Orifice
-from hecbridge.hydraulics.outlets._pipe import Pipe
-from hecbridge.hydraulics.outlets._riser import Riser
+from hecbridge.hydraulics._dam import Dam, Ground, Look, Outlet, Outline
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.report._page import BLUE, GREY, INK, Plot, axis_label, legend_above, literal
 from hecbridge.study._model import Study
@@ -29,8 +26,12 @@ from hecbridge.summary._parts import level
 
 WATER, GROUND, STONE = "#dcedf8", "#c9b99f", "#e6e2d9"
 CORE, CONCRETE, SILT = "#d3d3cf", "#9aa5b1", "#ddcba4"
-OPENING = {"fc": "white", "ec": INK, "lw": 0.8}
-HIDDEN = {"fill": False, "ec": INK, "lw": 0.7, "ls": (0, (3, 2))}
+_LOOKS: dict[Look, dict[str, Any]] = {
+    "opening": {"fc": "white", "ec": INK, "lw": 0.8},
+    "notch": {"fc": "white", "ec": "white", "lw": 1.6},  # rubs out the top of its wall too
+    "hidden": {"fill": False, "ec": INK, "lw": 0.7, "ls": (0, (3, 2))},
+    "concrete": {"fc": CONCRETE, "ec": INK, "lw": 0.8},
+}
 
 _LINE = 0.078  # of a view's height: the room for one label
 _MOST_LABELS = 13  # the highest; the table of the study's values has every level
@@ -94,6 +95,13 @@ class DamView:
         self.fill(x, y, fill=False, ec=INK, lw=1)
         return shape
 
+    def outline(self, outline: Outline, origin: float, name: str = "") -> None:
+        """Draw one part of an outlet, whose own x is measured from `origin`."""
+        x, stages = np.add(origin, outline.x), np.add(self.dam.invert, outline.depth)
+        self.fill(x, stages, **_LOOKS[outline.look])
+        if outline.look == "notch":
+            self.line(x, stages, color=INK, label=name)
+
     def ground(self, x: Floats, y: Floats) -> None:
         self.fill([x[0], *x, x[-1]], [self.floor, *y, self.floor], fc=GROUND)
         self.line(x, y, color="#6b5b43", label="ground")
@@ -155,7 +163,7 @@ def _spread(places: Sequence[float], gap: float) -> list[float]:
 def _outline(dam: Dam) -> tuple[list[float], bool]:
     """Where the heel, the crest's edges and the toe lie; and whether the faces had to steepen."""
     if (rock := dam.rockfill) is None:
-        base = max((pipe.length for pipe in _barrels(dam)), default=dam.height)
+        base = _longest_barrel(dam) or dam.height
         return [0, 0.4 * base, 0.6 * base, base], False
     runs = np.array([dam.height, dam.crest - dam.toe]) / math.tan(math.radians(rock.face_angle))
     fitting = runs * min(1, rock.length / runs.sum())
@@ -167,7 +175,7 @@ def _draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> 
     """`index` is the dam's place among the stages of each water."""
     dam, (x, _) = sheet.dam, _outline(sheet.dam)
     base = x[-1]
-    reach = max([base, *(pipe.length for pipe in _barrels(dam))])
+    reach = max(base, _longest_barrel(dam))
     left, right = sheet.span(base / 2 - 0.8 * reach, base / 2 + 0.7 * reach)
     for water in waters:
         stage, below = water.stages[index], water.tailwaters[index]
@@ -185,31 +193,24 @@ def _draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> 
     if dam.rockfill and dam.rockfill.sill:
         sill = dam.invert + dam.rockfill.sill
         sheet.box(0, base, sheet.floor, sill, fc=CORE).set_clip_path(body)
-    for weir in dam.outlets_of(Spillway):
-        sheet.box(0, base, dam.invert + weir.crest, sheet.sky, **HIDDEN).set_clip_path(body)
-    for hole in dam.outlets_of(Orifice):
-        sill = dam.invert + hole.sill
-        sheet.box(0, base, sill, sill + hole.height, **OPENING).set_clip_path(body)
+    drawings = [outlet.drawing(dam) for outlet in dam.outlets]
+    for look, bottom, top in (drawing.passage for drawing in drawings if drawing.passage):
+        roof = min(dam.invert + top, sheet.sky)
+        sheet.box(0, base, dam.invert + bottom, roof, **_LOOKS[look]).set_clip_path(body)
     beds = [dam.invert, dam.invert, dam.toe, dam.outfall, dam.outfall]
     sheet.ground(np.array([left, 0, base, base, right]), np.array(beds))
-    for pipe in _barrels(dam):
-        inlet, outlet = (base - pipe.length) / 2, (base + pipe.length) / 2
-        floor = dam.invert + np.array([pipe.sill, pipe.sill, pipe.outfall, pipe.outfall])
-        sheet.fill(
-            [inlet, inlet, outlet, outlet], floor + pipe.rise * np.array([0, 1, 1, 0]), **OPENING
-        )
-    for riser in dam.outlets_of(Riser):
-        inlet, foot = (base - riser.barrel.length) / 2, dam.invert + riser.barrel.sill
-        rim = dam.invert + riser.crest
-        sheet.box(inlet - riser.length, inlet, foot, rim, fc=CONCRETE, ec=INK, lw=0.8)
+    outlines = [outline for drawing in drawings for outline in drawing.side]
+    for outline in sorted(outlines, key=lambda one: one.look == "concrete"):  # walls in front
+        sheet.outline(outline, base / 2)
     sheet.label(x[1], dam.crest, "crest")
     sheet.label(left, dam.invert, "invert")
     sheet.finish("Section along the flow", "Distance from the heel")
-    sheet.axes.xaxis.set_visible(bool(dam.rockfill or _barrels(dam)))
+    sheet.axes.xaxis.set_visible(bool(dam.rockfill or _longest_barrel(dam)))
 
 
-def _barrels(dam: Dam) -> list[Pipe]:
-    return [*dam.outlets_of(Pipe), *(riser.barrel for riser in dam.outlets_of(Riser))]
+def _longest_barrel(dam: Dam) -> float:
+    """Return the length [m] of the dam's longest barrel, or 0 if it has none."""
+    return max((outlet.drawing(dam).barrel_length for outlet in dam.outlets), default=0.0)
 
 
 def _water(sheet: DamView, left: float, right: float, stage: float, water: WaterLevels) -> None:
@@ -221,9 +222,6 @@ def _water(sheet: DamView, left: float, right: float, stage: float, water: Water
 
 
 _Kind = TypeVar("_Kind", bound=Outlet)
-
-_MOST_COPIES = 12  # of one opening
-_PITCH = 1.5  # of openings that stand side by side, in widths
 
 
 def _draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
@@ -242,11 +240,11 @@ def _draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -
     if notches:
         middle = float(np.mean(_ends(ground, dam.invert + min(weir.crest for weir in notches))))
         for weir, x in _side_by_side(notches, dam, middle, pitch=1):
-            _cut(sheet, weir, x, dam.height)
+            _draw_outlet(sheet, weir, x)
     sheet.ground(*_in_view(ground, left, right, last if beside else right, dam.crest))
     channels = list(_side_by_side(beside, dam, last + (margin + room) / 2))
     for weir, x in channels:
-        _cut(sheet, weir, x, dam.height)
+        _draw_outlet(sheet, weir, x)
     low = [outlet for outlet in dam.outlets if outlet not in weirs]
     for outlet, x in _side_by_side(low, dam, _deepest(ground)):
         _draw_outlet(sheet, outlet, x)
@@ -302,75 +300,25 @@ def _in_view(
     return np.r_[x[x <= bank], bank, right], np.r_[z[x <= bank], crest, crest]
 
 
-def _width(outlet: Outlet, dam: Dam) -> float:
-    match outlet:
-        case Spillway():
-            return outlet.length_at(dam.height)
-        case Orifice():
-            return outlet.width * _PITCH * min(outlet.count, _MOST_COPIES)
-        case Pipe():
-            return outlet.span * _PITCH * min(outlet.count, _MOST_COPIES)
-        case Riser():
-            return max(outlet.width, _width(outlet.barrel, dam))
-    return 0.0
-
-
 def _room(outlet: Outlet, dam: Dam) -> float:
-    return 1.2 * _width(outlet, dam)
+    return 1.2 * outlet.drawing(dam).width
 
 
 def _side_by_side(
     outlets: Sequence[_Kind], dam: Dam, middle: float, pitch: float = 1.2
 ) -> Iterator[tuple[_Kind, float]]:
     """Each outlet with the station of its centre."""
-    widths = pitch * np.array([_width(outlet, dam) for outlet in outlets])
+    widths = pitch * np.array([outlet.drawing(dam).width for outlet in outlets])
     return zip(outlets, (middle + widths.cumsum() - (widths + widths.sum()) / 2), strict=True)
 
 
-def _cut(sheet: DamView, weir: Spillway, x: float, top: float, name: str = "") -> None:
-    """A weir, open up to the depth `top`."""
-    low, high = weir.length / 2, weir.length_at(top) / 2
-    sides = [x - high, x - low, x + low, x + high]
-    levels = sheet.dam.invert + np.array([top, weir.crest, weir.crest, top])
-    sheet.fill(sides, levels, fc="white", ec="white", lw=1.6)
-    sheet.line(sides, levels, color=INK, label=weir.name)
-    sheet.label(x - low, levels[1], name or weir.name)
-
-
-def _draw_outlet(sheet: DamView, outlet: Outlet, x: float) -> None:
-    invert = sheet.dam.invert
-    if isinstance(outlet, Orifice | Pipe):
-        _openings(sheet, outlet, x, outlet.name, OPENING)
-    elif isinstance(outlet, Riser):
-        half, rim = outlet.width / 2, invert + outlet.crest
-        foot = invert + outlet.barrel.sill
-        sheet.box(x - half, x + half, foot, rim, fc=CONCRETE, ec=INK, lw=0.8)
-        sheet.label(x - half, rim, f"{outlet.name} rim")
-        _openings(sheet, outlet.barrel, x, f"{outlet.name} barrel", HIDDEN)
-        for weir in outlet.weirs:
-            _cut(sheet, weir, x, outlet.crest, f"{outlet.name} weir")
-        for hole in outlet.orifices:
-            _openings(sheet, hole, x, f"{outlet.name} orifice", OPENING)
-    elif outlet.table:
-        sheet.label(x, zero_flow_stage(outlet.table), f"{outlet.name}, from")
-
-
-def _openings(
-    sheet: DamView, hole: Orifice | Pipe, x: float, name: str, look: Mapping[str, Any]
-) -> None:
-    if isinstance(hole, Pipe):
-        width, height, is_round = hole.span, hole.rise, hole.inlet.is_round
-    else:
-        width, height, is_round = hole.width, hole.height, hole.is_round
-    turn = np.linspace(0, 2 * np.pi, 33)
-    across, up = (np.sin(turn), np.cos(turn)) if is_round else ([-1, -1, 1, 1], [-1, 1, 1, -1])
-    sill, copies = sheet.dam.invert + hole.sill, int(min(hole.count, _MOST_COPIES))
-    centres = x + _PITCH * width * (np.arange(copies) - (copies - 1) / 2)
-    for centre in centres:
-        sheet.fill(
-            centre + width / 2 * np.array(across), sill + height / 2 * (1 + np.array(up)), **look
-        )
-    sheet.label(centres[0], sill, name if hole.count == 1 else f"{hole.count:g} × {name}")
+def _draw_outlet(sheet: DamView, outlet: Outlet, centre: float) -> None:
+    """Draw an outlet as seen from the pool, with its centre line at a station, and name it."""
+    drawing = outlet.drawing(sheet.dam)
+    for outline in drawing.front:
+        sheet.outline(outline, centre, outlet.name)
+    for name, x, depth in drawing.levels:
+        sheet.label(centre + x, sheet.dam.invert + depth, name)
 
 
 # --- A cascade's dams along their river.

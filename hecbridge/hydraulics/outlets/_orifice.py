@@ -8,11 +8,21 @@ import numpy as np
 
 from hecbridge._series import Points, Row
 from hecbridge._units import GRAVITY
-from hecbridge.hydraulics._dam import Dam, Fields, Outlet
+from hecbridge.hydraulics._dam import (
+    Dam,
+    Fields,
+    NamedLevel,
+    Outlet,
+    OutletDrawing,
+    Outline,
+    Passage,
+)
 from hecbridge.hydraulics._rockfill import Flow
 
 ORIFICE_COEFFICIENT = 0.6  # sharp-edged
 _SLOT = 1e-5  # m: the height of the strip that stands for a small orifice
+_MOST_DRAWN = 12  # of equal openings
+_PITCH = 1.5  # of openings that are drawn side by side, in widths
 
 # Gauss's rule in the angle of z = sin^2, which smooths the square roots at both ends.
 _RULE = np.pi / 4 * np.array(np.polynomial.legendre.leggauss(8))
@@ -63,6 +73,23 @@ class Orifice(Outlet):
         scale = self.count * self.coefficient * math.sqrt(2 * GRAVITY)
         shape = {"width": self.width, "is_round": self.is_round}
         return {"sill": self.sill, "top": self.sill + self.height, "flow_factor": scale, **shape}
+
+    def drawing(self, dam: Dam) -> OutletDrawing:
+        if self.is_round:
+            turn = np.linspace(0, 2 * np.pi, 33)
+            across, up = np.sin(turn), np.cos(turn)
+        else:
+            across, up = np.array([-1, -1, 1, 1]), np.array([-1, 1, 1, -1])
+        copies = int(min(self.count, _MOST_DRAWN))
+        centres = _PITCH * self.width * (np.arange(copies) - (copies - 1) / 2)
+        depths = self.sill + self.height / 2 * (1 + up)
+        name = self.name if self.count == 1 else f"{self.count:g} × {self.name}"
+        return OutletDrawing(
+            width=self.width * _PITCH * copies,
+            front=[Outline("opening", x + self.width / 2 * across, depths) for x in centres],
+            levels=[NamedLevel(name, centres[0], self.sill)],
+            passage=Passage("opening", self.sill, self.sill + self.height),
+        )
 
 
 def unburied(sill: Any, height: Any, is_round: bool, sediment: Any) -> tuple[Any, Any, Any, Any]:

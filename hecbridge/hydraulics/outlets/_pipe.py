@@ -8,9 +8,9 @@ import numpy as np
 
 from hecbridge._series import Floats, Points, Row
 from hecbridge._units import FOOT, GRAVITY
-from hecbridge.hydraulics._dam import Dam, Fields, Outlet
+from hecbridge.hydraulics._dam import Dam, Fields, Outlet, OutletDrawing, Outline
 from hecbridge.hydraulics._rockfill import Flow
-from hecbridge.hydraulics.outlets._orifice import unburied
+from hecbridge.hydraulics.outlets._orifice import Orifice, unburied
 
 # --- The headwater of a culvert under inlet control, by FHWA HDS-5 (2001), Chapter III and Table 9.
 #
@@ -294,6 +294,20 @@ class Pipe(Outlet):
             "loss_factor": (1 + self.entrance_loss + friction) / (2 * GRAVITY * area**2),
             "last_solution": 1.0,
         }
+
+    def drawing(self, dam: Dam) -> OutletDrawing:
+        mouths = Orifice(
+            self.span,
+            self.rise,
+            self.sill,
+            count=self.count,
+            is_round=self.inlet.is_round,
+            name=self.name,
+        )
+        half = self.length / 2
+        depths = [self.sill, self.sill + self.rise, self.outfall + self.rise, self.outfall]
+        barrel = Outline("opening", [-half, -half, half, half], depths)
+        return replace(mouths.drawing(dam), side=[barrel], passage=None, barrel_length=self.length)
 
 
 def pipe_flow(pipe: Row, high: float, low: float, reverse: bool) -> Flow:

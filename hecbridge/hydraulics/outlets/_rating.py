@@ -6,7 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from hecbridge._series import Floats, Points, Row, interpolate
-from hecbridge.hydraulics._dam import Curve, Dam, Fields, Outlet, zero_flow_stage
+from hecbridge.hydraulics._dam import (
+    Curve,
+    Dam,
+    Fields,
+    NamedLevel,
+    Outlet,
+    OutletDrawing,
+    zero_flow_stage,
+)
 from hecbridge.hydraulics._rockfill import Flow
 from hecbridge.hydraulics.outlets._weir import VILLEMONTE, drown
 
@@ -50,6 +58,11 @@ class Rating(Outlet):
                 "drowning_power": power,
             }
         ]
+
+    def drawing(self, dam: Dam) -> OutletDrawing:
+        """Return only the level from which it flows, since a table gives no shape."""
+        sill = zero_flow_stage(self.curve) - dam.invert
+        return OutletDrawing(levels=[NamedLevel(f"{self.name}, from", 0.0, sill)])
 
 
 def rating_flow(rating: Row, points: Floats, high: float, low: float, reverse: bool) -> Flow:

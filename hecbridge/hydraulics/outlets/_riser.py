@@ -1,7 +1,7 @@
 """A riser on a barrel, solved together as in FHWA HEC-22 (4th edition), section 10.3.3."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from hecbridge._series import Points, Row, Rows
 from hecbridge._units import FOOT, GRAVITY
-from hecbridge.hydraulics._dam import Dam, Fields, Outlet
+from hecbridge.hydraulics._dam import Dam, Fields, NamedLevel, Outlet, OutletDrawing, Outline
 from hecbridge.hydraulics._rockfill import Flow, added
 from hecbridge.hydraulics.outlets._orifice import ORIFICE_COEFFICIENT, Orifice, orifice_flow
 from hecbridge.hydraulics.outlets._pipe import Pipe, headwater, pipe_flow
@@ -68,6 +68,27 @@ class Riser(Outlet):
         """Return the depth [m] at which water both enters the shaft and reaches the barrel."""
         barrel, *openings = (row["sill"] for row in self.rows(dam, Points()))
         return np.maximum(barrel, reduce(np.minimum, openings))
+
+    def drawing(self, dam: Dam) -> OutletDrawing:
+        name, half, inlet = self.name, self.width / 2, -self.barrel.length / 2
+        foot, rim = self.barrel.sill, self.crest
+        barrel = replace(self.barrel, name=f"{name} barrel").drawing(dam)
+        openings = [replace(one, name=f"{name} weir").drawing_up_to(rim) for one in self.weirs]
+        openings += [replace(one, name=f"{name} orifice").drawing(dam) for one in self.orifices]
+        return OutletDrawing(
+            width=max(self.width, barrel.width),
+            front=[
+                Outline.box("concrete", -half, half, foot, rim),
+                *(mouth._replace(look="hidden") for mouth in barrel.front),
+                *(outline for opening in openings for outline in opening.front),
+            ],
+            levels=[
+                NamedLevel(f"{name} rim", -half, rim),
+                *(level for part in (barrel, *openings) for level in part.levels),
+            ],
+            side=[*barrel.side, Outline.box("concrete", inlet - self.length, inlet, foot, rim)],
+            barrel_length=self.barrel.length,
+        )
 
 
 def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -> Flow:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hecbridge._series import Floats, Points, Row
-from hecbridge.hydraulics._dam import Dam, Fields, Outlet, Rockfill
+from hecbridge.hydraulics._dam import Dam, Fields, Outlet, OutletDrawing, Rockfill
 from hecbridge.hydraulics._rockfill import (
     FACE_SHARE,
     LAWS,
@@ -231,10 +231,19 @@ _BODY_LAYOUT = (
 
 
 @dataclass(frozen=True)
-class RectangularRock(Outlet):
-    """A rectangle on a level bed, whose flow is a closed form."""
+class _RockBody(Outlet):
+    """The way out of the pool through the voids of the rock."""
 
     rock: Rockfill
+
+    def drawing(self, dam: Dam) -> OutletDrawing:
+        """Return an empty drawing, since the rock is drawn as the dam itself."""
+        return OutletDrawing()
+
+
+@dataclass(frozen=True)
+class RectangularRock(_RockBody):
+    """A rectangle on a level bed, whose flow is a closed form."""
 
     row_layout = (
         *_BODY_LAYOUT,
@@ -246,10 +255,8 @@ class RectangularRock(Outlet):
 
 
 @dataclass(frozen=True)
-class ValleyRock(Outlet):
+class ValleyRock(_RockBody):
     """Rock in any section, on any bed."""
-
-    rock: Rockfill
 
     # Its `last_solution` is the logarithm that `_solve` seeks.
     row_layout = (

@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hecbridge._series import Points, Row
-from hecbridge.hydraulics._dam import Dam, Fields, Outlet
+from hecbridge.hydraulics._dam import (
+    Dam,
+    Fields,
+    NamedLevel,
+    Outlet,
+    OutletDrawing,
+    Outline,
+    Passage,
+)
 from hecbridge.hydraulics._rockfill import Flow
 
 WEIR_COEFFICIENT = 1.44  # m^0.5/s, broad-crested; 2.608 in US units
@@ -45,6 +53,16 @@ class Spillway(Outlet):
         """Its sides stop widening at `top`, where the wall that it is cut into ends."""
         shape = {"crest_length": self.length, "side_slope": self.side_slope}
         return {"sill": self.crest, "top": top, "weir_coefficient": self.coefficient, **shape}
+
+    def drawing(self, dam: Dam) -> OutletDrawing:
+        passage = Passage("hidden", self.crest, math.inf)
+        return replace(self.drawing_up_to(dam.height), passage=passage)
+
+    def drawing_up_to(self, top: float) -> OutletDrawing:
+        """Return the weir as seen from the pool, cut into a wall whose top is at this depth [m]."""
+        low, high = self.length / 2, self.length_at(top) / 2
+        cut = Outline("notch", [-high, -low, low, high], [top, self.crest, self.crest, top])
+        return OutletDrawing(2 * high, [cut], [NamedLevel(self.name, -low, self.crest)])
 
 
 def weir_flow(weir: Row, high: float, low: float) -> Flow:
