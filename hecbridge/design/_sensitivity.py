@@ -17,18 +17,10 @@ from hecbridge.simulation._flood import run_duration, whole_inflow
 from hecbridge.study._keys import Key, numeric_keys
 from hecbridge.study._model import Study, StudyLike, as_study, under_flood
 from hecbridge.study._variants import Ranges, Variation, parse_variations
+from hecbridge.study.dams._schema import OUTLET_SIZE_KEYS
 
 # By default, the first of these groups that the study has.
-_DEFAULT_KEYS = (
-    ("rockfill.d50", "rockfill.length", "rockfill.face_angle"),
-    (
-        "spillway.length",
-        "orifice.width",
-        "orifice.diameter",
-        "pipe.diameter",
-        "riser.barrel.diameter",
-    ),
-)
+_DEFAULT_KEYS = (("rockfill.d50", "rockfill.length", "rockfill.face_angle"), OUTLET_SIZE_KEYS)
 _FACE_ANGLES = (30.0, 90.0)
 
 

@@ -26,6 +26,7 @@ from hecbridge.study._fields import is_unset
 from hecbridge.study._keys import Key, find_key, numeric_keys
 from hecbridge.study._model import Study, StudyLike, as_study, each_flood, flood_of, under_flood
 from hecbridge.study._schema import StudyFile
+from hecbridge.study.dams._schema import OUTLET_SIZE_KEYS
 
 # --- The storage formulas, each held against a routed flood.
 
@@ -158,14 +159,7 @@ _SHORT_NAMES = {
     "rock-size": "rockfill.d50",
     "spillway-length": "spillway.length",
 }
-_DEFAULT_KEYS = (
-    "rockfill.length",
-    "spillway.length",
-    "orifice.diameter",
-    "orifice.width",
-    "pipe.diameter",
-    "riser.barrel.diameter",
-)
+_DEFAULT_KEYS = ("rockfill.length", *OUTLET_SIZE_KEYS)
 
 
 @dataclass(frozen=True, eq=False)

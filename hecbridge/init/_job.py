@@ -20,6 +20,7 @@ from hecbridge.hydraulics.outlets._pipe import INLETS, Pipe
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import ImportedDam
+from hecbridge.study.dams._schema import OUTLET_SPECS
 
 # --- An imported dam's names, tables and outlets as the text of a study.
 
@@ -42,7 +43,10 @@ def _commented(text: str) -> str:
 
 
 def _outlet_text(outlet: Outlet, units: UnitSystem) -> str:
-    """Return an outlet's table, in these units. A rating with no name is the dam's only one."""
+    """Return the table of an outlet that a HEC project can give, in these units.
+
+    A rating with no name is the dam's only one.
+    """
     length, flow = units.factors("length", "flow")
     kind = type(outlet).__name__.lower()
     text = (
@@ -106,8 +110,8 @@ width = "{:.3g} m"  # at the bed; or give a surveyed section
 side_slope = {}  # of the valley: across, for one up
 """
 _OUTLETS = """
-# [[dam.spillway]]  # any number of these, and of dam.orifice, dam.pipe, dam.riser and dam.rating
-# crest = "{:.3g} m"  # above the invert
+# [[dam.spillway]]  # any number of these, and of {others} and {last}
+# crest = "{crest:.3g} m"  # above the invert
 # length = "2 m"
 # notch = true  # cut into the rock, not beside it
 """
@@ -197,7 +201,13 @@ def init_study(
 def _blank() -> str:
     head = _HEAD.format(name='"My creek"', units="SI", dam='"Dam"', invert=100, height=4.5)
     rockfill = _ROCKFILL.format(shape=_SHAPE.format(10, 2), length=36, face=18.4, d50=600)
-    return head + rockfill + _OUTLETS.format(4) + _CONTOURS + _SITE + _RUN
+    return head + rockfill + _example_outlet(4) + _CONTOURS + _SITE + _RUN
+
+
+def _example_outlet(crest: float) -> str:
+    """Return a spillway at this depth [m] as a comment, which names the other kinds of outlet."""
+    *others, last = (f"dam.{kind}" for kind in OUTLET_SPECS if kind != "spillway")
+    return _OUTLETS.format(crest=crest, others=", ".join(others), last=last)
 
 
 def _import(source: Path, element: str | None) -> ImportedDam:
@@ -235,7 +245,7 @@ def _filled(dam: ImportedDam) -> str:
         if ground := dam.section:
             text += "\n[dam.rockfill.section]\n" + _array("station", ground.station / length)
             text += _array("elevation", ground.elevation / length)
-        text += _OUTLETS.format(0.8 * height)
+        text += _example_outlet(0.8 * height)
         notes.append("The project gives no outlet, so [dam.rockfill] is an example: edit it.")
     text += "".join(_commented(_outlet_text(outlet, dam.units)) for outlet in dam.spare_outlets)
     for note in notes:

@@ -17,7 +17,6 @@ from hecbridge._units import Dimension, UnitSystem, si_factor
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydraulics._rockfill import LAWS
-from hecbridge.hydraulics.outlets._pipe import CHARTS, INLETS
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH
 from hecbridge.models._request import DamTable
 from hecbridge.report._page import (
@@ -47,7 +46,7 @@ from hecbridge.study._fields import (
     is_unset,
 )
 from hecbridge.study._model import Study
-from hecbridge.study.dams._outlets import PipeSpec
+from hecbridge.study.dams._outlets import OutletSpec
 from hecbridge.study.dams._schema import RockfillSpec
 from hecbridge.study.floods._build import storms_as_read
 from hecbridge.summary._parts import SummaryCell, SummaryTable, unit_text
@@ -129,9 +128,7 @@ def _arrays(typed: object, count: int) -> list[dict[str, Any]]:
 
 
 def _pairs(table: Spec, typed: dict[str, Any], units: UnitSystem, is_named: bool) -> Iterator[str]:
-    values = dict(table)
-    if isinstance(table, PipeSpec) and is_unset(table.entrance_loss):
-        values["entrance_loss"] = (INLETS | CHARTS)[table.inlet].entrance_loss
+    values = dict(table) | (table.implied_values() if isinstance(table, OutletSpec) else {})
     for name in sorted(values, key=lambda name: name not in ("name", "kind")):
         value, dimension = values[name], dimension_of_field(table, name)
         if _is_idle(table, name, value) or (name == "name" and not is_named):

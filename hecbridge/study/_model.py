@@ -19,7 +19,6 @@ from hecbridge._units import SI, SYSTEMS
 from hecbridge.files._text import read_text, recording
 from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.hydraulics.outlets._riser import Riser
 from hecbridge.hydraulics.outlets._rock import ValleyRock, rock_outlets
 from hecbridge.hydrology._floods import Flood
 from hecbridge.study._build import build_study
@@ -28,6 +27,7 @@ from hecbridge.study._keys import changed_tables, tidy_tables, write_study
 from hecbridge.study._messages import explain
 from hecbridge.study._rules import doubts, enforce_rules
 from hecbridge.study._schema import StudyFile
+from hecbridge.study.dams._schema import OUTLET_SPECS
 from hecbridge.study.floods._build import flood_tables, own_tables
 from hecbridge.study.floods._schema import StormSpec
 
@@ -252,7 +252,9 @@ def methods_of(study: Study) -> frozenset[str]:
     used = {"cascade"} if len(spec.dam) > 1 else set()
     for dam, written in zip(study.dams, spec.dam, strict=True):
         used.add(f"storage-{written.storage.kind if written.storage else 'channel'}")
-        used |= {name for name, tables in written if isinstance(tables, list) and tables}
+        for kind in OUTLET_SPECS:
+            for table in getattr(written, kind):
+                used |= {kind, *table.other_equations()}
         used |= set(_dam_methods(dam))
     used.add(f"tailwater-{spec.tailwater.kind if spec.tailwater else 'free'}")
     if spec.reach:
@@ -261,9 +263,6 @@ def methods_of(study: Study) -> frozenset[str]:
 
 
 def _dam_methods(dam: Dam) -> Iterator[str]:
-    for riser in dam.outlets_of(Riser):
-        yield "pipe"
-        yield from ["orifice"] if riser.orifices else []
     if dam.sediment:
         yield "sediment"
     if rock := dam.rockfill:

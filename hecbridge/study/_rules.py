@@ -211,7 +211,7 @@ def doubts(study: StudyContents) -> Iterator[Doubt]:
     found = dict(_out_of_range(study.spec, study.typed, "", "", study.units))
     has_odd_flood = any(not key.startswith("dam.") or ".inflow." in key for key in found)
     for index, dam in enumerate(study.dams):
-        for name, question in shape_doubts(dam, study.units):
+        for name, question in shape_doubts(dam, study.spec.dam[index], study.units):
             found[dam_key(names, index) + name.removeprefix("dam")] = question
     yield from found.items()
     if not has_odd_flood:  # or a time in the wrong unit would be the cause

@@ -17,7 +17,8 @@ from hecbridge.study._fields import (
     Spec,
     as_list,
 )
-from hecbridge.study.dams._schema import DamSpec, RatingSpec, TrapezoidSpec
+from hecbridge.study.dams._outlets import RatingSpec
+from hecbridge.study.dams._schema import DamSpec, TrapezoidSpec
 from hecbridge.study.floods._schema import (
     ChangesSpec,
     CriteriaSpec,

@@ -19,6 +19,7 @@ from hecbridge.study._fields import FileTableSpec
 from hecbridge.study._schema import RasTailwaterSpec
 from hecbridge.study._table_files import question_pool, question_values
 from hecbridge.study.dams import _schema as schema
+from hecbridge.study.dams._outlets import RatingSpec
 from hecbridge.study.floods._schema import SeriesSpec
 
 if TYPE_CHECKING:
@@ -81,7 +82,7 @@ class TableSources:
             )
         return Curve(stage, volume)
 
-    def outlet_rating(self, spec: schema.RatingSpec, key: str, invert: float) -> Curve:
+    def outlet_rating(self, spec: RatingSpec, key: str, invert: float) -> Curve:
         """A rating that starts at zero flow."""
         stage, _, flow = self._columns(spec, key, ("discharge",))
         if flow[0] > 0 and stage[0] > invert:
@@ -89,7 +90,7 @@ class TableSources:
             return Curve(np.insert(stage, 0, invert), np.insert(flow, 0, 0.0))
         return Curve(stage, flow)
 
-    def tailwater_rating(self, spec: schema.RatingSpec | RasTailwaterSpec, dam: Dam) -> Curve:
+    def tailwater_rating(self, spec: RatingSpec | RasTailwaterSpec, dam: Dam) -> Curve:
         """A rating that starts at zero flow."""
         if isinstance(spec, RasTailwaterSpec):
             from hecbridge.study._ras_tailwater import ras_tailwater
@@ -158,7 +159,7 @@ class TableSources:
         return series.seconds - series.seconds[0], series.values, series.start
 
     def _columns(
-        self, spec: schema.StorageTableSpec | schema.RatingSpec, key: str, names: tuple[str, ...]
+        self, spec: schema.StorageTableSpec | RatingSpec, key: str, names: tuple[str, ...]
     ) -> tuple[Floats, str, Floats]:
         """Stage, and the one of `names` that is given."""
         place = f"{self.study}: {key}"

@@ -12,6 +12,7 @@ import pytest
 from support.studies import RATINGS, catalogue, example_a
 
 import hecbridge
+from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.study._schema import StudyFile
 
 SHIPPED = Path(hecbridge.__file__).with_name("study.schema.json")
@@ -48,6 +49,11 @@ def schema():
 
 def test_it_has_the_keys_that_the_loader_has(schema):
     assert keys(schema) == keys(generated())
+
+
+def test_it_and_the_loader_take_every_flow_law(schema):
+    for one in (schema, generated()):
+        assert one["$defs"]["Rockfill"]["properties"]["law"]["enum"] == list(LAWS)
 
 
 def test_it_accepts_the_catalogue(schema):

@@ -3,17 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 from hecbridge._errors import InputError
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, Outlet, PowerStorage, Rockfill
 from hecbridge.hydraulics._rockfill import LAWS
-from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
 from hecbridge.study._contents import dam_key
 from hecbridge.study._fields import given, in_si, is_unset
 from hecbridge.study._tables import TableSources
 from hecbridge.study.dams import _schema as schema
-from hecbridge.study.dams._outlets import weir_coefficient
+from hecbridge.study.dams._outlets import OutletContext, RatingSpec, weir_coefficient
 
 
 def build_dam(
@@ -27,9 +27,9 @@ def build_dam(
     units, key = sources.units, dam_key(names, index)
     si = in_si(spec, units)
     if not (spec.rockfill or any(spec.outlets(key))):
+        *others, last = (f"[dam.{kind}]" for kind in ("rockfill", *schema.OUTLET_SPECS))
         raise InputError(
-            f"{sources.study}: {key}: this dam has no outlet. Add [dam.rockfill], "
-            "[dam.spillway], [dam.orifice], [dam.pipe], [dam.riser] or [dam.rating]."
+            f"{sources.study}: {key}: this dam has no outlet. Add {', '.join(others)} or {last}."
         )
     storage: PowerStorage | Channel | Curve
     if base and isinstance(base.storage, Curve):
@@ -56,13 +56,16 @@ def build_dam(
 def _outlets(
     spec: schema.DamSpec, key: str, invert: float, sources: TableSources, base: Dam | None
 ) -> Iterator[Outlet]:
+    """Yield the dam's outlets in SI. Those of a variant keep the tables that `base` has read."""
+
+    def read_rating(index: int, own: str, table: RatingSpec) -> Curve:
+        known = base.outlets[index].table if base else None
+        return known or sources.outlet_rating(table, own, invert)
+
     for index, (own, name, table) in enumerate(spec.outlets(key)):
-        if not isinstance(table, schema.OutletRatingSpec):
-            yield replace(table.build(sources.units, f"{sources.study}: {own}"), name=name)
-        elif base:
-            yield base.outlets[index]
-        else:
-            yield Rating(sources.outlet_rating(table, own, invert), table.drowned, name=name)
+        place = f"{sources.study}: {own}"
+        context = OutletContext(sources.units, place, partial(read_rating, index, own))
+        yield replace(table.build(context), name=name)
 
 
 def _storage(

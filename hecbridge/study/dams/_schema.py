@@ -1,7 +1,7 @@
 """The keys of a `[[dam]]`: its pool, its rock and its outlets."""
 
 from collections.abc import Callable, Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import Field, WrapValidator
 
@@ -14,7 +14,6 @@ from hecbridge.study._fields import (
     Degrees,
     Factor,
     FileTableSpec,
-    Flow,
     Length,
     Name,
     Number,
@@ -27,6 +26,7 @@ from hecbridge.study._fields import (
 from hecbridge.study.dams._outlets import (
     NONE,
     OrificeSpec,
+    OutletRatingSpec,
     OutletSpec,
     PipeSpec,
     RiserSpec,
@@ -161,20 +161,6 @@ class RockfillSpec(Spec):
     crest_coefficient: Factor = UNSET
 
 
-class RatingSpec(FileTableSpec):
-    """A file, or `stage` with `discharge`."""
-
-    stage: list[Length] | None = None
-    discharge: list[Flow] | None = None
-
-
-class OutletRatingSpec(RatingSpec):
-    """An outlet's discharge against the pool's stage, and how a tailwater reduces it."""
-
-    name: Name | None = None
-    drowned: Literal["weir", "pipe", "none"] = "weir"
-
-
 Storage = (
     AreaPowerSpec
     | VolumePowerSpec
@@ -196,14 +182,27 @@ class DamSpec(Spec):
     inflow: Inflow | None = Field(None, discriminator="kind")  # joins at this pool
     storage: Storage | None = Field(None, discriminator="kind")
     rockfill: RockfillSpec | None = None
+    # The table of the kinds of outlet: a line here is all that a study needs to take one more.
     spillway: Annotated[list[SpillwaySpec], one_or_more(SpillwaySpec)] = NONE
     orifice: Annotated[list[OrificeSpec], one_or_more(OrificeSpec)] = NONE
     pipe: Annotated[list[PipeSpec], one_or_more(PipeSpec)] = NONE
     riser: Annotated[list[RiserSpec], one_or_more(RiserSpec)] = NONE
     rating: Annotated[list[OutletRatingSpec], one_or_more(OutletRatingSpec)] = NONE
 
-    def outlets(self, key: str) -> Iterator[tuple[str, str, OutletSpec | OutletRatingSpec]]:
-        """Each outlet's key, under the dam's `key`; its name; and its table."""
-        for kind, tables in self:
-            for own, table in keyed(kind, tables if isinstance(tables, list) else []):
+    def outlets(self, key: str) -> Iterator[tuple[str, str, OutletSpec]]:
+        """Yield each outlet's key under the dam's `key`, its name, and its table."""
+        for kind in OUTLET_SPECS:
+            for own, table in keyed(kind, getattr(self, kind)):
                 yield f"{key}.{own}", table.name or own.replace(".", " "), table
+
+
+# Each kind of outlet by its key, as in {"pipe": PipeSpec}. A dam has no other arrays of tables.
+OUTLET_SPECS: dict[str, type[OutletSpec]] = {
+    kind: get_args(field.annotation)[0]
+    for kind, field in DamSpec.model_fields.items()
+    if get_origin(field.annotation) is list
+}
+# The keys that size an outlet, as in "pipe.diameter", in the order in which a job tries them.
+OUTLET_SIZE_KEYS = tuple(
+    f"{kind}.{key}" for kind, spec in OUTLET_SPECS.items() for key in spec.size_keys
+)
