@@ -80,12 +80,14 @@ def test_it_passes_nothing_from_under_the_sediment(kind):
 
 def test_a_sweep_gives_each_case_the_peak_that_it_has_alone(kind):
     study = study_with(kind)
-    given = (key for name, key in numeric_keys(study).items() if name.startswith(f"dam.{kind}."))
-    sizes = {key.name: key.value for key in given if key.dimension and key.value > 0}
+    keys = {key.routes: key for key in numeric_keys(study).values()}.values()  # each by one name
+    sizes = {key.name: key.value for key in keys if key.dimension and key.value > 0}
+    sizes = {name: size for name, size in sizes.items() if f".{kind}." in name}
     cases = {name: [size, 0.9 * size] for name, size in sizes.items()} | {"inflow.peak": [2, 3]}
     alone = [study.replace({name: one[at] for name, one in cases.items()}) for at in (0, 1)]
     peaks = [hecbridge.route(one).dams[0].peak_outflow for one in alone]
-    assert hecbridge.sweep(study, cases=cases).peak_outflow == pytest.approx(peaks, rel=2e-3)
+    swept = hecbridge.sweep(study, cases=cases).frame()["peak_outflow"]
+    assert list(swept) == pytest.approx(peaks, rel=2e-3)
 
 
 def test_its_size_keys_are_keys(kind):
