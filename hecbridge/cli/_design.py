@@ -1,7 +1,7 @@
 """size, frequency and damping."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Exit, Option
 
@@ -21,35 +21,25 @@ from hecbridge.cli._options import (
     StudyPath,
     Workers,
     chosen_band,
-    chosen_columns,
     require_csv,
+    require_report,
     split_list,
+    table_options,
 )
 from hecbridge.cli._output import (
     FAILED,
-    cell,
     finish,
     progress_bar,
     reporting_errors,
-    require_report,
-    say,
-    show_table,
-    table_options,
 )
-
-if TYPE_CHECKING:
-    from hecbridge import (
-        CalibrationResult,
-        DampingResult,
-        FrequencyResult,
-        RouteResult,
-        SensitivityResult,
-        SizeResult,
-        SweepResult,
-    )
-
-
-# --- size, frequency and damping.
+from hecbridge.summary._design import (
+    calibration_summary,
+    damping_summary,
+    frequency_summary,
+    sensitivity_summary,
+    size_summary,
+    sweep_summary,
+)
 
 
 def size(
@@ -100,35 +90,7 @@ def size(
         )
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show_size)
-
-
-def _show_size(result: "SizeResult") -> None:
-    answer = f"{result.key} = {cell(result.value)} {result.unit}".rstrip()
-    say(answer if result.buildable else f"{answer}: cannot be built")
-    if result.flood or result.law or result.routed.study.spec.criteria:
-        law = f', under law "{result.law}"' if result.law else ""
-        say(f"It just meets {result.governed_by}{law}.")
-    say()
-    _show_peaks(result.routed)
-    if result.estimates:
-        say()
-        say(f"Storage for Qp/Ip = {result.outflow_ratio:.4f}")
-        routed = result.storage_ratio * result.flood_volume
-        rows: list[tuple[object, ...]] = [("routing", result.storage_ratio, routed, None, "")]
-        rows += [
-            (name, e.storage_ratio, e.storage, round(100 * e.error, 1), "unsafe" * e.unsafe)
-            for name, e in result.estimates.items()
-        ]
-        show_table(["by", "Sf/Vf", f"storage\n({result.units['volume']})", "error\n(%)", ""], rows)
-
-
-def _show_peaks(routed: "RouteResult") -> None:
-    units = {"inflow": "flow", "outflow": "flow", "stage": "length", "storage": "volume"}
-    show_table(
-        ["dam", *(f"peak {name}\n({routed.units[unit]})" for name, unit in units.items())],
-        ([dam.name, *(getattr(dam, f"peak_{name}") for name in units)] for dam in routed.dams),
-    )
+    finish(result, as_json, size_summary)
 
 
 def frequency(
@@ -166,31 +128,7 @@ def frequency(
             result.write_csv(output)
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show_frequency)
-
-
-def _show_frequency(result: "FrequencyResult") -> None:
-    flow = result.units["flow"]
-    columns = {
-        "years": "years",
-        f"inflow\n({flow})": "inflow",
-        f"outflow,\n{result.method}": "outflow",  # with no closed form, the next replaces it
-        "outflow,\nrectangle": "outflow_routed",
-        "outflow,\nexponential": "outflow_exponential",
-        f"peak stage\n({result.units['length']})": "peak_stage",
-    }
-    rows = ([getattr(row, name) for name in columns.values()] for row in result.return_periods)
-    show_table(list(columns), rows)
-    say()
-    if mass := result.point_mass:
-        held = f"the orifice holds the outflow at {cell(mass.outflow)} {flow}"
-        say(f"In {mass.probability:.2%} of years {held if mass.outflow else 'nothing spills'}.")
-    if checks := list(result.monte_carlo.values()):
-        worst = max(checks, key=lambda check: check.distance)
-        say(
-            f"Monte Carlo: {worst.samples} floods lie within {worst.distance:.3f} of each curve "
-            f"(limit {worst.limit:.3f})."
-        )
+    finish(result, as_json, frequency_summary)
 
 
 def damping(
@@ -209,27 +147,7 @@ def damping(
         result = hecbridge.damping(study, flood=flood)
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show_damping)
-
-
-def _show_damping(result: "DampingResult") -> None:
-    percent = result.damping_percent
-    show_table(
-        ["index", "rain\nfactor", "damping by the\nequation (%)", "damping by\nsimulation (%)"],
-        [
-            (
-                round(result.index, 4),
-                round(result.rain_factor, 4),
-                None if percent is None else round(percent, 1),
-                round(result.simulated_percent, 1),
-            )
-        ],
-    )
-    say()
-    _show_peaks(result.routed)
-
-
-# --- sensitivity and calibrate.
+    finish(result, as_json, damping_summary)
 
 
 def sensitivity(
@@ -256,28 +174,7 @@ def sensitivity(
         result = hecbridge.sensitivity(study, vary, points=points, flood=flood)
         if output:
             result.write_csv(output)
-    finish(result, as_json, _show_sensitivity)
-
-
-def _show_sensitivity(result: "SensitivityResult") -> None:
-    own_q, own_t = (cell(round(one, 2)) for one in (result.delta_q_percent, result.delta_t_percent))
-    say(f"As the study stands, the peak falls by dQ = {own_q}% and lags by dT = {own_t}%.")
-    peaks = f"peak outflow\n({result.units['flow']})", f"peak stage\n({result.units['length']})"
-    for one in result.keys:
-        say()
-        show_table(
-            [f"{one.key}\n({one.unit})" if one.unit else one.key, *peaks, "dQ\n(%)", "dT\n(%)"],
-            (
-                (
-                    p.value,
-                    p.peak_outflow,
-                    p.peak_stage,
-                    round(p.delta_q_percent, 2),
-                    round(p.delta_t_percent, 2),
-                )
-                for p in one.points
-            ),
-        )
+    finish(result, as_json, sensitivity_summary)
 
 
 def calibrate(
@@ -320,38 +217,11 @@ def calibrate(
             variable=variable,
             id=series_id,
             dam=dam,
-            table_options=table_options(
-                date_order=date_order,
-                decimal=decimal,
-                sheet=sheet,
-                encoding=encoding,
-                columns=chosen_columns(columns),
-            ),
+            table_options=table_options(decimal, sheet, encoding, date_order, columns),
         )
         if output:
             result.write_csv(output)
-    finish(result, as_json, _show_calibration)
-
-
-def _show_calibration(fit: "CalibrationResult") -> None:
-    unit = fit.units["length" if fit.variable == "stage" else "flow"]
-    show_table(
-        ["", "fitted", f"{fit.confidence:.0%} from", "to"],
-        [
-            ("a", fit.a, *fit.a_interval),
-            ("b", fit.b, *fit.b_interval) if fit.b_interval else ("b (held)", fit.b, None, None),
-            (f"f at Re = {fit.reynolds:.3g}", fit.friction_factor, *fit.friction_factor_interval),
-        ],
-    )
-    say()
-    say(
-        f"{fit.readings} readings of the {fit.variable} at {fit.dam}: Nash-Sutcliffe "
-        f"{fit.nash_sutcliffe:.4f}, RMSE {fit.rmse:.3g} {unit}, bias {fit.bias:+.3g} {unit}, "
-        f"peak {fit.peak_error:+.3g} {unit}, autocorrelation {fit.autocorrelation:.2f}."
-    )
-
-
-# --- The sweep command.
+    finish(result, as_json, calibration_summary)
 
 
 def sweep(
@@ -394,21 +264,13 @@ def sweep(
                 seed=seed,
                 flood=flood,
                 output=output,
-                table_options=table_options(decimal=decimal, sheet=sheet, encoding=encoding),
+                table_options=table_options(decimal, sheet, encoding),
                 workers=workers,
                 scheduler=scheduler,
                 progress=progress,
             )
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show)
+    finish(result, as_json, sweep_summary)
     if not result.routed:
         raise Exit(FAILED)
-
-
-def _show(result: "SweepResult") -> None:
-    say(f"Routed {result.routed:,} of {result.cases:,} cases, and wrote {result.output}.")
-    if result.routed:
-        for name, dimension in (("outflow", "flow"), ("stage", "length"), ("storage", "volume")):
-            low, high = map(cell, result.ranges[f"peak_{name}"])
-            say(f"Peak {name}: {low} to {high} {result.units[dimension]}")

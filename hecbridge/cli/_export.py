@@ -1,7 +1,7 @@
 """export."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
@@ -16,31 +16,21 @@ from hecbridge.cli._options import (
     Scheduler,
     Sheet,
     StudyPath,
+    SummaryFile,
     Workers,
     require_csv,
+    require_report,
+    require_summary,
+    table_options,
 )
 from hecbridge.cli._output import (
     FAILED,
-    Summary,
-    cell,
     complain_of,
     finish,
     progress_bar,
     reporting_errors,
-    require_report,
-    require_summary,
-    say,
-    show_inputs,
-    show_table,
-    table_options,
 )
-
-if TYPE_CHECKING:
-    from hecbridge import ExportBatch, ExportResult, PreviewedDam, PreviewedRun, PreviewResult
-
-
-# --- export.
-
+from hecbridge.summary._files import export_batch_summary, export_summary
 
 _STUDIES = "Study files (TOML), or folders of them."
 _CASES = "A CSV or workbook with a dam on each row; its columns are name and study keys."
@@ -71,7 +61,7 @@ def export(
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
-    summary: Summary = None,
+    summary: SummaryFile = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     report: Report = None,
@@ -90,7 +80,7 @@ def export(
       hecbridge export studies -o out --summary exports.csv
       hecbridge export creek.toml --cases dams.xlsx -o out
     """
-    result: ExportResult | ExportBatch
+    result: hecbridge.ExportResult | hecbridge.ExportBatch
     programs = to or ("ras", "hms")
     with reporting_errors(as_json):
         require_report(report)
@@ -114,7 +104,7 @@ def export(
                 + (" A batch needs -o DIR: --into takes one study." if is_batch else "")
             )
         elif is_batch:
-            options = table_options(decimal=decimal, sheet=sheet, encoding=encoding)
+            options = table_options(decimal, sheet, encoding)
             with progress_bar("Exporting") as progress:
                 result = hecbridge.export_batch(
                     studies,
@@ -138,9 +128,9 @@ def export(
         if report:
             hecbridge.write_report(result, report)
     if isinstance(result, hecbridge.ExportResult):
-        finish(result, as_json, _show_export)
+        finish(result, as_json, export_summary)
         return
-    finish(result, as_json, _show_batch)
+    finish(result, as_json, export_batch_summary)
     if complain_of(result.inputs):
         raise Exit(FAILED)
 
@@ -151,48 +141,8 @@ def _are_many(studies: list[Path]) -> bool:
     return len(studies) > 1 or not is_one_file(studies[0])
 
 
-def _show_export(result: "ExportResult") -> None:
-    say(("Would write:" if result.dry_run else "Wrote:") if result.changed else "Nothing changed.")
-    for file in result.changed:
-        say(f"  {file}")
-    for file in result.backups:
-        say(f"Backup: {file}")
-    for note in result.notes:
-        say(note)
-    if (off := result.project_error) is not None:
-        say(f"The HEC-RAS project, read back and solved, misses the peak by {abs(off):.2%}.")
-    for flood in result.floods:
-        which = f'In the flood "{flood.name}", the' if flood.name else "The"
-        error = abs(flood.peak_error)
-        say(f"{which} tables, read back and routed, miss the full model's peak by {error:.3%}.")
-
-
-def _show_batch(batch: "ExportBatch") -> None:
-    show_inputs(
-        ["status", "folder", "peak error"],
-        (
-            (row.input, row.status, row.folder and row.folder.name, _percent(row.peak_error))
-            for row in batch.inputs
-        ),
-    )
-    done = sum(row.status == "ok" for row in batch.inputs)
-    say(
-        f"{'Would export' if batch.dry_run else 'Exported'} {done} of {len(batch.inputs)}: "
-        f"{len(batch.changed)} files {'would change' if batch.dry_run else 'changed'}."
-        + (f" The largest peak error is {_percent(batch.peak_error)}." if batch.peak_error else "")
-    )
-
-
-def _percent(fraction: float | None) -> str:
-    return "-" if fraction is None else f"{fraction:.3%}"
-
-
-# --- preview.
-
-
 _PREVIEW_ELEMENT = "Where the dam goes, as for export --into. Repeat for a cascade, upstream first."
 _FLOOD = "Make the tables for this [[flood]] alone, as in an export."
-_MOST_ROWS = 30
 
 
 def preview(
@@ -217,6 +167,8 @@ def preview(
       hecbridge preview creek.toml --into Basin.hms --element Pond
       hecbridge preview creek.toml --into River.u01 --report preview.html
     """
+    from hecbridge.summary._preview import preview_summary
+
     with reporting_errors(as_json):
         require_csv(output)
         require_report(report)
@@ -236,60 +188,4 @@ def preview(
             result.write_csv(output)
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show_preview)
-
-
-def _show_preview(result: "PreviewResult") -> None:
-    for count, run in enumerate(run for run in result.runs if run.elements):
-        if count:
-            say()
-        say(f'Run "{run.run}"')
-        _show_peaks(run)
-        for dam in run.dams:
-            say(_dam_text(dam, run.units))
-        for note in run.notes:
-            say(note)
-        if run.baseline_error is not None:
-            say(f"Without the dam, we miss the stored results by {run.baseline_error:.2%}.")
-
-
-def _show_peaks(run: "PreviewedRun") -> None:
-    from hecbridge.preview._wording import change_text, left_out, telling
-
-    rows = telling(run, _MOST_ROWS)
-    profile = ["profile"] if rows[0].profile else []
-    show_table(
-        [*profile, "element", "peak", "before", "after", "change"],
-        (
-            (
-                *([row.profile] if profile else []),
-                row.element,
-                f"{row.variable} ({row.unit})",
-                row.peak_before,
-                row.peak_after,
-                change_text(row),
-            )
-            for row in rows
-        ),
-    )
-    if rest := left_out(run, rows):
-        say(rest)
-
-
-def _dam_text(dam: "PreviewedDam", units: dict[str, str]) -> str:
-    length = units["stage"]
-    text = (
-        f'"{dam.name}"{f" in {dam.profile}" if dam.profile else ""} passes '
-        f"{cell(dam.peak_outflow)} {units['flow']} and fills to {cell(dam.peak_stage)} {length}; "
-        f"its crest is at {cell(dam.crest)}."
-    )
-    if dam.tailwater is not None:
-        text += f" The river gives it a tailwater of {cell(dam.tailwater)} {length}."
-    if dam.backwater_rise is not None:
-        text += f" It raises the highest stage above it by {dam.backwater_rise:.2f} {length}."
-    if dam.backwater_length is not None:
-        text += (
-            f" Its backwater reaches {'at least ' if dam.backwater_goes_on else ''}"
-            f"{dam.backwater_length:.0f} {length} upstream, to {dam.backwater_to}."
-        )
-    return text
+    finish(result, as_json, preview_summary)

@@ -1,11 +1,13 @@
 """Arguments that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import hecbridge
 from hecbridge._errors import InputError
+from hecbridge.files._disk import csv_path, resolved
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="The study file (TOML).")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
@@ -20,6 +22,9 @@ FloodName = Annotated[
     str | None, Option("--flood", metavar="NAME", help="A [[flood]], in place of [inflow].")
 ]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report to hand in.")]
+SummaryFile = Annotated[
+    Path | None, Option(metavar="FILE", help="Write a row for each input, as .csv or .json.")
+]
 Workers = Annotated[int | None, Option(metavar="N", help="How many cores to use; by default, all.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on, as tcp://HOST:PORT.")
@@ -35,15 +40,22 @@ Columns = Annotated[
 ]
 
 
-def chosen_columns(pairs: list[str] | None) -> dict[str, str] | None:
-    """The `columns` of TableOptions, from each --column."""
+def table_options(
+    decimal: str | None,
+    sheet: str | None,
+    encoding: str | None,
+    date_order: str | None = None,
+    columns: list[str] | None = None,
+) -> "hecbridge.TableOptions":
+    """Return how to read a table, from the options of these names and from each --column."""
     chosen = {}
-    for pair in pairs or ():
+    for pair in columns or ():
         variable, _, heading = pair.partition("=")
         if not heading.strip():
             raise InputError(f'--column: "{pair}" names no heading. Write "outflow=Total (cfs)".')
         chosen[variable.strip().lower()] = heading
-    return chosen or None
+    typed: dict[str, Any] = {"decimal": decimal, "date_order": date_order}  # it checks them itself
+    return hecbridge.TableOptions(sheet=sheet, encoding=encoding, columns=chosen or None, **typed)
 
 
 def chosen_band(band: bool, laws: str | None) -> bool | list[str]:
@@ -53,9 +65,24 @@ def chosen_band(band: bool, laws: str | None) -> bool | list[str]:
 def require_csv(path: Path | None) -> None:
     """Refuse a bad name for -o before the work."""
     if path:
-        from hecbridge.files._disk import csv_path
-
         csv_path(path)
+
+
+def require_report(path: Path | None) -> None:
+    """Refuse a bad name for --report before the work."""
+    if path:
+        from hecbridge.report._job import report_path
+
+        report_path(path)
+
+
+def require_summary(path: Path | None, *others: Path | None) -> None:
+    """Refuse a bad name for --summary, or one that the command uses for `others` of its files."""
+    if path:
+        from hecbridge.batch._inputs import summary_path
+
+        if resolved(summary_path(path)) in (resolved(other) for other in others if other):
+            raise InputError(f"{path}: the command uses this file. Give --summary another name.")
 
 
 def split_list(text: str) -> list[str]:

@@ -1,28 +1,27 @@
 """How every command ends: a result as JSON or as text, or one error."""
 
 import json
-import math
-import os
 import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated, Any, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import typer
-from typer import Option
 
-import hecbridge
-from hecbridge._errors import HecbridgeError, InputError, listed, printable
+from hecbridge._errors import HecbridgeError, listed, printable
 from hecbridge._notices import watching
-from hecbridge._units import six_digits
-from hecbridge.files._disk import listing_landed, resolved
-from hecbridge.summary._parts import plain
-
-# --- How every command ends: a result as JSON or as text, or one error.
-
+from hecbridge.files._disk import listing_landed
+from hecbridge.summary._parts import (
+    Summary,
+    SummaryTable,
+    UnbrokenLine,
+    cell_of,
+    in_ascii,
+    number,
+    plain,
+)
 
 FAILED, BAD_INPUT = 1, 2
 _RULE_UNDER_HEADER = "    \n" * 2 + " -- \n" + "    \n" * 5  # ASCII, for any console
@@ -52,12 +51,12 @@ def reporting_errors(as_json: bool) -> Iterator[None]:
             raise typer.Exit(BAD_INPUT) from None
 
 
-def finish(result: _R, as_json: bool, show: Callable[[_R], None]) -> None:
-    """Print the result, then its warnings, where they are seen last."""
+def finish(result: _R, as_json: bool, summarize: Callable[[_R], Summary]) -> None:
+    """Print the result as JSON or as its summary, then its warnings, where they are seen last."""
     if as_json:
         print(json.dumps(plain(result), allow_nan=False))
     else:
-        show(result)
+        _show(summarize(result))
     sys.stdout.flush()
     for warning in result.warnings:
         complain("warning", warning)
@@ -69,8 +68,47 @@ def complain(label: str, message: str) -> None:
     print(_wrapped(text) if sys.stderr.isatty() else text, file=sys.stderr)
 
 
-def say(text: str = "") -> None:
-    print(_wrapped(printable(text)))
+def complain_of(inputs: Iterable[Any]) -> bool:
+    """Give each bad input's message, and say whether there was one."""
+    errors = [row.error for row in inputs if row.error]
+    for error in errors:
+        complain("error", error)
+    return bool(errors)
+
+
+# --- A summary on the console
+
+
+def _show(summary: Summary) -> None:
+    for part in summary:
+        if isinstance(part, SummaryTable):
+            _show_table(part)
+        elif isinstance(part, UnbrokenLine):
+            print(printable(part))
+        else:
+            print(_wrapped(printable(in_ascii(part))))
+
+
+def _show_table(table: SummaryTable) -> None:
+    """Print a table so that it fits the console. Text folds; numbers stay whole and align right."""
+    from rich.box import Box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    rows = [list(map(cell_of, row)) for row in table.rows]
+    drawn = Table(box=Box(_RULE_UNDER_HEADER, ascii=True), show_edge=False, padding=(0, 1, 0, 0))
+    for at, name in enumerate(table.header):
+        if all(row[at].style == "number" for row in rows):
+            drawn.add_column(Text(in_ascii(name)), justify="right", no_wrap=True)
+        else:
+            drawn.add_column(Text(in_ascii(name)), overflow="fold")
+    for row in rows:
+        texts = (one.text if one.value is None else number(one.value, digits=None) for one in row)
+        drawn.add_row(*(Text(printable(in_ascii(text))) for text in texts))
+    if table.title:
+        _show([table.title])
+    Console(highlight=False).print(drawn)
 
 
 def _wrapped(text: str) -> str:
@@ -80,32 +118,7 @@ def _wrapped(text: str) -> str:
     )
 
 
-def cell(value: object) -> str:
-    """A number to six digits, or text."""
-    if value is None or (isinstance(value, float) and math.isnan(value)):
-        return "-"
-    if isinstance(value, float):
-        return six_digits(value)
-    return printable(str(value))
-
-
-def show_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """A table that fits the console. Text folds; numbers stay whole and align right."""
-    from rich.box import Box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    rows = list(rows)
-    table = Table(box=Box(_RULE_UNDER_HEADER, ascii=True), show_edge=False, padding=(0, 1, 0, 0))
-    for index, name in enumerate(header):
-        if any(isinstance(row[index], str) for row in rows):
-            table.add_column(Text(name), overflow="fold")
-        else:
-            table.add_column(Text(name), justify="right", no_wrap=True)
-    for row in rows:
-        table.add_row(*(Text(cell(value)) for value in row))
-    Console(highlight=False).print(table)
+# --- Progress
 
 
 @contextmanager
@@ -132,61 +145,3 @@ def showing_stages(label: str) -> Iterator[None]:
     """The same for one job, which works `in_stages`. The clock runs between them."""
     with progress_bar(label, counts=False) as report, watching(lambda share: report(share, 1)):
         yield
-
-
-# --- What export, check and read share when they take many inputs.
-
-
-_SHORT_FOLDER = 12
-
-Summary = Annotated[
-    Path | None, Option(metavar="FILE", help="Write a row for each input, as .csv or .json.")
-]
-
-
-def table_options(**given: Any) -> "hecbridge.TableOptions":
-    return hecbridge.TableOptions(**given)
-
-
-def require_summary(path: Path | None, *others: Path | None) -> None:
-    """Refuse a name that cannot be written, or that one of the command's `others` has."""
-    if path:
-        from hecbridge.batch._inputs import summary_path
-
-        if resolved(summary_path(path)) in (resolved(other) for other in others if other):
-            raise InputError(f"{path}: the command uses this file. Give --summary another name.")
-
-
-def require_report(path: Path | None) -> None:
-    if path:
-        from hecbridge.report._job import report_path
-
-        report_path(path)
-
-
-def is_batch(paths: Sequence[Path]) -> bool:
-    """Whether these paths are more than one project or one file of results."""
-    from hecbridge.batch._inputs import is_one_run
-
-    return len(paths) > 1 or not is_one_run(paths[0])
-
-
-def show_inputs(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """A row opens with its input. The folder that they share is given once."""
-    rows = list(rows)
-    folder = rows[0][0].rpartition(os.sep)[0]
-    while folder and not all(row[0].startswith(folder + os.sep) for row in rows):
-        folder = folder.rpartition(os.sep)[0]
-    skip = len(folder) + 1 if len(folder) > _SHORT_FOLDER else 0
-    if skip:
-        say(f"In {folder}:")
-    show_table(["input", *header], ((row[0][skip:], *row[1:]) for row in rows))
-    say()
-
-
-def complain_of(inputs: Iterable[Any]) -> bool:
-    """Give each bad input's message, and say whether there was one."""
-    errors = [row.error for row in inputs if row.error]
-    for error in errors:
-        complain("error", error)
-    return bool(errors)

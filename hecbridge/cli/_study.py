@@ -1,12 +1,9 @@
 """init, table and route."""
 
-import math
-from collections import Counter
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
-import typer
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import hecbridge
 from hecbridge.cli._options import (
@@ -19,25 +16,11 @@ from hecbridge.cli._options import (
     StudyPath,
     chosen_band,
     require_csv,
+    require_report,
     split_list,
 )
-from hecbridge.cli._output import (
-    BAD_INPUT,
-    FAILED,
-    finish,
-    reporting_errors,
-    require_report,
-    say,
-    show_table,
-    showing_stages,
-)
-
-if TYPE_CHECKING:
-    from hecbridge import ReviewCheck, ReviewResult, RouteResult, TableResult
-
-
-# --- init, table and route.
-
+from hecbridge.cli._output import BAD_INPUT, FAILED, finish, reporting_errors, showing_stages
+from hecbridge.summary._design import route_summary, table_summary
 
 _SERIES = "Write the hydrographs as .csv, .xlsx or .dss."
 
@@ -64,7 +47,7 @@ def init(
     """
     with reporting_errors(as_json):
         result = hecbridge.init_study(file, source=source, element=element, force=force)
-    finish(result, as_json, lambda _: say(f"Wrote {file}. Edit it, then try `hecbridge route`."))
+    finish(result, as_json, lambda _: [f"Wrote {file}. Edit it, then try `hecbridge route`."])
 
 
 def table(
@@ -90,29 +73,7 @@ def table(
         )
         if output:
             result.write_csv(output)
-    finish(result, as_json, _show_table)
-
-
-def _show_table(result: "TableResult") -> None:
-    length, volume, flow = (result.units[name] for name in ("length", "volume", "flow"))
-    for index, dam in enumerate(result.dams):
-        header = [f"stage\n({length})", f"storage\n({volume})", f"discharge\n({flow})"]
-        columns = [dam.stage.tolist(), dam.storage.tolist(), dam.discharge.tolist()]
-        flowing = {name: share for name, share in dam.outlets.items() if share.any()}
-        if len(flowing) > 1:
-            header += [f"{name}\n({flow})" for name in flowing]
-            columns += [share.tolist() for share in flowing.values()]
-        if not math.isnan(dam.tailwater[0]):
-            header.append(f"tailwater\n({length})")
-            columns.append(dam.tailwater.tolist())
-        if dam.band:
-            header += [f"lowest law\n({flow})", f"highest law\n({flow})"]
-            by_row = list(zip(*dam.band.values(), strict=True))
-            columns += [list(map(min, by_row)), list(map(max, by_row))]
-        if index:
-            say()
-        say(dam.name)
-        show_table(header, zip(*columns, strict=True))
+    finish(result, as_json, table_summary)
 
 
 def route(
@@ -135,63 +96,13 @@ def route(
         result = hecbridge.route(study, band=chosen_band(band, laws), output=output, flood=flood)
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show_route)
-
-
-def _hours(seconds: float) -> float | str:
-    return "never" if seconds == math.inf else round(seconds / 3600, 3)
-
-
-def _show_route(result: "RouteResult") -> None:
-    length, volume, flow = (result.units[name] for name in ("length", "volume", "flow"))
-    outflow, stage = f"peak outflow\n({flow})", f"peak stage\n({length})"
-    show_table(
-        ["dam", f"peak inflow\n({flow})", outflow, stage, f"peak storage\n({volume})", "at\n(h)"],
-        (
-            (
-                d.name,
-                d.peak_inflow,
-                d.peak_outflow,
-                d.peak_stage,
-                d.peak_storage,
-                _hours(d.time_of_peak),
-            )
-            for d in result.dams
-        ),
-    )
-    say()
-    show_table(
-        ["dam", f"freeboard\n({length})", "drawdown\n(h)", f"peak tailwater\n({length})"],
-        ((d.name, d.freeboard, _hours(d.drawdown), d.peak_tailwater) for d in result.dams),
-    )
-    if result.stations:
-        say()
-        show_table(
-            [f"upstream\n({length})", f"peak flow\n({flow})", stage, "at\n(h)"],
-            (
-                (s.distance, s.peak_flow, s.peak_stage, _hours(s.time_of_peak))
-                for s in result.stations
-            ),
-        )
-    by_law = [
-        (dam.name, law, peaks["peak_outflow"], peaks["peak_stage"])
-        for dam in result.dams
-        for law, peaks in dam.band.items()
-    ]
-    if by_law:
-        say()
-        show_table(["dam", "law", outflow, stage], by_law)
-    say()
-    say(f"Routed {result.duration / 3600:.4g} h, with a volume error of {result.volume_error:.1e}.")
-
-
-# --- review.
+    finish(result, as_json, route_summary)
 
 
 def review(
     study: StudyPath,
     band: Annotated[
-        bool, typer.Option("--band", help="Judge each check under its worst flow law.")
+        bool, Option("--band", help="Judge each check under its worst flow law.")
     ] = False,
     laws: Laws = None,
     output: CsvOutput = None,
@@ -208,6 +119,8 @@ def review(
     Example:
       hecbridge review creek.toml --band --report review.html
     """
+    from hecbridge.summary._review import review_summary
+
     with reporting_errors(as_json):
         require_csv(output)
         require_report(report)
@@ -217,56 +130,6 @@ def review(
             result.write_csv(output)
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, _show_review)
+    finish(result, as_json, review_summary)
     if result.verdict != "pass":
-        raise typer.Exit(FAILED if result.verdict == "fail" else BAD_INPUT)
-
-
-def _show_review(result: "ReviewResult") -> None:
-    from hecbridge.design._review import laws_text
-
-    flow, length = result.units["flow"], result.units["length"]
-    flows = [f"{name}\n({flow})" for name in ("before", "inflow", "outflow")]
-    show_table(
-        ["flood", *flows, f"peak stage\n({length})"],
-        (
-            (one.name, one.peak_before, one.peak_inflow, one.peak_outflow, one.dams[-1].peak_stage)
-            for one in result.floods
-        ),
-    )
-    say()
-    rows = [_row(check) for check in result.checks]
-    unwanted = {"dam": len(result.floods[0].dams) == 1, "law": not result.laws}
-    names = [name for name in rows[0] if not unwanted.get(name)]
-    show_table(names, ([row[name] for name in names] for row in rows))
-    say()
-    for line in dict.fromkeys([*map(_remark, result.checks), laws_text(result)]):
-        if line:
-            say(line)
-    counts = Counter[str](check.verdict for check in result.checks)
-    words = {"pass": "passed", "warn": "in doubt", "fail": "failed", "skipped": "skipped"}
-    tally = ", ".join(
-        f"{counts[verdict]} {word}" for verdict, word in words.items() if counts[verdict]
-    )
-    say(f"{result.verdict.upper()}: {tally}.")
-
-
-def _row(check: "ReviewCheck") -> dict[str, object]:
-    unit, scale = ("h", 3600) if check.unit == "s" else (check.unit, 1)
-    value, limit = (one and float(f"{one / scale:.4g}") for one in (check.value, check.limit))
-    return {
-        "flood": check.flood,
-        "dam": check.dam,
-        "check": f"{check.kind} ({unit})",
-        "rock": check.condition,
-        "value": value,
-        "limit": limit,
-        "law": check.law or "",
-        "verdict": check.verdict,
-    }
-
-
-def _remark(check: "ReviewCheck") -> str:
-    if check.verdict == "fail":
-        return f"{check.flood}, {check.dam}, {check.condition}: {check.reason}"
-    return f"{check.dam}, {check.kind}: {check.reason}" if check.verdict == "skipped" else ""
+        raise Exit(FAILED if result.verdict == "fail" else BAD_INPUT)

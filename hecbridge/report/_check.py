@@ -1,6 +1,7 @@
 """The report of a check, or of a batch of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -8,18 +9,15 @@ from matplotlib.figure import Figure
 
 from hecbridge._errors import listed
 from hecbridge.check._coverage import Coverage
-from hecbridge.check._job import MOST_PLOTTED, CheckBatch, CheckedInput, CheckResult, rows_of
+from hecbridge.check._job import MOST_PLOTTED, CheckBatch, CheckResult, rows_of
 from hecbridge.check._verdicts import (
     Check,
     Comparison,
     TableColumn,
-    element_text,
     is_rounding,
-    kind_text,
     place_text,
     state_text,
 )
-from hecbridge.check._wording import banner, limit_text, outcome_text, passed_above_its_limit
 from hecbridge.models.ras._long_profile import LongProfile
 from hecbridge.report._basins import basin_parts
 from hecbridge.report._long_profile import long_profile_plots, mean_depth
@@ -32,24 +30,35 @@ from hecbridge.report._page import (
     PageSection,
     Plot,
     axis_label,
-    cause_of,
     date_axis,
+    error_tables,
     legend_above,
     line,
     literal,
     over_residual,
+    prose,
     renamed,
     short_names,
     shown,
-    without_folders,
+    with_names,
 )
 from hecbridge.report._study import dam_section, input_section, study_units
 from hecbridge.study._model import methods_of
+from hecbridge.summary._check import (
+    InputNames,
+    banner,
+    checks_table,
+    inputs_table,
+    outcome_cell,
+    outcome_text,
+    reasons,
+    run_of,
+)
 from hecbridge.summary._parts import (
     SummaryCell,
     SummaryTable,
-    Tone,
     counted,
+    grouped,
     number,
     numbers,
     percent,
@@ -103,7 +112,6 @@ def _draw(tables: list[tuple[TableColumn, ...]], figure: Figure) -> None:
 
 
 _ORDER = {"fail": 0, "differs": 1, "pass": 2, "skipped": 3}
-_TONES: dict[str | None, Tone] = {"confirmed": "pass", "failed": "fail", "error": "fail"}
 _MOST_LISTED = 1000
 _MOST_TICKS = 12
 
@@ -116,21 +124,25 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
         title = counted(len(inputs), "input")
     else:
         names, title = {}, short_names([inputs[0].input])[0]
-    labelled = [(place_text(check, _run(check, names)), check) for check in checks]
-    excused = [(place, check) for place, check in labelled if passed_above_its_limit(check)]
+    labelled = [(place_text(check, run_of(check, names)), check) for check in checks]
+    errors = {row.input: row.error for row in inputs}
     sections = [
-        PageSection("Every input", [_inputs(inputs, names)] if names else []),
-        PageSection("What could not be checked", _errors(inputs, names)),
-        PageSection("What failed", _reasons(labelled, "fail")),
-        PageSection("What differs", [*_reasons(labelled, "differs"), *_differing(result, names)]),
+        PageSection(
+            "Every input", [with_names(inputs_table(inputs, in_full=True), names)] if names else []
+        ),
+        PageSection("What could not be checked", error_tables(errors, names)),
+        PageSection("What failed", _reasons(checks, "fail", names)),
+        PageSection(
+            "What differs", [*_reasons(checks, "differs", names), *_differing(result, names)]
+        ),
         PageSection("The basin", _basins(checks, names)),
         PageSection("How much was recomputed", _coverage(result.coverage, names)),
         PageSection("Every check", [_checks(checks, names)] if checks else []),
-        PageSection("What passed above its limit", _reasons(excused, "pass")),
+        PageSection("What passed above its limit", _reasons(checks, "pass", names)),
         _tables_section(checks),
         PageSection("Our results over HEC's", _plots(labelled)),
         PageSection("Long profiles", _long_profiles(labelled)),
-        PageSection("What was skipped", _reasons(labelled, "skipped")),
+        PageSection("What was skipped", _reasons(checks, "skipped", names)),
     ]
     methods = {_method(check) for check in checks if state_text(check) != "skipped"}
     units = "Each error is in the unit of the results that were checked."
@@ -162,18 +174,6 @@ def _verdict(result: CheckResult | CheckBatch) -> Banner:
     return Banner(tone, banner(result), outcome_text(result), shown_figures)
 
 
-def _outcome(outcome: str | None) -> SummaryCell:
-    return SummaryCell(outcome or "no results", _TONES.get(outcome, "skipped"))
-
-
-def _share(error: float | None) -> str:
-    return "0" if is_rounding(error) else percent(error, 2)
-
-
-def _size(check: Check) -> str:
-    return number(0 if is_rounding(check.relative_error) else check.max_error, check.unit, 3)
-
-
 def _method(check: Check) -> str:
     if check.profile:
         return "check-profile"
@@ -182,42 +182,15 @@ def _method(check: Check) -> str:
     return "check-reach" if check.kind == "routing" and is_reach else f"check-{check.kind}"
 
 
-def _inputs(inputs: Sequence[CheckedInput], names: dict[str, str]) -> SummaryTable:
-    rows = [
-        [
-            names[row.input],
-            _outcome("error" if row.status == "error" else row.outcome),
-            *numbers(*map(str, (row.failed, row.recomputed, row.differs, row.not_compared))),
-            row.largest_difference,
-        ]
-        for row in inputs
-    ]
-    counts = ["Failed checks", "Agree", "Differ", "Not compared"]
-    return SummaryTable(["Input", "Outcome", *counts, "Largest difference"], rows)
-
-
-def _errors(inputs: Sequence[CheckedInput], names: dict[str, str]) -> list[SummaryTable]:
-    rows = [
-        [names.get(row.input, ""), SummaryCell(cause_of(row.error, row.input), "prose")]
-        for row in inputs
-        if row.error
-    ]
-    return [SummaryTable(["Input", "Cause"], rows)] if rows else []
-
-
-def _run(item: Check | Coverage, names: dict[str, str]) -> str:
-    return ": ".join(filter(None, (names.get(getattr(item, "input", ""), ""), item.run)))
-
-
-def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[SummaryTable]:
+def _coverage(coverage: Sequence[Coverage], names: InputNames) -> list[SummaryTable]:
     """Return each run's counts, and then the elements that were not compared."""
     counts, uncompared = [], []
     for run in coverage:
-        three = numbers(*map(str, (run.recomputed, len(run.differs), run.not_compared)))
-        counts.append([_run(run, names), _outcome(run.outcome), *three])
+        three = run.recomputed, len(run.differs), run.not_compared
+        counts.append([run_of(run, names), outcome_cell(run.outcome), *three])
         differing = {one.element for one in run.differs}
         if left := [one.element for one in run.not_recomputed if one.element not in differing]:
-            uncompared.append([_run(run, names), SummaryCell(listed(left), "prose")])
+            uncompared.append([run_of(run, names), SummaryCell(listed(left), "prose")])
     tables = (
         SummaryTable(["Run", "Outcome", "Agree", "Differ", "Not compared"], counts),
         SummaryTable(["Run", "Not compared"], uncompared, "The skipped checks give the reasons."),
@@ -225,12 +198,12 @@ def _coverage(coverage: Sequence[Coverage], names: dict[str, str]) -> list[Summa
     return [table for table in tables if table.rows]
 
 
-def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[SummaryTable]:
+def _differing(result: CheckResult | CheckBatch, names: InputNames) -> list[SummaryTable]:
     found = [(run, one) for run in result.coverage for one in run.differs]
     found.sort(key=lambda pair: -pair[1].relative_error)
     rows = [
         [
-            _run(run, names),
+            run_of(run, names),
             one.element,
             *numbers(number(one.max_error, one.unit, 3), percent(one.relative_error, 2)),
         ]
@@ -242,35 +215,18 @@ def _differing(result: CheckResult | CheckBatch, names: dict[str, str]) -> list[
     )
 
 
-def _reasons(labelled: list[tuple[str, Check]], state: str) -> list[SummaryTable]:
-    """Checks that share a reason share a row."""
-    places: dict[SummaryCell, list[str]] = {}
-    for place, check in labelled:
-        if state_text(check) == state:
-            places.setdefault(SummaryCell(without_folders(check.reason), "prose"), []).append(place)
-    rows = [["; ".join(where), reason] for reason, where in places.items()]
+def _reasons(checks: Sequence[Check], state: str, names: InputNames) -> list[SummaryTable]:
+    """Return the table of the reasons for this state, or none if no check has one."""
+    rows = [["; ".join(at), prose(why)] for why, at in reasons(checks, state, names).items()]
     return [SummaryTable(["Check", "Reason"], rows)] if rows else []
 
 
-def _checks(checks: Sequence[Check], names: dict[str, str]) -> SummaryTable:
+def _checks(checks: Sequence[Check], names: InputNames) -> SummaryTable:
     passes, caption = sum(check.verdict == "pass" for check in checks), ""
     if passes > _MOST_LISTED:
         checks = [check for check in checks if check.verdict != "pass"]
         caption = f"The {passes} checks that passed are counted above, and not listed."
-    rows = [
-        [
-            _run(check, names),
-            element_text(check),
-            kind_text(check),
-            SummaryCell(state_text(check), check.verdict),
-            *numbers(_size(check), _share(check.relative_error)),
-            *numbers(limit_text(check)),
-        ]
-        for check in checks
-    ]
-    return SummaryTable(
-        ["Run", "Element", "Check", "Verdict", "Error", "Relative", "Limit"], rows, caption
-    )
+    return replace(checks_table(checks, names), caption=caption)
 
 
 def _plots(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
@@ -297,12 +253,10 @@ def _plot(name: str, place: str, check: Check) -> Plot:
     return Plot(name, caption, partial(_comparisons, check.comparisons[:3]), 2.75)
 
 
-def _basins(checks: Sequence[Check], names: dict[str, str]) -> Sequence[str | SummaryTable | Plot]:
-    runs: dict[str, list[Check]] = {}
-    for check in checks:
-        runs.setdefault(_run(check, names), []).append(check)
+def _basins(checks: Sequence[Check], names: InputNames) -> Sequence[str | SummaryTable | Plot]:
+    runs = grouped(checks, partial(run_of, names=names))
     return basin_parts(
-        list(runs.items()), lambda name, one: _plot(name, place_text(one, _run(one, names)), one)
+        list(runs.items()), lambda name, one: _plot(name, place_text(one, run_of(one, names)), one)
     )
 
 

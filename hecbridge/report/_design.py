@@ -1,13 +1,13 @@
 """The report of a dam that was sized."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from hecbridge._units import Dimension
 from hecbridge.design._damping import INPUTS, DampingResult
 from hecbridge.design._frequency import FrequencyResult
 from hecbridge.design._size import SizeResult
@@ -30,16 +30,24 @@ from hecbridge.report._page import (
     axis_label,
     legend_above,
 )
-from hecbridge.report._route import routed_sections
+from hecbridge.report._route import routed_page
 from hecbridge.report._study import dam_section, input_section, study_units
 from hecbridge.simulation._flood import whole_inflow
-from hecbridge.study._keys import numeric_keys
 from hecbridge.study._model import methods_of
+from hecbridge.summary._design import (
+    dam_heights,
+    damping_table,
+    frequency_summary,
+    governing_limit,
+    sweep_summary,
+    sweep_units,
+)
 from hecbridge.summary._parts import (
     SummaryCell,
     SummaryTable,
+    cell_of,
     counted,
-    level,
+    heading,
     number,
     numbers,
     percent,
@@ -50,23 +58,18 @@ from hecbridge.summary._parts import (
 
 
 def size_page(result: SizeResult) -> Page:
-    study = result.routed.study
-    return Page(
-        "Sizing",
-        study.name,
-        _size_banner(result),
-        result.warnings,
-        [_formulas(result), *routed_sections(result.routed)],
-        methods_of(study) | ({"storage-formulas"} if result.estimates else set()),
-        study_units(study),
-        study.fingerprints,
+    """Return the report of a sized dam, which holds the storage formulas beside the routing."""
+    formulas, methods = (
+        ([_formulas(result)], ["storage-formulas"]) if result.estimates else ([], [])
     )
+    banner = _size_banner(result)
+    return routed_page("Sizing", banner, result.warnings, result.routed, formulas, methods)
 
 
 def _size_banner(result: SizeResult) -> Banner:
     units, value = result.routed.study.units, number(result.value, result.unit)
     targets = [
-        f"a peak {name} of {allowed:.6g} {unit_text(unit)}"
+        f"a peak {name} of {number(allowed, unit, None)}"
         for name, allowed, unit in (
             ("outflow", result.allowed_outflow, units.flow),
             ("stage", result.allowed_stage, units.length),
@@ -77,9 +80,7 @@ def _size_banner(result: SizeResult) -> Banner:
     sentence = (
         f"At {result.key} = {value}, {flood} keeps to {' and '.join(targets) or 'the criteria'}."
     )
-    if result.flood or result.law or result.routed.study.spec.criteria:
-        law = f', under law "{result.law}"' if result.law else ""
-        sentence += f" The value is set by {result.governed_by}{law}."
+    sentence = " ".join([sentence, *governing_limit(result)])
     freeboard = min(dam.freeboard for dam in result.routed.dams)
     figures = {
         result.key: value,
@@ -89,37 +90,24 @@ def _size_banner(result: SizeResult) -> Banner:
     }
     if not result.buildable:
         return Banner("fail", "Cannot be built", f"{sentence} The rockfill is too thin.", figures)
-    tallest = max(dam.height for dam in result.routed.study.dams) / units.factor("length")
+    tallest = max(dam_heights(result.routed.study))
     if freeboard < -1e-4 * tallest:  # a pool sized to the crest is not over it
         return Banner("fail", "Overtops", f"{sentence} The pool rises above the crest.", figures)
     return Banner("plain", "Sized", sentence, figures)
 
 
 def _formulas(result: SizeResult) -> PageSection:
-    title = "Storage by routing and by formula"
-    if not result.estimates:
-        return PageSection(title, [])
-    routed = number(result.storage_ratio), number(result.storage_ratio * result.flood_volume)
-    rows: list[list[str | SummaryCell]] = [["routing", *numbers(*routed, ""), ""]]
-    rows += [
-        [
-            name,
-            *numbers(number(one.storage_ratio), number(one.storage), percent(one.error)),
-            SummaryCell("unsafe", "fail") if one.unsafe else "",
-        ]
-        for name, one in result.estimates.items()
-    ]
-    volume = unit_text(result.units["volume"])
+    routed = result.storage_ratio * result.flood_volume
+    rows: list[Sequence[object]] = [("routing", result.storage_ratio, routed, SummaryCell(""), "")]
+    for name, one in result.estimates.items():
+        side = SummaryCell("unsafe", "fail") if one.unsafe else ""
+        rows.append((name, one.storage_ratio, one.storage, SummaryCell(percent(one.error)), side))
+    storage = heading("Storage", result.units["volume"])
+    header = ["Method", "Sf/Vf", storage, "Against routing", "Side"]
+    table = SummaryTable(header, rows, f"Storage for Qp/Ip = {result.outflow_ratio:.4f}.")
     caption = "A formula that lies below the routed point asks for too little storage."
-    return PageSection(
-        title,
-        [
-            Plot("formulas", caption, partial(_size_plot, result), 3.3),
-            SummaryTable(
-                ["Method", "Sf/Vf", f"Storage ({volume})", "Against routing", "Side"], rows
-            ),
-        ],
-    )
+    plot = Plot("formulas", caption, partial(_size_plot, result), 3.3)
+    return PageSection("Storage by routing and by formula", [plot, table])
 
 
 def _size_plot(result: SizeResult, figure: Figure) -> None:
@@ -138,35 +126,24 @@ def _size_plot(result: SizeResult, figure: Figure) -> None:
 
 
 def damping_page(result: DampingResult) -> Page:
-    study = result.routed.study
+    """Return the report of Souza's damping index: the curve with the dam on it, and the flood."""
     caption = "Damping against the index, by the equation of Souza et al., with this dam on it."
     curve = Plot("damping", caption, partial(_damping_plot, result), 3.3)
-    return Page(
-        "Damping index",
-        study.name,
-        _damping_banner(result),
-        result.warnings,
-        [PageSection("The index", [curve, _inputs(result)]), *routed_sections(result.routed)],
-        methods_of(study) | {"damping-index"},
-        study_units(study),
-        study.fingerprints,
-    )
+    index = PageSection("The index", [curve, _inputs(result)])
+    banner, methods = _damping_banner(result), ["damping-index"]
+    return routed_page("Damping index", banner, result.warnings, result.routed, [index], methods)
 
 
 def _damping_banner(result: DampingResult) -> Banner:
     simulated = f"{result.simulated_percent:.1f}%"
-    equation = "–" if result.damping_percent is None else f"{result.damping_percent:.1f}%"
     sentence = f"Full to its spillway, {result.dam} lowers the storm's peak by {simulated}."
     if result.damping_percent is None:
         sentence += " The equation gives no percentage at this index."
     elif result.outside_ranges:
         sentence += " The equation is used outside the ranges that it was fitted on."
-    figures = {
-        "Index": f"{result.index:.4f}",
-        "Rain factor": f"{result.rain_factor:.4f}",
-        "By the equation": equation,
-        "By simulation": simulated,
-    }
+    table = damping_table(result)
+    cells = zip(table.header, table.rows[0], strict=True)
+    figures = {name.capitalize(): cell_of(cell).text for name, cell in cells}
     return Banner("plain", "Routed", sentence, figures)
 
 
@@ -245,40 +222,22 @@ def _frequency_banner(result: FrequencyResult) -> Banner:
 
 
 def _periods(result: FrequencyResult) -> PageSection:
-    study = result.study
-    height = study.dams[-1].height / study.units.factor("length")
-    fields = {"inflow": "inflow", result.method: "outflow"}
-    fields |= {"rectangle": "outflow_routed", "exponential": "outflow_exponential"}
-    header = ["Years", *(_CURVES[name][1].capitalize() for name in fields), "Peak stage"]
-    rows = [
-        [
-            f"{period.years:g}",
-            *numbers(*(number(getattr(period, field)) for field in fields.values())),
-            *numbers(level(period.peak_stage, height)),
-        ]
-        for period in result.return_periods
-    ]
-    units = (
-        f"Peak flows in {unit_text(study.units.flow)}. The stage, in {study.units.length}, is the "
-        "last dam's under the rectangle."
-    )
     caption = "Peak flow against return period. The points are the outflows in the table."
     plot = Plot("return-periods", caption, partial(_against_period, result), 3.3)
-    return PageSection("By return period", [SummaryTable(header, rows, units), plot])
+    return PageSection("By return period", [*frequency_summary(result), plot])
 
 
 def _distribution(result: FrequencyResult) -> PageSection:
-    caption, flow = "The distribution and the density of each year's peak.", result.units["flow"]
-    if mass := result.point_mass:
+    caption = "The distribution and the density of each year's peak."
+    if result.point_mass:
         caption += (
-            f" The density leaves out a point mass of {percent(mass.probability)} at "
-            f"{number(mass.outflow, flow)}, where the pool fills but does not spill."
+            " The density leaves out the point mass, where the pool fills but does not spill."
         )
     parts: list[SummaryTable | Plot] = [Plot("distribution", caption, partial(_density, result))]
     if rows := [
         [
             _CURVES[name][1],
-            *numbers(str(one.samples), str(one.seed), *map(number, (one.distance, one.limit))),
+            *(one.samples, one.seed, one.distance, one.limit),
             SummaryCell("agrees", "pass") if one.agrees else SummaryCell("differs", "fail"),
         ]
         for name, one in result.monte_carlo.items()
@@ -321,18 +280,13 @@ def _density(result: FrequencyResult, figure: Figure) -> None:
 # --- The report of a sweep.
 
 
-_PEAKS: dict[str, Dimension] = {
-    "peak_outflow": "flow",
-    "peak_stage": "length",
-    "peak_storage": "volume",
-}
 _MOST_PANELS, _PANELS_IN_A_ROW = 12, 3
 
 
 def sweep_page(result: SweepResult) -> Page:
     study, dams = result.study, dam_section(result.study)
-    units = _units(result)
-    failures = [[status, *numbers(str(count))] for status, count in result.failures.items()]
+    units = sweep_units(result)
+    failures = list(result.failures.items())
     return Page(
         "Sweep",
         study.name,
@@ -352,13 +306,6 @@ def sweep_page(result: SweepResult) -> Page:
     )
 
 
-def _units(result: SweepResult) -> dict[str, str]:
-    """The unit of each key and peak."""
-    keys = numeric_keys(result.study)
-    dimensions = {name: keys[name].dimension for name in result.keys} | _PEAKS
-    return {name: result.study.units.label(one) if one else "" for name, one in dimensions.items()}
-
-
 def _sweep_banner(result: SweepResult, units: dict[str, str]) -> Banner:
     figures = {
         "Routed": number(result.routed, digits=1),
@@ -375,16 +322,12 @@ def _sweep_banner(result: SweepResult, units: dict[str, str]) -> Banner:
 
 
 def _cases(result: SweepResult, units: dict[str, str]) -> list[str | SummaryTable | Plot]:
-    rows = [
-        [name, unit_text(unit), *numbers(*(number(end, digits=5) for end in result.ranges[name]))]
-        for name, unit in units.items()
-    ]
     drawn, keys = len(result.sample["peak_outflow"]), result.keys[:_MOST_PANELS]
     which = f" {drawn} cases, drawn at random, are shown." if drawn < result.routed else ""
     each = "each key" if keys == result.keys else f"the first {len(keys)} keys"
     lines = math.ceil(len(keys) / _PANELS_IN_A_ROW)
     parts: list[str | SummaryTable | Plot] = [
-        SummaryTable(["Key or peak", "Unit", "Lowest", "Highest"], rows, "Over the routed cases."),
+        *sweep_summary(result),
         Plot(
             "keys",
             f"The last dam's peak outflow against {each}.{which}",

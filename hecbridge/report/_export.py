@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hecbridge._errors import listed
-from hecbridge._units import SYSTEMS
-from hecbridge.export._batch import ExportBatch, ExportedInput
+from hecbridge.export._batch import ExportBatch
 from hecbridge.export._draft import ExportedDam, ExportedFlood
 from hecbridge.export._job import ExportResult
 from hecbridge.hydrology._floods import sample_flood
@@ -22,21 +21,29 @@ from hecbridge.report._page import (
     PageSection,
     Plot,
     axis_label,
-    cause_of,
     elapsed,
+    error_tables,
     legend_above,
     line,
     over_residual,
     renamed,
     short_names,
     shown,
+    with_names,
 )
 from hecbridge.report._study import branches_section, dam_section, input_section, study_units
 from hecbridge.simulation._flood import simulate_at, whole_inflow
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import PEAK_LIMIT, peak_limit
 from hecbridge.study._model import Study, methods_of
-from hecbridge.summary._parts import SummaryCell, SummaryTable, counted, number, numbers, percent
+from hecbridge.summary._files import (
+    exported_inputs,
+    flood_proof,
+    overtops,
+    peak_error_text,
+    project_proof,
+)
+from hecbridge.summary._parts import SummaryCell, SummaryTable, counted, number, numbers
 
 _PROGRAMS = {"ras": "HEC-RAS", "hms": "HEC-HMS"}
 _MOST_FILES_LISTED = 60
@@ -67,22 +74,16 @@ def _verdict(result: ExportResult) -> Banner:
     if result.peak_error is None:
         sentence = "The study has no inflow, so nothing was routed through the tables."
         return Banner("skipped", "Not proved", sentence + unwritten, figures)
-    error = max([result.peak_error, *(abs(flood.peak_error) for flood in result.floods[1:])])
-    peak = max(flood.peak_outflow for flood in result.floods)
-    figures |= {"Peak outflow": number(peak, study.units.flow), "Peak error": percent(error, 2)}
-    most = f" at most, in {len(result.floods)} floods" if len(result.floods) > 1 else ""
-    limit = peak_limit(study)
-    sentence = (
-        f"The tables, read back and routed, miss the full model's peak by {percent(error, 2)}"
-        f"{most}. The limit is {100 * limit:g}%."
-    )
+    worst = max(result.floods, key=lambda flood: abs(flood.peak_error))
+    error, limit = abs(worst.peak_error), peak_limit(study)
+    peak = number(max(flood.peak_outflow for flood in result.floods), study.units.flow)
+    figures |= {"Peak outflow": peak, "Peak error": peak_error_text(error)}
+    most = f" That is the most in {len(result.floods)} floods." if len(result.floods) > 1 else ""
+    sentence = f"{flood_proof(worst)}{most} The limit is {100 * limit:g}%."
     if len(study.dams) > 1:
-        upper = max(abs(dam.peak_error or 0) for dam in result.dams)
-        sentence += f" That is at the last dam; at any, it is {percent(upper, 2)} at most."
-    if (off := result.project_error) is not None:
-        sentence += (
-            f" The new HEC-RAS project, solved as a river, misses it by {percent(abs(off), 2)}."
-        )
+        upper = peak_error_text(max(abs(dam.peak_error or 0) for dam in result.dams))
+        sentence += f" That is at the last dam; at any, it is {upper} at most."
+    sentence = " ".join([sentence, *project_proof(result)])
     unproved = [dam.name for dam in result.dams if dam.peak_error is None]
     if error <= limit and unproved:
         sentence += f" No flood of the study reaches {listed(unproved)}."
@@ -122,11 +123,11 @@ def _sections(result: ExportResult) -> list[PageSection]:
 
 def _flood_row(study: Study, flood: ExportedFlood) -> list[str | SummaryCell]:
     peak = number(flood.peak_outflow, study.units.flow)
-    return [flood.name or "[inflow]", *numbers(peak, percent(flood.peak_error, 2))]
+    return [flood.name or "[inflow]", *numbers(peak, peak_error_text(flood.peak_error))]
 
 
 def _row(study: Study, dam: ExportedDam) -> list[str | SummaryCell]:
-    errors = percent(dam.peak_error, 2), number(dam.stage_error, study.units.length, 2)
+    errors = peak_error_text(dam.peak_error), number(dam.stage_error, study.units.length, 2)
     return [dam.name, _PROGRAMS[dam.program], *numbers(str(dam.points), *errors)]
 
 
@@ -166,22 +167,11 @@ def _files(result: ExportResult) -> PageSection:
 
 
 def export_batch_page(batch: ExportBatch) -> Page:
-    header = ["Input", "Status", "Folder", "Flood", "Peak outflow", "Peak stage", "Freeboard"]
+    """Return the report of a batch of exports, with the proof of its largest error."""
     names = shown([row.input for row in batch.inputs])
-    rows = [[names[row.input], *_batch_row(row)] for row in batch.inputs]
-    errors = [
-        [names[row.input], SummaryCell(cause_of(row.error, row.input), "prose")]
-        for row in batch.inputs
-        if row.error
-    ]
-    caption = "The flood is the one that leaves the least freeboard. The peaks are the last dam's."
-    parts: list[str | SummaryTable | Plot] = [SummaryTable([*header, "Peak error"], rows, caption)]
-    sections = [
-        PageSection(
-            "Inputs not exported", [SummaryTable(["Input", "Cause"], errors)] if errors else []
-        ),
-        PageSection("Every input", parts),
-    ]
+    parts: list[SummaryTable | Plot] = [with_names(exported_inputs(batch, in_full=True), names)]
+    errors = error_tables({row.input: row.error for row in batch.inputs}, names)
+    sections = [PageSection("Inputs not exported", errors), PageSection("Every input", parts)]
     if batch.peak_error is not None:
         caption = "How far each input's tables miss the peak of its full model."
         parts.insert(0, Plot("peak-errors", caption, partial(_errors, batch), 2.4))
@@ -191,8 +181,8 @@ def export_batch_page(batch: ExportBatch) -> Page:
         sections.append(PageSection(f"{which}: {worst.study.name}", [*proof.parts, *dams.parts]))
     return Page(
         "Batch export (dry run)" if batch.dry_run else "Batch export",
-        counted(len(rows), "study", "studies"),
-        _batch_verdict(batch, len(errors)),
+        counted(len(batch.inputs), "study", "studies"),
+        _batch_verdict(batch),
         [renamed(message, names) for message in batch.warnings],
         sections,
         batch._methods | {"tables"},
@@ -201,33 +191,19 @@ def export_batch_page(batch: ExportBatch) -> Page:
     )
 
 
-def _batch_verdict(batch: ExportBatch, failed: int) -> Banner:
-    total = len(batch.inputs)
+def _batch_verdict(batch: ExportBatch) -> Banner:
+    total, failed = len(batch.inputs), sum(bool(row.error) for row in batch.inputs)
     done = "Would be exported" if batch.dry_run else "Exported"
     figures = {
         done: str(total - failed),
         "Refused": str(failed),
-        "Overtopped": str(sum(map(_overtops, batch.inputs))),
-        "Largest peak error": percent(batch.peak_error, 2),
+        "Overtopped": str(sum(map(overtops, batch.inputs))),
+        "Largest peak error": peak_error_text(batch.peak_error),
         "Warnings": str(len(batch.warnings)),
     }
     if failed:
         return Banner("fail", "Incomplete", f"{failed} of {total} could not be exported.", figures)
     return Banner("plain", done, "No input was refused.", figures)
-
-
-def _batch_row(row: ExportedInput) -> list[str | SummaryCell]:
-    if row.folder is None:
-        return [SummaryCell("error", "fail"), "", "", *numbers("", "", "", "")]
-    units = SYSTEMS[row.units]
-    peaks = number(row.peak_outflow, units.flow), number(row.peak_stage, units.length, 6)
-    status = SummaryCell("overtops", "fail") if _overtops(row) else SummaryCell("ok", "pass")
-    figures = numbers(*peaks, number(row.freeboard, units.length, 3), percent(row.peak_error, 2))
-    return [status, row.folder.name, row.flood or "", *figures]
-
-
-def _overtops(row: ExportedInput) -> bool:
-    return (row.freeboard or 0.0) < 0
 
 
 def _errors(batch: ExportBatch, figure: Figure) -> None:

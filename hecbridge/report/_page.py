@@ -8,7 +8,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,7 @@ from hecbridge._errors import printable
 from hecbridge._notices import reworded
 from hecbridge._series import Floats
 from hecbridge.files._text import Fingerprint
-from hecbridge.summary._parts import SummaryTable, Tone, unit_text
+from hecbridge.summary._parts import SummaryCell, SummaryTable, Tone, unit_text
 
 # --- What a report is made of. Each kind of result is turned into one `Page`.
 
@@ -115,9 +115,24 @@ def renamed(message: str, names: Mapping[str, str]) -> str:
     return message
 
 
-def cause_of(error: str, name: str) -> str:
-    """An input's error, for a row that names the input already."""
-    return without_folders(error.removeprefix(f"{name}: "))
+def with_names(inputs: SummaryTable, names: Mapping[str, str]) -> SummaryTable:
+    """Return a table whose rows open with a batch's inputs, under the names they are shown by."""
+    return replace(inputs, rows=[(names[str(given)], *rest) for given, *rest in inputs.rows])
+
+
+def error_tables(errors: Mapping[str, str], names: Mapping[str, str]) -> list[SummaryTable]:
+    """Return the table of the inputs that have an error, or none if no input has one."""
+    rows = [
+        (names.get(given, ""), prose(error.removeprefix(f"{given}: ")))
+        for given, error in errors.items()
+        if error
+    ]
+    return [SummaryTable(["Input", "Cause"], rows)] if rows else []
+
+
+def prose(message: str) -> SummaryCell:
+    """Return the cell of a message, which may wrap, and names no folder."""
+    return SummaryCell(without_folders(message), "prose")
 
 
 # --- The look that all figures share. Nothing here touches pyplot or needs a display.

@@ -1,6 +1,7 @@
 """Which page each kind of result gets."""
 
 import base64
+import re
 import tomllib
 from collections.abc import Callable
 from datetime import datetime
@@ -28,7 +29,7 @@ from hecbridge.report._page import Page, Plot, short_names, svg_of, without_fold
 from hecbridge.report._preview import preview_page
 from hecbridge.report._review import review_page
 from hecbridge.report._route import route_page
-from hecbridge.summary._parts import SummaryCell, SummaryTable, number
+from hecbridge.summary._parts import SummaryTable, cell_of, number
 
 # --- Which page each kind of result gets.
 
@@ -60,11 +61,11 @@ def html_of(page: Page) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"without_folders": without_folders, "image": _image, "number": number}
+    environment.filters |= {"cell": cell_of, "heading": _heading}
     environment.tests |= {
         "grave": lambda warning: isinstance(warning, Grave),
         "plot": lambda part: isinstance(part, Plot),
         "table": lambda part: isinstance(part, SummaryTable),
-        "numeric": lambda cell: isinstance(cell, SummaryCell) and cell.style == "number",
     }
     # A file that was read in two states is listed in both.
     read = list(dict.fromkeys(page.fingerprints))
@@ -81,6 +82,11 @@ def equations() -> dict[str, dict[str, str]]:
     """Every method's name, formula and note, as HTML, in the order of the page."""
     source = files("hecbridge.report") / "templates" / "equations.toml"
     return tomllib.loads(source.read_text(encoding="utf-8"))
+
+
+def _heading(name: str) -> str:
+    """Return a column's heading on one line, with a capital unless it opens with a symbol."""
+    return re.sub(r"^[a-z]+\b", lambda word: word[0].capitalize(), name.replace("\n", " "))
 
 
 def _image(plot: Plot) -> str:

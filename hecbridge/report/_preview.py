@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime
 from functools import partial
 
 import numpy as np
@@ -17,7 +16,6 @@ from hecbridge.preview._result import (
     PreviewResult,
 )
 from hecbridge.preview._warnings import raised, rise, still_rising
-from hecbridge.preview._wording import change_text, left_out, telling
 from hecbridge.report._basins import ElementMark, MarkStyle, schematic_plots
 from hecbridge.report._long_profile import long_profile_plots
 from hecbridge.report._page import (
@@ -35,7 +33,7 @@ from hecbridge.report._page import (
     legend_above,
     line,
     literal,
-    without_folders,
+    prose,
 )
 from hecbridge.report._study import branches_section, input_section, study_units
 from hecbridge.study._model import methods_of
@@ -43,11 +41,11 @@ from hecbridge.summary._parts import (
     SummaryCell,
     SummaryTable,
     counted,
-    number,
+    grouped,
     numbers,
     percent,
-    unit_text,
 )
+from hecbridge.summary._preview import change_text, peak_cells, peak_text, run_notes, run_peaks
 
 # --- The figures of one previewed run.
 
@@ -127,7 +125,6 @@ def _pool(trial: BeforeAndAfter, dam: DamInRun, figure: Figure) -> None:
 # --- The report of a preview: the model's peaks and hydrographs without the dams and with them.
 
 
-_MOST_ROWS = 120
 _MOST_RUNS_DRAWN = 6  # runs
 
 
@@ -141,7 +138,12 @@ def preview_page(result: PreviewResult) -> Page:
             replace(part, name=prefix + part.name) if isinstance(part, Plot) else part
             for part in (_run_plots(run) if run in drawn else ())
         ]
-        sections.append(PageSection(f"Run {run.run}", [*_words(run), *plots, *_tables(run)]))
+        parts = (
+            [" ".join(run_notes(run)), *plots, *run_peaks(run, in_full=True)]
+            if run.elements
+            else []
+        )
+        sections.append(PageSection(f"Run {run.run}", [*parts, *_not_solved(run)]))
     dams = branches_section(result._branches or [study], _highest_stages(result))
     sections += [dams, input_section(study)]
     # The flood is the model's own, and not the study's.
@@ -183,8 +185,8 @@ def _verdict(result: PreviewResult, solved: list[PreviewedRun]) -> Banner:
     row = _headline(run)
     where = f'{row.element}, in run "{run.run}"' + (f" ({row.profile})" if row.profile else "")
     figures = {
-        "Before": _value(row, row.peak_before, row.unit),
-        "After": _value(row, row.peak_after, row.unit),
+        "Before": peak_text(row.variable, row.peak_before, row.unit),
+        "After": peak_text(row.variable, row.peak_after, row.unit),
         "Change": change_text(row),
         "Runs solved": f"{len(solved)} of {len(result.runs)}",
         "Warnings": str(len(result.warnings)),
@@ -207,23 +209,9 @@ def _verdict(result: PreviewResult, solved: list[PreviewedRun]) -> Banner:
     return Banner("plain", "Previewed", f"No peak rises below the dam. {about}", figures)
 
 
-def _value(row: PreviewedElement, value: float | None, unit: str = "") -> str:
-    return _stage(value, unit) if row.variable == "stage" else number(value, unit)
-
-
-def _stage(value: float | None, unit: str = "") -> str:
-    return "–" if value is None else f"{value:.2f} {unit}".strip()
-
-
-def _peak_cells(row: PreviewedElement) -> list[str | SummaryCell]:
-    before, after = (_value(row, value) for value in (row.peak_before, row.peak_after))
-    what = f"{row.variable} ({unit_text(row.unit)})"
-    return [row.element, what, *numbers(before, after, change_text(row))]
-
-
 def _summary(runs: list[PreviewedRun], drawn: int) -> list[SummaryTable]:
     rows = [
-        [run.run, *_peak_cells(_headline(run)), *numbers(percent(run.baseline_error, 2))]
+        [run.run, *peak_cells(_headline(run)), *numbers(percent(run.baseline_error, 2))]
         for run in runs
     ]
     caption = "The worst rise in each run, or else the effect furthest downstream."
@@ -232,65 +220,10 @@ def _summary(runs: list[PreviewedRun], drawn: int) -> list[SummaryTable]:
     return [SummaryTable(header, rows, caption)]
 
 
-def _words(run: PreviewedRun) -> list[str]:
-    if not run.elements:
-        return []
-    baseline = "There are no stored results to test our solution without the dam against."
-    if run.baseline_error is not None:
-        baseline = (
-            f"Without the dam, our solution is within {percent(run.baseline_error, 2)} of the "
-            "stored results."
-        )
-    return [" ".join([*run.notes, baseline])]
-
-
-def _tables(run: PreviewedRun) -> Iterator[SummaryTable]:
-    if run.elements:
-        yield _dams(run)
-        yield _peaks(run)
-    names: dict[str, list[str]] = {}
-    for each in run.not_solved:
-        names.setdefault(without_folders(each.reason), []).append(each.element or "the whole run")
-    if names:
-        rows = [
-            [SummaryCell(", ".join(at), "prose"), SummaryCell(why, "prose")]
-            for why, at in names.items()
-        ]
-        yield SummaryTable(["Not solved", "Reason"], rows)
-
-
-def _dams(run: PreviewedRun) -> SummaryTable:
-    flow, length, dams = unit_text(run.units["flow"]), run.units["stage"], run.dams
-    columns = {
-        f"Inflow ({flow})": [number(dam.peak_inflow) for dam in dams],
-        f"Outflow ({flow})": [number(dam.peak_outflow) for dam in dams],
-        f"Stage ({length})": [_stage(dam.peak_stage) for dam in dams],
-        f"Freeboard ({length})": [_stage(dam.crest - dam.peak_stage) for dam in dams],
-        f"Tailwater ({length})": [_stage(dam.tailwater) for dam in dams],
-        f"Rise ({length})": [_stage(dam.backwater_rise) for dam in dams],
-        f"Backwater ({length})": [
-            "over " * dam.backwater_goes_on + number(dam.backwater_length, digits=3) for dam in dams
-        ],
-    }
-    columns = {name: texts for name, texts in columns.items() if set(texts) != {"–"}}
+def _not_solved(run: PreviewedRun) -> list[SummaryTable]:
+    """Return the table of what could not be solved in a run, or none if everything could."""
     rows = [
-        [", ".join(filter(None, (dam.name, dam.profile))), *numbers(*texts)]
-        for dam, *texts in zip(dams, *columns.values(), strict=True)
+        [SummaryCell(", ".join(x.element or "the whole run" for x in group), "prose"), prose(why)]
+        for why, group in grouped(run.not_solved, lambda each: each.reason).items()
     ]
-    return SummaryTable(["Dam", *columns], rows, "Peaks at each dam.")
-
-
-def _peaks(run: PreviewedRun) -> SummaryTable:
-    shown, header = telling(run, _MOST_ROWS), ["Element", "Peak", "Before", "After", "Change"]
-    caption = f"Peaks without the dam and with it. {left_out(run, shown)}".strip()
-    if run._trial.is_steady:
-        return SummaryTable(
-            ["Profile", *header], [[x.profile, *_peak_cells(x)] for x in shown], caption
-        )
-    rows = [[*_peak_cells(row), _delay(row.time_before, row.time_after)] for row in shown]
-    return SummaryTable([*header, "Later by"], rows, caption)
-
-
-def _delay(before: datetime | None, after: datetime | None) -> SummaryCell:
-    hours = (after - before).total_seconds() / 3600 if before and after else None
-    return SummaryCell(number(hours, "h", 2), "number")
+    return [SummaryTable(["Not solved", "Reason"], rows)] if rows else []

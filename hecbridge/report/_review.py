@@ -1,7 +1,7 @@
 """The review's page: its verdict, and its sections in order."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -9,16 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hecbridge._series import Floats
-from hecbridge._units import INCH
 from hecbridge.design._review import (
     Kind,
-    ReviewCheck,
     ReviewedFlood,
     ReviewResult,
     laws_text,
     unjudged,
 )
-from hecbridge.design._route import RoutedDam
 from hecbridge.design._table import default_stages
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydrology._floods import sample_flood
@@ -44,33 +41,25 @@ from hecbridge.report._sketch import WaterLevels
 from hecbridge.report._study import dams_under, drawn_dams, input_section, outlet_flows, study_units
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import Study, methods_of
+from hecbridge.summary._design import dam_heights
 from hecbridge.summary._parts import (
     SummaryCell,
     SummaryTable,
     counted,
+    elevation,
+    heading,
     hours,
     level,
     number,
     numbers,
+    table_of,
     unit_text,
 )
+from hecbridge.summary._review import CRITERIA, criteria_parts, flood_table, place_of
 
 # --- Each criterion, with its source and every check of it.
 
 
-# Each criterion's rule, and the headings of its value and its limit.
-_CRITERIA: dict[Kind, tuple[str, str, str]] = {
-    "outflow": ("The peak that leaves the last dam must not exceed its limit.", "Peak", "At most"),
-    "freeboard": ("The highest pool must stay this far below the crest.", "Freeboard", "At least"),
-    "drawdown": ("Nine tenths of the stored flood must drain in time.", "Time", "At most"),
-    "stability": ("The rock must be large enough to stay on the face.", "d50", "At least"),
-}
-_VERDICTS = {
-    "fail": SummaryCell("fail", "fail"),
-    "warn": SummaryCell("in doubt", "skipped"),
-    "pass": SummaryCell("pass", "pass"),
-    "skipped": SummaryCell("not judged", "skipped"),
-}
 _NOT_JUDGED = (
     "This review does not judge sliding, the foundation, filters, scour below the dam, the lining "
     "of a spillway or the strength of any structure."
@@ -78,73 +67,10 @@ _NOT_JUDGED = (
 
 
 def _criteria_section(result: ReviewResult) -> PageSection:
-    parts: list[str | SummaryTable] = []
-    if result.laws:
-        parts.append(f"Each check takes the worst of these flow laws: {', '.join(result.laws)}.")
-    unasked = []
-    for kind in _CRITERIA:
-        if checks := [check for check in result.checks if check.kind == kind]:
-            parts += [_table(result, checks), *_reasons(result, checks)]
-        else:
-            unasked.append(kind)
-    if unasked:
+    parts, judged = criteria_parts(result, in_full=True), {check.kind for check in result.checks}
+    if unasked := [kind for kind in CRITERIA if kind not in judged]:
         parts.append(f"The study sets no limit on {' or '.join(unasked)}.")
     return PageSection("Criteria", [*parts, _NOT_JUDGED])
-
-
-def overall(checks: Sequence[ReviewCheck]) -> SummaryCell:
-    """The worst verdict of those that were reached."""
-    found = {check.verdict for check in checks} | {"skipped"}
-    return next(cell for verdict, cell in _VERDICTS.items() if verdict in found)
-
-
-def _place_of(check: ReviewCheck, result: ReviewResult) -> str:
-    """The flood, and as much more as it takes to find the check."""
-    words = [check.flood, check.dam if len(result.study.dams) > 1 else ""]
-    words.append("rock clogged" if check.condition == "clogged" else "")
-    return ", ".join(filter(None, words))
-
-
-def _table(result: ReviewResult, checks: list[ReviewCheck]) -> SummaryTable:
-    kind, unit = checks[0].kind, checks[0].unit
-    rule, value, limit = _CRITERIA[kind]
-    factor = 1.0
-    if kind == "stability":
-        unit, factor = ("mm", 1000) if result.study.units.name == "SI" else ("in", 12)
-    unit = "h" if kind == "drawdown" else unit_text(unit)
-
-    def shown(value: float | None) -> str:
-        return hours(value) if kind == "drawdown" else number(value and value * factor)
-
-    columns: dict[str, Sequence[str | SummaryCell]] = {"Flood": [check.flood for check in checks]}
-    if len(result.study.dams) > 1:
-        columns["Dam"] = [check.dam for check in checks]
-    if result.floods[0].clogged:
-        columns["Rock"] = [check.condition for check in checks]
-    if result.laws:
-        columns["Worst law"] = [check.law or "" for check in checks]
-    columns[f"{value} ({unit})"] = numbers(*(shown(check.value) for check in checks))
-    columns[f"{limit} ({unit})"] = numbers(*(shown(check.limit) for check in checks))
-    columns["Verdict"] = [_VERDICTS[check.verdict] for check in checks]
-    sources = list(dict.fromkeys(check.source for check in checks if check.source))
-    if len(sources) > 1:
-        columns["Source"] = [
-            str(sources.index(one.source) + 1) if one.source else "" for one in checks
-        ]
-        sources = [f"({at}) {source}" for at, source in enumerate(sources, start=1)]
-    caption = f"{rule} Source: {'; '.join(sources).rstrip('.')}." if sources else rule
-    rows = list(zip(*columns.values(), strict=True))
-    return SummaryTable(list(columns), rows, caption, title=kind.capitalize())
-
-
-def _reasons(result: ReviewResult, checks: list[ReviewCheck]) -> Iterator[str]:
-    """What the numbers do not tell: why a check was not made, and the flow that sizes the rock."""
-    skipped = (check for check in checks if check.verdict == "skipped")
-    yield from dict.fromkeys(f"{check.dam}: {check.reason}" for check in skipped)
-    governing = max(checks, key=lambda check: check.limit or 0)
-    for check in (check for check in checks if check.verdict != "skipped"):
-        if check.kind == "stability" and (check.verdict != "pass" or check is governing):
-            yield f"{_place_of(check, result)}: {check.reason}"
 
 
 # --- The review's floods: their peaks, their water levels and their hydrographs.
@@ -154,66 +80,29 @@ _COLOURS = (BLUE, GREEN, PURPLE, ORANGE, INK)
 _MOST_HYDROGRAPHS = 12
 
 
-def _summary_section(result: ReviewResult) -> PageSection:
-    return PageSection("Summary by flood", [_flows(result), _pools(result)])
-
-
-def _flows(result: ReviewResult) -> SummaryTable:
-    flow = unit_text(result.units["flow"])
-    fields = {"Before": "peak_before", "Inflow": "peak_inflow", "Outflow": "peak_outflow"}
-    fields |= {"Allowed": "allowed_outflow"}
-    columns: dict[str, Sequence[str | SummaryCell]] = {
-        "Flood": [flood.name for flood in result.floods]
-    }
-    small, size = ("mm", 1e-3) if result.study.units.name == "SI" else ("in", INCH)
-    storms = [getattr(flood.clean.study.inflow, "storm", None) for flood in result.floods]
-    if any(storms):
-        rain = (number(storm and storm.depth / size, digits=3) for storm in storms)
-        columns[f"Rain ({small})"] = numbers(*rain)
-    for heading, name in fields.items():
-        values = [getattr(flood, name) for flood in result.floods]
-        if any(value is not None for value in values):
-            columns[f"{heading} ({flow})"] = numbers(*map(number, values))
-    columns["All checks"] = [
-        overall([check for check in result.checks if check.flood == flood.name])
-        for flood in result.floods
-    ]
-    caption = "The inflow is the peak with no dam, and the outflow that below the last dam."
-    if f"Before ({flow})" in columns:
-        caption += " Before is the catchment's peak before development."
-    if result.laws:
-        caption += " The outflow is under the study's own flow law, and the checks under the worst."
-    return SummaryTable(
-        list(columns), list(zip(*columns.values(), strict=True)), caption, "Peak flows"
-    )
-
-
 def _pools(result: ReviewResult) -> SummaryTable:
+    """Return the peaks of each pool in each flood, on clean rock and on clogged."""
     study, units = result.study, result.study.units
-    length, share = units.length, study.criteria.clogging
-    header = ["Flood", "Dam", "Rock", f"Outflow ({unit_text(units.flow)})", f"Stage ({length})"]
-    header += [f"Storage ({unit_text(units.volume)})", f"Freeboard ({length})", "Drawdown (h)"]
+    header = ["Flood", "Dam", "Rock", heading("Outflow", units.flow), f"Stage ({units.length})"]
+    header += [heading("Storage", units.volume), f"Freeboard ({units.length})", "Drawdown (h)"]
     rows = [
-        [flood.name, pool.name, condition, *_pool(pool, dam.height / units.factor("length"))]
+        [
+            *(flood.name, pool.name, condition, pool.peak_outflow),
+            *(elevation(pool.peak_stage, height), pool.peak_storage),
+            *(elevation(pool.freeboard, height), SummaryCell(hours(pool.drawdown))),
+        ]
         for flood in result.floods
         for condition, pools in (("clean", flood.dams), ("clogged", flood.clogged_dams))
-        for dam, pool in zip(study.dams, pools, strict=False)
+        for pool, height in zip(pools, dam_heights(study), strict=False)
     ]
     unwanted = {"Dam": len(study.dams) == 1, "Rock": not result.floods[0].clogged}
-    kept = [at for at, name in enumerate(header) if not unwanted.get(name)]
+    columns = {name: cells for name, *cells in zip(header, *rows, strict=True)}
     laws = dict.fromkeys(dam.rockfill.law for dam in study.dams if dam.rockfill)
     caption = f"Peaks under the study's own flow law, {' and '.join(laws)}." if laws else "Peaks."
-    if share and laws:
+    if laws and (share := study.criteria.clogging):
         caption += f" Clogged rock has lost {100 * share:g}% of its flow."
-    rows = [[row[at] for at in kept] for row in rows]
-    return SummaryTable([header[at] for at in kept], rows, caption, "Pools")
-
-
-def _pool(pool: RoutedDam, height: float) -> list[SummaryCell]:
-    stage, freeboard = level(pool.peak_stage, height), level(pool.freeboard, height)
-    return numbers(
-        number(pool.peak_outflow), stage, number(pool.peak_storage), freeboard, hours(pool.drawdown)
-    )
+    kept = {name: cells for name, cells in columns.items() if not unwanted.get(name)}
+    return table_of(kept, caption, "Pools")
 
 
 def _waters_of(result: ReviewResult) -> list[WaterLevels]:
@@ -347,8 +236,7 @@ def _tables(study: Study, curves: DamCurves, peak: float) -> list[SummaryTable]:
         ]
         header, columns = zip(*first.items(), *some, *last.items(), strict=True)
         rows = [numbers(*row) for row in zip(*columns, strict=True)]
-        headings = [name[0].upper() + name[1:] for name in header]
-        tables.append(SummaryTable(headings, rows, caption, dam.name))
+        tables.append(SummaryTable(header, rows, caption, dam.name))
     return tables
 
 
@@ -364,7 +252,7 @@ def review_page(result: ReviewResult) -> Page:
     study, waters = result.study, _waters_of(result)
     drawn = drawn_dams(study, waters)
     sections: list[PageSection] = [
-        _summary_section(result),
+        PageSection("Summary by flood", [flood_table(result, in_full=True), _pools(result)]),
         _criteria_section(result),
         dams_under(study, waters, band=result.laws or True),
         _rating_section(study, waters, drawn),
@@ -408,11 +296,11 @@ def _verdict(result: ReviewResult) -> Banner:
     if result.verdict == "skipped":
         sentence = "No check could be made. The study needs [criteria] or an allowed outflow."
         for first in unjudged(result.checks)[:1]:
-            sentence = f"{_place_of(first, result)}: the {first.kind} is not judged. {first.reason}"
+            sentence = f"{place_of(first, result)}: the {first.kind} is not judged. {first.reason}"
         return Banner("skipped", "No verdict", sentence, figures)
     if result.verdict == "fail":
         first, *others = (check for check in result.checks if check.verdict == "fail")
-        sentence = f"{_place_of(first, result)}: {first.reason}"
+        sentence = f"{place_of(first, result)}: {first.reason}"
         sentence += f" In all, {counts['fail']} checks fail." if others else ""
         return Banner("fail", "Fail", sentence, figures)
     kinds = dict.fromkeys(check.kind for check in result.checks if check.verdict != "skipped")

@@ -1,5 +1,6 @@
 """The report of a routed flood, whose hydrographs and verdict other reports share."""
 
+from collections.abc import Collection, Sequence
 from functools import partial
 
 import numpy as np
@@ -27,41 +28,18 @@ from hecbridge.report._sketch import WaterLevels
 from hecbridge.report._study import dams_under, drawn_dams, input_section, plot_name, study_units
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import methods_of
+from hecbridge.summary._design import route_summary
 from hecbridge.summary._parts import (
     SummaryTable,
     counted,
-    hours,
-    level,
     number,
-    numbers,
     percent,
-    unit_text,
 )
 
 # --- The flood at stations along a study's reach.
 
 
 _MOST_DRAWN = 6
-
-
-def _reach_section(result: RouteResult) -> PageSection:
-    if not result.stations:
-        return PageSection("", [])
-    units = result.study.units
-    length, height = units.length, result.study.dams[0].height / units.factor("length")
-    header = [f"Above the dam ({length})", f"Bed ({length})", f"Peak stage ({length})"]
-    header += [f"Peak flow ({unit_text(units.flow)})", "At (h)"]
-    rows = [
-        numbers(
-            f"{one.distance:g}",
-            *(level(stage, height) for stage in (one.bed, one.peak_stage)),
-            number(one.peak_flow),
-            hours(one.time_of_peak),
-        )
-        for one in result.stations
-    ]
-    plot = Plot("reach", "Flow and stage, by distance above the dam.", partial(_plot, result), 2.8)
-    return PageSection("Along the reach", [SummaryTable(header, rows), plot])
 
 
 def _plot(result: RouteResult, figure: Figure) -> None:
@@ -81,24 +59,22 @@ def _plot(result: RouteResult, figure: Figure) -> None:
 
 
 def route_page(result: RouteResult) -> Page:
-    study = result.study
-    return Page(
-        "Flood routing",
-        study.name,
-        _verdict(result),
-        result.warnings,
-        routed_sections(result),
-        methods_of(study),
-        study_units(study),
-        study.fingerprints,
-    )
+    """Return the report of a routed flood."""
+    return routed_page("Flood routing", _verdict(result), result.warnings, result)
 
 
-def routed_sections(result: RouteResult) -> list[PageSection]:
-    """The flood, the dams and the study's values."""
+def routed_page(
+    kind: str,
+    banner: Banner,
+    warnings: Sequence[str],
+    result: RouteResult,
+    first: Sequence[PageSection] = (),
+    methods: Collection[str] = (),
+) -> Page:
+    """Return a report that has the sections `first`, then the flood, the dams and the study."""
     study = result.study
     waters = [WaterLevels.of(study, "peak", result.dams)]
-    parts: list[str | SummaryTable | Plot] = [_peaks(result)]
+    parts: list[str | SummaryTable | Plot] = [*route_summary(result)]
     parts += [
         Plot(
             plot_name("hydrograph", study, index),
@@ -108,14 +84,22 @@ def routed_sections(result: RouteResult) -> list[PageSection]:
         )
         for index in drawn_dams(study, waters)
     ]
-    if result.dams[-1].band:
-        parts.append(_band(result))
-    parts.append(
-        f"The run lasts {result.duration / 3600:.4g} h, with output every {result.step:g} s. "
-        f"Its volume error is {result.volume_error:.1e} of the flood's volume."
-    )
+    if result.stations:
+        caption = "Flow and stage, by distance above the dam."
+        parts.append(Plot("reach", caption, partial(_plot, result), 2.8))
     flood = PageSection(f"The flood: {result.flood}" if result.flood else "The flood", parts)
-    return [flood, _reach_section(result), dams_under(study, waters), input_section(study)]
+    sections = [*first, flood, dams_under(study, waters), input_section(study)]
+    methods = methods_of(study).union(methods)
+    return Page(
+        kind,
+        study.name,
+        banner,
+        warnings,
+        sections,
+        methods,
+        study_units(study),
+        study.fingerprints,
+    )
 
 
 def _verdict(result: RouteResult) -> Banner:
@@ -142,41 +126,6 @@ def _verdict(result: RouteResult) -> Banner:
     sentence = f"The pool of {name} peaks {gap} below the crest"
     sentence += "." if len(spare) == 1 else ", and no other comes closer."
     return Banner("plain", "Routed", sentence, figures)
-
-
-def _peaks(result: RouteResult) -> SummaryTable:
-    units = result.study.units
-    flow, volume, length = unit_text(units.flow), unit_text(units.volume), units.length
-    header = ["Dam", f"Inflow ({flow})", f"Outflow ({flow})", "At (h)", f"Stage ({length})"]
-    header += [f"Freeboard ({length})", f"Storage ({volume})", "Drawdown (h)"]
-    heights = [dam.height / units.factor("length") for dam in result.study.dams]
-    rows = [
-        [
-            dam.name,
-            *numbers(*map(number, (dam.peak_inflow, dam.peak_outflow, dam.time_of_peak / 3600))),
-            *numbers(level(dam.peak_stage, height), level(dam.freeboard, height)),
-            *numbers(number(dam.peak_storage), hours(dam.drawdown)),
-        ]
-        for dam, height in zip(result.dams, heights, strict=True)
-    ]
-    caption = (
-        "Peaks. The time is that of the peak outflow. Drawdown runs from the highest pool until a "
-        "tenth of the stored flood is left."
-    )
-    return SummaryTable(header, rows, caption)
-
-
-def _band(result: RouteResult) -> SummaryTable:
-    units, last = result.study.units, result.dams[-1]
-    height = result.study.dams[-1].height / units.factor("length")
-    return SummaryTable(
-        ["Flow law", f"Outflow ({unit_text(units.flow)})", f"Stage ({units.length})"],
-        [
-            [law, *numbers(number(peaks["peak_outflow"]), level(peaks["peak_stage"], height))]
-            for law, peaks in last.band.items()
-        ],
-        f"Peaks at {last.name} under each flow law.",
-    )
 
 
 def _hydrograph(result: RouteResult, index: int, figure: Figure) -> None:

@@ -1,20 +1,26 @@
 """The tables and sentences that a summary is made of, and how they spell numbers and units.
 
-They are spelt for a page, as in "1 250 m³/s". The console turns that into ASCII.
+They are spelt for a page, as in "1 250 m³/s". `in_ascii` spells them for a console.
 """
 
 import math
+import os
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, replace
 from typing import Any, Literal, TypeVar
 
 from hecbridge._units import six_digits
 
 NO_VALUE = "–"
-THOUSANDS = "\u202f"  # a thin space, since a comma might be a decimal mark
+_THOUSANDS = "\u202f"  # a thin space, since a comma might be a decimal mark
 
 _POWERS = {"m2": "m²", "m3": "m³", "m3/s": "m³/s", "1000 m3": "1000 m³"}
+_TYPESET = re.compile(rf"^{NO_VALUE}$|\bm[²³]|(?<=\d){_THOUSANDS}|×(?= 1000)")
+_ASCII = str.maketrans(f"{NO_VALUE}²³×", "-23x", _THOUSANDS)
+_MOST_NAMES = 6
+_SHORT_FOLDER = 12  # letters; a folder no longer than this stays in each row
 _Item = TypeVar("_Item")
 
 # --- Tables and sentences
@@ -24,10 +30,10 @@ Tone = Literal["pass", "fail", "skipped", "plain"]
 
 @dataclass(frozen=True)
 class SummaryCell:
-    """A table's cell that is more than text: a number, a verdict, or prose that may wrap."""
+    """A table's cell: a number, a name, prose that may wrap, or a verdict in its tone."""
 
     text: str
-    style: Literal["number", "prose"] | Tone = "number"
+    style: Literal["number", "text", "prose"] | Tone = "number"
     value: float | None = None  # what `text` was rounded from; the console gives it in full
 
 
@@ -62,13 +68,13 @@ def heading(name: str, unit: str) -> str:
     return f"{name}\n({unit_text(unit)})" if unit else name
 
 
-def cell_of(entry: object) -> str | SummaryCell:
-    """Return a table's entry as text or a cell. A bare number gets the usual rounding."""
-    if isinstance(entry, int):
-        return SummaryCell(str(entry))
+def cell_of(entry: object) -> SummaryCell:
+    """Return any entry of a table as a cell. A bare number gets the usual rounding."""
     if entry is None or isinstance(entry, float):
         return SummaryCell(number(entry), value=entry)
-    return entry if isinstance(entry, SummaryCell) else str(entry)
+    if isinstance(entry, SummaryCell):
+        return entry
+    return SummaryCell(str(entry), "number" if isinstance(entry, int) else "text")
 
 
 def numbers(*texts: str) -> list[SummaryCell]:
@@ -76,15 +82,33 @@ def numbers(*texts: str) -> list[SummaryCell]:
     return [SummaryCell(text) for text in texts]
 
 
-def elevation(value: float, height: float) -> SummaryCell:
+def elevation(value: float | None, height: float) -> SummaryCell | None:
     """Return the cell of a stage or a freeboard at a dam of this height, in the same unit."""
-    return SummaryCell(level(value, height), value=value)
+    return None if value is None else SummaryCell(level(value, height), value=value)
 
 
 def duration(seconds: float) -> SummaryCell:
     """Return the cell of a time, which shows it in hours."""
     value = None if seconds == math.inf else round(seconds / 3600, 3)
-    return SummaryCell(hours(seconds), value=value)
+    return SummaryCell(hours(seconds, digits=4), value=value)
+
+
+def under_their_folder(inputs: SummaryTable) -> Summary:
+    """Return a table whose rows open with paths, with the folder that they share given once."""
+    paths = [str(row[0]) for row in inputs.rows]
+    folder = paths[0].rpartition(os.sep)[0]
+    while folder and not all(path.startswith(folder + os.sep) for path in paths):
+        folder = folder.rpartition(os.sep)[0]
+    if len(folder) <= _SHORT_FOLDER:
+        return [inputs, ""]
+    rows = [(str(path)[len(folder) + 1 :], *rest) for path, *rest in inputs.rows]
+    return [UnbrokenLine(f"In {folder}:"), replace(inputs, rows=rows), ""]
+
+
+def some_of(names: Sequence[str], between: str = ", ") -> str:
+    """Return the first few names, and how many more there are."""
+    hidden = len(names) - _MOST_NAMES
+    return between.join(names[:_MOST_NAMES]) + (f" and {hidden} more" if hidden > 0 else "")
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], str]) -> dict[str, list[_Item]]:
@@ -118,9 +142,14 @@ def number(value: float | None, unit: str = "", digits: int | None = 4) -> str:
         text = f"{value:.{min(digits, 3) - 1}e}"
     else:
         places = max(digits - 1 - math.floor(math.log10(size)), 0) if size else 0
-        text = f"{value:,.{places}f}".replace(",", THOUSANDS)
+        text = f"{value:,.{places}f}".replace(",", _THOUSANDS)
     times = "× " if unit[:1].isdigit() else ""  # as in 1000 m3
     return f"{text} {times}{unit_text(unit)}".strip()
+
+
+def in_ascii(text: str) -> str:
+    """Return text with its numbers and units spelt as any console can print them."""
+    return _TYPESET.sub(lambda found: found[0].translate(_ASCII), text)
 
 
 def level(value: float, height: float, unit: str = "") -> str:
@@ -129,9 +158,9 @@ def level(value: float, height: float, unit: str = "") -> str:
     return f"{value:.{places}f} {unit}".strip()
 
 
-def hours(seconds: float | None, unit: str = "") -> str:
+def hours(seconds: float | None, unit: str = "", digits: int = 3) -> str:
     """Return a time in hours, or "never" if it is infinite."""
-    return "never" if seconds == math.inf else number(seconds and seconds / 3600, unit, 3)
+    return "never" if seconds == math.inf else number(seconds and seconds / 3600, unit, digits)
 
 
 def percent(fraction: float | None, digits: int = 3) -> str:

@@ -8,7 +8,7 @@ import pytest
 import hecbridge
 from hecbridge.check._coverage import Findings, coverage_of, worst_outcome
 from hecbridge.check._verdicts import Check, verdict_of
-from hecbridge.check._wording import banner, outcome_text
+from hecbridge.summary._check import banner, outcome_text
 
 
 def agree(count):

@@ -107,3 +107,15 @@ def test_help_and_version_import_nothing_heavy():
     )
     assert process("-c", code).stdout.strip() == b"set()"
     assert run("--version").stdout == f"hecbridge {hecbridge.__version__}\n"
+
+
+def test_a_command_prints_plain_ascii_and_loads_no_other_job():
+    others = {"matplotlib", "hecbridge.design._size", "hecbridge.check", "hecbridge.export"}
+    code = (
+        "import sys; from hecbridge.cli._main import app;"
+        f"app(['route', sys.argv[1]], standalone_mode=False); print({others} & set(sys.modules))"
+    )
+    printed = process("-c", code, STUDY, PYTHONIOENCODING="utf-8").stdout
+    assert printed.isascii()
+    assert b"(m3/s)" in printed
+    assert printed.splitlines()[-1] == b"set()"

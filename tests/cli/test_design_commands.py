@@ -135,3 +135,9 @@ def test_an_export_says_that_its_tables_cannot_flow_backwards(tmp_path):
     study = save(example_a(below_a_lake), tmp_path / "a.toml")
     warnings = answer("export", study, "--to", "ras", "-o", tmp_path / "out")["warnings"]
     assert any("flows back into the pool" in one for one in warnings)
+
+
+def test_the_storage_formulas_are_in_the_report_and_not_on_the_console(tmp_path):
+    printed = run("size", EXAMPLE_A, "--peak-outflow", 6.5, "--report", tmp_path / "r.html").stdout
+    assert "baker" not in printed
+    assert "<td>baker</td>" in (tmp_path / "r.html").read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ from hecbridge._notices import Grave, collecting
 from hecbridge._units import CFS, SI, US
 from hecbridge.preview._result import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved, previewed
 from hecbridge.preview._warnings import warn_of
-from hecbridge.preview._wording import telling
+from hecbridge.summary._preview import telling
 
 HOURS = np.datetime64("2000-01-01", "ms") + np.arange(3) * np.timedelta64(1, "h")
 

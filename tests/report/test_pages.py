@@ -127,7 +127,8 @@ def test_an_export_shows_its_points_and_its_proof(tmp_path):
     np.testing.assert_allclose(lines_of(figures["rating"])["exported"], [flow, stage], atol=1e-8)
     assert lines_of(figures["proof"])["exported tables"][1].max() == pytest.approx(7.3147, rel=2e-3)
     assert text_of(report_of(result, tmp_path / "r.html"), "verdict").startswith("Proved")
-    assert page_of(replace(result, peak_error=0.003)).verdict.tone == "fail"
+    missed = replace(result.floods[0], peak_error=-0.003)
+    assert page_of(replace(result, floods=(missed,))).verdict.tone == "fail"
     unproved = hecbridge.export_new(load(POND), tmp_path / "pond", to="ras")
     assert text_of(report_of(unproved, tmp_path / "r.html"), "verdict").startswith("Not proved")
 

@@ -48,7 +48,7 @@ def test_each_criterion_has_its_source_and_its_unit(valley):
     _, page = valley
     for title, source, heading, limit in (
         ("Freeboard", "Example County", "At least (ft)", "1.000"),
-        ("Drawdown", "Example County", "At most (h)", "48.0"),
+        ("Drawdown", "Example County", "At most (h)", "48.00"),
         ("Stability", "Solvik (1991)", "d50 (in)", "12.00"),
     ):
         caption, columns = table_of(page, title)

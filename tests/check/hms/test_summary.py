@@ -18,8 +18,8 @@ from support.tables import needs_dss7
 
 from hecbridge._errors import InputError
 from hecbridge.check._job import check_results
-from hecbridge.check._wording import outcome_text
 from hecbridge.formats.dss._write import write_table
+from hecbridge.summary._check import outcome_text
 
 pytestmark = needs_dss7
 

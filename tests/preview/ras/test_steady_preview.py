@@ -8,8 +8,8 @@ from support.ras_studies import dam, study
 import hecbridge
 from hecbridge import InputError
 from hecbridge._notices import Grave
-from hecbridge.cli._export import _dam_text
 from hecbridge.models.ras._tailwater import river_tailwater
+from hecbridge.summary._preview import run_peaks
 
 NORMAL = [normal_depth(flow) for flow in FLOWS]
 DEPTHS = (2.0, 2.5, 3.5)  # at which the rating passes FLOWS
@@ -177,4 +177,4 @@ def test_the_console_gives_the_pools_rise(tmp_path):
     (run,) = preview(project(tmp_path), ".f01").runs
     rise = DEPTHS[2] - NORMAL[2]
     assert run.dams[2].backwater_rise == pytest.approx(rise, abs=1e-3)
-    assert f"stage above it by {rise:.2f} m" in _dam_text(run.dams[2], run.units)
+    assert f"stage above it by {rise:.2f} m" in run_peaks(run)[-1]
