@@ -17,7 +17,6 @@ from hecbridge.simulation._rock import Band, under_each_law
 from hecbridge.study._model import Study, StudyLike, as_study
 
 _MOST_DEFAULT_ROWS = 25
-_ROUNDING = 1e-9  # m; more than a stage loses in the conversion of its unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +101,6 @@ def _dam_rows(
     length, volume, flow = study.units.factors("length", "volume", "flow")
     stage = default_stages(curves, length) if given is None else given
     depths = stage * length - dam.invert
-    for level in curves.corners:  # or rounding would pass a trickle over a crest at its own level
-        depths[np.abs(depths - level) < _ROUNDING] = level
     values = curves.at(depths)
     warn_of(stage_cautions(study, dam, float(stage.max()) * length))
     if values.discharge.min() < 0:

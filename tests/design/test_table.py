@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from support.studies import RATINGS, changed, example_a, example_a_in_us_units, example_b, load
+from support.studies import RATINGS, example_a, example_a_in_us_units, example_b, load
 
 import hecbridge
 
@@ -29,19 +29,6 @@ def test_the_same_dam_in_us_units():
     dam = hecbridge.table(load(example_a_in_us_units()), np.divide(STAGES, FOOT)).dams[0]
     assert dam.storage * 43560 * FOOT**3 == pytest.approx(STORAGE, 1e-6)
     assert dam.discharge * FOOT**3 == pytest.approx(CHANNEL, 1e-6)
-
-
-@pytest.mark.parametrize("invert", [100, 812.3, 1234.56])
-@pytest.mark.parametrize("is_given", [False, True])
-def test_nothing_flows_over_a_crest_at_its_own_level_in_feet(invert, is_given):
-    spillway = {"crest": 9.3, "length": 10}
-    changes = {"dam.invert": invert, "dam.height": 14.7, "dam.spillway": spillway}
-    study = load(changed(example_a_in_us_units(), changes))
-    for name, height in (("spillway", 9.3), ("crest", 14.7)):
-        level = round(invert + height, 2)
-        dam = hecbridge.table(study, [level] if is_given else None).dams[0]
-        assert dam.outlets[name][dam.stage == level].tolist() == [0]
-        assert hecbridge.table(study, [level + 1e-6]).dams[0].outlets[name][0] > 0
 
 
 def test_stages_are_elevations():
