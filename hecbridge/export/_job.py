@@ -1,10 +1,10 @@
 """Exports one study: draws its tables, finds their target, stages the files, and proves them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notebook import NotebookDisplay
@@ -24,12 +24,17 @@ from hecbridge.export._draft import (
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._v7 import library
-from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, Program, program_of
+from hecbridge.models._into import find_target, program_of
+from hecbridge.models._request import DamTable, IntoRequest, Program
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import MOST_POINTS, PlacedPlan, TablePlan, require_points
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._model import Study, StudyLike, as_study, under_flood
+
+if TYPE_CHECKING:
+    from hecbridge.models.hms._target import HmsTarget
+    from hecbridge.models.ras._target import RasTarget
 
 PROGRAMS: tuple[Program, ...] = ("ras", "hms")
 
@@ -108,12 +113,12 @@ def export_into(
         require_points(max_points)
         request = IntoRequest(path, study.path, study.units, study.dams, elements, basin, force)
         with Transaction(path.parent, dry_run=dry_run) as files:
-            placing, write = _target(program, request)
+            target, placing = find_target(program, request)
             placed = PlacedPlan(study, placing, max_points)
             _warn_of_floods(placed)
             plan, stem = placed.branches[0].plan, safe_stem(study.name, "study")
             draft = _draft(plan, files) if placed.is_one_row else ExportDraft(plan, files, stem)
-            written = write(draft, placed)
+            written = _write_into(target, path, draft, placed)
             write_sheets(draft, written, program, path.parent)
             proof = prove_branches(draft, placed, program, written)
     result = _result(draft, {program: written}, proof, dry_run, warnings, read)
@@ -150,24 +155,17 @@ def _write_new(draft: ExportDraft, program: Program, folder: Path) -> WrittenTab
     return written
 
 
-def _target(
-    program: Program, request: IntoRequest
-) -> tuple[DamPlacing, Callable[[ExportDraft, PlacedPlan], WrittenTables]]:
-    """Find the dams' places. Return what the model says of them, and what writes them there."""
-    if program == "ras":
+def _write_into(
+    target: "RasTarget | HmsTarget", path: Path, draft: ExportDraft, placed: PlacedPlan
+) -> WrittenTables:
+    if target.program == "ras":
         from hecbridge.export.ras import _into as ras
-        from hecbridge.models.ras._floods import ras_placing
-        from hecbridge.models.ras._target import find_ras_target
 
-        river = find_ras_target(request)
-        return ras_placing(request, river), partial(ras.write_into, river, request.path)
+        return ras.write_into(target, path, draft, placed)
 
     from hecbridge.export.hms import _into as hms
-    from hecbridge.models.hms._target import find_hms_target
-    from hecbridge.models.hms._with_dams import hms_placing
 
-    basins = find_hms_target(request)
-    return hms_placing(basins), partial(hms.write_into, basins)
+    return hms.write_into(target, draft, placed)
 
 
 def _warn_of_floods(placed: PlacedPlan) -> None:

@@ -35,7 +35,8 @@ from hecbridge.hydraulics.outlets._pipe import CHARTS, Pipe
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import ImportedDam, from_empty, is_allowed, numbered, shortened
-from hecbridge.models.ras._pool import area_ground, valley_above, weir_flow
+from hecbridge.models.ras._inline_structures import weir_of
+from hecbridge.models.ras._pool import area_ground, river_above, valley_above
 from hecbridge.study._ras_storage import area_table, open_geometry
 
 # --- The pool and the dam's height
@@ -119,7 +120,7 @@ def _from_site(
     ground = Ground(offsets, elevations + invert - elevations.min())
     height, note = _height(outlets, units, invert, float(ground.elevation[[0, -1]].min()))
     stage = invert + _HEADROOM * height * _DEPTH_SHARES
-    valley = valley_above(site, units, invert, stage[-1])
+    valley = valley_above(river_above(site, units), site, invert, stage[-1])
     notes = [note]
     own, spare = _import_outlets(outlets, units, invert, height, notes)
     start = initial_stage(path, site, invert, notes)
@@ -262,7 +263,7 @@ class _StructureOutlets:
         if foot >= top:
             return None
         stage = foot + (top - foot) * _HEAD_SHARES
-        whole = weir_flow(self.structure, stage / self._scale) * self._units.factor("flow")
+        whole = weir_of(self.structure, self._units).overflow(stage)
         rest = whole.copy()
         for weir in self.spillways:
             head = np.maximum(stage - self._invert - weir.crest, 0)

@@ -1,74 +1,18 @@
 """What the user asks with --into: these dams, in that file, at those elements."""
 
-import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, TypeVar
 
-from hecbridge._errors import InputError, listed
+from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.files._disk import explained
-from hecbridge.formats._sources import kind_of
-from hecbridge.formats.hms._project import project_files
-from hecbridge.formats.ras._project import (
-    RasProjectFile,
-    extension_of,
-    project_beside,
-    projects_in,
-    read_project,
-)
-from hecbridge.formats.ras._textfile import RasTextFile
 from hecbridge.hydraulics._dam import Curve, Dam
 from hecbridge.hydraulics.outlets._rating import Rating
 
-# --- Tells the user who names the wrong file after --into which ones to name.
-
-
-# For each kind of file that a project lists: its key there, and that of its own title.
-_EDITABLE = {"Unsteady File": "Flow Title", "Flow File": "Flow Title", "Geom File": "Geom Title"}
-
-
-def _not_editable(path: Path) -> InputError:
-    with explained(path, "read"):
-        folder = path if path.is_dir() else path.parent
-        kind, choices = kind_of(path), _choices(path, folder)
-    what = "a folder" if path.is_dir() else kind.name if kind else "this file"
-    return InputError(
-        f"{path}: --into cannot edit {what}. Name a HEC-RAS flow file (.u01, .f01) for a rating "
-        "at a boundary, a geometry file (.g01) for a structure or a pool, or a HEC-HMS project "
-        "(.hms)." + (f" Here there are: {listed(choices)}." if choices else "")
-    )
-
-
-def _choices(path: Path, folder: Path) -> list[str]:
-    """The files of the plan or project at `path`, or else of every project in the folder."""
-    if not path.is_dir() and (project := project_beside(path)):
-        plans = [plan for plan in project.plans() if plan.extension == extension_of(path)]
-        return _files_of(project, {name for plan in plans for name in (plan.flow, plan.geometry)})
-    ras = [name for file in projects_in(folder) for name in _files_of(read_project(file), set())]
-    return ras + [file.name for file in project_files(folder)]
-
-
-def _files_of(project: RasProjectFile, extensions: set[str]) -> list[str]:
-    return [
-        f"{file.name} ({title})"
-        if (title := RasTextFile(file).whole.value(title_key))
-        else file.name
-        for key, title_key in _EDITABLE.items()
-        for file in project.files(key)
-        if not extensions or extension_of(file) in extensions
-    ]
-
-
-# --- What the user asks with --into: these dams, in that file, at those elements.
-
-
 Program = Literal["ras", "hms"]
-
-_RAS_FILE = re.compile(r"\.[ufg]\d\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -87,19 +31,6 @@ class IntoRequest:
         if not self.force:
             raise InputError(f"{self.path}: {cause}. {fix}, or give --force to write it anyway.")
         warn(f"{self.path.name}: {cause}. It is written because of --force.")
-
-
-def program_of(path: Path, basin: str | None = None) -> Program:
-    """Whose file follows --into. Any other file is refused, with the ones to name instead."""
-    if not path.exists():
-        raise InputError(f"{path}: this file is missing. Check the path after --into.")
-    if path.is_file() and path.suffix.lower() == ".hms":
-        return "hms"
-    if not (path.is_file() and _RAS_FILE.fullmatch(path.suffix)):
-        raise _not_editable(path)
-    if basin is not None:
-        raise InputError(f"{path}: --basin chooses a HEC-HMS basin model. Leave it out here.")
-    return "ras"
 
 
 # --- A dam as a HEC program sees it: a table, and nothing else.

@@ -1,15 +1,16 @@
 """Previews one study: takes export's targets and tables, and solves the model both ways."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting, warn
 from hecbridge.files._text import recording
 from hecbridge.files._transaction import warn_if_interrupted
-from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, Program, program_of
+from hecbridge.models._into import find_target, program_of
+from hecbridge.models._request import DamTable, IntoRequest
 from hecbridge.preview._result import BeforeAndAfter, PreviewResult, Progress, previewed
 from hecbridge.preview._warnings import warn_of, warn_of_pools, warn_of_tailwater
 from hecbridge.simulation._tables import (
@@ -22,7 +23,9 @@ from hecbridge.simulation._tables import (
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._model import StudyLike, under_flood
 
-_Solver = Callable[[Sequence[DamTable], str | None, Progress], Sequence[BeforeAndAfter]]
+if TYPE_CHECKING:
+    from hecbridge.models.hms._target import HmsTarget
+    from hecbridge.models.ras._target import RasTarget
 
 
 def preview(
@@ -51,10 +54,12 @@ def preview(
         warn_if_interrupted(path)
         request = IntoRequest(path, study.path, study.units, study.dams, elements, basin, force)
         require_points(max_points)
-        placing, try_tables = _target(program, request)
+        target, placing = find_target(program, request)
         placed = PlacedPlan(study, placing, max_points)
         _warn_of_tables(placed)
-        trials = try_tables(placed.tables, run, progress or (lambda done, total: None))
+        trials = _try_tables(
+            request, target, placed.tables, run, progress or (lambda done, total: None)
+        )
         runs = tuple(map(previewed, trials))
         if not any(each.dams for each in runs):
             reasons = (
@@ -87,19 +92,19 @@ def _warn_of_tables(placed: PlacedPlan) -> None:
             warn_of_miss(plan, flood, flood.last_error(tables))
 
 
-def _target(program: Program, request: IntoRequest) -> tuple[DamPlacing, _Solver]:
-    """Find the dams' places. Return what the model says of them, and what solves its runs."""
-    if program == "ras":
-        from hecbridge.models.ras._floods import ras_placing
-        from hecbridge.models.ras._target import find_ras_target
+def _try_tables(
+    request: IntoRequest,
+    target: "RasTarget | HmsTarget",
+    tables: Sequence[DamTable],
+    run: str | None,
+    progress: Progress,
+) -> Sequence[BeforeAndAfter]:
+    """Solve each of the model's runs or plans without the dams and with them."""
+    if target.program == "ras":
         from hecbridge.preview.ras._plans import try_plans
 
-        river = find_ras_target(request)
-        return ras_placing(request, river), partial(try_plans, request, river)
+        return try_plans(request, target, tables, run, progress)
 
-    from hecbridge.models.hms._target import find_hms_target
-    from hecbridge.models.hms._with_dams import hms_placing
     from hecbridge.preview._hms import try_runs
 
-    basins = find_hms_target(request)
-    return hms_placing(basins), partial(try_runs, basins)
+    return try_runs(target, tables, run, progress)

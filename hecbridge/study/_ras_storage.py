@@ -18,7 +18,7 @@ from hecbridge.formats.ras._geometry import (
     read_geometry,
 )
 from hecbridge.formats.ras._project import find_project
-from hecbridge.models.ras._pool import area_volumes, site_ground, valley_above
+from hecbridge.models.ras._pool import area_volumes, river_above, site_ground, valley_above
 
 _TOP = 3  # dam heights: room for any flood that the dam could survive
 _DEPTH_SHARES = np.linspace(0, 1, 301) ** 2
@@ -84,7 +84,7 @@ def _valley_table(
     dam_above: ReachSite | None = None,
 ) -> tuple[Floats, Floats]:
     stage = invert + _TOP * height * _DEPTH_SHARES
-    valley = valley_above(site, units, invert, stage[-1], dam_above)
+    valley = valley_above(river_above(site, units), site, invert, stage[-1], dam_above)
     if valley.open_end and valley.open_end[1] < invert + height:
         name, level = valley.open_end
         warn(

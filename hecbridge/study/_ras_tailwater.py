@@ -11,7 +11,7 @@ from hecbridge.formats.ras._project import find_project
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models.ras._plans import plans_named
 from hecbridge.models.ras._pool import site_ground
-from hecbridge.models.ras._tailwater import river_tailwater
+from hecbridge.models.ras._steady import river_tailwater
 from hecbridge.study._ras_storage import open_geometry
 from hecbridge.study._schema import RasTailwaterSpec
 

@@ -16,9 +16,9 @@ import hecbridge
 from hecbridge._notices import collecting
 from hecbridge.formats.ras._dss_results import read_profiles
 from hecbridge.formats.ras._results import find_runs
-from hecbridge.models.ras._river import river_of
+from hecbridge.models.ras._plans import river_of
 from hecbridge.models.ras._steady import solve, steady_model
-from hecbridge.models.ras._unsteady_inputs import stored_results
+from hecbridge.models.ras._unsteady_plan import stored_results
 
 FACTOR, RISE = 1.25, 0.15
 LIMIT = 0.03  # m
@@ -117,7 +117,7 @@ def raised_structure(run, altered):
 def moves_the_answer(way, run, altered):
     """Say whether an edit may move a stage by the limit: it does, unless shown otherwise."""
     if way == "a boundary" and run.steady:
-        before, after = (solve(steady_model(x, x.units), {}).stages for x in (run, altered))
+        before, after = (solve(steady_model(x, x.units)).stages for x in (run, altered))
         return np.nanmax(np.abs(after - before)) >= LIMIT
     if way != "a crest":
         return True

@@ -13,7 +13,7 @@ from hecbridge import check_results
 from hecbridge.check.ras._steady import BOUNDARY, CRITICAL, judge
 from hecbridge.cli._main import app
 from hecbridge.formats.ras._results import find_runs
-from hecbridge.models.ras._steady import InlineWeir, headwater, solve, steady_model
+from hecbridge.models.ras._steady import solve, steady_model
 
 FOOT = 0.3048
 PLANS = [
@@ -79,7 +79,7 @@ def test_whole_profiles(corpus, plan):
     ends = {
         side: {at: theirs[:, at] for at in getattr(model, side)} for side in ("outfalls", "inlets")
     }
-    errors = np.abs(solve(replace(model, **ends), {}).stages - theirs)
+    errors = np.abs(solve(replace(model, **ends)).stages - theirs)
     assert np.median(errors) < 0.002
     assert np.mean(errors < 0.03) > 0.9
 
@@ -104,9 +104,7 @@ def test_a_moved_stage_or_a_changed_roughness_fails(copy_case, plan, change):
 def test_the_stage_above_a_free_weir(corpus):
     model = model_of(corpus, "pau/pau.p01")
     for each in model.river.structures[1:]:
-        ours = headwater(
-            model.network, model.river, each.above, InlineWeir(np.empty((0, 2)), each.crest, 1.4)
-        )
+        ours = each.free_headwater(model.network)
         # Two of the eight are at critical depth, which HEC-RAS finds only roughly.
         assert ours == pytest.approx(model.stored.stages[:, each.above], abs=0.02)
 

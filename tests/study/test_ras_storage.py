@@ -56,6 +56,16 @@ def test_a_dam_between_sections_in_a_us_project(tmp_path):
     assert volume == pytest.approx(wedge(2) * 0.3048**3, rel=1e-3)
 
 
+def test_a_pool_takes_no_obstruction_and_reads_nothing_below_the_dam(tmp_path):
+    lines = ras.geometry(100)
+    blocked = ["#Block Obstruct= 1 ,-1 ", *ras.rows(0, 10, 110), "Bank Sta=0,20"]
+    lines = [x for line in lines for x in (blocked if line == blocked[-1] else [line])]
+    lines[len(lines) - 1 - lines[::-1].index("#Sta/Elev= 4 ")] = "#Sta/Elev= 0 "
+    ras.write_project(tmp_path, g02=lines)
+    volume = storage_at(tmp_path, 102.8, from_model(100.8, reach="Mill/Lower", station="800"))
+    assert volume == pytest.approx(wedge(2), rel=1e-3)
+
+
 def test_a_pool_ends_at_the_dam_above(tmp_path):
     ras.write_project(tmp_path)
     upper, lower = (

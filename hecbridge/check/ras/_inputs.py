@@ -36,7 +36,7 @@ from hecbridge.formats.ras._unsteady import (
     STAGE,
 )
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras._unsteady_inputs import hydrograph
+from hecbridge.models.ras._unsteady_plan import hydrograph
 
 # --- What differs between the geometry that a run recorded and the one that the project holds now.
 #
@@ -93,7 +93,7 @@ def _of_river(then: RiverLayout, now: RiverLayout, steady: bool) -> Iterator[tup
     feet = {(each.location.river, each.location.reach): each for each in now.surveys}.values()
     # In unsteady flow the loss coefficients serve only structures and junctions.
     unused = {"table levels"} if steady else set()
-    unused |= set() if steady or now.crossings or now.branches else {"loss coefficients"}
+    unused |= set() if steady or now.crossings or now.junction_paths else {"loss coefficients"}
     surveys = ({each.element: each for each in layout.surveys} for layout in (then, now))
     for name, old, new in _in_both(*surveys):
         if _is_as_typed(old, new):
@@ -101,7 +101,7 @@ def _of_river(then: RiverLayout, now: RiverLayout, steady: bool) -> Iterator[tup
         ignored = then.unrecorded | unused | ({"reach lengths"} if new in feet else set())
         changed = (what for what, same in _survey_parts(old, new).items() if not same)
         yield from ((name, what) for what in changed if what not in ignored)
-    if then.branches and JUNCTION_METHOD not in then.unrecorded:
+    if then.junction_paths and JUNCTION_METHOD not in then.unrecorded:
         before, after = (_junctions(layout, steady) for layout in (then, now))
         changed_ways = before.keys() ^ after.keys()
         names = {name for way, name in (before | after).items() if way in changed_ways}
@@ -112,7 +112,7 @@ def _junctions(layout: RiverLayout, steady: bool) -> dict[object, str]:
     """Return the junction's name for each way through it, which is two reaches and a method."""
     return {
         (f"{x.upper}>{x.lower}".casefold(), x.momentum if steady else x.unsteady_energy): x.junction
-        for x in layout.branches
+        for x in layout.junction_paths
     }
 
 

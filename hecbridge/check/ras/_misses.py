@@ -20,14 +20,13 @@ from hecbridge.models.ras._submodels import (
     names_of,
     solve_piece,
 )
-from hecbridge.models.ras._unsteady_inputs import (
+from hecbridge.models.ras._unsteady import UnsteadyModel
+from hecbridge.models.ras._unsteady_plan import (
     MIXED_FLOW,
     STURDY,
     StageAndFlow,
-    UnsteadyModel,
     UnsteadyResults,
     options_left_out,
-    possible_tables,
     varies_its_step,
 )
 from hecbridge.routing.river._network import SUMP
@@ -322,7 +321,7 @@ class _SubmodelSolver:
         It does not depend on HEC-RAS's answer, and never makes a section agree.
         """
         (part,), sections = self.piece, self.setup.river.sections
-        tables = [possible_tables(sections[at], theirs.scales[0, 0]) for at in part.sections]
+        tables = [sections[at].possible_tables(theirs.scales[0, 0]) for at in part.sections]
         others = [
             (scheme, [replace(part, chain=replace(part.chain, tables=[x[at] for x in tables]))])
             for at in ((0, -1) if max(map(len, tables)) > 2 else (0,))  # the second is our own

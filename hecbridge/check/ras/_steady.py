@@ -14,7 +14,7 @@ from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._river import Reach, UnsupportedError
 from hecbridge.models.ras._steady import SteadyModel, steady_model
-from hecbridge.models.ras._steady_inputs import (
+from hecbridge.models.ras._steady_plan import (
     ROUNDING,
     SteadyResults,
     conveyance_misfits,

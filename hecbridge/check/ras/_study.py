@@ -41,7 +41,8 @@ from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import RATING
 from hecbridge.hydraulics._dam import Curve, FixedStage, zero_flow_stage
 from hecbridge.hydraulics._pool import DamCurves, backwater_share, steady_curves
-from hecbridge.models.ras._outlet import OutletSite, next_dams
+from hecbridge.models.ras._floods import next_dams
+from hecbridge.models.ras._target import OutletSite
 from hecbridge.study._branches import branches_of
 from hecbridge.study._model import Study
 

@@ -27,15 +27,14 @@ from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, NORMAL_DEPTH, STAGE
 from hecbridge.hydraulics._channel import DEPTH, STORED
 from hecbridge.models.ras._long_profile import long_profile
-from hecbridge.models.ras._river import River, UnsupportedError, river_of
+from hecbridge.models.ras._plans import river_of
+from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._submodels import Submodel, SubmodelPart, names_of, pieces_of
-from hecbridge.models.ras._unsteady import conditions_of, normal_rating, setup_of
-from hecbridge.models.ras._unsteady_inputs import (
-    UnsteadyModel,
+from hecbridge.models.ras._unsteady import UnsteadyModel, conditions_of, normal_rating, setup_of
+from hecbridge.models.ras._unsteady_plan import (
     UnsteadyResults,
     hydrograph,
     options_left_out,
-    possible_tables,
     stored_results,
 )
 
@@ -148,7 +147,7 @@ def _normal_depth(
     bed = section.shape.bed
     stages = [
         rating_stage(normal_rating(table, bed, slope).T / [metres, flow], samples)
-        for table in possible_tables(section, samples.stage.max() * metres - bed)
+        for table in section.possible_tables(samples.stage.max() * metres - bed)
     ]
     ours = samples.stage.clip(np.min(stages, axis=0), np.max(stages, axis=0))
     found = Comparison("stage", units.length, samples.index, samples.stage, ours)

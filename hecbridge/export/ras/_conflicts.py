@@ -21,7 +21,7 @@ from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, UnsteadyBoundary, UnsteadyFlow
 from hecbridge.models._request import DamTable
 from hecbridge.models.ras._plans import warn_of_inflow_at_dam
-from hecbridge.models.ras._pool import valley_above
+from hecbridge.models.ras._pool import river_above, valley_above
 
 _STORAGE_MARGIN = 1.2  # the project's pool may be this many times larger or smaller, unremarked
 _FLOOD_MARGIN = 1.05
@@ -43,7 +43,8 @@ class ProjectConflicts:
     def valley_storage(
         self, table: DamTable, site: ReachSite, dam_above: ReachSite | None = None
     ) -> None:
-        valley = valley_above(site, self.units, table.stage[0], table.crest, dam_above)
+        river = river_above(site, self.units)
+        valley = valley_above(river, site, table.stage[0], table.crest, dam_above)
         theirs = float(valley.volume(np.array([table.crest]))[0])
         self.storage(
             table, theirs, f"the cross sections above {site.location} hold", replaced=False

@@ -9,10 +9,9 @@ import numpy as np
 from hecbridge._errors import listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge._units import UnitSystem
 from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._conflicts import ProjectConflicts, if_readable
-from hecbridge.files._text import Edit, read_bytes
+from hecbridge.files._text import read_bytes
 from hecbridge.formats.ras._geometry import (
     Geometry,
     ReachSite,
@@ -24,36 +23,32 @@ from hecbridge.formats.ras._inputs import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._structures import (
-    LevelWeir,
     StructureBlock,
-    inline_structure_lines,
     structures,
 )
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
 from hecbridge.models._request import DamTable
-from hecbridge.models.ras._outlet import (
-    OutletSite,
-    boundary_rows,
-    flow_over_weir,
+from hecbridge.models.ras._edit import (
+    edited_file,
     outlet_rating,
-    volume_rows,
+    weir_footprint,
     with_rating,
     with_volumes,
+    written_rating,
+    written_structure,
 )
+from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import area_volumes
 from hecbridge.models.ras._target import (
-    BoundarySite,
     BoundaryTarget,
     GeometryTarget,
+    OutletSite,
     RasTarget,
-    ends_of,
-    rating_at,
 )
 from hecbridge.simulation._tables import PlacedPlan
 
-# --- Writes a dam's outlet: a structure of our own, or the rating of one that is there.
+# --- A dam's outlet: a structure of our own, or the rating of one that is there.
 
 
 _NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
@@ -68,7 +63,8 @@ def _warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> 
         )
 
 
-def _outlet_edit(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> Edit:
+def _review_outlet(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> None:
+    """Warn of what may keep HEC-RAS from passing the dam's flow at this outlet."""
     structure, site, branch = outlet.structure, outlet.site, review.draft.study
     if branch.tailwater is None and dam.name == branch.dams[-1].name:
         warn(
@@ -77,15 +73,15 @@ def _outlet_edit(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: Ou
         )
     _warn_of_old_version(outlet)
     rows = outlet_rating(outlet, table, dam, review.units)
-    if structure is None:
-        assert site is not None
-        at = _insertion_line(site)
-        return Edit(at, at, [*_in_gap(review, table, dam, site, rows), ""])
     if site and outlet.is_whole:
-        site = replace(site, location=structure.location or site.location)
-        lines = _in_gap(review, table, dam, site, rows)
-        return Edit(structure.block.start, structure.block.end_of_text(), lines)
-    return _into_existing(review, table, structure, rows)
+        distance = weir_footprint(site, dam, review.units)[0] * review.units.factor("length")
+        if distance > _NEAR * dam.height:
+            warn(
+                f"{table.name}: HEC-RAS takes the pool's level at {site.above.location}, "
+                f"{review.show(distance, 'length')} above the dam. Add a section at its face."
+            )
+    elif structure:
+        _review_existing(review, table, structure, rows)
 
 
 def _warn_of_old_version(outlet: OutletSite) -> None:
@@ -101,53 +97,9 @@ def _warn_of_old_version(outlet: OutletSite) -> None:
         )
 
 
-def _insertion_line(site: ReachSite) -> int:
-    between = site.reach.between(site.above, site.below)
-    station = site.location.chainage or 0.0
-    later = (node for node in between if (node.location.chainage or 0.0) < station)
-    return next(later, site.below).block.start
-
-
-def _in_gap(
-    review: ProjectConflicts, table: DamTable, dam: Dam, site: ReachSite, rows: Floats
-) -> list[str]:
-    scale = review.units.factor("length")
-    gap = site.above.lengths()[1]
-    # The weir must lie inside the gap, clear of both sections.
-    width = min((dam.rockfill.length if dam.rockfill else dam.height) / scale, gap / 2)
-    distance = float(np.clip(site.share * gap - width / 2, gap / 100, 0.99 * gap - width))
-    if distance * scale > _NEAR * dam.height:
-        warn(
-            f"{table.name}: HEC-RAS takes the pool's level at {site.above.location}, "
-            f"{review.show(distance * scale, 'length')} above the dam. Add a section at its face."
-        )
-    offsets = np.concatenate([site.above.points()[:, 0], site.below.points()[:, 0]])
-    return own_structure(table, review.units, site.location.station, offsets, distance, width, rows)
-
-
-def own_structure(
-    table: DamTable,
-    units: UnitSystem,
-    station: str,
-    offsets: Floats,
-    distance: float,
-    width: float,
-    rows: Floats,
-) -> list[str]:
-    """The lines of a structure that is all rating. Its weir spans the sections' `offsets`."""
-    coefficient = round(WEIR_COEFFICIENT / units.factor("length") ** 0.5, 3)
-    weir = LevelWeir(offsets.min(), offsets.max(), rows[-1, 0], distance, width, coefficient)
-    description = [
-        f"The true crest is at {units.show(table.crest, 'length')}. The outlet rating includes "
-        "overtopping, so the weir is set at the top of the rating.",
-        f"Tailwater built in: {table.tailwater}.",
-    ]
-    return inline_structure_lines(table.name, station, description, weir, rows)
-
-
-def _into_existing(
+def _review_existing(
     review: ProjectConflicts, table: DamTable, structure: StructureBlock, rows: Floats
-) -> Edit:
+) -> None:
     if others := structure.other_outlets():
         warn(
             f"{structure.name} also has {', '.join(others)}. HEC-RAS adds their flow to the "
@@ -163,16 +115,15 @@ def _into_existing(
             f"{structure.name} only up to {highest:.7g} {unit} (Conn HTab HWMax). Raise the "
             "headwater maximum in the connection's HTab parameters."
         )
-    return structure.with_rating(rows)
 
 
 def _read_back(
     review: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
 ) -> DamTable:
     """The table with what HEC-RAS will pass: the rating as written, and the flow over the weir."""
-    (structure,) = (each for each in structures(staged) if each.name == outlet.name)
+    structure = written_structure(outlet, staged)
     rated = with_rating(table, structure.rating(), review.units)
-    over_weir = flow_over_weir(structure, table, review.units)
+    over_weir = weir_of(structure, review.units).overflow(table.stage)
     if over_weir[-1] > 1e-9 * table.discharge[-1]:
         overtopping = "less what its weir passes (the CSV has the total)"
     else:
@@ -184,7 +135,9 @@ def _read_back(
 # --- A dam's rating as the downstream boundary in a steady or unsteady flow file.
 
 
-def _write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[DamTable, ...]:
+def _write_boundary(
+    review: ProjectConflicts, placed: PlacedPlan, target: BoundaryTarget
+) -> tuple[DamTable, ...]:
     path, files, tables = review.path, review.draft.files, list(review.tables)
     flow, geometries, index, end = target.flow, target.geometries, target.dam, target.end
     table = tables[index]
@@ -194,11 +147,10 @@ def _write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[D
     for geometry in geometries:
         _warn_of_earlier_places(table, geometry, end.name)
 
-    files.write(path, flow.file.edited(_edits(flow, end, boundary_rows(table, review.units))))
+    files.write(path, edited_file(target, tables, placed.study.dams))
 
     staged = read_flow(path, files.read(path))
-    (written,) = (each for each in ends_of(staged, geometries) if each.name == end.name)
-    tables[index] = with_rating(table, rating_at(staged, written), review.units)
+    tables[index] = with_rating(table, written_rating(target, staged), review.units)
     profiles = ", in every profile" if isinstance(flow, SteadyFlow) else ""
     review.placed(table, f"its rating is the downstream boundary at {end.name}{profiles}")
     if end.boundary and end.boundary.line:
@@ -211,14 +163,6 @@ def _write_boundary(review: ProjectConflicts, target: BoundaryTarget) -> tuple[D
             "export into the geometry file with an --element for each."
         )
     return tuple(tables)
-
-
-def _edits(flow: FlowFile, end: BoundarySite, rows: Floats) -> list[Edit]:
-    if isinstance(flow, SteadyFlow):
-        return flow.with_rating(end.location, rows)
-    if end.boundary:
-        return end.boundary.with_rating(rows)
-    return [flow.with_new_rating(end.location, rows)]
 
 
 # --- Dams into a geometry file: storage tables, outlet ratings and new inline structures.
@@ -236,10 +180,8 @@ def _write_geometry(
         with if_readable(file):
             flows.append(read_flow(file))
 
-    edits: list[Edit] = []
     for dam, area in areas.items():
         _review_area(reviews[dam], tables[dam], area, flows, replaced=True)
-        edits += area.with_table(volume_rows(tables[dam], review.units))
     for dam, outlet in outlets.items():
         if outlet.site:
             upper = (x.site for at, x in outlets.items() if placed.placing.drains_to[at] == dam)
@@ -247,8 +189,8 @@ def _write_geometry(
         elif dam in target.kept_pools:
             _review_area(reviews[dam], tables[dam], target.kept_pools[dam], flows, replaced=False)
         _warn_of_earlier_places(tables[dam], geometry, outlet.name)
-        edits.append(_outlet_edit(reviews[dam], tables[dam], placed.study.dams[dam], outlet))
-    files.write(path, geometry.file.edited(edits))
+        _review_outlet(reviews[dam], tables[dam], placed.study.dams[dam], outlet)
+    files.write(path, edited_file(target, tables, placed.study.dams))
 
     staged = read_geometry(path, files.read(path))
     for dam, area in areas.items():
@@ -308,7 +250,7 @@ def write_into(
         for number in numbers
     }
     if isinstance(target, BoundaryTarget):
-        tables = _write_boundary(reviews[target.dam], target)
+        tables = _write_boundary(reviews[target.dam], placed, target)
     else:
         tables = _write_geometry(reviews, placed, target)
     if project and draft.files.read(path) != read_bytes(path):

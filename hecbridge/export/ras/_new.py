@@ -12,7 +12,6 @@ from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.export._draft import ExportDraft, WrittenTables
-from hecbridge.export.ras._into import own_structure
 from hecbridge.export.ras._new_inflows import (
     MINUTE,
     REACH,
@@ -43,9 +42,9 @@ from hecbridge.hydraulics._channel import manning_flow, trapezoid
 from hecbridge.hydraulics._dam import Channel
 from hecbridge.hydrology._floods import Flood, SeriesFlood, start_flow
 from hecbridge.models._request import DamTable
-from hecbridge.models.ras._outlet import boundary_rows, outlet_rows, with_rating
+from hecbridge.models.ras._edit import boundary_rows, outlet_rows, own_structure, with_rating
 from hecbridge.models.ras._river import UnsupportedError
-from hecbridge.models.ras._unsteady import solve_saved_plan
+from hecbridge.models.ras._submodels import solve_saved_plan
 from hecbridge.simulation._flood import level_peaks
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import DEFAULT_START, flood_of

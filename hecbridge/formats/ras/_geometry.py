@@ -4,10 +4,11 @@ Numbers are in the project's units. A table is parsed when it is asked for.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -96,11 +97,16 @@ class ReachBlock:
 
 
 @dataclass(frozen=True)
-class Junction:
-    name: str
-    upstream: tuple[Location, ...]  # the reaches that end here
-    downstream: tuple[Location, ...]
-    lengths: tuple[float, ...]  # across the junction, one for each branch
+class JunctionPath:
+    """One way through a junction, from the end of one reach to the head of another."""
+
+    junction: str
+    upper: Location  # a reach
+    lower: Location
+    length: float  # NaN if it is not recorded
+    as_entered: bool  # an HDF file's length may be one measured on the map
+    momentum: bool  # in steady flow, in place of energy
+    unsteady_energy: bool  # in unsteady flow, in place of equal stages
 
 
 @dataclass(frozen=True)
@@ -153,7 +159,7 @@ class ConnectionBlock:
 class Geometry:
     file: RasTextFile
     reaches: tuple[ReachBlock, ...]
-    junctions: tuple[Junction, ...]
+    junction_paths: tuple[JunctionPath, ...]
     storage_areas: tuple[StorageArea, ...]
     connections: tuple[ConnectionBlock, ...]
 
@@ -162,7 +168,7 @@ class Geometry:
 
     def outfalls(self) -> list[ReachBlock]:
         """The reaches that end in a boundary condition: at no junction and no storage area."""
-        joined = [end for junction in self.junctions for end in junction.upstream]
+        joined = [path.upper for path in self.junction_paths]
         return [
             reach
             for reach in self.reaches
@@ -184,7 +190,7 @@ def read_geometry(path: Path, data: bytes | None = None) -> Geometry:
     return Geometry(
         file,
         reaches=tuple(_reach(block) for block in blocks("River Reach")),
-        junctions=tuple(_junction(block) for block in blocks("Junct Name")),
+        junction_paths=tuple(each for block in blocks("Junct Name") for each in _paths(block)),
         storage_areas=tuple(StorageArea(_name(block), block) for block in blocks("Storage Area")),
         connections=tuple(_connection(block) for block in blocks("Connection")),
     )
@@ -217,15 +223,22 @@ def _reach(block: RasBlock) -> ReachBlock:
     return ReachBlock(Location(river, reach), nodes, *ends)
 
 
-def _junction(block: RasBlock) -> Junction:
-    def reaches(key: str) -> tuple[Location, ...]:
-        return tuple(Location(*block.fields_at(index, 2)) for index in block.find_all(key))
+def _paths(junction: RasBlock) -> Iterator[JunctionPath]:
+    """Yield each way through a junction. The side that has several reaches gives their lengths."""
 
-    lengths = tuple(
-        block.file.number(index, block.fields_at(index, 1)[0] or "0")
-        for index in block.find_all("Junc L&A")
-    )
-    return Junction(_name(block), reaches("Up River,Reach"), reaches("Dn River,Reach"), lengths)
+    def reaches(key: str) -> list[Location]:
+        return [Location(*junction.fields_at(index, 2)) for index in junction.find_all(key)]
+
+    lengths = {
+        way: junction.file.number(index, junction.fields_at(index, 1)[0] or "0")
+        for way, index in enumerate(junction.find_all("Junc L&A"))
+    }
+    at = junction.find("Junct Desc")
+    flags = [each == "-1" for each in junction.fields_at(at, 5)] if at else [False] * 5
+    ways = product(reaches("Up River,Reach"), reaches("Dn River,Reach"))
+    for way, (upper, lower) in enumerate(ways):
+        length = lengths.get(way, 0.0)
+        yield JunctionPath(_name(junction), upper, lower, length, True, flags[1], flags[4])
 
 
 def _connection(block: RasBlock) -> ConnectionBlock:
@@ -312,23 +325,23 @@ def _span(reach: ReachBlock) -> str:
     return f"{reach.location}/{stations[0]} to {stations[-1]}" if stations else str(reach.location)
 
 
-def feeders(geometry: Geometry, reach: ReachBlock) -> list[tuple[ReachBlock, float]]:
-    """The reaches that end at the head of this one, each with the length across the junction."""
-    found = []
-    for junction in geometry.junctions:
-        for leaves, outlet in enumerate(junction.downstream):
-            for enters, inlet in enumerate(junction.upstream):
-                feeder = geometry.reach_at(inlet)
-                if outlet.on_reach_of(reach.location) and feeder and feeder.sections:
-                    # A junction has a length for each branch, on the side that has several.
-                    branch = leaves if len(junction.downstream) > 1 else enters
-                    found.append((feeder, dict(enumerate(junction.lengths)).get(branch, 0.0)))
-    return found
+def feeders(geometry: Geometry, reach: ReachBlock) -> list[ReachBlock]:
+    """Return the reaches that end in the junction at the head of this one."""
+    paths = (each for each in geometry.junction_paths if each.lower.on_reach_of(reach.location))
+    found = (geometry.reach_at(path.upper) for path in paths)
+    return [feeder for feeder in found if feeder and feeder.sections]
 
 
 def reaches_above(geometry: Geometry, reach: ReachBlock) -> list[ReachBlock]:
     """Every other reach whose water can come to this one through junctions."""
     found = [reach]
     for lower in found:  # grows as it goes
-        found += [feeder for feeder, _ in feeders(geometry, lower) if feeder not in found]
+        found += [feeder for feeder in feeders(geometry, lower) if feeder not in found]
     return found[1:]
+
+
+def geometry_above(site: ReachSite) -> Geometry:
+    """Return a geometry of only those nodes that lie above a site, and the section below it."""
+    nodes = site.reach.nodes
+    reach = replace(site.reach, nodes=nodes[: nodes.index(site.below) + 1])
+    return replace(site.geometry, reaches=(*reaches_above(site.geometry, site.reach), reach))

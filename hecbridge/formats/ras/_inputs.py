@@ -103,9 +103,9 @@ def kind_of(structure: StructureBlock) -> str:
     return INLINE_STRUCTURE if structure.location else CONNECTION
 
 
-def geometry_inputs(path: Path) -> PlanInputs:
+def geometry_inputs(path: Path, data: bytes | None = None) -> PlanInputs:
     """Return the inputs that a geometry file holds now."""
-    geometry = read_geometry(path)
+    geometry = read_geometry(path, data)
     nodes = [node for reach in geometry.reaches for node in reach.nodes]
     on_river = [str(node.location) for node in nodes if node.type != NodeType.SECTION]
     return PlanInputs(
@@ -121,11 +121,11 @@ def geometry_inputs(path: Path) -> PlanInputs:
     )
 
 
-def with_flow_file(inputs: PlanInputs, path: Path | None) -> PlanInputs:
+def with_flow_file(inputs: PlanInputs, path: Path | None, data: bytes | None = None) -> PlanInputs:
     """Return the inputs with the conditions that a flow file holds now. Other files add none."""
     if path is None or not is_flow_file(path):
         return inputs
-    flow = read_flow(path)
+    flow = read_flow(path, data)
     return replace(inputs, conditions=_conditions(flow, inputs.geometry), flow=flow)
 
 

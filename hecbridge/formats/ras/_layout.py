@@ -1,19 +1,25 @@
 """A geometry's river, alike from its text and from an HDF file, in the project's units."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from itertools import product
 
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge.formats.ras._geometry import MANNING_PER_LINE, Geometry, NodeType, ReachNode
+from hecbridge.formats.ras._geometry import (
+    MANNING_PER_LINE,
+    Geometry,
+    JunctionPath,
+    NodeType,
+    ReachNode,
+)
 from hecbridge.formats.ras._location import INLINE_STRUCTURE, LATERAL_STRUCTURE, Location
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._textfile import RasBlock, split_row
 
 BRIDGE, CULVERT, MULTIPLE_OPENING = "bridge", "culvert", "multiple opening"
+UNKNOWN_STRUCTURE = "structure"
+PILOT_FLOW = "a pilot flow"  # the least that an inline structure passes
 LID, ICE, SKEW = "a lid", "ice", "a skew"
 VARYING_N = "roughness that varies with depth"
 ROUGHNESS_HEIGHT = "a roughness height in place of n"
@@ -68,9 +74,9 @@ class Crossing:
     location: Location
     kind: str  # such as BRIDGE or INLINE_STRUCTURE
     crest: Floats  # rows of (offset, elevation) of its weir or road; empty if that is not read
+    block: RasBlock | None = None  # its lines in the geometry file, which an HDF file lacks
     # Of an inline structure:
     coefficient: float = math.nan  # of its weir
-    outlet: Floats = field(default_factory=lambda: np.empty((0, 2)))  # rows of (headwater, flow)
     other_outlet: str = ""  # what else passes flow, as in "gates"
     # Of a lateral structure:
     extent: float = math.nan  # from the cross section above it to its far end
@@ -78,23 +84,10 @@ class Crossing:
 
 
 @dataclass(frozen=True)
-class JunctionPath:
-    """One way through a junction."""
-
-    junction: str
-    upper: Location  # a reach
-    lower: Location
-    length: float  # NaN if it is not recorded
-    as_entered: bool  # an HDF file's length may be one measured on the map
-    momentum: bool = False  # in steady flow, in place of energy
-    unsteady_energy: bool = False  # in unsteady flow, in place of equal stages
-
-
-@dataclass(frozen=True)
 class RiverLayout:
     surveys: list[SectionSurvey] = field(default_factory=list)  # reach by reach, upstream first
     crossings: list[Crossing] = field(default_factory=list)
-    branches: list[JunctionPath] = field(default_factory=list)
+    junction_paths: list[JunctionPath] = field(default_factory=list)
     # For each reach, the storage or 2D area at its upstream and its downstream end, or "".
     end_areas: dict[Location, tuple[str, str]] = field(default_factory=dict)
     unrecorded: frozenset[str] = frozenset()  # such as INEFFECTIVE
@@ -104,22 +97,16 @@ def text_layout(geometry: Geometry) -> RiverLayout:
     nodes = [node for reach in geometry.reaches for node in reach.nodes]
     return RiverLayout(
         [_survey(node) for node in nodes if node.type == NodeType.SECTION],
-        [_crossing(node) for node in nodes if node.type != NodeType.SECTION],
-        list(text_branches(geometry)),
+        text_crossings(geometry),
+        list(geometry.junction_paths),
         {each.location: (each.upstream_area, each.downstream_area) for each in geometry.reaches},
     )
 
 
-def text_branches(geometry: Geometry) -> Iterator[JunctionPath]:
-    """A junction has a length for each reach on the side that has several."""
-    blocks = geometry.file.whole.blocks("Junct Name")
-    for junction, block in zip(geometry.junctions, blocks, strict=True):
-        at = block.find("Junct Desc")
-        flags = [each == "-1" for each in block.fields_at(at, 5)] if at else [False] * 5
-        lengths = dict(enumerate(junction.lengths))
-        for at, (upper, lower) in enumerate(product(junction.upstream, junction.downstream)):
-            length = lengths.get(at, 0.0)
-            yield JunctionPath(junction.name, upper, lower, length, True, flags[1], flags[4])
+def text_crossings(geometry: Geometry) -> list[Crossing]:
+    """Return the structures on a geometry's reaches, without reading its cross sections."""
+    nodes = (node for reach in geometry.reaches for node in reach.nodes)
+    return [_crossing(node) for node in nodes if node.type != NodeType.SECTION]
 
 
 def _survey(node: ReachNode) -> SectionSurvey:
@@ -179,8 +166,8 @@ def _permanent(node: ReachNode, count: int) -> list[bool]:
 
 
 def _crossing(node: ReachNode) -> Crossing:
-    kind = _KINDS.get(node.type, "structure")
-    plain, block = Crossing(node.location, kind, np.empty((0, 2))), node.block
+    kind, block = _KINDS.get(node.type, UNKNOWN_STRUCTURE), node.block
+    plain = Crossing(node.location, kind, np.empty((0, 2)), block)
     if kind == LATERAL_STRUCTURE:
         offsets = block.table("Lateral Weir SE")[:, 0]
         length = np.ptp(offsets) if len(offsets) else math.nan
@@ -193,11 +180,10 @@ def _crossing(node: ReachNode) -> Crossing:
         return plain
     weir = StructureBlock.inline(node)
     others = weir.other_outlets() + ["a rating by upstream flow"] * weir.rated_by_flow
-    others += ["a pilot flow"] * (block.number("IW Pilot Flow") > 0)
+    others += [PILOT_FLOW] * (block.number("IW Pilot Flow") > 0)
     return replace(
         plain,
         crest=weir.crest(),
         coefficient=weir.weir_coefficient(),
-        outlet=weir.rating(),
         other_outlet=next(iter(others), ""),
     )

@@ -6,6 +6,7 @@ It also gives a dam's name and table as the project will hold them.
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar, Literal
 
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notices import warn
@@ -32,6 +33,8 @@ class ReservoirSite:
 @dataclass(frozen=True)
 class HmsTarget:
     """The basins that take the dams, and a site in them for each dam."""
+
+    program: ClassVar[Literal["hms"]] = "hms"
 
     project: HmsProjectFiles
     basins: list[BasinFile]

@@ -1,10 +1,12 @@
 """How high the floods of a project's own plans can fill the dams that go into it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,21 +14,19 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._notices import collecting
 from hecbridge._series import Floats
-from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._geometry import ReachSite, StorageArea, site_at
+from hecbridge.formats.ras._geometry import Geometry, ReachSite, StorageArea, feeders, site_at
 from hecbridge.formats.ras._inputs import RecordedBoundary
-from hecbridge.formats.ras._location import SECTION, STORAGE_AREA
-from hecbridge.formats.ras._results import RasRun
+from hecbridge.formats.ras._location import SECTION, STORAGE_AREA, element_key
+from hecbridge.formats.ras._results import RasRun, geometry_reader
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, STAGE, UnsteadyFlow
-from hecbridge.models._request import DamPlacing, DamTable, IntoRequest
-from hecbridge.models.ras._outlet import OutletSite, next_dams, place_of, places_above
+from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, reached_from
 from hecbridge.models.ras._plans import saved_plan
 from hecbridge.models.ras._pool import area_volumes, site_ground, valley_above
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras._steady_inputs import entered_flows, flow_file_of
-from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, RasTarget
-from hecbridge.models.ras._unsteady_inputs import UnsteadyResults, hydrograph
+from hecbridge.models.ras._steady_plan import entered_flows, flow_file_of
+from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, OutletSite, RasTarget
+from hecbridge.models.ras._unsteady_plan import UnsteadyResults, hydrograph
 from hecbridge.routing.pools._puls import puls
 
 _MARGIN = 1.25  # on each flood, since a level pool only stands in for the river
@@ -41,6 +41,7 @@ class _PlanFlood:
     With an `inflow`, it is routed through the model's `pool`, which is the dam's own if None.
     """
 
+    river: River
     dam: int
     peak: float
     pool: ReachSite | StorageArea | None = None
@@ -59,7 +60,7 @@ def ras_placing(request: IntoRequest, target: RasTarget) -> DamPlacing:
         drains_to = next_dams(target.geometry, outlets, target.areas)
     with collecting():  # what is amiss in a plan is for the preview or the export to say
         floods = list(_floods(request.path, target))
-    return DamPlacing(target.units, drains_to, partial(_highest_stages, floods, target.units))
+    return DamPlacing(target.units, drains_to, partial(_highest_stages, floods))
 
 
 def _exported_before(
@@ -77,9 +78,10 @@ def _floods(path: Path, target: RasTarget) -> Iterator[_PlanFlood]:
     """A plan that cannot be read brings none."""
     if (project := target.project) is None:
         return
+    read = geometry_reader()
     for plan in project.plans_using(path):
         with suppress(InputError, UnsupportedError):
-            run, river = saved_plan(project, plan)
+            run, river = saved_plan(project, plan, read)
             for dam, pool in _pools(target, run).items():
                 if run.steady:
                     yield from _steady_flood(run, river, dam, pool)
@@ -103,7 +105,7 @@ def _steady_flood(
 ) -> Iterator[_PlanFlood]:
     if isinstance(pool, ReachSite) and (flow_file := flow_file_of(run)):
         entered = entered_flows(flow_file, river)[:, river.number_of(str(pool.above.location))]
-        yield _PlanFlood(dam, max(float(entered.max()), _stored_peak(run, river, pool)))
+        yield _PlanFlood(river, dam, max(float(entered.max()), _stored_peak(run, river, pool)))
 
 
 def _unsteady_floods(
@@ -126,16 +128,16 @@ def _unsteady_floods(
     else:
         levels = [float(np.fmax.reduce(stages, initial=-math.inf)) for _, stages in stored]
         if isinstance(flow := run.saved.flow, UnsteadyFlow):
-            given = {place_of(name): stage for name, stage in flow.initial_stages().items()}
-            first = given.get(place_of(pool.name), first) * river.units.factor("length")
-    yield from (_PlanFlood(dam, 0.0, start=level) for level in levels)
+            given = {_place_of(name): stage for name, stage in flow.initial_stages().items()}
+            first = given.get(_place_of(pool.name), first) * river.units.factor("length")
+    yield from (_PlanFlood(river, dam, 0.0, start=level) for level in levels)
     for inflows in floods:
         finest = min((np.diff(seconds).min() for seconds, _ in inflows), default=duration)
         steps = int(np.clip(duration / max(finest, 1.0), _MOST_STEPS / 20, _MOST_STEPS))
         seconds = np.linspace(0, duration, steps + 1)
         total = sum((np.interp(seconds, *each) for each in inflows), np.zeros(len(seconds)))
         total = _MARGIN * np.nan_to_num(total).clip(min=0)
-        yield _PlanFlood(dam, float(total.max()), kept, total, duration / steps, first)
+        yield _PlanFlood(river, dam, float(total.max()), kept, total, duration / steps, first)
 
 
 def _stored(
@@ -157,8 +159,8 @@ def _conditions_above(run: RasRun, pool: ReachSite | StorageArea) -> list[Record
     assert run.saved is not None
     assert run.saved.geometry is not None
     name = pool.above.location if isinstance(pool, ReachSite) else pool.name
-    above = places_above(run.saved.geometry, place_of(name))
-    return [each for each in run.saved.conditions if place_of(each.area or each.element) in above]
+    above = _places_above(run.saved.geometry, _place_of(name))
+    return [each for each in run.saved.conditions if _place_of(each.area or each.element) in above]
 
 
 def _inflows(run: RasRun, river: River, pool: ReachSite | StorageArea) -> Iterator[Floats]:
@@ -188,20 +190,18 @@ def _stored_peak(run: RasRun, river: River, site: ReachSite) -> float:
     return float(flows.max(initial=0)) * river.units.factor("flow")
 
 
-def _highest_stages(
-    floods: Sequence[_PlanFlood], units: UnitSystem, tables: Sequence[DamTable]
-) -> dict[int, float]:
-    stages = [(flood.dam, _highest_stage(flood, tables[flood.dam], units)) for flood in floods]
+def _highest_stages(floods: Sequence[_PlanFlood], tables: Sequence[DamTable]) -> dict[int, float]:
+    stages = [(flood.dam, _highest_stage(flood, tables[flood.dam])) for flood in floods]
     return dict(sorted(stages))  # the last of each dam's is its highest
 
 
-def _highest_stage(flood: _PlanFlood, table: DamTable, units: UnitSystem) -> float:
+def _highest_stage(flood: _PlanFlood, table: DamTable) -> float:
     """The pool rises until it passes the peak, unless it holds enough of the flood before that."""
     passing = np.interp(flood.peak, table.discharge, table.stage, right=math.inf)
     if flood.inflow is None or passing <= table.crest:
         return float(max(passing if flood.peak > 0 else table.stage[0], flood.start))
     try:
-        storage = _storage(flood.pool, table, units)
+        storage = _storage(flood.river, flood.pool, table)
     except InputError:  # cross sections that give no volume
         return float(passing)
     first = np.interp(flood.inflow[0], table.discharge, table.stage)
@@ -211,16 +211,74 @@ def _highest_stage(flood: _PlanFlood, table: DamTable, units: UnitSystem) -> flo
     return float(max(min(passing, held), flood.start))
 
 
-def _storage(pool: ReachSite | StorageArea | None, table: DamTable, units: UnitSystem) -> Floats:
+def _storage(river: River, pool: ReachSite | StorageArea | None, table: DamTable) -> Floats:
     """Return what the model's pool holds at each of the table's stages."""
     if pool is None:
         return table.storage
     top = table.stage[-1]
     if isinstance(pool, ReachSite):
         stages = np.linspace(table.stage[0], top, _LEVELS)
-        volumes = valley_above(pool, units, table.invert, top).volume(stages)
+        volumes = valley_above(river, pool, table.invert, top).volume(stages)
     else:
-        rows = area_volumes(pool, units, top)
+        rows = area_volumes(pool, river.units, top)
         stages, volumes = rows.T if len(rows) else np.zeros((2, 1))
     # A litre for each metre keeps it rising, where the model has no more room.
     return np.asarray(np.interp(table.stage, stages, volumes) + 1e-3 * (table.stage - table.invert))
+
+
+# --- Which way water runs through a geometry, and so which dam lies below which.
+
+
+Place = tuple[str, float | None]  # the `element_key` of a cross section or of an area
+
+
+def _place_of(name: object) -> Place:
+    return element_key(str(name))
+
+
+def _links(geometry: Geometry) -> list[tuple[Place, Place]]:
+    """Return each step downstream, along reaches and through junctions, areas and connections."""
+    links: list[tuple[object, object]] = [
+        (each.upstream_area, each.downstream_area) for each in geometry.connections
+    ]
+    for reach in (each for each in geometry.reaches if each.sections):
+        sections = [each.location for each in reach.sections]
+        links += pairwise([reach.upstream_area, *sections, reach.downstream_area])
+        links += [(one.sections[-1].location, sections[0]) for one in feeders(geometry, reach)]
+    return [(_place_of(upper), _place_of(lower)) for upper, lower in links if upper and lower]
+
+
+def _places_above(geometry: Geometry, place: Place) -> set[Place]:
+    """Return the place itself, and all whose water can come to it."""
+    back = defaultdict(list)
+    for upper, lower in _links(geometry):
+        back[lower].append(upper)
+    return set(reached_from([place], back))
+
+
+def _sides(outlet: OutletSite, geometry: Geometry) -> tuple[Place, Place]:
+    """Return what an outlet holds back, and what it pours into."""
+    if site := outlet.site:
+        return _place_of(site.above.location), _place_of(site.below.location)
+    (link,) = (each for each in geometry.connections if each.name == outlet.name)
+    return _place_of(link.upstream_area), _place_of(link.downstream_area)
+
+
+def next_dams(
+    geometry: Geometry, outlets: Mapping[int, OutletSite], areas: Mapping[int, StorageArea]
+) -> dict[int, int | None]:
+    """Return the nearest dam downstream of each that has an outlet or a storage area."""
+    onward = defaultdict(list)
+    for upper, lower in _links(geometry):
+        onward[upper].append(lower)
+    pools = {dam: _place_of(area.name) for dam, area in areas.items()}
+    exits = {dam: onward[pool] for dam, pool in pools.items()}
+    for dam, outlet in outlets.items():
+        pools[dam], below = _sides(outlet, geometry)
+        exits[dam] = [below]
+    found = {}
+    for dam, starts in exits.items():
+        others = {pool: other for other, pool in pools.items() if pool != pools[dam]}
+        reached = (others[each] for each in reached_from(starts, onward) if each in others)
+        found[dam] = next(reached, None)
+    return found

@@ -1,14 +1,26 @@
 """A project's plans as its text files have them now, whether or not they were computed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
+from hecbridge._units import UnitSystem
+from hecbridge.formats.ras._inputs import geometry_inputs, is_flow_file, with_flow_file
+from hecbridge.formats.ras._layout import RiverLayout, text_crossings
 from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
-from hecbridge.formats.ras._results import RasRun, find_runs, geometry_reader, plans_at, saved_run
-from hecbridge.models.ras._river import River, UnsupportedError, river_from
+from hecbridge.formats.ras._results import (
+    GeometryReader,
+    RasRun,
+    find_runs,
+    geometry_reader,
+    plans_at,
+    saved_run,
+)
+from hecbridge.models.ras._geometry import river_from, with_structures
+from hecbridge.models.ras._river import River, UnsupportedError
 
 # --- A project's plans as its text files have them now, whether or not they were computed.
 
@@ -37,9 +49,11 @@ def plans_named(path: Path, project: RasProjectFile, name: str | None) -> list[P
     )
 
 
-def saved_plan(project: RasProjectFile, plan: PlanFile) -> tuple[RasRun, River]:
+def saved_plan(
+    project: RasProjectFile, plan: PlanFile, read: GeometryReader | None = None
+) -> tuple[RasRun, River]:
     """Its run, with any results, and its river. Raises UnsupportedError."""
-    read = geometry_reader()
+    read = read or geometry_reader()
     for kind, key, file in (
         ("geometry", "Geom File", plan.geometry_file),
         ("flow", "Flow File", plan.flow_file),
@@ -59,7 +73,47 @@ def saved_plan(project: RasProjectFile, plan: PlanFile) -> tuple[RasRun, River]:
     layout = run.saved.layout()
     if not layout.surveys:
         raise UnsupportedError("no cross sections")
-    return run, river_from(layout, project.units)
+    return run, river_from(layout, project.units, run)
+
+
+def edited_plan(run: RasRun, river: River, path: Path, data: bytes) -> tuple[RasRun, River]:
+    """Return a saved plan's run and river with `data` read in place of its geometry or flow file.
+
+    The edit must leave the cross sections and the junctions alone, since the river keeps its own.
+    """
+    saved, plan = run.saved, run.plan
+    assert saved is not None
+    assert plan is not None
+    used = plan.flow_file if is_flow_file(path) else plan.geometry_file
+    if not (used and used.samefile(path)):
+        raise UnsupportedError(f'another file, "{used}", in place of {path.name}')
+    if is_flow_file(path):
+        return replace(run, saved=with_flow_file(saved, path, data)), river
+    inputs = replace(geometry_inputs(path, data), conditions=saved.conditions, flow=saved.flow)
+    assert inputs.geometry is not None
+    run = replace(run, saved=inputs)
+    return run, with_structures(river, text_crossings(inputs.geometry), run)
+
+
+def river_of(run: RasRun, units: UnitSystem) -> River:
+    """Return the river as it was computed, if the results record that, or else as it is saved.
+
+    Raises UnsupportedError if neither has a cross section.
+    """
+    geometry = run.saved.geometry if run.saved else None
+    layout = run.as_run.layout() if run.as_run else RiverLayout()
+    if run.saved and not layout.surveys:
+        layout = run.saved.layout()
+    elif geometry:
+        # A geometry with other sections than the run's may have had other lengths too.
+        same = run.saved is not None and run.saved.sections == [s.element for s in layout.surveys]
+        now = (replace(each, as_entered=same) for each in geometry.junction_paths)
+        entered = {(each.upper, each.lower): each for each in now}
+        paths = [entered.get((each.upper, each.lower), each) for each in layout.junction_paths]
+        layout = replace(layout, junction_paths=paths or list(entered.values()))
+    if not layout.surveys:
+        raise UnsupportedError("no record of any cross section")
+    return river_from(layout, units, run)
 
 
 # --- Warnings of flows that a flow file enters where they cannot be placed with certainty.

@@ -13,18 +13,17 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
 from hecbridge.formats.ras._geometry import (
-    NodeType,
-    ReachBlock,
-    ReachNode,
     ReachSite,
     StorageArea,
-    feeders,
+    geometry_above,
     site_at,
 )
+from hecbridge.formats.ras._layout import text_layout
 from hecbridge.formats.ras._project import volume_unit
-from hecbridge.formats.ras._structures import StructureBlock
-from hecbridge.hydraulics._channel import Section, crest_flow
+from hecbridge.hydraulics._channel import Section
 from hecbridge.hydraulics._storage import Stretch, pool_volume
+from hecbridge.models.ras._geometry import river_from
+from hecbridge.models.ras._river import River
 
 _NOTABLE_STEP = 0.1  # between bed and invert, as a share of the dam's height
 _ANY_ROUGHNESS = np.array([[0.0, 1.0]])  # a volume needs none, and a section may lack it
@@ -81,11 +80,6 @@ def area_volumes(area: StorageArea, units: UnitSystem, top: float) -> Floats:
     return area.volumes(top / units.factor("length")) * volume_factors(units)
 
 
-def weir_flow(structure: StructureBlock, stages: Floats) -> Floats:
-    """Free flow over a structure's weir, in the project's units."""
-    return crest_flow(structure.crest(), np.nan_to_num(structure.weir_coefficient()), stages)
-
-
 @dataclass(frozen=True)
 class Valley:
     """The cross sections upstream of a dam, through junctions, as far as a pool can reach."""
@@ -97,93 +91,85 @@ class Valley:
         return pool_volume(self.stretches, stages)
 
 
+def river_above(site: ReachSite, units: UnitSystem) -> River:
+    """Return the part of a geometry's river that the pool of a dam at `site` could flood."""
+    return river_from(text_layout(geometry_above(site)), units)
+
+
 def valley_above(
-    site: ReachSite,
-    units: UnitSystem,
-    invert: float,
-    top: float,
-    dam_above: ReachSite | None = None,
+    river: River, site: ReachSite, invert: float, top: float, dam_above: ReachSite | None = None
 ) -> Valley:
-    """The valley that a pool from `invert` up to `top` floods. It ends at `dam_above`."""
-    walk = _UpstreamWalk(site, units.factor("length"), top, dam_above)
-    sections = site.reach.sections
-    stretches = list(walk.up(site.reach, sections[: sections.index(site.below) + 1], invert))
+    """Return the valley that a pool from `invert` up to `top` [m] floods, as far as `dam_above`."""
+    walk = _UpstreamWalk(river, site, top, dam_above)
+    stretches = list(walk.up(walk.start, invert))
     return Valley(stretches, min(walk.open_ends, key=lambda end: end[1], default=None))
 
 
 class _UpstreamWalk:
-    """Goes upstream from a site, raising the sill at every hump and weir on the way."""
+    """A walk upstream from a dam, which raises the pool's sill at every hump and weir it passes."""
 
     def __init__(
-        self, site: ReachSite, scale: float, top: float, dam_above: ReachSite | None
+        self, river: River, site: ReachSite, top: float, dam_above: ReachSite | None
     ) -> None:
-        self.site, self.scale, self.top, self.dam_above = site, scale, top, dam_above
+        self.river, self.site, self.top, self.dam_above = river, site, top, dam_above
+        start, self._above_site = self._sides(site)
+        assert start is not None
+        self.start = start
         self.open_ends: list[tuple[str, float]] = []
-        self._seen = {site.reach.location}
-        self._section = cache(self._surveyed)  # each ends two stretches
+        self._end = self._sides(dam_above) if dam_above else (None, None)
+        self._seen = {river.reach_of(start)}
+        self._ground = cache(self._bare_ground)  # each section ends two stretches
 
-    def up(self, reach: ReachBlock, sections: list[ReachNode], sill: float) -> Iterator[Stretch]:
-        for lower, upper in pairwise(reversed(sections)):
-            if sill >= self.top or self._is_dam_above(lower, lower):
+    def up(self, foot: int, sill: float) -> Iterator[Stretch]:
+        """Yield the stretches above a section, which the pool reaches once it is over `sill`."""
+        head = self.river.reach_of(foot).sections[0]
+        for lower, upper in pairwise(range(foot, head - 1, -1)):
+            if sill >= self.top or self._end == (lower, lower):
                 return
-            stretch = self._stretch(lower, upper, self._lengths(upper), sill)
-            if upper is self.site.above:
+            stretch = Stretch(self._ground(lower), self._ground(upper), self._lengths(upper), sill)
+            structure = self.river.across.get(upper)
+            if upper == self._above_site:
                 stretch = replace(stretch, start=1 - self.site.share)
-            elif self.dam_above and self._is_dam_above(lower, upper):
+            elif self.dam_above and self._end == (lower, upper):
                 yield replace(stretch, stop=1 - self.dam_above.share)
                 return
-            elif (weir := self._weir_between(reach, lower, upper))[0] > sill:
-                yield replace(stretch, stop=weir[1])
-                stretch = replace(stretch, sill=weir[0], start=weir[1])
+            elif structure and structure.sill() > sill:
+                site = site_at(self.site.geometry, structure.crossing.location)
+                way_up = 1 - site.share if site else 0.0
+                yield replace(stretch, stop=way_up)
+                stretch = replace(stretch, sill=structure.sill(), start=way_up)
             yield stretch
             sill = max(stretch.sill, stretch.upper.bed)
-        if sill < self.top and not self._is_dam_above(sections[0], sections[0]):
-            yield from self._past_head(reach, sill)
+        if sill < self.top and self._end != (head, head):
+            yield from self._past_head(head, sill)
 
-    def _past_head(self, reach: ReachBlock, sill: float) -> Iterator[Stretch]:
-        head, branches = reach.sections[0], feeders(self.site.geometry, reach)
-        if not branches:
-            self.open_ends.append((str(head.location), sill))
-        for branch, length in branches:
-            across = self._stretch(head, branch.sections[-1], (length, length, length), sill)
-            yield across
-            if branch.location not in self._seen:  # a network may split and join again
-                self._seen.add(branch.location)
-                yield from self.up(branch, branch.sections, max(sill, across.upper.bed))
+    def _past_head(self, head: int, sill: float) -> Iterator[Stretch]:
+        """Yield the stretches across the junction at the head of a reach, and all above them."""
+        feet = self.river.next_upstream(head)
+        if not feet:
+            self.open_ends.append((self.river.sections[head].name, sill))
+        for foot, length in feet:
+            yield Stretch(self._ground(head), self._ground(foot), (length, length, length), sill)
+            reach = self.river.reach_of(foot)
+            if reach not in self._seen:  # a network may split and join again
+                self._seen.add(reach)
+                yield from self.up(foot, max(sill, self._ground(foot).bed))
 
-    def _is_dam_above(self, lower: ReachNode, upper: ReachNode) -> bool:
-        dam = self.dam_above
-        return dam is not None and dam.below is lower and dam.above is upper
+    def _sides(self, site: ReachSite) -> tuple[int | None, int | None]:
+        """Return the numbers of the sections below and above a site, if the river has them."""
+        below, above = (str(node.location) for node in (site.below, site.above))
+        return self.river.number_of(below), self.river.number_of(above)
 
-    def _weir_between(
-        self, reach: ReachBlock, lower: ReachNode, upper: ReachNode
-    ) -> tuple[float, float]:
-        """Return the lowest level of its crest, and where it stands, as a share of the way up."""
-        for node in reach.between(upper, lower):
-            if node.type == NodeType.INLINE_STRUCTURE:
-                crest = StructureBlock.inline(node).crest()[:, 1].min(initial=math.inf) * self.scale
-                site = site_at(self.site.geometry, node.location)
-                return float(crest), 1 - site.share if site else 0.0
-        return -math.inf, 0.0
-
-    def _lengths(self, node: ReachNode) -> tuple[float, float, float]:
-        left, channel, right = node.lengths()
-        if math.isnan(channel):
+    def _lengths(self, at: int) -> tuple[float, float, float]:
+        section = self.river.sections[at]
+        if math.isnan(section.lengths[1]):
             raise InputError(
-                f"{node.block.file.path}: cross section {node.location} has no channel length. "
-                "Enter its downstream reach lengths in HEC-RAS."
+                f"{self.site.geometry.file.path}: cross section {section.name} has no channel "
+                "length. Enter its downstream reach lengths in HEC-RAS."
             )
-        left, right = (channel if math.isnan(side) else side for side in (left, right))
-        return left, channel, right
+        return section.lengths
 
-    def _stretch(
-        self, lower: ReachNode, upper: ReachNode, lengths: tuple[float, float, float], sill: float
-    ) -> Stretch:
-        left, channel, right = (length * self.scale for length in lengths)
-        return Stretch(self._section(lower), self._section(upper), (left, channel, right), sill)
-
-    def _surveyed(self, node: ReachNode) -> Section:
-        points = node.points() * self.scale
-        left, right = (bank * self.scale for bank in node.banks())
-        banks = (points[0, 0], points[-1, 0]) if math.isnan(left + right) else (left, right)
-        return Section(points, _ANY_ROUGHNESS, banks)
+    def _bare_ground(self, at: int) -> Section:
+        """Return a cross section without its obstructions, levees and ineffective areas."""
+        shape = self.river.sections[at].shape
+        return Section(shape.points, _ANY_ROUGHNESS, shape.banks)

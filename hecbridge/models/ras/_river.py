@@ -1,30 +1,30 @@
 """A plan's river in SI, for both solvers: reaches, cross sections, structures and junctions."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
 from hecbridge._errors import HecbridgeError
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.ras._layout import (
-    Crossing,
-    JunctionPath,
-    RiverLayout,
-    SectionSurvey,
-    text_branches,
-)
+from hecbridge.formats.ras._geometry import JunctionPath
+from hecbridge.formats.ras._layout import Crossing, text_crossings
 from hecbridge.formats.ras._location import Location, element_key
-from hecbridge.formats.ras._results import RasRun
-from hecbridge.hydraulics._channel import BlockedArea, Levee, Section, Sections
+from hecbridge.formats.ras._project import file_beside
+from hecbridge.hydraulics._channel import AREA, CONVEYANCE, Section, Sections, property_table
+from hecbridge.routing.river._network import BridgeLaw, WeirLaw
+from hecbridge.routing.river._standard_step import SteadyNetwork
 
-_NO_ROUGHNESS = "no roughness"
-_STAND_IN = np.array([[0.0, 1.0]])  # for the n of a section that has none, and is not solved
+if TYPE_CHECKING:  # so that a pool does not wait for h5py
+    from hecbridge.formats.ras._results import RasRun
+    from hecbridge.formats.ras.hdf._inputs import Family
+
 OUT_OF_REACH = 1000.0  # m above the ground
+_FINE_LEVELS = 200
+_USUAL_LEVELS = 20
 
 
 class UnsupportedError(HecbridgeError):
@@ -47,6 +47,40 @@ class CrossSection:
     def name(self) -> str:
         return str(self.location)
 
+    @cached_property
+    def table(self) -> Floats:
+        """The property table at HEC-RAS's levels, between and above which all is linear."""
+        first, spacing, count = self.levels
+        if not (spacing > 0 and math.isfinite(first)):
+            return self._fine_table(0.0)
+        if not count > 1:
+            count = max(_USUAL_LEVELS, (self.shape.points[:, 1].max() - first) / spacing + 1)
+        depths = first - self.shape.bed + spacing * np.arange(int(count))
+        depths = depths[depths > 1e-3 * spacing]
+        return self._table_at(np.append(0.0, depths)) if len(depths) > 1 else self._fine_table(0.0)
+
+    def possible_tables(self, depth: float) -> list[Floats]:
+        """Return property tables to `depth` [m], fine to coarse, among which HEC-RAS's must lie."""
+        tables = [self._fine_table(1.5 * depth), self.table]
+        if not (self.levels[1] > 0 and self.levels[2] > 1):
+            tables.append(self._table_at(np.linspace(0, self._height, _USUAL_LEVELS + 1)))
+        return tables
+
+    @property
+    def _height(self) -> float:
+        return max(float(self.shape.points[:, 1].max()) - self.shape.bed, 1.0)
+
+    def _fine_table(self, depth: float) -> Floats:
+        """Return a table of many levels, up to the top of the ground and to `depth` at least."""
+        return self._table_at(max(depth, self._height) * np.linspace(0, 1, _FINE_LEVELS + 1) ** 2)
+
+    def _table_at(self, depths: Floats) -> Floats:
+        """Return the table less any level of only ineffective water, where no flow could start."""
+        table = property_table(self.shape, depths)
+        carries = (table[AREA] > 0) & (table[CONVEYANCE] > 0)
+        carries[[0, -1]] = True
+        return table[:, carries]
+
 
 @dataclass(frozen=True)
 class Reach:
@@ -61,32 +95,13 @@ class Reach:
         return self.sections[0], self.sections[-1]
 
 
-@dataclass(frozen=True, eq=False)
-class RiverStructure:
-    """A bridge, culvert, multiple opening, inline structure or lateral structure."""
+class JunctionLink(NamedTuple):
+    """A way through a junction, from the number of one reach's last section to another's first."""
 
-    location: Location
-    kind: str
-    above: int  # the number of the cross section just upstream
-    crest: Floats  # rows of (offset, elevation) of its weir or road; empty if that is not read
-    crossing: Crossing  # all that is recorded of it, in the project's units
-
-    @property
-    def name(self) -> str:
-        return str(self.location)
-
-
-@dataclass(frozen=True, eq=False)
-class JunctionLink:
-    """One way through a junction, from a reach's last cross section to another's first."""
-
-    junction: str
     upper: int
     lower: int
-    length: float  # NaN if it is not recorded
-    as_entered: bool  # an HDF file's length may be one measured on the map
-    momentum: bool  # in steady flow, in place of energy
-    unsteady_energy: bool  # in unsteady flow, in place of equal stages
+    length: float  # m; NaN if it is not recorded
+    path: JunctionPath  # which has the junction's name and its methods
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +109,13 @@ class River:
     units: UnitSystem  # the project's
     sections: tuple[CrossSection, ...]
     reaches: tuple[Reach, ...]
-    structures: tuple[RiverStructure, ...]
     links: tuple[JunctionLink, ...]
+    structures: tuple["RiverStructure", ...] = ()
+
+    @cached_property
+    def across(self) -> dict[int, "RiverStructure"]:
+        """The structures that stand across the river, by the number of the section above each."""
+        return {each.above: each for each in self.structures if each.is_across}
 
     @cached_property
     def shapes(self) -> Sections:
@@ -107,6 +127,12 @@ class River:
 
     def reach_of(self, section: int) -> Reach:
         return next(reach for reach in self.reaches if section in reach.sections)
+
+    def next_upstream(self, section: int) -> list[tuple[int, float]]:
+        """Return each section that is next above this one, with the channel's length [m] to it."""
+        if section > self.reach_of(section).sections[0]:
+            return [(section - 1, float(np.nan_to_num(self.sections[section - 1].lengths[1])))]
+        return [(link.upper, link.length) for link in self.links if link.lower == section]
 
     def downstream_of(self, section: int) -> set[int]:
         """The section itself, and all that its water can come to."""
@@ -126,150 +152,97 @@ class River:
         return {element_key(section.name): at for at, section in enumerate(self.sections)}
 
 
-def river_of(run: RasRun, units: UnitSystem) -> River:
-    """As it was computed, if the results record that; or else as the geometry file has it."""
-    geometry = run.saved.geometry if run.saved else None
-    layout = run.as_run.layout() if run.as_run else RiverLayout()
-    if run.saved and not layout.surveys:
-        layout = run.saved.layout()
-    elif geometry:
-        # A geometry with other sections than the run's may have had other lengths too.
-        same = run.saved is not None and run.saved.sections == [s.element for s in layout.surveys]
-        now = (replace(each, as_entered=same) for each in text_branches(geometry))
-        entered = {(each.upper, each.lower): each for each in now}
-        branches = [entered.get((each.upper, each.lower), each) for each in layout.branches]
-        layout = replace(layout, branches=branches or list(entered.values()))
-    if not layout.surveys:
-        raise UnsupportedError("no record of any cross section")
-    return river_from(layout, units)
+# --- Structures
 
 
-def saved_crossings(run: RasRun) -> dict[object, Crossing]:
-    """Return the structures on the river as the geometry file has them, by `element_key`."""
-    crossings = run.saved.layout().crossings if run.saved else []
-    return {element_key(str(each.location)): each for each in crossings}
+@dataclass(frozen=True, eq=False)
+class StructureRecords:
+    """What a plan holds of its structures besides its layout. Each part is read on first use."""
+
+    run: "RasRun | None"
+
+    @cached_property
+    def saved(self) -> dict[object, Crossing]:
+        """The structures as the geometry file has them now, by `element_key`."""
+        geometry = self.run.saved.geometry if self.run and self.run.saved else None
+        crossings = text_crossings(geometry) if geometry else []
+        return {element_key(str(each.location)): each for each in crossings}
+
+    def family_at(self, location: Location) -> "Family | None":
+        """Return the family of curves that HEC-RAS stored for the run, or else for its geometry."""
+        from hecbridge.formats.ras.hdf._inputs import family_name
+
+        return self._families.get(family_name(location))
+
+    @cached_property
+    def _families(self) -> dict[str, "Family"]:
+        from hecbridge.formats.ras.hdf._inputs import read_families
+
+        if self.run and self.run.summary:
+            return read_families(self.run.path)
+        plan = self.run.plan if self.run else None
+        found = file_beside(plan.path, f"{plan.geometry}.hdf") if plan else None
+        return read_families(found) if found else {}
 
 
-def cells_beside(river: River, above: int, lateral: Crossing) -> list[int]:
-    """Return the cells that a lateral structure drains, and those that it may feed."""
-    extent = lateral.extent * river.units.factor("length")
-    cells = _within(river, above, extent)
-    fed = river.number_of(str(lateral.feeds)) if isinstance(lateral.feeds, Location) else None
-    return cells + (_within(river, fed, extent) if fed is not None else [])
+@dataclass(frozen=True, eq=False)
+class RiverStructure:
+    """A structure on a reach, with all that the two solvers and the pool ask of one.
 
+    This class knows no law of ours. A kind that has one is a subclass, which reads its numbers
+    into SI on first use, and overrides `headwater`, `unsteady_law` and `sill` as far as it can.
+    """
 
-def _within(river: River, first: int, extent: float) -> list[int]:
-    """Return the cells down to a distance below a section; to the end of the reach if it is NaN."""
-    cells, covered = [], 0.0
-    for at in range(first, river.reach_of(first).sections[-1]):
-        cells.append(at)
-        covered += min(river.sections[at].lengths)
-        if covered >= extent:
-            break
-    return cells
+    is_across: ClassVar[bool] = True  # so that no standard step joins the sections on its two sides
+    feels_tailwater: ClassVar[bool] = True  # so that `headwater` moves when the tailwater does
 
+    crossing: Crossing  # as the river's layout records it, in the project's units
+    above: int  # the number of the cross section just upstream
+    channel: River  # the river in which it stands, without any structures
+    records: StructureRecords
 
-def river_from(layout: RiverLayout, units: UnitSystem) -> River:
-    metres = units.factor("length")
-    sections = tuple(_cross_section(survey, metres) for survey in layout.surveys)
-    reaches = tuple(_reaches(layout))
-    structures = (
-        RiverStructure(each.location, each.kind, above, each.crest * metres, each)
-        for each in layout.crossings
-        if (above := _section_above(each.location, sections, reaches)) is not None
-    )
-    links = (link for branch in layout.branches for link in _links(branch, reaches, metres))
-    return River(units, sections, reaches, tuple(structures), tuple(links))
+    @property
+    def name(self) -> str:
+        return str(self.crossing.location)
 
+    @property
+    def kind(self) -> str:
+        return self.crossing.kind
 
-def _reaches(layout: RiverLayout) -> Iterator[Reach]:
-    places = (Location(each.location.river, each.location.reach) for each in layout.surveys)
-    start = 0
-    for location, members in groupby(places):
-        stop = start + len(list(members))
-        yield Reach(location, range(start, stop), *layout.end_areas.get(location, ("", "")))
-        start = stop
+    @property
+    def crest(self) -> Floats:
+        """Rows of (offset, elevation) of its weir or road, in SI. Empty if that is not read."""
+        return self.crossing.crest * self.channel.units.factor("length")
 
+    @property
+    def saved(self) -> Crossing:
+        """Its record in the geometry file, which is fuller than an HDF file's; or else that."""
+        if self.crossing.block:
+            return self.crossing
+        return self.records.saved.get(element_key(self.name), self.crossing)
 
-def _section_above(
-    place: Location, sections: tuple[CrossSection, ...], reaches: tuple[Reach, ...]
-) -> int | None:
-    """HEC-RAS keeps the nodes of a reach in the order of their stations."""
-    numbers = (at for each in reaches if place.on_reach_of(each.location) for at in each.sections)
-    here = place.chainage or 0.0
-    upstream = (at for at in numbers if (sections[at].location.chainage or 0.0) > here)
-    return max(upstream, default=None)
+    def cells(self) -> list[int]:
+        """Return the cells whose flow it governs, each by the number of the section above."""
+        return [self.above]
 
+    def sill(self) -> float:
+        """Return the level [m] that a dam's pool must pass to flood the valley above."""
+        return -math.inf
 
-def _links(
-    branch: JunctionPath, reaches: tuple[Reach, ...], metres: float
-) -> Iterator[JunctionLink]:
-    for upper in (each for each in reaches if each.location.on_reach_of(branch.upper)):
-        for lower in (each for each in reaches if each.location.on_reach_of(branch.lower)):
-            yield JunctionLink(
-                branch.junction,
-                upper.sections[-1],
-                lower.sections[0],
-                branch.length * metres,
-                branch.as_entered,
-                branch.momentum,
-                branch.unsteady_energy,
+    def headwater(self, network: SteadyNetwork, tailwater: Floats) -> Floats:
+        """Return each steady profile's stage above it from that below [m], or NaN if not known."""
+        return np.full_like(tailwater, np.nan)
+
+    def unsteady_law(self) -> WeirLaw | BridgeLaw:
+        """Return the tables that stand for it in the unsteady solver.
+
+        Raises UnsupportedError with the words that complete "This bridge ..., so it is not solved".
+        """
+        family = self.records.family_at(self.crossing.location)
+        if family is None:
+            raise UnsupportedError(
+                "has no stored family of curves (only the HDF files of HEC-RAS 6 keep them)"
             )
-
-
-def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
-    left, channel, right = (metres * each for each in survey.lengths)
-    left, right = (channel if math.isnan(side) else side for side in (left, right))
-    contraction, expansion = np.nan_to_num(survey.losses).tolist()
-    return CrossSection(
-        survey.location,
-        _shape_of(survey, metres),
-        (left, channel, right),
-        contraction,
-        expansion,
-        (survey.levels[0] * metres, survey.levels[1] * metres, survey.levels[2]),
-        survey.unmodelled or ("" if len(_roughness(survey)) else _NO_ROUGHNESS),
-        not np.isnan(survey.ineffective[:, 3]).any(),
-        survey.unsteady_extra,
-    )
-
-
-def _shape_of(survey: SectionSurvey, metres: float) -> Section:
-    """A survey in SI. A blank top is the ground for a levee, and out of reach for a block."""
-    points, manning = survey.points * metres, _roughness(survey)
-    left, right = (bank * metres for bank in survey.banks)
-    first, second = (_levee(points, *row) for row in (survey.levees * metres).tolist())
-    return Section(
-        points,
-        (manning if len(manning) else _STAND_IN) * [metres, 1.0],
-        (points[0, 0], points[-1, 0]) if math.isnan(left + right) else (left, right),
-        ineffective=_blocks(survey.ineffective, points, metres),
-        obstructions=_blocks(survey.obstructions, points, metres),
-        levees=(first, second),
-    )
-
-
-def _roughness(survey: SectionSurvey) -> Floats:
-    """Empty if any ground lacks an n. An overbank of no width needs none."""
-    starts, n = survey.manning.T
-    given = n > 0
-    lacking = ~given & (np.diff(np.maximum.accumulate(starts), append=survey.points[-1, 0]) > 0)
-    return np.asarray(survey.manning[given & ~lacking.any()])
-
-
-def _levee(points: Floats, offset: float, top: float) -> Levee | None:
-    if math.isnan(offset):
-        return None
-    there = points[points[:, 0] == offset, 1].max(initial=np.interp(offset, *points.T))
-    return Levee(offset, float(there) if math.isnan(top) else top)
-
-
-def _blocks(rows: Floats, points: Floats, metres: float) -> tuple[BlockedArea, ...]:
-    out_of_reach = points[:, 1].max() + OUT_OF_REACH
-    return tuple(
-        BlockedArea(
-            left, right, out_of_reach if math.isnan(top) else top, any(flag > 0 for flag in rest)
-        )
-        for left, right, top, *rest in (rows * metres).tolist()
-        if left < right
-    )
+        factors = self.channel.units.factors("flow", "length")
+        free, *submerged = ((curve * factors).T for curve in (family.free, *family.submerged))
+        return BridgeLaw(free, family.tailwaters * factors[1], submerged)

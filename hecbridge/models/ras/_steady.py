@@ -1,22 +1,25 @@
 """A steady plan, set up for our standard step as it was for HEC-RAS's."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
+from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras import _steady as keys
-from hecbridge.formats.ras._location import LATERAL_STRUCTURE
+from hecbridge.formats.ras import _unsteady as unsteady_keys
+from hecbridge.formats.ras._geometry import find_site
+from hecbridge.formats.ras._project import find_project
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._steady import SteadyFlow
-from hecbridge.formats.ras._structures import StructureBlock
-from hecbridge.hydraulics._channel import overflow
-from hecbridge.models.ras._plans import warn_of_flows_left_out
-from hecbridge.models.ras._river import River, UnsupportedError, river_of
-from hecbridge.models.ras._steady_inputs import (
+from hecbridge.models.ras._plans import plans_named, river_of, saved_plan, warn_of_flows_left_out
+from hecbridge.models.ras._river import River, UnsupportedError
+from hecbridge.models.ras._steady_plan import (
+    SteadyEnd,
     SteadyOptions,
     SteadyResults,
     differ,
@@ -27,18 +30,14 @@ from hecbridge.models.ras._steady_inputs import (
     method_of,
     moved_flows,
     shapes_of,
-    stage_on,
     stored_profiles,
 )
 from hecbridge.routing.river._profiles import StageControl, solve_profiles
 from hecbridge.routing.river._standard_step import (
     Averaging,
-    Numbers,
     Regime,
     SteadyNetwork,
-    SteadyState,
     Steps,
-    nearest_root,
 )
 
 # --- A steady plan, set up for our standard step as it was for HEC-RAS's.
@@ -93,6 +92,17 @@ def saved_steady_model(run: RasRun, river: River) -> SteadyModel:
     return _model(run, river, flow_file, None)
 
 
+def edited_steady_model(model: SteadyModel, run: RasRun, river: River) -> SteadyModel:
+    """Return the model with the structures and downstream boundaries of an edited run and river.
+
+    It shares the network, whose tables are slow to make. So the step across a new structure is
+    still there, and `solve` must be given a control to take its place.
+    """
+    flow_file = flow_file_of(run)
+    outfalls = _boundary_stages(model.network, river, flow_file, keys.DOWNSTREAM, model.stored)
+    return replace(model, river=river, gaps=list(gaps_of(river, flow_file)), outfalls=outfalls)
+
+
 def _model(
     run: RasRun, river: River, flow_file: SteadyFlow | None, stored: SteadyResults | None
 ) -> SteadyModel:
@@ -115,9 +125,8 @@ def _model(
     if method.averaging is None and stored:
         network = _best_averaging(network, stored.stages)
     doubts = dict(_doubts(river, network, doubtful))
-    near = stored.stages if stored else sections.beds[shapes]
     outfalls, inlets = (
-        end_stages(network, ends_of(river, flow_file, side, len(names)), near)
+        _boundary_stages(network, river, flow_file, side, stored)
         for side in (keys.DOWNSTREAM, keys.UPSTREAM)
     )
     return SteadyModel(
@@ -125,16 +134,27 @@ def _model(
     )
 
 
+def _boundary_stages(
+    network: SteadyNetwork,
+    river: River,
+    flow_file: SteadyFlow | None,
+    side: str,
+    stored: SteadyResults | None,
+) -> dict[int, Floats]:
+    near = stored.stages if stored else network.sections.beds[network.shapes]
+    return end_stages(network, ends_of(river, flow_file, side, len(network.flows)), near)
+
+
 def _doubts(
     river: River, network: SteadyNetwork, shapes: dict[int, str]
 ) -> Iterator[tuple[int, str]]:
     """A shape that is in doubt puts its neighbours' stages in doubt too."""
     for link in river.links:
-        name = f'the junction "{link.junction}"'
-        if not link.as_entered:
+        name = f'the junction "{link.path.junction}"'
+        if not link.path.as_entered:
             for end in (link.upper, link.lower) if network.regime is Regime.MIXED else [link.upper]:
                 yield end, f"the length that was entered across {name} is not on record"
-        if link.momentum and network.regime is Regime.MIXED:
+        if link.path.momentum and network.regime is Regime.MIXED:
             yield link.upper - 1, f"in a mixed regime HEC-RAS solves {name} again after this step"
     for pair in zip(network.steps.upper.tolist(), network.steps.lower.tolist(), strict=True):
         yield from ((end, shapes[at]) for at in pair if at in shapes for end in pair)
@@ -142,11 +162,7 @@ def _doubts(
 
 
 def gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[ProfileBreak]:
-    between = {
-        each.above: f"the {each.kind} {each.name}"
-        for each in river.structures
-        if each.kind != LATERAL_STRUCTURE
-    }
+    between = {at: f"the {each.kind} {each.name}" for at, each in river.across.items()}
     for place in flow_file.imposed_changes() if flow_file else ():
         if (at := river.number_of(str(place))) is not None:
             between.setdefault(at, f"the change of stage or energy that is set at {place}")
@@ -156,8 +172,12 @@ def gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[ProfileBreak
         for upper, lower in pairwise(reach.sections)
     }
     for link in river.links:
-        sort = "by momentum" if link.momentum else "of unknown length" * bool(np.isnan(link.length))
-        junction = sort and f'the junction "{link.junction}", {sort}'
+        sort = (
+            "by momentum"
+            if link.path.momentum
+            else "of unknown length" * bool(np.isnan(link.length))
+        )
+        junction = sort and f'the junction "{link.path.junction}", {sort}'
         causes[link.upper, link.lower] = junction or between.get(link.upper, "")
     for (upper, lower), cause in causes.items():
         odd = (river.sections[at] for at in (upper, lower) if river.sections[at].unmodelled)
@@ -201,16 +221,6 @@ def _best_averaging(network: SteadyNetwork, stages: Floats) -> SteadyNetwork:
 
 
 UNCHANGED = 0.003  # m, which is HEC-RAS's own tolerance
-_SUBMERGED = 2 / 3  # of the head on a weir, from which the tailwater holds the flow back
-
-
-@dataclass(frozen=True, eq=False)
-class InlineWeir:
-    """An inline structure that has nothing but an outlet rating, a weir, or both. In SI."""
-
-    rating: Floats  # rows of (stage, flow)
-    crest: Floats = field(default_factory=lambda: np.empty((0, 2)))  # rows of (offset, elevation)
-    coefficient: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,27 +229,8 @@ class SteadySolution:
     tailwaters: dict[ProfileBreak, Floats]  # the subcritical stages below each gap
 
 
-def weir_of(structure: StructureBlock, river: River, rating: Floats | None = None) -> InlineWeir:
-    """`rating`, in SI, replaces its own."""
-    metres, flow = river.units.factors("length", "flow")
-    coefficient = float(np.nan_to_num(structure.weir_coefficient())) * flow / metres**2.5
-    rows = structure.rating() * [metres, flow] if rating is None else rating
-    return InlineWeir(rows, structure.crest() * metres, coefficient)
-
-
-def plain_weirs(run: RasRun, river: River) -> dict[int, InlineWeir]:
-    """Those that we can solve, by the section above each."""
-    above = {each.name: each.above for each in river.structures}
-    return {
-        above[each.name]: weir_of(each, river)
-        for each in (run.saved.structures if run.saved else ())
-        if each.name in above and not (each.other_outlets() or each.rated_by_flow)
-    }
-
-
 def solve(
     model: SteadyModel,
-    weirs: Mapping[int, InlineWeir],
     changes: Mapping[int, StageControl] | None = None,
     before: SteadySolution | None = None,
 ) -> SteadySolution:
@@ -259,10 +250,11 @@ def solve(
             kept = np.full_like(tailwater, np.nan) if known is None else known[:, gap.upper]
             was = before.tailwaters[gap] if before else tailwater
             moved = ~np.isclose(tailwater, was, rtol=0, atol=UNCHANGED, equal_nan=True)
-            if gap.upper not in weirs:
+            if (structure := model.river.across.get(gap.upper)) is None:
                 return np.where(moved, np.nan, kept)
-            free = free_headwater(network, model.river, gap.upper, weirs[gap.upper], tailwater)
-            return np.where(np.isnan(kept) | (moved & np.isnan(free)), free, kept)
+            ours = structure.headwater(network, tailwater)
+            is_stale = moved & (np.isnan(ours) | structure.feels_tailwater)
+            return np.where(np.isnan(kept) | is_stale, ours, kept)
 
         return StageControl(stages, gap.lower)
 
@@ -281,38 +273,91 @@ def held(stages: Floats) -> StageControl:
     return StageControl(lambda _: stages)
 
 
-def free_headwater(
-    network: SteadyNetwork, river: River, at: int, weir: InlineWeir, tailwater: Floats
-) -> Floats:
-    """NaN where the tailwater is not known, or is high enough to raise it."""
-    stages = headwater(network, river, at, weir)
-    crest = weir.crest[:, 1].min(initial=np.inf)
-    limit = np.where(stages > crest, stages - (1 - _SUBMERGED) * (stages - crest), stages)
-    return np.where(tailwater <= limit, stages, np.nan)
+# --- The tailwater that the river gives a dam, for any flow through the dam
 
 
-def headwater(network: SteadyNetwork, river: River, at: int, weir: InlineWeir) -> Floats:
-    """The stage at section `at` that passes each profile's flow, with no regard to the tailwater.
+def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = None) -> Floats:
+    """Subcritical stages [m] at the first cross section below `element`, for flows above 0 [m3/s].
 
-    HEC-RAS takes the head on a weir from the energy grade, and an outlet rating's from the stage.
+    `plan` is by default the first that uses the file at `path`. In a steady plan, the flows further
+    down keep the ratios that its profiles have. A stage is NaN where it depends on a structure that
+    we cannot solve, unless stored profiles span that flow, or on a rating that ends too soon.
     """
-    flows, shape = network.flows[:, at], river.sections[at].shape
-    if len(weir.crest) < 2:
-        return stage_on(weir.rating, flows)
-    cases = at + network.flows.shape[1] * np.arange(len(flows))
-
-    def surplus(water: SteadyState) -> Floats:
-        passed = overflow(weir.crest, weir.coefficient, water.energy.ravel(), shape).reshape(
-            water.energy.shape
+    project = find_project(path)
+    chosen = plans_named(path, project, plan)[0]
+    try:
+        run, river = saved_plan(project, chosen)
+        model = saved_steady_model(run, river) if run.steady else None
+    except UnsupportedError as error:
+        raise InputError(f"{chosen.path}: no tailwater comes from a plan with {error}.") from None
+    geometry = run.saved.geometry if run.saved else None
+    assert geometry is not None
+    at = river.number_of(str(find_site(geometry, element, path).below.location))
+    assert at is not None
+    gaps = model.gaps if model else list(gaps_of(river, None))
+    every = np.tile(np.arange(len(river.sections)), (len(flows), 1))
+    network = SteadyNetwork(river.shapes, every, flows[:, None] + 0 * every, steps_of(river, gaps))
+    if model:
+        known = model.network.flows
+        ratios = [_between(flows, known[:, at], each / known[:, at]) for each in known.T]
+        network = replace(
+            network, flows=network.flows * np.transpose(ratios), averaging=model.network.averaging
         )
-        if len(weir.rating) > 1:
-            passed = passed + np.interp(water.stage, weir.rating[:, 0], weir.rating[:, 1], left=0)
-        return passed / water.flow - 1
+    ends = _steady_ends(run, model, network) if model else _unsteady_ends(run, river, len(flows))
+    stages = end_stages(network, ends, river.shapes.beds[every])
+    controls = {end: held(each) for end, each in stages.items()}
+    controls |= {gap.upper: _across(gap, network, river, model) for gap in gaps}
+    needed = river.downstream_of(at)
+    controls |= {each: held(flows * np.nan) for each in every[0].tolist() if each not in needed}
+    return solve_profiles(network, controls, {})[:, at]
 
-    def at_stages(stages: Floats, profiles: Numbers) -> Floats:
-        return surplus(network.water(stages, cases[profiles]))
 
-    critical = network.critical(cases)
-    levels = np.maximum(network.on_ladder(cases).stage, critical)
-    values = surplus(network.water(levels, cases))
-    return np.where(values[0] > 0, critical, nearest_root(at_stages, levels, values, critical))
+def _between(flows: Floats, known: Floats, values: Floats, beyond: float | None = None) -> Floats:
+    """From the profiles' values. Beyond their flows, the nearest holds unless `beyond` is given."""
+    order = np.argsort(known)
+    return np.asarray(np.interp(flows, known[order], values[order], beyond, beyond))
+
+
+def _steady_ends(
+    run: RasRun, model: SteadyModel, network: SteadyNetwork
+) -> dict[int, list[SteadyEnd]]:
+    """The condition of the profile with the nearest flow; known stages are interpolated."""
+    found = {}
+    for at, ends in ends_of(
+        model.river, flow_file_of(run), keys.DOWNSTREAM, len(model.profiles)
+    ).items():
+        flows, known = network.flows[:, at], model.network.flows[:, at]
+        nearest = np.abs(flows[:, None] - known).argmin(axis=1).tolist()
+        stages = _between(flows, known, model.outfalls[at]).tolist()
+        found[at] = [replace(ends[each], stage=z) for each, z in zip(nearest, stages, strict=True)]
+    return found
+
+
+def _unsteady_ends(run: RasRun, river: River, count: int) -> dict[int, list[SteadyEnd]]:
+    """A stage hydrograph gives no one stage for a flow."""
+    found = {}
+    for each in run.saved.conditions if run.saved else ():
+        at = river.number_of(each.element)
+        if at is None or at != river.reach_of(at).sections[-1]:
+            continue
+        if each.kind == unsteady_keys.NORMAL_DEPTH:
+            found[at] = [SteadyEnd(keys.NORMAL_DEPTH, slope=each.table[0, 1])] * count
+        elif each.kind == unsteady_keys.RATING:
+            rating = each.table * river.units.factors("length", "flow")
+            found[at] = [SteadyEnd(keys.RATING, rating=rating)] * count
+    return found
+
+
+def _across(
+    gap: ProfileBreak, network: SteadyNetwork, river: River, model: SteadyModel | None
+) -> StageControl:
+    at, flows = gap.upper, network.flows[:, gap.upper]
+    stored = flows * np.nan
+    if model and model.stored:
+        stored = _between(flows, model.stored.flows[:, at], model.stored.stages[:, at], np.nan)
+
+    def stages(tailwater: Floats) -> Floats:
+        ours = river.across[at].headwater(network, tailwater) if at in river.across else stored
+        return np.where(np.isnan(ours), stored, ours)
+
+    return StageControl(stages, gap.lower)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
+from pathlib import Path
 
 import numpy as np
 
@@ -12,9 +13,13 @@ from hecbridge._errors import SolverError
 from hecbridge._limits import NETWORK_WORK
 from hecbridge._series import Floats
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
+from hecbridge.formats.ras._project import find_project, read_plan
+from hecbridge.formats.ras._results import saved_run
 from hecbridge.hydraulics._channel import AREA, DEPTH
-from hecbridge.models.ras._river import JunctionLink, Reach, UnsupportedError
-from hecbridge.models.ras._unsteady_inputs import UnsteadyModel, UnsteadyResults
+from hecbridge.models.ras._plans import river_of
+from hecbridge.models.ras._river import JunctionLink, Reach, River, UnsupportedError
+from hecbridge.models.ras._unsteady import UnsteadyModel, setup_of
+from hecbridge.models.ras._unsteady_plan import UnsteadyResults
 from hecbridge.routing.river._network import (
     ChainEnd,
     LateralInflow,
@@ -76,13 +81,13 @@ def _joint(area: str) -> ChainEnd:
 def _joints(setup: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
     """The ends of reaches that meet something solved, by section and side (0 for the head)."""
     river, joints = setup.river, dict[tuple[int, int], ChainEnd]()
-    for junction in dict.fromkeys(link.junction for link in river.links):
-        links = [link for link in river.links if link.junction == junction]
+    for junction in dict.fromkeys(link.path.junction for link in river.links):
+        links = [link for link in river.links if link.path.junction == junction]
         level = ChainEnd(LEVEL, junction=f"junction {junction}")
-        if any(link.unsteady_energy and not link.as_entered for link in links):
+        if any(link.path.unsteady_energy and not link.path.as_entered for link in links):
             continue  # an HDF file's lengths are not the ones used
         joints |= {place: level for link in links for place in ((link.upper, 1), (link.lower, 0))}
-        if links[0].unsteady_energy:
+        if links[0].path.unsteady_energy:
             # The branches of a split stand level, and the energy is that of the largest.
             main = max((link.lower for link in links), key=partial(_size, setup, links))
             joints[main, 0] = level._replace(kind=BALANCE)
@@ -286,3 +291,21 @@ def _first_stages(setup: UnsteadyModel, piece: Submodel) -> dict[int, float]:
         for part, columns in zip(piece, columns_of(piece), strict=True)
         if part.kind == STORAGE_AREA and (area := setup.areas[part.name]).start > -np.inf
     }
+
+
+def solve_saved_plan(path: Path, seconds: Floats) -> tuple[River, Floats, Floats]:
+    """A plan from its text files alone and from steady flow: its river, and stage and flow in SI.
+
+    Both are (time, section) at `seconds`, and NaN where the plan cannot be solved without results.
+    """
+    project = find_project(path)
+    run = saved_run(project, read_plan(path))
+    stored = UnsteadyResults(run, river_of(run, project.units))
+    setup = setup_of(stored)
+    stage, flow = np.full((2, len(seconds), len(stored.river.sections)), np.nan)
+    for piece in pieces_of(setup, stored):
+        solved = solve_piece(setup, piece, seconds)
+        for part, columns in zip(piece, columns_of(piece), strict=True):
+            for whole, own in ((stage, solved.stage), (flow, solved.flow)):
+                whole[:, part.sections] = own[:, columns[: len(part.sections)]]
+    return stored.river, stage, flow

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations, pairwise
-from typing import TypeVar
+from pathlib import Path
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from hecbridge._series import Floats
 from hecbridge._units import SI, US, UnitSystem
 from hecbridge.formats.ras._geometry import (
     Geometry,
+    NodeType,
     ReachSite,
     StorageArea,
     find_pool,
@@ -26,11 +28,11 @@ from hecbridge.formats.ras._inputs import FlowFile, PlanInputs, read_flow, with_
 from hecbridge.formats.ras._location import Location, only_one, same_name, station_number
 from hecbridge.formats.ras._project import RasProjectFile, extension_of, project_beside
 from hecbridge.formats.ras._steady import NO_BOUNDARY, SteadyFlow
-from hecbridge.formats.ras._structures import structures
+from hecbridge.formats.ras._structures import StructureBlock, structures
+from hecbridge.formats.ras._textfile import WIDTH
 from hecbridge.formats.ras._unsteady import END_KINDS, NORMAL_DEPTH, RATING, STAGE, UnsteadyBoundary
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._request import IntoRequest
-from hecbridge.models.ras._outlet import OutletSite, require_room, warn_of_shared_section
 from hecbridge.models.ras._pool import BedRange, area_ground, site_ground
 
 # --- Holds a study's elevations against a project's: one datum, and feet or metres.
@@ -147,6 +149,8 @@ class BoundarySite:
 @dataclass(frozen=True)
 class BoundaryTarget:
     """Dam number `dam` goes at `end`. `geometries` are those that are run with the flow file."""
+
+    program: ClassVar[Literal["ras"]] = "ras"
 
     project: RasProjectFile | None
     units: UnitSystem
@@ -273,8 +277,25 @@ def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
 
 
 @dataclass(frozen=True)
+class OutletSite:
+    """Where a rating goes. A connection has no site, and a new structure is only a site."""
+
+    name: str
+    structure: StructureBlock | None
+    site: ReachSite | None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the dam is the whole structure: a new one, or an earlier export's, made anew."""
+        old = self.structure
+        return old is None or (old.is_ours and self.site is not None and not old.other_outlets())
+
+
+@dataclass(frozen=True)
 class GeometryTarget:
     """The storage area and the outlet of each dam that is given one, by the dam's number."""
+
+    program: ClassVar[Literal["ras"]] = "ras"
 
     project: RasProjectFile | None
     units: UnitSystem
@@ -300,7 +321,7 @@ def _find_in_geometry(
     for dam, outlet in outlets.items():
         if outlet.site:
             _require_datum(request, request.dams[dam], site_ground(outlet.site, units), units)
-        require_room(outlet, request.path)
+        _require_room(outlet, request.path)
     return GeometryTarget(project, units, geometry, areas, outlets, kept)
 
 
@@ -417,7 +438,66 @@ def _require_downstream_order(request: IntoRequest, sites: list[ReachSite]) -> N
                 "add sections in HEC-RAS where two share a gap."
             )
         if upper.below is lower.above:
-            warn_of_shared_section(upper.location, lower.location)
+            _warn_of_shared_section(upper.location, lower.location)
+
+
+# --- Whether a place has room for a dam
+
+
+def _require_room(outlet: OutletSite, path: Path) -> None:
+    """Refuse a place that can take no rating."""
+    structure, site = outlet.structure, outlet.site
+    if site and not structure:
+        _require_free_station(site, path)
+    if site and outlet.is_whole and not site.above.lengths()[1] > 0:
+        raise InputError(
+            f"{path}: {site.above.location} has no channel length, so no structure fits "
+            "below it. Enter its downstream reach lengths in HEC-RAS."
+        )
+    if site and outlet.is_whole:
+        _warn_of_neighbours(site)
+    if structure and not outlet.is_whole and structure.rated_by_flow:
+        raise InputError(
+            f"{path}: the outlet rating of {structure.name} goes by upstream flow. "
+            "In HEC-RAS, base it on the upstream water surface, and export again."
+        )
+
+
+def _require_free_station(site: ReachSite, path: Path) -> None:
+    if len(site.location.station) > WIDTH:
+        raise InputError(
+            f'{path}: station "{site.location.station}" is longer than the {WIDTH} '
+            "characters that HEC-RAS keeps. Round it."
+        )
+    for node in site.reach.between(site.above, site.below):
+        if node.type != NodeType.LATERAL_STRUCTURE or node.location.same_place(site.location):
+            raise InputError(
+                f"{path}: {node.location} already stands between the cross sections on "
+                f"either side of {site.location.station}. Name that structure, or choose a "
+                "station between two other sections."
+            )
+    if site.above is site.reach.sections[0] or site.below is site.reach.sections[-1]:
+        warn(
+            f"{site.location} is next to the end of its reach. An unsteady run needs two cross "
+            "sections on each side of a structure: add one in HEC-RAS."
+        )
+
+
+def _warn_of_neighbours(site: ReachSite) -> None:
+    """A lateral structure stands beside the river, and so needs no sections of its own."""
+    nodes = [each for each in site.reach.nodes if each.type != NodeType.LATERAL_STRUCTURE]
+    for before, node in pairwise(nodes):
+        if node is site.above and before.type != NodeType.SECTION:
+            _warn_of_shared_section(before.location, site.location)
+        if before is site.below and node.type != NodeType.SECTION:
+            _warn_of_shared_section(site.location, node.location)
+
+
+def _warn_of_shared_section(upper: Location, lower: Location) -> None:
+    warn(
+        f"{upper} and {lower} share one cross section, and an unsteady run needs two between "
+        "structures. Add a section in HEC-RAS."
+    )
 
 
 # --- Finds the places that a request names in a flow file or a geometry file.

@@ -4,83 +4,125 @@ import math
 import re
 from collections.abc import Collection
 from contextlib import suppress
-from pathlib import Path
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hecbridge._series import Floats
-from hecbridge._units import UnitSystem
 from hecbridge.formats.ras import _unsteady as keys
 from hecbridge.formats.ras._geometry import Geometry
 from hecbridge.formats.ras._inputs import RecordedBoundary
-from hecbridge.formats.ras._layout import Crossing
+from hecbridge.formats.ras._layout import text_crossings
 from hecbridge.formats.ras._location import (
     CONNECTION,
-    INLINE_STRUCTURE,
     LATERAL_STRUCTURE,
     SECTION,
     Location,
     element_key,
     same_name,
 )
-from hecbridge.formats.ras._project import file_beside, find_project, read_plan
-from hecbridge.formats.ras._results import RasRun, saved_run
+from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW, UnsteadyFlow
-from hecbridge.formats.ras.hdf._inputs import Family, family_name, read_families
-from hecbridge.hydraulics._channel import CONVEYANCE, DEPTH, Section, crest_flow, overflow
+from hecbridge.hydraulics._channel import CONVEYANCE, DEPTH
+from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import volume_factors
-from hecbridge.models.ras._river import (
-    River,
-    RiverStructure,
-    UnsupportedError,
-    cells_beside,
-    river_of,
-    saved_crossings,
-)
-from hecbridge.models.ras._submodels import columns_of, pieces_of, solve_piece
-from hecbridge.models.ras._unsteady_inputs import (
-    AreaConnection,
-    StoragePool,
-    UnsteadyModel,
-    UnsteadyResults,
-    hydrograph,
-    scheme_of,
-    table_of,
-)
-from hecbridge.routing.river._network import NOTHING, BridgeLaw, ChainEnd, LateralInflow, WeirLaw
-from hecbridge.routing.river._preissmann import FLOW, RATING, STAGE
+from hecbridge.models.ras._river import River, UnsupportedError
+from hecbridge.models.ras._unsteady_plan import UnsteadyResults, hydrograph, scheme_of
+from hecbridge.routing.river._network import BridgeLaw, ChainEnd, LateralInflow, WeirLaw
+from hecbridge.routing.river._preissmann import FLOW, RATING, STAGE, Scheme
+
+
+class StoragePool(NamedTuple):
+    """A storage area."""
+
+    volumes: Floats  # two rows: stage and volume
+    inflows: list[Floats]  # hydrographs
+    start: float  # its initial stage; NaN if none is given
+
+
+class AreaConnection(NamedTuple):
+    upper: str  # an area
+    lower: str  # another; or empty, if nothing stands against it from below
+    weir: WeirLaw
+
+
+@dataclass(eq=False)
+class UnsteadyModel:
+    """Sections have their numbers in the river, and a cell has that of the section above it."""
+
+    river: River
+    scheme: Scheme
+    step: float
+    tables: list[Floats]  # the property table of each section
+    boundaries: dict[int, ChainEnd] = field(default_factory=dict)
+    open_ends: dict[int, str] = field(default_factory=dict)  # what stands there that we cannot use
+    first_flows: dict[int, float] = field(default_factory=dict)  # at the heads of reaches
+    structures: dict[int, WeirLaw | BridgeLaw] = field(default_factory=dict)
+    inflows: list[LateralInflow] = field(default_factory=list)
+    areas: dict[str, StoragePool] = field(default_factory=dict)
+    connections: dict[str, AreaConnection] = field(default_factory=dict)
+    cuts: dict[int, str] = field(default_factory=dict)  # cells, and what is there
+    unsolved: dict[str, str] = field(default_factory=dict)  # elements, and a sentence on why
+    # Areas that take the stored flow of something unsolved, and the name of that.
+    fed_by_results: dict[str, str] = field(default_factory=dict)
+
+    def cut(self, cells: range | list[int], cause: str) -> None:
+        self.cuts = dict.fromkeys(cells, cause) | self.cuts
+
+    def taken_apart(self) -> "UnsteadyModel":
+        """The open channels alone: cut at every structure, junction and area."""
+        cuts = dict.fromkeys(self.structures, "a structure") | self.cuts
+        river = replace(self.river, links=())
+        return replace(self, river=river, structures={}, areas={}, connections={}, cuts=cuts)
+
+
+def setup_of(stored: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyModel:
+    """Raises UnsupportedError if no part can be solved. For `dams`, see `_add_areas`."""
+    run, river = stored.run, stored.river
+    if run.step is None:
+        raise UnsupportedError("no record of its time step")
+    setup = UnsteadyModel(river, scheme_of(run), run.step, [each.table for each in river.sections])
+    _add_structures(setup, run)
+    feet = {reach.sections[-1] for reach in river.reaches}
+    for at, section in enumerate(river.sections):
+        if feature := section.unmodelled or section.unsteady_extra:
+            setup.cut([at - 1, at], f"{section.name}, which has {feature}")
+            setup.unsolved[section.name] = f"This cross section has {feature}, so it is not solved."
+        elif not (section.lengths[1] > 0 or at in feet or at in setup.structures):
+            setup.cut([at], f"{section.name}, which has no reach length")
+    _add_conditions(setup, stored)
+    _add_areas(setup, stored, dams)
+    if run.saved and isinstance(run.saved.flow, UnsteadyFlow):
+        _add_start(setup, run.saved.flow)
+    return setup
+
+
+def _add_start(setup: UnsteadyModel, given: UnsteadyFlow) -> None:
+    """The initial conditions, which serve where there is no stored state to start from."""
+    metres, flow = setup.river.units.factors("length", "flow")
+    for name, stage in given.initial_stages().items():
+        if name in setup.areas:
+            setup.areas[name] = setup.areas[name]._replace(start=stage * metres)
+    for place, value in given.initial_flows().items():
+        if (at := setup.river.number_of(str(place))) is not None and value > 0:
+            setup.first_flows[at] = value * flow
+
 
 # --- The law of each structure on a reach, or else a cut.
 
 
-_HEADS = np.append(0, np.geomspace(1e-3, 50, 300))  # m over a weir; linear between, to 1e-4
-# The height [m] over a levee within which the weir behind it opens. Were it sudden, more flow would
-# bring more velocity head and so yet more flow, with no stable solution.
-_RAMP = 1.0
-
-
 def _add_structures(setup: UnsteadyModel, run: RasRun) -> None:
-    river, busy = setup.river, _operated(run)
-    families = _families(run) if any(map(_has_curves, river.structures)) else {}
-    as_saved = saved_crossings(run) if river.structures else {}
-    for structure in river.structures:
-        key, cells = element_key(structure.name), [structure.above]
-        crossing = structure.crossing
-        if structure.kind == LATERAL_STRUCTURE:
-            crossing = as_saved.get(key, crossing)
-            cells, cause = cells_beside(river, structure.above, crossing), "spills over a bank"
-        elif key in busy:
-            cause = f"has {crossing.other_outlet or busy[key]}"
-        elif structure.kind == INLINE_STRUCTURE:
-            # An HDF file lacks outlet ratings, and before 5.0.5 it lacks weirs too.
-            cause = _add_weir(setup, structure, as_saved.get(key, crossing))
-        elif family := families.get(family_name(structure.location)):
-            setup.structures[structure.above], cause = _bridge(family, river.units), ""
-        else:
-            cause = "has no stored family of curves (only the HDF files of HEC-RAS 6 keep them)"
-        if cause:
-            setup.cut(cells, f"the {structure.kind} {structure.name}")
+    """Give the model each structure's law, or else cut it there and say why."""
+    operated = _operated(run)
+    for structure in setup.river.structures:
+        try:
+            if structure.is_across and (change := operated.get(element_key(structure.name))):
+                raise UnsupportedError(f"has {structure.crossing.other_outlet or change}")
+            setup.structures[structure.above] = structure.unsteady_law()
+        except UnsupportedError as cause:
+            setup.cut(structure.cells(), f"the {structure.kind} {structure.name}")
             setup.unsolved[structure.name] = f"This {structure.kind} {cause}, so it is not solved."
 
 
@@ -102,50 +144,6 @@ def breached(run: RasRun) -> set[object]:
         for *place, is_breached, connection in rows
         if is_breached != "False"
     }
-
-
-def _weir_law(
-    crest: Floats, coefficient: float, outlet: Floats, units: UnitSystem, above: Section | None
-) -> WeirLaw:
-    """From a structure's values in the project's units. `above` is the section upstream."""
-    metres, flow = units.factors("length", "flow")
-    rating = (outlet * [metres, flow]).T if len(outlet) > 1 else NOTHING
-    if len(crest) < 2 or not coefficient > 0:
-        return WeirLaw(NOTHING, rating)
-    points, coefficient = crest * metres, coefficient * flow / metres**2.5
-    if above is None:
-        levels = points[:, 1].min() + _HEADS
-        return WeirLaw(np.array([levels, crest_flow(points, coefficient, levels)]), rating)
-    levels = np.union1d(above.bed + _HEADS, points[:, 1].min() + _HEADS)
-    return WeirLaw(np.array([levels, overflow(points, coefficient, levels, above, _RAMP)]), rating)
-
-
-def _add_weir(setup: UnsteadyModel, structure: RiverStructure, weir: Crossing) -> str:
-    """Gives the cause, if it cannot be solved."""
-    if weir.other_outlet or len(weir.crest) < 2:
-        return f"has {weir.other_outlet or 'no record of its weir'}"
-    above, units = setup.river.sections[structure.above].shape, setup.river.units
-    law = _weir_law(weir.crest, weir.coefficient, weir.outlet, units, above)
-    setup.structures[structure.above] = law
-    return ""
-
-
-def _has_curves(structure: RiverStructure) -> bool:
-    return structure.kind not in (INLINE_STRUCTURE, LATERAL_STRUCTURE)
-
-
-def _families(run: RasRun) -> dict[str, Family]:
-    """Those of the run; or else of the geometry."""
-    if run.summary:
-        return read_families(run.path)
-    found = file_beside(run.plan.path, f"{run.plan.geometry}.hdf") if run.plan else None
-    return read_families(found) if found else {}
-
-
-def _bridge(family: Family, units: UnitSystem) -> BridgeLaw:
-    factors = units.factors("flow", "length")
-    free, *submerged = ((curve * factors).T for curve in (family.free, *family.submerged))
-    return BridgeLaw(free, family.tailwaters * factors[1], submerged)
 
 
 # --- A plan's boundaries and inflows, or else a cut where their values are not to be had.
@@ -275,7 +273,7 @@ def _add_areas(setup: UnsteadyModel, stored: UnsteadyResults, dams: Collection[s
         return
     _add_inflows(setup, run)
     _add_connections(setup, stored, geometry, dams)
-    for lateral in run.saved.layout().crossings if setup.areas else ():
+    for lateral in text_crossings(geometry) if setup.areas else ():
         if isinstance(lateral.feeds, str):
             name = str(lateral.location)
             _add_stored(setup, lateral.feeds, name, stored.series(LATERAL_STRUCTURE, name, "flow"))
@@ -326,8 +324,7 @@ def _add_connections(
             _add_stored(setup, lower, each.name, flow)
             _add_stored(setup, upper, each.name, None if flow is None else flow * [[1], [-1]])
         else:
-            values = weir.crest(), weir.weir_coefficient(), weir.rating()
-            law = _weir_law(*values, setup.river.units, None)
+            law = weir_of(weir, setup.river.units).tabulated()
             setup.connections[each.name] = AreaConnection(upper, lower, law)
 
 
@@ -342,58 +339,3 @@ def _add_stored(setup: UnsteadyModel, area: str, source: str, flow: Floats | Non
 def _give_up(setup: UnsteadyModel, area: str, lacking: str) -> None:
     del setup.areas[area]
     setup.unsolved[area] = f"This area is not solved, for want of {lacking}."
-
-
-# --- Sets an unsteady plan up, from its files and from what it has stored.
-
-
-def setup_of(stored: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyModel:
-    """Raises UnsupportedError if no part can be solved. For `dams`, see `_add_areas`."""
-    run, river = stored.run, stored.river
-    if run.step is None:
-        raise UnsupportedError("no record of its time step")
-    setup = UnsteadyModel(
-        river, scheme_of(run), run.step, [table_of(each) for each in river.sections]
-    )
-    _add_structures(setup, run)
-    feet = {reach.sections[-1] for reach in river.reaches}
-    for at, section in enumerate(river.sections):
-        if feature := section.unmodelled or section.unsteady_extra:
-            setup.cut([at - 1, at], f"{section.name}, which has {feature}")
-            setup.unsolved[section.name] = f"This cross section has {feature}, so it is not solved."
-        elif not (section.lengths[1] > 0 or at in feet or at in setup.structures):
-            setup.cut([at], f"{section.name}, which has no reach length")
-    _add_conditions(setup, stored)
-    _add_areas(setup, stored, dams)
-    if run.saved and isinstance(run.saved.flow, UnsteadyFlow):
-        _add_start(setup, run.saved.flow)
-    return setup
-
-
-def _add_start(setup: UnsteadyModel, given: UnsteadyFlow) -> None:
-    """The initial conditions, which serve where there is no stored state to start from."""
-    metres, flow = setup.river.units.factors("length", "flow")
-    for name, stage in given.initial_stages().items():
-        if name in setup.areas:
-            setup.areas[name] = setup.areas[name]._replace(start=stage * metres)
-    for place, value in given.initial_flows().items():
-        if (at := setup.river.number_of(str(place))) is not None and value > 0:
-            setup.first_flows[at] = value * flow
-
-
-def solve_saved_plan(path: Path, seconds: Floats) -> tuple[River, Floats, Floats]:
-    """A plan from its text files alone and from steady flow: its river, and stage and flow in SI.
-
-    Both are (time, section) at `seconds`, and NaN where the plan cannot be solved without results.
-    """
-    project = find_project(path)
-    run = saved_run(project, read_plan(path))
-    stored = UnsteadyResults(run, river_of(run, project.units))
-    setup = setup_of(stored)
-    stage, flow = np.full((2, len(seconds), len(stored.river.sections)), np.nan)
-    for piece in pieces_of(setup, stored):
-        solved = solve_piece(setup, piece, seconds)
-        for part, columns in zip(piece, columns_of(piece), strict=True):
-            for whole, own in ((stage, solved.stage), (flow, solved.flow)):
-                whole[:, part.sections] = own[:, columns[: len(part.sections)]]
-    return stored.river, stage, flow

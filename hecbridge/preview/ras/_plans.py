@@ -1,20 +1,20 @@
 """Tries the dams in each plan that an export into a flow or geometry file would touch."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
-from hecbridge.formats.ras._results import find_runs
-from hecbridge.hydraulics._dam import Dam
+from hecbridge.formats.ras._results import GeometryReader, RasRun, find_runs, geometry_reader
 from hecbridge.models._request import DamTable, IntoRequest
-from hecbridge.models.ras._plans import plans_named, saved_plan
-from hecbridge.models.ras._river import UnsupportedError
+from hecbridge.models.ras._edit import edited_file
+from hecbridge.models.ras._plans import edited_plan, plans_named, saved_plan
+from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._target import RasTarget
 from hecbridge.preview._result import BeforeAndAfter, NotSolved, Progress
-from hecbridge.preview.ras._placing import place
+from hecbridge.preview.ras._dams import PlanWithDams, dams_in
 from hecbridge.preview.ras._steady import try_steady
 from hecbridge.preview.ras._unsteady import try_unsteady
 
@@ -32,8 +32,14 @@ def try_plans(
             "is no plan to solve. Use the file in its project's folder."
         )
     plans, trials = plans_named(request.path, target.project, run), []
+    edited, read = edited_file(target, tables, request.dams), geometry_reader()
+
+    def with_dams(run: RasRun, river: River) -> PlanWithDams:
+        run, river = edited_plan(run, river, request.path, edited)
+        return PlanWithDams(run, river, dams_in(run, river, target, tables))
+
     for each in plans:
-        trials.append(_trial(target.project, each, target, tables, request.dams))
+        trials.append(_trial(target.project, each, read, with_dams))
         progress(len(trials), len(plans))
     return trials
 
@@ -41,17 +47,15 @@ def try_plans(
 def _trial(
     project: RasProjectFile,
     plan: PlanFile,
-    target: RasTarget,
-    tables: Sequence[DamTable],
-    dams: Sequence[Dam],
+    read: GeometryReader,
+    with_dams: Callable[[RasRun, River], PlanWithDams],
 ) -> BeforeAndAfter:
     """One plan that cannot be solved does not stop the others."""
     try:
-        run, river = saved_plan(project, plan)
+        run, river = saved_plan(project, plan, read)
         if not run.has_results:
             _warn_if_failed(plan)
-        placed = place(target, tables, dams, river)
-        return (try_steady if run.steady else try_unsteady)(run, river, placed)
+        return (try_steady if run.steady else try_unsteady)(run, river, with_dams(run, river))
     except UnsupportedError as error:
         reason = f"The plan has {error}."
     except SolverError as error:

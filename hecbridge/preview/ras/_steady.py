@@ -8,25 +8,30 @@ from numpy.typing import NDArray
 from hecbridge._errors import listed
 from hecbridge._notices import Grave, reworded, warn
 from hecbridge._series import Floats
-from hecbridge.formats.ras._location import LATERAL_STRUCTURE
 from hecbridge.formats.ras._results import RasRun
+from hecbridge.models.ras._inline_structures import InlineStructure, stage_on
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._steady import (
     UNCHANGED,
-    InlineWeir,
     SteadyModel,
-    headwater,
+    edited_steady_model,
     held,
-    plain_weirs,
     saved_steady_model,
     solve,
-    weir_of,
 )
 from hecbridge.preview._result import BeforeAndAfter, ComparedSeries, DamInRun, NotSolved
-from hecbridge.preview.ras._placing import LONGER_TABLE, PlacedDam, backwater, below_dams, drawn
+from hecbridge.preview.ras._dams import (
+    LONGER_TABLE,
+    PlacedDam,
+    PlanWithDams,
+    backwater,
+    below_dams,
+    drawn,
+)
 from hecbridge.routing.river._profiles import StageControl
 from hecbridge.routing.river._standard_step import Regime
 
+_ROOT_ERROR = 1e-4  # m, within which a solved stage is taken for the exact one of a rating
 _FLOWS_STAY = "A steady plan stores no water, so the dam changes its stages and none of its flows."
 _RESULTS_UNUSED = (
     "Its results are not for the cross sections and flows that the project has now, and are not "
@@ -34,21 +39,24 @@ _RESULTS_UNUSED = (
 )
 
 
-def try_steady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> BeforeAndAfter:
+def try_steady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfter:
     """Raises UnsupportedError."""
-    model = saved_steady_model(run, river)
+    model, dams = saved_steady_model(run, river), edited.dams
     if model.network.regime is Regime.SUPERCRITICAL:
         raise UnsupportedError("a supercritical regime, in which no dam holds water back")
     on_river = {dam.above: dam for dam in dams if dam.above is not None}
     if not on_river:
         raise UnsupportedError("steady flow, in which a storage area and its outlet route nothing")
-    ponds = {
-        at: headwater(model.network, river, at, _weir(dam, river)) for at, dam in on_river.items()
+    changed = edited_steady_model(model, edited.run, edited.river)
+    ponds = {at: _pond(changed, at, dam) for at, dam in on_river.items()}
+    controls = {
+        at: _control(dam, ponds[at])
+        for at, dam in on_river.items()
+        # The model leaves out any boundary at a section with ice or the like, even a rating.
+        if dam.below is not None or river.sections[at].unmodelled
     }
-    weirs = plain_weirs(run, river)
-    solution = solve(model, weirs)
-    changes = {at: _control(dam, ponds[at]) for at, dam in on_river.items()}
-    before, after = solution.stages, solve(model, weirs, changes, solution).stages
+    solution = solve(model)
+    before, after = solution.stages, solve(changed, controls, solution).stages
     at_work = [_at_work(model, at, dam, before, after) for at, dam in on_river.items()]
     for each, pond in zip(at_work, ponds.values(), strict=True):
         _warn_if_drowned(run, model, each, pond)
@@ -71,13 +79,23 @@ def try_steady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> BeforeAn
     )
 
 
-def _weir(dam: PlacedDam, river: River) -> InlineWeir:
+def _pond(changed: SteadyModel, at: int, dam: PlacedDam) -> Floats:
+    """Return the stage that a dam asks for in each profile, with no regard to its tailwater."""
     assert dam.rating is not None
-    if dam.structure is None:
-        return InlineWeir(dam.rating)
-    if others := dam.structure.other_outlets():
-        raise UnsupportedError(f"{others[0]} beside the dam's rating at {dam.element}")
-    return weir_of(dam.structure, river, dam.rating)
+    rated = stage_on(dam.rating, changed.network.flows[:, at])
+    if dam.below is None:
+        return rated
+    structure = changed.river.across[at]
+    assert isinstance(structure, InlineStructure)
+    if structure.steady_obstacle:
+        raise UnsupportedError(
+            f"{structure.steady_obstacle} beside the dam's rating at {dam.element}"
+        )
+    stages = structure.free_headwater(changed.network)
+    if not dam.is_whole:
+        return stages
+    # An export's own weir only closes the top of the table, so a flow beyond that gets no stage.
+    return np.where(stages < rated - _ROOT_ERROR, stages, rated)
 
 
 def _control(dam: PlacedDam, pond: Floats) -> StageControl:
@@ -160,14 +178,14 @@ def _not_solved(
     for at in model.outfalls.keys() - ponds.keys():
         cause = "its boundary condition is missing, or is a rating that does not span the flow"
         yield from cut(river.sections[at].name, unknown[:, at], cause)
-    names = {each.above: each.name for each in river.structures if each.kind != LATERAL_STRUCTURE}
+    names = {at: each.name for at, each in river.across.items()}
     for gap in (each for each in model.gaps if each.upper not in ponds):
         element = names.get(gap.upper, river.sections[gap.upper].name)
         ends, never = unknown[:, gap.upper] & ~unknown[:, gap.lower], np.isnan(before[:, gap.upper])
         unsolved = f"our solver does not compute {gap.cause}"
         yield from cut(element, ends & never, f"{unsolved}, and the plan has no current results")
         yield from cut(element, ends & ~never, f"{unsolved}, and the backwater reaches it")
-    for each in (each for each in river.structures if each.kind == LATERAL_STRUCTURE):
+    for each in (each for each in river.structures if not each.is_across):
         changed = (np.abs(after - before)[:, each.above] > UNCHANGED).any()
         if changed or not model.stored:
             flows = "as they were" if model.stored else "as the flow file has them"

@@ -9,14 +9,14 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
+from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._submodels import Submodel, SubmodelPart, pieces_of, solve_piece
-from hecbridge.models.ras._unsteady import setup_of
-from hecbridge.models.ras._unsteady_inputs import (
+from hecbridge.models.ras._unsteady import UnsteadyModel, setup_of
+from hecbridge.models.ras._unsteady_plan import (
     STURDY,
-    UnsteadyModel,
     UnsteadyResults,
     options_left_out,
     stored_results,
@@ -29,9 +29,10 @@ from hecbridge.preview._result import (
     NotSolved,
     Variable,
 )
-from hecbridge.preview.ras._placing import (
+from hecbridge.preview.ras._dams import (
     LONGER_TABLE,
     PlacedDam,
+    PlanWithDams,
     backwater,
     below_dams,
     drawn,
@@ -70,26 +71,31 @@ def _key_of(dam: PlacedDam) -> Key:
 
 
 def _solve_both(
-    setup: UnsteadyModel, stored: UnsteadyResults, dams: Sequence[PlacedDam], seconds: Floats
+    setup: UnsteadyModel,
+    changed: UnsteadyModel,
+    stored: UnsteadyResults,
+    dams: Sequence[PlacedDam],
+    seconds: Floats,
 ) -> SolvedBothWays:
     """Of the pieces that hold a dam. Raises UnsupportedError if there is none."""
-    changed = _with_dams(setup, dams)
     holding = _pieces_with(changed, stored, {_key_of(dam) for dam in dams})
     solved = {key for piece in holding for key in _keys(piece)}
     for dam in dams:
         # A piece that ends just above a dam would take the stored stage there, and not the dam's.
         is_cut_off = dam.below is not None and (SECTION, dam.below) not in solved
         if is_cut_off if _key_of(dam) in solved else dam is dams[0]:
-            raise UnsupportedError(_why_no_piece(setup, stored, dam))
+            raise UnsupportedError(_why_no_piece(changed, stored, dam))
     # A second piece that takes stored flows may have them from below the first.
     holding.sort(key=lambda piece: _key_of(dams[0]) not in _keys(piece))
-    kept = holding[:1] + [piece for piece in holding[1:] if not any(_stored_inflows(setup, piece))]
+    kept = holding[:1] + [
+        piece for piece in holding[1:] if not any(_stored_inflows(changed, piece))
+    ]
     found = SolvedBothWays({}, {}, [], [])
     for piece in _pieces_with(setup, stored, {key for each in kept for key in _keys(each)}):
         found.before.update(_solved(setup, piece, seconds))
     for piece in kept:
         found.after.update(_solved(changed, piece, seconds))
-        _require_same_inflows(setup, piece, found)
+        _require_same_inflows(changed, piece, found)
         _drop_what_tailwaters_move(changed, stored, piece, seconds, found)
     reason = "The flow that reaches it passes something that we cannot solve."
     left_out = (dam for dam in dams if _key_of(dam) not in found.after)
@@ -97,31 +103,19 @@ def _solve_both(
     return found
 
 
-def _with_dams(setup: UnsteadyModel, dams: Sequence[PlacedDam]) -> UnsteadyModel:
-    boundaries, structures = dict(setup.boundaries), dict(setup.structures)
-    areas, connections = dict(setup.areas), dict(setup.connections)
-    for dam in dams:
-        if dam.volumes is not None and dam.area in areas:
-            areas[dam.area] = areas[dam.area]._replace(volumes=dam.volumes.T)
-        if dam.rating is None:
-            continue
-        if dam.element in setup.unsolved or (dam.above in setup.cuts and dam.below is not None):
-            raise UnsupportedError(_obstacle(setup, dam))
-        if dam.above is None:
-            old = connections[dam.connection]
-            connections[dam.connection] = old._replace(
-                weir=WeirLaw(old.weir.overflow, dam.rating.T)
-            )
-        elif dam.below is None:
-            boundaries[dam.above] = ChainEnd(RATING, dam.rating.T)
-        else:
-            weir = structures[dam.above] if dam.structure else None
-            structures[dam.above] = (weir if isinstance(weir, WeirLaw) else WeirLaw())._replace(
-                outlet=drawn_rating(setup, dam)
-            )
-    return replace(
-        setup, boundaries=boundaries, structures=structures, areas=areas, connections=connections
-    )
+def _edited_model(edited: PlanWithDams, run: RasRun, stored: UnsteadyResults) -> UnsteadyModel:
+    """Return the model of the edited plan. Raises UnsupportedError if it is cut at a dam."""
+    stored = replace(stored, run=replace(run, saved=edited.run.saved), river=edited.river)
+    changed = setup_of(stored, [dam.connection for dam in edited.dams])
+    for dam in (dam for dam in edited.dams if dam.rating is not None):
+        is_inline = dam.above is not None and dam.below is not None
+        if dam.element in changed.unsolved or (is_inline and dam.above in changed.cuts):
+            raise UnsupportedError(_obstacle(changed, dam))
+        if dam.above is not None and is_inline:
+            law = changed.structures[dam.above]
+            assert isinstance(law, WeirLaw)
+            changed.structures[dam.above] = law._replace(outlet=drawn_rating(changed, dam))
+    return changed
 
 
 def _obstacle(setup: UnsteadyModel, dam: PlacedDam) -> str:
@@ -261,9 +255,10 @@ _OUR_SCHEME = (
 )
 
 
-def try_unsteady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> BeforeAndAfter:
+def try_unsteady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfter:
     """Raises UnsupportedError or SolverError."""
     assert run.plan is not None
+    dams = edited.dams
     start, end = window = run.plan.window()
     run = replace(run, as_run=None, window=window)
     if options := options_left_out(run):
@@ -277,13 +272,15 @@ def try_unsteady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> Before
     setup = setup_of(stored, [dam.connection for dam in dams])
     if duration < setup.step:
         raise UnsupportedError("a time window shorter than its computation interval")
+    changed = _edited_model(edited, run, stored)
     interval = setup.step * math.ceil(duration / setup.step / _MOST_TIMES)
     seconds = np.append(np.arange(0, duration, interval), duration)
     try:
-        found = _solve_both(setup, stored, dams, seconds)
+        found = _solve_both(setup, changed, stored, dams, seconds)
     except SolverError as error:
         try:
-            found = _solve_both(replace(setup, scheme=STURDY), stored, dams, seconds)
+            sturdy = replace(setup, scheme=STURDY), replace(changed, scheme=STURDY)
+            found = _solve_both(*sturdy, stored, dams, seconds)
         except SolverError:
             raise error from None
         notes.append(_OUR_SCHEME)
@@ -295,10 +292,10 @@ def try_unsteady(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> Before
         run.name,
         river.units,
         np.datetime64(start, "ms") + (1000 * seconds).round().astype("timedelta64[ms]"),
-        list(_places(setup, dams, found)),
+        list(_places(changed, dams, found)),
         [
             replace(
-                _at_work(run, setup, dam, found, seconds),
+                _at_work(run, setup, changed, dam, found, seconds),
                 backwater=[backwater(river, dam, before, after)],
             )
             for dam in solved
@@ -350,7 +347,12 @@ def _below(setup: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:
 
 
 def _at_work(
-    run: RasRun, setup: UnsteadyModel, dam: PlacedDam, found: SolvedBothWays, seconds: Floats
+    run: RasRun,
+    setup: UnsteadyModel,
+    changed: UnsteadyModel,
+    dam: PlacedDam,
+    found: SolvedBothWays,
+    seconds: Floats,
 ) -> DamInRun:
     assert dam.rating is not None
     above, outflow = found.after[_key_of(dam)]
@@ -358,6 +360,8 @@ def _at_work(
         outflow = found.after[SECTION, dam.below][1]
     show, top = setup.river.units.show, dam.rating[-1, 0]
     stage = pool_stages(setup, dam, above)
+    if dam.is_whole and dam.below is not None and not stage.max() <= top:
+        _refuse_if_drowned(dam, found.before.get((SECTION, dam.below)), setup.river.units)
     if stage.max() > top:
         raise UnsupportedError(
             f"a flood that rises above {show(top, 'length')}, where the table of "
@@ -373,7 +377,7 @@ def _at_work(
     if dam.above is not None and dam.below is None:
         tailwater, below = _boundary_stages(setup, dam.above, outflow, seconds), _key_of(dam)
     else:
-        below = _key_below(setup, dam)
+        below = _key_below(changed, dam)
         tailwater = found.after[below][0] if below in found.after else np.nan * seconds
     pool = DamInRun(dam.table, dam.element, outflow, stage, None, tailwater)
     if (before := found.before.get(below)) is None:
@@ -382,6 +386,20 @@ def _at_work(
     if is_new and dam.above is not None and outflow.max() > before[1].max():
         pool = replace(pool, dry_gap=setup.river.sections[dam.above].lengths[1])
     return replace(pool, river_before=before[0])
+
+
+def _refuse_if_drowned(dam: PlacedDam, before: Floats | None, units: UnitSystem) -> None:
+    """Raise UnsupportedError if the river below tops the weir that an export puts over the table.
+
+    `before` is the stage and the flow there without the dam.
+    """
+    assert dam.rating is not None
+    if before is not None and (level := before[0].max()) > (top := dam.rating[-1, 0]):
+        raise UnsupportedError(
+            f'a river that stands at {units.show(level, "length")} below "{dam.table.name}", whose '
+            f"table ends at {units.show(top, 'length')}, so the dam is drowned. Raise or move the "
+            "dam, and give the study this river as its [tailwater]"
+        )
 
 
 def _key_below(setup: UnsteadyModel, dam: PlacedDam) -> Key:

@@ -470,7 +470,7 @@ def test_coverage_counts_the_sections_that_were_compared(path):
 
 def test_a_plan_without_results_is_counted_from_a_geometry_parsed_once(path, monkeypatch):
     parsed, read = [], _inputs.read_geometry
-    monkeypatch.setattr(_inputs, "read_geometry", lambda file: parsed.append(file) or read(file))
+    monkeypatch.setattr(_inputs, "read_geometry", lambda at, _: parsed.append(at) or read(at))
     uniform_run(path).close()
     areas = [line.replace("Connection=Sill", "Connection=Pond") for line in ras_text.ponds(100)]
     left = coverage(project(path, rating_rows(), OUTLET, areas=areas))["Mill.p01"].not_recomputed

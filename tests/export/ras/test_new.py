@@ -16,7 +16,7 @@ from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._project import find_project
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._unsteady import read_unsteady
-from hecbridge.models.ras._unsteady import solve_saved_plan
+from hecbridge.models.ras._submodels import solve_saved_plan
 from hecbridge.simulation._tables import TablePlan
 
 REACH = {

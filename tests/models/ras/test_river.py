@@ -7,7 +7,7 @@ from hecbridge._units import SI, US
 from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._layout import text_layout
 from hecbridge.hydraulics._channel import BlockedArea, Levee
-from hecbridge.models.ras._river import river_from
+from hecbridge.models.ras._geometry import river_from
 
 
 def river(folder, *extra, units=SI, structure=()):

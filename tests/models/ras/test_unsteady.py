@@ -9,7 +9,7 @@ from support.ras_hdf import manning
 from support.tables import needs_dss7
 
 from hecbridge.formats.dss._write import write_series
-from hecbridge.models.ras._unsteady import solve_saved_plan
+from hecbridge.models.ras._submodels import solve_saved_plan
 
 PLAN = [
     *("Plan Title=Flood", "Geom File=g02", "Flow File=u03", "Computation Interval=5MIN"),

@@ -8,7 +8,7 @@ from support.ras_studies import dam, study
 import hecbridge
 from hecbridge import InputError
 from hecbridge._notices import Grave
-from hecbridge.models.ras._tailwater import river_tailwater
+from hecbridge.models.ras._steady import river_tailwater
 from hecbridge.summary._preview import run_peaks
 
 NORMAL = [normal_depth(flow) for flow in FLOWS]

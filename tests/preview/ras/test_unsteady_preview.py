@@ -13,7 +13,7 @@ from hecbridge._errors import InputError
 from hecbridge._notices import Grave
 from hecbridge.export._job import export_into
 from hecbridge.formats.dss._write import write_series
-from hecbridge.models.ras._unsteady import solve_saved_plan
+from hecbridge.models.ras._submodels import solve_saved_plan
 from hecbridge.preview._job import preview
 from hecbridge.preview.ras import _unsteady
 
@@ -253,12 +253,29 @@ def warned(found, *words, invert=101.25, **keys):
 
 @needs_dss7
 def test_a_dam_in_the_pool_of_gates_is_drowned_though_its_tailwater_is_not_known(tmp_path):
-    found, river, stage, flow = with_gates(tmp_path, 250, backed_up=108)
+    found, river, stage, flow = with_gates(tmp_path, 250, backed_up=105)
     store(found, river, stage + np.linspace(0, 1, len(stage))[:, None], flow)
-    text, run = warned(found, "is drowned. The river below it stands at 109")
+    text, run = warned(found, "is drowned. The river below it stands at 106")
     assert isinstance(text, Grave)
     assert run.dams[0].tailwater is None
     warned(found, 'tailwater of "Dam" is not known')
+
+
+@needs_dss7
+def test_a_river_over_the_top_of_the_dams_table_gives_no_figures(tmp_path):
+    found, river, stage, flow = with_gates(tmp_path, 250, backed_up=108)
+    store(found, river, stage + np.linspace(0, 1, len(stage))[:, None], flow)
+    with pytest.raises(InputError, match=r'stands at 109.* below "Dam", whose table .* drowned'):
+        tried(found, 101.25, element=SITE)
+
+
+def test_a_flow_file_whose_boundary_is_not_this_rivers_end_is_not_solved(tmp_path):
+    found = project(tmp_path)
+    flows = found.with_suffix(".u03")
+    ends = (ras_text.location("Mill", "Lower", station).encode() for station in (0, 500))
+    flows.write_bytes(flows.read_bytes().replace(*ends))
+    with pytest.raises(InputError, match="has no reach that ends at Mill/Lower/500"):
+        tried(found, 100.5, ".u03", element="Mill/Lower/500", force=True)
 
 
 def lateral(station, flow=3):

@@ -10,7 +10,8 @@ import numpy as np
 
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _layout as names
-from hecbridge.formats.ras._layout import Crossing, JunctionPath, RiverLayout, SectionSurvey
+from hecbridge.formats.ras._geometry import JunctionPath
+from hecbridge.formats.ras._layout import Crossing, RiverLayout, SectionSurvey
 from hecbridge.formats.ras._location import INLINE_STRUCTURE, LATERAL_STRUCTURE, Location
 from hecbridge.formats.ras.hdf._file import (
     SECTION_LISTS,
@@ -51,7 +52,7 @@ _KINDS = {
 _OTHER_OUTLETS = {
     "Gate Groups": "gates",
     "Culvert Groups": "culverts",
-    "Pilot Flow": "a pilot flow",
+    "Pilot Flow": names.PILOT_FLOW,
     "RC (Count)": "an outlet rating, which only the geometry file gives",
 }
 _NO_VALUE = 1e30
@@ -74,8 +75,8 @@ def hdf_layout(path: Path) -> RiverLayout:
         surveys, ends = _surveys(file), _reach_ends(file)
         crossings = _crossings(file) if "Attributes" in file[SECTIONS] else _nodes(file, surveys)
         areas = {reach: (up.area, down.area) for reach, up, down in ends}
-        branches = list(_branches(file, ends))
-        return RiverLayout(surveys, list(crossings), branches, areas, _unrecorded(file))
+        paths = list(_junction_paths(file, ends))
+        return RiverLayout(surveys, list(crossings), paths, areas, _unrecorded(file))
 
 
 def _unrecorded(file: Group) -> frozenset[str]:
@@ -197,7 +198,7 @@ def _crossings(file: Group) -> Iterator[Crossing]:
     for at, row in enumerate(rows_of(file.get(f"{STRUCTURES}/Attributes"))):
         location = Location(*(text(row.get(part, "")) for part in ("River", "Reach", "RS")))
         if location.station and not text(row.get("Connection", "")):
-            kind = _KINDS.get(text(row.get("Type", "")), "structure")
+            kind = _KINDS.get(text(row.get("Type", "")), names.UNKNOWN_STRUCTURE)
             place = places.get(at, {})
             yield _with_details(Crossing(location, kind, _crest(file, place)), row | place)
 
@@ -230,7 +231,7 @@ def _nodes(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossing]:
         for reach in longest_first if words[-1:] != ["XS"] else ():
             start = " ".join(reach).split()
             if words[: len(start)] == start and len(words) > len(start):
-                kind = _KINDS.get(words[-1], "structure")
+                kind = _KINDS.get(words[-1], names.UNKNOWN_STRUCTURE)
                 yield Crossing(Location(*reach, words[len(start)]), kind, _NO_ROWS)
                 break
 
@@ -262,7 +263,7 @@ def _end(row: dict[str, Any], side: str, length: str) -> _ReachEnd:
     return _ReachEnd(area=name)
 
 
-def _branches(
+def _junction_paths(
     file: Group, ends: list[tuple[Location, _ReachEnd, _ReachEnd]]
 ) -> Iterator[JunctionPath]:
     junctions = {text(row["Name"]): row for row in rows_of(file.get(_JUNCTIONS))}

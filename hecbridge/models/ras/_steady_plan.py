@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras import _steady as keys
-from hecbridge.formats.ras._location import LATERAL_STRUCTURE, SECTION, element_key
+from hecbridge.formats.ras._location import SECTION
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._steady import SteadyBoundary, SteadyFlow
 from hecbridge.formats.ras.hdf._file import attribute, open_hdf
 from hecbridge.hydraulics._channel import BlockedArea, Section, Sections
+from hecbridge.models.ras._inline_structures import stage_on
 from hecbridge.models.ras._river import (
     OUT_OF_REACH,
     River,
     UnsupportedError,
-    cells_beside,
-    saved_crossings,
 )
 from hecbridge.routing.river._standard_step import Averaging, Numbers, Regime, SteadyNetwork
 
@@ -112,11 +111,8 @@ def moved_flows(run: RasRun, river: River, stored: Floats) -> Flags:
         heads += [reach.sections[1] for reach in river.reaches if len(reach.sections) > 1]
     for head in heads:
         moved[:, list(river.downstream_of(head))] = True
-    laterals = [each for each in river.structures if each.kind == LATERAL_STRUCTURE]
-    as_saved = saved_crossings(run) if laterals else {}
-    for each in laterals:
-        crossing = as_saved.get(element_key(each.name), each.crossing)
-        cells = np.array(cells_beside(river, each.above, crossing), np.intp)
+    for lateral in (each for each in river.structures if not each.is_across):
+        cells = np.array(lateral.cells(), np.intp)
         below = set[int]().union(*(river.downstream_of(at + 1) for at in cells.tolist()))
         spills = differ(stored[:, cells], stored[:, cells + 1]).any(axis=1)
         moved[:, list(below)] |= np.reshape(spills, (-1, 1))
@@ -128,8 +124,7 @@ def stray_flows(river: River, stored: Floats) -> list[int]:
 
     The beta of 5.0.0 stored values of the bridge itself there.
     """
-    above = (each.above for each in river.structures if each.kind != LATERAL_STRUCTURE)
-    inner = (at for at in above if at not in river.reach_of(at).ends)
+    inner = (at for at in river.across if at not in river.reach_of(at).ends)
     return [
         at
         for at in inner
@@ -140,9 +135,6 @@ def stray_flows(river: River, stored: Floats) -> list[int]:
 
 
 # --- The boundary conditions of steady profiles, and the stages that they give.
-
-
-_SLACK = 1e-6  # of a flow that was stored in 32 bits
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,15 +190,6 @@ def end_stages(
             stages[profile] = stage_on(given[profile].rating, network.flows[profile, [at]])[0]
         found[at] = stages
     return found
-
-
-def stage_on(rating: Floats, flows: Floats) -> Floats:
-    """On rows of (stage, flow); NaN beyond them."""
-    if len(rating) < 2:
-        return np.full_like(flows, np.nan)
-    low, high = rating[[0, -1], 1]
-    within = (flows >= low - _SLACK * high) & (flows <= high + _SLACK * high)
-    return np.where(within, np.interp(flows, rating[:, 1], rating[:, 0]), np.nan)
 
 
 # --- What HEC-RAS stored of a steady run, and what that tells of the sections it was computed on.

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hecbridge._series import Floats, extended
 from hecbridge._units import GRAVITY
+from hecbridge.formats.ras._geometry import Geometry
+from hecbridge.formats.ras._inputs import FlowFile
 from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._results import RasRun
-from hecbridge.formats.ras._structures import StructureBlock
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW, UnsteadyFlow
 from hecbridge.hydraulics._channel import AREA, CONVEYANCE, DEPTH, WIDTH
-from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._request import DamTable
+from hecbridge.models.ras._edit import written_rating, written_structure
+from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._long_profile import (
     DAM,
     LongProfile,
@@ -21,12 +24,10 @@ from hecbridge.models.ras._long_profile import (
     distances,
     long_profile,
 )
-from hecbridge.models.ras._outlet import boundary_rows, outlet_rating, rating_factors, volume_rows
 from hecbridge.models.ras._plans import warn_of_flows_left_out, warn_of_inflow_at_dam
-from hecbridge.models.ras._pool import volume_factors
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, RasTarget
-from hecbridge.models.ras._unsteady_inputs import UnsteadyModel
+from hecbridge.models.ras._unsteady import UnsteadyModel
 from hecbridge.preview._result import Backwater
 
 # --- Where an export would put each dam in a plan's river, and the tables that it would write.
@@ -37,60 +38,71 @@ LONGER_TABLE = "Give the dam a larger spillway, or give the study a larger flood
 
 @dataclass(frozen=True, eq=False)
 class PlacedDam:
-    """In SI. At a boundary there is no section `below`, and off the river none `above`."""
+    """A dam as it is read back from the edited file, in SI.
+
+    At a boundary there is no section `below`, and off the river there is none `above` either.
+    """
 
     table: DamTable
     element: str
     rating: Floats | None = None  # rows of (stage, flow); None if only its pool is written
     above: int | None = None  # the section whose stage it holds
     below: int | None = None
-    structure: StructureBlock | None = None  # whose weir and gates stay beside the rating
+    is_whole: bool = True  # whether the rating is all of it, with no weir of the user's beside it
     connection: str = ""
-    area: str = ""
-    volumes: Floats | None = None  # rows of (stage, volume) for `area`
+    area: str = ""  # the storage area that takes its volumes
     offset: float = 0.0  # along the channel, from the section above
 
 
-def place(
-    target: RasTarget, tables: Sequence[DamTable], dams: Sequence[Dam], river: River
+class PlanWithDams(NamedTuple):
+    """A plan as an export would leave it."""
+
+    run: RasRun
+    river: River
+    dams: list[PlacedDam]  # upstream first
+
+
+def dams_in(
+    run: RasRun, river: River, target: RasTarget, tables: Sequence[DamTable]
 ) -> list[PlacedDam]:
-    """Upstream first. Raises UnsupportedError if this river lacks the place."""
+    """Return the dams of an edited plan. Raises UnsupportedError if its river lacks their place."""
+    assert run.saved is not None
+    flow, geometry = run.saved.flow, run.saved.geometry
     if isinstance(target, BoundaryTarget):
-        return [_at_boundary(target, tables[target.dam], river)]
+        assert flow is not None
+        return [_at_boundary(flow, river, target, tables[target.dam])]
+    assert geometry is not None
     numbers = sorted({*target.outlets, *target.areas})
-    return [_in_geometry(target, at, tables[at], dams[at], river) for at in numbers]
+    return [_in_geometry(geometry, river, target, number, tables[number]) for number in numbers]
 
 
-def _at_boundary(target: BoundaryTarget, table: DamTable, river: River) -> PlacedDam:
-    ends = [each for each in river.reaches if each.location.on_reach_of(target.end.location)]
-    if not ends:
+def _at_boundary(
+    flow: FlowFile, river: River, target: BoundaryTarget, table: DamTable
+) -> PlacedDam:
+    """Return the dam at the end of its reach. A flow file may be run with several geometries."""
+    place, joined = target.end.location, {link.upper for link in river.links}
+    feet = (each.sections[-1] for each in river.reaches if each.location.on_reach_of(place))
+    last = next(feet, None)
+    if last is None or last in joined or (place.station and river.number_of(str(place)) != last):
         raise UnsupportedError(f"no reach that ends at {target.end.name}")
-    last, units = ends[0].sections[-1], target.units
-    rating = boundary_rows(table, units) * rating_factors(units)
+    rating = written_rating(target, flow) * river.units.factors("length", "flow")
     return PlacedDam(table, river.sections[last].name, rating, last)
 
 
 def _in_geometry(
-    target: GeometryTarget, number: int, table: DamTable, dam: Dam, river: River
+    geometry: Geometry, river: River, target: GeometryTarget, number: int, table: DamTable
 ) -> PlacedDam:
-    units, outlet, area = target.units, target.outlets.get(number), target.areas.get(number)
-    name = area.name if area else ""
-    volumes = volume_rows(table, units) * volume_factors(units) if area else None
-    if outlet is None:
-        return PlacedDam(table, name, area=name, volumes=volumes)
+    area = target.areas[number].name if number in target.areas else ""
+    if (outlet := target.outlets.get(number)) is None:
+        return PlacedDam(table, area, area=area)
+    rating = weir_of(written_structure(outlet, geometry), river.units).rating
+    dam = PlacedDam(table, outlet.name, rating, is_whole=outlet.is_whole, area=area)
+    if outlet.site is None:
+        return replace(dam, connection=outlet.name)
     site = outlet.site
-    return PlacedDam(
-        table,
-        outlet.name,
-        outlet_rating(outlet, table, dam, units) * rating_factors(units),
-        river.number_of(str(site.above.location)) if site else None,
-        river.number_of(str(site.below.location)) if site else None,
-        None if outlet.is_whole else outlet.structure,
-        "" if site else outlet.name,
-        name,
-        volumes,
-        site.share * site.above.lengths()[1] * units.factor("length") if site else 0.0,
-    )
+    above, below = (river.number_of(str(node.location)) for node in (site.above, site.below))
+    offset = site.share * site.above.lengths()[1] * river.units.factor("length")
+    return replace(dam, above=above, below=below, offset=offset)
 
 
 # --- What a dam does along the river, from the highest stages without it and with it.
@@ -107,9 +119,9 @@ def backwater(river: River, dam: PlacedDam, before: Floats, after: Floats) -> Ba
     while left:
         at, distance = left.pop()
         seen.add(at)
-        neighbours = [each for each in _upstream_of(river, at) if each[0] not in seen]
+        neighbours = [each for each in river.next_upstream(at) if each[0] not in seen]
         rises = [after[upper] - before[upper] for upper, _ in neighbours]
-        is_open = not _upstream_of(river, at) or bool(np.isnan(rises).any())
+        is_open = not river.next_upstream(at) or bool(np.isnan(rises).any())
         ends.append(Backwater(river.sections[at].name, distance, is_open))
         left += [
             (upper, distance + length)
@@ -119,13 +131,6 @@ def backwater(river: River, dam: PlacedDam, before: Floats, after: Floats) -> Ba
     furthest = max(reversed(ends), key=lambda end: end.distance)
     rise = float((after - before)[dam.above])
     return furthest._replace(is_cut_short=any(end.is_cut_short for end in ends), rise=rise)
-
-
-def _upstream_of(river: River, at: int) -> list[tuple[int, float]]:
-    """The next sections, each with its distance."""
-    if at > river.reach_of(at).sections[0]:
-        return [(at - 1, float(np.nan_to_num(river.sections[at - 1].lengths[1])))]
-    return [(each.upper, each.length) for each in river.links if each.lower == at]
 
 
 def below_dams(river: River, dams: Sequence[PlacedDam]) -> set[int]:

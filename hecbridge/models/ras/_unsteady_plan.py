@@ -1,9 +1,8 @@
 """All that an unsteady plan gives our solver, in SI, and the places where it must be cut."""
 
-import math
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
@@ -20,57 +19,8 @@ from hecbridge.formats.ras._location import SECTION
 from hecbridge.formats.ras._project import file_beside
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import STAGE, UnsteadyBoundary, UnsteadyFlow
-from hecbridge.hydraulics._channel import AREA, CONVEYANCE, property_table
-from hecbridge.models.ras._river import CrossSection, River, UnsupportedError
-from hecbridge.routing.river._network import BridgeLaw, ChainEnd, LateralInflow, WeirLaw
+from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.routing.river._preissmann import GUARDED, MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
-
-# --- All that an unsteady plan gives our solver, in SI, and the places where it must be cut.
-
-
-class StoragePool(NamedTuple):
-    """A storage area."""
-
-    volumes: Floats  # two rows: stage and volume
-    inflows: list[Floats]  # hydrographs
-    start: float  # its initial stage; NaN if none is given
-
-
-class AreaConnection(NamedTuple):
-    upper: str  # an area
-    lower: str  # another; or empty, if nothing stands against it from below
-    weir: WeirLaw
-
-
-@dataclass(eq=False)
-class UnsteadyModel:
-    """Sections have their numbers in the river, and a cell has that of the section above it."""
-
-    river: River
-    scheme: Scheme
-    step: float
-    tables: list[Floats]  # the property table of each section
-    boundaries: dict[int, ChainEnd] = field(default_factory=dict)
-    open_ends: dict[int, str] = field(default_factory=dict)  # what stands there that we cannot use
-    first_flows: dict[int, float] = field(default_factory=dict)  # at the heads of reaches
-    structures: dict[int, WeirLaw | BridgeLaw] = field(default_factory=dict)
-    inflows: list[LateralInflow] = field(default_factory=list)
-    areas: dict[str, StoragePool] = field(default_factory=dict)
-    connections: dict[str, AreaConnection] = field(default_factory=dict)
-    cuts: dict[int, str] = field(default_factory=dict)  # cells, and what is there
-    unsolved: dict[str, str] = field(default_factory=dict)  # elements, and a sentence on why
-    # Areas that take the stored flow of something unsolved, and the name of that.
-    fed_by_results: dict[str, str] = field(default_factory=dict)
-
-    def cut(self, cells: range | list[int], cause: str) -> None:
-        self.cuts = dict.fromkeys(cells, cause) | self.cuts
-
-    def taken_apart(self) -> "UnsteadyModel":
-        """The open channels alone: cut at every structure, junction and area."""
-        cuts = dict.fromkeys(self.structures, "a structure") | self.cuts
-        river = replace(self.river, links=())
-        return replace(self, river=river, structures={}, areas={}, connections={}, cuts=cuts)
-
 
 # --- What HEC-RAS computed for an unsteady plan, in SI and in seconds from the plan's start.
 
@@ -153,8 +103,6 @@ MIXED_FLOW = (0.8, 4.0)  # the Froude limit and power that HEC-RAS 6 offers
 
 STURDY = Scheme(1.0, GUARDED, 1.0)  # for where the plan's own scheme does not converge
 
-_FINE_LEVELS = 200
-_USUAL_LEVELS = 20
 _AVERAGING = {"1": MEAN_CONVEYANCE, "2": MEAN_SLOPE, "": MEAN_SLOPE}
 _OFF = ("", "0", "False")
 _VARYING_STEP = ("Computation Time Step Use Courant", "Computation Time Step Use Time Series")
@@ -198,44 +146,6 @@ def options_left_out(run: RasRun) -> list[str]:
 
 def varies_its_step(run: RasRun) -> bool:
     return bool(run.plan and any(run.plan.text.value(key) not in _OFF for key in _VARYING_STEP))
-
-
-def table_of(section: CrossSection) -> Floats:
-    """At HEC-RAS's own levels, between and above which it takes every property as linear."""
-    first, spacing, count = section.levels
-    bed = section.shape.bed
-    if not (spacing > 0 and math.isfinite(first)):
-        return _fine_table(section, 0.0)
-    if not count > 1:
-        count = max(_USUAL_LEVELS, (section.shape.points[:, 1].max() - first) / spacing + 1)
-    depths = first - bed + spacing * np.arange(int(count))
-    depths = depths[depths > 1e-3 * spacing]
-    if len(depths) < 2:
-        return _fine_table(section, 0.0)
-    return _with_conveyance(property_table(section.shape, np.append(0.0, depths)))
-
-
-def possible_tables(section: CrossSection, depth: float) -> list[Floats]:
-    """Return property tables to `depth`, from fine to coarse, among which HEC-RAS's must lie."""
-    height = max(section.shape.points[:, 1].max() - section.shape.bed, 1.0)
-    usual = property_table(section.shape, np.linspace(0, height, _USUAL_LEVELS + 1))
-    has_levels = section.levels[1] > 0 and section.levels[2] > 1
-    coarse = [] if has_levels else [_with_conveyance(usual)]
-    return [_fine_table(section, 1.5 * depth), table_of(section), *coarse]
-
-
-def _fine_table(section: CrossSection, depth: float) -> Floats:
-    """Up to the top of the ground, and to `depth` at least."""
-    top = max(depth, section.shape.points[:, 1].max() - section.shape.bed, 1.0)
-    depths = top * np.linspace(0, 1, _FINE_LEVELS + 1) ** 2
-    return _with_conveyance(property_table(section.shape, depths))
-
-
-def _with_conveyance(table: Floats) -> Floats:
-    """Without the levels at which all the water is ineffective, where no flow could start."""
-    carries = (table[AREA] > 0) & (table[CONVEYANCE] > 0)
-    carries[[0, -1]] = True
-    return table[:, carries]
 
 
 # --- A boundary's hydrograph on the clock of its plan, from the flow file or from DSS.
