@@ -39,7 +39,7 @@ from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._model import Study, StudyLike
 
-# --- Checks whatever results a path holds, and gives the verdict on the whole.
+# --- One path
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,7 +131,7 @@ def _checks(
             return check_exported(path, study, limits, element, options)
 
 
-# --- Checks many runs, and gives one verdict on them all.
+# --- A batch
 
 
 MOST_PLOTTED = 12  # so many checks of each verdict keep their series, for the report

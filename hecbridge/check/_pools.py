@@ -24,7 +24,7 @@ from hecbridge.routing.pools._puls import puls
 from hecbridge.study._branches import branches_of
 from hecbridge.study._model import Study
 
-# --- A level pool's stored results, and the checks that need nothing else.
+# --- Stored results, and how far ours lie from them
 
 
 _NO_FLOW = 1e-6  # of the peak inflow: a pool that holds the whole flood has no peak of its own
@@ -154,6 +154,9 @@ def judged(
     )
 
 
+# --- Checks that need nothing but the stored results
+
+
 def check_continuity(pool: StoredPool, limits: Limits) -> Check:
     """The most water gained or lost over any span of the run, against the volume moved."""
     if pool.storage is None:
@@ -210,7 +213,7 @@ def warn_of_late_peak(pool: StoredPool) -> None:
         )
 
 
-# --- Stored results of level pools against a study's own dams.
+# --- Stored results against a study's own dams
 
 
 _Sides = tuple[SeriesFlood | None, ...]

@@ -109,9 +109,8 @@ class Check:
     covers: tuple[str, ...] = field(default=(), repr=False, compare=False)
     # A `routing` check that passed with a part taken as stored, which is not a recomputed element.
     in_part: bool = field(default=False, repr=False, compare=False)
-    outline: BasinOutline | None = field(
-        default=None, repr=False, compare=False
-    )  # of a `basin` check
+    # The basin that a `basin` check solved.
+    outline: BasinOutline | None = field(default=None, repr=False, compare=False)
     _: KW_ONLY
     # Of the elements in `covers`: those that are over the limit, or else the nearest to it.
     worst: tuple[ElementError, ...] = field(default=(), repr=False, compare=False)
@@ -152,6 +151,9 @@ def late_edit(run: str, element: str, reason: str) -> Check:
 def skipped(run: str, element: str, kind: Kind, reason: str) -> Check:
     """A check that could not be made."""
     return Check(run, element, kind, "skipped", reason=reason)
+
+
+# --- How a check is named and counted, alike in a summary and in JUnit
 
 
 def kind_text(check: Check) -> str:

@@ -17,11 +17,94 @@ from typer.core import TyperArgument, TyperCommand
 
 import hecbridge
 from hecbridge._notices import wait_listeners
-from hecbridge.cli import _design, _export, _results, _study, _windows
+from hecbridge.cli import _projects, _study, _windows
 from hecbridge.cli._output import BAD_INPUT, complain
 from hecbridge.files._disk import NO_ROOM, refusal
 
-# --- Two endings that can come at any point of any command: Ctrl+C, and a full disk.
+
+class _Command(TyperCommand):
+    def collect_usage_pieces(self, ctx: Any) -> list[str]:
+        """Arguments as their metavars spell them, with no brackets of Typer's own."""
+        arguments = (one for one in self.params if isinstance(one, TyperArgument))
+        return ["[OPTIONS]", *(str(one.metavar) for one in arguments)]
+
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    _study.init,
+    _study.table,
+    _study.route,
+    _study.review,
+    _projects.preview,
+    _projects.export,
+    _projects.read,
+    _projects.check,
+    _study.size,
+    _study.sweep,
+    _study.sensitivity,
+    _study.calibrate,
+    _study.frequency,
+    _study.damping,
+):
+    app.command(cls=_Command)(_windows.expanding_paths(command))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"hecbridge {hecbridge.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Rockfill detention dams for HEC-RAS and HEC-HMS: tables in, results checked.
+
+    \b
+    Example:
+      hecbridge init creek.toml
+      hecbridge export creek.toml -o out
+
+    Exit code 0: done. 1: a check, or one input of a batch, failed. 2: bad input, or
+    nothing could be checked.
+    """
+
+
+def _prepared(stream: TextIO) -> TextIO:
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
+        if _windows.IS_WINDOWS and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
+            return _windows.with_broken_pipes(stream)
+    return stream
+
+
+def main() -> None:
+    sys.stdout, sys.stderr = _prepared(sys.stdout), _prepared(sys.stderr)
+    if sys.stderr.isatty():
+        wait_listeners.append(lambda message: print(message, file=sys.stderr, flush=True))
+    # Nothing here needs threaded linear algebra, and starting its threads is slow.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many lasting objects. Searching them for cycles, as they arrive and again
+    # at exit, would take a fifth of a short command's time.
+    gc.set_threshold(200_000)
+    try:
+        with _ending_on_ctrl_c(), _ending_on_a_full_disk():
+            app(prog_name="hecbridge", windows_expand_args=False)  # it would expand --element "*"
+    finally:
+        gc.freeze()
+
+
+# --- Two endings that can come at any point of any command: Ctrl+C, and a full disk
 
 
 _INTERRUPTED = 130
@@ -74,88 +157,3 @@ def _ending_on_a_full_disk() -> Iterator[None]:
             complain("error", str(refusal(error.filename or "The output", error)))
             sys.stderr.flush()
         os._exit(BAD_INPUT)  # Python's own exit would try the stream again
-
-
-# --- The hecbridge command. Jobs are imported only when they run, so that help is quick.
-
-
-class _Command(TyperCommand):
-    def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        """Arguments as their metavars spell them, with no brackets of Typer's own."""
-        arguments = (one for one in self.params if isinstance(one, TyperArgument))
-        return ["[OPTIONS]", *(str(one.metavar) for one in arguments)]
-
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-for command in (
-    _study.init,
-    _study.table,
-    _study.route,
-    _study.review,
-    _export.preview,
-    _export.export,
-    _results.read,
-    _results.check,
-    _design.size,
-    _design.sweep,
-    _design.sensitivity,
-    _design.calibrate,
-    _design.frequency,
-    _design.damping,
-):
-    app.command(cls=_Command)(_windows.expanding_paths(command))
-
-
-def _show_version(wanted: bool) -> None:
-    if wanted:
-        print(f"hecbridge {hecbridge.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _top(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Rockfill detention dams for HEC-RAS and HEC-HMS: tables in, results checked.
-
-    \b
-    Example:
-      hecbridge init creek.toml
-      hecbridge export creek.toml -o out
-
-    Exit code 0: done. 1: a check, or one input of a batch, failed. 2: bad input, or
-    nothing could be checked.
-    """
-
-
-def _prepared(stream: TextIO) -> TextIO:
-    if isinstance(stream, io.TextIOWrapper):
-        stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
-        if _windows.IS_WINDOWS and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
-            return _windows.with_broken_pipes(stream)
-    return stream
-
-
-def main() -> None:
-    sys.stdout, sys.stderr = _prepared(sys.stdout), _prepared(sys.stderr)
-    if sys.stderr.isatty():
-        wait_listeners.append(lambda message: print(message, file=sys.stderr, flush=True))
-    # Nothing here needs threaded linear algebra, and starting its threads is slow.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many lasting objects. Searching them for cycles, as they arrive and again
-    # at exit, would take a fifth of a short command's time.
-    gc.set_threshold(200_000)
-    try:
-        with _ending_on_ctrl_c(), _ending_on_a_full_disk():
-            app(prog_name="hecbridge", windows_expand_args=False)  # it would expand --element "*"
-    finally:
-        gc.freeze()

@@ -1,4 +1,4 @@
-"""init, table and route."""
+"""The commands that work on a study alone, from writing one to sweeping it."""
 
 from pathlib import Path
 from typing import Annotated
@@ -8,19 +8,45 @@ from typer import Argument, Exit, Option
 import hecbridge
 from hecbridge.cli._options import (
     Band,
+    Columns,
     CsvOutput,
+    DateOrder,
+    Decimal,
+    Encoding,
     FloodName,
     Json,
     Laws,
     Report,
+    Scheduler,
+    Sheet,
     StudyPath,
+    Workers,
     chosen_band,
     require_csv,
     require_report,
     split_list,
+    table_options,
 )
-from hecbridge.cli._output import BAD_INPUT, FAILED, finish, reporting_errors, showing_stages
-from hecbridge.summary._design import route_summary, table_summary
+from hecbridge.cli._output import (
+    BAD_INPUT,
+    FAILED,
+    finish,
+    progress_bar,
+    reporting_errors,
+    showing_stages,
+)
+from hecbridge.summary._design import (
+    calibration_summary,
+    damping_summary,
+    frequency_summary,
+    route_summary,
+    sensitivity_summary,
+    size_summary,
+    sweep_summary,
+    table_summary,
+)
+
+# --- Writing, routing and reviewing a study
 
 _SERIES = "Write the hydrographs as .csv, .xlsx or .dss."
 
@@ -133,3 +159,243 @@ def review(
     finish(result, as_json, review_summary)
     if result.verdict != "pass":
         raise Exit(FAILED if result.verdict == "fail" else BAD_INPUT)
+
+
+# --- Sizing, frequency and damping
+
+
+def size(
+    study: StudyPath,
+    peak_outflow: Annotated[
+        str | None, Option(metavar="Q", help="The most that may leave the last dam.")
+    ] = None,
+    peak_stage: Annotated[
+        str | None, Option(metavar="Z", help="The highest elevation that the pool may reach.")
+    ] = None,
+    solve_for: Annotated[
+        str | None,
+        Option(metavar="KEY", help="length (default), width, d50, spillway-length or a study key."),
+    ] = None,
+    dam: Annotated[
+        str | None, Option(metavar="NAME", help="Size this dam of a cascade alone.")
+    ] = None,
+    flood: Annotated[
+        str | None,
+        Option(metavar="NAME|all", help="The [[flood]] to meet, or all of them at once."),
+    ] = None,
+    band: Annotated[bool, Option("--band", help="Meet the limits under every flow law.")] = False,
+    laws: Laws = None,
+    report: Report = None,
+    as_json: Json = False,
+) -> None:
+    """Find the dimension that meets an allowed outflow or stage.
+
+    With neither peak given, it meets the study's own limits in every flood: the allowed
+    outflows, and [criteria].
+
+    \b
+    Examples:
+      hecbridge size creek.toml --peak-outflow 6.5
+      hecbridge size creek.toml --peak-stage "104.2 m" --solve-for width
+      hecbridge size creek.toml --flood all --band --solve-for width
+    """
+    with reporting_errors(as_json):
+        require_report(report)
+        result = hecbridge.size(
+            study,
+            peak_outflow,
+            peak_stage=peak_stage,
+            solve_for=solve_for,
+            dam=dam,
+            flood=flood,
+            band=chosen_band(band, laws),
+        )
+        if report:
+            hecbridge.write_report(result, report)
+    finish(result, as_json, size_summary)
+
+
+def frequency(
+    study: StudyPath,
+    return_periods: Annotated[
+        str, Option(metavar="10,100", help="In years.")
+    ] = "2,5,10,25,50,100,500",
+    first_order: Annotated[
+        bool, Option("--first-order", help="Use the paper's tangent, not the exact closed form.")
+    ] = False,
+    samples: Annotated[
+        int | None, Option(metavar="N", help="Floods in the Monte Carlo check; 0 for none.")
+    ] = None,
+    seed: Annotated[int, Option(metavar="N", help="Of the Monte Carlo check.")] = 0,
+    output: CsvOutput = None,
+    report: Report = None,
+    as_json: Json = False,
+) -> None:
+    """Give the peak outflow by return period.
+
+    The study needs a [frequency] table, and no [inflow]. -o writes the distribution and
+    density curves.
+
+    \b
+    Example:
+      hecbridge frequency creek.toml --return-periods 10,100 -o curves.csv
+    """
+    with reporting_errors(as_json):
+        require_csv(output)
+        require_report(report)
+        result = hecbridge.frequency(
+            study, split_list(return_periods), first_order=first_order, samples=samples, seed=seed
+        )
+        if output:
+            result.write_csv(output)
+        if report:
+            hecbridge.write_report(result, report)
+    finish(result, as_json, frequency_summary)
+
+
+def damping(
+    study: StudyPath, flood: FloodName = None, report: Report = None, as_json: Json = False
+) -> None:
+    """Give Souza's damping index, beside a simulation.
+
+    The study needs a [dam.spillway], and an [inflow] of kind "storm".
+
+    \b
+    Example:
+      hecbridge damping reservoir.toml --report damping.html
+    """
+    with reporting_errors(as_json):
+        require_report(report)
+        result = hecbridge.damping(study, flood=flood)
+        if report:
+            hecbridge.write_report(result, report)
+    finish(result, as_json, damping_summary)
+
+
+# --- Varying and fitting its keys
+
+
+def sensitivity(
+    study: StudyPath,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=LO:HI", help="A study key and its range. Repeatable.")
+    ] = None,
+    points: Annotated[int, Option(metavar="N", help="Values in each range.")] = 7,
+    flood: FloodName = None,
+    output: CsvOutput = None,
+    as_json: Json = False,
+) -> None:
+    """Show how the peak falls and lags as each key crosses a range.
+
+    By default the keys are rock size, length and face angle.
+
+    \b
+    Examples:
+      hecbridge sensitivity creek.toml
+      hecbridge sensitivity creek.toml --vary inflow.peak=10:30 --points 5
+    """
+    with reporting_errors(as_json):
+        require_csv(output)
+        result = hecbridge.sensitivity(study, vary, points=points, flood=flood)
+        if output:
+            result.write_csv(output)
+    finish(result, as_json, sensitivity_summary)
+
+
+def calibrate(
+    study: StudyPath,
+    observed: Annotated[
+        Path, Option(metavar="FILE", help="Outflow or stage: a CSV, workbook, DSS or HDF file.")
+    ],
+    hold_b: Annotated[bool, Option("--hold-b", help="Keep the study's b; fit a alone.")] = False,
+    variable: Annotated[
+        str | None, Option(metavar="outflow|stage", help="By default, outflow if FILE has it.")
+    ] = None,
+    series_id: Annotated[
+        str | None, Option("--id", metavar="ID", help="The series, where FILE holds several.")
+    ] = None,
+    dam: Annotated[
+        str | None, Option(metavar="NAME", help="Where it was observed; by default the last dam.")
+    ] = None,
+    output: CsvOutput = None,
+    date_order: DateOrder = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    columns: Columns = None,
+    as_json: Json = False,
+) -> None:
+    """Fit the rockfill's a and b to an observed flood.
+
+    The study's [inflow] is the flood that was observed. -o writes the observed and fitted values.
+
+    \b
+    Example:
+      hecbridge calibrate creek.toml --observed gauge.csv --hold-b
+    """
+    with reporting_errors(as_json):
+        require_csv(output)
+        result = hecbridge.calibrate(
+            study,
+            observed,
+            hold_b=hold_b,
+            variable=variable,
+            id=series_id,
+            dam=dam,
+            table_options=table_options(decimal, sheet, encoding, date_order, columns),
+        )
+        if output:
+            result.write_csv(output)
+    finish(result, as_json, calibration_summary)
+
+
+def sweep(
+    study: StudyPath,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help="The CSV file to write.")
+    ],
+    cases: Annotated[
+        Path | None, Option(metavar="CSV", help="A case on each row, under study keys.")
+    ] = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="KEY=LO:HI", help="A range to sample; repeat for more.")
+    ] = None,
+    samples: Annotated[int | None, Option(metavar="N", help="How many cases to draw.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="The same seed draws the same cases.")] = 0,
+    flood: FloodName = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    report: Report = None,
+    as_json: Json = False,
+) -> None:
+    """Route many variants of a study, and write each one's peaks.
+
+    \b
+    Examples:
+      hecbridge sweep creek.toml --cases dams.csv -o peaks.csv
+      hecbridge sweep creek.toml --vary inflow.peak=10:30 --samples 500 -o out.csv
+    """
+    with reporting_errors(as_json):
+        require_report(report)
+        with progress_bar("Routing") as progress:
+            result = hecbridge.sweep(
+                study,
+                cases=cases,
+                vary=vary,
+                samples=samples,
+                seed=seed,
+                flood=flood,
+                output=output,
+                table_options=table_options(decimal, sheet, encoding),
+                workers=workers,
+                scheduler=scheduler,
+                progress=progress,
+            )
+        if report:
+            hecbridge.write_report(result, report)
+    finish(result, as_json, sweep_summary)
+    if not result.routed:
+        raise Exit(FAILED)

@@ -32,6 +32,7 @@ from hecbridge.report._page import (
     axis_label,
     date_axis,
     error_tables,
+    input_names,
     legend_above,
     line,
     literal,
@@ -39,7 +40,6 @@ from hecbridge.report._page import (
     prose,
     renamed,
     short_names,
-    shown,
     with_names,
 )
 from hecbridge.report._study import dam_section, input_section, study_units
@@ -64,53 +64,6 @@ from hecbridge.summary._parts import (
     percent,
 )
 
-# --- The ratings and storage tables of a model that was checked, with its results on them.
-
-
-_MOST_DRAWN = 6
-_MOST_MARKED = 150  # more rows than this run together
-
-
-def _tables_section(checks: Sequence[Check]) -> PageSection:
-    """Runs that share an element's table share its plot. Failures come first."""
-    sharing: dict[tuple[str, bytes], list[Check]] = {}
-    for check in sorted(checks, key=lambda check: check.verdict != "fail"):
-        if len(check.table) > 1 and check.against == "model":
-            rows = np.concatenate([column.rows for column in check.table]).tobytes()
-            sharing.setdefault((check.element, rows), []).append(check)
-    parts: list[str | Plot] = [
-        Plot(f"table-{count}", _caption(group), partial(_draw, [one.table for one in group]), 2.9)
-        for count, group in enumerate(list(sharing.values())[:_MOST_DRAWN], start=1)
-    ]
-    if len(sharing) > _MOST_DRAWN:
-        parts.append(f"Only {_MOST_DRAWN} tables are plotted, failures first.")
-    return PageSection("The model's tables", parts)
-
-
-def _caption(checks: list[Check]) -> str:
-    runs = ", ".join(dict.fromkeys(check.run for check in checks))
-    return f"{checks[0].element}, as the model has it, with the results of {runs}."
-
-
-def _draw(tables: list[tuple[TableColumn, ...]], figure: Figure) -> None:
-    """Each further column against the first, which is the stage where there is one."""
-    level, *others = tables[0]
-    plots = figure.subplots(1, len(others), sharey=True, squeeze=False)[0]
-    for place, (axes, column) in enumerate(zip(plots, others, strict=True), start=1):
-        for table in tables:
-            results = table[place].results, table[0].results
-            line(axes, *results, color=ORANGE, linestyle="", marker="o", ms=5, label="HEC's run")
-        marker = "o" if len(level.rows) <= _MOST_MARKED else ""
-        axes.plot(column.rows, level.rows, color=BLUE, lw=1, marker=marker, ms=2, label="the table")
-        axes.set_xlabel(axis_label(column.variable, column.unit))
-        axes.locator_params(axis="x", nbins=5)
-    plots[0].set_ylabel(axis_label(level.variable, level.unit))
-    legend_above(figure, plots[0])
-
-
-# --- The report of a check, or of a batch of them.
-
-
 _ORDER = {"fail": 0, "differs": 1, "pass": 2, "skipped": 3}
 _MOST_LISTED = 1000
 _MOST_TICKS = 12
@@ -120,7 +73,7 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
     study, checks = result.study, result.checks
     inputs = rows_of(result)
     if len(inputs) > 1:
-        names = shown([row.input for row in inputs])
+        names = input_names([row.input for row in inputs])
         title = counted(len(inputs), "input")
     else:
         names, title = {}, short_names([inputs[0].input])[0]
@@ -137,7 +90,7 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
         ),
         PageSection("The basin", _basins(checks, names)),
         PageSection("How much was recomputed", _coverage(result.coverage, names)),
-        PageSection("Every check", [_checks(checks, names)] if checks else []),
+        PageSection("Every check", [_every_check(checks, names)] if checks else []),
         PageSection("What passed above its limit", _reasons(checks, "pass", names)),
         _tables_section(checks),
         PageSection("Our results over HEC's", _plots(labelled)),
@@ -155,10 +108,10 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
     read = (*(study.fingerprints if study else ()), *result.fingerprints)
     kind = f"Check of results against {study.name}" if study else "Check of results"
     warnings = [renamed(message, names) for message in result.warnings]
-    return Page(kind, title, _verdict(result), warnings, sections, methods, units, read)
+    return Page(kind, title, _banner(result), warnings, sections, methods, units, read)
 
 
-def _verdict(result: CheckResult | CheckBatch) -> Banner:
+def _banner(result: CheckResult | CheckBatch) -> Banner:
     runs = result.coverage
     figures = {
         "Failed checks": sum(check.verdict == "fail" for check in result.checks),
@@ -221,12 +174,15 @@ def _reasons(checks: Sequence[Check], state: str, names: InputNames) -> list[Sum
     return [SummaryTable(["Check", "Reason"], rows)] if rows else []
 
 
-def _checks(checks: Sequence[Check], names: InputNames) -> SummaryTable:
+def _every_check(checks: Sequence[Check], names: InputNames) -> SummaryTable:
     passes, caption = sum(check.verdict == "pass" for check in checks), ""
     if passes > _MOST_LISTED:
         checks = [check for check in checks if check.verdict != "pass"]
         caption = f"The {passes} checks that passed are counted above, and not listed."
     return replace(checks_table(checks, names), caption=caption)
+
+
+# --- Our results over HEC's
 
 
 def _plots(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
@@ -249,8 +205,8 @@ def _plots(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
 
 
 def _plot(name: str, place: str, check: Check) -> Plot:
-    caption = f"{place}: {state_text(check)}. {_gap(check)}".strip()
-    return Plot(name, caption, partial(_comparisons, check.comparisons[:3]), 2.75)
+    caption = f"{place}: {state_text(check)}. {_error_sentence(check)}".strip()
+    return Plot(name, caption, partial(_draw_comparisons, check.comparisons[:3]), 2.75)
 
 
 def _basins(checks: Sequence[Check], names: InputNames) -> Sequence[str | SummaryTable | Plot]:
@@ -278,7 +234,7 @@ def _long_profiles(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
     return long_profile_plots(list(chosen.values()))
 
 
-def _gap(check: Check) -> str:
+def _error_sentence(check: Check) -> str:
     if check.max_error is None:
         return ""
     if is_rounding(check.relative_error):
@@ -286,7 +242,7 @@ def _gap(check: Check) -> str:
     return f"The error is {number(check.max_error, check.unit, 3)}."
 
 
-def _comparisons(comparisons: tuple[Comparison, ...], figure: Figure) -> None:
+def _draw_comparisons(comparisons: tuple[Comparison, ...], figure: Figure) -> None:
     columns = over_residual(figure, len(comparisons))
     for (above, below), one in zip(columns, comparisons, strict=True):
         named = one.index.dtype.kind in "OSU"  # the profiles of a steady run
@@ -305,3 +261,52 @@ def _comparisons(comparisons: tuple[Comparison, ...], figure: Figure) -> None:
             below.set_xticks(ticks, [literal(str(name), 10) for name in one.index[ticks]])
     columns[0][1].set_ylabel("HEC − ours")
     legend_above(figure, columns[0][0])
+
+
+# --- The model's ratings and storage tables, with its results on them
+
+
+_MOST_DRAWN = 6
+_MOST_MARKED = 150  # more rows than this run together
+
+
+def _tables_section(checks: Sequence[Check]) -> PageSection:
+    """Runs that share an element's table share its plot. Failures come first."""
+    sharing: dict[tuple[str, bytes], list[Check]] = {}
+    for check in sorted(checks, key=lambda check: check.verdict != "fail"):
+        if len(check.table) > 1 and check.against == "model":
+            rows = np.concatenate([column.rows for column in check.table]).tobytes()
+            sharing.setdefault((check.element, rows), []).append(check)
+    parts: list[str | Plot] = [
+        Plot(
+            f"table-{count}",
+            _table_caption(group),
+            partial(_draw_table, [one.table for one in group]),
+            2.9,
+        )
+        for count, group in enumerate(list(sharing.values())[:_MOST_DRAWN], start=1)
+    ]
+    if len(sharing) > _MOST_DRAWN:
+        parts.append(f"Only {_MOST_DRAWN} tables are plotted, failures first.")
+    return PageSection("The model's tables", parts)
+
+
+def _table_caption(checks: list[Check]) -> str:
+    runs = ", ".join(dict.fromkeys(check.run for check in checks))
+    return f"{checks[0].element}, as the model has it, with the results of {runs}."
+
+
+def _draw_table(tables: list[tuple[TableColumn, ...]], figure: Figure) -> None:
+    """Each further column against the first, which is the stage where there is one."""
+    level, *others = tables[0]
+    plots = figure.subplots(1, len(others), sharey=True, squeeze=False)[0]
+    for place, (axes, column) in enumerate(zip(plots, others, strict=True), start=1):
+        for table in tables:
+            results = table[place].results, table[0].results
+            line(axes, *results, color=ORANGE, linestyle="", marker="o", ms=5, label="HEC's run")
+        marker = "o" if len(level.rows) <= _MOST_MARKED else ""
+        axes.plot(column.rows, level.rows, color=BLUE, lw=1, marker=marker, ms=2, label="the table")
+        axes.set_xlabel(axis_label(column.variable, column.unit))
+        axes.locator_params(axis="x", nbins=5)
+    plots[0].set_ylabel(axis_label(level.variable, level.unit))
+    legend_above(figure, plots[0])

@@ -54,7 +54,7 @@ from hecbridge.summary._parts import (
     unit_text,
 )
 
-# --- The report of a dam that was sized.
+# --- Sizing
 
 
 def size_page(result: SizeResult) -> Page:
@@ -106,11 +106,11 @@ def _formulas(result: SizeResult) -> PageSection:
     header = ["Method", "Sf/Vf", storage, "Against routing", "Side"]
     table = SummaryTable(header, rows, f"Storage for Qp/Ip = {result.outflow_ratio:.4f}.")
     caption = "A formula that lies below the routed point asks for too little storage."
-    plot = Plot("formulas", caption, partial(_size_plot, result), 3.3)
+    plot = Plot("formulas", caption, partial(_draw_formulas, result), 3.3)
     return PageSection("Storage by routing and by formula", [plot, table])
 
 
-def _size_plot(result: SizeResult, figure: Figure) -> None:
+def _draw_formulas(result: SizeResult, figure: Figure) -> None:
     axes, x = figure.subplots(), np.linspace(0, 1, 101)
     axes.set_prop_cycle(color=[BLUE, ORANGE, GREEN, PURPLE, SKY, RED])
     for name, ratio in storage_formulas(x, base_to_peak(whole_inflow(result.routed.study))).items():
@@ -122,14 +122,14 @@ def _size_plot(result: SizeResult, figure: Figure) -> None:
     figure.legend(loc="outside right upper")
 
 
-# --- The report of Souza's damping index: the curve, with the dam on it.
+# --- Souza's damping index
 
 
 def damping_page(result: DampingResult) -> Page:
     """Return the report of Souza's damping index: the curve with the dam on it, and the flood."""
     caption = "Damping against the index, by the equation of Souza et al., with this dam on it."
-    curve = Plot("damping", caption, partial(_damping_plot, result), 3.3)
-    index = PageSection("The index", [curve, _inputs(result)])
+    curve = Plot("damping", caption, partial(_draw_damping, result), 3.3)
+    index = PageSection("The index", [curve, _damping_inputs(result)])
     banner, methods = _damping_banner(result), ["damping-index"]
     return routed_page("Damping index", banner, result.warnings, result.routed, [index], methods)
 
@@ -147,7 +147,7 @@ def _damping_banner(result: DampingResult) -> Banner:
     return Banner("plain", "Routed", sentence, figures)
 
 
-def _inputs(result: DampingResult) -> SummaryTable:
+def _damping_inputs(result: DampingResult) -> SummaryTable:
     units = result.routed.study.units
     rows: list[list[str | SummaryCell]] = []
     for name, fitted in souza.FITTED_RANGES.items():
@@ -159,7 +159,7 @@ def _inputs(result: DampingResult) -> SummaryTable:
     return SummaryTable(["Input", "Value", "Fitted from", "to", ""], rows)
 
 
-def _damping_plot(result: DampingResult, figure: Figure) -> None:
+def _draw_damping(result: DampingResult, figure: Figure) -> None:
     axes, index = figure.subplots(), np.linspace(*souza.INDEX_RANGE, 200)
     percent = np.array([souza.damping_equation(one) for one in index])
     if abs(result.rain_factor - 1) > 1e-3:
@@ -175,7 +175,7 @@ def _damping_plot(result: DampingResult, figure: Figure) -> None:
     legend_above(figure, axes)
 
 
-# --- The report of the peak outflow's frequency.
+# --- Flood frequency
 
 
 _CURVES = {
@@ -223,7 +223,7 @@ def _frequency_banner(result: FrequencyResult) -> Banner:
 
 def _periods(result: FrequencyResult) -> PageSection:
     caption = "Peak flow against return period. The points are the outflows in the table."
-    plot = Plot("return-periods", caption, partial(_against_period, result), 3.3)
+    plot = Plot("return-periods", caption, partial(_draw_return_periods, result), 3.3)
     return PageSection("By return period", [*frequency_summary(result), plot])
 
 
@@ -233,7 +233,9 @@ def _distribution(result: FrequencyResult) -> PageSection:
         caption += (
             " The density leaves out the point mass, where the pool fills but does not spill."
         )
-    parts: list[SummaryTable | Plot] = [Plot("distribution", caption, partial(_density, result))]
+    parts: list[SummaryTable | Plot] = [
+        Plot("distribution", caption, partial(_draw_distribution, result))
+    ]
     if rows := [
         [
             _CURVES[name][1],
@@ -247,7 +249,7 @@ def _distribution(result: FrequencyResult) -> PageSection:
     return PageSection("The whole distribution", parts)
 
 
-def _against_period(result: FrequencyResult, figure: Figure) -> None:
+def _draw_return_periods(result: FrequencyResult, figure: Figure) -> None:
     axes, years = figure.subplots(), [period.years for period in result.return_periods]
     longest = 2 * max(*years, 50)
     for name, curve in result.curves.items():
@@ -261,7 +263,7 @@ def _against_period(result: FrequencyResult, figure: Figure) -> None:
     legend_above(figure, axes)
 
 
-def _density(result: FrequencyResult, figure: Figure) -> None:
+def _draw_distribution(result: FrequencyResult, figure: Figure) -> None:
     cumulative, density = figure.subplots(1, 2, sharex=True)
     for name, curve in result.curves.items():
         colour, label = _CURVES[name]
@@ -277,7 +279,7 @@ def _density(result: FrequencyResult, figure: Figure) -> None:
     legend_above(figure, cumulative)
 
 
-# --- The report of a sweep.
+# --- Sweeps
 
 
 _MOST_PANELS, _PANELS_IN_A_ROW = 12, 3
@@ -331,13 +333,13 @@ def _cases(result: SweepResult, units: dict[str, str]) -> list[str | SummaryTabl
         Plot(
             "keys",
             f"The last dam's peak outflow against {each}.{which}",
-            partial(_against_keys, result, units, keys, lines),
+            partial(_draw_keys, result, units, keys, lines),
             0.7 + 2.1 * lines,
         ),
         Plot(
             "peaks",
             f"The stage and storage that go with each peak outflow.{which}",
-            partial(_against_outflow, result, units),
+            partial(_draw_peaks, result, units),
         ),
     ]
     if result.seed is not None:
@@ -345,7 +347,7 @@ def _cases(result: SweepResult, units: dict[str, str]) -> list[str | SummaryTabl
     return parts
 
 
-def _against_keys(
+def _draw_keys(
     result: SweepResult, units: dict[str, str], keys: tuple[str, ...], lines: int, figure: Figure
 ) -> None:
     columns = math.ceil(len(keys) / lines)
@@ -356,7 +358,7 @@ def _against_keys(
             axes.set_ylabel("")
 
 
-def _against_outflow(result: SweepResult, units: dict[str, str], figure: Figure) -> None:
+def _draw_peaks(result: SweepResult, units: dict[str, str], figure: Figure) -> None:
     for axes, peak in zip(figure.subplots(1, 2), ("peak_stage", "peak_storage"), strict=True):
         _scatter(axes, result, units, "peak_outflow", peak)
 

@@ -23,12 +23,12 @@ from hecbridge.report._page import (
     axis_label,
     elapsed,
     error_tables,
+    input_names,
     legend_above,
     line,
     over_residual,
     renamed,
     short_names,
-    shown,
     with_names,
 )
 from hecbridge.report._study import branches_section, dam_section, input_section, study_units
@@ -54,16 +54,16 @@ def export_page(result: ExportResult) -> Page:
     return Page(
         "Export (dry run)" if result.dry_run else "Export",
         study.name,
-        _verdict(result),
+        _banner(result),
         result.warnings,
-        [notes, *_sections(result), _files(result), input_section(study)],
+        [notes, *_proof_and_dams(result), _files(result), input_section(study)],
         methods_of(study) | {"tables"},
         study_units(study),
         (*study.fingerprints, *result.fingerprints),
     )
 
 
-def _verdict(result: ExportResult) -> Banner:
+def _banner(result: ExportResult) -> Banner:
     study = result.study
     figures = {
         "For": " and ".join(dict.fromkeys(_PROGRAMS[dam.program] for dam in result.dams)),
@@ -93,10 +93,10 @@ def _verdict(result: ExportResult) -> Banner:
     return Banner("fail", "Over the limit", sentence + unwritten, figures)
 
 
-def _sections(result: ExportResult) -> list[PageSection]:
+def _proof_and_dams(result: ExportResult) -> list[PageSection]:
     study, routed, tables = result.study, result._routed, result._tables
     header = ["Dam", "Program", "Rows", "Peak outflow error", "Peak stage error"]
-    rows = [_row(study, dam) for dam in result.dams]
+    rows = [_dam_row(study, dam) for dam in result.dams]
     under = f' in the flood "{routed.name}"' if routed and routed.name else ""
     parts: list[str | SummaryTable | Plot] = [
         SummaryTable(header, rows, under and f"The errors are those{under}.")
@@ -112,7 +112,7 @@ def _sections(result: ExportResult) -> list[PageSection]:
             f"Outflow of {study.dams[-1].name}{under} from the full model, and through the "
             "exported tables as level pools."
         )
-        parts.append(Plot("proof", caption, partial(_proof, tables, routed), 3.8))
+        parts.append(Plot("proof", caption, partial(_draw_proof, tables, routed), 3.8))
     return [
         PageSection("The proof", parts),
         branches_section(result._branches, {}, tables)
@@ -126,12 +126,12 @@ def _flood_row(study: Study, flood: ExportedFlood) -> list[str | SummaryCell]:
     return [flood.name or "[inflow]", *numbers(peak, peak_error_text(flood.peak_error))]
 
 
-def _row(study: Study, dam: ExportedDam) -> list[str | SummaryCell]:
+def _dam_row(study: Study, dam: ExportedDam) -> list[str | SummaryCell]:
     errors = peak_error_text(dam.peak_error), number(dam.stage_error, study.units.length, 2)
     return [dam.name, _PROGRAMS[dam.program], *numbers(str(dam.points), *errors)]
 
 
-def _proof(tables: tuple[DamTable, ...], flood: RoutedFlood, figure: Figure) -> None:
+def _draw_proof(tables: tuple[DamTable, ...], flood: RoutedFlood, figure: Figure) -> None:
     study, routed = flood.study, flood.run
     through = simulate_at(flood.tabled(tables)[0], routed.seconds)
     inflow = sample_flood(whole_inflow(study), routed.seconds)
@@ -166,23 +166,26 @@ def _files(result: ExportResult) -> PageSection:
     )
 
 
+# --- A batch
+
+
 def export_batch_page(batch: ExportBatch) -> Page:
     """Return the report of a batch of exports, with the proof of its largest error."""
-    names = shown([row.input for row in batch.inputs])
+    names = input_names([row.input for row in batch.inputs])
     parts: list[SummaryTable | Plot] = [with_names(exported_inputs(batch, in_full=True), names)]
     errors = error_tables({row.input: row.error for row in batch.inputs}, names)
     sections = [PageSection("Inputs not exported", errors), PageSection("Every input", parts)]
     if batch.peak_error is not None:
         caption = "How far each input's tables miss the peak of its full model."
-        parts.insert(0, Plot("peak-errors", caption, partial(_errors, batch), 2.4))
+        parts.insert(0, Plot("peak-errors", caption, partial(_draw_errors, batch), 2.4))
     if worst := batch._worst:
-        proof, dams = _sections(worst)
+        proof, dams = _proof_and_dams(worst)
         which = "The first input" if worst.peak_error is None else "The largest error"
         sections.append(PageSection(f"{which}: {worst.study.name}", [*proof.parts, *dams.parts]))
     return Page(
         "Batch export (dry run)" if batch.dry_run else "Batch export",
         counted(len(batch.inputs), "study", "studies"),
-        _batch_verdict(batch),
+        _batch_banner(batch),
         [renamed(message, names) for message in batch.warnings],
         sections,
         batch._methods | {"tables"},
@@ -191,7 +194,7 @@ def export_batch_page(batch: ExportBatch) -> Page:
     )
 
 
-def _batch_verdict(batch: ExportBatch) -> Banner:
+def _batch_banner(batch: ExportBatch) -> Banner:
     total, failed = len(batch.inputs), sum(bool(row.error) for row in batch.inputs)
     done = "Would be exported" if batch.dry_run else "Exported"
     figures = {
@@ -206,7 +209,7 @@ def _batch_verdict(batch: ExportBatch) -> Banner:
     return Banner("plain", done, "No input was refused.", figures)
 
 
-def _errors(batch: ExportBatch, figure: Figure) -> None:
+def _draw_errors(batch: ExportBatch, figure: Figure) -> None:
     errors = 100 * np.array([row.peak_error for row in batch.inputs], dtype=float)
     axes = figure.subplots()
     axes.plot(np.arange(1, len(errors) + 1), errors, "o", color=BLUE, markersize=3, clip_on=False)

@@ -24,7 +24,7 @@ from hecbridge._series import Floats
 from hecbridge.files._text import Fingerprint
 from hecbridge.summary._parts import SummaryCell, SummaryTable, Tone, unit_text
 
-# --- What a report is made of. Each kind of result is turned into one `Page`.
+# --- The parts of a page
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Page:
     fingerprints: Sequence[Fingerprint]
 
 
-# --- A report is handed on, so it names files without the folders of anyone's computer.
+# --- Names of files. A report is handed on, so it names no folder of anyone's computer.
 
 
 _NAME = r'[^\s\\/:*?"<>|](?:(?![.,;] )[^\n\\/:*?"<>|])*'  # may hold spaces, but no sentence's end
@@ -98,7 +98,7 @@ def short_names(paths: Sequence[str | Path]) -> list[str]:
     return [names[one] for one in parts]
 
 
-def shown(inputs: Sequence[str]) -> dict[str, str]:
+def input_names(inputs: Sequence[str]) -> dict[str, str]:
     """The names of a batch's inputs: as they were given, unless that was by an absolute path."""
     absolute = [name for name in inputs if Path(name).is_absolute()]
     return dict(zip(inputs, inputs, strict=True)) | dict(

@@ -47,91 +47,13 @@ from hecbridge.summary._parts import (
 )
 from hecbridge.summary._preview import change_text, peak_cells, peak_text, run_notes, run_peaks
 
-# --- The figures of one previewed run.
-
-
-_MOST_DRAWN = 6  # hydrographs, and pools
-_HIGHER = MarkStyle("peak raised", RED, "↑", stands_out=True)
-_LOWER = MarkStyle("peak cut", SKY, "↓")
-_SAME = MarkStyle("unchanged", "white", "=")
-_UNKNOWN = MarkStyle("not solved", GREY, "?")
-
-
-def _run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
-    trial = run._trial
-    if not trial.is_steady:
-        places = _plotted(run)
-        start = np.datetime_as_string(trial.index[0], "m").replace("T", " ")
-        caption = f"Flows without the dam and with it. Time runs from {start}."
-        height = 0.4 + 1.9 * -(-len(places) // 2)
-        yield Plot("hydrographs", caption, partial(_hydrographs, trial, places), height)
-        for count, dam in enumerate(trial.dams[:_MOST_DRAWN], start=1):
-            caption = f"The pool of {dam.table.name}."
-            yield Plot(f"pool-{count}", caption, partial(_pool, trial, dam), 2.1)
-    if trial.outline:
-        caption = "The basin with the dam, and the change in each peak flow."
-        yield from schematic_plots("schematic", caption, trial.outline, _outcomes(run))
-    profiles = [
-        (f"{each.reach} without the dam and with it: {each.title}.", each)
-        for each in trial.long_profiles
-    ]
-    yield from long_profile_plots(profiles)
-
-
-def _plotted(run: PreviewedRun) -> list[ComparedSeries]:
-    """The worst rise, both ends of what lies below the dam, and an even spread between them."""
-    flows = [place for place in run._trial.places if place.variable == "flow"]
-    flows = [place for place in flows if place.is_below] or flows[-1:]
-    names = {row.element for row in raised(run)[:1]}
-    spread = np.linspace(0, len(flows) - 1, _MOST_DRAWN - len(names)).round().astype(int)
-    return [place for at, place in enumerate(flows) if at in spread or place.element in names]
-
-
-def _outcomes(run: PreviewedRun) -> dict[str, ElementMark]:
-    assert run._trial.outline
-    outcomes = {node.name: ElementMark(_UNKNOWN) for node in run._trial.outline.nodes}
-    higher = set(raised(run))
-    for row in run.elements:
-        if row.variable == "flow" and row.peak_before is not None:
-            look = _HIGHER if row in higher else _LOWER if rise(run, row) < -1 else _SAME
-            outcomes[row.element] = ElementMark(look, "" if look is _SAME else change_text(row))
-    return outcomes
-
-
-def _hydrographs(trial: BeforeAndAfter, places: list[ComparedSeries], figure: Figure) -> None:
-    factor, columns = trial.units.factor("flow"), min(len(places), 2)
-    time, label = elapsed(trial.seconds)
-    for count, place in enumerate(places, start=1):
-        axes = figure.add_subplot(-(-len(places) // columns), columns, count)
-        if place.before is not None:
-            line(axes, time, place.before / factor, color=ORANGE, lw=2.4, label="before")
-        line(axes, time, place.after / factor, color=BLUE, lw=1.3, label="after")
-        axes.set(title=literal(place.element), ylabel=axis_label("Flow", trial.units.flow))
-        axes.set(xlabel=label, xlim=(0, time[-1]))
-    legend_above(figure, *figure.axes)
-
-
-def _pool(trial: BeforeAndAfter, dam: DamInRun, figure: Figure) -> None:
-    axes, length = figure.subplots(), trial.units.factor("length")
-    time, label = elapsed(trial.seconds)
-    line(axes, time, dam.stage / length, color=RED, label="pool stage")
-    if dam.tailwater is not None:
-        line(axes, time, dam.tailwater / length, color=BLUE, label="tailwater")
-    axes.axhline(dam.table.crest / length, color=GREY, linewidth=1, linestyle="--", label="crest")
-    axes.set(xlabel=label, xlim=(0, time[-1]), ylabel=axis_label("Stage", trial.units.length))
-    legend_above(figure, axes)
-
-
-# --- The report of a preview: the model's peaks and hydrographs without the dams and with them.
-
-
-_MOST_RUNS_DRAWN = 6  # runs
+_MOST_RUNS_DRAWN = 6
 
 
 def preview_page(result: PreviewResult) -> Page:
     study, solved = result.study, [run for run in result.runs if run.elements]
     drawn = sorted(solved, key=lambda run: not raised(run))[:_MOST_RUNS_DRAWN]
-    sections = [PageSection("Every run", _summary(solved, len(drawn)) if len(solved) > 1 else [])]
+    sections = [PageSection("Every run", _every_run(solved, len(drawn)) if len(solved) > 1 else [])]
     for count, run in enumerate(sorted(result.runs, key=lambda run: not run.elements), start=1):
         prefix = f"run-{count}-" if len(solved) > 1 else ""
         plots = [
@@ -152,7 +74,7 @@ def preview_page(result: PreviewResult) -> Page:
     return Page(
         f"Preview in {result.path.name}",
         study.name,
-        _verdict(result, solved),
+        _banner(result, solved),
         result.warnings,
         sections,
         methods.union(*(run._trial.methods for run in solved)),
@@ -179,7 +101,7 @@ def _headline(run: PreviewedRun) -> PreviewedElement:
     return max(run.elements, key=lambda x: abs(x.peak_after - (x.peak_before or x.peak_after)))
 
 
-def _verdict(result: PreviewResult, solved: list[PreviewedRun]) -> Banner:
+def _banner(result: PreviewResult, solved: list[PreviewedRun]) -> Banner:
     harmed = [run for run in solved if raised(run)]
     run = max(harmed or solved, key=lambda run: max((d.peak_outflow for d in run.dams), default=0))
     row = _headline(run)
@@ -209,7 +131,7 @@ def _verdict(result: PreviewResult, solved: list[PreviewedRun]) -> Banner:
     return Banner("plain", "Previewed", f"No peak rises below the dam. {about}", figures)
 
 
-def _summary(runs: list[PreviewedRun], drawn: int) -> list[SummaryTable]:
+def _every_run(runs: list[PreviewedRun], drawn: int) -> list[SummaryTable]:
     rows = [
         [run.run, *peak_cells(_headline(run)), *numbers(percent(run.baseline_error, 2))]
         for run in runs
@@ -227,3 +149,78 @@ def _not_solved(run: PreviewedRun) -> list[SummaryTable]:
         for why, group in grouped(run.not_solved, lambda each: each.reason).items()
     ]
     return [SummaryTable(["Not solved", "Reason"], rows)] if rows else []
+
+
+# --- The figures of one run
+
+
+_MOST_DRAWN = 6  # hydrographs, and pools
+_HIGHER = MarkStyle("peak raised", RED, "↑", stands_out=True)
+_LOWER = MarkStyle("peak cut", SKY, "↓")
+_SAME = MarkStyle("unchanged", "white", "=")
+_UNKNOWN = MarkStyle("not solved", GREY, "?")
+
+
+def _run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
+    solved = run._trial
+    if not solved.is_steady:
+        places = _plotted(run)
+        start = np.datetime_as_string(solved.index[0], "m").replace("T", " ")
+        caption = f"Flows without the dam and with it. Time runs from {start}."
+        height = 0.4 + 1.9 * -(-len(places) // 2)
+        yield Plot("hydrographs", caption, partial(_draw_hydrographs, solved, places), height)
+        for count, dam in enumerate(solved.dams[:_MOST_DRAWN], start=1):
+            caption = f"The pool of {dam.table.name}."
+            yield Plot(f"pool-{count}", caption, partial(_draw_pool, solved, dam), 2.1)
+    if solved.outline:
+        caption = "The basin with the dam, and the change in each peak flow."
+        yield from schematic_plots("schematic", caption, solved.outline, _marks(run))
+    profiles = [
+        (f"{each.reach} without the dam and with it: {each.title}.", each)
+        for each in solved.long_profiles
+    ]
+    yield from long_profile_plots(profiles)
+
+
+def _plotted(run: PreviewedRun) -> list[ComparedSeries]:
+    """The worst rise, both ends of what lies below the dam, and an even spread between them."""
+    flows = [place for place in run._trial.places if place.variable == "flow"]
+    flows = [place for place in flows if place.is_below] or flows[-1:]
+    names = {row.element for row in raised(run)[:1]}
+    spread = np.linspace(0, len(flows) - 1, _MOST_DRAWN - len(names)).round().astype(int)
+    return [place for at, place in enumerate(flows) if at in spread or place.element in names]
+
+
+def _marks(run: PreviewedRun) -> dict[str, ElementMark]:
+    assert run._trial.outline
+    outcomes = {node.name: ElementMark(_UNKNOWN) for node in run._trial.outline.nodes}
+    higher = set(raised(run))
+    for row in run.elements:
+        if row.variable == "flow" and row.peak_before is not None:
+            look = _HIGHER if row in higher else _LOWER if rise(run, row) < -1 else _SAME
+            outcomes[row.element] = ElementMark(look, "" if look is _SAME else change_text(row))
+    return outcomes
+
+
+def _draw_hydrographs(solved: BeforeAndAfter, places: list[ComparedSeries], figure: Figure) -> None:
+    factor, columns = solved.units.factor("flow"), min(len(places), 2)
+    time, label = elapsed(solved.seconds)
+    for count, place in enumerate(places, start=1):
+        axes = figure.add_subplot(-(-len(places) // columns), columns, count)
+        if place.before is not None:
+            line(axes, time, place.before / factor, color=ORANGE, lw=2.4, label="before")
+        line(axes, time, place.after / factor, color=BLUE, lw=1.3, label="after")
+        axes.set(title=literal(place.element), ylabel=axis_label("Flow", solved.units.flow))
+        axes.set(xlabel=label, xlim=(0, time[-1]))
+    legend_above(figure, *figure.axes)
+
+
+def _draw_pool(solved: BeforeAndAfter, dam: DamInRun, figure: Figure) -> None:
+    axes, length = figure.subplots(), solved.units.factor("length")
+    time, label = elapsed(solved.seconds)
+    line(axes, time, dam.stage / length, color=RED, label="pool stage")
+    if dam.tailwater is not None:
+        line(axes, time, dam.tailwater / length, color=BLUE, label="tailwater")
+    axes.axhline(dam.table.crest / length, color=GREY, linewidth=1, linestyle="--", label="crest")
+    axes.set(xlabel=label, xlim=(0, time[-1]), ylabel=axis_label("Stage", solved.units.length))
+    legend_above(figure, axes)

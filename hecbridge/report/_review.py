@@ -57,7 +57,72 @@ from hecbridge.summary._parts import (
 )
 from hecbridge.summary._review import CRITERIA, criteria_parts, flood_table, place_of
 
-# --- Each criterion, with its source and every check of it.
+
+def review_page(result: ReviewResult) -> Page:
+    study, waters = result.study, _water_levels(result)
+    drawn = drawn_dams(study, waters)
+    sections: list[PageSection] = [
+        PageSection("Summary by flood", [flood_table(result, in_full=True), _pools(result)]),
+        _criteria_section(result),
+        dams_under(study, waters, band=result.laws or True),
+        _rating_section(study, waters, drawn),
+        _hydrograph_section(result, drawn),
+        input_section(study),
+    ]
+    methods = {"review-drawdown", *(f"law-{law}" for law in result.laws)}
+    if any(check.kind == "stability" and check.verdict != "skipped" for check in result.checks):
+        methods.add("review-stability")
+    for flood in result.floods:
+        methods |= methods_of((flood.clogged or flood.clean).study)
+    return Page(
+        "Design review",
+        study.name,
+        _banner(result),
+        result.warnings,
+        sections,
+        methods,
+        study_units(study),
+        study.fingerprints,
+    )
+
+
+def _values(result: ReviewResult, kind: Kind) -> list[float]:
+    """Those of every pool, and of the checks, which a band takes from the worst flow law."""
+    pools = [dam for flood in result.floods for dam in (*flood.dams, *flood.clogged_dams)]
+    checked = [one.value for one in result.checks if one.kind == kind and one.value is not None]
+    return [*(getattr(pool, kind) for pool in pools), *checked]
+
+
+def _banner(result: ReviewResult) -> Banner:
+    counts = Counter(check.verdict for check in result.checks)
+    spare, draining = (_values(result, kind) for kind in ("freeboard", "drawdown"))
+    made = len(result.checks) - counts["skipped"]
+    figures = {
+        "Floods": str(len(result.floods)),
+        "Checks passed": f"{counts['pass']} of {made}",
+        "Least freeboard": number(min(spare), result.units["length"], 3),
+        "Longest drawdown": hours(float(np.max(draining)), "h"),
+    }
+    if result.verdict == "skipped":
+        sentence = "No check could be made. The study needs [criteria] or an allowed outflow."
+        for first in unjudged(result.checks)[:1]:
+            sentence = f"{place_of(first, result)}: the {first.kind} is not judged. {first.reason}"
+        return Banner("skipped", "No verdict", sentence, figures)
+    if result.verdict == "fail":
+        first, *others = (check for check in result.checks if check.verdict == "fail")
+        sentence = f"{place_of(first, result)}: {first.reason}"
+        sentence += f" In all, {counts['fail']} checks fail." if others else ""
+        return Banner("fail", "Fail", sentence, figures)
+    kinds = dict.fromkeys(check.kind for check in result.checks if check.verdict != "skipped")
+    sentence = f"No check fails. Judged: {', '.join(kinds)}. {laws_text(result)}".rstrip()
+    if counts["warn"]:
+        sentence += f" The rock's size is in doubt in {counted(counts['warn'], 'check')}."
+    if counts["skipped"]:
+        sentence += f" {counted(counts['skipped'], 'check')} could not be made."
+    return Banner("pass", "Pass", sentence, figures)
+
+
+# --- The criteria
 
 
 _NOT_JUDGED = (
@@ -73,7 +138,7 @@ def _criteria_section(result: ReviewResult) -> PageSection:
     return PageSection("Criteria", [*parts, _NOT_JUDGED])
 
 
-# --- The review's floods: their peaks, their water levels and their hydrographs.
+# --- The floods: their pools, water levels and hydrographs
 
 
 _COLOURS = (BLUE, GREEN, PURPLE, ORANGE, INK)
@@ -105,7 +170,7 @@ def _pools(result: ReviewResult) -> SummaryTable:
     return table_of(kept, caption, "Pools")
 
 
-def _waters_of(result: ReviewResult) -> list[WaterLevels]:
+def _water_levels(result: ReviewResult) -> list[WaterLevels]:
     """Each flood on clean rock, or of many the highest few; and the highest on clogged rock."""
     study = result.study
     floods = _highest(result.floods, len(_COLOURS))
@@ -134,7 +199,7 @@ def _hydrograph_section(result: ReviewResult, drawn: list[int]) -> PageSection:
         Plot(
             f"hydrograph-{result.floods.index(flood) + 1}",
             f"{flood.name}: flows, and the stage of {'each' if drawn[1:] else 'the'} pool.",
-            partial(_hydrograph, flood, drawn),
+            partial(_draw_hydrograph, flood, drawn),
             2.6,
         )
         for flood in floods
@@ -146,7 +211,7 @@ def _hydrograph_section(result: ReviewResult, drawn: list[int]) -> PageSection:
     return PageSection("Hydrographs", parts)
 
 
-def _hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> None:
+def _draw_hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> None:
     study, seconds = flood.clean.study, flood.clean.seconds
     flows, stages = figure.subplots(1, 2, sharex=True, width_ratios=(4, 3))
     (time, time_label), flow = elapsed(seconds), study.units.factor("flow")
@@ -175,7 +240,7 @@ def _hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> None:
     for index, colour in zip(drawn, (INK, *_COLOURS[2:4], *_COLOURS[:2]), strict=False):
         name = literal(study.dams[index].name, 16) if drawn[1:] else "pool"
         line(stages, time, flood.dams[index].stage, color=colour, label=name)
-        _limits(stages, study, index)
+        _draw_crest(stages, study, index)
     if clogged := flood.clogged:
         look, times = (
             {"color": RED, "lw": 1, "ls": "--", "label": "clogged"},
@@ -190,14 +255,14 @@ def _hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> None:
     legend_above(figure, flows, stages, columns=6 if drawn[1:] else 8)
 
 
-def _limits(axes: Axes, study: Study, index: int) -> None:
+def _draw_crest(axes: Axes, study: Study, index: int) -> None:
     crest, length = study.dams[index].crest, study.units.factor("length")
     axes.axhline(crest / length, color=GREY, lw=1, ls="--", label="crest")
     if spare := study.criteria.freeboard:
         axes.axhline((crest - spare) / length, color=GREY, lw=1, ls=":", label="freeboard")
 
 
-# --- Each dam's rating by outlet, as a table that a reviewer can check by hand.
+# --- Each dam's rating by outlet, as a table that a reviewer can check by hand
 
 
 _MOST_COLUMNS = 6  # of outlets in one table, which must fit the page
@@ -206,11 +271,11 @@ _MOST_COLUMNS = 6  # of outlets in one table, which must fit the page
 def _rating_section(study: Study, waters: Sequence[WaterLevels], drawn: list[int]) -> PageSection:
     chain = steady_curves(study.dams, study.tailwater)
     peaks = np.max([water.stages for water in waters], axis=0)
-    tables = [table for at in drawn for table in _tables(study, chain[at], peaks[at])]
+    tables = [table for at in drawn for table in _rating_tables(study, chain[at], peaks[at])]
     return PageSection("Rating by outlet", tables)
 
 
-def _tables(study: Study, curves: DamCurves, peak: float) -> list[SummaryTable]:
+def _rating_tables(study: Study, curves: DamCurves, peak: float) -> list[SummaryTable]:
     dam, units = curves.dam, study.units
     length, volume, flow = units.factors("length", "volume", "flow")
     stages = np.append(default_stages(curves, length), [peak / length] if peak > dam.crest else [])
@@ -243,70 +308,3 @@ def _tables(study: Study, curves: DamCurves, peak: float) -> list[SummaryTable]:
 def _column(values: Floats, largest: float) -> list[str]:
     """With the decimals that suit the largest, and a dash for none."""
     return [level(one, largest) if abs(one) > 1e-9 * largest > 0 else "–" for one in values]
-
-
-# --- The review's page: its verdict, and its sections in order.
-
-
-def review_page(result: ReviewResult) -> Page:
-    study, waters = result.study, _waters_of(result)
-    drawn = drawn_dams(study, waters)
-    sections: list[PageSection] = [
-        PageSection("Summary by flood", [flood_table(result, in_full=True), _pools(result)]),
-        _criteria_section(result),
-        dams_under(study, waters, band=result.laws or True),
-        _rating_section(study, waters, drawn),
-        _hydrograph_section(result, drawn),
-        input_section(study),
-    ]
-    methods = {"review-drawdown", *(f"law-{law}" for law in result.laws)}
-    if any(check.kind == "stability" and check.verdict != "skipped" for check in result.checks):
-        methods.add("review-stability")
-    for flood in result.floods:
-        methods |= methods_of((flood.clogged or flood.clean).study)
-    return Page(
-        "Design review",
-        study.name,
-        _verdict(result),
-        result.warnings,
-        sections,
-        methods,
-        study_units(study),
-        study.fingerprints,
-    )
-
-
-def _values(result: ReviewResult, kind: Kind) -> list[float]:
-    """Those of every pool, and of the checks, which a band takes from the worst flow law."""
-    pools = [dam for flood in result.floods for dam in (*flood.dams, *flood.clogged_dams)]
-    checked = [one.value for one in result.checks if one.kind == kind and one.value is not None]
-    return [*(getattr(pool, kind) for pool in pools), *checked]
-
-
-def _verdict(result: ReviewResult) -> Banner:
-    counts = Counter(check.verdict for check in result.checks)
-    spare, draining = (_values(result, kind) for kind in ("freeboard", "drawdown"))
-    made = len(result.checks) - counts["skipped"]
-    figures = {
-        "Floods": str(len(result.floods)),
-        "Checks passed": f"{counts['pass']} of {made}",
-        "Least freeboard": number(min(spare), result.units["length"], 3),
-        "Longest drawdown": hours(float(np.max(draining)), "h"),
-    }
-    if result.verdict == "skipped":
-        sentence = "No check could be made. The study needs [criteria] or an allowed outflow."
-        for first in unjudged(result.checks)[:1]:
-            sentence = f"{place_of(first, result)}: the {first.kind} is not judged. {first.reason}"
-        return Banner("skipped", "No verdict", sentence, figures)
-    if result.verdict == "fail":
-        first, *others = (check for check in result.checks if check.verdict == "fail")
-        sentence = f"{place_of(first, result)}: {first.reason}"
-        sentence += f" In all, {counts['fail']} checks fail." if others else ""
-        return Banner("fail", "Fail", sentence, figures)
-    kinds = dict.fromkeys(check.kind for check in result.checks if check.verdict != "skipped")
-    sentence = f"No check fails. Judged: {', '.join(kinds)}. {laws_text(result)}".rstrip()
-    if counts["warn"]:
-        sentence += f" The rock's size is in doubt in {counted(counts['warn'], 'check')}."
-    if counts["skipped"]:
-        sentence += f" {counted(counts['skipped'], 'check')} could not be made."
-    return Banner("pass", "Pass", sentence, figures)

@@ -36,31 +36,12 @@ from hecbridge.summary._parts import (
     percent,
 )
 
-# --- The flood at stations along a study's reach.
-
-
-_MOST_DRAWN = 6
-
-
-def _plot(result: RouteResult, figure: Figure) -> None:
-    units, (time, time_label) = result.study.units, elapsed(result.seconds)
-    flows, stages = figure.subplots(1, 2, sharex=True)
-    drawn = result.stations[:: -(-len(result.stations) // _MOST_DRAWN)]
-    for at, station in enumerate(drawn):
-        look = {"color": colormaps["viridis_r"]((at + 1) / len(drawn)), "lw": 1.2}
-        line(flows, time, station.flow, label=f"{station.distance:g} {units.length}", **look)
-        line(stages, time, station.stage, **look)
-    flows.set(xlabel=time_label, ylabel=axis_label("Flow", units.flow), xlim=(0, time[-1]))
-    stages.set(xlabel=time_label, ylabel=axis_label("Stage", units.length))
-    legend_above(figure, flows, columns=_MOST_DRAWN)
-
-
-# --- The report of a routed flood, whose hydrographs and verdict other reports share.
+_MOST_DRAWN = 6  # stations along the reach
 
 
 def route_page(result: RouteResult) -> Page:
     """Return the report of a routed flood."""
-    return routed_page("Flood routing", _verdict(result), result.warnings, result)
+    return routed_page("Flood routing", _banner(result), result.warnings, result)
 
 
 def routed_page(
@@ -79,14 +60,14 @@ def routed_page(
         Plot(
             plot_name("hydrograph", study, index),
             f"Flows and pool stage at {result.dams[index].name}.",
-            partial(_hydrograph, result, index),
+            partial(_draw_hydrograph, result, index),
             3.8,
         )
         for index in drawn_dams(study, waters)
     ]
     if result.stations:
         caption = "Flow and stage, by distance above the dam."
-        parts.append(Plot("reach", caption, partial(_plot, result), 2.8))
+        parts.append(Plot("reach", caption, partial(_draw_stations, result), 2.8))
     flood = PageSection(f"The flood: {result.flood}" if result.flood else "The flood", parts)
     sections = [*first, flood, dams_under(study, waters), input_section(study)]
     methods = methods_of(study).union(methods)
@@ -102,7 +83,7 @@ def routed_page(
     )
 
 
-def _verdict(result: RouteResult) -> Banner:
+def _banner(result: RouteResult) -> Banner:
     units, last = result.study.units, result.dams[-1]
     inflow = flood_peak_until(whole_inflow(result.study), result.duration) / units.factor("flow")
     spare = [dam.freeboard for dam in result.dams]
@@ -128,7 +109,7 @@ def _verdict(result: RouteResult) -> Banner:
     return Banner("plain", "Routed", sentence, figures)
 
 
-def _hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
+def _draw_hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
     study, routed, (time, time_label) = result.study, result.dams[index], elapsed(result.seconds)
     units, dam = study.units, study.dams[index]
     flows, stages = figure.subplots(2, sharex=True, height_ratios=(3, 2))
@@ -148,3 +129,16 @@ def _hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
     flows.set(ylabel=axis_label("Flow", units.flow))
     stages.set(xlabel=time_label, ylabel=axis_label("Stage", units.length), xlim=(0, time[-1]))
     legend_above(figure, flows, stages, columns=6)
+
+
+def _draw_stations(result: RouteResult, figure: Figure) -> None:
+    units, (time, time_label) = result.study.units, elapsed(result.seconds)
+    flows, stages = figure.subplots(1, 2, sharex=True)
+    drawn = result.stations[:: -(-len(result.stations) // _MOST_DRAWN)]
+    for at, station in enumerate(drawn):
+        look = {"color": colormaps["viridis_r"]((at + 1) / len(drawn)), "lw": 1.2}
+        line(flows, time, station.flow, label=f"{station.distance:g} {units.length}", **look)
+        line(stages, time, station.stage, **look)
+    flows.set(xlabel=time_label, ylabel=axis_label("Flow", units.flow), xlim=(0, time[-1]))
+    stages.set(xlabel=time_label, ylabel=axis_label("Stage", units.length))
+    legend_above(figure, flows, columns=_MOST_DRAWN)

@@ -17,9 +17,8 @@ from hecbridge import Check, InputError
 from hecbridge.check._verdicts import Comparison, Kind
 from hecbridge.files import _text
 from hecbridge.hydraulics._rockfill import LAWS
-from hecbridge.report._job import page_of
+from hecbridge.report._job import equations, page_of
 from hecbridge.report._page import renamed, short_names, without_folders
-from hecbridge.report._pages import equations
 from hecbridge.study._messages import _kind_of
 from hecbridge.study._schema import Tailwater
 from hecbridge.study.dams._schema import Storage

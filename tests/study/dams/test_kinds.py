@@ -12,7 +12,7 @@ from hecbridge._series import Points
 from hecbridge.hydraulics._pool import passed
 from hecbridge.hydraulics._rows import as_python, pack_chain
 from hecbridge.hydraulics.outlets._kinds import KINDS
-from hecbridge.report._pages import equations
+from hecbridge.report._job import equations
 from hecbridge.study._keys import numeric_keys
 from hecbridge.study._model import methods_of
 from hecbridge.study.dams._schema import OUTLET_SPECS
