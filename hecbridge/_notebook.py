@@ -28,7 +28,7 @@ class NotebookDisplay:
 
 
 def html_table(caption: str, header: Sequence[str], rows: Sequence[Iterable[Any]]) -> str:
-    """Users' text stays text. A long table is cut short, and says so."""
+    """Return a table as HTML, with its text escaped. A long one is cut short, and says so."""
     if len(rows) > _MOST_ROWS:
         caption += f" (the first {_MOST_ROWS} of {len(rows):,})"
     lines = [_row("th", header)] if header else []

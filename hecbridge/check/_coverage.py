@@ -1,4 +1,4 @@
-"""Which elements of each run agree, differ or were not compared, and the outcome that follows."""
+"""Counts the elements of each run that agree, differ or were not compared, for its outcome."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -31,7 +31,7 @@ class NotRecomputed:
 
 @dataclass(frozen=True)
 class Coverage:
-    """A run's elements: `recomputed` of them agree, and the others are in `not_recomputed`.
+    """The count of a run's elements: `recomputed` agree, and the others are `not_recomputed`.
 
     Those of the others that were compared are in `differs` too. A run with no results has no
     `outcome`, unless a check fails for that.
@@ -81,6 +81,7 @@ def worst_outcome(outcomes: Iterable[Outcome | None]) -> Outcome:
 
 
 def _outcome(run: Coverage, checks: Sequence[Check]) -> Outcome:
+    """Return a run's outcome, from its failures and from how many elements differ, and how far."""
     if any(check.verdict == "fail" for check in checks):
         return "failed"
     if not any(check.kind in _RECOMPUTING and check.differs for check in checks):
@@ -96,7 +97,7 @@ def _outcome(run: Coverage, checks: Sequence[Check]) -> Outcome:
 
 
 def _counted(run: str, elements: Sequence[str], checks: Sequence[Check]) -> Coverage:
-    """Sort the elements. One that differs in any check or profile does not agree."""
+    """Return a run's counts. An element that differs in any check or profile does not agree."""
     agreeing: set[str] = set()
     reasons: dict[str, str] = {}
     compared = []
@@ -145,7 +146,7 @@ def _bears_on_its_element(check: Check, agreeing: Collection[str]) -> bool:
 
 
 def coverage_text(coverage: Sequence[Coverage]) -> str:
-    """Give the three counts of these runs, and their largest difference with its place."""
+    """Return sentences with the three counts of these runs, and their largest difference."""
     total = sum(run.total for run in coverage)
     if not total:
         return "No element was compared."
@@ -163,7 +164,7 @@ def coverage_text(coverage: Sequence[Coverage]) -> str:
 
 
 def largest_difference_text(coverage: Sequence[Coverage]) -> str:
-    """Give the largest difference and its place. One over its limit goes before any that agrees."""
+    """Return the largest difference and its place. One over its limit goes before any other."""
     found = [(run, run.largest_difference) for run in coverage if run.largest_difference]
     if not found:
         return ""

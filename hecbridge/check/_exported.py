@@ -38,7 +38,7 @@ def check_exported(
     element: str | None = None,
     options: TableOptions | None = None,
 ) -> Findings:
-    """`continuity` for each pool; with a study, `routing`, or `rating` if there is no inflow.
+    """Check each pool's continuity, and with a study its routing, or with no inflow its rating.
 
     `element` is the study's first dam, or one of several stacked runs.
     """
@@ -80,7 +80,7 @@ def check_exported(
 def _match(
     pools: list[ExportedPool], study: Study | None, element: str | None, count: int
 ) -> list[ExportedPool]:
-    """The pools of one run that are the study's dams, upstream first."""
+    """Return the `count` pools of one run that are the study's dams, upstream first, or none."""
     names = [pool.element.casefold() for pool in pools]
     if element is None:
         wanted = [dam.name.casefold() for dam in study.dams] if study else []
@@ -114,6 +114,7 @@ def _stored(pool: ExportedPool) -> StoredPool:
 
 
 def _on_its_own(pool: ExportedPool, limits: Limits) -> list[Check]:
+    """Return the checks of a pool that need no study."""
     if pool.fault:
         return [skipped(pool.run, pool.element, "continuity", pool.fault)]
     _warn_if_coarse(pool, limits)
@@ -155,7 +156,10 @@ def _against_study(pools: list[ExportedPool], study: Study, limits: Limits) -> l
 
 
 def _with_fine_start(pool: StoredPool, curves: DamCurves) -> StoredPool:
-    """Within its rounding, move the first stage to where the first storage or flow puts it."""
+    """Return the pool with a finer first stage, from its first storage or flow.
+
+    The stage stays within its rounding.
+    """
     if pool.stage is None:
         return pool
     stages = pool.stage.values[0] + pool.stage.rounding * np.linspace(-1, 1, 201)
@@ -167,6 +171,7 @@ def _with_fine_start(pool: StoredPool, curves: DamCurves) -> StoredPool:
 
 
 def _rating(pool: ExportedPool, curves: DamCurves, is_upper: bool, limits: Limits) -> Check:
+    """Check each stage against the one that the study's rating gives for its flow."""
     stage, flow = pool.columns["stage"], pool.columns["flow"]
     margin = THINNING * np.abs(flow.si) + flow.rounding * flow.factor
     samples = RatingSamples(pool.index, stage.si, flow.si, margin)
@@ -196,7 +201,7 @@ def _rating(pool: ExportedPool, curves: DamCurves, is_upper: bool, limits: Limit
 
 
 def _storage(pool: ExportedPool, curves: DamCurves, limits: Limits) -> Check:
-    """Whether each storage is the study's at its stage."""
+    """Check each storage against the study's at its stage."""
     stage, storage = pool.columns["stage"], pool.columns["storage"]
     depths, doubt = stage.si - curves.dam.invert, stage.rounding * stage.factor
     ours = np.clip(storage.si, curves.at(depths - doubt).storage, curves.at(depths + doubt).storage)

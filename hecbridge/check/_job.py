@@ -1,4 +1,4 @@
-"""Checks whatever results a path holds, and gives the verdict on the whole."""
+"""Checks whatever results one path or many hold, and gives one verdict on the whole."""
 
 import math
 from collections import Counter
@@ -44,7 +44,7 @@ from hecbridge.study._model import Study, StudyLike
 
 @dataclass(frozen=True, eq=False)
 class CheckResult(NotebookDisplay):
-    """The `outcome` is the worst of its runs', and the `verdict` follows from it."""
+    """The checks of one path. Its `outcome` is the worst of its runs', and sets its `verdict`."""
 
     verdict: Verdict
     checks: tuple[Check, ...]
@@ -94,6 +94,7 @@ def check_results(
 def _limits_of(
     tolerance: float | None, stage_tolerance: float | None, coverage: float | None
 ) -> Limits:
+    """Return the limits that the user's options set, and refuse one that is out of range."""
     if tolerance is not None and not 0 <= tolerance < 1:
         raise InputError(
             f"--tolerance: {tolerance:g} is not a fraction from 0 to 1. Write 1% as 0.01."
@@ -115,6 +116,7 @@ def _checks(
     element: str | None,
     options: TableOptions | None,
 ) -> Findings:
+    """Return the findings of the checker for this kind of path, and import only that one."""
     source = identify(path)
     match "ras" if source == "dss" and project_of_dss(path) else source:
         case "ras":
@@ -153,7 +155,7 @@ class BatchCoverage(Coverage):
 
 @dataclass(frozen=True, slots=True)
 class CheckedInput:
-    """One path's verdict, and how many of its checks had each. `error` says why none ran."""
+    """One path's verdict and its counts of checks and elements. `error` says why none ran."""
 
     input: str
     status: Verdict | Literal["error"]
@@ -175,7 +177,7 @@ class CheckedInput:
 
 @dataclass(frozen=True, eq=False)
 class CheckBatch(BatchResult, NotebookDisplay):
-    """The `outcome` is the worst of its inputs'. It passes only if every input does."""
+    """The checks of many paths. Its `outcome` is their worst, and it passes only if all do."""
 
     verdict: Verdict
     checks: tuple[BatchCheck, ...]
@@ -249,7 +251,7 @@ def check_batch(
 
 
 def rows_of(result: CheckResult | CheckBatch) -> tuple[CheckedInput, ...]:
-    """The summary of a batch, or that of one result as if it were a batch."""
+    """Return a row for each input of a batch, or the one row of a single result."""
     if isinstance(result, CheckBatch):
         return result.inputs
     return (_row(str(result.paths[0]), result),)
@@ -285,7 +287,7 @@ def _row(name: str, result: CheckResult) -> CheckedInput:
 
 
 def _kept(name: str, check: Check, plotted: Counter[Verdict]) -> BatchCheck:
-    """Only the first few keep their series, so that memory stays flat."""
+    """Return a check as a batch keeps it. Only the first few keep their series, to save memory."""
     plotted[check.verdict] += bool(check.comparisons or check.long_profiles or check.outline)
     if plotted[check.verdict] > MOST_PLOTTED:
         check = replace(check, comparisons=(), table=(), long_profiles=(), outline=None)

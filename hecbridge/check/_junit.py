@@ -36,6 +36,7 @@ def write_junit(result: CheckResult | CheckBatch, path: str | PathLike[str]) -> 
 
 
 def junit_path(path: str | PathLike[str]) -> Path:
+    """Return the path of a JUnit file, and refuse one that is not XML or cannot be written."""
     return output_path(path, "JUnit results", ".xml")
 
 
@@ -69,5 +70,5 @@ def _counted(element: Element) -> Element:
 
 
 def _legal(text: str) -> str:
-    """XML cannot hold control characters, even escaped."""
+    """Return text with no control characters, which XML cannot hold even escaped."""
     return "\n".join(map(printable, text.split("\n")))

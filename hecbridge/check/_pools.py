@@ -1,4 +1,4 @@
-"""A level pool's stored results, and the checks that need nothing else."""
+"""Checks a level pool's stored results, on their own and against a study's dams."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -32,7 +32,7 @@ _NO_FLOW = 1e-6  # of the peak inflow: a pool that holds the whole flood has no 
 
 @dataclass(frozen=True, eq=False)
 class StoredPool:
-    """Instant values with no gaps, all at the same `seconds`, which rise from 0."""
+    """A pool's results from a file: instant values with no gaps, at `seconds` that rise from 0."""
 
     run: str
     element: str
@@ -45,13 +45,13 @@ class StoredPool:
 
     @property
     def place(self) -> str:
-        """How a warning about this pool opens."""
+        """The words with which a warning about this pool opens."""
         return f'{self.element} in run "{self.run}"' if self.run else self.element
 
 
 @dataclass(frozen=True, eq=False)
 class RoutedPool:
-    """Our side of a comparison, in SI, at the pool's times."""
+    """Our own routing of a stored pool, in SI, at that pool's times."""
 
     outflow: Floats
     storage: Floats | None = None
@@ -79,6 +79,7 @@ class Difference:
 
     @property
     def name(self) -> str:
+        """What a message calls the variable: its peak, if only that counts."""
         variable = self.comparison.variable
         return f"peak {variable}" if self.floor == np.inf else variable
 
@@ -95,14 +96,14 @@ def difference(
     scale: float,
     doubt: Floats | float = 0.0,
 ) -> Difference:
-    """`ours`, the `doubt` in it and `scale` are in SI."""
+    """Return how far ours lies from the stored values. `ours`, `scale` and `doubt` are in SI."""
     comparison = Comparison(variable, theirs.unit, index, theirs.values, ours / theirs.factor)
     rounding = theirs.rounding + doubt / theirs.factor
     return Difference(comparison, float(max(scale, 1e-12)) / theirs.factor, rounding)
 
 
 def differences(pool: StoredPool, ours: RoutedPool) -> list[Difference]:
-    """Flow, storage and stage, wherever both sides have them, each against its peak."""
+    """Return the differences in flow, storage and stage that both sides have, against each peak."""
     flow_doubt, storage_doubt, stage_doubt = ours.doubts
     peak = max(ours.outflow.max(), pool.outflow.si.max(), _NO_FLOW * pool.inflow.si.max())
     found = [difference("flow", pool.index, pool.outflow, ours.outflow, peak, flow_doubt)]
@@ -119,7 +120,7 @@ def differences(pool: StoredPool, ours: RoutedPool) -> list[Difference]:
 
 
 def closest(candidates: Iterable[list[Difference]]) -> list[Difference]:
-    """Of several fair ways to repeat a computation, the one that agrees best."""
+    """Return the differences of the way to repeat a computation that agrees best."""
     return min(candidates, key=lambda found: max(each.relative for each in found))
 
 
@@ -132,7 +133,7 @@ def judged(
     advice: str,
     against: Literal["model", "study"] = "model",
 ) -> Check:
-    """One check that carries the worst of several differences. `advice` follows a failure."""
+    """Return a check that carries the worst of several differences. `advice` follows a failure."""
     worst = max(found, key=lambda each: round(each.relative, 9))  # the first, if all are exact
     faults = ", ".join(
         f"{each.name} is off by {each.error:,.6g} {each.comparison.unit} ({each.relative:.2%})"
@@ -158,7 +159,7 @@ def judged(
 
 
 def check_continuity(pool: StoredPool, limits: Limits) -> Check:
-    """The most water gained or lost over any span of the run, against the volume moved."""
+    """Check the most water gained or lost over any span of the run, against the volume moved."""
     if pool.storage is None:
         return skipped(pool.run, pool.element, "continuity", "The results hold no storage.")
     inflow, storage, steps = pool.inflow.si, pool.storage.si, np.diff(pool.seconds)
@@ -175,18 +176,21 @@ def check_continuity(pool: StoredPool, limits: Limits) -> Check:
 
 
 def _rounding_bias(flow: NativeValues) -> Floats:
-    """For each step, in SI. Errors of rounding cancel out, except while a flow stays level."""
+    """Return how far rounding may move each step's mean flow, in m3/s.
+
+    Errors of rounding cancel out, except while a flow stays level.
+    """
     return np.where(np.diff(flow.values) == 0, flow.rounding * flow.factor, 0.0)
 
 
 def _piled_up(changes: Floats) -> Floats:
-    """At each time, the largest sum of the changes over a span that ends then."""
+    """Return for each time the largest sum of the changes over a span that ends then."""
     total = np.append(0.0, np.cumsum(changes))
     return np.asarray(total - np.minimum.accumulate(total))
 
 
 def _mean_outflows(outflow: Floats, storage: Floats, steps: Floats) -> Floats:
-    """The least and the most that the outflow of each step can have averaged.
+    """Return the least and the most that the outflow of each step can have averaged.
 
     In a slow pool whose outflow runs straight, that is the mean of the step's ends. The mean may
     lie nearer the last value where the series bends, and as far as the pool is quick: under the
@@ -203,7 +207,7 @@ def _mean_outflows(outflow: Floats, storage: Floats, steps: Floats) -> Floats:
 
 
 def warn_of_late_peak(pool: StoredPool) -> None:
-    """Say if the run ends while the pool is still rising to its highest."""
+    """Warn if the run ends while the pool is still rising to its highest."""
     level = (pool.storage or pool.stage or pool.outflow).si
     if ends_rising(pool.seconds, level):
         held = f", with {pool.storage.show(pool.storage.si[-1])} stored" if pool.storage else ""
@@ -227,7 +231,7 @@ _LOOPED = (
 
 
 def not_the_dam(dam: Dam) -> str:
-    """The advice that follows a failed comparison with a study."""
+    """Return the advice that follows a failed comparison with a study."""
     return (
         f'This is not the dam "{dam.name}" of the study. Look for a table that is out of date, '
         "in other units or another datum, or made for a very different flood."
@@ -235,7 +239,7 @@ def not_the_dam(dam: Dam) -> str:
 
 
 def require_compared(checks: Sequence[Check], study: Study) -> None:
-    """A study that could not be compared must not pass on the model's own checks."""
+    """Refuse a study that could not be compared, lest it pass on the model's own checks."""
     compared = [check for check in checks if check.against == "study"]
     has_failed = any(check.verdict == "fail" for check in checks)
     if compared and not has_failed and all(check.verdict == "skipped" for check in compared):
@@ -245,7 +249,7 @@ def require_compared(checks: Sequence[Check], study: Study) -> None:
 def check_study_pools(
     pools: Sequence[StoredPool], study: Study, limits: Limits, drains_to: Mapping[int, int | None]
 ) -> list[Check]:
-    """Route the stored inflow through the study's dams, from the stored first state.
+    """Check the pools against the study's dams, routing the stored inflow from the stored start.
 
     There is one pool for each dam. `drains_to` is empty if no model says how they drain.
     """
@@ -272,7 +276,10 @@ def _check_branch(
 
 
 def _above_the_foot(pool: StoredPool, ours: RoutedPool, study: Study) -> list[Difference]:
-    """Storage and stage count at their peaks, and wherever the pool is not nearly empty."""
+    """Return the differences, with storage and stage left out while the pool is nearly empty.
+
+    Their peaks always count.
+    """
     dam, floors = study.dams[0], {"flow": -np.inf}
     depth = _ROUGH_FOOT * dam.height
     if pool.storage:
@@ -286,7 +293,7 @@ def _above_the_foot(pool: StoredPool, ours: RoutedPool, study: Study) -> list[Di
 def _check_cascade(
     pools: Sequence[StoredPool], sides: _Sides, study: Study, limits: Limits
 ) -> list[Check]:
-    """Only the peaks count: tables that cannot feel the pool below are fitted to no more."""
+    """Check a cascade by its peaks, since tables that cannot feel the pool below fit no more."""
     for (upper, lower), side in zip(pairwise(pools), sides[1:], strict=True):
         gap = np.abs(lower.inflow.si - upper.outflow.si - (side.flow if side else 0.0)).max()
         if gap > limits.approximate * lower.inflow.si.max():
@@ -314,9 +321,10 @@ def _check_cascade(
 
 
 def _joining(pools: Sequence[StoredPool], study: Study, is_linked: bool) -> _Sides:
-    """The stored water that joins between two pools that a model links, or at a side inflow.
+    """Return the stored water that joins above each pool, or None where none does.
 
-    The first pool's stored inflow holds its own already.
+    Water joins between two pools that a model links, or at a side inflow. The first pool's
+    stored inflow holds its own already.
     """
     sides = [
         SeriesFlood(lower.seconds, np.maximum(lower.inflow.si - upper.outflow.si, 0.0))
@@ -328,6 +336,7 @@ def _joining(pools: Sequence[StoredPool], study: Study, is_linked: bool) -> _Sid
 
 
 def _full_model(pools: Sequence[StoredPool], sides: _Sides, study: Study) -> list[RoutedPool]:
+    """Return each pool as the study's dams route the stored inflow, with its doubts."""
     dams = tuple(
         replace(dam, initial_stage=_start_stage(pool, dam, study))
         for pool, dam in zip(pools, study.dams, strict=True)
@@ -335,7 +344,7 @@ def _full_model(pools: Sequence[StoredPool], sides: _Sides, study: Study) -> lis
     seconds, inflow = pools[0].seconds, pools[0].inflow
 
     def routed(shift: float) -> Floats:
-        """Flow, storage and stage for each dam, with the inflow raised by `shift`."""
+        """Return each dam's flow, storage and stage, with the inflow raised by `shift`."""
         flood = SeriesFlood(seconds, np.maximum(inflow.si + shift, 0.0))
         run = route_pools(dams, study.tailwater, flood, seconds, sides=sides)
         return np.stack([run.outflow, run.storage, run.stage], axis=1)
@@ -351,7 +360,7 @@ def _full_model(pools: Sequence[StoredPool], sides: _Sides, study: Study) -> lis
 
 
 def _start_stage(pool: StoredPool, dam: Dam, study: Study) -> float | None:
-    """Where the stored run starts on the study's dam; if nothing tells, where the study does."""
+    """Return the stage (m) at which the stored run starts, or the study's if nothing tells."""
     deepest = _DEEPEST_START * dam.height
     if pool.stage and pool.stage.si[0] <= dam.invert + deepest:
         return max(float(pool.stage.si[0]), dam.invert)
@@ -364,7 +373,7 @@ def _start_stage(pool: StoredPool, dam: Dam, study: Study) -> float | None:
 
 
 def _by_steps(pool: StoredPool, study: Study, full: RoutedPool) -> Iterator[RoutedPool]:
-    """The same flood through the same dam, as HEC-HMS steps an outflow curve, and structures."""
+    """Yield the flood through the dam as HEC-HMS steps it: by an outflow curve, then structures."""
     dam, inflow, step = study.dams[0], pool.inflow.si, pool.seconds[1]
     assert full.stage is not None
     assert full.storage is not None
@@ -384,6 +393,7 @@ def _by_steps(pool: StoredPool, study: Study, full: RoutedPool) -> Iterator[Rout
 
 
 def _fine_table(dam: Dam, study: Study, top: float) -> tuple[Floats, Floats, Floats]:
+    """Return a dam's depths up to `top`, with their storage and a rising outflow, in SI."""
     curves = DamCurves(dam, study.tailwater)
     depths = curves.fine_depths(top, 1e-3 * dam.height)
     values = curves.at(depths)

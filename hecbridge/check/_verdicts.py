@@ -1,4 +1,4 @@
-"""A check, its evidence, and the limits that decide its verdict."""
+"""A check, its evidence, the limits that decide its verdict, and the words that name it."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -30,7 +30,7 @@ VERDICTS: dict[Outcome, Verdict] = {
 
 @dataclass(frozen=True)
 class Limits:
-    """The user's `tolerance` (a fraction) replaces every relative limit."""
+    """The errors up to which checks pass. A `tolerance` (a fraction) replaces each relative one."""
 
     tolerance: float | None = None
     stage: float = 0.03  # m; HEC-RAS itself settles a stage only to about 0.02 m
@@ -38,18 +38,18 @@ class Limits:
 
     @property
     def puls(self) -> float:
-        """For a step that we repeat exactly."""
+        """The relative limit for a step that we repeat exactly."""
         return 1e-3 if self.tolerance is None else self.tolerance
 
     @property
     def approximate(self) -> float:
-        """For outflow structures, Saint-Venant, continuity and volume."""
+        """The relative limit for outflow structures, Saint-Venant, continuity and volume."""
         return 1e-2 if self.tolerance is None else self.tolerance
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Their values beside ours, in the results' own units."""
+    """HEC's values of one variable beside ours, in the results' own units."""
 
     variable: str
     unit: str
@@ -138,18 +138,21 @@ class Check:
 
 
 def verdict_of(error: float, limit: float) -> Verdict:
-    """Pass at or under the limit. NaN fails."""
+    """Return a pass for an error at or under the limit. NaN fails."""
     return "pass" if error <= limit else "fail"
 
 
 def late_edit(run: str, element: str, reason: str) -> Check:
-    """Warn of an edit since the run that cannot be judged, which keeps it from being confirmed."""
+    """Warn of an edit since the run that cannot be judged, and return its skipped check.
+
+    That check keeps the run from being confirmed.
+    """
     warn(reason)
     return Check(run, element, "inputs", "skipped", reason=reason, may_be_stale=True)
 
 
 def skipped(run: str, element: str, kind: Kind, reason: str) -> Check:
-    """A check that could not be made."""
+    """Return a check that could not be made, for this reason."""
     return Check(run, element, kind, "skipped", reason=reason)
 
 
@@ -157,15 +160,17 @@ def skipped(run: str, element: str, kind: Kind, reason: str) -> Check:
 
 
 def kind_text(check: Check) -> str:
+    """Return the check's kind, marked if it was made against a study."""
     return check.kind if check.against == "model" else f"{check.kind} (study)"
 
 
 def element_text(check: Check) -> str:
+    """Return the check's element, with its steady profile if it has one."""
     return f"{check.element} ({check.profile})" if check.profile else check.element
 
 
 def place_text(check: Check, run: str) -> str:
-    """Say which check this is, in the run of that name."""
+    """Return the run of that name, the element and the kind, which together find a check."""
     return ", ".join(filter(None, (run, element_text(check), kind_text(check))))
 
 
@@ -180,4 +185,5 @@ def tally(checks: Iterable[Check]) -> Counter[str]:
 
 
 def is_rounding(relative_error: float | None) -> bool:
+    """Say whether a relative error is too small to be more than rounding."""
     return relative_error is not None and relative_error < _ROUNDING

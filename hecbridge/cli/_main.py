@@ -23,8 +23,10 @@ from hecbridge.files._disk import NO_ROOM, refusal
 
 
 class _Command(TyperCommand):
+    """A command whose usage line spells its arguments plainly."""
+
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        """Arguments as their metavars spell them, with no brackets of Typer's own."""
+        """Return the arguments as their metavars spell them, with no brackets of Typer's own."""
         arguments = (one for one in self.params if isinstance(one, TyperArgument))
         return ["[OPTIONS]", *(str(one.metavar) for one in arguments)]
 
@@ -81,6 +83,7 @@ def _top(
 
 
 def _prepared(stream: TextIO) -> TextIO:
+    """Return the stream, made safe for any letters and for a pipe whose reader leaves."""
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
         if _windows.IS_WINDOWS and stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode):
@@ -89,6 +92,7 @@ def _prepared(stream: TextIO) -> TextIO:
 
 
 def main() -> None:
+    """Run the command that the process's arguments name."""
     sys.stdout, sys.stderr = _prepared(sys.stdout), _prepared(sys.stderr)
     if sys.stderr.isatty():
         wait_listeners.append(lambda message: print(message, file=sys.stderr, flush=True))

@@ -1,4 +1,4 @@
-"""Arguments that several commands share."""
+"""The arguments that several commands share, and their checks."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -59,6 +59,7 @@ def table_options(
 
 
 def chosen_band(band: bool, laws: str | None) -> bool | list[str]:
+    """Return the flow laws that --laws names, or else whether --band was given."""
     return band if laws is None else split_list(laws) or [laws]
 
 
@@ -86,5 +87,5 @@ def require_summary(path: Path | None, *others: Path | None) -> None:
 
 
 def split_list(text: str) -> list[str]:
-    """Items between commas; or between semicolons, for those who write decimal commas."""
+    """Split text at commas, or at semicolons for those who write decimal commas."""
     return [item for item in text.split(";" if ";" in text else ",") if item.strip()]

@@ -1,4 +1,4 @@
-"""How every command ends: a result as JSON or as text, or one error."""
+"""Prints a command's progress, and its result as JSON or as a summary, or its one error."""
 
 import json
 import shutil
@@ -28,6 +28,8 @@ _RULE_UNDER_HEADER = "    \n" * 2 + " -- \n" + "    \n" * 5  # ASCII, for any co
 
 
 class Result(Protocol):
+    """Whatever a job returns."""
+
     @property
     def warnings(self) -> Sequence[str]: ...
 
@@ -63,13 +65,13 @@ def finish(result: _R, as_json: bool, summarize: Callable[[_R], Summary]) -> Non
 
 
 def complain(label: str, message: str) -> None:
-    """One line in a log; wrapped on a console."""
+    """Print a warning or an error on standard error: one line in a log, wrapped on a console."""
     text = f"{label}: {printable(message)}"
     print(_wrapped(text) if sys.stderr.isatty() else text, file=sys.stderr)
 
 
 def complain_of(inputs: Iterable[Any]) -> bool:
-    """Give each bad input's message, and say whether there was one."""
+    """Print the error of each bad input of a batch, and say whether there was one."""
     errors = [row.error for row in inputs if row.error]
     for error in errors:
         complain("error", error)
@@ -123,7 +125,7 @@ def _wrapped(text: str) -> str:
 
 @contextmanager
 def progress_bar(label: str, counts: bool = True) -> Iterator[Callable[[float, int | None], None]]:
-    """Gives `report(done, total)`. It draws on standard error, and only on a console.
+    """Show a bar on standard error if that is a console, and yield its `report(done, total)`.
 
     Without `counts`, it shows the time taken in place of the count and the time left.
     """
@@ -142,6 +144,6 @@ def progress_bar(label: str, counts: bool = True) -> Iterator[Callable[[float, i
 
 @contextmanager
 def showing_stages(label: str) -> Iterator[None]:
-    """The same for one job, which works `in_stages`. The clock runs between them."""
+    """Show a bar for one job that works `in_stages`. The clock runs between its stages."""
     with progress_bar(label, counts=False) as report, watching(lambda share: report(share, 1)):
         yield

@@ -1,4 +1,4 @@
-"""What a Unix shell and a Unix pipe do for a command, and Windows leaves to it."""
+"""Does on Windows what a Unix shell and a Unix pipe do for a command."""
 
 import errno
 import functools
@@ -19,7 +19,7 @@ IS_WINDOWS = sys.platform == "win32"
 
 
 def expanding_paths(command: Callable[..., None]) -> Callable[..., None]:
-    """The command, whose paths are expanded on Windows. All else stays as it was typed."""
+    """Return the command with its paths expanded on Windows. All else stays as it was typed."""
 
     @functools.wraps(command)
     def run(**given: Any) -> None:
@@ -45,7 +45,10 @@ def _expanded(value: Any, wildcards: bool) -> Any:
 
 
 def _paths(path: Path, wildcards: bool) -> list[Path]:
-    """With ~ and environment variables filled in, then * and ?. Brackets are plain letters."""
+    """Return the paths that one stands for, with ~ and variables filled in, then * and ?.
+
+    Brackets are plain letters.
+    """
     if os.path.lexists(path):
         return [path]
     text = os.path.expandvars(os.path.expanduser(path))  # noqa: PTH111 (it needs no home folder)
@@ -54,6 +57,8 @@ def _paths(path: Path, wildcards: bool) -> list[Path]:
 
 
 class _OutputPipe(io.RawIOBase):
+    """A pipe that raises EPIPE where Windows gives EINVAL."""
+
     def __init__(self, descriptor: int) -> None:
         self._descriptor = descriptor
 
@@ -73,7 +78,7 @@ class _OutputPipe(io.RawIOBase):
 
 
 def with_broken_pipes(stream: io.TextIOWrapper) -> TextIO:
-    """A pipe that reports its reader's leaving as EPIPE, which Typer and Rich take quietly."""
+    """Wrap a pipe so that its reader's leaving is EPIPE, which Typer and Rich take quietly."""
     pipe = io.BufferedWriter(_OutputPipe(stream.fileno()))
     is_prompt = stream.line_buffering or stream.write_through
     return io.TextIOWrapper(pipe, stream.encoding, stream.errors, line_buffering=is_prompt)

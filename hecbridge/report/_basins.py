@@ -1,4 +1,4 @@
-"""The section of a check's report that draws and lists each HEC-HMS basin's elements."""
+"""Draws HEC-HMS basins as schematics, and lists their elements and gages in a check's report."""
 
 import math
 from collections import defaultdict
@@ -57,6 +57,8 @@ class MarkStyle:
 
 @dataclass(frozen=True)
 class ElementMark:
+    """How one element is drawn in a schematic, and the note beside its name."""
+
     look: MarkStyle
     note: str = ""
 
@@ -100,7 +102,10 @@ def basin_parts(
 
 
 def _mark(checks: Sequence[Check]) -> ElementMark:
-    """A `basin` check is left out: it would blame the outlet for a fault above it."""
+    """Return an element's mark, by the worst of its own checks.
+
+    A `basin` check is left out: it would blame the outlet for a fault above it.
+    """
     own = [check for check in checks if check.kind != "basin"]
     if failed := next((check for check in own if check.verdict == "fail"), None):
         return ElementMark(_FAIL, _miss(failed))
@@ -228,6 +233,7 @@ def _gage_rows(
 def _flood_texts(
     peak: float | None, time: datetime | None, volume: float | None, units: UnitSystem
 ) -> list[str]:
+    """Return a flood's peak, time and volume as text, from SI into the basin's units."""
     scale = units.factor("volume") * _VOLUME_SCALES[units.name][0]
     return [
         number(peak and peak / units.factor("flow")),
@@ -271,6 +277,8 @@ _ZOOMS = {1: 1.5, 2: 1.25, 3: 1.0}  # by the number of columns
 
 @dataclass(frozen=True)
 class _SchematicRow:
+    """One element of a schematic, in its lane, counted from the main stem."""
+
     node: OutlineElement
     lane: int
     joins: int | None  # the row that it drains to
@@ -279,7 +287,10 @@ class _SchematicRow:
 def schematic_plots(
     name: str, caption: str, outline: BasinOutline, outcomes: Mapping[str, ElementMark]
 ) -> list[str | Plot]:
-    """Of a very large basin, the sheets with an outcome that stands out come first."""
+    """Return a basin's schematic, in sheets.
+
+    Of too many sheets, it keeps those with an outcome that stands out, then the last.
+    """
     rows = rows_of(outline)
     count = math.ceil(len(rows) / (_COLUMNS * _ROWS))
     columns = min(math.ceil(len(rows) / _ONE_COLUMN), _COLUMNS)
@@ -304,9 +315,10 @@ def schematic_plots(
 
 
 def rows_of(outline: BasinOutline) -> list[_SchematicRow]:
-    """Each element follows all that drain to it, and its largest branch keeps its lane.
+    """Return the schematic's rows, in which each element follows all that drain to it.
 
-    A branch one lane out has under half the elements, so 500 of them need at most nine lanes.
+    An element's largest branch keeps its lane. A branch one lane out has under half the
+    elements, so 500 of them need at most nine lanes.
     """
     nodes = outline.nodes
     sizes = [1] * len(nodes)
@@ -357,7 +369,7 @@ def _draw_sheet(
 
 
 def _draw_links(axes: Axes, rows: Sequence[_SchematicRow], column: range) -> None:
-    """A branch joins the line in the lane beside it, on its way to the element below."""
+    """Draw each branch to the line in the lane beside it, on its way to the element below."""
     lines = []
     for at, row in enumerate(rows[: column.stop]):
         if row.joins is not None and row.joins >= column.start:
@@ -400,7 +412,7 @@ def _draw_elements(
 
 
 def _shortened(name: str, letters: int) -> str:
-    """In the middle, as the names in one basin mostly differ at their ends."""
+    """Return a name cut in the middle, as the names in one basin mostly differ at their ends."""
     half = (letters - 1) // 2
     return name if len(name) <= letters else f"{name[:half]}…{name[-half:]}"
 

@@ -70,6 +70,7 @@ _MOST_TICKS = 12
 
 
 def check_page(result: CheckResult | CheckBatch) -> Page:
+    """Return the report of a check, or of a batch of them."""
     study, checks = result.study, result.checks
     inputs = rows_of(result)
     if len(inputs) > 1:
@@ -128,6 +129,7 @@ def _banner(result: CheckResult | CheckBatch) -> Banner:
 
 
 def _method(check: Check) -> str:
+    """Return the key of the check's method in equations.toml."""
     if check.profile:
         return "check-profile"
     # River/Reach, or a part of a network. No name in HEC-HMS has a slash.
@@ -152,6 +154,7 @@ def _coverage(coverage: Sequence[Coverage], names: InputNames) -> list[SummaryTa
 
 
 def _differing(result: CheckResult | CheckBatch, names: InputNames) -> list[SummaryTable]:
+    """Return the table of the elements that are over their limit, or none if none is."""
     found = [(run, one) for run in result.coverage for one in run.differs]
     found.sort(key=lambda pair: -pair[1].relative_error)
     rows = [
@@ -186,7 +189,7 @@ def _every_check(checks: Sequence[Check], names: InputNames) -> SummaryTable:
 
 
 def _plots(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
-    """Failures first, then the routed hydrographs, and of each the largest errors."""
+    """Return plots of the failures, then of the routed hydrographs, the largest errors first."""
     drawable = sorted(
         (pair for pair in labelled if pair[1].comparisons and pair[1].kind != "basin"),
         key=lambda pair: (
@@ -217,7 +220,7 @@ def _basins(checks: Sequence[Check], names: InputNames) -> Sequence[str | Summar
 
 
 def _long_profiles(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
-    """Of each reach in each run: its worst failure, or else its highest profile."""
+    """Return a plot of each reach in each run: its worst failure, or else its highest profile."""
 
     def rank(check: Check, profile: LongProfile) -> tuple[int, float]:
         size = check.max_error or 0 if check.misses else mean_depth(profile)
@@ -271,7 +274,7 @@ _MOST_MARKED = 150  # more rows than this run together
 
 
 def _tables_section(checks: Sequence[Check]) -> PageSection:
-    """Runs that share an element's table share its plot. Failures come first."""
+    """Return a plot of each table, failures first. Runs that share a table share its plot."""
     sharing: dict[tuple[str, bytes], list[Check]] = {}
     for check in sorted(checks, key=lambda check: check.verdict != "fail"):
         if len(check.table) > 1 and check.against == "model":
@@ -297,7 +300,7 @@ def _table_caption(checks: list[Check]) -> str:
 
 
 def _draw_table(tables: list[tuple[TableColumn, ...]], figure: Figure) -> None:
-    """Each further column against the first, which is the stage where there is one."""
+    """Draw each further column against the first, which is the stage where there is one."""
     level, *others = tables[0]
     plots = figure.subplots(1, len(others), sharey=True, squeeze=False)[0]
     for place, (axes, column) in enumerate(zip(plots, others, strict=True), start=1):

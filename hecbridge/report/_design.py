@@ -1,4 +1,4 @@
-"""The report of a dam that was sized."""
+"""The reports of sizing, the damping index, flood frequency and sweeps."""
 
 import math
 from collections.abc import Sequence
@@ -97,6 +97,7 @@ def _size_banner(result: SizeResult) -> Banner:
 
 
 def _formulas(result: SizeResult) -> PageSection:
+    """Return the storage that each formula asks for, beside what routing needs."""
     routed = result.storage_ratio * result.flood_volume
     rows: list[Sequence[object]] = [("routing", result.storage_ratio, routed, SummaryCell(""), "")]
     for name, one in result.estimates.items():
@@ -148,6 +149,7 @@ def _damping_banner(result: DampingResult) -> Banner:
 
 
 def _damping_inputs(result: DampingResult) -> SummaryTable:
+    """Return each input of the index, beside the range that the equation was fitted on."""
     units = result.routed.study.units
     rows: list[list[str | SummaryCell]] = []
     for name, fitted in souza.FITTED_RANGES.items():
@@ -188,6 +190,7 @@ _CURVES = {
 
 
 def frequency_page(result: FrequencyResult) -> Page:
+    """Return the report of the peak outflow's frequency."""
     study = result.study
     assert study.spec.frequency is not None
     methods = {name for name in methods_of(study) if not name.startswith("inflow")}
@@ -286,6 +289,7 @@ _MOST_PANELS, _PANELS_IN_A_ROW = 12, 3
 
 
 def sweep_page(result: SweepResult) -> Page:
+    """Return the report of a sweep."""
     study, dams = result.study, dam_section(result.study)
     units = sweep_units(result)
     failures = list(result.failures.items())
@@ -364,8 +368,8 @@ def _draw_peaks(result: SweepResult, units: dict[str, str], figure: Figure) -> N
 
 
 def _scatter(axes: Axes, result: SweepResult, units: dict[str, str], x: str, y: str) -> None:
-    """Thousands of points go in as one picture, which keeps the page small."""
-    is_crowded = len(result.sample[x]) > 300
+    """Plot one column of the cases against another."""
+    is_crowded = len(result.sample[x]) > 300  # they then go in as one picture, for a small page
     look = {"ms": 1.6, "alpha": 0.45, "rasterized": True} if is_crowded else {"ms": 4}
     axes.plot(result.sample[x], result.sample[y], "o", color=BLUE, mew=0, **look)
     axes.set(xlabel=axis_label(x, units[x]), ylabel=axis_label(y, units[y]))

@@ -122,7 +122,7 @@ def _html_of(page: Page) -> str:
 
 
 def equations() -> dict[str, dict[str, str]]:
-    """Every method's name, formula and note, as HTML, in the order of the page."""
+    """Return every method's name, formula and note, as HTML, in the order of the page."""
     source = files("hecbridge.report") / "templates" / "equations.toml"
     return tomllib.loads(source.read_text(encoding="utf-8"))
 
@@ -133,5 +133,5 @@ def _heading(name: str) -> str:
 
 
 def _image(plot: Plot) -> str:
-    """As an image, a figure's ids and styles cannot clash with another's."""
+    """Return a plot as an image's address, so that its ids and styles clash with no other's."""
     return "data:image/svg+xml;base64," + base64.b64encode(svg_of(plot)).decode("ascii")

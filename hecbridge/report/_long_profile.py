@@ -33,7 +33,7 @@ _MARKS = {DAM: RED, "bridge": PURPLE, "culvert": GREEN, "lateral structure": GRE
 
 
 def long_profile_plots(drawn: Sequence[tuple[str, LongProfile]]) -> list[str | Plot]:
-    """Each with its caption, the most telling first."""
+    """Return plots of the first few of these profiles, each under the caption beside it."""
     parts: list[str | Plot] = [
         Plot(f"long-profile-{count}", caption, partial(_draw, profile), 3.3)
         for count, (caption, profile) in enumerate(drawn[:MOST_PROFILES], start=1)
@@ -44,6 +44,7 @@ def long_profile_plots(drawn: Sequence[tuple[str, LongProfile]]) -> list[str | P
 
 
 def mean_depth(profile: LongProfile) -> float:
+    """Return the mean depth under a profile's first water surface, in the profile's unit."""
     return float(np.nan_to_num(next(iter(profile.surfaces.values())) - profile.bed).mean())
 
 
@@ -72,7 +73,7 @@ def _draw(profile: LongProfile, figure: Figure) -> None:
 
 
 def _stepped(profile: LongProfile, values: Floats) -> tuple[Floats, Floats]:
-    """Distances and values, held from the sections on either side up to each dam."""
+    """Return distances and values, held level from the sections on either side up to each dam."""
     x = profile.distance
     for mark in profile.marks:
         below = np.count_nonzero(x >= mark.distance)
@@ -83,7 +84,7 @@ def _stepped(profile: LongProfile, values: Floats) -> tuple[Floats, Floats]:
 
 
 def _structure(axes: Axes, profile: LongProfile, mark: ProfileMark) -> None:
-    """From the bed to its crest; or dotted and through the whole plot, if that is not known."""
+    """Draw a structure from the bed to its crest, or as a dotted line if that is not known."""
     look: dict[str, Any] = {"color": _MARKS.get(mark.kind, INK), "label": mark.kind}
     if np.isnan(mark.top):
         axes.axvline(mark.distance, linestyle=":", linewidth=1.2, **look)

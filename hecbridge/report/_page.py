@@ -1,4 +1,4 @@
-"""What a report is made of. Each kind of result is turned into one `Page`."""
+"""What every report is made of: its parts, its names for files, and the look of its figures."""
 
 import io
 import os
@@ -47,7 +47,7 @@ class PageSection:
 
 @dataclass(frozen=True)
 class Banner:
-    """What the reader sees first: one word, one sentence and a few figures."""
+    """What the reader sees first: one word, one sentence and a few named numbers."""
 
     tone: Tone
     word: str
@@ -57,6 +57,8 @@ class Banner:
 
 @dataclass(frozen=True)
 class Page:
+    """A whole report. `kind` stands above its title, and `units` is a sentence that names them."""
+
     kind: str
     title: str
     verdict: Banner
@@ -80,12 +82,12 @@ _FOLDERS = re.compile(f"{_WINDOWS}|{_POSIX}|{_HOME}")
 
 
 def without_folders(text: str) -> str:
-    """Each absolute path in a message, cut down to its last name."""
+    """Return a message with each absolute path in it cut down to its last name."""
     return _FOLDERS.sub("", text)
 
 
 def short_names(paths: Sequence[str | Path]) -> list[str]:
-    """Each path's last name, after as many folders as it takes to tell it from the others."""
+    """Return each path's last name, after as many folders as tell it from the others."""
     parts = [Path(os.path.abspath(path)).parts for path in paths]  # noqa: PTH100 (links stay)
     distinct, depth = set(parts), 0
     names: dict[tuple[str, ...], str] = {}
@@ -99,7 +101,7 @@ def short_names(paths: Sequence[str | Path]) -> list[str]:
 
 
 def input_names(inputs: Sequence[str]) -> dict[str, str]:
-    """The names of a batch's inputs: as they were given, unless that was by an absolute path."""
+    """Return the name to show for each input of a batch: as given, but no absolute path."""
     absolute = [name for name in inputs if Path(name).is_absolute()]
     return dict(zip(inputs, inputs, strict=True)) | dict(
         zip(absolute, short_names(absolute), strict=True)
@@ -107,7 +109,7 @@ def input_names(inputs: Sequence[str]) -> dict[str, str]:
 
 
 def renamed(message: str, names: Mapping[str, str]) -> str:
-    """A batch's message, opening with the name that its input is shown by."""
+    """Return a batch's message, opening with the name that its input is shown by."""
     opening = Path(message.partition(": ")[0])
     for given in map(str, (opening, *opening.parents)):
         if given in names and message.startswith(given):
@@ -175,6 +177,7 @@ def _styled() -> Iterator[None]:
 
 
 def figure_of(plot: Plot) -> Figure:
+    """Draw a plot on a figure as wide as a printed page's text."""
     with _styled():
         figure = Figure((_WIDTH, plot.height), layout="constrained")
         plot.draw(figure)
@@ -182,6 +185,7 @@ def figure_of(plot: Plot) -> Figure:
 
 
 def svg_of(plot: Plot) -> bytes:
+    """Return a plot as SVG, the same bytes on every run."""
     figure, stream = figure_of(plot), io.BytesIO()
     with _styled():
         figure.savefig(
@@ -195,19 +199,20 @@ def svg_of(plot: Plot) -> bytes:
 
 
 def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
-    """A user's text as a label: one short line, in which $ opens no formula."""
+    """Return a user's text as a label: one short line, in which $ opens no formula."""
     line = " ".join(printable(text).split())
     short = line if len(line) <= longest else f"{line[: longest - 1]}…"
     return short.replace("$", r"\$")
 
 
 def axis_label(name: str, unit: str = "") -> str:
+    """Return the label of an axis, with its unit."""
     label = literal(f"{name} ({unit_text(unit)})" if unit else name)
     return "\n".join(textwrap.wrap(label, 34, break_long_words=False))
 
 
 def legend_above(figure: Figure, *axes: Axes, columns: int = 5) -> None:
-    """One legend for these axes, where it can hide no line."""
+    """Add one legend for these axes, where it can hide no line."""
     entries = {
         label: handle
         for one in axes
@@ -230,20 +235,21 @@ def line(axes: Axes, x: NDArray[Any], y: Floats, **look: Any) -> None:
 
 
 def elapsed(seconds: Floats) -> tuple[Floats, str]:
-    """Times in the unit that suits their span, and the axis label."""
+    """Return times in the unit that suits their span, and the label of their axis."""
     span = seconds[-1]
     unit, size = ("d", 86400) if span > 864000 else ("h", 3600) if span > 7200 else ("min", 60)
     return seconds / size, f"Time ({unit})"
 
 
 def date_axis(axes: Axes, most_ticks: int) -> None:
+    """Label the x axis with short dates."""
     locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
 
 
 def over_residual(figure: Figure, columns: int = 1) -> list[tuple[Axes, Axes]]:
-    """In each column, tall axes for two series above short ones for their difference."""
+    """Return for each column tall axes for two series, above short ones for their difference."""
     above, below = figure.subplots(2, columns, sharex="col", squeeze=False, height_ratios=(5, 2))
     for axes in below:
         axes.axhline(0, color=GREY, linewidth=0.8)

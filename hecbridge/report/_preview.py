@@ -51,6 +51,7 @@ _MOST_RUNS_DRAWN = 6
 
 
 def preview_page(result: PreviewResult) -> Page:
+    """Return the report of a preview, with a section for each run."""
     study, solved = result.study, [run for run in result.runs if run.elements]
     drawn = sorted(solved, key=lambda run: not raised(run))[:_MOST_RUNS_DRAWN]
     sections = [PageSection("Every run", _every_run(solved, len(drawn)) if len(solved) > 1 else [])]
@@ -84,7 +85,7 @@ def preview_page(result: PreviewResult) -> Page:
 
 
 def _highest_stages(result: PreviewResult) -> dict[str, float]:
-    """Of each dam that was solved in some run."""
+    """Return the highest stage (m) in any run, for each dam that was solved."""
     dams = (dam for run in result.runs for dam in run._trial.dams)
     return dict(
         sorted((x.table.name, np.nanmax(x.stage)) for x in dams if np.isfinite(x.stage).any())
@@ -92,7 +93,7 @@ def _highest_stages(result: PreviewResult) -> dict[str, float]:
 
 
 def _headline(run: PreviewedRun) -> PreviewedElement:
-    """The worst rise, or the last flow below the dams, or failing both the largest change."""
+    """Return the worst rise, or else the last flow below the dams, or else the largest change."""
     if higher := raised(run):
         return higher[0]
     rows = [row for row in run.elements if row.variable == "flow" and row.below_dam]
@@ -183,7 +184,7 @@ def _run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
 
 
 def _plotted(run: PreviewedRun) -> list[ComparedSeries]:
-    """The worst rise, both ends of what lies below the dam, and an even spread between them."""
+    """Return the flows to plot: the worst rise, and an even spread of those below the dam."""
     flows = [place for place in run._trial.places if place.variable == "flow"]
     flows = [place for place in flows if place.is_below] or flows[-1:]
     names = {row.element for row in raised(run)[:1]}
@@ -192,6 +193,7 @@ def _plotted(run: PreviewedRun) -> list[ComparedSeries]:
 
 
 def _marks(run: PreviewedRun) -> dict[str, ElementMark]:
+    """Return each element's mark in the schematic, by what the dam does to its peak flow."""
     assert run._trial.outline
     outcomes = {node.name: ElementMark(_UNKNOWN) for node in run._trial.outline.nodes}
     higher = set(raised(run))

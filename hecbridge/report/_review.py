@@ -1,4 +1,4 @@
-"""The review's page: its verdict, and its sections in order."""
+"""The report of a design review, for the authority that approves the design."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -59,6 +59,7 @@ from hecbridge.summary._review import CRITERIA, criteria_parts, flood_table, pla
 
 
 def review_page(result: ReviewResult) -> Page:
+    """Return the report of a review."""
     study, waters = result.study, _water_levels(result)
     drawn = drawn_dams(study, waters)
     sections: list[PageSection] = [
@@ -87,7 +88,7 @@ def review_page(result: ReviewResult) -> Page:
 
 
 def _values(result: ReviewResult, kind: Kind) -> list[float]:
-    """Those of every pool, and of the checks, which a band takes from the worst flow law."""
+    """Return every pool's freeboard or drawdown, and the checks' under their worst flow law."""
     pools = [dam for flood in result.floods for dam in (*flood.dams, *flood.clogged_dams)]
     checked = [one.value for one in result.checks if one.kind == kind and one.value is not None]
     return [*(getattr(pool, kind) for pool in pools), *checked]
@@ -171,7 +172,7 @@ def _pools(result: ReviewResult) -> SummaryTable:
 
 
 def _water_levels(result: ReviewResult) -> list[WaterLevels]:
-    """Each flood on clean rock, or of many the highest few; and the highest on clogged rock."""
+    """Return the levels of the few highest floods on clean rock, and the highest on clogged."""
     study = result.study
     floods = _highest(result.floods, len(_COLOURS))
     waters = [
@@ -187,13 +188,13 @@ def _water_levels(result: ReviewResult) -> list[WaterLevels]:
 
 
 def _highest(floods: Sequence[ReviewedFlood], count: int) -> list[ReviewedFlood]:
-    """Those that leave the least freeboard, in their own order."""
+    """Return the `count` floods that leave the least freeboard, in their own order."""
     chosen = sorted(floods, key=lambda flood: min(dam.freeboard for dam in flood.dams))[:count]
     return [flood for flood in floods if flood in chosen]
 
 
 def _hydrograph_section(result: ReviewResult, drawn: list[int]) -> PageSection:
-    """`drawn` are the dams whose pools are plotted."""
+    """Return a plot for each of the highest floods, with the pools of the dams in `drawn`."""
     floods = _highest(result.floods, _MOST_HYDROGRAPHS)
     parts: list[str | Plot] = [
         Plot(
@@ -256,6 +257,7 @@ def _draw_hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> 
 
 
 def _draw_crest(axes: Axes, study: Study, index: int) -> None:
+    """Draw a dam's crest, and the level that its freeboard allows."""
     crest, length = study.dams[index].crest, study.units.factor("length")
     axes.axhline(crest / length, color=GREY, lw=1, ls="--", label="crest")
     if spare := study.criteria.freeboard:
@@ -276,6 +278,7 @@ def _rating_section(study: Study, waters: Sequence[WaterLevels], drawn: list[int
 
 
 def _rating_tables(study: Study, curves: DamCurves, peak: float) -> list[SummaryTable]:
+    """Return a dam's rating up to its crest or the `peak` stage (m), a few outlets a table."""
     dam, units = curves.dam, study.units
     length, volume, flow = units.factors("length", "volume", "flow")
     stages = np.append(default_stages(curves, length), [peak / length] if peak > dam.crest else [])
@@ -306,5 +309,5 @@ def _rating_tables(study: Study, curves: DamCurves, peak: float) -> list[Summary
 
 
 def _column(values: Floats, largest: float) -> list[str]:
-    """With the decimals that suit the largest, and a dash for none."""
+    """Return the values with the decimals that suit the largest, and a dash for a zero."""
     return [level(one, largest) if abs(one) > 1e-9 * largest > 0 else "–" for one in values]

@@ -1,4 +1,4 @@
-"""The report of a routed flood, whose hydrographs and verdict other reports share."""
+"""The report of a routed flood, on which those of sizing and damping are built."""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -84,6 +84,7 @@ def routed_page(
 
 
 def _banner(result: RouteResult) -> Banner:
+    """Return whether a dam overtops or the run ends too soon, and else the least freeboard."""
     units, last = result.study.units, result.dams[-1]
     inflow = flood_peak_until(whole_inflow(result.study), result.duration) / units.factor("flow")
     spare = [dam.freeboard for dam in result.dams]
@@ -110,6 +111,7 @@ def _banner(result: RouteResult) -> Banner:
 
 
 def _draw_hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
+    """Draw the flows at the dam of this index, above its pool's stage."""
     study, routed, (time, time_label) = result.study, result.dams[index], elapsed(result.seconds)
     units, dam = study.units, study.dams[index]
     flows, stages = figure.subplots(2, sharex=True, height_ratios=(3, 2))
