@@ -1,4 +1,4 @@
-"""A surveyed cross section, and the straight pieces of ground that it is computed from."""
+"""A river's cross sections: their area, their conveyance, and the flow of weirs across them."""
 
 import math
 from collections.abc import Sequence
@@ -11,13 +11,13 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 
-# --- Uniform flow in a trapezoidal channel.
+# --- Uniform flow in a trapezoid
 
 
 def manning_flow(
     bottom_width: float, side_slope: float, slope: float, manning_n: float, depth: float
 ) -> tuple[float, float]:
-    """Q = A R^(2/3) sqrt(S) / n in a trapezoid [m3/s], and its slope against the depth [m].
+    """Return Q = A R^(2/3) sqrt(S) / n in a trapezoid [m3/s], and its slope against the depth [m].
 
     Range: uniform, rough turbulent flow, with S [m/m] and n [s/m^(1/3)] above 0.
     Source: Manning's formula.
@@ -35,7 +35,7 @@ def manning_flow(
     return flow, flow * (5 * top_width / area - 2 * banks / perimeter) / 3
 
 
-# --- A surveyed cross section, and the straight pieces of ground that it is computed from.
+# --- A surveyed cross section, and the straight pieces of ground that it is computed from
 
 
 LEFT, CHANNEL, RIGHT = range(3)
@@ -53,14 +53,14 @@ class BlockedArea(NamedTuple):
 
 
 class Levee(NamedTuple):
-    """One that stands above the ground is a wall of no thickness."""
+    """A levee, which is a wall of no thickness where it stands above the ground."""
 
     offset: float
     top: float
 
 
 class Segments(NamedTuple):
-    """Straight pieces of ground, from left to right."""
+    """The straight pieces of a section's ground, from left to right, in metres."""
 
     low: Floats  # elevation
     rise: Floats
@@ -97,11 +97,12 @@ class Section:
 
     @cached_property
     def segments(self) -> Segments:
+        """The ground as straight pieces, with its obstructions, levees and ineffective areas."""
         return _segments(self)
 
 
 def trapezoid(bottom_width: float, side_slope: float, manning_n: float, height: float) -> Section:
-    """A trapezoid whose bed is at 0, and whose whole width is channel."""
+    """Return a trapezoidal section whose bed is at 0, and whose whole width is channel."""
     run = side_slope * height
     offsets = np.cumsum([0, run, bottom_width, run])
     points = np.column_stack([offsets, [height, 0, 0, height]])
@@ -133,7 +134,10 @@ def _segments(section: Section) -> Segments:
 
 
 def _partings(points: Floats, n: Floats, zone: Floats) -> Floats:
-    """HEC-RAS parts a section at its banks, where n changes, and at an overbank's dry points."""
+    """Return for each piece the stage up to which its water is reckoned apart from its left.
+
+    HEC-RAS parts a section at its banks, where n changes, and at an overbank's dry points.
+    """
     in_channel = zone == CHANNEL
     always = np.diff(n) != 0
     if _has_composite_roughness(points, n, in_channel):
@@ -144,7 +148,10 @@ def _partings(points: Floats, n: Floats, zone: Floats) -> Floats:
 
 
 def _has_composite_roughness(points: Floats, n: Floats, in_channel: Floats) -> bool:
-    """HEC-RAS keeps a channel of several roughnesses whole when its sides are steeper than 5:1."""
+    """Return whether a channel of several roughnesses is kept whole.
+
+    HEC-RAS keeps it whole when its sides are steeper than 5:1.
+    """
     segments = np.flatnonzero(in_channel)
     breaks = segments[1:][np.diff(n[segments]) != 0]
     if not len(breaks):
@@ -154,7 +161,7 @@ def _has_composite_roughness(points: Floats, n: Floats, in_channel: Floats) -> b
 
 
 def _ground_line(section: Section) -> Floats:
-    """With its obstructions and levees, and a point wherever anything begins or ends."""
+    """Return the ground with its obstructions and levees, and a point wherever anything changes."""
     levees = [levee for levee in section.levees if levee]
     edges = [edge for block in (*section.ineffective, *section.obstructions) for edge in block[:2]]
     offsets = [*section.banks, *section.manning[:, 0], *edges, *(each.offset for each in levees)]
@@ -170,6 +177,7 @@ def _ground_line(section: Section) -> Floats:
 
 
 def _with_points_at(points: Floats, offsets: list[float]) -> Floats:
+    """Return the line with a point added at each of these offsets that lies inside it."""
     known = points[:, 0]
     new = sorted({at for at in offsets if known[0] < at < known[-1]}.difference(known.tolist()))
     if not new:
@@ -179,6 +187,7 @@ def _with_points_at(points: Floats, offsets: list[float]) -> Floats:
 
 
 def _with_points_on(points: Floats, level: float) -> Floats:
+    """Return the line with a point added wherever it crosses a level."""
     above = points[:, 1] - level
     crosses = np.flatnonzero(above[:-1] * above[1:] < 0)
     share = above[crosses] / (above[crosses] - above[crosses + 1])
@@ -187,7 +196,7 @@ def _with_points_on(points: Floats, level: float) -> Floats:
 
 
 def _obstructed(points: Floats, block: BlockedArea) -> Floats:
-    """An obstruction raises the ground, and its top and sides are perimeter."""
+    """Return the ground raised by an obstruction, whose top and sides then count as perimeter."""
     offsets = points[:, 0]
     left, right = max(block.left, offsets[0]), min(block.right, offsets[-1])
     if left >= right:
@@ -202,6 +211,7 @@ def _obstructed(points: Floats, block: BlockedArea) -> Floats:
 
 
 def _walled(points: Floats, levee: Levee) -> Floats:
+    """Return the ground with a levee's wall, if the levee stands above it."""
     there = np.flatnonzero(points[:, 0] == levee.offset)
     if not len(there) or points[there, 1].max() >= levee.top:
         return points
@@ -209,13 +219,13 @@ def _walled(points: Floats, levee: Levee) -> Floats:
 
 
 def _middles(points: Floats) -> Floats:
-    """An offset inside each segment. A vertical one belongs to the side that its water is on."""
+    """Return an offset inside each piece. A vertical one belongs to the side of its water."""
     nudge = 1e-9 * np.ptp(points[:, 0])
     middles: Floats = (points[:-1, 0] + points[1:, 0]) / 2 - nudge * np.sign(np.diff(points[:, 1]))
     return middles
 
 
-# --- Area and conveyance of many cross sections at many stages, exactly and all at once.
+# --- Area and conveyance of many cross sections at many stages
 
 
 _AT_ONCE = 60_000  # segments times stages; more would leave the processor's cache
@@ -224,7 +234,10 @@ _TINY = 1e-300
 
 @dataclass(frozen=True, eq=False)
 class Wetted:
-    """What the water fills. The first axis of a plural is left overbank, channel, right."""
+    """What the water fills in some cross sections, in SI.
+
+    The first axis of `areas`, `conveyances` and `stored_areas` is left overbank, channel, right.
+    """
 
     areas: Floats  # of the water that flows
     conveyances: Floats
@@ -241,7 +254,7 @@ class Wetted:
 
     @cached_property
     def shares(self) -> Floats:
-        """Of the flow, in each zone."""
+        """The share of the flow that each of the three zones carries."""
         return self.conveyances / np.maximum(self.conveyance, _TINY)
 
     @property
@@ -256,7 +269,7 @@ class Wetted:
 
     @property
     def _speeds(self) -> Floats:
-        """Each zone's velocity over the mean."""
+        """Each zone's velocity, as a multiple of the mean velocity."""
         return self.shares * self.area / np.maximum(self.areas, _TINY)
 
 
@@ -278,8 +291,10 @@ class Sections:
         return len(self.sections)
 
     def at(self, stages: Floats, which: NDArray[np.intp] | int | None = None) -> Wetted:
-        """At `stages`, whose last axis runs over the sections; or else for the sections with the
-        numbers `which`, an array that is broadcast against them. A stage of NaN is dry.
+        """Return what the water fills at `stages` [m], whose last axis runs over the sections.
+
+        If `which` is given, it holds the numbers of the sections instead, and is broadcast against
+        the stages. A stage of NaN is dry.
 
         Conveyance is K = A R^(2/3) / n, summed over the parts into which HEC-RAS cuts a section.
         A part of several roughnesses has Horton's n, (sum(P n^1.5) / P)^(2/3).
@@ -294,7 +309,7 @@ class Sections:
         return Wetted(areas, conveyances, stored, widths.sum(axis=0))
 
     def _sums(self, stages: Floats, numbers: NDArray[np.intp]) -> Floats:
-        """Area, conveyance, stored area and width, each by zone and by case."""
+        """Return the area, conveyance, stored area and width, each by zone and by case."""
         ground, counts, cases = self._ground, self._counts[numbers], len(stages)
         case = np.repeat(np.arange(cases), counts)
         shifts = self._starts[numbers] - (counts.cumsum() - counts)
@@ -327,17 +342,18 @@ class Sections:
 
 
 def _filled(deepest: Floats, rise: Floats, run: Floats) -> tuple[Floats, Floats]:
-    """The share of a segment that is under water, and the area over it."""
+    """Return the share of a piece of ground that is under water, and the area [m2] over it."""
     covered = np.minimum(deepest, rise)
     share = (covered + _TINY) / (rise + _TINY)
     return share, share * run * (deepest - covered / 2)
 
 
-# --- A cross section's properties, tabulated against depth.
+# --- A cross section's properties, tabulated against depth
 
 
 # The rows of a property table. AREA is that of the water that flows, and STORED that of all of it.
-# SUDDEN is the part of AREA that has joined all at once, as from behind a levee.
+# MOMENTUM and ENERGY are the coefficients beta and alpha. SUDDEN is the part of AREA that has
+# joined all at once, as from behind a levee.
 ROWS = 10
 DEPTH, AREA, WIDTH, CONVEYANCE, MOMENTUM, ENERGY, STORED = range(7)
 CHANNEL_AREA, CHANNEL_CONVEYANCE, SUDDEN = range(7, ROWS)
@@ -345,7 +361,7 @@ _GRADUAL = 1.01  # times the width, up to which an area's growth is put down to 
 
 
 def property_table(section: Section, depths: Floats) -> Floats:
-    """All the rows, at depths that rise from 0."""
+    """Return a section's table, with the rows named above, at depths [m] that rise from 0."""
     wet = Sections([section]).at(section.bed + depths, 0)
     # Water spreading over a flat would lower it at first; HEC-RAS's tables do not let it fall.
     wet = replace(wet, conveyances=np.maximum.accumulate(wet.conveyances, axis=1))
@@ -355,11 +371,14 @@ def property_table(section: Section, depths: Floats) -> Floats:
     return np.array([depths, *whole, wet.areas[CHANNEL], wet.conveyances[CHANNEL], sudden])
 
 
-# --- Free flow over a weir whose crest is any line of points.
+# --- Free flow over a weir whose crest is any line of points
 
 
 def crest_flow(points: Floats, coefficient: float, levels: Floats) -> Floats:
-    """C times the integral of H^1.5 along rows of (offset, elevation), in any one set of units."""
+    """Return the free flow over a crest at each level: C times the integral of H^1.5 along it.
+
+    `points` are rows of (offset, elevation). Any one set of units will do.
+    """
     offset, crest = points.T
     head = np.maximum(levels[:, None] - crest, 0.0)
     rise = np.diff(crest)
@@ -371,8 +390,11 @@ def crest_flow(points: Floats, coefficient: float, levels: Floats) -> Floats:
 def overflow(
     crest: Floats, coefficient: float, levels: Floats, above: Section, ramp: float = 1e-9
 ) -> Floats:
-    """The same across a river: over the higher of the crest and the ground of the section above,
-    and behind a levee only once the level tops it, in full when it is `ramp` higher."""
+    """Return the free flow at each level over a weir that stands across a river.
+
+    The water passes over the higher of the crest and the ground of the section above. Behind a
+    levee it flows only once the level tops the levee, and in full when it is `ramp` higher.
+    """
     left, right = above.levees
     ground = above.points
     edges = [levee.offset for levee in above.levees if levee]

@@ -1,4 +1,4 @@
-"""What describes a dam, in SI. These objects only hold inputs.
+"""The inputs that describe a dam, its pool, its outlets and its tailwater, in SI.
 
 A stage is an elevation. A depth, crest or sill is measured from the dam's invert.
 In a sweep, any number here may be an array with one value for each case.
@@ -19,19 +19,23 @@ from hecbridge.hydraulics._rockfill import ANGULAR_KT, SAMANI_A, SAMANI_B
 Fields = dict[str, Any]  # the values of one row: a number for each field, or an array of cases
 RowLayout = tuple[tuple[str, type], ...]  # the names and types of a row's fields
 
-_SPACINGS = 100  # of each kind, among the levels of a dense survey
+
+# --- Tables, pools, the ground and the rock
+
+
+_SPACINGS = 100  # how many levels of a dense survey each of three spacings picks
 
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Storage or discharge against stage: linear between rows, and past the last one."""
+    """A table of storage or discharge against stage, linear between rows and past the last one."""
 
     stage: Floats
     values: Floats
 
 
 def zero_flow_stage(rating: Curve) -> float:
-    """The highest stage that passes nothing, or the first stage if every row flows."""
+    """Return the highest stage that passes nothing, or the first stage if every row flows."""
     return float(rating.stage[np.count_nonzero(rating.values[1:] <= 0)])
 
 
@@ -58,21 +62,22 @@ class Channel:
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """The ground across a dam, from one bank to the other."""
+    """The surveyed ground across a dam, from one bank to the other [m]."""
 
     station: Floats
     elevation: Floats
 
     @property
     def bed(self) -> float:
+        """The elevation of its lowest point [m]."""
         return float(self.elevation.min())
 
     def width_at(self, stage: Any) -> Any:
-        """The width of all the ground that lies below a stage [m]."""
+        """Return the width of all the ground that lies below a stage [m]."""
         return np.interp(stage - 1e-9, *self._widths, left=0.0)  # ground at the stage is dry
 
     def levels_below(self, top: float) -> Floats:
-        """The elevations between which the width is linear, or in a dense survey nearly so."""
+        """Return the elevations between which the width is linear; in a dense survey, nearly so."""
         levels = np.unique(self.elevation[self.elevation < top])
         if len(levels) <= 4 * _SPACINGS:
             return levels
@@ -84,7 +89,7 @@ class Ground:
 
     @cached_property
     def _widths(self) -> tuple[Floats, Floats]:
-        """Stages and widths, with each stage twice, as level ground makes the width jump."""
+        """The width against stage, with each stage twice, as level ground makes the width jump."""
         stage, rank = np.unique(self.elevation, return_inverse=True)
         low, high = np.sort([rank[:-1], rank[1:]], axis=0)
         run, rise = np.abs(np.diff(self.station)), stage[high] - stage[low]
@@ -101,8 +106,8 @@ class Rockfill:
     """The body of the dam. Which of the stone's fields count depends on the law."""
 
     width: float  # at the bed; unused with a `section`
-    length: float
-    crest_coefficient: float
+    length: float  # of the base, along the flow
+    crest_coefficient: float  # C in Q = C L h^1.5 over the crest [m^0.5/s]
     side_slope: float = 0.0
     section: Ground | None = None
     bed_slope: float = 0.0
@@ -110,6 +115,7 @@ class Rockfill:
     clogging: float = 0.0  # the share of its flow that is lost
     face_angle: float = 90.0  # degrees
     law: str = "samani"
+    # The stone, as the laws of `_rockfill.py` take it:
     d50: float = nan
     sigma: float = 0.0
     porosity: float = nan
@@ -123,7 +129,7 @@ class Rockfill:
 
     @property
     def bed_fall(self) -> float:
-        """From the heel to the toe [m]."""
+        """The fall of the bed from the heel to the toe [m]."""
         return self.bed_slope * self.length
 
 
@@ -213,12 +219,15 @@ class Outlet(ABC):
         return 0.0
 
 
+# --- The dam and its tailwater
+
+
 _Kind = TypeVar("_Kind", bound=Outlet)
 
 
 @dataclass(frozen=True)
 class Dam:
-    """A pool, with rockfill or any other outlets."""
+    """A dam with its pool, and with rockfill or any other outlets."""
 
     name: str
     invert: float
@@ -251,10 +260,11 @@ class Dam:
         return [(name, table) for name, table in named if isinstance(table, Curve)]
 
     def outlets_of(self, kind: type[_Kind]) -> list[_Kind]:
+        """Return the dam's outlets of one kind, in the study's order."""
         return [outlet for outlet in self.outlets if isinstance(outlet, kind)]
 
     def clogged(self, share: float) -> "Dam":
-        """The same dam, with its rock at least so clogged."""
+        """Return the same dam with at least this share of its rock's flow lost."""
         if (rock := self.rockfill) is None:
             return self
         return replace(self, rockfill=replace(rock, clogging=np.maximum(rock.clogging, share)))
@@ -271,7 +281,7 @@ Tailwater = FixedStage | Channel | Curve | None  # None is a free outfall
 
 
 def still_stage(tailwater: Tailwater, dam: Dam) -> Any:
-    """The elevation of the tailwater, or of its bed, while nothing flows."""
+    """Return the elevation of the tailwater, or of its bed, while nothing flows [m]."""
     match tailwater:
         case FixedStage(stage):
             return stage

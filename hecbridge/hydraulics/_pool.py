@@ -1,4 +1,4 @@
-"""What a whole dam holds and passes. Tables call this as Python; routing compiles it.
+"""What a whole dam holds and passes, with all its outlets and under its tailwater.
 
 Depths on both sides are measured from the dam's own invert, which a tailwater may lie below.
 """
@@ -28,7 +28,7 @@ from hecbridge.hydraulics.outlets._kinds import outlet_flow
 from hecbridge.hydraulics.outlets._rock import OVER
 from hecbridge.hydraulics.outlets._weir import Spillway
 
-# --- What a whole dam holds and passes. Tables call this as Python; routing compiles it.
+# --- The volume and the flow at one depth. Tables call these as Python; routing compiles them.
 
 
 # Flow rises with infinite slope from equal levels, which no Newton step can follow.
@@ -38,7 +38,10 @@ _NO_DEPTH = 1e-30  # m; powers of anything smaller underflow
 
 
 def stored(dam: Row, points: Floats, depth: float) -> tuple[float, float]:
-    """The pool's volume and surface area. Below the top of its sediment the volume is negative."""
+    """Return the pool's volume [m3] and surface area [m2] at a depth [m].
+
+    The volume counts from the top of any sediment, and is negative below it.
+    """
     if dam["storage_kind"] == POWER:
         k, z0, n = dam["area_coefficient"], dam["area_offset"], dam["area_exponent"]
         volume, area = power_storage(k, z0, n, depth)
@@ -53,7 +56,10 @@ def stored(dam: Row, points: Floats, depth: float) -> tuple[float, float]:
 
 
 def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow:
-    """Flow through all outlets, negative if reversed, and its slopes against the two depths."""
+    """Return the flow through all of a dam's outlets [m3/s], and its slopes against both depths.
+
+    The flow is negative if the water downstream stands higher.
+    """
     high, low, reverse = max(upstream, downstream), min(upstream, downstream), upstream < downstream
     if high < _NO_DEPTH:
         return 0.0, 0.0, 0.0
@@ -70,9 +76,10 @@ def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow
 
 
 def released(chain: Cascade, depth: float, guess: float) -> Flow:
-    """The last dam's flow into its tailwater, solved together with it; its slope; the next `guess`.
+    """Return the last dam's flow [m3/s], its slope against the depth, and the next `guess`.
 
-    The guess is the tailwater's rise as a share of the pool's, which changes slowly.
+    The flow is solved together with the tailwater that it raises. The guess is the tailwater's rise
+    as a share of the pool's, which changes slowly.
     """
     dam, tailwater = chain.dams[-1], chain.tailwater[0]
     floor = tailwater["still_depth"]
@@ -100,6 +107,7 @@ def released(chain: Cascade, depth: float, guess: float) -> Flow:
 
 
 def _carried(tailwater: Row, points: Floats, invert: float, depth: float) -> tuple[float, float]:
+    """Return the flow that the tailwater carries away at a depth [m3/s], and its slope."""
     if tailwater["kind"] == CHANNEL:
         width, sides = tailwater["bottom_width"], tailwater["side_slope"]
         deep = depth - tailwater["still_depth"]
@@ -107,12 +115,12 @@ def _carried(tailwater: Row, points: Floats, invert: float, depth: float) -> tup
     return interpolate(points, tailwater["first_point"], tailwater["last_point"], invert + depth)
 
 
-# --- A dam's storage and rating at given depths, without the compiled kernel.
+# --- A dam's curves at many depths
 
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """Values at each depth. Discharge is negative where the tailwater stands higher."""
+    """A dam's values at some depths, in SI. Discharge is negative under a higher tailwater."""
 
     storage: Floats
     discharge: Floats
@@ -134,6 +142,7 @@ class DamCurves:
             self._alone[outlet.name], at = {"outlets_from": at, "outlets_to": end}, end
 
     def at(self, depths: Floats) -> Curves:
+        """Return the storage, the flows and the tailwater's stage at these depths [m]."""
         chain, rows, share = self._chain, [], 0.5
         rises = not isinstance(self.tailwater, FixedStage | None)
         for depth in np.maximum(depths, 0.0).tolist():
@@ -146,7 +155,7 @@ class DamCurves:
         return Curves(*np.array(rows, np.float64).reshape(-1, 4).T)
 
     def shares(self, depths: Floats) -> dict[str, Floats]:
-        """Each outlet's flow by its name. The rock has two: "rockfill" through, "crest" over."""
+        """Return each outlet's flow [m3/s] by its name. The rock's are "rockfill" and "crest"."""
         curves = self.at(depths)
         below = curves.tailwater_stage - self.dam.invert
         levels = list(zip(np.maximum(depths, 0.0).tolist(), below.tolist(), strict=True))
@@ -162,7 +171,7 @@ class DamCurves:
         return dict(zip(self._alone, flows + 0.0, strict=True))
 
     def over_weirs(self, depths: Floats) -> Floats:
-        """The flow of all the spillways, without that over the rock's crest."""
+        """Return the flow of all the spillways [m3/s], without that over the rock's crest."""
         weirs = self.dam.outlets_of(Spillway)
         shares = self.shares(depths) if weirs else {}
         return sum((shares[weir.name] for weir in weirs), np.zeros(len(depths)))
@@ -181,12 +190,12 @@ class DamCurves:
 
     @property
     def table_depths(self) -> Floats:
-        """The rows of the dam's own tables."""
+        """The depths of the rows of the tables that the user gave for this dam [m]."""
         stages = (table.stage for _, table in self.dam.tables)
         return np.concatenate([np.empty(0), *stages]) - self.dam.invert
 
     def fine_depths(self, top: float, smallest: float) -> Floats:
-        """Depths from 0 to `top` between which the curves are as good as straight.
+        """Return depths [m] from 0 to `top` between which the curves are as good as straight.
 
         They crowd in above each corner, down to `smallest`, and include the tables' rows.
         """
@@ -200,7 +209,7 @@ class DamCurves:
 
 
 def steady_curves(dams: tuple[Dam, ...], tailwater: Tailwater) -> list[DamCurves]:
-    """Each dam under the steady backwater of those below it, whose rating is its tailwater."""
+    """Return each dam's curves, with the steady rating of the dam below as its tailwater."""
     chain = [DamCurves(dams[-1], tailwater)]
     for dam in reversed(dams[:-1]):
         below = chain[0]
@@ -212,7 +221,10 @@ def steady_curves(dams: tuple[Dam, ...], tailwater: Tailwater) -> list[DamCurves
 
 
 def backwater_share(free: Floats, steady: Floats, strength: float) -> Floats:
-    """What turns the steady-backwater discharge into Qfree (Qsteady / Qfree)^strength."""
+    """Return the factor that turns Qsteady into Qfree (Qsteady / Qfree)^strength.
+
+    Qsteady is a dam's discharge under the steady backwater of the pool below, and Qfree without it.
+    """
     flowing = (steady > 0) & (free > 0)
     ratio = np.divide(steady, free, out=np.ones_like(free), where=flowing)
     return np.asarray(np.minimum(ratio, 1.0) ** (strength - 1))

@@ -1,4 +1,4 @@
-"""The discharges that a script may ask for. Each is that of a dam with the one outlet."""
+"""The discharges that a script may ask for, each found as that of a dam with only that outlet."""
 
 from dataclasses import replace
 from typing import Any
@@ -57,7 +57,7 @@ def rockfill_discharge(
     quadratic: ArrayLike | None = None,
     crest_coefficient: ArrayLike = WEIR_COEFFICIENT,
 ) -> Any:
-    """The flow through a rockfill dam, and over its crest [m3/s].
+    """Return the flow through a rockfill dam, and over its crest [m3/s].
 
     With i(V) the flow law and A(h) the wetted area, Q is the root of
 
@@ -136,6 +136,7 @@ def rockfill_discharge(
 
 
 def _law_arguments(law: str, stone: dict[str, ArrayLike | None]) -> dict[str, Floats]:
+    """Check the stone's arguments against the law, and return those that were given."""
     if not isinstance(law, str) or law not in LAWS:
         raise InputError(f"law: {law!r} is not a flow law. Use one of {listed(LAWS)}.")
     for name in LAWS[law].needs:
@@ -148,6 +149,7 @@ def _law_arguments(law: str, stone: dict[str, ArrayLike | None]) -> dict[str, Fl
 
 
 def _require_passable(rock: Rockfill, depth: Any) -> None:
+    """Refuse a rock that has no width, no resistance, or no flow path at this depth [m]."""
     require(rock.width + rock.side_slope > 0, "width: it is 0. Give a width, or a side_slope.")
     require(
         np.logical_not(rock.d50 <= rock.sigma),
@@ -173,7 +175,7 @@ def weir_discharge(
     crest: ArrayLike = 0,
     coefficient: ArrayLike = WEIR_COEFFICIENT,
 ) -> Any:
-    """The flow over a weir, free or drowned [m3/s].
+    """Return the flow over a weir, free or drowned [m3/s].
 
     With h1 and h2 the heads over the crest:
 
@@ -220,7 +222,7 @@ def orifice_discharge(
     sill: ArrayLike = 0,
     coefficient: ArrayLike = ORIFICE_COEFFICIENT,
 ) -> Any:
-    """The flow through a rectangular opening, part full or full, free or drowned [m3/s].
+    """Return the flow through a rectangular opening, part full or full, free or drowned [m3/s].
 
     With z running from the sill to the top of the wet opening:
 
@@ -260,7 +262,7 @@ def orifice_discharge(
 def _cases(
     headwater: ArrayLike, tailwater: ArrayLike, given: dict[str, Floats]
 ) -> tuple[tuple[int, ...], Floats, Floats, dict[str, Any]]:
-    """The result's shape, then both depths and the other arguments with a value for each case."""
+    """Return the result's shape, then both depths and the other arguments, flat for each case."""
     given = given | {"headwater": numbers("headwater", headwater, least=0)}
     given["tailwater"] = numbers("tailwater", tailwater, least=0)
     shape = common_shape(given)
@@ -269,6 +271,7 @@ def _cases(
 
 
 def _discharge(dam: Dam, shape: tuple[int, ...], high: Floats, low: Floats) -> Any:
+    """Return the dam's flow [m3/s] between each case's two depths, in the result's shape."""
     packed, flows = pack_chain((dam,), None, Points(), len(high)), []
     for case, depths in enumerate(zip(high.tolist(), low.tolist(), strict=True)):
         chain = as_python(packed, case)

@@ -1,8 +1,4 @@
-"""Flow through a rectangle of rock, from D = integral of dh / i(q / min(h, height)) over low..high.
-
-`high` and `low` are the depths on the two sides, high > low >= 0. Each flow comes with its
-slopes against those two depths, which the implicit solvers need.
-"""
+"""Flow through rockfill: its resistance laws, the flow of a rectangle, and stable sizes of rock."""
 
 import inspect
 import math
@@ -13,10 +9,11 @@ import numpy as np
 
 from hecbridge._units import GRAVITY
 
-# --- Resistance laws for rockfill, each as the gradient i = linear V + coefficient V^exponent.
+# --- Resistance laws
 #
-# A law is either a power law (no linear term) or a Forchheimer law (exponent 2). Its arguments are
-# the keys of [dam.rockfill] that it uses. In every law:
+# Each gives the gradient as i = linear V + coefficient V^exponent. It is either a power law (no
+# linear term) or a Forchheimer law (exponent 2). Its arguments are the keys of [dam.rockfill] that
+# it uses. In every law:
 #
 #     i         head lost per length of the flow path [m/m]
 #     V         bulk velocity, the discharge over the gross area, V >= 0 [m/s]
@@ -34,16 +31,18 @@ ANGULAR_KT = 4.0  # Stephenson's value for angular stone
 
 
 class Resistance(NamedTuple):
+    """The three numbers of a flow law i = linear V + coefficient V^exponent."""
+
     linear: float  # s/m
     coefficient: float  # (s/m)^exponent
     exponent: float
 
     def gradient(self, velocity: float) -> float:
-        """i [m/m] at a bulk velocity [m/s]."""
+        """Return the gradient i [m/m] at a bulk velocity [m/s]."""
         return float(self.linear * velocity + self.coefficient * velocity**self.exponent)
 
     def velocity(self, gradient: float) -> Any:
-        """The inverse: V [m/s] at a gradient [m/m]."""
+        """Return the bulk velocity V [m/s] at a gradient [m/m]."""
         with np.errstate(divide="ignore", invalid="ignore"):  # of the form that is not taken
             root = np.sqrt(self.linear**2 + 4 * self.coefficient * gradient)
             by_power = np.divide(gradient, self.coefficient) ** (1 / self.exponent)
@@ -51,7 +50,9 @@ class Resistance(NamedTuple):
 
 
 def samani(d50: float, sigma: float = 0.0, a: float = SAMANI_A, b: float = SAMANI_B) -> Resistance:
-    """i = a Re^b V^2 / (2 g (d - sigma)), with Re = V (d - sigma) / nu.
+    """Return the resistance by Samani and Heydari's law.
+
+        i = a Re^b V^2 / (2 g (d - sigma)), with Re = V (d - sigma) / nu
 
     Range: a and b were fitted on stone of 14.5 and 21 mm, so larger rock is an extrapolation.
     Source: Samani and Heydari, Reservoir Routing through Successive Rockfill Detention Dams, Eq. 9.
@@ -66,7 +67,9 @@ def samani(d50: float, sigma: float = 0.0, a: float = SAMANI_A, b: float = SAMAN
 def riahi(
     d50: float, porosity: float, sigma: float = 0.0, a: float = SAMANI_A, b: float = SAMANI_B
 ) -> Resistance:
-    """i = Samani's i / n^(b+1).
+    """Return the resistance by Riahi-Madvar's law.
+
+        i = Samani's i / n^(b+1)
 
     Range: as Samani's, whose a and b it keeps though they were fitted without the porosity.
     Source: Riahi-Madvar et al. (2019), doi:10.1080/19942060.2019.1663449, Eq. 16.
@@ -79,7 +82,9 @@ def riahi(
 
 
 def ergun(d50: float, porosity: float) -> Resistance:
-    """i = 150 nu (1-n)^2 V / (g d^2 n^3) + 1.75 (1-n) V^2 / (g d n^3).
+    """Return the resistance by Ergun's law.
+
+        i = 150 nu (1-n)^2 V / (g d^2 n^3) + 1.75 (1-n) V^2 / (g d n^3)
 
     Range: n < 1. It was fitted on fine grains, so coarse rockfill is an extrapolation.
     Source: Ergun (1952), Chemical Engineering Progress 48(2), 89-94.
@@ -93,7 +98,9 @@ def ergun(d50: float, porosity: float) -> Resistance:
 
 
 def wilkins(d50: float, porosity: float) -> Resistance:
-    """i = 0.0465 V^1.85 / ((d/10)^0.925 n^1.85), where d/10 is the voids' hydraulic radius.
+    """Return the resistance by Wilkins's law.
+
+        i = 0.0465 V^1.85 / ((d/10)^0.925 n^1.85), where d/10 is the voids' hydraulic radius
 
     Range: turbulent flow, as it has no viscous term. Its constant is for metres and seconds.
     Source: Wilkins (1956).
@@ -105,7 +112,9 @@ def wilkins(d50: float, porosity: float) -> Resistance:
 
 
 def stephenson(d50: float, porosity: float, kt: float = ANGULAR_KT) -> Resistance:
-    """i = (800 n nu / (V d) + kt) V^2 / (g d n^2).
+    """Return the resistance by Stephenson's law.
+
+        i = (800 n nu / (V d) + kt) V^2 / (g d n^2)
 
     Range: laminar to turbulent flow; kt [-] runs from 1 for smooth stones to 4 for angular ones.
     Source: Stephenson (1979).
@@ -118,7 +127,9 @@ def stephenson(d50: float, porosity: float, kt: float = ANGULAR_KT) -> Resistanc
 
 
 def herrera_felton(d50: float, sigma: float = 0.0) -> Resistance:
-    """i = (3858 / Re + 17.6) V^2 / (2 g (d - sigma)), with Re = V (d - sigma) / nu.
+    """Return the resistance by Herrera and Felton's law.
+
+        i = (3858 / Re + 17.6) V^2 / (2 g (d - sigma)), with Re = V (d - sigma) / nu
 
     Range: rock of ordinary porosity, which is no input. With sigma = 0 it overstates the flow
     of graded rock.
@@ -133,7 +144,9 @@ def herrera_felton(d50: float, sigma: float = 0.0) -> Resistance:
 
 
 def sidiropoulou(d50: float, porosity: float) -> Resistance:
-    """i = 0.00333 d^-1.5 n^0.06 V + 0.194 d^-1.265 n^-1.14 V^2, in metres and seconds.
+    """Return the resistance by Sidiropoulou's law.
+
+        i = 0.00333 d^-1.5 n^0.06 V + 0.194 d^-1.265 n^-1.14 V^2, in metres and seconds
 
     Range: unknown to us, as we read the constants in the USACE Coastal Modeling System.
     Source: Sidiropoulou et al. (2007), doi:10.1002/hyp.6264.
@@ -147,7 +160,9 @@ def sidiropoulou(d50: float, porosity: float) -> Resistance:
 
 
 def kadlec_knight(d50: float, porosity: float) -> Resistance:
-    """i = 255 nu (1-n) V / (g n^3.7 d^2) + 2 (1-n) V^2 / (g n^3 d).
+    """Return the resistance by Kadlec and Knight's law.
+
+        i = 255 nu (1-n) V / (g n^3.7 d^2) + 2 (1-n) V^2 / (g n^3 d)
 
     Range: n < 1; otherwise unknown to us, as for `sidiropoulou`.
     Source: Kadlec and Knight (1996).
@@ -160,7 +175,9 @@ def kadlec_knight(d50: float, porosity: float) -> Resistance:
 
 
 def ward(d50: float) -> Resistance:
-    """i = 360 nu V / (g d^2) + 10.44 V^2 / (g d).
+    """Return the resistance by Ward's law.
+
+        i = 360 nu V / (g d^2) + 10.44 V^2 / (g d)
 
     Range: rock of ordinary porosity, which is no input; otherwise as for `sidiropoulou`.
     Source: Ward (1964).
@@ -172,7 +189,9 @@ def ward(d50: float) -> Resistance:
 
 
 def power(coefficient: float, exponent: float) -> Resistance:
-    """i = c V^p, with the user's own c [(s/m)^p] and p, from 1 (laminar) to 3.
+    """Return the resistance i = c V^p, with the user's own c [(s/m)^p] and p from 1 to 3.
+
+    With p = 1 the flow is laminar.
 
     >>> power(coefficient=8.0, exponent=2.0).gradient(0.25)
     0.5
@@ -181,7 +200,9 @@ def power(coefficient: float, exponent: float) -> Resistance:
 
 
 def forchheimer(linear: float, quadratic: float) -> Resistance:
-    """i = A V + B V^2, with the user's own A [s/m] and B [s2/m2]. One of them may be 0.
+    """Return the resistance i = A V + B V^2, with the user's own A [s/m] and B [s2/m2].
+
+    One of them may be 0.
 
     >>> forchheimer(linear=1.0, quadratic=8.0).gradient(0.25)
     0.75
@@ -190,7 +211,7 @@ def forchheimer(linear: float, quadratic: float) -> Resistance:
 
 
 class Law:
-    """A resistance function, and the keys that it takes from the rock."""
+    """A flow law's function, with the keys of the rock that it `uses` and those that it `needs`."""
 
     def __init__(self, function: Callable[..., Resistance]) -> None:
         keys = inspect.signature(function).parameters
@@ -199,6 +220,7 @@ class Law:
         self.needs = tuple(name for name, key in keys.items() if key.default is key.empty)
 
     def resistance(self, rock: object) -> Resistance:
+        """Return the law's resistance for a rock that has its keys as attributes."""
         return self._function(*(getattr(rock, name) for name in self.uses))
 
 
@@ -219,27 +241,31 @@ LAWS = {
 BAND = ("samani", "riahi", "ergun", "wilkins", "stephenson", "herrera-felton")
 
 
-# --- Flow through a rectangle of rock, from D = integral of dh / i(q / min(h, height)) over
-# low..high.
+# --- Flow through a rectangle of rock
+#
+# The flow q per metre of width solves D = integral of dh / i(q / min(h, height)) over low..high,
+# where D is the length of the path, and `high` > `low` >= 0 are the depths on the two sides. Each
+# flow comes with its slopes against those two depths, which the implicit solvers need.
 
 
-Flow = tuple[float, float, float]  # discharge, d/d(high), d/d(low)
+Flow = tuple[float, float, float]  # a discharge, and its slopes against `high` and against `low`
 
 FACE_SHARE = 0.7  # of the wetted face's run, by which a sloping face shortens the path
 
 
 def added(one: Flow, other: Flow) -> Flow:
+    """Return the sum of two flows, with the sums of their slopes."""
     return one[0] + other[0], one[1] + other[1], one[2] + other[2]
 
 
 def face_run(face_angle: float) -> float:
-    """The cotangent of an angle in degrees, exactly 0 for a vertical face."""
+    """Return the cotangent of an angle in degrees, which is exactly 0 for a vertical face."""
     run: float = np.tan(np.radians(90 - face_angle))
     return run
 
 
 def flow_path(length: float, face_run: float, depth: float) -> float:
-    """D = L - 0.7 H cot(face angle) [m], where `face_run` is that cotangent.
+    """Return the flow's path D = L - 0.7 H cot(face angle) [m]. `face_run` is that cotangent.
 
     Range: D > 0. Source: Samani and Heydari.
 
@@ -252,7 +278,7 @@ def flow_path(length: float, face_run: float, depth: float) -> float:
 def power_law_flow(
     coefficient: float, exponent: float, path: float, height: float, high: float, low: float
 ) -> tuple[float, float, float, float]:
-    """Flow per width [m2/s] under i = c V^p, then its slopes against high, low and path.
+    """Return the flow per width [m2/s] under i = c V^p, and its slopes against high, low and path.
 
     Below the crest q = [(high^(p+1) - low^(p+1)) / ((p+1) c D)]^(1/p), for a path D [m].
 
@@ -277,7 +303,9 @@ def power_law_flow(
 def forchheimer_flow(
     linear: float, quadratic: float, path: float, height: float, high: float, low: float
 ) -> tuple[float, float, float, float]:
-    """Flow per width [m2/s] under i = A V + B V^2, then its slopes as above.
+    """Return the flow per width [m2/s] under i = A V + B V^2, and its three slopes.
+
+    The slopes are against high, low and path.
 
     The path that a flow needs is a closed form. Newton's method inverts it in logarithms,
     where its slope stays between -1 and -2. The range is that of `power_law_flow`.
@@ -312,7 +340,7 @@ def forchheimer_flow(
 def _forchheimer_path(
     linear: float, quadratic: float, flow: float, upper: float, lower: float, submerged: float
 ) -> tuple[float, float]:
-    """The path D that carries `flow`, and -d(ln D)/d(ln q).
+    """Return the length D [m] of the path that carries `flow`, and -d(ln D)/d(ln q).
 
     D = (1 / A q) integral of h^2 / (h + c) dh with c = B q / A. The usual antiderivative
     cancels badly in turbulent flow (c >> h), so it is regrouped into positive terms.
@@ -331,7 +359,7 @@ def _forchheimer_path(
 
 
 def _log_remainder(u: float) -> float:
-    """ln(1 + u) - u + u^2/2, by its series where the three terms would cancel."""
+    """Return ln(1 + u) - u + u^2/2, by its series where the three terms would cancel."""
     if u > 0.05:
         return math.log1p(u) - u + u * u / 2
     total = 0.0
@@ -340,7 +368,7 @@ def _log_remainder(u: float) -> float:
     return total * u * u * u
 
 
-# --- The rock size that stays in place where water leaves a dam's downstream face.
+# --- The rock size that stays in place where water leaves a dam's downstream face
 #
 # In each rule q is the flow per metre of width [m2/s], S the face's slope as rise over run, and
 # the result is d50 [m]. They are fits to tests on rock of ordinary density. None judges sliding,
@@ -354,7 +382,7 @@ STEEPEST_LOOSE_FACE = 45.0  # degrees; about the most at which dumped rock stand
 
 
 def ebl_size(q: float, slope: float) -> float:
-    """Below this size, through-flow unravelled test dams of up to 6 m.
+    """Return the rock size [m] below which through-flow unravelled test dams of up to 6 m.
 
         d50 = 0.43 S^0.43 q^0.78
 
@@ -371,7 +399,7 @@ def ebl_size(q: float, slope: float) -> float:
 
 
 def solvik_size(q: float, slope: float) -> float:
-    """The size that withstands through-flow, by Olivier's (1967) equation in SI.
+    """Return the rock size [m] that withstands through-flow, by Olivier's (1967) equation in SI.
 
         d50 = 1.46 q^0.66 S^0.78
 
@@ -388,7 +416,7 @@ def solvik_size(q: float, slope: float) -> float:
 
 
 def robinson_size(q: float, slope: float) -> float:
-    """The size at which a chute of angular rock, two stones thick, fails under overflow.
+    """Return the size [m] at which a chute of angular rock, two stones thick, fails in overflow.
 
         d50 [mm] = (q S^0.58 / 8.07e-6)^(1/1.89)    0.1 <= S <= 0.4
         d50 [mm] = (q S^1.5 / 9.76e-7)^(1/1.89)     0.02 <= S < 0.1
@@ -407,7 +435,7 @@ def robinson_size(q: float, slope: float) -> float:
 
 
 def toe_discharge(flow: float, section: Callable[[float], tuple[float, float]]) -> float:
-    """The flow per metre [m2/s] along the deepest line of the toe.
+    """Return the flow per metre [m2/s] along the deepest line of the toe.
 
     `section` gives the area and the top width at a depth. The water is taken to leave at its
     critical depth y, so q = Q y / A. In a rectangle that is Q over the width:

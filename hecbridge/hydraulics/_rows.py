@@ -23,7 +23,10 @@ from hecbridge.hydraulics._storage import pool_volume_at
 from hecbridge.hydraulics.outlets._kinds import KINDS
 from hecbridge.hydraulics.outlets._rock import rock_outlets, rock_start
 
-FREE, FIXED, POWER, CHANNEL, TABLE = range(5)
+# --- The rows and their fields
+
+
+FREE, FIXED, POWER, CHANNEL, TABLE = range(5)  # the kinds of storage and of tailwater
 
 # A depth is measured from the dam's invert. A table is given by the places of its first and its
 # last point in `Cascade.points`.
@@ -103,13 +106,16 @@ class Cascade(NamedTuple):
     iterates: bool | None  # True if any outlet does, and else None: `outlet_flow` says why
 
 
+# --- Packing
+
+
 def every_outlet(dam: Dam) -> tuple[Outlet, ...]:
-    """Every way out of the pool, the rock's first."""
+    """Return every way out of the pool: the rock's body and crest first, then the others."""
     return (*rock_outlets(dam), *dam.outlets)
 
 
 def lowest_outlet(dam: Dam) -> Any:
-    """The depth above which water can leave the pool. It is infinite if none ever can."""
+    """Return the depth [m] above which water can leave the pool, or infinity if none ever can."""
     starts = [rock_start(dam)] if dam.rockfill else []
     starts += [outlet.start_depth(dam) for outlet in dam.outlets]
     return np.maximum(reduce(np.minimum, starts), 0.0)
@@ -118,7 +124,7 @@ def lowest_outlet(dam: Dam) -> Any:
 def pack_chain(
     dams: tuple[Dam, ...], tailwater: Tailwater, points: Points, cases: int = 1
 ) -> Cascade:
-    """All the cases. `points` must hold any other tables already."""
+    """Return the rows of all the cases. `points` must hold any other tables already."""
     rows, iterates = np.zeros((cases, len(dams)), DAM), None
     fields: list[dict[str, Any]] = []
     for dam, row in zip(dams, rows.T, strict=True):
@@ -142,19 +148,20 @@ def pack_chain(
 
 
 def case_of(chain: Cascade, case: Any) -> Cascade:
-    """One case, or some of them."""
+    """Return one case of a packed cascade, or the cases that a slice or a mask picks."""
     return Cascade(
         chain.dams[case], chain.outlets[case], chain.tailwater[case], chain.points, chain.iterates
     )
 
 
 def as_python(chain: Cascade, case: int = 0) -> Cascade:
-    """One case, in the form that plain Python reads fastest."""
+    """Return one case with each row as a dict, which plain Python reads fastest."""
     dams, outlets, tailwater = ([as_dict(row) for row in rows[case]] for rows in chain[:3])
     return Cascade(dams, outlets, tailwater, chain.points, chain.iterates)
 
 
 def _pack_storage(row: Rows, dam: Dam, points: Points) -> None:
+    """Fill in the fields of a dam's row that describe its pool."""
     if np.any(dam.sediment):
         row["sediment"] = dam.sediment
         row["sediment_volume"] = np.where(dam.sediment > 0, pool_volume_at(dam, dam.sediment), 0.0)
@@ -172,6 +179,7 @@ def _pack_storage(row: Rows, dam: Dam, points: Points) -> None:
 
 
 def _pack_tailwater(tailwater: Tailwater, dam: Dam, points: Points, cases: int) -> Rows:
+    """Return the tailwater below a dam, as one row for each case."""
     row = np.zeros(cases, TAILWATER)
     row["still_depth"] = still_stage(tailwater, dam) - dam.invert
     row["flow_tolerance"] = FLOW_TOLERANCE

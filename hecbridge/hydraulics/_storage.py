@@ -10,11 +10,11 @@ from hecbridge._series import Floats, extended
 from hecbridge.hydraulics._channel import Section, Sections
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, PowerStorage
 
-# --- The volume [m3] and surface area [m2] of a level pool.
+# --- Pools given by a formula, a channel or contours
 
 
 def pool_volume_at(dam: Dam, depth: Any) -> Any:
-    """The volume below a depth, with any sediment in it. It takes arrays of cases."""
+    """Return the volume [m3] below a depth [m], sediment included. It takes arrays of cases."""
     match dam.storage:
         case PowerStorage(k, z0, n):
             return np.vectorize(power_storage, "dd")(k, z0, n, depth)[0]
@@ -25,7 +25,9 @@ def pool_volume_at(dam: Dam, depth: Any) -> Any:
 
 
 def power_storage(k: float, z0: float, n: float, depth: float) -> tuple[float, float]:
-    """A = k (H + z0)^n, so S = k [(H + z0)^(n+1) - z0^(n+1)] / (n + 1).
+    """Return the volume S [m3] and the area A [m2] of a pool whose area is a power of its depth.
+
+        A = k (H + z0)^n,   S = k [(H + z0)^(n+1) - z0^(n+1)] / (n + 1)
 
     H and z0 are in m, and k in m^(2-n), with n >= 0. Source: Riahi-Madvar et al. (2019).
 
@@ -44,7 +46,9 @@ def power_storage(k: float, z0: float, n: float, depth: float) -> tuple[float, f
 def channel_storage(
     bottom_width: float, side_slope: float, slope: float, length: float, depth: float
 ) -> tuple[float, float]:
-    """The wedge that backs up a trapezoidal channel, cut off at the channel's length.
+    """Return the volume S [m3] and the area [m2] of the wedge that backs up a trapezoid.
+
+    The wedge is cut off at the channel's length.
 
     S is the integral of y (b + z y) along the pool, whose depth y [m] falls at the bed's `slope`.
 
@@ -61,7 +65,7 @@ def channel_storage(
 
 
 def conic_storage(stage: Floats, area: Floats) -> Floats:
-    """Volume at each contour by the conic formula, as HEC-HMS takes it from areas.
+    """Return the volume [m3] at each contour by the conic formula, as HEC-HMS takes it from areas.
 
     Each layer holds dz (A1 + A2 + sqrt(A1 A2)) / 3, which is exact for a cone or a pyramid.
 
@@ -72,7 +76,7 @@ def conic_storage(stage: Floats, area: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(layers)])
 
 
-# --- The volume of a level pool that stands over surveyed cross sections.
+# --- Pools that stand over surveyed cross sections
 
 
 _DEPTH_SHARES = np.linspace(0, 1, 400) ** 2
@@ -93,7 +97,7 @@ class Stretch:
 
 
 def pool_volume(stretches: list[Stretch], stages: Floats) -> Floats:
-    """The volume at rising stages. Hollows behind a sill count as always full."""
+    """Return the volume [m3] at rising stages [m]. Hollows behind a sill count as always full."""
     wet = [stretch for stretch in stretches if stretch.sill < stages[-1]]
     total = np.zeros_like(stages)
     for first in range(0, len(wet), _AT_ONCE):
@@ -103,7 +107,10 @@ def pool_volume(stretches: list[Stretch], stages: Floats) -> Floats:
 
 
 def _volumes(stretches: list[Stretch], stages: Floats) -> Floats:
-    """As (stage, stretch). Gauss quadrature over the wet part makes the pool's end a wedge."""
+    """Return the volume of each stretch at each stage, in the shape (stages, stretches).
+
+    Gauss's quadrature runs over the wet part alone, which makes the pool's end a wedge.
+    """
     ends = [(s.lower.bed, s.upper.bed, s.sill, s.start, s.stop) for s in stretches]
     low, high, sill, start, stop = np.array(ends).T
     over, rise = np.maximum(stages[:, None], sill) - low, high - low
@@ -119,7 +126,10 @@ def _volumes(stretches: list[Stretch], stages: Floats) -> Floats:
 
 
 def _prisms(sections: list[Section], lengths: Floats, depth: Floats) -> Floats:
-    """Area times length, summed over the zones. Many depths are read off a table of fewer."""
+    """Return each section's stored area times its length, summed over the channel and overbanks.
+
+    Many depths are read off a table of fewer.
+    """
     shapes, given = Sections(sections), depth.clip(min=0).reshape(-1, len(sections))
     tabled = len(given) > len(_DEPTH_SHARES)
     depths = _DEPTH_SHARES[:, None] * given.max(axis=0) if tabled else given

@@ -33,7 +33,7 @@ _WEIGHTS = tuple((_RULE[1] * np.sin(2 * _ANGLES)).tolist())
 
 @dataclass(frozen=True)
 class Orifice(Outlet):
-    """`count` equal openings. A round one has its diameter as both width and height.
+    """One or more equal openings. A round one has its diameter as both width and height.
 
     A small one has its whole area at its centerline, so that Q = mu A sqrt(2 g h) at any head.
     """
@@ -54,11 +54,11 @@ class Orifice(Outlet):
 
     @property
     def area(self) -> float:
-        """Of all the openings [m2]."""
+        """The area of all the openings together [m2]."""
         return self.count * self.width * self.height * (math.pi / 4 if self.is_round else 1)
 
     def above(self, sediment: float) -> "Orifice":
-        """The opening that is left above the sediment."""
+        """Return the opening that is left above the sediment. A small one becomes a thin slot."""
         if self.is_small:
             width, level = self.area / self.count / _SLOT, self.sill + self.height / 2
             return Orifice(width, _SLOT, level, self.coefficient, self.count).above(sediment)
@@ -70,6 +70,7 @@ class Orifice(Outlet):
         return [self.above(dam.sediment).row()]
 
     def row(self) -> Fields:
+        """Return its row, with no regard to sediment."""
         scale = self.count * self.coefficient * math.sqrt(2 * GRAVITY)
         shape = {"width": self.width, "is_round": self.is_round}
         return {"sill": self.sill, "top": self.sill + self.height, "flow_factor": scale, **shape}
@@ -93,7 +94,7 @@ class Orifice(Outlet):
 
 
 def unburied(sill: Any, height: Any, is_round: bool, sediment: Any) -> tuple[Any, Any, Any, Any]:
-    """An opening's sill above the sediment, and the factors on its width, height and count.
+    """Return an opening's sill above the sediment, and the factors on its width, height and count.
 
     What is left of a circle counts as smaller circles with the same top and the same area. An
     opening that is buried whole gets an infinite sill, which no water reaches.
@@ -113,7 +114,9 @@ def unburied(sill: Any, height: Any, is_round: bool, sediment: Any) -> tuple[Any
 
 
 def orifice_flow(orifice: Row, high: float, low: float) -> Flow:
-    """Q = mu sqrt(2g) times the integral of b(z) sqrt(high - max(z, low)) over the wet opening.
+    """Return the flow through an orifice, and its slopes against the two depths.
+
+        Q = mu sqrt(2g) times the integral of b(z) sqrt(high - max(z, low)) over the wet opening
 
     b is the opening's width at the height z over its sill: 2 sqrt(z (d - z)) in a circle.
     Range: a thin wall, with mu [-] at most 1.
@@ -143,7 +146,10 @@ def orifice_flow(orifice: Row, high: float, low: float) -> Flow:
 
 
 def _rectangle(width: float, head: float, drowned: float, wet: float) -> Flow:
-    """The drowned area; the integral over the free part; and its slope against the head."""
+    """Return a rectangle's drowned area, the integral over its free part, and that one's slope.
+
+    `drowned` and `wet` are the heights over the sill to which the tailwater and the pool fill it.
+    """
     at_water, at_top = math.sqrt(head - drowned), math.sqrt(head - wet)
     return (
         width * drowned,
@@ -153,7 +159,7 @@ def _rectangle(width: float, head: float, drowned: float, wet: float) -> Flow:
 
 
 def _circle(diameter: float, head: float, drowned: float, wet: float) -> Flow:
-    """As `_rectangle`."""
+    """Return a circle's drowned area, the integral over its free part, and that one's slope."""
     flow = slope = 0.0
     span = wet - drowned
     if span > 0:
@@ -166,7 +172,7 @@ def _circle(diameter: float, head: float, drowned: float, wet: float) -> Flow:
 
 
 def segment_area(diameter: float, depth: float) -> float:
-    """The wet area of a circle [m2].
+    """Return the area [m2] of a circle that is filled to a depth.
 
     >>> round(segment_area(2.0, 1.0) / math.pi, 6)
     0.5

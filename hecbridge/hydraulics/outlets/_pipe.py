@@ -1,4 +1,8 @@
-"""A culvert through the dam: the lesser of inlet and outlet control, by FHWA HDS-5 (2001)."""
+"""A culvert through the dam, whose flow is the lesser of inlet and outlet control.
+
+The method is that of FHWA HDS-5 (2001). The backwater curve in a barrel, which comes last, serves
+only the culverts of HEC-HMS.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,7 +16,7 @@ from hecbridge.hydraulics._dam import Dam, Fields, Outlet, OutletDrawing, Outlin
 from hecbridge.hydraulics._rockfill import Flow
 from hecbridge.hydraulics.outlets._orifice import Orifice, unburied
 
-# --- The headwater of a culvert under inlet control, by FHWA HDS-5 (2001), Chapter III and Table 9.
+# --- Inlet control, by HDS-5's Chapter III and Table 9
 #
 # Depths and heads are shares of the barrel's rise D. The flow is HDS-5's intensity
 # x = Ku Q / (A sqrt(D)), for the full area A, where Ku is 1 in feet and 1.811 in metres.
@@ -21,11 +25,11 @@ from hecbridge.hydraulics.outlets._orifice import Orifice, unburied
 KU = 1 / math.sqrt(FOOT)
 UNSUBMERGED, SUBMERGED = 3.5, 4.0  # the intensities between which the inlet goes under
 _SLOPE_COUNTS = 0.5  # below this intensity the slope's term fades, so that no flow needs no head
-_G = GRAVITY / FOOT
+_G = GRAVITY / FOOT  # ft/s2, since the intensity is defined in feet
 
 
 class Inlet(NamedTuple):
-    """One row of HDS-5's table. The fields but the first two are those of a pipe's row."""
+    """One row of HDS-5's table of inlets. All fields but the first two go into a pipe's row."""
 
     chart: str  # "chart/scale", as HEC-RAS and HEC-HMS number them too
     entrance_loss: float  # ke
@@ -57,7 +61,7 @@ _STEPS, _STEP = 2048, 1 / 256  # of sqrt(x), in which a circle's critical depth 
 
 
 def _critical_circle() -> np.ndarray:
-    """Rows of dc and Hc at even steps of sqrt(x), from Q^2 T = g A^3."""
+    """Return a circle's dc and Hc as two rows, at even steps of sqrt(x), from Q^2 T = g A^3."""
     angle = np.linspace(0, 2 * np.pi, 6000)[1:-1]
     depth, area, top = np.sin(angle / 4) ** 2, (angle - np.sin(angle)) / 8, np.sin(angle / 2)
     root = np.append(0, np.sqrt(np.sqrt(_G * area**3 / top) / (np.pi / 4)))
@@ -69,9 +73,9 @@ _CRITICAL_CIRCLE = _critical_circle()
 
 
 def critical_flow(is_round: bool, x: float) -> tuple[float, float, float, float]:
-    """The critical depth dc, at most 1, and its slope against x > 0; then the same for its energy.
+    """Return the critical depth dc and its slope against x > 0, then its energy and that slope.
 
-    The energy Hc = dc + Vc^2/2g holds while dc is below the crown.
+    The depth is at most 1. The energy Hc = dc + Vc^2/2g holds while dc is below the crown.
 
     >>> round(critical_flow(False, math.sqrt(_G / 8))[0], 6)  # a box: dc^3 = q^2 / g
     0.5
@@ -92,7 +96,9 @@ def critical_flow(is_round: bool, x: float) -> tuple[float, float, float, float]
 
 
 def unsubmerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
-    """HW = Hc + K x^M + Ks S in form 1, and K x^M in form 2; and its slope against x > 0.
+    """Return the headwater HW of an inlet that is not submerged, and its slope against x > 0.
+
+        HW = Hc + K x^M + Ks S in form 1,   HW = K x^M in form 2
 
     Range: x <= 3.5, on a barrel of slope S [m/m].
 
@@ -110,7 +116,11 @@ def unsubmerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
 
 
 def submerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
-    """HW = c x^2 + Y + Ks S, and its slope against x. Range: x >= 4.
+    """Return the headwater HW of a submerged inlet, and its slope against x.
+
+        HW = c x^2 + Y + Ks S
+
+    Range: x >= 4.
 
     >>> round(submerged_head(CHARTS["2/3"]._asdict(), slope=0.02, x=10.0)[0], 2)
     6.06
@@ -120,7 +130,7 @@ def submerged_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
 
 
 def inlet_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
-    """HW at any x > 0, and its slope. A straight line joins the two equations.
+    """Return the headwater HW at any x > 0, and its slope. A straight line joins the two laws.
 
     HEC-22's Example 10.8 passes 19.4 cfs through a 30 in pipe under less than 2.3 ft:
 
@@ -137,7 +147,152 @@ def inlet_head(inlet: Row, slope: float, x: float) -> tuple[float, float]:
     return head + gain * (x - UNSUBMERGED), gain
 
 
-# --- The backwater curve in a culvert's barrel, above a free outfall.
+# --- The pipe as an outlet
+
+
+_LOWEST_FULL = 0.75  # of the rise: the headwater below which HDS-5's outlet control is invalid
+
+
+@dataclass(frozen=True)
+class Pipe(Outlet):
+    """One or more equal barrels, round or box as the inlet is. `sill` is the inlet's invert."""
+
+    span: float
+    rise: float
+    length: float
+    slope: float
+    manning_n: float
+    inlet: Inlet
+    entrance_loss: float
+    sill: float = 0.0
+    count: float = 1.0
+
+    # Its `last_solution` is the intensity x.
+    row_layout = (
+        ("length", float),  # L, along the barrel [m]
+        ("rise", float),  # D [m]
+        ("slope", float),  # S, of the barrel [m/m]
+        ("is_round", int),  # 1 for a circle, 0 for a box
+        ("intensity_per_flow", float),  # x / Q, for the flow Q of all the barrels [s/m3]
+        ("loss_factor", float),  # the head lost in the full barrels, over Q^2 [s2/m5]
+        # HDS-5's constants for the inlet, none of which has a unit:
+        ("form", int),  # of the unsubmerged equation, 1 or 2
+        ("unsubmerged_k", float),  # K
+        ("unsubmerged_m", float),  # M
+        ("submerged_c", float),  # c
+        ("submerged_y", float),  # Y
+        ("slope_correction", float),  # Ks
+    )
+    iterates = True
+    changes_control = True
+
+    @property
+    def outfall(self) -> float:
+        return self.sill - self.slope * self.length
+
+    def rows(self, dam: Dam, points: Points) -> list[Fields]:
+        sill, across, up, times = unburied(self.sill, self.rise, self.inlet.is_round, dam.sediment)
+        span, rise = self.span * across, self.rise * up
+        return [replace(self, sill=sill, span=span, rise=rise, count=self.count * times).row()]
+
+    def row(self) -> Fields:
+        """Return its row, with no regard to sediment."""
+        area = self.count * self.span * self.rise * (math.pi / 4 if self.inlet.is_round else 1)
+        radius = self.span * self.rise / (2 * (self.span + self.rise))  # D / 4 in a circle too
+        friction = 2 * GRAVITY * self.manning_n**2 * self.length / radius ** (4 / 3)
+        return {name: getattr(self.inlet, name) for name in Inlet._fields[2:]} | {
+            "sill": self.sill,
+            "length": self.length,
+            "rise": self.rise,
+            "slope": self.slope,
+            "intensity_per_flow": KU / (area * self.rise**0.5),
+            "loss_factor": (1 + self.entrance_loss + friction) / (2 * GRAVITY * area**2),
+            "last_solution": 1.0,
+        }
+
+    def drawing(self, dam: Dam) -> OutletDrawing:
+        mouths = Orifice(
+            self.span,
+            self.rise,
+            self.sill,
+            count=self.count,
+            is_round=self.inlet.is_round,
+            name=self.name,
+        )
+        half = self.length / 2
+        depths = [self.sill, self.sill + self.rise, self.outfall + self.rise, self.outfall]
+        barrel = Outline("opening", [-half, -half, half, half], depths)
+        return replace(mouths.drawing(dam), side=[barrel], passage=None, barrel_length=self.length)
+
+
+def pipe_flow(pipe: Row, high: float, low: float, reverse: bool) -> Flow:
+    """Return the flow whose `headwater` is `high`, and its slopes against the two depths.
+
+    When the flow runs backward, the barrel counts as level at its sill.
+
+    An 18 in corrugated pipe, 72 ft long at 2%, passes 15.87 cfs under 8 ft:
+
+    >>> from hecbridge._units import FOOT
+    >>> pipe = Pipe(1.5 * FOOT, 1.5 * FOOT, 72 * FOOT, 0.02, 0.024, CHARTS["2/3"], 0.9).row()
+    >>> round(pipe_flow(pipe, 8 * FOOT, -10.0, reverse=False)[0] / FOOT**3, 2)
+    15.87
+    """
+    head = (high - pipe["sill"]) / pipe["rise"]
+    if head <= 0:
+        return 0.0, 0.0, 0.0
+    x, least, most, gain = pipe["last_solution"], 0.0, math.inf, 1.0
+    for tries in range(100):
+        # Newton's method in logarithms, where the head is nearly straight but for its corners.
+        needed, gain = _free_head(pipe, x, reverse)
+        least, most = (x, most) if needed < head else (least, x)
+        last, x = x, x * math.pow(head / needed, min(needed / (x * gain), 3.0))
+        if abs(x - last) <= 1e-6 * x:
+            break
+        if not least < x < most or (tries > 8 and least > 0 and most < math.inf):
+            x = math.sqrt(least * most)
+    pipe["last_solution"] = x
+    drowned, per_flow = math.sqrt((high - low) / pipe["loss_factor"]), pipe["intensity_per_flow"]
+    if drowned * per_flow < x:
+        return drowned, drowned / (2 * (high - low)), -drowned / (2 * (high - low))
+    return x / per_flow, 1 / (gain * pipe["rise"] * per_flow), 0.0
+
+
+def headwater(pipe: Row, flow: float, low: float, reverse: bool) -> Flow:
+    """Return the pool's depth [m] that drives a flow > 0, and its slopes against flow and `low`.
+
+    It is the higher of inlet control and of outlet control, which for the full barrel is
+
+        HW = max(TW, (dc + D) / 2) + (1 + ke + 2 g n^2 L / R^(4/3)) V^2 / 2g - S L
+
+    with HW over the inlet's invert and TW over the outlet's.
+    Range: HDS-5 calls (dc + D) / 2 doubtful below HW = 1.2 D, and invalid below 0.75 D.
+    """
+    head, gain = _free_head(pipe, flow * pipe["intensity_per_flow"], reverse)
+    free, drowned = pipe["sill"] + pipe["rise"] * head, low + pipe["loss_factor"] * flow * flow
+    if drowned > free:
+        return drowned, 2 * pipe["loss_factor"] * flow, 1.0
+    return free, gain * pipe["rise"] * pipe["intensity_per_flow"], 0.0
+
+
+def _free_head(pipe: Row, x: float, reverse: bool) -> tuple[float, float]:
+    """Return the headwater HW / D with no tailwater, and its slope against the intensity x."""
+    slope = 0.0 if reverse else pipe["slope"]
+    fall = slope * pipe["length"] / pipe["rise"]
+    depth, depth_gain, _, _ = critical_flow(pipe["is_round"], x)
+    per_flow = pipe["intensity_per_flow"]
+    loss = pipe["loss_factor"] / (pipe["rise"] * per_flow * per_flow)
+    still, rise, gain = 0.5 - fall, depth / 2 + loss * x * x, depth_gain / 2 + 2 * loss * x
+    head = still + rise
+    if still > 0 and head < _LOWEST_FULL:
+        # The equation would hold a flat barrel shut until it is half full. We stretch it down to
+        # zero, which for a level barrel starts as 1.5 dc, about the critical energy.
+        stretch = _LOWEST_FULL / (_LOWEST_FULL - still)
+        head, gain = stretch * rise, stretch * gain
+    at_inlet, inlet_gain = inlet_head(pipe, slope, x)
+    return (head, gain) if head > at_inlet else (at_inlet, inlet_gain)
+
+
+# --- The backwater curve in a culvert's barrel, above a free outfall
 
 
 _SHARES = np.linspace(0, 1, 200)
@@ -231,145 +386,3 @@ def _full(barrel: Barrel) -> tuple[float, float]:
     """Return the area and the wetted perimeter of the full barrel."""
     share = np.pi / 4 if barrel.is_round else 1.0
     return share * barrel.span * barrel.rise, share * 2 * (barrel.span + barrel.rise)
-
-
-# --- A culvert through the dam: the lesser of inlet and outlet control, by FHWA HDS-5 (2001).
-
-
-_LOWEST_FULL = 0.75  # of the rise: the headwater below which HDS-5's outlet control is invalid
-
-
-@dataclass(frozen=True)
-class Pipe(Outlet):
-    """`count` equal barrels, round or box as the inlet is. `sill` is the inlet's invert."""
-
-    span: float
-    rise: float
-    length: float
-    slope: float
-    manning_n: float
-    inlet: Inlet
-    entrance_loss: float
-    sill: float = 0.0
-    count: float = 1.0
-
-    # Its `last_solution` is the intensity x.
-    row_layout = (
-        ("length", float),  # L, along the barrel [m]
-        ("rise", float),  # D [m]
-        ("slope", float),  # S, of the barrel [m/m]
-        ("is_round", int),  # 1 for a circle, 0 for a box
-        ("intensity_per_flow", float),  # x / Q, for the flow Q of all the barrels [s/m3]
-        ("loss_factor", float),  # the head lost in the full barrels, over Q^2 [s2/m5]
-        # HDS-5's constants for the inlet, none of which has a unit:
-        ("form", int),  # of the unsubmerged equation, 1 or 2
-        ("unsubmerged_k", float),  # K
-        ("unsubmerged_m", float),  # M
-        ("submerged_c", float),  # c
-        ("submerged_y", float),  # Y
-        ("slope_correction", float),  # Ks
-    )
-    iterates = True
-    changes_control = True
-
-    @property
-    def outfall(self) -> float:
-        return self.sill - self.slope * self.length
-
-    def rows(self, dam: Dam, points: Points) -> list[Fields]:
-        sill, across, up, times = unburied(self.sill, self.rise, self.inlet.is_round, dam.sediment)
-        span, rise = self.span * across, self.rise * up
-        return [replace(self, sill=sill, span=span, rise=rise, count=self.count * times).row()]
-
-    def row(self) -> Fields:
-        area = self.count * self.span * self.rise * (math.pi / 4 if self.inlet.is_round else 1)
-        radius = self.span * self.rise / (2 * (self.span + self.rise))  # D / 4 in a circle too
-        friction = 2 * GRAVITY * self.manning_n**2 * self.length / radius ** (4 / 3)
-        return {name: getattr(self.inlet, name) for name in Inlet._fields[2:]} | {
-            "sill": self.sill,
-            "length": self.length,
-            "rise": self.rise,
-            "slope": self.slope,
-            "intensity_per_flow": KU / (area * self.rise**0.5),
-            "loss_factor": (1 + self.entrance_loss + friction) / (2 * GRAVITY * area**2),
-            "last_solution": 1.0,
-        }
-
-    def drawing(self, dam: Dam) -> OutletDrawing:
-        mouths = Orifice(
-            self.span,
-            self.rise,
-            self.sill,
-            count=self.count,
-            is_round=self.inlet.is_round,
-            name=self.name,
-        )
-        half = self.length / 2
-        depths = [self.sill, self.sill + self.rise, self.outfall + self.rise, self.outfall]
-        barrel = Outline("opening", [-half, -half, half, half], depths)
-        return replace(mouths.drawing(dam), side=[barrel], passage=None, barrel_length=self.length)
-
-
-def pipe_flow(pipe: Row, high: float, low: float, reverse: bool) -> Flow:
-    """The flow whose `headwater` is `high`. Backward, the barrel counts as level at its sill.
-
-    An 18 in corrugated pipe, 72 ft long at 2%, passes 15.87 cfs under 8 ft:
-
-    >>> from hecbridge._units import FOOT
-    >>> pipe = Pipe(1.5 * FOOT, 1.5 * FOOT, 72 * FOOT, 0.02, 0.024, CHARTS["2/3"], 0.9).row()
-    >>> round(pipe_flow(pipe, 8 * FOOT, -10.0, reverse=False)[0] / FOOT**3, 2)
-    15.87
-    """
-    head = (high - pipe["sill"]) / pipe["rise"]
-    if head <= 0:
-        return 0.0, 0.0, 0.0
-    x, least, most, gain = pipe["last_solution"], 0.0, math.inf, 1.0
-    for tries in range(100):
-        # Newton's method in logarithms, where the head is nearly straight but for its corners.
-        needed, gain = _free_head(pipe, x, reverse)
-        least, most = (x, most) if needed < head else (least, x)
-        last, x = x, x * math.pow(head / needed, min(needed / (x * gain), 3.0))
-        if abs(x - last) <= 1e-6 * x:
-            break
-        if not least < x < most or (tries > 8 and least > 0 and most < math.inf):
-            x = math.sqrt(least * most)
-    pipe["last_solution"] = x
-    drowned, per_flow = math.sqrt((high - low) / pipe["loss_factor"]), pipe["intensity_per_flow"]
-    if drowned * per_flow < x:
-        return drowned, drowned / (2 * (high - low)), -drowned / (2 * (high - low))
-    return x / per_flow, 1 / (gain * pipe["rise"] * per_flow), 0.0
-
-
-def headwater(pipe: Row, flow: float, low: float, reverse: bool) -> Flow:
-    """The depth of the pool that drives a flow > 0, and its slopes against the flow and `low`.
-
-    It is the higher of inlet control and of outlet control, which for the full barrel is
-
-        HW = max(TW, (dc + D) / 2) + (1 + ke + 2 g n^2 L / R^(4/3)) V^2 / 2g - S L
-
-    with HW over the inlet's invert and TW over the outlet's.
-    Range: HDS-5 calls (dc + D) / 2 doubtful below HW = 1.2 D, and invalid below 0.75 D.
-    """
-    head, gain = _free_head(pipe, flow * pipe["intensity_per_flow"], reverse)
-    free, drowned = pipe["sill"] + pipe["rise"] * head, low + pipe["loss_factor"] * flow * flow
-    if drowned > free:
-        return drowned, 2 * pipe["loss_factor"] * flow, 1.0
-    return free, gain * pipe["rise"] * pipe["intensity_per_flow"], 0.0
-
-
-def _free_head(pipe: Row, x: float, reverse: bool) -> tuple[float, float]:
-    """HW / D with no tailwater, and its slope against the intensity x."""
-    slope = 0.0 if reverse else pipe["slope"]
-    fall = slope * pipe["length"] / pipe["rise"]
-    depth, depth_gain, _, _ = critical_flow(pipe["is_round"], x)
-    per_flow = pipe["intensity_per_flow"]
-    loss = pipe["loss_factor"] / (pipe["rise"] * per_flow * per_flow)
-    still, rise, gain = 0.5 - fall, depth / 2 + loss * x * x, depth_gain / 2 + 2 * loss * x
-    head = still + rise
-    if still > 0 and head < _LOWEST_FULL:
-        # The equation would hold a flat barrel shut until it is half full. We stretch it down to
-        # zero, which for a level barrel starts as 1.5 dc, about the critical energy.
-        stretch = _LOWEST_FULL / (_LOWEST_FULL - still)
-        head, gain = stretch * rise, stretch * gain
-    at_inlet, inlet_gain = inlet_head(pipe, slope, x)
-    return (head, gain) if head > at_inlet else (at_inlet, inlet_gain)

@@ -24,7 +24,7 @@ DROWNING = {"weir": (1.5, VILLEMONTE), "pipe": (1.0, 0.5), "none": (0.0, 0.0)}
 
 @dataclass(frozen=True)
 class Rating(Outlet):
-    """Discharge against the pool's stage."""
+    """An outlet given as its discharge against the pool's stage. `drowned` is in `DROWNING`."""
 
     curve: Curve
     drowned: str = "weir"
@@ -66,7 +66,9 @@ class Rating(Outlet):
 
 
 def rating_flow(rating: Row, points: Floats, high: float, low: float, reverse: bool) -> Flow:
-    """Q = Qtable(high) (1 - (h2/h1)^m)^k, with the heads over the table's zero-flow stage.
+    """Return the flow of a rated outlet, and its slopes against the two depths.
+
+        Q = Qtable(high) (1 - (h2/h1)^m)^k, with the heads over the table's zero-flow stage
 
     A weir has m = 1.5 and k = 0.385 (Villemonte), and a pipe m = 1 and k = 0.5, so that its flow
     goes as the root of the head across it. A table that nothing drowns passes nothing backward.

@@ -51,7 +51,7 @@ class Riser(Outlet):
         return self.barrel.outfall
 
     def rows(self, dam: Dam, points: Points) -> list[Fields]:
-        """The barrel, the rim, the weirs and the orifices."""
+        """Return the rows of the barrel, the rim, each weir and each orifice, in that order."""
         area = self.width * self.length * (math.pi / 4 if self.is_round else 1)
         rim = Spillway(self.crest, self.rim_length, self.coefficient).row(math.inf)
         mouth = ORIFICE_COEFFICIENT * area * math.sqrt(2 * GRAVITY)
@@ -92,7 +92,9 @@ class Riser(Outlet):
 
 
 def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -> Flow:
-    """The flow Q at which the barrel's `headwater` Hr leaves the openings passing just Q.
+    """Return the flow of a riser and its barrel, and its slopes against the two depths.
+
+    It is the flow Q at which the barrel's `headwater` Hr leaves the openings passing just Q:
 
         Q = side openings + min(C P h^1.5, 0.6 Ar sqrt(2 g h)),   all drowned by Hr
 
@@ -141,6 +143,7 @@ def riser_flow(outlets: Rows, at: int, high: float, low: float, reverse: bool) -
 
 
 def _openings(outlets: Rows, at: int, high: float, inside: float) -> Flow:
+    """Return the flow into the shaft, whose water stands at the depth `inside`, and its slopes."""
     total, orifices = _rim_flow(outlets[at + 1], high, inside), at + 2 + outlets[at]["weir_count"]
     for weir in range(at + 2, orifices):
         total = added(total, weir_flow(outlets[weir], high, inside))
@@ -150,7 +153,7 @@ def _openings(outlets: Rows, at: int, high: float, inside: float) -> Flow:
 
 
 def _rim_flow(rim: Row, high: float, inside: float) -> Flow:
-    """As a weir, until the shaft runs full and its mouth is an orifice."""
+    """Return the flow over the rim: a weir's, or an orifice's once the shaft's mouth runs full."""
     over = weir_flow(rim, high, inside)
     head = high - max(inside, rim["sill"])
     through = rim["mouth_factor"] * math.sqrt(max(head, 0.0))

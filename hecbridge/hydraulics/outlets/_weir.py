@@ -1,4 +1,4 @@
-"""A weir, free or drowned: a spillway, a notch, a riser's rim or the crest of the dam."""
+"""A weir, free or drowned, such as a spillway, a notch or the crest of the dam."""
 
 import math
 from dataclasses import dataclass, replace
@@ -38,11 +38,11 @@ class Spillway(Outlet):
     )
 
     def length_at(self, depth: float) -> float:
-        """Between its sides, at a depth of the pool that is above its crest [m]."""
+        """Return the length between its sides [m], at a depth of the pool above its crest."""
         return self.length + 2 * self.side_slope * (depth - self.crest)
 
     def above(self, sediment: float) -> "Spillway":
-        """The weir that is left above the sediment, whose top is then its crest."""
+        """Return the weir that is left above the sediment, whose top is then its crest."""
         crest = np.maximum(self.crest, sediment)
         return replace(self, crest=crest, length=self.length_at(crest))
 
@@ -50,7 +50,7 @@ class Spillway(Outlet):
         return [self.above(dam.sediment).row(dam.height if self.notch else math.inf)]
 
     def row(self, top: float) -> Fields:
-        """Its sides stop widening at `top`, where the wall that it is cut into ends."""
+        """Return its row. Its sides stop widening at the depth `top`, where its wall ends."""
         shape = {"crest_length": self.length, "side_slope": self.side_slope}
         return {"sill": self.crest, "top": top, "weir_coefficient": self.coefficient, **shape}
 
@@ -66,7 +66,9 @@ class Spillway(Outlet):
 
 
 def weir_flow(weir: Row, high: float, low: float) -> Flow:
-    """Q = C (L h^1.5 + 0.8 z h^2.5), for a head h over a crest of length L with side slopes z.
+    """Return the flow over a weir, and its slopes against the two depths.
+
+        Q = C (L h^1.5 + 0.8 z h^2.5), for a head h over a crest of length L with side slopes z
 
     C is in m^0.5/s. A tailwater over the crest reduces it as in `drown`.
     Range: a pool so deep that the velocity of approach does not count.
@@ -88,6 +90,7 @@ def weir_flow(weir: Row, high: float, low: float) -> Flow:
 
 
 def _free_flow(weir: Row, depth: float) -> tuple[float, float]:
+    """Return the flow [m3/s] with no tailwater at a depth above the crest, and its slope."""
     head = depth - weir["sill"]
     root = math.sqrt(head)
     flow, slope = weir["crest_length"] * head * root, 1.5 * weir["crest_length"] * root
@@ -100,7 +103,9 @@ def _free_flow(weir: Row, depth: float) -> tuple[float, float]:
 
 
 def drown(free: float, free_slope: float, share: Flow, power: float) -> Flow:
-    """Q = Qfree (1 - share)^power, where the share comes with its slopes against both depths.
+    """Return a free flow as a tailwater reduces it, and its slopes against the two depths.
+
+        Q = Qfree (1 - share)^power, where the share comes with its own two slopes
 
     For a weir the share is the free flow at the lower head over that at the higher, which is
     (h2/h1)^1.5 for a rectangle, and the power is 0.385.
