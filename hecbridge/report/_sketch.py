@@ -1,4 +1,8 @@
-"""The drawings as a report's figures, with their captions."""
+"""A report's sketches: each dam in section and in elevation, and a cascade in profile.
+
+Each outlet gives its own outlines. Only spillways are placed apart, since they shape the crest and
+the bank.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -21,7 +25,7 @@ from hecbridge.report._page import BLUE, GREY, INK, Plot, axis_label, legend_abo
 from hecbridge.study._model import Study
 from hecbridge.summary._parts import level
 
-# --- What the views of a dam share: its water levels, its colours, and labels that never overlap.
+# --- A view: its water levels, its colours, and labels that never overlap
 
 
 WATER, GROUND, STONE = "#dcedf8", "#c9b99f", "#e6e2d9"
@@ -52,6 +56,7 @@ class WaterLevels:
     def of(
         study: Study, name: str, pools: Sequence[RoutedDam], colour: str = BLUE, style: str = "-"
     ) -> "WaterLevels":
+        """Return the peak levels of routed pools, whose numbers are in the study's units."""
         length = study.units.factor("length")
         below = [pool.peak_tailwater and pool.peak_tailwater * length for pool in pools]
         stages = np.array([pool.peak_stage for pool in pools]) * length
@@ -70,7 +75,10 @@ class DamView:
     _labels: list[tuple[float, float, str, str]] = field(default_factory=list)
 
     def span(self, left: float, right: float) -> tuple[float, float]:
-        """Show at least this much, and enough that nothing looks wider than it is."""
+        """Show at least this stretch, and return the ends that are shown [m].
+
+        The view is widened until nothing looks wider than it is.
+        """
         more = max(_ASPECT * (self.sky - self.floor) - (right - left), 0) / 2
         self.axes.set(xlim=self._shown([left - more, right + more]))
         self.axes.set(ylim=self._shown([self.floor, self.sky]))
@@ -90,7 +98,7 @@ class DamView:
         self.axes.plot(self._shown(x), self._shown(y), **look)
 
     def body(self, x: ArrayLike, y: ArrayLike) -> Polygon:
-        """The dam itself, stippled if it is rock."""
+        """Draw the dam itself, stippled if it is rock, and return its shape."""
         shape = self.fill(x, y, fc=STONE, ec="#b3ac9c", hatch="O" if self.dam.rockfill else None)
         self.fill(x, y, fill=False, ec=INK, lw=1)
         return shape
@@ -103,6 +111,7 @@ class DamView:
             self.line(x, stages, color=INK, label=name)
 
     def ground(self, x: Floats, y: Floats) -> None:
+        """Draw the line of the ground, and fill the view below it."""
         self.fill([x[0], *x, x[-1]], [self.floor, *y, self.floor], fc=GROUND)
         self.line(x, y, color="#6b5b43", label="ground")
 
@@ -112,12 +121,13 @@ class DamView:
         self._labels.append((up, across, self._text(name, stage), colour))
 
     def note(self, right: float, stage: float, name: str) -> None:
-        """Name a level just above it."""
+        """Name a level just above its line, with the text ending at `right`."""
         place = tuple(self._shown([right, stage]))
         text = "\n".join(self._text(name, stage).rsplit(" ", 1))
         self.axes.annotate(text, place, (-3, 3), "data", "offset points", None, False, ha="right")
 
     def finish(self, title: str, distance: str) -> None:
+        """Title the view and its axes, and write the labels into the margin."""
         axes, unit = self.axes, self.units.length
         axes.set(title=title, xlabel=axis_label(distance, unit))
         axes.set(ylabel=axis_label("Elevation", unit))
@@ -141,11 +151,12 @@ class DamView:
         return f"{literal(name, 26)} {level(*self._shown([stage, self.dam.height]))}"
 
     def _shown(self, metres: ArrayLike) -> Floats:
+        """Return lengths in the study's unit."""
         return np.asarray(metres, np.float64) / self.units.factor("length")
 
 
 def _spread(places: Sequence[float], gap: float) -> list[float]:
-    """Rising places between 0 and 1, moved as little as keeps them `gap` apart.
+    """Return rising places between 0 and 1, moved as little as keeps them `gap` apart.
 
     >>> _spread([0.5, 0.5, 1.0], 0.25)
     [0.375, 0.625, 1.0]
@@ -157,11 +168,14 @@ def _spread(places: Sequence[float], gap: float) -> list[float]:
     return [float(one) for one in np.clip(starts, 0, 1 - steps.max(initial=0)) + steps]
 
 
-# --- The dam cut along the flow, with its water levels.
+# --- The section along the flow
 
 
 def _outline(dam: Dam) -> tuple[list[float], bool]:
-    """Where the heel, the crest's edges and the toe lie; and whether the faces had to steepen."""
+    """Return the x of the heel, the crest's two edges and the toe, and whether the faces overlap.
+
+    Faces that would overlap are steepened until they fit.
+    """
     if (rock := dam.rockfill) is None:
         base = _longest_barrel(dam) or dam.height
         return [0, 0.4 * base, 0.6 * base, base], False
@@ -172,7 +186,7 @@ def _outline(dam: Dam) -> tuple[list[float], bool]:
 
 
 def _draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
-    """`index` is the dam's place among the stages of each water."""
+    """Draw the dam cut along the flow. `index` is its place among the stages of each water."""
     dam, (x, _) = sheet.dam, _outline(sheet.dam)
     base = x[-1]
     reach = max(base, _longest_barrel(dam))
@@ -214,17 +228,19 @@ def _longest_barrel(dam: Dam) -> float:
 
 
 def _water(sheet: DamView, left: float, right: float, stage: float, water: WaterLevels) -> None:
+    """Draw water at a stage, between two distances."""
     sheet.box(left, right, sheet.floor, stage, fc=WATER, zorder=1)
     sheet.line([left, right], [stage] * 2, color=water.colour, ls=water.style, zorder=1.5)
 
 
-# --- The dam seen from its pool, in its valley, with each outlet.
+# --- The elevation, as seen from the pool
 
 
 _Kind = TypeVar("_Kind", bound=Outlet)
 
 
 def _draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
+    """Draw the dam in its valley, with its outlets side by side and each water's surface."""
     dam, ground = sheet.dam, _ground(sheet.dam, sheet.sky)
     first, last = _ends(ground, dam.crest)
     weirs = dam.outlets_of(Spillway)
@@ -261,7 +277,10 @@ def _draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -
 
 
 def _ground(dam: Dam, sky: float) -> Ground:
-    """The survey or the trapezoid. A dam with no rock gets a gap that is as wide as its outlets."""
+    """Return the ground across the dam: its survey or its trapezoid.
+
+    A dam with no rock gets a gap that is wide enough for its outlets.
+    """
     rock = dam.rockfill
     if rock and rock.section:
         order = slice(None, None, 1 if rock.section.station[-1] > rock.section.station[0] else -1)
@@ -274,7 +293,7 @@ def _ground(dam: Dam, sky: float) -> Ground:
 
 
 def _ends(ground: Ground, stage: float) -> tuple[float, float]:
-    """The first and the last station at which the ground lies below a stage."""
+    """Return the first and the last station at which the ground lies below a stage."""
     x, z = ground.station, ground.elevation
     wet = np.flatnonzero(z <= max(stage - 1e-9, ground.bed))
     pairs = [wet[0], max(wet[0] - 1, 0)], [wet[-1], min(wet[-1] + 1, len(x) - 1)]
@@ -283,7 +302,7 @@ def _ends(ground: Ground, stage: float) -> tuple[float, float]:
 
 
 def _deepest(ground: Ground) -> float:
-    """The middle of the first stretch of ground that lies lowest."""
+    """Return the station in the middle of the first stretch of ground that lies lowest."""
     start = int(ground.elevation.argmin())
     level = np.cumprod(ground.elevation[start:] == ground.bed).sum()
     return float(ground.station[[start, start + level - 1]].mean())
@@ -292,7 +311,10 @@ def _deepest(ground: Ground) -> float:
 def _in_view(
     ground: Ground, left: float, right: float, bank: float, crest: float
 ) -> tuple[Floats, Floats]:
-    """The ground, carried on level to both edges. From `bank` on, it holds the spillways."""
+    """Return the ground's stations and elevations, carried on level to both edges of the view.
+
+    From `bank` on it stands at the crest, to hold the spillways that lie beside the dam.
+    """
     x, z = ground.station, ground.elevation
     x, z = np.r_[min(left, x[0]), x, max(right, x[-1])], np.r_[z[0], z, z[-1]]
     if bank >= right:
@@ -301,13 +323,14 @@ def _in_view(
 
 
 def _room(outlet: Outlet, dam: Dam) -> float:
+    """Return the width [m] that an outlet takes, with a margin."""
     return 1.2 * outlet.drawing(dam).width
 
 
 def _side_by_side(
     outlets: Sequence[_Kind], dam: Dam, middle: float, pitch: float = 1.2
 ) -> Iterator[tuple[_Kind, float]]:
-    """Each outlet with the station of its centre."""
+    """Pair each outlet with the station of its centre, in a row about `middle`."""
     widths = pitch * np.array([outlet.drawing(dam).width for outlet in outlets])
     return zip(outlets, (middle + widths.cumsum() - (widths + widths.sum()) / 2), strict=True)
 
@@ -321,13 +344,14 @@ def _draw_outlet(sheet: DamView, outlet: Outlet, centre: float) -> None:
         sheet.label(centre + x, sheet.dam.invert + depth, name)
 
 
-# --- A cascade's dams along their river.
+# --- The profile of a cascade
 
 
 _MOST_NAMED = 8
 
 
 def _draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) -> None:
+    """Draw the dams at even steps along their river, with their pools and side inflows."""
     axes, dams, length = figure.subplots(), study.dams, study.units.factor("length")
     half, places = 0.012 * min(len(dams), 20), np.arange(len(dams) + 1)
     for at, dam in enumerate(dams, start=1):
@@ -358,16 +382,18 @@ def _draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) -
         legend_above(figure, axes)
 
 
-# --- The drawings as a report's figures, with their captions.
+# --- The figures and their captions
 
 
 def profile(study: Study, waters: Sequence[WaterLevels]) -> Plot:
+    """Return the figure of a cascade's dams in profile."""
     caption = "The dams in profile, upstream first. Distances are not to scale."
     caption += " Each pool stands at its peak." if waters else ""
     return Plot("sketch", caption, partial(_draw_profile, study, waters), 2.6)
 
 
 def views(name: str, study: Study, index: int, waters: Sequence[WaterLevels]) -> Plot:
+    """Return the figure, called `name`, of the dam at `index` in section and in elevation."""
     dam = study.dams[index]
     caption = f"{dam.name} in section and in elevation"
     caption += ", with the highest water." if waters else "."
@@ -382,6 +408,7 @@ def views(name: str, study: Study, index: int, waters: Sequence[WaterLevels]) ->
 
 
 def _draw(study: Study, index: int, waters: Sequence[WaterLevels], figure: Figure) -> None:
+    """Draw the section above the elevation, both between the same levels."""
     dam = study.dams[index]
     floor = dam.outfall - 0.1 * dam.height
     sky = max([dam.crest, *(water.stages[index] for water in waters)]) + 0.12 * dam.height

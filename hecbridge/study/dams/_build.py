@@ -1,4 +1,4 @@
-"""Turns a `[[dam]]` into SI objects. Any number may be an array of cases."""
+"""The building of a `[[dam]]` table into SI objects. Any number may be an array of cases."""
 
 import math
 from collections.abc import Iterator
@@ -24,6 +24,10 @@ def build_dam(
     reach: Channel | None,
     base: Dam | None,
 ) -> Dam:
+    """Return the dam at `index` in SI. A variant of `base` shares its tables, and reads no file.
+
+    A first dam that gives no storage backs its pool up the study's `reach`.
+    """
     units, key = sources.units, dam_key(names, index)
     si = in_si(spec, units)
     if not (spec.rockfill or any(spec.outlets(key))):
@@ -71,6 +75,7 @@ def _outlets(
 def _storage(
     spec: schema.Storage, key: str, invert: float, height: float, sources: TableSources
 ) -> PowerStorage | Channel | Curve:
+    """Return the pool in SI, as a power law, a channel or a table."""
     units = sources.units
     si, length = in_si(spec, units), units.factor("length")
     match spec:
@@ -90,6 +95,7 @@ def _storage(
 def _rockfill(
     spec: schema.RockfillSpec, key: str, sources: TableSources, base: Rockfill | None
 ) -> Rockfill:
+    """Return the rock in SI, once it has its shape and each key that its law needs."""
     units, place = sources.units, f"{sources.study}: {key}"
     si, length = in_si(spec, units), units.factor("length")
     for name in LAWS[spec.law].needs:

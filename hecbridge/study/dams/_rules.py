@@ -1,4 +1,4 @@
-"""What must hold between one dam's keys. Each test also works on arrays of cases."""
+"""The rules that must hold between one dam's keys, and the shapes that get a question."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -21,12 +21,15 @@ from hecbridge.study._fields import Fault
 from hecbridge.study.dams._outlets import DamSite, height_faults, weir_coefficient_fault
 from hecbridge.study.dams._schema import DamSpec
 
-# --- What must hold between one dam's keys. Each test also works on arrays of cases.
+# --- Rules
+#
+# In a sweep any number may be an array of cases, so the tests compare with & and |.
 
 
 _LARGEST_ROCK = 3.0  # m; anything larger was typed in millimetres or inches
 _FEWEST_ROCKS = 10  # along the flow, for the laws' bulk averages to hold
 _NOTABLE_STEP = 0.02  # between a section's bed and the invert, as a share of the height
+# The keys that only one law uses, each with that law.
 _LAW_KEYS = {"coefficient": "power", "exponent": "power", "linear": "forchheimer"} | {
     "quadratic": "forchheimer",
     "kt": "stephenson",
@@ -34,6 +37,7 @@ _LAW_KEYS = {"coefficient": "power", "exponent": "power", "linear": "forchheimer
 
 
 def dam_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
+    """Yield each rule of the dam at `index`, with whether it is broken. `key` names the dam."""
     dam = study.dams[index]
     yield from _level_faults(dam, key)
     if dam.rockfill:
@@ -48,6 +52,7 @@ def dam_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
 
 
 def _level_faults(dam: Dam, key: str) -> Iterator[Fault]:
+    """Yield the rules for the sediment and for the stage at which the pool starts."""
     levels = {"invert": dam.invert, "crest": dam.crest, "height": dam.height}
     levels["silt"] = dam.invert + dam.sediment
     if np.any(dam.sediment):
@@ -74,6 +79,7 @@ def _level_faults(dam: Dam, key: str) -> Iterator[Fault]:
 
 
 def _section_faults(rock: Rockfill, dam: Dam, key: str) -> Iterator[Fault]:
+    """Yield the rules for the rock's shape across the flow: its sill, and its width or survey."""
     levels = {"invert": dam.invert, "crest": dam.crest, "height": dam.height}
     tight = "the rock is tight up to its crest", " ({height} high). Measure it from the invert."
     yield Fault(rock.sill >= dam.height, f"{key}.sill", *tight, levels)
@@ -110,6 +116,7 @@ def _section_faults(rock: Rockfill, dam: Dam, key: str) -> Iterator[Fault]:
 
 
 def _shape_faults(rock: Rockfill, height: float, key: str) -> Iterator[Fault]:
+    """Yield the rules for the rock's shape along the flow: its length and its faces."""
     run = face_run(rock.face_angle)
     lengths = {"length": rock.length, "least": FACE_SHARE * height * run, "base": 2 * height * run}
     yield Fault(
@@ -130,6 +137,7 @@ def _shape_faults(rock: Rockfill, height: float, key: str) -> Iterator[Fault]:
 
 
 def _law_faults(rock: Rockfill, study: StudyContents, index: int, key: str) -> Iterator[Fault]:
+    """Yield the rules for the stone, and warn of keys that the flow law does not use."""
     small = "mm" if study.units.name == "SI" else "in"
     bare = np.max(rock.d50) / study.units.factor("length")
     sizes = {"d50": rock.d50, "sigma": rock.sigma, "length": rock.length}
@@ -180,6 +188,7 @@ def _outlet_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault
 
 
 def _highest_tailwater(study: StudyContents, index: int) -> Any:
+    """Return the elevation [m] that the water below a dam can reach, or -inf if it is free."""
     if index + 1 < len(study.dams):
         return study.dams[index + 1].crest
     match study.tailwater:
@@ -193,6 +202,7 @@ def _highest_tailwater(study: StudyContents, index: int) -> Any:
 
 
 def channel_faults(channel: object, key: str) -> Iterator[Fault]:
+    """Yield the rules for a channel. Any other kind of pool or tailwater has none."""
     if isinstance(channel, Channel):
         closed = (channel.bottom_width == 0) & (channel.side_slope == 0)
         yield Fault(closed, key, "the channel has no width", ". Give bottom_width or side_slope.")
@@ -200,13 +210,14 @@ def channel_faults(channel: object, key: str) -> Iterator[Fault]:
         yield Fault(endless, key, "a level channel holds no finite pool", ". Give its length.")
 
 
-# --- Shapes that can be computed with, but that no real dam has. Each gets a question.
+# --- Doubts
 
 
 _SLENDER = 3  # height over base; a gabion wall has about 2
 
 
 def shape_doubts(dam: Dam, spec: DamSpec, units: UnitSystem) -> Iterator[tuple[str, str]]:
+    """Yield a key and a question for each shape that can be computed, but that no dam has."""
     height, invert = (units.show(value, "length") for value in (dam.height, dam.invert))
     base = dam.rockfill.length if dam.rockfill else None
     is_slender = base is not None and dam.height > _SLENDER * base

@@ -36,19 +36,7 @@ from hecbridge.study.dams._outlets import (
 )
 from hecbridge.study.floods._schema import Inflow
 
-LawName = Literal[
-    "samani",
-    "riahi",
-    "ergun",
-    "wilkins",
-    "stephenson",
-    "herrera-felton",
-    "sidiropoulou",
-    "kadlec-knight",
-    "ward",
-    "power",
-    "forchheimer",
-]
+# --- The pool
 
 
 class AreaPowerSpec(Spec):
@@ -76,6 +64,8 @@ class PrismSpec(Spec):
 
 
 class TrapezoidSpec(Spec):
+    """The keys of a trapezoidal channel's section."""
+
     bottom_width: Offset
     side_slope: Annotated[Number, NOT_NEGATIVE] = 0.0
 
@@ -107,7 +97,36 @@ class RasStorageSpec(Spec):
     station: str | None = None
 
 
+Storage = (
+    AreaPowerSpec
+    | VolumePowerSpec
+    | PrismSpec
+    | ChannelStorageSpec
+    | StorageTableSpec
+    | RasStorageSpec
+)
+
+
+# --- The rock
+
+
+LawName = Literal[
+    "samani",
+    "riahi",
+    "ergun",
+    "wilkins",
+    "stephenson",
+    "herrera-felton",
+    "sidiropoulou",
+    "kadlec-knight",
+    "ward",
+    "power",
+    "forchheimer",
+]
+
+
 def _or_river_station(value: object, as_stations: Callable[[object], Any]) -> Any:
+    """Return a single value as the text of a river station, and anything else as an array."""
     is_single = isinstance(value, str | int | float) and not isinstance(value, bool)
     return str(value) if is_single else as_stations(value)
 
@@ -161,14 +180,7 @@ class RockfillSpec(Spec):
     crest_coefficient: Factor = UNSET
 
 
-Storage = (
-    AreaPowerSpec
-    | VolumePowerSpec
-    | PrismSpec
-    | ChannelStorageSpec
-    | StorageTableSpec
-    | RasStorageSpec
-)
+# --- The dam
 
 
 class DamSpec(Spec):
