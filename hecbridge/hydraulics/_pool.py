@@ -55,7 +55,7 @@ def stored(dam: Row, points: Floats, depth: float) -> tuple[float, float]:
     return volume - dam["sediment_volume"], area
 
 
-def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow:
+def passed(cascade: Cascade, dam: Row, upstream: float, downstream: float) -> Flow:
     """Return the flow through all of a dam's outlets [m3/s], and its slopes against both depths.
 
     The flow is negative if the water downstream stands higher.
@@ -66,8 +66,10 @@ def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow
     band, total, at = _LEVEL_BAND * high, (0.0, 0.0, 0.0), dam["outlets_from"]
     lower = min(low, high - band)
     while at < dam["outlets_to"]:
-        found = outlet_flow(chain.outlets, at, chain.points, high, lower, reverse, chain.iterates)
-        total, at = added(total, found), at + chain.outlets[at]["row_count"]
+        found = outlet_flow(
+            cascade.outlets, at, cascade.points, high, lower, reverse, cascade.iterates
+        )
+        total, at = added(total, found), at + cascade.outlets[at]["row_count"]
     flow, by_high, by_low = total
     if high - low < band:
         by_high, by_low = flow / band, -flow / band
@@ -75,13 +77,13 @@ def passed(chain: Cascade, dam: Row, upstream: float, downstream: float) -> Flow
     return (-flow, -by_low, -by_high) if reverse else (flow, by_high, by_low)
 
 
-def released(chain: Cascade, depth: float, guess: float) -> Flow:
+def released(cascade: Cascade, depth: float, guess: float) -> Flow:
     """Return the last dam's flow [m3/s], its slope against the depth, and the next `guess`.
 
     The flow is solved together with the tailwater that it raises. The guess is the tailwater's rise
     as a share of the pool's, which changes slowly.
     """
-    dam, tailwater = chain.dams[-1], chain.tailwater[0]
+    dam, tailwater = cascade.dams[-1], cascade.tailwater[0]
     floor = tailwater["still_depth"]
     span = depth - floor
     is_still = tailwater["kind"] == FREE or tailwater["kind"] == FIXED or span < _NO_DEPTH
@@ -89,10 +91,10 @@ def released(chain: Cascade, depth: float, guess: float) -> Flow:
     flow = slope = 0.0
     for _ in range(100):
         below = floor + share * span
-        offered, by_depth, by_below = passed(chain, dam, depth, below)
+        offered, by_depth, by_below = passed(cascade, dam, depth, below)
         if is_still or (offered == 0 and by_depth == 0):  # or the pool stands below every outlet
             return offered, by_depth, guess
-        carried, by_rise = _carried(tailwater, chain.points, dam["invert"], below)
+        carried, by_rise = _carried(tailwater, cascade.points, dam["invert"], below)
         stiffness = max(by_rise - by_below, 1e-300)
         rise = (offered - carried) / stiffness
         flow, slope = offered + by_below * rise, by_depth * by_rise / stiffness
@@ -133,24 +135,24 @@ class DamCurves:
 
     def __init__(self, dam: Dam, tailwater: Tailwater) -> None:
         self.dam, self.tailwater = dam, tailwater
-        self._chain = as_python(pack_chain((dam,), tailwater, Points()))
-        self._still: float = self._chain.tailwater[0]["still_depth"]
+        self._cascade = as_python(pack_chain((dam,), tailwater, Points()))
+        self._still: float = self._cascade.tailwater[0]["still_depth"]
         # Each outlet as a dam of its own.
         self._alone, at = {}, 0
         for outlet in every_outlet(dam):
-            end = at + self._chain.outlets[at]["row_count"]
+            end = at + self._cascade.outlets[at]["row_count"]
             self._alone[outlet.name], at = {"outlets_from": at, "outlets_to": end}, end
 
     def at(self, depths: Floats) -> Curves:
         """Return the storage, the flows and the tailwater's stage at these depths [m]."""
-        chain, rows, share = self._chain, [], 0.5
+        cascade, rows, share = self._cascade, [], 0.5
         rises = not isinstance(self.tailwater, FixedStage | None)
         for depth in np.maximum(depths, 0.0).tolist():
-            flow, _, share = released(chain, depth, share)
+            flow, _, share = released(cascade, depth, share)
             below = self._still + (share * (depth - self._still) if rises and flow > 0 else 0.0)
             overtops = flow > 0 and depth > self.dam.height and self.dam.rockfill
-            over = passed(chain, self._alone[OVER], depth, below)[0] if overtops else 0.0
-            volume = stored(chain.dams[0], chain.points, max(depth, self.dam.sediment))[0]
+            over = passed(cascade, self._alone[OVER], depth, below)[0] if overtops else 0.0
+            volume = stored(cascade.dams[0], cascade.points, max(depth, self.dam.sediment))[0]
             rows.append((volume, flow, over, self.dam.invert + below))
         return Curves(*np.array(rows, np.float64).reshape(-1, 4).T)
 
@@ -161,7 +163,7 @@ class DamCurves:
         levels = list(zip(np.maximum(depths, 0.0).tolist(), below.tolist(), strict=True))
         flows = np.array(
             [
-                [passed(self._chain, one, *pair)[0] for pair in levels]
+                [passed(self._cascade, one, *pair)[0] for pair in levels]
                 for one in self._alone.values()
             ]
         )
@@ -184,7 +186,7 @@ class DamCurves:
     @property
     def corners(self) -> list[float]:
         """The depths at which an outlet starts or is full."""
-        levels = {row[name] for row in self._chain.outlets for name in ("sill", "top")}
+        levels = {row[name] for row in self._cascade.outlets for name in ("sill", "top")}
         levels.add(self.dam.sediment)
         return sorted({self.sill, self.dam.height, *(one for one in levels if 0 < one < np.inf)})
 
@@ -210,14 +212,14 @@ class DamCurves:
 
 def steady_curves(dams: tuple[Dam, ...], tailwater: Tailwater) -> list[DamCurves]:
     """Return each dam's curves, with the steady rating of the dam below as its tailwater."""
-    chain = [DamCurves(dams[-1], tailwater)]
+    curves = [DamCurves(dams[-1], tailwater)]
     for dam in reversed(dams[:-1]):
-        below = chain[0]
+        below = curves[0]
         top = max(2 * below.dam.height, dam.invert + 2 * dam.height - below.dam.invert)
         depths = below.fine_depths(top, 1e-3 * below.dam.height)
         flow = np.maximum.accumulate(np.maximum(below.at(depths).discharge, 0.0))
-        chain.insert(0, DamCurves(dam, Curve(below.dam.invert + depths, flow)))
-    return chain
+        curves.insert(0, DamCurves(dam, Curve(below.dam.invert + depths, flow)))
+    return curves
 
 
 def backwater_share(free: Floats, steady: Floats, strength: float) -> Floats:

@@ -274,6 +274,6 @@ def _discharge(dam: Dam, shape: tuple[int, ...], high: Floats, low: Floats) -> A
     """Return the dam's flow [m3/s] between each case's two depths, in the result's shape."""
     packed, flows = pack_chain((dam,), None, Points(), len(high)), []
     for case, depths in enumerate(zip(high.tolist(), low.tolist(), strict=True)):
-        chain = as_python(packed, case)
-        flows.append(passed(chain, chain.dams[0], *depths)[0])
+        cascade = as_python(packed, case)
+        flows.append(passed(cascade, cascade.dams[0], *depths)[0])
     return plain(np.reshape(flows, shape))

@@ -147,17 +147,16 @@ def pack_chain(
     return Cascade(rows, outlets, below[:, None], points.array(), iterates)
 
 
-def case_of(chain: Cascade, case: Any) -> Cascade:
+def case_of(cascade: Cascade, case: Any) -> Cascade:
     """Return one case of a packed cascade, or the cases that a slice or a mask picks."""
-    return Cascade(
-        chain.dams[case], chain.outlets[case], chain.tailwater[case], chain.points, chain.iterates
-    )
+    dams, outlets, tailwater = cascade.dams[case], cascade.outlets[case], cascade.tailwater[case]
+    return Cascade(dams, outlets, tailwater, cascade.points, cascade.iterates)
 
 
-def as_python(chain: Cascade, case: int = 0) -> Cascade:
+def as_python(cascade: Cascade, case: int = 0) -> Cascade:
     """Return one case with each row as a dict, which plain Python reads fastest."""
-    dams, outlets, tailwater = ([as_dict(row) for row in rows[case]] for rows in chain[:3])
-    return Cascade(dams, outlets, tailwater, chain.points, chain.iterates)
+    dams, outlets, tailwater = ([as_dict(row) for row in rows[case]] for rows in cascade[:3])
+    return Cascade(dams, outlets, tailwater, cascade.points, cascade.iterates)
 
 
 def _pack_storage(row: Rows, dam: Dam, points: Points) -> None:

@@ -171,7 +171,7 @@ def _spread(places: Sequence[float], gap: float) -> list[float]:
 # --- The section along the flow
 
 
-def _outline(dam: Dam) -> tuple[list[float], bool]:
+def _body_corners(dam: Dam) -> tuple[list[float], bool]:
     """Return the x of the heel, the crest's two edges and the toe, and whether the faces overlap.
 
     Faces that would overlap are steepened until they fit.
@@ -185,41 +185,41 @@ def _outline(dam: Dam) -> tuple[list[float], bool]:
     return [0, fitting[0], rock.length - fitting[1], rock.length], bool(overlap)
 
 
-def _draw_section(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
+def _draw_section(view: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
     """Draw the dam cut along the flow. `index` is its place among the stages of each water."""
-    dam, (x, _) = sheet.dam, _outline(sheet.dam)
+    dam, (x, _) = view.dam, _body_corners(view.dam)
     base = x[-1]
     reach = max(base, _longest_barrel(dam))
-    left, right = sheet.span(base / 2 - 0.8 * reach, base / 2 + 0.7 * reach)
+    left, right = view.span(base / 2 - 0.8 * reach, base / 2 + 0.7 * reach)
     for water in waters:
         stage, below = water.stages[index], water.tailwaters[index]
-        _water(sheet, left, x[2] if stage > dam.crest else x[1], stage, water)
-        sheet.label(left, stage, water.name, water.colour)
+        _draw_water(view, left, x[2] if stage > dam.crest else x[1], stage, water)
+        view.label(left, stage, water.name, water.colour)
         if below is not None and below > dam.outfall:
-            _water(sheet, x[2], right, below, water)
+            _draw_water(view, x[2], right, below, water)
     tailwaters = [below for water in waters if (below := water.tailwaters[index]) is not None]
     if max(tailwaters, default=-math.inf) > dam.outfall:
-        sheet.note(right, max(tailwaters), "tailwater")
+        view.note(right, max(tailwaters), "tailwater")
     if dam.sediment:
-        sheet.box(left, x[1], sheet.floor, dam.invert + dam.sediment, fc=SILT, zorder=1.2)
-        sheet.label(left, dam.invert + dam.sediment, "sediment")
-    body = sheet.body(x, [dam.invert, dam.crest, dam.crest, dam.toe])
+        view.box(left, x[1], view.floor, dam.invert + dam.sediment, fc=SILT, zorder=1.2)
+        view.label(left, dam.invert + dam.sediment, "sediment")
+    body = view.body(x, [dam.invert, dam.crest, dam.crest, dam.toe])
     if dam.rockfill and dam.rockfill.sill:
         sill = dam.invert + dam.rockfill.sill
-        sheet.box(0, base, sheet.floor, sill, fc=CORE).set_clip_path(body)
+        view.box(0, base, view.floor, sill, fc=CORE).set_clip_path(body)
     drawings = [outlet.drawing(dam) for outlet in dam.outlets]
     for look, bottom, top in (drawing.passage for drawing in drawings if drawing.passage):
-        roof = min(dam.invert + top, sheet.sky)
-        sheet.box(0, base, dam.invert + bottom, roof, **_LOOKS[look]).set_clip_path(body)
+        roof = min(dam.invert + top, view.sky)
+        view.box(0, base, dam.invert + bottom, roof, **_LOOKS[look]).set_clip_path(body)
     beds = [dam.invert, dam.invert, dam.toe, dam.outfall, dam.outfall]
-    sheet.ground(np.array([left, 0, base, base, right]), np.array(beds))
+    view.ground(np.array([left, 0, base, base, right]), np.array(beds))
     outlines = [outline for drawing in drawings for outline in drawing.side]
     for outline in sorted(outlines, key=lambda one: one.look == "concrete"):  # walls in front
-        sheet.outline(outline, base / 2)
-    sheet.label(x[1], dam.crest, "crest")
-    sheet.label(left, dam.invert, "invert")
-    sheet.finish("Section along the flow", "Distance from the heel")
-    sheet.axes.xaxis.set_visible(bool(dam.rockfill or _longest_barrel(dam)))
+        view.outline(outline, base / 2)
+    view.label(x[1], dam.crest, "crest")
+    view.label(left, dam.invert, "invert")
+    view.finish("Section along the flow", "Distance from the heel")
+    view.axes.xaxis.set_visible(bool(dam.rockfill or _longest_barrel(dam)))
 
 
 def _longest_barrel(dam: Dam) -> float:
@@ -227,10 +227,10 @@ def _longest_barrel(dam: Dam) -> float:
     return max((outlet.drawing(dam).barrel_length for outlet in dam.outlets), default=0.0)
 
 
-def _water(sheet: DamView, left: float, right: float, stage: float, water: WaterLevels) -> None:
+def _draw_water(view: DamView, left: float, right: float, stage: float, water: WaterLevels) -> None:
     """Draw water at a stage, between two distances."""
-    sheet.box(left, right, sheet.floor, stage, fc=WATER, zorder=1)
-    sheet.line([left, right], [stage] * 2, color=water.colour, ls=water.style, zorder=1.5)
+    view.box(left, right, view.floor, stage, fc=WATER, zorder=1)
+    view.line([left, right], [stage] * 2, color=water.colour, ls=water.style, zorder=1.5)
 
 
 # --- The elevation, as seen from the pool
@@ -239,41 +239,41 @@ def _water(sheet: DamView, left: float, right: float, stage: float, water: Water
 _Kind = TypeVar("_Kind", bound=Outlet)
 
 
-def _draw_elevation(sheet: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
+def _draw_elevation(view: DamView, index: int, waters: Sequence[WaterLevels]) -> None:
     """Draw the dam in its valley, with its outlets side by side and each water's surface."""
-    dam, ground = sheet.dam, _ground(sheet.dam, sheet.sky)
+    dam, ground = view.dam, _ground(view.dam, view.sky)
     first, last = _ends(ground, dam.crest)
     weirs = dam.outlets_of(Spillway)
     notches = [weir for weir in weirs if weir.notch or not dam.rockfill]
     beside = [weir for weir in weirs if weir not in notches]
     margin, room = 0.08 * (last - first), sum(_room(weir, dam) for weir in beside)
-    left, right = sheet.span(first - margin, last + margin + room)
-    sheet.body([first, first, last, last], [dam.invert, dam.crest, dam.crest, dam.invert])
+    left, right = view.span(first - margin, last + margin + room)
+    view.body([first, first, last, last], [dam.invert, dam.crest, dam.crest, dam.invert])
     if dam.rockfill and dam.rockfill.sill:
         sill = dam.invert + dam.rockfill.sill
-        sheet.box(first, last, dam.invert, sill, fc=CORE)
-        sheet.label(_ends(ground, sill)[0], sill, "tight below")
+        view.box(first, last, dam.invert, sill, fc=CORE)
+        view.label(_ends(ground, sill)[0], sill, "tight below")
     if notches:
         middle = float(np.mean(_ends(ground, dam.invert + min(weir.crest for weir in notches))))
         for weir, x in _side_by_side(notches, dam, middle, pitch=1):
-            _draw_outlet(sheet, weir, x)
-    sheet.ground(*_in_view(ground, left, right, last if beside else right, dam.crest))
+            _draw_outlet(view, weir, x)
+    view.ground(*_in_view(ground, left, right, last if beside else right, dam.crest))
     channels = list(_side_by_side(beside, dam, last + (margin + room) / 2))
     for weir, x in channels:
-        _draw_outlet(sheet, weir, x)
+        _draw_outlet(view, weir, x)
     low = [outlet for outlet in dam.outlets if outlet not in weirs]
     for outlet, x in _side_by_side(low, dam, _deepest(ground)):
-        _draw_outlet(sheet, outlet, x)
+        _draw_outlet(view, outlet, x)
     for water in waters:
         stage = water.stages[index]
         depth, surfaces = stage - dam.invert, [_ends(ground, stage)]
         for weir, x in (channel for channel in channels if depth > channel[0].crest):
             surfaces.append((x - weir.length_at(depth) / 2, x + weir.length_at(depth) / 2))
         for ends in surfaces:
-            sheet.line(ends, [stage] * 2, color=water.colour, ls=water.style)
-    sheet.label(first, dam.crest, "crest")
+            view.line(ends, [stage] * 2, color=water.colour, ls=water.style)
+    view.label(first, dam.crest, "crest")
     is_surveyed = dam.rockfill and dam.rockfill.section
-    sheet.finish("Elevation", "Station" if is_surveyed else "Distance from the centre line")
+    view.finish("Elevation", "Station" if is_surveyed else "Distance from the centre line")
 
 
 def _ground(dam: Dam, sky: float) -> Ground:
@@ -335,13 +335,13 @@ def _side_by_side(
     return zip(outlets, (middle + widths.cumsum() - (widths + widths.sum()) / 2), strict=True)
 
 
-def _draw_outlet(sheet: DamView, outlet: Outlet, centre: float) -> None:
+def _draw_outlet(view: DamView, outlet: Outlet, centre: float) -> None:
     """Draw an outlet as seen from the pool, with its centre line at a station, and name it."""
-    drawing = outlet.drawing(sheet.dam)
+    drawing = outlet.drawing(view.dam)
     for outline in drawing.front:
-        sheet.outline(outline, centre, outlet.name)
+        view.outline(outline, centre, outlet.name)
     for name, x, depth in drawing.levels:
-        sheet.label(centre + x, sheet.dam.invert + depth, name)
+        view.label(centre + x, view.dam.invert + depth, name)
 
 
 # --- The profile of a cascade
@@ -402,12 +402,12 @@ def views(name: str, study: Study, index: int, waters: Sequence[WaterLevels]) ->
         caption += " Outlets have their true sizes and levels, but the study gives them no place."
     if dam.rockfill is None:
         caption += " Nor does it give the shape of the dam's body."
-    if _outline(dam)[1]:
+    if _body_corners(dam)[1]:
         caption += " The faces would meet below the crest, so they are drawn steeper."
-    return Plot(name, caption, partial(_draw, study, index, waters), 4.7)
+    return Plot(name, caption, partial(_draw_views, study, index, waters), 4.7)
 
 
-def _draw(study: Study, index: int, waters: Sequence[WaterLevels], figure: Figure) -> None:
+def _draw_views(study: Study, index: int, waters: Sequence[WaterLevels], figure: Figure) -> None:
     """Draw the section above the elevation, both between the same levels."""
     dam = study.dams[index]
     floor = dam.outfall - 0.1 * dam.height

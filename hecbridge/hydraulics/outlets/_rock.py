@@ -66,9 +66,10 @@ def rock_area(dam: Dam, depth: float) -> float:
 
 
 def rock_layers(dam: Dam) -> tuple[Floats, Floats]:
-    """Return the depths and widths [m] at the foot and top of each layer of linear width.
+    """Return the depths and the widths [m] at the foot and the top of each layer of the rock.
 
-    Both are of shape (cases, 2 x layers), with one case where the shape is the same in all.
+    Within a layer the width is linear. Both arrays are of shape (cases, 2 x layers), with one case
+    where the rock's shape is the same in all.
     """
     rock = dam.rockfill
     assert rock is not None
@@ -124,7 +125,7 @@ class RectangularRock(_RockBody):
     )
 
     def rows(self, dam: Dam, points: Points) -> list[Fields]:
-        return [_body(self.rock, dam) | {"rock_width": self.rock.width}]
+        return [_body_fields(self.rock, dam) | {"rock_width": self.rock.width}]
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ class ValleyRock(_RockBody):
         layers = {"first_point": first, "last_point": first + per_case - 1}
         uniform = LAWS[rock.law].resistance(rock).velocity(rock.bed_slope)
         bed = {"bed_slope": rock.bed_slope, "uniform_velocity": uniform}
-        return [_body(rock, dam) | layers | bed]
+        return [_body_fields(rock, dam) | layers | bed]
 
 
 def rock_outlets(dam: Dam) -> tuple[Outlet, ...]:
@@ -163,7 +164,7 @@ def rock_outlets(dam: Dam) -> tuple[Outlet, ...]:
     return (ValleyRock if is_shaped else RectangularRock)(rock, name=THROUGH), crest
 
 
-def _body(rock: Rockfill, dam: Dam) -> Fields:
+def _body_fields(rock: Rockfill, dam: Dam) -> Fields:
     """Return the fields that the rows of both kinds of body have."""
     row = LAWS[rock.law].resistance(rock)._asdict()
     row |= {"sill": _sill(rock, dam), "top": dam.height, "open_share": 1 - rock.clogging}
@@ -240,7 +241,8 @@ def valley_flow(rock: Row, points: Floats, high: float, low: float, reverse: boo
         share = rock["open_share"]
         return share * flow, share * rock["uniform_velocity"] * heel_width, 0.0
     # The slopes follow from the integrand at the two ends.
-    at_heel, at_toe = _run(rock, flow, heel_area, reverse), _run(rock, flow, toe_area, reverse)
+    at_heel = _run_per_depth(rock, flow, heel_area, reverse)
+    at_toe = _run_per_depth(rock, flow, toe_area, reverse)
     by_high, by_low = (-at_toe, at_heel) if reverse else (at_heel, -at_toe)
     if high < rock["top"]:
         by_high += (1 + rock["bed_slope"] * at_toe) * FACE_SHARE * rock["face_run"]
@@ -270,7 +272,7 @@ def _solve(
         return uniform, 0.0
     least, most, guess, stiffness = -_FAR, cap, min(rock["last_solution"], cap), 0.0
     for tries in range(100):
-        flow, leverage = _trial(guess, area, uniform, backs_up)
+        flow, leverage = _flow_of_guess(guess, area, uniform, backs_up)
         length, loss, stiffness = _profile(rock, points, ends, flow, reverse)
         # Near level water the path hardly depends on the flow, but the head lost does.
         if reverse:
@@ -289,10 +291,12 @@ def _solve(
     rock["last_solution"] = max(guess, -_FAR)
     if sloping and guess == cap:
         return uniform, 0.0
-    return _trial(guess, area, uniform, backs_up)[0], -stiffness if backs_up else stiffness
+    return _flow_of_guess(guess, area, uniform, backs_up)[0], -stiffness if backs_up else stiffness
 
 
-def _trial(guess: float, area: float, uniform: float, backs_up: bool) -> tuple[float, float]:
+def _flow_of_guess(
+    guess: float, area: float, uniform: float, backs_up: bool
+) -> tuple[float, float]:
     """Return the flow that a guess stands for, and the size of d(ln Q)/d(guess)."""
     gap = math.exp(-guess)
     if uniform == 0:
@@ -314,7 +318,7 @@ def _profile(
             near, span = (stop, start - stop) if ends[0] > ends[1] else (start, stop - start)
             near_area = below + (near - foot) * (width + flare * (near - foot))
             shape = near_area, width + 2 * flare * (near - foot), flare
-            part = _piece(rock, shape, span, flow, reverse)
+            part = _within_layer(rock, shape, span, flow, reverse)
             length, loss, stiffness = length + part[0], loss + part[1], stiffness + part[2]
         if top >= high:
             break
@@ -322,7 +326,7 @@ def _profile(
     return length, loss, stiffness
 
 
-def _piece(
+def _within_layer(
     rock: Row, shape: tuple[float, float, float], span: float, flow: float, reverse: bool
 ) -> tuple[float, float, float]:
     """Return a flow's path, its loss of head and |dD/d(ln Q)| within one layer of the section.
@@ -361,7 +365,7 @@ def _gradient(rock: Row, velocity: float) -> tuple[float, float]:
     return viscous + rock["coefficient"] * power, viscous + exponent * rock["coefficient"] * power
 
 
-def _run(rock: Row, flow: float, area: float, reverse: bool) -> float:
+def _run_per_depth(rock: Row, flow: float, area: float, reverse: bool) -> float:
     """Return -dx/dh, the run along the flow for each metre of depth, at a wetted area [m2]."""
     if area <= 0:
         return 0.0

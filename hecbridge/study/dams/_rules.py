@@ -30,7 +30,10 @@ _LARGEST_ROCK = 3.0  # m; anything larger was typed in millimetres or inches
 _FEWEST_ROCKS = 10  # along the flow, for the laws' bulk averages to hold
 _NOTABLE_STEP = 0.02  # between a section's bed and the invert, as a share of the height
 # The keys that only one law uses, each with that law.
-_LAW_KEYS = {"coefficient": "power", "exponent": "power", "linear": "forchheimer"} | {
+_LAW_KEYS = {
+    "coefficient": "power",
+    "exponent": "power",
+    "linear": "forchheimer",
     "quadratic": "forchheimer",
     "kt": "stephenson",
 }
@@ -42,7 +45,7 @@ def dam_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
     yield from _level_faults(dam, key)
     if dam.rockfill:
         yield from _section_faults(dam.rockfill, dam, f"{key}.rockfill")
-        yield from _shape_faults(dam.rockfill, dam.height, f"{key}.rockfill")
+        yield from _length_faults(dam.rockfill, dam.height, f"{key}.rockfill")
         yield from _law_faults(dam.rockfill, study, index, f"{key}.rockfill")
         yield weir_coefficient_fault(
             dam.rockfill.crest_coefficient, f"{key}.rockfill.crest_coefficient"
@@ -115,7 +118,7 @@ def _section_faults(rock: Rockfill, dam: Dam, key: str) -> Iterator[Fault]:
     )
 
 
-def _shape_faults(rock: Rockfill, height: float, key: str) -> Iterator[Fault]:
+def _length_faults(rock: Rockfill, height: float, key: str) -> Iterator[Fault]:
     """Yield the rules for the rock's shape along the flow: its length and its faces."""
     run = face_run(rock.face_angle)
     lengths = {"length": rock.length, "least": FACE_SHARE * height * run, "base": 2 * height * run}
