@@ -33,7 +33,7 @@ class IntoRequest:
         warn(f"{self.path.name}: {cause}. It is written because of --force.")
 
 
-# --- A dam as a HEC program sees it: a table, and nothing else.
+# --- A dam as a HEC program sees it
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ def table_dam(table: DamTable, drop: float = 0.0) -> Dam:
     )
 
 
-# --- What a user's model says of the dams that go into it: how they drain, and how high they fill.
+# --- What a model says of the dams that go into it
 
 
 _Place = TypeVar("_Place", bound=Hashable)

@@ -18,7 +18,7 @@ from hecbridge.models.ras._submodels import (
     SubmodelPart,
     columns_of,
     names_of,
-    solve_piece,
+    solve_submodel,
 )
 from hecbridge.models.ras._unsteady import UnsteadyModel
 from hecbridge.models.ras._unsteady_plan import (
@@ -273,7 +273,9 @@ class _SubmodelSolver:
     def _solved(
         self, scheme: Scheme, piece: Submodel, theirs: RasHydrographs
     ) -> tuple[Floats, float]:
-        run = solve_piece(replace(self.setup, scheme=scheme), piece, theirs.seconds, theirs.start)
+        run = solve_submodel(
+            replace(self.setup, scheme=scheme), piece, theirs.seconds, theirs.start
+        )
         return np.array([run.stage, run.flow]), float(run.froude.max())
 
     def _wrong(

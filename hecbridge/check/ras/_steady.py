@@ -273,7 +273,7 @@ def _check_flows(
 
 def _check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
     """Fail a plan that now averages the friction slope otherwise than its results record."""
-    then, now = model.method.averaging, model.method.planned_averaging
+    then, now = model.options.averaging, model.options.planned_averaging
     if then and now and then is not now:
         evidence = f'The friction slope method was "{then.value}", and is now "{now.value}".'
         yield out_of_date(run, WHOLE_MODEL, evidence)

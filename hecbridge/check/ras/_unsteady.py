@@ -29,8 +29,13 @@ from hecbridge.hydraulics._channel import DEPTH, STORED
 from hecbridge.models.ras._long_profile import long_profile
 from hecbridge.models.ras._plans import river_of
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras._submodels import Submodel, SubmodelPart, names_of, pieces_of
-from hecbridge.models.ras._unsteady import UnsteadyModel, conditions_of, normal_rating, setup_of
+from hecbridge.models.ras._submodels import Submodel, SubmodelPart, names_of, submodels_of
+from hecbridge.models.ras._unsteady import (
+    UnsteadyModel,
+    conditions_of,
+    normal_rating,
+    unsteady_model,
+)
 from hecbridge.models.ras._unsteady_plan import (
     UnsteadyResults,
     hydrograph,
@@ -232,7 +237,7 @@ def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Ite
     try:
         river = river_of(run, units_of(run))
         stored = stored_results(run, river)
-        setup = setup_of(stored)
+        setup = unsteady_model(stored)
     except UnsupportedError as error:
         checks, otherwise = [], f"The plan is not solved again, since it has {error}."
         if run.has_cells or (run.inputs and run.inputs.areas):
@@ -281,7 +286,7 @@ class _PlanChecker:
 
     def checks(self) -> Iterator[Check]:
         solved, found = [], dict[str, _ElementVerdict]()
-        for piece in pieces_of(self.setup, self.stored):
+        for piece in submodels_of(self.setup, self.stored):
             attempt = best_attempt(self.setup, self.stored, piece, self.limits)
             found |= self._findings(attempt)
             found |= {} if is_bare(piece) else self._stretch_by_stretch(piece, found)
@@ -323,7 +328,7 @@ class _PlanChecker:
         names = set(names_of(self.setup, piece))
         names -= {name for name in names if name in found and found[name].verdict == "pass"}
         better = {}
-        for stretch in pieces_of(self.setup.taken_apart(), self.stored) if names else ():
+        for stretch in submodels_of(self.setup.taken_apart(), self.stored) if names else ():
             members = names_of(self.setup, stretch)
             if names.isdisjoint(members):
                 continue

@@ -134,7 +134,7 @@ def own_structure(
     return inline_structure_lines(table.name, station, description, weir, rows)
 
 
-# --- A dam's table as HEC-RAS fields hold it, in the project's units, and the way back to SI.
+# --- A dam's table as HEC-RAS's fields hold it, and the way back to SI
 
 
 _LONGEST_SEEN = 50  # rows of a rating
@@ -224,7 +224,11 @@ def _rising(rows: Floats, what: str) -> Floats:
     return rows
 
 
-# --- A dam's rating as the outlet of a structure, with overtopping counted once.
+# --- The rating of a structure, with overtopping counted once
+#
+# HEC-RAS adds the flow over a structure's weir to its outlet rating. A structure that we make has
+# its weir at the top of the table, and the whole discharge in the rating. One that is there keeps
+# its weir, and the rating holds what that weir does not pass.
 
 
 _EXCESS = 0.01  # of the table's top discharge, that a structure may pass too much unremarked

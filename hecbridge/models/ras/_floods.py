@@ -34,22 +34,6 @@ _MOST_STEPS = 20_000
 _LEVELS = 40  # at which the model's storage is measured
 
 
-@dataclass(frozen=True, eq=False)
-class _PlanFlood:
-    """The most that one plan brings to one dam, in SI.
-
-    With an `inflow`, it is routed through the model's `pool`, which is the dam's own if None.
-    """
-
-    river: River
-    dam: int
-    peak: float
-    pool: ReachSite | StorageArea | None = None
-    inflow: Floats | None = None
-    step: float = 0.0
-    start: float = -math.inf  # a stage that the plan gives the pool, whatever the dam passes
-
-
 def ras_placing(request: IntoRequest, target: RasTarget) -> DamPlacing:
     """A dam that an earlier export put into the geometry is in the model too."""
     drains_to: dict[int, int | None]
@@ -72,6 +56,83 @@ def _exported_before(
             is_its = each.name not in taken and each.was_made_for(dam.name)
             if is_its and each.location and (site := site_at(target.geometry, each.location)):
                 yield number, OutletSite(each.name, each, site)
+
+
+# --- Which dam lies below which
+
+
+Place = tuple[str, float | None]  # the `element_key` of a cross section or of an area
+
+
+def _place_of(name: object) -> Place:
+    return element_key(str(name))
+
+
+def _links(geometry: Geometry) -> list[tuple[Place, Place]]:
+    """Return each step downstream, along reaches and through junctions, areas and connections."""
+    links: list[tuple[object, object]] = [
+        (each.upstream_area, each.downstream_area) for each in geometry.connections
+    ]
+    for reach in (each for each in geometry.reaches if each.sections):
+        sections = [each.location for each in reach.sections]
+        links += pairwise([reach.upstream_area, *sections, reach.downstream_area])
+        links += [(one.sections[-1].location, sections[0]) for one in feeders(geometry, reach)]
+    return [(_place_of(upper), _place_of(lower)) for upper, lower in links if upper and lower]
+
+
+def _places_above(geometry: Geometry, place: Place) -> set[Place]:
+    """Return the place itself, and all whose water can come to it."""
+    back = defaultdict(list)
+    for upper, lower in _links(geometry):
+        back[lower].append(upper)
+    return set(reached_from([place], back))
+
+
+def _sides(outlet: OutletSite, geometry: Geometry) -> tuple[Place, Place]:
+    """Return what an outlet holds back, and what it pours into."""
+    if site := outlet.site:
+        return _place_of(site.above.location), _place_of(site.below.location)
+    (link,) = (each for each in geometry.connections if each.name == outlet.name)
+    return _place_of(link.upstream_area), _place_of(link.downstream_area)
+
+
+def next_dams(
+    geometry: Geometry, outlets: Mapping[int, OutletSite], areas: Mapping[int, StorageArea]
+) -> dict[int, int | None]:
+    """Return the nearest dam downstream of each that has an outlet or a storage area."""
+    onward = defaultdict(list)
+    for upper, lower in _links(geometry):
+        onward[upper].append(lower)
+    pools = {dam: _place_of(area.name) for dam, area in areas.items()}
+    exits = {dam: onward[pool] for dam, pool in pools.items()}
+    for dam, outlet in outlets.items():
+        pools[dam], below = _sides(outlet, geometry)
+        exits[dam] = [below]
+    found = {}
+    for dam, starts in exits.items():
+        others = {pool: other for other, pool in pools.items() if pool != pools[dam]}
+        reached = (others[each] for each in reached_from(starts, onward) if each in others)
+        found[dam] = next(reached, None)
+    return found
+
+
+# --- The floods of each plan
+
+
+@dataclass(frozen=True, eq=False)
+class _PlanFlood:
+    """The most that one plan brings to one dam, in SI.
+
+    With an `inflow`, it is routed through the model's `pool`, which is the dam's own if None.
+    """
+
+    river: River
+    dam: int
+    peak: float
+    pool: ReachSite | StorageArea | None = None
+    inflow: Floats | None = None
+    step: float = 0.0
+    start: float = -math.inf  # a stage that the plan gives the pool, whatever the dam passes
 
 
 def _floods(path: Path, target: RasTarget) -> Iterator[_PlanFlood]:
@@ -190,6 +251,9 @@ def _stored_peak(run: RasRun, river: River, site: ReachSite) -> float:
     return float(flows.max(initial=0)) * river.units.factor("flow")
 
 
+# --- The stage to which a flood fills a dam
+
+
 def _highest_stages(floods: Sequence[_PlanFlood], tables: Sequence[DamTable]) -> dict[int, float]:
     stages = [(flood.dam, _highest_stage(flood, tables[flood.dam])) for flood in floods]
     return dict(sorted(stages))  # the last of each dam's is its highest
@@ -224,61 +288,3 @@ def _storage(river: River, pool: ReachSite | StorageArea | None, table: DamTable
         stages, volumes = rows.T if len(rows) else np.zeros((2, 1))
     # A litre for each metre keeps it rising, where the model has no more room.
     return np.asarray(np.interp(table.stage, stages, volumes) + 1e-3 * (table.stage - table.invert))
-
-
-# --- Which way water runs through a geometry, and so which dam lies below which.
-
-
-Place = tuple[str, float | None]  # the `element_key` of a cross section or of an area
-
-
-def _place_of(name: object) -> Place:
-    return element_key(str(name))
-
-
-def _links(geometry: Geometry) -> list[tuple[Place, Place]]:
-    """Return each step downstream, along reaches and through junctions, areas and connections."""
-    links: list[tuple[object, object]] = [
-        (each.upstream_area, each.downstream_area) for each in geometry.connections
-    ]
-    for reach in (each for each in geometry.reaches if each.sections):
-        sections = [each.location for each in reach.sections]
-        links += pairwise([reach.upstream_area, *sections, reach.downstream_area])
-        links += [(one.sections[-1].location, sections[0]) for one in feeders(geometry, reach)]
-    return [(_place_of(upper), _place_of(lower)) for upper, lower in links if upper and lower]
-
-
-def _places_above(geometry: Geometry, place: Place) -> set[Place]:
-    """Return the place itself, and all whose water can come to it."""
-    back = defaultdict(list)
-    for upper, lower in _links(geometry):
-        back[lower].append(upper)
-    return set(reached_from([place], back))
-
-
-def _sides(outlet: OutletSite, geometry: Geometry) -> tuple[Place, Place]:
-    """Return what an outlet holds back, and what it pours into."""
-    if site := outlet.site:
-        return _place_of(site.above.location), _place_of(site.below.location)
-    (link,) = (each for each in geometry.connections if each.name == outlet.name)
-    return _place_of(link.upstream_area), _place_of(link.downstream_area)
-
-
-def next_dams(
-    geometry: Geometry, outlets: Mapping[int, OutletSite], areas: Mapping[int, StorageArea]
-) -> dict[int, int | None]:
-    """Return the nearest dam downstream of each that has an outlet or a storage area."""
-    onward = defaultdict(list)
-    for upper, lower in _links(geometry):
-        onward[upper].append(lower)
-    pools = {dam: _place_of(area.name) for dam, area in areas.items()}
-    exits = {dam: onward[pool] for dam, pool in pools.items()}
-    for dam, outlet in outlets.items():
-        pools[dam], below = _sides(outlet, geometry)
-        exits[dam] = [below]
-    found = {}
-    for dam, starts in exits.items():
-        others = {pool: other for other, pool in pools.items() if pool != pools[dam]}
-        reached = (others[each] for each in reached_from(starts, onward) if each in others)
-        found[dam] = next(reached, None)
-    return found

@@ -33,22 +33,15 @@ class LongProfile:
     marks: tuple[ProfileMark, ...]
 
 
-def _long_profiles(
-    river: "River", title: str, surfaces: Mapping[str, Floats]
-) -> tuple[LongProfile, ...]:
-    """One for each reach. A surface has a stage [m] for each of the river's sections."""
-    return tuple(long_profile(river, reach, title, surfaces) for reach in river.reaches)
-
-
 def long_profile(
     river: "River", reach: "Reach", title: str, surfaces: Mapping[str, Floats]
 ) -> LongProfile:
-    metres, part = river.units.factor("length"), slice(reach.sections.start, reach.sections.stop)
+    metres, members = river.units.factor("length"), slice(reach.sections.start, reach.sections.stop)
     distance = distances(river, reach) / metres
     marks = (
         ProfileMark(
             each.kind,
-            float(distance[each.above - part.start :][:2].mean()),
+            float(distance[each.above - members.start :][:2].mean()),
             float(each.crest[:, 1].min() / metres) if len(each.crest) else np.nan,
         )
         for each in river.structures
@@ -59,8 +52,8 @@ def long_profile(
         title,
         river.units.label("length"),
         distance,
-        river.shapes.beds[part] / metres,
-        {name: stages[part] / metres for name, stages in surfaces.items()},
+        river.shapes.beds[members] / metres,
+        {name: stages[members] / metres for name, stages in surfaces.items()},
         tuple(marks),
     )
 

@@ -22,8 +22,6 @@ from hecbridge.formats.ras._results import (
 from hecbridge.models.ras._geometry import river_from, with_structures
 from hecbridge.models.ras._river import River, UnsupportedError
 
-# --- A project's plans as its text files have them now, whether or not they were computed.
-
 
 def plans_named(path: Path, project: RasProjectFile, name: str | None) -> list[PlanFile]:
     """Those that use the file at `path`; or of them the one with this title, short ID or number."""
@@ -116,7 +114,7 @@ def river_of(run: RasRun, units: UnitSystem) -> River:
     return river_from(layout, units, run)
 
 
-# --- Warnings of flows that a flow file enters where they cannot be placed with certainty.
+# --- Warnings of flows that cannot be placed with certainty
 
 
 def warn_of_flows_left_out(flow_file: str, places: Sequence[str]) -> None:

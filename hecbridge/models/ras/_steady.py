@@ -27,8 +27,8 @@ from hecbridge.models.ras._steady_plan import (
     ends_of,
     entered_flows,
     flow_file_of,
-    method_of,
     moved_flows,
+    options_of,
     shapes_of,
     stored_profiles,
 )
@@ -40,7 +40,7 @@ from hecbridge.routing.river._standard_step import (
     Steps,
 )
 
-# --- A steady plan, set up for our standard step as it was for HEC-RAS's.
+# --- The model
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class SteadyModel:
     river: River
     profiles: list[str]
     network: SteadyNetwork
-    method: SteadyOptions
+    options: SteadyOptions
     gaps: list[ProfileBreak]
     outfalls: dict[int, Floats]  # at the last section of each reach that ends in no junction
     inlets: dict[int, Floats]  # at the first of each that begins at none
@@ -100,29 +100,29 @@ def edited_steady_model(model: SteadyModel, run: RasRun, river: River) -> Steady
     """
     flow_file = flow_file_of(run)
     outfalls = _boundary_stages(model.network, river, flow_file, keys.DOWNSTREAM, model.stored)
-    return replace(model, river=river, gaps=list(gaps_of(river, flow_file)), outfalls=outfalls)
+    return replace(model, river=river, gaps=list(_gaps_of(river, flow_file)), outfalls=outfalls)
 
 
 def _model(
     run: RasRun, river: River, flow_file: SteadyFlow | None, stored: SteadyResults | None
 ) -> SteadyModel:
-    method = method_of(run)
+    options = options_of(run)
     if stored:
         names, flows = stored.profiles, stored.flows
     else:
         assert flow_file is not None
         names, flows = flow_file.profile_names(), entered_flows(flow_file, river)
-    sections, shapes, doubtful = shapes_of(river, method, stored, len(names))
-    gaps = list(gaps_of(river, flow_file))
+    sections, shapes, doubtful = shapes_of(river, options, stored, len(names))
+    gaps = list(_gaps_of(river, flow_file))
     network = SteadyNetwork(
         sections,
         shapes,
         flows,
-        steps_of(river, gaps),
-        method.averaging or Averaging.CONVEYANCE,
-        method.regime or Regime.MIXED,
+        _steps_of(river, gaps),
+        options.averaging or Averaging.CONVEYANCE,
+        options.regime or Regime.MIXED,
     )
-    if method.averaging is None and stored:
+    if options.averaging is None and stored:
         network = _best_averaging(network, stored.stages)
     doubts = dict(_doubts(river, network, doubtful))
     outfalls, inlets = (
@@ -130,7 +130,7 @@ def _model(
         for side in (keys.DOWNSTREAM, keys.UPSTREAM)
     )
     return SteadyModel(
-        river, names, network, method, gaps, outfalls, inlets, stored, doubts, set(doubtful)
+        river, names, network, options, gaps, outfalls, inlets, stored, doubts, set(doubtful)
     )
 
 
@@ -161,7 +161,7 @@ def _doubts(
     yield from shapes.items()
 
 
-def gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[ProfileBreak]:
+def _gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[ProfileBreak]:
     between = {at: f"the {each.kind} {each.name}" for at, each in river.across.items()}
     for place in flow_file.imposed_changes() if flow_file else ():
         if (at := river.number_of(str(place))) is not None:
@@ -190,7 +190,7 @@ def _without_length(river: River, at: int) -> str:
     return f"{section.name}, with no reach length" if np.isnan(section.lengths[1]) else ""
 
 
-def steps_of(river: River, gaps: list[ProfileBreak]) -> Steps:
+def _steps_of(river: River, gaps: list[ProfileBreak]) -> Steps:
     """The lengths and the coefficients are those of the upper section."""
     lengths = {
         pair: river.sections[pair[0]].lengths
@@ -217,7 +217,7 @@ def _best_averaging(network: SteadyNetwork, stages: Floats) -> SteadyNetwork:
     return min([network, *(replace(network, averaging=each) for each in Averaging)], key=misfit)
 
 
-# --- Whole profiles of a steady plan, as it is and with other weirs or ratings in it.
+# --- Whole profiles
 
 
 UNCHANGED = 0.003  # m, which is HEC-RAS's own tolerance
@@ -258,7 +258,7 @@ def solve(
 
         return StageControl(stages, gap.lower)
 
-    controls = {at: held(stages) for at, stages in model.outfalls.items()}
+    controls = {at: fixed_stages(stages) for at, stages in model.outfalls.items()}
     controls |= {gap.upper: across(gap) for gap in model.gaps}
     controls |= changes or {}
     inlets = dict(model.inlets)
@@ -269,11 +269,11 @@ def solve(
     return SteadySolution(solve_profiles(network, controls, inlets, stored), tailwaters)
 
 
-def held(stages: Floats) -> StageControl:
+def fixed_stages(stages: Floats) -> StageControl:
     return StageControl(lambda _: stages)
 
 
-# --- The tailwater that the river gives a dam, for any flow through the dam
+# --- The river's tailwater at a dam, for any flow through the dam
 
 
 def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = None) -> Floats:
@@ -294,9 +294,9 @@ def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = 
     assert geometry is not None
     at = river.number_of(str(find_site(geometry, element, path).below.location))
     assert at is not None
-    gaps = model.gaps if model else list(gaps_of(river, None))
+    gaps = model.gaps if model else list(_gaps_of(river, None))
     every = np.tile(np.arange(len(river.sections)), (len(flows), 1))
-    network = SteadyNetwork(river.shapes, every, flows[:, None] + 0 * every, steps_of(river, gaps))
+    network = SteadyNetwork(river.shapes, every, flows[:, None] + 0 * every, _steps_of(river, gaps))
     if model:
         known = model.network.flows
         ratios = [_between(flows, known[:, at], each / known[:, at]) for each in known.T]
@@ -305,10 +305,12 @@ def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = 
         )
     ends = _steady_ends(run, model, network) if model else _unsteady_ends(run, river, len(flows))
     stages = end_stages(network, ends, river.shapes.beds[every])
-    controls = {end: held(each) for end, each in stages.items()}
+    controls = {end: fixed_stages(each) for end, each in stages.items()}
     controls |= {gap.upper: _across(gap, network, river, model) for gap in gaps}
     needed = river.downstream_of(at)
-    controls |= {each: held(flows * np.nan) for each in every[0].tolist() if each not in needed}
+    controls |= {
+        each: fixed_stages(flows * np.nan) for each in every[0].tolist() if each not in needed
+    }
     return solve_profiles(network, controls, {})[:, at]
 
 

@@ -23,7 +23,7 @@ from hecbridge.models.ras._river import (
 )
 from hecbridge.routing.river._standard_step import Averaging, Numbers, Regime, SteadyNetwork
 
-# --- The options with which a steady plan is computed.
+# --- Options
 
 
 _AVERAGING = dict(zip("12345", Averaging, strict=True))
@@ -41,7 +41,7 @@ class SteadyOptions:
     planned_averaging: Averaging | None = None  # which may have changed since the run
 
 
-def method_of(run: RasRun) -> SteadyOptions:
+def options_of(run: RasRun) -> SteadyOptions:
     recorded = _recorded_averaging(run)
     if run.plan is None:
         return SteadyOptions(recorded)
@@ -68,7 +68,7 @@ def _recorded_averaging(run: RasRun) -> Averaging | None:
     return next((each for each in Averaging if name.startswith(each.value)), None)
 
 
-# --- The flows that a steady flow file enters, and where HEC-RAS may have computed with others.
+# --- Flows
 
 
 Flags = NDArray[np.bool_]
@@ -134,7 +134,7 @@ def stray_flows(river: River, stored: Floats) -> list[int]:
     ]
 
 
-# --- The boundary conditions of steady profiles, and the stages that they give.
+# --- Boundary conditions
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,7 +192,7 @@ def end_stages(
     return found
 
 
-# --- What HEC-RAS stored of a steady run, and what that tells of the sections it was computed on.
+# --- Stored results, and what they tell of the sections that they were computed on
 
 
 ROUNDING = np.array([0.0, -5e-4, 5e-4])  # m, in a stored stage; it may cross the top of a levee
@@ -232,13 +232,13 @@ def stored_profiles(run: RasRun, river: River) -> SteadyResults:
 
 
 def shapes_of(
-    river: River, method: SteadyOptions, stored: SteadyResults | None, profiles: int
+    river: River, options: SteadyOptions, stored: SteadyResults | None, profiles: int
 ) -> tuple[Sections, Numbers, dict[int, str]]:
     """The shapes, which of them each section has in each profile, and those left in doubt."""
-    if stored is None and method.has_encroachments:
+    if stored is None and options.has_encroachments:
         raise UnsupportedError("encroachments, whose stations only its results hold")
     shapes = [section.shape for section in river.sections]
-    if method.parted_at_points:
+    if options.parted_at_points:
         shapes = [replace(shape, parted_at_points=True) for shape in shapes]
     if stored is None:
         return Sections(shapes), np.tile(np.arange(len(shapes)), (profiles, 1)), {}
@@ -247,7 +247,7 @@ def shapes_of(
     doubts, changed = {}, False
     for at in np.flatnonzero((misfits.min(axis=0) > _SAME).any(axis=0)).tolist():
         unflagged = not river.sections[at].knows_permanence
-        choices = list(_readings(shapes[at], unflagged, method.parted_at_points is None))
+        choices = list(_readings(shapes[at], unflagged, options.parted_at_points is None))
         scores = [_misfit(choice, stored, at) for choice in choices]
         if min(scores) <= _SAME or unflagged:
             shapes[at], changed = choices[int(np.argmin(scores))], True
@@ -259,11 +259,12 @@ def shapes_of(
 
 
 def conveyance_misfits(
-    sections: Sections, which: Numbers, stages: Floats, theirs: Floats
+    sections: Sections, which: Numbers, stages: Floats, stored_conveyances: Floats
 ) -> Floats:
     """Ours against theirs as a share, at each ROUNDING of the stages; 0 where theirs is missing."""
     ours = sections.at(stages + ROUNDING[:, None, None], which).conveyance
-    return np.nan_to_num(np.abs(ours / np.where(theirs > 0, theirs, np.nan) - 1))
+    known = np.where(stored_conveyances > 0, stored_conveyances, np.nan)
+    return np.nan_to_num(np.abs(ours / known - 1))
 
 
 def _readings(shape: Section, unflagged: bool, may_be_parted: bool) -> Iterator[Section]:

@@ -18,7 +18,7 @@ from hecbridge.formats.ras._results import saved_run
 from hecbridge.hydraulics._channel import AREA, DEPTH
 from hecbridge.models.ras._plans import river_of
 from hecbridge.models.ras._river import JunctionLink, Reach, River, UnsupportedError
-from hecbridge.models.ras._unsteady import UnsteadyModel, setup_of
+from hecbridge.models.ras._unsteady import UnsteadyModel, unsteady_model
 from hecbridge.models.ras._unsteady_plan import UnsteadyResults
 from hecbridge.routing.river._network import (
     ChainEnd,
@@ -31,7 +31,7 @@ from hecbridge.routing.river._network import (
 from hecbridge.routing.river._preissmann import BALANCE, FLOW, LEVEL, SAME_ENERGY, STAGE
 from hecbridge.routing.river._saint_venant import DivergedError, RiverFlow, settled_state, solve
 
-# --- Cuts a plan into the pieces that can be solved, with HEC-RAS's results as their boundaries.
+# --- Cutting
 
 
 _FEWEST_VALUES = 10  # of a stored series that is to serve as a boundary
@@ -51,22 +51,22 @@ class SubmodelPart:
 Submodel = list[SubmodelPart]
 
 
-def pieces_of(setup: UnsteadyModel, stored: UnsteadyResults) -> list[Submodel]:
+def submodels_of(model: UnsteadyModel, results: UnsteadyResults) -> list[Submodel]:
     """A junction or an area is given up when something that meets it is, which may cost others."""
-    joints, lost = _joints(setup), set[str]()
+    joints, lost = _joints(model), set[str]()
     while True:
         kept = {place: end for place, end in joints.items() if end.junction not in lost}
-        areas = [name for name in setup.areas if _joint(name).junction not in lost]
+        areas = [name for name in model.areas if _joint(name).junction not in lost]
         parts = [
-            part for reach in setup.river.reaches for part in _runs(setup, stored, reach, kept)
+            part for reach in model.river.reaches for part in _runs(model, results, reach, kept)
         ]
-        parts += [_pool(setup, name) for name in areas]
+        parts += [_pool(model, name) for name in areas]
         parts += filter(
-            None, (_connection(setup, stored, name, areas) for name in setup.connections)
+            None, (_connection(model, results, name, areas) for name in model.connections)
         )
         wanted = Counter(end.junction for end in kept.values())
         for name in areas:
-            sides = sum(each[:2].count(name) for each in setup.connections.values())
+            sides = sum(each[:2].count(name) for each in model.connections.values())
             wanted[_joint(name).junction] += 1 + sides
         lacking = wanted - Counter(end.junction for part in parts for end in part.chain.ends)
         if not lacking:
@@ -78,9 +78,9 @@ def _joint(area: str) -> ChainEnd:
     return ChainEnd(LEVEL, junction=f"area {area}")
 
 
-def _joints(setup: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
+def _joints(model: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
     """The ends of reaches that meet something solved, by section and side (0 for the head)."""
-    river, joints = setup.river, dict[tuple[int, int], ChainEnd]()
+    river, joints = model.river, dict[tuple[int, int], ChainEnd]()
     for junction in dict.fromkeys(link.path.junction for link in river.links):
         links = [link for link in river.links if link.path.junction == junction]
         level = ChainEnd(LEVEL, junction=f"junction {junction}")
@@ -89,7 +89,7 @@ def _joints(setup: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
         joints |= {place: level for link in links for place in ((link.upper, 1), (link.lower, 0))}
         if links[0].path.unsteady_energy:
             # The branches of a split stand level, and the energy is that of the largest.
-            main = max((link.lower for link in links), key=partial(_size, setup, links))
+            main = max((link.lower for link in links), key=partial(_size, model, links))
             joints[main, 0] = level._replace(kind=BALANCE)
             for link in (each for each in links if each.lower == main):
                 upper = river.sections[link.upper]
@@ -97,21 +97,21 @@ def _joints(setup: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
                 joints[link.upper, 1] = level._replace(kind=SAME_ENERGY, losses=losses)
     for reach in river.reaches:
         for index, area in enumerate((reach.upstream_area, reach.downstream_area)):
-            if area in setup.areas:
+            if area in model.areas:
                 joints[reach.sections[-index], index] = _joint(area)
     return joints
 
 
-def _size(setup: UnsteadyModel, links: list[JunctionLink], at: int) -> float:
+def _size(model: UnsteadyModel, links: list[JunctionLink], at: int) -> float:
     """A branch's area when the water stands a metre over the highest of them."""
-    beds = setup.river.shapes.beds
+    beds = model.river.shapes.beds
     depth = max(beds[link.lower] for link in links) + 1.0 - beds[at]
-    return float(np.interp(depth, *setup.tables[at][[DEPTH, AREA]]))
+    return float(np.interp(depth, *model.tables[at][[DEPTH, AREA]]))
 
 
 def _runs(
-    setup: UnsteadyModel,
-    stored: UnsteadyResults,
+    model: UnsteadyModel,
+    results: UnsteadyResults,
     reach: Reach,
     joints: dict[tuple[int, int], ChainEnd],
 ) -> Iterator[SubmodelPart]:
@@ -119,89 +119,89 @@ def _runs(
 
     def end_at(at: int, side: int) -> tuple[ChainEnd, str] | None:
         is_end = at == reach.sections[-side]
-        if is_end and (end := joints.get((at, side)) or setup.boundaries.get(at)):
+        if is_end and (end := joints.get((at, side)) or model.boundaries.get(at)):
             return end, ""
-        history = stored.sections.get(at)
-        table = history and _smooth(history.seconds, history.stage if side else history.flow, setup)
+        history = results.sections.get(at)
+        table = history and _smooth(history.seconds, history.stage if side else history.flow, model)
         return None if table is None else (ChainEnd(STAGE if side else FLOW, table), "stored")
 
-    breaks = np.cumsum([at - 1 in setup.cuts for at in reach.sections])
+    breaks = np.cumsum([at - 1 in model.cuts for at in reach.sections])
     for _, members in groupby(reach.sections, lambda at: breaks[at - reach.sections[0]]):
-        run = [at for at in members if setup.river.sections[at].name not in setup.unsolved]
+        run = [at for at in members if model.river.sections[at].name not in model.unsolved]
         top = next(((at, *end) for at in run if (end := end_at(at, 0))), None)
         foot = next(((at, *end) for at in run[::-1] if (end := end_at(at, 1))), None)
         if top and foot and foot[0] - top[0] >= (0 if top[1].junction or foot[1].junction else 1):
             sections = range(top[0], foot[0] + 1)
             causes = (
-                top[2] and _cause(setup, run[0] - 1, reach, reach.upstream_area, "head"),
-                foot[2] and _cause(setup, run[-1], reach, reach.downstream_area, "foot"),
+                top[2] and _cause(model, run[0] - 1, reach, reach.upstream_area, "head"),
+                foot[2] and _cause(model, run[-1], reach, reach.downstream_area, "foot"),
             )
-            chain = _chain(setup, sections, (top[1], foot[1]))
-            yield SubmodelPart(SECTION, _name(setup, reach, sections), chain, sections, causes)
+            chain = _chain(model, sections, (top[1], foot[1]))
+            yield SubmodelPart(SECTION, _name(model, reach, sections), chain, sections, causes)
 
 
-def _cause(setup: UnsteadyModel, cell: int, reach: Reach, area: str, side: str) -> str:
+def _cause(model: UnsteadyModel, cell: int, reach: Reach, area: str, side: str) -> str:
     if cell in reach.sections[:-1]:
-        return setup.cuts[cell]
-    if lack := setup.open_ends.get(reach.sections[0 if side == "head" else -1]):
+        return model.cuts[cell]
+    if lack := model.open_ends.get(reach.sections[0 if side == "head" else -1]):
         return lack
     return f'the area "{area}"' if area else f"the {side} of {reach.location}"
 
 
-def _name(setup: UnsteadyModel, reach: Reach, sections: range) -> str:
-    first, last = (setup.river.sections[sections[at]].location for at in (0, -1))
+def _name(model: UnsteadyModel, reach: Reach, sections: range) -> str:
+    first, last = (model.river.sections[sections[at]].location for at in (0, -1))
     if sections == reach.sections:
         return str(reach.location)
     return str(first) if first is last else f"{first} to {last.station}"
 
 
-def _smooth(seconds: Floats, values: Floats | None, setup: UnsteadyModel) -> Floats | None:
+def _smooth(seconds: Floats, values: Floats | None, model: UnsteadyModel) -> Floats | None:
     """A stored series at every time step. Straight lines would jolt the water at each corner."""
     from scipy.interpolate import PchipInterpolator
 
     if values is None or len(values) < _FEWEST_VALUES or not np.isfinite(values).all():
         return None
-    step = max(setup.step, np.diff(seconds).min() / 20)
+    step = max(model.step, np.diff(seconds).min() / 20)
     times = np.union1d(np.arange(seconds[0], seconds[-1], step), seconds)
     return np.array([times, PchipInterpolator(seconds, values)(times)])
 
 
-def _chain(setup: UnsteadyModel, sections: range, ends: tuple[ChainEnd, ChainEnd]) -> RiverChain:
-    members, first, cells = setup.river.sections, sections[0], sections[:-1]
+def _chain(model: UnsteadyModel, sections: range, ends: tuple[ChainEnd, ChainEnd]) -> RiverChain:
+    members, first, cells = model.river.sections, sections[0], sections[:-1]
     left, channel, right = np.reshape([members[at].lengths for at in cells], (-1, 3)).T
     lengths = np.column_stack([channel, (left + right) / 2])
-    laws = {at - first: law for at, law in setup.structures.items() if at in cells}
+    laws = {at - first: law for at, law in model.structures.items() if at in cells}
     lengths[list(laws)] = 0.0
     inflows = [
         LateralInflow(table, {at - first: share for at, share in shares.items() if at in cells})
-        for table, shares in setup.inflows
+        for table, shares in model.inflows
     ]
     beds = np.array([members[at].shape.bed for at in sections])
-    tables = [setup.tables[at] for at in sections]
+    tables = [model.tables[at] for at in sections]
     return RiverChain(beds, tables, lengths, ends, laws, [each for each in inflows if each.shares])
 
 
-def _pool(setup: UnsteadyModel, name: str) -> SubmodelPart:
-    volumes, inflows, _ = setup.areas[name]
+def _pool(model: UnsteadyModel, name: str) -> SubmodelPart:
+    volumes, inflows, _ = model.areas[name]
     return SubmodelPart(STORAGE_AREA, name, pool(volumes, _joint(name).junction, inflows))
 
 
 def _connection(
-    setup: UnsteadyModel, stored: UnsteadyResults, name: str, areas: list[str]
+    model: UnsteadyModel, results: UnsteadyResults, name: str, areas: list[str]
 ) -> SubmodelPart | None:
     """An area that is not among those solved bounds it with its stored stage."""
-    *sides, weir = setup.connections[name]
+    *sides, weir = model.connections[name]
     ends, floors = [], []
     for side in sides:
         if side in areas:
             ends.append(_joint(side))
-            floors.append(setup.areas[side].volumes[0, 0])
+            floors.append(model.areas[side].volumes[0, 0])
             continue
         if not side:
             ends.append(ChainEnd(STAGE, np.array([[0.0, 1.0], [floors[0]] * 2])))
             continue
-        series = stored.series(STORAGE_AREA, side, "stage")
-        if series is None or (table := _smooth(series[0], series[1], setup)) is None:
+        series = results.series(STORAGE_AREA, side, "stage")
+        if series is None or (table := _smooth(series[0], series[1], model)) is None:
             return None
         ends.append(ChainEnd(STAGE, table))
         floors.append(table[1].min())
@@ -216,80 +216,80 @@ def _connected(parts: list[SubmodelPart]) -> list[Submodel]:
     for part in parts:
         for end in part.chain.ends:
             meeting[end.junction].append(part)
-    pieces, seen = [], set()
+    submodels, seen = [], set()
     for part in (each for each in parts if each not in seen):
-        piece = [part]
+        submodel = [part]
         seen.add(part)
-        for member in piece:  # grows as it goes
+        for member in submodel:  # grows as it goes
             for other in (
                 o for end in member.chain.ends if end.junction for o in meeting[end.junction]
             ):
                 if other not in seen:
                     seen.add(other)
-                    piece.append(other)
-        pieces.append(sorted(piece, key=parts.index))
+                    submodel.append(other)
+        submodels.append(sorted(submodel, key=parts.index))
     return [
-        piece
-        for piece in pieces
-        if any(len(part.sections) > 1 or part.kind == CONNECTION for part in piece)
+        submodel
+        for submodel in submodels
+        if any(len(part.sections) > 1 or part.kind == CONNECTION for part in submodel)
     ]
 
 
-# --- Solves a piece of a plan at the plan's own time step.
+# --- Solving
 
 
-def columns_of(piece: Submodel) -> list[range]:
+def columns_of(submodel: Submodel) -> list[range]:
     """Where each part's sections are in the solution. An area or a connection has two."""
-    stops = np.cumsum([len(part.chain.beds) for part in piece]).tolist()
+    stops = np.cumsum([len(part.chain.beds) for part in submodel]).tolist()
     return [range(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
 
 
-def names_of(setup: UnsteadyModel, piece: Submodel) -> list[str]:
+def names_of(model: UnsteadyModel, submodel: Submodel) -> list[str]:
     """Of each column."""
-    sections = setup.river.sections
-    each = ([sections[at].name for at in part.sections] or [part.name] * 2 for part in piece)
+    sections = model.river.sections
+    each = ([sections[at].name for at in part.sections] or [part.name] * 2 for part in submodel)
     return [name for names in each for name in names]
 
 
-def solve_piece(
-    setup: UnsteadyModel, piece: Submodel, seconds: Floats, start: Floats | None = None
+def solve_submodel(
+    model: UnsteadyModel, submodel: Submodel, seconds: Floats, start: Floats | None = None
 ) -> RiverFlow:
     """The state at `seconds`, from rows of (stage, flow) at the first of them or from steady flow.
 
     If there is none, a SolverError gives the place and the time.
     """
-    mesh = mesh_of([part.chain for part in piece], setup.scheme)
-    if (seconds[-1] - seconds[0]) / setup.step * len(mesh.sections) > NETWORK_WORK.most:
+    mesh = mesh_of([part.chain for part in submodel], model.scheme)
+    if (seconds[-1] - seconds[0]) / model.step * len(mesh.sections) > NETWORK_WORK.most:
         raise UnsupportedError(f"more than {NETWORK_WORK.most:,} {NETWORK_WORK.what}")
-    steps = np.union1d(np.arange(seconds[0], seconds[-1], setup.step).round(3), seconds.round(3))
+    steps = np.union1d(np.arange(seconds[0], seconds[-1], model.step).round(3), seconds.round(3))
     try:
         if start is None:
-            first = mesh_of([_at_first(setup, part) for part in piece], setup.scheme)
-            start = settled_state(first, seconds[0], _first_stages(setup, piece))
+            first = mesh_of([_at_first(model, part) for part in submodel], model.scheme)
+            start = settled_state(first, seconds[0], _first_stages(model, submodel))
         return solve(mesh, start, steps, rows=np.searchsorted(steps, seconds.round(3)))
     except DivergedError as error:
         when = f"{error.seconds / 3600:.4g} h into the plan"
         raise SolverError(
-            f"The solution did not converge at {names_of(setup, piece)[error.section]}, "
+            f"The solution did not converge at {names_of(model, submodel)[error.section]}, "
             f"{'in the steady flow from which it starts' if start is None else when}. "
             "The river may run dry there, or turn supercritical without the mixed flow option."
         ) from error
 
 
-def _at_first(setup: UnsteadyModel, part: SubmodelPart) -> RiverChain:
+def _at_first(model: UnsteadyModel, part: SubmodelPart) -> RiverChain:
     """With the flow file's initial flow in place of the hydrograph at its head."""
     head, foot = part.chain.ends
-    flow = setup.first_flows.get(part.sections[0]) if part.sections else None
+    flow = model.first_flows.get(part.sections[0]) if part.sections else None
     if flow is None or head.kind != FLOW or part.stored_ends[0]:
         return part.chain
     return replace(part.chain, ends=(ChainEnd(FLOW, np.array([[0, 1], [flow, flow]])), foot))
 
 
-def _first_stages(setup: UnsteadyModel, piece: Submodel) -> dict[int, float]:
+def _first_stages(model: UnsteadyModel, submodel: Submodel) -> dict[int, float]:
     return {
         columns[0]: max(area.start, area.volumes[0, 0])
-        for part, columns in zip(piece, columns_of(piece), strict=True)
-        if part.kind == STORAGE_AREA and (area := setup.areas[part.name]).start > -np.inf
+        for part, columns in zip(submodel, columns_of(submodel), strict=True)
+        if part.kind == STORAGE_AREA and (area := model.areas[part.name]).start > -np.inf
     }
 
 
@@ -300,12 +300,12 @@ def solve_saved_plan(path: Path, seconds: Floats) -> tuple[River, Floats, Floats
     """
     project = find_project(path)
     run = saved_run(project, read_plan(path))
-    stored = UnsteadyResults(run, river_of(run, project.units))
-    setup = setup_of(stored)
-    stage, flow = np.full((2, len(seconds), len(stored.river.sections)), np.nan)
-    for piece in pieces_of(setup, stored):
-        solved = solve_piece(setup, piece, seconds)
-        for part, columns in zip(piece, columns_of(piece), strict=True):
+    results = UnsteadyResults(run, river_of(run, project.units))
+    model = unsteady_model(results)
+    stage, flow = np.full((2, len(seconds), len(results.river.sections)), np.nan)
+    for submodel in submodels_of(model, results):
+        solved = solve_submodel(model, submodel, seconds)
+        for part, columns in zip(submodel, columns_of(submodel), strict=True):
             for whole, own in ((stage, solved.stage), (flow, solved.flow)):
                 whole[:, part.sections] = own[:, columns[: len(part.sections)]]
-    return stored.river, stage, flow
+    return results.river, stage, flow

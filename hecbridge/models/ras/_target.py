@@ -35,7 +35,78 @@ from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._request import IntoRequest
 from hecbridge.models.ras._pool import BedRange, area_ground, site_ground
 
-# --- Holds a study's elevations against a project's: one datum, and feet or metres.
+
+@dataclass
+class BoundarySite:
+    """A place that can take the rating: the end of a reach, or a 2D area's boundary line."""
+
+    name: str
+    location: Location
+    boundary: UnsteadyBoundary | None = None  # in an unsteady file, the block that is there now
+    sites: list[ReachSite] = field(default_factory=list)  # one for each geometry that has it
+
+    def answers_to(self, name: str) -> bool:
+        if self.boundary and self.boundary.line:
+            return same_name(name, self.name) or same_name(name, self.boundary.line)
+        places = [self.location, *(site.location for site in self.sites)]
+        return any(place.answers_to(name) for place in places)
+
+
+@dataclass(frozen=True)
+class BoundaryTarget:
+    """Dam number `dam` goes at `end`. `geometries` are those that are run with the flow file."""
+
+    program: ClassVar[Literal["ras"]] = "ras"
+
+    project: RasProjectFile | None
+    units: UnitSystem
+    flow: FlowFile
+    geometries: list[Geometry]
+    dam: int
+    end: BoundarySite
+
+
+@dataclass(frozen=True)
+class OutletSite:
+    """Where a rating goes. A connection has no site, and a new structure is only a site."""
+
+    name: str
+    structure: StructureBlock | None
+    site: ReachSite | None
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether the dam is the whole structure: a new one, or an earlier export's, made anew."""
+        old = self.structure
+        return old is None or (old.is_ours and self.site is not None and not old.other_outlets())
+
+
+@dataclass(frozen=True)
+class GeometryTarget:
+    """The storage area and the outlet of each dam that is given one, by the dam's number."""
+
+    program: ClassVar[Literal["ras"]] = "ras"
+
+    project: RasProjectFile | None
+    units: UnitSystem
+    geometry: Geometry
+    areas: dict[int, StorageArea]
+    outlets: dict[int, OutletSite]
+    kept_pools: dict[int, StorageArea]  # that a dam's connection drains, and that keep their table
+
+
+RasTarget = BoundaryTarget | GeometryTarget
+
+
+def find_ras_target(request: IntoRequest) -> RasTarget:
+    """A place where a dam cannot stand is refused here, before any file is edited."""
+    project = project_beside(request.path)
+    units = project.units if project else _units_without_project(request)
+    find = _find_in_geometry if extension_of(request.path).startswith("g") else _find_boundary
+    return find(request, project, units)
+
+
+# --- One datum, and feet or metres
 
 
 def _require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: UnitSystem) -> None:
@@ -72,7 +143,7 @@ def _units_without_project(request: IntoRequest) -> UnitSystem:
     return units
 
 
-# --- What `--element` asks for, and which dam goes where.
+# --- What `--element` asks for, and which dam goes where
 
 
 T = TypeVar("T")
@@ -127,37 +198,7 @@ def _by_dam(
     return dict(sorted((placed | dict(zip(waiting, in_order, strict=False))).items()))
 
 
-# --- The downstream boundary of a steady or unsteady flow file that takes a dam's rating.
-
-
-@dataclass
-class BoundarySite:
-    """A place that can take the rating: the end of a reach, or a 2D area's boundary line."""
-
-    name: str
-    location: Location
-    boundary: UnsteadyBoundary | None = None  # in an unsteady file, the block that is there now
-    sites: list[ReachSite] = field(default_factory=list)  # one for each geometry that has it
-
-    def answers_to(self, name: str) -> bool:
-        if self.boundary and self.boundary.line:
-            return same_name(name, self.name) or same_name(name, self.boundary.line)
-        places = [self.location, *(site.location for site in self.sites)]
-        return any(place.answers_to(name) for place in places)
-
-
-@dataclass(frozen=True)
-class BoundaryTarget:
-    """Dam number `dam` goes at `end`. `geometries` are those that are run with the flow file."""
-
-    program: ClassVar[Literal["ras"]] = "ras"
-
-    project: RasProjectFile | None
-    units: UnitSystem
-    flow: FlowFile
-    geometries: list[Geometry]
-    dam: int
-    end: BoundarySite
+# --- The downstream boundary of a flow file
 
 
 def _find_boundary(
@@ -273,36 +314,7 @@ def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
         warn(f"No cross section was found at {end.name}, so the dam's datum is not checked.")
 
 
-# --- The storage areas, structures and new stations of a geometry file that take the dams.
-
-
-@dataclass(frozen=True)
-class OutletSite:
-    """Where a rating goes. A connection has no site, and a new structure is only a site."""
-
-    name: str
-    structure: StructureBlock | None
-    site: ReachSite | None
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether the dam is the whole structure: a new one, or an earlier export's, made anew."""
-        old = self.structure
-        return old is None or (old.is_ours and self.site is not None and not old.other_outlets())
-
-
-@dataclass(frozen=True)
-class GeometryTarget:
-    """The storage area and the outlet of each dam that is given one, by the dam's number."""
-
-    program: ClassVar[Literal["ras"]] = "ras"
-
-    project: RasProjectFile | None
-    units: UnitSystem
-    geometry: Geometry
-    areas: dict[int, StorageArea]
-    outlets: dict[int, OutletSite]
-    kept_pools: dict[int, StorageArea]  # that a dam's connection drains, and that keep their table
+# --- The storage areas, structures and new stations of a geometry
 
 
 def _find_in_geometry(
@@ -498,17 +510,3 @@ def _warn_of_shared_section(upper: Location, lower: Location) -> None:
         f"{upper} and {lower} share one cross section, and an unsteady run needs two between "
         "structures. Add a section in HEC-RAS."
     )
-
-
-# --- Finds the places that a request names in a flow file or a geometry file.
-
-
-RasTarget = BoundaryTarget | GeometryTarget
-
-
-def find_ras_target(request: IntoRequest) -> RasTarget:
-    """A place where a dam cannot stand is refused here, before any file is edited."""
-    project = project_beside(request.path)
-    units = project.units if project else _units_without_project(request)
-    find = _find_in_geometry if extension_of(request.path).startswith("g") else _find_boundary
-    return find(request, project, units)

@@ -78,52 +78,52 @@ class UnsteadyModel:
         return replace(self, river=river, structures={}, areas={}, connections={}, cuts=cuts)
 
 
-def setup_of(stored: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyModel:
+def unsteady_model(results: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyModel:
     """Raises UnsupportedError if no part can be solved. For `dams`, see `_add_areas`."""
-    run, river = stored.run, stored.river
+    run, river = results.run, results.river
     if run.step is None:
         raise UnsupportedError("no record of its time step")
-    setup = UnsteadyModel(river, scheme_of(run), run.step, [each.table for each in river.sections])
-    _add_structures(setup, run)
+    model = UnsteadyModel(river, scheme_of(run), run.step, [each.table for each in river.sections])
+    _add_structures(model, run)
     feet = {reach.sections[-1] for reach in river.reaches}
     for at, section in enumerate(river.sections):
         if feature := section.unmodelled or section.unsteady_extra:
-            setup.cut([at - 1, at], f"{section.name}, which has {feature}")
-            setup.unsolved[section.name] = f"This cross section has {feature}, so it is not solved."
-        elif not (section.lengths[1] > 0 or at in feet or at in setup.structures):
-            setup.cut([at], f"{section.name}, which has no reach length")
-    _add_conditions(setup, stored)
-    _add_areas(setup, stored, dams)
+            model.cut([at - 1, at], f"{section.name}, which has {feature}")
+            model.unsolved[section.name] = f"This cross section has {feature}, so it is not solved."
+        elif not (section.lengths[1] > 0 or at in feet or at in model.structures):
+            model.cut([at], f"{section.name}, which has no reach length")
+    _add_conditions(model, results)
+    _add_areas(model, results, dams)
     if run.saved and isinstance(run.saved.flow, UnsteadyFlow):
-        _add_start(setup, run.saved.flow)
-    return setup
+        _add_start(model, run.saved.flow)
+    return model
 
 
-def _add_start(setup: UnsteadyModel, given: UnsteadyFlow) -> None:
+def _add_start(model: UnsteadyModel, given: UnsteadyFlow) -> None:
     """The initial conditions, which serve where there is no stored state to start from."""
-    metres, flow = setup.river.units.factors("length", "flow")
+    metres, flow = model.river.units.factors("length", "flow")
     for name, stage in given.initial_stages().items():
-        if name in setup.areas:
-            setup.areas[name] = setup.areas[name]._replace(start=stage * metres)
+        if name in model.areas:
+            model.areas[name] = model.areas[name]._replace(start=stage * metres)
     for place, value in given.initial_flows().items():
-        if (at := setup.river.number_of(str(place))) is not None and value > 0:
-            setup.first_flows[at] = value * flow
+        if (at := model.river.number_of(str(place))) is not None and value > 0:
+            model.first_flows[at] = value * flow
 
 
-# --- The law of each structure on a reach, or else a cut.
+# --- Structures on a reach
 
 
-def _add_structures(setup: UnsteadyModel, run: RasRun) -> None:
+def _add_structures(model: UnsteadyModel, run: RasRun) -> None:
     """Give the model each structure's law, or else cut it there and say why."""
     operated = _operated(run)
-    for structure in setup.river.structures:
+    for structure in model.river.structures:
         try:
             if structure.is_across and (change := operated.get(element_key(structure.name))):
                 raise UnsupportedError(f"has {structure.crossing.other_outlet or change}")
-            setup.structures[structure.above] = structure.unsteady_law()
+            model.structures[structure.above] = structure.unsteady_law()
         except UnsupportedError as cause:
-            setup.cut(structure.cells(), f"the {structure.kind} {structure.name}")
-            setup.unsolved[structure.name] = f"This {structure.kind} {cause}, so it is not solved."
+            model.cut(structure.cells(), f"the {structure.kind} {structure.name}")
+            model.unsolved[structure.name] = f"This {structure.kind} {cause}, so it is not solved."
 
 
 def _operated(run: RasRun) -> dict[object, str]:
@@ -146,15 +146,15 @@ def breached(run: RasRun) -> set[object]:
     }
 
 
-# --- A plan's boundaries and inflows, or else a cut where their values are not to be had.
+# --- Boundaries and inflows
 
 
 _LATERAL = (keys.LATERAL_INFLOW, keys.UNIFORM_INFLOW)
 
 
-def _add_conditions(setup: UnsteadyModel, stored: UnsteadyResults) -> None:
-    river, run = setup.river, stored.run
-    gauges = _add_ungaged_inflows(setup, stored)
+def _add_conditions(model: UnsteadyModel, results: UnsteadyResults) -> None:
+    river, run = model.river, results.run
+    gauges = _add_ungaged_inflows(model, results)
     for condition in conditions_of(run):
         if (at := river.number_of(condition.element)) is None:
             continue
@@ -164,15 +164,15 @@ def _add_conditions(setup: UnsteadyModel, stored: UnsteadyResults) -> None:
             if last or condition.kind == keys.LATERAL_INFLOW:
                 with suppress(UnsupportedError):
                     table = hydrograph(condition, run, river.units)
-            _add_inflow(setup, at, last, table)
+            _add_inflow(model, at, last, table)
         elif at in (reach[0], reach[-1]):
             try:
-                setup.boundaries[at] = _boundary(setup, run, condition, at, at == reach[-1])
+                model.boundaries[at] = _boundary(model, run, condition, at, at == reach[-1])
             except UnsupportedError as lack:
-                setup.open_ends[at] = str(lack)
+                model.open_ends[at] = str(lack)
         elif at not in gauges:
-            setup.cut([at - 1, at], f"the internal boundary at {condition.element}")
-    _cut_at_other_inflows(setup, stored)
+            model.cut([at - 1, at], f"the internal boundary at {condition.element}")
+    _cut_at_other_inflows(model, results)
 
 
 def conditions_of(run: RasRun) -> list[RecordedBoundary]:
@@ -189,17 +189,17 @@ def conditions_of(run: RasRun) -> list[RecordedBoundary]:
 
 
 def _boundary(
-    setup: UnsteadyModel, run: RasRun, condition: RecordedBoundary, at: int, is_foot: bool
+    model: UnsteadyModel, run: RasRun, condition: RecordedBoundary, at: int, is_foot: bool
 ) -> ChainEnd:
-    units = setup.river.units
+    units = model.river.units
     if condition.kind in (keys.FLOW, keys.STAGE):
         table = hydrograph(condition, run, units)
         return ChainEnd(FLOW if condition.kind == keys.FLOW else STAGE, table)
     if is_foot and condition.kind == keys.RATING and len(condition.table) > 1:
         return ChainEnd(RATING, (condition.table * units.factors("length", "flow")).T)
     if is_foot and condition.kind == keys.NORMAL_DEPTH and np.any(condition.table[:, 1] > 0):
-        bed = setup.river.sections[at].shape.bed
-        return ChainEnd(RATING, normal_rating(setup.tables[at], bed, condition.table[0, 1]))
+        bed = model.river.sections[at].shape.bed
+        return ChainEnd(RATING, normal_rating(model.tables[at], bed, condition.table[0, 1]))
     raise UnsupportedError(f"a {condition.kind.lower()} at {condition.element} that we cannot use")
 
 
@@ -208,9 +208,9 @@ def normal_rating(table: Floats, bed: float, slope: float) -> Floats:
     return np.array([bed + table[DEPTH], table[CONVEYANCE] * math.sqrt(slope)])
 
 
-def _add_inflow(setup: UnsteadyModel, at: int, last_station: str, table: Floats | None) -> None:
+def _add_inflow(model: UnsteadyModel, at: int, last_station: str, table: Floats | None) -> None:
     """One at a section enters just below it. A uniform one is shared out by channel length."""
-    river = setup.river
+    river = model.river
     place, foot = river.sections[at].location, river.reach_of(at).sections[-1]
     last: int | None = at + 1
     if last_station:
@@ -218,92 +218,92 @@ def _add_inflow(setup: UnsteadyModel, at: int, last_station: str, table: Floats 
     cells = range(at, min(foot, foot if last is None else last))
     lengths = np.array([river.sections[cell].lengths[1] for cell in cells])
     if table is None or last is None or not lengths.sum() > 0:
-        setup.cut(cells, f"the lateral inflow at {place}, whose values are not to be had")
+        model.cut(cells, f"the lateral inflow at {place}, whose values are not to be had")
     else:
-        setup.inflows.append(
+        model.inflows.append(
             LateralInflow(table, dict(zip(cells, lengths / lengths.sum(), strict=True)))
         )
 
 
-def _add_ungaged_inflows(setup: UnsteadyModel, stored: UnsteadyResults) -> set[int | None]:
+def _add_ungaged_inflows(model: UnsteadyModel, results: UnsteadyResults) -> set[int | None]:
     """HEC-RAS works these out to fit its gauges, and keeps them in DSS. Gives those gauges."""
-    run, river = stored.run, setup.river
+    run, river = results.run, model.river
     if run.plan is None:
         return set()
     text = run.plan.text
     for line in text.find_all("Ungaged Area Lateral Inflow"):
         *place, last, _, _, _, _, name = text.fields_at(line, 9)
         kept = [each for each in run.outputs if name and same_name(each.element, name)]
-        table = stored.series(kept[0].kind, name, "flow") if kept else None
+        table = results.series(kept[0].kind, name, "flow") if kept else None
         if (at := river.number_of(str(Location(*place)))) is not None:
-            _add_inflow(setup, at, last, table)
+            _add_inflow(model, at, last, table)
     gauges = (text.fields_at(line, 4)[1:] for line in text.find_all("Ungaged Area Gage Location"))
     return {river.number_of(str(Location(*place))) for place in gauges}
 
 
-def _cut_at_other_inflows(setup: UnsteadyModel, stored: UnsteadyResults) -> None:
+def _cut_at_other_inflows(model: UnsteadyModel, results: UnsteadyResults) -> None:
     """An HDF file shows where water came in or went out, whether we know the cause or not."""
-    known = {*setup.cuts, *(cell for inflow in setup.inflows for cell in inflow.shares)}
-    for at, section in enumerate(setup.river.sections):
+    known = {*model.cuts, *(cell for inflow in model.inflows for cell in inflow.shares)}
+    for at, section in enumerate(model.river.sections):
         if not {at - 1, at} & known:
-            lateral = stored.series(SECTION, section.name, "flow lateral")
+            lateral = results.series(SECTION, section.name, "flow lateral")
             if lateral is not None and np.nan_to_num(lateral[1]).any():
-                setup.cut([at - 1, at], f"the lateral flow at {section.name}")
+                model.cut([at - 1, at], f"the lateral flow at {section.name}")
 
 
-# --- A plan's storage areas, and the connections between them.
+# --- Storage areas, and the connections between them
 
 
 _WEIR = "1"  # a connection's routing type
 
 
-def _add_areas(setup: UnsteadyModel, stored: UnsteadyResults, dams: Collection[str]) -> None:
+def _add_areas(model: UnsteadyModel, results: UnsteadyResults, dams: Collection[str]) -> None:
     """The connections named in `dams` fall freely, if they lead to something unsolved."""
-    run = stored.run
+    run = results.run
     geometry = run.saved.geometry if run.saved else None
     for name in run.inputs.areas if run.inputs else ():
-        volumes = _volumes(setup, run, name)
+        volumes = _volumes(model, run, name)
         if volumes is None:
-            setup.unsolved[name] = "A 2D area, or one with no volumes, is not solved."
+            model.unsolved[name] = "A 2D area, or one with no volumes, is not solved."
         elif geometry is None:
-            setup.unsolved[name] = "Only the geometry file says what this area is connected to."
+            model.unsolved[name] = "Only the geometry file says what this area is connected to."
         else:
-            setup.areas[name] = StoragePool(volumes, [], math.nan)
+            model.areas[name] = StoragePool(volumes, [], math.nan)
     if geometry is None or run.saved is None:
         return
-    _add_inflows(setup, run)
-    _add_connections(setup, stored, geometry, dams)
-    for lateral in text_crossings(geometry) if setup.areas else ():
+    _add_inflows(model, run)
+    _add_connections(model, results, geometry, dams)
+    for lateral in text_crossings(geometry) if model.areas else ():
         if isinstance(lateral.feeds, str):
             name = str(lateral.location)
-            _add_stored(setup, lateral.feeds, name, stored.series(LATERAL_STRUCTURE, name, "flow"))
+            _add_stored(model, lateral.feeds, name, results.series(LATERAL_STRUCTURE, name, "flow"))
 
 
-def _volumes(setup: UnsteadyModel, run: RasRun, name: str) -> Floats | None:
+def _volumes(model: UnsteadyModel, run: RasRun, name: str) -> Floats | None:
     inputs = run.inputs
     rows = inputs.storage.get(name, np.empty((0, 2))) if inputs else np.empty((0, 2))
     if inputs and name in inputs.prisms:
         floor, area = inputs.prisms[name]
         rows = np.array([[floor, 0.0], [floor + 1, area]])
-    rows = rows[np.diff(rows[:, 0], append=np.inf) > 0] * volume_factors(setup.river.units)
+    rows = rows[np.diff(rows[:, 0], append=np.inf) > 0] * volume_factors(model.river.units)
     return rows.T if len(rows) > 1 and np.ptp(rows[:, 1]) > 0 else None
 
 
-def _add_inflows(setup: UnsteadyModel, run: RasRun) -> None:
-    units = setup.river.units
+def _add_inflows(model: UnsteadyModel, run: RasRun) -> None:
+    units = model.river.units
     for condition in conditions_of(run):
-        if (name := condition.element) in setup.areas:
+        if (name := condition.element) in model.areas:
             if condition.kind == LATERAL_INFLOW:
                 with suppress(UnsupportedError):
-                    setup.areas[name].inflows.append(hydrograph(condition, run, units))
+                    model.areas[name].inflows.append(hydrograph(condition, run, units))
                     continue
-            _give_up(setup, name, f"its {condition.kind.lower()} over the whole plan")
+            _give_up(model, name, f"its {condition.kind.lower()} over the whole plan")
 
 
 def _add_connections(
-    setup: UnsteadyModel, stored: UnsteadyResults, geometry: Geometry, dams: Collection[str]
+    model: UnsteadyModel, results: UnsteadyResults, geometry: Geometry, dams: Collection[str]
 ) -> None:
-    busy, pools = _operated(stored.run), set(setup.areas)
+    operated, pools = _operated(results.run), set(model.areas)
     for each in geometry.connections:
         weir, upper, lower = (
             StructureBlock.connecting(each),
@@ -311,7 +311,7 @@ def _add_connections(
             each.downstream_area,
         )
         causes = [*weir.other_outlets(), *["a rating by upstream flow"] * weir.rated_by_flow]
-        causes += [busy[key]] if (key := element_key(each.name)) in busy else []
+        causes += [operated[key]] if (key := element_key(each.name)) in operated else []
         causes += ["another method than a weir's"] * (
             each.block.value("Conn Routing Type") != _WEIR
         )
@@ -319,23 +319,23 @@ def _add_connections(
         lower, ends = ("", {upper}) if is_free else (lower, {upper, lower})
         causes += ["an end that is no storage area"] * (not ends <= pools)
         if causes:
-            setup.unsolved[each.name] = f"This connection has {causes[0]}, so it is not solved."
-            flow = stored.series(CONNECTION, each.name, "flow")
-            _add_stored(setup, lower, each.name, flow)
-            _add_stored(setup, upper, each.name, None if flow is None else flow * [[1], [-1]])
+            model.unsolved[each.name] = f"This connection has {causes[0]}, so it is not solved."
+            flow = results.series(CONNECTION, each.name, "flow")
+            _add_stored(model, lower, each.name, flow)
+            _add_stored(model, upper, each.name, None if flow is None else flow * [[1], [-1]])
         else:
-            law = weir_of(weir, setup.river.units).tabulated()
-            setup.connections[each.name] = AreaConnection(upper, lower, law)
+            law = weir_of(weir, model.river.units).tabulated()
+            model.connections[each.name] = AreaConnection(upper, lower, law)
 
 
-def _add_stored(setup: UnsteadyModel, area: str, source: str, flow: Floats | None) -> None:
-    if area in setup.areas and flow is not None and np.isfinite(flow).all():
-        setup.areas[area].inflows.append(flow)
-        setup.fed_by_results[area] = source
-    elif area in setup.areas:
-        _give_up(setup, area, f"the flow of {source}")
+def _add_stored(model: UnsteadyModel, area: str, source: str, flow: Floats | None) -> None:
+    if area in model.areas and flow is not None and np.isfinite(flow).all():
+        model.areas[area].inflows.append(flow)
+        model.fed_by_results[area] = source
+    elif area in model.areas:
+        _give_up(model, area, f"the flow of {source}")
 
 
-def _give_up(setup: UnsteadyModel, area: str, lacking: str) -> None:
-    del setup.areas[area]
-    setup.unsolved[area] = f"This area is not solved, for want of {lacking}."
+def _give_up(model: UnsteadyModel, area: str, lacking: str) -> None:
+    del model.areas[area]
+    model.unsolved[area] = f"This area is not solved, for want of {lacking}."

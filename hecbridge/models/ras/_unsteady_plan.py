@@ -22,7 +22,105 @@ from hecbridge.formats.ras._unsteady import STAGE, UnsteadyBoundary, UnsteadyFlo
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.routing.river._preissmann import GUARDED, MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
 
-# --- What HEC-RAS computed for an unsteady plan, in SI and in seconds from the plan's start.
+# --- The scheme and the options
+
+
+MIXED_FLOW = (0.8, 4.0)  # the Froude limit and power that HEC-RAS 6 offers
+
+STURDY = Scheme(1.0, GUARDED, 1.0)  # for where the plan's own scheme does not converge
+
+_AVERAGING = {"1": MEAN_CONVEYANCE, "2": MEAN_SLOPE, "": MEAN_SLOPE}
+_OFF = ("", "0", "False")
+_VARYING_STEP = ("Computation Time Step Use Courant", "Computation Time Step Use Time Series")
+# Words of the keys of a plan or a geometry that move stages in ways that we do not follow.
+_OPTIONS = {
+    "Pump Station": "pumps",
+    "Unsteady Encroach RS": "encroachments",
+    "(?<!Bed )Roughness|Season": "roughness factors",
+}
+
+
+def scheme_of(run: RasRun) -> Scheme:
+    """HEC-RAS's defaults stand in where there is no plan file."""
+    if run.summary and run.summary.method not in ("", "Finite Difference"):
+        raise UnsupportedError(f'the "{run.summary.method}" solver')
+    if run.plan is None:
+        return Scheme(run.theta, MEAN_SLOPE)
+    text = run.plan.text
+    if (method := text.value("UNET 1D Methodology")) not in ("", "Finite Difference"):
+        raise UnsupportedError(f'the "{method}" solver')
+    averaging = _AVERAGING.get(text.value("Unsteady Friction Slope Method"))
+    if averaging is None:
+        raise UnsupportedError("a geometric or harmonic mean of the friction slope")
+    if text.value("UNET Froude Reduction") in _OFF:
+        return Scheme(run.theta, averaging)
+    given = (text.number(f"UNET Froude {each}") for each in ("Limit", "Power"))
+    limit, power = (one if one > 0 else usual for one, usual in zip(given, MIXED_FLOW, strict=True))
+    return Scheme(run.theta, averaging, limit, power)
+
+
+def options_left_out(run: RasRun) -> list[str]:
+    """What the plan has that we solve it without."""
+    if run.plan is None:
+        return []
+    text, geometry = run.plan.text, run.saved.geometry if run.saved else None
+    keys = "\n".join({*text.file.keys, *(geometry.file.keys if geometry else ())})
+    flow = run.saved.flow if run.saved else None
+    forces = flow.forces() if isinstance(flow, UnsteadyFlow) else []
+    return [option for words, option in _OPTIONS.items() if re.search(words, keys)] + forces
+
+
+def varies_its_step(run: RasRun) -> bool:
+    return bool(run.plan and any(run.plan.text.value(key) not in _OFF for key in _VARYING_STEP))
+
+
+# --- Hydrographs, from the flow file or from DSS
+
+
+def hydrograph(condition: RecordedBoundary, run: RasRun, units: UnitSystem) -> Floats:
+    """Two rows in SI: seconds from the plan's start, and values.
+
+    Raises UnsupportedError unless they cover the plan, since the solver would extend them.
+    """
+    dimension: Dimension = "length" if condition.kind == STAGE else "flow"
+    name, table = f"a {condition.kind.lower()} at {condition.element}", condition.table
+    # What an HDF file recorded is what HEC-RAS used, and has no block.
+    if condition.boundary and run.window:
+        start, end = run.window
+        if condition.boundary.uses_dss:
+            table = _from_dss(condition.boundary, name, start, dimension, units)
+        else:
+            table = condition.timed_from(start)
+        if len(table) and not (table[0, 0] <= 0 and table[-1, 0] >= (end - start).total_seconds()):
+            raise UnsupportedError(f"{name} whose values do not cover {start} to {end}")
+    if len(table) < 2:
+        raise UnsupportedError(f"{name} whose values are not to be had")
+    return np.asarray((table * [1.0, units.factor(dimension)]).T)
+
+
+def _from_dss(
+    boundary: UnsteadyBoundary, name: str, start: datetime, dimension: Dimension, units: UnitSystem
+) -> Floats:
+    """Rows of (seconds, value), in the project's units."""
+    block, path = boundary.block, boundary.block.file.path
+    file = block.value("DSS File") or "dss"
+    found = file_beside(path, "dss") if file.lower() == "dss" else find_file(path.parent, file)
+    if found is None:
+        raise UnsupportedError(f'{name} whose DSS file, "{file}", is missing')
+    try:
+        record = DssFile(found).get(block.value("DSS Path"))
+        series, factor = record.load(), si_factor(record.unit, dimension, record.id)
+    except InputError as error:
+        raise UnsupportedError(f"{name} whose record cannot be read from {found.name}") from error
+    if record.axis != "time" or record.period != "instant":
+        raise UnsupportedError(f"{name} whose DSS record holds no instantaneous values")
+    given = np.isfinite(series.values)
+    seconds = (series.index[given] - np.datetime64(start, "ms")) / np.timedelta64(1, "s")
+    values = boundary.scaled(series.values[given] * factor / units.factor(dimension))
+    return np.column_stack([seconds, values])
+
+
+# --- Stored results
 
 
 _SAME_RUN = 1e-3  # m between a profile and a hydrograph
@@ -94,101 +192,3 @@ def _agree(hydrograph: StageAndFlow | None, profiles: StageAndFlow) -> bool:
         return True
     _, one, other = np.intersect1d(hydrograph.seconds, profiles.seconds, return_indices=True)
     return bool(np.all(np.abs(hydrograph.stage[one] - profiles.stage[other]) <= _SAME_RUN))
-
-
-# --- How HEC-RAS computed an unsteady plan: its scheme, and the levels of its property tables.
-
-
-MIXED_FLOW = (0.8, 4.0)  # the Froude limit and power that HEC-RAS 6 offers
-
-STURDY = Scheme(1.0, GUARDED, 1.0)  # for where the plan's own scheme does not converge
-
-_AVERAGING = {"1": MEAN_CONVEYANCE, "2": MEAN_SLOPE, "": MEAN_SLOPE}
-_OFF = ("", "0", "False")
-_VARYING_STEP = ("Computation Time Step Use Courant", "Computation Time Step Use Time Series")
-# Words of the keys of a plan or a geometry that move stages in ways that we do not follow.
-_OPTIONS = {
-    "Pump Station": "pumps",
-    "Unsteady Encroach RS": "encroachments",
-    "(?<!Bed )Roughness|Season": "roughness factors",
-}
-
-
-def scheme_of(run: RasRun) -> Scheme:
-    """HEC-RAS's defaults stand in where there is no plan file."""
-    if run.summary and run.summary.method not in ("", "Finite Difference"):
-        raise UnsupportedError(f'the "{run.summary.method}" solver')
-    if run.plan is None:
-        return Scheme(run.theta, MEAN_SLOPE)
-    text = run.plan.text
-    if (method := text.value("UNET 1D Methodology")) not in ("", "Finite Difference"):
-        raise UnsupportedError(f'the "{method}" solver')
-    averaging = _AVERAGING.get(text.value("Unsteady Friction Slope Method"))
-    if averaging is None:
-        raise UnsupportedError("a geometric or harmonic mean of the friction slope")
-    if text.value("UNET Froude Reduction") in _OFF:
-        return Scheme(run.theta, averaging)
-    given = (text.number(f"UNET Froude {each}") for each in ("Limit", "Power"))
-    limit, power = (one if one > 0 else usual for one, usual in zip(given, MIXED_FLOW, strict=True))
-    return Scheme(run.theta, averaging, limit, power)
-
-
-def options_left_out(run: RasRun) -> list[str]:
-    """What the plan has that we solve it without."""
-    if run.plan is None:
-        return []
-    text, geometry = run.plan.text, run.saved.geometry if run.saved else None
-    keys = "\n".join({*text.file.keys, *(geometry.file.keys if geometry else ())})
-    flow = run.saved.flow if run.saved else None
-    forces = flow.forces() if isinstance(flow, UnsteadyFlow) else []
-    return [option for words, option in _OPTIONS.items() if re.search(words, keys)] + forces
-
-
-def varies_its_step(run: RasRun) -> bool:
-    return bool(run.plan and any(run.plan.text.value(key) not in _OFF for key in _VARYING_STEP))
-
-
-# --- A boundary's hydrograph on the clock of its plan, from the flow file or from DSS.
-
-
-def hydrograph(condition: RecordedBoundary, run: RasRun, units: UnitSystem) -> Floats:
-    """Two rows in SI: seconds from the plan's start, and values.
-
-    Raises UnsupportedError unless they cover the plan, since the solver would extend them.
-    """
-    dimension: Dimension = "length" if condition.kind == STAGE else "flow"
-    name, table = f"a {condition.kind.lower()} at {condition.element}", condition.table
-    # What an HDF file recorded is what HEC-RAS used, and has no block.
-    if condition.boundary and run.window:
-        start, end = run.window
-        if condition.boundary.uses_dss:
-            table = _from_dss(condition.boundary, name, start, dimension, units)
-        else:
-            table = condition.timed_from(start)
-        if len(table) and not (table[0, 0] <= 0 and table[-1, 0] >= (end - start).total_seconds()):
-            raise UnsupportedError(f"{name} whose values do not cover {start} to {end}")
-    if len(table) < 2:
-        raise UnsupportedError(f"{name} whose values are not to be had")
-    return np.asarray((table * [1.0, units.factor(dimension)]).T)
-
-
-def _from_dss(
-    boundary: UnsteadyBoundary, name: str, start: datetime, dimension: Dimension, units: UnitSystem
-) -> Floats:
-    """Rows of (seconds, value), in the project's units."""
-    block, path = boundary.block, boundary.block.file.path
-    file = block.value("DSS File") or "dss"
-    found = file_beside(path, "dss") if file.lower() == "dss" else find_file(path.parent, file)
-    if found is None:
-        raise UnsupportedError(f'{name} whose DSS file, "{file}", is missing')
-    try:
-        record = DssFile(found).get(block.value("DSS Path"))
-        series, factor = record.load(), si_factor(record.unit, dimension, record.id)
-    except InputError as error:
-        raise UnsupportedError(f"{name} whose record cannot be read from {found.name}") from error
-    if record.axis != "time" or record.period != "instant":
-        raise UnsupportedError(f"{name} whose DSS record holds no instantaneous values")
-    given = np.isfinite(series.values)
-    seconds = (series.index[given] - np.datetime64(start, "ms")) / np.timedelta64(1, "s")
-    values = boundary.scaled(series.values[given] * factor / units.factor(dimension))
-    return np.column_stack([seconds, values])

@@ -30,7 +30,7 @@ from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, RasTarg
 from hecbridge.models.ras._unsteady import UnsteadyModel
 from hecbridge.preview._result import Backwater
 
-# --- Where an export would put each dam in a plan's river, and the tables that it would write.
+# --- The dams in the edited plan
 
 
 LONGER_TABLE = "Give the dam a larger spillway, or give the study a larger flood"
@@ -105,7 +105,7 @@ def _in_geometry(
     return replace(dam, above=above, below=below, offset=offset)
 
 
-# --- What a dam does along the river, from the highest stages without it and with it.
+# --- What a dam does along the river
 
 
 _RISE = 0.01  # m
@@ -140,7 +140,7 @@ def below_dams(river: River, dams: Sequence[PlacedDam]) -> set[int]:
     return {at for at in below if not held & river.downstream_of(at)} if len(dams) > 1 else below
 
 
-def drawn(
+def long_profiles(
     river: River, dams: Sequence[PlacedDam], title: str, before: Floats, after: Floats
 ) -> list[LongProfile]:
     """The reaches that have a dam, and then those in which a stage changes."""
@@ -164,13 +164,13 @@ def drawn(
     return with_dam + changed
 
 
-# --- What a dam can draw from the cross section above it, which may lie far up the valley.
+# --- What a dam can draw from the cross section above it, which may lie far up the valley
 
 
 _DEPTHS = np.linspace(0, 1, 201) ** 3  # as shares of the section's table
 
 
-def drawn_rating(setup: UnsteadyModel, dam: PlacedDam) -> Floats:
+def drawn_rating(model: UnsteadyModel, dam: PlacedDam) -> Floats:
     """Return two rows, of the stage at the section above a dam and the flow through its rating.
 
     A low pool may not reach that section, which the rating would then run dry. So it gives no more
@@ -180,7 +180,7 @@ def drawn_rating(setup: UnsteadyModel, dam: PlacedDam) -> Floats:
     rating = dam.rating.T
     if dam.above is None or dam.below is None:
         return rating
-    bed, table = setup.river.sections[dam.above].shape.bed, setup.tables[dam.above]
+    bed, table = model.river.sections[dam.above].shape.bed, model.tables[dam.above]
     stages = np.union1d(rating[0], bed + table[DEPTH, -1] * _DEPTHS)
     area, width, conveyance = (
         extended(stages - bed, table[DEPTH], table[row]) for row in (AREA, WIDTH, CONVEYANCE)
@@ -192,19 +192,19 @@ def drawn_rating(setup: UnsteadyModel, dam: PlacedDam) -> Floats:
     return np.array([stages, np.minimum(extended(stages, *rating), np.maximum.accumulate(most))])
 
 
-def pool_stages(setup: UnsteadyModel, dam: PlacedDam, above: Floats) -> Floats:
+def pool_stages(model: UnsteadyModel, dam: PlacedDam, above: Floats) -> Floats:
     """Return the stages at the dam, which are those `above` it wherever the pool reaches there.
 
     One that is beyond the dam's table may be infinite.
     """
     assert dam.rating is not None
     stages, flows = dam.rating.T
-    drawn = extended(above, *drawn_rating(setup, dam))
+    drawn = extended(above, *drawn_rating(model, dam))
     is_reached = np.isclose(drawn, extended(above, stages, flows))
     return np.where(is_reached, above, np.interp(drawn, flows, stages, right=np.inf))
 
 
-# --- Holds the lateral inflows of an unsteady plan against its river and its dams.
+# --- Lateral inflows
 
 
 def warn_of_inflows(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> None:

@@ -15,7 +15,7 @@ from hecbridge.models.ras._steady import (
     UNCHANGED,
     SteadyModel,
     edited_steady_model,
-    held,
+    fixed_stages,
     saved_steady_model,
     solve,
 )
@@ -26,7 +26,7 @@ from hecbridge.preview.ras._dams import (
     PlanWithDams,
     backwater,
     below_dams,
-    drawn,
+    long_profiles,
 )
 from hecbridge.routing.river._profiles import StageControl
 from hecbridge.routing.river._standard_step import Regime
@@ -74,7 +74,7 @@ def try_steady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfte
         [
             profile
             for at in dict.fromkeys((highest_first[0], highest_first[-1]))
-            for profile in drawn(river, dams, model.profiles[at], before[at], after[at])
+            for profile in long_profiles(river, dams, model.profiles[at], before[at], after[at])
         ],
     )
 
@@ -100,7 +100,7 @@ def _pond(changed: SteadyModel, at: int, dam: PlacedDam) -> Floats:
 
 def _control(dam: PlacedDam, pond: Floats) -> StageControl:
     if dam.below is None:
-        return held(pond)
+        return fixed_stages(pond)
     return StageControl(lambda tailwater: np.where(tailwater > pond, tailwater, pond), dam.below)
 
 

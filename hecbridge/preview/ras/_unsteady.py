@@ -13,8 +13,8 @@ from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.models.ras._submodels import Submodel, SubmodelPart, pieces_of, solve_piece
-from hecbridge.models.ras._unsteady import UnsteadyModel, setup_of
+from hecbridge.models.ras._submodels import Submodel, SubmodelPart, solve_submodel, submodels_of
+from hecbridge.models.ras._unsteady import UnsteadyModel, unsteady_model
 from hecbridge.models.ras._unsteady_plan import (
     STURDY,
     UnsteadyResults,
@@ -35,25 +35,30 @@ from hecbridge.preview.ras._dams import (
     PlanWithDams,
     backwater,
     below_dams,
-    drawn,
     drawn_rating,
+    long_profiles,
     pool_stages,
     warn_of_inflows,
 )
 from hecbridge.routing.river._network import ChainEnd, WeirLaw
 from hecbridge.routing.river._preissmann import RATING, STAGE
 
-# --- Solves an unsteady plan without the dams and with them, and keeps only what is certain.
-#
-# Where the plan is cut, HEC-RAS's results are the boundary, and those know nothing of the dams.
+_MOST_TIMES = 2000
+_VARIABLES: tuple[Variable, ...] = ("stage", "flow")
+_UNREACHED = 0.01  # m from a pool up to the water at the section above it
+_START_UP = 0.1  # of the run, within which a miss is put down to the first state
+_START = "Both runs start from steady flow, and step at the plan's computation interval."
+_RESULTS_UNUSED = (
+    "Its results do not cover the time window that it has now, and are not used. Compute the plan "
+    "again."
+)
+_OUR_SCHEME = (
+    "The plan's own scheme did not converge, so both runs leave out inertia near critical flow."
+)
 
 
 Key = tuple[str, int | str]  # a sort of element, and a section's number or another's name
 Solution = dict[Key, Floats]  # two rows, stage and flow; a row that is not certain is NaN
-
-_MEND = "Give that boundary values for the whole plan, in HEC-RAS"
-_SAME_STAGE = 0.01  # m
-_SAME_FLOW = 0.005  # of the peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,110 +75,180 @@ def _key_of(dam: PlacedDam) -> Key:
     return (CONNECTION, dam.connection) if dam.connection else (STORAGE_AREA, dam.area)
 
 
+def try_unsteady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfter:
+    """Raises UnsupportedError or SolverError."""
+    assert run.plan is not None
+    dams = edited.dams
+    start, end = window = run.plan.window()
+    run = replace(run, as_run=None, window=window)
+    if options := options_left_out(run):
+        raise UnsupportedError(f"{options[0]}, which our solver leaves out")
+    duration, notes = (end - start).total_seconds(), [_START]
+    results = stored_results(run, river)
+    if run.has_results and not results.spans(duration):
+        run = replace(run, outputs=[])
+        results = UnsteadyResults(run, river)
+        notes.append(_RESULTS_UNUSED)
+    model = unsteady_model(results, [dam.connection for dam in dams])
+    if duration < model.step:
+        raise UnsupportedError("a time window shorter than its computation interval")
+    changed = _edited_model(edited, run, results)
+    interval = model.step * math.ceil(duration / model.step / _MOST_TIMES)
+    seconds = np.append(np.arange(0, duration, interval), duration)
+    try:
+        found = _solve_both(model, changed, results, dams, seconds)
+    except SolverError as error:
+        try:
+            sturdy = replace(model, scheme=STURDY), replace(changed, scheme=STURDY)
+            found = _solve_both(*sturdy, results, dams, seconds)
+        except SolverError:
+            raise error from None
+        notes.append(_OUR_SCHEME)
+    warn_of_inflows(run, river, dams)
+    before, after = (_highest_stages(river, each) for each in (found.before, found.after))
+    solved = [dam for dam in dams if _key_of(dam) in found.after and dam.rating is not None]
+    baseline_error, start_up = _baseline(results, found.before, seconds)
+    return BeforeAndAfter(
+        run.name,
+        river.units,
+        np.datetime64(start, "ms") + (1000 * seconds).round().astype("timedelta64[ms]"),
+        list(_places(changed, dams, found)),
+        [
+            replace(
+                _at_work(run, model, changed, dam, found, seconds),
+                backwater=[backwater(river, dam, before, after)],
+            )
+            for dam in solved
+        ],
+        baseline_error,
+        found.not_solved,
+        notes + found.notes,
+        ["saint-venant"],
+        long_profiles(river, dams, "highest stages", before, after),
+        start_up=start_up,
+    )
+
+
+def _edited_model(edited: PlanWithDams, run: RasRun, results: UnsteadyResults) -> UnsteadyModel:
+    """Return the model of the edited plan. Raises UnsupportedError if it is cut at a dam."""
+    results = replace(results, run=replace(run, saved=edited.run.saved), river=edited.river)
+    changed = unsteady_model(results, [dam.connection for dam in edited.dams])
+    for dam in (dam for dam in edited.dams if dam.rating is not None):
+        above = None if dam.below is None else dam.above  # of a dam between two cross sections
+        if dam.element in changed.unsolved or above in changed.cuts:
+            raise UnsupportedError(_obstacle(changed, dam))
+        if above is not None:
+            law = changed.structures[above]
+            assert isinstance(law, WeirLaw)
+            changed.structures[above] = law._replace(outlet=drawn_rating(changed, dam))
+    return changed
+
+
+# --- Solving without the dams and with them, and keeping only what is certain
+#
+# Where the plan is cut, HEC-RAS's results are the boundary, and those know nothing of the dams.
+
+
+_MEND = "Give that boundary values for the whole plan, in HEC-RAS"
+_SAME_STAGE = 0.01  # m
+_SAME_FLOW = 0.005  # of the peak
+
+
 def _solve_both(
-    setup: UnsteadyModel,
+    model: UnsteadyModel,
     changed: UnsteadyModel,
-    stored: UnsteadyResults,
+    results: UnsteadyResults,
     dams: Sequence[PlacedDam],
     seconds: Floats,
 ) -> SolvedBothWays:
     """Of the pieces that hold a dam. Raises UnsupportedError if there is none."""
-    holding = _pieces_with(changed, stored, {_key_of(dam) for dam in dams})
-    solved = {key for piece in holding for key in _keys(piece)}
+    holding = _submodels_with(changed, results, {_key_of(dam) for dam in dams})
+    solved = {key for submodel in holding for key in _keys(submodel)}
     for dam in dams:
         # A piece that ends just above a dam would take the stored stage there, and not the dam's.
         is_cut_off = dam.below is not None and (SECTION, dam.below) not in solved
         if is_cut_off if _key_of(dam) in solved else dam is dams[0]:
-            raise UnsupportedError(_why_no_piece(changed, stored, dam))
+            raise UnsupportedError(_why_not_solved(changed, results, dam))
     # A second piece that takes stored flows may have them from below the first.
-    holding.sort(key=lambda piece: _key_of(dams[0]) not in _keys(piece))
+    holding.sort(key=lambda submodel: _key_of(dams[0]) not in _keys(submodel))
     kept = holding[:1] + [
-        piece for piece in holding[1:] if not any(_stored_inflows(changed, piece))
+        submodel for submodel in holding[1:] if not any(_stored_inflows(changed, submodel))
     ]
     found = SolvedBothWays({}, {}, [], [])
-    for piece in _pieces_with(setup, stored, {key for each in kept for key in _keys(each)}):
-        found.before.update(_solved(setup, piece, seconds))
-    for piece in kept:
-        found.after.update(_solved(changed, piece, seconds))
-        _require_same_inflows(changed, piece, found)
-        _drop_what_tailwaters_move(changed, stored, piece, seconds, found)
+    for submodel in _submodels_with(model, results, {key for each in kept for key in _keys(each)}):
+        found.before.update(_solved(model, submodel, seconds))
+    for submodel in kept:
+        found.after.update(_solved(changed, submodel, seconds))
+        _require_same_inflows(changed, submodel, found)
+        _drop_what_tailwaters_move(changed, results, submodel, seconds, found)
     reason = "The flow that reaches it passes something that we cannot solve."
     left_out = (dam for dam in dams if _key_of(dam) not in found.after)
     found.not_solved.extend(NotSolved(dam.element, reason) for dam in left_out)
     return found
 
 
-def _edited_model(edited: PlanWithDams, run: RasRun, stored: UnsteadyResults) -> UnsteadyModel:
-    """Return the model of the edited plan. Raises UnsupportedError if it is cut at a dam."""
-    stored = replace(stored, run=replace(run, saved=edited.run.saved), river=edited.river)
-    changed = setup_of(stored, [dam.connection for dam in edited.dams])
-    for dam in (dam for dam in edited.dams if dam.rating is not None):
-        is_inline = dam.above is not None and dam.below is not None
-        if dam.element in changed.unsolved or (is_inline and dam.above in changed.cuts):
-            raise UnsupportedError(_obstacle(changed, dam))
-        if dam.above is not None and is_inline:
-            law = changed.structures[dam.above]
-            assert isinstance(law, WeirLaw)
-            changed.structures[dam.above] = law._replace(outlet=drawn_rating(changed, dam))
-    return changed
-
-
-def _obstacle(setup: UnsteadyModel, dam: PlacedDam) -> str:
-    if said := setup.unsolved.get(dam.element):
+def _obstacle(model: UnsteadyModel, dam: PlacedDam) -> str:
+    if said := model.unsolved.get(dam.element):
         return f"the dam at {dam.element}. {said.rstrip('.')}"
-    return f"the dam beside {setup.cuts[dam.above or 0]}, where our solver cuts the river"
+    return f"the dam beside {model.cuts[dam.above or 0]}, where our solver cuts the river"
 
 
-def _why_no_piece(setup: UnsteadyModel, stored: UnsteadyResults, dam: PlacedDam) -> str:
-    if dam.element in setup.unsolved:
-        return _obstacle(setup, dam)
-    if lacks := [lack for at, lack in setup.open_ends.items() if at != dam.above]:
+def _why_not_solved(model: UnsteadyModel, results: UnsteadyResults, dam: PlacedDam) -> str:
+    if dam.element in model.unsolved:
+        return _obstacle(model, dam)
+    if lacks := [lack for at, lack in model.open_ends.items() if at != dam.above]:
         return f"{lacks[0]}. {_MEND}"
-    nearest = min(setup.cuts, key=lambda at: abs(at - (dam.above or 0)), default=None)
-    cause = "a reach's end with no boundary" if nearest is None else setup.cuts[nearest]
-    fix = "Shorten its output interval, and compute it" if stored.sections else "Compute it"
+    nearest = min(model.cuts, key=lambda at: abs(at - (dam.above or 0)), default=None)
+    cause = "a reach's end with no boundary" if nearest is None else model.cuts[nearest]
+    fix = "Shorten its output interval, and compute it" if results.sections else "Compute it"
     return f"{cause}, and no results to stand in for it. {fix} in HEC-RAS first"
 
 
-def _keys(piece: Submodel) -> list[Key]:
+def _keys(submodel: Submodel) -> list[Key]:
     """For each column of its solution."""
-    return [(part.kind, at) for part in piece for at in _members(part)]
+    return [(part.kind, at) for part in submodel for at in _members(part)]
 
 
 def _members(part: SubmodelPart) -> Sequence[int | str]:
     return part.sections or [part.name] * 2
 
 
-def _pieces_with(setup: UnsteadyModel, stored: UnsteadyResults, keys: set[Key]) -> list[Submodel]:
-    return [piece for piece in pieces_of(setup, stored) if not keys.isdisjoint(_keys(piece))]
+def _submodels_with(
+    model: UnsteadyModel, results: UnsteadyResults, keys: set[Key]
+) -> list[Submodel]:
+    return [
+        submodel
+        for submodel in submodels_of(model, results)
+        if not keys.isdisjoint(_keys(submodel))
+    ]
 
 
-def _solved(setup: UnsteadyModel, piece: Submodel, seconds: Floats) -> Solution:
+def _solved(model: UnsteadyModel, submodel: Submodel, seconds: Floats) -> Solution:
     """A connection's stage is that above it.
 
     The highest value of a series is its peak over every step. Otherwise a peak that fell between
     two of `seconds` in one run, and on one of them in the other, would pass for the dam's doing.
     """
-    run = solve_piece(setup, piece, seconds)
+    run = solve_submodel(model, submodel, seconds)
     for series, peaks in ((run.stage, run.peak_stage), (run.flow, run.peak_flow)):
         series[series.argmax(axis=0), np.arange(len(peaks))] = peaks
-    columns = reversed(list(enumerate(_keys(piece))))
+    columns = reversed(list(enumerate(_keys(submodel))))
     found = {key: np.array([run.stage[:, at], run.flow[:, at]]) for at, key in columns}
-    return {key: found[key] for key in _keys(piece)}
+    return {key: found[key] for key in _keys(submodel)}
 
 
-def _stored_inflows(setup: UnsteadyModel, piece: Submodel) -> Iterator[tuple[Key, str]]:
-    for part in piece:
-        if cause := part.stored_ends[0] or setup.fed_by_results.get(part.name):
+def _stored_inflows(model: UnsteadyModel, submodel: Submodel) -> Iterator[tuple[Key, str]]:
+    for part in submodel:
+        if cause := part.stored_ends[0] or model.fed_by_results.get(part.name):
             yield _keys([part])[0], cause
 
 
-def _require_same_inflows(setup: UnsteadyModel, piece: Submodel, found: SolvedBothWays) -> None:
-    for key, cause in _stored_inflows(setup, piece):
+def _require_same_inflows(model: UnsteadyModel, submodel: Submodel, found: SolvedBothWays) -> None:
+    for key, cause in _stored_inflows(model, submodel):
         before = found.before.get(key)
         if before is not None and _agree(before, found.after[key]).all():
             found.notes.append(f"HEC-RAS's stored flow enters where the plan has {cause}.")
-        elif cause in setup.open_ends.values():
+        elif cause in model.open_ends.values():
             raise UnsupportedError(f"{cause}. {_MEND}")
         else:
             raise UnsupportedError(
@@ -183,9 +258,9 @@ def _require_same_inflows(setup: UnsteadyModel, piece: Submodel, found: SolvedBo
 
 
 def _drop_what_tailwaters_move(
-    setup: UnsteadyModel,
-    stored: UnsteadyResults,
-    piece: Submodel,
+    model: UnsteadyModel,
+    results: UnsteadyResults,
+    submodel: Submodel,
     seconds: Floats,
     found: SolvedBothWays,
 ) -> None:
@@ -196,11 +271,13 @@ def _drop_what_tailwaters_move(
         before, after = (each.get(_keys([part])[-1]) for each in (found.before, found.after))
         return before is None or after is None or not _agree(before, after)[1]
 
-    moved = [part for part in piece if part.stored_ends[1] and is_changed(part)]
+    moved = [part for part in submodel if part.stored_ends[1] and is_changed(part)]
     if not moved:
         return
     low, high = (
-        _solved(setup, [_bounded(x, stored, is_high) if x in moved else x for x in piece], seconds)
+        _solved(
+            model, [_bounded(x, results, is_high) if x in moved else x for x in submodel], seconds
+        )
         for is_high in (False, True)
     )
     for key, values in low.items():
@@ -210,18 +287,18 @@ def _drop_what_tailwaters_move(
             f"We cannot solve {part.stored_ends[1]}, and the dam changes the flow there. So there "
             "are no figures below it, nor for what its stage moves above it."
         )
-        last = setup.river.sections[part.sections[-1]].name if part.sections else part.name
+        last = model.river.sections[part.sections[-1]].name if part.sections else part.name
         found.not_solved.append(NotSolved(last, reason))
 
 
-def _bounded(part: SubmodelPart, stored: UnsteadyResults, is_high: bool) -> SubmodelPart:
+def _bounded(part: SubmodelPart, results: UnsteadyResults, is_high: bool) -> SubmodelPart:
     """Ending in the highest stored stage, or in the lowest that any stored flow as great had."""
     head, foot = part.chain.ends
     stages = foot.table[1]
     level = stages.max() if is_high else stages.min()
     foot = ChainEnd(STAGE, np.array([[0.0, 1.0], [level, level]]))
     if part.sections and not is_high:
-        _, stage, flow = stored.sections[part.sections[-1]]
+        _, stage, flow = results.sections[part.sections[-1]]
         order = np.argsort(stage)
         most = np.maximum.accumulate(flow[order])
         rising = np.flatnonzero((np.diff(most, prepend=0) > 0) & (most > 0))
@@ -238,75 +315,7 @@ def _agree(one: Floats, other: Floats) -> Floats:
     return np.asarray(np.abs(one - other).max(axis=1) <= limits)
 
 
-# --- An unsteady plan's flood, without the dams and with them.
-
-
-_MOST_TIMES = 2000
-_VARIABLES: tuple[Variable, ...] = ("stage", "flow")
-_UNREACHED = 0.01  # m from a pool up to the water at the section above it
-_START_UP = 0.1  # of the run, within which a miss is put down to the first state
-_START = "Both runs start from steady flow, and step at the plan's computation interval."
-_RESULTS_UNUSED = (
-    "Its results do not cover the time window that it has now, and are not used. Compute the plan "
-    "again."
-)
-_OUR_SCHEME = (
-    "The plan's own scheme did not converge, so both runs leave out inertia near critical flow."
-)
-
-
-def try_unsteady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfter:
-    """Raises UnsupportedError or SolverError."""
-    assert run.plan is not None
-    dams = edited.dams
-    start, end = window = run.plan.window()
-    run = replace(run, as_run=None, window=window)
-    if options := options_left_out(run):
-        raise UnsupportedError(f"{options[0]}, which our solver leaves out")
-    duration, notes = (end - start).total_seconds(), [_START]
-    stored = stored_results(run, river)
-    if run.has_results and not stored.spans(duration):
-        run = replace(run, outputs=[])
-        stored = UnsteadyResults(run, river)
-        notes.append(_RESULTS_UNUSED)
-    setup = setup_of(stored, [dam.connection for dam in dams])
-    if duration < setup.step:
-        raise UnsupportedError("a time window shorter than its computation interval")
-    changed = _edited_model(edited, run, stored)
-    interval = setup.step * math.ceil(duration / setup.step / _MOST_TIMES)
-    seconds = np.append(np.arange(0, duration, interval), duration)
-    try:
-        found = _solve_both(setup, changed, stored, dams, seconds)
-    except SolverError as error:
-        try:
-            sturdy = replace(setup, scheme=STURDY), replace(changed, scheme=STURDY)
-            found = _solve_both(*sturdy, stored, dams, seconds)
-        except SolverError:
-            raise error from None
-        notes.append(_OUR_SCHEME)
-    warn_of_inflows(run, river, dams)
-    before, after = (_highest_stages(river, each) for each in (found.before, found.after))
-    solved = [dam for dam in dams if _key_of(dam) in found.after and dam.rating is not None]
-    baseline_error, start_up = _baseline(stored, found.before, seconds)
-    return BeforeAndAfter(
-        run.name,
-        river.units,
-        np.datetime64(start, "ms") + (1000 * seconds).round().astype("timedelta64[ms]"),
-        list(_places(changed, dams, found)),
-        [
-            replace(
-                _at_work(run, setup, changed, dam, found, seconds),
-                backwater=[backwater(river, dam, before, after)],
-            )
-            for dam in solved
-        ],
-        baseline_error,
-        found.not_solved,
-        notes + found.notes,
-        ["saint-venant"],
-        drawn(river, dams, "highest stages", before, after),
-        start_up=start_up,
-    )
+# --- The figures
 
 
 def _highest_stages(river: River, solution: Solution) -> Floats:
@@ -315,22 +324,22 @@ def _highest_stages(river: River, solution: Solution) -> Floats:
 
 
 def _places(
-    setup: UnsteadyModel, dams: Sequence[PlacedDam], found: SolvedBothWays
+    model: UnsteadyModel, dams: Sequence[PlacedDam], found: SolvedBothWays
 ) -> Iterator[ComparedSeries]:
     """An area has a stage and a connection a flow."""
-    below = _below(setup, dams)
+    below = _below(model, dams)
     for key, after in found.after.items():
         kind, at = key
-        name = setup.river.sections[at].name if isinstance(at, int) else at
+        name = model.river.sections[at].name if isinstance(at, int) else at
         rows = {STORAGE_AREA: [0], CONNECTION: [1]}.get(kind, [0, 1])
         for row in (each for each in rows if not np.isnan(after[each]).any()):
             before = found.before[key][row] if key in found.before else None
             yield ComparedSeries(name, _VARIABLES[row], before, after[row], key in below)
 
 
-def _below(setup: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:
+def _below(model: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:
     """With the areas that a dam's connection feeds, and the reaches that leave those."""
-    river, links = setup.river, setup.connections
+    river, links = model.river, model.connections
     areas = [links[dam.connection].lower for dam in dams if dam.connection in links]
     heads = [
         each.sections[0] for each in river.reaches if each.upstream_area in filter(None, areas)
@@ -348,7 +357,7 @@ def _below(setup: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:
 
 def _at_work(
     run: RasRun,
-    setup: UnsteadyModel,
+    model: UnsteadyModel,
     changed: UnsteadyModel,
     dam: PlacedDam,
     found: SolvedBothWays,
@@ -358,10 +367,10 @@ def _at_work(
     above, outflow = found.after[_key_of(dam)]
     if dam.below is not None:  # a lateral inflow may have joined
         outflow = found.after[SECTION, dam.below][1]
-    show, top = setup.river.units.show, dam.rating[-1, 0]
-    stage = pool_stages(setup, dam, above)
+    show, top = model.river.units.show, dam.rating[-1, 0]
+    stage = pool_stages(model, dam, above)
     if dam.is_whole and dam.below is not None and not stage.max() <= top:
-        _refuse_if_drowned(dam, found.before.get((SECTION, dam.below)), setup.river.units)
+        _refuse_if_drowned(dam, found.before.get((SECTION, dam.below)), model.river.units)
     if stage.max() > top:
         raise UnsupportedError(
             f"a flood that rises above {show(top, 'length')}, where the table of "
@@ -370,21 +379,21 @@ def _at_work(
     if dam.above is not None and np.any(above > stage + _UNREACHED):
         warn(
             f'Run "{run.name}": at times the pool of "{dam.table.name}" does not reach '
-            f"{setup.river.sections[dam.above].name}, {show(dam.offset, 'length')} above it. We "
+            f"{model.river.sections[dam.above].name}, {show(dam.offset, 'length')} above it. We "
             "let the river flow freely there, but HEC-RAS would hold it at the pool's stage, and "
             "may run dry. Add a cross section just above the dam."
         )
     if dam.above is not None and dam.below is None:
-        tailwater, below = _boundary_stages(setup, dam.above, outflow, seconds), _key_of(dam)
+        tailwater, below = _boundary_stages(model, dam.above, outflow, seconds), _key_of(dam)
     else:
         below = _key_below(changed, dam)
         tailwater = found.after[below][0] if below in found.after else np.nan * seconds
     pool = DamInRun(dam.table, dam.element, outflow, stage, None, tailwater)
     if (before := found.before.get(below)) is None:
         return pool
-    is_new = dam.below is not None and dam.above not in setup.structures
+    is_new = dam.below is not None and dam.above not in model.structures
     if is_new and dam.above is not None and outflow.max() > before[1].max():
-        pool = replace(pool, dry_gap=setup.river.sections[dam.above].lengths[1])
+        pool = replace(pool, dry_gap=model.river.sections[dam.above].lengths[1])
     return replace(pool, river_before=before[0])
 
 
@@ -402,15 +411,15 @@ def _refuse_if_drowned(dam: PlacedDam, before: Floats | None, units: UnitSystem)
         )
 
 
-def _key_below(setup: UnsteadyModel, dam: PlacedDam) -> Key:
+def _key_below(model: UnsteadyModel, dam: PlacedDam) -> Key:
     if dam.below is None:
-        return STORAGE_AREA, setup.connections[dam.connection].lower
+        return STORAGE_AREA, model.connections[dam.connection].lower
     return SECTION, dam.below
 
 
-def _boundary_stages(setup: UnsteadyModel, at: int, outflow: Floats, seconds: Floats) -> Floats:
+def _boundary_stages(model: UnsteadyModel, at: int, outflow: Floats, seconds: Floats) -> Floats:
     """Return what the boundary that a dam replaces would give below it, or NaN."""
-    end = setup.boundaries.get(at)
+    end = model.boundaries.get(at)
     if end and end.kind == RATING:
         return np.asarray(np.interp(outflow, end.table[1], end.table[0], right=np.nan))
     if end and end.kind == STAGE:
@@ -419,21 +428,25 @@ def _boundary_stages(setup: UnsteadyModel, at: int, outflow: Floats, seconds: Fl
 
 
 def _baseline(
-    stored: UnsteadyResults, before: Solution, seconds: Floats
+    results: UnsteadyResults, before: Solution, seconds: Floats
 ) -> tuple[float | None, float | None]:
     """The largest difference in stage over the greatest depth, or in flow over the peak flow.
 
     And the time from which it stays within the limit, if that is soon after the start.
     """
-    when, gaps, peaks = [], [], []
-    for at, (times, *theirs) in stored.sections.items():
+    when, misses, peaks = [], [], []
+    for at, (times, *recorded) in results.sections.items():
         if (ours := before.get((SECTION, at))) is not None:
             when.append(times)
-            gaps.append(np.abs([np.interp(times, seconds, row) for row in ours] - np.array(theirs)))
-            peaks.append((theirs[0].max() - stored.river.shapes.beds[at], np.abs(theirs[1]).max()))
-    if not gaps:
+            misses.append(
+                np.abs([np.interp(times, seconds, row) for row in ours] - np.array(recorded))
+            )
+            peaks.append(
+                (recorded[0].max() - results.river.shapes.beds[at], np.abs(recorded[1]).max())
+            )
+    if not misses:
         return None, None
-    times, errors = np.concatenate(when), (np.hstack(gaps).T / np.max(peaks, axis=0)).max(axis=1)
+    times, errors = np.concatenate(when), (np.hstack(misses).T / np.max(peaks, axis=0)).max(axis=1)
     last_miss = times[~(errors <= BASELINE_LIMIT)].max(initial=-math.inf)
     settled = float(times[times > last_miss].min(initial=math.inf))
     return float(errors.max()), settled if settled <= _START_UP * seconds[-1] else None
