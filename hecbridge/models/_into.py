@@ -28,7 +28,7 @@ _EDITABLE = {"Unsteady File": "Flow Title", "Flow File": "Flow Title", "Geom Fil
 
 
 def program_of(path: Path, basin: str | None = None) -> Program:
-    """Whose file follows --into. Any other file is refused, with the ones to name instead."""
+    """Return the program whose file follows --into, or refuse it and list the files to name."""
     if not path.exists():
         raise InputError(f"{path}: this file is missing. Check the path after --into.")
     if path.is_file() and path.suffix.lower() == ".hms":
@@ -71,7 +71,7 @@ def _not_editable(path: Path) -> InputError:
 
 
 def _choices(path: Path, folder: Path) -> list[str]:
-    """The files of the plan or project at `path`, or else of every project in the folder."""
+    """Return the files of the plan or project at `path`, or else of every project in the folder."""
     if not path.is_dir() and (project := project_beside(path)):
         plans = [plan for plan in project.plans() if plan.extension == extension_of(path)]
         return _files_of(project, {name for plan in plans for name in (plan.flow, plan.geometry)})

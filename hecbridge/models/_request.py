@@ -1,4 +1,4 @@
-"""What the user asks with --into: these dams, in that file, at those elements."""
+"""What the user asks with --into, and the dams as tables that go into either program's model."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,7 +17,10 @@ Program = Literal["ras", "hms"]
 
 @dataclass(frozen=True)
 class IntoRequest:
-    """`study` and `units` are the path and the unit system of the study that has the `dams`."""
+    """A request to put these dams into the file at `path`, at these elements.
+
+    `study` and `units` are the path and the unit system of the study that has the `dams`.
+    """
 
     path: Path
     study: Path
@@ -28,6 +31,7 @@ class IntoRequest:
     force: bool = False
 
     def refuse_unless_forced(self, cause: str, fix: str) -> None:
+        """Raise InputError with the cause and the fix, or only warn under --force."""
         if not self.force:
             raise InputError(f"{self.path}: {cause}. {fix}, or give --force to write it anyway.")
         warn(f"{self.path.name}: {cause}. It is written because of --force.")
@@ -56,7 +60,7 @@ class DamTable:
 
 
 def table_dam(table: DamTable, drop: float = 0.0) -> Dam:
-    """A dam that is nothing but its table, lowered by `drop`."""
+    """Return a dam that is nothing but its table, lowered by `drop` [m]."""
     stage = table.stage - drop
     return Dam(
         table.name,
@@ -77,8 +81,9 @@ _Place = TypeVar("_Place", bound=Hashable)
 
 @dataclass(frozen=True)
 class DamPlacing:
-    """Dams go by their numbers in the study. One that is not in `drains_to` is not in the model.
+    """How the dams drain in a model, and how high its floods fill them.
 
+    Dams go by their numbers in the study, and one that is not in `drains_to` is not in the model.
     `highest_stages` takes a table for each dam, and gives the stages to which the model's own
     floods fill them: infinity past the top of a table, and nothing where the flood is not known.
     `old_start` gives the stage at which a pool starts whose own start the dam's will replace.

@@ -34,7 +34,7 @@ def ras_storage(
     place: str,
     dam_above: tuple[str | None, str | None] | None = None,
 ) -> tuple[Floats, Floats]:
-    """Stage and storage in SI, from a storage area or from the sections above a station.
+    """Return stage and storage in SI, from a storage area or from the sections above a station.
 
     `dam_above` is the reach and station of the dam at which this pool ends.
     """
@@ -58,12 +58,13 @@ def ras_storage(
 
 
 def open_geometry(path: Path) -> tuple[Geometry, UnitSystem]:
-    """The geometry at a path, or the one that a plan, a flow file or the current plan uses."""
+    """Return the geometry at a path, or that of a plan, flow file or project, and its units."""
     project = find_project(path)
     return read_geometry(project.geometry_for(path)), project.units
 
 
 def area_table(area: StorageArea, units: UnitSystem, top: float) -> tuple[Floats, Floats]:
+    """Return a storage area's stage and storage in SI, up to `top` [m] if it has no table."""
     stage, storage = area_volumes(area, units, top).T
     place = f'{area.block.file.path}: storage area "{area.name}"'
     if len(stage) < 2:
@@ -95,4 +96,5 @@ def _valley_table(
 
 
 def site_of(geometry: Geometry, reach: str | None, station: str | None, place: str) -> ReachSite:
+    """Return the site at a study's reach and station. `place` opens any error."""
     return find_site(geometry, "/".join(part for part in (reach, station) if part), place)

@@ -25,7 +25,7 @@ _TOP = 3  # dam heights, as for a pool
 def ras_tailwater(
     path: Path, spec: RasTailwaterSpec, dam: Dam, place: str
 ) -> tuple[Floats, Floats]:
-    """Stage and flow in SI, at the first cross section below the dam."""
+    """Return stage and flow in SI, at the first cross section below the dam."""
     element = "/".join(part for part in (spec.reach, spec.station) if part)
     plan, *others = plans_named(path, find_project(path), spec.plan)
     if others:
@@ -55,7 +55,7 @@ def ras_tailwater(
 
 
 def _rising_rows(stage: Floats, top: float) -> list[int]:
-    """Of the longest stretch with no gap, up to the first stage above `top`."""
+    """Return the rows that rise in the longest solved stretch, up to the first above `top` [m]."""
     solved = np.flatnonzero(np.isfinite(stage))
     stretches = np.split(solved, np.flatnonzero(np.diff(solved) > 1) + 1)
     rows: list[int] = []

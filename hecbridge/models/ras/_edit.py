@@ -1,8 +1,7 @@
-"""A dam's rating as the outlet of a structure, with overtopping counted once.
+"""The edit that puts dams into a HEC-RAS flow file or geometry, made on the bytes in memory.
 
-HEC-RAS adds the flow over a structure's weir to its outlet rating. A structure that we make has
-its weir at the top of the table, and the whole discharge in the rating. One that is there keeps
-its weir, and the rating holds what that weir does not pass.
+An export writes those bytes, and a preview reads them back and solves them. A dam becomes the
+rating of a boundary, the outlet rating of a structure, or the table of a storage area.
 """
 
 from collections.abc import Sequence
@@ -92,6 +91,7 @@ def _outlet_edit(outlet: OutletSite, table: DamTable, dam: Dam, units: UnitSyste
 
 
 def _insertion_line(site: ReachSite) -> int:
+    """Return the line before which a new structure keeps the nodes in order of station."""
     between = site.reach.between(site.above, site.below)
     station = site.location.chainage or 0.0
     later = (node for node in between if (node.location.chainage or 0.0) < station)
@@ -109,6 +109,7 @@ def weir_footprint(site: ReachSite, dam: Dam, units: UnitSystem) -> tuple[float,
 def _structure_at(
     site: ReachSite, table: DamTable, dam: Dam, rows: Floats, units: UnitSystem
 ) -> list[str]:
+    """Return the lines of a new structure between the two cross sections of a site."""
     offsets = np.concatenate([site.above.points()[:, 0], site.below.points()[:, 0]])
     distance, width = weir_footprint(site, dam, units)
     return own_structure(table, units, site.location.station, offsets, distance, width, rows)
@@ -123,7 +124,7 @@ def own_structure(
     width: float,
     rows: Floats,
 ) -> list[str]:
-    """The lines of a structure that is all rating. Its weir spans the sections' `offsets`."""
+    """Return the lines of a structure that is all rating, with a weir across `offsets` on top."""
     coefficient = round(WEIR_COEFFICIENT / units.factor("length") ** 0.5, 3)
     weir = LevelWeir(offsets.min(), offsets.max(), rows[-1, 0], distance, width, coefficient)
     description = [
@@ -141,12 +142,12 @@ _LONGEST_SEEN = 50  # rows of a rating
 
 
 def outlet_rows(table: DamTable, flow: Floats, units: UnitSystem) -> Floats:
-    """Rows of (stage, flow) in which the flow may stay level, as a structure's may."""
+    """Return rows of (stage, flow) in which the flow may stay level, as a structure's may."""
     return _rating(table, _rounded_rows(table, flow, units.factors("length", "flow")))
 
 
 def boundary_rows(table: DamTable, units: UnitSystem) -> Floats:
-    """Rows of (stage, flow) that both rise, since a boundary looks the stage up by the flow.
+    """Return rows of (stage, flow) that both rise, since a boundary finds the stage by the flow.
 
     They start at the lowest outlet. The water below it stays in the cross sections.
     """
@@ -161,6 +162,7 @@ def boundary_rows(table: DamTable, units: UnitSystem) -> Floats:
 
 
 def _rating(table: DamTable, rows: Floats) -> Floats:
+    """Return the rows, with a warning if no HEC-RAS file is known to hold so many."""
     if len(rows) > _LONGEST_SEEN:
         warn(
             f"{table.name}: the rating has {len(rows)} rows, and the longest that we have seen in "
@@ -171,24 +173,25 @@ def _rating(table: DamTable, rows: Floats) -> Floats:
 
 
 def _volume_rows(table: DamTable, units: UnitSystem) -> Floats:
-    """Rows of (elevation, volume), from no volume at the first."""
+    """Return rows of (elevation, volume), from no volume at the first."""
     rows = _rounded_rows(table, table.storage - table.storage[0], volume_factors(units))
     return _rising(rows, f"{table.name}: the volume")
 
 
 def with_rating(table: DamTable, rows: Floats, units: UnitSystem) -> DamTable:
-    """The table with the discharge that was read back."""
+    """Return the table with the discharge of these rows, which are in the project's units."""
     return replace(table, discharge=_at_stages(table, rows * units.factors("length", "flow")))
 
 
 def with_volumes(table: DamTable, rows: Floats, units: UnitSystem) -> DamTable:
-    """The table with the storage that was read back."""
+    """Return the table with the storage of these rows, which are in the project's units."""
     return replace(
         table, storage=table.storage[0] + _at_stages(table, rows * volume_factors(units))
     )
 
 
 def _at_stages(table: DamTable, rows: Floats) -> Floats:
+    """Return the value of rows in SI at each of the table's stages."""
     stage, values = rows.T
     # Converting units and back may move a stage off its row in the last bit.
     nearest = stage[np.abs(stage - table.stage[:, None]).argmin(axis=1)]
@@ -197,6 +200,7 @@ def _at_stages(table: DamTable, rows: Floats) -> Floats:
 
 
 def _rounded_rows(table: DamTable, values: Floats, factors: Floats | list[float]) -> Floats:
+    """Return rows of (stage, value) in the project's units, rounded as its fields hold them."""
     try:
         rows = np.vectorize(rounded)(np.column_stack([table.stage, values]) / factors)
     except InputError as error:
@@ -210,7 +214,7 @@ def _rounded_rows(table: DamTable, values: Floats, factors: Floats | list[float]
 
 
 def _rising(rows: Floats, what: str) -> Floats:
-    """Raise each value that only equals the one before, by one in its last digit."""
+    """Return the rows with each value that does not rise raised by one in its last digit."""
     rows, level = rows.copy(), []
     for row in range(1, len(rows)):
         if rows[row, 1] <= rows[row - 1, 1]:
@@ -235,7 +239,7 @@ _EXCESS = 0.01  # of the table's top discharge, that a structure may pass too mu
 
 
 def outlet_rating(outlet: OutletSite, table: DamTable, dam: Dam, units: UnitSystem) -> Floats:
-    """Rows of (stage, flow), as they are written."""
+    """Return the rows of (stage, flow) that are written at an outlet, in the project's units."""
     structure = outlet.structure
     if structure is None or outlet.is_whole:
         return outlet_rows(table, table.discharge, units)
@@ -243,7 +247,7 @@ def outlet_rating(outlet: OutletSite, table: DamTable, dam: Dam, units: UnitSyst
 
 
 def _beside_weir(table: DamTable, dam: Dam, structure: StructureBlock, units: UnitSystem) -> Floats:
-    """What the weir leaves of the discharge; or the through-flow, if the weir takes too much."""
+    """Return the discharge that the weir leaves, or the through-flow if it takes too much."""
     over_weir = weir_of(structure, units).overflow(table.stage)
     left = np.maximum.accumulate((table.discharge - over_weir).clip(min=0))
     if (left + over_weir - table.discharge).max() <= _EXCESS * table.discharge[-1]:

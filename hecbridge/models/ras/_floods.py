@@ -1,4 +1,8 @@
-"""How high the floods of a project's own plans can fill the dams that go into it."""
+"""What a HEC-RAS project says of the dams that go into it: their order, and how high they fill.
+
+The tables of an export must reach above every flood of the project's own plans. Those floods are
+only estimated here, on the high side, by routing them through a level pool.
+"""
 
 import math
 from collections import defaultdict
@@ -35,7 +39,7 @@ _LEVELS = 40  # at which the model's storage is measured
 
 
 def ras_placing(request: IntoRequest, target: RasTarget) -> DamPlacing:
-    """A dam that an earlier export put into the geometry is in the model too."""
+    """Return how the dams drain and how high they fill, counting those exported earlier."""
     drains_to: dict[int, int | None]
     if isinstance(target, BoundaryTarget):
         drains_to = {target.dam: None}
@@ -50,6 +54,7 @@ def ras_placing(request: IntoRequest, target: RasTarget) -> DamPlacing:
 def _exported_before(
     request: IntoRequest, target: GeometryTarget
 ) -> Iterator[tuple[int, OutletSite]]:
+    """Yield the number and the structure of each dam that an earlier export put elsewhere."""
     taken = {outlet.name for outlet in target.outlets.values()}
     for each in structures(target.geometry):
         for number, dam in enumerate(request.dams):
@@ -136,7 +141,7 @@ class _PlanFlood:
 
 
 def _floods(path: Path, target: RasTarget) -> Iterator[_PlanFlood]:
-    """A plan that cannot be read brings none."""
+    """Yield the floods of every plan that uses the file. One that cannot be read brings none."""
     if (project := target.project) is None:
         return
     read = geometry_reader()
@@ -152,6 +157,7 @@ def _floods(path: Path, target: RasTarget) -> Iterator[_PlanFlood]:
 
 
 def _pools(target: RasTarget, run: RasRun) -> dict[int, ReachSite | StorageArea]:
+    """Return the place in a plan's geometry that holds the pool of each dam."""
     if isinstance(target, GeometryTarget):
         sites = {dam: each.site for dam, each in target.outlets.items() if each.site}
         return {**target.areas, **target.kept_pools, **sites}
@@ -164,6 +170,7 @@ def _pools(target: RasTarget, run: RasRun) -> dict[int, ReachSite | StorageArea]
 def _steady_flood(
     run: RasRun, river: River, dam: int, pool: ReachSite | StorageArea
 ) -> Iterator[_PlanFlood]:
+    """Yield the largest flow that a steady plan enters, or has stored, just above the dam."""
     if isinstance(pool, ReachSite) and (flow_file := flow_file_of(run)):
         entered = entered_flows(flow_file, river)[:, river.number_of(str(pool.above.location))]
         yield _PlanFlood(river, dam, max(float(entered.max()), _stored_peak(run, river, pool)))
@@ -172,7 +179,7 @@ def _steady_flood(
 def _unsteady_floods(
     run: RasRun, river: River, dam: int, pool: ReachSite | StorageArea, is_replaced: bool
 ) -> Iterator[_PlanFlood]:
-    """All the hydrographs above the dam are added, as if the river neither delayed nor eased them.
+    """Yield the sum of the hydrographs above a dam, as if the river did not delay or ease them.
 
     Stored results count as well, since water may come from elsewhere too.
     """
@@ -225,7 +232,7 @@ def _conditions_above(run: RasRun, pool: ReachSite | StorageArea) -> list[Record
 
 
 def _inflows(run: RasRun, river: River, pool: ReachSite | StorageArea) -> Iterator[Floats]:
-    """A flow hydrograph below the head of its reach is a release, and no new water."""
+    """Yield the hydrographs above a pool. A flow below the head of its reach is only a release."""
     for each in _conditions_above(run, pool):
         at = river.number_of(each.element)
         is_head = at is None or at == river.reach_of(at).sections[0]
@@ -235,7 +242,7 @@ def _inflows(run: RasRun, river: River, pool: ReachSite | StorageArea) -> Iterat
 
 
 def _driven_stages(run: RasRun, river: River, site: ReachSite) -> Iterator[float]:
-    """A stage hydrograph at the head of a river may bring the same depth to the dam."""
+    """Yield the stage at a dam if a stage hydrograph at a river's head brings its depth there."""
     bed = site_ground(site, river.units).high
     for each in _conditions_above(run, site):
         at = river.number_of(each.element)
@@ -255,12 +262,13 @@ def _stored_peak(run: RasRun, river: River, site: ReachSite) -> float:
 
 
 def _highest_stages(floods: Sequence[_PlanFlood], tables: Sequence[DamTable]) -> dict[int, float]:
+    """Return the highest stage [m] to which any of the floods fills each dam."""
     stages = [(flood.dam, _highest_stage(flood, tables[flood.dam])) for flood in floods]
     return dict(sorted(stages))  # the last of each dam's is its highest
 
 
 def _highest_stage(flood: _PlanFlood, table: DamTable) -> float:
-    """The pool rises until it passes the peak, unless it holds enough of the flood before that."""
+    """Return the stage [m] at which a dam passes the peak, or holds the flood if that is lower."""
     passing = np.interp(flood.peak, table.discharge, table.stage, right=math.inf)
     if flood.inflow is None or passing <= table.crest:
         return float(max(passing if flood.peak > 0 else table.stage[0], flood.start))

@@ -120,7 +120,7 @@ def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
 
 
 def _shape_of(survey: SectionSurvey, metres: float) -> Section:
-    """A survey in SI. A blank top is the ground for a levee, and out of reach for a block."""
+    """Return a survey's shape in SI. A blank top is the ground for a levee, or out of reach."""
     points, manning = survey.points * metres, _roughness(survey)
     left, right = (bank * metres for bank in survey.banks)
     first, second = (_levee(points, *row) for row in (survey.levees * metres).tolist())
@@ -135,7 +135,7 @@ def _shape_of(survey: SectionSurvey, metres: float) -> Section:
 
 
 def _roughness(survey: SectionSurvey) -> Floats:
-    """Empty if any ground lacks an n. An overbank of no width needs none."""
+    """Return rows of (offset, n), or none if ground of any width lacks an n."""
     starts, n = survey.manning.T
     given = n > 0
     lacking = ~given & (np.diff(np.maximum.accumulate(starts), append=survey.points[-1, 0]) > 0)
@@ -150,6 +150,7 @@ def _levee(points: Floats, offset: float, top: float) -> Levee | None:
 
 
 def _blocks(rows: Floats, points: Floats, metres: float) -> tuple[BlockedArea, ...]:
+    """Return ineffective areas or obstructions in SI, from rows in the project's units."""
     out_of_reach = points[:, 1].max() + OUT_OF_REACH
     return tuple(
         BlockedArea(

@@ -90,6 +90,7 @@ class InlineStructure(RiverStructure):
         return "" if self.saved.other_outlet == PILOT_FLOW else self.saved.other_outlet
 
     def sill(self) -> float:
+        """Return the lowest level of the crest [m]. With no weir, no pool passes it."""
         return float(self.crest[:, 1].min(initial=np.inf))
 
     def headwater(self, network: SteadyNetwork, tailwater: Floats) -> Floats:

@@ -15,7 +15,7 @@ DAM = "the dam"
 
 
 class ProfileMark(NamedTuple):
-    """A structure, or the dam."""
+    """The place and the crest of a structure, or of the dam, on a long profile."""
 
     kind: str
     distance: float
@@ -24,6 +24,8 @@ class ProfileMark(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LongProfile:
+    """One reach's bed, water surfaces and structures, along its channel."""
+
     reach: str
     title: str  # a steady profile's name, or which stages these are
     unit: str
@@ -36,6 +38,7 @@ class LongProfile:
 def long_profile(
     river: "River", reach: "Reach", title: str, surfaces: Mapping[str, Floats]
 ) -> LongProfile:
+    """Return a reach's long profile. A surface has a stage [m] for each section of the river."""
     metres, members = river.units.factor("length"), slice(reach.sections.start, reach.sections.stop)
     distance = distances(river, reach) / metres
     marks = (
@@ -59,6 +62,6 @@ def long_profile(
 
 
 def distances(river: "River", reach: "Reach") -> Floats:
-    """Of a reach's sections from its last one, along the channel [m]."""
+    """Return the distance [m] of each of a reach's sections from its last, along the channel."""
     lengths = [river.sections[at].lengths[1] for at in reach.sections[:-1]]
     return np.cumsum(np.nan_to_num([*lengths, 0.0])[::-1])[::-1]

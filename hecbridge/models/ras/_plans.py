@@ -1,4 +1,4 @@
-"""A project's plans as its text files have them now, whether or not they were computed."""
+"""A project's plans and their rivers: as computed, as saved, or as an edit would leave them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -24,7 +24,7 @@ from hecbridge.models.ras._river import River, UnsupportedError
 
 
 def plans_named(path: Path, project: RasProjectFile, name: str | None) -> list[PlanFile]:
-    """Those that use the file at `path`; or of them the one with this title, short ID or number."""
+    """Return the plans that use a file, or those of them with this title, short ID or number."""
     plans = plans_at(path, project)
     if not plans:
         raise InputError(
@@ -50,7 +50,10 @@ def plans_named(path: Path, project: RasProjectFile, name: str | None) -> list[P
 def saved_plan(
     project: RasProjectFile, plan: PlanFile, read: GeometryReader | None = None
 ) -> tuple[RasRun, River]:
-    """Its run, with any results, and its river. Raises UnsupportedError."""
+    """Return a plan's run, with any usable results, and the river of its geometry file.
+
+    `read` lets several plans share one reading of a geometry. Raises UnsupportedError.
+    """
     read = read or geometry_reader()
     for kind, key, file in (
         ("geometry", "Geom File", plan.geometry_file),
@@ -118,6 +121,7 @@ def river_of(run: RasRun, units: UnitSystem) -> River:
 
 
 def warn_of_flows_left_out(flow_file: str, places: Sequence[str]) -> None:
+    """Warn of any places at which a flow file enters a flow that the geometry cannot take."""
     if places:
         warn(
             f"{flow_file} enters a flow at {listed(places)}, where the geometry has nothing to "
@@ -128,6 +132,7 @@ def warn_of_flows_left_out(flow_file: str, places: Sequence[str]) -> None:
 
 
 def warn_of_inflow_at_dam(flow_file: str, place: str, dam: str) -> None:
+    """Warn of a lateral inflow at the cross section just above a dam."""
     warn(
         f'{flow_file}: the lateral inflow at {place} enters just where "{dam}" stands. We take it '
         "into the pool, but HEC-RAS may put it below the dam, where nothing holds it back. Move "

@@ -1,4 +1,9 @@
-"""A dam's pool as a HEC-RAS geometry has it, in SI: its floor, its volume and its weir."""
+"""A dam's pool as a HEC-RAS geometry has it, in SI: its bed, and the volume that it holds.
+
+A pool on the river is level, and is measured on the bare ground of the cross sections.
+Obstructions, levees and ineffective areas are left out on purpose: they are drawn to shape the
+flow, and standing water is taken to fill the space behind them and within them.
+"""
 
 import math
 from collections.abc import Iterator
@@ -38,9 +43,9 @@ class BedRange:
     high: float
 
     def datum_conflict(self, invert: float, height: float, units: UnitSystem) -> str | None:
-        """Why a dam cannot stand here: it is half buried, or it floats by its own height.
+        """Return why a dam cannot stand here, if it is half buried or floats by its height.
 
-        A smaller step is warned of.
+        A smaller step between its invert and the bed brings a warning.
         """
         buried, floating = self.low - invert, invert - self.high
         levels = " to ".join(dict.fromkeys(units.show(z, "length") for z in (self.low, self.high)))
@@ -56,12 +61,13 @@ class BedRange:
 
 
 def site_ground(site: ReachSite, units: UnitSystem) -> BedRange:
+    """Return the range of the beds of the cross sections on the two sides of a site."""
     beds = [bed * units.factor("length") for bed in site.beds()]
     return BedRange(f"{site.location} in {site.geometry.file.path.name}", min(beds), max(beds))
 
 
 def area_ground(area: StorageArea, units: UnitSystem) -> BedRange | None:
-    """From the floor up to where the area first holds water. None if it has no floor yet."""
+    """Return the range from an area's floor to where it first holds water, if it has a floor."""
     table = area.table()
     empty = table[table[:, 1] <= table[0, 1], 0] if len(table) else np.array([area.prism()[0]])
     if area.is_2d or np.isnan(empty[0]):
@@ -71,12 +77,12 @@ def area_ground(area: StorageArea, units: UnitSystem) -> BedRange | None:
 
 
 def volume_factors(units: UnitSystem) -> Floats:
-    """What turns a storage area's rows of (elevation, volume) into SI."""
+    """Return the two factors that turn a storage area's rows of (elevation, volume) into SI."""
     return np.array([units.factor("length"), si_factor(volume_unit(units), "volume", "HEC-RAS")])
 
 
 def area_volumes(area: StorageArea, units: UnitSystem, top: float) -> Floats:
-    """Rows of (stage, storage). An area with upright sides is followed up to `top`."""
+    """Return rows of (stage, storage) in SI. An area with upright sides is followed up to `top`."""
     return area.volumes(top / units.factor("length")) * volume_factors(units)
 
 
@@ -88,6 +94,7 @@ class Valley:
     open_end: tuple[str, float] | None  # the model's edge that floods first, and at what level
 
     def volume(self, stages: Floats) -> Floats:
+        """Return the volume [m3] that the pool holds at each of these rising stages [m]."""
         return pool_volume(self.stretches, stages)
 
 

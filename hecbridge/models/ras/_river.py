@@ -1,4 +1,9 @@
-"""A plan's river in SI, for both solvers: reaches, cross sections, structures and junctions."""
+"""The one model of a HEC-RAS river, in SI, which both solvers and a dam's pool take.
+
+It has cross sections, reaches, the ways through junctions, and structures with their laws. Sections
+go by their numbers in `River.sections`, and a cell, which is the stretch between two sections, has
+the number of the upper one. `_geometry.py` builds the model.
+"""
 
 import math
 from dataclasses import dataclass
@@ -28,11 +33,13 @@ _USUAL_LEVELS = 20
 
 
 class UnsupportedError(HecbridgeError):
-    """The plan has something that our solver does not model. The message names it."""
+    """An error for a plan that has something that our solvers do not model, which it names."""
 
 
 @dataclass(frozen=True, eq=False)
 class CrossSection:
+    """A cross section: its shape, its lengths [m] to the next, and its losses."""
+
     location: Location
     shape: Section
     lengths: tuple[float, float, float]  # left, channel, right, to the next; NaN if not given
@@ -84,6 +91,8 @@ class CrossSection:
 
 @dataclass(frozen=True)
 class Reach:
+    """A run of cross sections between two junctions, boundaries or areas."""
+
     location: Location
     sections: range  # its numbers in `River.sections`, upstream first
     upstream_area: str = ""  # the storage or 2D area at that end, if any
@@ -106,6 +115,8 @@ class JunctionLink(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class River:
+    """A network of reaches, with its cross sections numbered reach by reach, upstream first."""
+
     units: UnitSystem  # the project's
     sections: tuple[CrossSection, ...]
     reaches: tuple[Reach, ...]
@@ -119,10 +130,11 @@ class River:
 
     @cached_property
     def shapes(self) -> Sections:
+        """The shapes of all the cross sections, to be evaluated at once."""
         return Sections([section.shape for section in self.sections])
 
     def number_of(self, element: str) -> int | None:
-        """That of the cross section River/Reach/Station, however it is spelt."""
+        """Return the number of the cross section River/Reach/Station, however it is spelt."""
         return self._numbers.get(element_key(element))
 
     def reach_of(self, section: int) -> Reach:
@@ -135,7 +147,7 @@ class River:
         return [(link.upper, link.length) for link in self.links if link.lower == section]
 
     def downstream_of(self, section: int) -> set[int]:
-        """The section itself, and all that its water can come to."""
+        """Return the section itself, and every one that its water can come to."""
         found: set[int] = set()
         heads = [section]
         while heads:

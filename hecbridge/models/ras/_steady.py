@@ -1,4 +1,8 @@
-"""A steady plan, set up for our standard step as it was for HEC-RAS's."""
+"""A steady plan, set up for our standard step as it was for HEC-RAS's, and its profiles.
+
+No step crosses a structure, a junction by momentum or a section that we do not model. Above such a
+gap the stage is HEC-RAS's stored one, or the headwater that the structure's law gives.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -45,7 +49,7 @@ from hecbridge.routing.river._standard_step import (
 
 @dataclass(frozen=True)
 class ProfileBreak:
-    """Two neighbouring cross sections that no step of ours joins."""
+    """A gap in a profile: two neighbouring cross sections that no step of ours joins."""
 
     upper: int
     lower: int
@@ -54,7 +58,10 @@ class ProfileBreak:
 
 @dataclass(frozen=True, eq=False)
 class SteadyModel:
-    """Sections are numbered as in `river`. A boundary has a stage for each profile, or NaN."""
+    """A steady plan in SI, with its sections numbered as in `river`.
+
+    A boundary has a stage for each profile, which is NaN where it is not known.
+    """
 
     river: River
     profiles: list[str]
@@ -69,13 +76,13 @@ class SteadyModel:
 
 
 def steady_model(run: RasRun, units: UnitSystem) -> SteadyModel:
-    """As it was computed. Raises UnsupportedError."""
+    """Return the model of a plan as it was computed. Raises UnsupportedError."""
     river = river_of(run, units)
     return _model(run, river, flow_file_of(run), stored_profiles(run, river))
 
 
 def saved_steady_model(run: RasRun, river: River) -> SteadyModel:
-    """As its text files have it now. Its results are kept only if they are for these flows."""
+    """Return the model of a plan's text files, with its results if they are for these flows."""
     flow_file = flow_file_of(run)
     if flow_file is None:
         raise UnsupportedError("no flow file that can be read")
@@ -141,6 +148,7 @@ def _boundary_stages(
     side: str,
     stored: SteadyResults | None,
 ) -> dict[int, Floats]:
+    """Return each profile's stage at every section in which the river ends on that side."""
     near = stored.stages if stored else network.sections.beds[network.shapes]
     return end_stages(network, ends_of(river, flow_file, side, len(network.flows)), near)
 
@@ -148,7 +156,10 @@ def _boundary_stages(
 def _doubts(
     river: River, network: SteadyNetwork, shapes: dict[int, str]
 ) -> Iterator[tuple[int, str]]:
-    """A shape that is in doubt puts its neighbours' stages in doubt too."""
+    """Yield each section whose stage may rightly differ from HEC-RAS's, with the reason.
+
+    `shapes` are the sections whose shape is in doubt, which puts their neighbours in doubt too.
+    """
     for link in river.links:
         name = f'the junction "{link.path.junction}"'
         if not link.path.as_entered:
@@ -162,6 +173,7 @@ def _doubts(
 
 
 def _gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[ProfileBreak]:
+    """Yield each pair of neighbouring sections that a standard step cannot join, with the cause."""
     between = {at: f"the {each.kind} {each.name}" for at, each in river.across.items()}
     for place in flow_file.imposed_changes() if flow_file else ():
         if (at := river.number_of(str(place))) is not None:
@@ -191,7 +203,7 @@ def _without_length(river: River, at: int) -> str:
 
 
 def _steps_of(river: River, gaps: list[ProfileBreak]) -> Steps:
-    """The lengths and the coefficients are those of the upper section."""
+    """Return the steps between the gaps, with the lengths and losses of each upper section."""
     lengths = {
         pair: river.sections[pair[0]].lengths
         for reach in river.reaches
@@ -206,7 +218,7 @@ def _steps_of(river: River, gaps: list[ProfileBreak]) -> Steps:
 
 
 def _best_averaging(network: SteadyNetwork, stages: Floats) -> SteadyNetwork:
-    """For results that do not record it: the default, unless another fits them far better."""
+    """Return the network with the default friction slope, unless another fits far better."""
     cases, steps = np.arange(stages.size).reshape(stages.shape), network.steps
     upper, lower = (network.water(stages[:, at], cases[:, at]) for at in (steps.upper, steps.lower))
 
@@ -225,6 +237,8 @@ UNCHANGED = 0.003  # m, which is HEC-RAS's own tolerance
 
 @dataclass(frozen=True, eq=False)
 class SteadySolution:
+    """The stages [m] of every profile of a steady plan."""
+
     stages: Floats  # (profile, section); NaN where they depend on what is not solved
     tailwaters: dict[ProfileBreak, Floats]  # the subcritical stages below each gap
 
@@ -234,10 +248,10 @@ def solve(
     changes: Mapping[int, StageControl] | None = None,
     before: SteadySolution | None = None,
 ) -> SteadySolution:
-    """`changes` replace what decides their sections in the solution `before`.
+    """Return the profiles, with `changes` in place of what decides the stage at their sections.
 
-    Above a gap the stage is HEC-RAS's, or that of `before`, as long as the stage below is what it
-    was. Otherwise only a weir in free flow gives one.
+    Above a gap the stage is HEC-RAS's, or that of the solution `before`, as long as the stage below
+    is what it was. Otherwise only the law of a structure there can give one.
     """
     network = model.network
     tailwaters: dict[ProfileBreak, Floats] = {}
@@ -270,6 +284,7 @@ def solve(
 
 
 def fixed_stages(stages: Floats) -> StageControl:
+    """Return a control that holds a section at one stage [m] for each profile."""
     return StageControl(lambda _: stages)
 
 
@@ -277,7 +292,7 @@ def fixed_stages(stages: Floats) -> StageControl:
 
 
 def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = None) -> Floats:
-    """Subcritical stages [m] at the first cross section below `element`, for flows above 0 [m3/s].
+    """Return subcritical stages [m] at the cross section below `element`, for flows over 0 [m3/s].
 
     `plan` is by default the first that uses the file at `path`. In a steady plan, the flows further
     down keep the ratios that its profiles have. A stage is NaN where it depends on a structure that
@@ -315,7 +330,7 @@ def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = 
 
 
 def _between(flows: Floats, known: Floats, values: Floats, beyond: float | None = None) -> Floats:
-    """From the profiles' values. Beyond their flows, the nearest holds unless `beyond` is given."""
+    """Interpolate `values` between the `known` flows. Past them the nearest holds, or `beyond`."""
     order = np.argsort(known)
     return np.asarray(np.interp(flows, known[order], values[order], beyond, beyond))
 
@@ -323,7 +338,7 @@ def _between(flows: Floats, known: Floats, values: Floats, beyond: float | None 
 def _steady_ends(
     run: RasRun, model: SteadyModel, network: SteadyNetwork
 ) -> dict[int, list[SteadyEnd]]:
-    """The condition of the profile with the nearest flow; known stages are interpolated."""
+    """Return for each flow the nearest profile's boundary, with known stages interpolated."""
     found = {}
     for at, ends in ends_of(
         model.river, flow_file_of(run), keys.DOWNSTREAM, len(model.profiles)
@@ -336,7 +351,7 @@ def _steady_ends(
 
 
 def _unsteady_ends(run: RasRun, river: River, count: int) -> dict[int, list[SteadyEnd]]:
-    """A stage hydrograph gives no one stage for a flow."""
+    """Return an unsteady plan's normal depths and ratings. A hydrograph has no stage for a flow."""
     found = {}
     for each in run.saved.conditions if run.saved else ():
         at = river.number_of(each.element)
@@ -353,6 +368,7 @@ def _unsteady_ends(run: RasRun, river: River, count: int) -> dict[int, list[Stea
 def _across(
     gap: ProfileBreak, network: SteadyNetwork, river: River, model: SteadyModel | None
 ) -> StageControl:
+    """Return the control above a gap: the structure's law, or else the stored profiles' stages."""
     at, flows = gap.upper, network.flows[:, gap.upper]
     stored = flows * np.nan
     if model and model.stored:

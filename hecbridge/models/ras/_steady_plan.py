@@ -1,4 +1,8 @@
-"""The flows that a steady flow file enters, and where HEC-RAS may have computed with others."""
+"""What a steady plan gives, in SI: its options, flows, boundaries and stored results.
+
+The files do not always say what HEC-RAS computed with. Its stored conveyances then decide between
+the readings that a cross section allows.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,7 +36,7 @@ _RECORDED = "Plan Data/Plan Parameters", "Friction Slope Average Method (XS)"
 
 @dataclass(frozen=True)
 class SteadyOptions:
-    """None stands for what is not known, for want of the plan file."""
+    """The options of a steady run. None stands for what only the missing plan file could say."""
 
     averaging: Averaging | None = None
     regime: Regime | None = None
@@ -42,6 +46,7 @@ class SteadyOptions:
 
 
 def options_of(run: RasRun) -> SteadyOptions:
+    """Return the options of a run, as its results record them or else as its plan has them."""
     recorded = _recorded_averaging(run)
     if run.plan is None:
         return SteadyOptions(recorded)
@@ -60,7 +65,7 @@ def options_of(run: RasRun) -> SteadyOptions:
 
 
 def _recorded_averaging(run: RasRun) -> Averaging | None:
-    """HDF files name it from about version 6.5."""
+    """Return the friction slope method that an HDF file names, as it does from about 6.5."""
     if run.as_run is None:
         return None
     with open_hdf(run.path) as file:
@@ -77,6 +82,7 @@ _SAME_FLOW = 1e-3
 
 
 def flow_file_of(run: RasRun) -> SteadyFlow | None:
+    """Return a run's steady flow file, or None if it has none whose layout is known."""
     flow = run.saved.flow if run.saved else None
     return flow if isinstance(flow, SteadyFlow) and not flow.layout_problem else None
 
@@ -150,7 +156,7 @@ class SteadyEnd:
 def ends_of(
     river: River, flow_file: SteadyFlow | None, side: str, profiles: int
 ) -> dict[int, list[SteadyEnd]]:
-    """For each profile, at each section in which the river ends on that side."""
+    """Return each profile's condition at every section in which the river ends on that side."""
     last = side == keys.DOWNSTREAM
     joined = {link.upper if last else link.lower for link in river.links}
     found = {}
@@ -176,7 +182,10 @@ def _end(block: SteadyBoundary | None, side: str, units: UnitSystem) -> SteadyEn
 def end_stages(
     network: SteadyNetwork, ends: Mapping[int, Sequence[SteadyEnd]], near: Floats
 ) -> dict[int, Floats]:
-    """NaN where the condition is missing, or is a rating that does not span the flow."""
+    """Return the stages that the conditions give. Of several, that nearest to `near` is taken.
+
+    A stage is NaN where the condition is missing, or is a rating that does not span the flow.
+    """
     cases = np.arange(near.size).reshape(near.shape)
     found = {}
     for at, given in ends.items():
@@ -202,7 +211,10 @@ _MOST_BLOCKS = 6
 
 @dataclass(frozen=True, eq=False)
 class SteadyResults:
-    """Arrays of (profile, section), in SI. NaN where the results lack a variable."""
+    """What HEC-RAS stored of a steady run, in SI, as arrays of (profile, section).
+
+    A variable that the results lack is NaN.
+    """
 
     profiles: list[str]
     stages: Floats
@@ -213,6 +225,7 @@ class SteadyResults:
 
 
 def stored_profiles(run: RasRun, river: River) -> SteadyResults:
+    """Return a run's stored results at the river's sections. Raises UnsupportedError."""
     first = run.output(SECTION, river.sections[0].name, "stage")
     if first is None:
         raise UnsupportedError("results that are not for its cross sections")
@@ -234,7 +247,7 @@ def stored_profiles(run: RasRun, river: River) -> SteadyResults:
 def shapes_of(
     river: River, options: SteadyOptions, stored: SteadyResults | None, profiles: int
 ) -> tuple[Sections, Numbers, dict[int, str]]:
-    """The shapes, which of them each section has in each profile, and those left in doubt."""
+    """Return the shapes, which one each section has in each profile, and why any is in doubt."""
     if stored is None and options.has_encroachments:
         raise UnsupportedError("encroachments, whose stations only its results hold")
     shapes = [section.shape for section in river.sections]
@@ -261,14 +274,14 @@ def shapes_of(
 def conveyance_misfits(
     sections: Sections, which: Numbers, stages: Floats, stored_conveyances: Floats
 ) -> Floats:
-    """Ours against theirs as a share, at each ROUNDING of the stages; 0 where theirs is missing."""
+    """Return the relative error of our conveyances at each ROUNDING; 0 where none is stored."""
     ours = sections.at(stages + ROUNDING[:, None, None], which).conveyance
     known = np.where(stored_conveyances > 0, stored_conveyances, np.nan)
     return np.nan_to_num(np.abs(ours / known - 1))
 
 
 def _readings(shape: Section, unflagged: bool, may_be_parted: bool) -> Iterator[Section]:
-    """What a section may be where the files do not say. The default comes first."""
+    """Yield each shape that a section may have where the files do not say, the default first."""
     blocks = shape.ineffective
     count = len(blocks) if unflagged and len(blocks) <= _MOST_BLOCKS else 0
     for parted in (False, True) if may_be_parted else (shape.parted_at_points,):
@@ -280,6 +293,7 @@ def _readings(shape: Section, unflagged: bool, may_be_parted: bool) -> Iterator[
 
 
 def _misfit(shape: Section, stored: SteadyResults, at: int) -> float:
+    """Return the largest relative error of a shape's conveyance, over the stored profiles."""
     sections, which = _encroached([shape], stored.encroachments[:, :, [at]])
     misfits = conveyance_misfits(
         sections, which, stored.stages[:, [at]], stored.conveyances[:, [at]]
@@ -288,7 +302,7 @@ def _misfit(shape: Section, stored: SteadyResults, at: int) -> float:
 
 
 def _doubt(shape: Section, unflagged: bool, stored: SteadyResults, at: int) -> str:
-    """Why a section's conveyance may differ from HEC-RAS's through no fault of the run."""
+    """Return why a section's conveyance may rightly differ from HEC-RAS's, with {} for its name."""
     walls = stored.encroachments
     if (walls[:, :, at] == 0).all(axis=0)[np.nan_to_num(walls).any(axis=(0, 2))].any():
         return "the results leave out the encroachments at {}"
@@ -301,7 +315,7 @@ def _doubt(shape: Section, unflagged: bool, stored: SteadyResults, at: int) -> s
 
 
 def _encroached(shapes: list[Section], stations: Floats) -> tuple[Sections, Numbers]:
-    """An encroachment is a wall, with nothing behind it."""
+    """Return the shapes with a wall at each encroachment, and which one each profile has where."""
     every = list(shapes)
     which = np.tile(np.arange(len(shapes)), (stations.shape[1], 1))
     for profile, at in np.argwhere(~np.isnan(stations).all(axis=0)).tolist():

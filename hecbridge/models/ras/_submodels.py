@@ -1,4 +1,8 @@
-"""Cuts a plan into the pieces that can be solved, with HEC-RAS's results as their boundaries."""
+"""Cuts an unsteady model into submodels, and solves each at the plan's own time step.
+
+A submodel is a connected set of reaches, storage areas and connections. Where the river is cut,
+HEC-RAS's stored flow bounds it above, and its stored stage below.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -52,7 +56,10 @@ Submodel = list[SubmodelPart]
 
 
 def submodels_of(model: UnsteadyModel, results: UnsteadyResults) -> list[Submodel]:
-    """A junction or an area is given up when something that meets it is, which may cost others."""
+    """Return the submodels that can be solved.
+
+    A junction or an area is given up if anything that meets it is. That may cost others in turn.
+    """
     joints, lost = _joints(model), set[str]()
     while True:
         kept = {place: end for place, end in joints.items() if end.junction not in lost}
@@ -75,11 +82,12 @@ def submodels_of(model: UnsteadyModel, results: UnsteadyResults) -> list[Submode
 
 
 def _joint(area: str) -> ChainEnd:
+    """Return the end of a chain that stands level with a storage area."""
     return ChainEnd(LEVEL, junction=f"area {area}")
 
 
 def _joints(model: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
-    """The ends of reaches that meet something solved, by section and side (0 for the head)."""
+    """Return the ends of reaches that meet something solved, by section and side (0 is the head)."""
     river, joints = model.river, dict[tuple[int, int], ChainEnd]()
     for junction in dict.fromkeys(link.path.junction for link in river.links):
         links = [link for link in river.links if link.path.junction == junction]
@@ -103,7 +111,7 @@ def _joints(model: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
 
 
 def _size(model: UnsteadyModel, links: list[JunctionLink], at: int) -> float:
-    """A branch's area when the water stands a metre over the highest of them."""
+    """Return a branch's area [m2] when the water stands a metre over the highest branch's bed."""
     beds = model.river.shapes.beds
     depth = max(beds[link.lower] for link in links) + 1.0 - beds[at]
     return float(np.interp(depth, *model.tables[at][[DEPTH, AREA]]))
@@ -115,7 +123,7 @@ def _runs(
     reach: Reach,
     joints: dict[tuple[int, int], ChainEnd],
 ) -> Iterator[SubmodelPart]:
-    """Each run between cuts, trimmed to sections whose results can bound it."""
+    """Yield each run of sections between cuts, trimmed to those whose results can bound it."""
 
     def end_at(at: int, side: int) -> tuple[ChainEnd, str] | None:
         is_end = at == reach.sections[-side]
@@ -141,6 +149,7 @@ def _runs(
 
 
 def _cause(model: UnsteadyModel, cell: int, reach: Reach, area: str, side: str) -> str:
+    """Return the words for what makes stored results bound a run at its head or its foot."""
     if cell in reach.sections[:-1]:
         return model.cuts[cell]
     if lack := model.open_ends.get(reach.sections[0 if side == "head" else -1]):
@@ -156,7 +165,10 @@ def _name(model: UnsteadyModel, reach: Reach, sections: range) -> str:
 
 
 def _smooth(seconds: Floats, values: Floats | None, model: UnsteadyModel) -> Floats | None:
-    """A stored series at every time step. Straight lines would jolt the water at each corner."""
+    """Return a stored series at every time step, or None if it is too short or has holes.
+
+    It is a smooth curve, since straight lines would jolt the water at each corner.
+    """
     from scipy.interpolate import PchipInterpolator
 
     if values is None or len(values) < _FEWEST_VALUES or not np.isfinite(values).all():
@@ -167,6 +179,7 @@ def _smooth(seconds: Floats, values: Floats | None, model: UnsteadyModel) -> Flo
 
 
 def _chain(model: UnsteadyModel, sections: range, ends: tuple[ChainEnd, ChainEnd]) -> RiverChain:
+    """Return a run of sections for the solver. A cell with a structure has no length."""
     members, first, cells = model.river.sections, sections[0], sections[:-1]
     left, channel, right = np.reshape([members[at].lengths for at in cells], (-1, 3)).T
     lengths = np.column_stack([channel, (left + right) / 2])
@@ -189,7 +202,7 @@ def _pool(model: UnsteadyModel, name: str) -> SubmodelPart:
 def _connection(
     model: UnsteadyModel, results: UnsteadyResults, name: str, areas: list[str]
 ) -> SubmodelPart | None:
-    """An area that is not among those solved bounds it with its stored stage."""
+    """Return a connection, bounded by the stored stage of any side that is not among `areas`."""
     *sides, weir = model.connections[name]
     ends, floors = [], []
     for side in sides:
@@ -211,7 +224,7 @@ def _connection(
 
 
 def _connected(parts: list[SubmodelPart]) -> list[Submodel]:
-    """Those with something to solve: two cross sections, or a connection."""
+    """Return the groups of joined parts that have two cross sections or a connection to solve."""
     meeting = defaultdict(list)
     for part in parts:
         for end in part.chain.ends:
@@ -239,13 +252,13 @@ def _connected(parts: list[SubmodelPart]) -> list[Submodel]:
 
 
 def columns_of(submodel: Submodel) -> list[range]:
-    """Where each part's sections are in the solution. An area or a connection has two."""
+    """Return the columns that each part has in the solution. An area or a connection has two."""
     stops = np.cumsum([len(part.chain.beds) for part in submodel]).tolist()
     return [range(start, stop) for start, stop in zip([0, *stops], stops, strict=False)]
 
 
 def names_of(model: UnsteadyModel, submodel: Submodel) -> list[str]:
-    """Of each column."""
+    """Return the name of the element in each column of the solution."""
     sections = model.river.sections
     each = ([sections[at].name for at in part.sections] or [part.name] * 2 for part in submodel)
     return [name for names in each for name in names]
@@ -254,9 +267,9 @@ def names_of(model: UnsteadyModel, submodel: Submodel) -> list[str]:
 def solve_submodel(
     model: UnsteadyModel, submodel: Submodel, seconds: Floats, start: Floats | None = None
 ) -> RiverFlow:
-    """The state at `seconds`, from rows of (stage, flow) at the first of them or from steady flow.
+    """Return the state at `seconds`, from rows of (stage, flow) at the first, or from steady flow.
 
-    If there is none, a SolverError gives the place and the time.
+    If it does not converge, a SolverError gives the place and the time.
     """
     mesh = mesh_of([part.chain for part in submodel], model.scheme)
     if (seconds[-1] - seconds[0]) / model.step * len(mesh.sections) > NETWORK_WORK.most:
@@ -277,7 +290,7 @@ def solve_submodel(
 
 
 def _at_first(model: UnsteadyModel, part: SubmodelPart) -> RiverChain:
-    """With the flow file's initial flow in place of the hydrograph at its head."""
+    """Return a part's chain with the flow file's initial flow in place of its head's hydrograph."""
     head, foot = part.chain.ends
     flow = model.first_flows.get(part.sections[0]) if part.sections else None
     if flow is None or head.kind != FLOW or part.stored_ends[0]:
@@ -286,6 +299,7 @@ def _at_first(model: UnsteadyModel, part: SubmodelPart) -> RiverChain:
 
 
 def _first_stages(model: UnsteadyModel, submodel: Submodel) -> dict[int, float]:
+    """Return the initial stage [m] of each storage area that has one, by its column."""
     return {
         columns[0]: max(area.start, area.volumes[0, 0])
         for part, columns in zip(submodel, columns_of(submodel), strict=True)
@@ -294,9 +308,10 @@ def _first_stages(model: UnsteadyModel, submodel: Submodel) -> dict[int, float]:
 
 
 def solve_saved_plan(path: Path, seconds: Floats) -> tuple[River, Floats, Floats]:
-    """A plan from its text files alone and from steady flow: its river, and stage and flow in SI.
+    """Solve a plan from its text files and from steady flow, and return its river, stage and flow.
 
-    Both are (time, section) at `seconds`, and NaN where the plan cannot be solved without results.
+    Both are in SI, as (time, section) at `seconds`, and NaN where the plan cannot be solved without
+    results.
     """
     project = find_project(path)
     run = saved_run(project, read_plan(path))

@@ -1,4 +1,9 @@
-"""Finds the places that a request names in a flow file or a geometry file."""
+"""Finds the places in a HEC-RAS flow file or geometry that take the dams of a request.
+
+A flow file takes one dam, at a downstream boundary. A geometry takes each dam's outlet in a
+structure, and its pool in a storage area. A place where a dam cannot stand is refused here, before
+any file is edited.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -46,6 +51,7 @@ class BoundarySite:
     sites: list[ReachSite] = field(default_factory=list)  # one for each geometry that has it
 
     def answers_to(self, name: str) -> bool:
+        """Return whether a user means this boundary by that name."""
         if self.boundary and self.boundary.line:
             return same_name(name, self.name) or same_name(name, self.boundary.line)
         places = [self.location, *(site.location for site in self.sites)]
@@ -54,7 +60,10 @@ class BoundarySite:
 
 @dataclass(frozen=True)
 class BoundaryTarget:
-    """Dam number `dam` goes at `end`. `geometries` are those that are run with the flow file."""
+    """A flow file, and the boundary `end` in it that takes dam number `dam`.
+
+    `geometries` are those that are run with the flow file.
+    """
 
     program: ClassVar[Literal["ras"]] = "ras"
 
@@ -68,7 +77,7 @@ class BoundaryTarget:
 
 @dataclass(frozen=True)
 class OutletSite:
-    """Where a rating goes. A connection has no site, and a new structure is only a site."""
+    """The place of a dam's rating: a connection, an inline structure, or only a site for one."""
 
     name: str
     structure: StructureBlock | None
@@ -99,7 +108,7 @@ RasTarget = BoundaryTarget | GeometryTarget
 
 
 def find_ras_target(request: IntoRequest) -> RasTarget:
-    """A place where a dam cannot stand is refused here, before any file is edited."""
+    """Return the places that take the dams, or raise InputError if a dam cannot stand there."""
     project = project_beside(request.path)
     units = project.units if project else _units_without_project(request)
     find = _find_in_geometry if extension_of(request.path).startswith("g") else _find_boundary
@@ -110,7 +119,10 @@ def find_ras_target(request: IntoRequest) -> RasTarget:
 
 
 def _require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: UnitSystem) -> None:
-    """The project may have the bed from before the pool silted up, or from any time since."""
+    """Refuse a dam that is not in the project's datum, unless the request is forced.
+
+    The project may have the bed from before the pool silted up, or from any time since.
+    """
     bed = min(max(ground.low, dam.invert), dam.invert + dam.sediment)
     if conflict := ground.datum_conflict(bed, dam.height, units):
         fix = "Give dam.invert as an elevation in the project's datum"
@@ -118,7 +130,7 @@ def _require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: Unit
 
 
 def _units_without_project(request: IntoRequest) -> UnitSystem:
-    """Those in which a rating of the file starts at the dam's invert, if only one system does."""
+    """Return the only units in which a rating of the file starts at the dam's invert."""
     path = request.path
     dam, unstated = request.dams[-1], "no project (.prj) of the same name gives its units"
     conditions = with_flow_file(PlanInputs(), path).conditions
@@ -151,12 +163,14 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class ElementRequest:
+    """One element that the user named, and the number of the dam that is meant for it."""
+
     name: str
     dam: int | None = None  # where the user wrote DAM=ELEMENT
 
 
 def _elements_of(request: IntoRequest) -> list[ElementRequest]:
-    """Commas part elements, as no HEC-RAS name holds one: "Mill/Main/900,600" is two."""
+    """Return the elements named. No HEC-RAS name holds a comma, so "Mill/Main/900,600" is two."""
     found = []
     for text in request.elements:
         label, _, names = text.rpartition("=")
@@ -184,7 +198,7 @@ def _dam_called(label: str, request: IntoRequest) -> int:
 def _by_dam(
     request: IntoRequest, found: Sequence[tuple[ElementRequest, T]], what: str
 ) -> dict[int, T]:
-    """Give each dam its element: the one named for it, or else the next, upstream first."""
+    """Return each dam's element: the one named for it, or else the next, upstream first."""
     names = [dam.name for dam in request.dams]
     placed = {element.dam: each for element, each in found if element.dam is not None}
     in_order = [each for element, each in found if element.dam is None]
@@ -215,7 +229,7 @@ def _find_boundary(
 
 
 def rating_at(flow: FlowFile, end: BoundarySite) -> Floats:
-    """Rows of (stage, flow), in the project's units. Empty where the boundary is no rating."""
+    """Return a boundary's rows of (stage, flow) in the project's units, or none if it has none."""
     if isinstance(flow, SteadyFlow):
         blocks = sorted(flow.boundaries_of(end.location), key=lambda block: block.profile)
         return blocks[0].rating() if blocks else np.empty((0, 2))
@@ -223,7 +237,7 @@ def rating_at(flow: FlowFile, end: BoundarySite) -> Floats:
 
 
 def ends_of(flow: FlowFile, geometries: list[Geometry]) -> list[BoundarySite]:
-    """The ends that the flow file names, and then the geometry's that it has left open."""
+    """Return the downstream ends that the flow file names, and then those that it leaves open."""
     ends = _named_ends(flow, geometries)
     for geometry in geometries:
         for reach in geometry.outfalls():
@@ -238,7 +252,7 @@ def ends_of(flow: FlowFile, geometries: list[Geometry]) -> list[BoundarySite]:
 
 
 def _is_joined(place: Location, geometries: list[Geometry]) -> bool:
-    """Whether the reach runs on into another, so that its condition is a leftover."""
+    """Return whether a reach runs on into another, so that its condition is a leftover."""
     reaches = [(each, reach) for each in geometries if (reach := each.reach_at(place))]
     return bool(reaches) and not any(reach in each.outfalls() for each, reach in reaches)
 
@@ -255,7 +269,7 @@ def _named_ends(flow: FlowFile, geometries: list[Geometry]) -> list[BoundarySite
 
 
 def _seems_an_end(boundary: UnsteadyBoundary, others: tuple[UnsteadyBoundary, ...]) -> bool:
-    """A stage, or a block left empty, may stand at either end of a reach. Take the lower."""
+    """Return whether a stage, or a block left empty, is the lowest boundary on its reach."""
     place, block = boundary.location, boundary.block
     is_empty = block.end_of_text() == block.start + 1
     if place.chainage is None or not (is_empty or boundary.kind == STAGE):
@@ -265,6 +279,7 @@ def _seems_an_end(boundary: UnsteadyBoundary, others: tuple[UnsteadyBoundary, ..
 
 
 def _open_end(flow: FlowFile, reach: Location, last: Location) -> BoundarySite:
+    """Return the end of a reach that the flow file does not name, with any block that is there."""
     if isinstance(flow, SteadyFlow):
         return BoundarySite(str(reach), reach)
     here = [each for each in flow.boundaries if each.location.same_place(last)]
@@ -276,7 +291,7 @@ def _open_end(flow: FlowFile, reach: Location, last: Location) -> BoundarySite:
 
 
 def _choose(request: IntoRequest, ends: list[BoundarySite]) -> tuple[int, BoundarySite]:
-    """The dam, which is the last unless it is named, and its boundary."""
+    """Return the number of the dam, which is the last unless it is named, and its boundary."""
     asked = _elements_of(request)
     mid_reach = "For a dam in mid-reach, or a cascade, export into the geometry file (.gNN)."
     if len(asked) > 1 or not ends:
@@ -295,6 +310,7 @@ def _choose(request: IntoRequest, ends: list[BoundarySite]) -> tuple[int, Bounda
 
 
 def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
+    """Hold the dam's invert against the bed at its boundary, or else against the old rating."""
     dam, end, units = request.dams[target.dam], target.end, target.units
     old_rating = rating_at(target.flow, end)
     if end.sites:
@@ -340,6 +356,7 @@ def _find_in_geometry(
 def _kept_pool(
     geometry: Geometry, outlet: OutletSite, own: StorageArea | None
 ) -> StorageArea | None:
+    """Return the storage area that a connection drains, unless it takes the dam's own table."""
     (drained,) = (each.upstream_area for each in geometry.connections if each.name == outlet.name)
     if own and same_name(own.name, drained):
         return None
@@ -354,7 +371,7 @@ def _kept_pool(
 def _placements(
     request: IntoRequest, geometry: Geometry
 ) -> tuple[dict[int, StorageArea], dict[int, OutletSite]]:
-    """The storage area and the outlet of each dam that is given one."""
+    """Return the storage area and the outlet of each dam that is given one."""
     asked = _elements_of(request) or _unasked(request, geometry)
     found = [(element, _find(request, geometry, element.name)) for element in asked]
     pooled = [(element, each) for element, each in found if isinstance(each, StorageArea)]
@@ -388,7 +405,7 @@ def _how_to_choose(geometry: Geometry) -> str:
 
 
 def _unasked(request: IntoRequest, geometry: Geometry) -> list[ElementRequest]:
-    """The structures that an earlier export made for these dams, or the file's only element."""
+    """Return the structures that an earlier export made for the dams, or the only element."""
     made = [
         [each.name for each in structures(geometry) if each.was_made_for(dam.name)]
         for dam in request.dams
@@ -404,7 +421,7 @@ def _unasked(request: IntoRequest, geometry: Geometry) -> list[ElementRequest]:
 
 
 def _find(request: IntoRequest, geometry: Geometry, name: str) -> StorageArea | OutletSite:
-    """A storage area and a connection may share a name: "area:" or "connection:" settles it."""
+    """Return the place of this name. "area:" or "connection:" parts two that share a name."""
     kind, _, rest = name.partition(":")
     kind, name = (kind.lower(), rest) if kind.lower() in ("area", "connection") else ("", name)
     is_area = any(same_name(name, area.name) for area in geometry.storage_areas)
@@ -437,7 +454,7 @@ def _on_reach(request: IntoRequest, site: ReachSite) -> OutletSite:
 
 
 def _require_downstream_order(request: IntoRequest, sites: list[ReachSite]) -> None:
-    """Dams on different branches may come in any order."""
+    """Refuse dams that are not listed upstream first. Branches may come in any order."""
     for upper, lower in combinations(sites, 2):
         if upper.reach is lower.reach:
             in_order = lower.above.block.start >= upper.below.block.start
@@ -496,7 +513,7 @@ def _require_free_station(site: ReachSite, path: Path) -> None:
 
 
 def _warn_of_neighbours(site: ReachSite) -> None:
-    """A lateral structure stands beside the river, and so needs no sections of its own."""
+    """Warn if a dam would share a cross section with another structure across the river."""
     nodes = [each for each in site.reach.nodes if each.type != NodeType.LATERAL_STRUCTURE]
     for before, node in pairwise(nodes):
         if node is site.above and before.type != NodeType.SECTION:

@@ -1,4 +1,8 @@
-"""Sets an unsteady plan up, from its files and from what it has stored."""
+"""An unsteady plan, set up for our Saint-Venant solver from its files and its stored results.
+
+Whatever we cannot solve, or cannot find the values of, cuts the river there, and the model keeps
+the reason. `_submodels.py` solves what lies between the cuts.
+"""
 
 import math
 import re
@@ -35,7 +39,7 @@ from hecbridge.routing.river._preissmann import FLOW, RATING, STAGE, Scheme
 
 
 class StoragePool(NamedTuple):
-    """A storage area."""
+    """A storage area that is solved as a level pool."""
 
     volumes: Floats  # two rows: stage and volume
     inflows: list[Floats]  # hydrographs
@@ -43,6 +47,8 @@ class StoragePool(NamedTuple):
 
 
 class AreaConnection(NamedTuple):
+    """A weir or an outlet rating between two storage areas."""
+
     upper: str  # an area
     lower: str  # another; or empty, if nothing stands against it from below
     weir: WeirLaw
@@ -50,7 +56,10 @@ class AreaConnection(NamedTuple):
 
 @dataclass(eq=False)
 class UnsteadyModel:
-    """Sections have their numbers in the river, and a cell has that of the section above it."""
+    """All that an unsteady plan gives our solver, in SI, and the places where it must be cut.
+
+    Sections have their numbers in the river, and a cell has that of the section above it.
+    """
 
     river: River
     scheme: Scheme
@@ -69,17 +78,21 @@ class UnsteadyModel:
     fed_by_results: dict[str, str] = field(default_factory=dict)
 
     def cut(self, cells: range | list[int], cause: str) -> None:
+        """Cut the river at these cells. One that is cut already keeps its first cause."""
         self.cuts = dict.fromkeys(cells, cause) | self.cuts
 
     def taken_apart(self) -> "UnsteadyModel":
-        """The open channels alone: cut at every structure, junction and area."""
+        """Return the open channels alone, cut at every structure, junction and area."""
         cuts = dict.fromkeys(self.structures, "a structure") | self.cuts
         river = replace(self.river, links=())
         return replace(self, river=river, structures={}, areas={}, connections={}, cuts=cuts)
 
 
 def unsteady_model(results: UnsteadyResults, dams: Collection[str] = ()) -> UnsteadyModel:
-    """Raises UnsupportedError if no part can be solved. For `dams`, see `_add_areas`."""
+    """Return the model of a plan, or raise UnsupportedError if no part of it can be solved.
+
+    The connections named in `dams` fall freely if they lead to something that is not solved.
+    """
     run, river = results.run, results.river
     if run.step is None:
         raise UnsupportedError("no record of its time step")
@@ -100,7 +113,7 @@ def unsteady_model(results: UnsteadyResults, dams: Collection[str] = ()) -> Unst
 
 
 def _add_start(model: UnsteadyModel, given: UnsteadyFlow) -> None:
-    """The initial conditions, which serve where there is no stored state to start from."""
+    """Add the initial conditions, which serve where there is no stored state to start from."""
     metres, flow = model.river.units.factors("length", "flow")
     for name, stage in given.initial_stages().items():
         if name in model.areas:
@@ -127,7 +140,7 @@ def _add_structures(model: UnsteadyModel, run: RasRun) -> None:
 
 
 def _operated(run: RasRun) -> dict[object, str]:
-    """The structures that change during the run, by `element_key`."""
+    """Return what changes each structure during the run, if anything does, by `element_key`."""
     conditions = [
         each for inputs in (run.as_run, run.saved) if inputs for each in inputs.conditions
     ]
@@ -153,6 +166,7 @@ _LATERAL = (keys.LATERAL_INFLOW, keys.UNIFORM_INFLOW)
 
 
 def _add_conditions(model: UnsteadyModel, results: UnsteadyResults) -> None:
+    """Add the boundaries and the lateral inflows, or cut the river where they cannot be used."""
     river, run = model.river, results.run
     gauges = _add_ungaged_inflows(model, results)
     for condition in conditions_of(run):
@@ -191,6 +205,7 @@ def conditions_of(run: RasRun) -> list[RecordedBoundary]:
 def _boundary(
     model: UnsteadyModel, run: RasRun, condition: RecordedBoundary, at: int, is_foot: bool
 ) -> ChainEnd:
+    """Return the condition at the head or the foot of a reach. Raises UnsupportedError."""
     units = model.river.units
     if condition.kind in (keys.FLOW, keys.STAGE):
         table = hydrograph(condition, run, units)
@@ -209,7 +224,7 @@ def normal_rating(table: Floats, bed: float, slope: float) -> Floats:
 
 
 def _add_inflow(model: UnsteadyModel, at: int, last_station: str, table: Floats | None) -> None:
-    """One at a section enters just below it. A uniform one is shared out by channel length."""
+    """Add an inflow just below a section, or shared by channel length down to `last_station`."""
     river = model.river
     place, foot = river.sections[at].location, river.reach_of(at).sections[-1]
     last: int | None = at + 1
@@ -226,7 +241,7 @@ def _add_inflow(model: UnsteadyModel, at: int, last_station: str, table: Floats 
 
 
 def _add_ungaged_inflows(model: UnsteadyModel, results: UnsteadyResults) -> set[int | None]:
-    """HEC-RAS works these out to fit its gauges, and keeps them in DSS. Gives those gauges."""
+    """Add the inflows that HEC-RAS fitted to its gauges and kept in DSS, and return the gauges."""
     run, river = results.run, model.river
     if run.plan is None:
         return set()
@@ -242,7 +257,7 @@ def _add_ungaged_inflows(model: UnsteadyModel, results: UnsteadyResults) -> set[
 
 
 def _cut_at_other_inflows(model: UnsteadyModel, results: UnsteadyResults) -> None:
-    """An HDF file shows where water came in or went out, whether we know the cause or not."""
+    """Cut the river wherever an HDF file shows a lateral flow that we know no cause of."""
     known = {*model.cuts, *(cell for inflow in model.inflows for cell in inflow.shares)}
     for at, section in enumerate(model.river.sections):
         if not {at - 1, at} & known:
@@ -258,7 +273,7 @@ _WEIR = "1"  # a connection's routing type
 
 
 def _add_areas(model: UnsteadyModel, results: UnsteadyResults, dams: Collection[str]) -> None:
-    """The connections named in `dams` fall freely, if they lead to something unsolved."""
+    """Add the storage areas that have volumes, with all that flows into them and out of them."""
     run = results.run
     geometry = run.saved.geometry if run.saved else None
     for name in run.inputs.areas if run.inputs else ():
@@ -280,6 +295,7 @@ def _add_areas(model: UnsteadyModel, results: UnsteadyResults, dams: Collection[
 
 
 def _volumes(model: UnsteadyModel, run: RasRun, name: str) -> Floats | None:
+    """Return two rows, of an area's stages and volumes in SI, or None if it holds nothing."""
     inputs = run.inputs
     rows = inputs.storage.get(name, np.empty((0, 2))) if inputs else np.empty((0, 2))
     if inputs and name in inputs.prisms:
@@ -290,6 +306,7 @@ def _volumes(model: UnsteadyModel, run: RasRun, name: str) -> Floats | None:
 
 
 def _add_inflows(model: UnsteadyModel, run: RasRun) -> None:
+    """Add the lateral inflows of the storage areas, and give up an area that has any other."""
     units = model.river.units
     for condition in conditions_of(run):
         if (name := condition.element) in model.areas:
@@ -303,6 +320,7 @@ def _add_inflows(model: UnsteadyModel, run: RasRun) -> None:
 def _add_connections(
     model: UnsteadyModel, results: UnsteadyResults, geometry: Geometry, dams: Collection[str]
 ) -> None:
+    """Add each connection that is a plain weir or rating, and the stored flow of any other."""
     operated, pools = _operated(results.run), set(model.areas)
     for each in geometry.connections:
         weir, upper, lower = (
@@ -329,6 +347,7 @@ def _add_connections(
 
 
 def _add_stored(model: UnsteadyModel, area: str, source: str, flow: Floats | None) -> None:
+    """Add the stored flow of something unsolved to an area, or give the area up without it."""
     if area in model.areas and flow is not None and np.isfinite(flow).all():
         model.areas[area].inflows.append(flow)
         model.fed_by_results[area] = source

@@ -1,4 +1,7 @@
-"""All that an unsteady plan gives our solver, in SI, and the places where it must be cut."""
+"""What an unsteady plan gives, in SI: its scheme, its hydrographs and its stored results.
+
+Times are in seconds from the plan's start.
+"""
 
 import re
 from collections import defaultdict
@@ -41,7 +44,7 @@ _OPTIONS = {
 
 
 def scheme_of(run: RasRun) -> Scheme:
-    """HEC-RAS's defaults stand in where there is no plan file."""
+    """Return the scheme of a plan, with HEC-RAS's defaults where there is no plan file."""
     if run.summary and run.summary.method not in ("", "Finite Difference"):
         raise UnsupportedError(f'the "{run.summary.method}" solver')
     if run.plan is None:
@@ -60,7 +63,7 @@ def scheme_of(run: RasRun) -> Scheme:
 
 
 def options_left_out(run: RasRun) -> list[str]:
-    """What the plan has that we solve it without."""
+    """Return the names of the options and forces of a plan that our solver leaves out."""
     if run.plan is None:
         return []
     text, geometry = run.plan.text, run.saved.geometry if run.saved else None
@@ -71,6 +74,7 @@ def options_left_out(run: RasRun) -> list[str]:
 
 
 def varies_its_step(run: RasRun) -> bool:
+    """Return whether a plan lets HEC-RAS change the time step during the run."""
     return bool(run.plan and any(run.plan.text.value(key) not in _OFF for key in _VARYING_STEP))
 
 
@@ -78,7 +82,7 @@ def varies_its_step(run: RasRun) -> bool:
 
 
 def hydrograph(condition: RecordedBoundary, run: RasRun, units: UnitSystem) -> Floats:
-    """Two rows in SI: seconds from the plan's start, and values.
+    """Return a boundary's two rows in SI: seconds from the plan's start, and values.
 
     Raises UnsupportedError unless they cover the plan, since the solver would extend them.
     """
@@ -101,7 +105,7 @@ def hydrograph(condition: RecordedBoundary, run: RasRun, units: UnitSystem) -> F
 def _from_dss(
     boundary: UnsteadyBoundary, name: str, start: datetime, dimension: Dimension, units: UnitSystem
 ) -> Floats:
-    """Rows of (seconds, value), in the project's units."""
+    """Return rows of (seconds, value), in the project's units, from a boundary's DSS record."""
     block, path = boundary.block, boundary.block.file.path
     file = block.value("DSS File") or "dss"
     found = file_beside(path, "dss") if file.lower() == "dss" else find_file(path.parent, file)
@@ -127,6 +131,8 @@ _SAME_RUN = 1e-3  # m between a profile and a hydrograph
 
 
 class StageAndFlow(NamedTuple):
+    """The stored stage [m] and flow [m3/s] of one cross section through the run."""
+
     seconds: Floats
     stage: Floats
     flow: Floats
@@ -134,12 +140,14 @@ class StageAndFlow(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class UnsteadyResults:
+    """A run, its river, and the stored series of those sections that have them, by number."""
+
     run: RasRun
     river: River
     sections: dict[int, StageAndFlow] = field(default_factory=dict)
 
     def series(self, kind: str, element: str, variable: str) -> Floats | None:
-        """Two rows, seconds and values. The variable is a stage if its name says so."""
+        """Return two rows, of seconds and a stored stage or flow in SI, or None if it is absent."""
         found = self.run.aligned(kind, element, variable) if self.run.window else None
         if found is None:
             return None
@@ -147,13 +155,13 @@ class UnsteadyResults:
         return np.array([self.run.seconds(found[0]), found[1][0] * factor])
 
     def spans(self, duration: float) -> bool:
-        """Whether the results reach both ends of the plan, to within their own interval."""
+        """Return whether the results reach both ends of the plan, to within their own interval."""
         times = (each.seconds for each in self.sections.values() if len(each.seconds) > 1)
         return any(max(each[0], duration - each[-1]) < np.diff(each).max() for each in times)
 
 
 def stored_results(run: RasRun, river: River) -> UnsteadyResults:
-    """For each section its hydrographs; or else, from a DSS file, its place in each profile."""
+    """Return each section's stored hydrographs, or else its values in a DSS file's profiles."""
     stored = UnsteadyResults(run, river)
     for at, section in enumerate(river.sections):
         stage, flow = (stored.series(SECTION, section.name, each) for each in ("stage", "flow"))
@@ -187,7 +195,7 @@ def _from_profiles(run: RasRun, river: River) -> dict[int, StageAndFlow]:
 
 
 def _agree(hydrograph: StageAndFlow | None, profiles: StageAndFlow) -> bool:
-    """Profiles that a later run did not overwrite are not this run's."""
+    """Return whether profiles fit a hydrograph. They may be left over from an earlier run."""
     if hydrograph is None:
         return True
     _, one, other = np.intersect1d(hydrograph.seconds, profiles.seconds, return_indices=True)

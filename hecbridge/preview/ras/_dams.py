@@ -1,4 +1,4 @@
-"""Where an export would put each dam in a plan's river, and the tables that it would write."""
+"""The dams in an edited plan, and what steady and unsteady previews alike ask about them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -112,7 +112,7 @@ _RISE = 0.01  # m
 
 
 def backwater(river: River, dam: PlacedDam, before: Floats, after: Floats) -> Backwater | None:
-    """Followed up every branch for as long as the stage is raised."""
+    """Return how far up any branch a dam raises the stages [m], or None if it does not."""
     if dam.above is None or np.isnan(after[dam.above]) or (after - before)[dam.above] <= _RISE:
         return None
     ends, seen, left = [], set(), [(dam.above, dam.offset)]
@@ -134,7 +134,7 @@ def backwater(river: River, dam: PlacedDam, before: Floats, after: Floats) -> Ba
 
 
 def below_dams(river: River, dams: Sequence[PlacedDam]) -> set[int]:
-    """The sections below a dam, but for the pool of another."""
+    """Return the sections below a dam, except those that have another dam below them."""
     below = {at for dam in dams if dam.below is not None for at in river.downstream_of(dam.below)}
     held = {dam.above for dam in dams}
     return {at for at in below if not held & river.downstream_of(at)} if len(dams) > 1 else below
@@ -143,7 +143,7 @@ def below_dams(river: River, dams: Sequence[PlacedDam]) -> set[int]:
 def long_profiles(
     river: River, dams: Sequence[PlacedDam], title: str, before: Floats, after: Floats
 ) -> list[LongProfile]:
-    """The reaches that have a dam, and then those in which a stage changes."""
+    """Return the long profiles of the reaches with a dam, then of those whose stages change."""
     with_dam, changed = [], []
     for reach in river.reaches:
         profile = long_profile(river, reach, title, {"before": before, "after": after})
@@ -208,7 +208,10 @@ def pool_stages(model: UnsteadyModel, dam: PlacedDam, above: Floats) -> Floats:
 
 
 def warn_of_inflows(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> None:
-    """An inflow enters below its cross section, so the last one of a reach can take none."""
+    """Warn of each lateral inflow that is left out, or that enters just where a dam stands.
+
+    An inflow enters below its cross section, so the last one of a reach can take none.
+    """
     if not (run.saved and isinstance(flow := run.saved.flow, UnsteadyFlow)):
         return
     name, left_out = flow.file.path.name, []

@@ -26,6 +26,7 @@ def try_plans(
     run: str | None,
     progress: Progress,
 ) -> list[BeforeAndAfter]:
+    """Solve each plan that uses the file, or the one named `run`, without and with the dams."""
     if target.project is None:
         raise InputError(
             f"{request.path}: no HEC-RAS project of the same name (.prj) is beside it, so there "
@@ -50,7 +51,7 @@ def _trial(
     read: GeometryReader,
     with_dams: Callable[[RasRun, River], PlanWithDams],
 ) -> BeforeAndAfter:
-    """One plan that cannot be solved does not stop the others."""
+    """Return one plan solved both ways, or the reason why it is not, so that the others go on."""
     try:
         run, river = saved_plan(project, plan, read)
         if not run.has_results:
@@ -66,7 +67,7 @@ def _trial(
 
 
 def _warn_if_failed(plan: PlanFile) -> None:
-    """What stopped HEC-RAS may be a fault in the model, which our solver would pass over."""
+    """Warn if HEC-RAS could not run the plan, since our solver may pass over a fault in it."""
     with collecting():  # reading it again has nothing new to say
         (run,) = find_runs(plan.path)
     if run.failure:

@@ -40,7 +40,7 @@ _RESULTS_UNUSED = (
 
 
 def try_steady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfter:
-    """Raises UnsupportedError."""
+    """Solve a steady plan's profiles as it is and as it is edited. Raises UnsupportedError."""
     model, dams = saved_steady_model(run, river), edited.dams
     if model.network.regime is Regime.SUPERCRITICAL:
         raise UnsupportedError("a supercritical regime, in which no dam holds water back")
@@ -99,12 +99,14 @@ def _pond(changed: SteadyModel, at: int, dam: PlacedDam) -> Floats:
 
 
 def _control(dam: PlacedDam, pond: Floats) -> StageControl:
+    """Return the control that holds a dam's `pond`, or its tailwater where that is higher."""
     if dam.below is None:
         return fixed_stages(pond)
     return StageControl(lambda tailwater: np.where(tailwater > pond, tailwater, pond), dam.below)
 
 
 def _warn_if_drowned(run: RasRun, model: SteadyModel, dam: DamInRun, pond: Floats) -> None:
+    """Warn of the profiles in which the river stands above the `pond` that the dam asks for."""
     assert dam.tailwater is not None
     is_level = (dam.tailwater >= dam.stage) & (dam.outflow > 0)
     drowned = np.flatnonzero(is_level | (np.fmax(dam.tailwater, dam.stage) > pond + UNCHANGED))
@@ -120,6 +122,7 @@ def _warn_if_drowned(run: RasRun, model: SteadyModel, dam: DamInRun, pond: Float
 def _places(
     model: SteadyModel, below: set[int], before: Floats, after: Floats
 ) -> Iterator[ComparedSeries]:
+    """Yield the stages and the flows of each cross section that is solved with the dams."""
     flows = np.where(np.isnan(after), np.nan, model.network.flows)
     for at, section in enumerate(model.river.sections):
         if not np.isnan(after[:, at]).all():
@@ -132,7 +135,7 @@ def _places(
 def _at_work(
     model: SteadyModel, at: int, dam: PlacedDam, before: Floats, after: Floats
 ) -> DamInRun:
-    """At a boundary, the river's stage without the dam is what the dam would have below it."""
+    """Return a dam's figures. At a boundary its tailwater is the river's stage without it."""
     flows = model.network.flows[:, at]
     return DamInRun(
         dam.table,
@@ -146,7 +149,7 @@ def _at_work(
 
 
 def _baseline_error(model: SteadyModel, before: Floats) -> float | None:
-    """The largest difference in stage, over the greatest depth."""
+    """Return the largest difference from the stored stages, over the greatest depth."""
     if model.stored is None or np.isnan(before).all():
         return None
     theirs = model.stored.stages
@@ -160,7 +163,7 @@ def _not_solved(
     before: Floats,
     after: Floats,
 ) -> Iterator[NotSolved]:
-    """Each place at which the stages end, going upstream, and each that we take as unchanged."""
+    """Yield each place at which the stages end, going upstream, and each taken as unchanged."""
     river, unknown = model.river, np.isnan(after)
 
     def cut(element: str, where: NDArray[np.bool_], cause: str) -> Iterator[NotSolved]:

@@ -63,6 +63,8 @@ Solution = dict[Key, Floats]  # two rows, stage and flow; a row that is not cert
 
 @dataclass(frozen=True, eq=False)
 class SolvedBothWays:
+    """The solutions without the dams and with them, and what must be said of them."""
+
     before: Solution
     after: Solution
     not_solved: list[NotSolved]
@@ -70,13 +72,14 @@ class SolvedBothWays:
 
 
 def _key_of(dam: PlacedDam) -> Key:
+    """Return the key of the series that has a dam's stage."""
     if dam.above is not None:
         return SECTION, dam.above
     return (CONNECTION, dam.connection) if dam.connection else (STORAGE_AREA, dam.area)
 
 
 def try_unsteady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfter:
-    """Raises UnsupportedError or SolverError."""
+    """Route a plan's flood as it is and as it is edited. Raises UnsupportedError or SolverError."""
     assert run.plan is not None
     dams = edited.dams
     start, end = window = run.plan.window()
@@ -161,15 +164,18 @@ def _solve_both(
     dams: Sequence[PlacedDam],
     seconds: Floats,
 ) -> SolvedBothWays:
-    """Of the pieces that hold a dam. Raises UnsupportedError if there is none."""
+    """Solve the submodels that hold a dam, in `model` and in `changed`, which has the dams.
+
+    Raises UnsupportedError if there is none.
+    """
     holding = _submodels_with(changed, results, {_key_of(dam) for dam in dams})
     solved = {key for submodel in holding for key in _keys(submodel)}
     for dam in dams:
-        # A piece that ends just above a dam would take the stored stage there, and not the dam's.
+        # A submodel that ends just above a dam would take the stored stage there, not the dam's.
         is_cut_off = dam.below is not None and (SECTION, dam.below) not in solved
         if is_cut_off if _key_of(dam) in solved else dam is dams[0]:
             raise UnsupportedError(_why_not_solved(changed, results, dam))
-    # A second piece that takes stored flows may have them from below the first.
+    # A second submodel that takes stored flows may have them from below the first.
     holding.sort(key=lambda submodel: _key_of(dams[0]) not in _keys(submodel))
     kept = holding[:1] + [
         submodel for submodel in holding[1:] if not any(_stored_inflows(changed, submodel))
@@ -188,12 +194,14 @@ def _solve_both(
 
 
 def _obstacle(model: UnsteadyModel, dam: PlacedDam) -> str:
+    """Return the words for what keeps the dam's own place from being solved."""
     if said := model.unsolved.get(dam.element):
         return f"the dam at {dam.element}. {said.rstrip('.')}"
     return f"the dam beside {model.cuts[dam.above or 0]}, where our solver cuts the river"
 
 
 def _why_not_solved(model: UnsteadyModel, results: UnsteadyResults, dam: PlacedDam) -> str:
+    """Return the words for what keeps a dam out of every submodel, with the fix."""
     if dam.element in model.unsolved:
         return _obstacle(model, dam)
     if lacks := [lack for at, lack in model.open_ends.items() if at != dam.above]:
@@ -205,7 +213,7 @@ def _why_not_solved(model: UnsteadyModel, results: UnsteadyResults, dam: PlacedD
 
 
 def _keys(submodel: Submodel) -> list[Key]:
-    """For each column of its solution."""
+    """Return the key of each column of a submodel's solution."""
     return [(part.kind, at) for part in submodel for at in _members(part)]
 
 
@@ -224,7 +232,7 @@ def _submodels_with(
 
 
 def _solved(model: UnsteadyModel, submodel: Submodel, seconds: Floats) -> Solution:
-    """A connection's stage is that above it.
+    """Return a submodel's series. A connection's stage is that above it.
 
     The highest value of a series is its peak over every step. Otherwise a peak that fell between
     two of `seconds` in one run, and on one of them in the other, would pass for the dam's doing.
@@ -238,12 +246,14 @@ def _solved(model: UnsteadyModel, submodel: Submodel, seconds: Floats) -> Soluti
 
 
 def _stored_inflows(model: UnsteadyModel, submodel: Submodel) -> Iterator[tuple[Key, str]]:
+    """Yield each place at which a stored flow enters a submodel, and what stands there."""
     for part in submodel:
         if cause := part.stored_ends[0] or model.fed_by_results.get(part.name):
             yield _keys([part])[0], cause
 
 
 def _require_same_inflows(model: UnsteadyModel, submodel: Submodel, found: SolvedBothWays) -> None:
+    """Raise UnsupportedError if the dams' effect reaches a place where a stored flow enters."""
     for key, cause in _stored_inflows(model, submodel):
         before = found.before.get(key)
         if before is not None and _agree(before, found.after[key]).all():
@@ -264,8 +274,11 @@ def _drop_what_tailwaters_move(
     seconds: Floats,
     found: SolvedBothWays,
 ) -> None:
-    """A stored stage is wrong for a changed flow. So the piece is solved with a low and a high
-    stage there, and only what comes out the same is kept."""
+    """Blank the series that depend on a stored stage, where the dams change the flow at it.
+
+    That stage is then wrong. So the submodel is solved with a low and a high stage there, and only
+    what comes out the same is kept.
+    """
 
     def is_changed(part: SubmodelPart) -> bool:
         before, after = (each.get(_keys([part])[-1]) for each in (found.before, found.after))
@@ -292,7 +305,7 @@ def _drop_what_tailwaters_move(
 
 
 def _bounded(part: SubmodelPart, results: UnsteadyResults, is_high: bool) -> SubmodelPart:
-    """Ending in the highest stored stage, or in the lowest that any stored flow as great had."""
+    """Return a part that ends in its highest stored stage, or the lowest that such a flow had."""
     head, foot = part.chain.ends
     stages = foot.table[1]
     level = stages.max() if is_high else stages.min()
@@ -310,7 +323,7 @@ def _bounded(part: SubmodelPart, results: UnsteadyResults, is_high: bool) -> Sub
 
 
 def _agree(one: Floats, other: Floats) -> Floats:
-    """In stage, and in flow."""
+    """Return two flags: whether two series agree in stage, and whether they agree in flow."""
     limits = _SAME_STAGE, _SAME_FLOW * np.abs(one[1]).max()
     return np.asarray(np.abs(one - other).max(axis=1) <= limits)
 
@@ -326,7 +339,7 @@ def _highest_stages(river: River, solution: Solution) -> Floats:
 def _places(
     model: UnsteadyModel, dams: Sequence[PlacedDam], found: SolvedBothWays
 ) -> Iterator[ComparedSeries]:
-    """An area has a stage and a connection a flow."""
+    """Yield each series that is certain. An area has only a stage, and a connection a flow."""
     below = _below(model, dams)
     for key, after in found.after.items():
         kind, at = key
@@ -338,7 +351,7 @@ def _places(
 
 
 def _below(model: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:
-    """With the areas that a dam's connection feeds, and the reaches that leave those."""
+    """Return what lies below the dams, with the areas that they feed and the reaches from those."""
     river, links = model.river, model.connections
     areas = [links[dam.connection].lower for dam in dams if dam.connection in links]
     heads = [
@@ -363,6 +376,7 @@ def _at_work(
     found: SolvedBothWays,
     seconds: Floats,
 ) -> DamInRun:
+    """Return a dam's figures, or raise UnsupportedError if its pool rises beyond its table."""
     assert dam.rating is not None
     above, outflow = found.after[_key_of(dam)]
     if dam.below is not None:  # a lateral inflow may have joined
@@ -430,9 +444,10 @@ def _boundary_stages(model: UnsteadyModel, at: int, outflow: Floats, seconds: Fl
 def _baseline(
     results: UnsteadyResults, before: Solution, seconds: Floats
 ) -> tuple[float | None, float | None]:
-    """The largest difference in stage over the greatest depth, or in flow over the peak flow.
+    """Return the error against the stored results, and when it settles within the limit.
 
-    And the time from which it stays within the limit, if that is soon after the start.
+    The error is the largest difference in stage over the greatest depth, or in flow over the peak
+    flow. The time [s] is None unless it is soon after the start.
     """
     when, misses, peaks = [], [], []
     for at, (times, *recorded) in results.sections.items():
