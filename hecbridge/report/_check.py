@@ -157,18 +157,13 @@ def _differing(result: CheckResult | CheckBatch, names: InputNames) -> list[Summ
     """Return the table of the elements that are over their limit, or none if none is."""
     found = [(run, one) for run in result.coverage for one in run.differs]
     found.sort(key=lambda pair: -pair[1].relative_error)
-    rows = [
-        [
-            run_of(run, names),
-            one.element,
-            *numbers(number(one.max_error, one.unit, 3), percent(one.relative_error, 2)),
-        ]
-        for run, one in found[:_MOST_LISTED]
-    ]
+    rows = []
+    for run, one in found[:_MOST_LISTED]:
+        errors = numbers(number(one.max_error, one.unit, 3), percent(one.relative_error, 2))
+        rows.append([run_of(run, names), one.element, *errors])
     caption = "The elements that were compared and are over their limit, the furthest first."
-    return (
-        [SummaryTable(["Run", "Element", "Difference", "Relative"], rows, caption)] if rows else []
-    )
+    header = ["Run", "Element", "Difference", "Relative"]
+    return [SummaryTable(header, rows, caption)] if rows else []
 
 
 def _reasons(checks: Sequence[Check], state: str, names: InputNames) -> list[SummaryTable]:

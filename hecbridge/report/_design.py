@@ -30,8 +30,8 @@ from hecbridge.report._page import (
     axis_label,
     legend_above,
 )
-from hecbridge.report._route import routed_page
-from hecbridge.report._study import dam_section, input_section, study_units
+from hecbridge.report._route import routed_page, study_page
+from hecbridge.report._study import dam_section
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import methods_of
 from hecbridge.summary._design import (
@@ -197,16 +197,9 @@ def frequency_page(result: FrequencyResult) -> Page:
     methods |= {"level-pool", "frequency", f"peaks-{study.spec.frequency.distribution}"}
     if result.method != "rectangle":
         methods |= {"closed-form", result.method}
-    return Page(
-        "Flood frequency",
-        study.name,
-        _frequency_banner(result),
-        result.warnings,
-        [_periods(result), _distribution(result), dam_section(study), input_section(study)],
-        methods,
-        study_units(study),
-        study.fingerprints,
-    )
+    sections = [_periods(result), _distribution(result), dam_section(study)]
+    banner = _frequency_banner(result)
+    return study_page("Flood frequency", study, banner, result.warnings, sections, methods)
 
 
 def _frequency_banner(result: FrequencyResult) -> Banner:
@@ -291,25 +284,16 @@ _MOST_PANELS, _PANELS_IN_A_ROW = 12, 3
 def sweep_page(result: SweepResult) -> Page:
     """Return the report of a sweep."""
     study, dams = result.study, dam_section(result.study)
-    units = sweep_units(result)
-    failures = list(result.failures.items())
-    return Page(
-        "Sweep",
-        study.name,
-        _sweep_banner(result, units),
-        result.warnings,
-        [
-            PageSection(
-                "Cases not routed", [SummaryTable(["Cause", "Cases"], failures)] if failures else []
-            ),
-            PageSection("The cases", _cases(result, units) if result.routed else []),
-            PageSection(f"{dams.title}, before any key is varied", dams.parts),
-            input_section(study),
-        ],
-        methods_of(study) - {"level-pool"} | {"sweep"},
-        study_units(study),
-        (*study.fingerprints, *result.fingerprints),
-    )
+    units, failures = sweep_units(result), list(result.failures.items())
+    causes = [SummaryTable(["Cause", "Cases"], failures)] if failures else []
+    sections = [
+        PageSection("Cases not routed", causes),
+        PageSection("The cases", _cases(result, units) if result.routed else []),
+        PageSection(f"{dams.title}, before any key is varied", dams.parts),
+    ]
+    banner, read = _sweep_banner(result, units), result.fingerprints
+    methods = methods_of(study) - {"level-pool"} | {"sweep"}
+    return study_page("Sweep", study, banner, result.warnings, sections, methods, read)
 
 
 def _sweep_banner(result: SweepResult, units: dict[str, str]) -> Banner:

@@ -31,7 +31,8 @@ from hecbridge.report._page import (
     short_names,
     with_names,
 )
-from hecbridge.report._study import branches_section, dam_section, input_section, study_units
+from hecbridge.report._route import study_page
+from hecbridge.report._study import branches_section, dam_section
 from hecbridge.simulation._flood import simulate_at, whole_inflow
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import PEAK_LIMIT, peak_limit
@@ -52,16 +53,10 @@ _MOST_FILES_LISTED = 60
 def export_page(result: ExportResult) -> Page:
     """Return the report of an export."""
     study, notes = result.study, PageSection("Notes and limits", result.notes)
-    return Page(
-        "Export (dry run)" if result.dry_run else "Export",
-        study.name,
-        _banner(result),
-        result.warnings,
-        [notes, *_proof_and_dams(result), _files(result), input_section(study)],
-        methods_of(study) | {"tables"},
-        study_units(study),
-        (*study.fingerprints, *result.fingerprints),
-    )
+    kind = "Export (dry run)" if result.dry_run else "Export"
+    sections = [notes, *_proof_and_dams(result), _files(result)]
+    methods, read = methods_of(study) | {"tables"}, result.fingerprints
+    return study_page(kind, study, _banner(result), result.warnings, sections, methods, read)
 
 
 def _banner(result: ExportResult) -> Banner:

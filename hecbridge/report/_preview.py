@@ -37,14 +37,7 @@ from hecbridge.report._page import (
 )
 from hecbridge.report._study import branches_section, input_section, study_units
 from hecbridge.study._model import methods_of
-from hecbridge.summary._parts import (
-    SummaryCell,
-    SummaryTable,
-    counted,
-    grouped,
-    numbers,
-    percent,
-)
+from hecbridge.summary._parts import SummaryCell, SummaryTable, counted, grouped, numbers, percent
 from hecbridge.summary._preview import change_text, peak_cells, peak_text, run_notes, run_peaks
 
 _MOST_RUNS_DRAWN = 6
@@ -61,11 +54,8 @@ def preview_page(result: PreviewResult) -> Page:
             replace(part, name=prefix + part.name) if isinstance(part, Plot) else part
             for part in (_run_plots(run) if run in drawn else ())
         ]
-        parts = (
-            [" ".join(run_notes(run)), *plots, *run_peaks(run, in_full=True)]
-            if run.elements
-            else []
-        )
+        notes = " ".join(run_notes(run))
+        parts = [notes, *plots, *run_peaks(run, in_full=True)] if run.elements else []
         sections.append(PageSection(f"Run {run.run}", [*parts, *_not_solved(run)]))
     dams = branches_section(result._branches or [study], _highest_stages(result))
     sections += [dams, input_section(study)]

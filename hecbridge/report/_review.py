@@ -9,13 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hecbridge._series import Floats
-from hecbridge.design._review import (
-    Kind,
-    ReviewedFlood,
-    ReviewResult,
-    laws_text,
-    unjudged,
-)
+from hecbridge.design._review import Kind, ReviewedFlood, ReviewResult, laws_text, unjudged
 from hecbridge.design._table import default_stages
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydrology._floods import sample_flood
@@ -37,8 +31,9 @@ from hecbridge.report._page import (
     line,
     literal,
 )
+from hecbridge.report._route import study_page
 from hecbridge.report._sketch import WaterLevels
-from hecbridge.report._study import dams_under, drawn_dams, input_section, outlet_flows, study_units
+from hecbridge.report._study import dams_under, drawn_dams, outlet_flows
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import Study, methods_of
 from hecbridge.summary._design import dam_heights
@@ -68,23 +63,13 @@ def review_page(result: ReviewResult) -> Page:
         dams_under(study, waters, band=result.laws or True),
         _rating_section(study, waters, drawn),
         _hydrograph_section(result, drawn),
-        input_section(study),
     ]
     methods = {"review-drawdown", *(f"law-{law}" for law in result.laws)}
     if any(check.kind == "stability" and check.verdict != "skipped" for check in result.checks):
         methods.add("review-stability")
     for flood in result.floods:
         methods |= methods_of((flood.clogged or flood.clean).study)
-    return Page(
-        "Design review",
-        study.name,
-        _banner(result),
-        result.warnings,
-        sections,
-        methods,
-        study_units(study),
-        study.fingerprints,
-    )
+    return study_page("Design review", study, _banner(result), result.warnings, sections, methods)
 
 
 def _values(result: ReviewResult, kind: Kind) -> list[float]:

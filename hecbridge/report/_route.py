@@ -1,4 +1,4 @@
-"""The report of a routed flood, on which those of sizing and damping are built."""
+"""The frame of a study's reports, and that of a routed flood, which sizing and damping share."""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -8,6 +8,7 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from hecbridge.design._route import RouteResult
+from hecbridge.files._text import Fingerprint
 from hecbridge.hydrology._floods import ends_rising, flood_peak_until, sample_flood
 from hecbridge.report._page import (
     BLUE,
@@ -27,16 +28,25 @@ from hecbridge.report._page import (
 from hecbridge.report._sketch import WaterLevels
 from hecbridge.report._study import dams_under, drawn_dams, input_section, plot_name, study_units
 from hecbridge.simulation._flood import whole_inflow
-from hecbridge.study._model import methods_of
+from hecbridge.study._model import Study, methods_of
 from hecbridge.summary._design import route_summary
-from hecbridge.summary._parts import (
-    SummaryTable,
-    counted,
-    number,
-    percent,
-)
+from hecbridge.summary._parts import SummaryTable, counted, number, percent
 
 _MOST_DRAWN = 6  # stations along the reach
+
+
+def study_page(
+    kind: str,
+    study: Study,
+    banner: Banner,
+    warnings: Sequence[str],
+    sections: Sequence[PageSection],
+    methods: Collection[str],
+    also_read: Sequence[Fingerprint] = (),
+) -> Page:
+    """Return a report that has the study's name, units and files, and ends with its values."""
+    sections, read = [*sections, input_section(study)], (*study.fingerprints, *also_read)
+    return Page(kind, study.name, banner, warnings, sections, methods, study_units(study), read)
 
 
 def route_page(result: RouteResult) -> Page:
@@ -69,18 +79,8 @@ def routed_page(
         caption = "Flow and stage, by distance above the dam."
         parts.append(Plot("reach", caption, partial(_draw_stations, result), 2.8))
     flood = PageSection(f"The flood: {result.flood}" if result.flood else "The flood", parts)
-    sections = [*first, flood, dams_under(study, waters), input_section(study)]
-    methods = methods_of(study).union(methods)
-    return Page(
-        kind,
-        study.name,
-        banner,
-        warnings,
-        sections,
-        methods,
-        study_units(study),
-        study.fingerprints,
-    )
+    sections = [*first, flood, dams_under(study, waters)]
+    return study_page(kind, study, banner, warnings, sections, methods_of(study).union(methods))
 
 
 def _banner(result: RouteResult) -> Banner:

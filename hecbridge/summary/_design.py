@@ -57,31 +57,7 @@ def table_summary(result: "TableResult") -> Summary:
 
 def route_summary(result: "RouteResult") -> Summary:
     """Return the peaks at each dam, along the reach and under each flow law."""
-    length, flow = result.units["length"], result.units["flow"]
-    dams = list(zip(result.dams, dam_heights(result.study), strict=True))
-    pools = SummaryTable(
-        ["dam", heading("freeboard", length), "drawdown\n(h)", heading("peak tailwater", length)],
-        [
-            (
-                dam.name,
-                elevation(dam.freeboard, height),
-                duration(dam.drawdown),
-                elevation(dam.peak_tailwater, height),
-            )
-            for dam, height in dams
-        ],
-        "Drawdown runs from the highest pool until a tenth of the stored flood is left.",
-    )
-    by_law = SummaryTable(
-        ["dam", "law", heading("peak outflow", flow), heading("peak stage", length)],
-        [
-            (dam.name, law, peaks["peak_outflow"], elevation(peaks["peak_stage"], height))
-            for dam, height in dams
-            for law, peaks in dam.band.items()
-        ],
-        "Peaks under each flow law.",
-    )
-    tables = (_peaks(result), pools, _stations(result), by_law)
+    tables = (_peaks(result), _pools(result), _stations(result), _band(result))
     return [
         *(part for table in tables if table.rows for part in (table, "")),
         f"Routed {result.duration / 3600:.4g} h, with output every {result.step:g} s and a "
@@ -105,7 +81,28 @@ def _peaks(result: "RouteResult") -> SummaryTable:
         heading("peak storage", units["volume"]): (dam.peak_storage for dam in dams),
         "at\n(h)": (duration(dam.time_of_peak) for dam in dams),
     }
-    return table_of(columns, "The time is that of the peak outflow.")
+    return table_of(columns, "Peaks at each dam. The time is that of the peak outflow.")
+
+
+def _pools(result: "RouteResult") -> SummaryTable:
+    length, rows = result.units["length"], []
+    for dam, height in zip(result.dams, dam_heights(result.study), strict=True):
+        freeboard, below = elevation(dam.freeboard, height), elevation(dam.peak_tailwater, height)
+        rows.append((dam.name, freeboard, duration(dam.drawdown), below))
+    header = ["dam", f"freeboard\n({length})", "drawdown\n(h)", f"peak tailwater\n({length})"]
+    caption = "Drawdown runs from the highest pool until a tenth of the stored flood is left."
+    return SummaryTable(header, rows, caption)
+
+
+def _band(result: "RouteResult") -> SummaryTable:
+    length, flow = result.units["length"], result.units["flow"]
+    rows = [
+        (dam.name, law, peaks["peak_outflow"], elevation(peaks["peak_stage"], height))
+        for dam, height in zip(result.dams, dam_heights(result.study), strict=True)
+        for law, peaks in dam.band.items()
+    ]
+    header = ["dam", "law", heading("peak outflow", flow), heading("peak stage", length)]
+    return SummaryTable(header, rows, "Peaks under each flow law.")
 
 
 def _stations(result: "RouteResult") -> SummaryTable:
@@ -210,14 +207,10 @@ def sweep_summary(result: "SweepResult") -> Summary:
     count = f"Routed {result.routed:,} of {result.cases:,} cases{wrote}."
     if not result.routed:
         return [count]
-    rows = [
-        (
-            name,
-            unit_text(unit),
-            *(SummaryCell(number(x, digits=5), value=x) for x in result.ranges[name]),
-        )
-        for name, unit in sweep_units(result).items()
-    ]
+    rows = []
+    for name, unit in sweep_units(result).items():
+        ends = (SummaryCell(number(end, digits=5), value=end) for end in result.ranges[name])
+        rows.append((name, unit_text(unit), *ends))
     header = ["key or peak", "unit", "lowest", "highest"]
     return [count, "", SummaryTable(header, rows, "Over the routed cases.")]
 
