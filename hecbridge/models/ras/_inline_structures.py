@@ -106,8 +106,7 @@ class InlineStructure(RiverStructure):
         weir, flows = self.weir, network.flows[:, self.above]
         if len(weir.crest) < 2:
             return stage_on(weir.rating, flows)
-        shape = self.channel.sections[self.above].shape
-        cases = self.above + network.flows.shape[1] * np.arange(len(flows))
+        shape, cases = self.channel.sections[self.above].shape, self.cases(network)
 
         def surplus(water: SteadyState) -> Floats:
             spilt = overflow(weir.crest, weir.coefficient, water.energy.ravel(), shape)

@@ -21,7 +21,7 @@ from hecbridge.formats.ras._location import Location, element_key
 from hecbridge.formats.ras._project import file_beside
 from hecbridge.hydraulics._channel import AREA, CONVEYANCE, Section, Sections, property_table
 from hecbridge.routing.river._network import BridgeLaw, WeirLaw
-from hecbridge.routing.river._standard_step import SteadyNetwork
+from hecbridge.routing.river._standard_step import Numbers, SteadyNetwork
 
 if TYPE_CHECKING:  # so that a pool does not wait for h5py
     from hecbridge.formats.ras._results import RasRun
@@ -236,6 +236,11 @@ class RiverStructure:
     def cells(self) -> list[int]:
         """Return the cells whose flow it governs, each by the number of the section above."""
         return [self.above]
+
+    def cases(self, network: SteadyNetwork) -> Numbers:
+        """Return the network's case for the section above it in each profile. Add 1 for below."""
+        profiles, sections = network.flows.shape
+        return np.arange(self.above, profiles * sections, sections)
 
     def sill(self) -> float:
         """Return the level [m] that a dam's pool must pass to flood the valley above."""

@@ -87,7 +87,7 @@ def _joint(area: str) -> ChainEnd:
 
 
 def _joints(model: UnsteadyModel) -> dict[tuple[int, int], ChainEnd]:
-    """Return the ends of reaches that meet something solved, by section and side (0 is the head)."""
+    """Return the reach ends that meet something solved, by section and side (0 for a head)."""
     river, joints = model.river, dict[tuple[int, int], ChainEnd]()
     for junction in dict.fromkeys(link.path.junction for link in river.links):
         links = [link for link in river.links if link.path.junction == junction]

@@ -31,7 +31,6 @@ from hecbridge.preview.ras._dams import (
 from hecbridge.routing.river._profiles import StageControl
 from hecbridge.routing.river._standard_step import Regime
 
-_ROOT_ERROR = 1e-4  # m, within which a solved stage is taken for the exact one of a rating
 _FLOWS_STAY = "A steady plan stores no water, so the dam changes its stages and none of its flows."
 _RESULTS_UNUSED = (
     "Its results are not for the cross sections and flows that the project has now, and are not "
@@ -82,7 +81,8 @@ def try_steady(run: RasRun, river: River, edited: PlanWithDams) -> BeforeAndAfte
 def _pond(changed: SteadyModel, at: int, dam: PlacedDam) -> Floats:
     """Return the stage that a dam asks for in each profile, with no regard to its tailwater."""
     assert dam.rating is not None
-    rated = stage_on(dam.rating, changed.network.flows[:, at])
+    network = changed.network
+    rated = stage_on(dam.rating, network.flows[:, at])
     if dam.below is None:
         return rated
     structure = changed.river.across[at]
@@ -91,11 +91,14 @@ def _pond(changed: SteadyModel, at: int, dam: PlacedDam) -> Floats:
         raise UnsupportedError(
             f"{structure.steady_obstacle} beside the dam's rating at {dam.element}"
         )
-    stages = structure.free_headwater(changed.network)
     if not dam.is_whole:
-        return stages
+        return structure.free_headwater(network)
     # An export's own weir only closes the top of the table, so a flow beyond that gets no stage.
-    return np.where(stages < rated - _ROOT_ERROR, stages, rated)
+    # The weir spills where a fast approach lifts the energy grade over it.
+    spills = network.water(rated, structure.cases(network)).energy > structure.sill()
+    if not spills.any():
+        return rated
+    return np.where(spills, np.minimum(structure.free_headwater(network), rated), rated)
 
 
 def _control(dam: PlacedDam, pond: Floats) -> StageControl:

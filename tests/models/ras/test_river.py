@@ -4,10 +4,12 @@ from support import ras_text
 from support.ras_text import rows, weir, write_project
 
 from hecbridge._units import SI, US
+from hecbridge.formats.ras import _layout
 from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._layout import text_layout
+from hecbridge.formats.ras.hdf import _layout as hdf
 from hecbridge.hydraulics._channel import BlockedArea, Levee
-from hecbridge.models.ras._geometry import river_from
+from hecbridge.models.ras._geometry import STRUCTURES, river_from
 
 
 def river(folder, *extra, units=SI, structure=()):
@@ -58,3 +60,16 @@ def test_two_blocks_of_the_multiple_form_keep_their_own_ends(tmp_path):
 def test_what_a_section_has_besides_is_named(tmp_path):
     found = river(tmp_path, "Ice Thickness=1,1,1")
     assert [each.unmodelled for each in found.sections[:2]] == ["ice", ""]
+
+
+def test_every_kind_that_a_reader_gives_has_a_class():
+    assert {*_layout._KINDS.values(), *hdf._KINDS.values()} < set(STRUCTURES)
+
+
+def test_an_inline_weir_gives_its_law_in_si(tmp_path):
+    # 3 ft^0.5/s over 20 ft under a head of 4 ft is 480 cfs.
+    (found,) = river(tmp_path, units=US, structure=weir(104, coefficient=3)).structures
+    level, flow = 108 * 0.3048, 480 * 0.3048**3
+    assert found.sill() == pytest.approx(104 * 0.3048)
+    assert found.weir.overflow(np.array([level])) == pytest.approx([flow])
+    assert np.interp(level, *found.unsteady_law().overflow) == pytest.approx(flow, rel=1e-3)
