@@ -96,6 +96,19 @@ def test_a_free_weir_passes_the_flow_by_its_energy_head(tmp_path):
         assert 1.44 * 20 * head**1.5 == pytest.approx(40, rel=1e-3)
 
 
+def test_a_pool_near_the_top_of_its_table_also_spills_over_the_exported_weir(tmp_path):
+    rating = {"stage": [102.55, 102.75], "discharge": [0, 40]}
+    given = study(dam(102.55, height=0.2, rockfill=None, rating=rating), inflow=None)
+    path = project(tmp_path).with_suffix(".g02")
+    (run,) = hecbridge.preview(given, path, element="1250", run="p01", force=True).runs
+    stage = run.dams[2].peak_stage
+    hecbridge.export_into(given, path, element="1250", force=True)
+    crest = ras_text.pairs_after(path, "#Inline Weir SE")[0, 1]
+    head = stage + (2 / (stage - 101.5)) ** 2 / 19.6133 - crest
+    assert head > 0.02
+    assert 200 * (stage - 102.55) + 1.44 * 20 * head**1.5 == pytest.approx(40, rel=1e-4)
+
+
 def test_the_table_reaches_the_largest_profile(tmp_path):
     result = preview(project(tmp_path), ".f01", top=30)
     assert [each.peak_stage - 100 for each in result.runs[0].dams] == pytest.approx(DEPTHS)
