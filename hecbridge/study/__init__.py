@@ -1,4 +1,5 @@
-"""The study file, turned into SI objects.
+"""The study file: its keys, the rules between them, and the SI objects that it is turned into.
 
-Private: the public API is what ``hecbridge`` itself exports.
+Start at `_model`, which validates the TOML (`_schema`), builds the dams and floods (`_build`) and
+checks them (`_rules`). The package is private: the public API is what ``hecbridge`` exports.
 """

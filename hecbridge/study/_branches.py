@@ -1,4 +1,8 @@
-"""Some of a study's dams as a study of their own, for a model that does not have all in a row."""
+"""Fits a study to the HEC model that its dams go into.
+
+A study lists its dams in one row. A model may have them on several branches, each of which is then
+routed as a study of its own. A dam that replaces a reservoir starts with its water.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -17,11 +21,14 @@ from hecbridge.study._model import Study, StudyLike, as_study
 from hecbridge.study._rules import warn_of_step
 from hecbridge.study.dams._schema import ChannelStorageSpec
 
-# --- Some of a study's dams as a study of their own, for a model that does not have all in a row.
+# --- Dams on several branches
 
 
 def study_for_a_model(study: StudyLike) -> Study:
-    """Return a job's study, and leave it to `branches_of` to say how one dam lies below another."""
+    """Return a job's study, loaded if need be, without its warnings about dams in a row.
+
+    The model decides which dam lies below which, so `branches_of` gives those warnings later.
+    """
     with collecting() as warnings:
         loaded = as_study(study)
     with collecting() as of_the_row:
@@ -99,6 +106,7 @@ def _branch_of(study: Study, numbers: Sequence[int], tailwater: Tailwater) -> St
 
 
 def _event_on(event: FloodEvent, numbers: Sequence[int]) -> FloodEvent:
+    """Return the inflows that reach the branch of the dams with these numbers."""
     sides = tuple(event.side_inflows[at] for at in numbers)
     if 0 in numbers:
         return replace(event, side_inflows=sides)
@@ -114,17 +122,17 @@ def _as_written(study: Study, number: int) -> Dam:
     return dam
 
 
-# --- A study whose dams keep the water that stands in the pools that they replace.
+# --- The starting stage of a dam that replaces a reservoir
 
 
 _HAIR = 1e-3  # of the dam's height
 
 
 def with_kept_starts(study: Study, old_start: Callable[[int], float | None]) -> Study:
-    """Fill each pool that would start empty to its `old_start`, but not past its lowest outlet.
+    """Return the study with each empty pool filled to its `old_start`, up to its lowest outlet.
 
     That water cannot drain, so an empty start would credit the dam with room that it never has.
-    `old_start` takes a dam's number, and gives a stage if the dam replaces a pool.
+    `old_start` takes a dam's number, and gives a stage [m] if the dam replaces a pool.
     """
     dams = tuple(_kept(study, number, old_start) for number in range(len(study.dams)))
     is_same = all(new is old for new, old in zip(dams, study.dams, strict=True))
@@ -132,6 +140,7 @@ def with_kept_starts(study: Study, old_start: Callable[[int], float | None]) -> 
 
 
 def _kept(study: Study, number: int, old_start: Callable[[int], float | None]) -> Dam:
+    """Return the dam with the starting stage of the pool that it replaces, if it needs one."""
     dam = study.dams[number]
     empty = dam.invert + dam.sediment + _HAIR * dam.height
     sill = dam.invert + min(float(lowest_outlet(dam)), dam.height)

@@ -64,7 +64,7 @@ def _reach(spec: schema.ReachSpec, units: UnitSystem) -> Channel:
 
 
 def with_pools_apart(dams: tuple[Dam, ...]) -> tuple[Dam, ...]:
-    """A channel's pool with no length of its own ends where its bed meets the dam above."""
+    """Return the dams, with each endless channel pool ended where its bed meets the dam above."""
     apart = [dams[0]]
     for above, dam in pairwise(dams):
         pool = dam.storage
@@ -80,6 +80,7 @@ def with_pools_apart(dams: tuple[Dam, ...]) -> tuple[Dam, ...]:
 def _tailwater(
     spec: schema.Tailwater | None, dam: Dam, sources: TableSources, base: StudyContents | None
 ) -> Tailwater:
+    """Return the tailwater below the last dam, or None for a free outfall."""
     match spec:
         case schema.FixedTailwaterSpec():
             return FixedStage(**in_si(spec, sources.units))

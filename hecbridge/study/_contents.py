@@ -1,4 +1,4 @@
-"""What a study holds, in SI. The modules that build and check a study work on this."""
+"""Holds what a study contains, in SI, for the modules that build and check it."""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -13,7 +13,7 @@ from hecbridge.hydrology._floods import Flood, SeriesFlood
 if TYPE_CHECKING:
     from hecbridge.study._schema import StudyFile
 
-# Series and storms by their written keys, each with the date of its start.
+# Each series that was read and storm that was computed, with its start date, by its table's text.
 Hydrographs = dict[str, tuple[SeriesFlood, datetime | None]]
 
 
@@ -28,7 +28,7 @@ class RunSettings:
 
 @dataclass(frozen=True, eq=False)
 class FloodEvent:
-    """All the water of one `[[flood]]`, or with no name that of the study's own `[inflow]`."""
+    """All the inflows of one `[[flood]]`, or of the study's own `[inflow]` if it has no name."""
 
     name: str | None
     inflow: Flood | None
@@ -65,10 +65,10 @@ class StudyContents:
     spec: "StudyFile" = field(repr=False)  # as written, in the study's own units
     warnings: tuple[str, ...] = ()
     fingerprints: tuple[Fingerprint, ...] = field(default=(), repr=False)
-    typed: dict[str, Any] = field(default_factory=dict, repr=False)  # with each number's own unit
+    typed: dict[str, Any] = field(default_factory=dict, repr=False)  # the TOML, before validation
     folder: Path = field(default=Path(), repr=False)  # absolute; its files are named from here
-    hydrographs: Hydrographs = field(default_factory=dict, repr=False)  # for its variants
-    rain_files: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)  # likewise
+    hydrographs: Hydrographs = field(default_factory=dict, repr=False)  # reused by variants
+    rain_files: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)  # reused too
 
     @property
     def inflow(self) -> Flood | None:
@@ -82,21 +82,22 @@ class StudyContents:
 
     @property
     def flood_names(self) -> list[str]:
+        """The name of each `[[flood]]`, in the study's order."""
         return [event.name for event in self.events if event.name]
 
     @property
     def files(self) -> list[Path]:
-        """The study file, and those that it names."""
+        """The study file and the files that it names."""
         return [read.path for read in self.fingerprints]
 
 
 def dam_key(names: list[str], index: int) -> str:
-    """How a message or a sweep names one dam's keys."""
+    """Return the start of one dam's keys: "dam" if it is the only one, or else "dam.NAME"."""
     return "dam" if len(names) == 1 else f"dam.{names[index]}"
 
 
 def dam_names(given: list[str | None]) -> list[str]:
-    """The dams' names, with a default for each that has none."""
+    """Return the dams' names, with a default for each that has none."""
     return [
         name or ("Dam" if len(given) == 1 else f"Dam {number}")
         for number, name in enumerate(given, start=1)

@@ -1,4 +1,7 @@
-"""The kinds of number that a study file holds. Each is kept in the study's own units."""
+"""Defines what a study's tables are made of: their base class, the kinds of number, and faults.
+
+A number may be typed bare or with its unit. It is kept in the study's own units until `in_si`.
+"""
 
 import math
 import re
@@ -10,7 +13,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationIn
 from hecbridge._errors import InputError
 from hecbridge._units import SI, Dimension, UnitSystem
 
-# --- The kinds of number that a study file holds. Each is kept in the study's own units.
+# --- Tables, and the numbers in them
 
 
 _PERCENT, _DEGREES = "%", ("°", "deg", "degree", "degrees")
@@ -38,12 +41,14 @@ class Spec(BaseModel):
 
 @dataclass(frozen=True)
 class Measures:
-    """Marks a field with its dimension, by which it is converted to SI."""
+    """The mark that gives a field its dimension, by which it is converted to SI."""
 
     dimension: Dimension
 
 
 def _quantity(dimension: Dimension) -> BeforeValidator:
+    """Return a validator that reads text with a unit, such as "520 mm", in the study's units."""
+
     def read(value: object, info: ValidationInfo) -> object:
         if not isinstance(value, str):
             return _not_boolean(value)
@@ -56,6 +61,8 @@ def _quantity(dimension: Dimension) -> BeforeValidator:
 
 
 def _plain(*suffixes: str) -> BeforeValidator:
+    """Return a validator that reads a number with no unit, which may end in one of `suffixes`."""
+
     def read(value: object) -> object:
         number = unitless(value, suffixes) if isinstance(value, str) else None
         return _not_boolean(value) if number is None else number
@@ -64,7 +71,7 @@ def _plain(*suffixes: str) -> BeforeValidator:
 
 
 def unitless(text: str, suffixes: tuple[str, ...] = (_PERCENT, *_DEGREES)) -> float | None:
-    """The number in "0.4", "40%" or "45 deg". None if there is none, or it has another suffix."""
+    """Return the number in "0.4", "40%" or "45 deg", or None if the text is anything else."""
     match = _NUMBER_AND_SUFFIX.fullmatch(text)
     if match is None or (match[2] and match[2].lower() not in suffixes):
         return None
@@ -81,18 +88,18 @@ def _not_boolean(value: object) -> object:
 
 
 def is_absurd(value: Any) -> Any:
-    """Whether a number, or each of an array, is too large or too small to compute with."""
+    """Return whether a number, or each of an array, is too large or too small to compute with."""
     return (abs(value) > _LARGEST) | ((abs(value) < _SMALLEST) & (value != 0))
 
 
 def dimension_of_field(table: BaseModel, name: str) -> Dimension | None:
-    """What a field measures, if it has a unit."""
+    """Return the dimension of a table's key, or None if it has no unit."""
     marks: list[Any] = type(table).model_fields[name].metadata
     return next((mark.dimension for mark in marks if isinstance(mark, Measures)), None)
 
 
 def in_si(table: Spec, units: UnitSystem) -> dict[str, Any]:
-    """A table's keys but for its kind, with every quantity in SI."""
+    """Return a table's values by key, with each single quantity in SI, and without `kind`."""
     values = {}
     for name, value in table:
         dimension = dimension_of_field(table, name)
@@ -102,7 +109,7 @@ def in_si(table: Spec, units: UnitSystem) -> dict[str, Any]:
 
 
 def as_list(value: object) -> Any:
-    """One table stands for an array of one, as `[dam]` does for `[[dam]]`."""
+    """Return a lone table as an array of one, as `[dam]` stands for `[[dam]]`."""
     return [value] if isinstance(value, dict) else value
 
 
@@ -111,10 +118,12 @@ def is_array_of_tables(value: object) -> bool:
 
 
 def is_unset(value: object) -> bool:
+    """Return whether an optional number was left out of the study, which makes it NaN."""
     return isinstance(value, float) and math.isnan(value)
 
 
 def given(value: float, default: _T) -> float | _T:
+    """Return an optional number, or `default` if the study leaves it out."""
     return default if is_unset(value) else value
 
 
@@ -161,12 +170,16 @@ class FileTableSpec(Spec):
     columns: ColumnsSpec | None = None
 
 
-# --- A rule between a study's keys, and whether it is broken.
+# --- Rules between keys
 
 
 @dataclass(frozen=True)
 class Fault:
-    """`detail` gives the numbers and the fix, with `lengths` shown in the study's units."""
+    """A rule between a study's keys, and whether the study breaks it.
+
+    The message is `cause` and then `detail`, which gives the numbers and the fix. `lengths` [m]
+    fill the braces in `detail`, shown in the study's units.
+    """
 
     found: Any  # a truth value, or one for each case
     key: str
@@ -174,4 +187,4 @@ class Fault:
     detail: str
     lengths: dict[str, float] = field(default_factory=dict)
     refuses: bool = True
-    grave: bool = False  # of one that only warns
+    grave: bool = False  # whether the warning is grave, if it does not refuse

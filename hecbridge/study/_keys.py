@@ -1,4 +1,8 @@
-"""Dotted keys, as in `dam.rockfill.d50`, and the places in a study file that they stand for."""
+"""Finds and changes a study's values by dotted key, as in `dam.rockfill.d50`.
+
+A key has a route to each place in the study file that it stands for. Changes are made to the tables
+as they were typed, so that a study can be written again with each number's own unit.
+"""
 
 import math
 import operator
@@ -29,14 +33,14 @@ from hecbridge.study._contents import StudyContents, dam_names
 from hecbridge.study._fields import SANE_SIZES, Measures, is_absurd, is_unset
 from hecbridge.study._schema import StudyFile
 
-# --- Dotted keys, as in `dam.rockfill.d50`, and the places in a study file that they stand for.
+# --- Keys, and the places that they stand for
 
 
 Route = tuple[str | int, ...]  # table names and list indices, from the top of the study file
 
 TAGS = ("kind", "distribution")  # the keys that say which other keys a table has
-_KEPT = {"name", "scale", "allowed_outflow"}  # of a [[flood]], whatever its kind
-_OR_FILE = ("pattern", "depths")  # their name or their pairs give way to the table of a file
+_KEPT = {"name", "scale", "allowed_outflow"}  # what a [[flood]] keeps when its kind changes
+_OR_FILE = ("pattern", "depths")  # keys that hold either a value or a table naming a file
 UNIT_KEYS = ("units", "format_version")  # these say what the study's numbers mean
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -108,6 +112,7 @@ def _walk(
 
 
 def _gathered(places: Iterable[_KeyPlace]) -> dict[str, Key]:
+    """Return a key for each name, with all the places that the name leads to."""
     named: dict[str, list[_KeyPlace]] = {}
     for place in places:
         named.setdefault(place.name, []).append(place)
@@ -169,21 +174,21 @@ def in_turn(keys: Iterable[Key]) -> list[Key]:
 
 
 def labels(array: str, names: list[str | None]) -> list[str]:
-    """What picks each table of an array in a key: its name, or else its number."""
+    """Return the word that picks each table of an array in a key: its name, or else its number."""
     if array == "dam":
         return dam_names(names)
     return [name or str(number) for number, name in enumerate(names, start=1)]
 
 
 def tables_in(annotation: object) -> list[type[BaseModel]]:
-    """The study tables that a field may hold."""
+    """Return the classes of study table that a field may hold."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [table for argument in get_args(annotation) for table in tables_in(argument)]
 
 
 def takes_numbers(annotation: object) -> bool:
-    """Whether a field may hold an array of numbers, as a pattern may in place of its file."""
+    """Return whether a field may hold an array of numbers, as `pattern` may in place of a file."""
     if get_origin(annotation) is list:
         return not tables_in(annotation)
     return any(map(takes_numbers, get_args(annotation)))
@@ -194,7 +199,7 @@ def _is_list(annotation: object) -> bool:
 
 
 def likeliest(name: str, known: Iterable[str]) -> str | None:
-    """The key that was probably meant: the shortest that ends so, or else the nearest."""
+    """Return the key that was probably meant: the shortest that ends in `name`, or the nearest."""
     keys = list(known)
     ending = [key for key in keys if key.casefold().endswith(f".{name.strip().casefold()}")]
     return min(ending, key=len) if ending else nearest(name, keys)
@@ -225,7 +230,7 @@ def assign(document: dict[str, Any], route: Route, value: object) -> None:
         table[key] = value
 
 
-# --- A study's tables as they were typed: tidied, changed by key, and written as a file again.
+# --- The tables as they were typed: tidied, changed by key, and written again
 
 
 _PLACE = "Study.replace"
@@ -268,7 +273,7 @@ def _tidy_value(key: str, value: object, path: Path) -> object:
 
 
 def _plain(value: Any) -> object:
-    """What numpy, pandas and pathlib hold, as Python's own lists, numbers, times and text."""
+    """Return a numpy, pandas or pathlib value as Python's own list, number, time or text."""
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[us]").item()
     if hasattr(value, "__array__"):
@@ -306,6 +311,7 @@ def changed_tables(study: StudyContents, changes: Mapping[str, Any]) -> dict[str
 
 
 def write_study(study: StudyContents, file: str | PathLike[str]) -> Path:
+    """Write the study's tables as a TOML file, and return its path."""
     path = output_path(file, "a study", ".toml")
     document = {"name": study.name, **_relocated(study.typed, study.folder, path.parent)}
     write_file(path, tomli_w.dumps(document).encode("utf-8", "replace"))
@@ -313,7 +319,7 @@ def write_study(study: StudyContents, file: str | PathLike[str]) -> Path:
 
 
 def _relocated(node: Any, old: Path, new: Path) -> Any:
-    """The tables, with each `file` as it is reached from the `new` folder."""
+    """Return the tables, with each `file` as it is reached from the `new` folder."""
     if isinstance(node, list):
         return [_relocated(item, old, new) for item in node]
     if not isinstance(node, dict):
@@ -325,6 +331,7 @@ def _relocated(node: Any, old: Path, new: Path) -> Any:
 
 
 def _reached(name: str, old: Path, new: Path) -> str:
+    """Return the path from the `new` folder to the file that `name` finds from the `old` one."""
     if Path(name).is_absolute():
         return name
     found = find_file(old, name) or old / name

@@ -28,7 +28,10 @@ _WANTED = {
 
 
 def explain(error: ValidationError, document: dict[str, Any]) -> str:
-    """The one finding that best explains the rest: a misspelt key also leaves one missing."""
+    """Return the message for the one finding that best explains the rest.
+
+    An unknown key comes first, since a misspelt key also leaves one missing.
+    """
     findings = error.errors()
     finding = next((one for one in findings if one["type"] == "extra_forbidden"), findings[0])
     key, tables = _locate(finding["loc"], document)
@@ -41,6 +44,7 @@ def explain(error: ValidationError, document: dict[str, Any]) -> str:
 
 
 def _cause(finding: ErrorDetails) -> str:
+    """Return what is wrong with a value, and the fix."""
     kind, given, context = finding["type"], finding["input"], finding.get("ctx", {})
     shown = f'"{given}"' if isinstance(given, str) else str(given)[:60]
     if finding["loc"] == ("dam",) and kind in ("missing", "too_short", "too_long"):
@@ -63,6 +67,7 @@ def _cause(finding: ErrorDetails) -> str:
 
 
 def _explain_kind(key: str, finding: ErrorDetails, tables: list[type[BaseModel]]) -> str:
+    """Return the message for a table whose `kind` or `distribution` is missing or unknown."""
     tag = finding["ctx"]["discriminator"].strip("'")
     kinds = [_kind_of(table) for table in tables]
     if finding["type"] == "union_tag_invalid":
@@ -82,7 +87,7 @@ def _suggest(word: str, choices: list[str]) -> str:
 def _locate(
     location: tuple[int | str, ...], document: dict[str, Any]
 ) -> tuple[str, list[type[BaseModel]]]:
-    """The study key of a finding, and the innermost tables on the way to it."""
+    """Return the study key of a finding, and the innermost tables on the way to it."""
     tables: list[type[BaseModel]] = [StudyFile]
     key, is_table = "", True
     node: Any = document
@@ -108,7 +113,7 @@ def _locate(
 
 
 def _picked(array: str, typed: object, index: int) -> tuple[str, object]:
-    """One of an array of tables, and what a key adds to tell it from the others."""
+    """Return the part of a key that picks one table of an array, and that table."""
     tables = typed if isinstance(typed, list) else [typed]
     given = [table.get("name") if isinstance(table, dict) else None for table in tables]
     label = labels(array, [name if isinstance(name, str) else None for name in given])[index]

@@ -1,4 +1,8 @@
-"""A checked study: how one is made from its tables, and which flood a job routes."""
+"""Reads a study from its file or from a dict, checks it, and picks the flood that a job routes.
+
+The TOML is parsed, validated by the schema, built into SI objects and held to the rules between its
+keys, in that order. The result is a `Study`, which every job takes.
+"""
 
 import re
 import tomllib
@@ -31,7 +35,8 @@ from hecbridge.study.dams._schema import OUTLET_SPECS
 from hecbridge.study.floods._build import flood_tables, own_tables
 from hecbridge.study.floods._schema import StormSpec
 
-# --- TOML as people type and paste it. Only what can have one meaning is put right.
+# --- TOML as people type and paste it
+# Only a slip that can have one meaning is put right.
 
 
 # Comments and strings are matched too, so that nothing inside them is taken for a slip.
@@ -51,6 +56,7 @@ _SHOWN = 80  # characters of a bad line
 
 
 def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    """Return the tables in a study's text, after mending slips such as curly quotes."""
     # Text pasted from a page or a mail brings no-break spaces, which TOML does not skip.
     text = text.replace("\u00a0", " ")
     try:
@@ -62,6 +68,7 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
 
 
 def _corrected(token: re.Match[str]) -> str:
+    """Return one match of `_TOKEN` as valid TOML."""
     match token.lastgroup:
         case "name":
             return f'{token["path"].lower()}"{_escaped(token["name"])}"'
@@ -80,12 +87,16 @@ def _corrected(token: re.Match[str]) -> str:
 
 
 def _escaped(name: str) -> str:
-    """No file's name holds a tab or a form feed: a backslash that would make one parts folders."""
+    """Return a Windows path with its backslashes escaped for TOML, unless they are already.
+
+    No file's name holds a tab or a form feed, so a backslash that would make one parts folders.
+    """
     is_escaped = "\\" not in re.sub(r"\\(\\|u[\da-fA-F]{4}|U[\da-fA-F]{8})", "", name)
     return name if is_escaped else name.replace("\\", "\\\\")
 
 
 def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
+    """Return a TOML error with its line and the likeliest fix."""
     number = _LINE.search(str(error))
     line = text.split("\n")[int(number[1]) - 1] if number else text.rstrip().rpartition("\n")[2]
     if "=" not in text:
@@ -101,7 +112,7 @@ def _explained(error: tomllib.TOMLDecodeError, text: str) -> str:
     return f"{error}, in `{line.strip()[:_SHOWN]}`. {fix}"
 
 
-# --- A checked study: how one is made from its tables, and which flood a job routes.
+# --- The study
 
 
 DEFAULT_START = datetime(2000, 1, 1)  # of a run that needs dates, where the study gives none
@@ -117,33 +128,34 @@ class Study(StudyContents, NotebookDisplay):
 
     @staticmethod
     def from_dict(tables: Mapping[str, Any], folder: str | PathLike[str] = ".") -> "Study":
-        """A study from the tables and keys of a study file, with the same checks.
+        """Return a study made of a dict with a study file's tables and keys, checked as a file is.
 
-        Arrays and numpy numbers will do for lists and numbers, and None leaves a key out.
-        Any file that the study names is sought from `folder`.
+        Arrays and numpy numbers will do for lists and numbers, and None leaves a key out. Any file
+        that the study names is sought from `folder`.
         """
         return study_from(tables, Path(folder) / "study.toml")
 
     def replace(self, changes: Mapping[str, Any]) -> "Study":
-        """A new study with some keys changed, as in `{"dam.rockfill.d50": "200 mm"}`.
+        """Return a new study with some keys changed, as in `{"dam.rockfill.d50": "200 mm"}`.
 
-        Keys are a sweep's, and may also hold text, an array or a whole table. None removes one.
-        The new study is checked as a file is, and reads its files anew.
+        Keys are named as in a sweep. A value may also be text, an array or a whole table, and None
+        removes the key. The new study is checked as a file is, and reads its files anew.
         """
         has_moved = self.path.absolute().parent != self.folder  # the working folder has changed
         path = self.folder / self.path.name if has_moved else self.path
         return study_from(changed_tables(self, changes), path)
 
     def write(self, file: str | PathLike[str]) -> Path:
-        """Save the study as a .toml file, without the comments of the file that it came from.
+        """Save the study as a .toml file, and return its path.
 
-        The files that it names stay where they are, and are found from the new place.
+        The comments of the file that it came from are not kept. The files that it names stay where
+        they are, and are found from the new place.
         """
         return write_study(self, file)
 
 
 def study_from(document: Mapping[str, Any], path: Path) -> Study:
-    """Check a study that is already parsed. Its files are sought beside `path`."""
+    """Return the checked study of tables already parsed. Its files are sought beside `path`."""
     if not isinstance(document, Mapping):
         raise InputError(
             f"{path}: a study is a dict of tables, not a {type(document).__name__}. To read a "
@@ -163,7 +175,10 @@ def study_from(document: Mapping[str, Any], path: Path) -> Study:
 
 
 def _question_and_enforce(study: Study) -> None:
-    """A doubtful value is often why a rule between keys is broken, so a refusal names it too."""
+    """Warn of the study's doubtful values, and refuse it if it breaks a rule between keys.
+
+    A doubtful value is often why a rule is broken, so a refusal names it too.
+    """
     questions = dict(doubts(study))
     for key, question in questions.items():
         warn(f"{study.path}: {key}: {question}", grave=True)
@@ -175,7 +190,7 @@ def _question_and_enforce(study: Study) -> None:
 
 
 def flood_of(study: Study) -> Flood:
-    """The inflow, for a job that cannot do without one."""
+    """Return the inflow above the first dam, and refuse a study that has none."""
     if study.inflow is None and study.flood_names:
         raise InputError(
             f"{study.path}: there is no [inflow] table. Add one, or give --flood with one of "
@@ -190,7 +205,7 @@ def flood_of(study: Study) -> Flood:
 
 
 def under_flood(study: Study, name: str | None) -> Study:
-    """The study with the `[[flood]]` that `--flood` names as its flood. None changes nothing."""
+    """Return the study set to route the `[[flood]]` of this name. None changes nothing."""
     if name is None:
         return study
     for event in study.events:
@@ -202,7 +217,7 @@ def under_flood(study: Study, name: str | None) -> Study:
 
 
 def each_flood(study: Study) -> list[Study]:
-    """The study under each `[[flood]]`; or as it is, if it has none."""
+    """Return the study set to route each `[[flood]]` in turn, or as it is if it has none."""
     return [under_flood(study, name) for name in study.flood_names] or [study]
 
 
@@ -211,14 +226,17 @@ def _with_inflow(study: Study, flood: Flood) -> Study:
     return replace(study, event=replace(study.event, inflow=flood))
 
 
-# --- Reads and checks a study file.
+# --- Loading a study
 
 
 StudyLike = Study | str | PathLike[str]
 
 
 def load_study(path: str | PathLike[str]) -> Study:
-    """Read and check a study file. Raises InputError with the place, the cause and the fix."""
+    """Read a study file, and return the checked `Study`.
+
+    A study that cannot be used raises `InputError`, with the place, the cause and the fix.
+    """
     path = Path(path)
     try:
         with collecting() as warnings, recording() as read:
@@ -236,18 +254,21 @@ def load_study(path: str | PathLike[str]) -> Study:
 
 
 def as_study(study: StudyLike) -> Study:
-    """A job's study, loaded if need be. Its warnings become the job's."""
+    """Return a job's study, loaded if need be, and give its warnings as the job's."""
     loaded = study if isinstance(study, Study) else load_study(study)
     for message in loaded.warnings:
         warn(message)
     return loaded
 
 
-# --- Which equations a study calls on, by the names under which the report sets them out.
+# --- The equations that a study uses
 
 
 def methods_of(study: Study) -> frozenset[str]:
-    """Those of its dams, pools and tailwater, and of routing its flood if it has one."""
+    """Return the names of the equations that the study uses, as the report knows them.
+
+    They are those of its dams, pools and tailwater, and of routing its flood if it has one.
+    """
     spec = study.spec
     used = {"cascade"} if len(spec.dam) > 1 else set()
     for dam, written in zip(study.dams, spec.dam, strict=True):

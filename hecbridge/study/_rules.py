@@ -1,4 +1,8 @@
-"""What must hold between a study's keys. Each test also works on arrays of cases."""
+"""Checks a study beyond the bounds of each key: the rules between keys, and doubtful values.
+
+A broken rule is a `Fault`, which refuses the study or warns. A value that can be computed with, but
+that no real dam or flood has, is a `Doubt`, which asks whether another unit was meant.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -19,7 +23,8 @@ from hecbridge.study.floods import _schema as schema
 from hecbridge.study.floods._build import flood_faults, storms_as_read
 from hecbridge.study.floods._storms import storm_doubts
 
-# --- What must hold between a study's keys. Each test also works on arrays of cases.
+# --- Rules between keys
+# Each test also works on arrays of cases, for a sweep.
 
 
 _DEEPEST_CHANNEL = 3  # times the dam's height; a bed further down is in another datum
@@ -32,7 +37,7 @@ def enforce_rules(study: StudyContents) -> None:
 
 
 def warn_of_step(study: StudyContents, above: Dam, dam: Dam) -> None:
-    """Say what is amiss between two dams of which one drains into the other."""
+    """Warn if the bed rises, or the pools overlap, between a dam and the one that it drains to."""
     names = [each.name for each in study.dams]
     _enforce(study, _cascade_faults(above, dam, dam_key(names, names.index(dam.name))))
 
@@ -50,6 +55,7 @@ def _enforce(study: StudyContents, rules: Iterator[Fault]) -> None:
 
 
 def faults(study: StudyContents) -> Iterator[Fault]:
+    """Yield every rule between the study's keys, broken or not."""
     names = [dam.name for dam in study.dams]
     folded = [name.casefold() for name in names]
     for index, dam in enumerate(study.dams):
@@ -148,7 +154,7 @@ def _run_faults(study: StudyContents) -> Iterator[Fault]:
         yield Fault(too_long, "run.step", "the step is longer than the run", ". Shorten it.")
 
 
-# --- Values that can be computed with, but that no real dam or flood has. Each gets a question.
+# --- Doubtful values
 
 
 Doubt = tuple[str, str]  # a key, and the question about it
@@ -158,16 +164,19 @@ _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 
 @dataclass(frozen=True)
 class _Rule:
-    """A value outside `real` is questioned. So is a bare number outside `usual`, if another
-    unit would bring it inside. Both are in SI, and `real` leaves room for a laboratory flume."""
+    """The ranges, in SI, outside which the values of some keys are questioned.
 
-    keys: str  # patterns, between spaces
+    A value outside `real` is questioned. So is a bare number outside `usual`, if another unit would
+    bring it inside. `real` leaves room for a laboratory flume.
+    """
+
+    keys: str  # wildcard patterns, parted by spaces
     real: tuple[float, float]
     usual: tuple[float, float] | None = None
     si: str = ""  # the units that a bare number may have been meant in, likeliest first
     us: str = ""
     hint: str = "Check it."  # {} is the number
-    is_never_in_feet: bool = False  # so that even a usual number of them is questioned
+    is_never_in_feet: bool = False  # so a US study's bare number is questioned even if usual
 
 
 _LOGARITHM = "It is a moment of the peak's logarithm, not of the peak."
@@ -207,6 +216,7 @@ _RULES = (
 
 
 def doubts(study: StudyContents) -> Iterator[Doubt]:
+    """Yield each key whose value is unlikely, with the question to ask about it."""
     names = [dam.name for dam in study.dams]
     found = dict(_out_of_range(study.spec, study.typed, "", "", study.units))
     has_odd_flood = any(not key.startswith("dam.") or ".inflow." in key for key in found)
@@ -221,7 +231,11 @@ def doubts(study: StudyContents) -> Iterator[Doubt]:
 def _out_of_range(
     table: Spec, typed: Mapping[str, Any], prefix: str, shown: str, units: UnitSystem
 ) -> Iterator[Doubt]:
-    """`shown` is the `prefix` with the names that pick a table from an array of them."""
+    """Yield the doubts about the numbers in a table and in the tables below it.
+
+    `prefix` starts the key that is matched to a range. `shown` starts the key in the message, and
+    also has the names that pick a table from an array of them.
+    """
     if isinstance(table, schema.BaseFlowSpec | schema.ChangesSpec):
         prefix = "inflow."  # wherever a flood's keys stand
     for name, value in table:
@@ -246,7 +260,10 @@ def _out_of_range(
 def _telling_number(
     table: Spec, name: str, typed: Any
 ) -> tuple[float, Dimension | None, bool] | None:
-    """A key's value, its dimension, and whether it is bare. Of `depths`, the last bare one."""
+    """Return a key's number, its dimension, and whether it was typed without a unit.
+
+    For `depths` it is the greatest bare depth, or else the greatest. Other arrays give None.
+    """
     value = getattr(table, name)
     if name == "depths" and value:
         pairs = zip(value, typed, strict=True)
@@ -264,6 +281,7 @@ def _is_bare(typed: object) -> bool:
 def _question(
     rule: _Rule, value: float, dimension: Dimension | None, is_bare: bool, units: UnitSystem
 ) -> str:
+    """Return the question about a value in the study's units, or "" if it is plausible."""
     si, number = value * (units.factor(dimension) if dimension else 1), six_digits(value)
     is_in_feet = rule.is_never_in_feet and units.name == "US"
     if dimension and is_bare and rule.usual and (is_in_feet or not _within(si, rule.usual)):
@@ -291,7 +309,7 @@ def _within(value: float, limits: tuple[float, float]) -> bool:
 
 
 def _rain_doubts(study: StudyContents) -> Iterator[Doubt]:
-    """Each question once, at the first storm that raises it."""
+    """Yield each question about the rain once, at the first storm that raises it."""
     asked = set()
     for keyed, storm in storms_as_read(study):
         for name, question in storm_doubts(storm):

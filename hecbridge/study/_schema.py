@@ -1,4 +1,4 @@
-"""The tables and keys of a whole study file. docs/reference/study-*.md describe each."""
+"""Declares the tables and keys of a whole study file, which docs/reference/study-*.md describe."""
 
 from typing import Annotated, Literal
 

@@ -1,4 +1,8 @@
-"""A study's series, from the files that it names, in SI."""
+"""Reads the hydrographs, curves and cross sections in the files that a study names, in SI.
+
+Each reader picks the series or columns that were meant, refuses what cannot be routed, and warns of
+values that suggest a wrong unit.
+"""
 
 import re
 from collections import defaultdict
@@ -34,7 +38,7 @@ from hecbridge.formats.tables._table import Column, Table, read_table
 from hecbridge.hydraulics._storage import conic_storage
 from hecbridge.study.dams._schema import SectionSpec
 
-# --- Values in a table that no real dam or flood has, and that most often mean a wrong unit.
+# --- Values that no real dam or flood has
 
 
 # Round figures beyond the highest lakes, the largest reservoirs and the floods of the Amazon.
@@ -45,6 +49,7 @@ _SHORTEST_FLOOD = 60.0  # s
 
 
 def question_values(place: str, values: Floats, dimension: Dimension, units: UnitSystem) -> None:
+    """Warn if a table holds an SI value beyond any real dam or flood, as a wrong unit gives."""
     largest = float(np.nanmax(np.abs(values), initial=0))
     if largest > _MOST[dimension]:
         warn(
@@ -54,6 +59,7 @@ def question_values(place: str, values: Floats, dimension: Dimension, units: Uni
 
 
 def question_pool(place: str, stage: Floats, volume: Floats, units: UnitSystem) -> None:
+    """Warn if a stage-storage table [m, m3] makes a pool far too narrow or wide for its depth."""
     depth, held = stage[-1] - stage[0], volume[-1] - volume[0]
     if held > 0 and not _WIDTHS[0] < np.sqrt(held / depth) / depth < _WIDTHS[1]:
         warn(
@@ -64,7 +70,10 @@ def question_pool(place: str, stage: Floats, volume: Floats, units: UnitSystem) 
 
 
 def _question_series(place: str, seconds: Floats, written: Floats) -> None:
-    """`written` is in the file's own unit."""
+    """Warn if a series holds a code for a missing value, such as 9999, or lasts under a minute.
+
+    `written` has the values in the file's own unit.
+    """
     is_filler = np.isin(np.floor(np.abs(written)), _FILLERS)
     if is_filler.any() and not is_filler.all():
         filler = written[is_filler][0]
@@ -77,7 +86,7 @@ def _question_series(place: str, seconds: Floats, written: Floats) -> None:
         warn(f"{place}: the whole series lasts {duration:g} s. Check the unit of its times.")
 
 
-# --- A study's series, from the files that it names, in SI.
+# --- Hydrographs
 
 
 _YEARLY = 200 * 86400.0  # s
@@ -87,7 +96,7 @@ _SERVED_BY = {"flow": ("inflow", "flow"), "outflow": ("flow",), "stage": ("stage
 
 @dataclass(frozen=True, eq=False)
 class FileSeries:
-    """SI values, linear between their times."""
+    """A flow or stage hydrograph from a file, in SI, which is linear between its times."""
 
     seconds: Floats  # since `start`; without dates, the file's own elapsed time
     values: Floats
@@ -102,11 +111,11 @@ def read_flow_series(
     variable: str = "flow",
     drop_gaps: bool = False,
 ) -> FileSeries:
-    """One series without gaps, from a table, a DSS file or HEC results.
+    """Return one hydrograph without gaps, from a table, a DSS file or HEC results.
 
     `variable` is "flow" (an inflow if there is one), "outflow" or "stage". `id` is an id or an
-    element as `read` lists them, and is needed where several series would do. `drop_gaps` is
-    for observations, which are compared at their own times and never interpolated.
+    element as `read` lists them, and is needed where several series would do. `drop_gaps` is for
+    observations, which are compared at their own times and never interpolated.
     """
     records = _candidates(path, id, options)
     if identify(path) == "table":
@@ -135,6 +144,7 @@ def read_flow_series(
 
 
 def _candidates(path: Path, id: str | None, options: TableOptions | None) -> list[Record]:
+    """Return the file's time series that answer to `id`, or all of them without one."""
     if id and re.fullmatch(r"/([^/*]*/){6}", id.strip()) and identify(path) == "dss":
         records, id = [DssFile(path).get(id)], None
     else:
@@ -157,7 +167,7 @@ def _candidates(path: Path, id: str | None, options: TableOptions | None) -> lis
 
 
 def _by_column(records: list[Record], variable: str) -> list[Record]:
-    """The record whose heading serves best; none unless just one run or sheet has such."""
+    """Return the record whose heading fits best, or none unless just one run or sheet has such."""
     runs: dict[str, list[Record]] = defaultdict(list)
     for record in records:
         runs[record.run].append(record)
@@ -171,7 +181,7 @@ def _by_column(records: list[Record], variable: str) -> list[Record]:
 
 
 def _choose(path: Path, records: list[Record], variables: tuple[str, ...]) -> Record:
-    """The one record that serves: by its variable, else by its unit, else as the only one."""
+    """Return the one record that serves: by its variable, else by its unit, else the only one."""
     dimension = DIMENSIONS[variables[0]]
     unknown = [record for record in records if record.variable not in DIMENSIONS]
     ranks = [
@@ -191,6 +201,7 @@ def _choose(path: Path, records: list[Record], variables: tuple[str, ...]) -> Re
 
 
 def _require_hydrograph(record: Record, series: Series, place: str) -> None:
+    """Refuse a record of annual peaks."""
     is_sparse = series.values.size > 2 and np.median(np.diff(series.seconds())) > _YEARLY
     if is_sparse and record.period == "instant":
         raise InputError(
@@ -200,6 +211,7 @@ def _require_hydrograph(record: Record, series: Series, place: str) -> None:
 
 
 def _place(series: Series, place: str, position: int) -> str:
+    """Return where one value of a series stands in its file, for a message."""
     if isinstance(series, TableSeries):
         return series.place(position)
     time, _ = span_of(series.index[position:])
@@ -207,6 +219,7 @@ def _place(series: Series, place: str, position: int) -> str:
 
 
 def _require_usable(series: Series, place: str, drop_gaps: bool, may_be_negative: bool) -> None:
+    """Refuse a series with too few values, a missing date, or a gap or negative not allowed."""
     gaps = np.flatnonzero(np.isnan(series.values))
     if series.values.size - (gaps.size if drop_gaps else 0) < 2:
         raise InputError(f"{place}: there are fewer than two values. Give a whole hydrograph.")
@@ -239,7 +252,7 @@ def _warn_of_missing_rows(series: Series, place: str) -> None:
 
 
 def _from_averages(ends: FileSeries, place: str) -> FileSeries:
-    """Averages, each stamped at its period's end, as a line that holds the same volume."""
+    """Return a line with the volume of these period averages, each stamped at its period's end."""
     lengths = np.diff(ends.seconds)
     first = lengths[0]
     if (
@@ -268,7 +281,7 @@ def _from_averages(ends: FileSeries, place: str) -> FileSeries:
     return FileSeries(seconds, values, ends.start and ends.start - timedelta(seconds=first))
 
 
-# --- A study's stage-storage tables and ratings, from the files that it names, in SI.
+# --- Stage-storage tables and ratings
 
 
 _AREAS_AGREE = 1.6  # average end areas give a cone 1.5 times its volume
@@ -281,7 +294,10 @@ def read_curve(
     options: TableOptions | None = None,
     is_tailwater: bool = False,
 ) -> dict[str, Floats]:
-    """Two columns by name, as in `wanted = ("stage", ("storage", "area"))`, in rising order."""
+    """Return two columns of a table by name, in SI and in rising order.
+
+    `wanted` names the first and the choices for the second, as in `("stage", ("storage", "area"))`.
+    """
     if identify(path) != "table":
         raise InputError(
             f"{path}: a curve is read from a CSV file or a workbook. Extract it first, with "
@@ -316,7 +332,7 @@ def _dimension(name: str) -> Dimension:
 
 
 def _stage_column(table: Table, is_tailwater: bool) -> Column | None:
-    """Below a dam, the stage is the tailwater, also in a sheet that has the headwater."""
+    """Return the column of stages. Below a dam that is the tailwater, if the sheet has one."""
     is_chosen = any(c.heading.is_chosen and variable_in(c) == "stage" for c in table.columns)
     is_below = is_tailwater and not is_chosen and "tailwater" in map(variable_in, table.columns)
     return choose(table.columns, "tailwater" if is_below else "stage", needs_name=True)
@@ -325,7 +341,10 @@ def _stage_column(table: Table, is_tailwater: bool) -> Column | None:
 def _value_column(
     table: Table, x: Column | None, names: Sequence[str]
 ) -> tuple[str, Column | None]:
-    """What the user chose; else a storage, its slices, or an area; else any total."""
+    """Return the name and the column of the curve's values.
+
+    It is what the user chose; else a storage, its slices, or an area; else any total.
+    """
     columns = [column for column in table.columns if column is not x]
     if x is None:  # a heading that says nothing may yet turn out to be the stage
         columns = [c for c in columns if c.heading.unit or variable_in(c) in (*DIMENSIONS, SLICE)]
@@ -342,7 +361,10 @@ def _value_column(
 
 
 def _complete(column: Column, name: str, units: UnitSystem, lowest: int | None = None) -> Floats:
-    """Sheets often leave out the volume in their `lowest` row, since nothing lies below it."""
+    """Return a column in SI, and refuse an empty cell in any row but `lowest`.
+
+    Sheets often leave out the volume in their lowest row, since nothing lies below it.
+    """
     values = column.si(_dimension(name), units)
     if lowest is not None and np.isnan(values[lowest]):
         warn(f"{column.place(lowest)}: the lowest row has no {name}, and is taken as empty.")
@@ -351,6 +373,7 @@ def _complete(column: Column, name: str, units: UnitSystem, lowest: int | None =
 
 
 def _summed(column: Column, rows: Rows, slices: Floats) -> Floats:
+    """Return the cumulative storage of a column that gives the volume between each two stages."""
     if slices[0]:
         raise InputError(
             f"{column.place(rows[0])}: these are slices, and the lowest is not 0, so each may lie "
@@ -363,7 +386,10 @@ def _summed(column: Column, rows: Rows, slices: Floats) -> Floats:
 def _compare_with_areas(
     table: Table, y: Column, rows: Rows, stage: Floats, volume: Floats, units: UnitSystem
 ) -> None:
-    """Areas beside a storage show up a wrong unit, or slices that are not headed as such."""
+    """Warn if the storage is far from what the table's areas give.
+
+    That shows up a wrong unit, or slices that are not headed as such.
+    """
     areas = [column for column in table.columns if variable_in(column) == "area"]
     if len(areas) != 1 or (y.heading.unit and not areas[0].heading.unit):
         return
@@ -394,11 +420,11 @@ def _require_rising(column: Column, rows: Rows, values: Floats, is_strict: bool)
         )
 
 
-# --- `rockfill.section` from a table of stations and elevations, or from a HEC-RAS cross section.
+# --- The cross section at a dam
 
 
 def table_survey(path: Path, spec: SectionSpec, units: UnitSystem) -> tuple[Floats, Floats]:
-    """Stations and elevations in SI, from a CSV file or a workbook."""
+    """Return a section's stations and elevations [m], from a CSV file or a workbook."""
     if identify(path) != "table":
         raise InputError(
             f"{path}: a section is read from a CSV file or a workbook. For a HEC-RAS geometry, "
@@ -412,7 +438,10 @@ def table_survey(path: Path, spec: SectionSpec, units: UnitSystem) -> tuple[Floa
 def ras_survey(
     path: Path, reach: str | None, station: str | None, place: str
 ) -> tuple[Floats, Floats]:
-    """The same from a cross section. Between two, the nearer is moved to the bed there."""
+    """Return the stations and elevations [m] of a HEC-RAS cross section.
+
+    Between two cross sections, the nearer one is raised or lowered to the bed there.
+    """
     from hecbridge.study._ras_storage import open_geometry, site_of
 
     geometry, units = open_geometry(path)

@@ -1,4 +1,4 @@
-"""A study's tables and series, from its own arrays or from the files that it names."""
+"""Turns a study's curves, sections and series into SI, from its own arrays or from its files."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 @dataclass
 class TableSources:
-    """Reads the tables of one study, upstream dam first."""
+    """The reader of one study's tables, which takes the dams upstream first."""
 
     study: Path
     units: UnitSystem
@@ -41,7 +41,7 @@ class TableSources:
         invert: float,
         crest: float,
     ) -> Curve:
-        """A stage-storage table that starts at or below the invert."""
+        """Return a stage-storage table that starts at or below the `invert` [m]."""
         if isinstance(spec, schema.RasStorageSpec):
             from hecbridge.study._ras_storage import ras_storage
 
@@ -83,7 +83,7 @@ class TableSources:
         return Curve(stage, volume)
 
     def outlet_rating(self, spec: RatingSpec, key: str, invert: float) -> Curve:
-        """A rating that starts at zero flow."""
+        """Return an outlet's rating, extended to zero flow at the `invert` [m] if need be."""
         stage, _, flow = self._columns(spec, key, ("discharge",))
         if flow[0] > 0 and stage[0] > invert:
             warn(f"{self._starts_high(key, stage[0], invert)} with zero flow there.")
@@ -91,7 +91,7 @@ class TableSources:
         return Curve(stage, flow)
 
     def tailwater_rating(self, spec: RatingSpec | RasTailwaterSpec, dam: Dam) -> Curve:
-        """A rating that starts at zero flow."""
+        """Return the rating of the river below the last dam, extended to zero flow if need be."""
         if isinstance(spec, RasTailwaterSpec):
             from hecbridge.study._ras_tailwater import ras_tailwater
 
@@ -111,7 +111,7 @@ class TableSources:
         return Curve(np.insert(stage, 0, dry), np.insert(flow, 0, 0.0))
 
     def ground(self, spec: schema.SectionSpec, key: str) -> Ground:
-        """A section whose stations never fall."""
+        """Return the ground across a dam, whose points must run from one bank to the other."""
         place, (station, elevation) = f"{self.study}: {key}", self._survey(spec, key)
         if len(station) != len(elevation) or len(station) < 3:
             raise InputError(
@@ -130,6 +130,7 @@ class TableSources:
         return Ground(station, elevation)
 
     def _survey(self, spec: schema.SectionSpec, key: str) -> tuple[Floats, Floats]:
+        """Return a section's stations and elevations [m], from whichever source it gives."""
         station: object = spec.station
         if (
             isinstance(station, list)
@@ -151,7 +152,7 @@ class TableSources:
         return table_survey(path, spec, self.units)
 
     def inflow(self, spec: SeriesSpec, key: str) -> tuple[Floats, Floats, datetime | None]:
-        """Seconds from the first value, flows, and the time of the first value."""
+        """Return a series' seconds from its first value, its flows [m3/s] and its start date."""
         from hecbridge.study._table_files import read_flow_series
 
         path = self.find(spec.file, key)
@@ -161,7 +162,7 @@ class TableSources:
     def _columns(
         self, spec: schema.StorageTableSpec | RatingSpec, key: str, names: tuple[str, ...]
     ) -> tuple[Floats, str, Floats]:
-        """Stage, and the one of `names` that is given."""
+        """Return a curve's stages, the one of `names` that it gives, and those values, in SI."""
         place = f"{self.study}: {key}"
         arrays = {name: getattr(spec, name) for name in ("stage", *names)}
         given = [name for name, values in arrays.items() if values is not None]
@@ -191,6 +192,7 @@ class TableSources:
         return stage, name, values
 
     def _array(self, place: str, name: str, written: list[float]) -> Floats:
+        """Return a column that is typed in the study, in SI. Refuse one that falls."""
         values = np.array(written, np.float64)
         steps = np.diff(values)
         falls = np.flatnonzero(steps <= 0 if name == "stage" else steps < 0)
@@ -209,7 +211,7 @@ class TableSources:
         return values
 
     def find(self, name: str, key: str) -> Path:
-        """The file that the table `key` names."""
+        """Return the path of the file that the table `key` names. Refuse a missing one."""
         path = find_file(self.study.parent, name)
         if path is None:
             raise InputError(

@@ -1,4 +1,8 @@
-"""Variants of a study with some numbers changed: one case, or arrays of many at once."""
+"""Makes variants of a study with some keys changed, for searches, sweeps and inventories.
+
+The new values come from the caller, from a range such as `inflow.peak=10:30`, or from the rows of a
+table of dams.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -30,13 +34,13 @@ from hecbridge.study._keys import (
 from hecbridge.study._model import Study, under_flood
 from hecbridge.study._rules import faults
 
-# --- Variants of a study with some numbers changed: one case, or arrays of many at once.
+# --- One case, or arrays of many at once
 
 
 def vary(study: Study, changes: Mapping[Key, Any]) -> Study:
-    """The study with new values, each a number or an array of cases. Nothing is checked.
+    """Return the study with new values, each a number or an array of cases. Nothing is checked.
 
-    A storm's own keys and a reach's take single numbers only.
+    Values are in the study's units. A storm's own keys and a reach's take single numbers only.
     """
     spec = study.spec
     for key in in_turn(changes):
@@ -47,6 +51,7 @@ def vary(study: Study, changes: Mapping[Key, Any]) -> Study:
 
 
 def _replaced(node: Any, route: Route, value: Any) -> Any:
+    """Return a copy of a table or an array of tables, with `value` at the end of `route`."""
     if not route:
         return value
     step, rest = route[0], route[1:]
@@ -56,12 +61,15 @@ def _replaced(node: Any, route: Route, value: Any) -> Any:
 
 
 def case_faults(varied: Study) -> list[tuple[Any, str]]:
-    """Each rule between keys: the cases that break it, and the reason. Test the bounds first."""
+    """Return, for each rule that refuses a study, the cases that break it and the reason.
+
+    The keys' own bounds are not tested here: test them first, with `Key.out_of_range`.
+    """
     with np.errstate(all="ignore"):
         return [(f.found, f"{f.key}: {f.cause}") for f in faults(varied) if f.refuses]
 
 
-# --- A study key with a range to cross: `KEY=LO:HI` on the command line, or a mapping in Python.
+# --- Ranges: `KEY=LO:HI` on the command line, or a mapping in Python
 
 
 # ["inflow.peak=10:30", "dam.rockfill.d50=200 mm:0.6 m"], or {"inflow.peak": (10, "30 m3/s")}
@@ -70,7 +78,7 @@ Ranges = Mapping[str, tuple[float | str, float | str]] | Iterable[str]
 
 @dataclass(frozen=True)
 class Variation:
-    """The ends are in the study's units, and may lie outside the key's bounds."""
+    """A key and a range of its values, in the study's units. The ends may be out of its bounds."""
 
     key: Key
     low: float
@@ -78,7 +86,7 @@ class Variation:
 
 
 def parse_variations(study: Study, ranges: Ranges, place: str = "--vary") -> list[Variation]:
-    """Each range, in the order given. `place` opens a message."""
+    """Return the key and the ends of each range, in the order given. `place` opens a message."""
     if isinstance(ranges, Mapping):
         named = list(ranges.items())
     else:
@@ -96,7 +104,7 @@ def require_distinct(keys: list[Key], place: str) -> None:
 
 
 def key_value(study: Study, key: Key, given: float | str, place: str) -> float:
-    """A key's value in the study's units, from a number or from text with its unit."""
+    """Return a key's value in the study's units, from a number or from text with its unit."""
     if key.dimension:
         return study.units.number(given, key.dimension, place)
     value = unitless(str(given))
@@ -127,12 +135,15 @@ def _variation(study: Study, name: str, ends: object, place: str) -> Variation:
     return Variation(key, low, high)
 
 
-# --- An inventory: a table with a dam on each row, whose columns change the keys of one study.
+# --- Inventories: a table with a dam on each row, whose columns change the keys of one study
 
 
 @dataclass(frozen=True)
 class InventoryRow:
-    """One row. `kept` names the columns whose cells are empty, where the study has a value."""
+    """One dam of an inventory: its name, its place in the table, and the keys that it changes.
+
+    `kept` names the keys whose cells are empty, and that keep the study's value.
+    """
 
     name: str
     place: str
@@ -140,7 +151,7 @@ class InventoryRow:
     kept: tuple[str, ...]
 
     def document(self, study: Study) -> dict[str, Any]:
-        """The study file as it would be written for this row."""
+        """Return the study's tables as they would be typed for this row."""
         if not self.changes:
             raise InputError("this row sets no key of the study. Fill it in, or remove it.")
         document = deepcopy(study.typed)
@@ -155,7 +166,10 @@ class InventoryRow:
 def read_inventory(
     path: Path, study: Study, options: TableOptions | None = None
 ) -> list[InventoryRow]:
-    """The rows. A bad heading is refused here; a bad value, when its own row is loaded."""
+    """Return the rows of an inventory.
+
+    A bad heading is refused here. A bad value is refused later, when its own row is loaded.
+    """
     table = read_table(path, options)
     keys = {
         name: key
@@ -185,7 +199,7 @@ def read_inventory(
 
 
 def _key_of(column: Column, keys: dict[str, Key], place: str) -> Key | None:
-    """None for a column that is blank, or that holds remarks."""
+    """Return the study key that heads a column, or None for a blank column or one of remarks."""
     heading = column.heading
     if key := key_named(keys, heading.text) or key_named(keys, heading.name):
         return key
@@ -204,7 +218,7 @@ def _key_of(column: Column, keys: dict[str, Key], place: str) -> Key | None:
 
 
 def _values(column: Column, is_number: bool) -> list[float | str]:
-    """Cells as a study file would hold them, so that they meet the same tests."""
+    """Return a column's cells as a study file would hold them, so that they meet the same tests."""
     values: list[float | str] = list(column.texts())
     for row, text in enumerate(values):
         if is_number and text and (quantity := column.quantity(row)):

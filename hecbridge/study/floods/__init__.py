@@ -1,1 +1,1 @@
-"""The tables that describe floods: their keys, their SI objects, and their rules."""
+"""The tables of a study that describe floods: their keys, their SI objects, and their rules."""

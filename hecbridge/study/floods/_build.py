@@ -1,4 +1,8 @@
-"""Turns the floods' tables into SI floods. A shape's numbers may be arrays of cases."""
+"""Builds a study's floods in SI, and checks them.
+
+A `[[flood]]` and `[before]` hold only the keys that differ from `[inflow]`, so they are first
+merged into whole tables. The numbers of a flood given by its shape may be arrays of cases.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -27,11 +31,13 @@ from hecbridge.study.floods import _schema as schema
 from hecbridge.study.floods._schema import ChangesSpec, DesignFloodSpec, Inflow, StormSpec
 from hecbridge.study.floods._storms import build_storm, with_files_read
 
-# --- Applies `[before]` and each `[[flood]]` to the tables whose keys they override.
+# --- Merging `[before]` and each `[[flood]]` with the tables whose keys they override
 
 
 _KINDS = {get_args(table.model_fields["kind"].annotation)[0]: table for table in get_args(Inflow)}
-_RAIN = ("depth", "duration", "pattern", "depths", "return_period")  # on every catchment
+# A flood's rain falls on the side catchments too.
+_RAIN = ("depth", "duration", "pattern", "depths", "return_period")
+# The inherited keys that are dropped when a flood gives one of these.
 _DISPLACED = {
     "depths": ("pattern", "depth"),
     "pattern": ("depths", "return_period"),
@@ -49,7 +55,7 @@ class KeyedFlood:
 
 @dataclass(frozen=True)
 class FloodTables:
-    """What one flood brings: to the first dam, to each dam's side, and before development."""
+    """The tables of one flood: its inflow, each dam's side inflow, and that before development."""
 
     inflow: KeyedFlood | None
     sides: tuple[KeyedFlood | None, ...]
@@ -57,7 +63,7 @@ class FloodTables:
 
 
 def own_tables(spec: StudyFile, path: Path) -> FloodTables:
-    """Those of the study's `[inflow]`."""
+    """Return the tables of the study's own `[inflow]`, which no `[[flood]]` has changed."""
     names = dam_names([dam.name for dam in spec.dam])
     inflow = KeyedFlood("inflow", spec.inflow) if spec.inflow else None
     sides = tuple(
@@ -73,7 +79,7 @@ def own_tables(spec: StudyFile, path: Path) -> FloodTables:
 def flood_tables(
     spec: StudyFile, flood: DesignFloodSpec, own: FloodTables, path: Path
 ) -> FloodTables:
-    """Those of one `[[flood]]`."""
+    """Return the tables of one `[[flood]]`, which are the study's `own` with its changes."""
     key, changes = f"flood.{flood.name}", _given(flood)
     start = KeyedFlood(key, flood.inflow) if flood.inflow else own.inflow
     inflow = _changed(start, changes, key, path)
@@ -93,6 +99,10 @@ def _before(
     changes: dict[str, Any],
     path: Path,
 ) -> KeyedFlood:
+    """Return the table of a `[[flood]]` before development.
+
+    `[before]` changes the inflow first, then the flood's own keys do, and last `[flood.before]`.
+    """
     key, differences = f"flood.{flood.name}.before", _given(spec.before)
     last = _given(flood.before)
     if "kind" in last:
@@ -112,6 +122,7 @@ def _before(
 def _sides(
     spec: StudyFile, flood: DesignFloodSpec, own: FloodTables, rain: dict[str, Any], path: Path
 ) -> tuple[KeyedFlood | None, ...]:
+    """Return each dam's side inflow in a `[[flood]]`, with its `rain` and its `[[flood.dam]]`."""
     names, key = dam_names([dam.name for dam in spec.dam]), f"flood.{flood.name}.dam"
     named = {table.name.strip().casefold(): _given(table) for table in flood.dam}
     sides = []
@@ -134,13 +145,16 @@ def _sides(
 
 
 def _given(table: Spec | None) -> dict[str, Any]:
-    """The keys of a flood that a table was written with."""
+    """Return the keys of an inflow that were typed in a table, with their values."""
     written = table.model_fields_set if table else set()
     return {name: getattr(table, name) for name in ChangesSpec.model_fields if name in written}
 
 
 def _changed(start: KeyedFlood | None, changes: dict[str, Any], key: str, path: Path) -> KeyedFlood:
-    """Another kind keeps none of the keys. Each value has been checked where it was written."""
+    """Return a flood's table with some keys changed. Another `kind` keeps none of the old keys.
+
+    The values are not validated again, as each was checked where it was written.
+    """
     kind = changes.get("kind", start.table.kind if start else None)
     if kind is None:
         raise InputError(
@@ -164,19 +178,19 @@ def _changed(start: KeyedFlood | None, changes: dict[str, Any], key: str, path: 
     return KeyedFlood(key, table.model_construct(**values))
 
 
-# --- Turns the floods' tables into SI floods. A shape's numbers may be arrays of cases.
+# --- Floods in SI
 
 
 @dataclass
 class FloodBuilder:
-    """Reads each series and computes each storm once, for a study and all its variants."""
+    """The maker of SI floods, which reads or computes each once for a study and its variants."""
 
     sources: TableSources
     known: Hydrographs = field(default_factory=dict)
     rain_files: dict[str, Any] = field(default_factory=dict)
 
     def events(self, spec: StudyFile) -> tuple[FloodEvent, ...]:
-        """The study's own `[inflow]`, and then each `[[flood]]`."""
+        """Return the event of the study's own `[inflow]`, and then that of each `[[flood]]`."""
         path, flow = self.sources.study, self.sources.units.factor("flow")
         own = own_tables(spec, path)
         events = [self._event(None, own, 1.0, spec.run.start)]
@@ -205,7 +219,7 @@ class FloodBuilder:
     def _flood(
         self, keyed: KeyedFlood | None, scale: float
     ) -> tuple[Flood | None, datetime | None]:
-        """The flood, and the date of its start if it has one."""
+        """Return the flood times `scale`, and the date of its start if it has one."""
         if keyed is None:
             return None, None
         spec, si = keyed.table, in_si(keyed.table, self.sources.units)
@@ -221,6 +235,7 @@ class FloodBuilder:
     def _hydrograph(
         self, spec: schema.SeriesSpec | schema.StormSpec, key: str
     ) -> tuple[SeriesFlood, datetime | None]:
+        """Return a series or a storm's runoff without base flow, and its start date if any."""
         written = repr([pair for pair in spec if pair[0] != "base_flow"])
         if written in self.known:
             return self.known[written]
@@ -235,7 +250,7 @@ class FloodBuilder:
 
 
 def _shifted(flood: SeriesFlood, own: datetime, start: datetime, place: str) -> SeriesFlood:
-    """A dated series on the clock of a run that starts at another time."""
+    """Return a series that starts at `own`, on the clock of a run that starts at `start`."""
     seconds = flood.seconds + (own - start).total_seconds()
     if seconds[-1] <= 0:
         raise InputError(
@@ -249,11 +264,8 @@ def _shifted(flood: SeriesFlood, own: datetime, start: datetime, place: str) -> 
     return replace(flood, seconds=kept, flow=np.interp(kept, seconds, flood.flow))
 
 
-# --- Every storm of a study, with the numbers of the file that it names.
-
-
 def storms_as_read(study: StudyContents) -> Iterator[tuple[KeyedFlood, StormSpec]]:
-    """Each storm that enters a pool in any flood: as it is written, and as it is read."""
+    """Yield each storm that enters a pool in any flood, as typed and with its files read."""
     own, sources = own_tables(study.spec, study.path), TableSources(study.path, study.units)
     floods = [flood_tables(study.spec, flood, own, study.path) for flood in study.spec.flood]
     for keyed in (one for tables in (own, *floods) for one in (tables.inflow, *tables.sides)):
@@ -261,10 +273,12 @@ def storms_as_read(study: StudyContents) -> Iterator[tuple[KeyedFlood, StormSpec
             yield keyed, with_files_read(keyed.table, keyed.key, sources, study.rain_files)
 
 
-# --- What must hold of the floods and the criteria. Each test also works on arrays of cases.
+# --- Rules of the floods and the criteria
+# Each test also works on arrays of cases, for a sweep.
 
 
 def flood_faults(study: StudyContents) -> Iterator[Fault]:
+    """Yield the rules of the study's floods and criteria, broken or not."""
     names = [dam.name for dam in study.dams]
     floods = [name.strip().casefold() for name in study.flood_names]
     yield Fault(

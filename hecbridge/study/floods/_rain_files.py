@@ -1,4 +1,4 @@
-"""A storm's `depths` and `pattern`, from the files that it names."""
+"""Reads a storm's `depths` from NOAA's download, and its `pattern` from a table of rain in time."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -26,7 +26,7 @@ _SAME = 0.01  # how far a key may lie from what the file gives
 
 @dataclass(frozen=True)
 class FrequencyTable:
-    """NOAA's download in plain numbers, which a study can keep."""
+    """NOAA's rain depths by duration and return period, as plain numbers that a study can keep."""
 
     name: str
     durations: Floats  # s
@@ -36,13 +36,13 @@ class FrequencyTable:
 
 @dataclass(frozen=True)
 class RainFiles:
-    """Reads each file once, for a study and all its variants."""
+    """The reader of rain files, which reads each once for a study and all its variants."""
 
     sources: TableSources
     read: dict[str, Any]  # by the keys that name the file
 
     def filled_in(self, storm: StormSpec, key: str) -> StormSpec:
-        """The storm as it would be written with the numbers of its file."""
+        """Return the storm as it would be written with the numbers of its file."""
         if isinstance(storm.depths, DepthsFileSpec):
             table = self._contents(storm.depths, f"{key}.depths")
             return storm.model_copy(update=self._depths(storm, table, key))
@@ -78,6 +78,7 @@ class RainFiles:
         )
 
     def _depths(self, storm: StormSpec, table: FrequencyTable, key: str) -> dict[str, Any]:
+        """Return the storm's `depths` and `duration`, from the column of its return period."""
         if storm.return_period not in table.depths:
             years = storm.return_period
             cause = (
@@ -109,6 +110,7 @@ class RainFiles:
         return {"depths": list(pairs), "duration": duration}
 
     def _pattern(self, storm: StormSpec, curve: MassCurve, name: str) -> dict[str, Any]:
+        """Return the storm's `pattern`, and its `duration` and `depth` if the file gives them."""
         pairs = zip(curve.times.tolist(), curve.fallen.tolist(), strict=True)
         keys: dict[str, Any] = {"pattern": list(pairs)}
         depth = curve.depth and curve.depth / self.sources.units.factor("length")
@@ -124,6 +126,7 @@ class RainFiles:
 
 
 def _in_si(table: RainFrequencies, name: str) -> FrequencyTable:
+    """Return NOAA's table as depths [m], whether it holds depths or intensities."""
     hours = table.durations / _HOUR if table.is_intensity else np.ones_like(table.durations)
     factors = hours * si_factor(table.unit, "length", name)
     written = {years: c.require_filled(c.numbers(), "rain") for years, c in table.columns.items()}
@@ -137,7 +140,10 @@ def _in_si(table: RainFrequencies, name: str) -> FrequencyTable:
 
 
 def _rising(column: Column, depths: Floats, rounding: Floats) -> Floats:
-    """The depths, where none is less than a shorter one. Only rounding may make it seem so."""
+    """Return the depths, each raised to that of any shorter duration.
+
+    Only rounding may make a longer duration's depth the smaller, so a larger fall is refused.
+    """
     least = np.maximum.accumulate(depths * (1 - _SAME) - rounding)
     for row in np.flatnonzero((depths + rounding < least) | (depths[0] <= 0))[:1]:
         raise InputError(

@@ -1,4 +1,4 @@
-"""The keys of a flood, and of the distribution of annual peaks."""
+"""Declares the keys of a flood, of a review's criteria, and of the distribution of annual peaks."""
 
 import re
 from collections.abc import Callable
@@ -28,7 +28,7 @@ from hecbridge.study._fields import (
 
 
 def _storm_name(value: object) -> object:
-    """ "Type II", "SCS type 2" and "NOAA_C" are names too."""
+    """Return the name of a standard storm, from a spelling such as "SCS type 2" or "NOAA_C"."""
     if not isinstance(value, str):
         return value
     words = re.sub(r"scs|nrcs|type|[\W_]", "", value.lower())
@@ -70,7 +70,10 @@ class PatternFileSpec(Spec):
 
 
 def _or_file(table: type[Spec]) -> WrapValidator:
-    """A table is checked as `table` alone, so that a fault in it is not blamed on the pairs."""
+    """Return a validator for a key that holds either pairs or a table that names a file.
+
+    A table is checked as `table` alone, so that a fault in it is not blamed on the pairs.
+    """
 
     def read(value: object, as_any_form: Callable[[object], Any]) -> Any:
         return table.model_validate(value) if isinstance(value, dict) else as_any_form(value)
@@ -88,7 +91,7 @@ def _depth_pairs(value: object) -> object:
 
 
 def _years(value: object) -> object:
-    """ "100-year" and "100 yr" are return periods too."""
+    """Return a return period without its unit, so that "100-year" and "100 yr" are read too."""
     is_text = isinstance(value, str)
     return re.sub(r"[- ]*(?:years?|yrs?)\s*$", "", str(value), flags=re.I) if is_text else value
 
@@ -117,7 +120,7 @@ class ShapedSpec(BaseFlowSpec):
 
 
 class GammaSpec(ShapedSpec):
-    """peak (t/tp)^shape exp(-shape (t/tp - 1))."""
+    """A gamma flood: peak (t/tp)^shape exp(-shape (t/tp - 1)), where tp is time_to_peak."""
 
     kind: Literal["gamma"]
     time_to_peak: Span
@@ -125,7 +128,7 @@ class GammaSpec(ShapedSpec):
 
 
 class TriangleSpec(ShapedSpec):
-    """A straight rise and a straight fall."""
+    """A flood with a straight rise and a straight fall."""
 
     kind: Literal["triangle"]
     time_to_peak: Span
@@ -140,7 +143,7 @@ class RectangleSpec(ShapedSpec):
 
 
 class ExponentialSpec(ShapedSpec):
-    """peak exp(-2 |t - time_to_peak| / lag)."""
+    """A flood that rises and falls exponentially: peak exp(-2 |t - time_to_peak| / lag)."""
 
     kind: Literal["exponential"]
     lag: Span
@@ -161,7 +164,7 @@ class RainSpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _lift_return_period(cls, keys: Any) -> Any:
-        """`return_period` stands beside `depths`, but is understood beside its `file` too."""
+        """Move a `return_period` that was typed inside `depths` to its place beside it."""
         depths = keys.get("depths") if isinstance(keys, dict) else None
         if not isinstance(depths, dict) or "return_period" not in depths:
             return keys
@@ -172,14 +175,14 @@ class RainSpec(Spec):
 
 
 class StormSpec(BaseFlowSpec, RainSpec):
-    """Rain, by SCS curve number and unit hydrograph."""
+    """The runoff of a storm, by SCS curve number and unit hydrograph."""
 
     kind: Literal["storm"]
     area: Annotated[Area, POSITIVE]
     curve_number: CurveNumber
     time_of_concentration: Span
-    depth: Size = UNSET  # `depths` stands in for it
-    duration: Span = UNSET  # as do `depths` and a named pattern for this
+    depth: Size = UNSET  # may be left out with `depths`
+    duration: Span = UNSET  # may be left out with `depths` or a named pattern
     pattern: Pattern = None
     depths: Depths = None
     return_period: ReturnPeriod = UNSET  # years, which pick a column of the file of `depths`
@@ -247,7 +250,7 @@ class GumbelSpec(Spec):
 
 
 class GevSpec(Spec):
-    """Generalised extreme value; a positive shape has the heavy upper tail."""
+    """Annual peaks by the generalised extreme value law. A positive shape has the heavy tail."""
 
     distribution: Literal["gev"]
     location: Flow
@@ -257,7 +260,7 @@ class GevSpec(Spec):
 
 
 class LognormalSpec(Spec):
-    """Moments of the natural logarithm of the peak, in the study's units."""
+    """Lognormal annual peaks, by the moments of their natural logarithm in the study's units."""
 
     distribution: Literal["lognormal"]
     ln_mean: Number
@@ -266,7 +269,7 @@ class LognormalSpec(Spec):
 
 
 class LogPearson3Spec(Spec):
-    """Moments of the base-10 logarithm of the peak, in the study's units."""
+    """Log-Pearson III annual peaks, by the moments of their log10 in the study's units."""
 
     distribution: Literal["log-pearson3"]
     log10_mean: Number

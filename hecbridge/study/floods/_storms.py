@@ -1,4 +1,4 @@
-"""Turns a storm's table into rain, and questions what no design storm has."""
+"""Turns a storm's table into rain, and questions values that no design storm has."""
 
 import math
 from collections.abc import Iterator
@@ -30,7 +30,7 @@ _LONGEST_EVEN_RAIN = 10  # times of concentration
 def with_files_read(
     spec: schema.StormSpec, key: str, sources: TableSources, read: dict[str, Any]
 ) -> schema.StormSpec:
-    """The storm with numbers in place of a file. `read` keeps the files that have been read."""
+    """Return the storm with the numbers of its rain file. `read` keeps the files already read."""
     if not is_unset(spec.return_period) and not isinstance(spec.depths, schema.DepthsFileSpec):
         raise InputError(
             f"{sources.study}: {key}.return_period: this picks a column of NOAA's download, and "
@@ -44,7 +44,7 @@ def with_files_read(
 
 
 def build_storm(spec: schema.StormSpec, place: str, units: UnitSystem) -> Storm:
-    """The storm's files have been read. `place` is the file and the table, as a message opens."""
+    """Return the SI storm of a table whose files have been read. `place` opens a message."""
     si = in_si(spec, units)
     depth, duration, pattern = si["depth"], si["duration"], None
     if spec.depths is not None:
@@ -72,6 +72,7 @@ def _pairs(times: Floats, fallen: Floats) -> Pairs:
 
 
 def _typed_pattern(typed: list[tuple[float, float]], place: str) -> Pairs:
+    """Return a pattern's pairs from (0, 0), and refuse any that do not rise to (1, 1)."""
     pairs = typed if typed[:1] == [(0, 0)] else [(0.0, 0.0), *typed]
     steps = np.diff(pairs, axis=0)
     if pairs[-1] != (1, 1) or (steps[:, 0] <= 0).any() or (steps[:, 1] < 0).any():
@@ -83,6 +84,7 @@ def _typed_pattern(typed: list[tuple[float, float]], place: str) -> Pairs:
 
 
 def _depth_table(spec: schema.StormSpec, place: str, units: UnitSystem) -> tuple[Floats, Floats]:
+    """Return the checked durations [s] and depths [m] of a storm's `depths`."""
     if spec.pattern is not None:
         raise InputError(f"{place}: the rain is spread twice. Give pattern or depths, not both.")
     durations, depths = np.array(spec.depths, np.float64).reshape(-1, 2).T
@@ -116,7 +118,7 @@ def _require_plausible_rain(depth: float, place: str, units: UnitSystem) -> None
 
 
 def storm_doubts(spec: schema.StormSpec) -> Iterator[tuple[str, str]]:
-    """A key of the storm, and the question about it."""
+    """Yield each key of a storm whose value is unlikely, with the question to ask about it."""
     hours = spec.duration / _HOUR
     if spec.depths:
         yield from _depth_doubts(spec)
