@@ -1,4 +1,4 @@
-"""How the fall and the delay of the peak change as one study key at a time crosses a range."""
+"""Finds how the peak's attenuation and delay change as one study key at a time crosses a range."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -26,7 +26,7 @@ _FACE_ANGLES = (30.0, 90.0)
 
 @dataclass(frozen=True)
 class Response:
-    """One routed case: the last dam's peaks. They are NaN unless `status` is "ok"."""
+    """The last dam's peaks at one value of a key. They are NaN unless `status` is "ok"."""
 
     value: float
     status: str
@@ -41,7 +41,7 @@ class Response:
 
 @dataclass(frozen=True)
 class KeySensitivity:
-    """One key across its range, while all others keep the study's values."""
+    """The responses across one key's range, while all other keys keep the study's values."""
 
     key: str
     unit: str
@@ -51,7 +51,12 @@ class KeySensitivity:
 
 @dataclass(frozen=True, eq=False)
 class SensitivityResult(Tabular):
-    """All numbers are in the study's units. The two percentages are the study's own."""
+    """The attenuation and delay of the flood's peak across the range of each of `keys`.
+
+    `delta_q_percent` is how much lower the peak outflow is than the peak inflow, and
+    `delta_t_percent` how much later, for the study as it stands. All numbers are in the study's
+    units.
+    """
 
     units: dict[str, str]
     delta_q_percent: float
@@ -85,10 +90,13 @@ class SensitivityResult(Tabular):
 def sensitivity(
     study: StudyLike, vary: Ranges | None = None, *, points: int = 7, flood: str | None = None
 ) -> SensitivityResult:
-    """Route `points` even steps across each range of `vary`, such as {"inflow.peak": (10, 30)}.
+    """Find how the peak's attenuation and delay change as one key at a time crosses a range.
 
-    By default rock size and length run from half to twice the study's, and the face angle from
-    30 to 90 degrees, each as far as the dam stays valid. `flood` names a `[[flood]]`.
+    `vary` gives the ranges, as in `{"inflow.peak": (10, 30)}`, and each is routed at `points`
+    evenly spaced values.
+
+    By default rock size and length run from half to twice the study's, and the face angle from 30
+    to 90 degrees, each as far as the dam stays valid. `flood` names a `[[flood]]`.
     """
     with collecting() as warnings:
         loaded = under_flood(as_study(study), flood)
@@ -123,7 +131,7 @@ def _default_variations(study: Study) -> list[Variation]:
 
 
 def _dam_keys(study: Study, name: str) -> list[Key]:
-    """One key for all the dams and outlets if they agree on its value; else one for each."""
+    """Return one key for all the dams and outlets if they agree on its value, or one for each."""
     known = numeric_keys(study)
     if (every := known.get(f"dam.{name}")) is None:
         return []
@@ -136,6 +144,7 @@ def _dam_keys(study: Study, name: str) -> list[Key]:
 
 
 def _default_range(study: Study, key: Key) -> Variation:
+    """Return the part of a key's default range in which the study stays valid."""
     ends = _FACE_ANGLES if key.name.endswith("face_angle") else (key.value / 2, key.value * 2)
     values = [key.value, *np.linspace(*ends, 13).tolist()]
     valid = [value for value in values if not fault_of(study, key, value)]
@@ -143,6 +152,7 @@ def _default_range(study: Study, key: Key) -> Variation:
 
 
 def _cross(study: Study, variation: Variation, points: int) -> KeySensitivity:
+    """Return the responses at `points` values across one range, and warn of what they show."""
     key, values = variation.key, np.linspace(variation.low, variation.high, points).tolist()
     responses = tuple(_case(study, key, value) for value in values)
     failed = [one for one in responses if one.status != "ok"]
@@ -170,6 +180,7 @@ def _cross(study: Study, variation: Variation, points: int) -> KeySensitivity:
 
 
 def _case(study: Study, key: Key, value: float) -> Response:
+    """Return the response with one key changed, or with a status that says why there is none."""
     if fault := fault_of(study, key, value):
         return Response(value, fault)
     varied = revised(study, {key: value})
@@ -183,6 +194,7 @@ def _case(study: Study, key: Key, value: float) -> Response:
 
 
 def _respond(study: Study, value: float) -> Response:
+    """Route the study as it stands, and return its response under the label `value`."""
     trial, flood, end = route_trial(study), whole_inflow(study), run_duration(study)
     outflow, time = float(trial.outflow[-1]), float(trial.time[-1])
     if time >= end:

@@ -1,4 +1,9 @@
-"""The dimension that meets an allowed peak outflow or stage, found by routing."""
+"""Sizes a dam: finds by routing the value of one key at which the floods just meet their limits.
+
+The limits are an allowed peak outflow or stage, or all that a review would ask. The storage that
+the sized dams take in is then compared with six published formulas. In those, Qp/Ip is the peak
+outflow over the peak inflow, and Sf/Vf is the flood storage over the flood's volume.
+"""
 
 import math
 from collections.abc import Iterator
@@ -28,7 +33,7 @@ from hecbridge.study._model import Study, StudyLike, as_study, each_flood, flood
 from hecbridge.study._schema import StudyFile
 from hecbridge.study.dams._schema import OUTLET_SIZE_KEYS
 
-# --- The storage formulas, each held against a routed flood.
+# --- The storage formulas, compared with the routed flood
 
 
 _ROUTING_ERROR = 1e-3  # a formula that is short by less is not called unsafe
@@ -37,7 +42,7 @@ _RATIOS = np.linspace(1, 0, 2001)  # Qp/Ip, in the order in which every formula 
 
 @dataclass(frozen=True)
 class Estimate:
-    """One formula. A number that it cannot give is NaN."""
+    """One storage formula's answer for the routed flood, with NaN for what it cannot give."""
 
     storage_ratio: float  # Sf/Vf at the routed peak outflow
     storage: float
@@ -57,9 +62,10 @@ class Detention:
 
 
 def storage_ratios(outflow_ratio: ArrayLike, shape: float) -> dict[str, Floats]:
-    """Sf/Vf by each of the six published formulas, at `outflow_ratio` = Qp/Ip.
+    """Return the flood storage over the flood's volume, Sf/Vf, by six published formulas.
 
-    `shape` is that of a gamma flood; only "wycoff-singh" uses it.
+    `outflow_ratio` is the peak outflow over the peak inflow, Qp/Ip, from 0 to 1. `shape` is that of
+    a gamma flood; only "wycoff-singh" uses it. The result is keyed by the formulas' names.
     """
     x = np.asarray(outflow_ratio, np.float64)
     if (x < 0).any() or (x > 1).any() or not 0 < shape < math.inf:
@@ -70,7 +76,7 @@ def storage_ratios(outflow_ratio: ArrayLike, shape: float) -> dict[str, Floats]:
 
 
 def _compare_formulas(routed: RouteResult) -> Detention:
-    """The formulas against the storage that all the dams together take in."""
+    """Return each formula's estimate of the storage that all the dams together take in."""
     flood, units = whole_inflow(routed.study), routed.study.units
     base, volume = flood.base_flow, flood_volume(flood)
     if isinstance(flood, SeriesFlood):
@@ -107,7 +113,7 @@ def _warn_of_unsafe(estimates: dict[str, Estimate]) -> None:
         )
 
 
-# --- The targets of a sizing: the user's own, or all that a review would ask.
+# --- The limits: the user's own, or all that a review would ask
 
 
 _MARGIN = 2  # times the accuracy of routing, so that a review's own routing passes too
@@ -117,7 +123,7 @@ _DRAWDOWN_ACCURACY = 1e-3
 def _given_targets(
     study: Study, outflow: float | str | None, stage: float | str | None, index: int
 ) -> Iterator[AllowedPeak]:
-    """For the study's chosen flood. The stage is that of the dam at `index`."""
+    """Yield the user's limits on the last dam's outflow and on the stage of the dam at `index`."""
     units, dam, case = study.units, study.dams[index], DesignCase(study.event.name)
     if outflow is not None:
         flow = units.number(outflow, "flow", "--peak-outflow") * units.factor("flow")
@@ -135,7 +141,10 @@ def _given_targets(
 
 
 def review_targets(study: Study) -> Iterator[AllowedPeak]:
-    """The chosen flood's allowed outflow, and the criteria at every dam, clean and clogged."""
+    """Yield a review's limits for one flood: its allowed outflow, and the criteria at every dam.
+
+    The criteria must hold on clean rock, and on clogged rock too if they name a clogging.
+    """
     name, criteria = study.event.name, study.criteria
     if (flow := study.event.allowed_outflow) is not None:
         yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, DesignCase(name), _MARGIN)
@@ -149,7 +158,7 @@ def review_targets(study: Study) -> Iterator[AllowedPeak]:
                 yield AllowedPeak("drawdown", "time", index, time, slack, case, _MARGIN)
 
 
-# --- The dimension that meets an allowed peak outflow or stage, found by routing.
+# --- The job
 
 
 _SHORT_NAMES = {
@@ -164,11 +173,12 @@ _DEFAULT_KEYS = ("rockfill.length", *OUTLET_SIZE_KEYS)
 
 @dataclass(frozen=True, eq=False)
 class SizeResult(NotebookDisplay):
-    """All numbers are in the study's units.
+    """The `value` of `key` that just meets the limits, and the flood routed through the sized dams.
 
-    `peak_outflow` leaves the last dam; `peak_stage` and `peak_storage` are those of `dam`.
-    The ratios and `estimates` count all the dams together, without the steady flow.
-    All are for the `flood` that governs, on clean rock and under the study's own law.
+    All numbers are in the study's units. `peak_outflow` leaves the last dam; `peak_stage` and
+    `peak_storage` are those of `dam`. The ratios and `estimates` count all the dams together,
+    without the steady flow. All are for the `flood` that governs, on clean rock and under the
+    study's own law.
     """
 
     units: dict[str, str]
@@ -205,14 +215,14 @@ def size(
     flood: str | None = None,
     band: Band = False,
 ) -> SizeResult:
-    """Find the value at which the flood reaches the allowed outflow or stage, or keeps to both.
+    """Find the value of one key at which the flood just keeps to an allowed outflow, stage or both.
 
-    `solve_for` is "length" (the default), "width", "d50", "spillway-length" or any numeric
-    study key. In a cascade every dam takes the same value, unless `dam` names one.
+    `solve_for` is "length" (the default), "width", "d50", "spillway-length" or any numeric study
+    key. In a cascade every dam takes the same value, unless `dam` names one.
 
-    `flood` is the name of a `[[flood]]`, or "all". With neither peak given, the limits are those
-    of a review: each flood's allowed outflow, and the criteria. With `band` they must hold under
-    every flow law.
+    `flood` is the name of a `[[flood]]`, or "all". With neither peak given, the limits are those of
+    a review: each flood's allowed outflow, and the criteria. With `band` they must hold under every
+    flow law.
     """
     with collecting():  # the warnings that count are those of the sized study
         loaded = as_study(study)
@@ -268,7 +278,7 @@ def size(
 
 
 def _routed(sized: Study, band: Band, flood: str | None, cases: list[DesignCase]) -> RouteResult:
-    """The flood that governs, on clean rock. The warnings of every case go to the caller."""
+    """Return the governing flood routed on clean rock, and give the warnings of every case."""
     routed = route(sized, band=band, flood=flood)
     for message in routed.warnings:
         warn(message)
@@ -280,6 +290,10 @@ def _routed(sized: Study, band: Band, flood: str | None, cases: list[DesignCase]
 
 
 def _key(study: Study, solve_for: str | None, index: int | None) -> Key:
+    """Return the key to solve for, in the dam at `index` or in every dam.
+
+    By default it is the rockfill's length, or else the size of an outlet.
+    """
     dams = study.dams if index is None else [study.dams[index]]
     prefix = "dam" if index is None else f"dam.{dams[0].name}"
     if solve_for is None:
@@ -315,13 +329,13 @@ def _key(study: Study, solve_for: str | None, index: int | None) -> Key:
 
 
 def _sized_dam(key: Key) -> int:
-    """The dam that a key belongs to, if to one alone; else the last."""
+    """Return the index of the one dam that a key belongs to, or else -1 for the last dam."""
     dams = {route[1] for route in key.routes if route[0] == "dam"}
     return int(dams.pop()) if len(dams) == 1 else -1
 
 
 def _floods(study: Study, flood: str | None, is_review: bool) -> list[Study]:
-    """The study under each flood that is to be met. One that is named "all" is that flood."""
+    """Return the study under each flood to be met. A flood named "all" is taken as that flood."""
     names = [name.casefold() for name in study.flood_names]
     is_all = is_review if flood is None else str(flood).casefold() == "all" and "all" not in names
     floods = each_flood(study) if is_all else [under_flood(study, flood)]
@@ -330,7 +344,10 @@ def _floods(study: Study, flood: str | None, is_review: bool) -> list[Study]:
 
 
 def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
-    """Outflows come first, so that the answer is the most open dam that meets them."""
+    """Return a review's limits for all the floods, and refuse a key that would move them.
+
+    Outflows come first, so that the answer is the most open dam that meets them.
+    """
     targets = [target for one in floods for target in review_targets(one)]
     if not targets:
         raise InputError(
@@ -348,7 +365,7 @@ def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
 
 
 def _without_duration(spec: StudyFile) -> StudyFile:
-    """As in a review, no run is cut short."""
+    """Return the tables without `run.duration`, so that, as in a review, no run is cut short."""
     return spec.model_copy(update={"run": spec.run.model_copy(update={"duration": math.nan})})
 
 
@@ -359,6 +376,7 @@ def _as_given(
 
 
 def _is_buildable(study: Study) -> bool:
+    """Return whether every dam's rockfill can be built, and warn of each that cannot."""
     faults = [fault for dam in study.dams if (fault := _unbuildable(study, dam))]
     for fault in faults:
         warn(f"{fault} Solve for its width or rock size, or add a spillway or an orifice.")
@@ -366,6 +384,7 @@ def _is_buildable(study: Study) -> bool:
 
 
 def _unbuildable(study: Study, dam: Dam) -> str:
+    """Return why a dam's rockfill cannot be built, or "" if it can."""
     if (rock := dam.rockfill) is None:
         return ""
     side, base = (

@@ -1,4 +1,8 @@
-"""A study with some numbers changed, routed for its peaks alone."""
+"""Routes trial designs for their peaks alone, for the jobs that try many values of a key.
+
+A trial is the study with some numbers changed. It is routed under one flood, or in every case that
+it must meet: each flood, flow law and state of the rock.
+"""
 
 from collections.abc import Mapping
 from copy import deepcopy
@@ -19,15 +23,15 @@ from hecbridge.study._model import Study, under_flood
 from hecbridge.study._rules import enforce_rules
 from hecbridge.study._variants import case_faults, vary
 
-# --- A study with some numbers changed, routed for its peaks alone.
+# --- One trial
 
 
-ACCURACY = 1e-4  # of a routed peak
+ACCURACY = 1e-4  # the relative error of a routed peak
 
 
 @dataclass(frozen=True, eq=False)
 class DamPeaks:
-    """Each dam's peaks, in SI."""
+    """The peak outflow and stage of each dam of a study in one flood, in SI."""
 
     outflow: Floats
     stage: Floats
@@ -36,24 +40,25 @@ class DamPeaks:
 
     @property
     def above_crest(self) -> Floats:
+        """The height [m] of each pool's peak above its dam's crest, negative below it."""
         return np.asarray(self.stage - [dam.crest for dam in self.study.dams])
 
     @cached_property
     def drawdown(self) -> Floats:
-        """A search needs a number, so a time that never comes or is not known is a long one."""
-        return np.fmin(drawdowns(self.study), HORIZON)
+        """Each pool's drawdown [s]. One that never ends or is unknown counts as very long."""
+        return np.fmin(drawdowns(self.study), HORIZON)  # a search needs a finite number
 
     def over_crest(self) -> float:
-        """How far the fullest pool passes its crest, as a share of that dam's height."""
+        """Return how far the fullest pool passes its crest, as a share of that dam's height."""
         return float(np.max(self.above_crest / [dam.height for dam in self.study.dams]))
 
     def overtops(self) -> bool:
-        """Whether that is by more than routing can tell."""
+        """Return whether a pool passes its crest by more than the error of routing."""
         return self.over_crest() > ACCURACY
 
 
 def route_trial(study: Study) -> DamPeaks:
-    """The peaks of the study's flood, with no comment on them."""
+    """Route the study's flood and return its peaks, without the cautions of a full run."""
     if study.reach is None:
         found = level_peaks(study, run_duration(study))
         return DamPeaks(found.outflow[0], found.stage[0], found.time[0], study)
@@ -62,7 +67,7 @@ def route_trial(study: Study) -> DamPeaks:
 
 
 def fault_of(study: Study, key: Key, value: float) -> str | None:
-    """Why the study would be refused with this value, if it would."""
+    """Return why the study would be refused with this value of a key, or None if it would not."""
     for broken, reason in key.out_of_range(np.array(value)):
         if broken:
             return reason
@@ -71,7 +76,7 @@ def fault_of(study: Study, key: Key, value: float) -> str | None:
 
 
 def revised(study: Study, changes: Mapping[Key, float]) -> Study:
-    """The study as if it had been written with these values: its warnings are theirs."""
+    """Return the study as if it had been typed with these values, with their own warnings."""
     with collecting() as outdated:
         enforce_rules(study)
     changed = vary(study, changes)
@@ -86,7 +91,7 @@ def revised(study: Study, changes: Mapping[Key, float]) -> Study:
 
 
 def find_dam(study: Study, name: str) -> int:
-    """The index of the dam that `--dam` names, in any letter case."""
+    """Return the index of the dam that `--dam` names, in any letter case."""
     for index, dam in enumerate(study.dams):
         if dam.name.casefold() == name.strip().casefold():
             return index
@@ -95,16 +100,16 @@ def find_dam(study: Study, name: str) -> int:
 
 
 def unit_of(study: Study, key: Key) -> str:
-    """The unit of a key's values; empty for a plain number."""
+    """Return the unit of a key's values, or "" for a plain number."""
     return study.units.label(key.dimension) if key.dimension else ""
 
 
-# --- A design routed in every case that it must meet: each flood, flow law and state of the rock.
+# --- A trial in every design case
 
 
 @dataclass(frozen=True)
 class DesignCase:
-    """One flood, on clean or clogged rock."""
+    """One flood that a design must pass, on clean or clogged rock."""
 
     flood: str | None = None
     is_clogged: bool = False
@@ -113,18 +118,19 @@ class DesignCase:
         return (self.flood or "inflow") + ", clogged" * self.is_clogged
 
     def of(self, study: Study) -> Study:
+        """Return the study under this flood, with its rock clogged if the case asks."""
         chosen = under_flood(study, self.flood)
         return (clogged(chosen) if self.is_clogged else None) or chosen
 
 
 @dataclass(frozen=True, eq=False)
 class DesignPeaks:
-    """For each case, the peaks under the study's own law and then under each other."""
+    """A design's peaks in each case, under the study's own flow law and then under each other."""
 
     trials: dict[DesignCase, list[DamPeaks]]
 
     def over_crest(self) -> float:
-        """How far the fullest pool of all passes its crest, as a share of that dam's height."""
+        """Return how far the fullest pool in any case passes its crest, over that dam's height."""
         return max(trial.over_crest() for trials in self.trials.values() for trial in trials)
 
     def overtops(self) -> bool:
@@ -132,6 +138,7 @@ class DesignPeaks:
 
 
 def route_cases(study: Study, cases: list[DesignCase], laws: tuple[str, ...]) -> DesignPeaks:
+    """Route the study in each case, under its own flow law and `laws`, and return the peaks."""
     studies = {case: case.of(study) for case in cases}
     return DesignPeaks(
         {
@@ -141,11 +148,12 @@ def route_cases(study: Study, cases: list[DesignCase], laws: tuple[str, ...]) ->
     )
 
 
-# --- Says when a key that is varied cannot move the peaks, so that no flat line is unexplained.
+# --- Keys that cannot move the peaks
+# A flat line in a result is then not left unexplained.
 
 
 def warn_if_idle(study: Study, key: Key) -> bool:
-    """Whether there was cause to."""
+    """Warn if a key can have no effect on the peaks of the study's flood, and return whether so."""
     causes = [_cause(study, route) for route in key.routes]
     if all(causes):
         warn(f"{key.name} has no effect on the peaks of the study's flood: {causes[0]}.")
@@ -153,6 +161,7 @@ def warn_if_idle(study: Study, key: Key) -> bool:
 
 
 def _cause(study: Study, route: Route) -> str:
+    """Return why the value at this route cannot move the peaks, or "" if it can."""
     match route:
         case ("dam", int(index), "rockfill", str(name)) if rock := study.dams[index].rockfill:
             users = [law for law, one in LAWS.items() if name in one.uses]

@@ -22,11 +22,11 @@ from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import ImportedDam
 from hecbridge.study.dams._schema import OUTLET_SPECS
 
-# --- An imported dam's names, tables and outlets as the text of a study.
+# --- Names, tables and outlets as TOML
 
 
 def quoted(text: str) -> str:
-    """A TOML string. JSON's escapes are TOML's too, but it leaves DEL bare."""
+    """Return text as a TOML string. JSON's escapes are TOML's too, but JSON leaves DEL bare."""
     return json.dumps(text, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 
@@ -80,10 +80,11 @@ def _outlet_text(outlet: Outlet, units: UnitSystem) -> str:
 
 
 def _keys(unit: float, **values: float) -> str:
+    """Return a line of TOML for each SI value, divided by the SI size of its `unit`."""
     return "".join(f"{key} = {value / unit:.9g}\n" for key, value in values.items())
 
 
-# --- Writes a commented study file: a blank one, or one from an existing reservoir.
+# --- The text of a new study
 
 
 _HEAD = """\
@@ -166,9 +167,12 @@ _RUN = """
 """
 
 
+# --- The job
+
+
 @dataclass(frozen=True)
 class InitResult(NotebookDisplay):
-    """The study file that was written."""
+    """The study `file` that `init_study` wrote, and `warnings` of what to check in it."""
 
     file: Path
     warnings: tuple[str, ...]
@@ -181,7 +185,11 @@ def init_study(
     element: str | None = None,
     force: bool = False,
 ) -> InitResult:
-    """Write a study to edit. `source` is a HEC project whose `element` gives the tables."""
+    """Write a commented study file to edit: an example, or a reservoir from a HEC project.
+
+    `source` is a HEC-RAS or HEC-HMS project, whose `element` gives the tables. A file that exists
+    is replaced only with `force`.
+    """
     path = Path(file)
     if (kind := kind_of(path)) and kind is not STUDY:
         raise InputError(
@@ -199,6 +207,7 @@ def init_study(
 
 
 def _blank() -> str:
+    """Return the text of the example study."""
     head = _HEAD.format(name='"My creek"', units="SI", dam='"Dam"', invert=100, height=4.5)
     rockfill = _ROCKFILL.format(shape=_SHAPE.format(10, 2), length=36, face=18.4, d50=600)
     return head + rockfill + _example_outlet(4) + _CONTOURS + _SITE + _RUN
@@ -223,6 +232,7 @@ def _import(source: Path, element: str | None) -> ImportedDam:
 
 
 def _filled(dam: ImportedDam) -> str:
+    """Return the text of an imported dam's study, and give its notes as warnings."""
     length, volume = dam.units.factors("length", "volume")
     name, notes = quoted(dam.name), list(dam.notes)
     text = _HEAD.format(

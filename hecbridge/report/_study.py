@@ -1,4 +1,8 @@
-"""A study's values as they were read, with their units and the defaults that applied."""
+"""Makes the sections of a report that show the study: its values, and a drawing of each dam.
+
+The values are listed as they were read, with their units and the defaults that applied. Each dam is
+shown with its rating by outlet and its storage.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -51,7 +55,7 @@ from hecbridge.study.dams._schema import RockfillSpec
 from hecbridge.study.floods._build import storms_as_read
 from hecbridge.summary._parts import SummaryCell, SummaryTable, unit_text
 
-# --- A study's values as they were read, with their units and the defaults that applied.
+# --- The study's values
 
 
 _LAW_DEFAULTS = ("a", "b", "kt")  # they mean nothing under a law that does not use them
@@ -59,6 +63,7 @@ _MOST_LISTED = 30  # values of one array
 
 
 def input_section(study: Study) -> PageSection:
+    """Return the section that lists the study's values, with a row for each of its tables."""
     spec, units = study.spec, study.units
     rows: list[list[str | SummaryCell]] = []
     dams = _arrays(study.typed.get("dam"), len(spec.dam))
@@ -71,6 +76,7 @@ def input_section(study: Study) -> PageSection:
 
 
 def study_units(study: Study) -> str:
+    """Return the sentence that names the study's units."""
     units = study.units
     length, area, volume, flow = map(
         unit_text, (units.length, units.area, units.volume, units.flow)
@@ -82,7 +88,7 @@ def study_units(study: Study) -> str:
 
 
 def _rain_from_files(study: Study) -> dict[str, str]:
-    """The rain that files gave, each with the first table that takes it."""
+    """Return the rain that files gave, in words, each with the first table that takes it."""
     unit = "mm" if study.units.name == "SI" else "in"
     scale, found = study.units.factor("length") / si_factor(unit, "length", ""), dict[str, str]()
     with collecting():  # the study has given these warnings
@@ -105,7 +111,7 @@ def _span(seconds: float) -> str:
 def _rows(
     key: str, table: Spec, typed: dict[str, Any], units: UnitSystem
 ) -> Iterator[list[str | SummaryCell]]:
-    """A table's own row, then those of the tables in it."""
+    """Yield a table's own row, and then those of the tables in it."""
     if values := "; ".join(_pairs(table, typed, units, is_named=key != "dam")):
         yield [key, SummaryCell(values, "prose")]
     yield from _inner_rows(f"{key}.", table, typed, units)
@@ -122,12 +128,13 @@ def _inner_rows(
 
 
 def _arrays(typed: object, count: int) -> list[dict[str, Any]]:
-    """The tables of an array as they were typed."""
+    """Return the `count` tables of an array as they were typed, or empty ones if they were not."""
     tables = as_list(typed)
     return tables if isinstance(tables, list) and len(tables) == count else [{}] * count
 
 
 def _pairs(table: Spec, typed: dict[str, Any], units: UnitSystem, is_named: bool) -> Iterator[str]:
+    """Yield "key = value" for each key of a table that bears on the result."""
     values = dict(table) | (table.implied_values() if isinstance(table, OutletSpec) else {})
     for name in sorted(values, key=lambda name: name not in ("name", "kind")):
         value, dimension = values[name], dimension_of_field(table, name)
@@ -144,7 +151,7 @@ def _pairs(table: Spec, typed: dict[str, Any], units: UnitSystem, is_named: bool
 
 
 def _is_idle(table: Spec, name: str, value: object) -> bool:
-    """Whether a key is not given, is a table of its own, or has no bearing."""
+    """Return whether a key is not given, is a table of its own, or has no bearing."""
     if value in (None, []) or is_unset(value):
         return True
     if isinstance(table, RockfillSpec):
@@ -155,7 +162,7 @@ def _is_idle(table: Spec, name: str, value: object) -> bool:
 
 
 def _quantity(value: float, typed: object, dimension: Dimension | None, units: UnitSystem) -> str:
-    """In the unit that it was typed with, as rain in inches; unless a job has changed it since."""
+    """Return a number with the unit that it was typed in, or the study's if a job changed it."""
     if dimension is None:
         return f"{value:.10g}"
     if isinstance(typed, str):
@@ -166,7 +173,7 @@ def _quantity(value: float, typed: object, dimension: Dimension | None, units: U
 
 
 def _dimensions(annotation: object) -> Iterator[Dimension]:
-    """What the items of an array measure."""
+    """Yield the dimensions of the items of an array."""
     if isinstance(annotation, Measures):
         yield annotation.dimension
     for inner in get_args(annotation):
@@ -174,7 +181,7 @@ def _dimensions(annotation: object) -> Iterator[Dimension]:
 
 
 def _array(name: str, values: list[Any], unit: str) -> str:
-    """As it was typed, if it is short."""
+    """Return an array as it was typed if it is short, or else its count of rows."""
     if len(values) > _MOST_LISTED:
         return f"{name}: {len(values)} rows"
     has_bare = not all(isinstance(one, str) for one in np.array(values, object).flat)
@@ -192,7 +199,7 @@ def _unbroken(text: str) -> str:
     return text.replace(" ", "\u00a0")
 
 
-# --- The section that shows a study's dams: each one's drawing, rating by outlet and storage.
+# --- The dams
 
 
 _MOST_DRAWN = 5
@@ -201,7 +208,7 @@ _ROCK_NAMES = {THROUGH: "through the rock", OVER: "over the crest"}
 
 
 def drawn_dams(study: Study, waters: Sequence[WaterLevels]) -> list[int]:
-    """The dams that get plots. Of many, these are the first, the last and the fullest."""
+    """Return the indices of the dams to plot. Of many, they are the first, last and fullest."""
     dams = study.dams
     stages = np.max([one.stages for one in waters] or [np.array([d.invert for d in dams])], axis=0)
     fill = [(stage - dam.invert) / dam.height for dam, stage in zip(dams, stages, strict=True)]
@@ -212,7 +219,10 @@ def drawn_dams(study: Study, waters: Sequence[WaterLevels]) -> list[int]:
 def dam_section(
     study: Study, peak_stages: Floats | None = None, tables: Sequence[DamTable] = ()
 ) -> PageSection:
-    """`peak_stages` are in SI. `tables` are those that were exported, if any."""
+    """Return the section that shows the dams, with one flood's `peak_stages` [m] if given.
+
+    `tables` are those that were exported, if any.
+    """
     if peak_stages is None:
         return dams_under(study, [], tables)
     last = DamCurves(study.dams[-1], study.tailwater)
@@ -225,7 +235,7 @@ def dam_section(
 def branches_section(
     branches: Sequence[Study], peak_stages: Mapping[str, float], tables: Sequence[DamTable] = ()
 ) -> PageSection:
-    """The same for dams that a model parts into branches. `peak_stages` go by the dams' names."""
+    """Return the section that shows the dams of each branch, with `peak_stages` [m] by dam name."""
     by_name, sections = {table.name: table for table in tables}, []
     for study in branches:
         stages = np.array([peak_stages.get(dam.name, np.nan) for dam in study.dams])
@@ -244,7 +254,7 @@ def branches_section(
 def dams_under(
     study: Study, waters: Sequence[WaterLevels], tables: Sequence[DamTable] = (), band: Band = True
 ) -> PageSection:
-    """The same, with the water of any number of floods."""
+    """Return the section that shows the dams, with the water of any number of floods."""
     chain, drawn = steady_curves(study.dams, study.tailwater), drawn_dams(study, waters)
     parts: list[str | SummaryTable | Plot] = [profile(study, waters)] if len(chain) > 1 else []
     if len(drawn) < len(chain):
@@ -271,11 +281,15 @@ def dams_under(
 
 
 def plot_name(kind: str, study: Study, index: int) -> str:
+    """Return the name of one dam's plot, which is numbered only in a cascade."""
     return kind if len(study.dams) == 1 else f"{kind}-{index + 1}"
 
 
 def outlet_flows(curves: DamCurves, depths: Floats) -> dict[str, Floats]:
-    """The flow of each outlet, by the name that a reader knows. The crest's only if it runs."""
+    """Return each outlet's flow [m3/s] at these depths [m], by the name that a reader knows.
+
+    The flow over the crest is left out unless the depths pass it.
+    """
     shares = curves.shares(depths)
     if depths.max() <= curves.dam.height * (1 + 1e-6):
         shares.pop(OVER, None)
@@ -283,7 +297,7 @@ def outlet_flows(curves: DamCurves, depths: Floats) -> dict[str, Floats]:
 
 
 def _under_each_law(study: Study, dam: Dam, band: Band) -> tuple[dict[str, Dam], list[str]]:
-    """The dam under each law, and which laws had to be left out."""
+    """Return the dam under each flow law, and notes on the laws that had to be left out."""
     with collecting() as notes:
         variants = under_each_law(replace(study, dams=(dam,)), band)
     return {law: variant.dams[0] for law, variant in variants.items()}, notes
@@ -297,6 +311,7 @@ def _curves(
     peak: float | None,
     figure: Figure,
 ) -> None:
+    """Draw a dam's rating and storage against stage, with the exported rows and the peak."""
     dam, units = curves.dam, study.units
     length, volume, flow = units.factors("length", "volume", "flow")
     top = table.stage[-1] if table else max(dam.crest, peak or dam.invert)
@@ -331,7 +346,7 @@ def _curves(
 
 
 def _shares(axes: Axes, flows: dict[str, Floats], stage: Floats) -> None:
-    """The largest outlets, each from where it starts. Dashes tell them apart in grey print."""
+    """Plot the largest outlets, each from where it starts. Dashes tell them apart in grey print."""
     largest = sorted(flows, key=lambda name: -abs(flows[name]).max())[:_MOST_SHARES]
     looks = zip(cycle([ORANGE, GREEN, PURPLE, INK]), cycle(["--", "-.", (0, (2, 1))]))
     for name, (colour, dashes) in zip(

@@ -1,4 +1,9 @@
-"""A dam's curves at many stages, of which an exported table keeps a few."""
+"""Tabulates a dam's storage and discharge at many stages, and picks the few rows to export.
+
+A HEC program interpolates linearly between rows, so rows are kept where the curves bend most. They
+are found by taking the longest chord that stays within an allowed error, again and again, and
+bisecting on that error until the rows are few enough.
+"""
 
 import math
 from dataclasses import replace
@@ -12,7 +17,7 @@ from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves, backwater_share
 from hecbridge.models._request import DamTable
 
-# --- Chooses the few rows of a fine table that follow its curves best.
+# --- The few rows that follow a set of curves best
 
 
 Indices = NDArray[np.intp]
@@ -21,7 +26,7 @@ _TIGHTEST, _LOOSEST = 0.02, 1e4  # multiples of the allowed error
 
 
 def thin(x: Floats, curves: Floats, allowed: Floats, keep: Indices, most: int) -> Indices:
-    """At most `most` rows, with the smallest worst error as a multiple of `allowed`.
+    """Return the indices of up to `most` rows whose chords err least, as a multiple of `allowed`.
 
     `curves` and `allowed` have one row for each curve. The ends and `keep` always stay.
     """
@@ -39,7 +44,7 @@ def thin(x: Floats, curves: Floats, allowed: Floats, keep: Indices, most: int) -
 
 
 def _walk(x: Floats, curves: Floats, allowed: Floats, stops: list[int], most: int) -> list[int]:
-    """Take the longest chord that stays in the band, again and again. Empty if too many."""
+    """Return the rows of the longest chords that stay within `allowed`, or none if over `most`."""
     rows = [0]
     for stop in stops:
         while (start := rows[-1]) < stop:
@@ -58,7 +63,7 @@ def _walk(x: Floats, curves: Floats, allowed: Floats, stops: list[int], most: in
     return rows
 
 
-# --- A dam's curves at many stages, of which an exported table keeps a few.
+# --- A dam's fine table
 
 
 CURVE_LIMIT = 0.005  # from the full curve, above a tenth of the height
@@ -67,9 +72,11 @@ _LOOSER_STORAGE = 4  # where a table is lengthened, so that the rows below keep 
 
 
 class FineTable:
-    """`peaks` are the greatest depths of the floods, if there are any.
+    """A dam's storage and discharge at many stages, from which an exported table is thinned.
 
-    The table reaches `longer` times as high as they and the crest ask.
+    `peaks` are the greatest depths [m] of the floods, if there are any, and `start` is the starting
+    stage [m]. The table reaches `longer` times as high as they and the crest ask. `tailwater` says
+    in words what lies below the dam.
     """
 
     def __init__(
@@ -110,7 +117,7 @@ class FineTable:
         )
 
     def set_backwater(self, strength: float) -> None:
-        """Strengthen or weaken the backwater of the pool below."""
+        """Scale the backwater of the pool below: 0 is none, and 1 is that of steady flow."""
         self.table = steady = self._steady
         if strength == 1:
             return
@@ -126,7 +133,10 @@ class FineTable:
         )
 
     def thinned(self, flood_limit: float, most: int) -> DamTable:
-        """The best `most` rows, if errors under each flood count against its peak values."""
+        """Return the table with its best `most` rows.
+
+        Up to each flood's peak, the error allowed is at most `flood_limit` times the value there.
+        """
         table, (curves, scale, _) = self.table, self._scales()
         allowed = CURVE_LIMIT * scale
         for peak in self._peaks:
@@ -140,7 +150,7 @@ class FineTable:
         return replace(table, **{name: getattr(table, name)[rows] for name in columns})
 
     def straddling(self, table: DamTable) -> DamTable:
-        """The same rows, moved a little off the curves so that their chords straddle them.
+        """Return a thinned table, moved a little off the curves so that its chords straddle them.
 
         Chords of a bending curve all err to one side, which biases the routed peak.
         """
@@ -159,7 +169,7 @@ class FineTable:
         return replace(table, storage=columns[0], discharge=columns[1])
 
     def error_of(self, table: DamTable) -> float:
-        """A thinned table's worst relative error above a tenth of the height."""
+        """Return a thinned table's worst relative error above a tenth of the height."""
         curves, scale, counts = self._scales()
         stage = self.table.stage
         lines = np.array(
@@ -168,7 +178,7 @@ class FineTable:
         return float(np.max(np.abs(lines - curves) / scale, where=counts, initial=0))
 
     def _scales(self) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """Storage and discharge, what their errors count against, and where the limit holds."""
+        """Return storage and discharge, the scale of their errors, and where the limit holds."""
         curves, height = np.array([self.table.storage, self.table.discharge]), self._dam.height
         # No table can hold a relative error where a curve leaves zero, so below these
         # depths a looser error counts against the value there.
@@ -183,7 +193,10 @@ class FineTable:
 
 
 def _top(dam: Dam, flood: float) -> float:
-    """Past the crest and the flood; but headroom stops where the user's own tables end."""
+    """Return the depth [m] of a table's top row, which is past the crest and the `flood` depth.
+
+    The headroom above them stops where the user's own tables end.
+    """
     ends = [table.stage[-1] - dam.invert for _, table in dam.tables]
     enough = max(dam.height * (1 - 1e-9), 1.01 * flood)
     top = min([_HEADROOM * max(dam.height, flood), *(end for end in ends if end >= enough)])
@@ -193,7 +206,7 @@ def _top(dam: Dam, flood: float) -> float:
 def _short_stages(
     curves: DamCurves, corners: list[float], sizes: Floats, units: UnitSystem
 ) -> tuple[Floats, Floats]:
-    """Fine depths, and their stages, which lose nothing in a HEC-RAS field of 8 characters.
+    """Return fine depths and their stages [m], which lose nothing in HEC-RAS's 8 characters.
 
     Corners and the rows of the user's tables keep their exact depths, and every digit that fits.
     """
