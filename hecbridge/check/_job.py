@@ -127,7 +127,7 @@ def _checks(
             from hecbridge.check.hms._project import check_hms
 
             return check_hms(path, study, limits, element)
-        case _:
+        case "table":
             from hecbridge.check._exported import check_exported
 
             return check_exported(path, study, limits, element, options)
