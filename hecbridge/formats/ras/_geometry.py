@@ -1,6 +1,7 @@
-"""A geometry file (.gNN): reaches and their nodes, junctions, storage areas and connections.
+"""This module reads a geometry file (.gNN), and finds places in its river network.
 
-Numbers are in the project's units. A table is parsed when it is asked for.
+The file has reaches and their nodes, junctions, storage areas and connections. Numbers are in the
+project's units. A table is parsed when it is asked for.
 """
 
 import math
@@ -19,12 +20,12 @@ from hecbridge.files._text import Edit
 from hecbridge.formats.ras._location import Location, only_one, same_name, station_number
 from hecbridge.formats.ras._textfile import RasBlock, RasTextFile
 
-# --- A geometry file (.gNN): reaches and their nodes, junctions, storage areas and connections.
+# --- The parts of a geometry file
 
 
 NODE = "Type RM Length L Ch R"
 MANNING_PER_LINE = 9
-_OPENERS = (
+_OPENERS = (  # the keys at which a block of the file starts, and so the one before it ends
     *("River Reach", "Junct Name", "Storage Area", "Connection", "Pump Station"),
     *("BC Line Name", "BreakLine Name", "Reference Line Name", "IC Point Name"),
     *("LCMann Time", "Chan Stop Cuts", "Use User Specified Reach Order"),
@@ -52,12 +53,12 @@ class ReachNode:
     block: RasBlock
 
     def lengths(self) -> tuple[float, float, float]:
-        """Left, channel and right distances to the next cross section; NaN where blank."""
+        """Return the left, channel and right distances to the next section, NaN where blank."""
         left, channel, right = (self.block.number(NODE, field) for field in (2, 3, 4))
         return left, channel, right
 
     def points(self) -> Floats:
-        """A cross section's ground line: rows of (offset, elevation)."""
+        """Return a cross section's ground line, as rows of (offset, elevation)."""
         points = self.block.filled_table("#Sta/Elev")
         if len(points) < 2:
             raise InputError(
@@ -67,10 +68,11 @@ class ReachNode:
         return points
 
     def bed(self) -> float:
+        """Return the elevation of a cross section's lowest point."""
         return float(self.points()[:, 1].min())
 
     def manning(self) -> Floats:
-        """Rows of (offset where it starts, n)."""
+        """Return a cross section's roughness, as rows of (offset where it starts, n)."""
         return self.block.filled_table("#Mann", 3, MANNING_PER_LINE)[:, :2]
 
     def banks(self) -> tuple[float, float]:
@@ -79,6 +81,8 @@ class ReachNode:
 
 @dataclass(frozen=True, eq=False)
 class ReachBlock:
+    """A reach in a geometry file, with its cross sections and structures."""
+
     location: Location
     nodes: tuple[ReachNode, ...]  # upstream first
     upstream_area: str  # the storage or 2D area at that end, if any
@@ -104,14 +108,14 @@ class JunctionPath:
     upper: Location  # a reach
     lower: Location
     length: float  # NaN if it is not recorded
-    as_entered: bool  # an HDF file's length may be one measured on the map
+    as_entered: bool  # false from HDF, where the length may be one measured on the map
     momentum: bool  # in steady flow, in place of energy
     unsteady_energy: bool  # in unsteady flow, in place of equal stages
 
 
 @dataclass(frozen=True)
 class StorageArea:
-    """A level pool, or a 2D flow area, which has no table."""
+    """A storage area, which is a level pool, or a 2D flow area, which has no table."""
 
     name: str
     block: RasBlock
@@ -125,22 +129,22 @@ class StorageArea:
         return self.block.value(_METHOD) == "1" and not self.is_2d
 
     def table(self) -> Floats:
-        """Rows of (elevation, volume), in acre-ft or 1000 m3. Empty unless the table is in use."""
+        """Return rows of (elevation, volume in acre-ft or 1000 m3), if the table is in use."""
         return self.block.filled_table(_VOLUMES) if self.uses_table else np.empty((0, 2))
 
     def prism(self) -> tuple[float, float]:
-        """The floor and the area (acres or 1000 m2) of one that has no table; NaN where blank."""
+        """Return the floor and area (acres or 1000 m2) that stand for a table, NaN where blank."""
         return self.block.number(_FLOOR), self.block.number(_AREA)
 
     def volumes(self, top: float) -> Floats:
-        """Rows of (elevation, volume) by either method; a prism's reach up to `top`."""
+        """Return rows of (elevation, volume) from the table, or from the prism up to `top`."""
         floor, area = self.prism()
         if self.uses_table or self.is_2d or math.isnan(floor + area) or top <= floor:
             return self.table()
         return np.array([[floor, 0.0], [top, area * (top - floor)]])
 
     def with_table(self, table: Floats) -> list[Edit]:
-        """Write rows of (elevation, volume), and make HEC-RAS use them."""
+        """Return the edits that write rows of (elevation, volume), and make HEC-RAS use them."""
         method = self.block.require(_METHOD)
         after = self.block.find_all(_METHOD, _AREA, _FLOOR)[-1]
         switch = [] if self.uses_table else [Edit(method, method + 1, [f"{_METHOD}= 1 "])]
@@ -149,6 +153,8 @@ class StorageArea:
 
 @dataclass(frozen=True)
 class ConnectionBlock:
+    """A connection in a geometry file: a structure between two storage or 2D areas."""
+
     name: str
     upstream_area: str
     downstream_area: str
@@ -157,6 +163,8 @@ class ConnectionBlock:
 
 @dataclass(frozen=True)
 class Geometry:
+    """A geometry file, and the reaches, junctions, areas and connections in it."""
+
     file: RasTextFile
     reaches: tuple[ReachBlock, ...]
     junction_paths: tuple[JunctionPath, ...]
@@ -167,7 +175,7 @@ class Geometry:
         return next((reach for reach in self.reaches if reach.location.on_reach_of(location)), None)
 
     def outfalls(self) -> list[ReachBlock]:
-        """The reaches that end in a boundary condition: at no junction and no storage area."""
+        """Return the reaches that end in a boundary condition, not at a junction or an area."""
         joined = [path.upper for path in self.junction_paths]
         return [
             reach
@@ -197,11 +205,12 @@ def read_geometry(path: Path, data: bytes | None = None) -> Geometry:
 
 
 def pools(geometry: Geometry) -> list[StorageArea]:
+    """Return the storage areas that are level pools, which leaves out the 2D flow areas."""
     return [area for area in geometry.storage_areas if not area.is_2d]
 
 
 def node_line(kind: NodeType, station: str, length: str = "") -> str:
-    """The line that opens a node. A structure has no lengths."""
+    """Return the line that opens a node, with one `length` for all three. A structure has none."""
     return f"{NODE} = {kind:d} ,{station:<8},{length},{length},{length}"
 
 
@@ -246,7 +255,7 @@ def _connection(block: RasBlock) -> ConnectionBlock:
     return ConnectionBlock(_name(block), *ends, block)
 
 
-# --- Where a dam stands in a river network, and what lies upstream of it.
+# --- Where a dam stands, and what lies upstream of it
 
 
 @dataclass(frozen=True)
@@ -265,11 +274,12 @@ class ReachSite:
         return self.above is self.below
 
     def beds(self) -> tuple[float, float]:
+        """Return the bed elevations of the cross sections above and below the site."""
         return self.above.bed(), self.below.bed()
 
 
 def site_at(geometry: Geometry, location: Location) -> ReachSite | None:
-    """The site at a station, or at the reach's end if the location has none."""
+    """Return the site at a station, or with no station at the reach's end, or else None."""
     reach = geometry.reach_at(location)
     if reach is None:
         return None
@@ -287,7 +297,7 @@ def site_at(geometry: Geometry, location: Location) -> ReachSite | None:
 
 
 def find_site(geometry: Geometry, name: str, place: object) -> ReachSite:
-    """The site that a user names as River/Reach/Station, River/Reach (its end) or a station."""
+    """Return the site named as River/Reach/Station, River/Reach (its end) or a station."""
     reach_name, _, station = (part.strip() for part in name.rpartition("/"))
     if any(same_name(name, str(reach.location)) for reach in geometry.reaches):
         reach_name, station = name, ""
@@ -310,6 +320,7 @@ def find_site(geometry: Geometry, name: str, place: object) -> ReachSite:
 
 
 def find_pool(geometry: Geometry, name: str, place: object) -> StorageArea:
+    """Return the storage area that a user names, and refuse a 2D area. `place` opens any error."""
     named = [area for area in geometry.storage_areas if same_name(name, area.name)]
     if named and named[0].is_2d:
         raise InputError(
@@ -321,19 +332,20 @@ def find_pool(geometry: Geometry, name: str, place: object) -> StorageArea:
 
 
 def _span(reach: ReachBlock) -> str:
+    """Return a reach's name with its first and last stations, for a message."""
     stations = [section.location.station for section in reach.sections]
     return f"{reach.location}/{stations[0]} to {stations[-1]}" if stations else str(reach.location)
 
 
 def feeders(geometry: Geometry, reach: ReachBlock) -> list[ReachBlock]:
-    """Return the reaches that end in the junction at the head of this one."""
+    """Return the reaches that end in the junction at the head of `reach`."""
     paths = (each for each in geometry.junction_paths if each.lower.on_reach_of(reach.location))
     found = (geometry.reach_at(path.upper) for path in paths)
     return [feeder for feeder in found if feeder and feeder.sections]
 
 
 def reaches_above(geometry: Geometry, reach: ReachBlock) -> list[ReachBlock]:
-    """Every other reach whose water can come to this one through junctions."""
+    """Return every other reach whose water can come to `reach` through junctions."""
     found = [reach]
     for lower in found:  # grows as it goes
         found += [feeder for feeder in feeders(geometry, lower) if feeder not in found]

@@ -1,4 +1,8 @@
-"""A geometry's river, alike from its text and from an HDF file, in the project's units."""
+"""This module describes a geometry's river in one form, whether it comes from text or from HDF.
+
+It also reads that form from the text; `hdf._layout` reads it from HDF. Numbers are in the project's
+units.
+"""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -19,7 +23,8 @@ from hecbridge.formats.ras._textfile import RasBlock, split_row
 
 BRIDGE, CULVERT, MULTIPLE_OPENING = "bridge", "culvert", "multiple opening"
 UNKNOWN_STRUCTURE = "structure"
-PILOT_FLOW = "a pilot flow"  # the least that an inline structure passes
+PILOT_FLOW = "a pilot flow"  # the least flow that an inline structure passes
+# Features of a cross section that we do not compute, in the words of the messages.
 LID, ICE, SKEW = "a lid", "ice", "a skew"
 VARYING_N = "roughness that varies with depth"
 ROUGHNESS_HEIGHT = "a roughness height in place of n"
@@ -46,7 +51,7 @@ _TABLE_LEVELS = "XS HTab Starting El and Incr"
 
 @dataclass(frozen=True, eq=False)
 class SectionSurvey:
-    """A cross section."""
+    """A cross section as it was entered: its ground line, roughness, lengths and blocked areas."""
 
     location: Location
     points: Floats  # rows of (offset, elevation)
@@ -58,8 +63,8 @@ class SectionSurvey:
     ineffective: Floats  # rows of (left, right, top, 1 if permanent); NaN if that is not recorded
     obstructions: Floats  # rows of (left, right, top)
     levees: Floats  # a left and a right row of (offset, top); NaN for none, or for the ground
-    unmodelled: str = ""  # what else it has, such as ICE
-    unsteady_extra: str = ""  # what else it has in an unsteady run only, such as a PILOT
+    unmodelled: str = ""  # a feature that we do not compute, such as ICE
+    unsteady_extra: str = ""  # such a feature that acts only in an unsteady run, such as a PILOT
     skew: float = 0.0  # degrees; only the text gives it
 
     @property
@@ -69,7 +74,7 @@ class SectionSurvey:
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
-    """A structure on a reach."""
+    """A structure on a reach, such as a bridge, a culvert or an inline or lateral weir."""
 
     location: Location
     kind: str  # such as BRIDGE or INLINE_STRUCTURE
@@ -85,15 +90,18 @@ class Crossing:
 
 @dataclass(frozen=True)
 class RiverLayout:
+    """A geometry's cross sections, structures and junctions, and the areas at its reach ends."""
+
     surveys: list[SectionSurvey] = field(default_factory=list)  # reach by reach, upstream first
     crossings: list[Crossing] = field(default_factory=list)
     junction_paths: list[JunctionPath] = field(default_factory=list)
     # For each reach, the storage or 2D area at its upstream and its downstream end, or "".
     end_areas: dict[Location, tuple[str, str]] = field(default_factory=dict)
-    unrecorded: frozenset[str] = frozenset()  # such as INEFFECTIVE
+    unrecorded: frozenset[str] = frozenset()  # what the file leaves out, such as INEFFECTIVE
 
 
 def text_layout(geometry: Geometry) -> RiverLayout:
+    """Return the river that a geometry file's text describes."""
     nodes = [node for reach in geometry.reaches for node in reach.nodes]
     return RiverLayout(
         [_survey(node) for node in nodes if node.type == NodeType.SECTION],
@@ -140,18 +148,22 @@ def _survey(node: ReachNode) -> SectionSurvey:
 
 
 def _is_set(block: RasBlock, key: str) -> bool:
-    """Say whether a key has any value but zero. HEC-RAS keeps the line when one is cleared."""
+    """Return whether a key has any value but zero. HEC-RAS keeps the line when one is cleared."""
     return bool(block.value(key).strip("0., "))
 
 
 def _unsteady_extra(node: ReachNode) -> str:
+    """Return what a cross section has that acts only in an unsteady run, or else ""."""
     if any(node.block.number("Exp/Cntr(USF)", at) > 0 for at in (0, 1)):
         return UNSTEADY_LOSSES
     return PILOT if node.block.has("Pilot Channel") else ""
 
 
 def _blocks(node: ReachNode, key: str, points: Floats) -> Floats:
-    """Rows of (left, right, top). The plain form has two, which run out to the section's ends."""
+    """Return a section's ineffective areas or obstructions, as rows of (left, right, top).
+
+    Where they are not entered as blocks, there are two, which run out to the section's ends.
+    """
     table = node.block.table(key, 3, MANNING_PER_LINE)
     if len(table) == 2 and not np.nan_to_num(node.block.number(key, 1)):
         table[0, 0], table[1, 1] = points[[0, -1], 0]
@@ -159,6 +171,7 @@ def _blocks(node: ReachNode, key: str, points: Floats) -> Floats:
 
 
 def _permanent(node: ReachNode, count: int) -> list[bool]:
+    """Return whether each of a section's `count` ineffective areas is permanent."""
     block, at = node.block, node.block.find("Permanent Ineff")
     rows = range(at + 1, min(at + 1 + math.ceil(count / 10), block.stop)) if at else ()
     flags = [each.strip() == "T" for row in rows for each in split_row(block.file.line(row))]

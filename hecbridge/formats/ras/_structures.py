@@ -1,4 +1,9 @@
-"""Inline structures and connections: a weir, perhaps gates and culverts, and an outlet rating."""
+"""This module reads and writes the structures in a geometry file, in the project's units.
+
+An inline structure or a connection has a weir, perhaps gates and culverts, and an outlet rating,
+into which an export writes a dam. The dimensions of every kind of structure are read too, so that a
+check can tell whether one was edited after a run.
+"""
 
 import math
 import re
@@ -29,15 +34,15 @@ from hecbridge.formats.ras._textfile import (
     table_lines,
 )
 
-# --- Inline structures and connections: a weir, perhaps gates and culverts, and an outlet rating.
+# --- Inline structures and connections
 
 
 WEIR_HEADER = "IW Dist,WD,Coef,Skew,MaxSub,Min_El,Is_Ogee,SpillHt,DesHd"
 _FLAP_GATES = "Inline Weir Flap Gates"
 _INLINE_RATING = "IW Outlet Rating Curve"
 _INLINE_CREST = "#Inline Weir SE"
-_BY_ELEVATION = ",False"
-_BRIDGE = "32"
+_BY_ELEVATION = ",False"  # ends the header of a rating that is not by upstream flow
+_BRIDGE = "32"  # the routing type of a connection that is a bridge
 _STAMP = re.compile(r"(\w{3})[/-](\d+)[/-](\d{4})")  # as in Jan/19/2023 08:51:02
 _MARK = "written by hecbridge. Delete this line to keep your own edits of the weir."
 _OTHER_OUTLETS = {
@@ -49,7 +54,10 @@ _OTHER_OUTLETS = {
 
 @dataclass(frozen=True)
 class StructureBlock:
-    """HEC-RAS adds up the flows of a structure's weir, gates, culverts and outlet rating."""
+    """The lines of an inline structure or a connection in a geometry file.
+
+    HEC-RAS adds up the flows of its weir, gates, culverts and outlet rating.
+    """
 
     name: str  # River/Reach/Station, or the connection's name
     location: Location | None  # None for a connection
@@ -65,10 +73,11 @@ class StructureBlock:
 
     @property
     def is_ours(self) -> bool:
-        """Whether an export made it, and the user has left the mark in its description."""
+        """Whether an export made the structure, and its description still has our mark."""
         return any(line.endswith(_MARK) for line in self.block.description())
 
     def was_made_for(self, dam: str) -> bool:
+        """Return whether an export made the structure for the dam of this name."""
         return _mark_of(dam) in self.block.description()
 
     @property
@@ -76,7 +85,7 @@ class StructureBlock:
         return _INLINE_RATING if self.location else "Conn Outlet Rating Curve"
 
     def rating(self) -> Floats:
-        """The outlet rating: rows of (headwater elevation, flow). Empty if there is none."""
+        """Return the outlet rating as rows of (headwater elevation, flow), which may be none."""
         return self.block.filled_table(self._rating_key)
 
     @property
@@ -87,35 +96,36 @@ class StructureBlock:
 
     @property
     def rating_layout_is_known(self) -> bool:
-        """A filled rating is known only from inline structures with the two-field header."""
+        """Whether we have seen this form of filled rating: inline, with a two-field header."""
         return self.location is not None and self.block.value(_INLINE_RATING).count(",") == 1
 
     def crest(self) -> Floats:
-        """The weir's profile: rows of (offset, elevation)."""
+        """Return the weir's profile, as rows of (offset, elevation)."""
         return self.block.filled_table(_INLINE_CREST if self.location else "Conn Weir SE")
 
     def weir_coefficient(self) -> float:
-        """C in Q = C L H^1.5, in the project's units."""
+        """Return C in Q = C L H^1.5, in the project's units."""
         if self.location is None:
             return self.block.number("Conn Weir Coef")
         return self._weir_field(2)
 
     @property
     def is_ogee(self) -> bool:
-        """Whether an inline weir's coefficient varies with the head."""
+        """Whether an inline weir is an ogee, whose coefficient varies with the head."""
         return bool(np.nan_to_num(self._weir_field(6)))
 
     def _weir_field(self, place: int) -> float:
+        """Return one of the numbers under an inline structure's WEIR_HEADER, counted from 0."""
         index = self.block.require(WEIR_HEADER) + 1
         fields = self.block.file.line(min(index, self.block.stop - 1)).split(",")
         return self.block.file.number(index, fields[place] if place < len(fields) else "")
 
     def highest_headwater(self) -> float:
-        """The top of the curves that HEC-RAS tabulates for a connection; NaN if none is set."""
+        """Return the top of the curves that HEC-RAS tabulates for a connection, or NaN if unset."""
         return self.block.number("Conn HTab HWMax")
 
     def other_outlets(self) -> list[str]:
-        """What passes flow besides the weir and the rating."""
+        """Return what passes flow besides the weir and the rating, in words such as "gates"."""
         keys = self.block.file.keys[self.block.start : self.block.stop]
         bridge = ["a bridge"] if self.block.value("Conn Routing Type") == _BRIDGE else []
         return bridge + [
@@ -125,7 +135,7 @@ class StructureBlock:
         ]
 
     def with_rating(self, rating: Floats) -> Edit:
-        """Write rows of (headwater elevation, flow) as the outlet rating."""
+        """Return the edit that makes rows of (headwater elevation, flow) the outlet rating."""
         if self.location is None:
             later = self.block.find_all("Conn Outlet Time Series")
         else:
@@ -136,12 +146,12 @@ class StructureBlock:
 
 
 def _mark_of(dam: str) -> str:
-    """In plain ASCII and on one line, whatever the name."""
+    """Return the line that marks a structure as this dam's, in plain ASCII whatever the name."""
     return f"Dam {dam!a}, {_MARK}"
 
 
 def structures(geometry: Geometry) -> list[StructureBlock]:
-    """Every inline structure, upstream first on each reach, then every connection."""
+    """Return every inline structure, upstream first on each reach, and then every connection."""
     inline = [
         StructureBlock.inline(node)
         for reach in geometry.reaches
@@ -178,6 +188,7 @@ class LevelWeir:
 def inline_structure_lines(
     dam: str, station: str, description: list[str], weir: LevelWeir, rating: Floats
 ) -> list[str]:
+    """Return the lines of a new inline structure that is marked as the named dam's."""
     crest = np.array([[weir.left, weir.elevation], [weir.right, weir.elevation]])
     shape = ",".join(format_number(x) for x in (weir.distance, weir.width, weir.coefficient))
     return [
@@ -192,16 +203,16 @@ def inline_structure_lines(
     ]
 
 
-# --- The culverts of an inline structure or a connection, in the project's units.
+# --- Their culverts
 
 
-_CIRCLE, _BOX = 1, 2
-_FIELDS = 12  # the numbers of a group, which its name follows
+_CIRCLE, _BOX = 1, 2  # HEC-RAS's codes for a barrel's shape
+_FIELDS = 12  # how many numbers stand before a group's name
 
 
 @dataclass(frozen=True)
 class CulvertGroup:
-    """Equal barrels. The span and the rise of a circle are its diameter."""
+    """A group of equal culvert barrels. The span and the rise of a round one are its diameter."""
 
     is_round: bool
     rise: float
@@ -216,7 +227,7 @@ class CulvertGroup:
 
 
 def culvert_groups(structure: StructureBlock) -> list[CulvertGroup | None]:
-    """Return each group, or None for one that is neither round nor a box, or lacks a number."""
+    """Return each culvert group, or None for one that is not round or a box, or lacks a number."""
     block = structure.block
     return [
         _group([block.file.number(at, text) for text in block.fields_at(at, _FIELDS)[:_FIELDS]])
@@ -234,9 +245,9 @@ def _group(numbers: list[float]) -> CulvertGroup | None:
     return CulvertGroup(*barrel, f"{chart:g}/{scale:g}", inlet, (inlet - outlet) / length, barrels)
 
 
-# --- The dimensions of structures and 2D areas, named alike from a geometry's text and from HDF.
+# --- The dimensions of structures and 2D areas
 #
-# They are read only so that the two can be compared, and are in the project's units.
+# They have the same names from a geometry's text and from HDF, so that the two can be compared.
 
 
 CREST, LOW_CHORD = "crest", "low chord"
@@ -260,7 +271,10 @@ _GATE_HEADERS = ("IW Gate Name", "LW Gate Name", "Conn Gate Name")
 
 @dataclass(frozen=True, eq=False)
 class Dimensions:
-    """What a file does not give is left out, or is NaN."""
+    """The profiles and numbers of one structure or 2D area, under names such as CREST and WEIR.
+
+    What a file does not give is left out, or is NaN.
+    """
 
     lines: dict[str, Floats] = field(default_factory=dict)  # rows of (offset, elevation)
     numbers: dict[str, Floats] = field(default_factory=dict)
@@ -268,7 +282,7 @@ class Dimensions:
 
 
 def text_dimensions(geometry: Geometry) -> dict[str, Dimensions]:
-    """Return those of every structure and 2D area, by name."""
+    """Return the dimensions of every structure and 2D area in a geometry's text, by name."""
     nodes = (node for reach in geometry.reaches for node in reach.nodes)
     found = {}
     for node in (each for each in nodes if each.type != NodeType.SECTION):
@@ -299,6 +313,7 @@ def _of_node(node: ReachNode) -> Dimensions:
 
 
 def _with_outlets(block: RasBlock, crest: Floats, weir: list[float]) -> Dimensions:
+    """Return the dimensions of a weir and its gates and culverts. `weir` is padded with NaN."""
     headers = _headers(block, *_GATE_HEADERS)
     gates = [np.take(_under(block, at, 14, named=True), [1, 2, 3, 9, 13]) for at in headers]
     weir = [*weir, *[math.nan] * (6 - len(weir))]
@@ -307,7 +322,7 @@ def _with_outlets(block: RasBlock, crest: Floats, weir: list[float]) -> Dimensio
 
 
 def _of_deck(block: RasBlock, has_opening: bool) -> Dimensions:
-    """Return those of a bridge or a culvert. A culvert makes no use of a low chord or piers."""
+    """Return the dimensions of a bridge, or of a culvert, which uses no low chord or piers."""
     header = next(iter(_headers(block, _DECK)), None)
     distance, width, coefficient, skew, *counts, lowest, _, drowned = _under(block, header, 9)
     weir = np.array([coefficient, width, distance, skew, drowned, lowest])
@@ -326,6 +341,7 @@ def _of_deck(block: RasBlock, has_opening: bool) -> Dimensions:
 
 
 def _pier(block: RasBlock, at: int) -> list[float]:
+    """Return the row of PIERS for the pier on line `at`. A skewed pier's width is NaN."""
     skew, upstream, count, downstream = _numbers(block, at, block.fields_at(at, 4))
     (widths, levels), _ = _columns(block, at, int(np.nan_to_num(count)), 2)
     width = math.nan if np.nan_to_num(skew) else np.fmax.reduce(widths, initial=0)
@@ -354,11 +370,12 @@ def _culverts(block: RasBlock) -> Floats:
 
 
 def _headers(block: RasBlock, *starts: str) -> list[int]:
+    """Return the numbers of the block's lines whose key begins with one of `starts`."""
     return [at for at in range(block.start, block.stop) if block.file.keys[at].startswith(starts)]
 
 
 def _under(block: RasBlock, header: int | None, count: int, named: bool = False) -> list[float]:
-    """Return the numbers on the line under a header. The first field may be a name."""
+    """Return `count` numbers from the line under a header. If `named`, the first is NaN."""
     if header is None or header + 1 >= block.stop:
         return [math.nan] * count
     fields = [*block.file.line(header + 1).split(","), *[""] * count][:count]
@@ -370,7 +387,10 @@ def _numbers(block: RasBlock, line: int, fields: list[str]) -> list[float]:
 
 
 def _columns(block: RasBlock, above: int, length: int, count: int) -> tuple[list[Floats], int]:
-    """Return lists of one length below a line, each on lines of its own, and their last line."""
+    """Return `count` lists of `length` numbers below line `above`, and their last line's number.
+
+    Each list starts on a new line.
+    """
     height = math.ceil(length / PER_LINE)
     found = [block.rows_below(above + at * height, length) for at in range(count)]
     return found, above + count * height

@@ -1,4 +1,8 @@
-"""The river that an HDF file recorded, in the layouts before and since 5.0.5."""
+"""This module reads the river that an HDF file recorded, in the project's units.
+
+Since HEC-RAS 5.0.5, the properties of cross sections, structures and reaches are columns of tables
+called "Attributes". Before that, each had a dataset of its own. Both layouts are read.
+"""
 
 import math
 from collections.abc import Iterator
@@ -55,20 +59,12 @@ _OTHER_OUTLETS = {
     "Pilot Flow": names.PILOT_FLOW,
     "RC (Count)": "an outlet rating, which only the geometry file gives",
 }
-_NO_VALUE = 1e30
+_NO_VALUE = 1e30  # HEC-RAS marks a blank with a number larger than this
 _NO_ROWS = np.empty((0, 2))
 
 
-class _ReachEnd(NamedTuple):
-    """What a reach ends in."""
-
-    junction: str = ""
-    area: str = ""
-    length: float = math.nan  # between the junction and the nearest cross section
-
-
 def hdf_layout(path: Path) -> RiverLayout:
-    """Empty if the file holds no ground lines."""
+    """Return the river that an HDF file recorded, which is empty if it has no ground lines."""
     with open_hdf(path) as file:
         if f"{SECTIONS}/Station Elevation Info" not in file:
             return RiverLayout()
@@ -90,27 +86,11 @@ def _unrecorded(file: Group) -> frozenset[str]:
     return frozenset(name for name, is_lacking in lacking.items() if is_lacking)
 
 
-def cut(group: Group, name: str) -> list[Floats]:
-    """Tables that lie end to end in "NAME Values", by the starts and counts in "NAME Info"."""
-    values = group[f"{name} Values" if f"{name} Values" in group else f"{name} Blocks"][()]
-    values = floats(values.tolist() if values.dtype.names else values)
-    return [values[start : start + count] for start, count in group[f"{name} Info"][:, :2]]
-
-
-def indexed(data: Dataset, row: dict[str, Any], name: str) -> Floats:
-    """Return the pairs to which a table's row points, by "NAME (Index)" and "NAME (Count)"."""
-    start, count = (row.get(f"{name} ({part})", 0) for part in ("Index", "Count"))
-    return floats(data[start : start + count]) if count else _NO_ROWS
-
-
-def floats(values: object) -> Floats:
-    """Return the values with NaN for HEC-RAS's mark of no value."""
-    found = np.array(values, np.float64)
-    found[np.abs(found) > _NO_VALUE] = np.nan
-    return found
+# --- Cross sections
 
 
 def _surveys(file: Group) -> list[SectionSurvey]:
+    """Return every cross section, with NaN for the numbers that the file leaves out."""
     group, locations = file[SECTIONS], surveyed_locations(file)
     table = group["Attributes"][()] if "Attributes" in group else None
     count = len(locations)
@@ -146,16 +126,12 @@ def _surveys(file: Group) -> list[SectionSurvey]:
     ]  # fmt: skip
 
 
-def _widened(rows: Floats, width: int) -> Floats:
-    """Columns that a layout lacks are NaN."""
-    table = np.full((len(rows), width), np.nan)
-    if len(rows):
-        table[:, : rows.shape[1]] = rows[:, :width]
-    return table
-
-
 def _unmodelled(group: Group, table: Dataset | None, count: int) -> list[str]:
-    """Told by a word in the name of a column or dataset in which a section has a value."""
+    """Return for each cross section a feature of it that we do not compute, or else "".
+
+    A feature is known by a word in the name of a column or dataset in which the section has a
+    value.
+    """
     found = np.full(count, "", object)
     columns = {} if table is None else {name: table[name] for name in table.dtype.names}
     for name in (*columns, *map(text, group)):
@@ -172,6 +148,7 @@ def _unmodelled(group: Group, table: Dataset | None, count: int) -> list[str]:
 
 
 def _unsteady_extra(row: dict[str, Any]) -> str:
+    """Return what a cross section has that acts only in an unsteady run, or else ""."""
     given = [name for name, value in row.items() if isinstance(value, float) and value > 0]
     if any(name.endswith("(USF)") for name in given):
         return names.UNSTEADY_LOSSES
@@ -179,21 +156,21 @@ def _unsteady_extra(row: dict[str, Any]) -> str:
 
 
 def _have_values(name: str, item: Dataset, count: int) -> list[bool]:
-    """For each section. All may have, if the item is not a plain row of numbers for each."""
+    """Return whether each cross section has a value other than zero in a column or dataset.
+
+    All are taken to have one if the item is not a plain row of numbers for each section.
+    """
     if is_group(item) or item.shape[:1] != (count,) or item.dtype.kind not in "fiu":
         return [True] * count
     values = np.nan_to_num(floats(item[()])).reshape(count, -1)
     return [bool(row.any()) for row in (values[:, 1:2] if name.endswith("Info") else values)]
 
 
-def rows_of(table: Dataset | None) -> list[dict[str, Any]]:
-    """Return each row of a table by its columns' names. An absent table has none."""
-    if table is None:
-        return []
-    return [dict(zip(table.dtype.names, row, strict=True)) for row in table[()].tolist()]
+# --- Structures
 
 
 def _crossings(file: Group) -> Iterator[Crossing]:
+    """Yield the structures on reaches, from the table that files have since 5.0.5."""
     places = dict(enumerate(rows_of(file.get(f"{STRUCTURES}/Table Info"))))
     for at, row in enumerate(rows_of(file.get(f"{STRUCTURES}/Attributes"))):
         location = Location(*(text(row.get(part, "")) for part in ("River", "Reach", "RS")))
@@ -204,6 +181,7 @@ def _crossings(file: Group) -> Iterator[Crossing]:
 
 
 def _with_details(plain: Crossing, row: dict[str, Any]) -> Crossing:
+    """Return a structure with the fields that its kind needs, from its row of the table."""
     if plain.kind == LATERAL_STRUCTURE:
         length = np.ptp(plain.crest[:, 0]) if len(plain.crest) else math.nan
         start = np.nanmax([0, *(row.get(f"{at} Distance", 0) for at in ("Upstream", "LW HW"))])
@@ -222,7 +200,7 @@ def _crest(file: Group, place: dict[str, Any]) -> Floats:
 
 
 def _nodes(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossing]:
-    """Before 5.0.5 only the results list structures: "river reach station name type"."""
+    """Yield structures before 5.0.5, which only results list: "river reach station name type"."""
     reaches = {(each.location.river, each.location.reach) for each in surveys}
     longest_first = sorted(reaches, key=lambda reach: -len(" ".join(reach)))
     lists = (file.get(f"{holder}/Node Info") for holder in SECTION_LISTS)
@@ -234,6 +212,17 @@ def _nodes(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossing]:
                 kind = _KINDS.get(words[-1], names.UNKNOWN_STRUCTURE)
                 yield Crossing(Location(*reach, words[len(start)]), kind, _NO_ROWS)
                 break
+
+
+# --- Reach ends and junctions
+
+
+class _ReachEnd(NamedTuple):
+    """The junction or the storage or 2D area at one end of a reach."""
+
+    junction: str = ""
+    area: str = ""
+    length: float = math.nan  # between the junction and the nearest cross section
 
 
 def _reach_ends(file: Group) -> list[tuple[Location, _ReachEnd, _ReachEnd]]:
@@ -257,6 +246,7 @@ def _reach_ends(file: Group) -> list[tuple[Location, _ReachEnd, _ReachEnd]]:
 
 
 def _end(row: dict[str, Any], side: str, length: str) -> _ReachEnd:
+    """Return the end of a reach on one `side`, "US" or "DS". `length` is the name of a column."""
     name = text(row.get(f"{side} Name", ""))
     if text(row.get(f"{side} Type", "")) == "Junction":
         return _ReachEnd(junction=name, length=row.get(length, math.nan))
@@ -266,6 +256,7 @@ def _end(row: dict[str, Any], side: str, length: str) -> _ReachEnd:
 def _junction_paths(
     file: Group, ends: list[tuple[Location, _ReachEnd, _ReachEnd]]
 ) -> Iterator[JunctionPath]:
+    """Yield a path wherever one reach ends in the junction at which another starts."""
     junctions = {text(row["Name"]): row for row in rows_of(file.get(_JUNCTIONS))}
     for upper, _, foot in ends:
         name = foot.junction
@@ -274,3 +265,41 @@ def _junction_paths(
                 length = foot.length + head.length
                 flags = (junctions.get(name, {}).get(at) for at in ("Momentum", "Unsteady Energy"))
                 yield JunctionPath(name, upper, lower, length, False, *map(bool, flags))
+
+
+# --- Tables of numbers in an HDF file
+
+
+def rows_of(table: Dataset | None) -> list[dict[str, Any]]:
+    """Return each row of a table by its columns' names. An absent table has none."""
+    if table is None:
+        return []
+    return [dict(zip(table.dtype.names, row, strict=True)) for row in table[()].tolist()]
+
+
+def cut(group: Group, name: str) -> list[Floats]:
+    """Return the tables that lie end to end in "NAME Values", by the index in "NAME Info"."""
+    values = group[f"{name} Values" if f"{name} Values" in group else f"{name} Blocks"][()]
+    values = floats(values.tolist() if values.dtype.names else values)
+    return [values[start : start + count] for start, count in group[f"{name} Info"][:, :2]]
+
+
+def indexed(data: Dataset, row: dict[str, Any], name: str) -> Floats:
+    """Return the pairs to which a table's row points, by "NAME (Index)" and "NAME (Count)"."""
+    start, count = (row.get(f"{name} ({part})", 0) for part in ("Index", "Count"))
+    return floats(data[start : start + count]) if count else _NO_ROWS
+
+
+def floats(values: object) -> Floats:
+    """Return the values with NaN for HEC-RAS's mark of no value."""
+    found = np.array(values, np.float64)
+    found[np.abs(found) > _NO_VALUE] = np.nan
+    return found
+
+
+def _widened(rows: Floats, width: int) -> Floats:
+    """Return the rows with exactly `width` columns, of which any that they lack are NaN."""
+    table = np.full((len(rows), width), np.nan)
+    if len(rows):
+        table[:, : rows.shape[1]] = rows[:, :width]
+    return table
