@@ -1,4 +1,8 @@
-"""Exports one study: draws its tables, finds their target, stages the files, and proves them."""
+"""This module exports one study to HEC-RAS or HEC-HMS, as new files or into an existing model.
+
+An export draws each dam's table, stages the files, reads the tables back from them, and proves them
+by routing the study's floods. Nothing reaches the disk unless every step succeeds.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -41,10 +45,13 @@ PROGRAMS: tuple[Program, ...] = ("ras", "hms")
 
 @dataclass(frozen=True, eq=False)
 class ExportResult(NotebookDisplay):
-    """`peak_error` is the size of the last dam's in the first of the `floods`, if there is any.
+    """The files that an export wrote, and how closely their tables reproduce the full model.
 
-    That is the flood which was named, or else the study's [inflow]; `dams` describes it too.
-    `project_error` is the signed error of that peak in a new HEC-RAS project, solved as a river.
+    `peak_error` is the size of the error in the last dam's peak outflow, as a fraction, or None if
+    the study has no flood. It is that of the first of the `floods`, which is the flood that was
+    named or else the study's [inflow]. `dams` has each dam's errors in that same flood.
+    `project_error` is the signed error of that peak when a new HEC-RAS project is solved as a
+    river, and None if no such project was solved.
     """
 
     files: tuple[Path, ...]
@@ -61,9 +68,10 @@ class ExportResult(NotebookDisplay):
     fingerprints: tuple[Fingerprint, ...] = field(default=(), repr=False)
     floods: tuple[ExportedFlood, ...] = ()
     project_error: float | None = None
-    # Given where the model does not have the dams in the study's one row.
+    # One study for each branch, where the model does not have the dams in the study's one row.
     _branches: tuple[Study, ...] = field(default=(), repr=False, kw_only=True)
-    _fullest: RoutedFlood | None = field(default=None, repr=False, kw_only=True)  # by freeboard
+    # The flood that leaves the least freeboard.
+    _fullest: RoutedFlood | None = field(default=None, repr=False, kw_only=True)
 
 
 def export_new(
@@ -75,10 +83,11 @@ def export_new(
     max_points: int = MOST_POINTS,
     dry_run: bool = False,
 ) -> ExportResult:
-    """Write new files for HEC-RAS ("ras"), HEC-HMS ("hms") or both, each in a subfolder.
+    """Write a study as new HEC-RAS and HEC-HMS files, and return the files and their errors.
 
-    The tables serve all the study's floods, and HEC-HMS gets a run for each, unless `flood` names
-    one `[[flood]]`.
+    `to` is "ras", "hms" or both, and each program gets a subfolder of `folder` with that name. The
+    tables serve all the study's floods, and HEC-HMS gets a run for each, unless `flood` names one
+    `[[flood]]`. `max_points` limits the rows of a table. A `dry_run` writes nothing.
     """
     root, programs = Path(folder), programs_of(to)
     with collecting() as warnings, recording() as read:
@@ -101,9 +110,13 @@ def export_into(
     max_points: int = MOST_POINTS,
     dry_run: bool = False,
 ) -> ExportResult:
-    """Edit a HEC-RAS .uNN, .fNN or .gNN file, or a HEC-HMS .hms project, in place.
+    """Write a study's dams into an existing model, and return the files and their errors.
 
-    The tables serve all the study's floods, unless `flood` names one `[[flood]]`.
+    `file` is a HEC-RAS .uNN, .fNN or .gNN file, or a HEC-HMS .hms project, and is edited in place.
+    `element` names where in the model the dams go, and `basin` chooses a HEC-HMS basin model.
+    `force` writes a dam even where its datum, the file's units or its boundary is in doubt. The
+    tables serve all the study's floods, unless `flood` names one `[[flood]]`. `max_points` limits
+    the rows of a table. A `dry_run` writes nothing.
     """
     path = Path(file)
     program = program_of(path, basin)
@@ -128,7 +141,7 @@ def export_into(
 
 
 def programs_of(to: str | Sequence[str]) -> tuple[Program, ...]:
-    """The programs that --to names."""
+    """Return the programs that --to names, and refuse any other name."""
     wanted = {name.strip().lower() for name in ([to] if isinstance(to, str) else to)}
     if not wanted or not wanted <= set(PROGRAMS):
         raise InputError(f"--to: {sorted(wanted)} names no program that we write. Use ras or hms.")
@@ -169,7 +182,7 @@ def _write_into(
 
 
 def _warn_of_floods(placed: PlacedPlan) -> None:
-    """Say where the study has water that the model may lack, and the other way round."""
+    """Warn of side inflows that the model may lack, and of tables lengthened for its floods."""
     if joined := placed.fed_from_the_side():
         warn(
             f"An edit writes the dams and no flood, so the side inflow of {listed(joined)} is not "

@@ -1,4 +1,4 @@
-"""What follows --into: which program's file it is, and where in that model the dams go."""
+"""This module finds which program's file follows --into, and where in that model the dams go."""
 
 import re
 from pathlib import Path
@@ -80,6 +80,7 @@ def _choices(path: Path, folder: Path) -> list[str]:
 
 
 def _files_of(project: RasProjectFile, extensions: set[str]) -> list[str]:
+    """Return a project's editable files with their titles, only those of `extensions` if any."""
     return [
         f"{file.name} ({title})"
         if (title := RasTextFile(file).whole.value(title_key))

@@ -1,4 +1,4 @@
-"""What the user asks with --into, and the dams as tables that go into either program's model."""
+"""This module holds what --into asks, each dam as a table, and what a model says of the dams."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -56,7 +56,7 @@ class DamTable:
     overtopping: Floats  # the part of `discharge` that passes over the rockfill's crest
     start_stage: float  # where the study's run starts
     tailwater: str  # what is built into the discharge, in words
-    sediment: float = 0.0  # a depth
+    sediment: float = 0.0  # its depth above the invert
 
 
 def table_dam(table: DamTable, drop: float = 0.0) -> Dam:
@@ -81,12 +81,13 @@ _Place = TypeVar("_Place", bound=Hashable)
 
 @dataclass(frozen=True)
 class DamPlacing:
-    """How the dams drain in a model, and how high its floods fill them.
+    """The way in which the dams drain in a model, and how high its floods fill them.
 
     Dams go by their numbers in the study, and one that is not in `drains_to` is not in the model.
-    `highest_stages` takes a table for each dam, and gives the stages to which the model's own
-    floods fill them: infinity past the top of a table, and nothing where the flood is not known.
-    `old_start` gives the stage at which a pool starts whose own start the dam's will replace.
+    `highest_stages` takes a table for each dam, and returns the stages [m] to which the model's own
+    floods fill them: infinity past the top of a table, and no entry where the flood is not known.
+    `old_start` takes a dam's number, and returns the initial stage [m] of any pool that it
+    replaces.
     """
 
     units: UnitSystem

@@ -1,4 +1,4 @@
-"""Previews one study: takes export's targets and tables, and solves the model both ways."""
+"""This module previews a study: it solves a model as it is, and with an export's tables in it."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -40,11 +40,12 @@ def preview(
     max_points: int = MOST_POINTS,
     progress: Progress | None = None,
 ) -> PreviewResult:
-    """Solve a HEC model as it is, and as `export_into` would leave it. No file is changed.
+    """Return a HEC model's results as it is, and as `export_into` would leave it.
 
-    `run` is a HEC-HMS run or a HEC-RAS plan; by default, all that the export would touch.
-    `flood` names the `[[flood]]` that the tables are made for, as in an export.
-    `progress` is called with how much is done and the total.
+    Our own solvers compute both, and no file is changed. `file`, `element`, `basin`, `force`,
+    `flood` and `max_points` are as in `export_into`. `run` names a HEC-HMS run or a HEC-RAS plan,
+    and by default all that the export would touch are solved. `progress` is called with how much is
+    done and the total.
     """
     path = Path(file)
     program = program_of(path, basin)
@@ -76,7 +77,7 @@ def preview(
 
 
 def _warn_of_tables(placed: PlacedPlan) -> None:
-    """Say what the export would say of the tables that go into the model."""
+    """Give the warnings that an export would give of the tables that go into the model."""
     if joined := placed.fed_from_the_side():
         warn(
             f"Every flood of a preview is the model's own, so the study's side inflow at "

@@ -1,4 +1,4 @@
-"""`storage.kind = "ras"`: a stage-storage table out of a HEC-RAS geometry."""
+"""This module reads a pool's storage out of a HEC-RAS geometry, for `storage.kind = "ras"`."""
 
 from pathlib import Path
 
@@ -21,7 +21,7 @@ from hecbridge.formats.ras._project import find_project
 from hecbridge.models.ras._pool import area_volumes, river_above, site_ground, valley_above
 
 _TOP = 3  # dam heights: room for any flood that the dam could survive
-_DEPTH_SHARES = np.linspace(0, 1, 301) ** 2
+_DEPTH_SHARES = np.linspace(0, 1, 301) ** 2  # the rows are closest near the floor
 
 
 def ras_storage(
@@ -36,7 +36,8 @@ def ras_storage(
 ) -> tuple[Floats, Floats]:
     """Return stage and storage in SI, from a storage area or from the sections above a station.
 
-    `dam_above` is the reach and station of the dam at which this pool ends.
+    `invert` and `height` [m] are the dam's, and `place` opens any error. `dam_above` is the reach
+    and station of the dam at which this pool ends.
     """
     geometry, units = open_geometry(path)
     if storage_area and (reach or station):
@@ -84,6 +85,7 @@ def _valley_table(
     height: float,
     dam_above: ReachSite | None = None,
 ) -> tuple[Floats, Floats]:
+    """Return stage [m] and storage [m3] of the valley above a site, from its cross sections."""
     stage = invert + _TOP * height * _DEPTH_SHARES
     valley = valley_above(river_above(site, units), site, invert, stage[-1], dam_above)
     if valley.open_end and valley.open_end[1] < invert + height:

@@ -1,4 +1,4 @@
-"""`tailwater.kind = "ras"`: the rating of the river below a dam, by solving a HEC-RAS model."""
+"""This module solves a HEC-RAS model for the rating below a dam, for `tailwater.kind = "ras"`."""
 
 from pathlib import Path
 
@@ -19,13 +19,13 @@ from hecbridge.study._schema import RasTailwaterSpec
 _FLOWS = np.geomspace(1e-3, 1e5, 161)
 _LEAST_RISE = 1e-4  # m, from row to row: a lake's stages would repeat
 _TRICKLE = 0.01  # m3/s: a first row as low as this stands for no flow
-_TOP = 3  # dam heights, as for a pool
+_TOP = 3  # dam heights above the invert, where the rating may end
 
 
 def ras_tailwater(
     path: Path, spec: RasTailwaterSpec, dam: Dam, place: str
 ) -> tuple[Floats, Floats]:
-    """Return stage and flow in SI, at the first cross section below the dam."""
+    """Return stage [m] and flow [m3/s] at the first cross section below the dam."""
     element = "/".join(part for part in (spec.reach, spec.station) if part)
     plan, *others = plans_named(path, find_project(path), spec.plan)
     if others:

@@ -1,1 +1,1 @@
-"""Writing a study into HEC-RAS files."""
+"""This package writes a study into HEC-RAS files, either new ones or those of a project."""

@@ -1,4 +1,4 @@
-"""Holds the study against the project that it goes into: datum, storage, flood and start."""
+"""This module compares a study with the storage, floods and start of the project it goes into."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,13 +23,18 @@ from hecbridge.models._request import DamTable
 from hecbridge.models.ras._plans import warn_of_inflow_at_dam
 from hecbridge.models.ras._pool import river_above, valley_above
 
-_STORAGE_MARGIN = 1.2  # the project's pool may be this many times larger or smaller, unremarked
-_FLOOD_MARGIN = 1.05
+_STORAGE_MARGIN = 1.2  # the project's pool may differ by this factor without a warning
+_FLOOD_MARGIN = 1.05  # and its flood may be larger by this factor, in peak or in volume
 
 
 @dataclass(frozen=True)
 class ProjectConflicts:
-    """One edit of `path`, whose numbers are in `units`. Facts for the user gather in `notes`."""
+    """The comparisons between the study and the project, for one edit of the file at `path`.
+
+    `units` are the project's. Conflicts become warnings, and other facts for the user gather in
+    `notes`. A method's `dam` is where the dam stands: a site on a reach, the name of a storage
+    area, or None if that is not known, when every inflow counts.
+    """
 
     draft: ExportDraft
     path: Path
@@ -43,6 +48,7 @@ class ProjectConflicts:
     def valley_storage(
         self, table: DamTable, site: ReachSite, dam_above: ReachSite | None = None
     ) -> None:
+        """Warn if the cross sections above a site hold much more or less than the study's pool."""
         river = river_above(site, self.units)
         valley = valley_above(river, site, table.stage[0], table.crest, dam_above)
         theirs = float(valley.volume(np.array([table.crest]))[0])
@@ -51,7 +57,10 @@ class ProjectConflicts:
         )
 
     def storage(self, table: DamTable, theirs: float, holder: str, replaced: bool) -> None:
-        """Compare the project's volume between invert and crest with the study's."""
+        """Warn if the project's volume [m3] from the pool's floor to the crest is not the study's.
+
+        `holder` says in words what holds it, and `replaced` whether the export overwrites it.
+        """
         ours = float(np.interp(table.crest, table.stage, table.storage) - table.storage[0])
         if ours / _STORAGE_MARGIN <= theirs <= ours * _STORAGE_MARGIN:
             return
@@ -69,7 +78,7 @@ class ProjectConflicts:
     def flood(
         self, table: DamTable, flow: UnsteadyFlow | SteadyFlow, dam: ReachSite | str | None
     ) -> None:
-        """Look at what `flow` sends to a site, or to a storage area, or (None) anywhere."""
+        """Warn if a flow file brings the dam more than its table was made for."""
         if isinstance(flow, UnsteadyFlow):
             self._hydrographs(table, flow, dam)
         elif not isinstance(dam, str):
@@ -83,6 +92,7 @@ class ProjectConflicts:
     def _hydrographs(
         self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None
     ) -> None:
+        """Compare the sum of the hydrographs that reach the dam with the study's largest flood."""
         name = flow.file.path.name
         inflows = [each for each in flow.boundaries if _feeds(each, dam)]
         for each in flow.boundaries:
@@ -110,6 +120,7 @@ class ProjectConflicts:
             self._outgrown(table, f"{name} has a flood of {volume} that peaks at", total.max())
 
     def _outgrown(self, table: DamTable, opening: str, peak: float) -> None:
+        """Warn that the project's flood, which peaks at `peak` [m3/s], may overrun the table."""
         study = ""
         if (size := self.draft.largest_inflow()) is not None:
             ours, volume = size
@@ -123,7 +134,10 @@ class ProjectConflicts:
     def _start(
         self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None, inflow: float
     ) -> None:
-        """A run starts with the initial flow given on the dam's reach, or else with its inflow."""
+        """Note the stage at which a run starts, or warn if its first flow is past the table.
+
+        That flow is the initial flow given on the dam's reach, or else `inflow` [m3/s].
+        """
         first = inflow
         for place, given in flow.initial_flows().items():
             if (
@@ -140,13 +154,14 @@ class ProjectConflicts:
             self.notes.append(f"{starts}, which the dam passes at a stage of {stage}.")
 
     def area_start(self, table: DamTable, flow: UnsteadyFlow, area: str) -> None:
-        """A storage area that starts off the table, or far out of balance, goes unstable."""
+        """Warn if a storage area starts off the table, where it goes unstable, or note its flow."""
         for name, level in flow.initial_stages().items():
             if not same_name(name, area):
                 continue
             stage = level * self.units.factor("length")
             starts = f'{flow.file.path.name} starts "{name}" at {self.show(stage, "length")}'
             if table.stage[0] - 1e-6 <= stage <= table.stage[-1]:
+                # Far out of balance with its inflow it goes unstable too, so the user is told.
                 passed = self.show(np.interp(stage, table.stage, table.discharge), "flow")
                 self.notes.append(f"{starts}, where {table.name} passes {passed}.")
             else:
@@ -165,7 +180,7 @@ class ProjectConflicts:
 
 @contextmanager
 def if_readable(flow_file: Path) -> Iterator[None]:
-    """A flow file that is only looked at must not stop the edit of a sound geometry."""
+    """Turn a flow file's InputError into a warning, so that it cannot stop a geometry's edit."""
     try:
         yield
     except InputError as error:
@@ -173,7 +188,7 @@ def if_readable(flow_file: Path) -> Iterator[None]:
 
 
 def _plan_start(flow_file: Path) -> datetime | None:
-    """That of the first plan that uses the file, if there is one and it has dates."""
+    """Return the start of the first plan that uses a flow file, if there is one with dates."""
     with suppress(InputError):
         if (project := project_beside(flow_file)) and (plans := project.plans_using(flow_file)):
             return plans[0].window()[0]
@@ -181,7 +196,10 @@ def _plan_start(flow_file: Path) -> datetime | None:
 
 
 def _from_the_start(inflows: list[UnsteadyBoundary], path: Path) -> Iterator[tuple[Floats, Floats]]:
-    """Hydrographs from their plan's start on. With no such start, each keeps its own clock."""
+    """Yield each inflow's times [s] and flows, in the project's units, from its plan's start on.
+
+    If that start is not known, each hydrograph counts from its own first value.
+    """
     start = _plan_start(path)
     for each in inflows:
         seconds, flows = each.hydrograph()
@@ -192,6 +210,7 @@ def _from_the_start(inflows: list[UnsteadyBoundary], path: Path) -> Iterator[tup
 
 
 def _feeds(boundary: UnsteadyBoundary, dam: ReachSite | str | None) -> bool:
+    """Return whether a boundary condition is an inflow that reaches the dam."""
     is_lateral = boundary.kind.endswith(LATERAL_INFLOW)
     if not (is_lateral or boundary.kind == FLOW):
         return False
@@ -208,7 +227,7 @@ def _feeds(boundary: UnsteadyBoundary, dam: ReachSite | str | None) -> bool:
 def _warn_if_adrift(
     flow_file: str, what: str, place: Location, dam: ReachSite | str | None
 ) -> None:
-    """Say so if a flow enters the river at a place that the geometry lacks."""
+    """Warn if a flow enters the river at a place that the geometry lacks."""
     if not (isinstance(dam, ReachSite) and place.river):
         return
     reach = dam.geometry.reach_at(place)
@@ -221,13 +240,14 @@ def _warn_if_adrift(
 
 
 def _enters_at(place: Location, dam: ReachSite | str | None) -> bool:
-    """Whether an inflow, which enters just below its cross section, enters where the dam stands."""
+    """Return whether an inflow, which enters just below its cross section, enters at the dam."""
     return (
         isinstance(dam, ReachSite) and not dam.is_section and place.same_place(dam.above.location)
     )
 
 
 def _is_above(place: Location, dam: ReachSite | None) -> bool:
+    """Return whether a place is at the dam or upstream of it. With no site, every place is."""
     if dam is None:
         return True
     if place.on_reach_of(dam.location):

@@ -1,4 +1,8 @@
-"""Edits a flow or geometry file of an existing HEC-RAS project."""
+"""This module writes dams into a flow or geometry file of an existing HEC-RAS project.
+
+`models.ras._edit` makes the edited bytes, which a preview solves too. Here the project is compared
+with the study, the edit is staged, and the tables are read back from it for the proof.
+"""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -48,13 +52,39 @@ from hecbridge.models.ras._target import (
 )
 from hecbridge.simulation._tables import PlacedPlan
 
-# --- A dam's outlet: a structure of our own, or the rating of one that is there.
+
+def write_into(
+    target: RasTarget, path: Path, draft: ExportDraft, placed: PlacedPlan
+) -> WrittenTables:
+    """Stage the edit of a flow or geometry file, and return the tables as they read back."""
+    project, units = target.project, target.units
+    review = ProjectConflicts(draft, path, units, placed.tables)
+    # Each dam is compared with the floods of its own branch. The notes are shared.
+    reviews = {
+        number: replace(review, draft=replace(draft, plan=plan))
+        for numbers, plan in placed.branches
+        for number in numbers
+    }
+    if isinstance(target, BoundaryTarget):
+        tables = _write_boundary(reviews[target.dam], placed, target)
+    else:
+        tables = _write_geometry(reviews, placed, target)
+    if project and draft.files.read(path) != read_bytes(path):
+        _name_stale_files(project, path)
+    return WrittenTables(tables, units, tuple(review.notes))
 
 
-_NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
+def _name_stale_files(project: RasProjectFile, path: Path) -> None:
+    if stale := project.computed_from(path):
+        warn(
+            f"With {path.name} edited, these files are out of date: "
+            f"{', '.join(file.name for file in stale)}. Open the project in HEC-RAS and compute "
+            "again; its Linux engine alone would run the old inputs."
+        )
 
 
 def _warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> None:
+    """Warn if an earlier export left a structure for this dam anywhere but at `place`."""
     made = (each.name for each in structures(geometry) if each.was_made_for(table.name))
     if earlier := [name for name in made if name != place]:
         warn(
@@ -63,81 +93,13 @@ def _warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> 
         )
 
 
-def _review_outlet(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> None:
-    """Warn of what may keep HEC-RAS from passing the dam's flow at this outlet."""
-    structure, site, branch = outlet.structure, outlet.site, review.draft.study
-    if branch.tailwater is None and dam.name == branch.dams[-1].name:
-        warn(
-            f"{table.name}: the study has a free outfall, and an outlet rating never feels the "
-            f"water below {outlet.name}. If that water stands on the dam, add a [tailwater]."
-        )
-    _warn_of_old_version(outlet)
-    rows = outlet_rating(outlet, table, dam, review.units)
-    if site and outlet.is_whole:
-        distance = weir_footprint(site, dam, review.units)[0] * review.units.factor("length")
-        if distance > _NEAR * dam.height:
-            warn(
-                f"{table.name}: HEC-RAS takes the pool's level at {site.above.location}, "
-                f"{review.show(distance, 'length')} above the dam. Add a section at its face."
-            )
-    elif structure:
-        _review_existing(review, table, structure, rows)
-
-
-def _warn_of_old_version(outlet: OutletSite) -> None:
-    place = outlet.site.above if outlet.site else outlet.structure
-    assert place is not None
-    file = place.block.file
-    if (version := file.whole.value("Program Version")).startswith(("1", "2", "3", "4")):
-        warn(
-            f"{file.path.name} was saved by HEC-RAS {version}, and we know outlet ratings only in "
-            "files of 5.0 and later. An older HEC-RAS may pass nothing through the dam: run the "
-            "model in 5.0 or later.",
-            grave=True,
-        )
-
-
-def _review_existing(
-    review: ProjectConflicts, table: DamTable, structure: StructureBlock, rows: Floats
-) -> None:
-    if others := structure.other_outlets():
-        warn(
-            f"{structure.name} also has {', '.join(others)}. HEC-RAS adds their flow to the "
-            "dam's, and peak_error leaves it out. Remove them unless they are meant to stay."
-        )
-    if not structure.rating_layout_is_known:
-        kind = "this form of inline structure" if structure.location else "a connection"
-        review.inferred(f"the outlet rating of {kind}")
-    if rows[-1, 0] > (highest := structure.highest_headwater()):
-        unit = review.units.length
-        warn(
-            f"{table.name}: the rating reaches {rows[-1, 0]:.7g} {unit}, and HEC-RAS tabulates "
-            f"{structure.name} only up to {highest:.7g} {unit} (Conn HTab HWMax). Raise the "
-            "headwater maximum in the connection's HTab parameters."
-        )
-
-
-def _read_back(
-    review: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
-) -> DamTable:
-    """The table with what HEC-RAS will pass: the rating as written, and the flow over the weir."""
-    structure = written_structure(outlet, staged)
-    rated = with_rating(table, structure.rating(), review.units)
-    over_weir = weir_of(structure, review.units).overflow(table.stage)
-    if over_weir[-1] > 1e-9 * table.discharge[-1]:
-        overtopping = "less what its weir passes (the CSV has the total)"
-    else:
-        overtopping = "overtopping included, as its weir lies above the table"
-    review.placed(table, f"its discharge is the outlet rating of {outlet.name}, {overtopping}")
-    return replace(rated, discharge=rated.discharge + over_weir)
-
-
-# --- A dam's rating as the downstream boundary in a steady or unsteady flow file.
+# --- A downstream boundary in a steady or unsteady flow file
 
 
 def _write_boundary(
     review: ProjectConflicts, placed: PlacedPlan, target: BoundaryTarget
 ) -> tuple[DamTable, ...]:
+    """Stage one dam's rating as a downstream boundary, and return the tables as they read back."""
     path, files, tables = review.path, review.draft.files, list(review.tables)
     flow, geometries, index, end = target.flow, target.geometries, target.dam, target.end
     table = tables[index]
@@ -165,12 +127,13 @@ def _write_boundary(
     return tuple(tables)
 
 
-# --- Dams into a geometry file: storage tables, outlet ratings and new inline structures.
+# --- Storage areas and structures in a geometry file
 
 
 def _write_geometry(
     reviews: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: GeometryTarget
 ) -> tuple[DamTable, ...]:
+    """Stage storage tables and outlet ratings, and return the tables as they read back."""
     review = reviews[0]
     path, files, tables = review.path, review.draft.files, list(review.tables)
     geometry, areas, outlets = target.geometry, target.areas, target.outlets
@@ -211,6 +174,7 @@ def _review_site(
     dam_above: ReachSite | None,
     flows: list[FlowFile],
 ) -> None:
+    """Compare the valley above a site, and the floods that reach it, with the study's."""
     review.valley_storage(table, site, dam_above)
     if dam_above is None:  # further down, the dams above have changed the flood
         for flow in flows:
@@ -225,6 +189,7 @@ def _review_area(
     flows: list[FlowFile],
     replaced: bool,
 ) -> None:
+    """Compare a storage area's volume, inflows and initial stage with the study's."""
     if len(rows := area_volumes(area, review.units, table.crest)) > 1:
         low, high = np.interp([table.stage[0], table.crest], *rows.T)
         review.storage(table, high - low, f'storage area "{area.name}" holds', replaced)
@@ -235,33 +200,77 @@ def _review_area(
                 review.area_start(table, flow, area.name)
 
 
-# --- Edits a flow or geometry file of an existing HEC-RAS project.
+# --- A dam's outlet: a new structure, or the rating of an existing one
 
 
-def write_into(
-    target: RasTarget, path: Path, draft: ExportDraft, placed: PlacedPlan
-) -> WrittenTables:
-    project, units = target.project, target.units
-    review = ProjectConflicts(draft, path, units, placed.tables)
-    # Each dam is held against the floods of its own branch. The notes are shared.
-    reviews = {
-        number: replace(review, draft=replace(draft, plan=plan))
-        for numbers, plan in placed.branches
-        for number in numbers
-    }
-    if isinstance(target, BoundaryTarget):
-        tables = _write_boundary(reviews[target.dam], placed, target)
-    else:
-        tables = _write_geometry(reviews, placed, target)
-    if project and draft.files.read(path) != read_bytes(path):
-        _name_stale_files(project, path)
-    return WrittenTables(tables, units, tuple(review.notes))
+_NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
 
 
-def _name_stale_files(project: RasProjectFile, path: Path) -> None:
-    if stale := project.computed_from(path):
+def _review_outlet(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> None:
+    """Warn of what may keep HEC-RAS from passing the dam's flow at this outlet."""
+    structure, site, branch = outlet.structure, outlet.site, review.draft.study
+    if branch.tailwater is None and dam.name == branch.dams[-1].name:
         warn(
-            f"With {path.name} edited, these files are out of date: "
-            f"{', '.join(file.name for file in stale)}. Open the project in HEC-RAS and compute "
-            "again; its Linux engine alone would run the old inputs."
+            f"{table.name}: the study has a free outfall, and an outlet rating never feels the "
+            f"water below {outlet.name}. If that water stands on the dam, add a [tailwater]."
         )
+    _warn_of_old_version(outlet)
+    rows = outlet_rating(outlet, table, dam, review.units)
+    if site and outlet.is_whole:
+        distance = weir_footprint(site, dam, review.units)[0] * review.units.factor("length")
+        if distance > _NEAR * dam.height:
+            warn(
+                f"{table.name}: HEC-RAS takes the pool's level at {site.above.location}, "
+                f"{review.show(distance, 'length')} above the dam. Add a section at its face."
+            )
+    elif structure:
+        _review_existing(review, table, structure, rows)
+
+
+def _warn_of_old_version(outlet: OutletSite) -> None:
+    place = outlet.site.above if outlet.site else outlet.structure
+    assert place is not None
+    file = place.block.file
+    if (version := file.whole.value("Program Version")).startswith(("1", "2", "3", "4")):
+        warn(
+            f"{file.path.name} was saved by HEC-RAS {version}, and we know outlet ratings only in "
+            "files of 5.0 and later. An older HEC-RAS may pass nothing through the dam: run the "
+            "model in 5.0 or later.",
+            grave=True,
+        )
+
+
+def _review_existing(
+    review: ProjectConflicts, table: DamTable, structure: StructureBlock, rows: Floats
+) -> None:
+    """Warn of what a user's own structure adds to the rating `rows`, or may cut from them."""
+    if others := structure.other_outlets():
+        warn(
+            f"{structure.name} also has {', '.join(others)}. HEC-RAS adds their flow to the "
+            "dam's, and peak_error leaves it out. Remove them unless they are meant to stay."
+        )
+    if not structure.rating_layout_is_known:
+        kind = "this form of inline structure" if structure.location else "a connection"
+        review.inferred(f"the outlet rating of {kind}")
+    if rows[-1, 0] > (highest := structure.highest_headwater()):
+        unit = review.units.length
+        warn(
+            f"{table.name}: the rating reaches {rows[-1, 0]:.7g} {unit}, and HEC-RAS tabulates "
+            f"{structure.name} only up to {highest:.7g} {unit} (Conn HTab HWMax). Raise the "
+            "headwater maximum in the connection's HTab parameters."
+        )
+
+
+def _read_back(
+    review: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
+) -> DamTable:
+    """Return the table with what HEC-RAS will pass: the written rating plus the weir's flow."""
+    structure = written_structure(outlet, staged)
+    rated = with_rating(table, structure.rating(), review.units)
+    over_weir = weir_of(structure, review.units).overflow(table.stage)
+    if over_weir[-1] > 1e-9 * table.discharge[-1]:
+        overtopping = "less what its weir passes (the CSV has the total)"
+    else:
+        overtopping = "overtopping included, as its weir lies above the table"
+    review.placed(table, f"its discharge is the outlet rating of {outlet.name}, {overtopping}")
+    return replace(rated, discharge=rated.discharge + over_weir)

@@ -1,4 +1,9 @@
-"""New HEC-RAS files: a whole project, and for a cascade also a flow file for each dam."""
+"""This module writes a study as a whole new HEC-RAS project, and proves it by solving it.
+
+The project has one reach through all the dams' pools, and an unsteady plan of the flood. The last
+dam's rating is the downstream boundary, and every other dam is an inline structure. For a cascade,
+each dam also gets a flow file of its own.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -49,32 +54,34 @@ from hecbridge.simulation._flood import level_peaks
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import DEFAULT_START, flood_of
 
-# --- The cross sections of a new project, in SI: a study's [reach], and a short reach for each
-# pool.
+# --- Cross sections for a study's [reach] and for each pool
 #
 # A pool becomes a level, prismatic reach whose width at each stage is the pool's area over the
 # reach's length, so that it holds the stage-storage table. It is short, so that its water stays
 # level, and it has a little dead storage below the invert, so that it is never dry.
 
 
-_DEAD_DEPTH = 0.08  # of the dam's height; an export into the project takes that for one datum
+_DEAD_DEPTH = 0.08  # of the dam's height: so little that --into still finds the same datum
 _POOL_CELLS, _POOL_ROUGHNESS = 3, 0.02
 _POOL_LENGTH = 5.0  # dam heights, at the most
 _LEAST_AREA = 0.002  # of the pool's mean area under the flood
-_FROUDE = 0.3
+_FROUDE = 0.3  # the largest Froude number in a pool's reach
 _EASING = 0.01  # of the height: to each side of a row, over which the width changes
 _MOST_AREAS = MOST_SECTION_POINTS // 4  # each takes two points on either bank
 _TRACE = 1e-3  # of a pool's storage, below which its error is not judged as a share
-_STEEP_FROUDE = 0.8  # from which the mixed flow option acts
+_STEEP_FROUDE = 0.8  # the Froude number from which the mixed flow option acts
 FEWEST_CELLS = (40, 160)  # the second is for a steep front, or the drawdown to an open dam
 _MOST_CELLS = 400
+_GAP = 0.005  # across a structure, as a share of the shorter reach beside it
+
+_Pools = list[list[NewSection]]  # the cross sections of each pool, upstream first
 
 
 @dataclass(frozen=True, eq=False)
 class PrismaticReach:
-    """Equal, evenly spaced cross sections that end at a dam."""
+    """A run of equal, evenly spaced cross sections that ends at a dam, in SI."""
 
-    points: Floats  # of the last: rows of (offset, elevation)
+    points: Floats  # of the last section: rows of (offset, elevation)
     manning_n: float
     length: float
     cells: int
@@ -82,6 +89,7 @@ class PrismaticReach:
 
 
 def _reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int) -> PrismaticReach:
+    """Return a study's [reach] in at least `fewest` cells, deep enough for `peak_flow` [m3/s]."""
     height = float(table.stage[-1] - table.invert)
     cells = math.ceil(reach.length * reach.slope / (0.02 * (table.crest - table.invert)))
     cells = min(max(cells, fewest), _MOST_CELLS)
@@ -95,7 +103,7 @@ def _reach_prism(reach: Channel, table: DamTable, peak_flow: float, fewest: int)
 
 
 def _is_steep(reach: Channel, peak_flow: float) -> bool:
-    """Whether uniform flow comes near to critical at any discharge up to the peak."""
+    """Return whether uniform flow comes near to critical at any flow up to `peak_flow` [m3/s]."""
     width, side = reach.bottom_width, reach.side_slope
     depth, flow = 0.01, 0.0
     while reach.slope > 0 and flow < peak_flow:
@@ -108,6 +116,7 @@ def _is_steep(reach: Channel, peak_flow: float) -> bool:
 
 
 def _pool_prism(table: DamTable, peak_stage: float) -> PrismaticReach:
+    """Return a short, level reach that holds a pool's storage, sized for `peak_stage` [m]."""
     height = table.crest - table.invert
     stage, area = _areas(table)
     flooded = max(peak_stage, table.stage[1])
@@ -132,7 +141,10 @@ def _pool_prism(table: DamTable, peak_stage: float) -> PrismaticReach:
 
 
 def _areas(table: DamTable) -> tuple[Floats, Floats]:
-    """Stages, and the area between each two. No section overhangs, so no area is above a larger."""
+    """Return stages [m], and the pool's area [m2] between each two of them.
+
+    A cross section cannot overhang, so rows are left out until the area never shrinks upwards.
+    """
     stage, storage, rows = table.stage, table.storage, [0]
     while (row := rows[-1]) < len(stage) - 1:
         chords = (storage[row + 1 :] - storage[row]) / (stage[row + 1 :] - stage[row])
@@ -142,7 +154,7 @@ def _areas(table: DamTable) -> tuple[Floats, Floats]:
 
 
 def _thinned(stage: Floats, storage: Floats) -> tuple[Floats, Floats]:
-    """No more rows than a section can hold. Those go first whose loss moves the storage least."""
+    """Return as many rows as a section can hold, dropping first those that matter least."""
     while len(stage) > _MOST_AREAS + 1:
         rises, areas = np.diff(stage), np.diff(storage) / np.diff(stage)
         gained = np.diff(areas) * rises[:-1] * rises[1:] / (rises[:-1] + rises[1:])
@@ -151,12 +163,62 @@ def _thinned(stage: Floats, storage: Floats) -> tuple[Floats, Floats]:
     return stage, storage
 
 
-# --- Solves a new HEC-RAS project from its own bytes, and holds its peak against the study's.
+def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
+    """Return the sets of cross sections to try. A [reach] may have a second, closer set."""
+    routed, reach = draft.plan.routed, draft.study.reach
+    peaks = routed.peak_stage.tolist() if routed else [table.crest for table in tables]
+    prisms = [_pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
+    if reach is None:
+        return [_sections(draft, tables, prisms)]
+    trials = (_reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
+    distinct = {prism.cells: prism for prism in trials}
+    return [_sections(draft, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
 
 
-LIMIT = 0.02
-_LATE = 1.2  # times the tables' time of peak as level pools, by when the project's has passed too
-_OTHER_START = 0.01  # of a pool's peak storage
+def _peak_inflow(draft: ExportDraft, tables: tuple[DamTable, ...]) -> float:
+    """Return the flood's peak [m3/s], or with no flood the top of the first dam's table."""
+    routed = draft.plan.routed
+    return float(routed.inflow.max() if routed else tables[0].discharge[-1])
+
+
+def _sections(
+    draft: ExportDraft, tables: tuple[DamTable, ...], prisms: list[PrismaticReach]
+) -> _Pools:
+    """Return each pool's cross sections in the project's units, with a structure between pools.
+
+    Stations are distances from the last dam, except that they jump by 2 across a structure.
+    """
+    scale, foot = draft.study.units.factor("length"), 0.0
+    pools: _Pools = []
+    for index, prism in reversed(list(enumerate(prisms))):
+        pool = [
+            NewSection(
+                format_number(foot + distance / scale),
+                (prism.points + np.array([0, prism.slope * distance])) / scale,
+                prism.manning_n,
+                prism.length / prism.cells / scale if distance else 0.0,
+            )
+            for distance in np.linspace(prism.length, 0, prism.cells + 1)
+        ]
+        if pools:
+            gap = _GAP * min(prism.length, prisms[index + 1].length) / scale
+            table, units = tables[index], draft.study.units
+            rows = outlet_rows(table, table.discharge, units)
+            offsets = np.concatenate([pool[-1].points[:, 0], pools[-1][0].points[:, 0]])
+            station = format_number(foot - 1)
+            dam = own_structure(table, units, station, offsets, gap / 4, gap / 2, rows)
+            pool[-1] = replace(pool[-1], length=gap, structure=dam)
+        pools.append(pool)
+        foot += prism.length / scale + 2
+    return pools[::-1]
+
+
+# --- The proof, which solves the project from its own bytes
+
+
+LIMIT = 0.02  # the share by which the project's peak may miss the study's without a warning
+_LATE = 1.2  # the project has peaked by this multiple of the level pools' time to peak
+_OTHER_START = 0.01  # of a pool's peak storage: a difference at the start that is worth naming
 
 
 def _project_error(
@@ -168,11 +230,12 @@ def _project_error(
     flood: RoutedFlood,
     tables: tuple[DamTable, ...],
 ) -> float | None:
-    """The last dam's peak outflow against the full model's, as a signed fraction.
+    """Solve the project as a river, and return the signed relative error of its peak outflow.
 
-    `contents` are the files by their suffixes. The plan computes at `step`, and the peak is what
-    its `output` interval shows. Its inflows are steady for the first `calm` seconds. With no
-    solution there is a warning, and no figure.
+    The error is that of the last dam, against the full model. `contents` are the files by their
+    suffixes. The plan computes every `step` seconds, and the peak is what an interval of `output`
+    seconds shows. The inflows are steady for the first `calm` seconds, which are skipped. If the
+    solver fails, there is a warning and the result is None.
     """
     run, units = flood.run, flood.study.units
     level = level_peaks(flood.tabled(tables)[0], float(run.seconds[-1]), tolerance=1e-4)
@@ -203,7 +266,11 @@ def _project_error(
 
 
 def _cause(flood: RoutedFlood, tables: tuple[DamTable, ...], starts: Floats) -> str:
-    """In steady flow every pool is full to its lowest outlet, however little passes."""
+    """Return a sentence on the first pool that HEC-RAS starts at another stage, or else "".
+
+    `starts` are the pools' stages [m] in steady flow, in which each is full to its lowest outlet
+    however little passes.
+    """
     for table, start, peak in zip(tables, starts, flood.run.peak_storage, strict=True):
         ours, theirs = np.interp([table.start_stage, start], table.stage, table.storage)
         if abs(theirs - ours) > _OTHER_START * peak:
@@ -215,14 +282,9 @@ def _cause(flood: RoutedFlood, tables: tuple[DamTable, ...], starts: Floats) -> 
     return ""
 
 
-# --- A whole new HEC-RAS project: one reach through all the dams' pools, and a plan of the flood.
-#
-# The last dam's rating is the downstream boundary, and any other's is an inline structure.
+# --- The project's files
 
 
-_Pools = list[list[NewSection]]  # the sections of each
-
-_GAP = 0.005  # across a structure, as a share of the shorter reach beside it
 _NO_BETTER = 0.005  # of the peak: a gain that is not worth a less usual plan
 _MIXED = "The plan has the mixed flow option on, as the flow comes near to critical depth."
 
@@ -242,6 +304,11 @@ class _ProjectDraft:
 
 
 def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
+    """Stage the project's four files, and return the tables as they read back.
+
+    Shorter intervals, closer sections and the mixed flow option are tried until the peak is within
+    `LIMIT` of the study's.
+    """
     study, title, flood = draft.study, draft.stem, next(iter(draft.plan.floods), None)
     units, tables = study.units, draft.plan.tables(study.units)
     meshes = _meshes(draft, tables)
@@ -293,7 +360,7 @@ def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
 
 
 def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
-    """If none is proved, the first that is about as good as any."""
+    """Return the first project within `LIMIT`, or else the first that is about as good as any."""
     tried = []
     for project in projects:
         if project.miss <= LIMIT:
@@ -304,6 +371,7 @@ def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
 
 
 def _layout(draft: ExportDraft) -> str:
+    """Return the note that tells the user what the project consists of."""
     study = draft.study
     pools = "cross sections that hold the stage-storage table, and stand for no real ground"
     what = f"the [reach], then {pools}" if study.reach else pools
@@ -321,55 +389,10 @@ def _geometry(title: str, pools: _Pools) -> bytes:
     return geometry_file(title, REACH, [section for pool in pools for section in pool])
 
 
-def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
-    """The sections, and for a [reach] the same again with closer ones."""
-    routed, reach = draft.plan.routed, draft.study.reach
-    peaks = routed.peak_stage.tolist() if routed else [table.crest for table in tables]
-    prisms = [_pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
-    if reach is None:
-        return [_sections(draft, tables, prisms)]
-    trials = (_reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
-    distinct = {prism.cells: prism for prism in trials}
-    return [_sections(draft, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
-
-
-def _peak_inflow(draft: ExportDraft, tables: tuple[DamTable, ...]) -> float:
-    routed = draft.plan.routed
-    return float(routed.inflow.max() if routed else tables[0].discharge[-1])
-
-
-def _sections(
-    draft: ExportDraft, tables: tuple[DamTable, ...], prisms: list[PrismaticReach]
-) -> _Pools:
-    """Each pool's, in the project's units. Stations are distances, but for 2 across a structure."""
-    scale, foot = draft.study.units.factor("length"), 0.0
-    pools: _Pools = []
-    for index, prism in reversed(list(enumerate(prisms))):
-        pool = [
-            NewSection(
-                format_number(foot + distance / scale),
-                (prism.points + np.array([0, prism.slope * distance])) / scale,
-                prism.manning_n,
-                prism.length / prism.cells / scale if distance else 0.0,
-            )
-            for distance in np.linspace(prism.length, 0, prism.cells + 1)
-        ]
-        if pools:
-            gap = _GAP * min(prism.length, prisms[index + 1].length) / scale
-            table, units = tables[index], draft.study.units
-            rows = outlet_rows(table, table.discharge, units)
-            offsets = np.concatenate([pool[-1].points[:, 0], pools[-1][0].points[:, 0]])
-            station = format_number(foot - 1)
-            dam = own_structure(table, units, station, offsets, gap / 4, gap / 2, rows)
-            pool[-1] = replace(pool[-1], length=gap, structure=dam)
-        pools.append(pool)
-        foot += prism.length / scale + 2
-    return pools[::-1]
-
-
 def _plan(
     draft: ExportDraft, duration: int, output: int, computation: int, mixed_flow: bool
 ) -> bytes:
+    """Return the content of the plan file. The duration and both intervals are in seconds."""
     study = draft.study
     lowest = min(dam.height for dam in study.dams)
     tolerance = min(0.003, lowest / 1000) / study.units.factor("length")
@@ -392,13 +415,14 @@ def _read_back(
     )
 
 
-# --- New HEC-RAS files: a whole project, and for a cascade also a flow file for each dam.
+# --- The whole export: the project, and a flow file for each dam of a cascade
 
 
 _HEAD, _END = (Location(REACH.river, REACH.reach, station) for station in ("1000", "0"))
 
 
 def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
+    """Stage a new project and any further flow files, and return the tables as they read back."""
     written = _write_project(draft, folder)
     study, tables, notes = draft.study, draft.plan.tables(draft.study.units), list(written.notes)
     if len(tables) > 1:
@@ -416,7 +440,7 @@ def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
 
 
 def _inflow_of(draft: ExportDraft, index: int) -> Flood | None:
-    """All that enters one dam's pool."""
+    """Return all that enters one dam's pool, or None if the study has no flood."""
     if not draft.plan.floods:
         return None
     flood = draft.plan.floods[0]
@@ -432,6 +456,7 @@ def _inflow_of(draft: ExportDraft, index: int) -> Flood | None:
 def _write_alone(
     draft: ExportDraft, path: Path, inflow: Flood | None, table: DamTable | None
 ) -> None:
+    """Stage a flow file that belongs to no plan, with an inflow, a dam's rating or both."""
     units, inflows = draft.study.units, []
     if inflow and draft.plan.routed:
         sampling = samplings([inflow], draft.plan.routed)[0]

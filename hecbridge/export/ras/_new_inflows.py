@@ -1,4 +1,8 @@
-"""The inflows of a new HEC-RAS project, and the time step that they ask of its plan."""
+"""This module makes the inflow hydrographs of a new HEC-RAS project, and picks its time step.
+
+HEC-RAS takes a hydrograph only at even steps, and only at one of its own intervals. It starts in
+steady flow at the first ordinate, and it cannot run dry.
+"""
 
 import math
 from collections.abc import Sequence
@@ -26,29 +30,31 @@ from hecbridge.simulation._flood import named_inflows
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import flood_of
 
-# --- Floods at the even steps of a HEC-RAS hydrograph.
+# --- Floods at even steps
 
 
 MINUTE = 60  # the shortest hydrograph or output interval in any real file that we have seen
-_PEAK_LOSS = 0.001  # that sampling a flood at even steps may cost without a warning
-_MINUTE_LOSS = 0.05  # beyond which a minute does not give the same flood
+_PEAK_LOSS = 0.001  # the share of a peak or volume that sampling may lose without a warning
+_MINUTE_LOSS = 0.05  # the loss beyond which a step of a minute is not worth trying
 _RAMP = 2e-3  # of a rectangle's duration: the step over which either jump is spread
-_HANDY_ORDINATES, _MOST_ORDINATES = 1000, 20_000
+_HANDY_ORDINATES, _MOST_ORDINATES = 1000, 20_000  # to start from, and at the most
 _PROBES_PER_FLOOD = 100  # in the time that the flood takes to change
-_EITHER_SIDE = np.array([-1e-3, 1e-3])  # s
+_EITHER_SIDE = np.array([-1e-3, 1e-3])  # s, just before and just after a jump
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    step: int  # a key of INTERVALS
-    flows: Floats  # (floods, times)
+    """One or more floods, sampled at one of HEC-RAS's intervals."""
+
+    step: int  # [s], a key of INTERVALS
+    flows: Floats  # [m3/s], as (flood, time)
     loss: float  # the largest share by which a peak or a volume is off
 
 
 def samplings(floods: Sequence[Flood], routed: PoolRun) -> list[Sampling]:
-    """The floods at the longest of HEC-RAS's intervals that keeps every peak and volume.
+    """Return the floods at the longest interval of HEC-RAS that keeps every peak and volume.
 
-    If that is under a minute, and a minute comes near, the floods at a minute stand before it.
+    If that is under a minute, and a minute loses little, the floods at a minute are listed first.
     """
     duration = float(routed.seconds[-1])
     probes = [_probes(flood, duration) for flood in floods]
@@ -88,7 +94,7 @@ def _is_rectangle(flood: Flood) -> TypeGuard[ShapedFlood]:
 
 
 def _ordinates(flood: Flood, seconds: Floats) -> Floats:
-    """HEC-RAS starts in steady flow at the first, so a flood that begins with a jump steps up."""
+    """Return a flood's flows [m3/s] at even `seconds`. One that begins with a jump steps up."""
     flows = sample_flood(flood, seconds)
     if _is_rectangle(flood):
         # The mean of the step before keeps the volume, wherever in a step the flood ends.
@@ -99,6 +105,7 @@ def _ordinates(flood: Flood, seconds: Floats) -> Floats:
 
 
 def _loss(flood: Flood, probes: Floats, flows: Floats, seconds: Floats) -> float:
+    """Return the larger of the shares by which sampled `flows` miss a flood's peak and volume."""
     wanted = _peak_and_volume(probes, sample_flood(flood, probes))
     within = seconds.clip(max=probes[-1])
     kept = _peak_and_volume(within, np.interp(within, seconds, flows))
@@ -106,7 +113,7 @@ def _loss(flood: Flood, probes: Floats, flows: Floats, seconds: Floats) -> float
 
 
 def _probes(flood: Flood, duration: float) -> Floats:
-    """Times between which the flood is as good as straight."""
+    """Return times [s] between which the flood is as good as straight."""
     if isinstance(flood, SeriesFlood):
         corners = flood.seconds
     else:  # a rectangle ends in a jump
@@ -119,7 +126,7 @@ def _peak_and_volume(seconds: Floats, flows: Floats) -> Floats:
     return np.array([flows.max(), np.trapezoid(flows, seconds)])
 
 
-# --- The inflows of a new HEC-RAS project, and the time step that they ask of its plan.
+# --- The project's inflows and time step
 
 
 REACH = Location("River", "Reach")
@@ -129,7 +136,7 @@ _LARGEST_MINIMUM = 0.01  # of the peak outflow
 
 
 def sampled_inflows(flood: RoutedFlood) -> list[Sampling]:
-    """The flood at the head and then each side inflow, at each interval that is worth a trial."""
+    """Return the samplings to try, each of the flood at the head and then every side inflow."""
     sides = (side for side in flood.study.side_inflows if side)
     return samplings([flood_of(flood.study), *sides], flood.run)
 
@@ -140,7 +147,7 @@ def placed_inflows(
     tables: tuple[DamTable, ...],
     pools: list[list[NewSection]],
 ) -> tuple[list[NewHydrograph], list[str]]:
-    """The flood at the head, and each side inflow inside its pool; and notes on any change."""
+    """Return hydrographs for the head and for each side inflow's pool, and notes on any change."""
     study, notes = flood.study, []
     joined = [at for at, side in enumerate(study.side_inflows) if side]
     step, flows = sampling.step, sampling.flows.copy()
@@ -167,12 +174,12 @@ def placed_inflows(
 
 
 def calm_seconds(inflows: list[NewHydrograph]) -> float:
-    """For how many seconds every inflow keeps its first value."""
+    """Return the time [s] for which every inflow keeps its first value."""
     return min(one.step * max(int(np.argmax(one.flows != one.flows[0])) - 1, 0) for one in inflows)
 
 
 def _minimum_flow(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> float:
-    """So little that no pool, starting in steady flow, loses more than a trace of its storage."""
+    """Return a flow [m3/s] so small that, held steady, it fills only a trace of any pool."""
     flows = []
     for table, peak in zip(tables, flood.run.peak_storage.tolist(), strict=True):
         wet = slice(max(np.count_nonzero(table.discharge <= 0) - 1, 0), None)
@@ -186,7 +193,10 @@ def _minimum_flow(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> float:
 
 
 def computation_step(flood: RoutedFlood, interval: int) -> int:
-    """It divides the hydrograph's `interval`. A flood that a cascade spreads allows a longer."""
+    """Return the plan's computation step [s], which divides the hydrograph's `interval` [s].
+
+    It follows the quickest inflow, but may be longer where a cascade spreads the flood.
+    """
     scale = min(map(flood_time_scale, named_inflows(flood.study).values()))
     if len(flood.study.dams) > 1 and not flood.study.reach:
         released = SeriesFlood(flood.run.seconds, flood.run.outflow[-1].clip(min=0))
