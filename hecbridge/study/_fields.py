@@ -8,9 +8,12 @@ import re
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 from hecbridge._errors import InputError
+from hecbridge._notices import warn
+from hecbridge._series import Floats
 from hecbridge._units import SI, Dimension, UnitSystem
 
 # --- Tables, and the numbers in them
@@ -21,6 +24,8 @@ _NUMBER_AND_SUFFIX = re.compile(rf"(.*?)\s*({_PERCENT}|{'|'.join(_DEGREES)})?\s*
 # Far beyond any dam in any unit, yet the laws' powers of such numbers still fit a float.
 _SMALLEST, _LARGEST = 1e-30, 1e13
 SANE_SIZES = f"between {_SMALLEST:g} and {_LARGEST:g} in size"
+# Round figures beyond the highest lakes, the largest reservoirs and the floods of the Amazon.
+_MOST: dict[Dimension, float] = {"length": 6500.0, "area": 1e10, "volume": 2.5e11, "flow": 4e5}
 
 _T = TypeVar("_T")
 
@@ -90,6 +95,16 @@ def _not_boolean(value: object) -> object:
 def is_absurd(value: Any) -> Any:
     """Return whether a number, or each of an array, is too large or too small to compute with."""
     return (abs(value) > _LARGEST) | ((abs(value) < _SMALLEST) & (value != 0))
+
+
+def question_values(place: str, values: Floats, dimension: Dimension, units: UnitSystem) -> None:
+    """Warn if a table holds an SI value beyond any real dam or flood, as a wrong unit gives."""
+    largest = float(np.nanmax(np.abs(values), initial=0))
+    if largest > _MOST[dimension]:
+        warn(
+            f"{place}: {units.show(largest, dimension)} is beyond any real dam or flood. "
+            "Check the value and its unit."
+        )
 
 
 def dimension_of_field(table: BaseModel, name: str) -> Dimension | None:

@@ -1,7 +1,7 @@
 """Reads the hydrographs, curves and cross sections in the files that a study names, in SI.
 
 Each reader picks the series or columns that were meant, refuses what cannot be routed, and warns of
-values that suggest a wrong unit.
+values that suggest a wrong unit. A study that names no file does not import this module.
 """
 
 import re
@@ -36,60 +36,15 @@ from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._sections import read_section
 from hecbridge.formats.tables._table import Column, Table, read_table
 from hecbridge.hydraulics._storage import conic_storage
+from hecbridge.study._fields import question_values
 from hecbridge.study.dams._schema import SectionSpec
-
-# --- Values that no real dam or flood has
-
-
-# Round figures beyond the highest lakes, the largest reservoirs and the floods of the Amazon.
-_MOST: dict[Dimension, float] = {"length": 6500.0, "area": 1e10, "volume": 2.5e11, "flow": 4e5}
-_WIDTHS = (0.2, 2000.0)  # of a square pool, in depths
-_FILLERS = (999, 9999, 99999, 999999, 9999999)
-_SHORTEST_FLOOD = 60.0  # s
-
-
-def question_values(place: str, values: Floats, dimension: Dimension, units: UnitSystem) -> None:
-    """Warn if a table holds an SI value beyond any real dam or flood, as a wrong unit gives."""
-    largest = float(np.nanmax(np.abs(values), initial=0))
-    if largest > _MOST[dimension]:
-        warn(
-            f"{place}: {units.show(largest, dimension)} is beyond any real dam or flood. "
-            "Check the value and its unit."
-        )
-
-
-def question_pool(place: str, stage: Floats, volume: Floats, units: UnitSystem) -> None:
-    """Warn if a stage-storage table [m, m3] makes a pool far too narrow or wide for its depth."""
-    depth, held = stage[-1] - stage[0], volume[-1] - volume[0]
-    if held > 0 and not _WIDTHS[0] < np.sqrt(held / depth) / depth < _WIDTHS[1]:
-        warn(
-            f"{place}: {units.show(held, 'volume')} in a depth of {units.show(depth, 'length')} "
-            f"makes a pool of {units.show(held / depth, 'area')}, which is most unlikely. "
-            "Check the unit of the table."
-        )
-
-
-def _question_series(place: str, seconds: Floats, written: Floats) -> None:
-    """Warn if a series holds a code for a missing value, such as 9999, or lasts under a minute.
-
-    `written` has the values in the file's own unit.
-    """
-    is_filler = np.isin(np.floor(np.abs(written)), _FILLERS)
-    if is_filler.any() and not is_filler.all():
-        filler = written[is_filler][0]
-        if abs(filler) > 3 * np.nanmax(np.abs(written[~is_filler]), initial=0):
-            warn(
-                f"{place}: {filler:.10g} looks like a code for a missing value, but is read as a "
-                "real one. If it is a code, correct the row or delete it."
-            )
-    if (duration := seconds[-1] - seconds[0]) < _SHORTEST_FLOOD:
-        warn(f"{place}: the whole series lasts {duration:g} s. Check the unit of its times.")
-
 
 # --- Hydrographs
 
 
 _YEARLY = 200 * 86400.0  # s
+_SHORTEST_FLOOD = 60.0  # s
+_FILLERS = (999, 9999, 99999, 999999, 9999999)  # common codes for a missing value
 # What a caller asks for, and the variables that serve it, best first.
 _SERVED_BY = {"flow": ("inflow", "flow"), "outflow": ("flow",), "stage": ("stage",)}
 
@@ -119,7 +74,7 @@ def read_flow_series(
     """
     records = _candidates(path, id, options)
     if identify(path) == "table":
-        records = _by_column(records, _SERVED_BY[variable][0]) or records
+        records = _best_by_heading(records, _SERVED_BY[variable][0]) or records
     record = _choose(path, records, _SERVED_BY[variable])
     series, place = record.load(), f'{path}, "{record.id}"'
     dimension = DIMENSIONS[variable_of(variable)]
@@ -166,7 +121,7 @@ def _candidates(path: Path, id: str | None, options: TableOptions | None) -> lis
     return found
 
 
-def _by_column(records: list[Record], variable: str) -> list[Record]:
+def _best_by_heading(records: list[Record], variable: str) -> list[Record]:
     """Return the record whose heading fits best, or none unless just one run or sheet has such."""
     runs: dict[str, list[Record]] = defaultdict(list)
     for record in records:
@@ -240,6 +195,23 @@ def _require_usable(series: Series, place: str, drop_gaps: bool, may_be_negative
         )
 
 
+def _question_series(place: str, seconds: Floats, written: Floats) -> None:
+    """Warn if a series holds a code for a missing value, such as 9999, or lasts under a minute.
+
+    `written` has the values in the file's own unit.
+    """
+    is_filler = np.isin(np.floor(np.abs(written)), _FILLERS)
+    if is_filler.any() and not is_filler.all():
+        filler = written[is_filler][0]
+        if abs(filler) > 3 * np.nanmax(np.abs(written[~is_filler]), initial=0):
+            warn(
+                f"{place}: {filler:.10g} looks like a code for a missing value, but is read as a "
+                "real one. If it is a code, correct the row or delete it."
+            )
+    if (duration := seconds[-1] - seconds[0]) < _SHORTEST_FLOOD:
+        warn(f"{place}: the whole series lasts {duration:g} s. Check the unit of its times.")
+
+
 def _warn_of_missing_rows(series: Series, place: str) -> None:
     steps = np.diff(series.seconds())
     usual = np.median(steps)
@@ -308,12 +280,12 @@ def read_curve(
     name, y = _value_column(table, x, wanted[1])
     numeric = [column for column in table.columns if column.is_numeric()]
     x, y = by_position(table, numeric, {wanted[0]: x, " or ".join(wanted[1]): y})
-    stage = _complete(x, "stage", units)
+    stage = _filled_column(x, "stage", units)
     rows = np.arange(len(table))
     if stage.size > 1 and (np.diff(stage) < 0).all():  # written from the top down
         rows = rows[::-1]
     _require_rising(x, rows, stage[rows], is_strict=True)
-    values = _complete(y, name, units, lowest=rows[0] if name == "storage" else None)[rows]
+    values = _filled_column(y, name, units, lowest=rows[0] if name == "storage" else None)[rows]
     if variable_in(y) == SLICE:
         values = _summed(y, rows, values)
     else:
@@ -360,7 +332,9 @@ def _value_column(
     return names[0], choose(columns, variable_of(names[0])) if x else None
 
 
-def _complete(column: Column, name: str, units: UnitSystem, lowest: int | None = None) -> Floats:
+def _filled_column(
+    column: Column, name: str, units: UnitSystem, lowest: int | None = None
+) -> Floats:
     """Return a column in SI, and refuse an empty cell in any row but `lowest`.
 
     Sheets often leave out the volume in their lowest row, since nothing lies below it.

@@ -15,15 +15,16 @@ from hecbridge.files._text import find_file
 from hecbridge.formats._variables import DIMENSIONS, variable_of
 from hecbridge.hydraulics._dam import Curve, Dam, Ground
 from hecbridge.hydraulics._storage import conic_storage
-from hecbridge.study._fields import FileTableSpec
+from hecbridge.study._fields import FileTableSpec, question_values
 from hecbridge.study._schema import RasTailwaterSpec
-from hecbridge.study._table_files import question_pool, question_values
 from hecbridge.study.dams import _schema as schema
 from hecbridge.study.dams._outlets import RatingSpec
 from hecbridge.study.floods._schema import SeriesSpec
 
 if TYPE_CHECKING:
     from hecbridge.formats.tables._rows import TableOptions
+
+_WIDTHS = (0.2, 2000.0)  # of a plausible square pool, in depths
 
 
 @dataclass
@@ -60,7 +61,7 @@ class TableSources:
         else:
             stage, name, values = self._columns(spec, key, ("storage", "area"))
             volume = conic_storage(stage, values) if name == "area" else values
-            question_pool(f"{self.study}: {key}", stage, volume, self.units)
+            _question_pool(f"{self.study}: {key}", stage, volume, self.units)
         span = f"{self._length(stage[0])} to {self._length(stage[-1])}"
         if (
             stage[-1] <= invert
@@ -227,6 +228,17 @@ class TableSources:
         return (
             f"{self.study}: {key}: the table starts at {self._length(first)}, so it is extended "
             f"down to the invert at {self._length(invert)}"
+        )
+
+
+def _question_pool(place: str, stage: Floats, volume: Floats, units: UnitSystem) -> None:
+    """Warn if a stage-storage table [m, m3] makes a pool far too narrow or wide for its depth."""
+    depth, held = stage[-1] - stage[0], volume[-1] - volume[0]
+    if held > 0 and not _WIDTHS[0] < np.sqrt(held / depth) / depth < _WIDTHS[1]:
+        warn(
+            f"{place}: {units.show(held, 'volume')} in a depth of {units.show(depth, 'length')} "
+            f"makes a pool of {units.show(held / depth, 'area')}, which is most unlikely. "
+            "Check the unit of the table."
         )
 
 

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pytest
 from support.studies import RATINGS, example_a, example_b, load, save
 
@@ -147,3 +150,13 @@ def test_tables_and_series_come_from_files_beside_the_study():
     assert result.dams[0].peak_inflow == pytest.approx(400 * 0.3048**3)
     assert result.seconds[result.dams[0].inflow.argmax()] == 7200
     assert result.start.isoformat() == "2029-12-31T22:00:00"
+
+
+def test_a_study_that_names_no_file_loads_no_reader_of_tables_or_dss():
+    readers = {"hecbridge.formats.dss", "hecbridge.formats.tables._table"}
+    code = (
+        "import sys, hecbridge; hecbridge.load_study(sys.argv[1]);"
+        f"print({readers} & set(sys.modules))"
+    )
+    command = [sys.executable, "-c", code, RATINGS / "riahi-example-2.toml"]
+    assert subprocess.run(command, capture_output=True, check=True).stdout.strip() == b"set()"
