@@ -104,12 +104,12 @@ def sensitivity(
             raise InputError(f"--points: {points} cannot cross a range. Give 2 or more.")
         SENSITIVITY_POINTS.require(points, "--points")
         variations = parse_variations(loaded, vary) if vary else _default_variations(loaded)
-        own = _respond(loaded, math.nan)
+        own = _routed_response(loaded, math.nan)
         if own.status != "ok":
             warn(f"As the study stands, {own.status}.")
         if own.overtopped:
             warn("As the study stands, a dam is overtopped.", grave=True)
-        keys = tuple(_cross(loaded, variation, points) for variation in variations)
+        keys = tuple(_across_range(loaded, variation, points) for variation in variations)
     return SensitivityResult(
         unit_labels(loaded.units),
         own.delta_q_percent,
@@ -151,10 +151,10 @@ def _default_range(study: Study, key: Key) -> Variation:
     return Variation(key, min(valid), max(valid))
 
 
-def _cross(study: Study, variation: Variation, points: int) -> KeySensitivity:
+def _across_range(study: Study, variation: Variation, points: int) -> KeySensitivity:
     """Return the responses at `points` values across one range, and warn of what they show."""
     key, values = variation.key, np.linspace(variation.low, variation.high, points).tolist()
-    responses = tuple(_case(study, key, value) for value in values)
+    responses = tuple(_response_at(study, key, value) for value in values)
     failed = [one for one in responses if one.status != "ok"]
     if len(failed) == points:
         raise InputError(f"--vary {key.name}: no value can be routed. {failed[0].status}.")
@@ -179,21 +179,21 @@ def _cross(study: Study, variation: Variation, points: int) -> KeySensitivity:
     return KeySensitivity(key.name, unit_of(study, key), key.value, responses)
 
 
-def _case(study: Study, key: Key, value: float) -> Response:
+def _response_at(study: Study, key: Key, value: float) -> Response:
     """Return the response with one key changed, or with a status that says why there is none."""
     if fault := fault_of(study, key, value):
         return Response(value, fault)
     varied = revised(study, {key: value})
     try:
         with collecting() as warnings:
-            response = _respond(varied, value)
+            response = _routed_response(varied, value)
     except SolverError as error:
         return Response(value, str(error).rstrip("."))
     new = (warning for warning in varied.warnings if warning not in study.warnings)
     return replace(response, warnings=(*warnings, *new))
 
 
-def _respond(study: Study, value: float) -> Response:
+def _routed_response(study: Study, value: float) -> Response:
     """Route the study as it stands, and return its response under the label `value`."""
     trial, flood, end = route_trial(study), whole_inflow(study), run_duration(study)
     outflow, time = float(trial.outflow[-1]), float(trial.time[-1])

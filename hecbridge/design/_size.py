@@ -140,7 +140,28 @@ def _given_targets(
         yield AllowedPeak("stage", "length", index, level, ACCURACY * dam.height, case)
 
 
-def review_targets(study: Study) -> Iterator[AllowedPeak]:
+def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
+    """Return a review's limits for all the floods, and refuse a key that would move them.
+
+    Outflows come first, so that the answer is the most open dam that meets them.
+    """
+    targets = [target for one in floods for target in _flood_targets(one)]
+    if not targets:
+        raise InputError(
+            "size: there is no target. Give --peak-outflow, --peak-stage or both; or give the "
+            "study [criteria], [before] or a [[flood]] with an allowed_outflow."
+        )
+    if key.routes[0][0] in ("flood", "before", "criteria") or (
+        key.routes[0][0] == "inflow" and floods[0].event.before
+    ):
+        raise InputError(
+            f"--solve-for: {key.name} moves the study's limits too. Give --peak-outflow or "
+            "--peak-stage, or solve for a key of the dam."
+        )
+    return sorted(targets, key=lambda target: target.quantity != "outflow")
+
+
+def _flood_targets(study: Study) -> Iterator[AllowedPeak]:
     """Yield a review's limits for one flood: its allowed outflow, and the criteria at every dam.
 
     The criteria must hold on clean rock, and on clogged rock too if they name a clogging.
@@ -227,10 +248,10 @@ def size(
     with collecting():  # the warnings that count are those of the sized study
         loaded = as_study(study)
     named = None if dam is None else find_dam(loaded, dam)
-    key = _key(loaded, solve_for, named)
+    key = _key_to_solve(loaded, solve_for, named)
     index = _sized_dam(key) if named is None else named
     is_review = peak_outflow is None and peak_stage is None
-    floods = _floods(loaded, flood, is_review)
+    floods = _floods_to_meet(loaded, flood, is_review)
     if is_review:
         targets = _review_targets(floods, key)
         loaded = replace(loaded, spec=_without_duration(loaded.spec))
@@ -244,7 +265,7 @@ def size(
         value = solve(search, targets)
         outcome = search.trial(value)
         governing = max(targets, key=lambda target: target.excess(outcome))
-        routed = _routed(revised(loaded, {key: value}), band, governing.case.flood, cases)
+        routed = _route_governing(revised(loaded, {key: value}), band, governing.case.flood, cases)
         buildable = _is_buildable(routed.study)
         _warn_of_shared_value(key)
         detention = _compare_formulas(routed)
@@ -277,7 +298,9 @@ def size(
     )
 
 
-def _routed(sized: Study, band: Band, flood: str | None, cases: list[DesignCase]) -> RouteResult:
+def _route_governing(
+    sized: Study, band: Band, flood: str | None, cases: list[DesignCase]
+) -> RouteResult:
     """Return the governing flood routed on clean rock, and give the warnings of every case."""
     routed = route(sized, band=band, flood=flood)
     for message in routed.warnings:
@@ -289,7 +312,7 @@ def _routed(sized: Study, band: Band, flood: str | None, cases: list[DesignCase]
     return routed
 
 
-def _key(study: Study, solve_for: str | None, index: int | None) -> Key:
+def _key_to_solve(study: Study, solve_for: str | None, index: int | None) -> Key:
     """Return the key to solve for, in the dam at `index` or in every dam.
 
     By default it is the rockfill's length, or else the size of an outlet.
@@ -334,34 +357,13 @@ def _sized_dam(key: Key) -> int:
     return int(dams.pop()) if len(dams) == 1 else -1
 
 
-def _floods(study: Study, flood: str | None, is_review: bool) -> list[Study]:
+def _floods_to_meet(study: Study, flood: str | None, is_review: bool) -> list[Study]:
     """Return the study under each flood to be met. A flood named "all" is taken as that flood."""
     names = [name.casefold() for name in study.flood_names]
     is_all = is_review if flood is None else str(flood).casefold() == "all" and "all" not in names
     floods = each_flood(study) if is_all else [under_flood(study, flood)]
     flood_of(floods[0])
     return floods
-
-
-def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
-    """Return a review's limits for all the floods, and refuse a key that would move them.
-
-    Outflows come first, so that the answer is the most open dam that meets them.
-    """
-    targets = [target for one in floods for target in review_targets(one)]
-    if not targets:
-        raise InputError(
-            "size: there is no target. Give --peak-outflow, --peak-stage or both; or give the "
-            "study [criteria], [before] or a [[flood]] with an allowed_outflow."
-        )
-    if key.routes[0][0] in ("flood", "before", "criteria") or (
-        key.routes[0][0] == "inflow" and floods[0].event.before
-    ):
-        raise InputError(
-            f"--solve-for: {key.name} moves the study's limits too. Give --peak-outflow or "
-            "--peak-stage, or solve for a key of the dam."
-        )
-    return sorted(targets, key=lambda target: target.quantity != "outflow")
 
 
 def _without_duration(spec: StudyFile) -> StudyFile:
@@ -373,6 +375,9 @@ def _as_given(
     study: Study, given: float | str | None, dimension: Dimension, otherwise: float | None
 ) -> float | None:
     return otherwise if given is None else study.units.number(given, dimension, "")
+
+
+# --- Warnings about the answer
 
 
 def _is_buildable(study: Study) -> bool:

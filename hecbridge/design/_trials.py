@@ -134,6 +134,7 @@ class DesignPeaks:
         return max(trial.over_crest() for trials in self.trials.values() for trial in trials)
 
     def overtops(self) -> bool:
+        """Return whether a pool passes its crest in any case, by more than routing's error."""
         return self.over_crest() > ACCURACY
 
 
@@ -154,13 +155,13 @@ def route_cases(study: Study, cases: list[DesignCase], laws: tuple[str, ...]) ->
 
 def warn_if_idle(study: Study, key: Key) -> bool:
     """Warn if a key can have no effect on the peaks of the study's flood, and return whether so."""
-    causes = [_cause(study, route) for route in key.routes]
+    causes = [_why_idle(study, route) for route in key.routes]
     if all(causes):
         warn(f"{key.name} has no effect on the peaks of the study's flood: {causes[0]}.")
     return all(causes)
 
 
-def _cause(study: Study, route: Route) -> str:
+def _why_idle(study: Study, route: Route) -> str:
     """Return why the value at this route cannot move the peaks, or "" if it can."""
     match route:
         case ("dam", int(index), "rockfill", str(name)) if rock := study.dams[index].rockfill:

@@ -201,12 +201,12 @@ def init_study(
     if element is not None and source is None:
         raise InputError("--element names a part of a project. Give the project with --from.")
     with collecting() as warnings:
-        text = _blank() if source is None else _filled(_import(Path(source), element))
+        text = _example_text() if source is None else _imported_text(_import(Path(source), element))
         write_file(path, text.encode("utf-8", "replace"))
     return InitResult(path, tuple(warnings))
 
 
-def _blank() -> str:
+def _example_text() -> str:
     """Return the text of the example study."""
     head = _HEAD.format(name='"My creek"', units="SI", dam='"Dam"', invert=100, height=4.5)
     rockfill = _ROCKFILL.format(shape=_SHAPE.format(10, 2), length=36, face=18.4, d50=600)
@@ -231,7 +231,7 @@ def _import(source: Path, element: str | None) -> ImportedDam:
     return _from_ras.import_dam(source, element)
 
 
-def _filled(dam: ImportedDam) -> str:
+def _imported_text(dam: ImportedDam) -> str:
     """Return the text of an imported dam's study, and give its notes as warnings."""
     length, volume = dam.units.factors("length", "volume")
     name, notes = quoted(dam.name), list(dam.notes)

@@ -66,7 +66,7 @@ def input_section(study: Study) -> PageSection:
     """Return the section that lists the study's values, with a row for each of its tables."""
     spec, units = study.spec, study.units
     rows: list[list[str | SummaryCell]] = []
-    dams = _arrays(study.typed.get("dam"), len(spec.dam))
+    dams = _typed_tables(study.typed.get("dam"), len(spec.dam))
     for dam, written, typed in zip(study.dams, spec.dam, dams, strict=True):
         for at, row in enumerate(_rows("dam", written, typed, units)):
             rows.append(["" if at else dam.name, *row])
@@ -112,7 +112,7 @@ def _rows(
     key: str, table: Spec, typed: dict[str, Any], units: UnitSystem
 ) -> Iterator[list[str | SummaryCell]]:
     """Yield a table's own row, and then those of the tables in it."""
-    if values := "; ".join(_pairs(table, typed, units, is_named=key != "dam")):
+    if values := "; ".join(_keys_as_text(table, typed, units, is_named=key != "dam")):
         yield [key, SummaryCell(values, "prose")]
     yield from _inner_rows(f"{key}.", table, typed, units)
 
@@ -123,17 +123,21 @@ def _inner_rows(
     for name, value in table:
         tables = [value] if isinstance(value, Spec) else value
         if is_array_of_tables(tables) and name != skip:
-            for one, as_typed in zip(tables, _arrays(typed.get(name), len(tables)), strict=True):
+            for one, as_typed in zip(
+                tables, _typed_tables(typed.get(name), len(tables)), strict=True
+            ):
                 yield from _rows(prefix + name, one, as_typed, units)
 
 
-def _arrays(typed: object, count: int) -> list[dict[str, Any]]:
+def _typed_tables(typed: object, count: int) -> list[dict[str, Any]]:
     """Return the `count` tables of an array as they were typed, or empty ones if they were not."""
     tables = as_list(typed)
     return tables if isinstance(tables, list) and len(tables) == count else [{}] * count
 
 
-def _pairs(table: Spec, typed: dict[str, Any], units: UnitSystem, is_named: bool) -> Iterator[str]:
+def _keys_as_text(
+    table: Spec, typed: dict[str, Any], units: UnitSystem, is_named: bool
+) -> Iterator[str]:
     """Yield "key = value" for each key of a table that bears on the result."""
     values = dict(table) | (table.implied_values() if isinstance(table, OutletSpec) else {})
     for name in sorted(values, key=lambda name: name not in ("name", "kind")):
@@ -142,7 +146,7 @@ def _pairs(table: Spec, typed: dict[str, Any], units: UnitSystem, is_named: bool
             continue
         if isinstance(value, list):
             labels = map(units.label, _dimensions(type(table).model_fields[name].annotation))
-            yield _array(name, typed.get(name, value), ", ".join(map(unit_text, labels)))
+            yield _array_text(name, typed.get(name, value), ", ".join(map(unit_text, labels)))
         elif isinstance(value, float):
             yield _unbroken(f"{name} = {_quantity(value, typed.get(name), dimension, units)}")
         else:
@@ -180,7 +184,7 @@ def _dimensions(annotation: object) -> Iterator[Dimension]:
         yield from _dimensions(inner)
 
 
-def _array(name: str, values: list[Any], unit: str) -> str:
+def _array_text(name: str, values: list[Any], unit: str) -> str:
     """Return an array as it was typed if it is short, or else its count of rows."""
     if len(values) > _MOST_LISTED:
         return f"{name}: {len(values)} rows"
@@ -274,7 +278,7 @@ def dams_under(
         if table:
             caption += f" The {len(table.stage)} points were read back from the exported files."
             caption += f" Their tailwater is {table.tailwater}."
-        draw = partial(_curves, study, curves, list(by_law.values()), table, peak)
+        draw = partial(_draw_curves, study, curves, list(by_law.values()), table, peak)
         parts.append(views(plot_name("sketch", study, index), study, index, waters))
         parts.append(Plot(plot_name("rating", study, index), caption, draw, 3.3))
     return PageSection("The dam" if len(chain) == 1 else "The dams", parts)
@@ -303,7 +307,7 @@ def _under_each_law(study: Study, dam: Dam, band: Band) -> tuple[dict[str, Dam],
     return {law: variant.dams[0] for law, variant in variants.items()}, notes
 
 
-def _curves(
+def _draw_curves(
     study: Study,
     curves: DamCurves,
     by_law: list[Dam],
@@ -329,7 +333,7 @@ def _curves(
     whole = "all outlets" if len(shares) > 1 else "the study"
     rating.plot(values.discharge / flow, stage, color=BLUE, label=whole)
     if len(shares) > 1:
-        _shares(rating, {name: share / flow for name, share in shares.items()}, stage)
+        _draw_outlets(rating, {name: share / flow for name, share in shares.items()}, stage)
     storage.plot(values.storage / volume, stage, color=BLUE)
     if table:
         points = {"marker": "o", "ms": 3, "ls": "", "color": INK, "mfc": "white", "mew": 0.8}
@@ -345,7 +349,7 @@ def _curves(
     legend_above(figure, rating)
 
 
-def _shares(axes: Axes, flows: dict[str, Floats], stage: Floats) -> None:
+def _draw_outlets(axes: Axes, flows: dict[str, Floats], stage: Floats) -> None:
     """Plot the largest outlets, each from where it starts. Dashes tell them apart in grey print."""
     largest = sorted(flows, key=lambda name: -abs(flows[name]).max())[:_MOST_SHARES]
     looks = zip(cycle([ORANGE, GREEN, PURPLE, INK]), cycle(["--", "-.", (0, (2, 1))]))

@@ -31,19 +31,21 @@ def thin(x: Floats, curves: Floats, allowed: Floats, keep: Indices, most: int) -
     `curves` and `allowed` have one row for each curve. The ends and `keep` always stay.
     """
     stops = sorted({*keep.tolist(), len(x) - 1} - {0})
-    if rows := _walk(x, curves, _TIGHTEST * allowed, stops, most):
+    if rows := _longest_chords(x, curves, _TIGHTEST * allowed, stops, most):
         return np.array(rows)
     tight, loose, best = _TIGHTEST, _LOOSEST, [0, *stops]
     while loose > 1.02 * tight:
         middle = float(np.sqrt(tight * loose))
-        if rows := _walk(x, curves, middle * allowed, stops, most):
+        if rows := _longest_chords(x, curves, middle * allowed, stops, most):
             loose, best = middle, rows
         else:
             tight = middle
     return np.array(best)
 
 
-def _walk(x: Floats, curves: Floats, allowed: Floats, stops: list[int], most: int) -> list[int]:
+def _longest_chords(
+    x: Floats, curves: Floats, allowed: Floats, stops: list[int], most: int
+) -> list[int]:
     """Return the rows of the longest chords that stay within `allowed`, or none if over `most`."""
     rows = [0]
     for stop in stops:
@@ -101,6 +103,8 @@ class FineTable:
         self._free: Floats | None = None
         values = curves.at(self._depths)
         discharge = np.maximum.accumulate(np.where(self._depths > curves.sill, values.discharge, 0))
+        # Interpolated, so that it moves with a corner whose stage was rounded.
+        start_stage = float(np.interp(start - dam.invert, self._depths, stage))
         self._steady = self.table = DamTable(
             dam.name,
             dam.invert,
@@ -109,9 +113,7 @@ class FineTable:
             values.storage,
             discharge,
             values.overtopping,
-            float(
-                np.interp(start - dam.invert, self._depths, stage)
-            ),  # moves with a rounded corner
+            start_stage,
             tailwater,
             dam.sediment,
         )

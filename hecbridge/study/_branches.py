@@ -31,10 +31,10 @@ def study_for_a_model(study: StudyLike) -> Study:
     """
     with collecting() as warnings:
         loaded = as_study(study)
-    with collecting() as of_the_row:
+    with collecting() as about_the_row:
         branches_of(loaded, {})
     for message in warnings:
-        if message not in of_the_row:
+        if message not in about_the_row:
             warn(message)
     return loaded
 
@@ -125,7 +125,7 @@ def _as_written(study: Study, number: int) -> Dam:
 # --- The starting stage of a dam that replaces a reservoir
 
 
-_HAIR = 1e-3  # of the dam's height
+_NEGLIGIBLE_DEPTH = 1e-3  # of the dam's height
 
 
 def with_kept_starts(study: Study, old_start: Callable[[int], float | None]) -> Study:
@@ -134,15 +134,15 @@ def with_kept_starts(study: Study, old_start: Callable[[int], float | None]) -> 
     That water cannot drain, so an empty start would credit the dam with room that it never has.
     `old_start` takes a dam's number, and gives a stage [m] if the dam replaces a pool.
     """
-    dams = tuple(_kept(study, number, old_start) for number in range(len(study.dams)))
+    dams = tuple(_with_kept_start(study, number, old_start) for number in range(len(study.dams)))
     is_same = all(new is old for new, old in zip(dams, study.dams, strict=True))
     return study if is_same else replace(study, dams=dams)
 
 
-def _kept(study: Study, number: int, old_start: Callable[[int], float | None]) -> Dam:
+def _with_kept_start(study: Study, number: int, old_start: Callable[[int], float | None]) -> Dam:
     """Return the dam with the starting stage of the pool that it replaces, if it needs one."""
     dam = study.dams[number]
-    empty = dam.invert + dam.sediment + _HAIR * dam.height
+    empty = dam.invert + dam.sediment + _NEGLIGIBLE_DEPTH * dam.height
     sill = dam.invert + min(float(lowest_outlet(dam)), dam.height)
     is_flooded = dam is study.dams[-1] and still_stage(study.tailwater, dam) > sill
     if dam.initial_stage is not None or sill <= empty or is_flooded or _is_fed(study, number):
@@ -155,7 +155,8 @@ def _kept(study: Study, number: int, old_start: Callable[[int], float | None]) -
         f"replaces, up to {study.units.show(start, 'length')}. If its pool is to start empty, "
         f'give initial_stage = "{study.units.show(dam.invert + dam.sediment, "length")}".'
     )
-    if start < sill - _HAIR * dam.height:  # in place of the caution of a pool that starts empty
+    # This warning takes the place of the caution about a pool that starts empty.
+    if start < sill - _NEGLIGIBLE_DEPTH * dam.height:
         warn(
             f"{dam.name}: the pool starts {study.units.show(sill - start, 'length')} below its "
             "lowest outlet, in a space that never drains. If water or silt stands there, the true "

@@ -39,8 +39,6 @@ from hecbridge.study._schema import StudyFile
 Route = tuple[str | int, ...]  # table names and list indices, from the top of the study file
 
 TAGS = ("kind", "distribution")  # the keys that say which other keys a table has
-_KEPT = {"name", "scale", "allowed_outflow"}  # what a [[flood]] keeps when its kind changes
-_OR_FILE = ("pattern", "depths")  # keys that hold either a value or a table naming a file
 UNIT_KEYS = ("units", "format_version")  # these say what the study's numbers mean
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
@@ -80,13 +78,13 @@ class _KeyPlace:
 
 def study_keys(study: StudyContents) -> dict[str, Key]:
     """Return every key that the study has or could have, by name."""
-    return _gathered(_walk([StudyFile], study.spec, "", (), given_only=False))
+    return _keys_by_name(_walk([StudyFile], study.spec, "", (), given_only=False))
 
 
 def numeric_keys(study: StudyContents) -> dict[str, Key]:
     """Return the keys that hold one number in the tables that the study has, by name."""
     places = _walk([StudyFile], study.spec, "", (), given_only=True)
-    return _gathered(place for place in places if isinstance(place.value, float))
+    return _keys_by_name(place for place in places if isinstance(place.value, float))
 
 
 def _walk(
@@ -111,7 +109,7 @@ def _walk(
                 yield from _walk(inner, value[index], start, (*here, index), given_only=given_only)
 
 
-def _gathered(places: Iterable[_KeyPlace]) -> dict[str, Key]:
+def _keys_by_name(places: Iterable[_KeyPlace]) -> dict[str, Key]:
     """Return a key for each name, with all the places that the name leads to."""
     named: dict[str, list[_KeyPlace]] = {}
     for place in places:
@@ -205,35 +203,12 @@ def likeliest(name: str, known: Iterable[str]) -> str | None:
     return min(ending, key=len) if ending else nearest(name, keys)
 
 
-def assign(document: dict[str, Any], route: Route, value: object) -> None:
-    """Set one key of a parsed study file, or remove it with None."""
-    table: Any = document
-    for step in route[:-1]:
-        if isinstance(step, int):
-            table = table[step] if isinstance(table, list) else table  # [x] stands for one [[x]]
-        elif value is None and step not in table:
-            return
-        elif step in _OR_FILE and not isinstance(table.get(step), dict):
-            if value is None:
-                return
-            table[step] = {}
-            table = table[step]
-        else:
-            table = table.setdefault(step, {})
-    key = route[-1]
-    if key in TAGS and table.get(key) != str(value).lower():
-        for other in table.keys() - _KEPT:  # another kind has other keys
-            del table[other]
-    if value is None:
-        table.pop(key, None)
-    else:
-        table[key] = value
-
-
 # --- The tables as they were typed: tidied, changed by key, and written again
 
 
 _PLACE = "Study.replace"
+_KEPT = {"name", "scale", "allowed_outflow"}  # what a [[flood]] keeps when its kind changes
+_OR_FILE = ("pattern", "depths")  # keys that hold either a value or a table naming a file
 _LOWER_CASE_VALUES = (*TAGS, "law", "date_order")
 _SYSTEM_NAMES = {"ENGLISH": "US", "US CUSTOMARY": "US", "IMPERIAL": "US", "METRIC": "SI"}
 
@@ -252,7 +227,7 @@ def tidy_tables(table: Mapping[str, Any], path: Path) -> dict[str, Any]:
 
 def _tidy_value(key: str, value: object, path: Path) -> object:
     """Return a copy of a key's value, made of the types that TOML has."""
-    value = _plain(value)
+    value = _as_builtin(value)
     if isinstance(value, Mapping):
         return tidy_tables(value, path)
     if isinstance(value, list | tuple | range):
@@ -272,7 +247,7 @@ def _tidy_value(key: str, value: object, path: Path) -> object:
     return value
 
 
-def _plain(value: Any) -> object:
+def _as_builtin(value: Any) -> object:
     """Return a numpy, pandas or pathlib value as Python's own list, number, time or text."""
     if isinstance(value, np.datetime64):
         return value.astype("datetime64[us]").item()
@@ -310,6 +285,31 @@ def changed_tables(study: StudyContents, changes: Mapping[str, Any]) -> dict[str
     return document
 
 
+def assign(document: dict[str, Any], route: Route, value: object) -> None:
+    """Set one key of a parsed study file, or remove it with None."""
+    table: Any = document
+    for step in route[:-1]:
+        if isinstance(step, int):
+            table = table[step] if isinstance(table, list) else table  # [x] stands for one [[x]]
+        elif value is None and step not in table:
+            return
+        elif step in _OR_FILE and not isinstance(table.get(step), dict):
+            if value is None:
+                return
+            table[step] = {}
+            table = table[step]
+        else:
+            table = table.setdefault(step, {})
+    key = route[-1]
+    if key in TAGS and table.get(key) != str(value).lower():
+        for other in table.keys() - _KEPT:  # another kind has other keys
+            del table[other]
+    if value is None:
+        table.pop(key, None)
+    else:
+        table[key] = value
+
+
 def write_study(study: StudyContents, file: str | PathLike[str]) -> Path:
     """Write the study's tables as a TOML file, and return its path."""
     path = output_path(file, "a study", ".toml")
@@ -325,12 +325,12 @@ def _relocated(node: Any, old: Path, new: Path) -> Any:
     if not isinstance(node, dict):
         return node
     return {
-        key: _reached(value, old, new) if key == "file" else _relocated(value, old, new)
+        key: _relative_name(value, old, new) if key == "file" else _relocated(value, old, new)
         for key, value in node.items()
     }
 
 
-def _reached(name: str, old: Path, new: Path) -> str:
+def _relative_name(name: str, old: Path, new: Path) -> str:
     """Return the path from the `new` folder to the file that `name` finds from the `old` one."""
     if Path(name).is_absolute():
         return name

@@ -154,6 +154,41 @@ class Study(StudyContents, NotebookDisplay):
         return write_study(self, file)
 
 
+# --- Loading a study
+
+
+StudyLike = Study | str | PathLike[str]
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """Read a study file, and return the checked `Study`.
+
+    A study that cannot be used raises `InputError`, with the place, the cause and the fix.
+    """
+    path = Path(path)
+    try:
+        with collecting() as warnings, recording() as read:
+            text = read_text(path, limit=STUDY_BYTES)
+        study = study_from(parse_toml(text, path), path)
+    except InputError:
+        # A study may have any name, so the name is judged only when the file is no study.
+        kind = kind_of(path)
+        if kind is None or kind is STUDY or not path.is_file():
+            raise
+        raise wrong_kind(path, kind, "a study file (.toml)") from None
+    return replace(
+        study, warnings=(*warnings, *study.warnings), fingerprints=(*read, *study.fingerprints)
+    )
+
+
+def as_study(study: StudyLike) -> Study:
+    """Return a job's study, loaded if need be, and give its warnings as the job's."""
+    loaded = study if isinstance(study, Study) else load_study(study)
+    for message in loaded.warnings:
+        warn(message)
+    return loaded
+
+
 def study_from(document: Mapping[str, Any], path: Path) -> Study:
     """Return the checked study of tables already parsed. Its files are sought beside `path`."""
     if not isinstance(document, Mapping):
@@ -189,6 +224,9 @@ def _question_and_enforce(study: Study) -> None:
         raise InputError(" ".join([str(error), *others[:1]])) from None
 
 
+# --- The flood that a job routes
+
+
 def flood_of(study: Study) -> Flood:
     """Return the inflow above the first dam, and refuse a study that has none."""
     if study.inflow is None and study.flood_names:
@@ -219,46 +257,6 @@ def under_flood(study: Study, name: str | None) -> Study:
 def each_flood(study: Study) -> list[Study]:
     """Return the study set to route each `[[flood]]` in turn, or as it is if it has none."""
     return [under_flood(study, name) for name in study.flood_names] or [study]
-
-
-def _with_inflow(study: Study, flood: Flood) -> Study:
-    """The study with another flood above its first dam."""
-    return replace(study, event=replace(study.event, inflow=flood))
-
-
-# --- Loading a study
-
-
-StudyLike = Study | str | PathLike[str]
-
-
-def load_study(path: str | PathLike[str]) -> Study:
-    """Read a study file, and return the checked `Study`.
-
-    A study that cannot be used raises `InputError`, with the place, the cause and the fix.
-    """
-    path = Path(path)
-    try:
-        with collecting() as warnings, recording() as read:
-            text = read_text(path, limit=STUDY_BYTES)
-        study = study_from(parse_toml(text, path), path)
-    except InputError:
-        # A study may have any name, so the name is judged only when the file is no study.
-        kind = kind_of(path)
-        if kind is None or kind is STUDY or not path.is_file():
-            raise
-        raise wrong_kind(path, kind, "a study file (.toml)") from None
-    return replace(
-        study, warnings=(*warnings, *study.warnings), fingerprints=(*read, *study.fingerprints)
-    )
-
-
-def as_study(study: StudyLike) -> Study:
-    """Return a job's study, loaded if need be, and give its warnings as the job's."""
-    loaded = study if isinstance(study, Study) else load_study(study)
-    for message in loaded.warnings:
-        warn(message)
-    return loaded
 
 
 # --- The equations that a study uses

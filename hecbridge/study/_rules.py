@@ -163,7 +163,7 @@ _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _Range:
     """The ranges, in SI, outside which the values of some keys are questioned.
 
     A value outside `real` is questioned. So is a bare number outside `usual`, if another unit would
@@ -180,38 +180,38 @@ class _Rule:
 
 
 _LOGARITHM = "It is a moment of the peak's logarithm, not of the peak."
-_RULES = (
-    _Rule("inflow.time_* inflow.lag", (10, 60 * _DAY), (5 * _MINUTE, 4 * _DAY), "min h", "min h"),
-    _Rule("*.duration", (30, 200 * 365 * _DAY), (10 * _MINUTE, 10 * _DAY), "h min", "h min"),
-    _Rule("criteria.drawdown", (_MINUTE, 365 * _DAY), (_HOUR, 30 * _DAY), "h d", "h d"),
-    _Rule("inflow.scale", (0.01, 30), hint="It is a factor: 1.5 adds half."),
-    _Rule("run.step", (0.01, 31 * _DAY), (1, _HOUR), "h min", "h min"),
-    _Rule(
+_RANGES = (
+    _Range("inflow.time_* inflow.lag", (10, 60 * _DAY), (5 * _MINUTE, 4 * _DAY), "min h", "min h"),
+    _Range("*.duration", (30, 200 * 365 * _DAY), (10 * _MINUTE, 10 * _DAY), "h min", "h min"),
+    _Range("criteria.drawdown", (_MINUTE, 365 * _DAY), (_HOUR, 30 * _DAY), "h d", "h d"),
+    _Range("inflow.scale", (0.01, 30), hint="It is a factor: 1.5 adds half."),
+    _Range("run.step", (0.01, 31 * _DAY), (1, _HOUR), "h min", "h min"),
+    _Range(
         "inflow.depth inflow.depths", (0.001, 2), (0.005, 0.3), "mm cm", "in", is_never_in_feet=True
     ),
-    _Rule("inflow.area", (10, 7e12), (1000, 1e10), "km2 ha", "mi2 ft2"),
-    _Rule("inflow.curve_number", (20, 100), hint="Curve numbers run from about 30 to 100."),
-    _Rule("inflow.peak inflow.base_flow frequency.location frequency.scale", (0, 4e5)),
-    _Rule("frequency.ln_mean", (-12, 17), hint=_LOGARITHM),
-    _Rule("frequency.log10_mean", (-5, 7.5), hint=_LOGARITHM),
-    _Rule("frequency.ln_sd", (0, 3.5), hint=_LOGARITHM),
-    _Rule("frequency.log10_sd", (0, 1.5), hint=_LOGARITHM),
-    _Rule("dam.invert", (-450, 6000), hint="Check it, and the study's units."),
-    _Rule("dam.height", (0.05, 350), hint="It is measured from the invert."),
-    _Rule("dam.rockfill.width dam.spillway.length", (0, 20_000)),
-    _Rule("dam.rockfill.bed_slope", (0, 0.35), hint='It is fall over length. Did you mean "{}%"?'),
-    _Rule("dam.*.side_slope", (0, 200), hint="It is across, for one up."),
-    _Rule("dam.rockfill.length", (0.05, 2000), hint="It is the base, along the flow."),
-    _Rule("dam.rockfill.d50", (0.002, 3), (0.02, 1.2), "mm cm", "in"),
-    _Rule("dam.rockfill.porosity", (0.15, 0.7), hint="Rockfill has about 0.3 to 0.5."),
-    _Rule("dam.rockfill.face_angle", (6, 90), hint="It is in degrees: 2 to 1 is 26.6."),
-    _Rule("*.orifice.width *.orifice.height", (0.005, 50), (0.025, 3.5), "mm cm", "in"),
-    _Rule("*.diameter *.span *.rise", (0.005, 15), (0.01, 3.5), "mm cm", "in"),
-    _Rule("*.orifice.coefficient", (0.3, 1), hint="A sharp-edged opening has 0.6."),
-    _Rule("dam.storage.area", (0.01, 1e11), (20, 2e7), "ha km2", "ft2"),
-    _Rule("reach.length dam.storage.length", (0.5, 7e6), (10, 2e5), "km", "mi"),
-    _Rule("*.slope", (0, 0.35), hint='It is fall over length. Did you mean "{}%"?'),
-    _Rule("*.manning_n", (0.008, 0.25), hint="Channels have about 0.01 to 0.15."),
+    _Range("inflow.area", (10, 7e12), (1000, 1e10), "km2 ha", "mi2 ft2"),
+    _Range("inflow.curve_number", (20, 100), hint="Curve numbers run from about 30 to 100."),
+    _Range("inflow.peak inflow.base_flow frequency.location frequency.scale", (0, 4e5)),
+    _Range("frequency.ln_mean", (-12, 17), hint=_LOGARITHM),
+    _Range("frequency.log10_mean", (-5, 7.5), hint=_LOGARITHM),
+    _Range("frequency.ln_sd", (0, 3.5), hint=_LOGARITHM),
+    _Range("frequency.log10_sd", (0, 1.5), hint=_LOGARITHM),
+    _Range("dam.invert", (-450, 6000), hint="Check it, and the study's units."),
+    _Range("dam.height", (0.05, 350), hint="It is measured from the invert."),
+    _Range("dam.rockfill.width dam.spillway.length", (0, 20_000)),
+    _Range("dam.rockfill.bed_slope", (0, 0.35), hint='It is fall over length. Did you mean "{}%"?'),
+    _Range("dam.*.side_slope", (0, 200), hint="It is across, for one up."),
+    _Range("dam.rockfill.length", (0.05, 2000), hint="It is the base, along the flow."),
+    _Range("dam.rockfill.d50", (0.002, 3), (0.02, 1.2), "mm cm", "in"),
+    _Range("dam.rockfill.porosity", (0.15, 0.7), hint="Rockfill has about 0.3 to 0.5."),
+    _Range("dam.rockfill.face_angle", (6, 90), hint="It is in degrees: 2 to 1 is 26.6."),
+    _Range("*.orifice.width *.orifice.height", (0.005, 50), (0.025, 3.5), "mm cm", "in"),
+    _Range("*.diameter *.span *.rise", (0.005, 15), (0.01, 3.5), "mm cm", "in"),
+    _Range("*.orifice.coefficient", (0.3, 1), hint="A sharp-edged opening has 0.6."),
+    _Range("dam.storage.area", (0.01, 1e11), (20, 2e7), "ha km2", "ft2"),
+    _Range("reach.length dam.storage.length", (0.5, 7e6), (10, 2e5), "km", "mi"),
+    _Range("*.slope", (0, 0.35), hint='It is fall over length. Did you mean "{}%"?'),
+    _Range("*.manning_n", (0.008, 0.25), hint="Channels have about 0.01 to 0.15."),
 )
 
 
@@ -249,15 +249,15 @@ def _out_of_range(
             for item, written, label in zip(value, as_list(typed[name]), picks, strict=True):
                 inner = f"{shown}{name}.{label}." if len(value) > 1 else f"{shown}{name}."
                 yield from _out_of_range(item, written, f"{key}.", inner, units)
-        elif name in typed and (number := _telling_number(table, name, typed[name])):
-            for rule in _RULES:
-                if any(fnmatchcase(key, pattern) for pattern in rule.keys.split()) and (
-                    question := _question(rule, *number, units)
+        elif name in typed and (number := _typed_number(table, name, typed[name])):
+            for ranges in _RANGES:
+                if any(fnmatchcase(key, pattern) for pattern in ranges.keys.split()) and (
+                    question := _question(ranges, *number, units)
                 ):
                     yield shown + name, question
 
 
-def _telling_number(
+def _typed_number(
     table: Spec, name: str, typed: Any
 ) -> tuple[float, Dimension | None, bool] | None:
     """Return a key's number, its dimension, and whether it was typed without a unit.
@@ -279,17 +279,17 @@ def _is_bare(typed: object) -> bool:
 
 
 def _question(
-    rule: _Rule, value: float, dimension: Dimension | None, is_bare: bool, units: UnitSystem
+    ranges: _Range, value: float, dimension: Dimension | None, is_bare: bool, units: UnitSystem
 ) -> str:
     """Return the question about a value in the study's units, or "" if it is plausible."""
     si, number = value * (units.factor(dimension) if dimension else 1), six_digits(value)
-    is_in_feet = rule.is_never_in_feet and units.name == "US"
-    if dimension and is_bare and rule.usual and (is_in_feet or not _within(si, rule.usual)):
+    is_in_feet = ranges.is_never_in_feet and units.name == "US"
+    if dimension and is_bare and ranges.usual and (is_in_feet or not _within(si, ranges.usual)):
         meant = [
             f'"{number} {unit}"'
-            for unit in (rule.si if units.name == "SI" else rule.us).split()
+            for unit in (ranges.si if units.name == "SI" else ranges.us).split()
             if _within(
-                value * si_factor(unit, dimension, ""), rule.real if is_in_feet else rule.usual
+                value * si_factor(unit, dimension, ""), ranges.real if is_in_feet else ranges.usual
             )
         ]
         if meant:
@@ -297,11 +297,11 @@ def _question(
                 f"a bare {number} means {units.show(si, dimension)}, which is unlikely. "
                 f"Did you mean {' or '.join(meant)}? If not, write its unit."
             )
-    if _within(si, rule.real):
+    if _within(si, ranges.real):
         return ""
     shown = units.show(si, dimension) if dimension else number
-    size = "small" if si < rule.real[0] else "large"
-    return f"{shown} is too {size} for a real dam or flood. {rule.hint.format(number)}"
+    size = "small" if si < ranges.real[0] else "large"
+    return f"{shown} is too {size} for a real dam or flood. {ranges.hint.format(number)}"
 
 
 def _within(value: float, limits: tuple[float, float]) -> bool:

@@ -42,6 +42,8 @@ class FixedTailwaterSpec(Spec):
 
 
 class ManningChannelSpec(TrapezoidSpec):
+    """The keys of a trapezoidal channel that flows by Manning's formula."""
+
     slope: Annotated[Ratio, Field(gt=0, lt=1)]
     manning_n: Annotated[Number, Field(gt=0, le=1)]
 

@@ -72,7 +72,9 @@ def own_tables(spec: StudyFile, path: Path) -> FloodTables:
     )
     has_before = spec.before and (inflow or not spec.flood)
     return FloodTables(
-        inflow, sides, _changed(inflow, _given(spec.before), "before", path) if has_before else None
+        inflow,
+        sides,
+        _changed(inflow, _typed_keys(spec.before), "before", path) if has_before else None,
     )
 
 
@@ -80,11 +82,11 @@ def flood_tables(
     spec: StudyFile, flood: DesignFloodSpec, own: FloodTables, path: Path
 ) -> FloodTables:
     """Return the tables of one `[[flood]]`, which are the study's `own` with its changes."""
-    key, changes = f"flood.{flood.name}", _given(flood)
+    key, changes = f"flood.{flood.name}", _typed_keys(flood)
     start = KeyedFlood(key, flood.inflow) if flood.inflow else own.inflow
     inflow = _changed(start, changes, key, path)
-    said = _given(flood.inflow) | changes
-    rain = {name: said[name] for name in _RAIN if name in said and inflow.table.kind == "storm"}
+    typed = _typed_keys(flood.inflow) | changes
+    rain = {name: typed[name] for name in _RAIN if name in typed and inflow.table.kind == "storm"}
     return FloodTables(
         inflow,
         _sides(spec, flood, own, rain, path),
@@ -103,8 +105,8 @@ def _before(
 
     `[before]` changes the inflow first, then the flood's own keys do, and last `[flood.before]`.
     """
-    key, differences = f"flood.{flood.name}.before", _given(spec.before)
-    last = _given(flood.before)
+    key, differences = f"flood.{flood.name}.before", _typed_keys(spec.before)
+    last = _typed_keys(flood.before)
     if "kind" in last:
         return _changed(None, last, key, path)
     before = _changed(start, differences, key if flood.inflow else "before", path)
@@ -124,7 +126,7 @@ def _sides(
 ) -> tuple[KeyedFlood | None, ...]:
     """Return each dam's side inflow in a `[[flood]]`, with its `rain` and its `[[flood.dam]]`."""
     names, key = dam_names([dam.name for dam in spec.dam]), f"flood.{flood.name}.dam"
-    named = {table.name.strip().casefold(): _given(table) for table in flood.dam}
+    named = {table.name.strip().casefold(): _typed_keys(table) for table in flood.dam}
     sides = []
     for name, side in zip(names, own.sides, strict=True):
         changes = named.pop(name.strip().casefold(), None)
@@ -144,7 +146,7 @@ def _sides(
     return tuple(sides)
 
 
-def _given(table: Spec | None) -> dict[str, Any]:
+def _typed_keys(table: Spec | None) -> dict[str, Any]:
     """Return the keys of an inflow that were typed in a table, with their values."""
     written = table.model_fields_set if table else set()
     return {name: getattr(table, name) for name in ChangesSpec.model_fields if name in written}
@@ -165,7 +167,7 @@ def _changed(start: KeyedFlood | None, changes: dict[str, Any], key: str, path: 
     displaced = {old for new in changes for old in _DISPLACED.get(new, ())}
     if isinstance(changes.get("depths"), list):
         displaced.add("return_period")
-    kept = _given(start.table) if start and start.table.kind == kind else {}
+    kept = _typed_keys(start.table) if start and start.table.kind == kind else {}
     values = {name: value for name, value in kept.items() if name not in displaced} | changes
     for name in (name for name in changes if name not in table.model_fields):
         raise InputError(

@@ -112,10 +112,14 @@ GammaShape = Annotated[Number, Field(gt=0, le=1000)]
 
 
 class BaseFlowSpec(Spec):
+    """The key that every kind of inflow has: a steady flow that is added to the flood."""
+
     base_flow: Annotated[Flow, NOT_NEGATIVE] = 0.0
 
 
 class ShapedSpec(BaseFlowSpec):
+    """The keys of every flood that is given by a formula."""
+
     peak: Annotated[Flow, NOT_NEGATIVE]
 
 
