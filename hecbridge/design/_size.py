@@ -238,8 +238,9 @@ def size(
 ) -> SizeResult:
     """Find the value of one key at which the flood just keeps to an allowed outflow, stage or both.
 
-    `solve_for` is "length" (the default), "width", "d50", "spillway-length" or any numeric study
-    key. In a cascade every dam takes the same value, unless `dam` names one.
+    `solve_for` is "length", "width", "d50", "spillway-length" or any numeric study key. By default
+    it is the rockfill's length, or without rockfill the size of an outlet. In a cascade every dam
+    takes the same value, unless `dam` names one.
 
     `flood` is the name of a `[[flood]]`, or "all". With neither peak given, the limits are those of
     a review: each flood's allowed outflow, and the criteria. With `band` they must hold under every
