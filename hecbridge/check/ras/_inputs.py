@@ -65,8 +65,8 @@ def _geometry_edits(then: PlanInputs, now: PlanInputs, steady: bool) -> list[str
         sentences += _added_or_removed("storage or 2D area", then.areas, now.areas)
     places = defaultdict(list)
     for element, what in (
-        *_of_river(then.layout(), now.layout(), steady),
-        *_of_structures(then.dimensions(), now.dimensions()),
+        *_river_edits(then.layout(), now.layout(), steady),
+        *_structure_edits(then.dimensions(), now.dimensions()),
     ):
         places[what].append(element)
     return sentences + [
@@ -88,7 +88,7 @@ def _in_both(
     return ((at, old[key], item) for at, item in now.items() if (key := element_key(at)) in old)
 
 
-def _of_river(then: RiverLayout, now: RiverLayout, steady: bool) -> Iterator[tuple[str, str]]:
+def _river_edits(then: RiverLayout, now: RiverLayout, steady: bool) -> Iterator[tuple[str, str]]:
     # The last section of a reach has lengths, but nothing to measure them to.
     feet = {(each.location.river, each.location.reach): each for each in now.surveys}.values()
     # In unsteady flow the loss coefficients serve only structures and junctions.
@@ -99,7 +99,7 @@ def _of_river(then: RiverLayout, now: RiverLayout, steady: bool) -> Iterator[tup
         if _is_as_typed(old, new):
             continue
         ignored = then.unrecorded | unused | ({"reach lengths"} if new in feet else set())
-        changed = (what for what, same in _survey_parts(old, new).items() if not same)
+        changed = (what for what, same in _unchanged_parts(old, new).items() if not same)
         yield from ((name, what) for what in changed if what not in ignored)
     if then.junction_paths and JUNCTION_METHOD not in then.unrecorded:
         before, after = (_junctions(layout, steady) for layout in (then, now))
@@ -132,7 +132,7 @@ def _is_as_typed(then: SectionSurvey, now: SectionSurvey) -> bool:
     )
 
 
-def _survey_parts(then: SectionSurvey, now: SectionSurvey) -> dict[str, bool]:
+def _unchanged_parts(then: SectionSurvey, now: SectionSurvey) -> dict[str, bool]:
     """Say of each part of a cross section whether it is the same."""
     # It is not known whether HDF keeps a skewed section as typed or as projected.
     widths = np.ptp(then.points[:, 0]), np.ptp(now.points[:, 0]) * math.cos(math.radians(now.skew))
@@ -160,7 +160,7 @@ def _survey_parts(then: SectionSurvey, now: SectionSurvey) -> dict[str, bool]:
     }
 
 
-def _of_structures(
+def _structure_edits(
     then: Mapping[str, Dimensions], now: Mapping[str, Dimensions]
 ) -> Iterator[tuple[str, str]]:
     for name, old, new in _in_both(then, now):
@@ -226,8 +226,8 @@ def _furthest(points: Floats, line: Floats) -> float:
     starts, spans = line[:-1], np.diff(line, axis=0)
     offsets = points[:, None] - starts
     along = (offsets * spans).sum(axis=2) / np.maximum((spans**2).sum(axis=1), 1e-30)
-    gaps = offsets - along.clip(0, 1)[..., None] * spans
-    return float(np.hypot(*gaps.T).min(axis=0).max())
+    apart = offsets - along.clip(0, 1)[..., None] * spans
+    return float(np.hypot(*apart.T).min(axis=0).max())
 
 
 # --- `inputs`: are the inputs that the results recorded those that the project holds now?
@@ -259,13 +259,13 @@ def check_inputs(run: RasRun) -> Iterator[Check]:
     else:
         yield from (out_of_date(run, WHOLE_MODEL, edit) for edit in _plan_edits(run, run.plan))
         if not run.steady:
-            yield from _boundaries(run, run.as_run, run.saved)
-        yield from _pools(run, run.as_run, run.saved)
-        yield _geometry(run, run.as_run, run.saved)
+            yield from _check_boundaries(run, run.as_run, run.saved)
+        yield from _check_pools(run, run.as_run, run.saved)
+        yield _check_geometry(run, run.as_run, run.saved)
         yield from _late_structures(run, run.saved)
 
 
-def _geometry(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Check:
+def _check_geometry(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Check:
     if saved.geometry is None or not (as_run.sections or as_run.areas):
         reason = "The results or the project lack the geometry, so an edit to it is not seen."
         return skipped(run.name, WHOLE_MODEL, "inputs", reason)
@@ -329,25 +329,25 @@ def _late_structures(run: RasRun, saved: PlanInputs) -> Iterator[Check]:
         yield late_edit(run.name, WHOLE_MODEL, reason)
 
 
-def _boundaries(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
+def _check_boundaries(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
     if not (as_run.conditions and saved.conditions):
         reason = "The results or the project lack the boundary conditions."
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
         return
-    yield from _replaced(run, as_run, saved)
+    yield from _replaced_boundaries(run, as_run, saved)
     recorded = {(each.place, each.kind): each for each in as_run.conditions if len(each.table)}
     for now in saved.conditions:
         if (then := recorded.get((now.place, now.kind))) is None:
             continue
         if now.kind == NORMAL_DEPTH:
-            yield _same_slope(run, then, now)
+            yield _check_slope(run, then, now)
         elif now.kind == RATING and len(now.table):
-            yield _same(run, now.element, "rating", then.table, now.table)
+            yield _check_table(run, now.element, "rating", then.table, now.table)
         elif now.kind in HYDROGRAPHS and run.window:
-            yield _same_hydrograph(run, then, now, _planned_window(run, run.window))
+            yield _check_hydrograph(run, then, now, _planned_window(run, run.window))
 
 
-def _replaced(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
+def _replaced_boundaries(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
     """Fail each condition that has come, has gone, or is now of another kind."""
     then, now = (
         {each.place: each for each in inputs.conditions if each.kind in _AT_ENDS}
@@ -368,7 +368,7 @@ def _replaced(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Ch
         yield out_of_date(run, WHOLE_MODEL, reason)
 
 
-def _same_slope(run: RasRun, then: RecordedBoundary, now: RecordedBoundary) -> Check:
+def _check_slope(run: RasRun, then: RecordedBoundary, now: RecordedBoundary) -> Check:
     old, new = then.table[0, 1], now.table[0, 1]
     if not abs(old - new) > DIGITS * abs(new):
         return Check(run.name, now.element, "inputs", "pass")
@@ -376,7 +376,7 @@ def _same_slope(run: RasRun, then: RecordedBoundary, now: RecordedBoundary) -> C
     return out_of_date(run, now.element, reason)
 
 
-def _same_hydrograph(
+def _check_hydrograph(
     run: RasRun, then: RecordedBoundary, now: RecordedBoundary, window: tuple[datetime, datetime]
 ) -> Check:
     """Compare at the recorded times, which HEC-RAS takes from the hydrograph or from its steps."""
@@ -394,10 +394,10 @@ def _same_hydrograph(
     seconds, values = then.table[has_begun & (times <= length * (1 + _TIME_DIGITS))].T
     near = np.interp(seconds * (1 + _TIME_DIGITS * np.array([[-1], [0], [1]])), *table)
     size = np.ptp(near) if is_stage and near.size else np.abs(near).max(initial=0)
-    gaps = np.abs(values - near[1]) - np.ptp(near, axis=0) - DIGITS * np.abs(values)
-    if not np.any(gaps > _TYPED * size):
+    excess = np.abs(values - near[1]) - np.ptp(near, axis=0) - DIGITS * np.abs(values)
+    if not np.any(excess > _TYPED * size):
         return Check(run.name, now.element, "inputs", "pass")
-    at, unit = gaps.argmax(), units.length if is_stage else units.flow
+    at, unit = excess.argmax(), units.length if is_stage else units.flow
     reason = (
         f"The {now.kind.lower()} has changed. After {seconds[at] / 3600:.4g} h the run had "
         f"{values[at]:.6g} {unit}, and the flow file has {near[1, at]:.6g} {unit}."
@@ -411,16 +411,16 @@ def _kind_words(condition: RecordedBoundary | None) -> str:
     return "normal depth" if condition.kind == NORMAL_DEPTH else condition.kind.lower()
 
 
-def _pools(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
+def _check_pools(run: RasRun, as_run: PlanInputs, saved: PlanInputs) -> Iterator[Check]:
     then, now = (
         inputs.storage | {name: np.array([prism]) for name, prism in inputs.prisms.items()}
         for inputs in (as_run, saved)
     )
     for name in (each for each in now if each in then):
-        yield _same(run, name, "storage table", then[name], now[name])
+        yield _check_table(run, name, "storage table", then[name], now[name])
 
 
-def _same(run: RasRun, element: str, what: str, then: Floats, now: Floats) -> Check:
+def _check_table(run: RasRun, element: str, what: str, then: Floats, now: Floats) -> Check:
     if then.shape != now.shape:
         difference = f"{len(then)} rows, and the project's has {len(now)}"
     else:

@@ -79,23 +79,23 @@ class RasHydrographs:
     @property
     def start(self) -> Floats | None:
         """Rows of (stage, flow) at the first time, if the results have them all."""
-        return np.nan_to_num(self.values[:, 0].T) if self._whole[0] else None
+        return np.nan_to_num(self.values[:, 0].T) if self._is_complete[0] else None
 
     @cached_property
-    def _whole(self) -> NDArray[np.bool_]:
+    def _is_complete(self) -> NDArray[np.bool_]:
         return np.asarray(np.isfinite(self.values[0]).all(axis=1))
 
-    def first_whole(self) -> int:
+    def first_complete(self) -> int:
         early = self.seconds <= self.seconds[0] + _EARLY * np.ptp(self.seconds)
-        return int(np.argmax(self._whole & early))
+        return int(np.argmax(self._is_complete & early))
 
     def first_wet(self) -> int:
         """The first time, but the last, at which no cross section is nearly dry; or else 0."""
         depths = (self.values[0] - self.beds)[:-1, self.is_section]
         dry = (depths <= _WET * np.nanmax(depths, initial=0)).any(axis=1)
-        return int(np.argmax(~dry & (self._whole[:-1] | ~self._whole.any())))
+        return int(np.argmax(~dry & (self._is_complete[:-1] | ~self._is_complete.any())))
 
-    def gaps(self, ours: Floats) -> dict[str, ElementMiss]:
+    def misses(self, ours: Floats) -> dict[str, ElementMiss]:
         """For each element with results after the start. `ours` is shaped as `values`."""
         found = {}
         for column, name in reversed(list(enumerate(self.names))):
@@ -107,9 +107,11 @@ class RasHydrographs:
         return found
 
 
-def _theirs_over(setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel) -> RasHydrographs:
+def _ras_hydrographs(
+    model: UnsteadyModel, results: UnsteadyResults, submodel: Submodel
+) -> RasHydrographs:
     """At every time that they have, but for those between the stored values of a boundary."""
-    histories = [each for part in piece for each in _histories(setup, stored, part)]
+    histories = [each for part in submodel for each in _histories(model, results, part)]
     given = [each for each in histories if each]
     if not given:
         raise UnsupportedError("no stages and flows to compare")
@@ -118,7 +120,7 @@ def _theirs_over(setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel)
     )
     stride = 1 + len(seconds) * len(histories) // _MOST_VALUES
     kept = (counts == counts.max()) | (np.arange(len(seconds)) % stride == 0)
-    for part, columns in zip(piece, columns_of(piece), strict=True):
+    for part, columns in zip(submodel, columns_of(submodel), strict=True):
         for cause, column in zip(part.stored_ends, (columns[0], columns[-1]), strict=True):
             if cause and (bound := histories[column]):
                 kept &= np.isin(seconds, bound.seconds)
@@ -130,28 +132,28 @@ def _theirs_over(setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel)
         if history:
             _, rows, own = np.intersect1d(seconds, history.seconds, True, return_indices=True)
             values[:, rows, column] = history.stage[own], history.flow[own]
-    beds, scales = zip(*(_ground(setup, stored, part) for part in piece), strict=True)
-    sizes = [len(part.chain.beds) for part in piece]
+    beds, scales = zip(*(_beds_and_scales(model, results, part) for part in submodel), strict=True)
+    sizes = [len(part.chain.beds) for part in submodel]
     return RasHydrographs(
         seconds,
         values,
         np.concatenate(beds),
         np.repeat(scales, sizes, axis=0).T,
-        names_of(setup, piece),
-        np.repeat([part.kind == SECTION for part in piece], sizes).tolist(),
+        names_of(model, submodel),
+        np.repeat([part.kind == SECTION for part in submodel], sizes).tolist(),
     )
 
 
 def _histories(
-    setup: UnsteadyModel, stored: UnsteadyResults, part: SubmodelPart
+    model: UnsteadyModel, results: UnsteadyResults, part: SubmodelPart
 ) -> list[StageAndFlow | None]:
     if part.kind == SECTION:
-        return [stored.sections.get(at) for at in part.sections]
-    flow = stored.series(CONNECTION, part.name, "flow") if part.kind == CONNECTION else None
+        return [results.sections.get(at) for at in part.sections]
+    flow = results.series(CONNECTION, part.name, "flow") if part.kind == CONNECTION else None
     if part.kind == CONNECTION and flow is None:
         return [None, None]
-    sides = setup.connections[part.name][:2] if part.kind == CONNECTION else [part.name] * 2
-    stages = (stored.series(STORAGE_AREA, side, "stage") for side in sides)
+    sides = model.connections[part.name][:2] if part.kind == CONNECTION else [part.name] * 2
+    stages = (results.series(STORAGE_AREA, side, "stage") for side in sides)
     return [None if stage is None else _paired(stage, flow) for stage in stages]
 
 
@@ -162,16 +164,16 @@ def _paired(stage: Floats, flow: Floats | None) -> StageAndFlow:
     )
 
 
-def _ground(
-    setup: UnsteadyModel, stored: UnsteadyResults, part: SubmodelPart
+def _beds_and_scales(
+    model: UnsteadyModel, results: UnsteadyResults, part: SubmodelPart
 ) -> tuple[Floats, Floats]:
     """The beds of a part, and the greatest depth and flow of its whole reach."""
     if part.kind == SECTION:
-        beds, reach = part.chain.beds, setup.river.reach_of(part.sections[0]).sections
-        pairs = [(stored.sections.get(at), setup.river.sections[at].shape.bed) for at in reach]
+        beds, reach = part.chain.beds, model.river.reach_of(part.sections[0]).sections
+        pairs = [(results.sections.get(at), model.river.sections[at].shape.bed) for at in reach]
     else:
         beds = part.chain.beds + SUMP
-        pairs = list(zip(_histories(setup, stored, part), beds, strict=True))
+        pairs = list(zip(_histories(model, results, part), beds, strict=True))
     peaks = [(np.max(one.stage) - bed, np.max(np.abs(one.flow))) for one, bed in pairs if one]
     return beds, np.fmax.reduce([*peaks, (_LEAST_SCALE, _LEAST_SCALE)])
 
@@ -194,30 +196,30 @@ class Recomputation:
     """Without `gaps`, the `note` says why there is no solution."""
 
     note: str
-    gaps: dict[str, ElementMiss] = field(default_factory=dict)
+    misses: dict[str, ElementMiss] = field(default_factory=dict)
     wrong: frozenset[str] = frozenset()
 
     def agreeing(self, limit: float) -> int:
-        return sum(gap.share <= limit for gap in self.gaps.values())
+        return sum(miss.share <= limit for miss in self.misses.values())
 
     def differs_by(self, seconds: float, limit: float) -> bool:
         """Whether it has no solution, or leaves the limit by that time."""
-        early = (gap.shares[:, gap.seconds <= seconds] for gap in self.gaps.values())
-        return not self.gaps or any(np.any(shares > limit) for shares in early)
+        early = (miss.shares[:, miss.seconds <= seconds] for miss in self.misses.values())
+        return not self.misses or any(np.any(shares > limit) for shares in early)
 
 
-def is_bare(piece: Submodel) -> bool:
+def is_open_channel(submodel: Submodel) -> bool:
     """Whether it is open channel alone, in which we know HEC-RAS's method well."""
-    return len(piece) == 1 and not piece[0].chain.structures
+    return len(submodel) == 1 and not submodel[0].chain.structures
 
 
-def best_attempt(
-    setup: UnsteadyModel, stored: UnsteadyResults, piece: Submodel, limits: Limits
+def recompute(
+    model: UnsteadyModel, results: UnsteadyResults, submodel: Submodel, limits: Limits
 ) -> Recomputation:
     try:
-        theirs = _theirs_over(setup, stored, piece)
-        return _SubmodelSolver(setup, stored, piece, limits).best(
-            theirs.since(theirs.first_whole())
+        ras = _ras_hydrographs(model, results, submodel)
+        return _SubmodelSolver(model, results, submodel, limits).best(
+            ras.since(ras.first_complete())
         )
     except UnsupportedError as error:
         return Recomputation(f"It is not solved again, since the plan has {error}.")
@@ -225,115 +227,113 @@ def best_attempt(
 
 @dataclass(frozen=True, eq=False)
 class _SubmodelSolver:
-    setup: UnsteadyModel
-    stored: UnsteadyResults
-    piece: Submodel
+    model: UnsteadyModel
+    results: UnsteadyResults
+    submodel: Submodel
     limits: Limits
 
-    def best(self, theirs: RasHydrographs) -> Recomputation:
+    def best(self, ras: RasHydrographs) -> Recomputation:
         """As the plan says; and failing that from a wetter start, or with another scheme."""
-        scheme, note, limit = self.setup.scheme, "", self.limits.approximate
-        found = [self._attempt(scheme, theirs, note)]
-        row = theirs.first_wet()
-        if row and found[0].differs_by(theirs.seconds[row], limit):
-            theirs, hours = theirs.since(row), theirs.seconds[row] / 3600
+        scheme, note, limit = self.model.scheme, "", self.limits.approximate
+        tries = [self._attempt(scheme, ras, note)]
+        row = ras.first_wet()
+        if row and tries[0].differs_by(ras.seconds[row], limit):
+            ras, hours = ras.since(row), ras.seconds[row] / 3600
             note = f" The river starts nearly dry, so the comparison begins after {hours:.4g} h."
-            found.append(self._attempt(scheme, theirs, note))
+            tries.append(self._attempt(scheme, ras, note))
         if (
-            self.stored.run.plan is None
-            and not found[-1].wrong
-            and found[-1].differs_by(np.inf, limit)
+            self.results.run.plan is None
+            and not tries[-1].wrong
+            and tries[-1].differs_by(np.inf, limit)
         ):
             mixed = Scheme(scheme.theta, scheme.averaging, *MIXED_FLOW)
             assumed = " For want of the plan file, the mixed flow option is assumed."
-            found.append(self._attempt(mixed, theirs, note + assumed))
-        if not any(each.gaps for each in found):
-            ours = " The plan's own scheme did not converge, as in mixed flow, so ours was used."
-            found.append(self._attempt(STURDY, theirs, note + ours))
-        return max(found, key=lambda each: (bool(each.gaps), each.agreeing(limit)))
+            tries.append(self._attempt(mixed, ras, note + assumed))
+        if not any(each.misses for each in tries):
+            sturdy = " The plan's own scheme did not converge, as in mixed flow, so ours was used."
+            tries.append(self._attempt(STURDY, ras, note + sturdy))
+        return max(tries, key=lambda each: (bool(each.misses), each.agreeing(limit)))
 
-    def _attempt(self, scheme: Scheme, theirs: RasHydrographs, note: str) -> Recomputation:
+    def _attempt(self, scheme: Scheme, ras: RasHydrographs, note: str) -> Recomputation:
         try:
-            ours, froude = self._solved(scheme, self.piece, theirs)
+            ours, froude = self._solved(scheme, self.submodel, ras)
         except SolverError as error:
             return Recomputation(f"Our solver could not repeat the run. {error}")
-        gaps, limit = theirs.gaps(ours), self.limits.approximate
-        off = {name for name, gap in gaps.items() if gap.share > limit}
-        if not (off and is_bare(self.piece)) or scheme is STURDY:
-            return Recomputation(note, gaps)
-        if options := options_left_out(self.stored.run):
-            return Recomputation(f"{note} The plan has {options[0]}, which we leave out.", gaps)
+        misses, limit = ras.misses(ours), self.limits.approximate
+        off = {name for name, miss in misses.items() if miss.share > limit}
+        if not (off and is_open_channel(self.submodel)) or scheme is STURDY:
+            return Recomputation(note, misses)
+        if options := options_left_out(self.results.run):
+            return Recomputation(f"{note} The plan has {options[0]}, which we leave out.", misses)
         if froude > 1 and scheme.froude_limit > 1:
-            return Recomputation(f"{note} The flow is supercritical in places.", gaps)
-        wrong = off & self._wrong(theirs, ours, scheme)
+            return Recomputation(f"{note} The flow is supercritical in places.", misses)
+        wrong = off & self._wrong_sections(ras, ours, scheme)
         if wrong and limit >= Limits().approximate:  # or else the user wants these numbers judged
-            wrong &= self._wrong(theirs, ours, scheme, self._leeway(theirs, ours, scheme))
-        return Recomputation(note, gaps, frozenset(wrong))
+            wrong &= self._wrong_sections(ras, ours, scheme, self._leeway(ras, ours, scheme))
+        return Recomputation(note, misses, frozenset(wrong))
 
     def _solved(
-        self, scheme: Scheme, piece: Submodel, theirs: RasHydrographs
+        self, scheme: Scheme, submodel: Submodel, ras: RasHydrographs
     ) -> tuple[Floats, float]:
-        run = solve_submodel(
-            replace(self.setup, scheme=scheme), piece, theirs.seconds, theirs.start
-        )
+        run = solve_submodel(replace(self.model, scheme=scheme), submodel, ras.seconds, ras.start)
         return np.array([run.stage, run.flow]), float(run.froude.max())
 
-    def _wrong(
-        self, theirs: RasHydrographs, ours: Floats, scheme: Scheme, leeway: Floats | float = 0.0
+    def _wrong_sections(
+        self, ras: RasHydrographs, ours: Floats, scheme: Scheme, leeway: Floats | float = 0.0
     ) -> set[str]:
         """Return the sections that are too far off, beyond the `leeway`, to be our fault.
 
         One height holds at every time, and a miss at the top of the flood need not last long.
         """
-        limit, gaps = self.limits.approximate, np.abs(theirs.values - ours)
-        shares = np.nan_to_num(gaps - leeway) / theirs.scales[:, None]
-        if self._is_plain(theirs, scheme):
+        limit, errors = self.limits.approximate, np.abs(ras.values - ours)
+        shares = np.nan_to_num(errors - leeway) / ras.scales[:, None]
+        if self._is_plain(ras, scheme):
             worst = shares.max(axis=0)
             off = (worst > limit / 2) & (worst.max(axis=0) > limit)
         else:
-            sections = [self.setup.river.sections[at] for at in self.piece[0].sections]
-            is_known = self.stored.run.plan and all(x.knows_permanence for x in sections)
+            sections = [self.model.river.sections[at] for at in self.submodel[0].sections]
+            is_known = self.results.run.plan and all(x.knows_permanence for x in sections)
             allowed = max(limit, _WRONG if is_known else _WRONG_WITHOUT_SETTINGS)
-            off = shares[0] > np.maximum(allowed, self.limits.stage / theirs.scales[0])
-            off &= gaps[1] <= _SAME_FLOW * theirs.scales[1]
-        given = np.isfinite(theirs.values[0])
+            off = shares[0] > np.maximum(allowed, self.limits.stage / ras.scales[0])
+            off &= errors[1] <= _SAME_FLOW * ras.scales[1]
+        given = np.isfinite(ras.values[0])
         is_wrong = off.sum(axis=0) > _LASTING * given.sum(axis=0)
-        for stages in (theirs.values[0], np.where(given, ours[0], np.nan)):
+        for stages in (ras.values[0], np.where(given, ours[0], np.nan)):
             high, low = np.fmax.reduce(stages), np.fmin.reduce(stages)
             at_peak = stages >= high - _PEAK * (high - low)
             is_wrong |= 2 * (off & at_peak).sum(axis=0) > at_peak.sum(axis=0)
-        return set(np.array(theirs.names)[is_wrong].tolist())
+        return set(np.array(ras.names)[is_wrong].tolist())
 
-    def _is_plain(self, theirs: RasHydrographs, scheme: Scheme) -> bool:
+    def _is_plain(self, ras: RasHydrographs, scheme: Scheme) -> bool:
         """A reach within its banks and between its own boundaries, which we repeat most closely."""
-        (part,) = self.piece
-        is_mixed, varies = scheme.froude_limit < np.inf, varies_its_step(self.stored.run)
+        (part,) = self.submodel
+        is_mixed, varies = scheme.froude_limit < np.inf, varies_its_step(self.results.run)
         if any(part.stored_ends) or part.chain.inflows or is_mixed or varies:
             return False
-        depths = np.fmax.reduce(theirs.values[0]) - theirs.beds
+        depths = np.fmax.reduce(ras.values[0]) - ras.beds
         return not any(
             np.interp(depth, table[DEPTH], table[STORED] - table[CHANNEL_AREA])
             > _NOTABLE_OVERBANK * np.interp(depth, table[DEPTH], table[CHANNEL_AREA])
             for depth, table in zip(depths, part.chain.tables, strict=True)
         )
 
-    def _leeway(self, theirs: RasHydrographs, ours: Floats, scheme: Scheme) -> Floats:
+    def _leeway(self, ras: RasHydrographs, ours: Floats, scheme: Scheme) -> Floats:
         """Return how far the choices of method in which we may differ from HEC-RAS move our answer.
 
         It does not depend on HEC-RAS's answer, and never makes a section agree.
         """
-        (part,), sections = self.piece, self.setup.river.sections
-        tables = [sections[at].possible_tables(theirs.scales[0, 0]) for at in part.sections]
+        (part,), sections = self.submodel, self.model.river.sections
+        tables = [sections[at].possible_tables(ras.scales[0, 0]) for at in part.sections]
         others = [
             (scheme, [replace(part, chain=replace(part.chain, tables=[x[at] for x in tables]))])
             for at in ((0, -1) if max(map(len, tables)) > 2 else (0,))  # the second is our own
         ]
-        if self.stored.run.plan is None:
+        if self.results.run.plan is None:
             averaging = MEAN_SLOPE + MEAN_CONVEYANCE - scheme.averaging
             schemes = scheme._replace(averaging=averaging), scheme._replace(theta=_LEAST_THETA)
-            others += [(each, self.piece) for each in schemes]
+            others += [(each, self.submodel) for each in schemes]
         leeway = np.zeros_like(ours)
-        for other, piece in others:
+        for other, submodel in others:
             with suppress(SolverError):
-                leeway += np.abs(self._solved(other, piece, theirs)[0] - ours)
+                leeway += np.abs(self._solved(other, submodel, ras)[0] - ours)
         return leeway

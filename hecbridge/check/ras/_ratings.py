@@ -161,13 +161,13 @@ def on_curve(
     units = units_of(run)
     limit = limits.stage / units.factor("length")
     ours = rating_stage(rating, samples)
-    gaps = np.abs(samples.stage - ours)
+    errors = np.abs(samples.stage - ours)
     # A user who tightens the limit wants a verdict on these very numbers.
     step = None if run.steady or limits.stage < Limits().stage else run.step
-    allowed = limit + np.where(gaps > limit, lag(samples, ours, step), 0.0)
-    off = ~(gaps <= allowed)
-    worst = np.argmax(np.where(off | ~off.any(), gaps, 0.0))  # the first NaN, if there is one
-    error, when = float(gaps[worst]), moment(samples.index, worst)
+    allowed = limit + np.where(errors > limit, lag(samples, ours, step), 0.0)
+    off = ~(errors <= allowed)
+    worst = np.argmax(np.where(off | ~off.any(), errors, 0.0))  # the first NaN, if there is one
+    error, when = float(errors[worst]), moment(samples.index, worst)
     label = "profile" if run.steady else "time"
     check = Check(
         run.name,
@@ -194,7 +194,7 @@ def on_curve(
     reason = f"HEC-RAS has {state} {when}; the curve gives {ours[worst]:.7g} {units.length}."
     if check.verdict == "pass":
         reason += " The flow lags the stage there by no more than one computation step."
-    elif not (run.steady or off[len(gaps) // 10 + 1 :].any()):
+    elif not (run.steady or off[len(errors) // 10 + 1 :].any()):
         reason += " Only the start is off: make the initial stage and flow agree with the rating."
     return replace(check, reason=reason)
 
@@ -251,7 +251,7 @@ def check_ranges(run: RasRun) -> Iterator[Check]:
         samples = _boundary_samples(run, condition)
         if samples and len(condition.table) > 1:
             kind, name = boundary_kind(condition), boundary_name(run, condition)
-            yield _within(run, kind, name, samples.stage, condition.table, "rating")
+            yield _range_check(run, kind, name, samples.stage, condition.table, "rating")
     tables = [
         (kind_of(structure), structure.name, structure.rating(), "outlet rating")
         for structure in rated_structures(run)
@@ -261,10 +261,12 @@ def check_ranges(run: RasRun) -> Iterator[Check]:
     tables += [(STORAGE_AREA, name, table, "storage table") for name, table in storage.items()]
     for kind, element, table, what in tables:
         if len(table) and (found := run.aligned(*_reported_at(run, kind, element), "stage")):
-            yield _within(run, kind, element, found[1][0], table, what)
+            yield _range_check(run, kind, element, found[1][0], table, what)
 
 
-def _within(run: RasRun, kind: str, element: str, stage: Floats, table: Floats, what: str) -> Check:
+def _range_check(
+    run: RasRun, kind: str, element: str, stage: Floats, table: Floats, what: str
+) -> Check:
     unit = units_of(run).length
     # The highest stage of any step can fall between two outputs.
     if every_step := run.output(kind, element, "maximum stage"):
@@ -338,7 +340,7 @@ def check_weirs(run: RasRun, river: River | None, limits: Limits) -> Iterator[Ch
         above, sizes = sections_above.get(weir.name), run.saved.dimensions().get(weir.name)
         if element_key(weir.name) in passed_over or (above is None and weir.kind != CONNECTION):
             continue
-        if sizes is None or (spill := _spill(run, weir)) is None:
+        if sizes is None or (state := _weir_state(run, weir)) is None:
             continue
         crest, coefficient = (
             sizes.lines[CREST] * metres,
@@ -346,18 +348,18 @@ def check_weirs(run: RasRun, river: River | None, limits: Limits) -> Iterator[Ch
         )
         if len(crest) < 2 or not coefficient > 0:
             continue
-        across, velocity_head = None, np.zeros_like(spill.flow)
+        across, velocity_head = None, np.zeros_like(state.flow)
         if river and above is not None and weir.by_energy:
             across = river.sections[above].shape if weir.kind == INLINE_STRUCTURE else None
-            wet = river.shapes.at(spill.headwater, above)
-            velocity_head = wet.alpha * (spill.approach / wet.area.clip(1e-6)) ** 2 / (2 * GRAVITY)
-        lowest, needed = _free_headwater(spill, crest, coefficient, across)
+            wet = river.shapes.at(state.headwater, above)
+            velocity_head = wet.alpha * (state.approach / wet.area.clip(1e-6)) ** 2 / (2 * GRAVITY)
+        lowest, needed = _free_headwater(state, crest, coefficient, across)
         spread = weir.doubt * (needed - lowest)
-        least = np.where(spill.flow > 0, needed - spread - velocity_head, -np.inf)
-        most = np.where(spill.tailwater < lowest, needed + spread, np.inf)
-        if ((spill.flow > 0) | (spill.headwater > lowest)).any():
-            head = float((spill.headwater - lowest).max())
-            yield _judged(run, weir.name, spill, (least, most), head, limits.stage)
+        least = np.where(state.flow > 0, needed - spread - velocity_head, -np.inf)
+        most = np.where(state.tailwater < lowest, needed + spread, np.inf)
+        if ((state.flow > 0) | (state.headwater > lowest)).any():
+            head = float((state.headwater - lowest).max())
+            yield _weir_check(run, weir.name, state, (least, most), head, limits.stage)
 
 
 def _weirs(geometry: Geometry) -> Iterator[_CheckedWeir]:
@@ -385,7 +387,7 @@ def _doubt(block: RasBlock) -> float:
     return _VARYING if any(np.nan_to_num(block.number(key)) for key in _VARYING_KEYS) else _CONSTANT
 
 
-def _spill(run: RasRun, weir: _CheckedWeir) -> _WeirState | None:
+def _weir_state(run: RasRun, weir: _CheckedWeir) -> _WeirState | None:
     """Return the stored state while water flows forward, at no more than so many times."""
     names = ("stage hw us", "stage hw ds", "flow hw us")
     names = names if weir.kind == LATERAL_STRUCTURE else ("stage", "stage", "flow")
@@ -410,31 +412,31 @@ def _spill(run: RasRun, weir: _CheckedWeir) -> _WeirState | None:
 
 
 def _free_headwater(
-    spill: _WeirState, crest: Floats, coefficient: float, above: Section | None
+    state: _WeirState, crest: Floats, coefficient: float, above: Section | None
 ) -> tuple[Floats, Floats]:
     """Return the headwaters at which the weir begins to spill, and passes its flow freely.
 
     Across a river, the ground and the levees of the section `above` may stand over the crest.
     """
     along = (crest[:, 0] - crest[0, 0]) / max(np.ptp(crest[:, 0]), 1e-9)
-    lowest, needed = np.empty((2, len(spill.flow)))
-    for fall in np.unique(spill.fall):
+    lowest, needed = np.empty((2, len(state.flow)))
+    for fall in np.unique(state.fall):
         tilted = crest + np.outer(along, [0, fall])
-        levels, rows = tilted[:, 1].min() + _HEADS, spill.fall == fall
+        levels, rows = tilted[:, 1].min() + _HEADS, state.fall == fall
         if above:
             flows = overflow(tilted, coefficient, levels, above)
         else:
             flows = crest_flow(tilted, coefficient, levels)
         start = max(int(np.argmax(flows > 0)) - 1, 0)
         lowest[rows] = levels[start]
-        needed[rows] = np.interp(spill.flow[rows], flows[start:], levels[start:])
+        needed[rows] = np.interp(state.flow[rows], flows[start:], levels[start:])
     return lowest, needed
 
 
-def _judged(
+def _weir_check(
     run: RasRun,
     name: str,
-    spill: _WeirState,
+    state: _WeirState,
     possible: tuple[Floats, Floats],
     head: float,
     limit: float,
@@ -443,21 +445,21 @@ def _judged(
 
     A weir that passes more than it can fails. One that passes less may be partly blocked.
     """
-    units, ours = units_of(run), spill.headwater.clip(*possible)
-    gaps, (metres, flow) = np.abs(spill.headwater - ours), units.factors("length", "flow")
-    at = int(gaps.argmax())
+    units, ours = units_of(run), state.headwater.clip(*possible)
+    errors, (metres, flow) = np.abs(state.headwater - ours), units.factors("length", "flow")
+    at = int(errors.argmax())
     # Along a lateral weir the water surface need not be straight.
-    is_impossible = (ours - spill.headwater > limit + np.abs(spill.fall)).any()
-    verdict: Verdict = "fail" if is_impossible else "skipped" if gaps[at] > limit else "pass"
-    theirs, ours = spill.headwater / metres, ours / metres
+    is_impossible = (ours - state.headwater > limit + np.abs(state.fall)).any()
+    verdict: Verdict = "fail" if is_impossible else "skipped" if errors[at] > limit else "pass"
+    theirs, ours = state.headwater / metres, ours / metres
     reason = (
-        f"The weir passes {spill.flow[at] / flow:.6g} {units.flow} at a headwater of "
-        f"{theirs[at]:.7g} {units.length} {moment(spill.times, at)}. With its crest as it is now, "
+        f"The weir passes {state.flow[at] / flow:.6g} {units.flow} at a headwater of "
+        f"{theirs[at]:.7g} {units.length} {moment(state.times, at)}. With its crest as it is now, "
         f"that headwater would be {ours[at]:.7g} {units.length} or "
         f"{'more' if ours[at] > theirs[at] else 'less'}. If the weir has changed since the run, "
         "compute the plan again."
     )
-    size, share = float(gaps[at] / metres), float(gaps[at] / max(head, gaps[at], 1e-9))
+    size, share = float(errors[at] / metres), float(errors[at] / max(head, errors[at], 1e-9))
     return Check(
         run.name,
         f"{name}/weir",  # apart from the structure's outlet rating
@@ -468,6 +470,6 @@ def _judged(
         "" if verdict == "pass" else reason,
         units.length,
         limit / metres,
-        comparisons=(Comparison("headwater", units.length, spill.times, theirs, ours),),
+        comparisons=(Comparison("headwater", units.length, state.times, theirs, ours),),
         worst=(ElementError(name, size, units.length, share),),
     )

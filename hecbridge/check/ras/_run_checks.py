@@ -63,7 +63,7 @@ def moment(index: NDArray[Any], row: int | np.intp) -> str:
 
 def elements_of(run: RasRun, read: GeometryReader) -> tuple[str, ...]:
     """As the results record them; or else as the geometry file, or the series, name them."""
-    known = [each for each in (run.as_run, run.saved or _geometry(run, read)) if each]
+    known = [each for each in (run.as_run, run.saved or _saved_geometry(run, read)) if each]
     with_geometry = [each for each in known if each.sections or each.areas]
     if with_geometry:
         sections, areas = with_geometry[0].sections, with_geometry[0].areas
@@ -88,7 +88,7 @@ def _with_series(run: RasRun, *kinds: str) -> list[str]:
     return [each.element for each in staged if each.kind.endswith(kinds)]
 
 
-def _geometry(run: RasRun, read: GeometryReader) -> PlanInputs | None:
+def _saved_geometry(run: RasRun, read: GeometryReader) -> PlanInputs | None:
     """That of a plan with no results, which must not keep the others from their checks."""
     found = run.plan.geometry_file if run.plan else None
     try:

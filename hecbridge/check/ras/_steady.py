@@ -86,26 +86,35 @@ class StepVerdicts:
 
 
 def judge(
-    model: SteadyModel, stored: SteadyResults, limit: float, misfit_limit: float
+    model: SteadyModel, results: SteadyResults, limit: float, misfit_limit: float
 ) -> StepVerdicts:
     """Judge each stage by its step, and then by what the steps below or above it add up to."""
     network = model.network
     misfits = conveyance_misfits(
-        network.sections, network.shapes, stored.stages, stored.conveyances
+        network.sections, network.shapes, results.stages, results.conveyances
     )
-    theirs = stored.stages + np.where(misfits[0] > _OTHER_SIDE, ROUNDING[misfits.argmin(axis=0)], 0)
-    found, misfit = retrace(network, theirs), misfits.min(axis=0)
-    answers = np.array([found.from_below, found.from_above, _given(model, found), found.critical])
+    theirs = results.stages + np.where(
+        misfits[0] > _OTHER_SIDE, ROUNDING[misfits.argmin(axis=0)], 0
+    )
+    retraced, misfit = retrace(network, theirs), misfits.min(axis=0)
+    answers = np.array(
+        [
+            retraced.from_below,
+            retraced.from_above,
+            _given_stages(model, retraced),
+            retraced.critical,
+        ]
+    )
     errors = np.nan_to_num(np.abs(answers - theirs), nan=np.inf)
     error, source = errors[:CRITICAL].min(axis=0), errors[:CRITICAL].argmin(axis=0)
     is_critical = (errors[CRITICAL] <= limit) | (
         (errors[CRITICAL] <= _NEAR_CRITICAL * limit)
-        & (np.abs(found.spare_energy) <= _SPARE_ENERGY * limit)
+        & (np.abs(retraced.spare_energy) <= _SPARE_ENERGY * limit)
     )
     # At an outfall HEC-RAS always computes its own critical stage, which settles the matter.
     ends = list(model.outfalls)
-    is_critical[:, ends] &= ~(np.abs(stored.critical - theirs)[:, ends] > limit)
-    solved = (error <= limit) | (found.imbalance <= _BALANCE * limit)
+    is_critical[:, ends] &= ~(np.abs(results.critical - theirs)[:, ends] > limit)
+    solved = (error <= limit) | (retraced.imbalance <= _BALANCE * limit)
     overruled = _overruled(model, theirs, answers[BOUNDARY], limit)
     fits = (misfit <= misfit_limit) & ~overruled
     agrees, unsolved = (solved | is_critical) & fits, ~solved & fits
@@ -115,17 +124,21 @@ def judge(
     def put(where: Flags | tuple[Flags, int], reason: str, is_a_miss: bool) -> None:
         excuse[where], differs[where] = reason, is_a_miss
 
-    fell_back = np.abs(stored.critical - theirs) < _ON_A_JUMP
-    if np.isnan(stored.critical).all():  # as in the results of 5.0.x
+    fell_back = np.abs(results.critical - theirs) < _ON_A_JUMP
+    if np.isnan(results.critical).all():  # as in the results of 5.0.x
         fell_back = errors[CRITICAL] <= limit
     passed_over = unsolved & is_critical & (answers[STEP] > theirs + limit)
     put(passed_over, _NOT_QUITE, True)
-    put(_on_a_jump(model, found, theirs, unsolved & (errors[CRITICAL] > limit)), _NO_SOLUTION, True)
+    put(
+        _on_a_jump(model, retraced, theirs, unsolved & (errors[CRITICAL] > limit)),
+        _NO_SOLUTION,
+        True,
+    )
     put(passed_over & fell_back, _FELL_BACK, False)
     put(unsolved & ~is_critical & fell_back, _ROUGH, False)
     undecided = np.zeros(theirs.shape, bool)
-    strays = [at for at in stray_flows(model.river, stored.flows) if not agrees[:, at - 1].all()]
-    for at, profiles, reason in _undecided(model, found, strays):
+    strays = [at for at in stray_flows(model.river, results.flows) if not agrees[:, at - 1].all()]
+    for at, profiles, reason in _undecided(model, retraced, strays):
         undecided[profiles & ~solved[:, at], at] = True
         put((profiles & unsolved[:, at], at), reason, False)
     for at, doubt in model.doubts.items():
@@ -138,7 +151,7 @@ def judge(
     ours = np.where(undecided, np.nan, np.take_along_axis(answers, source[None], axis=0)[0])
 
     is_clean = agrees & (error <= limit) & (excuse == "")
-    drift = _added_up(found, np.where(is_clean, ours - theirs, np.nan), source)
+    drift = _added_up(retraced, np.where(is_clean, ours - theirs, np.nan), source)
     astray = np.abs(drift) > limit
     ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
     put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
@@ -148,9 +161,9 @@ def judge(
     )
 
 
-def _added_up(found: RetracedStages, errors: Floats, source: NDArray[np.intp]) -> Floats:
+def _added_up(retraced: RetracedStages, errors: Floats, source: NDArray[np.intp]) -> Floats:
     """Return what the errors of the steps add up to, upstream and in rapid flow downstream."""
-    upward, downward = found.carries
+    upward, downward = retraced.carries
     tranquil, rapid = (np.where(source == way, errors, np.nan) for way in (STEP, RAPID_STEP))
     return upward.summed(tranquil) + downward.summed(rapid)
 
@@ -180,33 +193,33 @@ def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) 
     return flags
 
 
-def _given(model: SteadyModel, found: RetracedStages) -> Floats:
+def _given_stages(model: SteadyModel, retraced: RetracedStages) -> Floats:
     """The boundaries' stages, where the regime lets them decide."""
-    given, regime = np.full(found.critical.shape, np.nan), model.network.regime
+    given, regime = np.full(retraced.critical.shape, np.nan), model.network.regime
     for at, stages in model.inlets.items() if regime is not Regime.SUBCRITICAL else ():
-        given[:, at] = np.where(found.is_rapid[:, at], stages, np.nan)
+        given[:, at] = np.where(retraced.is_rapid[:, at], stages, np.nan)
     for at, stages in model.outfalls.items() if regime is not Regime.SUPERCRITICAL else ():
         given[:, at] = stages
     return given
 
 
-def _on_a_jump(model: SteadyModel, found: RetracedStages, theirs: Floats, among: Flags) -> Flags:
+def _on_a_jump(model: SteadyModel, retraced: RetracedStages, theirs: Floats, among: Flags) -> Flags:
     """Whether the imbalance changes sign near their stage only by a jump."""
     flags = np.zeros(theirs.shape, bool)
     for at in np.flatnonzero(among.any(axis=0)).tolist():
         shape = model.river.sections[at].shape
         tops = np.array([each.top for each in (*shape.levees, *shape.ineffective) if each])
-        for root in (found.from_below[:, at], found.from_above[:, at]):
+        for root in (retraced.from_below[:, at], retraced.from_above[:, at]):
             on_top = (np.abs(root - tops[:, None]) < _ON_A_JUMP).any(axis=0)
             flags[:, at] |= on_top & (np.abs(root - theirs[:, at]) < _NEAR_A_JUMP)
     return flags & among
 
 
 def _undecided(
-    model: SteadyModel, found: RetracedStages, strays: list[int]
+    model: SteadyModel, retraced: RetracedStages, strays: list[int]
 ) -> Iterator[tuple[int, Flags, str]]:
     """Yield the sections and profiles in which what decides the stage is unknown to us."""
-    regime, is_rapid = model.network.regime, found.is_rapid
+    regime, is_rapid = model.network.regime, retraced.is_rapid
     from_below = np.full(len(is_rapid), regime is not Regime.SUPERCRITICAL)
     from_above = ~from_below[:, None] | (is_rapid & (regime is Regime.MIXED))
     for at, stages in model.outfalls.items():
@@ -229,7 +242,7 @@ def _across(cause: str) -> str:
 
 
 def _check_flows(
-    run: RasRun, model: SteadyModel, stored: SteadyResults, strays: Collection[int]
+    run: RasRun, model: SteadyModel, results: SteadyResults, strays: Collection[int]
 ) -> Iterator[Check]:
     """Hold the stored flows against those entered, but for the `strays`, which are damaged."""
     river, flow_file = model.river, flow_file_of(run)
@@ -243,16 +256,16 @@ def _check_flows(
         reason = f"An edit to the flows is not seen, since the plan has {error}."
         yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
         return
-    if len(entered) != len(stored.flows):
-        counts = f"{len(stored.flows)} profiles, and the flow file has {len(entered)}."
+    if len(entered) != len(results.flows):
+        counts = f"{len(results.flows)} profiles, and the flow file has {len(entered)}."
         yield out_of_date(run, WHOLE_MODEL, f"The results have {counts}")
         return
-    off, moved = differ(stored.flows, entered), moved_flows(run, river, stored.flows)
+    off, moved = differ(results.flows, entered), moved_flows(run, river, results.flows)
     off[:, list(strays)] = False
     if (wrong := off & ~moved).any():
         at, profile = np.argwhere(wrong.T)[0].tolist()
         theirs, ours = (
-            x[profile, at] / river.units.factor("flow") for x in (stored.flows, entered)
+            x[profile, at] / river.units.factor("flow") for x in (results.flows, entered)
         )
         names = listed(model.profiles[row] for row in np.flatnonzero(wrong.any(axis=1)))
         evidence = (
@@ -280,15 +293,15 @@ def _check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
 
 
 def _check_ends(
-    run: RasRun, model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, limit: float
+    run: RasRun, model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts, limit: float
 ) -> Iterator[Check]:
     """Fail each end of the river at which the stored stage is not that of its condition."""
     units = model.river.units
     for at in dict.fromkeys([*model.outfalls, *model.inlets]):
-        theirs, given = stored.stages[:, at], judged.given[:, at]
-        wrong = ~judged.agrees[:, at] & (judged.excuse[:, at] == "")
-        gaps = np.where(wrong, np.nan_to_num(np.abs(theirs - given)), 0)
-        if gaps[row := gaps.argmax()] > limit:
+        theirs, given = results.stages[:, at], verdicts.given[:, at]
+        wrong = ~verdicts.agrees[:, at] & (verdicts.excuse[:, at] == "")
+        errors = np.where(wrong, np.nan_to_num(np.abs(theirs - given)), 0)
+        if errors[row := errors.argmax()] > limit:
             then, now = np.array([theirs[row], given[row]]) / units.factor("length")
             evidence = (
                 f'In "{model.profiles[row]}" the stored stage is {then:.6g} {units.length}, and '
@@ -318,26 +331,26 @@ def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> It
         reason = f"The profiles are not solved again, since this plan has {error}."
         yield replace(skipped(run.name, WHOLE_MODEL, "routing", reason), covers=elements)
         return
-    stored = model.stored
-    assert stored is not None
-    if bad := np.flatnonzero(~(np.isfinite(stored.stages) & (stored.flows > 0)).all(0)).tolist():
+    results = model.stored
+    assert results is not None
+    if bad := np.flatnonzero(~(np.isfinite(results.stages) & (results.flows > 0)).all(0)).tolist():
         places = listed(model.river.sections[at].name for at in bad)
         reason = f"Stages or flows are missing, or not numbers, at {places}. Compute it again."
         yield Check(run.name, WHOLE_MODEL, "routing", "fail", reason=reason, covers=(WHOLE_MODEL,))
         return
     misfit_limit = _CONVEYANCE if limits.tolerance is None else limits.tolerance
-    judged = judge(model, stored, limits.stage, misfit_limit)
-    yield from _check_flows(run, model, stored, judged.strays)
+    verdicts = judge(model, results, limits.stage, misfit_limit)
+    yield from _check_flows(run, model, results, verdicts.strays)
     yield from _check_method(run, model)
-    yield from _check_ends(run, model, stored, judged, limits.stage)
+    yield from _check_ends(run, model, results, verdicts, limits.stage)
     checks = [
         check
         for profile in range(len(model.profiles))
         for reach in model.river.reaches
-        if (check := _of_reach(run, model, stored, judged, profile, reach, limits.stage))
+        if (check := _check_reach(run, model, results, verdicts, profile, reach, limits.stage))
     ]
-    checks += _without_verdict(run, model, stored, judged)
-    checks += [_stray(run, model, stored, at) for at in judged.strays]
+    checks += _without_verdict(run, model, results, verdicts)
+    checks += [_stray_check(run, model, results, at) for at in verdicts.strays]
     yield from checks
     covered = {element for check in checks for element in check.covers}
     if rest := tuple(each for each in elements if each not in covered):
@@ -348,33 +361,33 @@ def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> It
         yield replace(skipped(run.name, WHOLE_MODEL, "routing", reason), covers=rest)
 
 
-def _of_reach(
+def _check_reach(
     run: RasRun,
     model: SteadyModel,
-    stored: SteadyResults,
-    judged: StepVerdicts,
+    results: SteadyResults,
+    verdicts: StepVerdicts,
     profile: int,
     reach: Reach,
     limit: float,
 ) -> Check | None:
     river, name = model.river, model.profiles[profile]
-    has_verdict = judged.excuse[profile] == ""
+    has_verdict = verdicts.excuse[profile] == ""
     at = reach.sections.start + np.flatnonzero(has_verdict[reach.sections])
     if not len(at):
         return None
-    theirs, ours = stored.stages[profile], np.where(has_verdict, judged.ours[profile], np.nan)
-    errors, wrong = np.abs(ours - theirs), at[~judged.agrees[profile, at]]
+    theirs, ours = results.stages[profile], np.where(has_verdict, verdicts.ours[profile], np.nan)
+    errors, wrong = np.abs(ours - theirs), at[~verdicts.agrees[profile, at]]
     largest = float(np.nan_to_num(errors[at]).max())
     if len(wrong):
         worst = int(wrong[np.nan_to_num(errors[wrong], nan=np.inf).argmax()])
         reason = (
             f"{len(wrong)} of {len(at)} cross sections disagree: "
             f"{listed(river.sections[each].location.station for each in wrong)}. "
-            + _disagreement(model, stored, judged, profile, worst, limit)
+            + _disagreement(model, results, verdicts, profile, worst, limit)
         )
     else:
-        size = _length(model, largest)
-        drift = _length(model, np.abs(judged.drift[profile, at]).max())
+        size = _length_text(model, largest)
+        drift = _length_text(model, np.abs(verdicts.drift[profile, at]).max())
         reason = (
             f"Over {len(at)} cross sections, the largest difference is {size} in one step, and "
             f"{drift} in the profile as a whole."
@@ -385,7 +398,7 @@ def _of_reach(
             )
     metres = river.units.factor("length")
     named = wrong if len(wrong) else at[[np.nan_to_num(errors[at]).argmax()]]
-    found = tuple(_error(model, stored, judged, profile, each) for each in named.tolist())
+    found = tuple(_error(model, results, verdicts, profile, each) for each in named.tolist())
     return Check(
         run.name,
         str(reach.location),
@@ -404,22 +417,22 @@ def _of_reach(
 
 
 def _error(
-    model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, profile: int, at: int
+    model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts, profile: int, at: int
 ) -> ElementError:
     """Return a section's difference in stage, or in conveyance where only that is off."""
     river = model.river
-    size = float(np.nan_to_num(abs(judged.ours[profile, at] - stored.stages[profile, at])))
-    name, units, misfit = river.sections[at].name, river.units, float(judged.misfit[profile, at])
+    size = float(np.nan_to_num(abs(verdicts.ours[profile, at] - results.stages[profile, at])))
+    name, units, misfit = river.sections[at].name, river.units, float(verdicts.misfit[profile, at])
     if misfit and size <= Limits.stage:
         return ElementError(name, 100 * misfit, "% of conveyance", misfit)
     return ElementError(
-        name, size / units.factor("length"), units.length, size / float(judged.depths[at])
+        name, size / units.factor("length"), units.length, size / float(verdicts.depths[at])
     )
 
 
-def _stray(run: RasRun, model: SteadyModel, stored: SteadyResults, at: int) -> Check:
+def _stray_check(run: RasRun, model: SteadyModel, results: SteadyResults, at: int) -> Check:
     units, name = model.river.units, model.river.sections[at].name
-    own, others = stored.flows[:, [at, at - 1]].T / units.factor("flow")
+    own, others = results.flows[:, [at, at - 1]].T / units.factor("flow")
     row = np.abs(own / others - 1).argmax()
     reason = (
         f'In "{model.profiles[row]}" its stored flow is {own[row]:.6g} {units.flow}, and that of '
@@ -432,17 +445,17 @@ def _stray(run: RasRun, model: SteadyModel, stored: SteadyResults, at: int) -> C
 
 def _disagreement(
     model: SteadyModel,
-    stored: SteadyResults,
-    judged: StepVerdicts,
+    results: SteadyResults,
+    verdicts: StepVerdicts,
     profile: int,
     at: int,
     limit: float,
 ) -> str:
     place = model.river.sections[at].name
-    theirs, ours = stored.stages[profile, at], judged.ours[profile, at]
+    theirs, ours = results.stages[profile, at], verdicts.ours[profile, at]
     fix = "If the plan's files have changed since the run, compute it again."
     if not abs(ours - theirs) > limit:
-        if misfit := judged.misfit[profile, at]:
+        if misfit := verdicts.misfit[profile, at]:
             return (
                 f"At {place} the section's conveyance at HEC-RAS's stage is {misfit:.0%} off the "
                 f"one that it stored. {fix}"
@@ -450,32 +463,32 @@ def _disagreement(
         return f"At {place} no step or boundary gives a stage. {fix}"
     side = "above" if theirs > ours else "below"
     return (
-        f"At {place} HEC-RAS's stage is {_length(model, abs(theirs - ours))} {side} that of "
-        f"{_SOURCES[judged.source[profile, at]]}. {fix}"
+        f"At {place} HEC-RAS's stage is {_length_text(model, abs(theirs - ours))} {side} that of "
+        f"{_SOURCES[verdicts.source[profile, at]]}. {fix}"
     )
 
 
 def _without_verdict(
-    run: RasRun, model: SteadyModel, stored: SteadyResults, judged: StepVerdicts
+    run: RasRun, model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts
 ) -> list[Check]:
     """Return one check for each reason. A structure goes with the section above it."""
     river = model.river
     crossed = {_across(gap.cause): gap for gap in model.gaps}
     checks = []
-    for reason in dict.fromkeys([*crossed, *filter(None, judged.excuse.ravel().tolist())]):
-        where: Flags = judged.excuse == reason
+    for reason in dict.fromkeys([*crossed, *filter(None, verdicts.excuse.ravel().tolist())]):
+        where: Flags = verdicts.excuse == reason
         names = [river.sections[at].name for at in np.flatnonzero(where.any(axis=0))]
         if gap := crossed.get(reason):
             names = [
                 each.name for each in river.structures if gap.cause.endswith(f" {each.name}")
             ] + names
         else:
-            reason += _extent(model, stored, judged, where, names)
+            reason += _extent(model, results, verdicts, where, names)
         if names:
             element = names[0] if gap or len(names) == 1 else WHOLE_MODEL
             check = replace(skipped(run.name, element, "routing", reason), covers=(*names,))
-            cases = np.argwhere(where & judged.differs).tolist()
-            if misses := tuple(_error(model, stored, judged, *case) for case in cases):
+            cases = np.argwhere(where & verdicts.differs).tolist()
+            if misses := tuple(_error(model, results, verdicts, *case) for case in cases):
                 check = replace(check, worst=misses)
                 _, size, unit, share = astuple(check.largest)
                 check = replace(check, max_error=size, unit=unit, relative_error=share)
@@ -483,17 +496,21 @@ def _without_verdict(
     return checks
 
 
-def _length(model: SteadyModel, metres: float) -> str:
+def _length_text(model: SteadyModel, metres: float) -> str:
     units = model.river.units
     return f"{metres / units.factor('length'):.3g} {units.label('length')}"
 
 
 def _extent(
-    model: SteadyModel, stored: SteadyResults, judged: StepVerdicts, where: Flags, names: list[str]
+    model: SteadyModel,
+    results: SteadyResults,
+    verdicts: StepVerdicts,
+    where: Flags,
+    names: list[str],
 ) -> str:
     profiles = [model.profiles[at] for at in np.flatnonzero(where.any(axis=1))]
     which = "" if len(profiles) == len(model.profiles) else f", in {listed(profiles)}"
-    gaps = np.abs(judged.ours - stored.stages)[where]
-    size = np.nan_to_num(gaps).max()
-    by = f" The stages differ by up to {_length(model, size)}." if size else ""
+    errors = np.abs(verdicts.ours - results.stages)[where]
+    size = np.nan_to_num(errors).max()
+    by = f" The stages differ by up to {_length_text(model, size)}." if size else ""
     return f" This holds at {listed(names)}{which}.{by}"

@@ -62,21 +62,21 @@ class StudyDamPlace:
     pool: str = ""  # the storage area that a connection drains
 
 
-def _sites_of(
+def _places_of(
     run: RasRun, chain: list[DamCurves], element: str | None
 ) -> list[tuple[int, StudyDamPlace]]:
     """Each dam's number with its outlet, and again with its storage area if it has one."""
     pools = pool_names(run.inputs) if run.inputs else []
-    rated = _rated_sites(run)
+    rated = _rated_places(run)
     if element is not None:
         if len(chain) > 1:
             raise InputError(
                 f"--element names one place, and the study has {len(chain)} dams. Leave it out: "
                 "the dams of a cascade are found by their names or elevations."
             )
-        outlets = dict(enumerate(_named(run, element, rated, pools)))
+        outlets = dict(enumerate(_place_named(run, element, rated, pools)))
     else:
-        outlets = _matched(run, chain, rated)
+        outlets = _matched_ratings(run, chain, rated)
     if not outlets and element is None and len(pools) == len(chain) == 1:
         outlets = {0: StudyDamPlace(STORAGE_AREA, pools[0])}
     found = list(outlets.items())
@@ -88,38 +88,38 @@ def _sites_of(
             for pool in pools
             if same_name(pool, drained or curves.dam.name)
         ]
-        found += [(number, site) for site in own if site != outlet]
+        found += [(number, place) for place in own if place != outlet]
     return found
 
 
-def _drainage_of(run: RasRun, sites: list[tuple[int, StudyDamPlace]]) -> dict[int, int | None]:
+def _drainage_of(run: RasRun, places: list[tuple[int, StudyDamPlace]]) -> dict[int, int | None]:
     """Return the next dam downstream of each, or nothing if the geometry does not have them all."""
     if not (run.saved and (geometry := run.saved.geometry)):
         return {}
     outlets, areas, named = {}, {}, {one.name: one for one in geometry.storage_areas}
-    for number, site in sites:
-        parts = site.name.split("/")
-        if site.kind == STORAGE_AREA and site.name in named:
-            areas[number] = named[site.name]
-        elif any(one.name == site.name for one in geometry.connections):
-            outlets[number] = OutletSite(site.name, None, None)
-        elif len(parts) == 3 and (place := site_at(geometry, Location(*parts))):
-            outlets[number] = OutletSite(site.name, None, place)
+    for number, place in places:
+        parts = place.name.split("/")
+        if place.kind == STORAGE_AREA and place.name in named:
+            areas[number] = named[place.name]
+        elif any(one.name == place.name for one in geometry.connections):
+            outlets[number] = OutletSite(place.name, None, None)
+        elif len(parts) == 3 and (site := site_at(geometry, Location(*parts))):
+            outlets[number] = OutletSite(place.name, None, site)
     found = next_dams(geometry, outlets, areas)
-    return found if found.keys() == dict(sites).keys() else {}
+    return found if found.keys() == dict(places).keys() else {}
 
 
 def places_for_a_dam(run: RasRun) -> list[str]:
     """For a message: rated places, then the other structures and the storage areas."""
     kinds = (INLINE_STRUCTURE, CONNECTION, STORAGE_AREA)
     others = (output.element for output in run.outputs if output.kind in kinds)
-    return [*(site.name for site in _rated_sites(run)), *others]
+    return [*(place.name for place in _rated_places(run)), *others]
 
 
-def _rated_sites(run: RasRun) -> list[StudyDamPlace]:
+def _rated_places(run: RasRun) -> list[StudyDamPlace]:
     """Upstream first. A rating that is newer than the results counts too, and will fail."""
     metres = units_of(run).factor("length")
-    sites = [
+    places = [
         StudyDamPlace(
             kind_of(each),
             each.name,
@@ -128,20 +128,20 @@ def _rated_sites(run: RasRun) -> list[StudyDamPlace]:
         )
         for each in rated_structures(run)
     ]
-    sites += [
+    places += [
         StudyDamPlace(boundary_kind(each), boundary_name(run, each), _sill(each.table) * metres)
         for inputs in (run.saved, run.as_run)
         for each in (inputs.conditions if inputs else ())
         if each.kind == RATING
     ]
-    return list({element_key(site.name): site for site in sites}.values())
+    return list({element_key(place.name): place for place in places}.values())
 
 
 def _sill(rating: Floats) -> float:
     return zero_flow_stage(Curve(*rating.T)) if len(rating) else math.nan
 
 
-def _named(
+def _place_named(
     run: RasRun, element: str, rated: list[StudyDamPlace], pools: list[str]
 ) -> list[StudyDamPlace]:
     """The one place of that name, if there is any. A rated one goes before the others."""
@@ -150,10 +150,10 @@ def _named(
         for output in run.outputs
         if output.kind in _OUTLETS
     )
-    for sites in (rated, [StudyDamPlace(STORAGE_AREA, pool) for pool in pools], list(others)):
-        if found := [site for site in sites if _answers_to(site.name, element)]:
+    for places in (rated, [StudyDamPlace(STORAGE_AREA, pool) for pool in pools], list(others)):
+        if found := [place for place in places if _answers_to(place.name, element)]:
             problem = f'{run.name}: --element "{element}" must name one place'
-            return [only_one(found, found, lambda site: site.name, problem)]
+            return [only_one(found, found, lambda place: place.name, problem)]
     return []
 
 
@@ -166,31 +166,31 @@ def _made_for(run: RasRun, dam: str) -> list[str]:
     return [each.name for each in rated_structures(run) if each.was_made_for(dam)]
 
 
-def _matched(
+def _matched_ratings(
     run: RasRun, chain: list[DamCurves], rated: list[StudyDamPlace]
 ) -> dict[int, StudyDamPlace]:
     """By name or an export's mark; else one rating to each dam, in the order of their sills."""
     by_name = {
-        number: site
+        number: place
         for number, curves in enumerate(chain)
-        for site in rated
-        if same_name(site.name, curves.dam.name) or _made_for(run, curves.dam.name) == [site.name]
+        for place in rated
+        if same_name(place.name, curves.dam.name) or _made_for(run, curves.dam.name) == [place.name]
     }
     if len(by_name) == len(chain) or not rated:
         return by_name
     sills = np.array([curves.dam.invert + curves.sill for curves in chain])
-    reach = _NEAR * np.array([curves.dam.height for curves in chain])
-    near = [site for site in rated if np.any(np.abs(site.sill - sills) <= reach)]
-    sites = rated if len(rated) == len(chain) else near
-    if len(sites) != len(chain):
+    allowed = _NEAR * np.array([curves.dam.height for curves in chain])
+    near = [place for place in rated if np.any(np.abs(place.sill - sills) <= allowed)]
+    places = rated if len(rated) == len(chain) else near
+    if len(places) != len(chain):
         raise InputError(
             f"{run.name}: it is not plain which ratings stand for "
             f"{listed(curves.dam.name for curves in chain)}. The run has "
-            f"{listed(site.name for site in rated)}. Give a study of one dam, and name its place "
+            f"{listed(place.name for place in rated)}. Give a study of one dam, and name its place "
             "with --element."
         )
     numbers = np.argsort(-sills.round(2), kind="stable").tolist()
-    return dict(zip(numbers, sorted(sites, key=lambda site: -round(site.sill, 2)), strict=True))
+    return dict(zip(numbers, sorted(places, key=lambda place: -round(place.sill, 2)), strict=True))
 
 
 # --- A run against the study's own dams, which catches a table in the wrong units or out of date.
@@ -205,33 +205,33 @@ _DROWNING = 0.02  # of the flow
 def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
     """Nothing, if the run has no place for the study's dams."""
     chain = steady_curves(study.dams, study.tailwater)
-    sites, upper = _sites_of(run, chain, element), set[int]()
-    for numbers, own, _ in branches_of(study, _drainage_of(run, sites)):
+    places, upper = _places_of(run, chain, element), set[int]()
+    for numbers, own, _ in branches_of(study, _drainage_of(run, places)):
         upper.update(numbers[:-1])
         for number, curves in zip(numbers, steady_curves(own.dams, own.tailwater), strict=True):
             chain[number] = curves
-    for number, site in sites:
-        if site.kind == STORAGE_AREA:
-            check = _storage(run, site.name, chain[number], limits)
+    for number, place in places:
+        if place.kind == STORAGE_AREA:
+            check = _check_storage(run, place.name, chain[number], limits)
         else:
-            check = _rating(run, site, chain[number], number in upper, limits)
+            check = _check_rating(run, place, chain[number], number in upper, limits)
         yield replace(check, against="study")
 
 
-def _rating(
-    run: RasRun, site: StudyDamPlace, curves: DamCurves, is_upper: bool, limits: Limits
+def _check_rating(
+    run: RasRun, place: StudyDamPlace, curves: DamCurves, is_upper: bool, limits: Limits
 ) -> Check:
     """A structure's total flow is compared, since HEC-RAS adds its weir's to the rating's."""
-    samples = samples_at(run, site.kind, site.name)
+    samples = samples_at(run, place.kind, place.name)
     if samples is None:
-        return skipped(run.name, site.name, "rating", no_series(run, site.kind, "stage and flow"))
-    _warn_of_tailwater(run, site, curves)
+        return skipped(run.name, place.name, "rating", no_series(run, place.kind, "stage and flow"))
+    _warn_of_tailwater(run, place, curves)
     samples = replace(samples, margin=THINNING * np.abs(samples.flow))
     rating = study_rating(units_of(run), curves, samples, is_upper)
-    check = on_curve(run, site.name, samples, rating, limits)
+    check = on_curve(run, place.name, samples, rating, limits)
     if check.verdict == "pass":
         return check
-    weir = run.aligned(site.kind, site.name, WEIR_FLOW)
+    weir = run.aligned(place.kind, place.name, WEIR_FLOW)
     twice = ", or count the flow over its weir twice" if weir and np.any(weir[1][0] > 0) else ""
     return replace(
         check,
@@ -265,9 +265,9 @@ def study_rating(
     return min(map(rating, fits), key=misfit)
 
 
-def _warn_of_tailwater(run: RasRun, site: StudyDamPlace, curves: DamCurves) -> None:
+def _warn_of_tailwater(run: RasRun, place: StudyDamPlace, curves: DamCurves) -> None:
     """An outlet rating cannot feel the water below it, and the real dam would."""
-    found = run.aligned(site.kind, site.name, "stage", "tailwater")
+    found = run.aligned(place.kind, place.name, "stage", "tailwater")
     if found is None or not np.isfinite(found[1]).all():
         return
     dam, units = curves.dam, units_of(run)
@@ -278,13 +278,13 @@ def _warn_of_tailwater(run: RasRun, site: StudyDamPlace, curves: DamCurves) -> N
         levels = [units.show(each, "length") for each in (tailwater, assumed.tailwater_stage[0])]
         flows = [units.show(each.discharge[0], "flow") for each in (felt, assumed)]
         warn(
-            f"{run.name}, {site.name}: at the peak the tailwater is {levels[0]} in the run and "
+            f"{run.name}, {place.name}: at the peak the tailwater is {levels[0]} in the run and "
             f'{levels[1]} in the study. Under the run\'s, "{dam.name}" passes {flows[0]}, not '
             f"{flows[1]}. An outlet rating cannot feel that: give the study the run's tailwater."
         )
 
 
-def _storage(run: RasRun, name: str, curves: DamCurves, limits: Limits) -> Check:
+def _check_storage(run: RasRun, name: str, curves: DamCurves, limits: Limits) -> Check:
     """The volume that the storage area and the study's pool gain over the stages of the run."""
     found, units = run.aligned(STORAGE_AREA, name, "stage"), units_of(run)
     if found is None or run.inputs is None:

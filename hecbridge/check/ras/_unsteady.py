@@ -10,7 +10,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge._units import Dimension
 from hecbridge.check._verdicts import Check, Comparison, ElementError, Limits, Verdict, skipped
-from hecbridge.check.ras._misses import ElementMiss, Recomputation, best_attempt, is_bare
+from hecbridge.check.ras._misses import ElementMiss, Recomputation, is_open_channel, recompute
 from hecbridge.check.ras._ratings import (
     RatingSamples,
     boundary_kind,
@@ -62,15 +62,15 @@ def _check_boundaries(run: RasRun, river: River | None, limits: Limits) -> Itera
         # HEC-RAS passes over a condition that an edit has left at a junction or within a reach.
         is_imposed = at in ends or boundary_kind(condition) != SECTION
         if condition.kind in (FLOW, STAGE) and is_imposed:
-            yield from _hydrograph(run, condition, limits)
+            yield from _check_hydrograph(run, condition, limits)
         elif condition.kind == NORMAL_DEPTH and river and at is not None and is_imposed:
-            yield from _normal_depth(run, river, at, condition, limits)
+            yield from _check_normal_depth(run, river, at, condition, limits)
         elif condition.boundary and run.window:
             for gate, table in condition.boundary.gate_openings(run.window[0]).items():
-                yield from _gate(run, f"{condition.element}/{gate}", table, limits)
+                yield from _check_gate(run, f"{condition.element}/{gate}", table, limits)
 
 
-def _hydrograph(run: RasRun, condition: RecordedBoundary, limits: Limits) -> Iterator[Check]:
+def _check_hydrograph(run: RasRun, condition: RecordedBoundary, limits: Limits) -> Iterator[Check]:
     variable = "stage" if condition.kind == STAGE else "flow"
     dimension: Dimension = "length" if condition.kind == STAGE else "flow"
     kind, name, units = boundary_kind(condition), boundary_name(run, condition), units_of(run)
@@ -79,30 +79,30 @@ def _hydrograph(run: RasRun, condition: RecordedBoundary, limits: Limits) -> Ite
     except UnsupportedError as error:
         yield skipped(run.name, name, "inputs", f"The flow file has {error}.")
         return
-    if found := _beside(run, kind, name, variable, units.label(dimension), table):
+    if pair := _series_and_table(run, kind, name, variable, units.label(dimension), table):
         if kind != SECTION:
             # A 2D line gives no more water than its cells hold, and a dry one no stage.
-            is_met = found.ours > 0 if variable == "flow" else found.theirs <= found.ours
-            found = replace(found, ours=np.where(is_met, found.ours, found.theirs))
+            is_met = pair.ours > 0 if variable == "flow" else pair.theirs <= pair.ours
+            pair = replace(pair, ours=np.where(is_met, pair.ours, pair.theirs))
         if variable == "flow":
-            rounding = _IMPOSED * limits.approximate * np.abs([found.ours, found.theirs]).max()
+            rounding = _IMPOSED * limits.approximate * np.abs([pair.ours, pair.theirs]).max()
         else:
             rounding = _IMPOSED * limits.stage / units.factor("length")
-        yield _judged(run, name, found, _slack(run, found, table) + rounding)
+        yield _boundary_check(run, name, pair, _step_change(run, pair, table) + rounding)
 
 
-def _gate(run: RasRun, name: str, table: Floats, limits: Limits) -> Iterator[Check]:
+def _check_gate(run: RasRun, name: str, table: Floats, limits: Limits) -> Iterator[Check]:
     units, key = units_of(run), name.casefold()
     for output in run.outputs:
         is_opening = output.variable == "gate opening" and output.element.casefold() == key
         if is_opening and (
-            found := _beside(run, output.kind, name, output.variable, units.length, table)
+            pair := _series_and_table(run, output.kind, name, output.variable, units.length, table)
         ):
-            allowed = _slack(run, found, table) + limits.stage / units.factor("length")
-            yield _judged(run, name, found, allowed)
+            allowed = _step_change(run, pair, table) + limits.stage / units.factor("length")
+            yield _boundary_check(run, name, pair, allowed)
 
 
-def _beside(
+def _series_and_table(
     run: RasRun, kind: str, name: str, variable: str, unit: str, table: Floats
 ) -> Comparison | None:
     """Return a stored series beside a table of seconds and values, where both have a value."""
@@ -116,26 +116,28 @@ def _beside(
     return Comparison(variable, unit, times[kept], values[kept], ours) if kept.any() else None
 
 
-def _slack(run: RasRun, found: Comparison, table: Floats) -> Floats:
+def _step_change(run: RasRun, pair: Comparison, table: Floats) -> Floats:
     """Return the change in the table within one step, by which a stored value may be late."""
-    around = np.interp(run.seconds(found.index) + (run.step or 0.0) * np.array([[-1], [1]]), *table)
-    return np.asarray(np.abs(around - found.ours).max(axis=0) + 1e-6)
+    around = np.interp(run.seconds(pair.index) + (run.step or 0.0) * np.array([[-1], [1]]), *table)
+    return np.asarray(np.abs(around - pair.ours).max(axis=0) + 1e-6)
 
 
-def _judged(run: RasRun, name: str, found: Comparison, allowed: Floats, cause: str = "") -> Check:
-    gaps = np.abs(found.theirs - found.ours)
-    if np.all(gaps <= allowed):
+def _boundary_check(
+    run: RasRun, name: str, pair: Comparison, allowed: Floats, cause: str = ""
+) -> Check:
+    errors = np.abs(pair.theirs - pair.ours)
+    if np.all(errors <= allowed):
         return Check(run.name, name, "inputs", "pass")
-    at = int(np.argmax(np.where(gaps > allowed, gaps, 0)))
+    at = int(np.argmax(np.where(errors > allowed, errors, 0)))
     evidence = (
-        f"The stored {found.variable} {moment(found.index, at)} is {found.theirs[at]:.6g} "
-        f"{found.unit}, and {cause or 'the flow file has'} {found.ours[at]:.6g} {found.unit}."
+        f"The stored {pair.variable} {moment(pair.index, at)} is {pair.theirs[at]:.6g} "
+        f"{pair.unit}, and {cause or 'the flow file has'} {pair.ours[at]:.6g} {pair.unit}."
     )
     failed = out_of_date(run, name, evidence)
-    return replace(failed, max_error=float(gaps[at]), unit=found.unit, comparisons=(found,))
+    return replace(failed, max_error=float(errors[at]), unit=pair.unit, comparisons=(pair,))
 
 
-def _normal_depth(
+def _check_normal_depth(
     run: RasRun, river: River, at: int, condition: RecordedBoundary, limits: Limits
 ) -> Iterator[Check]:
     """Hold the stage against that of uniform flow, by any property table that HEC-RAS may use."""
@@ -155,32 +157,32 @@ def _normal_depth(
         for table in section.possible_tables(samples.stage.max() * metres - bed)
     ]
     ours = samples.stage.clip(np.min(stages, axis=0), np.max(stages, axis=0))
-    found = Comparison("stage", units.length, samples.index, samples.stage, ours)
+    pair = Comparison("stage", units.length, samples.index, samples.stage, ours)
     allowed = limits.stage / metres + lag(samples, ours, run.step) + 1e-6
     cause = "the friction slope and the cross section, as they are now, give"
-    yield _judged(run, section.name, found, allowed, cause)
+    yield _boundary_check(run, section.name, pair, allowed, cause)
 
 
 def _check_lateral_inflows(
-    setup: UnsteadyModel, stored: UnsteadyResults, limits: Limits
+    model: UnsteadyModel, results: UnsteadyResults, limits: Limits
 ) -> Iterator[Check]:
     """Hold the water that the river gains along each inflow against that hydrograph's volume."""
-    river = setup.river
-    for inflow in () if options_left_out(stored.run) else setup.inflows:
+    river = model.river
+    for inflow in () if options_left_out(results.run) else model.inflows:
         reach = river.reach_of(min(inflow.shares)).sections
         above = range(min(inflow.shares), reach.start - 1, -1)
         below = range(max(inflow.shares) + 1, reach.stop)
-        top, foot = (next((at for at in x if at in stored.sections), None) for x in (above, below))
-        if top is not None and foot and setup.cuts.keys().isdisjoint(range(top, foot)):
-            yield from _gain(setup, stored, range(top, foot), limits)
+        top, foot = (next((at for at in x if at in results.sections), None) for x in (above, below))
+        if top is not None and foot and model.cuts.keys().isdisjoint(range(top, foot)):
+            yield from _check_gain(model, results, range(top, foot), limits)
 
 
-def _gain(
-    setup: UnsteadyModel, stored: UnsteadyResults, cells: range, limits: Limits
+def _check_gain(
+    model: UnsteadyModel, results: UnsteadyResults, cells: range, limits: Limits
 ) -> Iterator[Check]:
     """Compare the volume that leaves the cells with what enters them, as far as they show it."""
-    sections, units = setup.river.sections, setup.river.units
-    above, below = stored.sections[cells.start], stored.sections[cells.stop]
+    sections, units = model.river.sections, model.river.units
+    above, below = results.sections[cells.start], results.sections[cells.stop]
     seconds = np.intersect1d(above.seconds, below.seconds)
     if len(seconds) < 2:
         return
@@ -189,28 +191,28 @@ def _gain(
         return float(np.trapezoid(np.interp(seconds, times, flows), seconds))
 
     entered = sum(
-        volume(*table) * part
-        for table, shares in setup.inflows
-        if (part := sum(share for at, share in shares.items() if at in cells))
+        volume(*table) * within
+        for table, shares in model.inflows
+        if (within := sum(share for at, share in shares.items() if at in cells))
     )
     passed = volume(above.seconds, above.flow)
     gained = volume(below.seconds, below.flow) - passed
     # The river may end fuller or emptier than it began, by as much as its widest section tells.
     rise = max(abs(np.diff(np.interp(seconds[[0, -1]], *x[:2])).item()) for x in (above, below))
-    tables = [setup.tables[at] for at in (*cells, cells.stop)]
+    tables = [model.tables[at] for at in (*cells, cells.stop)]
     width = max((np.diff(table[STORED]) / np.diff(table[DEPTH])).max() for table in tables)
     held = rise * width * sum(np.nanmax([0, *sections[at].lengths]) for at in cells)
     allowed = _LATERAL_VOLUME * abs(entered) + limits.approximate * abs(passed) + held
     name, factor = sections[cells.start].name, units.factor("volume")
     if abs(gained - entered) <= allowed:
-        yield Check(stored.run.name, name, "inputs", "pass")
+        yield Check(results.run.name, name, "inputs", "pass")
     else:
         unit = units.label("volume")
         evidence = (
             f"Down to {sections[cells.stop].location.station} the stored flows gain "
             f"{gained / factor:.4g} {unit}, and the inflow there is {entered / factor:.4g} {unit}."
         )
-        yield out_of_date(stored.run, name, evidence)
+        yield out_of_date(results.run, name, evidence)
 
 
 # --- `routing`: solve an unsteady plan again, from its geometry, boundaries and first state.
@@ -225,7 +227,7 @@ _NO_OUTPUT = (
 
 
 class _ElementVerdict(NamedTuple):
-    gap: ElementMiss
+    miss: ElementMiss
     verdict: Verdict
     note: str
 
@@ -236,20 +238,20 @@ def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Ite
     river = None
     try:
         river = river_of(run, units_of(run))
-        stored = stored_results(run, river)
-        setup = unsteady_model(stored)
+        results = stored_results(run, river)
+        model = unsteady_model(results)
     except UnsupportedError as error:
         checks, otherwise = [], f"The plan is not solved again, since it has {error}."
         if run.has_cells or (run.inputs and run.inputs.areas):
             otherwise = f"2D areas are not solved again, and the plan has {error}."
     else:
-        if not all(np.isfinite(each).all() for each in stored.sections.values()):
+        if not all(np.isfinite(each).all() for each in results.sections.values()):
             reason = "Some stages or flows are missing, or are not numbers. Compute the plan again."
             yield Check(run.name, WHOLE_MODEL, "routing", "fail", reason=reason, covers=elements)
             return
-        checks, otherwise = list(_PlanChecker(setup, stored, limits).checks()), _NO_OUTPUT
-        reasons = _why_left_out(setup)
-        yield from _check_lateral_inflows(setup, stored, limits)
+        checks, otherwise = list(_PlanChecker(model, results, limits).checks()), _NO_OUTPUT
+        reasons = _why_left_out(model)
+        yield from _check_lateral_inflows(model, results, limits)
     yield from _check_boundaries(run, river, limits)
     yield from check_weirs(run, river, limits)
     yield from checks
@@ -264,84 +266,85 @@ def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Ite
         yield replace(skipped(run.name, name, "routing", reason), covers=tuple(members))
 
 
-def _why_left_out(setup: UnsteadyModel) -> dict[str, str]:
+def _why_left_out(model: UnsteadyModel) -> dict[str, str]:
     alone = "All its inflows and outflows are HEC-RAS's, so there is nothing to solve."
-    reasons = dict.fromkeys(setup.areas, alone)
-    for reach in setup.river.reaches:
+    reasons = dict.fromkeys(model.areas, alone)
+    for reach in model.river.reaches:
         cells = reach.sections[:-1]
-        nearest = next((setup.cuts[at] for at in cells if at in setup.cuts), "")
+        nearest = next((model.cuts[at] for at in cells if at in model.cuts), "")
         for at in reach.sections if nearest else ():
-            nearest = setup.cuts.get(at, nearest) if at in cells else nearest
-            is_within = at in setup.cuts and at - 1 in setup.cuts
+            nearest = model.cuts.get(at, nearest) if at in cells else nearest
+            is_within = at in model.cuts and at - 1 in model.cuts
             lacking = "" if is_within else f" {_NO_OUTPUT}"
-            reasons[setup.river.sections[at].name] = f"The model is cut at {nearest}.{lacking}"
-    return reasons | setup.unsolved
+            reasons[model.river.sections[at].name] = f"The model is cut at {nearest}.{lacking}"
+    return reasons | model.unsolved
 
 
 @dataclass(frozen=True, eq=False)
 class _PlanChecker:
-    setup: UnsteadyModel
-    stored: UnsteadyResults
+    model: UnsteadyModel
+    results: UnsteadyResults
     limits: Limits
 
     def checks(self) -> Iterator[Check]:
-        solved, found = [], dict[str, _ElementVerdict]()
-        for piece in submodels_of(self.setup, self.stored):
-            attempt = best_attempt(self.setup, self.stored, piece, self.limits)
-            found |= self._findings(attempt)
-            found |= {} if is_bare(piece) else self._stretch_by_stretch(piece, found)
-            solved += [(part, attempt) for part in piece]
-        river, surfaces = self.setup.river, self._highest_stages(found)
-        for part, attempt in solved:
-            names = list(dict.fromkeys(names_of(self.setup, [part])))
+        solved, verdicts = [], dict[str, _ElementVerdict]()
+        for submodel in submodels_of(self.model, self.results):
+            recomputed = recompute(self.model, self.results, submodel, self.limits)
+            verdicts |= self._verdicts(recomputed)
+            verdicts |= {} if is_open_channel(submodel) else self._solved_apart(submodel, verdicts)
+            solved += [(part, recomputed) for part in submodel]
+        river, surfaces = self.model.river, self._highest_stages(verdicts)
+        for part, recomputed in solved:
+            names = list(dict.fromkeys(names_of(self.model, [part])))
             reaches = [river.reach_of(at) for at in part.sections[:1]]
             drawn = tuple(long_profile(river, at, "highest stages", surfaces) for at in reaches)
-            for check in self._of_part(part, [found[at] for at in names if at in found]):
+            for check in self._checks_of(part, [verdicts[at] for at in names if at in verdicts]):
                 yield replace(check, long_profiles=drawn)
-            if not attempt.gaps and (rest := tuple(at for at in names if at not in found)):
-                check = skipped(self.stored.run.name, part.name, "routing", attempt.note)
+            if not recomputed.misses and (rest := tuple(at for at in names if at not in verdicts)):
+                check = skipped(self.results.run.name, part.name, "routing", recomputed.note)
                 yield replace(check, covers=rest)
 
-    def _highest_stages(self, found: dict[str, _ElementVerdict]) -> dict[str, Floats]:
-        theirs, ours = np.full((2, len(self.setup.river.sections)), np.nan)
-        for at, section in enumerate(self.setup.river.sections):
-            if finding := found.get(section.name):
-                theirs[at], ours[at] = finding.gap.theirs[0].max(), finding.gap.ours[0].max()
+    def _highest_stages(self, verdicts: dict[str, _ElementVerdict]) -> dict[str, Floats]:
+        theirs, ours = np.full((2, len(self.model.river.sections)), np.nan)
+        for at, section in enumerate(self.model.river.sections):
+            if judged := verdicts.get(section.name):
+                theirs[at], ours[at] = judged.miss.theirs[0].max(), judged.miss.ours[0].max()
         return {"HEC-RAS": theirs, "hecbridge": ours}
 
-    def _findings(self, attempt: Recomputation, note: str = "") -> dict[str, _ElementVerdict]:
+    def _verdicts(self, recomputed: Recomputation, note: str = "") -> dict[str, _ElementVerdict]:
         def verdict(name: str) -> Verdict:
-            if attempt.gaps[name].share <= self.limits.approximate:
+            if recomputed.misses[name].share <= self.limits.approximate:
                 return "pass"
-            return "fail" if name in attempt.wrong else "skipped"
+            return "fail" if name in recomputed.wrong else "skipped"
 
-        note = attempt.note + note
+        note = recomputed.note + note
         return {
-            name: _ElementVerdict(gap, verdict(name), note) for name, gap in attempt.gaps.items()
+            name: _ElementVerdict(miss, verdict(name), note)
+            for name, miss in recomputed.misses.items()
         }
 
-    def _stretch_by_stretch(
-        self, piece: Submodel, found: dict[str, _ElementVerdict]
+    def _solved_apart(
+        self, submodel: Submodel, verdicts: dict[str, _ElementVerdict]
     ) -> dict[str, _ElementVerdict]:
         """What differs is solved again with a cut at every structure and junction, so that one
         that we do not match neither hides a wrong stage nor casts doubt on the rest."""
-        names = set(names_of(self.setup, piece))
-        names -= {name for name in names if name in found and found[name].verdict == "pass"}
+        names = set(names_of(self.model, submodel))
+        names -= {name for name in names if name in verdicts and verdicts[name].verdict == "pass"}
         better = {}
-        for stretch in submodels_of(self.setup.taken_apart(), self.stored) if names else ():
-            members = names_of(self.setup, stretch)
+        for stretch in submodels_of(self.model.taken_apart(), self.results) if names else ():
+            members = names_of(self.model, stretch)
             if names.isdisjoint(members):
                 continue
-            attempt = best_attempt(self.setup, self.stored, stretch, self.limits)
+            recomputed = recompute(self.model, self.results, stretch, self.limits)
             note = " Some were solved apart, from HEC-RAS's results at the nearest structures."
-            for name, finding in self._findings(attempt, note).items():
-                is_imposed = name == members[-1] and stretch[0].stored_ends[1] and name in found
-                is_news = name not in found or finding.verdict != "skipped"
+            for name, judged in self._verdicts(recomputed, note).items():
+                is_imposed = name == members[-1] and stretch[0].stored_ends[1] and name in verdicts
+                is_news = name not in verdicts or judged.verdict != "skipped"
                 if name in names and not is_imposed and is_news:
-                    better[name] = finding
+                    better[name] = judged
         return better
 
-    def _of_part(self, part: SubmodelPart, own: list[_ElementVerdict]) -> Iterator[Check]:
+    def _checks_of(self, part: SubmodelPart, own: list[_ElementVerdict]) -> Iterator[Check]:
         """Give a part one check; or two, if some of its sections agree and others only differ."""
         agreeing = [each for each in own if each.verdict == "pass"]
         others = [each for each in own if each.verdict != "pass"]
@@ -351,7 +354,7 @@ class _PlanChecker:
         ]
         if any(each.verdict == "fail" for each in own):
             groups = [("fail", own)]
-        compared, off = ({each.gap.element for each in group} for group in (own, others))
+        compared, off = ({each.miss.element for each in group} for group in (own, others))
         structures = {name: at for name, at in self._structures(part).items() if at & compared}
         for number, (verdict, members) in enumerate(each for each in groups if each[1]):
             check = self._check(part, verdict, members)
@@ -363,9 +366,9 @@ class _PlanChecker:
                 if verdict == "fail" or bool(sides & off) == (verdict == "skipped")
             ]
             beside = (
-                replace(max(found, key=lambda each: each.relative_error), element=name)
+                replace(max(neighbours, key=lambda each: each.relative_error), element=name)
                 for name in across
-                if (found := [errors[at] for at in structures[name] if at in errors])
+                if (neighbours := [errors[at] for at in structures[name] if at in errors])
             )
             yield replace(
                 check,
@@ -376,21 +379,23 @@ class _PlanChecker:
 
     def _structures(self, part: SubmodelPart) -> dict[str, set[str]]:
         """Those that are solved in a part, each with the cross sections on either side."""
-        river = self.setup.river
+        river = self.model.river
         return {
             each.name: {river.sections[at].name for at in (each.above, each.above + 1)}
             for each in river.structures
-            if each.above in part.sections[:-1] and each.name not in self.setup.unsolved
+            if each.above in part.sections[:-1] and each.name not in self.model.unsolved
         }
 
     def _check(self, part: SubmodelPart, verdict: Verdict, members: list[_ElementVerdict]) -> Check:
-        gaps = [each.gap for each in members]
-        off = [gap for gap in gaps if gap.share > self.limits.approximate]
-        compared = [each for row in (0, 1) if (each := self._worst(gaps, row))]
-        count = f"{len(gaps)} cross section{'s' * (len(gaps) > 1)} and " * (part.kind == SECTION)
+        misses = [each.miss for each in members]
+        off = [miss for miss in misses if miss.share > self.limits.approximate]
+        compared = [each for row in (0, 1) if (each := self._worst_comparison(misses, row))]
+        count = f"{len(misses)} cross section{'s' * (len(misses) > 1)} and " * (
+            part.kind == SECTION
+        )
         sizes = " and ".join(f"{x.max_error:.3g} {x.unit} in {x.variable}" for x in compared)
         reason = (
-            f"Over {count}{max(len(gap.seconds) for gap in gaps)} times, the largest "
+            f"Over {count}{max(len(miss.seconds) for miss in misses)} times, the largest "
             f"{'differences are' if len(compared) > 1 else 'difference is'} {sizes}."
         )
         if verdict == "skipped":
@@ -399,39 +404,39 @@ class _PlanChecker:
         for variable, cause in zip(("flow", "stage"), part.stored_ends, strict=True):
             reason += f" HEC-RAS's {variable} is the boundary at {cause}." if cause else ""
         return Check(
-            self.stored.run.name,
+            self.results.run.name,
             part.name,
             "routing",
             verdict,
             compared[0].max_error,
-            max(gap.share for gap in gaps),
+            max(miss.share for miss in misses),
             reason,
             compared[0].unit,
             self.limits.approximate,
-            covers=tuple(gap.element for gap in gaps),
+            covers=tuple(miss.element for miss in misses),
             comparisons=tuple(compared),
-            worst=tuple(map(self._error, off or [max(gaps, key=lambda gap: gap.share)])),
+            worst=tuple(map(self._error, off or [max(misses, key=lambda miss: miss.share)])),
         )
 
-    def _error(self, gap: ElementMiss) -> ElementError:
+    def _error(self, miss: ElementMiss) -> ElementError:
         """Return the difference in stage, or in flow where that is further over the limit.
 
         A connection's flow may be a trickle, so it is named only where the stages agree.
         """
-        (stage, flow), limit = gap.shares.max(axis=1), self.limits.approximate
-        is_trickle = gap.element in self.setup.connections and stage > limit
+        (stage, flow), limit = miss.shares.max(axis=1), self.limits.approximate
+        is_trickle = miss.element in self.model.connections and stage > limit
         row = int(flow > max(limit, stage) and not is_trickle)
-        units, dimension = self.setup.river.units, _VARIABLES[row][1]
-        size = float(gap.shares[row].max() * gap.scale[row]) / units.factor(dimension)
-        return ElementError(gap.element, size, units.label(dimension), float((stage, flow)[row]))
+        units, dimension = self.model.river.units, _VARIABLES[row][1]
+        size = float(miss.shares[row].max() * miss.scale[row]) / units.factor(dimension)
+        return ElementError(miss.element, size, units.label(dimension), float((stage, flow)[row]))
 
-    def _worst(self, gaps: list[ElementMiss], row: int) -> Comparison | None:
+    def _worst_comparison(self, misses: list[ElementMiss], row: int) -> Comparison | None:
         """Stage (row 0) or flow where it differs most."""
-        gap, window = max(gaps, key=lambda each: each.shares[row].max()), self.stored.run.window
-        if window is None or np.isnan(gap.theirs[row]).all():
+        miss, window = max(misses, key=lambda each: each.shares[row].max()), self.results.run.window
+        if window is None or np.isnan(miss.theirs[row]).all():
             return None
-        (variable, dimension), units = _VARIABLES[row], self.setup.river.units
-        times = np.datetime64(window[0]) + (1000 * gap.seconds).round().astype("timedelta64[ms]")
-        theirs, ours = (side[row] / units.factor(dimension) for side in (gap.theirs, gap.ours))
-        name = f"{variable} at {gap.element}"
+        (variable, dimension), units = _VARIABLES[row], self.model.river.units
+        times = np.datetime64(window[0]) + (1000 * miss.seconds).round().astype("timedelta64[ms]")
+        theirs, ours = (side[row] / units.factor(dimension) for side in (miss.theirs, miss.ours))
+        name = f"{variable} at {miss.element}"
         return Comparison(name, units.label(dimension), times.astype("M8[ms]"), theirs, ours)

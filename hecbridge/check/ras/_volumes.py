@@ -65,7 +65,7 @@ def check_continuity(run: RasRun, limits: Limits) -> Iterator[Check]:
         found = run.aligned(STORAGE_AREA, name, "stage", NET_INFLOW)
         if inputs and found and len(found[0]) > 1:
             stage, inflow = (Series(found[0], values) for values in found[1])
-            yield _balance(run, inputs, name, stage, inflow, limits.approximate)
+            yield _check_balance(run, inputs, name, stage, inflow, limits.approximate)
         else:
             reason = no_series(run, STORAGE_AREA, "stage and net inflow")
             yield skipped(run.name, name, "continuity", reason)
@@ -105,7 +105,7 @@ def _unknown_exchange(run: RasRun, name: str) -> str:
     return next((each.kind for each in own if each.kind not in HYDROGRAPHS), "")
 
 
-def _balance(
+def _check_balance(
     run: RasRun, inputs: PlanInputs, name: str, stage: Series, inflow: Series, limit: float
 ) -> Check:
     """The change in storage that the stages imply, against the sum of the net inflow."""
@@ -115,16 +115,16 @@ def _balance(
     gained, unseen = _integral(inflow.seconds(), rate, (run.theta - 0.5) * (run.step or 0.0))
     theirs = pool_volume(inputs, name, stage.values)
     ours = theirs[0] + gained
-    gaps = np.abs(theirs - ours)
-    worst = np.argmax(gaps)
-    if np.isnan(gaps[worst]):
+    errors = np.abs(theirs - ours)
+    worst = np.argmax(errors)
+    if np.isnan(errors[worst]):
         reason = f"The stage or the net inflow is missing {moment(stage.index, worst)}."
         return Check(run.name, name, "continuity", "fail", reason=reason)
 
     # A pool that hardly moves is judged against the least change that its stages can show.
     nudged = pool_volume(inputs, name, stage.values + _STAGE_RESOLUTION / units.factor("length"))
     scale = max(np.ptp(theirs), np.ptp(ours), 100 * np.max(nudged - theirs), 1e-12)
-    error = float(gaps[worst])
+    error = float(errors[worst])
     verdict: Verdict = verdict_of(error / scale, limit)
     reason = ""
     if verdict == "fail":
@@ -132,7 +132,7 @@ def _balance(
             f"{moment(stage.index, worst).capitalize()} the stage gives {theirs[worst]:.6g} {unit} "
             f"and the summed net inflow {ours[worst]:.6g} {unit}."
         )
-        if np.all(gaps <= limit * scale + unseen):
+        if np.all(errors <= limit * scale + unseen):
             verdict = "skipped"
             reason += " The output interval is too long to tell why: shorten it."
         elif other := _unknown_exchange(run, name):
