@@ -1,1 +1,1 @@
-"""Checks of HEC-RAS runs."""
+"""The checks of HEC-RAS runs. Begin with `_plans`, which calls all the others."""

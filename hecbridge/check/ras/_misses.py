@@ -1,4 +1,15 @@
-"""How far our solution of a piece of an unsteady plan lies from HEC-RAS's, element by element."""
+"""Solves a submodel of an unsteady plan again, and measures how far HEC-RAS lies from our answer.
+
+A miss is a difference in stage or flow, as a share of the greatest depth or flow of the reach. One
+over the limit is *wrong*, and so fails the run, only if all of these hold:
+
+- The submodel is open channel alone, the plan's own scheme converged, the plan has no option that
+  we leave out, and no supercritical flow was solved with its inertia terms.
+- The section is off for over a tenth of the times, or for most of the top of the flood. In a plain
+  reach, "off" is half the limit. Elsewhere it is a far larger miss in stage while the flow agrees.
+- That is still so after the leeway is taken off, which is how far our own answer moves with the
+  choices of method in which we may differ from HEC-RAS.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
@@ -32,18 +43,18 @@ from hecbridge.models.ras._unsteady_plan import (
 from hecbridge.routing.river._network import SUMP
 from hecbridge.routing.river._preissmann import MEAN_CONVEYANCE, MEAN_SLOPE, Scheme
 
-# --- How far our solution of a piece of an unsteady plan lies from HEC-RAS's, element by element.
+# --- HEC-RAS's results beside ours
 
 
 _MOST_VALUES = 5_000_000  # times by sections; the times that only a few sections have are thinned
 _LEAST_SCALE = 1e-3  # m or m3/s, where all stays dry
-_EARLY = 0.1  # of the run, within which a whole stored state serves as the start
+_EARLY = 0.1  # of the run, within which a complete stored state serves as the start
 _WET = 0.05  # of the greatest depth, below which a section counts as dry
 
 
 @dataclass(frozen=True, eq=False)
 class ElementMiss:
-    """Stage and flow, in SI, at one cross section, area or connection."""
+    """HEC-RAS's stage and flow beside ours, in SI, at one cross section, area or connection."""
 
     element: str
     seconds: Floats
@@ -54,17 +65,18 @@ class ElementMiss:
 
     @cached_property
     def shares(self) -> Floats:
-        """Of the scale, by variable and time."""
+        """The differences as shares of the scale, by variable and time."""
         return np.asarray(np.nan_to_num(np.abs(self.theirs - self.ours)) / self.scale[:, None])
 
     @cached_property
     def share(self) -> float:
+        """The largest difference in stage or flow, as a share of the scale."""
         return float(self.shares.max())
 
 
 @dataclass(frozen=True, eq=False)
 class RasHydrographs:
-    """HEC-RAS's results over a piece. Columns are those of our solution."""
+    """HEC-RAS's stages and flows over a submodel, in SI, in the columns of our solution."""
 
     seconds: Floats
     values: Floats  # (stage and flow, time, column); NaN where there is no output
@@ -78,7 +90,7 @@ class RasHydrographs:
 
     @property
     def start(self) -> Floats | None:
-        """Rows of (stage, flow) at the first time, if the results have them all."""
+        """The rows of (stage, flow) at the first time, or None if any stage is missing then."""
         return np.nan_to_num(self.values[:, 0].T) if self._is_complete[0] else None
 
     @cached_property
@@ -86,17 +98,18 @@ class RasHydrographs:
         return np.asarray(np.isfinite(self.values[0]).all(axis=1))
 
     def first_complete(self) -> int:
+        """Return the first row early in the run that has a stage in every column, or else 0."""
         early = self.seconds <= self.seconds[0] + _EARLY * np.ptp(self.seconds)
         return int(np.argmax(self._is_complete & early))
 
     def first_wet(self) -> int:
-        """The first time, but the last, at which no cross section is nearly dry; or else 0."""
+        """Return the first row before the last at which no section is nearly dry, or else 0."""
         depths = (self.values[0] - self.beds)[:-1, self.is_section]
         dry = (depths <= _WET * np.nanmax(depths, initial=0)).any(axis=1)
         return int(np.argmax(~dry & (self._is_complete[:-1] | ~self._is_complete.any())))
 
     def misses(self, ours: Floats) -> dict[str, ElementMiss]:
-        """For each element with results after the start. `ours` is shaped as `values`."""
+        """Return the miss of each element with results after the start. `ours` is as `values`."""
         found = {}
         for column, name in reversed(list(enumerate(self.names))):
             rows = np.flatnonzero(np.isfinite(self.values[0, :, column]))
@@ -110,7 +123,7 @@ class RasHydrographs:
 def _ras_hydrographs(
     model: UnsteadyModel, results: UnsteadyResults, submodel: Submodel
 ) -> RasHydrographs:
-    """At every time that they have, but for those between the stored values of a boundary."""
+    """Return HEC-RAS's results over a submodel, at only the times that a stored boundary has."""
     histories = [each for part in submodel for each in _histories(model, results, part)]
     given = [each for each in histories if each]
     if not given:
@@ -147,6 +160,7 @@ def _ras_hydrographs(
 def _histories(
     model: UnsteadyModel, results: UnsteadyResults, part: SubmodelPart
 ) -> list[StageAndFlow | None]:
+    """Return the stored series for each of a part's columns, or None where there is none."""
     if part.kind == SECTION:
         return [results.sections.get(at) for at in part.sections]
     flow = results.series(CONNECTION, part.name, "flow") if part.kind == CONNECTION else None
@@ -167,7 +181,7 @@ def _paired(stage: Floats, flow: Floats | None) -> StageAndFlow:
 def _beds_and_scales(
     model: UnsteadyModel, results: UnsteadyResults, part: SubmodelPart
 ) -> tuple[Floats, Floats]:
-    """The beds of a part, and the greatest depth and flow of its whole reach."""
+    """Return a part's bed levels [m], and the greatest depth [m] and flow [m3/s] of its reach."""
     if part.kind == SECTION:
         beds, reach = part.chain.beds, model.river.reach_of(part.sections[0]).sections
         pairs = [(results.sections.get(at), model.river.sections[at].shape.bed) for at in reach]
@@ -178,44 +192,45 @@ def _beds_and_scales(
     return beds, np.fmax.reduce([*peaks, (_LEAST_SCALE, _LEAST_SCALE)])
 
 
-# --- Solves a piece of an unsteady plan, in other ways if need be, and says which stages are wrong.
+# --- Solving, and deciding which misses are wrong
 
 
 _LEAST_THETA = 0.6  # that HEC-RAS allows
-_NOTABLE_OVERBANK = 0.01  # of the channel's area
+_NOTABLE_OVERBANK = 0.01  # of the channel's area; with more, a reach is out of its banks
 # Outside a plain reach, a stage is wrong when it is off by this share of the reach's greatest
 # depth: with the plan's settings at hand, and without them.
 _WRONG, _WRONG_WITHOUT_SETTINGS = 0.03, 0.3
-_SAME_FLOW = 0.05  # of the reach's greatest flow
-_LASTING = 0.1  # of the times
+_SAME_FLOW = 0.05  # of the reach's greatest flow, within which the flows count as equal
+_LASTING = 0.1  # of the times, for which a section must be off
 _PEAK = 0.1  # the top of the flood is this share of its rise
 
 
 @dataclass(frozen=True, eq=False)
 class Recomputation:
-    """Without `gaps`, the `note` says why there is no solution."""
+    """The outcome of solving a submodel. If it has no `misses`, the `note` says why not."""
 
     note: str
     misses: dict[str, ElementMiss] = field(default_factory=dict)
-    wrong: frozenset[str] = frozenset()
+    wrong: frozenset[str] = frozenset()  # the cross sections that fail
 
     def agreeing(self, limit: float) -> int:
         return sum(miss.share <= limit for miss in self.misses.values())
 
     def differs_by(self, seconds: float, limit: float) -> bool:
-        """Whether it has no solution, or leaves the limit by that time."""
+        """Say whether there is no solution, or any element is over the limit by that time."""
         early = (miss.shares[:, miss.seconds <= seconds] for miss in self.misses.values())
         return not self.misses or any(np.any(shares > limit) for shares in early)
 
 
 def is_open_channel(submodel: Submodel) -> bool:
-    """Whether it is open channel alone, in which we know HEC-RAS's method well."""
+    """Say whether a submodel is one run of sections with no structure, which we solve closely."""
     return len(submodel) == 1 and not submodel[0].chain.structures
 
 
 def recompute(
     model: UnsteadyModel, results: UnsteadyResults, submodel: Submodel, limits: Limits
 ) -> Recomputation:
+    """Solve a submodel again, and return its misses or the reason why it is not solved."""
     try:
         ras = _ras_hydrographs(model, results, submodel)
         return _SubmodelSolver(model, results, submodel, limits).best(
@@ -227,13 +242,19 @@ def recompute(
 
 @dataclass(frozen=True, eq=False)
 class _SubmodelSolver:
+    """Solves one submodel in as many ways as are needed, and finds the sections that are wrong."""
+
     model: UnsteadyModel
     results: UnsteadyResults
     submodel: Submodel
     limits: Limits
 
     def best(self, ras: RasHydrographs) -> Recomputation:
-        """As the plan says; and failing that from a wetter start, or with another scheme."""
+        """Return the attempt in which most elements agree, or the earliest of equals.
+
+        The first follows the plan. If that misses, others start later, when the river is wet, or
+        assume mixed flow for want of the plan file. If none converges, our sturdy scheme is tried.
+        """
         scheme, note, limit = self.model.scheme, "", self.limits.approximate
         tries = [self._attempt(scheme, ras, note)]
         row = ras.first_wet()
@@ -255,6 +276,7 @@ class _SubmodelSolver:
         return max(tries, key=lambda each: (bool(each.misses), each.agreeing(limit)))
 
     def _attempt(self, scheme: Scheme, ras: RasHydrographs, note: str) -> Recomputation:
+        """Solve with one scheme, and return the misses and those of them that are wrong."""
         try:
             ours, froude = self._solved(scheme, self.submodel, ras)
         except SolverError as error:
@@ -268,13 +290,14 @@ class _SubmodelSolver:
         if froude > 1 and scheme.froude_limit > 1:
             return Recomputation(f"{note} The flow is supercritical in places.", misses)
         wrong = off & self._wrong_sections(ras, ours, scheme)
-        if wrong and limit >= Limits().approximate:  # or else the user wants these numbers judged
+        if wrong and limit >= Limits().approximate:  # a tighter limit turns the leeway off
             wrong &= self._wrong_sections(ras, ours, scheme, self._leeway(ras, ours, scheme))
         return Recomputation(note, misses, frozenset(wrong))
 
     def _solved(
         self, scheme: Scheme, submodel: Submodel, ras: RasHydrographs
     ) -> tuple[Floats, float]:
+        """Return our stages and flows, shaped as HEC-RAS's, and the greatest Froude number."""
         run = solve_submodel(replace(self.model, scheme=scheme), submodel, ras.seconds, ras.start)
         return np.array([run.stage, run.flow]), float(run.froude.max())
 
@@ -283,7 +306,8 @@ class _SubmodelSolver:
     ) -> set[str]:
         """Return the sections that are too far off, beyond the `leeway`, to be our fault.
 
-        One height holds at every time, and a miss at the top of the flood need not last long.
+        One threshold holds for the whole run. A miss must last, unless it is at the top of the
+        flood, whether that is HEC-RAS's flood or ours.
         """
         limit, errors = self.limits.approximate, np.abs(ras.values - ours)
         shares = np.nan_to_num(errors - leeway) / ras.scales[:, None]
@@ -305,7 +329,11 @@ class _SubmodelSolver:
         return set(np.array(ras.names)[is_wrong].tolist())
 
     def _is_plain(self, ras: RasHydrographs, scheme: Scheme) -> bool:
-        """A reach within its banks and between its own boundaries, which we repeat most closely."""
+        """Say whether this is a plain reach, which we repeat most closely.
+
+        Such a reach lies between its own boundaries and within its banks, and has no lateral
+        inflow, no mixed flow and a constant time step.
+        """
         (part,) = self.submodel
         is_mixed, varies = scheme.froude_limit < np.inf, varies_its_step(self.results.run)
         if any(part.stored_ends) or part.chain.inflows or is_mixed or varies:
@@ -326,7 +354,7 @@ class _SubmodelSolver:
         tables = [sections[at].possible_tables(ras.scales[0, 0]) for at in part.sections]
         others = [
             (scheme, [replace(part, chain=replace(part.chain, tables=[x[at] for x in tables]))])
-            for at in ((0, -1) if max(map(len, tables)) > 2 else (0,))  # the second is our own
+            for at in ((0, -1) if max(map(len, tables)) > 2 else (0,))  # table 1 is our own
         ]
         if self.results.run.plan is None:
             averaging = MEAN_SLOPE + MEAN_CONVEYANCE - scheme.averaging

@@ -1,4 +1,8 @@
-"""Every check of every computed plan at a path."""
+"""Runs every check on every computed plan of a HEC-RAS project, and gathers the findings.
+
+The kinds of check are `rating` and `range` (`_ratings`), `continuity` and `volume` (`_volumes`),
+`routing` (`_steady` or `_unsteady`) and `inputs` (`_inputs`, and both of those for the boundaries).
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,7 +26,7 @@ from hecbridge.study._model import Study
 def check_ras(
     path: Path, study: Study | None, limits: Limits, element: str | None = None
 ) -> Findings:
-    """Check a plan, its HDF file, or all the plans of a project."""
+    """Check a plan, its HDF file, or all the plans of a project, and against a study if given."""
     read = geometry_reader()
     runs = find_runs(path, read=read)
     computed = [run for run in runs if run.has_results]
@@ -38,6 +42,7 @@ def check_ras(
 
 
 def _check_run(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
+    """Yield every check of one run against its own model, or say why it has no results."""
     if run.failure:
         yield Check(run.name, WHOLE_MODEL, "inputs", "fail", reason=f"Incomplete: {run.failure}")
     elif not run.has_results:
@@ -66,7 +71,10 @@ def _nothing_computed(path: Path, runs: list[RasRun]) -> InputError:
 def _against_study(
     runs: list[RasRun], study: Study, limits: Limits, element: str | None
 ) -> list[Check]:
-    """A plan without the dam, such as the existing conditions, is skipped if another has it."""
+    """Return the checks of each run against the study's dams, or raise if none can be compared.
+
+    A plan without the dam, such as the existing conditions, is skipped if another plan has it.
+    """
     found = [list(check_study(run, study, limits, element)) for run in runs]
     if all(check.verdict == "skipped" for checks in found for check in checks):
         reasons = (f"{each.element}: {each.reason}" for checks in found for each in checks)

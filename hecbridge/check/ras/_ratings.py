@@ -1,4 +1,9 @@
-"""`rating`: do the computed stage and flow lie on the curve?"""
+"""The `rating` and `range` checks, which hold a run's stages against its own tables and weirs.
+
+`rating` asks whether each stage at a rated boundary or outlet is the table's for its flow, within
+the limit and one computation step's lag. For a weir it asks whether the stored flow fits the crest.
+`range` asks whether the water stayed within each rating and storage table.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -41,7 +46,7 @@ from hecbridge.hydraulics._channel import Section, crest_flow, overflow
 from hecbridge.models.ras._river import River
 from hecbridge.models.ras._unsteady import breached
 
-# --- `rating`: do the computed stage and flow lie on the curve?
+# --- Rating tables
 
 
 _FLOW_ROUNDING = 1e-6  # of a flow that was stored in 32 bits
@@ -52,7 +57,7 @@ _SHARES = {"gates": "total gate flow", "culverts": "total culvert flow"}
 
 @dataclass(frozen=True, eq=False)
 class RatingSamples:
-    """The stage and flow that HEC-RAS computed at one place."""
+    """The stage and flow that HEC-RAS computed at one place, in its units, by time or profile."""
 
     index: NDArray[Any]
     stage: Floats
@@ -64,6 +69,7 @@ class RatingSamples:
 
 
 def check_ratings(run: RasRun, limits: Limits) -> Iterator[Check]:
+    """Yield a `rating` check for each rated boundary, and for each structure's outlet rating."""
     for condition in _rated_boundaries(run):
         element, kind = boundary_name(run, condition), boundary_kind(condition)
         samples = _boundary_samples(run, condition)
@@ -83,7 +89,7 @@ def check_ratings(run: RasRun, limits: Limits) -> Iterator[Check]:
 
 
 def _perhaps_stale(check: Check) -> Check:
-    """For a rating that the results do not record, and that was taken from the project."""
+    """Add to a failure that its rating, which the results do not record, may have been edited."""
     hint = " If the table has changed since the run, compute the plan again."
     return replace(check, reason=check.reason + hint) if check.verdict == "fail" else check
 
@@ -93,6 +99,7 @@ def _rated_boundaries(run: RasRun) -> list[RecordedBoundary]:
 
 
 def rated_structures(run: RasRun) -> list[StructureBlock]:
+    """Return the structures that have an outlet rating in the project as it is now."""
     return [each for each in run.saved.structures if len(each.rating()) > 1] if run.saved else []
 
 
@@ -101,20 +108,22 @@ def boundary_kind(condition: RecordedBoundary) -> str:
 
 
 def boundary_name(run: RasRun, condition: RecordedBoundary) -> str:
-    """As the results have it: a line goes with its area where another area has one so named."""
+    """Return a boundary's name in the results, where a 2D line may follow its area's name."""
     in_full = f"{condition.area}/{condition.element}"
     return in_full if run.output(BOUNDARY_LINE, in_full, "stage") else condition.element
 
 
 def samples_at(run: RasRun, kind: str, element: str) -> RatingSamples | None:
+    """Return an element's stored stage and flow, or None if the results lack either."""
     found = run.aligned(*_reported_at(run, kind, element), "stage", "flow")
     return None if found is None else RatingSamples(found[0], *found[1])
 
 
 def _reported_at(run: RasRun, kind: str, element: str) -> tuple[str, str]:
-    """Steady results leave inline structures out: the section above one has its stage and flow."""
+    """Return an element's kind and name in the results, or those of the section above it."""
     if kind != INLINE_STRUCTURE or not run.steady or run.output(kind, element, "stage"):
         return kind, element
+    # Steady results leave inline structures out.
     reach, station = element_key(element)
     keys = {element_key(each.element): each.element for each in run.outputs if each.kind == SECTION}
     above = [key for key in keys if key[0] == reach and (key[1] or 0) > (station or 0)]
@@ -122,6 +131,7 @@ def _reported_at(run: RasRun, kind: str, element: str) -> tuple[str, str]:
 
 
 def _boundary_samples(run: RasRun, condition: RecordedBoundary) -> RatingSamples | None:
+    """Return a boundary's stage and flow, in only those steady profiles that use its rating."""
     samples = samples_at(run, boundary_kind(condition), boundary_name(run, condition))
     if samples is None or not condition.profiles:
         return samples
@@ -129,7 +139,7 @@ def _boundary_samples(run: RasRun, condition: RecordedBoundary) -> RatingSamples
 
 
 def _outlet_samples(run: RasRun, structure: StructureBlock) -> RatingSamples | str:
-    """The flow through the rating alone, or why it is not known."""
+    """Return the stage and the flow through a structure's rating alone, or why it is not known."""
     kind, name = kind_of(structure), structure.name
     if structure.rated_by_flow:
         return "The outlet is rated by the flow upstream, not by stage."
@@ -157,7 +167,7 @@ def _outlet_samples(run: RasRun, structure: StructureBlock) -> RatingSamples | s
 def on_curve(
     run: RasRun, element: str, samples: RatingSamples, rating: Floats, limits: Limits
 ) -> Check:
-    """Compare each stage with the rating's for its flow."""
+    """Check each stage against the rating's for its flow. The rating has rows of (stage, flow)."""
     units = units_of(run)
     limit = limits.stage / units.factor("length")
     ours = rating_stage(rating, samples)
@@ -200,10 +210,10 @@ def on_curve(
 
 
 def lag(samples: RatingSamples, ours: Floats, step: float | None) -> Floats:
-    """How far the stage has moved away from the curve's in one computation step.
+    """Return how far the stage may lie from the curve's, since it moved in the last `step` [s].
 
-    HEC-RAS may give the flow of a stage up to a step old. That puts a rising stage above the
-    curve and a falling one below, and excuses nothing on the other side, or at a steady stage.
+    HEC-RAS may give the flow of a stage up to a step old. That puts a rising stage above the curve
+    and a falling one below, and excuses nothing on the other side, or at a steady stage.
     """
     if not step:
         return np.zeros_like(ours)
@@ -216,10 +226,10 @@ def lag(samples: RatingSamples, ours: Floats, step: float | None) -> Floats:
 
 
 def rating_stage(rating: Floats, samples: RatingSamples) -> Floats:
-    """Of the stages at which a rating passes each flow, the nearest to the computed one.
+    """Return the stage at which a rating passes each flow, taking the nearest to the computed one.
 
-    There are many where the rating is level. Above its top the last segment is extended, as
-    HEC-RAS does.
+    There are many where the rating is level, or the flow has a margin. Above its top the last
+    segment is extended, as HEC-RAS does.
     """
     stage, flow = rating[:, 0], np.maximum.accumulate(rating[:, 1])
     margin = samples.margin + _FLOW_ROUNDING * np.abs(samples.flow)
@@ -231,7 +241,7 @@ def rating_stage(rating: Floats, samples: RatingSamples) -> Floats:
 
 
 def _stage_for(stage: Floats, flow: Floats, wanted: Floats, side: Any) -> Floats:
-    """Infinite for a flow above a top that is level."""
+    """Interpolate the stage for each wanted flow. It is infinite above a top that is level."""
     above = np.clip(np.searchsorted(flow, wanted, side), 1, len(flow) - 1)
     gain = flow[above] - flow[above - 1]
     share = np.divide(wanted - flow[above - 1], gain, np.full_like(gain, np.inf), where=gain > 0)
@@ -239,62 +249,7 @@ def _stage_for(stage: Floats, flow: Floats, wanted: Floats, side: Any) -> Floats
     return np.asarray(stage[above - 1] + share * rise)
 
 
-# --- `range`: did the water stay within each table? Beyond one, HEC-RAS extends its last segment.
-
-
-_STAGE_ROUNDING = 1e-3  # m or ft, on a stage that was stored in 32 bits
-
-
-def check_ranges(run: RasRun) -> Iterator[Check]:
-    """A place with no series is left out: its `rating` or `continuity` check says so."""
-    for condition in _rated_boundaries(run):
-        samples = _boundary_samples(run, condition)
-        if samples and len(condition.table) > 1:
-            kind, name = boundary_kind(condition), boundary_name(run, condition)
-            yield _range_check(run, kind, name, samples.stage, condition.table, "rating")
-    tables = [
-        (kind_of(structure), structure.name, structure.rating(), "outlet rating")
-        for structure in rated_structures(run)
-        if not structure.rated_by_flow
-    ]
-    storage = run.inputs.storage if run.inputs else {}
-    tables += [(STORAGE_AREA, name, table, "storage table") for name, table in storage.items()]
-    for kind, element, table, what in tables:
-        if len(table) and (found := run.aligned(*_reported_at(run, kind, element), "stage")):
-            yield _range_check(run, kind, element, found[1][0], table, what)
-
-
-def _range_check(
-    run: RasRun, kind: str, element: str, stage: Floats, table: Floats, what: str
-) -> Check:
-    unit = units_of(run).length
-    # The highest stage of any step can fall between two outputs.
-    if every_step := run.output(kind, element, "maximum stage"):
-        stage = np.concatenate([stage, every_step.load().values])
-    (bottom, least), top = table[0], table[-1, 0]
-    high, low = float(np.fmax.reduce(stage)), float(np.fmin.reduce(stage))
-    # Below a table that starts from nothing there is still nothing.
-    over, under = high - top, bottom - low if least > 0 else 0.0
-    excess = float(max(over, under, 0.0))
-    if np.isnan(excess):
-        return Check(run.name, element, "range", "fail", reason="The stages are not numbers.")
-    reason = ""
-    if excess > _STAGE_ROUNDING:
-        went, end = (
-            (f"rises to {high:.7g}", top) if over > under else (f"falls to {low:.7g}", bottom)
-        )
-        reason = (
-            f"The water {went} {unit}, and the {what} ends at {end:.7g} {unit}. "
-            "Extend the table, and compute again."
-        )
-    share = excess / float(top - bottom) if top > bottom else None
-    return Check(
-        run.name, element, "range", verdict_of(excess, _STAGE_ROUNDING), excess, share, reason, unit
-    )
-
-
-# --- `rating` of a weir whose crest the results do not record: does its stored flow fit that crest?
-#
+# --- Weirs whose crests the results do not record
 # A weir cannot pass more than it does in free flow, and passes that much while the tailwater is
 # below its crest. This sees an edit to a structure that our solver does not compute.
 
@@ -303,7 +258,7 @@ def _range_check(
 # from the one entered by up to a quarter, and for any other.
 _VARYING, _CONSTANT = 0.15, 0.03
 _VARYING_KEYS = ("Lateral Weir Hagers EQN", "Lateral Weir Is Ogee", "Conn Weir Is Ogee")
-_HEADS = np.append(0, np.geomspace(1e-3, 100, 120))  # m
+_HEADS = np.append(0, np.geomspace(1e-3, 100, 120))  # m, at which free flow is tabulated
 _MOST_TIMES = 100
 
 
@@ -363,7 +318,7 @@ def check_weirs(run: RasRun, river: River | None, limits: Limits) -> Iterator[Ch
 
 
 def _weirs(geometry: Geometry) -> Iterator[_CheckedWeir]:
-    """Yield all but those that meet a 2D area, which HEC-RAS may compute by the 2D equations."""
+    """Yield the weirs, but none at a 2D area, which HEC-RAS may compute by the 2D equations."""
     meshes = {area.name for area in geometry.storage_areas if area.is_2d}
     for node in (node for reach in geometry.reaches for node in reach.nodes):
         name, block = str(node.location), node.block
@@ -388,7 +343,7 @@ def _doubt(block: RasBlock) -> float:
 
 
 def _weir_state(run: RasRun, weir: _CheckedWeir) -> _WeirState | None:
-    """Return the stored state while water flows forward, at no more than so many times."""
+    """Return a weir's stored state at up to `_MOST_TIMES` times without reverse flow, or None."""
     names = ("stage hw us", "stage hw ds", "flow hw us")
     names = names if weir.kind == LATERAL_STRUCTURE else ("stage", "stage", "flow")
     found = run.aligned(weir.kind, weir.name, weir.series, *names, "tailwater")
@@ -414,7 +369,7 @@ def _weir_state(run: RasRun, weir: _CheckedWeir) -> _WeirState | None:
 def _free_headwater(
     state: _WeirState, crest: Floats, coefficient: float, above: Section | None
 ) -> tuple[Floats, Floats]:
-    """Return the headwaters at which the weir begins to spill, and passes its flow freely.
+    """Return the headwaters [m] at which the weir begins to spill, and passes its flow freely.
 
     Across a river, the ground and the levees of the section `above` may stand over the crest.
     """
@@ -441,9 +396,10 @@ def _weir_check(
     head: float,
     limit: float,
 ) -> Check:
-    """Hold each headwater between the least and the most that is `possible` for its flow.
+    """Check each headwater [m] against the least and the most that is `possible` for its flow.
 
-    A weir that passes more than it can fails. One that passes less may be partly blocked.
+    A weir that passes more than it can fails. One that passes less only differs, since it may be
+    partly blocked.
     """
     units, ours = units_of(run), state.headwater.clip(*possible)
     errors, (metres, flow) = np.abs(state.headwater - ours), units.factors("length", "flow")
@@ -472,4 +428,59 @@ def _weir_check(
         limit / metres,
         comparisons=(Comparison("headwater", units.length, state.times, theirs, ours),),
         worst=(ElementError(name, size, units.length, share),),
+    )
+
+
+# --- The range of a table
+# Beyond a table, HEC-RAS extends its last segment.
+
+
+_STAGE_ROUNDING = 1e-3  # m or ft, on a stage that was stored in 32 bits
+
+
+def check_ranges(run: RasRun) -> Iterator[Check]:
+    """Check the range of each table that has a series. Other checks report a missing series."""
+    for condition in _rated_boundaries(run):
+        samples = _boundary_samples(run, condition)
+        if samples and len(condition.table) > 1:
+            kind, name = boundary_kind(condition), boundary_name(run, condition)
+            yield _range_check(run, kind, name, samples.stage, condition.table, "rating")
+    tables = [
+        (kind_of(structure), structure.name, structure.rating(), "outlet rating")
+        for structure in rated_structures(run)
+        if not structure.rated_by_flow
+    ]
+    storage = run.inputs.storage if run.inputs else {}
+    tables += [(STORAGE_AREA, name, table, "storage table") for name, table in storage.items()]
+    for kind, element, table, what in tables:
+        if len(table) and (found := run.aligned(*_reported_at(run, kind, element), "stage")):
+            yield _range_check(run, kind, element, found[1][0], table, what)
+
+
+def _range_check(
+    run: RasRun, kind: str, element: str, stage: Floats, table: Floats, what: str
+) -> Check:
+    unit = units_of(run).length
+    # The highest stage of any step can fall between two outputs.
+    if every_step := run.output(kind, element, "maximum stage"):
+        stage = np.concatenate([stage, every_step.load().values])
+    (bottom, least), top = table[0], table[-1, 0]
+    high, low = float(np.fmax.reduce(stage)), float(np.fmin.reduce(stage))
+    # A table that starts from zero holds below its first row too.
+    over, under = high - top, bottom - low if least > 0 else 0.0
+    excess = float(max(over, under, 0.0))
+    if np.isnan(excess):
+        return Check(run.name, element, "range", "fail", reason="The stages are not numbers.")
+    reason = ""
+    if excess > _STAGE_ROUNDING:
+        went, end = (
+            (f"rises to {high:.7g}", top) if over > under else (f"falls to {low:.7g}", bottom)
+        )
+        reason = (
+            f"The water {went} {unit}, and the {what} ends at {end:.7g} {unit}. "
+            "Extend the table, and compute again."
+        )
+    share = excess / float(top - bottom) if top > bottom else None
+    return Check(
+        run.name, element, "range", verdict_of(excess, _STAGE_ROUNDING), excess, share, reason, unit
     )

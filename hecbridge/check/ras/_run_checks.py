@@ -1,4 +1,4 @@
-"""What the checks of a HEC-RAS run share."""
+"""What the checks of a HEC-RAS run share: its units, common reasons, and its list of elements."""
 
 from typing import Any
 
@@ -13,13 +13,11 @@ from hecbridge.formats.ras._inputs import PlanInputs
 from hecbridge.formats.ras._location import SECTION, STORAGE_AREA, element_key
 from hecbridge.formats.ras._results import GeometryReader, RasRun
 
-# --- What the checks of a HEC-RAS run share.
-
-
 WHOLE_MODEL = "model"  # the element of a check that has no one place
 
 
 def units_of(run: RasRun) -> UnitSystem:
+    """Return the run's units, or raise InputError if neither it nor its project gives them."""
     if run.units is None:
         raise InputError(
             f"{run.path}: the file does not say whether it is in feet or metres, so it cannot be "
@@ -41,7 +39,7 @@ def recorded_structures(run: RasRun) -> set[object]:
 
 
 def no_series(run: RasRun, kind: str, wanted: str) -> str:
-    """The reason for a check that lacks its series: what there is, and how to get the rest."""
+    """Return the reason for a check that lacks its series, with what there is and the fix."""
     there = [each.element for each in run.outputs if each.kind == kind and each.variable == "stage"]
     fix = (
         "Add it under Options, Stage and Flow Output Locations, and compute again"
@@ -52,17 +50,21 @@ def no_series(run: RasRun, kind: str, wanted: str) -> str:
 
 
 def moment(index: NDArray[Any], row: int | np.intp) -> str:
-    """When, or in which profile."""
+    """Return the words for a row of results: "at" its time, or "in" its steady profile."""
     if index.dtype.kind == "M":
         return "at " + str(index[row].astype("datetime64[s]")).replace("T", " ")
     return f'in profile "{index[row]}"'
 
 
-# --- What a plan is made of, for its coverage: cross sections, structures, and storage or 2D areas.
+# --- The elements of a plan, by which its coverage is counted
 
 
 def elements_of(run: RasRun, read: GeometryReader) -> tuple[str, ...]:
-    """As the results record them; or else as the geometry file, or the series, name them."""
+    """Return the names of a run's cross sections, structures, and storage or 2D areas.
+
+    They come from the results' own record, or else the geometry file, or else the stored series. A
+    connection and an area that share a name are told apart by a prefix.
+    """
     known = [each for each in (run.as_run, run.saved or _saved_geometry(run, read)) if each]
     with_geometry = [each for each in known if each.sections or each.areas]
     if with_geometry:
@@ -83,13 +85,13 @@ def elements_of(run: RasRun, read: GeometryReader) -> tuple[str, ...]:
 
 
 def _with_series(run: RasRun, *kinds: str) -> list[str]:
-    """A structure's gates and culverts have series too, but no stage."""
+    """Return the elements of these kinds that have a stage, which a gate or a culvert has not."""
     staged = (each for each in run.outputs if each.variable == "stage")
     return [each.element for each in staged if each.kind.endswith(kinds)]
 
 
 def _saved_geometry(run: RasRun, read: GeometryReader) -> PlanInputs | None:
-    """That of a plan with no results, which must not keep the others from their checks."""
+    """Read a plan's geometry file, or only warn if it is unreadable, so that the others go on."""
     found = run.plan.geometry_file if run.plan else None
     try:
         return read(found) if found else None

@@ -1,4 +1,14 @@
-"""`routing` of a steady plan: each step of each profile again, and what the steps add up to."""
+"""The `routing` check of a steady plan, and the `inputs` checks of its flows and boundaries.
+
+Each standard step is taken again from HEC-RAS's stage at the next section, so that no difference is
+carried along. A stage agrees if it is within the limit of a step's answer, the boundary condition
+or critical depth, or if it balances the energy; and our conveyance there must be the stored one.
+The steps' differences are then added up along the profile, and that sum is held to the limit too.
+
+A stage that does not agree fails its reach in that profile, unless it has an *excuse*: the step is
+one that we do not solve, HEC-RAS fell back on critical depth, or the miss may be ours. Excused
+stages go into skipped checks, one for each excuse.
+"""
 
 from collections.abc import Collection, Iterator
 from dataclasses import astuple, dataclass, replace
@@ -27,21 +37,23 @@ from hecbridge.models.ras._steady_plan import (
 from hecbridge.routing.river._profiles import RetracedStages, retrace
 from hecbridge.routing.river._standard_step import Regime
 
-# --- Judges each stage of a steady run: is it one that HEC-RAS's method allows, given the next?
+# --- Judging each stage
 
 
 Flags = NDArray[np.bool_]
 
+# What gives our stage: a step from below or above, a boundary, critical depth, or the steps' sum.
 STEP, RAPID_STEP, BOUNDARY, CRITICAL, WHOLE = range(5)
 
 # As multiples of the limit on a stage, which is 0.03 m unless the user gives another.
 _BALANCE = 1 / 6  # HEC-RAS stops at 0.003 m, and near critical depth that is much more in stage
-_NEAR_CRITICAL, _SPARE_ENERGY = 3.0, 1 / 3  # it fits a parabola to a flat, ragged minimum
+_NEAR_CRITICAL, _SPARE_ENERGY = 3.0, 1 / 3  # HEC-RAS fits a parabola to a flat, ragged minimum
 _WRONG_AS_A_WHOLE = 3.0  # a few steps near their limit may add up to less
-_NEAR_A_JUMP = 0.15  # m
-_ON_A_JUMP = 1e-3  # m
+
+_NEAR_A_JUMP = 0.15  # m from the top of a levee or an ineffective area, where the energy jumps
+_ON_A_JUMP = 1e-3  # m, within which two levels are the same
 _STRONGER = 1.02  # times the specific force: more than rounding explains
-_OTHER_SIDE = 0.02  # of a conveyance: more than rounding explains, but for a jump
+_OTHER_SIDE = 0.02  # of a conveyance; if it is further off, rounding may have crossed such a top
 
 _FELL_BACK = (
     "HEC-RAS fell back on critical depth, though the energy from downstream allows a higher "
@@ -71,16 +83,16 @@ _NO_BOUNDARY = (
 
 @dataclass(frozen=True, eq=False)
 class StepVerdicts:
-    """Arrays of (profile, section)."""
+    """The verdicts on a steady run's stages [m], mostly in arrays of (profile, section)."""
 
-    ours: Floats  # the valid stage nearest to theirs; NaN if there is none
+    ours: Floats  # the valid stage nearest to HEC-RAS's; NaN if there is none
     source: NDArray[np.intp]  # STEP to WHOLE
     agrees: Flags
-    misfit: Floats  # of our conveyance at their stage, as a share of theirs; 0 within the limit
+    misfit: Floats  # the relative error of our conveyance at HEC-RAS's stage; 0 within the limit
     excuse: NDArray[np.object_]  # why there is no verdict, or ""
     differs: Flags  # where the excuse is only that the miss may be ours
     given: Floats  # the stage of the boundary condition, where one decides
-    drift: Floats  # what the errors of the steps add up to, ours less theirs
+    drift: Floats  # what the errors of the steps add up to, ours less HEC-RAS's
     strays: list[int]  # the sections whose stored values cannot be their own
     depths: Floats  # for each section, the greatest in its reach
 
@@ -88,7 +100,11 @@ class StepVerdicts:
 def judge(
     model: SteadyModel, results: SteadyResults, limit: float, misfit_limit: float
 ) -> StepVerdicts:
-    """Judge each stage by its step, and then by what the steps below or above it add up to."""
+    """Judge each stage by its step, and then by what the steps below or above it add up to.
+
+    `limit` is on a stage [m], and `misfit_limit` on the relative error of a conveyance.
+    """
+    # First find the nearest answer to each stage, and whether the two agree.
     network = model.network
     misfits = conveyance_misfits(
         network.sections, network.shapes, results.stages, results.conveyances
@@ -119,6 +135,7 @@ def judge(
     fits = (misfit <= misfit_limit) & ~overruled
     agrees, unsolved = (solved | is_critical) & fits, ~solved & fits
 
+    # Then excuse what cannot be judged. A later excuse replaces an earlier one.
     excuse, differs = np.full(theirs.shape, "", object), np.zeros(theirs.shape, bool)
 
     def put(where: Flags | tuple[Flags, int], reason: str, is_a_miss: bool) -> None:
@@ -150,6 +167,7 @@ def judge(
     source[overruled] = BOUNDARY
     ours = np.where(undecided, np.nan, np.take_along_axis(answers, source[None], axis=0)[0])
 
+    # Last, add up the errors of the steps that agree, which may all lean one way.
     is_clean = agrees & (error <= limit) & (excuse == "")
     drift = _added_up(retraced, np.where(is_clean, ours - theirs, np.nan), source)
     astray = np.abs(drift) > limit
@@ -176,7 +194,7 @@ def _reach_depths(model: SteadyModel, stages: Floats) -> Floats:
 
 
 def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) -> Flags:
-    """Say where an outfall's condition holds the water higher than it stands.
+    """Say where an outfall's boundary condition would hold the water above the stored stage.
 
     In a mixed regime a supercritical stream may sweep that tailwater out, if it is the stronger.
     """
@@ -194,7 +212,7 @@ def _overruled(model: SteadyModel, theirs: Floats, given: Floats, limit: float) 
 
 
 def _given_stages(model: SteadyModel, retraced: RetracedStages) -> Floats:
-    """The boundaries' stages, where the regime lets them decide."""
+    """Return the boundary conditions' stages [m] where the regime lets them decide, or else NaN."""
     given, regime = np.full(retraced.critical.shape, np.nan), model.network.regime
     for at, stages in model.inlets.items() if regime is not Regime.SUBCRITICAL else ():
         given[:, at] = np.where(retraced.is_rapid[:, at], stages, np.nan)
@@ -204,7 +222,7 @@ def _given_stages(model: SteadyModel, retraced: RetracedStages) -> Floats:
 
 
 def _on_a_jump(model: SteadyModel, retraced: RetracedStages, theirs: Floats, among: Flags) -> Flags:
-    """Whether the imbalance changes sign near their stage only by a jump."""
+    """Say which stages lie near a top at which the imbalance changes sign only by a jump."""
     flags = np.zeros(theirs.shape, bool)
     for at in np.flatnonzero(among.any(axis=0)).tolist():
         shape = model.river.sections[at].shape
@@ -218,7 +236,7 @@ def _on_a_jump(model: SteadyModel, retraced: RetracedStages, theirs: Floats, amo
 def _undecided(
     model: SteadyModel, retraced: RetracedStages, strays: list[int]
 ) -> Iterator[tuple[int, Flags, str]]:
-    """Yield the sections and profiles in which what decides the stage is unknown to us."""
+    """Yield a section, its profiles and the reason, wherever we lack what decides the stage."""
     regime, is_rapid = model.network.regime, retraced.is_rapid
     from_below = np.full(len(is_rapid), regime is not Regime.SUPERCRITICAL)
     from_above = ~from_below[:, None] | (is_rapid & (regime is Regime.MIXED))
@@ -238,82 +256,10 @@ def _across(cause: str) -> str:
     return f"HEC-RAS's stage is taken across {cause}, which our solver does not compute."
 
 
-# --- `inputs` of a steady run, whose results record no flow file: are they that file's?
+# --- The checks of each reach and profile
 
 
-def _check_flows(
-    run: RasRun, model: SteadyModel, results: SteadyResults, strays: Collection[int]
-) -> Iterator[Check]:
-    """Hold the stored flows against those entered, but for the `strays`, which are damaged."""
-    river, flow_file = model.river, flow_file_of(run)
-    if run.saved is None:  # which has been said
-        return
-    try:
-        if flow_file is None:
-            raise UnsupportedError("no flow file that can be read")
-        entered = entered_flows(flow_file, river)
-    except UnsupportedError as error:
-        reason = f"An edit to the flows is not seen, since the plan has {error}."
-        yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
-        return
-    if len(entered) != len(results.flows):
-        counts = f"{len(results.flows)} profiles, and the flow file has {len(entered)}."
-        yield out_of_date(run, WHOLE_MODEL, f"The results have {counts}")
-        return
-    off, moved = differ(results.flows, entered), moved_flows(run, river, results.flows)
-    off[:, list(strays)] = False
-    if (wrong := off & ~moved).any():
-        at, profile = np.argwhere(wrong.T)[0].tolist()
-        theirs, ours = (
-            x[profile, at] / river.units.factor("flow") for x in (results.flows, entered)
-        )
-        names = listed(model.profiles[row] for row in np.flatnonzero(wrong.any(axis=1)))
-        evidence = (
-            f"The flows have changed in {names}. Here the run had {theirs:.6g} {river.units.flow} "
-            f'in "{model.profiles[profile]}", and the flow file has {ours:.6g} {river.units.flow}.'
-        )
-        yield out_of_date(run, river.sections[at].name, evidence)
-        return
-    yield Check(run.name, WHOLE_MODEL, "inputs", "pass")
-    if off.any():
-        places = listed(river.sections[at].name for at in np.flatnonzero(off.any(axis=0)))
-        reason = (
-            "Below a split, a lateral structure, a storage area or a pump, HEC-RAS may change the "
-            f"flows that were entered. They are taken as stored at {places}."
-        )
-        yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
-
-
-def _check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
-    """Fail a plan that now averages the friction slope otherwise than its results record."""
-    then, now = model.options.averaging, model.options.planned_averaging
-    if then and now and then is not now:
-        evidence = f'The friction slope method was "{then.value}", and is now "{now.value}".'
-        yield out_of_date(run, WHOLE_MODEL, evidence)
-
-
-def _check_ends(
-    run: RasRun, model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts, limit: float
-) -> Iterator[Check]:
-    """Fail each end of the river at which the stored stage is not that of its condition."""
-    units = model.river.units
-    for at in dict.fromkeys([*model.outfalls, *model.inlets]):
-        theirs, given = results.stages[:, at], verdicts.given[:, at]
-        wrong = ~verdicts.agrees[:, at] & (verdicts.excuse[:, at] == "")
-        errors = np.where(wrong, np.nan_to_num(np.abs(theirs - given)), 0)
-        if errors[row := errors.argmax()] > limit:
-            then, now = np.array([theirs[row], given[row]]) / units.factor("length")
-            evidence = (
-                f'In "{model.profiles[row]}" the stored stage is {then:.6g} {units.length}, and '
-                f"the boundary condition in the flow file gives {now:.6g} {units.length}."
-            )
-            yield out_of_date(run, model.river.sections[at].name, evidence)
-
-
-# --- `routing` of a steady plan: each step of each profile again, and what the steps add up to.
-
-
-_CONVEYANCE = 0.05  # the corpus agrees to 0.003, and an n changed by a fifth makes 0.17
+_CONVEYANCE = 0.05  # of a conveyance; real runs agree to 0.003, and a fifth more n makes 0.17
 _SOURCES = (
     "the step from the section below",
     "the step from the section above",
@@ -324,7 +270,7 @@ _SOURCES = (
 
 
 def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Iterator[Check]:
-    """One for each reach and profile, and skipped ones for the rest of a run's `elements`."""
+    """Check a steady run's inputs and each reach in each profile, and skip its other `elements`."""
     try:
         model = steady_model(run, units_of(run))
     except UnsupportedError as error:
@@ -370,6 +316,7 @@ def _check_reach(
     reach: Reach,
     limit: float,
 ) -> Check | None:
+    """Return the check of one reach in one profile, or None if all its stages are excused."""
     river, name = model.river, model.profiles[profile]
     has_verdict = verdicts.excuse[profile] == ""
     at = reach.sections.start + np.flatnonzero(has_verdict[reach.sections])
@@ -451,6 +398,7 @@ def _disagreement(
     at: int,
     limit: float,
 ) -> str:
+    """Return the sentences that say how one section's stage or conveyance is off, and the fix."""
     place = model.river.sections[at].name
     theirs, ours = results.stages[profile, at], verdicts.ours[profile, at]
     fix = "If the plan's files have changed since the run, compute it again."
@@ -471,7 +419,7 @@ def _disagreement(
 def _without_verdict(
     run: RasRun, model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts
 ) -> list[Check]:
-    """Return one check for each reason. A structure goes with the section above it."""
+    """Return a skipped check for each excuse. A structure goes with the section above it."""
     river = model.river
     crossed = {_across(gap.cause): gap for gap in model.gaps}
     checks = []
@@ -508,9 +456,83 @@ def _extent(
     where: Flags,
     names: list[str],
 ) -> str:
+    """Return the sentences that say where an excuse holds, and how far the stages differ there."""
     profiles = [model.profiles[at] for at in np.flatnonzero(where.any(axis=1))]
     which = "" if len(profiles) == len(model.profiles) else f", in {listed(profiles)}"
     errors = np.abs(verdicts.ours - results.stages)[where]
     size = np.nan_to_num(errors).max()
     by = f" The stages differ by up to {_length_text(model, size)}." if size else ""
     return f" This holds at {listed(names)}{which}.{by}"
+
+
+# --- The flows and boundaries
+# Steady results do not record their flow file, so the stored values are held against it.
+
+
+def _check_flows(
+    run: RasRun, model: SteadyModel, results: SteadyResults, strays: Collection[int]
+) -> Iterator[Check]:
+    """Compare the stored flows with those entered, except at the `strays`, which are damaged."""
+    river, flow_file = model.river, flow_file_of(run)
+    if run.saved is None:  # `check_inputs` reports that
+        return
+    try:
+        if flow_file is None:
+            raise UnsupportedError("no flow file that can be read")
+        entered = entered_flows(flow_file, river)
+    except UnsupportedError as error:
+        reason = f"An edit to the flows is not seen, since the plan has {error}."
+        yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
+        return
+    if len(entered) != len(results.flows):
+        counts = f"{len(results.flows)} profiles, and the flow file has {len(entered)}."
+        yield out_of_date(run, WHOLE_MODEL, f"The results have {counts}")
+        return
+    off, moved = differ(results.flows, entered), moved_flows(run, river, results.flows)
+    off[:, list(strays)] = False
+    if (wrong := off & ~moved).any():
+        at, profile = np.argwhere(wrong.T)[0].tolist()
+        theirs, ours = (
+            x[profile, at] / river.units.factor("flow") for x in (results.flows, entered)
+        )
+        names = listed(model.profiles[row] for row in np.flatnonzero(wrong.any(axis=1)))
+        evidence = (
+            f"The flows have changed in {names}. Here the run had {theirs:.6g} {river.units.flow} "
+            f'in "{model.profiles[profile]}", and the flow file has {ours:.6g} {river.units.flow}.'
+        )
+        yield out_of_date(run, river.sections[at].name, evidence)
+        return
+    yield Check(run.name, WHOLE_MODEL, "inputs", "pass")
+    if off.any():
+        places = listed(river.sections[at].name for at in np.flatnonzero(off.any(axis=0)))
+        reason = (
+            "Below a split, a lateral structure, a storage area or a pump, HEC-RAS may change the "
+            f"flows that were entered. They are taken as stored at {places}."
+        )
+        yield skipped(run.name, WHOLE_MODEL, "inputs", reason)
+
+
+def _check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
+    """Fail a plan that now averages the friction slope otherwise than its results record."""
+    then, now = model.options.averaging, model.options.planned_averaging
+    if then and now and then is not now:
+        evidence = f'The friction slope method was "{then.value}", and is now "{now.value}".'
+        yield out_of_date(run, WHOLE_MODEL, evidence)
+
+
+def _check_ends(
+    run: RasRun, model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts, limit: float
+) -> Iterator[Check]:
+    """Fail each end of the river at which the stored stage is not that of its condition."""
+    units = model.river.units
+    for at in dict.fromkeys([*model.outfalls, *model.inlets]):
+        theirs, given = results.stages[:, at], verdicts.given[:, at]
+        wrong = ~verdicts.agrees[:, at] & (verdicts.excuse[:, at] == "")
+        errors = np.where(wrong, np.nan_to_num(np.abs(theirs - given)), 0)
+        if errors[row := errors.argmax()] > limit:
+            then, now = np.array([theirs[row], given[row]]) / units.factor("length")
+            evidence = (
+                f'In "{model.profiles[row]}" the stored stage is {then:.6g} {units.length}, and '
+                f"the boundary condition in the flow file gives {now:.6g} {units.length}."
+            )
+            yield out_of_date(run, model.river.sections[at].name, evidence)

@@ -1,4 +1,9 @@
-"""A run against the study's own dams, which catches a table in the wrong units or out of date."""
+"""Checks a run against the study's own dams, which catches a table in wrong units or out of date.
+
+Each dam is first found in the run: by `--element`, by its name or an export's mark, or by the level
+of its sill. The stage and flow there are then held against the dam's curve (`rating`), and the
+volume of its storage area against the study's pool (`continuity`).
+"""
 
 import math
 from collections.abc import Iterator
@@ -46,7 +51,7 @@ from hecbridge.models.ras._target import OutletSite
 from hecbridge.study._branches import branches_of
 from hecbridge.study._model import Study
 
-# --- Where in a run the study's dams, and their pools, sit.
+# --- Finding the dams in a run
 
 
 _OUTLETS = (SECTION, INLINE_STRUCTURE, CONNECTION, BOUNDARY_LINE)
@@ -55,9 +60,11 @@ _NEAR = 0.25  # of a dam's height, between its sill and the foot of a rating
 
 @dataclass(frozen=True)
 class StudyDamPlace:
+    """An outlet or a storage area of a run that may stand for one of the study's dams."""
+
     kind: str
     name: str
-    # Where its rating starts to pass water [m]. NaN would make a site unequal to itself.
+    # Where its rating starts to pass water [m]. NaN would make a place unequal to itself.
     sill: float = field(default=math.nan, compare=False)
     pool: str = ""  # the storage area that a connection drains
 
@@ -65,7 +72,7 @@ class StudyDamPlace:
 def _places_of(
     run: RasRun, chain: list[DamCurves], element: str | None
 ) -> list[tuple[int, StudyDamPlace]]:
-    """Each dam's number with its outlet, and again with its storage area if it has one."""
+    """Return each dam's number with its outlet, and again with its storage area if it has one."""
     pools = pool_names(run.inputs) if run.inputs else []
     rated = _rated_places(run)
     if element is not None:
@@ -110,14 +117,14 @@ def _drainage_of(run: RasRun, places: list[tuple[int, StudyDamPlace]]) -> dict[i
 
 
 def places_for_a_dam(run: RasRun) -> list[str]:
-    """For a message: rated places, then the other structures and the storage areas."""
+    """Return names to suggest for `--element`: rated places, then structures and storage areas."""
     kinds = (INLINE_STRUCTURE, CONNECTION, STORAGE_AREA)
     others = (output.element for output in run.outputs if output.kind in kinds)
     return [*(place.name for place in _rated_places(run)), *others]
 
 
 def _rated_places(run: RasRun) -> list[StudyDamPlace]:
-    """Upstream first. A rating that is newer than the results counts too, and will fail."""
+    """Return the rated structures and boundaries, even any that are newer than the results."""
     metres = units_of(run).factor("length")
     places = [
         StudyDamPlace(
@@ -144,7 +151,7 @@ def _sill(rating: Floats) -> float:
 def _place_named(
     run: RasRun, element: str, rated: list[StudyDamPlace], pools: list[str]
 ) -> list[StudyDamPlace]:
-    """The one place of that name, if there is any. A rated one goes before the others."""
+    """Return a list of the one place of that name, or an empty one. A rated place goes first."""
     others = dict.fromkeys(
         StudyDamPlace(output.kind, output.element)
         for output in run.outputs
@@ -169,7 +176,7 @@ def _made_for(run: RasRun, dam: str) -> list[str]:
 def _matched_ratings(
     run: RasRun, chain: list[DamCurves], rated: list[StudyDamPlace]
 ) -> dict[int, StudyDamPlace]:
-    """By name or an export's mark; else one rating to each dam, in the order of their sills."""
+    """Return each dam's rating, by name or an export's mark, or else in the order of the sills."""
     by_name = {
         number: place
         for number, curves in enumerate(chain)
@@ -193,17 +200,17 @@ def _matched_ratings(
     return dict(zip(numbers, sorted(places, key=lambda place: -round(place.sill, 2)), strict=True))
 
 
-# --- A run against the study's own dams, which catches a table in the wrong units or out of date.
+# --- Comparing them
 
 
 # An export may strengthen or weaken the backwater of a cascade, to fit the study's flood.
 _STRENGTHS = np.linspace(0, 8, 161)
 THINNING = 5e-3  # an exported table is within this share of its dam's flow
-_DROWNING = 0.02  # of the flow
+_DROWNING = 0.02  # of the flow; a tailwater that changes it by more is warned of
 
 
 def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
-    """Nothing, if the run has no place for the study's dams."""
+    """Yield the checks of a run against the study's dams, or none if it has no place for them."""
     chain = steady_curves(study.dams, study.tailwater)
     places, upper = _places_of(run, chain, element), set[int]()
     for numbers, own, _ in branches_of(study, _drainage_of(run, places)):
@@ -221,7 +228,7 @@ def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) 
 def _check_rating(
     run: RasRun, place: StudyDamPlace, curves: DamCurves, is_upper: bool, limits: Limits
 ) -> Check:
-    """A structure's total flow is compared, since HEC-RAS adds its weir's to the rating's."""
+    """Check a place's total flow against the dam's curve, since HEC-RAS adds its weir's flow."""
     samples = samples_at(run, place.kind, place.name)
     if samples is None:
         return skipped(run.name, place.name, "rating", no_series(run, place.kind, "stage and flow"))
@@ -243,7 +250,7 @@ def _check_rating(
 def study_rating(
     units: UnitSystem, curves: DamCurves, samples: RatingSamples, is_upper: bool
 ) -> Floats:
-    """Rows of (stage, flow) in `units`. An upper dam's has the backwater that fits best."""
+    """Return a dam's rows of (stage, flow) in `units`. An upper dam gets the best-fit backwater."""
     dam = curves.dam
     scale = np.array([units.factor("length"), units.factor("flow")])
     reached = np.fmax.reduce(samples.stage) * scale[0] - dam.invert
@@ -266,7 +273,7 @@ def study_rating(
 
 
 def _warn_of_tailwater(run: RasRun, place: StudyDamPlace, curves: DamCurves) -> None:
-    """An outlet rating cannot feel the water below it, and the real dam would."""
+    """Warn if the real dam would feel the run's tailwater, which an outlet rating cannot."""
     found = run.aligned(place.kind, place.name, "stage", "tailwater")
     if found is None or not np.isfinite(found[1]).all():
         return
@@ -285,7 +292,7 @@ def _warn_of_tailwater(run: RasRun, place: StudyDamPlace, curves: DamCurves) -> 
 
 
 def _check_storage(run: RasRun, name: str, curves: DamCurves, limits: Limits) -> Check:
-    """The volume that the storage area and the study's pool gain over the stages of the run."""
+    """Compare what a storage area and the study's pool hold, up to the run's highest stage."""
     found, units = run.aligned(STORAGE_AREA, name, "stage"), units_of(run)
     if found is None or run.inputs is None:
         return skipped(run.name, name, "continuity", no_series(run, STORAGE_AREA, "stage"))

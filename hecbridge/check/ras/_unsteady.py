@@ -1,4 +1,16 @@
-"""`routing`: solve an unsteady plan again, from its geometry, boundaries and first state."""
+"""The `routing` check of an unsteady plan, and the `inputs` checks of its boundaries.
+
+The plan is cut into submodels at whatever we cannot solve, and each is solved again from its
+geometry, boundaries and first state (see `_misses`). Each cross section, area and connection then
+
+- passes, if its stage and flow stay within the limit at every time;
+- fails, if it lies in open channel and misses by more than our own method can explain;
+- or else differs, which is a skipped check that keeps its error, since the fault may be ours.
+
+Where a submodel has structures or junctions, what does not pass is solved once more as open channel
+alone. The verdicts are gathered into checks by reach, area and connection, and every element that
+was not compared is named in a skipped check with the reason.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -43,179 +55,7 @@ from hecbridge.models.ras._unsteady_plan import (
     stored_results,
 )
 
-# --- `inputs` of an unsteady run: are its flows and stages at the boundaries the flow file's?
-#
-# This needs no solver and no record of the inputs, so it serves a DSS file too. The first time is
-# left out, since the initial conditions set it.
-
-
-_IMPOSED = 0.1  # of our limits: HEC-RAS imposes these values, and has only to round them
-_LATERAL_VOLUME = 0.05  # of an inflow's volume, which the stored flows give only by their sum
-
-
-def _check_boundaries(run: RasRun, river: River | None, limits: Limits) -> Iterator[Check]:
-    """Check each hydrograph, normal depth and gate for which the results have a series."""
-    ends = {at for each in river.reaches for at in each.ends} if river else set()
-    ends -= {at for link in river.links for at in (link.upper, link.lower)} if river else set()
-    for condition in conditions_of(run):
-        at = river.number_of(condition.element) if river else None
-        # HEC-RAS passes over a condition that an edit has left at a junction or within a reach.
-        is_imposed = at in ends or boundary_kind(condition) != SECTION
-        if condition.kind in (FLOW, STAGE) and is_imposed:
-            yield from _check_hydrograph(run, condition, limits)
-        elif condition.kind == NORMAL_DEPTH and river and at is not None and is_imposed:
-            yield from _check_normal_depth(run, river, at, condition, limits)
-        elif condition.boundary and run.window:
-            for gate, table in condition.boundary.gate_openings(run.window[0]).items():
-                yield from _check_gate(run, f"{condition.element}/{gate}", table, limits)
-
-
-def _check_hydrograph(run: RasRun, condition: RecordedBoundary, limits: Limits) -> Iterator[Check]:
-    variable = "stage" if condition.kind == STAGE else "flow"
-    dimension: Dimension = "length" if condition.kind == STAGE else "flow"
-    kind, name, units = boundary_kind(condition), boundary_name(run, condition), units_of(run)
-    try:
-        table = hydrograph(condition, run, units) / [[1.0], [units.factor(dimension)]]
-    except UnsupportedError as error:
-        yield skipped(run.name, name, "inputs", f"The flow file has {error}.")
-        return
-    if pair := _series_and_table(run, kind, name, variable, units.label(dimension), table):
-        if kind != SECTION:
-            # A 2D line gives no more water than its cells hold, and a dry one no stage.
-            is_met = pair.ours > 0 if variable == "flow" else pair.theirs <= pair.ours
-            pair = replace(pair, ours=np.where(is_met, pair.ours, pair.theirs))
-        if variable == "flow":
-            rounding = _IMPOSED * limits.approximate * np.abs([pair.ours, pair.theirs]).max()
-        else:
-            rounding = _IMPOSED * limits.stage / units.factor("length")
-        yield _boundary_check(run, name, pair, _step_change(run, pair, table) + rounding)
-
-
-def _check_gate(run: RasRun, name: str, table: Floats, limits: Limits) -> Iterator[Check]:
-    units, key = units_of(run), name.casefold()
-    for output in run.outputs:
-        is_opening = output.variable == "gate opening" and output.element.casefold() == key
-        if is_opening and (
-            pair := _series_and_table(run, output.kind, name, output.variable, units.length, table)
-        ):
-            allowed = _step_change(run, pair, table) + limits.stage / units.factor("length")
-            yield _boundary_check(run, name, pair, allowed)
-
-
-def _series_and_table(
-    run: RasRun, kind: str, name: str, variable: str, unit: str, table: Floats
-) -> Comparison | None:
-    """Return a stored series beside a table of seconds and values, where both have a value."""
-    found = run.aligned(kind, name, variable)
-    if found is None or run.window is None:
-        return None
-    times, (values,) = found
-    seconds = run.seconds(times)
-    kept = (seconds > 0) & (seconds <= table[0, -1]) & np.isfinite(values)
-    ours = np.interp(seconds[kept], *table)
-    return Comparison(variable, unit, times[kept], values[kept], ours) if kept.any() else None
-
-
-def _step_change(run: RasRun, pair: Comparison, table: Floats) -> Floats:
-    """Return the change in the table within one step, by which a stored value may be late."""
-    around = np.interp(run.seconds(pair.index) + (run.step or 0.0) * np.array([[-1], [1]]), *table)
-    return np.asarray(np.abs(around - pair.ours).max(axis=0) + 1e-6)
-
-
-def _boundary_check(
-    run: RasRun, name: str, pair: Comparison, allowed: Floats, cause: str = ""
-) -> Check:
-    errors = np.abs(pair.theirs - pair.ours)
-    if np.all(errors <= allowed):
-        return Check(run.name, name, "inputs", "pass")
-    at = int(np.argmax(np.where(errors > allowed, errors, 0)))
-    evidence = (
-        f"The stored {pair.variable} {moment(pair.index, at)} is {pair.theirs[at]:.6g} "
-        f"{pair.unit}, and {cause or 'the flow file has'} {pair.ours[at]:.6g} {pair.unit}."
-    )
-    failed = out_of_date(run, name, evidence)
-    return replace(failed, max_error=float(errors[at]), unit=pair.unit, comparisons=(pair,))
-
-
-def _check_normal_depth(
-    run: RasRun, river: River, at: int, condition: RecordedBoundary, limits: Limits
-) -> Iterator[Check]:
-    """Hold the stage against that of uniform flow, by any property table that HEC-RAS may use."""
-    section, units, slope = river.sections[at], river.units, condition.table[:, 1].max(initial=0)
-    samples = samples_at(run, SECTION, section.name)
-    is_plain = not (section.unmodelled or section.unsteady_extra or options_left_out(run))
-    if not (samples and slope > 0 and is_plain and at == river.reach_of(at).sections[-1]):
-        return
-    metres, flow = units.factors("length", "flow")
-    kept = np.flatnonzero((samples.flow > 0) & np.isfinite(samples.stage))
-    if len(kept := kept[kept > 0]) < 2:
-        return
-    samples = RatingSamples(samples.index[kept], samples.stage[kept], samples.flow[kept])
-    bed = section.shape.bed
-    stages = [
-        rating_stage(normal_rating(table, bed, slope).T / [metres, flow], samples)
-        for table in section.possible_tables(samples.stage.max() * metres - bed)
-    ]
-    ours = samples.stage.clip(np.min(stages, axis=0), np.max(stages, axis=0))
-    pair = Comparison("stage", units.length, samples.index, samples.stage, ours)
-    allowed = limits.stage / metres + lag(samples, ours, run.step) + 1e-6
-    cause = "the friction slope and the cross section, as they are now, give"
-    yield _boundary_check(run, section.name, pair, allowed, cause)
-
-
-def _check_lateral_inflows(
-    model: UnsteadyModel, results: UnsteadyResults, limits: Limits
-) -> Iterator[Check]:
-    """Hold the water that the river gains along each inflow against that hydrograph's volume."""
-    river = model.river
-    for inflow in () if options_left_out(results.run) else model.inflows:
-        reach = river.reach_of(min(inflow.shares)).sections
-        above = range(min(inflow.shares), reach.start - 1, -1)
-        below = range(max(inflow.shares) + 1, reach.stop)
-        top, foot = (next((at for at in x if at in results.sections), None) for x in (above, below))
-        if top is not None and foot and model.cuts.keys().isdisjoint(range(top, foot)):
-            yield from _check_gain(model, results, range(top, foot), limits)
-
-
-def _check_gain(
-    model: UnsteadyModel, results: UnsteadyResults, cells: range, limits: Limits
-) -> Iterator[Check]:
-    """Compare the volume that leaves the cells with what enters them, as far as they show it."""
-    sections, units = model.river.sections, model.river.units
-    above, below = results.sections[cells.start], results.sections[cells.stop]
-    seconds = np.intersect1d(above.seconds, below.seconds)
-    if len(seconds) < 2:
-        return
-
-    def volume(times: Floats, flows: Floats) -> float:
-        return float(np.trapezoid(np.interp(seconds, times, flows), seconds))
-
-    entered = sum(
-        volume(*table) * within
-        for table, shares in model.inflows
-        if (within := sum(share for at, share in shares.items() if at in cells))
-    )
-    passed = volume(above.seconds, above.flow)
-    gained = volume(below.seconds, below.flow) - passed
-    # The river may end fuller or emptier than it began, by as much as its widest section tells.
-    rise = max(abs(np.diff(np.interp(seconds[[0, -1]], *x[:2])).item()) for x in (above, below))
-    tables = [model.tables[at] for at in (*cells, cells.stop)]
-    width = max((np.diff(table[STORED]) / np.diff(table[DEPTH])).max() for table in tables)
-    held = rise * width * sum(np.nanmax([0, *sections[at].lengths]) for at in cells)
-    allowed = _LATERAL_VOLUME * abs(entered) + limits.approximate * abs(passed) + held
-    name, factor = sections[cells.start].name, units.factor("volume")
-    if abs(gained - entered) <= allowed:
-        yield Check(results.run.name, name, "inputs", "pass")
-    else:
-        unit = units.label("volume")
-        evidence = (
-            f"Down to {sections[cells.stop].location.station} the stored flows gain "
-            f"{gained / factor:.4g} {unit}, and the inflow there is {entered / factor:.4g} {unit}."
-        )
-        yield out_of_date(results.run, name, evidence)
-
-
-# --- `routing`: solve an unsteady plan again, from its geometry, boundaries and first state.
+# --- Routing
 
 
 _VARIABLES: tuple[tuple[str, Dimension], ...] = (("stage", "length"), ("flow", "flow"))
@@ -255,6 +95,7 @@ def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Ite
     yield from _check_boundaries(run, river, limits)
     yield from check_weirs(run, river, limits)
     yield from checks
+    # What no check covers is skipped, in one check for each reason.
     covered = {element for check in checks for element in check.covers}
     rest = defaultdict(list)
     for element in (each for each in elements if each not in covered):
@@ -267,6 +108,7 @@ def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Ite
 
 
 def _why_left_out(model: UnsteadyModel) -> dict[str, str]:
+    """Return the reason to give, by element, for one that no submodel turns out to cover."""
     alone = "All its inflows and outflows are HEC-RAS's, so there is nothing to solve."
     reasons = dict.fromkeys(model.areas, alone)
     for reach in model.river.reaches:
@@ -282,11 +124,14 @@ def _why_left_out(model: UnsteadyModel) -> dict[str, str]:
 
 @dataclass(frozen=True, eq=False)
 class _PlanChecker:
+    """Solves each submodel of a plan, and turns its elements' verdicts into `routing` checks."""
+
     model: UnsteadyModel
     results: UnsteadyResults
     limits: Limits
 
     def checks(self) -> Iterator[Check]:
+        """Yield the checks of each part, and a skipped one for what has no solution."""
         solved, verdicts = [], dict[str, _ElementVerdict]()
         for submodel in submodels_of(self.model, self.results):
             recomputed = recompute(self.model, self.results, submodel, self.limits)
@@ -326,8 +171,11 @@ class _PlanChecker:
     def _solved_apart(
         self, submodel: Submodel, verdicts: dict[str, _ElementVerdict]
     ) -> dict[str, _ElementVerdict]:
-        """What differs is solved again with a cut at every structure and junction, so that one
-        that we do not match neither hides a wrong stage nor casts doubt on the rest."""
+        """Return new verdicts for elements that did not pass, from their open channels alone.
+
+        The river is cut at every structure and junction, so that one that we do not match neither
+        hides a wrong stage nor casts doubt on the rest.
+        """
         names = set(names_of(self.model, submodel))
         names -= {name for name in names if name in verdicts and verdicts[name].verdict == "pass"}
         better = {}
@@ -338,6 +186,8 @@ class _PlanChecker:
             recomputed = recompute(self.model, self.results, stretch, self.limits)
             note = " Some were solved apart, from HEC-RAS's results at the nearest structures."
             for name, judged in self._verdicts(recomputed, note).items():
+                # An earlier verdict stands where HEC-RAS's stage now bounds the stretch,
+                # and where the element still only differs.
                 is_imposed = name == members[-1] and stretch[0].stored_ends[1] and name in verdicts
                 is_news = name not in verdicts or judged.verdict != "skipped"
                 if name in names and not is_imposed and is_news:
@@ -345,7 +195,7 @@ class _PlanChecker:
         return better
 
     def _checks_of(self, part: SubmodelPart, own: list[_ElementVerdict]) -> Iterator[Check]:
-        """Give a part one check; or two, if some of its sections agree and others only differ."""
+        """Yield one check for a part, or two if some sections agree and others only differ."""
         agreeing = [each for each in own if each.verdict == "pass"]
         others = [each for each in own if each.verdict != "pass"]
         groups: list[tuple[Verdict, list[_ElementVerdict]]] = [
@@ -378,7 +228,7 @@ class _PlanChecker:
             )
 
     def _structures(self, part: SubmodelPart) -> dict[str, set[str]]:
-        """Those that are solved in a part, each with the cross sections on either side."""
+        """Return the structures solved in a part, each with the cross sections on either side."""
         river = self.model.river
         return {
             each.name: {river.sections[at].name for at in (each.above, each.above + 1)}
@@ -431,7 +281,7 @@ class _PlanChecker:
         return ElementError(miss.element, size, units.label(dimension), float((stage, flow)[row]))
 
     def _worst_comparison(self, misses: list[ElementMiss], row: int) -> Comparison | None:
-        """Stage (row 0) or flow where it differs most."""
+        """Return both sides' stage (row 0) or flow (row 1) at the element that differs most."""
         miss, window = max(misses, key=lambda each: each.shares[row].max()), self.results.run.window
         if window is None or np.isnan(miss.theirs[row]).all():
             return None
@@ -440,3 +290,178 @@ class _PlanChecker:
         theirs, ours = (side[row] / units.factor(dimension) for side in (miss.theirs, miss.ours))
         name = f"{variable} at {miss.element}"
         return Comparison(name, units.label(dimension), times.astype("M8[ms]"), theirs, ours)
+
+
+# --- The boundaries
+# Are the stored flows and stages at the boundaries those of the flow file? This needs no solver and
+# no record of the inputs, so it serves a DSS file too. The first time is left out, since the
+# initial conditions set it.
+
+
+_IMPOSED = 0.1  # of our limits: HEC-RAS imposes these values, and has only to round them
+_LATERAL_VOLUME = 0.05  # of an inflow's volume, which the stored flows give only by their sum
+
+
+def _check_boundaries(run: RasRun, river: River | None, limits: Limits) -> Iterator[Check]:
+    """Check each hydrograph, normal depth and gate for which the results have a series."""
+    ends = {at for each in river.reaches for at in each.ends} if river else set()
+    ends -= {at for link in river.links for at in (link.upper, link.lower)} if river else set()
+    for condition in conditions_of(run):
+        at = river.number_of(condition.element) if river else None
+        # HEC-RAS passes over a condition that an edit has left at a junction or within a reach.
+        is_imposed = at in ends or boundary_kind(condition) != SECTION
+        if condition.kind in (FLOW, STAGE) and is_imposed:
+            yield from _check_hydrograph(run, condition, limits)
+        elif condition.kind == NORMAL_DEPTH and river and at is not None and is_imposed:
+            yield from _check_normal_depth(run, river, at, condition, limits)
+        elif condition.boundary and run.window:
+            for gate, table in condition.boundary.gate_openings(run.window[0]).items():
+                yield from _check_gate(run, f"{condition.element}/{gate}", table, limits)
+
+
+def _check_hydrograph(run: RasRun, condition: RecordedBoundary, limits: Limits) -> Iterator[Check]:
+    """Compare the stored flow or stage at a boundary with the flow file's hydrograph."""
+    variable = "stage" if condition.kind == STAGE else "flow"
+    dimension: Dimension = "length" if condition.kind == STAGE else "flow"
+    kind, name, units = boundary_kind(condition), boundary_name(run, condition), units_of(run)
+    try:
+        table = hydrograph(condition, run, units) / [[1.0], [units.factor(dimension)]]
+    except UnsupportedError as error:
+        yield skipped(run.name, name, "inputs", f"The flow file has {error}.")
+        return
+    if pair := _series_and_table(run, kind, name, variable, units.label(dimension), table):
+        if kind != SECTION:
+            # A 2D line gives no more water than its cells hold, and a dry one has no stage. So an
+            # outflow, or a stored stage above the hydrograph's, is not compared.
+            is_met = pair.ours > 0 if variable == "flow" else pair.theirs <= pair.ours
+            pair = replace(pair, ours=np.where(is_met, pair.ours, pair.theirs))
+        if variable == "flow":
+            rounding = _IMPOSED * limits.approximate * np.abs([pair.ours, pair.theirs]).max()
+        else:
+            rounding = _IMPOSED * limits.stage / units.factor("length")
+        yield _boundary_check(run, name, pair, _step_change(run, pair, table) + rounding)
+
+
+def _check_gate(run: RasRun, name: str, table: Floats, limits: Limits) -> Iterator[Check]:
+    units, key = units_of(run), name.casefold()
+    for output in run.outputs:
+        is_opening = output.variable == "gate opening" and output.element.casefold() == key
+        if is_opening and (
+            pair := _series_and_table(run, output.kind, name, output.variable, units.length, table)
+        ):
+            allowed = _step_change(run, pair, table) + limits.stage / units.factor("length")
+            yield _boundary_check(run, name, pair, allowed)
+
+
+def _series_and_table(
+    run: RasRun, kind: str, name: str, variable: str, unit: str, table: Floats
+) -> Comparison | None:
+    """Return a stored series beside a table of seconds and values, where both have a value."""
+    found = run.aligned(kind, name, variable)
+    if found is None or run.window is None:
+        return None
+    times, (values,) = found
+    seconds = run.seconds(times)
+    kept = (seconds > 0) & (seconds <= table[0, -1]) & np.isfinite(values)
+    ours = np.interp(seconds[kept], *table)
+    return Comparison(variable, unit, times[kept], values[kept], ours) if kept.any() else None
+
+
+def _step_change(run: RasRun, pair: Comparison, table: Floats) -> Floats:
+    """Return the change in the table within one step, by which a stored value may be late."""
+    around = np.interp(run.seconds(pair.index) + (run.step or 0.0) * np.array([[-1], [1]]), *table)
+    return np.asarray(np.abs(around - pair.ours).max(axis=0) + 1e-6)
+
+
+def _boundary_check(
+    run: RasRun, name: str, pair: Comparison, allowed: Floats, cause: str = ""
+) -> Check:
+    """Return a pass if every difference is `allowed`, or else fail the run as out of date."""
+    errors = np.abs(pair.theirs - pair.ours)
+    if np.all(errors <= allowed):
+        return Check(run.name, name, "inputs", "pass")
+    at = int(np.argmax(np.where(errors > allowed, errors, 0)))
+    evidence = (
+        f"The stored {pair.variable} {moment(pair.index, at)} is {pair.theirs[at]:.6g} "
+        f"{pair.unit}, and {cause or 'the flow file has'} {pair.ours[at]:.6g} {pair.unit}."
+    )
+    failed = out_of_date(run, name, evidence)
+    return replace(failed, max_error=float(errors[at]), unit=pair.unit, comparisons=(pair,))
+
+
+def _check_normal_depth(
+    run: RasRun, river: River, at: int, condition: RecordedBoundary, limits: Limits
+) -> Iterator[Check]:
+    """Compare a boundary's stage with normal depth, by any property table that HEC-RAS may use."""
+    section, units, slope = river.sections[at], river.units, condition.table[:, 1].max(initial=0)
+    samples = samples_at(run, SECTION, section.name)
+    is_plain = not (section.unmodelled or section.unsteady_extra or options_left_out(run))
+    if not (samples and slope > 0 and is_plain and at == river.reach_of(at).sections[-1]):
+        return
+    metres, flow = units.factors("length", "flow")
+    kept = np.flatnonzero((samples.flow > 0) & np.isfinite(samples.stage))
+    if len(kept := kept[kept > 0]) < 2:
+        return
+    samples = RatingSamples(samples.index[kept], samples.stage[kept], samples.flow[kept])
+    bed = section.shape.bed
+    stages = [
+        rating_stage(normal_rating(table, bed, slope).T / [metres, flow], samples)
+        for table in section.possible_tables(samples.stage.max() * metres - bed)
+    ]
+    ours = samples.stage.clip(np.min(stages, axis=0), np.max(stages, axis=0))
+    pair = Comparison("stage", units.length, samples.index, samples.stage, ours)
+    allowed = limits.stage / metres + lag(samples, ours, run.step) + 1e-6
+    cause = "the friction slope and the cross section, as they are now, give"
+    yield _boundary_check(run, section.name, pair, allowed, cause)
+
+
+def _check_lateral_inflows(
+    model: UnsteadyModel, results: UnsteadyResults, limits: Limits
+) -> Iterator[Check]:
+    """Check each lateral inflow that lies between two stored sections with no cut between them."""
+    river = model.river
+    for inflow in () if options_left_out(results.run) else model.inflows:
+        reach = river.reach_of(min(inflow.shares)).sections
+        above = range(min(inflow.shares), reach.start - 1, -1)
+        below = range(max(inflow.shares) + 1, reach.stop)
+        top, foot = (next((at for at in x if at in results.sections), None) for x in (above, below))
+        if top is not None and foot and model.cuts.keys().isdisjoint(range(top, foot)):
+            yield from _check_gain(model, results, range(top, foot), limits)
+
+
+def _check_gain(
+    model: UnsteadyModel, results: UnsteadyResults, cells: range, limits: Limits
+) -> Iterator[Check]:
+    """Compare the volume that the stored flows gain over the cells with the inflows' volume."""
+    sections, units = model.river.sections, model.river.units
+    above, below = results.sections[cells.start], results.sections[cells.stop]
+    seconds = np.intersect1d(above.seconds, below.seconds)
+    if len(seconds) < 2:
+        return
+
+    def volume(times: Floats, flows: Floats) -> float:
+        return float(np.trapezoid(np.interp(seconds, times, flows), seconds))
+
+    entered = sum(
+        volume(*table) * within
+        for table, shares in model.inflows
+        if (within := sum(share for at, share in shares.items() if at in cells))
+    )
+    passed = volume(above.seconds, above.flow)
+    gained = volume(below.seconds, below.flow) - passed
+    # The river may end fuller or emptier than it began, by as much as its widest section tells.
+    rise = max(abs(np.diff(np.interp(seconds[[0, -1]], *x[:2])).item()) for x in (above, below))
+    tables = [model.tables[at] for at in (*cells, cells.stop)]
+    width = max((np.diff(table[STORED]) / np.diff(table[DEPTH])).max() for table in tables)
+    held = rise * width * sum(np.nanmax([0, *sections[at].lengths]) for at in cells)
+    allowed = _LATERAL_VOLUME * abs(entered) + limits.approximate * abs(passed) + held
+    name, factor = sections[cells.start].name, units.factor("volume")
+    if abs(gained - entered) <= allowed:
+        yield Check(results.run.name, name, "inputs", "pass")
+    else:
+        unit = units.label("volume")
+        evidence = (
+            f"Down to {sections[cells.stop].location.station} the stored flows gain "
+            f"{gained / factor:.4g} {unit}, and the inflow there is {entered / factor:.4g} {unit}."
+        )
+        yield out_of_date(results.run, name, evidence)

@@ -1,4 +1,8 @@
-"""`volume` and `continuity`: was water lost or made, in the model or in a storage area?"""
+"""The `volume` and `continuity` checks, which ask whether an unsteady run lost or made water.
+
+`volume` holds HEC-RAS's own volume error for the whole model against the limit. `continuity` holds
+each storage area's change in volume, by its stage and table, against the sum of its net inflow.
+"""
 
 import math
 from collections.abc import Iterator
@@ -30,7 +34,7 @@ _STAGE_RESOLUTION = 0.006  # m; HEC-RAS's own default tolerance for a storage ar
 
 
 def check_volume(run: RasRun, limits: Limits) -> Check:
-    """HEC-RAS reports success whatever its own volume error."""
+    """Check HEC-RAS's own volume error, since it reports success however large that is."""
     summary = run.summary
     if run.steady:
         return skipped(run.name, WHOLE_MODEL, "volume", "A steady run has no volumes.")
@@ -60,6 +64,7 @@ def check_volume(run: RasRun, limits: Limits) -> Check:
 
 
 def check_continuity(run: RasRun, limits: Limits) -> Iterator[Check]:
+    """Yield a `continuity` check for each storage area of an unsteady run."""
     inputs = run.inputs
     for name in pool_names(inputs) if inputs and not run.steady else ():
         found = run.aligned(STORAGE_AREA, name, "stage", NET_INFLOW)
@@ -72,11 +77,12 @@ def check_continuity(run: RasRun, limits: Limits) -> Iterator[Check]:
 
 
 def pool_names(inputs: PlanInputs) -> list[str]:
+    """Return the storage areas that have a table of volumes or a constant area."""
     return [*(name for name, table in inputs.storage.items() if len(table) > 1), *inputs.prisms]
 
 
 def pool_volume(inputs: PlanInputs, name: str, stage: Floats) -> Floats:
-    """What a storage area holds, with its table's last segment extended as HEC-RAS does."""
+    """Return an area's volume [acre-ft or 1000 m3], extending its table upward as HEC-RAS does."""
     if name in inputs.prisms:
         floor, area = inputs.prisms[name]
         return np.asarray(area * (stage - floor))
@@ -86,7 +92,7 @@ def pool_volume(inputs: PlanInputs, name: str, stage: Floats) -> Floats:
 
 
 def _integral(seconds: Floats, rate: Floats, lead: float) -> tuple[Floats, Floats]:
-    """The running sum of a rate, and how much of it may have passed unseen between outputs.
+    """Return the running sum of a rate, and how much may have passed unseen between outputs.
 
     HEC-RAS weights the end of each step more, which puts its sum `lead` seconds ahead.
     """
@@ -108,7 +114,7 @@ def _unknown_exchange(run: RasRun, name: str) -> str:
 def _check_balance(
     run: RasRun, inputs: PlanInputs, name: str, stage: Series, inflow: Series, limit: float
 ) -> Check:
-    """The change in storage that the stages imply, against the sum of the net inflow."""
+    """Compare the change in storage that the stages imply with the sum of the net inflow."""
     units = units_of(run)
     unit = volume_unit(units)
     rate = inflow.values * units.factor("flow") / si_factor(unit, "volume", name)
