@@ -60,7 +60,6 @@ class ElementMiss:
     seconds: Floats
     theirs: Floats  # (stage and flow, time); NaN for a variable that is not compared
     ours: Floats
-    bed: float
     scale: Floats  # the greatest depth and flow of its reach
 
     @cached_property
@@ -115,8 +114,7 @@ class RasHydrographs:
             rows = np.flatnonzero(np.isfinite(self.values[0, :, column]))
             if rows.any():
                 sides = self.values[:, rows, column], ours[:, rows, column]
-                ground = self.beds[column], self.scales[:, column]
-                found[name] = ElementMiss(name, self.seconds[rows], *sides, *ground)
+                found[name] = ElementMiss(name, self.seconds[rows], *sides, self.scales[:, column])
         return found
 
 
@@ -233,9 +231,8 @@ def recompute(
     """Solve a submodel again, and return its misses or the reason why it is not solved."""
     try:
         ras = _ras_hydrographs(model, results, submodel)
-        return _SubmodelSolver(model, results, submodel, limits).best(
-            ras.since(ras.first_complete())
-        )
+        solver = _SubmodelSolver(model, results, submodel, limits)
+        return solver.best(ras.since(ras.first_complete()))
     except UnsupportedError as error:
         return Recomputation(f"It is not solved again, since the plan has {error}.")
 

@@ -109,18 +109,11 @@ def judge(
     misfits = conveyance_misfits(
         network.sections, network.shapes, results.stages, results.conveyances
     )
-    theirs = results.stages + np.where(
-        misfits[0] > _OTHER_SIDE, ROUNDING[misfits.argmin(axis=0)], 0
-    )
+    rounding = np.where(misfits[0] > _OTHER_SIDE, ROUNDING[misfits.argmin(axis=0)], 0)
+    theirs = results.stages + rounding
     retraced, misfit = retrace(network, theirs), misfits.min(axis=0)
-    answers = np.array(
-        [
-            retraced.from_below,
-            retraced.from_above,
-            _given_stages(model, retraced),
-            retraced.critical,
-        ]
-    )
+    given = _given_stages(model, retraced)
+    answers = np.array([retraced.from_below, retraced.from_above, given, retraced.critical])
     errors = np.nan_to_num(np.abs(answers - theirs), nan=np.inf)
     error, source = errors[:CRITICAL].min(axis=0), errors[:CRITICAL].argmin(axis=0)
     is_critical = (errors[CRITICAL] <= limit) | (
@@ -131,7 +124,7 @@ def judge(
     ends = list(model.outfalls)
     is_critical[:, ends] &= ~(np.abs(results.critical - theirs)[:, ends] > limit)
     solved = (error <= limit) | (retraced.imbalance <= _BALANCE * limit)
-    overruled = _overruled(model, theirs, answers[BOUNDARY], limit)
+    overruled = _overruled(model, theirs, given, limit)
     fits = (misfit <= misfit_limit) & ~overruled
     agrees, unsolved = (solved | is_critical) & fits, ~solved & fits
 
@@ -146,11 +139,8 @@ def judge(
         fell_back = errors[CRITICAL] <= limit
     passed_over = unsolved & is_critical & (answers[STEP] > theirs + limit)
     put(passed_over, _NOT_QUITE, True)
-    put(
-        _on_a_jump(model, retraced, theirs, unsolved & (errors[CRITICAL] > limit)),
-        _NO_SOLUTION,
-        True,
-    )
+    unexplained = unsolved & (errors[CRITICAL] > limit)
+    put(_on_a_jump(model, retraced, theirs, unexplained), _NO_SOLUTION, True)
     put(passed_over & fell_back, _FELL_BACK, False)
     put(unsolved & ~is_critical & fell_back, _ROUGH, False)
     undecided = np.zeros(theirs.shape, bool)
@@ -174,9 +164,7 @@ def judge(
     ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
     put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
     misfit, depths = np.where(misfit > misfit_limit, misfit, 0.0), _reach_depths(model, theirs)
-    return StepVerdicts(
-        ours, source, agrees, misfit, excuse, differs, answers[BOUNDARY], drift, strays, depths
-    )
+    return StepVerdicts(ours, source, agrees, misfit, excuse, differs, given, drift, strays, depths)
 
 
 def _added_up(retraced: RetracedStages, errors: Floats, source: NDArray[np.intp]) -> Floats:

@@ -99,9 +99,8 @@ def check_routing(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> Ite
     covered = {element for check in checks for element in check.covers}
     rest = defaultdict(list)
     for element in (each for each in elements if each not in covered):
-        rest[reasons.get(element) or reasons.get(element.partition(":")[2], otherwise)].append(
-            element
-        )
+        reason = reasons.get(element) or reasons.get(element.partition(":")[2], otherwise)
+        rest[reason].append(element)
     for reason, members in (rest or ({} if checks else {otherwise: []})).items():
         name = members[0] if len(members) == 1 else WHOLE_MODEL
         yield replace(skipped(run.name, name, "routing", reason), covers=tuple(members))
@@ -240,9 +239,8 @@ class _PlanChecker:
         misses = [each.miss for each in members]
         off = [miss for miss in misses if miss.share > self.limits.approximate]
         compared = [each for row in (0, 1) if (each := self._worst_comparison(misses, row))]
-        count = f"{len(misses)} cross section{'s' * (len(misses) > 1)} and " * (
-            part.kind == SECTION
-        )
+        sections = f"{len(misses)} cross section{'s' * (len(misses) > 1)} and "
+        count = sections if part.kind == SECTION else ""
         sizes = " and ".join(f"{x.max_error:.3g} {x.unit} in {x.variable}" for x in compared)
         reason = (
             f"Over {count}{max(len(miss.seconds) for miss in misses)} times, the largest "
