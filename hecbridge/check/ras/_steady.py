@@ -128,7 +128,7 @@ def judge(
     fits = (misfit <= misfit_limit) & ~overruled
     agrees, unsolved = (solved | is_critical) & fits, ~solved & fits
 
-    # Then excuse what cannot be judged. A later excuse replaces an earlier one.
+    # Then excuse what cannot be judged. Each excuse but a doubt replaces any earlier one.
     excuse, differs = np.full(theirs.shape, "", object), np.zeros(theirs.shape, bool)
 
     def put(where: Flags | tuple[Flags, int], reason: str, is_a_miss: bool) -> None:

@@ -124,7 +124,7 @@ def places_for_a_dam(run: RasRun) -> list[str]:
 
 
 def _rated_places(run: RasRun) -> list[StudyDamPlace]:
-    """Return the rated structures and boundaries, even any that are newer than the results."""
+    """Return the rated places, upstream first. One newer than the results counts, and fails."""
     metres = units_of(run).factor("length")
     places = [
         StudyDamPlace(
