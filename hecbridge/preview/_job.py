@@ -58,17 +58,17 @@ def preview(
         target, placing = find_target(program, request)
         placed = PlacedPlan(study, placing, max_points)
         _warn_of_tables(placed)
-        trials = _try_tables(
+        solved = _solve_before_and_after(
             request, target, placed.tables, run, progress or (lambda done, total: None)
         )
-        runs = tuple(map(previewed, trials))
+        runs = tuple(map(previewed, solved))
         if not any(each.dams for each in runs):
             reasons = (
                 f'"{each.run}": {one.reason}' for each in runs for one in each.not_solved[:1]
             )
             raise InputError(f"{path}: no run can be solved with the dam. {' '.join(reasons)}")
         for _, plan in placed.branches:
-            warn_of_pools(plan, trials)
+            warn_of_pools(plan, solved)
         for each in runs:
             warn_of(each)
             for _, plan in placed.branches:
@@ -93,7 +93,7 @@ def _warn_of_tables(placed: PlacedPlan) -> None:
             warn_of_miss(plan, flood, flood.last_error(tables))
 
 
-def _try_tables(
+def _solve_before_and_after(
     request: IntoRequest,
     target: "RasTarget | HmsTarget",
     tables: Sequence[DamTable],

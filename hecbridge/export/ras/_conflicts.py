@@ -45,24 +45,24 @@ class ProjectConflicts:
     def show(self, si_value: float, dimension: Dimension) -> str:
         return self.units.show(si_value, dimension)
 
-    def valley_storage(
+    def compare_valley(
         self, table: DamTable, site: ReachSite, dam_above: ReachSite | None = None
     ) -> None:
         """Warn if the cross sections above a site hold much more or less than the study's pool."""
         river = river_above(site, self.units)
         valley = valley_above(river, site, table.stage[0], table.crest, dam_above)
-        theirs = float(valley.volume(np.array([table.crest]))[0])
-        self.storage(
-            table, theirs, f"the cross sections above {site.location} hold", replaced=False
+        held = float(valley.volume(np.array([table.crest]))[0])
+        self.compare_storage(
+            table, held, f"the cross sections above {site.location} hold", replaced=False
         )
 
-    def storage(self, table: DamTable, theirs: float, holder: str, replaced: bool) -> None:
+    def compare_storage(self, table: DamTable, held: float, holder: str, replaced: bool) -> None:
         """Warn if the project's volume [m3] from the pool's floor to the crest is not the study's.
 
         `holder` says in words what holds it, and `replaced` whether the export overwrites it.
         """
-        ours = float(np.interp(table.crest, table.stage, table.storage) - table.storage[0])
-        if ours / _STORAGE_MARGIN <= theirs <= ours * _STORAGE_MARGIN:
+        study_pool = float(np.interp(table.crest, table.stage, table.storage) - table.storage[0])
+        if study_pool / _STORAGE_MARGIN <= held <= study_pool * _STORAGE_MARGIN:
             return
         outcome = (
             "The study's table replaces it."
@@ -71,25 +71,25 @@ class ProjectConflicts:
             'To use that storage, set dam.storage.kind = "ras".'
         )
         warn(
-            f"{table.name}: up to the crest, {holder} {self.show(theirs, 'volume')}, and the "
-            f"study's pool {self.show(ours, 'volume')}. {outcome}"
+            f"{table.name}: up to the crest, {holder} {self.show(held, 'volume')}, and the "
+            f"study's pool {self.show(study_pool, 'volume')}. {outcome}"
         )
 
-    def flood(
+    def compare_flood(
         self, table: DamTable, flow: UnsteadyFlow | SteadyFlow, dam: ReachSite | str | None
     ) -> None:
         """Warn if a flow file brings the dam more than its table was made for."""
         if isinstance(flow, UnsteadyFlow):
-            self._hydrographs(table, flow, dam)
+            self._compare_hydrographs(table, flow, dam)
         elif not isinstance(dam, str):
             for place in flow.flows():
                 _warn_if_adrift(flow.file.path.name, "flow", place, dam)
             flows = [q for place, q in flow.flows().items() if _is_above(place, dam)]
             largest = np.nanmax(np.concatenate([[0.0], *flows])) * self.units.factor("flow")
             if largest > table.discharge[-1]:
-                self._outgrown(table, f"{flow.file.path.name} has a profile of", largest)
+                self._warn_of_flood(table, f"{flow.file.path.name} has a profile of", largest)
 
-    def _hydrographs(
+    def _compare_hydrographs(
         self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None
     ) -> None:
         """Compare the sum of the hydrographs that reach the dam with the study's largest flood."""
@@ -109,29 +109,29 @@ class ProjectConflicts:
         seconds = reduce(np.union1d, (times for times, _ in hydrographs))
         total = np.sum([np.interp(seconds, *pair) for pair in hydrographs], axis=0)
         total *= self.units.factor("flow")
-        self._start(table, flow, dam, float(total[0]))
-        ours = self.draft.largest_inflow()
-        if ours is None:
+        self._compare_first_flow(table, flow, dam, float(total[0]))
+        largest = self.draft.largest_inflow()
+        if largest is None:
             outgrows = total.max() > table.discharge[-1]
         else:
-            outgrows = (flood_size(seconds, total) > _FLOOD_MARGIN * ours).any()
+            outgrows = (flood_size(seconds, total) > _FLOOD_MARGIN * largest).any()
         if outgrows:
             volume = self.show(flood_size(seconds, total)[1], "volume")
-            self._outgrown(table, f"{name} has a flood of {volume} that peaks at", total.max())
+            self._warn_of_flood(table, f"{name} has a flood of {volume} that peaks at", total.max())
 
-    def _outgrown(self, table: DamTable, opening: str, peak: float) -> None:
+    def _warn_of_flood(self, table: DamTable, opening: str, peak: float) -> None:
         """Warn that the project's flood, which peaks at `peak` [m3/s], may overrun the table."""
         study = ""
         if (size := self.draft.largest_inflow()) is not None:
-            ours, volume = size
-            study = f"The study's is {self.show(volume, 'volume')} and {self.show(ours, 'flow')}. "
+            flow, volume = size
+            study = f"The study's is {self.show(volume, 'volume')} and {self.show(flow, 'flow')}. "
         warn(
             f"{table.name}: {opening} {self.show(peak, 'flow')}. {study}The table ends at "
             f"{self.show(table.discharge[-1], 'flow')} and {self.show(table.stage[-1], 'length')}, "
             "past which HEC-RAS extends its last segment. Give the study the project's flood."
         )
 
-    def _start(
+    def _compare_first_flow(
         self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None, inflow: float
     ) -> None:
         """Note the stage at which a run starts, or warn if its first flow is past the table.
@@ -153,7 +153,7 @@ class ProjectConflicts:
             stage = self.show(np.interp(first, table.discharge, table.stage), "length")
             self.notes.append(f"{starts}, which the dam passes at a stage of {stage}.")
 
-    def area_start(self, table: DamTable, flow: UnsteadyFlow, area: str) -> None:
+    def compare_initial_stage(self, table: DamTable, flow: UnsteadyFlow, area: str) -> None:
         """Warn if a storage area starts off the table, where it goes unstable, or note its flow."""
         for name, level in flow.initial_stages().items():
             if not same_name(name, area):
@@ -168,10 +168,10 @@ class ProjectConflicts:
                 span = " to ".join(self.show(end, "length") for end in table.stage[[0, -1]])
                 warn(f"{starts}, outside the table, {span}. Change its initial elevation.")
 
-    def placed(self, table: DamTable, what: str) -> None:
+    def note_rating(self, table: DamTable, what: str) -> None:
         self.notes.append(f"{table.name}: {what}. Tailwater built in: {table.tailwater}.")
 
-    def inferred(self, layout: str) -> None:
+    def warn_of_inferred(self, layout: str) -> None:
         warn(
             f"The layout of {layout} is inferred: we have no such file that HEC-RAS wrote. "
             "Open it in HEC-RAS and look at the table before a run."

@@ -26,10 +26,7 @@ from hecbridge.formats.ras._geometry import (
 from hecbridge.formats.ras._inputs import FlowFile, is_flow_file, read_flow
 from hecbridge.formats.ras._project import RasProjectFile
 from hecbridge.formats.ras._steady import SteadyFlow
-from hecbridge.formats.ras._structures import (
-    StructureBlock,
-    structures,
-)
+from hecbridge.formats.ras._structures import StructureBlock, structures
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._request import DamTable
@@ -58,20 +55,20 @@ def write_into(
 ) -> WrittenTables:
     """Stage the edit of a flow or geometry file, and return the tables as they read back."""
     project, units = target.project, target.units
-    review = ProjectConflicts(draft, path, units, placed.tables)
+    conflicts = ProjectConflicts(draft, path, units, placed.tables)
     # Each dam is compared with the floods of its own branch. The notes are shared.
-    reviews = {
-        number: replace(review, draft=replace(draft, plan=plan))
+    by_dam = {
+        number: replace(conflicts, draft=replace(draft, plan=plan))
         for numbers, plan in placed.branches
         for number in numbers
     }
     if isinstance(target, BoundaryTarget):
-        tables = _write_boundary(reviews[target.dam], placed, target)
+        tables = _write_boundary(by_dam[target.dam], placed, target)
     else:
-        tables = _write_geometry(reviews, placed, target)
+        tables = _write_geometry(by_dam, placed, target)
     if project and draft.files.read(path) != read_bytes(path):
         _name_stale_files(project, path)
-    return WrittenTables(tables, units, tuple(review.notes))
+    return WrittenTables(tables, units, tuple(conflicts.notes))
 
 
 def _name_stale_files(project: RasProjectFile, path: Path) -> None:
@@ -97,28 +94,28 @@ def _warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> 
 
 
 def _write_boundary(
-    review: ProjectConflicts, placed: PlacedPlan, target: BoundaryTarget
+    conflicts: ProjectConflicts, placed: PlacedPlan, target: BoundaryTarget
 ) -> tuple[DamTable, ...]:
     """Stage one dam's rating as a downstream boundary, and return the tables as they read back."""
-    path, files, tables = review.path, review.draft.files, list(review.tables)
+    path, files, tables = conflicts.path, conflicts.draft.files, list(conflicts.tables)
     flow, geometries, index, end = target.flow, target.geometries, target.dam, target.end
     table = tables[index]
     if end.sites:
-        review.valley_storage(table, end.sites[0])
-    review.flood(table, flow, end.sites[0] if end.sites else None)
+        conflicts.compare_valley(table, end.sites[0])
+    conflicts.compare_flood(table, flow, end.sites[0] if end.sites else None)
     for geometry in geometries:
         _warn_of_earlier_places(table, geometry, end.name)
 
     files.write(path, edited_file(target, tables, placed.study.dams))
 
     staged = read_flow(path, files.read(path))
-    tables[index] = with_rating(table, written_rating(target, staged), review.units)
+    tables[index] = with_rating(table, written_rating(target, staged), conflicts.units)
     profiles = ", in every profile" if isinstance(flow, SteadyFlow) else ""
-    review.placed(table, f"its rating is the downstream boundary at {end.name}{profiles}")
+    conflicts.note_rating(table, f"its rating is the downstream boundary at {end.name}{profiles}")
     if end.boundary and end.boundary.line:
-        review.inferred("a rating on a 2D boundary line")
+        conflicts.warn_of_inferred("a rating on a 2D boundary line")
     elif flow.file.whole.value("Program Version").startswith("7"):
-        review.inferred("a rating in a file of HEC-RAS 7")
+        conflicts.warn_of_inferred("a rating in a file of HEC-RAS 7")
     if len(tables) > 1:
         warn(
             f"A boundary takes one dam, so only {table.name} is written. To place the others, "
@@ -131,11 +128,11 @@ def _write_boundary(
 
 
 def _write_geometry(
-    reviews: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: GeometryTarget
+    by_dam: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: GeometryTarget
 ) -> tuple[DamTable, ...]:
     """Stage storage tables and outlet ratings, and return the tables as they read back."""
-    review = reviews[0]
-    path, files, tables = review.path, review.draft.files, list(review.tables)
+    conflicts = by_dam[0]
+    path, files, tables = conflicts.path, conflicts.draft.files, list(conflicts.tables)
     geometry, areas, outlets = target.geometry, target.areas, target.outlets
     partners = target.project.partners(path) if target.project else []
     flows = []
@@ -144,60 +141,60 @@ def _write_geometry(
             flows.append(read_flow(file))
 
     for dam, area in areas.items():
-        _review_area(reviews[dam], tables[dam], area, flows, replaced=True)
+        _compare_area(by_dam[dam], tables[dam], area, flows, replaced=True)
     for dam, outlet in outlets.items():
         if outlet.site:
             upper = (x.site for at, x in outlets.items() if placed.placing.drains_to[at] == dam)
-            _review_site(reviews[dam], tables[dam], outlet.site, next(upper, None), flows)
+            _compare_site(by_dam[dam], tables[dam], outlet.site, next(upper, None), flows)
         elif dam in target.kept_pools:
-            _review_area(reviews[dam], tables[dam], target.kept_pools[dam], flows, replaced=False)
+            _compare_area(by_dam[dam], tables[dam], target.kept_pools[dam], flows, replaced=False)
         _warn_of_earlier_places(tables[dam], geometry, outlet.name)
-        _review_outlet(reviews[dam], tables[dam], placed.study.dams[dam], outlet)
+        _check_outlet(by_dam[dam], tables[dam], placed.study.dams[dam], outlet)
     files.write(path, edited_file(target, tables, placed.study.dams))
 
     staged = read_geometry(path, files.read(path))
     for dam, area in areas.items():
         rows = find_pool(staged, area.name, path).table()
-        tables[dam] = with_volumes(tables[dam], rows, review.units)
-        review.notes.append(f'{tables[dam].name}: its storage is the table of "{area.name}".')
+        tables[dam] = with_volumes(tables[dam], rows, conflicts.units)
+        conflicts.notes.append(f'{tables[dam].name}: its storage is the table of "{area.name}".')
     for dam, outlet in outlets.items():
-        tables[dam] = _read_back(review, tables[dam], staged, outlet)
+        tables[dam] = _read_back(conflicts, tables[dam], staged, outlet)
     if unplaced := [table.name for dam, table in enumerate(tables) if dam not in outlets]:
-        review.notes.append(f"No rating is written for {listed(unplaced)}.")
+        conflicts.notes.append(f"No rating is written for {listed(unplaced)}.")
     return tuple(tables)
 
 
-def _review_site(
-    review: ProjectConflicts,
+def _compare_site(
+    conflicts: ProjectConflicts,
     table: DamTable,
     site: ReachSite,
     dam_above: ReachSite | None,
     flows: list[FlowFile],
 ) -> None:
     """Compare the valley above a site, and the floods that reach it, with the study's."""
-    review.valley_storage(table, site, dam_above)
+    conflicts.compare_valley(table, site, dam_above)
     if dam_above is None:  # further down, the dams above have changed the flood
         for flow in flows:
             with if_readable(flow.file.path):
-                review.flood(table, flow, site)
+                conflicts.compare_flood(table, flow, site)
 
 
-def _review_area(
-    review: ProjectConflicts,
+def _compare_area(
+    conflicts: ProjectConflicts,
     table: DamTable,
     area: StorageArea,
     flows: list[FlowFile],
     replaced: bool,
 ) -> None:
     """Compare a storage area's volume, inflows and initial stage with the study's."""
-    if len(rows := area_volumes(area, review.units, table.crest)) > 1:
+    if len(rows := area_volumes(area, conflicts.units, table.crest)) > 1:
         low, high = np.interp([table.stage[0], table.crest], *rows.T)
-        review.storage(table, high - low, f'storage area "{area.name}" holds', replaced)
+        conflicts.compare_storage(table, high - low, f'storage area "{area.name}" holds', replaced)
     for flow in flows:
         with if_readable(flow.file.path):
-            review.flood(table, flow, area.name)
+            conflicts.compare_flood(table, flow, area.name)
             if isinstance(flow, UnsteadyFlow):
-                review.area_start(table, flow, area.name)
+                conflicts.compare_initial_stage(table, flow, area.name)
 
 
 # --- A dam's outlet: a new structure, or the rating of an existing one
@@ -206,25 +203,27 @@ def _review_area(
 _NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
 
 
-def _review_outlet(review: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite) -> None:
+def _check_outlet(
+    conflicts: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite
+) -> None:
     """Warn of what may keep HEC-RAS from passing the dam's flow at this outlet."""
-    structure, site, branch = outlet.structure, outlet.site, review.draft.study
+    structure, site, branch = outlet.structure, outlet.site, conflicts.draft.study
     if branch.tailwater is None and dam.name == branch.dams[-1].name:
         warn(
             f"{table.name}: the study has a free outfall, and an outlet rating never feels the "
             f"water below {outlet.name}. If that water stands on the dam, add a [tailwater]."
         )
     _warn_of_old_version(outlet)
-    rows = outlet_rating(outlet, table, dam, review.units)
+    rows = outlet_rating(outlet, table, dam, conflicts.units)
     if site and outlet.is_whole:
-        distance = weir_footprint(site, dam, review.units)[0] * review.units.factor("length")
+        distance = weir_footprint(site, dam, conflicts.units)[0] * conflicts.units.factor("length")
         if distance > _NEAR * dam.height:
             warn(
                 f"{table.name}: HEC-RAS takes the pool's level at {site.above.location}, "
-                f"{review.show(distance, 'length')} above the dam. Add a section at its face."
+                f"{conflicts.show(distance, 'length')} above the dam. Add a section at its face."
             )
     elif structure:
-        _review_existing(review, table, structure, rows)
+        _check_existing(conflicts, table, structure, rows)
 
 
 def _warn_of_old_version(outlet: OutletSite) -> None:
@@ -240,8 +239,8 @@ def _warn_of_old_version(outlet: OutletSite) -> None:
         )
 
 
-def _review_existing(
-    review: ProjectConflicts, table: DamTable, structure: StructureBlock, rows: Floats
+def _check_existing(
+    conflicts: ProjectConflicts, table: DamTable, structure: StructureBlock, rows: Floats
 ) -> None:
     """Warn of what a user's own structure adds to the rating `rows`, or may cut from them."""
     if others := structure.other_outlets():
@@ -251,9 +250,9 @@ def _review_existing(
         )
     if not structure.rating_layout_is_known:
         kind = "this form of inline structure" if structure.location else "a connection"
-        review.inferred(f"the outlet rating of {kind}")
+        conflicts.warn_of_inferred(f"the outlet rating of {kind}")
     if rows[-1, 0] > (highest := structure.highest_headwater()):
-        unit = review.units.length
+        unit = conflicts.units.length
         warn(
             f"{table.name}: the rating reaches {rows[-1, 0]:.7g} {unit}, and HEC-RAS tabulates "
             f"{structure.name} only up to {highest:.7g} {unit} (Conn HTab HWMax). Raise the "
@@ -262,15 +261,17 @@ def _review_existing(
 
 
 def _read_back(
-    review: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
+    conflicts: ProjectConflicts, table: DamTable, staged: Geometry, outlet: OutletSite
 ) -> DamTable:
     """Return the table with what HEC-RAS will pass: the written rating plus the weir's flow."""
     structure = written_structure(outlet, staged)
-    rated = with_rating(table, structure.rating(), review.units)
-    over_weir = weir_of(structure, review.units).overflow(table.stage)
+    rated = with_rating(table, structure.rating(), conflicts.units)
+    over_weir = weir_of(structure, conflicts.units).overflow(table.stage)
     if over_weir[-1] > 1e-9 * table.discharge[-1]:
         overtopping = "less what its weir passes (the CSV has the total)"
     else:
         overtopping = "overtopping included, as its weir lies above the table"
-    review.placed(table, f"its discharge is the outlet rating of {outlet.name}, {overtopping}")
+    conflicts.note_rating(
+        table, f"its discharge is the outlet rating of {outlet.name}, {overtopping}"
+    )
     return replace(rated, discharge=rated.discharge + over_weir)

@@ -170,8 +170,8 @@ def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
     prisms = [_pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
     if reach is None:
         return [_sections(draft, tables, prisms)]
-    trials = (_reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
-    distinct = {prism.cells: prism for prism in trials}
+    choices = (_reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
+    distinct = {prism.cells: prism for prism in choices}
     return [_sections(draft, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
 
 
@@ -256,24 +256,24 @@ def _project_error(
     off = float(flood.errors(np.array([peak]))[-1])
     if not abs(off) <= LIMIT:
         starts = stage[0, [*(each.above for each in river.structures), -1]]
-        gap = f"{off:+.1%} from" if run.peak_outflow[-1] > flood.least_peak else "unlike"
+        relation = f"{off:+.1%} from" if run.peak_outflow[-1] > flood.least_peak else "unlike"
         warn(
             f"Solved as a river, {stem}.prj peaks at {units.show(peak, 'flow')}, which is "
-            f"{gap} the study's {units.show(abs(run.peak_outflow[-1]), 'flow')}."
-            f"{_cause(flood, tables, starts)} Take the peak from `hecbridge route`."
+            f"{relation} the study's {units.show(abs(run.peak_outflow[-1]), 'flow')}."
+            f"{_other_start(flood, tables, starts)} Take the peak from `hecbridge route`."
         )
     return off
 
 
-def _cause(flood: RoutedFlood, tables: tuple[DamTable, ...], starts: Floats) -> str:
+def _other_start(flood: RoutedFlood, tables: tuple[DamTable, ...], starts: Floats) -> str:
     """Return a sentence on the first pool that HEC-RAS starts at another stage, or else "".
 
     `starts` are the pools' stages [m] in steady flow, in which each is full to its lowest outlet
     however little passes.
     """
     for table, start, peak in zip(tables, starts, flood.run.peak_storage, strict=True):
-        ours, theirs = np.interp([table.start_stage, start], table.stage, table.storage)
-        if abs(theirs - ours) > _OTHER_START * peak:
+        in_study, in_project = np.interp([table.start_stage, start], table.stage, table.storage)
+        if abs(in_project - in_study) > _OTHER_START * peak:
             level, given = (flood.study.units.show(z, "length") for z in (start, table.start_stage))
             return (
                 f" HEC-RAS starts in steady flow, with the pool of {table.name} at {level}, and "
@@ -317,8 +317,8 @@ def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
     rating = replace(REACH, station=pools[-1][-1].station), boundary_rows(tables[-1], units)
     contents = {
         ".prj": project_file(title, units, f"Study {study.name!a}, written by hecbridge."),
-        ".g01": _geometry(title, pools),
-        ".p01": _plan(draft, 86400, 3600, 60, steep),
+        ".g01": _geometry_content(title, pools),
+        ".p01": _plan_content(draft, 86400, 3600, 60, steep),
         ".u01": unsteady_file(title, [], rating),
     }
     read = _read_back(draft, folder, contents, tables)
@@ -330,8 +330,8 @@ def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
         step = computation_step(flood, sampling.step)
         duration = sampling.step * (len(inflows[0].flows) - 1)
         files = contents | {
-            ".g01": _geometry(title, pools),
-            ".p01": _plan(draft, duration, output, step, mixed),
+            ".g01": _geometry_content(title, pools),
+            ".p01": _plan_content(draft, duration, output, step, mixed),
             ".u01": unsteady_file(title, inflows, rating),
         }
         with collecting() as warnings:
@@ -354,7 +354,7 @@ def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
         draft.files.write(folder / f"{title}{suffix}", data)
     for message in project.warnings:
         warn(message)
-    notes = [_layout(draft), *project.notes]
+    notes = [_project_note(draft), *project.notes]
     notes += [f"{table.name}: the tailwater built in is {table.tailwater}." for table in read]
     return WrittenTables(read, units, tuple(notes), study.reach is not None, project.error)
 
@@ -370,7 +370,7 @@ def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
     return next(project for project in tried if project.miss <= least + _NO_BETTER)
 
 
-def _layout(draft: ExportDraft) -> str:
+def _project_note(draft: ExportDraft) -> str:
     """Return the note that tells the user what the project consists of."""
     study = draft.study
     pools = "cross sections that hold the stage-storage table, and stand for no real ground"
@@ -385,11 +385,11 @@ def _layout(draft: ExportDraft) -> str:
     )
 
 
-def _geometry(title: str, pools: _Pools) -> bytes:
+def _geometry_content(title: str, pools: _Pools) -> bytes:
     return geometry_file(title, REACH, [section for pool in pools for section in pool])
 
 
-def _plan(
+def _plan_content(
     draft: ExportDraft, duration: int, output: int, computation: int, mixed_flow: bool
 ) -> bytes:
     """Return the content of the plan file. The duration and both intervals are in seconds."""

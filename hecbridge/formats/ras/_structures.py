@@ -260,8 +260,6 @@ CULVERTS = "culverts"  # a row for each group: see `_culverts`
 GATES = "gates"  # a row for each group: width, height, invert, weir coefficient, openings
 ROUGHNESS, CELLS = "roughness", "number of cells"  # of a 2D area
 
-CIRCULAR = 1  # the shape of a culvert that has no span of its own
-
 _DECK = "Deck Dist"  # the start of a line of headings, which later versions lengthen
 _PIER = "Pier Skew, UpSta & Num, DnSta & Num"
 _ONE_BARREL = "Culvert"
@@ -287,7 +285,7 @@ def text_dimensions(geometry: Geometry) -> dict[str, Dimensions]:
     found = {}
     for node in (each for each in nodes if each.type != NodeType.SECTION):
         try:
-            found[str(node.location)] = _of_node(node)
+            found[str(node.location)] = _node_dimensions(node)
         except InputError as error:  # one odd structure must not keep the plan from its checks
             warn(f"An edit to {node.location} would not be seen, since it cannot be read. {error}")
     for area in (each for each in geometry.storage_areas if each.is_2d):
@@ -296,35 +294,35 @@ def text_dimensions(geometry: Geometry) -> dict[str, Dimensions]:
     for structure in map(StructureBlock.connecting, geometry.connections):
         if "a bridge" not in structure.other_outlets():
             weir = [structure.block.number(f"Conn Weir {key}") for key in ("Coef", "WD")]
-            found[structure.name] = _with_outlets(structure.block, structure.crest(), weir)
+            found[structure.name] = _weir_dimensions(structure.block, structure.crest(), weir)
     return found
 
 
-def _of_node(node: ReachNode) -> Dimensions:
+def _node_dimensions(node: ReachNode) -> Dimensions:
     block = node.block
     if node.type == NodeType.LATERAL_STRUCTURE:
         weir = [block.number(f"Lateral Weir {key}") for key in ("Coef", "WD", "Distance")]
-        return _with_outlets(block, block.filled_table("Lateral Weir SE"), weir)
+        return _weir_dimensions(block, block.filled_table("Lateral Weir SE"), weir)
     if node.type == NodeType.INLINE_STRUCTURE:
-        distance, width, coefficient, *rest = _under(block, block.find(WEIR_HEADER), 6)
+        distance, width, coefficient, *rest = _row_under(block, block.find(WEIR_HEADER), 6)
         crest = StructureBlock.inline(node).crest()
-        return _with_outlets(block, crest, [coefficient, width, distance, *rest])
-    return _of_deck(block, has_opening=node.type != NodeType.CULVERT)
+        return _weir_dimensions(block, crest, [coefficient, width, distance, *rest])
+    return _deck_dimensions(block, has_opening=node.type != NodeType.CULVERT)
 
 
-def _with_outlets(block: RasBlock, crest: Floats, weir: list[float]) -> Dimensions:
+def _weir_dimensions(block: RasBlock, crest: Floats, weir: list[float]) -> Dimensions:
     """Return the dimensions of a weir and its gates and culverts. `weir` is padded with NaN."""
     headers = _headers(block, *_GATE_HEADERS)
-    gates = [np.take(_under(block, at, 14, named=True), [1, 2, 3, 9, 13]) for at in headers]
+    gates = [np.take(_row_under(block, at, 14, named=True), [1, 2, 3, 9, 13]) for at in headers]
     weir = [*weir, *[math.nan] * (6 - len(weir))]
     numbers = {WEIR: np.array(weir), CULVERTS: _culverts(block), GATES: np.array(gates)}
     return Dimensions({CREST: crest}, numbers)
 
 
-def _of_deck(block: RasBlock, has_opening: bool) -> Dimensions:
+def _deck_dimensions(block: RasBlock, has_opening: bool) -> Dimensions:
     """Return the dimensions of a bridge, or of a culvert, which uses no low chord or piers."""
     header = next(iter(_headers(block, _DECK)), None)
-    distance, width, coefficient, skew, *counts, lowest, _, drowned = _under(block, header, 9)
+    distance, width, coefficient, skew, *counts, lowest, _, drowned = _row_under(block, header, 9)
     weir = np.array([coefficient, width, distance, skew, drowned, lowest])
     lines, numbers = {}, {WEIR: weir, CULVERTS: _culverts(block)}
     at = (header or 0) + 1
@@ -364,7 +362,7 @@ def _culverts(block: RasBlock) -> Floats:
         row = _numbers(block, at, block.fields_at(at, 12))
         if block.file.keys[at] == _ONE_BARREL:  # which has its stations among the inverts
             row = [*row[:10], row[11], 1]
-        row[2] = math.nan if row[0] == CIRCULAR else row[2]
+        row[2] = math.nan if row[0] == _CIRCLE else row[2]  # a circle has no span of its own
         rows.append(row)
     return np.array(rows)
 
@@ -374,7 +372,7 @@ def _headers(block: RasBlock, *starts: str) -> list[int]:
     return [at for at in range(block.start, block.stop) if block.file.keys[at].startswith(starts)]
 
 
-def _under(block: RasBlock, header: int | None, count: int, named: bool = False) -> list[float]:
+def _row_under(block: RasBlock, header: int | None, count: int, named: bool = False) -> list[float]:
     """Return `count` numbers from the line under a header. If `named`, the first is NaN."""
     if header is None or header + 1 >= block.stop:
         return [math.nan] * count

@@ -69,7 +69,9 @@ def hdf_layout(path: Path) -> RiverLayout:
         if f"{SECTIONS}/Station Elevation Info" not in file:
             return RiverLayout()
         surveys, ends = _surveys(file), _reach_ends(file)
-        crossings = _crossings(file) if "Attributes" in file[SECTIONS] else _nodes(file, surveys)
+        crossings = (
+            _crossings(file) if "Attributes" in file[SECTIONS] else _old_crossings(file, surveys)
+        )
         areas = {reach: (up.area, down.area) for reach, up, down in ends}
         paths = list(_junction_paths(file, ends))
         return RiverLayout(surveys, list(crossings), paths, areas, _unrecorded(file))
@@ -109,21 +111,23 @@ def _surveys(file: Group) -> list[SectionSurvey]:
         )
         return [_widened(each, width) for each in rows]
 
-    return [
-        SectionSurvey(at, points, n, (b[0], b[1]), (d[0], d[1], d[2]), tuple(z), (c[0], c[1]),
-               idle, solid, np.reshape(levees, (2, 2)), other, extra)
-        for at, points, n, b, d, z, c, levees, idle, solid, other, extra in zip(
-            locations,
-            cut(group, "Station Elevation"),
-            tables(2, "Manning's n", "Station Manning's n"),
-            *map(numbers, _NUMBERS),
-            tables(4, "Ineffective", "Blocked Ineffective"),
-            tables(3, "Obstruction", "Blocked Obstructions"),
-            _unmodelled(group, table, count),
-            [_unsteady_extra(row) for row in rows_of(table)] or [""] * count,
-            strict=True,
-        )
-    ]  # fmt: skip
+    banks, lengths, levels, losses, levees = map(numbers, _NUMBERS)
+    fields = zip(  # in the order of a SectionSurvey's
+        locations,
+        cut(group, "Station Elevation"),
+        tables(2, "Manning's n", "Station Manning's n"),
+        [(left, right) for left, right in banks],
+        [(left, channel, right) for left, channel, right in lengths],
+        map(tuple, levels),
+        [(contraction, expansion) for contraction, expansion in losses],
+        tables(4, "Ineffective", "Blocked Ineffective"),
+        tables(3, "Obstruction", "Blocked Obstructions"),
+        [np.reshape(each, (2, 2)) for each in levees],
+        _unmodelled(group, table, count),
+        [_unsteady_extra(row) for row in rows_of(table)] or [""] * count,
+        strict=True,
+    )
+    return [SectionSurvey(*each) for each in fields]
 
 
 def _unmodelled(group: Group, table: Dataset | None, count: int) -> list[str]:
@@ -199,7 +203,7 @@ def _crest(file: Group, place: dict[str, Any]) -> Floats:
     return _NO_ROWS
 
 
-def _nodes(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossing]:
+def _old_crossings(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossing]:
     """Yield structures before 5.0.5, which only results list: "river reach station name type"."""
     reaches = {(each.location.river, each.location.reach) for each in surveys}
     longest_first = sorted(reaches, key=lambda reach: -len(" ".join(reach)))
