@@ -120,7 +120,7 @@ def _from_site(
     ground = Ground(offsets, elevations + invert - elevations.min())
     height, note = _height(outlets, units, invert, float(ground.elevation[[0, -1]].min()))
     stage = invert + _HEADROOM * height * _DEPTH_SHARES
-    valley = valley_above(river_above(site, units), site, invert, stage[-1])
+    valley = valley_above(river_above(site, units, stage[-1]), site, invert, stage[-1])
     notes = [note]
     own, spare = _import_outlets(outlets, units, invert, height, notes)
     start = initial_stage(path, site, invert, notes)

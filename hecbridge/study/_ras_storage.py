@@ -87,7 +87,7 @@ def _valley_table(
 ) -> tuple[Floats, Floats]:
     """Return stage [m] and storage [m3] of the valley above a site, from its cross sections."""
     stage = invert + _TOP * height * _DEPTH_SHARES
-    valley = valley_above(river_above(site, units), site, invert, stage[-1], dam_above)
+    valley = valley_above(river_above(site, units, stage[-1]), site, invert, stage[-1], dam_above)
     if valley.open_end and valley.open_end[1] < invert + height:
         name, level = valley.open_end
         warn(

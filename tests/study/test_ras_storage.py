@@ -66,6 +66,19 @@ def test_a_pool_takes_no_obstruction_and_reads_nothing_below_the_dam(tmp_path):
     assert volume == pytest.approx(wedge(2), rel=1e-3)
 
 
+@pytest.mark.parametrize(("height", "unfinished"), [(0.5, 5), (1.1, 0)])
+def test_an_unfinished_section_matters_only_if_the_pool_can_reach_it(tmp_path, height, unfinished):
+    """The first case is at the head of the dam's own reach, and the second beyond a junction."""
+    lines = ras.geometry(100)
+    grounds = [at for at, line in enumerate(lines) if line == "#Sta/Elev= 4 "]
+    lines[grounds[unfinished]] = "#Sta/Elev= 0 "
+    ras.write_project(tmp_path, g02=lines)
+    volume = storage_at(tmp_path, 101, from_model(height=height, reach="Mill/Lower"))
+    assert volume == pytest.approx(wedge(1), rel=1e-3)
+    with pytest.raises(InputError, match="has no ground line"):
+        study(from_model(height=2, reach="Mill/Lower"), folder=tmp_path)
+
+
 def test_a_pool_ends_at_the_dam_above(tmp_path):
     ras.write_project(tmp_path)
     upper, lower = (

@@ -49,7 +49,7 @@ class ProjectConflicts:
         self, table: DamTable, site: ReachSite, dam_above: ReachSite | None = None
     ) -> None:
         """Warn if the cross sections above a site hold much more or less than the study's pool."""
-        river = river_above(site, self.units)
+        river = river_above(site, self.units, table.crest)
         valley = valley_above(river, site, table.stage[0], table.crest, dam_above)
         held = float(valley.volume(np.array([table.crest]))[0])
         self.compare_storage(

@@ -352,8 +352,17 @@ def reaches_above(geometry: Geometry, reach: ReachBlock) -> list[ReachBlock]:
     return found[1:]
 
 
-def geometry_above(site: ReachSite) -> Geometry:
-    """Return a geometry of only those nodes that lie above a site, and the section below it."""
-    nodes = site.reach.nodes
-    reach = replace(site.reach, nodes=nodes[: nodes.index(site.below) + 1])
-    return replace(site.geometry, reaches=(*reaches_above(site.geometry, site.reach), reach))
+def geometry_above(site: ReachSite, level: float) -> Geometry:
+    """Return a geometry from the section below a site up to where each branch's bed is at `level`.
+
+    No section further up is read, so one that is unfinished there does no harm.
+    """
+    reaches, kept = [site.reach], []
+    for reach in reaches:  # grows as it goes
+        nodes = reach.nodes[: reach.nodes.index(site.below) + 1 if reach is site.reach else None]
+        above = (n for n in reversed(nodes) if n.type == NodeType.SECTION and n is not site.below)
+        dry = next((section for section in above if section.bed() >= level), None)
+        kept.append(replace(reach, nodes=nodes[nodes.index(dry) if dry else 0 :]))
+        if dry is None:
+            reaches += [each for each in feeders(site.geometry, reach) if each not in reaches]
+    return replace(site.geometry, reaches=tuple(kept))

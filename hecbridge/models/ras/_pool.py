@@ -31,6 +31,7 @@ from hecbridge.models.ras._geometry import river_from
 from hecbridge.models.ras._river import River
 
 _NOTABLE_STEP = 0.1  # between bed and invert, as a share of the dam's height
+_ROUNDING = 1e-9  # so that a bed at the top of the pool in feet is there in metres too
 _ANY_ROUGHNESS = np.array([[0.0, 1.0]])  # a volume needs none, and a section may lack it
 
 
@@ -98,9 +99,10 @@ class Valley:
         return pool_volume(self.stretches, stages)
 
 
-def river_above(site: ReachSite, units: UnitSystem) -> River:
-    """Return the part of a geometry's river that the pool of a dam at `site` could flood."""
-    return river_from(text_layout(geometry_above(site)), units)
+def river_above(site: ReachSite, units: UnitSystem, top: float) -> River:
+    """Return the part of a geometry's river that a pool at `site` could flood, up to `top` [m]."""
+    level = top / units.factor("length") + _ROUNDING
+    return river_from(text_layout(geometry_above(site, level)), units)
 
 
 def valley_above(
