@@ -13,7 +13,6 @@ from hecbridge.summary._parts import (
     elevation,
     heading,
     number,
-    percent,
     table_of,
     unit_text,
 )
@@ -164,7 +163,7 @@ def frequency_summary(result: "FrequencyResult") -> Summary:
     if mass := result.point_mass:
         held = f"the orifice holds the outflow at {number(mass.outflow, flow, None)}"
         held = held if mass.outflow else "nothing spills"
-        parts.append(f"In {percent(mass.probability)} of years {held}.")
+        parts.append(f"In {mass.probability:.2%} of years {held}.")
     if checks := list(result.monte_carlo.values()):
         worst = max(checks, key=lambda check: check.distance)
         parts.append(

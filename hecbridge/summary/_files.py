@@ -59,7 +59,9 @@ def flood_proof(flood: "ExportedFlood") -> str:
 
 def peak_error_text(fraction: float | None) -> str:
     """Return the error of a table's peak as a percentage, or a dash if there is none."""
-    return number(None) if fraction is None else f"{fraction:z.3%}"
+    if fraction is None:
+        return number(None)
+    return f"{fraction:z.3%}" if abs(fraction) < 0.01 else f"{fraction:.1%}"
 
 
 def export_batch_summary(batch: "ExportBatch") -> Summary:
