@@ -22,7 +22,7 @@ from scipy.optimize import brentq, minimize_scalar
 import hecbridge
 from hecbridge._series import Points
 from hecbridge.hydraulics._pool import passed, released
-from hecbridge.hydraulics._rows import as_python, pack_chain
+from hecbridge.hydraulics._rows import as_python, pack_cascade
 from hecbridge.routing.pools._level_pool import route_peaks, route_pools
 
 STUDY = hecbridge.load_study(Path(__file__).parents[1] / "ratings" / "samani-cascade.toml")
@@ -35,7 +35,7 @@ AREAS = (9000.0, 4000.0, 4000.0)
 POWER = 2 - 0.077
 RESISTANCE = 5 * 54 * 0.3**-1.077 / (2 * 9.80665 * 1e-6**-0.077) * (POWER + 1)
 
-CHAIN = as_python(pack_chain(STUDY.dams, STUDY.tailwater, Points()))
+CHAIN = as_python(pack_cascade(STUDY.dams, STUDY.tailwater, Points()))
 
 
 def general_flow(dam, depths):

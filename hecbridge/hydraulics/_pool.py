@@ -21,7 +21,7 @@ from hecbridge.hydraulics._rows import (
     as_python,
     every_outlet,
     lowest_outlet,
-    pack_chain,
+    pack_cascade,
 )
 from hecbridge.hydraulics._storage import channel_storage, power_storage
 from hecbridge.hydraulics.outlets._kinds import outlet_flow
@@ -135,7 +135,7 @@ class DamCurves:
 
     def __init__(self, dam: Dam, tailwater: Tailwater) -> None:
         self.dam, self.tailwater = dam, tailwater
-        self._cascade = as_python(pack_chain((dam,), tailwater, Points()))
+        self._cascade = as_python(pack_cascade((dam,), tailwater, Points()))
         self._still: float = self._cascade.tailwater[0]["still_depth"]
         # Each outlet as a dam of its own.
         self._alone, at = {}, 0

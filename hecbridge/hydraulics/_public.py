@@ -12,7 +12,7 @@ from hecbridge._series import Floats, Points
 from hecbridge.hydraulics._dam import Dam, PowerStorage, Rockfill
 from hecbridge.hydraulics._pool import passed
 from hecbridge.hydraulics._rockfill import ANGULAR_KT, LAWS, SAMANI_A, SAMANI_B, face_run, flow_path
-from hecbridge.hydraulics._rows import as_python, pack_chain
+from hecbridge.hydraulics._rows import as_python, pack_cascade
 from hecbridge.hydraulics.outlets._orifice import ORIFICE_COEFFICIENT, Orifice
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT, Spillway
 
@@ -272,7 +272,7 @@ def _cases(
 
 def _discharge(dam: Dam, shape: tuple[int, ...], high: Floats, low: Floats) -> Any:
     """Return the dam's flow [m3/s] between each case's two depths, in the result's shape."""
-    packed, flows = pack_chain((dam,), None, Points(), len(high)), []
+    packed, flows = pack_cascade((dam,), None, Points(), len(high)), []
     for case, depths in enumerate(zip(high.tolist(), low.tolist(), strict=True)):
         cascade = as_python(packed, case)
         flows.append(passed(cascade, cascade.dams[0], *depths)[0])

@@ -96,7 +96,7 @@ TAILWATER = np.dtype(
 class Cascade(NamedTuple):
     """The rows of some dams in series, and of the tailwater below the last.
 
-    As `pack_chain` gives them, the first three have a leading axis of cases.
+    As `pack_cascade` gives them, the first three have a leading axis of cases.
     """
 
     dams: Any  # rows of `DAM`, upstream first
@@ -121,7 +121,7 @@ def lowest_outlet(dam: Dam) -> Any:
     return np.maximum(reduce(np.minimum, starts), 0.0)
 
 
-def pack_chain(
+def pack_cascade(
     dams: tuple[Dam, ...], tailwater: Tailwater, points: Points, cases: int = 1
 ) -> Cascade:
     """Return the rows of all the cases. `points` must hold any other tables already."""

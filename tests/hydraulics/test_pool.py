@@ -12,7 +12,7 @@ from support.studies import example_a, load
 
 from hecbridge._series import Points
 from hecbridge.hydraulics._pool import passed
-from hecbridge.hydraulics._rows import as_python, pack_chain
+from hecbridge.hydraulics._rows import as_python, pack_cascade
 from hecbridge.hydraulics._storage import channel_storage, conic_storage
 
 PLAIN = {
@@ -40,7 +40,7 @@ CORNERS = (0.7, 1, 1.3, 1.524, 2, 3, 4.5)
 
 
 def flow_of(changes):
-    chain = as_python(pack_chain(load(example_a(changes)).dams, None, Points()))
+    chain = as_python(pack_cascade(load(example_a(changes)).dams, None, Points()))
     return lambda up, down: passed(chain, chain.dams[0], up, down)
 
 

@@ -17,7 +17,7 @@ from hecbridge._errors import SolverError
 from hecbridge._series import Floats, Points, Row, Rows, row_type
 from hecbridge.hydraulics._dam import Dam, Tailwater
 from hecbridge.hydraulics._pool import stored
-from hecbridge.hydraulics._rows import FLOW_TOLERANCE, Cascade, case_of, pack_chain
+from hecbridge.hydraulics._rows import FLOW_TOLERANCE, Cascade, case_of, pack_cascade
 from hecbridge.hydrology._floods import (
     Flood,
     flow_at,
@@ -180,7 +180,7 @@ def _pack(
     joining = [(0, flood), *((pool, side) for pool, side in enumerate(sides) if side is not None)]
     floods = np.stack([pack_flood(one, points, cases) for _, one in joining], axis=1)
     floods["pool"] = [pool for pool, _ in joining]
-    return pack_chain(dams, tailwater, points, cases), floods
+    return pack_cascade(dams, tailwater, points, cases), floods
 
 
 def _run(

@@ -20,7 +20,7 @@ import numpy as np
 from hecbridge._series import Floats, Points, Row, Rows, row_type
 from hecbridge.hydraulics._dam import Curve, Dam, Tailwater
 from hecbridge.hydraulics._pool import released, stored
-from hecbridge.hydraulics._rows import Cascade, case_of, pack_chain
+from hecbridge.hydraulics._rows import Cascade, case_of, pack_cascade
 from hecbridge.hydrology._floods import GAMMA, Flood, ShapedFlood, flow_at, pack_flood, time_scale
 from hecbridge.routing._jit import compiled
 from hecbridge.routing.pools._pool_step import POOL, start_steady
@@ -60,7 +60,10 @@ def quick_peaks(
     """
     points = Points()
     floods = pack_flood(flood, points, cases)
-    chains, ends = pack_chain(dams, tailwater, points, cases), np.full(cases, duration, np.float64)
+    chains, ends = (
+        pack_cascade(dams, tailwater, points, cases),
+        np.full(cases, duration, np.float64),
+    )
     scratch = np.zeros(1, POOL), np.empty(_MOST_PIECES, PIECE), np.empty(_MOST_STEPS)
     peaks = np.full((cases, 3), np.nan)
     chains.tailwater["flow_tolerance"] = _FLOW_TOLERANCE

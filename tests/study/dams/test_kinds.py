@@ -10,7 +10,7 @@ from support.studies import load
 import hecbridge
 from hecbridge._series import Points
 from hecbridge.hydraulics._pool import passed
-from hecbridge.hydraulics._rows import as_python, pack_chain
+from hecbridge.hydraulics._rows import as_python, pack_cascade
 from hecbridge.hydraulics.outlets._kinds import KINDS
 from hecbridge.report._job import equations
 from hecbridge.study._keys import numeric_keys
@@ -38,7 +38,7 @@ def study_with(kind, changes=None):
 
 
 def flow_of(study):
-    cascade = as_python(pack_chain(study.dams, None, Points()))
+    cascade = as_python(pack_cascade(study.dams, None, Points()))
     return lambda up, down: passed(cascade, cascade.dams[0], up, down)
 
 
