@@ -18,7 +18,7 @@ from hecbridge._units import UnitSystem, si_factor
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.tables._writer import csv_bytes
-from hecbridge.models._request import DamTable, Program
+from hecbridge.models._placing import DamTable, Program
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import (
     CASCADE_LIMIT,

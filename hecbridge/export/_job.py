@@ -29,7 +29,7 @@ from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._v7 import library
 from hecbridge.models._into import find_target, program_of
-from hecbridge.models._request import DamTable, IntoRequest, Program
+from hecbridge.models._placing import DamTable, IntoRequest, Program
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import MOST_POINTS, PlacedPlan, TablePlan, require_points

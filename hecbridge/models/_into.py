@@ -16,7 +16,7 @@ from hecbridge.formats.ras._project import (
     read_project,
 )
 from hecbridge.formats.ras._textfile import RasTextFile
-from hecbridge.models._request import DamPlacing, IntoRequest, Program
+from hecbridge.models._placing import DamPlacing, IntoRequest, Program
 
 if TYPE_CHECKING:  # a job loads only the models of the program that it is for
     from hecbridge.models.hms._target import HmsTarget

@@ -15,7 +15,7 @@ from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._reservoir import beyond_a_rating
 from hecbridge.formats.hms._textfile import HmsBlock, named
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._network import BasinNetwork, Element, outline_of
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._run import BasinRun, runs_on

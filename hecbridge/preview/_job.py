@@ -10,7 +10,7 @@ from hecbridge._notices import collecting, warn
 from hecbridge.files._text import recording
 from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.models._into import find_target, program_of
-from hecbridge.models._request import DamTable, IntoRequest
+from hecbridge.models._placing import DamTable, IntoRequest
 from hecbridge.preview._result import BeforeAndAfter, PreviewResult, Progress, previewed
 from hecbridge.preview._warnings import warn_of, warn_of_pools, warn_of_tailwater
 from hecbridge.simulation._tables import (

@@ -21,7 +21,7 @@ from hecbridge.files._disk import csv_path
 from hecbridge.files._text import Fingerprint
 from hecbridge.files._transaction import write_file
 from hecbridge.formats.tables._writer import Column, csv_bytes
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._network import BasinOutline
 from hecbridge.models.ras._long_profile import LongProfile
 from hecbridge.study._model import Study

@@ -10,7 +10,7 @@ from hecbridge.export._batch import ExportBatch
 from hecbridge.export._draft import ExportedDam, ExportedFlood
 from hecbridge.export._job import ExportResult
 from hecbridge.hydrology._floods import sample_flood
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.report._page import (
     BLUE,
     GREY,

@@ -22,7 +22,7 @@ from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.report._page import (
     BLUE,
     GREEN,

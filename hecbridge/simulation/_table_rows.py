@@ -15,7 +15,7 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves, backwater_share
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 
 # --- The few rows that follow a set of curves best
 

@@ -19,7 +19,7 @@ from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydrology._floods import SeriesFlood
-from hecbridge.models._request import DamPlacing, DamTable
+from hecbridge.models._placing import DamPlacing, DamTable
 from hecbridge.routing.pools._level_pool import PoolRun, route_pools
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation._table_proof import RoutedFlood, routed_floods

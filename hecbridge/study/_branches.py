@@ -13,7 +13,7 @@ from hecbridge.hydraulics._dam import Channel, Dam, Tailwater, still_stage
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydrology._floods import start_flow
-from hecbridge.models._request import reached_from
+from hecbridge.models._placing import reached_from
 from hecbridge.study._build import with_pools_apart
 from hecbridge.study._contents import FloodEvent
 from hecbridge.study._fields import is_unset

@@ -41,7 +41,7 @@ from hecbridge.formats.hms._reservoir import beyond_a_rating, method_entries, re
 from hecbridge.formats.hms._textfile import HmsTextFile, named, same_name
 from hecbridge.hydraulics._dam import Curve
 from hecbridge.hydrology._storms import HMS_STEPS
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._reservoir import storage_curve
 from hecbridge.models.hms._run import runs_on
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite

@@ -25,7 +25,7 @@ from hecbridge.formats.hms._project import RunWindow
 from hecbridge.formats.hms._textfile import HmsTextFile
 from hecbridge.hydrology._floods import Flood, sample_flood
 from hecbridge.hydrology._storms import Storm, storm_rain
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._target import reservoir_names
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import Study, flood_of

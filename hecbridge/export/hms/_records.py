@@ -27,7 +27,7 @@ from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
 from hecbridge.formats.hms._reservoir import read_reservoir
 from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
 from hecbridge.hydrology._storms import HMS_STEPS, Storm, storm_hydrograph, storm_step
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._target import written_columns
 from hecbridge.routing.pools._puls import longest_stable_step, puls
 from hecbridge.simulation._flood import named_inflows

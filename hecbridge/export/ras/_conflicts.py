@@ -19,7 +19,7 @@ from hecbridge.formats.ras._location import Location, same_name
 from hecbridge.formats.ras._project import project_beside
 from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, UnsteadyBoundary, UnsteadyFlow
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._plans import warn_of_inflow_at_dam
 from hecbridge.models.ras._pool import river_above, valley_above
 

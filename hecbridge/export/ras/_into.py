@@ -29,7 +29,7 @@ from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._structures import StructureBlock, structures
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._edit import (
     edited_file,
     outlet_rating,

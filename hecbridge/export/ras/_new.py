@@ -46,7 +46,7 @@ from hecbridge.formats.ras._unsteady import read_unsteady
 from hecbridge.hydraulics._channel import manning_flow, trapezoid
 from hecbridge.hydraulics._dam import Channel
 from hecbridge.hydrology._floods import Flood, SeriesFlood, start_flow
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._edit import boundary_rows, outlet_rows, own_structure, with_rating
 from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras._submodels import solve_saved_plan

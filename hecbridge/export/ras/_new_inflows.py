@@ -24,7 +24,7 @@ from hecbridge.hydrology._floods import (
     sample_flood,
     start_flow,
 )
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.routing.pools._level_pool import PoolRun
 from hecbridge.simulation._flood import named_inflows
 from hecbridge.simulation._table_proof import RoutedFlood

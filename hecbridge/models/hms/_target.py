@@ -17,7 +17,7 @@ from hecbridge.formats.hms._parameters import UNIT_LABELS
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._textfile import named, same_name
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._request import DamTable, IntoRequest
+from hecbridge.models._placing import DamTable, IntoRequest
 
 # --- The site of each dam
 

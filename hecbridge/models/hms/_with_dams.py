@@ -36,7 +36,7 @@ from hecbridge.formats.hms._reservoir import (
 )
 from hecbridge.formats.hms._results import STORAGE, logged_errors
 from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named
-from hecbridge.models._request import DamPlacing, DamTable, reached_from
+from hecbridge.models._placing import DamPlacing, DamTable, reached_from
 from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._reservoir import LevelPool, pool_table, storage_curve

@@ -27,7 +27,7 @@ from hecbridge.formats.ras._textfile import next_above, rounded
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydraulics.outlets._weir import WEIR_COEFFICIENT
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import volume_factors
 from hecbridge.models.ras._target import (

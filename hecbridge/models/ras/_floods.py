@@ -24,7 +24,7 @@ from hecbridge.formats.ras._location import SECTION, STORAGE_AREA, element_key
 from hecbridge.formats.ras._results import RasRun, geometry_reader
 from hecbridge.formats.ras._structures import structures
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, STAGE, UnsteadyFlow
-from hecbridge.models._request import DamPlacing, DamTable, IntoRequest, reached_from
+from hecbridge.models._placing import DamPlacing, DamTable, IntoRequest, reached_from
 from hecbridge.models.ras._plans import saved_plan
 from hecbridge.models.ras._pool import area_volumes, site_ground, valley_above
 from hecbridge.models.ras._river import River, UnsupportedError

@@ -37,7 +37,7 @@ from hecbridge.formats.ras._structures import StructureBlock, structures
 from hecbridge.formats.ras._textfile import WIDTH
 from hecbridge.formats.ras._unsteady import END_KINDS, NORMAL_DEPTH, RATING, STAGE, UnsteadyBoundary
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._request import IntoRequest
+from hecbridge.models._placing import IntoRequest
 from hecbridge.models.ras._pool import BedRange, area_ground, site_ground
 
 

@@ -14,7 +14,7 @@ from hecbridge.formats.ras._location import same_name
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import LATERAL_INFLOW, UnsteadyFlow
 from hecbridge.hydraulics._channel import AREA, CONVEYANCE, DEPTH, WIDTH
-from hecbridge.models._request import DamTable
+from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._edit import written_rating, written_structure
 from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._long_profile import (

@@ -8,7 +8,7 @@ from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
 from hecbridge.formats.ras._results import GeometryReader, RasRun, find_runs, geometry_reader
-from hecbridge.models._request import DamTable, IntoRequest
+from hecbridge.models._placing import DamTable, IntoRequest
 from hecbridge.models.ras._edit import edited_file
 from hecbridge.models.ras._plans import edited_plan, plans_named, saved_plan
 from hecbridge.models.ras._river import River, UnsupportedError
