@@ -80,7 +80,6 @@ def _keep_axes(path: Path, loaded: Loaded, *axes: str) -> Loaded:
 
 
 def _warn_of_periods(path: Path, loaded: Loaded) -> None:
-    """Warn if any values are averages or totals, which a plain table cannot mark as such."""
     if any(record.period != "instant" for record, _ in loaded):
         warn(
             f"{path}: some values cover the period that ends at their time, which a plain table "
@@ -226,10 +225,7 @@ def _laid_out(loaded: Loaded) -> tuple[list[str], list[Column]]:
 
 
 def _headings(records: list[Record]) -> list[str]:
-    """Return a heading for each record, such as "Upper flow (cfs)", which can be read back.
-
-    If two would be the same, all name their run too, or failing that their id.
-    """
+    """Return a heading such as "Upper flow (cfs)" for each record, with its run or id if needed."""
     choices = [
         [record.element for record in records],
         [f"{record.run} {record.element}" for record in records],

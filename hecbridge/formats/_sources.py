@@ -28,10 +28,7 @@ _RAS_SUFFIX = re.compile(r"\.(prj|hdf|[pguf]\d\d)")
 
 
 def identify(path: Path) -> Source:
-    """Return which reader takes a file or folder: by a file's first bytes, or else its suffix.
-
-    A file of no known kind is taken for a table.
-    """
+    """Return which reader takes a path, by its first bytes or suffix. Any other file is a table."""
     with explained(path, "read"):
         if path.is_dir():
             return _project_in(path)
@@ -48,7 +45,6 @@ def identify(path: Path) -> Source:
 
 
 def _project_in(folder: Path) -> Source:
-    """Return the program whose project a folder holds, and refuse one with both or neither."""
     from hecbridge.formats.hms._project import project_files
     from hecbridge.formats.ras._project import projects_in
 
@@ -104,8 +100,6 @@ def list_records(
 
 
 class _Named(Protocol):
-    """Anything that has the id and the element of a record."""
-
     @property
     def id(self) -> str: ...
 
@@ -145,7 +139,6 @@ def _names_of(record: Named) -> list[str]:
 
 
 def _is_at(element: str, place: str) -> bool:
-    """Return whether an element named River/Reach/Station is at the place that a user typed."""
     parts = element.rsplit("/", 2)
     return len(parts) == 3 and Location(*parts).answers_to(place)
 

@@ -1,7 +1,4 @@
-"""Each quantity gets one name here, whatever a DSS pathname or a column heading calls it.
-
-`NativeValues` holds a quantity's numbers in the unit of the file that they came from.
-"""
+"""Each quantity gets one name here, whatever a DSS pathname or a column heading calls it."""
 
 import re
 from dataclasses import dataclass
@@ -69,7 +66,6 @@ class NativeValues:
 
     @property
     def si(self) -> Floats:
-        """The values in SI."""
         return self.values * self.factor
 
     def show(self, si_value: float) -> str:

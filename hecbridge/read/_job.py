@@ -122,7 +122,6 @@ def _can_load(record: Record) -> bool:
 
 
 def _peak(path: Path, record: Record) -> float | None:
-    """Return a record's largest value, or None if it has none, and warn of any gaps."""
     values = record.load().values
     present = values[np.isfinite(values)]
     if present.size < values.size:

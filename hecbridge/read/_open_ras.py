@@ -75,7 +75,6 @@ class RasPlan(OpenedRun):
         return inputs, inputs.layout()
 
     def _results(self) -> Path | None:
-        """Return the plan's HDF file, or None if it has none."""
         return file_beside(self._path, f"{self._plan.extension}.hdf") if self._plan else self._path
 
     def _records(self, element: str, variable: str | None) -> list[Record]:

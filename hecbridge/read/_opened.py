@@ -22,16 +22,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-# --- Selecting records
-
-
 def selected(
     path: Path, records: list[Record], element: str | None, variable: str | None
 ) -> list[Record]:
-    """Return the records of an element and a variable, either of which may be a pattern or None.
-
-    If nothing matches, the error lists what there is.
-    """
+    """Return the records of an element and a variable, each a pattern or None. Refuse if none."""
     if element is not None:
         choices = dict.fromkeys(record.element for record in records)
         records = named(records, element)
@@ -74,7 +68,6 @@ class ProjectCache:
         self._kept: dict[Hashable, Any] = {}
 
     def refresh(self) -> None:
-        """Forget all that is kept if any of the files has changed."""
         with explained(self._folder, "read"), os.scandir(self._folder) as entries:
             listing = {entry.name: _time_and_size(entry) for entry in entries if entry.is_file()}
         changed = (_time_and_size(path) != was for path, was in self._read.items())
@@ -94,7 +87,6 @@ class ProjectCache:
 
 
 def _time_and_size(file: Path | os.DirEntry[str]) -> tuple[int, int] | None:
-    """Return a file's modification time and size, or None if they cannot be read."""
     try:
         status = file.stat()
     except OSError:  # reading it again will give the cause
@@ -113,7 +105,6 @@ class OpenedRun:
         raise NotImplementedError
 
     def _aliases(self) -> Sequence[str]:
-        """Return the other names by which a user may ask for this plan or run."""
         return ()
 
     def __repr__(self) -> str:
@@ -241,7 +232,6 @@ class Runs(Mapping[str, _Run]):
 
 
 def table_of(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> "pd.DataFrame":
-    """Return rows as a DataFrame with these columns."""
     import pandas as pd
 
     return pd.DataFrame(list(rows), columns=list(columns))

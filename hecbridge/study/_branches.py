@@ -82,11 +82,7 @@ def _links(count: int, drains_to: Mapping[int, int | None]) -> dict[int, list[in
 
 
 def _branch_of(study: Study, numbers: Sequence[int], tailwater: Tailwater) -> Study:
-    """Return the study of these dams alone, each draining into the next.
-
-    The branch with the study's first dam has its [inflow]. Any other has only the side inflow of
-    the dam at its head.
-    """
+    """Return the study of these dams alone, each draining into the next."""
     if list(numbers) == list(range(len(study.dams))):
         return study
     first, *named = (_event_on(event, numbers) for event in study.events)
@@ -106,7 +102,7 @@ def _branch_of(study: Study, numbers: Sequence[int], tailwater: Tailwater) -> St
 
 
 def _event_on(event: FloodEvent, numbers: Sequence[int]) -> FloodEvent:
-    """Return the inflows that reach the branch of the dams with these numbers."""
+    """Return a branch's inflows: [inflow] if it has the first dam, else only its side inflows."""
     sides = tuple(event.side_inflows[at] for at in numbers)
     if 0 in numbers:
         return replace(event, side_inflows=sides)
@@ -140,7 +136,6 @@ def with_kept_starts(study: Study, old_start: Callable[[int], float | None]) -> 
 
 
 def _with_kept_start(study: Study, number: int, old_start: Callable[[int], float | None]) -> Dam:
-    """Return the dam with the starting stage of the pool that it replaces, if it needs one."""
     dam = study.dams[number]
     empty = dam.invert + dam.sediment + _NEGLIGIBLE_DEPTH * dam.height
     sill = dam.invert + min(float(lowest_outlet(dam)), dam.height)
@@ -167,7 +162,7 @@ def _with_kept_start(study: Study, number: int, old_start: Callable[[int], float
 
 
 def _is_fed(study: Study, number: int) -> bool:
-    """Return whether a base flow fills the pool before the flood that the tables start with."""
+    """Return whether a base flow reaches this dam, and so fills its pool before the flood."""
     events = [study.event] if study.inflow else study.events
     floods = (one for event in events for one in (event.inflow, *event.side_inflows[: number + 1]))
     return any(flood and start_flow(flood) > 0 for flood in floods)

@@ -82,7 +82,6 @@ class StudyContents:
 
     @property
     def flood_names(self) -> list[str]:
-        """The name of each `[[flood]]`, in the study's order."""
         return [event.name for event in self.events if event.name]
 
     @property
@@ -97,7 +96,6 @@ def dam_key(names: list[str], index: int) -> str:
 
 
 def dam_names(given: list[str | None]) -> list[str]:
-    """Return the dams' names, with a default for each that has none."""
     return [
         name or ("Dam" if len(given) == 1 else f"Dam {number}")
         for number, name in enumerate(given, start=1)

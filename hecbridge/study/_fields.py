@@ -16,9 +16,6 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import SI, Dimension, UnitSystem
 
-# --- Tables, and the numbers in them
-
-
 _PERCENT, _DEGREES = "%", ("°", "deg", "degree", "degrees")
 _NUMBER_AND_SUFFIX = re.compile(rf"(.*?)\s*({_PERCENT}|{'|'.join(_DEGREES)})?\s*", re.IGNORECASE)
 # Far beyond any dam in any unit, yet the laws' powers of such numbers still fit a float.
@@ -108,7 +105,6 @@ def question_values(place: str, values: Floats, dimension: Dimension, units: Uni
 
 
 def dimension_of_field(table: BaseModel, name: str) -> Dimension | None:
-    """Return the dimension of a table's key, or None if it has no unit."""
     marks: list[Any] = type(table).model_fields[name].metadata
     return next((mark.dimension for mark in marks if isinstance(mark, Measures)), None)
 
@@ -183,9 +179,6 @@ class FileTableSpec(Spec):
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy"] | None = None
     columns: ColumnsSpec | None = None
-
-
-# --- Rules between keys
 
 
 @dataclass(frozen=True)

@@ -110,7 +110,6 @@ def _walk(
 
 
 def _keys_by_name(places: Iterable[_KeyPlace]) -> dict[str, Key]:
-    """Return a key for each name, with all the places that the name leads to."""
     named: dict[str, list[_KeyPlace]] = {}
     for place in places:
         named.setdefault(place.name, []).append(place)
@@ -162,10 +161,7 @@ def find_key(study: StudyContents, name: str, place: str) -> Key:
 
 
 def in_turn(keys: Iterable[Key]) -> list[Key]:
-    """Return the keys in the order in which they are set.
-
-    A table is set before its keys, its kind before the rest, and all dams before one.
-    """
+    """Return the keys as they are set: a table before its keys, kind first, all dams before one."""
     return sorted(
         keys, key=lambda key: (len(key.routes[0]), key.routes[0][-1] not in TAGS, -len(key.routes))
     )
@@ -311,7 +307,6 @@ def assign(document: dict[str, Any], route: Route, value: object) -> None:
 
 
 def write_study(study: StudyContents, file: str | PathLike[str]) -> Path:
-    """Write the study's tables as a TOML file, and return its path."""
     path = output_path(file, "a study", ".toml")
     document = {"name": study.name, **_relocated(study.typed, study.folder, path.parent)}
     write_file(path, tomli_w.dumps(document).encode("utf-8", "replace"))

@@ -28,11 +28,9 @@ _WANTED = {
 
 
 def explain(error: ValidationError, document: dict[str, Any]) -> str:
-    """Return the message for the one finding that best explains the rest.
-
-    An unknown key comes first, since a misspelt key also leaves one missing.
-    """
+    """Return the message for the one finding that best explains the rest."""
     findings = error.errors()
+    # An unknown key comes first, since a misspelt key also leaves one missing.
     finding = next((one for one in findings if one["type"] == "extra_forbidden"), findings[0])
     key, tables = _locate(finding["loc"], document)
     if finding["type"].startswith("union_tag"):

@@ -68,7 +68,6 @@ def parse_toml(text: str, path: Path) -> dict[str, Any]:
 
 
 def _corrected(token: re.Match[str]) -> str:
-    """Return one match of `_TOKEN` as valid TOML."""
     match token.lastgroup:
         case "name":
             return f'{token["path"].lower()}"{_escaped(token["name"])}"'
@@ -154,9 +153,6 @@ class Study(StudyContents, NotebookDisplay):
         return write_study(self, file)
 
 
-# --- Loading a study
-
-
 StudyLike = Study | str | PathLike[str]
 
 
@@ -210,10 +206,7 @@ def study_from(document: Mapping[str, Any], path: Path) -> Study:
 
 
 def _question_and_enforce(study: Study) -> None:
-    """Warn of the study's doubtful values, and refuse it if it breaks a rule between keys.
-
-    A doubtful value is often why a rule is broken, so a refusal names it too.
-    """
+    """Warn of doubtful values, and refuse a broken rule, naming a doubt that may be its cause."""
     questions = dict(doubts(study))
     for key, question in questions.items():
         warn(f"{study.path}: {key}: {question}", grave=True)
@@ -263,10 +256,7 @@ def each_flood(study: Study) -> list[Study]:
 
 
 def methods_of(study: Study) -> frozenset[str]:
-    """Return the names of the equations that the study uses, as the report knows them.
-
-    They are those of its dams, pools and tailwater, and of routing its flood if it has one.
-    """
+    """Return the report's names for the equations of the dams, pools, tailwater and any flood."""
     spec = study.spec
     used = {"cascade"} if len(spec.dam) > 1 else set()
     for dam, written in zip(study.dams, spec.dam, strict=True):

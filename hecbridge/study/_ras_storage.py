@@ -1,4 +1,4 @@
-"""This module reads a pool's storage out of a HEC-RAS geometry, for `storage.kind = "ras"`."""
+"""Reads a pool's storage out of a HEC-RAS geometry, for `storage.kind = "ras"`."""
 
 from pathlib import Path
 
@@ -98,5 +98,4 @@ def _valley_table(
 
 
 def site_of(geometry: Geometry, reach: str | None, station: str | None, place: str) -> ReachSite:
-    """Return the site at a study's reach and station. `place` opens any error."""
     return find_site(geometry, "/".join(part for part in (reach, station) if part), place)

@@ -1,4 +1,4 @@
-"""This module solves a HEC-RAS model for the rating below a dam, for `tailwater.kind = "ras"`."""
+"""Solves a HEC-RAS model for the rating below a dam, for `tailwater.kind = "ras"`."""
 
 from pathlib import Path
 

@@ -122,7 +122,7 @@ def _candidates(path: Path, id: str | None, options: TableOptions | None) -> lis
 
 
 def _best_by_heading(records: list[Record], variable: str) -> list[Record]:
-    """Return the record whose heading fits best, or none unless just one run or sheet has such."""
+    """Return the record whose heading fits best, if only one run or sheet has any that fits."""
     runs: dict[str, list[Record]] = defaultdict(list)
     for record in records:
         runs[record.run].append(record)
@@ -166,7 +166,6 @@ def _require_hydrograph(record: Record, series: Series, place: str) -> None:
 
 
 def _place(series: Series, place: str, position: int) -> str:
-    """Return where one value of a series stands in its file, for a message."""
     if isinstance(series, TableSeries):
         return series.place(position)
     time, _ = span_of(series.index[position:])
@@ -196,10 +195,7 @@ def _require_usable(series: Series, place: str, drop_gaps: bool, may_be_negative
 
 
 def _question_series(place: str, seconds: Floats, written: Floats) -> None:
-    """Warn if a series holds a code for a missing value, such as 9999, or lasts under a minute.
-
-    `written` has the values in the file's own unit.
-    """
+    """Warn if the values as `written` hold a filler such as 9999, or last under a minute."""
     is_filler = np.isin(np.floor(np.abs(written)), _FILLERS)
     if is_filler.any() and not is_filler.all():
         filler = written[is_filler][0]
@@ -313,10 +309,7 @@ def _stage_column(table: Table, is_tailwater: bool) -> Column | None:
 def _value_column(
     table: Table, x: Column | None, names: Sequence[str]
 ) -> tuple[str, Column | None]:
-    """Return the name and the column of the curve's values.
-
-    It is what the user chose; else a storage, its slices, or an area; else any total.
-    """
+    """Return the values' name and column: the user's, else storage, slices, area or any total."""
     columns = [column for column in table.columns if column is not x]
     if x is None:  # a heading that says nothing may yet turn out to be the stage
         columns = [c for c in columns if c.heading.unit or variable_in(c) in (*DIMENSIONS, SLICE)]
@@ -360,10 +353,7 @@ def _summed(column: Column, rows: Rows, slices: Floats) -> Floats:
 def _compare_with_areas(
     table: Table, y: Column, rows: Rows, stage: Floats, volume: Floats, units: UnitSystem
 ) -> None:
-    """Warn if the storage is far from what the table's areas give.
-
-    That shows up a wrong unit, or slices that are not headed as such.
-    """
+    """Warn if the storage is far from what the areas give, as with a wrong unit or slices."""
     areas = [column for column in table.columns if variable_in(column) == "area"]
     if len(areas) != 1 or (y.heading.unit and not areas[0].heading.unit):
         return

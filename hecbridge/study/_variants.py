@@ -1,8 +1,4 @@
-"""Makes variants of a study with some keys changed, for searches, sweeps and inventories.
-
-The new values come from the caller, from a range such as `inflow.peak=10:30`, or from the rows of a
-table of dams.
-"""
+"""Makes variants of a study with some keys changed, for searches, sweeps and inventories."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -140,15 +136,12 @@ def _variation(study: Study, name: str, ends: object, place: str) -> Variation:
 
 @dataclass(frozen=True)
 class InventoryRow:
-    """One dam of an inventory: its name, its place in the table, and the keys that it changes.
-
-    `kept` names the keys whose cells are empty, and that keep the study's value.
-    """
+    """One dam of an inventory: its name, its place in the table, and the keys that it changes."""
 
     name: str
     place: str
     changes: tuple[tuple[Route, float | str], ...]
-    kept: tuple[str, ...]
+    kept: tuple[str, ...]  # the keys whose cells are empty, which keep the study's value
 
     def document(self, study: Study) -> dict[str, Any]:
         """Return the study's tables as they would be typed for this row."""
@@ -166,10 +159,7 @@ class InventoryRow:
 def read_inventory(
     path: Path, study: Study, options: TableOptions | None = None
 ) -> list[InventoryRow]:
-    """Return the rows of an inventory.
-
-    A bad heading is refused here. A bad value is refused later, when its own row is loaded.
-    """
+    """Return an inventory's rows. A bad heading is refused here, and a bad value with its row."""
     table = read_table(path, options)
     keys = {
         name: key

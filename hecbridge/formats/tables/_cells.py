@@ -79,7 +79,6 @@ class DecimalMarks:
         return [self._mark(self._proved[n] or anywhere, text) for n, text in enumerate(texts)]
 
     def _mark(self, proved: set[str], text: str) -> str | None:
-        """Return the one mark that is proved, or else the one that the separator suggests."""
         if len(proved) == 1:
             return next(iter(proved))
         if self._sheet.separator == ";":
@@ -93,7 +92,6 @@ class DecimalMarks:
 
 
 def _proved_marks(text: str) -> set[str]:
-    """Return the decimal marks that the numbers in a column's text prove."""
     if "," not in text and not _TWO_POINTS.search(text):  # spares a long column a slow search
         return {"."} if "." in text and _PROOFS["."].search(text) else set()
     return {mark for mark, proof in _PROOFS.items() if proof.search(text)}
@@ -127,7 +125,6 @@ def parse_number(cell: Cell, mark: str) -> tuple[float, str] | None:
 
 
 def is_number(cell: Cell) -> bool:
-    """Return whether a cell holds a number with either decimal mark."""
     return any(parse_number(cell, mark) for mark in _NUMBERS)
 
 
@@ -158,7 +155,6 @@ Place = Callable[[int], str]  # gives the file, line and column of a row, for a 
 
 
 def _match_date(cell: Cell) -> re.Match[str] | None:
-    """Return the match of the date that opens a cell, or None if there is none."""
     text = cell.strip() if isinstance(cell, str) else ""
     for pattern in _DAYS:
         match = pattern.match(text)

@@ -153,7 +153,6 @@ _CHOSEN, _NAMED_TOTAL, _PLAIN, _TOTAL, _QUALIFIED, _UNIT_FITS, _BARE_TOTAL, _UNK
 
 
 def variable_in(column: Column) -> str:
-    """Return the variable that a column's heading names."""
     return meaning(column.heading)[1]
 
 
@@ -207,10 +206,7 @@ def choose(columns: Sequence[Column], variable: str, needs_name: bool = False) -
 
 
 def fitting_best(columns: Sequence[Column], variable: str, needs_name: bool) -> list[Column]:
-    """Return the columns whose headings fit `variable` best.
-
-    A column that the numbers prove to be the total of its rivals wins over them.
-    """
+    """Return the columns whose headings fit `variable` best, or the one that sums its rivals."""
     ranks = {c: rank for c in columns if (rank := _rank(c, variable)) is not None}
     top = min(ranks.values(), default=_UNKNOWN)
     if variable in WORDED:
@@ -371,7 +367,6 @@ def warn_if_guessed(column: Column, variables: Sequence[str], units: UnitSystem)
 
 
 def warn_how_read(column: Column, variable: str, unit: str) -> None:
-    """Warn that a column is read as this variable in this unit, and say how to head it."""
     warn(
         f"{column.sheet.name}: the column {_which(column)} is read as the {variable}, in {unit}. "
         f'If that is right, head it "{variable} ({unit})".'

@@ -126,7 +126,6 @@ def _with_whole_dates(column: Column) -> Column:
 
 
 def _warn_of_qualifiers(table: Table) -> None:
-    """Warn of the rows that USGS marks as provisional or estimated."""
     codes = [
         column.texts()
         for column in table.columns
@@ -194,7 +193,6 @@ def rain_frequencies(sheet: Sheet, options: TableOptions) -> RainFrequencies:
 
 
 def _first_text(row: Row) -> str:
-    """Return the text of a row's first cell that is not empty, or a space if all are."""
     return next(filter(None, map(cell_text, row[1])), " ")
 
 
@@ -260,10 +258,7 @@ def dssvue_table(
 
 
 def _pathnames(parts: _LabelledRows) -> dict[int, Pathname]:
-    """Return each series' pathname by its column's index.
-
-    Above the dates, row C may name a time zone, which is no series.
-    """
+    """Return each series' pathname by column. A time zone above the dates, in row C, is none."""
     first = 1 if parts["b"][1] or parts["f"][1] else 2
     numbers = sorted(
         {n for label in "abcf" for n, cell in parts[label].items() if cell and n >= first}

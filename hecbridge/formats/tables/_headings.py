@@ -42,7 +42,6 @@ def cell_text(cell: Cell) -> str:
 
 
 def is_value(cell: Cell) -> bool:
-    """Return whether a cell holds a number, a date or a time, as a heading seldom does."""
     return is_number(cell) or is_date(cell) or is_clock(cell)
 
 
@@ -154,10 +153,7 @@ def _headings(last: list[str], above: list[str]) -> list[Heading]:
 
 
 def _with_unit(name: str, unit: str) -> str:
-    """Return a heading with the unit from the row below it.
-
-    If it already has a different unit in brackets, both are kept, so that neither can be used.
-    """
+    """Return a heading with the unit below it. Two units that differ are kept, and so unusable."""
     own = parse_heading(name)
     dimension = dimension_of(own.unit) if name.endswith((")", "]")) else None
     if dimension is None or dimension != dimension_of(unit):
@@ -233,7 +229,6 @@ def is_unrelated(heading: Heading) -> bool:
 
 
 def is_counter(heading: Heading) -> bool:
-    """Return whether a heading is empty, or is one such as "No." that numbers the rows."""
     return heading.text.lower() in _COUNTERS
 
 
@@ -243,7 +238,6 @@ def _says_only_total(element: str) -> bool:
 
 
 def _name_in_words(heading: Heading) -> str:
-    """Return a heading's name as lower-case words, with one space between them."""
     return " ".join(words_of(heading.name))
 
 

@@ -88,14 +88,12 @@ def columns_of(records: list[Record]) -> dict[Column, Record]:
 
 
 def chosen_record(records: list[Record], variable: str, needs_name: bool = True) -> Record | None:
-    """Return the record of a run whose column holds `variable`, or None if none does."""
     columns = columns_of(records)
     column = choose(list(columns), variable, needs_name)
     return columns[column] if column else None
 
 
 def _on_sheet(record: Record, title: str) -> Record:
-    """Return the record with a sheet's or a series' title before its id and its run."""
     return replace(record, id=f"{title}/{record.id}", run=f"{title} {record.run}".strip())
 
 
@@ -189,7 +187,6 @@ def _holds_series(column: Column) -> bool:
 
 
 def _headed(table: Table) -> Table:
-    """Return the table, giving one with no header the headings "time", "column 2" and so on."""
     if any(column.heading.text for column in table.columns):
         return table
     warn(f"{table.name}: there is no header, so the first column is read as the time.")
@@ -201,10 +198,7 @@ def _headed(table: Table) -> Table:
 def _stacked_runs(
     index: NDArray[Any], columns: list[Column]
 ) -> tuple[Column | None, dict[str, Rows]]:
-    """Return the column that names stacked runs, if any, and each run's rows by its name.
-
-    Runs are stacked one below another where the index starts again. Otherwise there are none.
-    """
+    """Return any column that names runs, and each run's rows, if the index starts over for each."""
     stacks = np.split(np.arange(index.size), np.flatnonzero(index[1:] <= index[:-1]) + 1)
     if len(stacks) == 1:
         return None, {}
@@ -296,7 +290,6 @@ def _by_element(path: Path, records: list[Record]) -> dict[str, dict[str, Record
 
 
 def _could_be_a_part(record: Record) -> bool:
-    """Return whether a record is a flow or a volume under a name that we do not know."""
     return record.variable not in _VARIABLES and dimension_of(record.unit) in ("flow", "volume")
 
 

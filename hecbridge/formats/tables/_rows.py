@@ -137,7 +137,6 @@ def _separator(sample: list[str], decimal: str | None) -> str:
 
 
 def _separated_rows(path: Path, lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """Yield the rows of lines whose cells are divided by a mark, such as a comma or a tab."""
     # Strict, because a quote that is never closed would swallow the rest of the table.
     trimmed = (_AFTER_QUOTE.sub('"', line) if '" ' in line else line for line in lines)
     reader = csv.reader(trimmed, delimiter=separator, skipinitialspace=True, strict=True)
@@ -155,7 +154,6 @@ def _separated_rows(path: Path, lines: Iterable[str], separator: str) -> Iterato
 
 
 def _spaced_rows(lines: Iterable[str], sample: list[str]) -> Iterator[Row]:
-    """Yield the rows of lines whose cells are divided by spaces."""
     widths = Counter(len(text.split()) for text in sample if _SPACED.search(text))
     width = max(widths, key=widths.__getitem__, default=0)
     is_dated = any(map(_OPENS_WITH_DATE.match, sample))
@@ -207,7 +205,6 @@ def site_sheets(sheet: Sheet, wanted: str | None) -> list[Sheet]:
 
 
 def _site_number(block: list[Row]) -> str:
-    """Return the number of the site whose header and rows these are, or else the header's line."""
     (line, names), (_, cells) = block[:2]
     return str(dict(zip(names, cells, strict=False)).get("site_no", f"line {line}"))
 
@@ -276,7 +273,6 @@ def _chosen_sheets(path: Path, sheets: _Sheets, wanted: str | None) -> list[str]
 
 
 def _zipped_sheets(path: Path, data: bytes) -> _Sheets:
-    """Return the worksheets of a zipped workbook, such as an .xlsx file."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     _refuse_too_large(path, data)
@@ -310,7 +306,6 @@ def _refuse_too_large(path: Path, data: bytes) -> None:
 
 
 def _xls_sheets(data: bytes) -> _Sheets:
-    """Return the sheets of an .xls workbook, by xlrd."""
     # calamine rejects the .xls files that HEC-DSSVue writes, over the order of their directory.
     import xlrd
 
@@ -339,10 +334,7 @@ def _rows(cells: Iterable[Iterable[object]]) -> Iterator[Row]:
 
 
 def _as_cell(value: object) -> Cell:
-    """Return a workbook's value as a float or as text.
-
-    Dates and times are rounded to the second, since a workbook holds them as inexact fractions.
-    """
+    """Return a float or text. Times are rounded to the second: a workbook holds them inexactly."""
     if isinstance(value, datetime):
         return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
     if isinstance(value, date):

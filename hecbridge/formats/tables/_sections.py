@@ -114,7 +114,6 @@ class Coordinates:
 
     @property
     def name(self) -> str:
-        """The two columns' headings, quoted for a message."""
         return f'"{label(self.east)}" and "{label(self.north)}"'
 
     def are_degrees(self) -> bool:
@@ -215,10 +214,7 @@ def _coordinates_in(columns: Sequence[Column]) -> list[Coordinates]:
 
 
 def _magnitude(column: Column) -> float:
-    """Return the sum of a column's magnitudes, by which a coordinate is told from its rivals.
-
-    A coordinate is larger than its accuracy, and than its change from point to point.
-    """
+    """Return the sum of magnitudes, in which a coordinate exceeds its accuracy and its steps."""
     return float(np.nansum(np.abs(column.si(None, SI, is_strict=False))))
 
 

@@ -97,7 +97,7 @@ class Column:
 
     def _read(self, unit: str, dimension: Dimension | None, is_strict: bool) -> Floats:
         """Return the values in `unit`, converting any cell that has a unit of its own."""
-        values = self._plain_numbers()
+        values = self._plain_numbers()  # the quick way, if every cell is a bare number
         if values is not None and not np.isinf(values).any():
             return values
         values = np.full(len(self.cells), np.nan)
@@ -113,7 +113,6 @@ class Column:
         return values
 
     def _plain_numbers(self) -> Floats | None:
-        """Return the values quickly if every cell is a bare number, or else None."""
         text = joined_text(self.cells)
         if self.mark is None or "_" in text or ("," if self.mark == "." else ".") in text:
             return None
@@ -186,14 +185,12 @@ class Table:
         return listed(column.heading.text for column in self.columns if column.heading.text)
 
     def taking(self, rows: Sequence[int]) -> "Table":
-        """Return a table of these rows alone, in this order."""
         lines = [self.lines[row] for row in rows]
         columns = (replace(c, cells=[c.cells[n] for n in rows], lines=lines) for c in self.columns)
         return replace(self, columns=tuple(columns))
 
 
 def read_table(path: Path, options: TableOptions | None = None) -> Table:
-    """Return the whole table in a text file or a workbook."""
     [table] = read_parts(path, options, _ALL_ROWS)
     return table
 
@@ -316,13 +313,10 @@ def _data_rows(sheet: Sheet, rows: Iterator[Row], first: Row) -> Iterator[Row]:
 def _transposed(
     sheet: Sheet, rows: Iterator[Row], width: int
 ) -> tuple[list[int], list[list[Cell]]]:
-    """Return the rows' line numbers, and their cells as `width` columns.
-
-    It takes a few rows at a time, because many would keep the garbage collector busy.
-    """
+    """Return the rows' line numbers, and their cells as `width` columns."""
     lines: list[int] = []
     columns: list[list[Cell]] = [[] for _ in range(width)]
-    while batch := list(islice(rows, 256)):
+    while batch := list(islice(rows, 256)):  # more at a time would keep the garbage collector busy
         numbers, cells = zip(*batch, strict=True)
         found = list(zip_longest(*cells, fillvalue=""))
         if sheet.separator:

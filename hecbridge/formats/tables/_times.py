@@ -118,19 +118,16 @@ def _words(column: Column) -> set[str]:
 
 
 def _could_be_dates(column: Column) -> bool:
-    """Return whether a column could hold dates, because its heading has no unit of time."""
     return dimension_of(column.heading.unit) != "time"
 
 
 def _is_time(column: Column) -> bool:
-    """Return whether a column is headed only with words for time, or with a unit of time."""
     name = column.heading.name
     is_unit = len(name) > 1 and dimension_of(name) == "time"  # "Hours"
     return is_unit or (bool(_words(column)) and _words(column) <= _TIME_WORDS | _DATE_WORDS)
 
 
 def _from_calendar(by_name: dict[str, Column]) -> Times:
-    """Return the times from columns of year, month and day, and any of hour, minute or time."""
     parts = [by_name[name] for name in _CALENDAR]
     cells = ["-".join(day) for day in zip(*(part.texts() for part in parts), strict=True)]
     index = parse_dates(cells, parts[0].place, None)
@@ -168,7 +165,6 @@ def _from_serials(column: Column, days: Floats) -> NDArray[Any]:
 
 
 def _without_gaps(column: Column, values: Floats | None = None) -> Floats:
-    """Return the column's numbers, or the `values` read from it, and refuse a missing time."""
     return column.require_filled(column.numbers() if values is None else values, "time")
 
 
@@ -193,7 +189,6 @@ def _time_of_day(column: Column) -> Floats:
 
 
 def _within_day(column: Column, seconds: Floats) -> NDArray[Any]:
-    """Return times of day as timedelta64[ms], and refuse any outside 0:00 to 24:00."""
     for row in np.flatnonzero((seconds < 0) | (seconds > 86400))[:1]:
         raise InputError(
             f"{column.place(row)}: this is not a time of day, which the date beside it needs. "
@@ -203,7 +198,6 @@ def _within_day(column: Column, seconds: Floats) -> NDArray[Any]:
 
 
 def _seconds_in_clocks(column: Column, texts: list[str]) -> Floats:
-    """Return the seconds in texts such as 13:00, and refuse any other text."""
     # A spreadsheet shows a time of 24:00 or more as a day early in 1900.
     seconds = {text: _early_1900(text) or clock_seconds(text) for text in set(texts)}
     for row, text in enumerate(texts):
@@ -296,7 +290,6 @@ def _on_one_clock(
 
 
 def _holds_zones(column: Column) -> bool:
-    """Return whether a column holds time zones, by its heading or by its cells."""
     first = _plain_zone(cell_text(column.cells[0]))
     if _is_headed_as_zone(column) or _PLAINLY_OFFSET.fullmatch(first):
         return True
@@ -332,10 +325,7 @@ def _seconds_ahead(column: Column, zones: list[str]) -> Floats | None:
 
 
 def _hours_ahead(zone: str) -> float | None:
-    """Return the hours ahead of UTC for a zone's name or offset; else None.
-
-    A bare number is returned as it is, since it may be in another unit.
-    """
+    """Return the hours ahead of UTC, or None. A bare number may be in another unit, and is kept."""
     if zone in ZONES:
         return ZONES[zone]
     match = _OFFSET.fullmatch(zone)

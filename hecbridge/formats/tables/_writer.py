@@ -14,9 +14,6 @@ from numpy.typing import NDArray
 from hecbridge._limits import Limit
 from hecbridge.files._disk import temporary_folder
 
-# --- CSV, with commas and decimal points whatever the locale
-
-
 Column = Sequence[Any] | NDArray[Any]  # the values to write under one heading
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -26,7 +23,7 @@ _SPREADSHEET_DIGITS = 15
 def csv_bytes(
     header: Sequence[str], columns: Sequence[Column], digits: int = _SPREADSHEET_DIGITS
 ) -> bytes:
-    """Return a CSV file with one header row. NaN and None become empty cells."""
+    """Return a CSV file with commas and points in any locale. NaN and None become empty cells."""
     return marked(csv_rows([[name] for name in header]) + csv_rows(columns, digits))
 
 
@@ -70,9 +67,6 @@ def _cell(value: object, number: str) -> str:
     if any(mark in text for mark in ',;"\t\r\n'):
         return '"' + text.replace('"', '""') + '"'
     return text
-
-
-# --- Workbooks, in which numbers are numbers and dates are dates
 
 
 _ROWS = Limit(1_048_575, "rows for one sheet", "Write CSV, or select less.")

@@ -1,4 +1,4 @@
-"""The building of a `[[dam]]` table into SI objects. Any number may be an array of cases."""
+"""Turns a `[[dam]]` table into SI objects. Any number may be an array of cases."""
 
 import math
 from collections.abc import Iterator
@@ -75,7 +75,6 @@ def _outlets(
 def _storage(
     spec: schema.Storage, key: str, invert: float, height: float, sources: TableSources
 ) -> PowerStorage | Channel | Curve:
-    """Return the pool in SI, as a power law, a channel or a table."""
     units = sources.units
     si, length = in_si(spec, units), units.factor("length")
     match spec:

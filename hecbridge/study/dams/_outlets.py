@@ -170,10 +170,7 @@ def _count_fault(count: float, key: str) -> Fault:
 
 
 def _too_large(size: float, fault: str, units: UnitSystem) -> str:
-    """Return the question for an opening that is too large.
-
-    Pond programs take an opening in inches or millimetres, so that is the likely slip.
-    """
+    """Return the question for a large opening: pond programs take its size in inches or mm."""
     opening = units.show(size, "length")
     small = f"{opening.split()[0]} {'mm' if units.name == 'SI' else 'in'}"
     return f'{opening} is {fault}. Did you mean "{small}"?'

@@ -21,10 +21,7 @@ from hecbridge.study._fields import Fault
 from hecbridge.study.dams._outlets import DamSite, height_faults, weir_coefficient_fault
 from hecbridge.study.dams._schema import DamSpec
 
-# --- Rules
-#
-# In a sweep any number may be an array of cases, so the tests compare with & and |.
-
+# In a sweep any number may be an array of cases, so the rules compare with & and |.
 
 _LARGEST_ROCK = 3.0  # m; anything larger was typed in millimetres or inches
 _FEWEST_ROCKS = 10  # along the flow, for the laws' bulk averages to hold
@@ -55,7 +52,6 @@ def dam_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
 
 
 def _level_faults(dam: Dam, key: str) -> Iterator[Fault]:
-    """Yield the rules for the sediment and for the stage at which the pool starts."""
     levels = {"invert": dam.invert, "crest": dam.crest, "height": dam.height}
     levels["silt"] = dam.invert + dam.sediment
     if np.any(dam.sediment):
@@ -178,7 +174,6 @@ def _law_faults(rock: Rockfill, study: StudyContents, index: int, key: str) -> I
 
 
 def _outlet_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault]:
-    """Yield the rules for each outlet's name and levels, and then those of its kind."""
     dam, taken = study.dams[index], {THROUGH, OVER, "storage"}
     site = DamSite(dam, _highest_tailwater(study, index))
     tables = study.spec.dam[index].outlets(key)
@@ -211,9 +206,6 @@ def channel_faults(channel: object, key: str) -> Iterator[Fault]:
         yield Fault(closed, key, "the channel has no width", ". Give bottom_width or side_slope.")
         endless = (channel.slope == 0) & np.isinf(channel.length)
         yield Fault(endless, key, "a level channel holds no finite pool", ". Give its length.")
-
-
-# --- Doubts
 
 
 _SLENDER = 3  # height over base; a gabion wall has about 2

@@ -140,10 +140,7 @@ def _in_si(table: RainFrequencies, name: str) -> FrequencyTable:
 
 
 def _rising(column: Column, depths: Floats, rounding: Floats) -> Floats:
-    """Return the depths, each raised to that of any shorter duration.
-
-    Only rounding may make a longer duration's depth the smaller, so a larger fall is refused.
-    """
+    """Return the depths, raised to those of shorter durations. Refuse a fall beyond rounding."""
     least = np.maximum.accumulate(depths * (1 - _SAME) - rounding)
     for row in np.flatnonzero((depths + rounding < least) | (depths[0] <= 0))[:1]:
         raise InputError(
