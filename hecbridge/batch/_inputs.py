@@ -109,7 +109,6 @@ def _studies_in(folder: Path) -> list[Path]:
 
 
 def _results_in(folder: Path) -> Iterator[Path]:
-    """Yield the projects, files of results and tables in and below a folder."""
     try:
         (files, folders), projects = _contents(folder), _projects(folder)
     except OSError:
@@ -193,7 +192,6 @@ class BatchResult:
 
 
 def summary_path(path: str | PathLike[str]) -> Path:
-    """Return the path of a summary, which must be a writable .csv or .json file."""
     return output_path(path, "a summary", ".csv", ".json")
 
 

@@ -23,10 +23,6 @@ from hecbridge._notices import collecting, warn
 Input = TypeVar("Input")
 Result = TypeVar("Result")
 
-
-# --- Mapping a function over inputs
-
-
 # Inputs handed out ahead of the one awaited, so that a slow one leaves no worker idle.
 _AHEAD_PER_WORKER = 4
 
@@ -127,7 +123,6 @@ def _result_of(future: Future[tuple[Result, list[str]]]) -> Result:
 
 
 def _crashed(item: Input, on_crash: Callable[[Input], Result] | None) -> Result:
-    """Return what `on_crash` gives for an input that killed its worker twice, or raise an error."""
     if on_crash is None:
         raise HecbridgeError(
             f"{item!s:.200}: the worker process died on this input, twice. "
@@ -156,7 +151,6 @@ class WorkerPool:
     _loss: tuple[type[BaseException], ...] = (BrokenExecutor,)
 
     def submit(self, task: Callable[[Input], Result], item: Input) -> Future[Result]:
-        """Hand one input to a worker, and return the future of its result."""
         return self._executor.submit(task, item)
 
     def wait(self, future: Future[Any]) -> None:
@@ -174,7 +168,6 @@ class WorkerPool:
         """Stop the inputs that are running, where that can be done."""
 
     def close(self) -> None:
-        """Release the workers."""
         self._executor.shutdown()
 
     def _require_workers(self) -> None:
@@ -182,8 +175,6 @@ class WorkerPool:
 
 
 class Threads(WorkerPool):
-    """A pool of threads in this process."""
-
     def __init__(self, size: int | None) -> None:
         usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else None
         self.size = size or usable or os.cpu_count() or 1
@@ -256,7 +247,6 @@ def _prepare_worker(lifeline: Any) -> None:
 
 
 def _run_unless_stopped(task: Callable[[Input], Result], item: Input) -> Result:
-    """Run the task in a worker process, unless its pipe to the command has closed."""
     with _busy:
         if _pipe_closed.is_set():
             raise KeyboardInterrupt

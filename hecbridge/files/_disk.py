@@ -25,10 +25,6 @@ if sys.platform != "win32":
 
 Result = TypeVar("Result")
 
-
-# --- The system's refusals, as messages
-
-
 NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _CLOSE_IT = (
     "Close any program that has it open (HEC-RAS, HEC-HMS, HEC-DSSVue, Excel), "
@@ -109,7 +105,6 @@ def missing_folders(folder: Path) -> list[Path]:
 
 
 def remove_if_empty(folders: list[Path]) -> None:
-    """Remove those of the folders that are empty, such as were made for a write that failed."""
     for folder in folders:
         with suppress(OSError):
             folder.rmdir()

@@ -22,9 +22,6 @@ from hecbridge._notices import holding
 from hecbridge.files._disk import explained, open_shared
 from hecbridge.files._transaction import checksum
 
-# --- Finding, opening and decoding a file
-
-
 # With more to choose from, charset-normalizer misreads "m³/s" in cp1252. ASCII is part of UTF-8,
 # and naming it ends the search early. It tries "utf_16" and "utf_32" only after a byte-order mark.
 _ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
@@ -51,7 +48,6 @@ def open_bytes(path: Path) -> Iterator[BinaryIO]:
 
 
 def read_bytes(path: Path, limit: Limit = FILE_BYTES) -> bytes:
-    """Return all the bytes of a file, which may not be larger than `limit`."""
     with open_bytes(path) as stream:
         limit.require(path.stat().st_size, path)
         return stream.read()

@@ -93,7 +93,6 @@ class Transaction:
     """
 
     def __init__(self, folder: Path, dry_run: bool = False) -> None:
-        """Prepare to change files under `folder`. A `dry_run` finds the changes but makes none."""
         self.folder = Path(folder)
         self.dry_run = dry_run
         self.changed: list[Path] = []
@@ -244,7 +243,6 @@ def checksum(path: Path) -> str | None:
 
 
 def _write_journal(folder: Path, changes: list[Change]) -> None:
-    """Write the journal of the changes that are about to be made."""
     draft = (folder / _JOURNAL).with_suffix(".draft")
     draft.write_text(json.dumps([asdict(change) for change in changes], indent=1), encoding="ascii")
     flush(draft)

@@ -1,4 +1,4 @@
-"""This module lists and reads the series and tables of a DSS file, in version 6 or 7 alike."""
+"""The series and tables of a DSS file, listed and read in version 6 or 7 alike."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable

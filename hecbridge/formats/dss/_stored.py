@@ -1,4 +1,4 @@
-"""This module holds what DSS 6 and 7 share: pathnames, records and the test of a file's version."""
+"""What DSS 6 and 7 share: pathnames, records and the test of a file's version."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -129,7 +129,6 @@ def trimmed(stored: StoredSeries) -> Series:
 
 
 def damaged(path: Path, cause: str) -> InputError:
-    """Return the error for a DSS file whose content cannot be trusted."""
     return InputError(
         f"{path}: the DSS file is damaged: {cause}. Copy it again, or compute the run again."
     )

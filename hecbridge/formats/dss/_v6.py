@@ -1,7 +1,7 @@
-"""This module reads DSS 6 files itself, since no library does so without Java or Windows.
+"""Our own reader of DSS 6 files, since no library reads them without Java or Windows.
 
-A file is a row of 4-byte words, and every address in it is checked before it is followed. A series
-is stored as blocks, each of which is a record with its own date. DSS 6 is never written.
+Every address in a file is checked before it is followed. A series is stored as blocks, each of
+which is a record with its own date. DSS 6 is never written.
 """
 
 from collections.abc import Iterator, Sequence
@@ -34,14 +34,9 @@ from hecbridge.formats.dss._stored import (
     is_big_endian,
 )
 
-# --- Words
-
 
 class Words:
-    """A DSS 6 file as a row of 4-byte words.
-
-    Words are addressed from 1. The last four bytes of each page are not words.
-    """
+    """A DSS 6 file as 4-byte words, addressed from 1. The last 4 bytes of a page are no word."""
 
     def __init__(self, path: Path, stream: BinaryIO) -> None:
         self.path = path
@@ -50,7 +45,6 @@ class Words:
         self.count = path.stat().st_size // PAGE_BYTES * PAGE_WORDS
 
     def require(self, is_sound: object, cause: str) -> None:
-        """Refuse the file as damaged, for this `cause`, unless `is_sound` is true."""
         if not is_sound:
             raise damaged(self.path, cause)
 
@@ -83,7 +77,6 @@ class Words:
 
 
 def text(raw: bytes) -> str:
-    """Return stored bytes as text, without the blanks and NULs that pad them."""
     return raw.decode("latin-1").split("\0")[0].strip()
 
 
@@ -192,11 +185,7 @@ class _Dss6Record:
 
 
 class Dss6Reader:
-    """An open DSS 6 file.
-
-    `catalog` fills `addresses` with the address of each record, and the caller keeps that from one
-    opening to the next.
-    """
+    """An open DSS 6 file. `catalog` fills `addresses`, which the caller keeps between openings."""
 
     def __init__(self, words: Words, addresses: dict[str, int]) -> None:
         self._words = words
@@ -259,7 +248,6 @@ class Dss6Reader:
         )
 
     def _header(self, block: _Dss6Record, least: int) -> list[int]:
-        """Return a record's header as integers, of which there must be `least` or more."""
         self._words.require(len(block.header) >= 4 * least, f"{block.pathname} has no header")
         return self._words.integers(block.header)
 
@@ -302,7 +290,6 @@ class Dss6Reader:
         return DAY_ZERO + (minutes + base_day * 1440).astype("timedelta64[m]"), values
 
     def table(self, pathname: str) -> StoredTable:
-        """Return the paired data at a pathname."""
         block = self._block(pathname)
         header = self._header(block, 11)
         rows, count = header[:2]

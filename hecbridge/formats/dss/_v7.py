@@ -1,4 +1,4 @@
-"""This module opens and reads DSS 7 files through HEC's own library, from the hecdss package.
+"""DSS 7 files, opened and read through HEC's own library from the hecdss package.
 
 The library crashes on a damaged file, so the file's layout is tested before the library sees it.
 """
@@ -329,7 +329,6 @@ class Dss7Reader:
         return {_text(name): int(kind) for name, kind in zip(names[:found], types, strict=False)}
 
     def _aliases(self) -> int:
-        """Return the number of aliases that the file's header states."""
         with open_shared(self.handle.file) as stream:
             return int.from_bytes(stream.read(40)[32:], "little")
 
@@ -409,7 +408,6 @@ class Dss7Reader:
         return StoredSeries(times, values[: count.value], _text(unit.value), _text(data_type.value))
 
     def table(self, pathname: str) -> StoredTable:
-        """Return the paired data at a pathname."""
         self._require_fitting([pathname])
         name = pathname.encode("latin-1")
         rows, count, label_bytes = c_int(), c_int(), c_int()

@@ -1,6 +1,6 @@
-"""This module writes tables and series to a DSS 7 file, and creates the file if there is none.
+"""Tables and series written to a DSS 7 file, which is created if there is none.
 
-Its functions edit the file in place, so give them a scratch copy. A record that is already there as
+The functions edit the file in place, so give them a scratch copy. A record that is already there as
 asked is left alone, so that writing twice changes no byte. A full disk raises OSError.
 """
 
@@ -166,10 +166,8 @@ def write_times(
 
 
 def _most_bytes(series: Series, interval: str) -> int:
-    """Return the most bytes by which storing a series can make the file grow.
-
-    A block holds a month or more, but only a day at steps of under 15 minutes.
-    """
+    """Return the most bytes by which storing a series can make the file grow."""
+    # A block holds a month or more, but only a day at steps of under 15 minutes.
     is_daily = interval == "IR-DAY" or (interval_seconds(interval) or math.inf) < 900
     blocks = 2 + np.ptp(series.index) // np.timedelta64(1 if is_daily else 28, "D")
     return _PAGE_BYTES + int(blocks) * _BLOCK_BYTES + series.values.size * _VALUE_BYTES

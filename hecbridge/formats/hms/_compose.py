@@ -1,4 +1,4 @@
-"""This module writes the blocks of HEC-HMS text files, and edits them into an existing project.
+"""The blocks of HEC-HMS text files, written for a new project or edited into an existing one.
 
 Blocks have the keys and the order of HEC-HMS 4.13. Those that go into an older project leave out
 what real files of its version do not have. An edit leaves every other byte of its file as it is.
@@ -33,10 +33,7 @@ _C_PARTS = {STORAGE_OUTFLOW: "STORAGE-FLOW", ELEVATION_STORAGE: "ELEVATION-STORA
 
 
 def plain_name(name: str, default: str) -> str:
-    """Return a name that HEC-HMS and DSS can both hold, without accents, slashes or colons.
-
-    A name that has no letter or digit left becomes `default`.
-    """
+    """Return a name that HEC-HMS and DSS can hold, or `default` if no letter or digit is left."""
     letters = "".join(
         c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c)
     )
@@ -57,7 +54,6 @@ def is_exported(element: HmsBlock) -> bool:
 
 
 def table_pathname(name: str, kind: TableKind) -> str:
-    """Return the DSS pathname under which a table's numbers are stored."""
     return f"//{name}/{_C_PARTS[kind]}///TABLE/"
 
 

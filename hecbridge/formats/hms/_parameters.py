@@ -1,4 +1,4 @@
-"""This module reads the parameters, tables and rain of an HEC-HMS project, and gives them in SI.
+"""The parameters, tables and rain of an HEC-HMS project, in SI.
 
 A basin or meteorologic file gives its numbers without units, so the caller says what each measures,
 and the file's unit system does the rest. Only `methods_of`, which words an element's parameters for
@@ -21,9 +21,6 @@ from hecbridge.formats._dates import interval_seconds
 from hecbridge.formats.dss._file import Pathname
 from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow, units_of
 from hecbridge.formats.hms._textfile import HmsBlock, HmsEntry, MissingError, named
-
-# --- Parameters in SI
-
 
 _T = TypeVar("_T")
 
@@ -49,10 +46,7 @@ _UPPER_LIMITS: dict[Measure, float] = {"fraction": 1, "percent": 100}
 
 @dataclass(frozen=True)
 class Parameters:
-    """The values of one block, read in SI.
-
-    A value that is absent, or that no method could take, raises MissingError.
-    """
+    """The values of one block, in SI. One that is absent or out of range raises MissingError."""
 
     block: HmsBlock
     units: UnitSystem

@@ -1,6 +1,6 @@
-"""This module finds the files of an HEC-HMS project, and reads each when it is first needed.
+"""The files of an HEC-HMS project, each of which is read when it is first needed.
 
-It also reads the period of a run, and the results XML in which HEC-HMS summarises each run.
+The period of a run and the results XML, in which HEC-HMS summarises each run, are read here too.
 """
 
 import re
@@ -24,8 +24,6 @@ from hecbridge.formats._dates import interval_seconds, parse_hec_datetime, state
 from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named, same_name
-
-# --- The period of a run
 
 
 @dataclass(frozen=True)
@@ -247,7 +245,6 @@ class HmsProjectFiles:
         return found
 
     def warn_of_missing_files(self) -> None:
-        """Give one warning that names all the files that the project lacks."""
         names = [block.value("Filename") for block in self.file.blocks]
         present = [self.find(block.value("Filename")) for block in self.file.of_kind("basin")]
         elements = [block for path in present if path for block in self._text(path).blocks]
@@ -305,7 +302,6 @@ class HmsProjectFiles:
         return RunWindow(start, end, step)
 
     def met(self, name: str) -> HmsTextFile:
-        """Return the file of the meteorologic model with this name."""
         return self._component(self._listed(self.file, "precipitation", name))
 
     def pattern(self, name: str) -> HmsBlock:
@@ -320,7 +316,6 @@ class HmsProjectFiles:
 
     @cached_property
     def summaries(self) -> list[HmsSummary]:
-        """The results XML of each of the project's runs that has one."""
         return read_summaries(self.path.parent)
 
     def summary(self, run: str) -> HmsSummary | None:
@@ -355,12 +350,10 @@ class HmsProjectFiles:
         return self._text(self.require(block.require("Filename").value, holds))
 
     def _defined(self, suffix: str, kind: str, name: str) -> HmsBlock:
-        """Return a named block of the .pdata or .gage file, or raise MissingError."""
         path = self.require(self.companion_name(suffix), f'the {kind} "{name}"')
         return self._listed(self._text(path), kind, name)
 
     def _listed(self, file: HmsTextFile, kind: str, name: str) -> HmsBlock:
-        """Return a file's block of this kind and name, or raise MissingError."""
         blocks = file.of_kind(kind)
         block = named(blocks, name)
         if block is None:
@@ -372,7 +365,6 @@ class HmsProjectFiles:
 
 
 def project_files(folder: Path) -> list[Path]:
-    """Return the .hms files in a folder."""
     return sorted(path for path in folder.glob("*.[hH][mM][sS]") if path.is_file())
 
 

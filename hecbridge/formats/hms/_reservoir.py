@@ -1,4 +1,4 @@
-"""This module reads a basin's reservoirs and Modified Puls reaches, with their outlets, in SI."""
+"""A basin's reservoirs and Modified Puls reaches, with their outlets, in SI."""
 
 import math
 from dataclasses import dataclass, field
@@ -19,9 +19,6 @@ from hecbridge.formats.hms._parameters import (
 )
 from hecbridge.formats.hms._project import HmsProjectFiles
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, same_name
-
-# --- Reservoirs and their outlets
-
 
 PULS = "Modified Puls"  # "Outflow Curve" in the window of HEC-HMS
 STRUCTURES = "Controlled Outflow"  # "Outflow Structures"
@@ -226,7 +223,6 @@ def _is_gated(part: HmsBlock) -> bool:
 
 
 def _title(part: HmsBlock) -> str:
-    """Return a structure's name for a message, with a note if it is auxiliary or gated."""
     note = " (auxiliary)" if _is_auxiliary(part) else " (gated)" if _is_gated(part) else ""
     return f"{part.kind.title()}: {part.name}{note}"
 
@@ -248,7 +244,6 @@ def _outlets(
 def _add_structure(
     outlets: HmsOutlets, project: HmsProjectFiles, part: HmsBlock, units: UnitSystem
 ) -> None:
-    """Add a structure to the list in `outlets` where it belongs, which may be `unknown`."""
     title, method, length = _title(part), part.name.lower(), units.factor("length")
     sized = partial(Parameters(part, units).get, measure="number")  # refuses a negative one
     if _is_auxiliary(part) or "evaporation" in part.kind or "seepage" in part.kind:

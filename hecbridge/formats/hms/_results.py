@@ -1,4 +1,4 @@
-"""This module reads what the runs of an HEC-HMS project stored in DSS, and the flows of its gages.
+"""What the runs of an HEC-HMS project stored in DSS, and the flows of its gages.
 
 A DSS file keeps the values of earlier computes beside those of the last, so each series is cut to
 its run's period and time step. `list_records` gives all that `read` shows of a project.
@@ -27,9 +27,6 @@ from hecbridge.formats._variables import NativeValues
 from hecbridge.formats.dss._file import DssFile, Pathname
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles, RunWindow, open_project
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_name
-
-# --- A run's last compute
-
 
 _COMPUTE_BEGAN = "NOTE 15301:"  # opens each compute in a run's log
 
@@ -72,12 +69,8 @@ def logged_errors(project: HmsProjectFiles, run: HmsBlock) -> str:
 INFLOW, OUTFLOW, STORAGE, ELEVATION = "FLOW-COMBINE", "FLOW", "STORAGE", "ELEVATION"
 # The C parts of a subbasin's results.
 EXCESS, LOSS, DIRECT = "PRECIP-EXCESS", "PRECIP-LOSS", "FLOW-DIRECT"
-_DEPTHS = (
-    "PRECIP",
-    "EXCESS",
-    "ET-",
-    "PERC",
-)  # C parts of totals for the step that ends at each time
+# The C parts of totals for the step that ends at each time start with one of these.
+_DEPTHS = ("PRECIP", "EXCESS", "ET-", "PERC")
 # The B part of one structure's flow, which is no element.
 _STRUCTURE = re.compile(r"(.+)-(?:outlet|spill|release|pump)(?:-\d+)?", re.I)
 
@@ -125,7 +118,6 @@ class StoredRun:
         return found[0] if found else None
 
     def _read(self, element: str, quantity: str, dimension: Dimension) -> NativeValues | None:
-        """Return an element's series under a C part, or None if the run did not store it."""
         record = self._record(element, quantity)
         if record is None:
             return None
@@ -193,7 +185,6 @@ def was_computed(project: HmsProjectFiles, run: HmsBlock) -> bool:
 
 
 def _holds_run(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
-    """Return whether the project's DSS file of this name holds any record of a run."""
     path = project.find(name)
     pathnames = project.dss(path).pathnames if path else ()
     return any(same_name(pathname.run, run.name) for pathname in pathnames)

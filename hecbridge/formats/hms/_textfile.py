@@ -1,4 +1,4 @@
-"""This module reads and edits the grammar that all HEC-HMS text files share.
+"""The grammar that all HEC-HMS text files share, read and edited.
 
 A file is a list of blocks. Each is a line "Kind: name", lines of "Key: value", and "End:".
 """
@@ -98,7 +98,6 @@ class HmsBlock:
         return number
 
     def positive(self, key: str, default: float | None = None) -> float:
-        """Return the number under a key, and refuse the file unless it is above zero."""
         number = self.number(key, default)
         if number <= 0:
             raise self.file.damaged(self.require(key).line, f'"{key}" must be above zero')

@@ -1,4 +1,4 @@
-"""This module reads an unsteady plan's results from DSS, for projects that have no HDF results.
+"""An unsteady plan's results in DSS, which serve for projects that have no HDF results.
 
 HEC-RAS writes hydrographs at chosen places, and profiles that hold every cross section.
 """
@@ -32,12 +32,10 @@ from hecbridge.formats.ras._location import (
 )
 from hecbridge.formats.ras._project import PlanFile
 
-# --- Hydrographs
-
-
 _FAULTY = "FLOW-CUM"  # HEC-RAS fills this C part from the wrong cross sections
 _NODE = re.compile(r"(\S+)(?: (INL STRUCT|LAT STRUCT))?\s*(.*)", re.IGNORECASE)
 _NODE_KINDS = {"": SECTION, "INL STRUCT": INLINE_STRUCTURE, "LAT STRUCT": LATERAL_STRUCTURE}
+_C_PARTS = ("LOCATION-ELEV", "LOCATION-FLOW")  # of a profile
 
 
 def dss_outputs(
@@ -124,12 +122,6 @@ class _ElementNames:
 
     def _spelt(self, name: str) -> str:
         return self._names.get(element_key(name), name)
-
-
-# --- Profiles
-
-
-_C_PARTS = ("LOCATION-ELEV", "LOCATION-FLOW")
 
 
 class Profile(NamedTuple):

@@ -1,7 +1,6 @@
-"""This module reads a geometry file (.gNN), and finds places in its river network.
+"""The reaches, junctions, areas and connections of a geometry file (.gNN), and places on them.
 
-The file has reaches and their nodes, junctions, storage areas and connections. Numbers are in the
-project's units. A table is parsed when it is asked for.
+Numbers are in the project's units. A table is parsed when it is asked for.
 """
 
 import math
@@ -19,9 +18,6 @@ from hecbridge._series import Floats
 from hecbridge.files._text import Edit
 from hecbridge.formats.ras._location import Location, only_one, same_name, station_number
 from hecbridge.formats.ras._textfile import RasBlock, RasTextFile
-
-# --- The parts of a geometry file
-
 
 NODE = "Type RM Length L Ch R"
 MANNING_PER_LINE = 9
@@ -81,8 +77,6 @@ class ReachNode:
 
 @dataclass(frozen=True, eq=False)
 class ReachBlock:
-    """A reach in a geometry file, with its cross sections and structures."""
-
     location: Location
     nodes: tuple[ReachNode, ...]  # upstream first
     upstream_area: str  # the storage or 2D area at that end, if any
@@ -163,8 +157,6 @@ class ConnectionBlock:
 
 @dataclass(frozen=True)
 class Geometry:
-    """A geometry file, and the reaches, junctions, areas and connections in it."""
-
     file: RasTextFile
     reaches: tuple[ReachBlock, ...]
     junction_paths: tuple[JunctionPath, ...]
@@ -205,7 +197,6 @@ def read_geometry(path: Path, data: bytes | None = None) -> Geometry:
 
 
 def pools(geometry: Geometry) -> list[StorageArea]:
-    """Return the storage areas that are level pools, which leaves out the 2D flow areas."""
     return [area for area in geometry.storage_areas if not area.is_2d]
 
 
@@ -274,7 +265,6 @@ class ReachSite:
         return self.above is self.below
 
     def beds(self) -> tuple[float, float]:
-        """Return the bed elevations of the cross sections above and below the site."""
         return self.above.bed(), self.below.bed()
 
 
@@ -332,7 +322,6 @@ def find_pool(geometry: Geometry, name: str, place: object) -> StorageArea:
 
 
 def _span(reach: ReachBlock) -> str:
-    """Return a reach's name with its first and last stations, for a message."""
     stations = [section.location.station for section in reach.sections]
     return f"{reach.location}/{stations[0]} to {stations[-1]}" if stations else str(reach.location)
 

@@ -1,4 +1,4 @@
-"""This module gathers a HEC-RAS plan's inputs from its text files, in the project's units.
+"""A HEC-RAS plan's inputs as its text files hold them, in the project's units.
 
 `hdf._inputs` fills the same classes with what the plan's HDF file recorded when it was run.
 """
@@ -34,10 +34,8 @@ from hecbridge.formats.ras._unsteady import (
     read_unsteady,
 )
 
-# --- Flow files of either kind
-
-
 FlowFile = SteadyFlow | UnsteadyFlow
+NO_TABLE = np.empty((0, 2))
 
 
 def is_flow_file(path: Path) -> bool:
@@ -49,12 +47,6 @@ def read_flow(path: Path, data: bytes | None = None) -> FlowFile:
     """Read a .fNN or .uNN file, or `data` as its content."""
     read = read_steady if extension_of(path).startswith("f") else read_unsteady
     return read(path, data)
-
-
-# --- A plan's inputs
-
-
-NO_TABLE = np.empty((0, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +91,6 @@ class PlanInputs:
 
 
 def kind_of(structure: StructureBlock) -> str:
-    """Return the sort of element that a structure is: INLINE_STRUCTURE or CONNECTION."""
     return INLINE_STRUCTURE if structure.location else CONNECTION
 
 

@@ -1,7 +1,6 @@
-"""This module describes a geometry's river in one form, whether it comes from text or from HDF.
+"""A geometry's river in one form, which is read from text here and from HDF by `hdf._layout`.
 
-It also reads that form from the text; `hdf._layout` reads it from HDF. Numbers are in the project's
-units.
+Numbers are in the project's units.
 """
 
 import math
@@ -101,7 +100,6 @@ class RiverLayout:
 
 
 def text_layout(geometry: Geometry) -> RiverLayout:
-    """Return the river that a geometry file's text describes."""
     nodes = [node for reach in geometry.reaches for node in reach.nodes]
     return RiverLayout(
         [_survey(node) for node in nodes if node.type == NodeType.SECTION],
@@ -171,7 +169,6 @@ def _blocks(node: ReachNode, key: str, points: Floats) -> Floats:
 
 
 def _permanent(node: ReachNode, count: int) -> list[bool]:
-    """Return whether each of a section's `count` ineffective areas is permanent."""
     block, at = node.block, node.block.find("Permanent Ineff")
     rows = range(at + 1, min(at + 1 + math.ceil(count / 10), block.stop)) if at else ()
     flags = [each.strip() == "T" for row in rows for each in split_row(block.file.line(row))]

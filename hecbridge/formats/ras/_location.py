@@ -1,6 +1,6 @@
-"""This module names the places of a HEC-RAS model and the series that a run puts out at them.
+"""The names of a HEC-RAS model's places, and of the series that a run puts out at them.
 
-It matches a user's spelling of a place, and gives a series one name in HDF and DSS alike.
+A user's spelling of a place is matched, and a series has one name in HDF and DSS alike.
 """
 
 import re

@@ -1,7 +1,6 @@
-"""This module writes a new HEC-RAS project: its project, geometry, unsteady flow and plan files.
+"""The project, geometry, unsteady flow and plan files of a new HEC-RAS project.
 
-The files have the keys of HEC-RAS 5.0.7. Numbers are in the project's units, and titles must be
-ASCII.
+They have the keys of HEC-RAS 5.0.7. Numbers are in the project's units, and titles must be ASCII.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -56,7 +55,6 @@ class NewSection:
 
 
 def _setting_lines(prefix: str, values: Mapping[str, Setting]) -> Iterator[str]:
-    """Yield a line for each setting, with `prefix` before its key."""
     for key, value in values.items():
         if value is None:
             yield prefix + key
@@ -162,7 +160,7 @@ _WATER_QUALITY_OUTPUTS = (
     *("nsm pathways", "nsm derived pathways"),
 )
 
-# Each group's keys follow a prefix. The order is HEC-RAS's.
+# Each group's keys follow a prefix.
 Groups = Iterable[tuple[str, Mapping[str, Setting]]]
 
 
@@ -176,10 +174,7 @@ def plan_file(
     stage_tolerance: float,
     mixed_flow: bool = False,
 ) -> bytes:
-    """Return the content of an unsteady plan of g01 and u01.
-
-    The duration and the steps are in seconds, and the steps are keys of INTERVALS.
-    """
+    """Return an unsteady plan of g01 and u01. Times are in seconds; steps are keys of INTERVALS."""
     window = (f"{hec_date(at)},{at:%H%M}" for at in (start, start + timedelta(seconds=duration)))
     groups = (
         *_profile_settings(units),

@@ -1,4 +1,4 @@
-"""This module reads a HEC-RAS project and its plans: which files belong together, in what units."""
+"""A HEC-RAS project and its plans: which files belong together, and in what units."""
 
 import re
 from contextlib import suppress
@@ -17,9 +17,6 @@ _COMPUTED_FOR_A_PLAN = ("p{}.hdf", "p{}.tmp.hdf", "b{}", "bco{}", "r{}", "O{}", 
 _TITLE_KEY = b"Proj Title="
 _HEAD_BYTES = 4096
 _UNIT_LINES = {"SI Units": SI, "English Units": US}
-
-
-# --- Plans and projects
 
 
 @dataclass(frozen=True)
@@ -190,7 +187,7 @@ def volume_unit(units: UnitSystem) -> str:
     return "1000 m3" if units is SI else "acre-ft"
 
 
-# --- Finding a project's files
+# --- Finding a project and its files
 
 
 def extension_of(path: Path) -> str:
@@ -221,9 +218,6 @@ def dss_file(project: RasProjectFile, plan: PlanFile) -> Path | None:
     return project.file(name) if name.lower() == "dss" else find_file(project.path.parent, name)
 
 
-# --- Finding a project
-
-
 def _is_project(path: Path) -> bool:
     """Return whether a file is a HEC-RAS project. GIS projections share the extension."""
     if path.suffix.lower() != ".prj":
@@ -236,7 +230,6 @@ def _is_project(path: Path) -> bool:
 
 
 def projects_in(folder: Path) -> list[Path]:
-    """Return the HEC-RAS .prj files in a folder."""
     return sorted(path for path in folder.iterdir() if _is_project(path))
 
 

@@ -1,4 +1,4 @@
-"""This module finds the runs of a HEC-RAS project, and joins each one's results to its inputs.
+"""The runs of a HEC-RAS project, each with its results joined to its inputs.
 
 A plan's results are its HDF file or, failing that, its DSS records. `list_records` gives all that
 `read` shows of a plan or a project: its results and its input tables.
@@ -49,8 +49,6 @@ from hecbridge.formats.ras.hdf._file import (
 )
 from hecbridge.formats.ras.hdf._inputs import read_inputs
 from hecbridge.formats.ras.hdf._series import SeriesFilter, list_outputs
-
-# --- A run
 
 
 @dataclass(frozen=True, eq=False)
@@ -369,7 +367,6 @@ def _text_records(path: Path, units: UnitSystem | None, read: GeometryReader) ->
 
 
 def _table_records(inputs: PlanInputs, source: str, units: UnitSystem | None) -> Iterator[Record]:
-    """Yield a record for each rating, boundary hydrograph and storage table of the inputs."""
     length, flow, volume = (units.length, units.flow, volume_unit(units)) if units else ("", "", "")
 
     def record(element: str, variable: str, unit: str, table: Floats, axis: Axis) -> Record:

@@ -1,4 +1,4 @@
-"""This module reads and edits a steady flow file (.fNN): each profile's flows and boundaries.
+"""A steady flow file (.fNN), read and edited: each profile's flows and boundaries.
 
 Numbers are in the project's units. The `end` of a reach is UPSTREAM or DOWNSTREAM.
 """
@@ -61,8 +61,6 @@ class SteadyBoundary:
 
 @dataclass(frozen=True)
 class SteadyFlow:
-    """A steady flow file, with the boundary conditions of its reaches and profiles."""
-
     file: RasTextFile
     boundaries: tuple[SteadyBoundary, ...]
 

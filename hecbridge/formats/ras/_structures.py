@@ -1,4 +1,4 @@
-"""This module reads and writes the structures in a geometry file, in the project's units.
+"""The structures in a geometry file, read and written in the project's units.
 
 An inline structure or a connection has a weir, perhaps gates and culverts, and an outlet rating,
 into which an export writes a dam. The dimensions of every kind of structure are read too, so that a
@@ -33,9 +33,6 @@ from hecbridge.formats.ras._textfile import (
     format_number,
     table_lines,
 )
-
-# --- Inline structures and connections
-
 
 WEIR_HEADER = "IW Dist,WD,Coef,Skew,MaxSub,Min_El,Is_Ogee,SpillHt,DesHd"
 _FLAP_GATES = "Inline Weir Flap Gates"
@@ -77,7 +74,6 @@ class StructureBlock:
         return any(line.endswith(_MARK) for line in self.block.description())
 
     def was_made_for(self, dam: str) -> bool:
-        """Return whether an export made the structure for the dam of this name."""
         return _mark_of(dam) in self.block.description()
 
     @property
@@ -269,10 +265,7 @@ _GATE_HEADERS = ("IW Gate Name", "LW Gate Name", "Conn Gate Name")
 
 @dataclass(frozen=True, eq=False)
 class Dimensions:
-    """The profiles and numbers of one structure or 2D area, under names such as CREST and WEIR.
-
-    What a file does not give is left out, or is NaN.
-    """
+    """A structure's or 2D area's profiles and numbers. What a file lacks is left out, or is NaN."""
 
     lines: dict[str, Floats] = field(default_factory=dict)  # rows of (offset, elevation)
     numbers: dict[str, Floats] = field(default_factory=dict)
@@ -385,10 +378,7 @@ def _numbers(block: RasBlock, line: int, fields: list[str]) -> list[float]:
 
 
 def _columns(block: RasBlock, above: int, length: int, count: int) -> tuple[list[Floats], int]:
-    """Return `count` lists of `length` numbers below line `above`, and their last line's number.
-
-    Each list starts on a new line.
-    """
-    height = math.ceil(length / PER_LINE)
+    """Return `count` lists of `length` numbers below line `above`, and their last line's number."""
+    height = math.ceil(length / PER_LINE)  # each list starts on a new line
     found = [block.rows_below(above + at * height, length) for at in range(count)]
     return found, above + count * height

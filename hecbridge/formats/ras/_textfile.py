@@ -1,7 +1,6 @@
-"""This module reads the grammar that HEC-RAS text files share, and edits them line by line.
+"""The grammar that HEC-RAS text files share, and edits that leave every other byte as it is.
 
-A file is lines of "Key=value", some of which head a table of fixed-width numbers. An edit leaves
-every other byte as it is.
+A file is lines of "Key=value", some of which head a table of fixed-width numbers.
 """
 
 import math
@@ -23,7 +22,7 @@ from hecbridge._series import Floats
 from hecbridge.files._text import Edit, Lines
 from hecbridge.formats._dates import MONTHS, parse_hec_datetime
 
-# --- Numbers
+# --- Numbers and dates
 #
 # A table's numbers are right-justified in fields of 8 characters, 10 to a line.
 
@@ -90,9 +89,6 @@ def parse_number(text: str) -> float:
     if not math.isfinite(value):
         raise ValueError(text)
     return value
-
-
-# --- Dates
 
 
 _UNDATED = "30Dec1899"  # the day of a plan that gives only times
@@ -194,7 +190,6 @@ class RasBlock:
         return sorted(chain.from_iterable(inside))
 
     def find(self, key: str) -> int | None:
-        """Return the number of the block's first line with this key, or None."""
         try:
             return self.file.keys.index(key, self.start, self.stop)
         except ValueError:
@@ -244,7 +239,6 @@ class RasBlock:
         ]
 
     def description(self) -> list[str]:
-        """Return the lines of the block's free-text description."""
         edges = self.find_all("BEGIN DESCRIPTION:", "END DESCRIPTION:")
         return [self.file.line(at) for at in range(edges[0] + 1, edges[-1])] if edges else []
 
@@ -308,7 +302,6 @@ class RasBlock:
 
 
 def description_lines(lines: list[str]) -> list[str]:
-    """Return free text between the lines that mark it as a description."""
     return ["BEGIN DESCRIPTION:", *lines, "END DESCRIPTION:"]
 
 

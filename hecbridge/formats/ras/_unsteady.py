@@ -1,7 +1,4 @@
-"""This module reads and edits an unsteady flow file (.uNN): its boundaries and its starting state.
-
-Numbers are in the project's units.
-"""
+"""The boundaries and starting state in an unsteady flow file (.uNN), in the project's units."""
 
 import math
 import re
@@ -161,8 +158,6 @@ def _delay(block: RasBlock, start: datetime, prefix: str = "") -> float:
 
 @dataclass(frozen=True)
 class UnsteadyFlow:
-    """An unsteady flow file, with its boundary conditions."""
-
     file: RasTextFile
     boundaries: tuple[UnsteadyBoundary, ...]
 

@@ -1,6 +1,6 @@
-"""This module opens a HEC-RAS HDF file, and reads its texts, cross sections and run summary.
+"""A HEC-RAS HDF file: the paths of its groups, its texts, cross sections and run summary.
 
-It also holds the paths of the file's main groups. The layouts of HEC-RAS 5.0 to 7.0 are known.
+The layouts of HEC-RAS 5.0 to 7.0 are known.
 """
 
 import errno
@@ -24,10 +24,6 @@ from hecbridge.formats.ras._location import Location
 Group = Any  # h5py has no types
 Dataset = Any
 
-
-# --- Paths inside the file
-
-
 UNSTEADY = "Results/Unsteady"
 STEADY = "Results/Steady"
 SEDIMENT = "Results/Sediment"
@@ -43,10 +39,6 @@ SECTIONS = "Geometry/Cross Sections"
 STORAGE_AREAS = "Geometry/Storage Areas"
 FLOW_AREAS = "Geometry/2D Flow Areas"
 STRUCTURES = "Geometry/Structures"
-
-
-# --- Opening and reading
-
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LAYOUT_ERRORS = (KeyError, IndexError, ValueError)  # raised by a layout that we do not know
@@ -76,7 +68,6 @@ def open_hdf(path: Path) -> Iterator[Group]:
 
 
 def _unreadable(path: Path, error: Exception) -> InputError:
-    """Return the error that says whether a file is no HDF file, locked, truncated or damaged."""
     with open_bytes(path) as stream:  # explains a file that is missing or closed to us
         head = stream.read(len(_SIGNATURE))
     if not _SIGNATURE.startswith(head):
@@ -99,7 +90,6 @@ def text(value: object) -> str:
 
 
 def texts(values: Dataset) -> list[str]:
-    """Return each string of a dataset, without its padding."""
     return [text(value) for value in values[()].tolist()]
 
 
@@ -124,7 +114,6 @@ def is_group(item: Group) -> bool:
 
 
 def units_of(file: Group) -> UnitSystem | None:
-    """Return the unit system that an HDF file states, or None."""
     return _UNITS.get(attribute(file, "Units System"))
 
 
@@ -201,7 +190,6 @@ class RasSummary:
 
 
 def read_summary(file: Group) -> RasSummary:
-    """Return the status, volume accounting and solver settings that an HDF file records."""
     summary = file.get(f"{UNSTEADY}/Summary", file.get(f"{STEADY}/Summary"))
     accounts = file.get(f"{UNSTEADY}/Summary/Volume Accounting")
     if accounts is None:  # 5.0.x

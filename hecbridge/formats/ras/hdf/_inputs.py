@@ -1,7 +1,7 @@
-"""This module reads the inputs that a plan's HDF file recorded when the plan was computed.
+"""The inputs that a plan's HDF file recorded when the plan was computed, in the project's units.
 
 They are its boundaries, its storage areas, the dimensions of its structures, and the curves that
-HEC-RAS tabulated for bridges and culverts. Numbers are in the project's units.
+HEC-RAS tabulated for bridges and culverts.
 """
 
 import math
@@ -35,9 +35,6 @@ from hecbridge.formats.ras.hdf._file import (
 )
 from hecbridge.formats.ras.hdf._layout import cut, floats, hdf_layout, indexed, rows_of
 from hecbridge.formats.ras.hdf._series import area_names
-
-# --- Boundaries and storage areas
-
 
 _DAY = 86400.0
 _ON_RIVER = re.compile(r"River: (.*?) +Reach: (.*?) +RS: (\S+).*")
@@ -78,10 +75,7 @@ def _structure_names(file: Group) -> list[str] | None:
 
 
 def _condition(family: str, name: str, dataset: Dataset) -> RecordedBoundary:
-    """Return the boundary condition that a dataset records.
-
-    Its `name` is "River: A  Reach: B  RS: 0", "SA: A" or "SA: A BCLine: B".
-    """
+    """Return a boundary named "River: A  Reach: B  RS: 0", "SA: A" or "SA: A BCLine: B"."""
     on_river = _ON_RIVER.fullmatch(name)
     element = str(Location(*on_river.groups())) if on_river else name.rpartition(": ")[2]
     area = on_line[1] if (on_line := _ON_LINE.fullmatch(name)) else ""
@@ -139,7 +133,6 @@ _GATE = ("Width", "Height", "Invert", "Weir Coef", "Openings")
 
 
 def _hdf_dimensions(path: Path) -> dict[str, Dimensions]:
-    """Return the dimensions of every structure and 2D area, by name."""
     with open_hdf(path) as file:
         found = {
             text(row["Name"]): Dimensions(
@@ -182,7 +175,6 @@ def _is_lateral(row: Row) -> bool:
 
 
 def _by_structure(group: Group, table: str) -> dict[int, list[Row]]:
-    """Return the rows of a table, grouped by the number of the structure that each belongs to."""
     found = defaultdict(list)
     for row in rows_of(group.get(table)):
         found[row.get("Structure ID", -1)].append(row)
@@ -211,14 +203,11 @@ _FAMILY_DATASETS = ("Info", "Values", "Submerged TW")
 
 
 class Family(NamedTuple):
-    """The family of rating curves of a bridge or a culvert, each as rows of (flow, headwater).
-
-    There is one curve for free flow, and a submerged curve for each of the `tailwaters`.
-    """
+    """The rating curves of a bridge or a culvert, each as rows of (flow, headwater)."""
 
     free: Floats
     tailwaters: Floats
-    submerged: list[Floats]
+    submerged: list[Floats]  # one for each tailwater
 
 
 def family_name(place: Location) -> str:

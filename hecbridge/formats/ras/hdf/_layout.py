@@ -1,4 +1,4 @@
-"""This module reads the river that an HDF file recorded, in the project's units.
+"""The river that an HDF file recorded, in the project's units.
 
 Since HEC-RAS 5.0.5, the properties of cross sections, structures and reaches are columns of tables
 called "Attributes". Before that, each had a dataset of its own. Both layouts are read.
@@ -78,7 +78,6 @@ def hdf_layout(path: Path) -> RiverLayout:
 
 
 def _unrecorded(file: Group) -> frozenset[str]:
-    """Return what this file's version leaves out of the geometry."""
     junctions = rows_of(file.get(_JUNCTIONS))
     lacking = {
         names.INEFFECTIVE: not attribute(file, "File Version"),  # the beta of 5.0.0
@@ -133,8 +132,7 @@ def _surveys(file: Group) -> list[SectionSurvey]:
 def _unmodelled(group: Group, table: Dataset | None, count: int) -> list[str]:
     """Return for each cross section a feature of it that we do not compute, or else "".
 
-    A feature is known by a word in the name of a column or dataset in which the section has a
-    value.
+    A feature is known by a word in the name of a column or dataset where the section has a value.
     """
     found = np.full(count, "", object)
     columns = {} if table is None else {name: table[name] for name in table.dtype.names}
@@ -152,7 +150,6 @@ def _unmodelled(group: Group, table: Dataset | None, count: int) -> list[str]:
 
 
 def _unsteady_extra(row: dict[str, Any]) -> str:
-    """Return what a cross section has that acts only in an unsteady run, or else ""."""
     given = [name for name, value in row.items() if isinstance(value, float) and value > 0]
     if any(name.endswith("(USF)") for name in given):
         return names.UNSTEADY_LOSSES
@@ -185,7 +182,6 @@ def _crossings(file: Group) -> Iterator[Crossing]:
 
 
 def _with_details(plain: Crossing, row: dict[str, Any]) -> Crossing:
-    """Return a structure with the fields that its kind needs, from its row of the table."""
     if plain.kind == LATERAL_STRUCTURE:
         length = np.ptp(plain.crest[:, 0]) if len(plain.crest) else math.nan
         start = np.nanmax([0, *(row.get(f"{at} Distance", 0) for at in ("Upstream", "LW HW"))])

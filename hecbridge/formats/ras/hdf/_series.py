@@ -1,4 +1,4 @@
-"""This module lists the series in a plan's HDF file, and reads their values only when asked.
+"""The series in a plan's HDF file, whose values are read only when asked for.
 
 A series is a column of a dataset. A file may hold it in several output blocks, at different
 intervals, and it is taken from the finest.
@@ -67,17 +67,14 @@ _UNIT_ATTRIBUTES = ("Variable Units", "Units", "Variable_Unit", "Variables")
 
 
 class HdfColumn(NamedTuple):
-    """The place of one series in an HDF file.
-
-    `at` is a column's number, or says how to make one series of all the columns.
-    """
+    """The place of one series in an HDF file."""
 
     kind: str
     element: str
     variable: str
     unit: str
     dataset: str | bytes
-    at: int | Literal["sum", "min"]
+    at: int | Literal["sum", "min"]  # a column's number, or how to make one series of them all
 
 
 class SeriesFilter(NamedTuple):
@@ -210,11 +207,9 @@ class ColumnFinder:
 
     @cached_property
     def _reaches(self) -> list[tuple[str, str]]:
-        """Each reach as the pair ("river reach ", "river/reach").
-
-        One reach's name may begin with another's, so the longer comes first.
-        """
+        """Each reach as the pair ("river reach ", "river/reach")."""
         reaches = {(each.river, each.reach) for each in result_locations(self.file)}
+        # One reach's name may begin with another's, so the longer comes first.
         return sorted(((f"{a} {b} ", f"{a}/{b}") for a, b in reaches), reverse=True)
 
 
@@ -429,11 +424,9 @@ class _ColumnReader:
 
 
 class Listing(NamedTuple):
-    """The series of an HDF file, and messages on what was left out of them."""
-
     outputs: list[RasOutput]
     has_cells: bool  # whether the file has any series for 2D cells
-    left_out: list[str]
+    left_out: list[str]  # what is not listed, and why
 
 
 def list_outputs(file: Group, path: Path, run: str, wanted: SeriesFilter) -> Listing:
