@@ -1,4 +1,4 @@
-"""This module finds which program's file follows --into, and where in that model the dams go."""
+"""The program whose file follows --into, and the places in that model where the dams go."""
 
 import re
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""This module holds what --into asks, each dam as a table, and what a model says of the dams."""
+"""Placing dams in a model: what --into asks, each dam as a table, and what the model says."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -17,10 +17,7 @@ Program = Literal["ras", "hms"]
 
 @dataclass(frozen=True)
 class IntoRequest:
-    """A request to put these dams into the file at `path`, at these elements.
-
-    `study` and `units` are the path and the unit system of the study that has the `dams`.
-    """
+    """A request to put the `dams` of a `study`, which is in `units`, into the file at `path`."""
 
     path: Path
     study: Path
@@ -35,9 +32,6 @@ class IntoRequest:
         if not self.force:
             raise InputError(f"{self.path}: {cause}. {fix}, or give --force to write it anyway.")
         warn(f"{self.path.name}: {cause}. It is written because of --force.")
-
-
-# --- A dam as a HEC program sees it
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,9 +67,6 @@ def table_dam(table: DamTable, drop: float = 0.0) -> Dam:
     )
 
 
-# --- What a model says of the dams that go into it
-
-
 _Place = TypeVar("_Place", bound=Hashable)
 
 
@@ -84,10 +75,9 @@ class DamPlacing:
     """The way in which the dams drain in a model, and how high its floods fill them.
 
     Dams go by their numbers in the study, and one that is not in `drains_to` is not in the model.
-    `highest_stages` takes a table for each dam, and returns the stages [m] to which the model's own
-    floods fill them: infinity past the top of a table, and no entry where the flood is not known.
-    `old_start` takes a dam's number, and returns the initial stage [m] of any pool that it
-    replaces.
+    `highest_stages` returns the stages [m] to which the model's own floods fill the dams' tables:
+    infinity past the top of a table, and no entry where the flood is not known. `old_start` returns
+    the initial stage [m] of any pool that a dam replaces.
     """
 
     units: UnitSystem

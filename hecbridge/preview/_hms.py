@@ -1,7 +1,4 @@
-"""This module solves the runs of an HEC-HMS project as they are, and with a study's dams.
-
-The dams go into the basins in memory, so no file changes.
-"""
+"""The runs of an HEC-HMS project, solved as they are and with a study's dams, in memory."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -46,8 +43,6 @@ from hecbridge.preview._result import (
 )
 from hecbridge.routing.pools._puls import longest_stable_step
 
-# --- The runs to solve
-
 
 def try_runs(
     target: HmsTarget, tables: Sequence[DamTable], run: str | None, progress: Progress
@@ -69,7 +64,6 @@ def try_runs(
 
 
 def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, BasinFile]]:
-    """Return the runs to solve, each with its basin, or raise InputError if there is none."""
     project, runs = target.project, runs_on(target.project, target.basins)
     basins = listed(basin.name for basin in target.basins)
     if not runs:
@@ -91,7 +85,6 @@ def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, Ba
 def _trial(
     target: HmsTarget, block: HmsBlock, basin: BasinFile, tables: Sequence[DamTable]
 ) -> BeforeAndAfter:
-    """Solve one run on its basin as it is, and with a reservoir for each dam."""
     before = BasinRun(target.project, block, BasinNetwork(basin))
     with collecting():  # whatever is amiss in the basin has just been said
         after = BasinRun(target.project, block, BasinNetwork(with_reservoirs(basin, target.sites)))
@@ -176,10 +169,7 @@ class _RunComparison:
         )
 
     def _solved_before(self) -> BasinSolution:
-        """Solve the basin as it is.
-
-        A reservoir that we cannot route, but which a dam replaces, is taken as stored.
-        """
+        """Solve the basin as it is. A replaced reservoir that we cannot route is as stored."""
         solved = partial(solve, self._before, given=self._given, ways=self._ways)
         solution = solved()
         for old in self._replaced:
@@ -249,10 +239,7 @@ class _RunComparison:
             )
 
     def _warn_of_stale_results(self) -> None:
-        """Warn if the basin no longer gives the stored flows that the preview uses.
-
-        They would make it a preview of another basin.
-        """
+        """Warn if the preview uses stored flows that the basin, as it is now, no longer gives."""
         run = self._before
         below = filter(None, map(self._old.get, self._below))
         links = [link for old in below for link in run.network.links_into(old)]

@@ -1,4 +1,4 @@
-"""This module previews a study: it solves a model as it is, and with an export's tables in it."""
+"""A preview of a study: a model solved as it is, and with an export's tables in it."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -100,7 +100,6 @@ def _solve_before_and_after(
     run: str | None,
     progress: Progress,
 ) -> Sequence[BeforeAndAfter]:
-    """Solve each of the model's runs or plans without the dams and with them."""
     if target.program == "ras":
         from hecbridge.preview.ras._plans import try_plans
 

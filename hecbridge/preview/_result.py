@@ -1,8 +1,4 @@
-"""This module holds what a preview finds, for either program.
-
-A solver gives a `BeforeAndAfter` in SI. The user gets its peaks and hydrographs in the model's own
-units.
-"""
+"""What a preview finds, for either program: in SI from a solver, and then for the user."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -41,14 +37,11 @@ Variable = Literal["flow", "stage"]
 
 @dataclass(frozen=True, eq=False)
 class ComparedSeries:
-    """The flow or stage at one element, without the dams and with them.
-
-    `before` is None if only the model with the dams is solved there.
-    """
+    """The flow or stage at one element, without the dams and with them."""
 
     element: str
     variable: Variable
-    before: Floats | None
+    before: Floats | None  # None if only the model with the dams is solved there
     after: Floats
     is_below: bool  # it lies below a dam, where a higher peak is a harm and not the purpose
 
@@ -64,10 +57,7 @@ class Backwater(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class DamInRun:
-    """A dam's flows and stages in one run of the model.
-
-    `backwater` has an entry for each steady profile, or one for a whole unsteady run.
-    """
+    """A dam's flows and stages in one run of the model."""
 
     table: DamTable
     element: str
@@ -75,7 +65,7 @@ class DamInRun:
     stage: Floats
     inflow: Floats | None = None
     tailwater: Floats | None = None  # the river's stage just below it; NaN where it is not known
-    backwater: Sequence[Backwater | None] = ()
+    backwater: Sequence[Backwater | None] = ()  # for each steady profile, or one for a whole run
     river_before: Floats | None = None  # the stage there without the dams
     dry_gap: float = 0.0  # the length of river whose lost storage may explain a higher outflow
 

@@ -1,4 +1,4 @@
-"""This module warns of what a designer must know of a previewed run, in either program."""
+"""The warnings that a designer needs of a previewed run, in either program."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,4 @@
-"""This module reads a basin model as a network: what drains to what, and in which order.
-
-An outline is the same network with no file behind it, which a report can show.
-"""
+"""A basin model as a network of what drains to what, and its outline, which needs no file."""
 
 import heapq
 from collections.abc import Iterable, Iterator
@@ -20,9 +17,6 @@ from hecbridge._units import SI, UnitSystem
 from hecbridge.formats.hms._parameters import ElementMethod
 from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._textfile import HmsBlock
-
-# --- The network
-
 
 # A link carries an element's outflow, the flow that a diversion takes, or a side flow such as
 # that of an auxiliary outlet.
@@ -46,7 +40,6 @@ class Element:
 
     @property
     def takes_inflow(self) -> bool:
-        """Whether other elements can drain to this one."""
         return self.kind not in ("subbasin", "source")
 
     @property
@@ -57,15 +50,12 @@ class Element:
 
 @dataclass(frozen=True)
 class BasinLink:
-    """A path by which water passes from one element to another."""
-
     upstream: Element
     downstream: Element
     kind: LinkKind
 
     @property
     def not_read(self) -> str:
-        """The message that the flow along a side link is not read."""
         return f'hecbridge does not read the side flow that "{self.upstream.name}" sends here.'
 
 
@@ -115,7 +105,6 @@ class BasinNetwork:
         return sorted(reached, key=self._order.__getitem__)
 
     def _links_from(self, element: Element) -> Iterator[BasinLink]:
-        """Yield an element's links to others, and warn of one that names no element."""
         for _, key, name in element.block.entries:
             if not name or not (key.endswith(" to") or "downstream" in key):
                 continue

@@ -1,8 +1,4 @@
-"""This module holds what every HEC-HMS method takes and gives.
-
-A method takes an element's parameters and gives depths or an outflow. Each result carries a
-`Trust`, which says how closely it is known to repeat HEC-HMS.
-"""
+"""What the HEC-HMS methods take and give: parameters, depths and outflows, with our trust."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,9 +11,6 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.hms._parameters import Parameters
 from hecbridge.formats.hms._project import HmsProjectFiles, RunWindow
-
-# --- Trust in a result
-
 
 # The known error of a method that has met no stored run. `check` excuses five times as much,
 # since Muskingum-Cunge, as first built from the manual alone, missed stored runs by up to 41%.
@@ -33,8 +26,8 @@ class Trust:
 
     An `exact` result repeats it to rounding. `doubts` name whatever took part that no stored run
     settles. With any doubt, a difference from HEC-HMS may be our own fault, unless it is many times
-    the `known_error`. That is the largest error of any of the doubts, as a share of the peak. `a &
-    b` is the trust of a result that rests on both.
+    the `known_error`. That is the largest error of any of the doubts, as a share of the peak.
+    `a & b` is the trust of a result that rests on both.
     """
 
     exact: bool = True
@@ -57,9 +50,6 @@ EXACT, CLOSE = Trust(), Trust(exact=False)
 def unconfirmed(method: str, known_error: float = UNMEASURED) -> Trust:
     """Return the trust of a method that stored runs have not confirmed."""
     return Trust(False, (method,), known_error)
-
-
-# --- What a method takes and gives
 
 
 @dataclass(frozen=True)

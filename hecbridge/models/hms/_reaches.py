@@ -1,4 +1,4 @@
-"""This module computes the outflow of an HEC-HMS reach or diversion from its inflow.
+"""The outflow of an HEC-HMS reach or diversion, from its inflow.
 
 Each method reads its keys and calls the physics in `routing`. The tables `ROUTES`, `CHANNEL_LOSSES`
 and `DIVERTERS` hold the methods, by their names in the basin file.
@@ -119,10 +119,7 @@ def _by_muskingum_cunge(
 def _by_kinematic_wave(
     params: ElementParameters, inflow: Floats, start: float
 ) -> Iterator[Outflow]:
-    """Yield the outflow of the kinematic wave.
-
-    The fastest wave crosses one subreach in a step, which damps the peak least.
-    """
+    """Yield the outflow if the fastest wave crosses a subreach a step, which damps it least."""
     length, peak = params.positive("Length", "length"), max(inflow.max(), start, LOW_FLOW)
     section, slope = _section(params, "Shape"), params.positive("Energy Slope", "number")
     channel = normal_flows(section, slope, peak)
@@ -202,10 +199,7 @@ def _counts(fewest: float) -> list[int]:
 
 
 def _rise_steps(inflow: Floats) -> float:
-    """Return the number of steps to the peak from the last lowest flow before it.
-
-    A flood that never rises needs no short step, and gives infinity.
-    """
+    """Return the steps to the peak from the last lowest flow, or infinity if it never rises."""
     before = inflow[: inflow.argmax() + 1]
     return int(before[::-1].argmin()) or math.inf
 

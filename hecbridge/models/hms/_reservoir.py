@@ -1,4 +1,4 @@
-"""This module routes a flood through an HEC-HMS reservoir or Puls reach, in SI.
+"""The routing of a flood through an HEC-HMS reservoir or Puls reach, in SI.
 
 A reservoir of any method first becomes one table of stage, storage and outflow. `LevelPool` then
 routes through that table as HEC-HMS does.
@@ -50,10 +50,7 @@ from hecbridge.routing.pools._puls import (
 
 @dataclass(frozen=True, eq=False)
 class PoolTable:
-    """A pool's storage, outflow and stage in SI, linear between the rows.
-
-    A reservoir that has only a storage-outflow curve has no stages.
-    """
+    """A pool's storage, outflow and any stages that it has, in SI, linear between the rows."""
 
     storage: Floats
     outflow: Floats
@@ -152,7 +149,7 @@ def _fine_stages(rows: Floats, outlets: HmsOutlets) -> Floats:
 # A culvert has a free outfall, HDS-5's inlets, and a backwater curve in its barrel.
 
 
-_CONFIRMED = "8/1"  # the chart and scale of the one inlet that stored runs confirm
+_CONFIRMED = "8/1"  # the chart and scale of the one inlet, a box's, that stored runs confirm
 _STORED_Y = 0.86  # that inlet's constant Y in the stored runs, where HDS-5 has 0.81
 _INTENSITIES = np.union1d(np.geomspace(1e-4, 100, 600), np.linspace(UNSUBMERGED, SUBMERGED, 21))
 
@@ -176,10 +173,7 @@ def culvert_rating(culvert: HmsCulvert) -> PairedData:
 
 
 def culvert_trust(culvert: HmsCulvert, stage: float) -> Trust:
-    """Return the trust in a culvert's rating up to this stage [m].
-
-    Of all the inlets, stored runs confirm only that of one box.
-    """
+    """Return the trust in a culvert's rating up to this stage [m]."""
     if stage <= culvert.inlet_invert:
         return CLOSE
     cases = {
@@ -328,7 +322,6 @@ class LevelPool:
         return low if first_storage is None else float(np.clip(first_storage, low, high))
 
     def _fine_parts(self, stable_step: float) -> float:
-        """Return the number of fine steps into which to divide the run's step."""
         parts = _PARTS_OF_STABLE * self.step / max(stable_step, 1e-9)
         return float(np.clip(parts, _FEWEST_PARTS, _MOST_PARTS))
 

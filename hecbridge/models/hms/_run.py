@@ -1,7 +1,4 @@
-"""This module gathers what one HEC-HMS run is made of: its basin, weather and stored results.
-
-It also fills in the run's outline, which a reviewer looks at first.
-"""
+"""One HEC-HMS run: its basin, weather and stored results, and its outline for a reviewer."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
@@ -48,8 +45,6 @@ from hecbridge.models.hms._outflow import (
 from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.models.hms._weather import Weather
 
-# --- A run
-
 
 def runs_on(
     project: HmsProjectFiles, basins: Sequence[BasinFile]
@@ -89,10 +84,7 @@ class BasinRun:
 
     @cached_property
     def has_snow(self) -> bool:
-        """Whether the run melts snow.
-
-        It is False where the meteorologic model cannot be read, so that stored rain can serve.
-        """
+        """Whether the run melts snow. An unreadable model does not, so stored rain can serve."""
         try:
             return self.weather.met.header.uses("Snowmelt Method")
         except InputError:
@@ -165,7 +157,6 @@ class BasinRun:
         return self.stored_inflow(link.upstream) - outflow if link.kind == "diverted" else outflow
 
     def _stored_start(self, element: Element) -> HmsStart:
-        """Return a pool's first stored storage, or else its first stored outflow."""
         if storage := self.stored.optional(element.name, STORAGE, "volume"):
             return HmsStart("storage", storage.si[0])
         return HmsStart("outflow", self.stored.series(element.name, OUTFLOW, "flow").si[0])

@@ -1,4 +1,4 @@
-"""This module turns a subbasin's rain into its outflow, by the methods of HEC-HMS.
+"""A subbasin's outflow from its rain, by the methods of HEC-HMS.
 
 The canopy, surface and loss leave the excess, the transform turns that into direct flow, and the
 base flow is added. Each method reads its keys and calls the physics in `hydrology`. The tables
@@ -79,10 +79,7 @@ class Losses:
 
 
 def throughfall(params: ElementParameters, rain: Floats, demand: Floats) -> Throughfall:
-    """Return what passes a subbasin's canopy, from the rain and the demand for evaporation.
-
-    Both are in metres for each step, and the demand includes the crop coefficient.
-    """
+    """Return what passes a canopy, from the rain and the crop's demand for water [m a step]."""
     water = rain
     if params.method("Canopy", _STORES, "canopy"):
         at_once = params.says("Allow Simultaneous Precip Et", "yes")
@@ -292,10 +289,7 @@ def _no_transform(params: ElementParameters) -> Graphs:
 
 
 def _scs(params: ElementParameters) -> Graphs:
-    """Yield the SCS unit graph as each version samples it, since either may have run.
-
-    Version 4.0 samples the curve linearly, and 4.13 by a spline.
-    """
+    """Yield the SCS unit graph both ways: 4.0 samples the curve linearly, and 4.13 by a spline."""
     _require_plain(params, "Unitgraph Type", "standard")
     is_old = () < version_of(params.block.file.first("basin")) < (4, 1)
     for spline in (not is_old, is_old):

@@ -1,4 +1,4 @@
-"""This module solves an HEC-HMS run in drainage order, as it is or with elements changed."""
+"""The solution of an HEC-HMS run in drainage order, as it is or with elements changed."""
 
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -189,10 +189,7 @@ def stored_outflows(run: BasinRun, elements: Iterable[Element]) -> dict[Element,
 
 
 def closest_ways(run: BasinRun) -> dict[Element, int]:
-    """Return the `ways` for `solve` that best repeat the run's stored results.
-
-    They show which version of HEC-HMS made those results.
-    """
+    """Return the `ways` for `solve` that best repeat the stored results, and so their version."""
     ways = {}
     for element, stored in stored_outflows(run, run.network.elements).items():
         try:
@@ -227,7 +224,6 @@ def arriving(
 
 
 def _after(outflow: Outflow, earlier: Trust) -> Outflow:
-    """Return an outflow whose trust also covers the `earlier` steps on which it rests."""
     return replace(outflow, trust=earlier & outflow.trust)
 
 

@@ -1,7 +1,4 @@
-"""This module finds where a study's dams go in the basin models of an HEC-HMS project.
-
-It also gives a dam's name and table as the project will hold them.
-"""
+"""The sites of a study's dams in an HEC-HMS project, and their names and tables there."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,8 +15,6 @@ from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._textfile import named, same_name
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._placing import DamTable, IntoRequest
-
-# --- The site of each dam
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""This module computes the rain and evaporation that a meteorologic model gives each subbasin.
+"""The rain and evaporation that a meteorologic model gives each subbasin.
 
 The tables `RAINS` and `EVAPORATIONS` hold the methods, by their names in the .met file.
 """
@@ -32,9 +32,6 @@ from hecbridge.models.hms._outflow import (
     ElementParameters,
     unconfirmed,
 )
-
-# --- The methods
-
 
 _SCS_TYPES: dict[str, StormName] = {
     prefix + name.replace("-", " "): name for prefix in ("", "scs ") for name in get_args(StormName)
@@ -247,10 +244,7 @@ def _old_rows(keys: Parameters) -> dict[int, float]:
 
 
 def _series_factor(storm: Parameters) -> float:
-    """Return the factor that turns a storm's partial-duration depths into annual ones, or 1.
-
-    The two differ only for storms of ten years or less.
-    """
+    """Return the factor from partial-duration to annual depths, which is 1 beyond ten years."""
     is_annual = storm.says("Convert From Annual Series", "yes")
     if is_annual == storm.says("Convert to Annual Series", "yes"):
         return 1

@@ -1,7 +1,7 @@
-"""This module puts a study's dams into a project's basins in memory, as an export would.
+"""A project's basins with a study's dams in them, made in memory as an export would make them.
 
-It routes the project's own floods through the dams' tables, and compares where each dam starts with
-where the reservoir that it replaces did.
+The project's own floods are routed through the dams' tables, and each dam's start is compared with
+that of the reservoir that it replaces.
 """
 
 import math
@@ -50,9 +50,6 @@ from hecbridge.models.hms._solve import (
     stored_outflows,
 )
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite
-
-# --- The basins with the dams in them
-
 
 _SAME_DAM = 0.002  # of the peak: results that miss a table's routing by more are another dam's
 
@@ -155,7 +152,6 @@ def _gives_outflow(run: BasinRun, reservoir: Element, flow: Floats) -> bool:
 
 
 def warn_if_failed(project: HmsProjectFiles, run: HmsBlock) -> None:
-    """Warn if the log of a run's last computation has errors."""
     if errors := logged_errors(project, run):
         warn(
             f'Run "{run.name}" was last computed with errors, so its flood may be too small or '

@@ -39,8 +39,6 @@ from hecbridge.models.ras._target import (
     rating_at,
 )
 
-# --- The edited file
-
 
 def edited_file(target: RasTarget, tables: Sequence[DamTable], dams: Sequence[Dam]) -> bytes:
     """Return the bytes of the flow file or the geometry with the dams in it. Nothing is written."""

@@ -126,16 +126,13 @@ def next_dams(
 
 @dataclass(frozen=True, eq=False)
 class _PlanFlood:
-    """The most that one plan brings to one dam, in SI.
-
-    With an `inflow`, it is routed through the model's `pool`, which is the dam's own if None.
-    """
+    """The most that one plan brings to one dam, in SI."""
 
     river: River
     dam: int
     peak: float
-    pool: ReachSite | StorageArea | None = None
-    inflow: Floats | None = None
+    pool: ReachSite | StorageArea | None = None  # the model's; None for the dam's own
+    inflow: Floats | None = None  # to be routed through the pool
     step: float = 0.0
     start: float = -math.inf  # a stage that the plan gives the pool, whatever the dam passes
 
@@ -242,7 +239,7 @@ def _inflows(run: RasRun, river: River, pool: ReachSite | StorageArea) -> Iterat
 
 
 def _driven_stages(run: RasRun, river: River, site: ReachSite) -> Iterator[float]:
-    """Yield the stage at a dam if a stage hydrograph at a river's head brings its depth there."""
+    """Yield the stage at a dam if it stood as deep as each stage hydrograph at a river's head."""
     bed = site_ground(site, river.units).high
     for each in _conditions_above(run, site):
         at = river.number_of(each.element)

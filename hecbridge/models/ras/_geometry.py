@@ -120,7 +120,7 @@ def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
 
 
 def _shape_of(survey: SectionSurvey, metres: float) -> Section:
-    """Return a survey's shape in SI. A blank top is the ground for a levee, or out of reach."""
+    """Return a survey's shape in SI. With no top, a levee is flush and a block is endless."""
     points, manning = survey.points * metres, _roughness(survey)
     left, right = (bank * metres for bank in survey.banks)
     first, second = (_levee(points, *row) for row in (survey.levees * metres).tolist())

@@ -117,9 +117,6 @@ def river_of(run: RasRun, units: UnitSystem) -> River:
     return river_from(layout, units, run)
 
 
-# --- Warnings of flows that cannot be placed with certainty
-
-
 def warn_of_flows_left_out(flow_file: str, places: Sequence[str]) -> None:
     """Warn of any places at which a flow file enters a flow that the geometry cannot take."""
     if places:
@@ -132,7 +129,6 @@ def warn_of_flows_left_out(flow_file: str, places: Sequence[str]) -> None:
 
 
 def warn_of_inflow_at_dam(flow_file: str, place: str, dam: str) -> None:
-    """Warn of a lateral inflow at the cross section just above a dam."""
     warn(
         f'{flow_file}: the lateral inflow at {place} enters just where "{dam}" stands. We take it '
         "into the pool, but HEC-RAS may put it below the dam, where nothing holds it back. Move "

@@ -33,7 +33,7 @@ _USUAL_LEVELS = 20
 
 
 class UnsupportedError(HecbridgeError):
-    """An error for a plan that has something that our solvers do not model, which it names."""
+    """A plan has something that our solvers do not model, which the message names."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,6 @@ class Reach:
 
     @property
     def ends(self) -> tuple[int, int]:
-        """The numbers of its first and its last cross section."""
         return self.sections[0], self.sections[-1]
 
 
@@ -228,7 +227,7 @@ class RiverStructure:
 
     @property
     def saved(self) -> Crossing:
-        """Its record in the geometry file, which is fuller than an HDF file's; or else that."""
+        """Its record in the geometry file if there is one, since that is fuller than in HDF."""
         if self.crossing.block:
             return self.crossing
         return self.records.saved.get(element_key(self.name), self.crossing)

@@ -44,8 +44,6 @@ from hecbridge.routing.river._standard_step import (
     Steps,
 )
 
-# --- The model
-
 
 @dataclass(frozen=True)
 class ProfileBreak:

@@ -99,12 +99,12 @@ def entered_flows(flow_file: SteadyFlow, river: River) -> Floats:
 
 
 def differ(flows: Floats, others: Floats) -> Flags:
-    """Say where two sets of flows differ by more than their rounding."""
+    """Return where two sets of flows differ by more than their rounding."""
     return ~np.isclose(flows, others, rtol=_SAME_FLOW)
 
 
 def moved_flows(run: RasRun, river: River, stored: Floats) -> Flags:
-    """Say, by profile and section, where the flow may rightly be another than the one entered.
+    """Return, by profile and section, where the flow may rightly differ from the one entered.
 
     HEC-RAS can optimize the flow over a lateral structure, between the arms of a split, out of a
     storage area and through a pump. Each then changes all the flows below it.
@@ -211,10 +211,7 @@ _MOST_BLOCKS = 6
 
 @dataclass(frozen=True, eq=False)
 class SteadyResults:
-    """What HEC-RAS stored of a steady run, in SI, as arrays of (profile, section).
-
-    A variable that the results lack is NaN.
-    """
+    """What HEC-RAS stored of a steady run, in SI, by (profile, section). What it lacks is NaN."""
 
     profiles: list[str]
     stages: Floats

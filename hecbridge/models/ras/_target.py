@@ -51,7 +51,6 @@ class BoundarySite:
     sites: list[ReachSite] = field(default_factory=list)  # one for each geometry that has it
 
     def answers_to(self, name: str) -> bool:
-        """Return whether a user means this boundary by that name."""
         if self.boundary and self.boundary.line:
             return same_name(name, self.name) or same_name(name, self.boundary.line)
         places = [self.location, *(site.location for site in self.sites)]
@@ -60,17 +59,14 @@ class BoundarySite:
 
 @dataclass(frozen=True)
 class BoundaryTarget:
-    """A flow file, and the boundary `end` in it that takes dam number `dam`.
-
-    `geometries` are those that are run with the flow file.
-    """
+    """A flow file, and the boundary `end` in it that takes dam number `dam`."""
 
     program: ClassVar[Literal["ras"]] = "ras"
 
     project: RasProjectFile | None
     units: UnitSystem
     flow: FlowFile
-    geometries: list[Geometry]
+    geometries: list[Geometry]  # those that are run with the flow file
     dam: int
     end: BoundarySite
 
@@ -371,7 +367,6 @@ def _kept_pool(
 def _placements(
     request: IntoRequest, geometry: Geometry
 ) -> tuple[dict[int, StorageArea], dict[int, OutletSite]]:
-    """Return the storage area and the outlet of each dam that is given one."""
     asked = _elements_of(request) or _unasked(request, geometry)
     found = [(element, _find(request, geometry, element.name)) for element in asked]
     pooled = [(element, each) for element, each in found if isinstance(each, StorageArea)]

@@ -56,10 +56,7 @@ class AreaConnection(NamedTuple):
 
 @dataclass(eq=False)
 class UnsteadyModel:
-    """All that an unsteady plan gives our solver, in SI, and the places where it must be cut.
-
-    Sections have their numbers in the river, and a cell has that of the section above it.
-    """
+    """All that an unsteady plan gives our solver, in SI, by the river's sections and cells."""
 
     river: River
     scheme: Scheme

@@ -1,7 +1,4 @@
-"""What an unsteady plan gives, in SI: its scheme, its hydrographs and its stored results.
-
-Times are in seconds from the plan's start.
-"""
+"""An unsteady plan's scheme, hydrographs and stored results, in SI and seconds from its start."""
 
 import re
 from collections import defaultdict
@@ -74,7 +71,6 @@ def options_left_out(run: RasRun) -> list[str]:
 
 
 def varies_its_step(run: RasRun) -> bool:
-    """Return whether a plan lets HEC-RAS change the time step during the run."""
     return bool(run.plan and any(run.plan.text.value(key) not in _OFF for key in _VARYING_STEP))
 
 

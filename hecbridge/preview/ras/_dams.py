@@ -30,9 +30,6 @@ from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, RasTarg
 from hecbridge.models.ras._unsteady import UnsteadyModel
 from hecbridge.preview._result import Backwater
 
-# --- The dams in the edited plan
-
-
 LONGER_TABLE = "Give the dam a larger spillway, or give the study a larger flood"
 
 
@@ -202,9 +199,6 @@ def pool_stages(model: UnsteadyModel, dam: PlacedDam, above: Floats) -> Floats:
     drawn = extended(above, *drawn_rating(model, dam))
     is_reached = np.isclose(drawn, extended(above, stages, flows))
     return np.where(is_reached, above, np.interp(drawn, flows, stages, right=np.inf))
-
-
-# --- Lateral inflows
 
 
 def warn_of_inflows(run: RasRun, river: River, dams: Sequence[PlacedDam]) -> None:
