@@ -203,7 +203,7 @@ class Transaction:
             with explained(target):
                 target.parent.mkdir(parents=True, exist_ok=True)
                 replace(source, target)
-        _delete_journal(self._root)
+        (self._root / _JOURNAL).unlink()  # from here on, the changes cannot be undone
 
     def _prepare(self, change: Change) -> list[tuple[Path, Path]]:
         """Copy the backup, and return the renames of a change: the backup's, then the file's."""
@@ -249,11 +249,6 @@ def _write_journal(folder: Path, changes: list[Change]) -> None:
     replace(draft, folder / _JOURNAL)
 
 
-def _delete_journal(folder: Path) -> None:
-    """Delete the journal, after which the changes can no longer be undone."""
-    (folder / _JOURNAL).unlink()
-
-
 def _undo(folder: Path) -> bool:
     """Take back an unfinished edit, and return whether there was one. The caller holds the lock."""
     work = folder / WORK_FOLDER
@@ -264,7 +259,7 @@ def _undo(folder: Path) -> bool:
         for change in reversed(_read_journal(folder)):
             with explained(folder / change.file, "put back as it was before an unfinished export"):
                 _take_back(folder, change)
-        _delete_journal(folder)
+        (folder / _JOURNAL).unlink()
     shutil.rmtree(work, ignore_errors=True)  # scratch only: what stays goes with the next run
     return unfinished
 

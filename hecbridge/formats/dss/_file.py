@@ -111,10 +111,9 @@ class DssFile:
             return records
         with self._open() as reader:
             for name in names:
+                read = self._curves if name in self._tables else self._series
                 try:
-                    records += (self._curves if name in self._tables else self._series)(
-                        reader, name
-                    )
+                    records += read(reader, name)
                 except InputError as error:
                     errors.append(error)
                     records.append(self._unreadable(name))

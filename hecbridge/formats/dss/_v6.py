@@ -262,9 +262,8 @@ class Dss6Reader:
             unit = common_unit(zip((b.label(5) for b in blocks), parts, strict=True), place)
             return StoredSeries(times[order], values[order], unit, first.label(7))
         if first.pathname.d == PATTERN:
-            values = self._words.numbers(
-                first.data, len(first.data) // 4 // first.width, first.width
-            )
+            count = len(first.data) // 4 // first.width
+            values = self._words.numbers(first.data, count, first.width)
             times = np.arange(values.size) * parse_interval(first.pathname.e, place)
             return StoredSeries(times, values, first.label(1), first.label(3))
         regular = [(block, self._regular(block)) for block in blocks]

@@ -45,16 +45,6 @@ def interval_name(seconds: float) -> str | None:
     return next((name for name in INTERVALS if interval_seconds(name) == seconds), None)
 
 
-def _require_part(name: str) -> str:
-    """Return a name unchanged, or refuse it if it cannot be a part of a pathname."""
-    if "/" in name or not (name.isascii() and name.isprintable()) or len(name) > LONGEST_PART:
-        raise InputError(
-            f"{name!r} cannot be part of a DSS pathname. Use at most {LONGEST_PART} plain ASCII "
-            "characters, without a slash or a line break."
-        )
-    return name
-
-
 class DssEditor:
     """A DSS 7 file open for writing. Pass it in place of a path to store many records."""
 
@@ -147,22 +137,10 @@ def write_times(
             since = series.index - series.index[0].astype("datetime64[D]")
             tick = 1 if (since % np.timedelta64(60, "s")).any() else 60
             ticks = (since // np.timedelta64(tick, "s")).astype(np.intc)
-            when = (date, ticks.ctypes, tick)
-            _replace(
-                file, old, "tsStoreIrregular", pathname, *when, values.ctypes, values.size, *labels
-            )
+            store, when = "tsStoreIrregular", [date, ticks.ctypes, tick]
         else:
-            _replace(
-                file,
-                old,
-                "tsStoreRegular",
-                pathname,
-                date,
-                time,
-                values.ctypes,
-                values.size,
-                *labels,
-            )
+            store, when = "tsStoreRegular", [date, time]
+        _replace(file, old, store, pathname, *when, values.ctypes, values.size, *labels)
 
 
 def _most_bytes(series: Series, interval: str) -> int:
@@ -187,7 +165,11 @@ def _replacing(target: Path | DssEditor, pathname: str) -> Iterator[tuple[Dss7Re
     """Yield the open file, and the records that it already holds under `pathname`."""
     name = Pathname.parse(pathname, "DSS")
     for part in name:
-        _require_part(part)
+        if not (part.isascii() and part.isprintable()) or len(part) > LONGEST_PART:
+            raise InputError(
+                f"{part!r} cannot be part of a DSS pathname. Use at most {LONGEST_PART} plain "
+                "ASCII characters, without a slash or a line break."
+            )
     with nullcontext(target) if isinstance(target, DssEditor) else editing(target) as editor:
         yield editor.file, editor.claim(name)
 

@@ -51,12 +51,13 @@ def _stamp(block: HmsBlock, key: str) -> datetime | None:
 def logged_errors(project: HmsProjectFiles, run: HmsBlock) -> str:
     """Return a sentence that quotes the errors of a run's last compute, or "" if it logged none."""
     path = project.find(run.value("Log File"))
+    if path is None:
+        return ""
     lines: list[str] = []
-    if path:
-        with suppress(InputError):  # a damaged log takes nothing from the results
-            lines = read_text(path).rpartition(_COMPUTE_BEGAN)[2].splitlines()
+    with suppress(InputError):  # a damaged log takes nothing from the results
+        lines = read_text(path).rpartition(_COMPUTE_BEGAN)[2].splitlines()
     errors = [*dict.fromkeys(" ".join(line.split()) for line in lines if line.startswith("ERROR"))]
-    if not path or not errors:
+    if not errors:
         return ""
     more = f" (and {len(errors) - 3} more)" if errors[3:] else ""
     return f"{path.name} says: {' '.join(errors[:3])}{more}"
@@ -89,23 +90,22 @@ class StoredRun:
     def __init__(self, name: str, file: DssFile, window: RunWindow, errors: str = "") -> None:
         self.name, self.file, self.window, self.errors = name, file, window, errors
         self.times = window.times()
+        self._pathnames = _pathnames_of(file, name)
         # The checks of one element, and of its neighbours, ask for the same few series.
         self.optional = lru_cache(maxsize=32)(self._read)
 
     def elements(self) -> set[str]:
         """Return the casefolded names under which the run stored anything."""
-        return {name.b.casefold() for name in self.file.pathnames if same_name(name.run, self.name)}
+        return {name.b.casefold() for name in self._pathnames}
 
     def flowing(self) -> list[str]:
         """Return the elements with a stored flow, for use where no basin file names them."""
-        paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
-        names = dict.fromkeys(name.b for name in paths if same_name(name.c, OUTFLOW))
+        names = dict.fromkeys(name.b for name in self._pathnames if same_name(name.c, OUTFLOW))
         return [n for n in names if not ((part := _STRUCTURE.fullmatch(n)) and part[1] in names)]
 
     def steps(self) -> set[float | None]:
         """Return the time steps [s] at which the run, in any compute, stored a flow."""
-        paths = (name for name in self.file.pathnames if same_name(name.run, self.name))
-        return {interval_seconds(name.e) for name in paths if same_name(name.c, OUTFLOW)}
+        return {interval_seconds(name.e) for name in self._pathnames if same_name(name.c, OUTFLOW)}
 
     def observed(self, element: str) -> Floats | None:
         """Return the run's own copy of an element's observed flow [m3/s], with NaN in a gap."""
@@ -139,9 +139,7 @@ class StoredRun:
         if column := self.optional(element, quantity, dimension):
             return column
         held = dict.fromkeys(
-            f"{name.c} at {name.e}"
-            for name in self.file.pathnames
-            if same_name(name.b, element) and same_name(name.run, self.name)
+            f"{name.c} at {name.e}" for name in self._pathnames if same_name(name.b, element)
         )
         raise MissingError(
             f'{self.file.path}: run "{self.name}" has no {quantity} for "{element}" at its '
@@ -186,8 +184,11 @@ def was_computed(project: HmsProjectFiles, run: HmsBlock) -> bool:
 
 def _holds_run(project: HmsProjectFiles, name: str, run: HmsBlock) -> bool:
     path = project.find(name)
-    pathnames = project.dss(path).pathnames if path else ()
-    return any(same_name(pathname.run, run.name) for pathname in pathnames)
+    return bool(path and _pathnames_of(project.dss(path), run.name))
+
+
+def _pathnames_of(file: DssFile, run: str) -> list[Pathname]:
+    return [name for name in file.pathnames if same_name(name.run, run)]
 
 
 def stored_run(project: HmsProjectFiles, run: HmsBlock) -> StoredRun:
@@ -322,7 +323,7 @@ def _window(project: HmsProjectFiles, run: HmsBlock) -> RunWindow | None:
 
 def _records_within(file: DssFile, run: str, window: RunWindow | None) -> list[Record]:
     """Return a run's records, without what earlier computes left at other times or steps."""
-    stored = file.records(name for name in file.pathnames if same_name(name.run, run))
+    stored = file.records(_pathnames_of(file, run))
     if window is None:
         if stored:
             warn(f'Run "{run}": its period is unknown, so it may show values of earlier computes.')

@@ -163,6 +163,15 @@ class Geometry:
     storage_areas: tuple[StorageArea, ...]
     connections: tuple[ConnectionBlock, ...]
 
+    @property
+    def sections(self) -> list[ReachNode]:
+        return [section for reach in self.reaches for section in reach.sections]
+
+    @property
+    def structure_nodes(self) -> list[ReachNode]:
+        nodes = (node for reach in self.reaches for node in reach.nodes)
+        return [node for node in nodes if node.type != NodeType.SECTION]
+
     def reach_at(self, location: Location) -> ReachBlock | None:
         return next((reach for reach in self.reaches if reach.location.on_reach_of(location)), None)
 
@@ -281,7 +290,7 @@ def site_at(geometry: Geometry, location: Location) -> ReachSite | None:
     for above, below in pairwise(sections):
         high, low = above.location.chainage, below.location.chainage
         if here is not None and high is not None and low is not None and high > here > low:
-            named = Location(reach.location.river, reach.location.reach, location.station)
+            named = replace(reach.location, station=location.station)
             return ReachSite(geometry, reach, named, above, below, (high - here) / (high - low))
     return None
 
@@ -298,7 +307,7 @@ def find_site(geometry: Geometry, name: str, place: object) -> ReachSite:
             f"River/Reach/Station, on one of: {listed(map(_span, geometry.reaches))}."
         )
     reaches = named or geometry.reaches
-    places = (Location(each.location.river, each.location.reach, station) for each in reaches)
+    places = (replace(each.location, station=station) for each in reaches)
     sites = [site for location in places if (site := site_at(geometry, location))]
     if not sites:
         raise InputError(

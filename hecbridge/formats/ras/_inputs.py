@@ -14,7 +14,7 @@ import numpy as np
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _steady
-from hecbridge.formats.ras._geometry import Geometry, NodeType, pools, read_geometry
+from hecbridge.formats.ras._geometry import Geometry, pools, read_geometry
 from hecbridge.formats.ras._layout import RiverLayout, text_layout
 from hecbridge.formats.ras._location import CONNECTION, INLINE_STRUCTURE, element_key, same_name
 from hecbridge.formats.ras._project import extension_of
@@ -97,12 +97,11 @@ def kind_of(structure: StructureBlock) -> str:
 def geometry_inputs(path: Path, data: bytes | None = None) -> PlanInputs:
     """Return the inputs that a geometry file holds now."""
     geometry = read_geometry(path, data)
-    nodes = [node for reach in geometry.reaches for node in reach.nodes]
-    on_river = [str(node.location) for node in nodes if node.type != NodeType.SECTION]
+    on_river = [str(node.location) for node in geometry.structure_nodes]
     return PlanInputs(
         storage={area.name: area.table() for area in pools(geometry) if area.uses_table},
         prisms={area.name: area.prism() for area in pools(geometry) if not area.uses_table},
-        sections=[str(node.location) for node in nodes if node.type == NodeType.SECTION],
+        sections=[str(node.location) for node in geometry.sections],
         areas=[area.name for area in geometry.storage_areas],
         structure_names=on_river + [each.name for each in geometry.connections],
         layout=cache(partial(text_layout, geometry)),

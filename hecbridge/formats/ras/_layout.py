@@ -100,9 +100,8 @@ class RiverLayout:
 
 
 def text_layout(geometry: Geometry) -> RiverLayout:
-    nodes = [node for reach in geometry.reaches for node in reach.nodes]
     return RiverLayout(
-        [_survey(node) for node in nodes if node.type == NodeType.SECTION],
+        [_survey(node) for node in geometry.sections],
         text_crossings(geometry),
         list(geometry.junction_paths),
         {each.location: (each.upstream_area, each.downstream_area) for each in geometry.reaches},
@@ -111,8 +110,7 @@ def text_layout(geometry: Geometry) -> RiverLayout:
 
 def text_crossings(geometry: Geometry) -> list[Crossing]:
     """Return the structures on a geometry's reaches, without reading its cross sections."""
-    nodes = (node for reach in geometry.reaches for node in reach.nodes)
-    return [_crossing(node) for node in nodes if node.type != NodeType.SECTION]
+    return [_crossing(node) for node in geometry.structure_nodes]
 
 
 def _survey(node: ReachNode) -> SectionSurvey:

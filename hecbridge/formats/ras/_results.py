@@ -329,13 +329,10 @@ def list_records(
         _warn_of_gaps(run)
     files = [file for key in _TEXT_FILES for file in project.files(key)]
     if extension:
-        files = [file for file in files if any(_uses(run, file) for run in runs)]
+        used = {name for run in runs if run.plan for name in (run.plan.geometry, run.plan.flow)}
+        files = [file for file in files if extension_of(file) in used]
     tables = [record for file in files for record in _text_records(file, project.units, read)]
     return [*(output for run in runs for output in run.outputs), *tables]
-
-
-def _uses(run: RasRun, file: Path) -> bool:
-    return run.plan is not None and extension_of(file) in (run.plan.geometry, run.plan.flow)
 
 
 def outputs_of(run: RasRun) -> list[Record]:
@@ -360,9 +357,8 @@ def _warn_of_gaps(run: RasRun) -> None:
 
 
 def _text_records(path: Path, units: UnitSystem | None, read: GeometryReader) -> list[Record]:
-    inputs = (
-        read(path) if extension_of(path).startswith("g") else with_flow_file(PlanInputs(), path)
-    )
+    is_geometry = extension_of(path).startswith("g")
+    inputs = read(path) if is_geometry else with_flow_file(PlanInputs(), path)
     return list(_table_records(inputs, path.name, units))
 
 

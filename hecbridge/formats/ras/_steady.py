@@ -18,7 +18,6 @@ UPSTREAM, DOWNSTREAM = "Up", "Dn"
 _OPENER = "Boundary for River Rch & Prof#"
 _FLOWS = "River Rch & RM"
 _TYPE = "Dn Type"
-_UPSTREAM_TYPE = "Up Type"
 _TABLE = "Dn Rating Curve # Pts"
 
 
@@ -36,7 +35,7 @@ class SteadyBoundary:
 
     @property
     def has_upstream_condition(self) -> bool:
-        return self.block.number(_UPSTREAM_TYPE) > NO_BOUNDARY
+        return self.type_at(UPSTREAM) > NO_BOUNDARY
 
     def rating(self, end: str = DOWNSTREAM) -> Floats:
         """Return an end's rating as rows of (stage, flow). The file holds (flow, stage)."""
@@ -120,7 +119,7 @@ class SteadyFlow:
             earlier = (each.block for each in blocks.values() if each.profile < profile)
             at = max(map(_end_of_conditions, earlier), default=self._place_for_boundary())
             opener = f"{_OPENER}={reach.river},{self.file.padded(reach.reach, 16)}, {profile} "
-            lines = [opener, f"{_UPSTREAM_TYPE}= {NO_BOUNDARY} ", *_downstream_lines(rating)]
+            lines = [opener, f"{UPSTREAM} Type= {NO_BOUNDARY} ", *_downstream_lines(rating)]
             added.setdefault(at, []).extend(lines)
         return edits + [Edit(at, at, lines) for at, lines in added.items()]
 

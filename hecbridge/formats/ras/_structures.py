@@ -148,19 +148,14 @@ def _mark_of(dam: str) -> str:
 
 def structures(geometry: Geometry) -> list[StructureBlock]:
     """Return every inline structure, upstream first on each reach, and then every connection."""
-    inline = [
-        StructureBlock.inline(node)
-        for reach in geometry.reaches
-        for node in reach.nodes
-        if node.type == NodeType.INLINE_STRUCTURE
-    ]
-    return inline + [StructureBlock.connecting(each) for each in geometry.connections]
+    inline = (node for node in geometry.structure_nodes if node.type == NodeType.INLINE_STRUCTURE)
+    connections = map(StructureBlock.connecting, geometry.connections)
+    return [*map(StructureBlock.inline, inline), *connections]
 
 
 def last_edits(geometry: Geometry) -> dict[str, datetime]:
     """Return when each structure was last saved in HEC-RAS, by the clock of that computer."""
-    nodes = (node for reach in geometry.reaches for node in reach.nodes)
-    blocks = {str(node.location): node.block for node in nodes if node.type != NodeType.SECTION}
+    blocks = {str(node.location): node.block for node in geometry.structure_nodes}
     found = {}
     for name, block in (blocks | {each.name: each.block for each in geometry.connections}).items():
         stamp = block.value("Node Last Edited Time") or block.value("Connection Last Edited Time")
@@ -224,11 +219,8 @@ class CulvertGroup:
 
 def culvert_groups(structure: StructureBlock) -> list[CulvertGroup | None]:
     """Return each culvert group, or None for one that is not round or a box, or lacks a number."""
-    block = structure.block
-    return [
-        _group([block.file.number(at, text) for text in block.fields_at(at, _FIELDS)[:_FIELDS]])
-        for at in block.find_all("IW Culv", "Connection Culv")
-    ]
+    lines = structure.block.find_all(*_OTHER_OUTLETS["culverts"])
+    return [_group(_numbers(structure.block, at, _FIELDS)) for at in lines]
 
 
 def _group(numbers: list[float]) -> CulvertGroup | None:
@@ -274,9 +266,8 @@ class Dimensions:
 
 def text_dimensions(geometry: Geometry) -> dict[str, Dimensions]:
     """Return the dimensions of every structure and 2D area in a geometry's text, by name."""
-    nodes = (node for reach in geometry.reaches for node in reach.nodes)
     found = {}
-    for node in (each for each in nodes if each.type != NodeType.SECTION):
+    for node in geometry.structure_nodes:
         try:
             found[str(node.location)] = _node_dimensions(node)
         except InputError as error:  # one odd structure must not keep the plan from its checks
@@ -333,7 +324,7 @@ def _deck_dimensions(block: RasBlock, has_opening: bool) -> Dimensions:
 
 def _pier(block: RasBlock, at: int) -> list[float]:
     """Return the row of PIERS for the pier on line `at`. A skewed pier's width is NaN."""
-    skew, upstream, count, downstream = _numbers(block, at, block.fields_at(at, 4))
+    skew, upstream, count, downstream = _numbers(block, at, 4)
     (widths, levels), _ = _columns(block, at, int(np.nan_to_num(count)), 2)
     width = math.nan if np.nan_to_num(skew) else np.fmax.reduce(widths, initial=0)
     return [upstream, downstream, width, np.fmax.reduce(levels, initial=-np.inf)]
@@ -344,7 +335,7 @@ def _bridge_method(block: RasBlock) -> dict[str, Floats]:
     lines = block.find_all("BR Coef")
     if len(lines) != 1:  # a multiple opening has several
         return {}
-    fields = np.array(_numbers(block, lines[0], block.fields_at(lines[0], 11)))
+    fields = np.array(_numbers(block, lines[0], 11))
     return {BRIDGE_METHOD: np.append(np.abs(fields[[0, 1, 2, 8]]), fields[[9, 3, 6, 7]])}
 
 
@@ -352,7 +343,7 @@ def _culverts(block: RasBlock) -> Floats:
     """Return shape, rise, span, length, n, both losses, chart, scale, both inverts and barrels."""
     rows = []
     for at in block.find_all(_ONE_BARREL, *_BARRELS):
-        row = _numbers(block, at, block.fields_at(at, 12))
+        row = _numbers(block, at, _FIELDS)
         if block.file.keys[at] == _ONE_BARREL:  # which has its stations among the inverts
             row = [*row[:10], row[11], 1]
         row[2] = math.nan if row[0] == _CIRCLE else row[2]  # a circle has no span of its own
@@ -370,11 +361,11 @@ def _row_under(block: RasBlock, header: int | None, count: int, named: bool = Fa
     if header is None or header + 1 >= block.stop:
         return [math.nan] * count
     fields = [*block.file.line(header + 1).split(","), *[""] * count][:count]
-    return _numbers(block, header + 1, [""] * named + fields[named:])
+    return [block.file.number(header + 1, each) for each in [""] * named + fields[named:]]
 
 
-def _numbers(block: RasBlock, line: int, fields: list[str]) -> list[float]:
-    return [block.file.number(line, each) for each in fields]
+def _numbers(block: RasBlock, line: int, count: int) -> list[float]:
+    return [block.file.number(line, each) for each in block.fields_at(line, count)]
 
 
 def _columns(block: RasBlock, above: int, length: int, count: int) -> tuple[list[Floats], int]:

@@ -244,11 +244,8 @@ class RasBlock:
 
     def end_of_text(self) -> int:
         """Return the number of the line after the block's last one that is not blank."""
-        return next(
-            at + 1
-            for at in reversed(range(self.start, self.stop))
-            if self.file.line(at).strip() or at == self.start
-        )
+        lines = reversed(range(self.start, self.stop))
+        return next((at for at in lines if self.file.line(at).strip()), self.start) + 1
 
     def count_at(self, index: int) -> int:
         """Return the whole number that opens a line's value, such as a table's count."""

@@ -202,9 +202,8 @@ class UnsteadyFlow:
             last = self.boundaries[-1].block
             blanks = self.file.line(last.start).split(",")[3:]
             widths, at = (*widths[:3], *map(len, blanks)), last.end_of_text()
-        return Edit(
-            at, at, [location_line(location, widths, self.file.padded), *rating_lines(rating)]
-        )
+        opener = location_line(location, widths, self.file.padded)
+        return Edit(at, at, [opener, *rating_lines(rating)])
 
 
 def read_unsteady(path: Path, data: bytes | None = None) -> UnsteadyFlow:

@@ -40,6 +40,7 @@ STORAGE_AREAS = "Geometry/Storage Areas"
 FLOW_AREAS = "Geometry/2D Flow Areas"
 STRUCTURES = "Geometry/Structures"
 
+NO_VALUE = 1e30  # HEC-RAS marks a blank with one of several numbers above this
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _LAYOUT_ERRORS = (KeyError, IndexError, ValueError)  # raised by a layout that we do not know
 _UNITS = {"SI Units": SI, "US Customary": US}
@@ -199,14 +200,13 @@ def read_summary(file: Group) -> RasSummary:
         error, percent, unit = "Error", "Error Percent", attribute(accounts, "Vol Accounting in")
     plan, parameters = file.get(PLAN), file.get("Plan Data/Plan Parameters")
     step = attribute(plan, "Computation Time Step Base") or attribute(plan, "Computation Time Step")
+    share = _number(accounts, percent) / 100 if attribute(accounts, percent) else None
     return RasSummary(
         status=attribute(summary, "Solution"),
         messages=_messages(file),
         volume_error=_number(accounts, error),
         volume_unit="acre-ft" if "acre" in unit.lower() else "1000 m3",
-        volume_error_share=_number(accounts, percent) / 100
-        if attribute(accounts, percent)
-        else None,
+        volume_error_share=share,
         stage_error=_number(summary, "Maximum WSEL Error"),
         step=interval_seconds(step),
         method=attribute(parameters, "1D Methodology"),

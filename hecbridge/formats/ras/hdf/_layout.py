@@ -15,9 +15,11 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.formats.ras import _layout as names
 from hecbridge.formats.ras._geometry import JunctionPath
+from hecbridge.formats.ras._inputs import NO_TABLE
 from hecbridge.formats.ras._layout import Crossing, RiverLayout, SectionSurvey
 from hecbridge.formats.ras._location import INLINE_STRUCTURE, LATERAL_STRUCTURE, Location
 from hecbridge.formats.ras.hdf._file import (
+    NO_VALUE,
     SECTION_LISTS,
     SECTIONS,
     STRUCTURES,
@@ -59,8 +61,6 @@ _OTHER_OUTLETS = {
     "Pilot Flow": names.PILOT_FLOW,
     "RC (Count)": "an outlet rating, which only the geometry file gives",
 }
-_NO_VALUE = 1e30  # HEC-RAS marks a blank with a number larger than this
-_NO_ROWS = np.empty((0, 2))
 
 
 def hdf_layout(path: Path) -> RiverLayout:
@@ -94,19 +94,19 @@ def _surveys(file: Group) -> list[SectionSurvey]:
     """Return every cross section, with NaN for the numbers that the file leaves out."""
     group, locations = file[SECTIONS], surveyed_locations(file)
     table = group["Attributes"][()] if "Attributes" in group else None
+    columns = {} if table is None else {name: table[name] for name in table.dtype.names}
     count = len(locations)
 
     def numbers(dataset: str) -> list[list[float]]:
-        columns, blank = _NUMBERS[dataset], np.full(count, np.nan)
+        titles, blank = _NUMBERS[dataset], np.full(count, np.nan)
         if table is None and dataset in group:
-            return list(_widened(floats(group[dataset][()]), len(columns)).tolist())
-        given = {} if table is None else {name: table[name] for name in table.dtype.names}
-        return list(floats([given.get(at, blank) for at in columns]).T.tolist())
+            return list(_widened(floats(group[dataset][()]), len(titles)).tolist())
+        return list(floats([columns.get(title, blank) for title in titles]).T.tolist())
 
     def tables(width: int, *choices: str) -> list[Floats]:
         name = next((each for each in choices if f"{each} Info" in group), None)
         rows = (
-            cut(group, name) if name and group[f"{name} Info"][:, 1].any() else [_NO_ROWS] * count
+            cut(group, name) if name and group[f"{name} Info"][:, 1].any() else [NO_TABLE] * count
         )
         return [_widened(each, width) for each in rows]
 
@@ -122,20 +122,19 @@ def _surveys(file: Group) -> list[SectionSurvey]:
         tables(4, "Ineffective", "Blocked Ineffective"),
         tables(3, "Obstruction", "Blocked Obstructions"),
         [np.reshape(each, (2, 2)) for each in levees],
-        _unmodelled(group, table, count),
+        _unmodelled(group, columns, count),
         [_unsteady_extra(row) for row in rows_of(table)] or [""] * count,
         strict=True,
     )
     return [SectionSurvey(*each) for each in fields]
 
 
-def _unmodelled(group: Group, table: Dataset | None, count: int) -> list[str]:
+def _unmodelled(group: Group, columns: dict[str, Dataset], count: int) -> list[str]:
     """Return for each cross section a feature of it that we do not compute, or else "".
 
     A feature is known by a word in the name of a column or dataset where the section has a value.
     """
     found = np.full(count, "", object)
-    columns = {} if table is None else {name: table[name] for name in table.dtype.names}
     for name in (*columns, *map(text, group)):
         words = [word for word in name.split() if word in _UNMODELLED]
         if words and not name.startswith("Hydraulic Tables") and not name.endswith("Values"):
@@ -194,9 +193,9 @@ def _with_details(plain: Crossing, row: dict[str, Any]) -> Crossing:
 
 def _crest(file: Group, place: dict[str, Any]) -> Floats:
     for name in ("US BR Weir Profile", "Centerline Profile"):
-        if len(crest := indexed(file[STRUCTURES].get("Profile Data", _NO_ROWS), place, name)):
+        if len(crest := indexed(file[STRUCTURES].get("Profile Data", NO_TABLE), place, name)):
             return crest
-    return _NO_ROWS
+    return NO_TABLE
 
 
 def _old_crossings(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossing]:
@@ -210,7 +209,7 @@ def _old_crossings(file: Group, surveys: list[SectionSurvey]) -> Iterator[Crossi
             start = " ".join(reach).split()
             if words[: len(start)] == start and len(words) > len(start):
                 kind = _KINDS.get(words[-1], names.UNKNOWN_STRUCTURE)
-                yield Crossing(Location(*reach, words[len(start)]), kind, _NO_ROWS)
+                yield Crossing(Location(*reach, words[len(start)]), kind, NO_TABLE)
                 break
 
 
@@ -287,13 +286,13 @@ def cut(group: Group, name: str) -> list[Floats]:
 def indexed(data: Dataset, row: dict[str, Any], name: str) -> Floats:
     """Return the pairs to which a table's row points, by "NAME (Index)" and "NAME (Count)"."""
     start, count = (row.get(f"{name} ({part})", 0) for part in ("Index", "Count"))
-    return floats(data[start : start + count]) if count else _NO_ROWS
+    return floats(data[start : start + count]) if count else NO_TABLE
 
 
 def floats(values: object) -> Floats:
     """Return the values with NaN for HEC-RAS's mark of no value."""
     found = np.array(values, np.float64)
-    found[np.abs(found) > _NO_VALUE] = np.nan
+    found[np.abs(found) > NO_VALUE] = np.nan
     return found
 
 

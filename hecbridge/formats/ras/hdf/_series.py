@@ -36,6 +36,7 @@ from hecbridge.formats.ras._location import (
 from hecbridge.formats.ras.hdf._file import (
     BLOCKS,
     EXTREMES,
+    NO_VALUE,
     PROFILES,
     STORAGE_AREAS,
     TIME_SERIES,
@@ -359,7 +360,6 @@ _STAMPS = ("Time Date Stamp (ms)", "Time Date Stamp Milli", "Time Date Stamp")
 _FAULTY = ("DSS Hydrograph Output", CUMULATIVE_VOLUME)
 _BAND_VALUES = 4_000_000  # read at once
 _HELD_BYTES = 64_000_000
-_NO_VALUE = 1e30  # HEC-RAS writes "none" as one of several numbers above this
 
 
 @dataclass
@@ -408,7 +408,7 @@ class _ColumnReader:
                 dataset = file[column.dataset]
                 rows = dataset if dataset.ndim == 2 else dataset[()].reshape(len(dataset), -1)
                 band = rows[:count, first:stop]
-                band[np.abs(band) > _NO_VALUE] = np.nan
+                band[np.abs(band) > NO_VALUE] = np.nan
                 if len(band) < count:
                     raise IndexError(f"{text(column.dataset)} has {len(band)} rows of {count}")
                 self._held[key] = band
@@ -481,9 +481,7 @@ def _times(name: str, group: Group, path: Path) -> _RowAxis | None:
         count = min(count, int(np.min(written)))
     if not count:
         return None
-
     place = f"{path}, {name}"
     start, end = (parse_hec_datetime(text(stamps[row]), place) for row in (0, count - 1))
-    return _RowAxis(
-        name, "time", count, partial(parse_hec_stamps, stamps[:count], place), start, end
-    )
+    read = partial(parse_hec_stamps, stamps[:count], place)
+    return _RowAxis(name, "time", count, read, start, end)
