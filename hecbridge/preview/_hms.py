@@ -1,7 +1,6 @@
 """The runs of an HEC-HMS project, solved as they are and with a study's dams, in memory."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -40,6 +39,7 @@ from hecbridge.preview._result import (
     DamInRun,
     NotSolved,
     Progress,
+    unsolved_run,
 )
 from hecbridge.routing.pools._puls import longest_stable_step
 
@@ -57,8 +57,7 @@ def try_runs(
         try:
             trials.append(_trial(target, block, basin, tables))
         except InputError as error:  # a loop or a missing control, which other runs may not share
-            left = [NotSolved("", str(error))]
-            trials.append(BeforeAndAfter(block.name, units, np.array([]), not_solved=left))
+            trials.append(unsolved_run(block.name, units, str(error)))
     progress(len(runs), len(runs))
     return trials
 
@@ -148,11 +147,10 @@ class _RunComparison:
         ways = {new: self._ways.get(old, 0) for new, old in self._old.items()}
         after = _within_tables(run, solve(run, given=given, replaced=routers, ways=ways))
         dams = [self._dam(dam, after) for dam in self._dams if dam in after.outflows]
-        left = list(self._not_solved(after))
         if not dams:
             cause = after.unsolved[next(iter(self._dams))]
-            left = [NotSolved("", f'It stops at "{cause.first.name}". {cause.reason}')]
-            return BeforeAndAfter(run.name, run.units, np.array([]), not_solved=left)
+            reason = f'It stops at "{cause.first.name}". {cause.reason}'
+            return unsolved_run(run.name, run.units, reason)
         self._warn_of_doubts(before, after)
         self._warn_of_stale_results()
         return BeforeAndAfter(
@@ -162,7 +160,7 @@ class _RunComparison:
             list(self._places(before.outflows, after.outflows)),
             dams,
             _miss(before.outflows, self._stored, self._stored),
-            left,
+            list(self._not_solved(after)),
             list(self._notes()),
             ["preview-hms"],
             outline=outline_of(run.network),
@@ -209,9 +207,8 @@ class _RunComparison:
                 above = was[self._after.network.links_into(element)[0].upstream]
                 then = above and Outflow(above.flow)
             was[element], is_below = then, element in self._below
-            yield ComparedSeries(
-                element.name, "flow", then.flow if then else None, now.flow, is_below
-            )
+            flow = then.flow if then else None
+            yield ComparedSeries(element.name, "flow", flow, now.flow, is_below)
             if now.stage is not None and element in self._touched:
                 stage = then.stage if then else None
                 is_below = is_below and element not in self._dams
@@ -279,7 +276,7 @@ class _RunComparison:
 def _within_tables(run: BasinRun, solution: BasinSolution) -> BasinSolution:
     """Return a solution without any element whose flood outgrows its table, or that lies below."""
     reason = "The flood outgrows its table, so HEC-HMS would stop. Extend the table."
-    kept = replace(solution, outflows=dict(solution.outflows), unsolved=dict(solution.unsolved))
+    kept = BasinSolution(dict(solution.outflows), dict(solution.unsolved))
     for first, outflow in solution.outflows.items():
         if outflow.past_table and first in kept.outflows:
             for element in run.network.below([first]):

@@ -108,6 +108,10 @@ class BeforeAndAfter:
         return np.asarray((self.index - self.index[0]) / np.timedelta64(1, "s"))
 
 
+def unsolved_run(run: str, units: UnitSystem, reason: str) -> BeforeAndAfter:
+    return BeforeAndAfter(run, units, np.array([]), not_solved=[NotSolved("", reason)])
+
+
 # --- What the user gets, in the model's units
 
 

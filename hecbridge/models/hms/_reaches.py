@@ -180,10 +180,8 @@ def _old_grids(
     It takes dx < (c dt + Q / (B S c)) / 2, and then dt = dx / c.
     """
     length = params.positive("Length", "length")
-    step, quick = (
-        min(params.step, length / celerity),
-        params.step * _rise_steps(inflow) / _STEPS_TO_PEAK,
-    )
+    step = min(params.step, length / celerity)
+    quick = params.step * _rise_steps(inflow) / _STEPS_TO_PEAK
     cases = {
         "Muskingum-Cunge with a variable step": params.says("Use Variable Time Step", "yes"),
         "Muskingum-Cunge under a rise of few steps": quick < step,

@@ -161,8 +161,11 @@ def culvert_rating(culvert: HmsCulvert) -> PairedData:
     The higher of two heads governs: that of inlet control, and that of the backwater from the
     outlet.
     """
-    pipe = _pipe(culvert)
+    inlet = CHARTS[culvert.chart]
+    if culvert.chart == _CONFIRMED:
+        inlet = inlet._replace(submerged_y=_STORED_Y)
     size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
+    pipe = Pipe(*size, inlet, culvert.entrance_loss, count=culvert.barrels).row()
     barrel = Barrel(bool(pipe["is_round"]), *size)
     flows = _INTENSITIES / pipe["intensity_per_flow"]
     at_inlet = culvert.rise * np.array([_inlet_control(pipe, x) for x in _INTENSITIES.tolist()])
@@ -189,15 +192,6 @@ def _filling_stage(culvert: HmsCulvert) -> float:
     rating = culvert_rating(culvert)
     flow = culvert.barrels * culvert.span * math.sqrt(GRAVITY * culvert.rise**3)
     return float(np.interp(flow, rating.y, rating.x))
-
-
-def _pipe(culvert: HmsCulvert) -> Row:
-    """Return a culvert as the row of a pipe, with the inlet's constants as HEC-HMS has them."""
-    inlet = CHARTS[culvert.chart]
-    if culvert.chart == _CONFIRMED:
-        inlet = inlet._replace(submerged_y=_STORED_Y)
-    size = culvert.span, culvert.rise, culvert.length, culvert.slope, culvert.manning_n
-    return Pipe(*size, inlet, culvert.entrance_loss, count=culvert.barrels).row()
 
 
 def _inlet_control(pipe: Row, x: float) -> float:

@@ -196,7 +196,7 @@ def surveyed(
 
 def stored_flow(run: BasinRun, element: Element) -> Floats | None:
     """Return an element's outflow, if the run stored it whole."""
-    return _series(run, element, OUTFLOW, "flow")
+    return stored_series(run, element.name, OUTFLOW, "flow")
 
 
 def stored_flood(run: BasinRun, summary: HmsSummary | None, element: Element) -> ElementFlood:
@@ -204,7 +204,8 @@ def stored_flood(run: BasinRun, summary: HmsSummary | None, element: Element) ->
     flow = stored_flow(run, element)
     if flow is None:
         return stated_flood(summary, element) if summary else ElementFlood()
-    stage = _series(run, element, ELEVATION, "length") if element.kind == "reservoir" else None
+    is_pool = element.kind == "reservoir"
+    stage = stored_series(run, element.name, ELEVATION, "length") if is_pool else None
     return ElementFlood(
         float(flow.max()),
         run.stored.times[flow.argmax()].item(),
@@ -228,9 +229,10 @@ def stated_flood(summary: HmsSummary, element: Element) -> ElementFlood:
     )
 
 
-def _series(run: BasinRun, element: Element, quantity: str, dimension: Dimension) -> Floats | None:
+def stored_series(run: BasinRun, name: str, quantity: str, dimension: Dimension) -> Floats | None:
+    """Return a series of the named element in SI, or None unless the run stored it whole."""
     try:
-        return run.stored.series(element.name, quantity, dimension).si
+        return run.stored.series(name, quantity, dimension).si
     except InputError:
         return None
 

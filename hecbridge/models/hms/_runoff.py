@@ -168,9 +168,8 @@ def _deficit_and_constant(params: ElementParameters, fallen: Throughfall) -> Los
     excess, percolation = loss(fallen.water, demand, *deficits, intake)
     trust = EXACT.unless({"a deficit that opens again as the soil dries": demand.any()})
     is_old = () < version_of(params.block.file.first("basin")) < (4, 0)
-    trust = trust.unless(
-        {"a deficit that may dry with no canopy, as before 4.0": is_old}, UNBOUNDED
-    )
+    cases = {"a deficit that may dry with no canopy, as before 4.0": is_old}
+    trust = trust.unless(cases, UNBOUNDED)
     return _on_surface(params, fallen, Losses(excess, trust, percolation), intake)
 
 
@@ -183,12 +182,9 @@ def _green_and_ampt(params: ElementParameters, fallen: Throughfall) -> Losses:
     suction = deficit * params.get("Wetting Front Suction", "depth")
     intake = params.get("Hydraulic Conductivity", "depth/hour") * params.step
     water = fallen.water
-    if initial := params.get(
-        "Initial Loss", "depth", 0
-    ):  # of older versions: a store that never dries
-        water, _ = compiled_when_long(simple_canopy)(
-            water, np.zeros_like(water), initial, 0.0, False
-        )
+    if initial := params.get("Initial Loss", "depth", 0):  # of older versions
+        store = compiled_when_long(simple_canopy)  # with no demand, so that it never dries
+        water, _ = store(water, np.zeros_like(water), initial, 0.0, False)
     excess = compiled_when_long(green_ampt)(water, suction, intake)
     trust = EXACT.unless({"the Green and Ampt loss after an initial loss": initial})
     return _on_surface(params, fallen, Losses(excess, trust, water - excess), intake)
@@ -196,10 +192,9 @@ def _green_and_ampt(params: ElementParameters, fallen: Throughfall) -> Losses:
 
 def _soil_moisture_accounting(params: ElementParameters, fallen: Throughfall) -> Losses:
     capacity = params.positive("Soil Storage Capacity", "depth")
+    surface = _store(params, "Surface")
     ground = SoilColumn(
-        SoilStore(
-            *_store(params, "Surface"), params.get("Soil Maximum Infiltration", "depth/hour")
-        ),
+        SoilStore(*surface, params.get("Soil Maximum Infiltration", "depth/hour")),
         SoilStore(
             capacity,
             capacity * params.get("Initial Soil Storage Percent", "percent"),
@@ -329,9 +324,8 @@ def _clark_graph(concentration: float, storage: float, step: float) -> tuple[Flo
 
 
 def _user_specified(params: ElementParameters) -> Graphs:
-    flows, duration = read_unit_hydrograph(
-        params.project, params.block.require("Unit Hydrograph Name").value
-    )
+    name = params.block.require("Unit Hydrograph Name").value
+    flows, duration = read_unit_hydrograph(params.project, name)
     per_metre = change_duration(flows, duration, params.step) / params.factor("depth")
     yield per_metre * params.step / params.area, unconfirmed("a user's unit hydrograph")
 

@@ -134,10 +134,8 @@ def solve(
         if only is not None and element not in only:
             continue
         links = [] if element in given else run.network.links_into(element)
-        if blocked := [
-            solution.unsolved[k.upstream] for k in links if k.upstream in solution.unsolved
-        ]:
-            solution.unsolved[element] = blocked[0]
+        if blocked := [link.upstream for link in links if link.upstream in solution.unsolved]:
+            solution.unsolved[element] = solution.unsolved[blocked[0]]
             continue
         try:
             inflow = arriving(run, solution.outflows, links)
@@ -181,10 +179,8 @@ def stored_outflows(run: BasinRun, elements: Iterable[Element]) -> dict[Element,
     """Return the outflows of those elements that the run stored whole, to give to `solve`."""
     found = {}
     for element in elements:
-        try:
+        with suppress(InputError):
             found[element] = _stored_outflow(run, element)
-        except InputError:
-            continue
     return found
 
 
@@ -192,11 +188,9 @@ def closest_ways(run: BasinRun) -> dict[Element, int]:
     """Return the `ways` for `solve` that best repeat the stored results, and so their version."""
     ways = {}
     for element, stored in stored_outflows(run, run.network.elements).items():
-        try:
+        with suppress(InputError):
             found = outflows(run, element, run.arriving_flows(element)[0].flow)
             ways[element] = int(np.argmin([np.abs(x.flow - stored.flow).max() for x in found]))
-        except InputError:
-            continue
     return ways
 
 

@@ -130,9 +130,8 @@ def _pattern(weather: Weather, params: ElementParameters) -> tuple[float, Depths
     if storm.says("Storm Type", "specified pattern"):
         times, shares = percent_graph(params.project, storm.block.require("Pattern Name").value)
         duration = storm.positive("Storm Duration", "hours")
-        return duration, Depths(
-            weather.falling(times * duration, shares), unconfirmed("a user's pattern")
-        )
+        rain = weather.falling(times * duration, shares)
+        return duration, Depths(rain, unconfirmed("a user's pattern"))
     name = storm.method("Storm Type", _SCS_TYPES, "storm")
     times, shares = named_pattern(name)
     rain = smooth_step_depths(weather.window.seconds(), times * NAMED_DURATION, shares)
@@ -201,10 +200,8 @@ def _frequency_mass_curve(met: Met, params: ElementParameters) -> tuple[Floats, 
     blocks = np.diff(depth_within(durations, depths, ends), prepend=0.0)
     if storm.says("Re-sort Storm Symmetrically", "yes"):
         blocks = np.sort(blocks)[::-1]
-    rain = around_peak(
-        blocks, storm.get("Percent of Duration Before Peak Rainfall", "percent", 0.5)
-    )
-    return np.append(0.0, ends), np.append(0.0, np.cumsum(rain))
+    before_peak = storm.get("Percent of Duration Before Peak Rainfall", "percent", 0.5)
+    return np.append(0.0, ends), np.append(0.0, np.cumsum(around_peak(blocks, before_peak)))
 
 
 def _tp40_factor(storm: Parameters, area: float, durations: Floats) -> Floats:

@@ -40,7 +40,7 @@ from hecbridge.models._placing import DamPlacing, DamTable, reached_from
 from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._reservoir import LevelPool, pool_table, storage_curve
-from hecbridge.models.hms._run import BasinRun, runs_on
+from hecbridge.models.hms._run import BasinRun, runs_on, stored_series
 from hecbridge.models.hms._solve import (
     BasinSolution,
     arriving,
@@ -190,10 +190,8 @@ class RunFlood:
         found = self._solved(tables)
         for at, dam in enumerate(self._dams):
             if (lack := found.unsolved.get(dam)) is None or lack.first is dam:
-                yield (
-                    at,
-                    arriving(self._run, found.outflows, self._run.network.links_into(dam)).flow,
-                )
+                links = self._run.network.links_into(dam)
+                yield at, arriving(self._run, found.outflows, links).flow
             elif lack.first not in self._dams:
                 raise MissingError(lack.reason)
 
@@ -267,12 +265,12 @@ def _highest_start(target: HmsTarget, number: int) -> float | None:
 def _start(reservoir: HmsReservoir, block: HmsBlock, run: BasinRun | None) -> PoolStart:
     """Return where a reservoir starts in a run, or with no inflow if there is no run."""
     start, pool, doubt = reservoir.start, storage_curve(reservoir), ""
-    stored = _stored_storage(run, block.name) if run else None
+    stored = stored_series(run, block.name, STORAGE, "volume") if run else None
     unknown = "; ".join(reservoir.outlets.unknown) if start.kind in ("inflow", "outflow") else ""
     if run and run.starts_from_a_saved_state:
         unknown = f'the saved state of run "{run.name}"'
     if unknown and stored is not None:
-        storage = stored
+        storage = float(stored[0])
     else:
         doubt = unknown and f"Its start depends on {unknown}, and no run has stored it."
         if start.kind == "stage" and pool:
@@ -284,7 +282,7 @@ def _start(reservoir: HmsReservoir, block: HmsBlock, run: BasinRun | None) -> Po
         inflow = inflow_of(run, block.name)[0] if run and start.kind == "inflow" else 0.0
         low, high = table.start_range(start, inflow, block.place)
         # With no flow, HEC-HMS fills the pool up to its lowest outlet.
-        storage = high if stored is None else min(max(stored, low), high)
+        storage = high if stored is None else min(max(float(stored[0]), low), high)
     if pool is None:
         return PoolStart(storage, None, doubt)
     # Where a table's first rows hold nothing, an empty pool stands at the first.
@@ -292,14 +290,6 @@ def _start(reservoir: HmsReservoir, block: HmsBlock, run: BasinRun | None) -> Po
         pool.stage[0] if storage <= pool.values[0] else np.interp(storage, pool.values, pool.stage)
     )
     return PoolStart(storage, float(stage), doubt)
-
-
-def _stored_storage(run: BasinRun, name: str) -> float | None:
-    """Return a reservoir's first storage [m3] in a run's results, if they have it."""
-    try:
-        return float(run.stored.series(name, STORAGE, "volume").si[0])
-    except InputError:
-        return None
 
 
 def warn_of_start(

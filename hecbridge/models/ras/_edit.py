@@ -183,9 +183,8 @@ def with_rating(table: DamTable, rows: Floats, units: UnitSystem) -> DamTable:
 
 def with_volumes(table: DamTable, rows: Floats, units: UnitSystem) -> DamTable:
     """Return the table with the storage of these rows, which are in the project's units."""
-    return replace(
-        table, storage=table.storage[0] + _at_stages(table, rows * volume_factors(units))
-    )
+    volumes = _at_stages(table, rows * volume_factors(units))
+    return replace(table, storage=table.storage[0] + volumes)
 
 
 def _at_stages(table: DamTable, rows: Floats) -> Floats:

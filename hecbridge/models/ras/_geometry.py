@@ -99,7 +99,7 @@ def _reaches(layout: RiverLayout) -> Iterator[Reach]:
 
 
 _NO_ROUGHNESS = "no roughness"
-_STAND_IN = np.array([[0.0, 1.0]])  # for the n of a section that has none, and is not solved
+ANY_ROUGHNESS = np.array([[0.0, 1.0]])  # for a section that is not solved, and may have no n
 
 
 def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
@@ -126,7 +126,7 @@ def _shape_of(survey: SectionSurvey, metres: float) -> Section:
     first, second = (_levee(points, *row) for row in (survey.levees * metres).tolist())
     return Section(
         points,
-        (manning if len(manning) else _STAND_IN) * [metres, 1.0],
+        (manning if len(manning) else ANY_ROUGHNESS) * [metres, 1.0],
         (points[0, 0], points[-1, 0]) if math.isnan(left + right) else (left, right),
         ineffective=_blocks(survey.ineffective, points, metres),
         obstructions=_blocks(survey.obstructions, points, metres),

@@ -17,22 +17,16 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
-from hecbridge.formats.ras._geometry import (
-    ReachSite,
-    StorageArea,
-    geometry_above,
-    site_at,
-)
+from hecbridge.formats.ras._geometry import ReachSite, StorageArea, geometry_above, site_at
 from hecbridge.formats.ras._layout import text_layout
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.hydraulics._channel import Section
 from hecbridge.hydraulics._storage import Stretch, pool_volume
-from hecbridge.models.ras._geometry import river_from
+from hecbridge.models.ras._geometry import ANY_ROUGHNESS, river_from
 from hecbridge.models.ras._river import River
 
 _NOTABLE_STEP = 0.1  # between bed and invert, as a share of the dam's height
 _ROUNDING = 1e-9  # so that a bed at the top of the pool in feet is there in metres too
-_ANY_ROUGHNESS = np.array([[0.0, 1.0]])  # a volume needs none, and a section may lack it
 
 
 @dataclass(frozen=True)
@@ -181,4 +175,4 @@ class _UpstreamWalk:
     def _bare_ground(self, at: int) -> Section:
         """Return a cross section without its obstructions, levees and ineffective areas."""
         shape = self.river.sections[at].shape
-        return Section(shape.points, _ANY_ROUGHNESS, shape.banks)
+        return Section(shape.points, ANY_ROUGHNESS, shape.banks)  # a volume needs no n

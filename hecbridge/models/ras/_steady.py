@@ -37,12 +37,7 @@ from hecbridge.models.ras._steady_plan import (
     stored_profiles,
 )
 from hecbridge.routing.river._profiles import StageControl, solve_profiles
-from hecbridge.routing.river._standard_step import (
-    Averaging,
-    Regime,
-    SteadyNetwork,
-    Steps,
-)
+from hecbridge.routing.river._standard_step import Averaging, Regime, SteadyNetwork, Steps
 
 
 @dataclass(frozen=True)
@@ -182,11 +177,8 @@ def _gaps_of(river: River, flow_file: SteadyFlow | None) -> Iterator[ProfileBrea
         for upper, lower in pairwise(reach.sections)
     }
     for link in river.links:
-        sort = (
-            "by momentum"
-            if link.path.momentum
-            else "of unknown length" * bool(np.isnan(link.length))
-        )
+        unknown = "of unknown length" if np.isnan(link.length) else ""
+        sort = "by momentum" if link.path.momentum else unknown
         junction = sort and f'the junction "{link.path.junction}", {sort}'
         causes[link.upper, link.lower] = junction or between.get(link.upper, "")
     for (upper, lower), cause in causes.items():
@@ -338,9 +330,8 @@ def _steady_ends(
 ) -> dict[int, list[SteadyEnd]]:
     """Return for each flow the nearest profile's boundary, with known stages interpolated."""
     found = {}
-    for at, ends in ends_of(
-        model.river, flow_file_of(run), keys.DOWNSTREAM, len(model.profiles)
-    ).items():
+    given = ends_of(model.river, flow_file_of(run), keys.DOWNSTREAM, len(model.profiles))
+    for at, ends in given.items():
         flows, known = network.flows[:, at], model.network.flows[:, at]
         nearest = np.abs(flows[:, None] - known).argmin(axis=1).tolist()
         stages = _between(flows, known, model.outfalls[at]).tolist()

@@ -20,11 +20,7 @@ from hecbridge.formats.ras._steady import SteadyBoundary, SteadyFlow
 from hecbridge.formats.ras.hdf._file import attribute, open_hdf
 from hecbridge.hydraulics._channel import BlockedArea, Section, Sections
 from hecbridge.models.ras._inline_structures import stage_on
-from hecbridge.models.ras._river import (
-    OUT_OF_REACH,
-    River,
-    UnsupportedError,
-)
+from hecbridge.models.ras._river import OUT_OF_REACH, River, UnsupportedError
 from hecbridge.routing.river._standard_step import Averaging, Numbers, Regime, SteadyNetwork
 
 # --- Options
@@ -131,13 +127,12 @@ def stray_flows(river: River, stored: Floats) -> list[int]:
     The beta of 5.0.0 stored values of the bridge itself there.
     """
     inner = (at for at in river.across if at not in river.reach_of(at).ends)
-    return [
-        at
-        for at in inner
-        if (
-            differ(stored[:, at], stored[:, at - 1]) & ~differ(stored[:, at + 1], stored[:, at - 1])
-        ).any()
-    ]
+
+    def is_stray(at: int) -> bool:
+        above, own, below = stored[:, at - 1 : at + 2].T
+        return bool((differ(own, above) & ~differ(below, above)).any())
+
+    return list(filter(is_stray, inner))
 
 
 # --- Boundary conditions

@@ -20,6 +20,7 @@ from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.formats.ras._project import find_project, read_plan
 from hecbridge.formats.ras._results import saved_run
 from hecbridge.hydraulics._channel import AREA, DEPTH
+from hecbridge.models._placing import reached_from
 from hecbridge.models.ras._plans import river_of
 from hecbridge.models.ras._river import JunctionLink, Reach, River, UnsupportedError
 from hecbridge.models.ras._unsteady import UnsteadyModel, unsteady_model
@@ -229,18 +230,15 @@ def _connected(parts: list[SubmodelPart]) -> list[Submodel]:
     for part in parts:
         for end in part.chain.ends:
             meeting[end.junction].append(part)
-    submodels, seen = [], set()
+    joined = {
+        part: [other for end in part.chain.ends if end.junction for other in meeting[end.junction]]
+        for part in parts
+    }
+    submodels, seen = [], set[SubmodelPart]()
     for part in (each for each in parts if each not in seen):
-        submodel = [part]
-        seen.add(part)
-        for member in submodel:  # grows as it goes
-            for other in (
-                o for end in member.chain.ends if end.junction for o in meeting[end.junction]
-            ):
-                if other not in seen:
-                    seen.add(other)
-                    submodel.append(other)
-        submodels.append(sorted(submodel, key=parts.index))
+        members = set(reached_from([part], joined))
+        seen |= members
+        submodels.append(sorted(members, key=parts.index))
     return [
         submodel
         for submodel in submodels

@@ -28,7 +28,7 @@ from hecbridge.formats.ras._location import (
 )
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._structures import StructureBlock
-from hecbridge.formats.ras._unsteady import LATERAL_INFLOW, UnsteadyFlow
+from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.hydraulics._channel import CONVEYANCE, DEPTH
 from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import volume_factors
@@ -232,9 +232,8 @@ def _add_inflow(model: UnsteadyModel, at: int, last_station: str, table: Floats 
     if table is None or last is None or not lengths.sum() > 0:
         model.cut(cells, f"the lateral inflow at {place}, whose values are not to be had")
     else:
-        model.inflows.append(
-            LateralInflow(table, dict(zip(cells, lengths / lengths.sum(), strict=True)))
-        )
+        shares = dict(zip(cells, lengths / lengths.sum(), strict=True))
+        model.inflows.append(LateralInflow(table, shares))
 
 
 def _add_ungaged_inflows(model: UnsteadyModel, results: UnsteadyResults) -> set[int | None]:
@@ -307,7 +306,7 @@ def _add_inflows(model: UnsteadyModel, run: RasRun) -> None:
     units = model.river.units
     for condition in conditions_of(run):
         if (name := condition.element) in model.areas:
-            if condition.kind == LATERAL_INFLOW:
+            if condition.kind == keys.LATERAL_INFLOW:
                 with suppress(UnsupportedError):
                     model.areas[name].inflows.append(hydrograph(condition, run, units))
                     continue
@@ -320,16 +319,12 @@ def _add_connections(
     """Add each connection that is a plain weir or rating, and the stored flow of any other."""
     operated, pools = _operated(results.run), set(model.areas)
     for each in geometry.connections:
-        weir, upper, lower = (
-            StructureBlock.connecting(each),
-            each.upstream_area,
-            each.downstream_area,
-        )
+        weir = StructureBlock.connecting(each)
+        upper, lower = each.upstream_area, each.downstream_area
         causes = [*weir.other_outlets(), *["a rating by upstream flow"] * weir.rated_by_flow]
         causes += [operated[key]] if (key := element_key(each.name)) in operated else []
-        causes += ["another method than a weir's"] * (
-            each.block.value("Conn Routing Type") != _WEIR
-        )
+        if each.block.value("Conn Routing Type") != _WEIR:
+            causes.append("another method than a weir's")
         is_free = each.name in dams and lower not in pools
         lower, ends = ("", {upper}) if is_free else (lower, {upper, lower})
         causes += ["an end that is no storage area"] * (not ends <= pools)

@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-import numpy as np
-
 from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile
@@ -13,7 +11,7 @@ from hecbridge.models.ras._edit import edited_file
 from hecbridge.models.ras._plans import edited_plan, plans_named, saved_plan
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._target import RasTarget
-from hecbridge.preview._result import BeforeAndAfter, NotSolved, Progress
+from hecbridge.preview._result import BeforeAndAfter, Progress, unsolved_run
 from hecbridge.preview.ras._dams import PlanWithDams, dams_in
 from hecbridge.preview.ras._steady import try_steady
 from hecbridge.preview.ras._unsteady import try_unsteady
@@ -61,9 +59,7 @@ def _trial(
         reason = f"The plan has {error}."
     except SolverError as error:
         reason = str(error)
-    return BeforeAndAfter(
-        plan.path.name, project.units, np.array([]), not_solved=[NotSolved("", reason)]
-    )
+    return unsolved_run(plan.path.name, project.units, reason)
 
 
 def _warn_if_failed(plan: PlanFile) -> None:

@@ -126,13 +126,12 @@ def _places(
     model: SteadyModel, below: set[int], before: Floats, after: Floats
 ) -> Iterator[ComparedSeries]:
     """Yield the stages and the flows of each cross section that is solved with the dams."""
-    flows = np.where(np.isnan(after), np.nan, model.network.flows)
+    flows = model.network.flows
+    solved = np.where(np.isnan(after), np.nan, flows)
     for at, section in enumerate(model.river.sections):
         if not np.isnan(after[:, at]).all():
             yield ComparedSeries(section.name, "stage", before[:, at], after[:, at], at in below)
-            yield ComparedSeries(
-                section.name, "flow", model.network.flows[:, at], flows[:, at], at in below
-            )
+            yield ComparedSeries(section.name, "flow", flows[:, at], solved[:, at], at in below)
 
 
 def _at_work(

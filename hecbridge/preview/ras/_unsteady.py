@@ -177,9 +177,7 @@ def _solve_both(
             raise UnsupportedError(_why_not_solved(changed, results, dam))
     # A second submodel that takes stored flows may have them from below the first.
     holding.sort(key=lambda submodel: _key_of(dams[0]) not in _keys(submodel))
-    kept = holding[:1] + [
-        submodel for submodel in holding[1:] if not any(_stored_inflows(changed, submodel))
-    ]
+    kept = holding[:1] + [each for each in holding[1:] if not any(_stored_inflows(changed, each))]
     found = SolvedBothWays({}, {}, [], [])
     for submodel in _submodels_with(model, results, {key for each in kept for key in _keys(each)}):
         found.before.update(_solved(model, submodel, seconds))
@@ -214,21 +212,13 @@ def _why_not_solved(model: UnsteadyModel, results: UnsteadyResults, dam: PlacedD
 
 def _keys(submodel: Submodel) -> list[Key]:
     """Return the key of each column of a submodel's solution."""
-    return [(part.kind, at) for part in submodel for at in _members(part)]
-
-
-def _members(part: SubmodelPart) -> Sequence[int | str]:
-    return part.sections or [part.name] * 2
+    return [(part.kind, at) for part in submodel for at in part.sections or [part.name] * 2]
 
 
 def _submodels_with(
     model: UnsteadyModel, results: UnsteadyResults, keys: set[Key]
 ) -> list[Submodel]:
-    return [
-        submodel
-        for submodel in submodels_of(model, results)
-        if not keys.isdisjoint(_keys(submodel))
-    ]
+    return [each for each in submodels_of(model, results) if not keys.isdisjoint(_keys(each))]
 
 
 def _solved(model: UnsteadyModel, submodel: Submodel, seconds: Floats) -> Solution:
@@ -240,9 +230,10 @@ def _solved(model: UnsteadyModel, submodel: Submodel, seconds: Floats) -> Soluti
     run = solve_submodel(model, submodel, seconds)
     for series, peaks in ((run.stage, run.peak_stage), (run.flow, run.peak_flow)):
         series[series.argmax(axis=0), np.arange(len(peaks))] = peaks
-    columns = reversed(list(enumerate(_keys(submodel))))
-    found = {key: np.array([run.stage[:, at], run.flow[:, at]]) for at, key in columns}
-    return {key: found[key] for key in _keys(submodel)}
+    found: Solution = {}
+    for at, key in enumerate(_keys(submodel)):
+        found.setdefault(key, np.array([run.stage[:, at], run.flow[:, at]]))
+    return found
 
 
 def _stored_inflows(model: UnsteadyModel, submodel: Submodel) -> Iterator[tuple[Key, str]]:
@@ -353,15 +344,13 @@ def _places(
 def _below(model: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:
     """Return what lies below the dams, with the areas that they feed and the reaches from those."""
     river, links = model.river, model.connections
-    areas = [links[dam.connection].lower for dam in dams if dam.connection in links]
-    heads = [
-        each.sections[0] for each in river.reaches if each.upstream_area in filter(None, areas)
-    ]
+    outlets = [links[dam.connection] for dam in dams if dam.connection in links]
+    areas = [each.lower for each in outlets]
+    fed = (each for each in river.reaches if each.upstream_area in filter(None, areas))
+    heads = [each.sections[0] for each in fed]
     sections = below_dams(river, dams).union(*map(river.downstream_of, heads))
     areas += [each.downstream_area for each in river.reaches if each.sections[-1] in sections]
-    pools = {dam.area for dam in dams} | {
-        links[x.connection].upper for x in dams if x.connection in links
-    }
+    pools = {dam.area for dam in dams} | {each.upper for each in outlets}
     return {
         *((SECTION, at) for at in sections),
         *((STORAGE_AREA, x) for x in areas if x not in pools),
@@ -450,15 +439,12 @@ def _baseline(
     flow. The time [s] is None unless it is soon after the start.
     """
     when, misses, peaks = [], [], []
-    for at, (times, *recorded) in results.sections.items():
+    for at, (times, stage, flow) in results.sections.items():
         if (ours := before.get((SECTION, at))) is not None:
             when.append(times)
-            misses.append(
-                np.abs([np.interp(times, seconds, row) for row in ours] - np.array(recorded))
-            )
-            peaks.append(
-                (recorded[0].max() - results.river.shapes.beds[at], np.abs(recorded[1]).max())
-            )
+            computed = [np.interp(times, seconds, row) for row in ours]
+            misses.append(np.abs(computed - np.array([stage, flow])))
+            peaks.append((stage.max() - results.river.shapes.beds[at], np.abs(flow).max()))
     if not misses:
         return None, None
     times, errors = np.concatenate(when), (np.hstack(misses).T / np.max(peaks, axis=0)).max(axis=1)
