@@ -120,7 +120,7 @@ def _cross_section(survey: SectionSurvey, metres: float) -> CrossSection:
 
 
 def _shape_of(survey: SectionSurvey, metres: float) -> Section:
-    """Return a survey's shape in SI. With no top, a levee is flush and a block is endless."""
+    """Return a survey's shape in SI. A levee with a blank top is as high as the ground."""
     points, manning = survey.points * metres, _roughness(survey)
     left, right = (bank * metres for bank in survey.banks)
     first, second = (_levee(points, *row) for row in (survey.levees * metres).tolist())
@@ -150,7 +150,7 @@ def _levee(points: Floats, offset: float, top: float) -> Levee | None:
 
 
 def _blocks(rows: Floats, points: Floats, metres: float) -> tuple[BlockedArea, ...]:
-    """Return ineffective areas or obstructions in SI, from rows in the project's units."""
+    """Return ineffective areas or obstructions in SI. One with a blank top is never overtopped."""
     out_of_reach = points[:, 1].max() + OUT_OF_REACH
     return tuple(
         BlockedArea(
