@@ -26,9 +26,8 @@ from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE, route_peaks
 from hecbridge.routing.pools._quick_peaks import quick_peaks, suits_quick_peaks
 from hecbridge.simulation._cautions import run_cautions
 from hecbridge.simulation._flood import moves_floods, output_times, run_duration, simulate_at
-from hecbridge.study._build import build_study
 from hecbridge.study._keys import Key, find_key, key_named, numeric_keys
-from hecbridge.study._model import Study, flood_of, under_flood
+from hecbridge.study._model import Study, build_study, flood_of, under_flood
 from hecbridge.study._rules import faults
 from hecbridge.study._variants import Variation, case_faults, key_value, require_distinct, vary
 
@@ -341,7 +340,7 @@ def _route_group(study: Study, block: SweepBlock, cases: Indices) -> None:
         return
     varied = vary(study, _changes(block, cases))
     if _moves_tables(study, block.keys):
-        varied = under_flood(build_study(Study, varied.spec, study.path), study.event.name)
+        varied = under_flood(build_study(varied.spec, study.path), study.event.name)
     for found, reason in case_faults(varied):
         block.fail(_cases_where(cases, found), reason)
     sound = cases[block.status.codes[cases] == 0]

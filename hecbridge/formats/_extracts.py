@@ -101,14 +101,12 @@ def _write_workbook(path: Path, loaded: Loaded) -> None:
         "profile": "profiles",
         "table": "tables",
     }
-    groups = {
-        title: [pair for pair in loaded if pair[0].axis == axis] for axis, title in titles.items()
-    }
     _warn_of_periods(path, loaded)
-    write_file(
-        path,
-        xlsx_bytes({title: _laid_out(group) for title, group in groups.items() if group}, path),
-    )
+    sheets = {}
+    for axis, title in titles.items():
+        if group := [(record, series) for record, series in loaded if record.axis == axis]:
+            sheets[title] = _laid_out(group)
+    write_file(path, xlsx_bytes(sheets, path))
 
 
 def _write_dssvue(path: Path, loaded: Loaded) -> None:
@@ -192,10 +190,9 @@ def aligned(loaded: Loaded) -> AlignedSeries | None:
     if len({_index_heading(record) for record, _ in loaded}) != 1:
         return None
     record, first = loaded[0]
+    heading = _index_heading(record)
     if all(np.array_equal(series.index, first.index) for _, series in loaded):
-        return AlignedSeries(
-            _index_heading(record), first.index, [series.values for _, series in loaded]
-        )
+        return AlignedSeries(heading, first.index, [series.values for _, series in loaded])
     if record.axis not in ("time", "elapsed"):
         return None
     index = np.unique(np.concatenate([series.index for _, series in loaded]))
@@ -203,25 +200,20 @@ def aligned(loaded: Loaded) -> AlignedSeries | None:
     columns = np.full((len(loaded), index.size), np.nan)
     for column, (_, series) in zip(columns, loaded, strict=True):
         column[np.searchsorted(index, series.index)] = series.values
-    return AlignedSeries(_index_heading(record), index, list(columns))
+    return AlignedSeries(heading, index, list(columns))
 
 
 def _laid_out(loaded: Loaded) -> tuple[list[str], list[Column]]:
     """Return a sheet's header and columns: the series side by side, or else one below another."""
     if sheet := aligned(loaded):
-        return [sheet.index_heading, *_headings([r for r, _ in loaded])], [
-            sheet.index,
-            *sheet.columns,
-        ]
+        header = [sheet.index_heading, *_headings([record for record, _ in loaded])]
+        return header, [sheet.index, *sheet.columns]
     labels = [(r.id, r.element, r.variable, r.unit, _index_heading(r)) for r, _ in loaded]
     repeated = np.repeat(np.array(labels, object), [s.values.size for _, s in loaded], axis=0)
     index = [value for _, series in loaded for value in series.index.tolist()]
     values = np.concatenate([series.values for _, series in loaded])
-    return ["id", "element", "variable", "unit", "index", "at", "value"], [
-        *repeated.T,
-        index,
-        values,
-    ]
+    header = ["id", "element", "variable", "unit", "index", "at", "value"]
+    return header, [*repeated.T, index, values]
 
 
 def _headings(records: list[Record]) -> list[str]:

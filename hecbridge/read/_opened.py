@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from fnmatch import fnmatchcase
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -150,13 +151,9 @@ class OpenedRun:
     def _frame_of(self, found: list[Record]) -> "pd.DataFrame":
         import pandas as pd
 
-        first = found[0]
+        first, kind = found[0], attrgetter("variable", "unit", "axis")
         for record in found:
-            if (record.variable, record.unit, record.axis) != (
-                first.variable,
-                first.unit,
-                first.axis,
-            ):
+            if kind(record) != kind(first):
                 raise InputError(
                     f'{self._path}: "{first.id}" and "{record.id}" differ in their variable, unit '
                     "or kind of index. Choose elements with a pattern, or use series()."

@@ -14,10 +14,9 @@ from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydrology._floods import start_flow
 from hecbridge.models._placing import reached_from
-from hecbridge.study._build import with_pools_apart
 from hecbridge.study._contents import FloodEvent
 from hecbridge.study._fields import is_unset
-from hecbridge.study._model import Study, StudyLike, as_study
+from hecbridge.study._model import Study, StudyLike, as_study, with_pools_apart
 from hecbridge.study._rules import warn_of_step
 from hecbridge.study.dams._schema import ChannelStorageSpec
 

@@ -124,6 +124,11 @@ def as_list(value: object) -> Any:
     return [value] if isinstance(value, dict) else value
 
 
+def one_or_more(table: type[Spec]) -> Any:
+    """Return a validator that lets a list of tables be written as one table too."""
+    return BeforeValidator(as_list, json_schema_input_type=table | list[table])  # type: ignore[valid-type]
+
+
 def is_array_of_tables(value: object) -> bool:
     return isinstance(value, list) and any(isinstance(item, Spec) for item in value[:1])
 

@@ -9,30 +9,35 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from hecbridge._errors import InputError, listed
 from hecbridge._limits import STUDY_BYTES
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
-from hecbridge._units import SI, SYSTEMS
+from hecbridge._units import SI, SYSTEMS, UnitSystem
 from hecbridge.files._text import read_text, recording
 from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
-from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._dam import Channel, Dam, FixedStage, Tailwater
 from hecbridge.hydraulics.outlets._rock import ValleyRock, rock_outlets
 from hecbridge.hydrology._floods import Flood
-from hecbridge.study._build import build_study
-from hecbridge.study._contents import StudyContents
+from hecbridge.study import _schema as schema
+from hecbridge.study._contents import Criteria, RunSettings, StudyContents, dam_names
+from hecbridge.study._fields import given, in_si, is_unset
 from hecbridge.study._keys import changed_tables, tidy_tables, write_study
 from hecbridge.study._messages import explain
 from hecbridge.study._rules import doubts, enforce_rules
 from hecbridge.study._schema import StudyFile
+from hecbridge.study._tables import TableSources
+from hecbridge.study.dams._build import build_dam
 from hecbridge.study.dams._schema import OUTLET_SPECS
-from hecbridge.study.floods._build import flood_tables, own_tables
+from hecbridge.study.floods._build import FloodBuilder, flood_tables, own_tables
 from hecbridge.study.floods._schema import StormSpec
 
 # --- TOML as people type and paste it
@@ -200,7 +205,7 @@ def study_from(document: Mapping[str, Any], path: Path) -> Study:
     except ValidationError as error:
         raise InputError(f"{path}: {explain(error, tidy)}") from None
     with collecting() as warnings, recording() as read:
-        study = replace(build_study(Study, spec, path), typed=tidy, folder=path.absolute().parent)
+        study = replace(build_study(spec, path), typed=tidy, folder=path.absolute().parent)
         _question_and_enforce(study)
     return replace(study, warnings=tuple(warnings), fingerprints=tuple(read))
 
@@ -215,6 +220,84 @@ def _question_and_enforce(study: Study) -> None:
     except InputError as error:
         others = [f"See also {k}: {q}" for k, q in questions.items() if f" {k}: " not in str(error)]
         raise InputError(" ".join([str(error), *others[:1]])) from None
+
+
+# --- Its tables as SI objects, in which any number may be an array of cases
+
+
+def build_study(spec: StudyFile, path: Path, base: Study | None = None) -> Study:
+    """Return the study in SI. A variant of `base` shares its tables, and so reads no file."""
+    units = SYSTEMS[spec.units]
+    sources = TableSources(path, units)
+    names = dam_names([dam.name for dam in spec.dam])
+    reach = _reach(spec.reach, units) if spec.reach else None
+    dams = tuple(
+        build_dam(dam, names, index, sources, reach, base.dams[index] if base else None)
+        for index, dam in enumerate(spec.dam)
+    )
+    tailwater = _tailwater(spec.tailwater, dams[-1], sources, base)
+    floods = FloodBuilder(
+        sources, dict(base.hydrographs) if base else {}, base.rain_files if base else {}
+    )
+    events = floods.events(spec)
+    criteria = in_si(spec.criteria, units) if spec.criteria else {}
+    return Study(
+        name=spec.name or path.stem,
+        path=path,
+        units=units,
+        dams=with_pools_apart(dams),
+        tailwater=tailwater,
+        events=events,
+        event=events[0],
+        criteria=Criteria(
+            **{name: None if is_unset(value) else value for name, value in criteria.items()}
+        ),
+        reach=reach,
+        run=RunSettings(
+            given(spec.run.duration, None), given(spec.run.step, None), events[0].start
+        ),
+        spec=spec,
+        hydrographs=floods.known,
+        rain_files=floods.rain_files,
+        fingerprints=base.fingerprints if base else (),
+    )
+
+
+def _reach(spec: schema.ReachSpec, units: UnitSystem) -> Channel:
+    si = in_si(spec, units)
+    del si["stations"]
+    return Channel(**si)
+
+
+def with_pools_apart(dams: tuple[Dam, ...]) -> tuple[Dam, ...]:
+    """Return the dams, with each endless channel pool ended where its bed meets the dam above."""
+    apart = [dams[0]]
+    for above, dam in pairwise(dams):
+        pool = dam.storage
+        if isinstance(pool, Channel) and np.all(np.isinf(pool.length)):
+            fall = np.subtract(above.invert, dam.invert)
+            with np.errstate(all="ignore"):  # a bed that does not fall is for the rules to name
+                length: Any = np.where(fall > 0, fall / pool.slope, np.inf)[()]
+            dam = replace(dam, storage=replace(pool, length=length))
+        apart.append(dam)
+    return tuple(apart)
+
+
+def _tailwater(
+    spec: schema.Tailwater | None, dam: Dam, sources: TableSources, base: Study | None
+) -> Tailwater:
+    """Return the tailwater below the last dam, or None for a free outfall."""
+    match spec:
+        case schema.FixedTailwaterSpec():
+            return FixedStage(**in_si(spec, sources.units))
+        case schema.ChannelTailwaterSpec():
+            si = in_si(spec, sources.units)
+            si["invert"] = given(si["invert"], None)
+            return Channel(**si)
+        case schema.TableTailwaterSpec() | schema.RasTailwaterSpec():
+            return base.tailwater if base else sources.tailwater_rating(spec, dam)
+        case _:
+            return None
 
 
 # --- The flood that a job routes

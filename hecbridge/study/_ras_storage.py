@@ -19,6 +19,7 @@ from hecbridge.formats.ras._geometry import (
 )
 from hecbridge.formats.ras._project import find_project
 from hecbridge.models.ras._pool import area_volumes, river_above, site_ground, valley_above
+from hecbridge.study.dams._schema import RasStorageSpec
 
 _TOP = 3  # dam heights: room for any flood that the dam could survive
 _DEPTH_SHARES = np.linspace(0, 1, 301) ** 2  # the rows are closest near the floor
@@ -26,20 +27,19 @@ _DEPTH_SHARES = np.linspace(0, 1, 301) ** 2  # the rows are closest near the flo
 
 def ras_storage(
     path: Path,
-    storage_area: str | None,
-    reach: str | None,
-    station: str | None,
+    spec: RasStorageSpec,
     invert: float,
     height: float,
     place: str,
-    dam_above: tuple[str | None, str | None] | None = None,
+    dam_above: RasStorageSpec | None,
 ) -> tuple[Floats, Floats]:
     """Return stage and storage in SI, from a storage area or from the sections above a station.
 
-    `invert` and `height` [m] are the dam's, and `place` opens any error. `dam_above` is the reach
-    and station of the dam at which this pool ends.
+    `invert` and `height` [m] are the dam's, and `place` opens any error. The pool ends at the
+    station of `dam_above`, if that has one.
     """
     geometry, units = open_geometry(path)
+    storage_area, reach, station = spec.storage_area, spec.reach, spec.station
     if storage_area and (reach or station):
         raise InputError(f"{place}: the pool is given twice. Give storage_area or reach, not both.")
     if not (storage_area or reach or station):
@@ -54,7 +54,9 @@ def ras_storage(
     site = site_of(geometry, reach, station, place)
     if conflict := site_ground(site, units).datum_conflict(invert, height, units):
         raise InputError(f"{place}: {conflict}. Give dam.invert as an elevation in that project.")
-    upper = site_of(geometry, *dam_above, place) if dam_above and any(dam_above) else None
+    upper = None
+    if dam_above and (dam_above.reach or dam_above.station):
+        upper = site_of(geometry, dam_above.reach, dam_above.station, place)
     return _valley_table(site, units, invert, height, upper)
 
 
@@ -79,11 +81,7 @@ def area_table(area: StorageArea, units: UnitSystem, top: float) -> tuple[Floats
 
 
 def _valley_table(
-    site: ReachSite,
-    units: UnitSystem,
-    invert: float,
-    height: float,
-    dam_above: ReachSite | None = None,
+    site: ReachSite, units: UnitSystem, invert: float, height: float, dam_above: ReachSite | None
 ) -> tuple[Floats, Floats]:
     """Return stage [m] and storage [m3] of the valley above a site, from its cross sections."""
     stage = invert + _TOP * height * _DEPTH_SHARES

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, NaiveDatetime
+from pydantic import Field, NaiveDatetime
 
 from hecbridge._limits import DAMS, FLOODS
 from hecbridge.study._fields import (
@@ -15,7 +15,7 @@ from hecbridge.study._fields import (
     Size,
     Span,
     Spec,
-    as_list,
+    one_or_more,
 )
 from hecbridge.study.dams._outlets import RatingSpec
 from hecbridge.study.dams._schema import DamSpec, TrapezoidSpec
@@ -104,10 +104,9 @@ class StudyFile(Spec):
     dam: list[DamSpec] = Field(min_length=1, max_length=DAMS.most)
     tailwater: Tailwater | None = Field(None, discriminator="kind")
     inflow: Inflow | None = Field(None, discriminator="kind")
-    flood: Annotated[
-        list[DesignFloodSpec],
-        BeforeValidator(as_list, json_schema_input_type=DesignFloodSpec | list[DesignFloodSpec]),
-    ] = Field(default_factory=list, max_length=FLOODS.most)
+    flood: Annotated[list[DesignFloodSpec], one_or_more(DesignFloodSpec)] = Field(
+        default_factory=list, max_length=FLOODS.most
+    )
     before: ChangesSpec | None = None
     criteria: CriteriaSpec | None = None
     reach: ReachSpec | None = None

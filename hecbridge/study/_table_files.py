@@ -77,11 +77,11 @@ def read_flow_series(
         records = _best_by_heading(records, _SERVED_BY[variable][0]) or records
     record = _choose(path, records, _SERVED_BY[variable])
     series, place = record.load(), f'{path}, "{record.id}"'
-    dimension = DIMENSIONS[variable_of(variable)]
+    dimension = _dimension(variable)
     if isinstance(series, TableSeries):
         warn_if_guessed(series.column, _SERVED_BY[variable], units)
     values = series.values * si_factor(record.unit or units.label(dimension), dimension, place)
-    _require_hydrograph(record, series, place)
+    _refuse_annual_peaks(record, series, place)
     _require_usable(series, place, drop_gaps, may_be_negative=variable != "flow")
     start, _ = span_of(series.index)
     seconds = series.seconds() if start else series.index.astype(np.float64)
@@ -155,8 +155,7 @@ def _choose(path: Path, records: list[Record], variables: tuple[str, ...]) -> Re
     return best[0]
 
 
-def _require_hydrograph(record: Record, series: Series, place: str) -> None:
-    """Refuse a record of annual peaks."""
+def _refuse_annual_peaks(record: Record, series: Series, place: str) -> None:
     is_sparse = series.values.size > 2 and np.median(np.diff(series.seconds())) > _YEARLY
     if is_sparse and record.period == "instant":
         raise InputError(
@@ -257,15 +256,12 @@ _AREAS_AGREE = 1.6  # average end areas give a cone 1.5 times its volume
 
 def read_curve(
     path: Path,
-    wanted: tuple[str, Sequence[str]],
+    names: Sequence[str],
     units: UnitSystem,
     options: TableOptions | None = None,
     is_tailwater: bool = False,
 ) -> dict[str, Floats]:
-    """Return two columns of a table by name, in SI and in rising order.
-
-    `wanted` names the first and the choices for the second, as in `("stage", ("storage", "area"))`.
-    """
+    """Return a table's "stage" and one of `names`, such as "area", in SI and in rising order."""
     if identify(path) != "table":
         raise InputError(
             f"{path}: a curve is read from a CSV file or a workbook. Extract it first, with "
@@ -273,9 +269,9 @@ def read_curve(
         )
     table = tidied(read_table(path, options), options or TableOptions())
     x = _stage_column(table, is_tailwater)
-    name, y = _value_column(table, x, wanted[1])
+    name, y = _value_column(table, x, names)
     numeric = [column for column in table.columns if column.is_numeric()]
-    x, y = by_position(table, numeric, {wanted[0]: x, " or ".join(wanted[1]): y})
+    x, y = by_position(table, numeric, {"stage": x, " or ".join(names): y})
     stage = _filled_column(x, "stage", units)
     rows = np.arange(len(table))
     if stage.size > 1 and (np.diff(stage) < 0).all():  # written from the top down
@@ -292,7 +288,7 @@ def read_curve(
     question_values(f'{table.name}, column "{label(y)}"', values, _dimension(name), units)
     if name == "storage" and stage.size > 1:
         _compare_with_areas(table, y, rows, stage[rows], values, units)
-    return {wanted[0]: stage[rows], name: values}
+    return {"stage": stage[rows], name: values}
 
 
 def _dimension(name: str) -> Dimension:

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.files._text import find_file
 from hecbridge.formats._variables import DIMENSIONS, variable_of
+from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._dam import Curve, Dam, Ground
 from hecbridge.hydraulics._storage import conic_storage
 from hecbridge.study._fields import FileTableSpec, question_values
@@ -20,9 +20,6 @@ from hecbridge.study._schema import RasTailwaterSpec
 from hecbridge.study.dams import _schema as schema
 from hecbridge.study.dams._outlets import RatingSpec
 from hecbridge.study.floods._schema import SeriesSpec
-
-if TYPE_CHECKING:
-    from hecbridge.formats.tables._rows import TableOptions
 
 _WIDTHS = (0.2, 2000.0)  # of a plausible square pool, in depths
 
@@ -33,7 +30,7 @@ class TableSources:
 
     study: Path
     units: UnitSystem
-    dam_above: tuple[str | None, str | None] | None = None  # where the last RAS pool's dam stood
+    dam_above: schema.RasStorageSpec | None = None  # the last pool that came from HEC-RAS
 
     def storage(
         self,
@@ -43,25 +40,17 @@ class TableSources:
         crest: float,
     ) -> Curve:
         """Return a stage-storage table that starts at or below the `invert` [m]."""
+        place = f"{self.study}: {key}"
         if isinstance(spec, schema.RasStorageSpec):
             from hecbridge.study._ras_storage import ras_storage
 
-            path, place = self.find(spec.file, key), f"{self.study}: {key}"
-            stage, volume = ras_storage(
-                path,
-                spec.storage_area,
-                spec.reach,
-                spec.station,
-                invert,
-                crest - invert,
-                place,
-                self.dam_above,
-            )
-            self.dam_above = spec.reach, spec.station
+            path = self.find(spec.file, key)
+            stage, volume = ras_storage(path, spec, invert, crest - invert, place, self.dam_above)
+            self.dam_above = spec
         else:
             stage, name, values = self._columns(spec, key, ("storage", "area"))
             volume = conic_storage(stage, values) if name == "area" else values
-            _question_pool(f"{self.study}: {key}", stage, volume, self.units)
+            _question_pool(place, stage, volume, self.units)
         span = f"{self._length(stage[0])} to {self._length(stage[-1])}"
         if (
             stage[-1] <= invert
@@ -69,7 +58,7 @@ class TableSources:
             or volume[-1] <= np.interp(invert, stage, volume)
         ):
             raise InputError(
-                f"{self.study}: {key}: the table runs from {span}, and holds no water between the "
+                f"{place}: the table runs from {span}, and holds no water between the "
                 f"invert at {self._length(invert)} and the crest at {self._length(crest)}. "
                 "Give elevations, in the same datum as dam.invert."
             )
@@ -78,7 +67,7 @@ class TableSources:
             return Curve(np.insert(stage, 0, invert), np.insert(volume, 0, 0.0))
         if (dead := float(np.interp(invert, stage, volume))) > 1e-6 * volume[-1]:
             warn(
-                f"{self.study}: {key}: {self.units.show(dead, 'volume')} lies below the invert. "
+                f"{place}: {self.units.show(dead, 'volume')} lies below the invert. "
                 "It counts as always full."
             )
         return Curve(stage, volume)
@@ -171,9 +160,7 @@ class TableSources:
             from hecbridge.study._table_files import read_curve
 
             path = self.find(spec.file, key)
-            columns = read_curve(
-                path, ("stage", names), self.units, _options(spec), key == "tailwater"
-            )
+            columns = read_curve(path, names, self.units, _options(spec), key == "tailwater")
         elif not spec.file and len(given) == 2 and given[0] == "stage":
             columns = {name: self._array(place, name, arrays[name]) for name in given}
         else:
@@ -242,9 +229,7 @@ def _question_pool(place: str, stage: Floats, volume: Floats, units: UnitSystem)
         )
 
 
-def _options(spec: FileTableSpec) -> "TableOptions":
-    from hecbridge.formats.tables._rows import TableOptions
-
+def _options(spec: FileTableSpec) -> TableOptions:
     return TableOptions(
         date_order=spec.date_order,
         decimal=spec.decimal,

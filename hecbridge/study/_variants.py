@@ -14,7 +14,6 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._table import Column, read_table
-from hecbridge.study._build import build_study
 from hecbridge.study._fields import unitless
 from hecbridge.study._keys import (
     UNIT_KEYS,
@@ -27,7 +26,7 @@ from hecbridge.study._keys import (
     likeliest,
     study_keys,
 )
-from hecbridge.study._model import Study, under_flood
+from hecbridge.study._model import Study, build_study, under_flood
 from hecbridge.study._rules import faults
 
 # --- One case, or arrays of many at once
@@ -43,7 +42,7 @@ def vary(study: Study, changes: Mapping[Key, Any]) -> Study:
         for route in key.routes:
             spec = _replaced(spec, route, changes[key])
     with np.errstate(all="ignore"):  # bad cases are for `case_faults` to name
-        return under_flood(build_study(Study, spec, study.path, study), study.event.name)
+        return under_flood(build_study(spec, study.path, study), study.event.name)
 
 
 def _replaced(node: Any, route: Route, value: Any) -> Any:
@@ -81,14 +80,14 @@ class Variation:
     high: float
 
 
-def parse_variations(study: Study, ranges: Ranges, place: str = "--vary") -> list[Variation]:
-    """Return the key and the ends of each range, in the order given. `place` opens a message."""
+def parse_variations(study: Study, ranges: Ranges) -> list[Variation]:
+    """Return the key and the ends of each range, in the order given."""
     if isinstance(ranges, Mapping):
         named = list(ranges.items())
     else:
-        named = [_split(text, place) for text in ([ranges] if isinstance(ranges, str) else ranges)]
-    variations = [_variation(study, name, ends, place) for name, ends in named]
-    require_distinct([variation.key for variation in variations], place)
+        named = [_split(text) for text in ([ranges] if isinstance(ranges, str) else ranges)]
+    variations = [_variation(study, name, ends) for name, ends in named]
+    require_distinct([variation.key for variation in variations], "--vary")
     return variations
 
 
@@ -111,18 +110,18 @@ def key_value(study: Study, key: Key, given: float | str, place: str) -> float:
     return value
 
 
-def _split(text: str, place: str) -> tuple[str, list[str]]:
+def _split(text: str) -> tuple[str, list[str]]:
     name, _, ends = text.rpartition("=")  # a dam's name may hold "=" or ":"
     if not name or ends.count(":") != 1:
         raise InputError(
-            f'{place}: "{text}" is not a range. Write KEY=LO:HI, as in inflow.peak=10:30.'
+            f'--vary: "{text}" is not a range. Write KEY=LO:HI, as in inflow.peak=10:30.'
         )
     return name, ends.split(":")
 
 
-def _variation(study: Study, name: str, ends: object, place: str) -> Variation:
-    key = find_key(study, name, place)
-    place = f"{place} {key.name}"
+def _variation(study: Study, name: str, ends: object) -> Variation:
+    key = find_key(study, name, "--vary")
+    place = f"--vary {key.name}"
     if not isinstance(ends, list | tuple) or len(ends) != 2:
         raise InputError(f"{place}: {ends!r} is not a range. Give a pair, (low, high).")
     low, high = (key_value(study, key, end, place) for end in ends)
@@ -198,9 +197,8 @@ def _key_of(column: Column, keys: dict[str, Key], place: str) -> Key | None:
     if not heading.text:
         raise InputError(f"{place}: a column has no heading. Head each with name, or a study key.")
     near = likeliest(heading.name, keys)
-    if not (
-        near or "." in heading.text or heading.name.lower() in UNIT_KEYS or column.is_numeric()
-    ):
+    looks_like_key = near or "." in heading.text or heading.name.lower() in UNIT_KEYS
+    if not (looks_like_key or column.is_numeric()):
         warn(f'{place}: column "{heading.text}" is no study key, and is left out.')
         return None
     fix = f'Did you mean "{near}"?' if near else "Remove it, or head it as in dam.height."

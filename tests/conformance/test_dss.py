@@ -157,6 +157,6 @@ def test_a_cross_section_of_a_plan_as_an_inflow(corpus):
 
 def test_a_published_reservoir_table(corpus):
     path = corpus / "published/cherry_cricket_resmodel.csv"
-    curve = read_curve(path, ("stage", ("storage",)), US)
+    curve = read_curve(path, ("storage",), US)
     acre_feet = np.interp(5565 * 0.3048, curve["stage"], curve["storage"]) / 1233.48183754752
     assert acre_feet == pytest.approx(28347)

@@ -9,7 +9,7 @@ from hecbridge._errors import InputError
 from hecbridge._units import SI, US
 from hecbridge.study._table_files import read_curve, read_flow_series
 
-POOL = ("stage", ("storage", "area"))
+POOL = ("storage", "area")
 CFS, ACRE = 0.028316846592, 4046.8564224
 
 

@@ -17,7 +17,7 @@ from hecbridge.study._tables import TableSources
 from hecbridge.study.dams._schema import StorageTableSpec
 
 CFS, ACRE = 0.028316846592, 4046.8564224
-POOL, RATING = ("stage", ("storage", "area")), ("stage", ("discharge",))
+POOL, RATING = ("storage", "area"), ("discharge",)
 
 
 def lines(text):

@@ -230,12 +230,11 @@ def parse_dates(
     seconds, ahead = np.array(clocks).T
     if ahead.any():
         warn(f"{place(0)}: the times carry offsets, and are read as UTC.")
-    short = next(
-        ((row, key) for key, (row, parts) in days.items() if len(parts["year"]) == 2), None
-    )
-    if short:
-        year = (_EPOCH + timedelta(seconds=midnights[short[1]])).year
-        warn(f'{place(short[0])}: "{short[1]}" is read as a day of {year}. Write years in full.')
+    for key, (row, parts) in days.items():
+        if len(parts["year"]) == 2:
+            year = (_EPOCH + timedelta(seconds=midnights[key])).year
+            warn(f'{place(row)}: "{key}" is read as a day of {year}. Write years in full.')
+            break
     seconds += np.array([midnights[key] for key in keys]) - ahead
     return as_times(seconds + (86400 if bare_is_day_end and not has_times else 0))
 
@@ -277,9 +276,8 @@ def _midnight(parts: dict[str, str], order: str, place: str, text: str) -> float
     try:
         return (date(year, number, int(day)) - _EPOCH).total_seconds()
     except ValueError as error:
-        raise _not_a_date(
-            place, text, f" in the order {order}" if "first" in parts else ""
-        ) from error
+        how = f" in the order {order}" if "first" in parts else ""
+        raise _not_a_date(place, text, how) from error
 
 
 def _not_a_date(place: str, cell: Cell, how: str = "") -> InputError:

@@ -53,9 +53,8 @@ def _without_row_numbers(table: Table) -> Table:
     """Return a copied grid without its column of row numbers, or the empty rows at its end."""
     first, *rest = table.columns
     headed = sum(bool(column.heading.text) for column in rest)
-    if not (is_counter(first.heading) and first.is_numeric() and headed > 1):
-        return table
-    if not (np.diff(first.si(None, SI, is_strict=False)) == 1).all():
+    could_count = is_counter(first.heading) and first.is_numeric()
+    if not (could_count and headed > 1 and first.counts_rows()):
         return table
     end = len(table)
     while end > 1 and all(is_gap(column.cells[end - 1]) for column in rest):
@@ -193,11 +192,10 @@ def choose(columns: Sequence[Column], variable: str, needs_name: bool = False) -
             f"{best[0].sheet.name}: several columns could be the {variable}: "
             f"{listed(map(label, best))}. {how_to_choose(variable, label(best[-1]))}"
         )
-    if not best or best[0].heading.is_chosen:
-        return best[0] if best else None
-    used = best[0]
-    others = [c for c in _rivals(columns, variable, used) if c is not used]
-    if others:
+    used = best[0] if best else None
+    if used is None or used.heading.is_chosen:
+        return used
+    if others := [c for c in _rivals(columns, variable, used) if c is not used]:
         warn(
             f'{used.sheet.name}: "{label(used)}" is used as the {variable}, and not '
             f"{listed(map(label, others))}. {how_to_choose(variable, label(used))}"

@@ -273,11 +273,7 @@ IN_STEPS = r"inc|incr\w*|delta|step|interval"
 
 # The headings of each variable, the surer ones first.
 _PATTERNS = {
-    "station": (
-        _any(ACROSS, but=f"{_LABEL}|slope"),
-        _any(ACROSS),
-        _any(_X),
-    ),
+    "station": (_any(ACROSS, but=f"{_LABEL}|slope"), _any(ACROSS), _any(_X)),
     "elevation": (
         _only("ground", _PLAIN),
         rf"(?=.*\b(?:{_LEVEL})\b){_only(_BED, _PLAIN)}",

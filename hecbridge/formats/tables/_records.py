@@ -132,9 +132,8 @@ def _rain_records(table: RainFrequencies) -> list[Record]:
     axis = {"axis": "table", "index_variable": "duration", "index_unit": "min"}
     records = []
     for column in table.columns.values():
-        series = TableSeries(
-            table.durations / 60, column.numbers(), column, np.arange(len(column.cells))
-        )
+        rows = np.arange(len(column.cells))
+        series = TableSeries(table.durations / 60, column.numbers(), column, rows)
         record = _record(column.heading.text, column.heading.text, variable, series, **axis)
         records.append(replace(record, unit=table.unit + "/h" * table.is_intensity))
     return records

@@ -1,7 +1,7 @@
 """A surveyed section is read here from a table of stations or plan coordinates, and elevations."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -29,7 +29,7 @@ from hecbridge.formats.tables._headings import (
     is_beside_a_section,
     is_label,
 )
-from hecbridge.formats.tables._rows import Cell, Row, Sheet, TableOptions, how_to_choose
+from hecbridge.formats.tables._rows import Cell, Sheet, TableOptions, how_to_choose
 from hecbridge.formats.tables._table import Column, Table, one_sheet, whole_table
 
 # --- Stations and offsets as surveyors write them: 1+25.50, 0+014.500 and 12.5 LT
@@ -51,7 +51,8 @@ class Stationing:
 
     def plain(self, sheet: Sheet) -> Sheet:
         """Return the sheet with stations as plain numbers, negative left of the centre line."""
-        return replace(sheet, rows=self._rows(sheet.rows))
+        rows = ((line, [self._cell(cell) for cell in cells]) for line, cells in sheet.rows)
+        return replace(sheet, rows=rows)
 
     def stations(self, column: Column, units: UnitSystem) -> Floats:
         """Return the stations [m] in a column from `plain`. Bare distances are in `units`."""
@@ -76,9 +77,6 @@ class Stationing:
             )
         # The kilometres of "Chainage (km)" are those before the plus.
         return stations / factor if factor == 1000 else stations
-
-    def _rows(self, rows: Iterator[Row]) -> Iterator[Row]:
-        return ((line, [self._cell(cell) for cell in cells]) for line, cells in rows)
 
     def _cell(self, cell: Cell) -> Cell:
         text = cell.strip() if isinstance(cell, str) else ""
@@ -283,7 +281,7 @@ def _choose_columns(
     drawn = [c for c in fitting_best(numeric, "elevation", True) if _is_height(c, len(numeric))]
     plans = _coordinates_in([column for column in numeric if column not in drawn])
     rest = [c for c in numeric if not any(c in plan.columns for plan in plans)]
-    rest = [c for c in rest if not (plans and is_label(c.heading) and _counts_rows(c))]
+    rest = [c for c in rest if not (plans and is_label(c.heading) and c.counts_rows())]
     ground = choose(rest, "elevation")
     # A station that is the same in every row is the section's own, along the river.
     rest = [c for c in rest if not (_is_station(c) and _is_constant(c) and (plans or rest[2:]))]
@@ -315,7 +313,7 @@ def _by_position(
     kept = [column for column in numeric if not is_beside_a_section(column.heading)]
     kept += [station.east] if isinstance(station, Coordinates) else []  # the pair counts as one
     is_bare = not any(column.heading.text for column in numeric)
-    if is_bare and len(kept) > 2 and (_counts_rows(kept[0]) or (kept[3:] and _is_whole(kept[0]))):
+    if is_bare and len(kept) > 2 and (kept[0].counts_rows() or (kept[3:] and _is_whole(kept[0]))):
         kept = kept[1:4]  # the first holds the points' numbers, and a fifth their codes
     if len(kept) < 2:
         for column in unread:
@@ -335,10 +333,6 @@ def _by_position(
         if column not in found:
             warn_how_read(column, name, column.unit or units.length)
     return station or placed[0], placed[1]
-
-
-def _counts_rows(column: Column) -> bool:
-    return bool((np.diff(column.si(None, SI, is_strict=False)) == 1).all())
 
 
 def _is_whole(column: Column) -> bool:

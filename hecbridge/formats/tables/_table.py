@@ -14,7 +14,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._limits import TABLE_ROWS
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge._units import Dimension, UnitSystem, dimension_of, si_factor
+from hecbridge._units import SI, Dimension, UnitSystem, dimension_of, si_factor
 from hecbridge.files._text import open_text
 from hecbridge.formats.tables._cells import (
     DecimalMarks,
@@ -72,8 +72,7 @@ class Column:
 
     def numbers(self) -> Floats:
         """Return the values in the heading's unit, and refuse a cell that is no number or gap."""
-        unit, dimension = self.heading.unit, dimension_of(self.heading.unit)
-        return self._read(unit, dimension, is_strict=True)
+        return self._read(self.heading.unit, dimension_of(self.heading.unit), is_strict=True)
 
     def si(self, dimension: Dimension | None, units: UnitSystem, is_strict: bool = True) -> Floats:
         """Return the values in SI, or as they are written if `dimension` is None.
@@ -86,6 +85,9 @@ class Column:
         unit = self.heading.unit or units.label(dimension)
         factor = si_factor(unit, dimension, f'{self.sheet.name}, column "{self.heading.text}"')
         return self._read(unit, dimension, is_strict) * factor
+
+    def counts_rows(self) -> bool:
+        return bool((np.diff(self.si(None, SI, is_strict=False)) == 1).all())
 
     def require_filled(self, values: Floats, name: str) -> Floats:
         """Return the column's `values`, and refuse any gap. `name` says what they are."""

@@ -250,7 +250,7 @@ _FARTHEST, _QUARTER_HOUR = 14 * 3600, 900
 
 def _is_headed_as_zone(column: Column) -> bool:
     """Return whether a heading names the time zone and nothing else, unlike "DST outflow"."""
-    words = set(words_of(column.heading.name))
+    words = _words(column)
     names_it = words & _ZONE_WORDS or any(phrase <= words for phrase in _ZONE_PHRASES)
     return bool(names_it) and words <= _ZONE_WORDS.union(_FILLERS, *_ZONE_PHRASES)
 
@@ -294,7 +294,7 @@ def _holds_zones(column: Column) -> bool:
     if _is_headed_as_zone(column) or _PLAINLY_OFFSET.fullmatch(first):
         return True
     # Under any other heading, "est" may flag an estimate.
-    is_headed = "zone" in words_of(column.heading.name)
+    is_headed = "zone" in _words(column)
     return first in ZONES and (is_headed or {*map(_plain_zone, column.texts())} <= {*ZONES})
 
 

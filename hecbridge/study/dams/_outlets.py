@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, StrictBool
+from pydantic import AfterValidator, Field, StrictBool
 
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._units import UnitSystem
@@ -36,10 +36,10 @@ from hecbridge.study._fields import (
     Ratio,
     Size,
     Spec,
-    as_list,
     given,
     in_si,
     is_unset,
+    one_or_more,
 )
 
 # --- What every kind of outlet answers
@@ -109,11 +109,6 @@ Count = Annotated[Number, Field(ge=1, le=1000)]
 
 _WEIR_RANGE = (0.5, 2.4)  # m^0.5/s; outside it, a coefficient is from the other unit system
 _HAIR = 1e-6  # m; by which a size may pass its limit, for rounding
-
-
-def one_or_more(table: type[Spec]) -> Any:
-    """Return a validator that lets a list of tables be written as one table too."""
-    return BeforeValidator(as_list, json_schema_input_type=table | list[table])  # type: ignore[valid-type]
 
 
 def keyed(key: str, tables: list[_Table]) -> Iterator[tuple[str, _Table]]:

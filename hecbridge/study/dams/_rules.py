@@ -6,13 +6,7 @@ from typing import Any
 import numpy as np
 
 from hecbridge._units import UnitSystem
-from hecbridge.hydraulics._dam import (
-    Channel,
-    Curve,
-    Dam,
-    FixedStage,
-    Rockfill,
-)
+from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage, Rockfill
 from hecbridge.hydraulics._rockfill import FACE_SHARE, LAWS, face_run, flow_path
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH

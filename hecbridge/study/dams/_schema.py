@@ -22,6 +22,7 @@ from hecbridge.study._fields import (
     Size,
     Spec,
     Volume,
+    one_or_more,
 )
 from hecbridge.study.dams._outlets import (
     NONE,
@@ -32,7 +33,6 @@ from hecbridge.study.dams._outlets import (
     RiserSpec,
     SpillwaySpec,
     keyed,
-    one_or_more,
 )
 from hecbridge.study.floods._schema import Inflow
 

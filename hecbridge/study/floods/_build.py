@@ -5,7 +5,7 @@ merged into whole tables. The numbers of a flood given by its shape may be array
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any, get_args
@@ -71,11 +71,8 @@ def own_tables(spec: StudyFile, path: Path) -> FloodTables:
         for index, dam in enumerate(spec.dam)
     )
     has_before = spec.before and (inflow or not spec.flood)
-    return FloodTables(
-        inflow,
-        sides,
-        _changed(inflow, _typed_keys(spec.before), "before", path) if has_before else None,
-    )
+    before = _changed(inflow, _typed_keys(spec.before), "before", path) if has_before else None
+    return FloodTables(inflow, sides, before)
 
 
 def flood_tables(
@@ -87,11 +84,9 @@ def flood_tables(
     inflow = _changed(start, changes, key, path)
     typed = _typed_keys(flood.inflow) | changes
     rain = {name: typed[name] for name in _RAIN if name in typed and inflow.table.kind == "storm"}
-    return FloodTables(
-        inflow,
-        _sides(spec, flood, own, rain, path),
-        _before(spec, flood, start, changes, path) if spec.before or flood.before else None,
-    )
+    sides = _sides(spec, flood, own, rain, path)
+    before = _before(spec, flood, start, changes, path) if spec.before or flood.before else None
+    return FloodTables(inflow, sides, before)
 
 
 def _before(
@@ -188,8 +183,8 @@ class FloodBuilder:
     """The maker of SI floods, which reads or computes each once for a study and its variants."""
 
     sources: TableSources
-    known: Hydrographs = field(default_factory=dict)
-    rain_files: dict[str, Any] = field(default_factory=dict)
+    known: Hydrographs
+    rain_files: dict[str, Any]
 
     def events(self, spec: StudyFile) -> tuple[FloodEvent, ...]:
         """Return the event of the study's own `[inflow]`, and then that of each `[[flood]]`."""

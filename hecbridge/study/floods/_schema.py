@@ -23,7 +23,7 @@ from hecbridge.study._fields import (
     Size,
     Span,
     Spec,
-    as_list,
+    one_or_more,
 )
 
 
@@ -229,10 +229,9 @@ class DesignFloodSpec(ChangesSpec):
     allowed_outflow: Annotated[Flow, POSITIVE] = UNSET
     inflow: Inflow | None = Field(None, discriminator="kind")
     before: ChangesSpec | None = None
-    dam: Annotated[
-        list[SideChangesSpec],
-        BeforeValidator(as_list, json_schema_input_type=SideChangesSpec | list[SideChangesSpec]),
-    ] = Field(default_factory=list)
+    dam: Annotated[list[SideChangesSpec], one_or_more(SideChangesSpec)] = Field(
+        default_factory=list
+    )
 
 
 class CriteriaSpec(Spec):
