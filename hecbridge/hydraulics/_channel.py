@@ -148,10 +148,7 @@ def _partings(points: Floats, n: Floats, zone: Floats) -> Floats:
 
 
 def _has_composite_roughness(points: Floats, n: Floats, in_channel: Floats) -> bool:
-    """Return whether a channel of several roughnesses is kept whole.
-
-    HEC-RAS keeps it whole when its sides are steeper than 5:1.
-    """
+    """Return whether a channel of several n has a side over 1 in 5, so HEC-RAS keeps it whole."""
     segments = np.flatnonzero(in_channel)
     breaks = segments[1:][np.diff(n[segments]) != 0]
     if not len(breaks):

@@ -260,7 +260,6 @@ class Dam:
         return [(name, table) for name, table in named if isinstance(table, Curve)]
 
     def outlets_of(self, kind: type[_Kind]) -> list[_Kind]:
-        """Return the dam's outlets of one kind, in the study's order."""
         return [outlet for outlet in self.outlets if isinstance(outlet, kind)]
 
     def clogged(self, share: float) -> "Dam":

@@ -1,6 +1,7 @@
 """What a whole dam holds and passes, with all its outlets and under its tailwater.
 
 Depths on both sides are measured from the dam's own invert, which a tailwater may lie below.
+Tables call the functions of one depth as Python, and routing compiles them.
 """
 
 from dataclasses import dataclass
@@ -27,9 +28,6 @@ from hecbridge.hydraulics._storage import channel_storage, power_storage
 from hecbridge.hydraulics.outlets._kinds import outlet_flow
 from hecbridge.hydraulics.outlets._rock import OVER
 from hecbridge.hydraulics.outlets._weir import Spillway
-
-# --- The volume and the flow at one depth. Tables call these as Python; routing compiles them.
-
 
 # Flow rises with infinite slope from equal levels, which no Newton step can follow.
 # Within this fraction of the depth we take the chord instead.

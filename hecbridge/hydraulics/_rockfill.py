@@ -305,10 +305,8 @@ def forchheimer_flow(
 ) -> tuple[float, float, float, float]:
     """Return the flow per width [m2/s] under i = A V + B V^2, and its three slopes.
 
-    The slopes are against high, low and path.
-
-    The path that a flow needs is a closed form. Newton's method inverts it in logarithms,
-    where its slope stays between -1 and -2. The range is that of `power_law_flow`.
+    The path that a flow needs is a closed form. Newton's method inverts it in logarithms, where its
+    slope stays between -1 and -2. The slopes and the range are those of `power_law_flow`.
 
     >>> round(5 * forchheimer_flow(20.0, 0.0, 3.0, 4.0, high=2.0, low=0.5)[0], 6)  # Dupuit's
     0.15625
@@ -386,12 +384,8 @@ def ebl_size(q: float, slope: float) -> float:
 
         d50 = 0.43 S^0.43 q^0.78
 
-    References
-    ----------
-    EBL Kompetanse (2005), as given in the USACE Risk Management Center's Breach Toolbox.
+    Source: EBL Kompetanse (2005), as given in the USACE Risk Management Center's Breach Toolbox.
 
-    Examples
-    --------
     >>> round(ebl_size(0.4, 0.4), 4)
     0.1419
     """
@@ -403,12 +397,8 @@ def solvik_size(q: float, slope: float) -> float:
 
         d50 = 1.46 q^0.66 S^0.78
 
-    References
-    ----------
-    Solvik (1991), as given in the USACE Risk Management Center's Breach Toolbox.
+    Source: Solvik (1991), as given in the USACE Risk Management Center's Breach Toolbox.
 
-    Examples
-    --------
     >>> round(solvik_size(0.4, 0.4), 4)
     0.3902
     """
@@ -421,12 +411,8 @@ def robinson_size(q: float, slope: float) -> float:
         d50 [mm] = (q S^0.58 / 8.07e-6)^(1/1.89)    0.1 <= S <= 0.4
         d50 [mm] = (q S^1.5 / 9.76e-7)^(1/1.89)     0.02 <= S < 0.1
 
-    References
-    ----------
-    Robinson, Rice and Kadavy (1998), Design of Rock Chutes.
+    Source: Robinson, Rice and Kadavy (1998), Design of Rock Chutes.
 
-    Examples
-    --------
     >>> round(robinson_size(0.4, 0.4), 4)
     0.2302
     """

@@ -23,9 +23,6 @@ from hecbridge.hydraulics._storage import pool_volume_at
 from hecbridge.hydraulics.outlets._kinds import KINDS
 from hecbridge.hydraulics.outlets._rock import rock_outlets, rock_start
 
-# --- The rows and their fields
-
-
 FREE, FIXED, POWER, CHANNEL, TABLE = range(5)  # the kinds of storage and of tailwater
 
 # A depth is measured from the dam's invert. A table is given by the places of its first and its
@@ -160,7 +157,6 @@ def as_python(cascade: Cascade, case: int = 0) -> Cascade:
 
 
 def _pack_storage(row: Rows, dam: Dam, points: Points) -> None:
-    """Fill in the fields of a dam's row that describe its pool."""
     if np.any(dam.sediment):
         row["sediment"] = dam.sediment
         row["sediment_volume"] = np.where(dam.sediment > 0, pool_volume_at(dam, dam.sediment), 0.0)

@@ -1,4 +1,4 @@
-"""The volume [m3] and surface area [m2] of a level pool."""
+"""The volume and surface area of a level pool, by formula, by contours or over cross sections."""
 
 import math
 from dataclasses import dataclass
@@ -9,8 +9,6 @@ import numpy as np
 from hecbridge._series import Floats, extended
 from hecbridge.hydraulics._channel import Section, Sections
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, PowerStorage
-
-# --- Pools given by a formula, a channel or contours
 
 
 def pool_volume_at(dam: Dam, depth: Any) -> Any:
@@ -48,9 +46,8 @@ def channel_storage(
 ) -> tuple[float, float]:
     """Return the volume S [m3] and the area [m2] of the wedge that backs up a trapezoid.
 
-    The wedge is cut off at the channel's length.
-
     S is the integral of y (b + z y) along the pool, whose depth y [m] falls at the bed's `slope`.
+    The wedge is cut off at the channel's length.
 
     >>> channel_storage(5.0, 0.0, slope=0.01, length=math.inf, depth=2.0)  # b H^2 / (2 slope)
     (1000.0, 1000.0)
@@ -74,9 +71,6 @@ def conic_storage(stage: Floats, area: Floats) -> Floats:
     """
     layers = np.diff(stage) / 3 * (area[:-1] + area[1:] + np.sqrt(area[:-1] * area[1:]))
     return np.concatenate([[0.0], np.cumsum(layers)])
-
-
-# --- Pools that stand over surveyed cross sections
 
 
 _DEPTH_SHARES = np.linspace(0, 1, 400) ** 2

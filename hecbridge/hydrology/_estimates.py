@@ -12,14 +12,11 @@ from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.hydrology._floods import Flood, SeriesFlood, flood_time_scale, sample_flood
 
-# --- The storage that a flood needs: Sf/Vf from x = Qp/Ip
-
-
 _RECEDED = 0.05  # of the peak: where Wycoff and Singh end the flood
 
 
 def storage_formulas(x: Floats, base_to_peak: float) -> dict[str, Floats]:
-    """Return Sf/Vf by each formula, for 0 <= x <= 1. `base_to_peak` is Tb/tp.
+    """Return Sf/Vf by each formula, for x = Qp/Ip from 0 to 1. `base_to_peak` is Tb/tp.
 
     Each is named for its authors, is a fit to their floods and outlets, and is only a first
     estimate. "riahi" is Eq. 19 of Riahi-Madvar et al. (2019).
@@ -56,9 +53,7 @@ def base_to_peak(flood: Flood) -> float:
     return float((end - start) / (seconds[top] - start))
 
 
-# --- The damping index of Souza et al. (2017), doi:10.1590/2318-0331.0217170002
-
-
+# The rest is the damping index of Souza et al. (2017), doi:10.1590/2318-0331.0217170002.
 RAIN_DEPTH = 0.113  # m, spread evenly over RAIN_DURATION: the storm behind the equation
 RAIN_DURATION = 6 * 3600.0
 INDEX_RANGE = (0.075, 0.245)  # below, the polynomial turns back; above, it passes 100

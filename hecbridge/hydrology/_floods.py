@@ -230,9 +230,6 @@ def flood_time_scale(flood: Flood) -> float:
     return float(np.trapezoid(rise, flood.seconds) / rise.max()) / 2.5
 
 
-# --- Whether a run stopped before its peak
-
-
 _SETTLED = 1e-4  # of the mean rate of rise: a pool that only creeps to its level has arrived
 _ROUNDING = 1e-12  # of the level
 

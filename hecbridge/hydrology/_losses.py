@@ -21,8 +21,7 @@ def simple_canopy(
     Rain is added to the store, evaporation is taken, and what exceeds the `capacity` falls
     through. Unless `simultaneous`, nothing at all evaporates in a step with rain.
     0 <= start <= capacity.
-
-    HEC-HMS Technical Reference Manual, "Simple Canopy". The order is from stored runs.
+    Source: HEC-HMS Technical Reference Manual, "Simple Canopy". The order is from stored runs.
 
     >>> rain, demand = np.array([5.0, 0, 0]), np.array([2.0, 2, 2])
     >>> [each.tolist() for each in simple_canopy(rain, demand, 3, 0, False)]
@@ -48,8 +47,7 @@ def simple_surface(
     The `excess` that the soil refused fills a store of `capacity`. That drains into the `room`
     that the soil has to spare in a step, and then by the `demand` for evaporation.
     0 <= start <= capacity.
-
-    HEC-HMS Technical Reference Manual, "Simple Surface".
+    Source: HEC-HMS Technical Reference Manual, "Simple Surface".
 
     >>> excess, room = np.array([5.0, 0, 2]), np.array([0.0, 1, 0])
     >>> [each.tolist() for each in simple_surface(excess, room, np.zeros(3), 3, 0)]
@@ -77,8 +75,7 @@ def deficit_and_constant(
     Rain first fills the `deficit`. For the rest of that step, and while the soil stays full, it
     loses up to `percolation` [m in a step]. In dry steps the `demand` for evaporation opens the
     deficit again, up to `most_deficit`. All are zero or more.
-
-    HEC-HMS Technical Reference Manual, "Initial and Constant" and "Deficit and Constant".
+    Source: HEC-HMS Technical Reference Manual, "Initial and Constant" and "Deficit and Constant".
 
     >>> rain = np.array([4.0, 4, 4])
     >>> [each.tolist() for each in deficit_and_constant(rain, np.zeros(3), 6, 6, 1)]
@@ -103,8 +100,7 @@ def green_ampt(rain: Floats, suction: float, conductivity: float) -> Floats:
     `conductivity` K is in metres for a step. `suction` S is that of the wetting front [m] times
     the moisture deficit. Rain p ponds from F = K S / (p - K), even within a step, and then
     F - F0 - S ln((F + S) / (F0 + S)) = K t. It holds for one storm: the soil never dries.
-
-    Green and Ampt (1911), with the ponding time of Mein and Larson (1973).
+    Source: Green and Ampt (1911), with the ponding time of Mein and Larson (1973).
 
     >>> green_ampt(np.array([1.0, 3.0]), suction=8, conductivity=1).round(4).tolist()
     [0.0, 0.0]
@@ -187,8 +183,8 @@ def soil_moisture(
 
     Each rate is that at the start of a sub-step, which is under half of the shortest K. The
     soil percolates only what it holds above its tension store.
-
-    Bennett (1998), as in the HEC-HMS Technical Reference Manual. The order is from stored runs.
+    Source: Bennett (1998), as in the HEC-HMS Technical Reference Manual. The order is from stored
+    runs.
 
     >>> none = SoilStore(0.0, 0.0, 0.0)
     >>> surface, soil = SoilStore(1.0, 0.0, 4.0), SoilStore(8.0, 4.0, 0.0)

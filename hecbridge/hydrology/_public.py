@@ -153,7 +153,6 @@ def storm_hydrograph(
 
 
 def _pattern(pattern: ArrayLike) -> tuple[tuple[float, float], ...]:
-    """Return a storm's pattern as pairs, or raise an error that says what is wrong with it."""
     pairs = numbers("pattern", pattern, least=0, most=1)
     fix = "Give (share of the duration, share of the depth), as in [(0.25, 0.6), (1, 1)]."
     require(pairs.shape[1:] == (2,) and len(pairs), f"pattern: these are not pairs. {fix}")

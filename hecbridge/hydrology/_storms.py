@@ -1,7 +1,6 @@
 """Design storms, and their runoff by the SCS curve number and unit hydrograph, as in HEC-HMS.
 
-A storm's rain is spread in time evenly, by a pattern, by one of NRCS's named storms, or in
-alternating blocks.
+Rain falls evenly, by a pattern, as one of NRCS's named storms, or in alternating blocks.
 """
 
 import math
@@ -14,9 +13,6 @@ import numpy as np
 
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
-
-# --- Runoff from a storm
-
 
 # The time steps that an HEC-HMS run can have [s].
 HMS_STEPS = tuple(
@@ -191,10 +187,7 @@ def alternating_blocks(durations: Floats, depths: Floats, duration: float) -> Fl
 
     The largest block is in the middle, the next follows it, the third precedes it, and so on.
     Blocks are as short as the table's first duration allows.
-
-    References
-    ----------
-    FHWA (2002), Highway Hydrology, HDS-2, Example 6.6, which prints these millimetres:
+    Source: FHWA (2002), Highway Hydrology, HDS-2, Example 6.6, which prints these millimetres:
 
     >>> hours, depths = np.arange(1.0, 7), np.array([76.2, 89, 99, 106.8, 113, 117.6])
     >>> alternating_blocks(3600 * hours, depths, 6 * 3600).round(1).tolist()

@@ -35,8 +35,7 @@ def linear_reservoir(inflow: Floats, constant: float, step: float, start: float 
 
     O[i] = c I[i] + (1 - c) O[i - 1], with c = dt / (R + dt / 2), where the storage is R O.
     The storage `constant` R and the `step` dt are in seconds. It oscillates if R < dt / 2.
-
-    HEC-HMS Technical Reference Manual, "Clark Unit Hydrograph Model".
+    Source: HEC-HMS Technical Reference Manual, "Clark Unit Hydrograph Model".
 
     >>> linear_reservoir(np.array([8.0, 0.0]), constant=90, step=60).tolist()
     [0.0, 4.0, 2.0]
@@ -61,7 +60,7 @@ def receding(flow: Floats, excess: Floats, travel: int, constant: float, step: f
     return np.where(times > last_wet, decayed, np.nan)
 
 
-# --- Unit hydrographs
+# --- Unit hydrographs, and base flow by recession
 
 
 _KEPT_VOLUME = 0.995  # HEC-HMS cuts the tail of Clark's graph here
@@ -72,8 +71,7 @@ def direct_flow(excess: Floats, graph: Floats, area: float, step: float) -> Floa
     """Return the flow [m3/s] at the start and after each step, from `excess` [m] on `area` [m2].
 
     Q[i] = A / dt * sum over j of excess[j] graph[i - j]. The graph [1] is no transform at all.
-
-    HEC-HMS Technical Reference Manual, "Unit Hydrograph Basic Concepts".
+    Source: HEC-HMS Technical Reference Manual, "Unit Hydrograph Basic Concepts".
 
     >>> direct_flow(np.array([0.01, 0.0]), np.array([0.75, 0.25]), area=24e4, step=600).tolist()
     [0.0, 3.0, 1.0]
@@ -88,8 +86,7 @@ def clark_graph(concentration: float, storage: float, step: float) -> Floats:
     The share of the area within t of the outlet is √2 (t / Tc)^1.5 up to Tc / 2, and is
     symmetric after it. That passes a linear reservoir, whose outflow is averaged over each
     step, cut where it passes 99.5% of the volume, and scaled to the whole. Tc > 0, R >= dt / 2.
-
-    Clark (1945), as in the HEC-HMS Technical Reference Manual. The cut is from stored runs.
+    Source: Clark (1945), as in the HEC-HMS Technical Reference Manual. The cut is from stored runs.
 
     >>> clark_graph(concentration=120, storage=30, step=60).round(6).tolist()
     [0.25, 0.5, 0.25]
@@ -112,8 +109,8 @@ def snyder_as_clark(lag: float, peaking: float, step: float) -> tuple[float, flo
     Tp = 1.048 (t - 0.75) dt and Cp = u (t - 0.5), with its peak u at t steps. HEC-HMS stops
     there, so an exact root would not match it. A lag too short for the step gets the quickest
     graph, with Tc <= dt. None if no Clark graph fits, as for Cp near 1.
-
-    Snyder (1938), as in the HEC-HMS Technical Reference Manual. The search is from stored runs.
+    Source: Snyder (1938), as in the HEC-HMS Technical Reference Manual. The search is from stored
+    runs.
 
     >>> [round(seconds / 3600, 4) for seconds in snyder_as_clark(720, 0.16, step=300)]
     [0.1218, 1.1786]
@@ -145,8 +142,7 @@ def change_duration(flows: Floats, duration: float, step: float) -> Floats:
 
     The S-curve, the running sum of the `flows`, is taken as linear between its values:
     U'(t) = (S(t) - S(t - dt)) D / dt, at dt, 2 dt... The volume is kept.
-
-    HEC-HMS Technical Reference Manual, "User-Specified Unit Hydrograph".
+    Source: HEC-HMS Technical Reference Manual, "User-Specified Unit Hydrograph".
 
     >>> change_duration(np.array([0.0, 2, 6, 3, 1]), duration=60, step=120).tolist()
     [4.0, 2.0]
@@ -154,9 +150,6 @@ def change_duration(flows: Floats, duration: float, step: float) -> Floats:
     times = np.arange(len(flows)) * duration
     wanted = np.arange(math.ceil(times[-1] / step) + 1) * step
     return np.asarray(np.diff(np.interp(wanted, times, np.cumsum(flows))) * duration / step)
-
-
-# --- Base flow by recession
 
 
 def with_recession(
@@ -168,8 +161,8 @@ def with_recession(
     `ratio` times the event's peak, or under the flow `threshold`, it is the total that recedes,
     from the moment of crossing. The base flow so gained is kept under the next storm. An event
     ends when the direct flow is exactly zero. Give zero for the threshold that is not used.
-
-    HEC-HMS Technical Reference Manual, "Recession Model". The rules of events are from stored runs.
+    Source: HEC-HMS Technical Reference Manual, "Recession Model". The rules of events are from
+    stored runs.
 
     >>> with_recession(np.array([0.0, 8, 4, 1]), 0, decay=0.9, ratio=0.5, threshold=0).tolist()
     [0.0, 8.0, 4.0, 3.6]

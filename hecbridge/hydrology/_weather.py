@@ -18,8 +18,7 @@ def step_depths(times: Floats, known_times: Floats, cumulative: Floats) -> Float
     """Return the depth between each two `times`, from a mass curve of straight lines.
 
     No rain falls before or after the curve. Times rise, and are in any one unit.
-
-    HEC-HMS Technical Reference Manual, "Specified Hyetograph".
+    Source: HEC-HMS Technical Reference Manual, "Specified Hyetograph".
 
     >>> step_depths(np.array([0.0, 30, 60, 90]), np.array([0.0, 60]), np.array([0.0, 8])).tolist()
     [4.0, 4.0, 0.0]
@@ -53,8 +52,7 @@ def weighted_rain(
 
     P = sum(w P_gage) / sum(w), and p(t) = P sum(v p_gage(t)) / (the same over all t).
     Weights are zero or more. The result is zero if the patterns hold no rain.
-
-    HEC-HMS Technical Reference Manual, "Gage Weights".
+    Source: HEC-HMS Technical Reference Manual, "Gage Weights".
 
     >>> weighted_rain([10, 40], [2, 1], [np.array([1.0, 3.0])], [1]).tolist()
     [5.0, 15.0]
@@ -69,8 +67,7 @@ def around_peak(blocks: Floats, position: float) -> Floats:
 
     The first stands at the share `position` of the storm (0 to 1), the second before it, the
     third after it, and so on. When one side is full, the rest go to the other.
-
-    HEC-HMS Technical Reference Manual, "Frequency Storm".
+    Source: HEC-HMS Technical Reference Manual, "Frequency Storm".
 
     >>> around_peak(np.array([9.0, 5, 4, 3, 2, 1]), position=0.25).tolist()
     [5.0, 9.0, 4.0, 3.0, 2.0, 1.0]
@@ -86,8 +83,7 @@ def hydro_35(five: float, fifteen: float, sixty: float) -> tuple[float, float]:
 
     P10 = 0.41 P5 + 0.59 P15, and P30 = 0.51 P15 + 0.49 P60. It was fitted to gages of the
     eastern and central United States.
-
-    Frederick, Myers and Auciello (1977), HYDRO-35, as in the HEC-HMS Technical Reference
+    Source: Frederick, Myers and Auciello (1977), HYDRO-35, as in the HEC-HMS Technical Reference
     Manual, "Frequency Storm".
 
     >>> np.round(hydro_35(10, 20, 40), 9).tolist()
@@ -102,8 +98,7 @@ def area_factor(area: float, duration: Floats) -> Floats:
     1 - r (1 - exp(-0.015 A)), with A in square miles, up to 400. r falls from 0.48 at a
     `duration` [s] of 30 minutes or less to 0.044 at 10 days, linearly in the logarithms of both
     between the tabled durations.
-
-    The curves of the Weather Bureau's TP-40 and TP-49, as HEC fits them.
+    Source: the curves of the Weather Bureau's TP-40 and TP-49, as HEC fits them.
 
     >>> area_factor(100 * MILE**2, np.array([3600.0, 86400.0])).round(3).tolist()
     [0.728, 0.93]
@@ -124,7 +119,7 @@ def month_of(times: NDArray[np.datetime64]) -> NDArray[np.int64]:
 def monthly_depths(times: NDArray[np.datetime64], totals: Floats) -> Floats:
     """Return the depth between each two `times`, from twelve months' `totals`, spread evenly.
 
-    HEC-HMS Technical Reference Manual, "Monthly Average" evapotranspiration.
+    Source: HEC-HMS Technical Reference Manual, "Monthly Average" evapotranspiration.
 
     >>> days = np.array(["2031-01-31", "2031-02-01", "2031-02-02"], "datetime64[ms]")
     >>> monthly_depths(days, np.array([62.0, 84.0, *[0] * 10])).round(9).tolist()

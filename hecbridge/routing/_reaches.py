@@ -1,6 +1,6 @@
 """The hydrologic methods by which HEC-HMS routes a flood along a reach, and diverts from it.
 
-None of them feels backwater. Each function states its equation and its source.
+None of them feels backwater.
 """
 
 import math
@@ -21,8 +21,7 @@ def lagged(inflow: Floats, lag: float, step: float, start: float) -> Floats:
     """Return O(t) = I(t - lag) [m3/s], linear between the inflows, and `start` until they arrive.
 
     `lag` >= 0 and `step` are in seconds.
-
-    HEC-HMS Technical Reference Manual, "Lag Model".
+    Source: HEC-HMS Technical Reference Manual, "Lag Model".
 
     >>> lagged(np.array([1.0, 5, 3]), lag=30, step=60, start=1).tolist()
     [1.0, 3.0, 4.0]
@@ -41,8 +40,7 @@ def muskingum(
     O[i] = ((dt - 2kx) I[i] + (dt + 2kx) I[i-1] + (2k(1 - x) - dt) O[i-1]) / (2k(1 - x) + dt)
 
     Outside 2kx <= dt <= 2k(1 - x) a coefficient is negative, and is used as it is.
-
-    McCarthy (1938), as in the HEC-HMS Technical Reference Manual, "Muskingum Model".
+    Source: McCarthy (1938), as in the HEC-HMS Technical Reference Manual, "Muskingum Model".
 
     >>> muskingum(np.array([0.0, 8, 0, 0]), 60, 0.5, subreaches=1, step=60, start=0).tolist()
     [0.0, 0.0, 8.0, 0.0]
@@ -59,7 +57,7 @@ def muskingum(
 def after_constant_loss(flow: Floats, rate: float, fraction: float) -> Floats:
     """Return max(O - rate, 0) (1 - fraction) of the routed flow O [m3/s]. 0 <= fraction <= 1.
 
-    HEC-HMS User's Manual, "Constant Loss/Gain".
+    Source: HEC-HMS User's Manual, "Constant Loss/Gain".
 
     >>> after_constant_loss(np.array([1.0, 10.0]), rate=2, fraction=0.25).tolist()
     [0.0, 6.0]
@@ -72,8 +70,7 @@ def diverted(wanted: Floats, inflow: Floats, most: float, volume: float, step: f
 
     It stops once it has taken the `volume` [m3], where each flow counts for one `step` [s].
     Give infinity for a limit that it does not have.
-
-    HEC-HMS User's Manual, "Diversion Elements".
+    Source: HEC-HMS User's Manual, "Diversion Elements".
 
     >>> diverted(np.array([2.0, 5, 5, 5]), np.array([1.0, 9, 9, 9]), 4, 420, step=60).tolist()
     [1.0, 4.0, 2.0, 0.0]
@@ -110,8 +107,7 @@ def normal_flows(
     """Tabulate Manning's Q = K √S, up to `top_flow` [m3/s] at least, on a `slope` above zero.
 
     The celerity dQ/dA [m/s] is a forward difference over a `rise` in depth [m].
-
-    HEC-HMS Technical Reference Manual, "Muskingum-Cunge Model".
+    Source: HEC-HMS Technical Reference Manual, "Muskingum-Cunge Model".
 
     >>> from hecbridge.hydraulics._channel import trapezoid
     >>> wide = normal_flows(trapezoid(1e4, 0, 0.02, height=9), slope=4e-4, top_flow=2e4)
@@ -156,8 +152,7 @@ def kinematic_wave(
     dA/dt + dQ/dx = 0 with Q = Q(A), by A[i] = A[i-1] + (I[i-1] - O[i-1]) dt / dx in each
     subreach dx. That keeps the volume, and is stable while the celerity stays under dx / dt.
     It suits steep channels, where a flood moves without flattening.
-
-    HEC-HMS Technical Reference Manual, "Kinematic Wave Model", the standard form.
+    Source: HEC-HMS Technical Reference Manual, "Kinematic Wave Model", the standard form.
 
     >>> from hecbridge.hydraulics._channel import trapezoid
     >>> channel = normal_flows(trapezoid(10, 2, 0.03, height=9), slope=0.002, top_flow=30)
@@ -205,8 +200,8 @@ def muskingum_cunge(
 
     A negative first coefficient is shared between the other two. That rule is in no manual,
     and governs all low flows. The method holds without backwater, and is best with C near 1.
-
-    Cunge (1969), as in the HEC-HMS Technical Reference Manual. The rule is from stored runs.
+    Source: Cunge (1969), as in the HEC-HMS Technical Reference Manual. The rule is from stored
+    runs.
 
     >>> from hecbridge.hydraulics._channel import trapezoid
     >>> channel = normal_flows(trapezoid(10, 2, 0.03, height=9), slope=0.002, top_flow=30)

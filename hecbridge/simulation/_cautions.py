@@ -41,9 +41,6 @@ from hecbridge.simulation._flood import (
 )
 from hecbridge.study._model import Study, flood_of
 
-# --- The run with its warnings
-
-
 _MUCH_LEFT = 0.5  # of the stored flood, at the end of a run with no given duration
 
 
@@ -275,7 +272,6 @@ def _start_cautions(study: Study, dam: Dam, stage: Any, starts_dry: Any) -> Iter
 
 
 def _cut_short(dam: Dam, is_rising: Any, end: Any) -> Caution:
-    """Return the caution for a pool that still rises when the run ends."""
     return Caution(
         is_rising,
         "the peak is on the last step, so the true peak comes later",

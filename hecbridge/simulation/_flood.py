@@ -39,8 +39,6 @@ from hecbridge.routing.river._prismatic_reach import route_reach
 from hecbridge.study._keys import Key
 from hecbridge.study._model import Study, flood_of
 
-# --- Routing a study
-
 
 def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -> PoolRun:
     """Route the study's flood, and return its state at `seconds`, with no cautions."""
@@ -297,10 +295,7 @@ def _passing_time(study: Study) -> float:
 
 
 def _outline(flood: Flood) -> Flood:
-    """Return a flood as the quick run of `_passing_time` takes it.
-
-    A long storm has fewer points, since the solver stops at each.
-    """
+    """Return a flood for a quick run. A long storm loses points, as the solver stops at each."""
     if not isinstance(flood, SeriesFlood):
         return flood
     if not flood.storm:

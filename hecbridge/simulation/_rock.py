@@ -18,9 +18,6 @@ from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study
 
-# --- The same study with other rock
-
-
 # True for the usual six and the study's own coefficients, "all", or the laws' names.
 Band = bool | str | Sequence[str]
 
@@ -50,7 +47,6 @@ def band_laws(study: Study, band: Band) -> tuple[str, ...]:
 
 
 def _names(band: Band) -> list[str]:
-    """Return the names that a band lists, or raise InputError for one that is no law."""
     given = [band] if isinstance(band, str) else band if isinstance(band, Iterable) else []
     names = list(dict.fromkeys(str(name).strip().lower() for name in given))
     for name in (name for name in names if name not in LAWS and names != ["all"]):
@@ -83,9 +79,6 @@ def clogged(study: Study) -> Study | None:
     if not share or not any(dam.rockfill for dam in study.dams):
         return None
     return replace(study, dams=tuple(dam.clogged(share) for dam in study.dams))
-
-
-# --- The water that leaves by a dam's downstream face, through the rock or over it
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,6 @@ from hecbridge.simulation._table_rows import CURVE_LIMIT, FineTable
 from hecbridge.study._branches import branches_of, with_kept_starts
 from hecbridge.study._model import Study
 
-# --- The tables of one row of dams
-
-
 MOST_POINTS = 50  # the longest rating seen in a real HEC-RAS file; no limit of HEC's
 PEAK_LIMIT = 0.002
 _PEAK_GOAL = 0.001  # tighter than promised, as HEC's own time step adds to the error
@@ -40,7 +37,6 @@ _FLOOD_LIMITS = (4e-3, 2e-2, 1.5e-3, 5e-4, 1.5e-4)  # of the peak values, tried 
 
 
 def require_points(most_points: int) -> None:
-    """Raise InputError if so few rows cannot follow a dam's curves."""
     if most_points < _FEWEST_POINTS:
         raise InputError(
             f"--max-points: {most_points} rows cannot follow a dam's curves. "
@@ -272,7 +268,6 @@ class PlacedPlan:
 
     @property
     def studies(self) -> tuple[Study, ...]:
-        """The study of each branch."""
         return tuple(plan.study for _, plan in self.branches)
 
     def fed_from_the_side(self) -> list[str]:

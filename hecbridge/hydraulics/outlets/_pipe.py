@@ -229,10 +229,8 @@ def pipe_flow(pipe: Row, high: float, low: float, reverse: bool) -> Flow:
     """Return the flow whose `headwater` is `high`, and its slopes against the two depths.
 
     When the flow runs backward, the barrel counts as level at its sill.
-
     An 18 in corrugated pipe, 72 ft long at 2%, passes 15.87 cfs under 8 ft:
 
-    >>> from hecbridge._units import FOOT
     >>> pipe = Pipe(1.5 * FOOT, 1.5 * FOOT, 72 * FOOT, 0.02, 0.024, CHARTS["2/3"], 0.9).row()
     >>> round(pipe_flow(pipe, 8 * FOOT, -10.0, reverse=False)[0] / FOOT**3, 2)
     15.87
@@ -322,7 +320,6 @@ def outlet_control_heads(barrel: Barrel, flows: Floats, entrance_loss: float) ->
         HW = y + (1 + ke) V^2 / 2g
 
     at the inlet. A steep barrel has no backwater, so its y is the critical depth, or its rise.
-
     This is the direct step method. The rule at the inlet is from runs that HEC-HMS stored.
 
     A long box flows at its normal depth, here 1 m at 1 m/s:
@@ -383,6 +380,5 @@ def _part_full(barrel: Barrel, depths: Floats) -> tuple[Floats, Floats]:
 
 
 def _full(barrel: Barrel) -> tuple[float, float]:
-    """Return the area and the wetted perimeter of the full barrel."""
     share = np.pi / 4 if barrel.is_round else 1.0
     return share * barrel.span * barrel.rise, share * 2 * (barrel.span + barrel.rise)

@@ -165,7 +165,6 @@ def rock_outlets(dam: Dam) -> tuple[Outlet, ...]:
 
 
 def _body_fields(rock: Rockfill, dam: Dam) -> Fields:
-    """Return the fields that the rows of both kinds of body have."""
     row = LAWS[rock.law].resistance(rock)._asdict()
     row |= {"sill": _sill(rock, dam), "top": dam.height, "open_share": 1 - rock.clogging}
     return row | {"base_length": rock.length, "face_run": face_run(rock.face_angle)}

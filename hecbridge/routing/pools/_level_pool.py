@@ -38,9 +38,6 @@ from hecbridge.routing.pools._pool_step import (
     try_step,
 )
 
-# --- Routing a flood
-
-
 DONE, NO_STEADY_START, NOT_CONVERGED, TOO_MANY_STEPS = range(4)  # how a run ends
 TOLERANCE = 1e-6  # of one step; peaks come out within about 1e-4
 FAILURES = {

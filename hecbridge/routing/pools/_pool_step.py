@@ -190,10 +190,9 @@ def _has_reversed(pools: Rows, tolerance: float) -> bool:
 
 
 def _euler_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> float:
-    """Take the step again by backward Euler, and return its error over `tolerance`.
+    """Retake a step by backward Euler, and return its error over `tolerance`.
 
-    This is for a flow that reverses: two levels that meet would otherwise overshoot each other for
-    ever.
+    Where a flow reverses, two levels that meet would otherwise overshoot each other for ever.
     """
     for pool in pools:
         pool["known_volume"], pool["depth"] = pool["start_volume"], pool["start_depth"]

@@ -5,8 +5,7 @@ Continuity over a step dt, by the trapezoidal rule, is
     S2/dt + Q2/2 = S1/dt - Q1/2 + (I1 + I2)/2
 
 The right side is known. The left is the storage indication, against which the outflow Q is
-tabulated, so each step is one look-up. Too long a step oscillates; the last part of the module
-says when, and divides it.
+tabulated, so each step is one look-up. Too long a step oscillates, and has to be divided.
 """
 
 import math
@@ -16,8 +15,6 @@ import numpy as np
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats, interpolate
 from hecbridge.routing._jit import compiled_when_long
-
-# --- The step
 
 
 def puls(
@@ -32,7 +29,6 @@ def puls(
 
 
 def _step_means(inflow: Floats) -> Floats:
-    """Return the mean of each step's two ends."""
     inflow = np.asarray(inflow, np.float64)
     return (inflow[:-1] + inflow[1:]) / 2
 
@@ -57,9 +53,6 @@ def _march(indication: Floats, means: Floats, step: float, flow: Floats, volume:
         known = volume[now - 1] / step - flow[now - 1] / 2 + means[now - 1]
         flow[now], _ = interpolate(indication, 0, last, known)
         volume[now] = (known - flow[now] / 2) * step
-
-
-# --- The length of the step
 
 
 _NEGLIGIBLE_FLOW = 0.01  # of the highest outflow

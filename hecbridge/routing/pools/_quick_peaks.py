@@ -25,9 +25,6 @@ from hecbridge.hydrology._floods import GAMMA, Flood, ShapedFlood, flow_at, pack
 from hecbridge.routing._jit import compiled
 from hecbridge.routing.pools._pool_step import POOL, start_steady
 
-# --- Routing many cases
-
-
 _ACCURACY = 1e-4  # the largest estimated error of a peak, before its correction
 _STEPS_PER_SCALE = 20  # in the flood's time scale, at the first try
 _TABLE_ERROR = 4e-4  # of the flood, across a pair of pieces; each is about 16 times closer

@@ -28,9 +28,6 @@ from hecbridge.routing.river._preissmann import (
     Scheme,
 )
 
-# --- What a network is made of
-
-
 NOTHING = np.array([[0.0, 1.0], [0.0, 0.0]])  # no flow, at any stage or time
 SUMP = 1.0  # m. A thin well under a pool's floor lets it stand empty.
 _SUMP_AREA = 1e-6  # of the pool's mean
@@ -138,10 +135,7 @@ def mesh_of(chains: Sequence[RiverChain], scheme: Scheme) -> Mesh:
 
 
 def _tables(tables: list[Floats], sections: Rows) -> Floats:
-    """Return the property tables end to end, and note in `sections` where each lies.
-
-    A table that many sections share is laid down once.
-    """
+    """Return the distinct property tables end to end, and note in `sections` where each lies."""
     distinct = {id(table): table for table in tables}
     stops = np.cumsum([table.shape[1] for table in distinct.values()])
     stop_of = dict(zip(distinct, stops, strict=True))

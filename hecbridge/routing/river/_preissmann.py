@@ -12,8 +12,7 @@ on the new time. The channel and the floodplain each have their own length, as i
 A chain is a run of cells, and each of its two ends has one more equation: a boundary, or a
 junction. Across a weir, a bridge or a pool, the structure's law takes the place of momentum.
 
-This module gives the terms of those equations, and the elimination that solves them once they are
-linear. `_saint_venant` steps them through time, and compiles them as part of its kernel. A
+`_saint_venant` steps these equations through time, and compiles them as part of its kernel. A
 residual is what is left of an equation with all its terms on one side, so it is 0 at a solution.
 """
 
@@ -169,7 +168,6 @@ def water_at(mesh: Mesh, at: int, depth: float, flow: float) -> SectionState:
 
 
 def water_of(mesh: Mesh, state: Rows, at: int) -> SectionState:
-    """Return the water at the cross section `at`, for the depth and flow that `state` holds."""
     return water_at(mesh, at, state[at]["depth"], state[at]["flow"])
 
 

@@ -27,9 +27,6 @@ from hecbridge.routing.river._standard_step import (
     nearest_root,
 )
 
-# --- Solving profiles
-
-
 # Tried first. Near critical depth two roots can lie closer together than the ladder's levels.
 _AROUND = np.array([-0.1, -0.02, -0.002, 0.002, 0.02, 0.1])[:, None]  # m
 

@@ -64,9 +64,6 @@ from hecbridge.routing.river._preissmann import (
     water_of,
 )
 
-# --- The run
-
-
 _TOLERANCE = 1e-7  # of a depth
 _MOST_ITERATIONS = 30
 _SHORTEST = 2.0**-20  # the share to which a step that does not converge is halved

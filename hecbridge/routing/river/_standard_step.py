@@ -26,9 +26,6 @@ from hecbridge._series import Floats
 from hecbridge._units import GRAVITY
 from hecbridge.hydraulics._channel import Section, Sections, Wetted
 
-# --- The energy equation, and critical and normal depth
-
-
 Numbers = NDArray[np.intp]
 
 _DEPTHS = np.geomspace(0.02, 30, 56)
@@ -81,7 +78,6 @@ class SteadyState(NamedTuple):
         return self.stage + self.head
 
     def only(self, which: Numbers) -> "SteadyState":
-        """Return the water in the chosen cases alone."""
         return SteadyState(*(each[which] for each in self))
 
 
@@ -100,7 +96,6 @@ class SteadyNetwork:
         return np.asarray(self.sections.beds[self.shapes.take(cases)])
 
     def water(self, stages: Floats, cases: Numbers) -> SteadyState:
-        """Return the water in each case at its stage."""
         wet = self.sections.at(stages, self.shapes.take(cases))
         return _carrying(_unit_water(stages, wet), self.flows.take(cases))
 
