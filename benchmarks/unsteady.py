@@ -20,7 +20,8 @@ from hecbridge.check._job import check_results
 from hecbridge.hydraulics._channel import Section, property_table
 from hecbridge.routing.river._network import ChainEnd, RiverChain, mesh_of
 from hecbridge.routing.river._preissmann import FLOW, LEVEL, MEAN_SLOPE, STAGE, Scheme
-from hecbridge.routing.river._saint_venant import settled_state, solve
+from hecbridge.routing.river._saint_venant import solve
+from hecbridge.routing.river._steady_start import settled_state
 
 PER_REACH, SPACING, SLOPE, DAY = 100, 100.0, 5e-4, 86400.0
 VALLEY = Section(

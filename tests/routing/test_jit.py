@@ -22,7 +22,7 @@ from hecbridge import _notices
 from hecbridge.routing import _jit
 from hecbridge.routing._jit import compiled, compiled_when_large, count_work, run_plain
 from hecbridge.routing.pools import _level_pool
-from hecbridge.routing.river import _saint_venant
+from hecbridge.routing.river import _saint_venant, _steady_start
 
 pytestmark = pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
 
@@ -31,7 +31,7 @@ KERNELS = {
     for module, name in [
         (_level_pool, "march_cases"),
         (_saint_venant, "_march"),
-        (_saint_venant, "_backwater"),
+        (_steady_start, "_backwater"),
     ]
 }
 VALLEY = {

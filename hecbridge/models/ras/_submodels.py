@@ -34,7 +34,8 @@ from hecbridge.routing.river._network import (
     pool,
 )
 from hecbridge.routing.river._preissmann import BALANCE, FLOW, LEVEL, SAME_ENERGY, STAGE
-from hecbridge.routing.river._saint_venant import DivergedError, RiverFlow, settled_state, solve
+from hecbridge.routing.river._saint_venant import DivergedError, RiverFlow, solve
+from hecbridge.routing.river._steady_start import settled_state
 
 # --- Cutting
 

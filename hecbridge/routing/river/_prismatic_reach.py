@@ -28,7 +28,8 @@ from hecbridge.routing.river._preissmann import (
     froude_squared,
     water_in_table,
 )
-from hecbridge.routing.river._saint_venant import solve, steady_state
+from hecbridge.routing.river._saint_venant import solve
+from hecbridge.routing.river._steady_start import steady_state
 
 _OUTFLOW, _DEPTH, _STORAGE = range(3)  # the first rows of a routed flood, which are at the dam
 # The most that the peak outflow, depth and storage may move when cells and steps are halved.

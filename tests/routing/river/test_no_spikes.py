@@ -6,7 +6,8 @@ import pytest
 from hecbridge.hydraulics._channel import Levee, Section, property_table
 from hecbridge.routing.river._network import ChainEnd, RiverChain, WeirLaw, mesh_of
 from hecbridge.routing.river._preissmann import FLOW, MEAN_SLOPE, STAGE, Scheme
-from hecbridge.routing.river._saint_venant import settled_state, solve
+from hecbridge.routing.river._saint_venant import solve
+from hecbridge.routing.river._steady_start import settled_state
 
 G, WIDTH, PEAK = 9.80665, 40.0, 200.0
 MIXED = Scheme(0.8, MEAN_SLOPE, 0.8, 4.0)

@@ -27,7 +27,8 @@ from hecbridge.routing.river._preissmann import (
     solve_banded,
     solve_sparse,
 )
-from hecbridge.routing.river._saint_venant import settled_state, solve, steady_state
+from hecbridge.routing.river._saint_venant import solve
+from hecbridge.routing.river._steady_start import settled_state, steady_state
 
 G, WIDTH = 9.80665, 10.0
 PLAIN = Scheme(1.0, MEAN_SLOPE)
