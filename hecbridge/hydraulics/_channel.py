@@ -322,9 +322,8 @@ class Sections:
         flowing = stage > ground.idle[at]
         area = stored * flowing
         if self._has_floors:
-            area -= (
-                _filled(np.clip(ground.floor[at] - low, 0.0, stage - low), rise, run)[1] * flowing
-            )
+            below_floor = np.clip(ground.floor[at] - low, 0.0, stage - low)
+            area -= _filled(below_floor, rise, run)[1] * flowing
         place = ground.zone[at].astype(np.intp) * cases + case
 
         opens = np.ones(len(parts), bool)
@@ -404,8 +403,5 @@ def overflow(
     stretches = np.split(np.column_stack([offsets, line]), np.searchsorted(offsets, walls))
     tops = [-np.inf if levee is None else levee.top for levee in (left, None, right)]
     flows = (crest_flow(each, coefficient, levels) for each in stretches)
-    return np.asarray(
-        sum(
-            flow * ((levels - top) / ramp).clip(0, 1) for flow, top in zip(flows, tops, strict=True)
-        )
-    )
+    opened = (((levels - top) / ramp).clip(0, 1) for top in tops)
+    return np.asarray(sum(flow * share for flow, share in zip(flows, opened, strict=True)))

@@ -159,12 +159,8 @@ class DamCurves:
         curves = self.at(depths)
         below = curves.tailwater_stage - self.dam.invert
         levels = list(zip(np.maximum(depths, 0.0).tolist(), below.tolist(), strict=True))
-        flows = np.array(
-            [
-                [passed(self._cascade, one, *pair)[0] for pair in levels]
-                for one in self._alone.values()
-            ]
-        )
+        outlets = self._alone.values()
+        flows = np.array([[passed(self._cascade, one, *at)[0] for at in levels] for one in outlets])
         # The tailwater is solved only so closely, and the shares must add up to the whole.
         total = flows.sum(axis=0)
         flows *= np.divide(curves.discharge, total, out=np.ones_like(total), where=total != 0)

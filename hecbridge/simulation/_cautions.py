@@ -63,9 +63,8 @@ def simulate(study: Study, stations: Sequence[float] = ()) -> Simulation:
     With a [reach] the run is a RunWithReach, which has the `stations` along it.
     """
     run = simulate_at(study, output_times(study), stations)
-    rising = [
-        ends_rising(run.seconds, *pool) for pool in zip(run.storage, run.peak_storage, strict=True)
-    ]
+    pools = zip(run.storage, run.peak_storage, strict=True)
+    rising = [ends_rising(run.seconds, *pool) for pool in pools]
     warn_of(run_cautions(study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]))
     simulation = Simulation(study, run)
     _warn_of_slow_pools(simulation)
@@ -339,12 +338,8 @@ def drawdowns(study: Study, routed: PoolRun | None = None) -> Floats:
     later = times.min() + np.geomspace(1e-3 * peaks.end[0], peaks.end[0] + HORIZON, _POINTS)
     seconds = np.unique(np.concatenate([[0.0], times, later]))
     run = level_run(study, seconds, tolerance=_TOLERANCE)
-    drained = np.array(
-        [
-            _drained(run.seconds, *pool)
-            for pool in zip(run.storage, peaks.storage[0], times, strict=True)
-        ]
-    )
+    pools = zip(run.storage, peaks.storage[0], times, strict=True)
+    drained = np.array([_drained(run.seconds, *pool) for pool in pools])
     return np.where(drained > known_until, np.nan, drained - times)
 
 

@@ -44,11 +44,7 @@ def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -
     """Route the study's flood, and return its state at `seconds`, with no cautions."""
     if study.reach is None:
         return level_run(study, seconds)
-
-    model = study.dams, study.tailwater, flood_of(study)
-    return _route_with_reach(
-        study.reach, *model, seconds, sides=study.side_inflows, stations=stations
-    )
+    return _route_with_reach(study, study.reach, seconds, stations)
 
 
 def level_run(study: Study, seconds: Floats, **options: Any) -> PoolRun:
@@ -95,23 +91,17 @@ class RunWithReach(PoolRun):
 
 
 def _route_with_reach(
-    reach: Channel,
-    dams: tuple[Dam, ...],
-    tailwater: Tailwater,
-    flood: Flood,
-    seconds: Floats,
-    *,
-    sides: Sequence[Flood | None] = (),
-    stations: Sequence[float] = (),
+    study: Study, reach: Channel, seconds: Floats, stations: Sequence[float]
 ) -> RunWithReach:
     """Route by Saint-Venant down to the first dam's rating, and then through level pools."""
+    dams, tailwater, flood = study.dams, study.tailwater, flood_of(study)
     rating = _rating(dams, tailwater, flood_peak(flood))
     run = route_reach(reach, dams[0].invert, rating, flood, seconds, stations)
     columns = {name: np.array([getattr(run, name)]) for name in _PER_DAM}
     error = run.volume_error
     if len(dams) > 1:
         released = SeriesFlood(seconds, run.outflow)
-        rest = route_pools(dams[1:], tailwater, released, seconds, sides=sides[1:])
+        rest = route_pools(dams[1:], tailwater, released, seconds, sides=study.side_inflows[1:])
         columns = {name: np.concatenate([columns[name], getattr(rest, name)]) for name in _PER_DAM}
         error += rest.volume_error
     columns |= {"station_flow": run.station_flow, "station_stage": run.station_stage}
@@ -274,9 +264,8 @@ def output_times(study: Study) -> Floats:
         step = float(max((choice for choice in _STEPS if choice <= wanted), default=wanted))
     ROUTING_STEPS.require(duration / step, f"{study.path}: run")
     SERIES_VALUES.require(duration / step * len(study.dams), f"{study.path}: run")
-    seconds: Floats = step * np.arange(
-        math.ceil(duration / step * (1 - 1e-12)) + 1, dtype=np.float64
-    )
+    count = math.ceil(duration / step * (1 - 1e-12)) + 1
+    seconds: Floats = step * np.arange(count, dtype=np.float64)
     return seconds if open_ended else np.minimum(seconds, duration)
 
 

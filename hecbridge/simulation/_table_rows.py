@@ -54,10 +54,8 @@ def _longest_chords(
                 return []
             ahead = slice(start + 1, stop + 1)
             run = x[ahead] - x[start]
-            slopes, slack = (
-                (curves[:, ahead] - curves[:, start, None]) / run,
-                allowed[:, ahead] / run,
-            )
+            slopes = (curves[:, ahead] - curves[:, start, None]) / run
+            slack = allowed[:, ahead] / run
             fits = (slopes >= np.maximum.accumulate(slopes - slack, axis=1)) & (
                 slopes <= np.minimum.accumulate(slopes + slack, axis=1)
             )

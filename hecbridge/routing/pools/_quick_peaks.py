@@ -57,10 +57,8 @@ def quick_peaks(
     """
     points = Points()
     floods = pack_flood(flood, points, cases)
-    chains, ends = (
-        pack_cascade(dams, tailwater, points, cases),
-        np.full(cases, duration, np.float64),
-    )
+    chains = pack_cascade(dams, tailwater, points, cases)
+    ends = np.full(cases, duration, np.float64)
     scratch = np.zeros(1, POOL), np.empty(_MOST_PIECES, PIECE), np.empty(_MOST_STEPS)
     peaks = np.full((cases, 3), np.nan)
     chains.tailwater["flow_tolerance"] = _FLOW_TOLERANCE
