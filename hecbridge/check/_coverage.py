@@ -1,4 +1,4 @@
-"""Counts the elements of each run that agree, differ or were not compared, for its outcome."""
+"""The count of each run's elements that agree, differ or were not compared, and its outcome."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence

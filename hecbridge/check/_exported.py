@@ -156,10 +156,7 @@ def _against_study(pools: list[ExportedPool], study: Study, limits: Limits) -> l
 
 
 def _with_fine_start(pool: StoredPool, curves: DamCurves) -> StoredPool:
-    """Return the pool with a finer first stage, from its first storage or flow.
-
-    The stage stays within its rounding.
-    """
+    """Return the pool with its first stage refined, within its rounding, by its storage or flow."""
     if pool.stage is None:
         return pool
     stages = pool.stage.values[0] + pool.stage.rounding * np.linspace(-1, 1, 201)

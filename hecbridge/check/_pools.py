@@ -276,10 +276,7 @@ def _check_branch(
 
 
 def _above_the_foot(pool: StoredPool, ours: RoutedPool, study: Study) -> list[Difference]:
-    """Return the differences, with storage and stage left out while the pool is nearly empty.
-
-    Their peaks always count.
-    """
+    """Return the differences, sparing a nearly empty pool's storage and stage but not its peaks."""
     dam, floors = study.dams[0], {"flow": -np.inf}
     depth = _ROUGH_FOOT * dam.height
     if pool.storage:

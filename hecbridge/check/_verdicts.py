@@ -143,10 +143,7 @@ def verdict_of(error: float, limit: float) -> Verdict:
 
 
 def late_edit(run: str, element: str, reason: str) -> Check:
-    """Warn of an edit since the run that cannot be judged, and return its skipped check.
-
-    That check keeps the run from being confirmed.
-    """
+    """Warn of an edit that cannot be judged, and return a check that leaves the run unconfirmed."""
     warn(reason)
     return Check(run, element, "inputs", "skipped", reason=reason, may_be_stale=True)
 

@@ -1,4 +1,4 @@
-"""This module exports many studies, or one for each row of an inventory, each to its own folder."""
+"""Exports many studies, or one for each row of an inventory, each to its own folder."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -152,10 +152,7 @@ def _tasks(
 
 
 def _with_own_folders(tasks: list[_ExportTask], root: Path) -> list[_ExportTask]:
-    """Return the tasks with a folder each.
-
-    Names that differ only in case or punctuation would share a folder, so they are numbered.
-    """
+    """Return the tasks with a folder each, numbering names that differ only in case or marks."""
     taken, used, distinct = {task.stem.lower() for task in tasks}, set(), []
     for task in tasks:
         stem = task.stem
@@ -201,7 +198,6 @@ def _export(
 
 
 def _study_of(base: Study, case: InventoryRow) -> Study:
-    """Return a study with the changes of one row of an inventory."""
     try:
         study = study_from(case.document(base), base.path)
     except InputError as error:

@@ -1,4 +1,4 @@
-"""This module holds what the exports to HEC-RAS and to HEC-HMS have in common.
+"""What the exports to HEC-RAS and to HEC-HMS have in common.
 
 Each program's writer takes an `ExportDraft` and returns `WrittenTables`. Those tables are then
 copied to CSV, and proved by routing the study's floods through them.

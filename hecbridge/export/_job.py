@@ -1,4 +1,4 @@
-"""This module exports one study to HEC-RAS or HEC-HMS, as new files or into an existing model.
+"""Exports one study to HEC-RAS or HEC-HMS, as new files or into an existing model.
 
 An export draws each dam's table, stages the files, reads the tables back from them, and proves them
 by routing the study's floods. Nothing reaches the disk unless every step succeeds.

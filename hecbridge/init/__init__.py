@@ -1,4 +1,4 @@
-"""This package writes a new study file, blank or from a HEC project.
+"""Writing a new study file, blank or from a HEC project.
 
 Private: the public API is what ``hecbridge`` itself exports.
 """

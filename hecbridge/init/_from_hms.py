@@ -1,4 +1,4 @@
-"""This module turns an HEC-HMS reservoir into the dam of a new study, for `init --from`."""
+"""Turns an HEC-HMS reservoir into the dam of a new study, for `init --from`."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -41,10 +41,7 @@ _HAIR = 1e-4  # m; a table's rows are single precision, and a structure's levels
 
 
 def import_dam(path: Path, element: str | None = None) -> ImportedDam:
-    """Return the reservoir named `element`, or the project's only one, as a dam.
-
-    "Basin/Reservoir" also chooses the basin.
-    """
+    """Return a reservoir as a dam: the only one, or `element`, which may be "Basin/Reservoir"."""
     project = open_project(path)
     basin, block, notes = _choose(project, element)
     reservoir = read_reservoir(project, block, basin.units)
@@ -74,7 +71,6 @@ def import_dam(path: Path, element: str | None = None) -> ImportedDam:
 
 
 def _left_out(outlets: HmsOutlets) -> list[str]:
-    """Return a grave note of the structures that the study leaves out, if there are any."""
     if not (parts := [*outlets.unknown, *outlets.unrated]):
         return []
     return [
@@ -170,10 +166,7 @@ class Structures:
         self.outlets, self.spare = named[: len(self._outlets)], named[len(self._outlets) :]
 
     def _height(self) -> float:
-        """Return the dam's height [m]: up to the dam top, or else to the top of the tables.
-
-        It is raised where a structure would lie above it.
-        """
+        """Return the height [m] to the dam top, or else the tables' top, or a higher structure."""
         given = self._given
         tops = [weir.crest for weir in given.weirs if weir.is_dam_top and weir.crest > self._invert]
         levels = [
@@ -253,7 +246,6 @@ class Structures:
 
 
 def _diameter(orifice: HmsOrifice) -> float:
-    """Return the diameter [m] of a circle with the orifice's area."""
     return math.sqrt(4 / math.pi * max(orifice.area, 0.0))
 
 
@@ -290,7 +282,6 @@ def _peaks(pool: LevelPool, inflow: Floats, invert: float) -> tuple[float, float
 
 
 def _culvert_note(miss: float | None, stand_in: bool) -> str:
-    """Return the note of how pipes differ from the culverts, and which of them the study has."""
     contrast = "Until its inlet is well under water, a pipe passes more than a culvert of HEC-HMS"
     if miss is None:
         return f"{contrast}, by up to half. No run shows what that does to the peaks."

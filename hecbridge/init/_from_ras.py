@@ -1,7 +1,4 @@
-"""This module turns a part of a HEC-RAS project into the dam of a new study, for `init --from`.
-
-That part is a storage area, a structure, or a place on a reach.
-"""
+"""Turns a HEC-RAS storage area, structure or place on a reach into the dam of a new study."""
 
 import math
 from collections import defaultdict
@@ -77,7 +74,6 @@ def _elements(geometry: Geometry) -> list[str]:
 
 
 def _only_element(geometry: Geometry) -> str:
-    """Return the name of the only place where the dam could stand, or raise InputError."""
     names = _elements(geometry) or [str(reach.location) for reach in geometry.outfalls()]
     if not names:
         raise InputError(

@@ -1,7 +1,4 @@
-"""This module holds the dam that `init --from` takes out of a HEC project, for either program.
-
-It also turns a model's flow into a rating that a study can hold and a person can read.
-"""
+"""The dam that `init --from` takes out of either program, with ratings that a study can hold."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -15,9 +12,6 @@ from hecbridge.hydraulics.outlets._orifice import Orifice
 from hecbridge.hydraulics.outlets._pipe import Pipe
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.simulation._table_rows import thin
-
-# --- The dam and its outlets
-
 
 _STEEPEST_PIPE = 0.2  # the steepest slope that a study accepts with any inlet
 
@@ -64,9 +58,6 @@ def is_allowed(outlet: Outlet) -> bool:
         case _:
             return True
     return fits and level >= 0 and outlet.count in range(1, 1001)
-
-
-# --- Ratings
 
 
 _MOST_ROWS = 40

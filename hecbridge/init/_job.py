@@ -43,10 +43,7 @@ def _commented(text: str) -> str:
 
 
 def _outlet_text(outlet: Outlet, units: UnitSystem) -> str:
-    """Return the table of an outlet that a HEC project can give, in these units.
-
-    A rating with no name is the dam's only one.
-    """
+    """Return an outlet's table in these units. A rating with no name is the dam's only one."""
     length, flow = units.factors("length", "flow")
     kind = type(outlet).__name__.lower()
     text = (
@@ -207,7 +204,6 @@ def init_study(
 
 
 def _example_text() -> str:
-    """Return the text of the example study."""
     head = _HEAD.format(name='"My creek"', units="SI", dam='"Dam"', invert=100, height=4.5)
     rockfill = _ROCKFILL.format(shape=_SHAPE.format(10, 2), length=36, face=18.4, d50=600)
     return head + rockfill + _example_outlet(4) + _CONTOURS + _SITE + _RUN

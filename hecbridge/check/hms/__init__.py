@@ -1,4 +1,1 @@
-"""This package checks the stored results of HEC-HMS runs.
-
-Private: the public API is what ``hecbridge`` itself exports.
-"""
+"""Checking the stored results of HEC-HMS runs."""

@@ -1,4 +1,4 @@
-"""This module compares the stored series of a reservoir or a subbasin with what we compute.
+"""Compares the stored series of a reservoir or a subbasin with what we compute.
 
 The verdict on a difference depends on how far the methods behind our side can be trusted.
 """
@@ -105,10 +105,7 @@ def judged_with(
     limits: Limits,
     advice: str,
 ) -> Check:
-    """Return the check of some differences, allowing for the doubts about our methods.
-
-    A miss fails, unless a method in doubt may explain its size. Then the check is skipped.
-    """
+    """Judge some differences. A miss fails, but is skipped if a doubted method may explain it."""
     limit = limit_of(trust, limits)
     if not trust.doubts:
         return judged(run, element, kind, found, limit, advice)
@@ -126,9 +123,7 @@ def judged_with(
     return replace(check, verdict="skipped") if check.verdict == "fail" else check
 
 
-# --- Reservoirs and Puls reaches
-#
-# Each is compared with what follows from the inflow that HEC-HMS stored.
+# --- Reservoirs and Puls reaches, from their stored inflow
 
 
 _NEAR_TOP = 0.9  # of a table's range: a pool that rises further draws a warning
@@ -157,10 +152,7 @@ def off_its_curve(
     storage: NativeValues | None,
     limits: Limits,
 ) -> list[Check]:
-    """Return a failed check if the stored stages and storages do not lie on the pool's curve.
-
-    That much can be seen of a reservoir whose outflow we cannot compute.
-    """
+    """Fail a pool whose stored stages and storages are off its curve, which needs no routing."""
     curve = storage_curve(reservoir)
     if curve is None or stage is None or storage is None:
         return []
@@ -340,10 +332,7 @@ class SubbasinChecker:
         return check
 
     def weather(self) -> list[Check]:
-        """Check that the stored rain and evaporation are those of the meteorologic model.
-
-        A series that either side lacks is left out. If that leaves none, there is no check.
-        """
+        """Check any stored rain and evaporation against the meteorologic model's, if known."""
         subbasin, found = self._subbasin, []
         for variable, theirs, ours in (
             ("rain", self._rain, subbasin.rain),
@@ -405,10 +394,7 @@ class SubbasinChecker:
         self._found.append(closest_flow(self._stored, variable, theirs, ways))
 
     def _receding(self, variable: str, theirs: NativeValues, dry: Outflow) -> Evidence:
-        """Compare the flow in the dry spells.
-
-        Where we repeat them exactly, the error is a share of their own highest flow.
-        """
+        """Compare the flow in dry spells, against their own peak where we repeat them exactly."""
         is_dry, peak = np.isfinite(dry.flow), theirs.si.max()
         scale = theirs.si[is_dry].max(initial=_FAINT * peak) if dry.trust.exact else peak
         ours = np.where(is_dry, dry.flow, theirs.si)

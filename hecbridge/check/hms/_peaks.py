@@ -1,6 +1,8 @@
-"""This module checks an HEC-HMS run whose series are gone.
+"""The checks of an HEC-HMS run whose series are gone.
 
 The run is solved from its rain, and compared with the peaks and volumes in its results XML.
+Every element gets one `routing` check, and each outlet gets the same again as its `basin` check.
+No element can start from a stored inflow, so a miss shows in all that lies below it too.
 """
 
 from collections.abc import Iterator
@@ -35,11 +37,7 @@ _ONE = np.zeros(1)  # the index of a single figure
 
 
 class PeaksChecker:
-    """The checks of a run that has only its results XML.
-
-    Every element gets one `routing` check, and each outlet gets the same again as its `basin`
-    check. No element can start from a stored inflow, so a miss shows in all that lies below it too.
-    """
+    """The checks of a run that has only its results XML."""
 
     def __init__(self, run: BasinRun, summary: HmsSummary, limits: Limits) -> None:
         self._run, self._summary, self._limits = run, summary, limits

@@ -1,7 +1,4 @@
-"""This module checks every run of an HEC-HMS project, or of a DSS file of its results.
-
-Given a study, it also finds the study's dams among the runs' reservoirs, and compares them.
-"""
+"""Checks every run of an HEC-HMS project or DSS file, and any study's dams among its pools."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace

@@ -1,4 +1,4 @@
-"""This module makes every check of one HEC-HMS run that has its stored series.
+"""Makes every check of one HEC-HMS run that has its stored series.
 
 Each element is recomputed from its stored input, and then the whole basin from its rain and gages.
 The results XML and the files' stamps show whether the project has changed since the run.
@@ -276,10 +276,7 @@ _MEASURES: dict[str, tuple[str, Dimension]] = {
 def check_summary(
     stored: StoredRun, summary: HmsSummary, element: str, limits: Limits
 ) -> list[Check]:
-    """Check that an element's peaks in the results XML are those of its stored series.
-
-    There is no check where the two have no peak in common.
-    """
+    """Check that an element's peaks in the results XML, if any, are those of its stored series."""
     found = []
     for measure, (quantity, dimension) in _MEASURES.items():
         stated = summary.stated(element, measure, dimension)
@@ -322,7 +319,6 @@ def changed_inputs(
 def _changed_area(
     run: BasinRun, summary: HmsSummary, element: Element, limits: Limits
 ) -> Iterator[Check]:
-    """Yield a failed check if an element's area is not the one that the summary records."""
     area, params = summary.of(element.name).area, run.parameters(element)
     if area and params.has("Area"):
         then = summary.column(area, "area")

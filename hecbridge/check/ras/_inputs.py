@@ -262,7 +262,6 @@ def _row(pair: Floats) -> str:
 
 _SMALL = 1e-4  # HEC-RAS saves small numbers with few digits
 _ON_THE_LINE = 0.005  # m or ft, which is half of the last digit that people type
-
 _MOST_NAMED = 5
 
 _Item = TypeVar("_Item")

@@ -56,11 +56,8 @@ def moment(index: NDArray[Any], row: int | np.intp) -> str:
     return f'in profile "{index[row]}"'
 
 
-# --- The elements of a plan, by which its coverage is counted
-
-
 def elements_of(run: RasRun, read: GeometryReader) -> tuple[str, ...]:
-    """Return the names of a run's cross sections, structures, and storage or 2D areas.
+    """Return the names of a run's cross sections, structures and areas, which its coverage counts.
 
     They come from the results' own record, or else the geometry file, or else the stored series. A
     connection and an area that share a name are told apart by a prefix.

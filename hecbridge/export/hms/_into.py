@@ -1,4 +1,4 @@
-"""This module puts a study's dams into an existing HEC-HMS project.
+"""Puts a study's dams into an existing HEC-HMS project.
 
 It warns where the project's own floods, storage or start outgrow or contradict the study's.
 """
@@ -137,10 +137,7 @@ class _BasinEdit:
         return BasinFile(basin.name, HmsTextFile(basin.file.path, basin.file.edited(edits)))
 
     def _table_names(self, reservoir: str) -> tuple[str, str]:
-        """Return two names for a reservoir's tables that no other element uses.
-
-        Tables belong to the project, and not to one basin.
-        """
+        """Return two table names that no other element uses, in any basin: all share the tables."""
         edited = {basin.name: basin for basin in self._basins}
         in_use = {
             entry.value.casefold()
@@ -230,10 +227,7 @@ def _warn_of_conflicts(
     sites: Sequence[ReservoirSite],
     tables: Sequence[DamTable],
 ) -> None:
-    """Warn where a dam's storage or start is not that of the reservoir that it replaces.
-
-    `basin` is as it was before the edit.
-    """
+    """Warn where a dam's storage or start is not that of its reservoir in the unedited `basin`."""
     for site, table in zip(sites, tables, strict=True):
         block = named(basin.reservoirs, site.reservoir)
         if block and not is_exported(block):

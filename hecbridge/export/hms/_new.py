@@ -1,4 +1,4 @@
-"""This module writes a new HEC-HMS project: a reservoir for each dam, and a run for each flood."""
+"""Writes a new HEC-HMS project: a reservoir for each dam, and a run for each flood."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -54,10 +54,7 @@ def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
 
 
 class _NewProject:
-    """A new project, which is staged run by run.
-
-    The first run's basin model, meteorologic model and control are named as the project is.
-    """
+    """A new project, staged run by run. The parts of its first run take the project's name."""
 
     def __init__(self, draft: ExportDraft, folder: Path) -> None:
         study, stem = draft.study, draft.stem
@@ -143,10 +140,7 @@ def _labels(floods: Sequence[RoutedFlood], project: str) -> list[str]:
 
 
 def _first_written(basin: Path) -> datetime:
-    """Return the time of an earlier export to this place, or else the present time.
-
-    An export that is repeated then changes no byte.
-    """
+    """Return the time of any earlier export here, so that a repeated one changes no byte."""
     try:
         header = HmsTextFile(basin).first("basin")
         stamp = " ".join(header.value(f"Last Modified {part}") for part in ("Date", "Time"))

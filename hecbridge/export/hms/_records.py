@@ -1,7 +1,4 @@
-"""This module stores an export's tables and series in DSS, and reads the tables back.
-
-It also chooses the period and the time step of a new HEC-HMS run.
-"""
+"""An export's tables and series in DSS, and the period and time step of a new HEC-HMS run."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -85,10 +82,7 @@ def read_back(
     reservoirs: Sequence[str],
     tables: Sequence[DamTable],
 ) -> tuple[DamTable, ...]:
-    """Return the tables and starts that HEC-HMS will find in the staged files.
-
-    They are read as it reads them: from the basin, through the .pdata file, to DSS.
-    """
+    """Return the staged tables and starts as HEC-HMS finds them: by basin, .pdata file and DSS."""
     project = HmsProjectFiles(path, {file.name: files.stage(file) for file in files.staged})
     model = project.basin(basin)
     blocks = {block.name.casefold(): block for block in model.reservoirs}

@@ -1,1 +1,1 @@
-"""This package writes a study into HEC-RAS files, either new ones or those of a project."""
+"""Writing a study into HEC-RAS files, either new ones or those of a project."""

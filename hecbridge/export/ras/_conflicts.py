@@ -1,4 +1,4 @@
-"""This module compares a study with the storage, floods and start of the project it goes into."""
+"""Compares a study with the storage, floods and start of the project it goes into."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -134,10 +134,7 @@ class ProjectConflicts:
     def _compare_first_flow(
         self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None, inflow: float
     ) -> None:
-        """Note the stage at which a run starts, or warn if its first flow is past the table.
-
-        That flow is the initial flow given on the dam's reach, or else `inflow` [m3/s].
-        """
+        """Note or warn of a run's first flow: that given on the dam's reach, or `inflow` [m3/s]."""
         first = inflow
         for place, given in flow.initial_flows().items():
             if (

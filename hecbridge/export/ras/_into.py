@@ -1,4 +1,4 @@
-"""This module writes dams into a flow or geometry file of an existing HEC-RAS project.
+"""Writes dams into a flow or geometry file of an existing HEC-RAS project.
 
 `models.ras._edit` makes the edited bytes, which a preview solves too. Here the project is compared
 with the study, the edit is staged, and the tables are read back from it for the proof.

@@ -1,4 +1,4 @@
-"""This module writes a study as a whole new HEC-RAS project, and proves it by solving it.
+"""Writes a study as a whole new HEC-RAS project, and proves it by solving it.
 
 The project has one reach through all the dams' pools, and an unsteady plan of the flood. The last
 dam's rating is the downstream boundary, and every other dam is an inline structure. For a cascade,
@@ -371,7 +371,6 @@ def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
 
 
 def _project_note(draft: ExportDraft) -> str:
-    """Return the note that tells the user what the project consists of."""
     study = draft.study
     pools = "cross sections that hold the stage-storage table, and stand for no real ground"
     what = f"the [reach], then {pools}" if study.reach else pools
@@ -392,7 +391,7 @@ def _geometry_content(title: str, pools: _Pools) -> bytes:
 def _plan_content(
     draft: ExportDraft, duration: int, output: int, computation: int, mixed_flow: bool
 ) -> bytes:
-    """Return the content of the plan file. The duration and both intervals are in seconds."""
+    """Return the plan file. The duration and both intervals are in seconds."""
     study = draft.study
     lowest = min(dam.height for dam in study.dams)
     tolerance = min(0.003, lowest / 1000) / study.units.factor("length")

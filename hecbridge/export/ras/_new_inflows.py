@@ -1,4 +1,4 @@
-"""This module makes the inflow hydrographs of a new HEC-RAS project, and picks its time step.
+"""The inflow hydrographs of a new HEC-RAS project, and its time step.
 
 HEC-RAS takes a hydrograph only at even steps, and only at one of its own intervals. It starts in
 steady flow at the first ordinate, and it cannot run dry.
