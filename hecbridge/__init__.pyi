@@ -11,7 +11,7 @@ from .check._job import CheckedInput as CheckedInput
 from .check._job import CheckResult as CheckResult
 from .check._job import check_batch as check_batch
 from .check._job import check_results as check_results
-from .check._junit import write_junit as write_junit
+from .check._job import write_junit as write_junit
 from .check._verdicts import Check as Check
 from .design._calibrate import CalibrationResult as CalibrationResult
 from .design._calibrate import calibrate as calibrate

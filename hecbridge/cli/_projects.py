@@ -300,8 +300,7 @@ def check(
       hecbridge check River.p01.hdf --study creek.toml --report check.html
       hecbridge check runs --junit checks.xml --require-coverage 0.9
     """
-    from hecbridge.check._job import rows_of
-    from hecbridge.check._junit import junit_path
+    from hecbridge.check._job import junit_path, rows_of
     from hecbridge.summary._check import check_summary
 
     result: hecbridge.CheckResult | hecbridge.CheckBatch

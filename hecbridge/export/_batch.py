@@ -1,6 +1,6 @@
 """Exports many studies, or one for each row of an inventory, each to its own folder."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
@@ -35,7 +35,7 @@ from hecbridge.files._text import Fingerprint, recording
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.simulation._tables import MOST_POINTS, require_points
-from hecbridge.study._model import Study, load_study, methods_of, study_from
+from hecbridge.study._model import Study, StudyLike, load_study, methods_of, study_from
 from hecbridge.study._variants import InventoryRow, read_inventory
 
 _FEW = 4  # exports that take less time than starting the workers would
@@ -111,7 +111,8 @@ def export_batch(
     """
     root, programs = Path(folder), programs_of(to)
     require_points(max_points)
-    job = partial(_export, root.absolute(), programs, flood, max_points, dry_run)
+    export = partial(export_new, to=programs, flood=flood, max_points=max_points, dry_run=dry_run)
+    job = partial(_export, export, root.absolute())
     with collecting() as warnings:
         tasks, read = _tasks(as_paths(studies), cases, table_options)
         tasks, tally = _with_own_folders(tasks, root), _ExportTally(root, read)
@@ -184,17 +185,10 @@ def _held(root: Path, dry_run: bool) -> Iterator[None]:
 
 
 def _export(
-    root: Path,
-    programs: Sequence[str],
-    flood: str | None,
-    max_points: int,
-    dry_run: bool,
-    task: _ExportTask,
+    export: Callable[[StudyLike, Path], ExportResult], root: Path, task: _ExportTask
 ) -> ExportResult:
     study = task.study if isinstance(task.study, Path) else _study_of(*task.study)
-    return export_new(
-        study, root / task.stem, to=programs, flood=flood, max_points=max_points, dry_run=dry_run
-    )
+    return export(study, root / task.stem)
 
 
 def _study_of(base: Study, case: InventoryRow) -> Study:

@@ -103,10 +103,7 @@ def write_sheets(
         if program == "ras":
             sheets = {
                 "rating": [(f"Stage ({units.length})", stage), (f"Flow ({units.flow})", flow)],
-                "elevation_volume": [
-                    elevation,
-                    (f"Volume ({unit})", table.storage / volume),
-                ],
+                "elevation_volume": [elevation, (f"Volume ({unit})", table.storage / volume)],
             }
         else:
             storage = f"Storage ({unit})", table.storage / volume
@@ -118,14 +115,10 @@ def write_sheets(
         for name, columns in sheets.items():
             _write(draft, folder / f"{draft.stem}{dam}_{program}_{name}.csv", columns)
     if draft.coupled_outflow:
-        _write_outflow(draft, *draft.coupled_outflow, units, folder)
-
-
-def _write_outflow(
-    draft: ExportDraft, seconds: Floats, flow: Floats, units: UnitSystem, folder: Path
-) -> None:
-    columns = [("Time (h)", seconds / 3600), (f"Flow ({units.flow})", flow / units.factor("flow"))]
-    _write(draft, folder / f"{draft.stem}_coupled_outflow.csv", columns)
+        seconds, outflow = draft.coupled_outflow
+        flow = outflow / units.factor("flow")
+        columns = [("Time (h)", seconds / 3600), (f"Flow ({units.flow})", flow)]
+        _write(draft, folder / f"{draft.stem}_coupled_outflow.csv", columns)
 
 
 def _write(draft: ExportDraft, path: Path, columns: list[tuple[str, Floats]]) -> None:

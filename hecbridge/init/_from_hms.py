@@ -59,7 +59,9 @@ def import_dam(path: Path, element: str | None = None) -> ImportedDam:
     outlets: tuple[Outlet, ...] = found.outlets
     if reservoir.route == PULS and table.outflow.any():
         outlets = (Rating(from_empty(Curve(rows, table.outflow), invert, notes)),)
-    notes += _left_out(reservoir.outlets)
+    if left_out := [*reservoir.outlets.unknown, *reservoir.outlets.unrated]:
+        effect = "It will not give the model's result unless you add the like."
+        notes.append(Grave(f"The study leaves out {'; '.join(left_out)}. {effect}"))
     start = _initial_stage(project, basin, block, notes)
     if start is not None and not invert - _HAIR <= start <= rows[-1]:
         notes.append("Its initial elevation lies outside its tables, and is moved to their end.")
@@ -68,17 +70,6 @@ def import_dam(path: Path, element: str | None = None) -> ImportedDam:
         start = None if is_steady else min(max(start, invert), float(rows[-1]))
     dam = block.name, basin.units, invert, found.height, pool, outlets
     return ImportedDam(*dam, start, tuple(dict.fromkeys(notes)), spare_outlets=found.spare)
-
-
-def _left_out(outlets: HmsOutlets) -> list[str]:
-    if not (parts := [*outlets.unknown, *outlets.unrated]):
-        return []
-    return [
-        Grave(
-            f"The study leaves out {'; '.join(parts)}. It will not give the model's result unless "
-            "you add the like."
-        )
-    ]
 
 
 def _choose(project: HmsProjectFiles, element: str | None) -> tuple[BasinFile, HmsBlock, list[str]]:
@@ -143,12 +134,7 @@ class Structures:
     """
 
     def __init__(
-        self,
-        given: HmsOutlets,
-        rows: Floats,
-        units: UnitSystem,
-        floods: Floods,
-        notes: list[str],
+        self, given: HmsOutlets, rows: Floats, units: UnitSystem, floods: Floods, notes: list[str]
     ) -> None:
         self._given, self._rows, self._units, self._notes = given, rows, units, notes
         self._invert = float(rows[0])

@@ -13,7 +13,7 @@ from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.files._transaction import write_file
-from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
+from hecbridge.formats._sources import STUDY, identify, kind_of, wrong_kind
 from hecbridge.hydraulics._dam import Outlet
 from hecbridge.hydraulics.outlets._orifice import Orifice
 from hecbridge.hydraulics.outlets._pipe import INLETS, Pipe
@@ -52,11 +52,8 @@ def _outlet_text(outlet: Outlet, units: UnitSystem) -> str:
     match outlet:
         case Rating(curve, drowned):
             text += f'drowned = "{drowned}"\n' * (drowned != Rating.drowned)
-            return (
-                text
-                + _array("stage", curve.stage / length)
-                + _array("discharge", curve.values / flow, 7)
-            )
+            text += _array("stage", curve.stage / length)
+            return text + _array("discharge", curve.values / flow, 7)
         case Spillway():
             text += _keys(length, crest=outlet.crest, length=outlet.length)
             return text + _keys(math.sqrt(length), coefficient=outlet.coefficient)
@@ -216,7 +213,6 @@ def _example_outlet(crest: float) -> str:
 
 
 def _import(source: Path, element: str | None) -> ImportedDam:
-    from hecbridge.formats._sources import identify
     from hecbridge.init import _from_hms, _from_ras
 
     program = identify(source)

@@ -136,9 +136,8 @@ def _check_runs(project: HmsProjectFiles, runs: list[HmsBlock], limits: Limits) 
         try:
             network = BasinNetwork(project.basin(block.require("Basin").value))
             names = found.elements[block.name] = [element.name for element in network.elements]
-            found.checks += _check_run(
-                BasinRun(project, block, network), summary, limits, found.pools
-            )
+            run = BasinRun(project, block, network)
+            found.checks += _check_run(run, summary, limits, found.pools)
             is_any_read = True
         except MissingError as error:
             found.skip_run(block.name, names, str(error))

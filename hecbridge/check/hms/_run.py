@@ -4,7 +4,7 @@ Each element is recomputed from its stored input, and then the whole basin from 
 The results XML and the files' stamps show whether the project has changed since the run.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
@@ -160,9 +160,8 @@ class RunChecker:
             "compute the run again."
         )
         # With stored flows to add up, each way is exact, and one of them must be HEC-HMS's.
-        return self._judged(
-            element, kind, variable, theirs, [Outflow(x.flow) for x in ways], advice
-        )
+        found = closest_flow(self._stored, variable, theirs, [Outflow(x.flow) for x in ways])
+        return verdict_on(self._run.name, element.name, kind, [found], self._limits, advice)
 
     def _from_inflow(self, element: Element) -> Check:
         """Check a reach or diversion from its stored inflow, or a source from its gage."""
@@ -173,20 +172,8 @@ class RunChecker:
             inflow, gage = np.zeros(0), element.block.value("Flow Gage")
             advice = f'The gage "{gage}" or its ratio has changed since: compute the run again.'
         theirs = self._stored.series(element.name, OUTFLOW, "flow")
-        ways = outflows(run, element, inflow)
-        return self._judged(element, "routing", "flow", theirs, ways, advice)
-
-    def _judged(
-        self,
-        element: Element,
-        kind: Kind,
-        variable: str,
-        theirs: NativeValues,
-        ways: Iterable[Outflow],
-        advice: str,
-    ) -> Check:
-        found = closest_flow(self._stored, variable, theirs, ways)
-        return verdict_on(self._run.name, element.name, kind, [found], self._limits, advice)
+        found = closest_flow(self._stored, "flow", theirs, outflows(run, element, inflow))
+        return verdict_on(run.name, element.name, "routing", [found], self._limits, advice)
 
 
 # --- The whole basin, from its rain and gages

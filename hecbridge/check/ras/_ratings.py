@@ -297,10 +297,8 @@ def check_weirs(run: RasRun, river: River | None, limits: Limits) -> Iterator[Ch
             continue
         if sizes is None or (state := _weir_state(run, weir)) is None:
             continue
-        crest, coefficient = (
-            sizes.lines[CREST] * metres,
-            sizes.numbers[WEIR][0] * flow / metres**2.5,
-        )
+        crest = sizes.lines[CREST] * metres
+        coefficient = sizes.numbers[WEIR][0] * flow / metres**2.5
         if len(crest) < 2 or not coefficient > 0:
             continue
         across, velocity_head = None, np.zeros_like(state.flow)

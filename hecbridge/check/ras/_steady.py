@@ -85,6 +85,7 @@ _NO_BOUNDARY = (
 class StepVerdicts:
     """The verdicts on a steady run's stages [m], mostly in arrays of (profile, section)."""
 
+    stages: Floats  # HEC-RAS's, as stored
     ours: Floats  # the valid stage nearest to HEC-RAS's; NaN if there is none
     source: NDArray[np.intp]  # STEP to WHOLE
     agrees: Flags
@@ -164,7 +165,9 @@ def judge(
     ours[astray], source[astray], agrees[astray] = (theirs + drift)[astray], WHOLE, False
     put(astray & (np.abs(drift) <= _WRONG_AS_A_WHOLE * limit), _ADDED_UP, True)
     misfit, depths = np.where(misfit > misfit_limit, misfit, 0.0), _reach_depths(model, theirs)
-    return StepVerdicts(ours, source, agrees, misfit, excuse, differs, given, drift, strays, depths)
+    return StepVerdicts(
+        results.stages, ours, source, agrees, misfit, excuse, differs, given, drift, strays, depths
+    )
 
 
 def _added_up(retraced: RetracedStages, errors: Floats, source: NDArray[np.intp]) -> Floats:
@@ -276,14 +279,14 @@ def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> It
     verdicts = judge(model, results, limits.stage, misfit_limit)
     yield from _check_flows(run, model, results, verdicts.strays)
     yield from _check_method(run, model)
-    yield from _check_ends(run, model, results, verdicts, limits.stage)
+    yield from _check_ends(run, model, verdicts, limits.stage)
     checks = [
         check
         for profile in range(len(model.profiles))
         for reach in model.river.reaches
-        if (check := _check_reach(run, model, results, verdicts, profile, reach, limits.stage))
+        if (check := _check_reach(run, model, verdicts, profile, reach, limits.stage))
     ]
-    checks += _without_verdict(run, model, results, verdicts)
+    checks += _without_verdict(run, model, verdicts)
     checks += [_stray_check(run, model, results, at) for at in verdicts.strays]
     yield from checks
     covered = {element for check in checks for element in check.covers}
@@ -298,7 +301,6 @@ def check_profiles(run: RasRun, limits: Limits, elements: tuple[str, ...]) -> It
 def _check_reach(
     run: RasRun,
     model: SteadyModel,
-    results: SteadyResults,
     verdicts: StepVerdicts,
     profile: int,
     reach: Reach,
@@ -310,7 +312,7 @@ def _check_reach(
     at = reach.sections.start + np.flatnonzero(has_verdict[reach.sections])
     if not len(at):
         return None
-    theirs, ours = results.stages[profile], np.where(has_verdict, verdicts.ours[profile], np.nan)
+    theirs, ours = verdicts.stages[profile], np.where(has_verdict, verdicts.ours[profile], np.nan)
     errors, wrong = np.abs(ours - theirs), at[~verdicts.agrees[profile, at]]
     largest = float(np.nan_to_num(errors[at]).max())
     if len(wrong):
@@ -318,7 +320,7 @@ def _check_reach(
         reason = (
             f"{len(wrong)} of {len(at)} cross sections disagree: "
             f"{listed(river.sections[each].location.station for each in wrong)}. "
-            + _disagreement(model, results, verdicts, profile, worst, limit)
+            + _disagreement(model, verdicts, profile, worst, limit)
         )
     else:
         size = _length_text(model, largest)
@@ -333,7 +335,7 @@ def _check_reach(
             )
     metres = river.units.factor("length")
     named = wrong if len(wrong) else at[[np.nan_to_num(errors[at]).argmax()]]
-    found = tuple(_error(model, results, verdicts, profile, each) for each in named.tolist())
+    found = tuple(_error(model, verdicts, profile, each) for each in named.tolist())
     return Check(
         run.name,
         str(reach.location),
@@ -351,12 +353,10 @@ def _check_reach(
     )
 
 
-def _error(
-    model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts, profile: int, at: int
-) -> ElementError:
+def _error(model: SteadyModel, verdicts: StepVerdicts, profile: int, at: int) -> ElementError:
     """Return a section's difference in stage, or in conveyance where only that is off."""
     river = model.river
-    size = float(np.nan_to_num(abs(verdicts.ours[profile, at] - results.stages[profile, at])))
+    size = float(np.nan_to_num(abs(verdicts.ours[profile, at] - verdicts.stages[profile, at])))
     name, units, misfit = river.sections[at].name, river.units, float(verdicts.misfit[profile, at])
     if misfit and size <= Limits.stage:
         return ElementError(name, 100 * misfit, "% of conveyance", misfit)
@@ -379,16 +379,11 @@ def _stray_check(run: RasRun, model: SteadyModel, results: SteadyResults, at: in
 
 
 def _disagreement(
-    model: SteadyModel,
-    results: SteadyResults,
-    verdicts: StepVerdicts,
-    profile: int,
-    at: int,
-    limit: float,
+    model: SteadyModel, verdicts: StepVerdicts, profile: int, at: int, limit: float
 ) -> str:
     """Return the sentences that say how one section's stage or conveyance is off, and the fix."""
     place = model.river.sections[at].name
-    theirs, ours = results.stages[profile, at], verdicts.ours[profile, at]
+    theirs, ours = verdicts.stages[profile, at], verdicts.ours[profile, at]
     fix = "If the plan's files have changed since the run, compute it again."
     if not abs(ours - theirs) > limit:
         if misfit := verdicts.misfit[profile, at]:
@@ -404,9 +399,7 @@ def _disagreement(
     )
 
 
-def _without_verdict(
-    run: RasRun, model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts
-) -> list[Check]:
+def _without_verdict(run: RasRun, model: SteadyModel, verdicts: StepVerdicts) -> list[Check]:
     """Return a skipped check for each excuse. A structure goes with the section above it."""
     river = model.river
     crossed = {_across(gap.cause): gap for gap in model.gaps}
@@ -419,12 +412,12 @@ def _without_verdict(
                 each.name for each in river.structures if gap.cause.endswith(f" {each.name}")
             ] + names
         else:
-            reason += _extent(model, results, verdicts, where, names)
+            reason += _extent(model, verdicts, where, names)
         if names:
             element = names[0] if gap or len(names) == 1 else WHOLE_MODEL
             check = replace(skipped(run.name, element, "routing", reason), covers=(*names,))
             cases = np.argwhere(where & verdicts.differs).tolist()
-            if misses := tuple(_error(model, results, verdicts, *case) for case in cases):
+            if misses := tuple(_error(model, verdicts, *case) for case in cases):
                 check = replace(check, worst=misses)
                 _, size, unit, share = astuple(check.largest)
                 check = replace(check, max_error=size, unit=unit, relative_error=share)
@@ -437,17 +430,11 @@ def _length_text(model: SteadyModel, metres: float) -> str:
     return f"{metres / units.factor('length'):.3g} {units.label('length')}"
 
 
-def _extent(
-    model: SteadyModel,
-    results: SteadyResults,
-    verdicts: StepVerdicts,
-    where: Flags,
-    names: list[str],
-) -> str:
+def _extent(model: SteadyModel, verdicts: StepVerdicts, where: Flags, names: list[str]) -> str:
     """Return the sentences that say where an excuse holds, and how far the stages differ there."""
     profiles = [model.profiles[at] for at in np.flatnonzero(where.any(axis=1))]
     which = "" if len(profiles) == len(model.profiles) else f", in {listed(profiles)}"
-    errors = np.abs(verdicts.ours - results.stages)[where]
+    errors = np.abs(verdicts.ours - verdicts.stages)[where]
     size = np.nan_to_num(errors).max()
     by = f" The stages differ by up to {_length_text(model, size)}." if size else ""
     return f" This holds at {listed(names)}{which}.{by}"
@@ -509,12 +496,12 @@ def _check_method(run: RasRun, model: SteadyModel) -> Iterator[Check]:
 
 
 def _check_ends(
-    run: RasRun, model: SteadyModel, results: SteadyResults, verdicts: StepVerdicts, limit: float
+    run: RasRun, model: SteadyModel, verdicts: StepVerdicts, limit: float
 ) -> Iterator[Check]:
     """Fail each end of the river at which the stored stage is not that of its condition."""
     units = model.river.units
     for at in dict.fromkeys([*model.outfalls, *model.inlets]):
-        theirs, given = results.stages[:, at], verdicts.given[:, at]
+        theirs, given = verdicts.stages[:, at], verdicts.given[:, at]
         wrong = ~verdicts.agrees[:, at] & (verdicts.excuse[:, at] == "")
         errors = np.where(wrong, np.nan_to_num(np.abs(theirs - given)), 0)
         if errors[row := errors.argmax()] > limit:

@@ -73,7 +73,8 @@ def _places_of(
     run: RasRun, chain: list[DamCurves], element: str | None
 ) -> list[tuple[int, StudyDamPlace]]:
     """Return each dam's number with its outlet, and again with its storage area if it has one."""
-    pools = pool_names(run.inputs) if run.inputs else []
+    names = pool_names(run.inputs) if run.inputs else []
+    pools = [StudyDamPlace(STORAGE_AREA, name) for name in names]
     rated = _rated_places(run)
     if element is not None:
         if len(chain) > 1:
@@ -85,16 +86,12 @@ def _places_of(
     else:
         outlets = _matched_ratings(run, chain, rated)
     if not outlets and element is None and len(pools) == len(chain) == 1:
-        outlets = {0: StudyDamPlace(STORAGE_AREA, pools[0])}
+        outlets = {0: pools[0]}
     found = list(outlets.items())
     for number, curves in enumerate(chain):
         outlet = outlets.get(number)
         drained = outlet.pool if outlet else ""
-        own = [
-            StudyDamPlace(STORAGE_AREA, pool)
-            for pool in pools
-            if same_name(pool, drained or curves.dam.name)
-        ]
+        own = [pool for pool in pools if same_name(pool.name, drained or curves.dam.name)]
         found += [(number, place) for place in own if place != outlet]
     return found
 
@@ -149,7 +146,7 @@ def _sill(rating: Floats) -> float:
 
 
 def _place_named(
-    run: RasRun, element: str, rated: list[StudyDamPlace], pools: list[str]
+    run: RasRun, element: str, rated: list[StudyDamPlace], pools: list[StudyDamPlace]
 ) -> list[StudyDamPlace]:
     """Return a list of the one place of that name, or an empty one. A rated place goes first."""
     others = dict.fromkeys(
@@ -157,7 +154,7 @@ def _place_named(
         for output in run.outputs
         if output.kind in _OUTLETS
     )
-    for places in (rated, [StudyDamPlace(STORAGE_AREA, pool) for pool in pools], list(others)):
+    for places in (rated, pools, list(others)):
         if found := [place for place in places if _answers_to(place.name, element)]:
             problem = f'{run.name}: --element "{element}" must name one place'
             return [only_one(found, found, lambda place: place.name, problem)]
@@ -252,7 +249,7 @@ def study_rating(
 ) -> Floats:
     """Return a dam's rows of (stage, flow) in `units`. An upper dam gets the best-fit backwater."""
     dam = curves.dam
-    scale = np.array([units.factor("length"), units.factor("flow")])
+    scale = units.factors("length", "flow")
     reached = np.fmax.reduce(samples.stage) * scale[0] - dam.invert
     depths = curves.fine_depths(
         min(max(2 * dam.height, 1.1 * reached), 5 * dam.height), 1e-3 * dam.height

@@ -319,8 +319,7 @@ def _check_boundaries(run: RasRun, river: River | None, limits: Limits) -> Itera
 
 def _check_hydrograph(run: RasRun, condition: RecordedBoundary, limits: Limits) -> Iterator[Check]:
     """Compare the stored flow or stage at a boundary with the flow file's hydrograph."""
-    variable = "stage" if condition.kind == STAGE else "flow"
-    dimension: Dimension = "length" if condition.kind == STAGE else "flow"
+    variable, dimension = _VARIABLES[0 if condition.kind == STAGE else 1]
     kind, name, units = boundary_kind(condition), boundary_name(run, condition), units_of(run)
     try:
         table = hydrograph(condition, run, units) / [[1.0], [units.factor(dimension)]]

@@ -12,15 +12,7 @@ import numpy as np
 from hecbridge._notices import warn
 from hecbridge._series import Floats, Series
 from hecbridge._units import si_factor
-from hecbridge.check._verdicts import (
-    Check,
-    Comparison,
-    Limits,
-    TableColumn,
-    Verdict,
-    skipped,
-    verdict_of,
-)
+from hecbridge.check._verdicts import Check, Comparison, Limits, TableColumn, skipped, verdict_of
 from hecbridge.check.ras._run_checks import WHOLE_MODEL, moment, no_series, units_of
 from hecbridge.formats.ras._inputs import PlanInputs
 from hecbridge.formats.ras._location import NET_INFLOW, STORAGE_AREA, same_name
@@ -66,9 +58,11 @@ def check_volume(run: RasRun, limits: Limits) -> Check:
 def check_continuity(run: RasRun, limits: Limits) -> Iterator[Check]:
     """Yield a `continuity` check for each storage area of an unsteady run."""
     inputs = run.inputs
-    for name in pool_names(inputs) if inputs and not run.steady else ():
+    if inputs is None or run.steady:
+        return
+    for name in pool_names(inputs):
         found = run.aligned(STORAGE_AREA, name, "stage", NET_INFLOW)
-        if inputs and found and len(found[0]) > 1:
+        if found and len(found[0]) > 1:
             stage, inflow = (Series(found[0], values) for values in found[1])
             yield _check_balance(run, inputs, name, stage, inflow, limits.approximate)
         else:
@@ -131,8 +125,8 @@ def _check_balance(
     nudged = pool_volume(inputs, name, stage.values + _STAGE_RESOLUTION / units.factor("length"))
     scale = max(np.ptp(theirs), np.ptp(ours), 100 * np.max(nudged - theirs), 1e-12)
     error = float(errors[worst])
-    verdict: Verdict = verdict_of(error / scale, limit)
-    reason = ""
+    share = error / float(scale)
+    verdict, reason = verdict_of(share, limit), ""
     if verdict == "fail":
         reason = (
             f"{moment(stage.index, worst).capitalize()} the stage gives {theirs[worst]:.6g} {unit} "
@@ -145,7 +139,6 @@ def _check_balance(
             verdict = "skipped"
             reason += f" How HEC-RAS counts its {other.lower()} in the net inflow is not known."
     comparison = Comparison("storage", unit, stage.index, theirs, ours)
-    share = error / float(scale)
     table: tuple[TableColumn, ...] = ()
     if name not in inputs.prisms:
         table = (
@@ -162,7 +155,6 @@ def _check_balance(
         reason,
         unit,
         limit,
-        "model",
         comparisons=(comparison,),
         table=table,
     )

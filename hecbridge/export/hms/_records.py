@@ -41,8 +41,7 @@ class ExportDss:
     """The staged DSS file that takes an export's records. The project calls it `name`."""
 
     def __init__(self, files: Transaction, path: Path, name: str, composer: Composer) -> None:
-        self.path, self.name = path, name
-        self._scratch, self._composer = files.stage(path), composer
+        self.name, self._scratch, self._composer = name, files.stage(path), composer
 
     def put_tables(self, tables: Iterable[tuple[Sequence[str], DamTable]]) -> bool:
         """Store each dam's two curves under its two names, and return whether the file changed.

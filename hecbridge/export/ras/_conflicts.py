@@ -26,14 +26,15 @@ from hecbridge.models.ras._pool import river_above, valley_above
 _STORAGE_MARGIN = 1.2  # the project's pool may differ by this factor without a warning
 _FLOOD_MARGIN = 1.05  # and its flood may be larger by this factor, in peak or in volume
 
+# A site on a reach, a storage area's name, or None if it is not known, when every inflow counts.
+_DamSite = ReachSite | str | None
+
 
 @dataclass(frozen=True)
 class ProjectConflicts:
     """The comparisons between the study and the project, for one edit of the file at `path`.
 
-    `units` are the project's. Conflicts become warnings, and other facts for the user gather in
-    `notes`. A method's `dam` is where the dam stands: a site on a reach, the name of a storage
-    area, or None if that is not known, when every inflow counts.
+    `units` are the project's. Conflicts become warnings, and other facts gather in `notes`.
     """
 
     draft: ExportDraft
@@ -76,7 +77,7 @@ class ProjectConflicts:
         )
 
     def compare_flood(
-        self, table: DamTable, flow: UnsteadyFlow | SteadyFlow, dam: ReachSite | str | None
+        self, table: DamTable, flow: UnsteadyFlow | SteadyFlow, dam: _DamSite
     ) -> None:
         """Warn if a flow file brings the dam more than its table was made for."""
         if isinstance(flow, UnsteadyFlow):
@@ -89,9 +90,7 @@ class ProjectConflicts:
             if largest > table.discharge[-1]:
                 self._warn_of_flood(table, f"{flow.file.path.name} has a profile of", largest)
 
-    def _compare_hydrographs(
-        self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None
-    ) -> None:
+    def _compare_hydrographs(self, table: DamTable, flow: UnsteadyFlow, dam: _DamSite) -> None:
         """Compare the sum of the hydrographs that reach the dam with the study's largest flood."""
         name = flow.file.path.name
         inflows = [each for each in flow.boundaries if _feeds(each, dam)]
@@ -132,7 +131,7 @@ class ProjectConflicts:
         )
 
     def _compare_first_flow(
-        self, table: DamTable, flow: UnsteadyFlow, dam: ReachSite | str | None, inflow: float
+        self, table: DamTable, flow: UnsteadyFlow, dam: _DamSite, inflow: float
     ) -> None:
         """Note or warn of a run's first flow: that given on the dam's reach, or `inflow` [m3/s]."""
         first = inflow
@@ -206,7 +205,7 @@ def _from_the_start(inflows: list[UnsteadyBoundary], path: Path) -> Iterator[tup
             yield within, np.interp(within, seconds, flows)
 
 
-def _feeds(boundary: UnsteadyBoundary, dam: ReachSite | str | None) -> bool:
+def _feeds(boundary: UnsteadyBoundary, dam: _DamSite) -> bool:
     """Return whether a boundary condition is an inflow that reaches the dam."""
     is_lateral = boundary.kind.endswith(LATERAL_INFLOW)
     if not (is_lateral or boundary.kind == FLOW):
@@ -221,9 +220,7 @@ def _feeds(boundary: UnsteadyBoundary, dam: ReachSite | str | None) -> bool:
     return enters and _is_above(boundary.location, dam)
 
 
-def _warn_if_adrift(
-    flow_file: str, what: str, place: Location, dam: ReachSite | str | None
-) -> None:
+def _warn_if_adrift(flow_file: str, what: str, place: Location, dam: _DamSite) -> None:
     """Warn if a flow enters the river at a place that the geometry lacks."""
     if not (isinstance(dam, ReachSite) and place.river):
         return
@@ -236,7 +233,7 @@ def _warn_if_adrift(
         )
 
 
-def _enters_at(place: Location, dam: ReachSite | str | None) -> bool:
+def _enters_at(place: Location, dam: _DamSite) -> bool:
     """Return whether an inflow, which enters just below its cross section, enters at the dam."""
     return (
         isinstance(dam, ReachSite) and not dam.is_section and place.same_place(dam.above.location)

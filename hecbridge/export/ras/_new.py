@@ -15,7 +15,7 @@ import numpy as np
 from hecbridge._errors import SolverError
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
-from hecbridge._units import GRAVITY
+from hecbridge._units import GRAVITY, UnitSystem
 from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._new_inflows import (
     MINUTE,
@@ -120,9 +120,8 @@ def _pool_prism(table: DamTable, peak_stage: float) -> PrismaticReach:
     height = table.crest - table.invert
     stage, area = _areas(table)
     flooded = max(peak_stage, table.stage[1])
-    mean = (np.interp(flooded, table.stage, table.storage) - table.storage[0]) / (
-        flooded - stage[0]
-    )
+    held = np.interp(flooded, table.stage, table.storage) - table.storage[0]
+    mean = held / (flooded - stage[0])
     cell = float(f"{min(math.sqrt(mean), _POOL_LENGTH * height) / _POOL_CELLS:.2g}")
     # Where the pool has next to no area, the reach must still carry the flow slowly.
     passing = table.stage <= flooded + 0.1 * height
@@ -165,14 +164,14 @@ def _thinned(stage: Floats, storage: Floats) -> tuple[Floats, Floats]:
 
 def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
     """Return the sets of cross sections to try. A [reach] may have a second, closer set."""
-    routed, reach = draft.plan.routed, draft.study.reach
+    routed, reach, units = draft.plan.routed, draft.study.reach, draft.study.units
     peaks = routed.peak_stage.tolist() if routed else [table.crest for table in tables]
     prisms = [_pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
     if reach is None:
-        return [_sections(draft, tables, prisms)]
+        return [_sections(units, tables, prisms)]
     choices = (_reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
     distinct = {prism.cells: prism for prism in choices}
-    return [_sections(draft, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
+    return [_sections(units, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
 
 
 def _peak_inflow(draft: ExportDraft, tables: tuple[DamTable, ...]) -> float:
@@ -182,13 +181,13 @@ def _peak_inflow(draft: ExportDraft, tables: tuple[DamTable, ...]) -> float:
 
 
 def _sections(
-    draft: ExportDraft, tables: tuple[DamTable, ...], prisms: list[PrismaticReach]
+    units: UnitSystem, tables: tuple[DamTable, ...], prisms: list[PrismaticReach]
 ) -> _Pools:
     """Return each pool's cross sections in the project's units, with a structure between pools.
 
     Stations are distances from the last dam, except that they jump by 2 across a structure.
     """
-    scale, foot = draft.study.units.factor("length"), 0.0
+    scale, foot = units.factor("length"), 0.0
     pools: _Pools = []
     for index, prism in reversed(list(enumerate(prisms))):
         pool = [
@@ -202,7 +201,7 @@ def _sections(
         ]
         if pools:
             gap = _GAP * min(prism.length, prisms[index + 1].length) / scale
-            table, units = tables[index], draft.study.units
+            table = tables[index]
             rows = outlet_rows(table, table.discharge, units)
             offsets = np.concatenate([pool[-1].points[:, 0], pools[-1][0].points[:, 0]])
             station = format_number(foot - 1)
