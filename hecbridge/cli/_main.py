@@ -23,10 +23,9 @@ from hecbridge.files._disk import NO_ROOM, refusal
 
 
 class _Command(TyperCommand):
-    """A command whose usage line spells its arguments plainly."""
+    """A command whose usage line gives its arguments' metavars, without Typer's brackets."""
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        """Return the arguments as their metavars spell them, with no brackets of Typer's own."""
         arguments = (one for one in self.params if isinstance(one, TyperArgument))
         return ["[OPTIONS]", *(str(one.metavar) for one in arguments)]
 
@@ -92,7 +91,6 @@ def _prepared(stream: TextIO) -> TextIO:
 
 
 def main() -> None:
-    """Run the command that the process's arguments name."""
     sys.stdout, sys.stderr = _prepared(sys.stdout), _prepared(sys.stderr)
     if sys.stderr.isatty():
         wait_listeners.append(lambda message: print(message, file=sys.stderr, flush=True))

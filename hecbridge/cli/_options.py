@@ -47,7 +47,6 @@ def table_options(
     date_order: str | None = None,
     columns: list[str] | None = None,
 ) -> "hecbridge.TableOptions":
-    """Return how to read a table, from the options of these names and from each --column."""
     chosen = {}
     for pair in columns or ():
         variable, _, heading = pair.partition("=")

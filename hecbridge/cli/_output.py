@@ -78,9 +78,6 @@ def complain_of(inputs: Iterable[Any]) -> bool:
     return bool(errors)
 
 
-# --- A summary on the console
-
-
 def _show(summary: Summary) -> None:
     for part in summary:
         if isinstance(part, SummaryTable):
@@ -118,9 +115,6 @@ def _wrapped(text: str) -> str:
     return textwrap.fill(
         text, max(width, 20), subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
     )
-
-
-# --- Progress
 
 
 @contextmanager

@@ -45,10 +45,7 @@ def _expanded(value: Any, wildcards: bool) -> Any:
 
 
 def _paths(path: Path, wildcards: bool) -> list[Path]:
-    """Return the paths that one stands for, with ~ and variables filled in, then * and ?.
-
-    Brackets are plain letters.
-    """
+    """Return the paths after filling in ~ and variables, then * and ?. Brackets stay letters."""
     if os.path.lexists(path):
         return [path]
     text = os.path.expandvars(os.path.expanduser(path))  # noqa: PTH111 (it needs no home folder)

@@ -51,7 +51,6 @@ class GaugeRecord:
 
     @property
     def dimension(self) -> Dimension:
-        """The dimension of the readings: flow or length."""
         return DIMENSIONS[variable_of(self.variable)]
 
 
@@ -63,10 +62,7 @@ def _read_observed(
     id: str | None,
     options: TableOptions | None,
 ) -> GaugeRecord:
-    """Read the record of `variable` at this dam, and put it on the clock of the study's flood.
-
-    With no `variable` it is the outflow, or the stage if the file holds no flow.
-    """
+    """Read this dam's record of `variable`, and put it on the clock of the study's flood."""
     records = list_records(path, options, element=id or "*")
     if id is None and any(record.element.casefold() == dam.name.casefold() for record in records):
         id = dam.name
@@ -98,7 +94,7 @@ def _read_observed(
 
 
 def _held_variable(records: list[Record], id: str | None) -> str:
-    """Return "stage" if the records, inflows aside, hold a length and no flow; else "flow"."""
+    """Return the default: "stage" if the records, inflows aside, hold a length and no flow."""
     if id:
         records = named(records, id) or [r for r in records if r.variable == variable_of(id)]
     held = {
@@ -298,7 +294,6 @@ class _PredictedReadings:
     study_b: float
 
     def coefficients(self, parameters: Floats) -> tuple[float, float]:
-        """Return the a and b that the parameters stand for."""
         ln_friction, b = (*parameters.tolist(), self.study_b)[:2]
         return math.exp(ln_friction - b * self.ln_reynolds), b
 
@@ -468,7 +463,6 @@ def _result(
 
 
 def _warn_of_fit(fit: CalibrationResult) -> None:
-    """Warn if the fit is poor, if b stopped at a limit, or if a can hardly be told from b."""
     if fit.nash_sutcliffe < _POOR_FIT:
         warn(
             f"The fit is poor (Nash-Sutcliffe {fit.nash_sutcliffe:.2f}), and the intervals take "

@@ -1,7 +1,6 @@
 """Estimates how much a dam lowers a storm's peak, by Souza's damping index and by routing.
 
-The index and its equation (Souza et al., 2017) are in `hydrology/_estimates.py`. This module finds
-their inputs in a study, and warns where the study differs from what the equation assumes.
+The index and its equation (Souza et al., 2017) are in `hydrology/_estimates.py`.
 """
 
 from dataclasses import dataclass, field, replace
@@ -106,7 +105,6 @@ def damping(study: StudyLike, *, flood: str | None = None) -> DampingResult:
 
 
 def _storm(study: Study) -> Storm:
-    """Return the study's storm, refusing any other kind of flood and rain that does not run off."""
     flood = study.inflow
     if not isinstance(flood, SeriesFlood) or flood.storm is None:
         raise InputError(
@@ -182,7 +180,6 @@ def _percent(index: float, factor: float) -> float | None:
 
 
 def _warn_of_differences(study: Study, storm: Storm) -> None:
-    """Warn of whatever the study has that the equation does not count."""
     dam = study.dams[0]
     unseen = {
         "rain that does not fall evenly over 6 h": storm.pattern

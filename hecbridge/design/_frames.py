@@ -63,7 +63,6 @@ class Tabular(NotebookDisplay):
 
 
 def unit_labels(units: UnitSystem) -> dict[str, str]:
-    """Return the name of the unit system, and its unit for each kind of quantity."""
     return {
         "system": units.name,
         "length": units.length,

@@ -233,7 +233,6 @@ def frequency(
 
 
 def _years(periods: Sequence[float | str]) -> Floats:
-    """Return the return periods as numbers, refusing an empty list and any that is out of range."""
     years = []
     for period in list(periods) or [""]:
         try:
@@ -249,7 +248,6 @@ def _years(periods: Sequence[float | str]) -> Floats:
 
 
 def _samples(study: Study, samples: int | None, seed: int) -> int:
-    """Return how many random floods to route, refusing too many and a negative count or seed."""
     if samples is None:
         samples = 0 if study.reach else _DEFAULT_SAMPLES // len(study.dams)
     for flag, number in (("--samples", samples), ("--seed", seed)):

@@ -1,7 +1,4 @@
-"""Reviews a design: routes every flood, clean and clogged, and checks each dam in each.
-
-The checks are of the peak outflow, the freeboard, the drawdown time and the stability of the rock.
-"""
+"""Reviews a design's outflow, freeboard, drawdown and rock in every flood, clean and clogged."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -319,7 +316,6 @@ def _unproven(found: CriterionFinding, overtopped: str) -> CriterionFinding:
 
 
 def _findings(routed: RouteResult, index: int, condition: Condition) -> Iterator[CriterionFinding]:
-    """Yield the finding of each criterion that applies to the dam at `index`."""
     study, dam = routed.study, routed.dams[index]
     allowed, criteria = study.event.allowed_outflow, study.criteria
     if allowed is not None and condition == "clean" and dam is routed.dams[-1]:

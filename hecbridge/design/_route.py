@@ -93,7 +93,7 @@ class RouteResult(Tabular):
     stations: tuple[ReachStation, ...]
 
     def _series(self) -> dict[tuple[str, str, str], Floats]:
-        """Return the values of each dam or station, variable and unit."""
+        """Return each series, keyed by its dam or station, its variable and its unit."""
         units = self.study.units
         labels = {
             "inflow": units.flow,
@@ -271,7 +271,7 @@ def _dated(start: datetime, seconds: Floats) -> NDArray[Any]:
 def _write_hydrographs(
     path: Path, study: Study, seconds: Floats, series: Mapping[tuple[str, str, str], Floats]
 ) -> None:
-    """Write a DSS file of `series`, which has the values of each dam, variable and unit."""
+    """Write `series`, which is keyed by place, variable and unit, as a DSS file."""
     from hecbridge.formats._extracts import write_dss  # which most runs need not load
 
     if (np.abs(seconds - np.rint(seconds)) > 1e-6).any():

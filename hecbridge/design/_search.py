@@ -135,7 +135,6 @@ class AllowedPeak:
 
     @property
     def allowed(self) -> float:
-        """The limit less the margin."""
         return self.limit - self.margin * self.slack
 
     def worst(self, peaks: DesignPeaks) -> DamPeaks:

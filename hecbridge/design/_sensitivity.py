@@ -152,7 +152,6 @@ def _default_range(study: Study, key: Key) -> Variation:
 
 
 def _across_range(study: Study, variation: Variation, points: int) -> KeySensitivity:
-    """Return the responses at `points` values across one range, and warn of what they show."""
     key, values = variation.key, np.linspace(variation.low, variation.high, points).tolist()
     responses = tuple(_response_at(study, key, value) for value in values)
     failed = [one for one in responses if one.status != "ok"]

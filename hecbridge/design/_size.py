@@ -162,10 +162,7 @@ def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
 
 
 def _flood_targets(study: Study) -> Iterator[AllowedPeak]:
-    """Yield a review's limits for one flood: its allowed outflow, and the criteria at every dam.
-
-    The criteria must hold on clean rock, and on clogged rock too if they name a clogging.
-    """
+    """Yield one flood's allowed outflow, and the criteria at every dam, clean and clogged."""
     name, criteria = study.event.name, study.criteria
     if (flow := study.event.allowed_outflow) is not None:
         yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, DesignCase(name), _MARGIN)
@@ -314,10 +311,7 @@ def _route_governing(
 
 
 def _key_to_solve(study: Study, solve_for: str | None, index: int | None) -> Key:
-    """Return the key to solve for, in the dam at `index` or in every dam.
-
-    By default it is the rockfill's length, or else the size of an outlet.
-    """
+    """Return the key to solve for, in the dam at `index` or in every dam."""
     dams = study.dams if index is None else [study.dams[index]]
     prefix = "dam" if index is None else f"dam.{dams[0].name}"
     if solve_for is None:
@@ -382,7 +376,6 @@ def _as_given(
 
 
 def _is_buildable(study: Study) -> bool:
-    """Return whether every dam's rockfill can be built, and warn of each that cannot."""
     faults = [fault for dam in study.dams if (fault := _unbuildable(study, dam))]
     for fault in faults:
         warn(f"{fault} Solve for its width or rock size, or add a spillway or an orifice.")

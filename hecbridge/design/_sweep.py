@@ -1,7 +1,6 @@
 """Routes many variants of a study, a block at a time, so that memory does not grow with them.
 
-This module shares the blocks among workers, sums them up and writes them. `_sweep_cases.py` reads
-the cases and routes one block.
+The blocks, which `_sweep_cases.py` reads and routes, are shared among workers, summed and written.
 """
 
 import codecs

@@ -81,11 +81,7 @@ class Remarks:
 
 
 class SweepBlock:
-    """A block of cases with their results, in the study's units.
-
-    `numbers` has a row for each case. Its columns, which `names` names, are the keys and then the
-    peaks.
-    """
+    """Cases with their results, in the study's units: a row of `numbers` each, under `names`."""
 
     def __init__(self, study: Study, cases: CaseInputs) -> None:
         count, self.keys, self.labels = len(cases.values), cases.keys, cases.labels
@@ -288,9 +284,7 @@ def _sort_columns(
     return keys, labels
 
 
-# --- Routing a block
-#
-# Whatever is wrong with a case is reported for that case alone.
+# --- Routing a block. Whatever is wrong with a case is reported for that case alone.
 
 
 # The columns of a dam's peaks. The last is the time by which they have all come.
@@ -358,10 +352,7 @@ def _route_group(study: Study, block: SweepBlock, cases: Indices) -> None:
 
 
 def _changes(block: SweepBlock, cases: Indices) -> dict[Key, Any]:
-    """Return each key's values in these cases.
-
-    One case gives single numbers, which every key accepts. More cases give arrays.
-    """
+    """Return each key's values as an array, or for one case as a number, which any key accepts."""
     columns = block.numbers[cases[0]] if len(cases) == 1 else block.numbers[cases].T
     return dict(zip(block.keys, columns, strict=False))
 
@@ -430,10 +421,7 @@ def _input_warnings(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
 
 
 def _run_warnings(varied: Study, peaks: Floats) -> Iterator[tuple[Any, str]]:
-    """Return what `route` would warn of, as pairs of (the cases that have it, the remark).
-
-    A remark that several dams share is made once.
-    """
+    """Return (the cases that have it, the remark) for what `route` would warn of, each once."""
     outflow, stages, latest = peaks[:, -1, _OUTFLOW], peaks[..., _STAGE].T, peaks[..., _TIME].T
     found: dict[str, Any] = {}
     for one in run_cautions(varied, outflow, stages, latest >= run_duration(varied), latest.max(0)):

@@ -118,7 +118,6 @@ class DesignCase:
         return (self.flood or "inflow") + ", clogged" * self.is_clogged
 
     def of(self, study: Study) -> Study:
-        """Return the study under this flood, with its rock clogged if the case asks."""
         chosen = under_flood(study, self.flood)
         return (clogged(chosen) if self.is_clogged else None) or chosen
 
@@ -134,7 +133,6 @@ class DesignPeaks:
         return max(trial.over_crest() for trials in self.trials.values() for trial in trials)
 
     def overtops(self) -> bool:
-        """Return whether a pool passes its crest in any case, by more than routing's error."""
         return self.over_crest() > ACCURACY
 
 
@@ -150,11 +148,10 @@ def route_cases(study: Study, cases: list[DesignCase], laws: tuple[str, ...]) ->
 
 
 # --- Keys that cannot move the peaks
-# A flat line in a result is then not left unexplained.
 
 
 def warn_if_idle(study: Study, key: Key) -> bool:
-    """Warn if a key can have no effect on the peaks of the study's flood, and return whether so."""
+    """Warn if a key cannot move the peaks, to explain a flat result. Return whether it cannot."""
     causes = [_why_idle(study, route) for route in key.routes]
     if all(causes):
         warn(f"{key.name} has no effect on the peaks of the study's flood: {causes[0]}.")

@@ -132,7 +132,6 @@ _VOLUME_SCALES = {"SI": (1e3, "1000 m³"), "US": (1.0, "acre-ft")}  # as HEC-HMS
 def _element_tables(
     run: str, nodes: Sequence[OutlineElement], units: UnitSystem
 ) -> list[SummaryTable]:
-    """Return a table of each element's area, methods and flood, and one of its parameters."""
     has_stages = any(node.flood.stage is not None for node in nodes)
     header = [
         *("Element", "Kind", "Methods", f"Area ({_AREA_UNITS[units.name]})"),
@@ -287,10 +286,7 @@ class _SchematicRow:
 def schematic_plots(
     name: str, caption: str, outline: BasinOutline, outcomes: Mapping[str, ElementMark]
 ) -> list[str | Plot]:
-    """Return a basin's schematic, in sheets.
-
-    Of too many sheets, it keeps those with an outcome that stands out, then the last.
-    """
+    """Return a schematic in sheets. Of too many, it keeps those that stand out, then the last."""
     rows = rows_of(outline)
     count = math.ceil(len(rows) / (_COLUMNS * _ROWS))
     columns = min(math.ceil(len(rows) / _ONE_COLUMN), _COLUMNS)

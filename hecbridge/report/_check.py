@@ -70,7 +70,6 @@ _MOST_TICKS = 12
 
 
 def check_page(result: CheckResult | CheckBatch) -> Page:
-    """Return the report of a check, or of a batch of them."""
     study, checks = result.study, result.checks
     inputs = rows_of(result)
     if len(inputs) > 1:
@@ -138,7 +137,6 @@ def _method(check: Check) -> str:
 
 
 def _coverage(coverage: Sequence[Coverage], names: InputNames) -> list[SummaryTable]:
-    """Return each run's counts, and then the elements that were not compared."""
     counts, uncompared = [], []
     for run in coverage:
         three = run.recomputed, len(run.differs), run.not_compared
@@ -154,7 +152,6 @@ def _coverage(coverage: Sequence[Coverage], names: InputNames) -> list[SummaryTa
 
 
 def _differing(result: CheckResult | CheckBatch, names: InputNames) -> list[SummaryTable]:
-    """Return the table of the elements that are over their limit, or none if none is."""
     found = [(run, one) for run in result.coverage for one in run.differs]
     found.sort(key=lambda pair: -pair[1].relative_error)
     rows = []
@@ -167,7 +164,6 @@ def _differing(result: CheckResult | CheckBatch, names: InputNames) -> list[Summ
 
 
 def _reasons(checks: Sequence[Check], state: str, names: InputNames) -> list[SummaryTable]:
-    """Return the table of the reasons for this state, or none if no check has one."""
     rows = [["; ".join(at), prose(why)] for why, at in reasons(checks, state, names).items()]
     return [SummaryTable(["Check", "Reason"], rows)] if rows else []
 

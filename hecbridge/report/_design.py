@@ -58,7 +58,6 @@ from hecbridge.summary._parts import (
 
 
 def size_page(result: SizeResult) -> Page:
-    """Return the report of a sized dam, which holds the storage formulas beside the routing."""
     formulas, methods = (
         ([_formulas(result)], ["storage-formulas"]) if result.estimates else ([], [])
     )
@@ -97,7 +96,6 @@ def _size_banner(result: SizeResult) -> Banner:
 
 
 def _formulas(result: SizeResult) -> PageSection:
-    """Return the storage that each formula asks for, beside what routing needs."""
     routed = result.storage_ratio * result.flood_volume
     rows: list[Sequence[object]] = [("routing", result.storage_ratio, routed, SummaryCell(""), "")]
     for name, one in result.estimates.items():
@@ -127,7 +125,6 @@ def _draw_formulas(result: SizeResult, figure: Figure) -> None:
 
 
 def damping_page(result: DampingResult) -> Page:
-    """Return the report of Souza's damping index: the curve with the dam on it, and the flood."""
     caption = "Damping against the index, by the equation of Souza et al., with this dam on it."
     curve = Plot("damping", caption, partial(_draw_damping, result), 3.3)
     index = PageSection("The index", [curve, _damping_inputs(result)])
@@ -149,7 +146,6 @@ def _damping_banner(result: DampingResult) -> Banner:
 
 
 def _damping_inputs(result: DampingResult) -> SummaryTable:
-    """Return each input of the index, beside the range that the equation was fitted on."""
     units = result.routed.study.units
     rows: list[list[str | SummaryCell]] = []
     for name, fitted in souza.FITTED_RANGES.items():
@@ -190,7 +186,6 @@ _CURVES = {
 
 
 def frequency_page(result: FrequencyResult) -> Page:
-    """Return the report of the peak outflow's frequency."""
     study = result.study
     assert study.spec.frequency is not None
     methods = {name for name in methods_of(study) if not name.startswith("inflow")}
@@ -282,7 +277,6 @@ _MOST_PANELS, _PANELS_IN_A_ROW = 12, 3
 
 
 def sweep_page(result: SweepResult) -> Page:
-    """Return the report of a sweep."""
     study, dams = result.study, dam_section(result.study)
     units, failures = sweep_units(result), list(result.failures.items())
     causes = [SummaryTable(["Cause", "Cases"], failures)] if failures else []
@@ -352,7 +346,6 @@ def _draw_peaks(result: SweepResult, units: dict[str, str], figure: Figure) -> N
 
 
 def _scatter(axes: Axes, result: SweepResult, units: dict[str, str], x: str, y: str) -> None:
-    """Plot one column of the cases against another."""
     is_crowded = len(result.sample[x]) > 300  # they then go in as one picture, for a small page
     look = {"ms": 1.6, "alpha": 0.45, "rasterized": True} if is_crowded else {"ms": 4}
     axes.plot(result.sample[x], result.sample[y], "o", color=BLUE, mew=0, **look)

@@ -51,7 +51,6 @@ _MOST_FILES_LISTED = 60
 
 
 def export_page(result: ExportResult) -> Page:
-    """Return the report of an export."""
     study, notes = result.study, PageSection("Notes and limits", result.notes)
     kind = "Export (dry run)" if result.dry_run else "Export"
     sections = [notes, *_proof_and_dams(result), _files(result)]
@@ -60,7 +59,6 @@ def export_page(result: ExportResult) -> Page:
 
 
 def _banner(result: ExportResult) -> Banner:
-    """Return whether the tables keep the full model's peak within the limit in every flood."""
     study = result.study
     figures = {
         "For": " and ".join(dict.fromkeys(_PROGRAMS[dam.program] for dam in result.dams)),
@@ -129,7 +127,6 @@ def _dam_row(study: Study, dam: ExportedDam) -> list[str | SummaryCell]:
 
 
 def _draw_proof(tables: tuple[DamTable, ...], flood: RoutedFlood, figure: Figure) -> None:
-    """Draw the outflow through the exported tables over that of the full model."""
     study, routed = flood.study, flood.run
     through = simulate_at(flood.tabled(tables)[0], routed.seconds)
     inflow = sample_flood(whole_inflow(study), routed.seconds)

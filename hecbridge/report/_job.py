@@ -92,9 +92,6 @@ def page_of(result: Reportable) -> Page:
     return _PAGES[type(result)](result)
 
 
-# --- HTML
-
-
 def _html_of(page: Page) -> str:
     environment = Environment(
         loader=PackageLoader("hecbridge.report", "templates"),

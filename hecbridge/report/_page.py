@@ -177,7 +177,6 @@ def _styled() -> Iterator[None]:
 
 
 def figure_of(plot: Plot) -> Figure:
-    """Draw a plot on a figure as wide as a printed page's text."""
     with _styled():
         figure = Figure((_WIDTH, plot.height), layout="constrained")
         plot.draw(figure)
@@ -206,7 +205,6 @@ def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
 
 
 def axis_label(name: str, unit: str = "") -> str:
-    """Return the label of an axis, with its unit."""
     label = literal(f"{name} ({unit_text(unit)})" if unit else name)
     return "\n".join(textwrap.wrap(label, 34, break_long_words=False))
 
@@ -242,7 +240,6 @@ def elapsed(seconds: Floats) -> tuple[Floats, str]:
 
 
 def date_axis(axes: Axes, most_ticks: int) -> None:
-    """Label the x axis with short dates."""
     locator = dates.AutoDateLocator(minticks=2, maxticks=most_ticks)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

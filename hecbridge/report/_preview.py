@@ -44,7 +44,6 @@ _MOST_RUNS_DRAWN = 6
 
 
 def preview_page(result: PreviewResult) -> Page:
-    """Return the report of a preview, with a section for each run."""
     study, solved = result.study, [run for run in result.runs if run.elements]
     drawn = sorted(solved, key=lambda run: not raised(run))[:_MOST_RUNS_DRAWN]
     sections = [PageSection("Every run", _every_run(solved, len(drawn)) if len(solved) > 1 else [])]
@@ -134,7 +133,6 @@ def _every_run(runs: list[PreviewedRun], drawn: int) -> list[SummaryTable]:
 
 
 def _not_solved(run: PreviewedRun) -> list[SummaryTable]:
-    """Return the table of what could not be solved in a run, or none if everything could."""
     rows = [
         [SummaryCell(", ".join(x.element or "the whole run" for x in group), "prose"), prose(why)]
         for why, group in grouped(run.not_solved, lambda each: each.reason).items()

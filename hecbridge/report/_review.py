@@ -54,7 +54,6 @@ from hecbridge.summary._review import CRITERIA, criteria_parts, flood_table, pla
 
 
 def review_page(result: ReviewResult) -> Page:
-    """Return the report of a review."""
     study, waters = result.study, _water_levels(result)
     drawn = drawn_dams(study, waters)
     sections: list[PageSection] = [
@@ -108,9 +107,6 @@ def _banner(result: ReviewResult) -> Banner:
     return Banner("pass", "Pass", sentence, figures)
 
 
-# --- The criteria
-
-
 _NOT_JUDGED = (
     "This review does not judge sliding, the foundation, filters, scour below the dam, the lining "
     "of a spillway or the strength of any structure."
@@ -132,7 +128,6 @@ _MOST_HYDROGRAPHS = 12
 
 
 def _pools(result: ReviewResult) -> SummaryTable:
-    """Return the peaks of each pool in each flood, on clean rock and on clogged."""
     study, units = result.study, result.study.units
     header = ["Flood", "Dam", "Rock", heading("Outflow", units.flow), f"Stage ({units.length})"]
     header += [heading("Storage", units.volume), f"Freeboard ({units.length})", "Drawdown (h)"]

@@ -1,4 +1,4 @@
-"""The frame of a study's reports, and that of a routed flood, which sizing and damping share."""
+"""The report of a routed flood, and the pages on which a study's other reports are built."""
 
 from collections.abc import Collection, Sequence
 from functools import partial
@@ -50,7 +50,6 @@ def study_page(
 
 
 def route_page(result: RouteResult) -> Page:
-    """Return the report of a routed flood."""
     return routed_page("Flood routing", _banner(result), result.warnings, result)
 
 
@@ -84,7 +83,6 @@ def routed_page(
 
 
 def _banner(result: RouteResult) -> Banner:
-    """Return whether a dam overtops or the run ends too soon, and else the least freeboard."""
     units, last = result.study.units, result.dams[-1]
     inflow = flood_peak_until(whole_inflow(result.study), result.duration) / units.factor("flow")
     spare = [dam.freeboard for dam in result.dams]
@@ -111,7 +109,6 @@ def _banner(result: RouteResult) -> Banner:
 
 
 def _draw_hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
-    """Draw the flows at the dam of this index, above its pool's stage."""
     study, routed, (time, time_label) = result.study, result.dams[index], elapsed(result.seconds)
     units, dam = study.units, study.dams[index]
     flows, stages = figure.subplots(2, sharex=True, height_ratios=(3, 2))

@@ -75,10 +75,7 @@ class DamView:
     _labels: list[tuple[float, float, str, str]] = field(default_factory=list)
 
     def span(self, left: float, right: float) -> tuple[float, float]:
-        """Show at least this stretch, and return the ends that are shown [m].
-
-        The view is widened until nothing looks wider than it is.
-        """
+        """Show this stretch, widened until nothing looks wider than it is; return its ends [m]."""
         more = max(_ASPECT * (self.sky - self.floor) - (right - left), 0) / 2
         self.axes.set(xlim=self._shown([left - more, right + more]))
         self.axes.set(ylim=self._shown([self.floor, self.sky]))
@@ -111,7 +108,6 @@ class DamView:
             self.line(x, stages, color=INK, label=name)
 
     def ground(self, x: Floats, y: Floats) -> None:
-        """Draw the line of the ground, and fill the view below it."""
         self.fill([x[0], *x, x[-1]], [self.floor, *y, self.floor], fc=GROUND)
         self.line(x, y, color="#6b5b43", label="ground")
 
@@ -228,7 +224,6 @@ def _longest_barrel(dam: Dam) -> float:
 
 
 def _draw_water(view: DamView, left: float, right: float, stage: float, water: WaterLevels) -> None:
-    """Draw water at a stage, between two distances."""
     view.box(left, right, view.floor, stage, fc=WATER, zorder=1)
     view.line([left, right], [stage] * 2, color=water.colour, ls=water.style, zorder=1.5)
 
@@ -277,10 +272,7 @@ def _draw_elevation(view: DamView, index: int, waters: Sequence[WaterLevels]) ->
 
 
 def _ground(dam: Dam, sky: float) -> Ground:
-    """Return the ground across the dam: its survey or its trapezoid.
-
-    A dam with no rock gets a gap that is wide enough for its outlets.
-    """
+    """Return the rock's survey or trapezoid, or with no rock a gap that holds the outlets."""
     rock = dam.rockfill
     if rock and rock.section:
         order = slice(None, None, 1 if rock.section.station[-1] > rock.section.station[0] else -1)
@@ -386,7 +378,6 @@ def _draw_profile(study: Study, waters: Sequence[WaterLevels], figure: Figure) -
 
 
 def profile(study: Study, waters: Sequence[WaterLevels]) -> Plot:
-    """Return the figure of a cascade's dams in profile."""
     caption = "The dams in profile, upstream first. Distances are not to scale."
     caption += " Each pool stands at its peak." if waters else ""
     return Plot("sketch", caption, partial(_draw_profile, study, waters), 2.6)
@@ -408,7 +399,6 @@ def views(name: str, study: Study, index: int, waters: Sequence[WaterLevels]) ->
 
 
 def _draw_views(study: Study, index: int, waters: Sequence[WaterLevels], figure: Figure) -> None:
-    """Draw the section above the elevation, both between the same levels."""
     dam = study.dams[index]
     floor = dam.outfall - 0.1 * dam.height
     sky = max([dam.crest, *(water.stages[index] for water in waters)]) + 0.12 * dam.height

@@ -1,8 +1,4 @@
-"""Makes the sections of a report that show the study: its values, and a drawing of each dam.
-
-The values are listed as they were read, with their units and the defaults that applied. Each dam is
-shown with its rating by outlet and its storage.
-"""
+"""The sections of a report that show the study: its values as read, and each dam's drawings."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -63,7 +59,7 @@ _MOST_LISTED = 30  # values of one array
 
 
 def input_section(study: Study) -> PageSection:
-    """Return the section that lists the study's values, with a row for each of its tables."""
+    """Return the section that lists the study's values, with their units and the defaults."""
     spec, units = study.spec, study.units
     rows: list[list[str | SummaryCell]] = []
     dams = _typed_tables(study.typed.get("dam"), len(spec.dam))
@@ -76,7 +72,6 @@ def input_section(study: Study) -> PageSection:
 
 
 def study_units(study: Study) -> str:
-    """Return the sentence that names the study's units."""
     units = study.units
     length, area, volume, flow = map(
         unit_text, (units.length, units.area, units.volume, units.flow)
@@ -111,7 +106,6 @@ def _span(seconds: float) -> str:
 def _rows(
     key: str, table: Spec, typed: dict[str, Any], units: UnitSystem
 ) -> Iterator[list[str | SummaryCell]]:
-    """Yield a table's own row, and then those of the tables in it."""
     if values := "; ".join(_keys_as_text(table, typed, units, is_named=key != "dam")):
         yield [key, SummaryCell(values, "prose")]
     yield from _inner_rows(f"{key}.", table, typed, units)
@@ -223,10 +217,7 @@ def drawn_dams(study: Study, waters: Sequence[WaterLevels]) -> list[int]:
 def dam_section(
     study: Study, peak_stages: Floats | None = None, tables: Sequence[DamTable] = ()
 ) -> PageSection:
-    """Return the section that shows the dams, with one flood's `peak_stages` [m] if given.
-
-    `tables` are those that were exported, if any.
-    """
+    """Return the dams' section, with one flood's `peak_stages` [m] and the exported `tables`."""
     if peak_stages is None:
         return dams_under(study, [], tables)
     last = DamCurves(study.dams[-1], study.tailwater)

@@ -74,7 +74,7 @@ def banner(result: CheckResult | CheckBatch) -> str:
 
 
 def outcome_text(result: CheckResult | CheckBatch) -> str:
-    """Return the sentences that follow the banner."""
+    """Return the sentences after the banner: what failed, and how much was recomputed."""
     failed = [check for check in result.checks if check.verdict == "fail"]
     kinds = ", ".join(dict.fromkeys(check.kind for check in failed))
     inputs = getattr(result, "inputs", ())
@@ -89,7 +89,6 @@ def outcome_text(result: CheckResult | CheckBatch) -> str:
 
 
 def outcome_cell(outcome: str | None) -> SummaryCell:
-    """Return the cell of a run's or an input's outcome. A run with no results has none."""
     return SummaryCell(outcome or "no results", _TONES.get(outcome, "skipped"))
 
 

@@ -174,12 +174,10 @@ def frequency_summary(result: "FrequencyResult") -> Summary:
 
 
 def damping_summary(result: "DampingResult") -> Summary:
-    """Return the damping by Souza's equation and by simulation, and the simulated peaks."""
     return [damping_table(result), "", _peaks(result.routed)]
 
 
 def damping_table(result: "DampingResult") -> SummaryTable:
-    """Return the one row of the index, the rain factor and the two dampings."""
     by_equation = result.damping_percent
     columns: dict[str, Iterable[object]] = {
         "index": [SummaryCell(f"{result.index:.4f}")],
@@ -215,7 +213,6 @@ def sweep_summary(result: "SweepResult") -> Summary:
 
 
 def sweep_units(result: "SweepResult") -> dict[str, str]:
-    """Return the unit of each key that a sweep varies, and of each peak."""
     from hecbridge.study._keys import numeric_keys
 
     keys = numeric_keys(result.study)
@@ -242,7 +239,6 @@ def sensitivity_summary(result: "SensitivityResult") -> Summary:
 
 
 def calibration_summary(fit: "CalibrationResult") -> Summary:
-    """Return the fitted coefficients with their intervals, and the measures of the fit."""
     unit = unit_text(fit.units["length" if fit.variable == "stage" else "flow"])
     rows = [
         ("a", fit.a, *fit.a_interval),

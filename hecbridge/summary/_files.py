@@ -51,21 +51,18 @@ def project_proof(result: "ExportResult") -> list[str]:
 
 
 def flood_proof(flood: "ExportedFlood") -> str:
-    """Return the sentence on how far the exported tables miss the peak of this flood."""
     which = f'In the flood "{flood.name}", the' if flood.name else "The"
     error = peak_error_text(abs(flood.peak_error))
     return f"{which} tables, read back and routed, miss the full model's peak by {error}."
 
 
 def peak_error_text(fraction: float | None) -> str:
-    """Return the error of a table's peak as a percentage, or a dash if there is none."""
     if fraction is None:
         return number(None)
     return f"{fraction:z.3%}" if abs(fraction) < 0.01 else f"{fraction:.1%}"
 
 
 def export_batch_summary(batch: "ExportBatch") -> Summary:
-    """Return a row for each input of a batch, and how many were exported."""
     done, error = sum(row.status == "ok" for row in batch.inputs), batch.peak_error
     return [
         *under_their_folder(exported_inputs(batch)),

@@ -59,7 +59,6 @@ Summary = list[str | SummaryTable]  # an empty sentence parts one paragraph from
 def table_of(
     columns: Mapping[str, Iterable[object]], caption: str = "", title: str = ""
 ) -> SummaryTable:
-    """Return the table that has these columns, each under its heading."""
     return SummaryTable(list(columns), list(zip(*columns.values(), strict=True)), caption, title)
 
 
@@ -123,7 +122,7 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], str]) -> dict[str, li
 
 
 def unit_text(unit: str) -> str:
-    """Return a unit's name with its powers raised."""
+    """Return a unit with its powers raised, as in "m³/s"."""
     return _POWERS.get(unit, unit)
 
 
@@ -164,7 +163,6 @@ def hours(seconds: float | None, unit: str = "", digits: int = 3) -> str:
 
 
 def percent(fraction: float | None, digits: int = 3) -> str:
-    """Return a fraction as a percentage of `digits` figures, or a dash if there is none."""
     return NO_VALUE if fraction is None else number(100 * fraction, digits=digits) + "%"
 
 

@@ -22,7 +22,6 @@ _MOST_ROWS, _MOST_ROWS_IN_FULL = 30, 120
 
 
 def preview_summary(result: PreviewResult) -> Summary:
-    """Return the peaks and the notes of each run that was solved."""
     parts: Summary = []
     for run in (run for run in result.runs if run.elements):
         parts += ["", f'Run "{run.run}"', *run_peaks(run), *run_notes(run)]
