@@ -46,6 +46,9 @@ _ELEMENT = (
     "Repeat for a cascade, upstream first."
 )
 
+Force = Annotated[bool, Option("--force", help="Accept an invert in another datum.")]
+MaxPoints = Annotated[int, Option(metavar="N", help="The most rows in a table.")]
+
 
 def export(
     studies: Annotated[list[Path], Argument(metavar="STUDY...", help=_STUDIES)],
@@ -61,8 +64,8 @@ def export(
     element: Annotated[list[str] | None, Option(metavar="NAME", help=_ELEMENT)] = None,
     basin: Annotated[str | None, Option(metavar="NAME", help="Edit only this basin model.")] = None,
     flood: FloodName = None,
-    force: Annotated[bool, Option("--force", help="Accept an invert in another datum.")] = False,
-    max_points: Annotated[int, Option(metavar="N", help="The most rows in a table.")] = 50,
+    force: Force = False,
+    max_points: MaxPoints = 50,
     dry_run: Annotated[bool, Option("--dry-run", help="Only say what would change.")] = False,
     cases: Annotated[Path | None, Option(metavar="FILE", help=_CASES)] = None,
     decimal: Decimal = None,
@@ -158,9 +161,9 @@ def preview(
     element: Annotated[list[str] | None, Option(metavar="NAME", help=_PREVIEW_ELEMENT)] = None,
     run: Annotated[str | None, Option(metavar="NAME", help="Only this run or plan.")] = None,
     basin: Annotated[str | None, Option(metavar="NAME", help="Only this basin model.")] = None,
-    force: Annotated[bool, Option("--force", help="Accept an invert in another datum.")] = False,
+    force: Force = False,
     flood: Annotated[str | None, Option(metavar="NAME", help=_FLOOD)] = None,
-    max_points: Annotated[int, Option(metavar="N", help="The most rows in a table.")] = 50,
+    max_points: MaxPoints = 50,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write the series as CSV.")
     ] = None,

@@ -75,7 +75,8 @@ def damping(study: StudyLike, *, flood: str | None = None) -> DampingResult:
             "time_of_concentration": storm.time_of_concentration,
         }
         index, factor = souza.damping_index(**inputs), souza.rain_factor(storm.depth)
-        outside = _outside_ranges(loaded, inputs | {"depth": storm.depth})
+        inputs["depth"] = storm.depth
+        outside = _outside_ranges(loaded, inputs)
         percent = _percent(index, factor)
         _warn_of_differences(loaded, storm)
         routed = route(_full_to_spillway(loaded))
@@ -100,7 +101,7 @@ def damping(study: StudyLike, *, flood: str | None = None) -> DampingResult:
         peak_stage=dam.peak_stage,
         warnings=tuple(warnings),
         routed=routed,
-        inputs=inputs | {"depth": storm.depth},
+        inputs=inputs,
     )
 
 
@@ -200,11 +201,9 @@ def _full_to_spillway(study: Study) -> Study:
     """Return the study with no reach, and each pool starting at its lowest spillway's crest."""
     dams = []
     for dam in study.dams:
-        spillway = _lowest_spillway(dam)
-        start = dam.invert + spillway.crest if spillway else dam.initial_stage
-        if dam.initial_stage is not None and not np.isclose(
-            dam.initial_stage, start or 0, rtol=1e-9
-        ):
+        spillway, given = _lowest_spillway(dam), dam.initial_stage
+        start = dam.invert + spillway.crest if spillway else given
+        if given is not None and not np.isclose(given, start or 0, rtol=1e-9):
             warn(f"{dam.name}: damping starts at the spillway crest, not at initial_stage.")
         dams.append(replace(dam, initial_stage=start))
     return replace(study, dams=tuple(dams), reach=None)

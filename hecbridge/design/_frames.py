@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hecbridge._notebook import NotebookDisplay, html_table
-from hecbridge._units import UnitSystem
+from hecbridge._units import Dimension, UnitSystem
 from hecbridge.files._disk import csv_path
 from hecbridge.files._transaction import write_file
 from hecbridge.formats.tables._writer import Column, csv_bytes, xlsx_bytes
@@ -63,11 +63,5 @@ class Tabular(NotebookDisplay):
 
 
 def unit_labels(units: UnitSystem) -> dict[str, str]:
-    return {
-        "system": units.name,
-        "length": units.length,
-        "area": units.area,
-        "volume": units.volume,
-        "flow": units.flow,
-        "time": units.time,
-    }
+    kinds: tuple[Dimension, ...] = ("length", "area", "volume", "flow", "time")
+    return {"system": units.name} | {kind: units.label(kind) for kind in kinds}

@@ -337,53 +337,40 @@ def _outflow_finding(study: Study, dam: RoutedDam, allowed: float) -> CriterionF
     reason = f"The peak of {peak:.4g} {unit} is {side} {source}, {limit:.4g} {unit}."
     if study.criteria.source:
         source += f" ({study.criteria.source})"
-    return CriterionFinding(
-        "outflow", peak, limit, _check_verdict(peak <= limit), reason, unit, source
-    )
+    return CriterionFinding("outflow", peak, limit, _verdict(peak <= limit), reason, unit, source)
 
 
 def _freeboard_finding(study: Study, dam: RoutedDam, limit: float) -> CriterionFinding:
     """Judge the dam's freeboard against `limit`, which is in the study's units."""
-    spare, unit = dam.freeboard, study.units.length
+    spare, unit, source = dam.freeboard, study.units.length, _criteria_source(study)
     place = "stays {:.3g} {} below" if spare >= 0 else "rises {:.3g} {} above"
     reason = (
         f"The pool {place.format(abs(spare), unit)} the crest, and {limit:.3g} {unit} is asked."
     )
-    return CriterionFinding(
-        "freeboard",
-        spare,
-        limit,
-        _check_verdict(spare >= limit),
-        reason,
-        unit,
-        _criteria_source(study),
-    )
+    verdict = _verdict(spare >= limit)
+    return CriterionFinding("freeboard", spare, limit, verdict, reason, unit, source)
 
 
 def _drawdown_finding(study: Study, dam: RoutedDam, limit: float) -> CriterionFinding:
     """Judge the time in which nine tenths of the pool drain against `limit` [s]."""
-    time = dam.drawdown
+    time, source = dam.drawdown, _criteria_source(study)
     if math.isnan(time):
         reason = "The inflow series ends while it is high, before the pool has drained."
-        return CriterionFinding(
-            "drawdown", None, limit, "skipped", reason, "s", _criteria_source(study)
-        )
+        return CriterionFinding("drawdown", None, limit, "skipped", reason, "s", source)
     reason = f"Nine tenths drain in {time / 3600:.3g} h, and {limit / 3600:.3g} h are allowed."
     if math.isinf(time):
         reason = (
             "More than a tenth of the water never drains. Add a low outlet, or give a permanent "
             "pool as initial_stage."
         )
-    return CriterionFinding(
-        "drawdown", time, limit, _check_verdict(time <= limit), reason, "s", _criteria_source(study)
-    )
+    return CriterionFinding("drawdown", time, limit, _verdict(time <= limit), reason, "s", source)
 
 
 def _criteria_source(study: Study) -> str:
     return study.criteria.source or "the study's [criteria]"
 
 
-def _check_verdict(is_met: bool) -> Verdict:
+def _verdict(is_met: bool) -> Verdict:
     return "pass" if is_met else "fail"
 
 

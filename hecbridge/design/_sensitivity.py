@@ -110,14 +110,8 @@ def sensitivity(
         if own.overtopped:
             warn("As the study stands, a dam is overtopped.", grave=True)
         keys = tuple(_across_range(loaded, variation, points) for variation in variations)
-    return SensitivityResult(
-        unit_labels(loaded.units),
-        own.delta_q_percent,
-        own.delta_t_percent,
-        keys,
-        tuple(warnings),
-        loaded,
-    )
+    units, fall, lag = unit_labels(loaded.units), own.delta_q_percent, own.delta_t_percent
+    return SensitivityResult(units, fall, lag, keys, tuple(warnings), loaded)
 
 
 def _default_variations(study: Study) -> list[Variation]:

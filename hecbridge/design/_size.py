@@ -8,6 +8,7 @@ outflow over the peak inflow, and Sf/Vf is the flood storage over the flood's vo
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -386,18 +387,19 @@ def _unbuildable(study: Study, dam: Dam) -> str:
     """Return why a dam's rockfill cannot be built, or "" if it can."""
     if (rock := dam.rockfill) is None:
         return ""
-    side, base = (
-        min(rock.length, rock_layers(dam)[1].max()),
-        2 * dam.height * face_run(rock.face_angle),
-    )
-    shown = [study.units.show(one, "length") for one in (side, rock.d50, rock.length, base)]
-    if rock.d50 > side:
-        cause = "too thin to build: at {}, the rockfill is less than one rock of {}."
-    elif rock.length < base * (1 - 1e-9):
-        cause = "too short to build: its base is {2}, and its two faces need {3}."
-    else:
-        return ""
-    return f"{dam.name}: {cause.format(*shown)}"
+    show = partial(study.units.show, dimension="length")
+    if rock.d50 > (side := min(rock.length, rock_layers(dam)[1].max())):
+        return (
+            f"{dam.name}: too thin to build: at {show(side)}, the rockfill is less than one rock "
+            f"of {show(rock.d50)}."
+        )
+    faces = 2 * dam.height * face_run(rock.face_angle)
+    if rock.length < faces * (1 - 1e-9):
+        return (
+            f"{dam.name}: too short to build: its base is {show(rock.length)}, and its two faces "
+            f"need {show(faces)}."
+        )
+    return ""
 
 
 def _warn_of_shared_value(key: Key) -> None:

@@ -82,7 +82,7 @@ class SweepResult(NotebookDisplay):
     sample: dict[str, Floats] = field(repr=False)
     study: Study = field(repr=False)
     fingerprints: tuple[Fingerprint, ...] = field(repr=False)  # of the cases' file
-    _blocks: "tuple[SweepBlock, ...]" = field(repr=False)  # none where they went to `output`
+    _blocks: tuple[SweepBlock, ...] = field(repr=False)  # none where they went to `output`
 
     def frame(self) -> "pd.DataFrame":
         """Return a pandas frame with a row for each case, read from `output` if there is one."""
@@ -107,7 +107,7 @@ class SweepTally:
         self._random = np.random.default_rng(0)
         self._sample, self._lots = np.empty((0, len(names))), np.empty(0)
 
-    def add(self, block: "SweepBlock") -> None:
+    def add(self, block: SweepBlock) -> None:
         routed = block.numbers[block.status.blank]
         self.cases += len(block.numbers)
         self.routed += len(routed)
@@ -243,9 +243,8 @@ def _case_source(
             "Give either --cases FILE, or --vary KEY=LO:HI with --samples N."
         )
     if isinstance(cases, str | PathLike):
-        return from_file(study, Path(cases), options or TableOptions(), size), count_lines(
-            Path(cases)
-        )
+        path = Path(cases)
+        return from_file(study, path, options or TableOptions(), size), count_lines(path)
     if samples is None:
         return from_arrays(study, cases, size), None
     for name, value, least in (("--samples", samples, 1), ("--seed", seed, 0)):

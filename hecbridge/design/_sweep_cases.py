@@ -120,18 +120,7 @@ def peak_names(study: Study) -> list[str]:
 CaseSource = Generator[CaseInputs, None, None]
 
 # Columns of the user's own, in the singular or the plural. Any other might be a misspelt key.
-_LABELS = (
-    "",
-    "case",
-    "id",
-    "name",
-    "label",
-    "scenario",
-    "note",
-    "comment",
-    "remark",
-    "description",
-)
+_LABELS = ("case", "id", "name", "label", "scenario", "note", "comment", "remark", "description")
 _SAMPLE_DIGITS = 7  # of a range's width, so that the output holds the very numbers routed
 
 
@@ -268,7 +257,7 @@ def _sort_columns(
     labels: dict[int, str] = {}
     for at, name in enumerate(names):
         folded = name.strip().casefold()
-        if folded.removesuffix("s") in _LABELS:
+        if folded.removesuffix("s") in ("", *_LABELS):
             labels[at] = name if name and name not in labels.values() else f"column {at + 1}"
         elif folded.rpartition(".")[2] not in (*PEAKS, *REMARKS):
             try:

@@ -51,11 +51,8 @@ class TableResult(Tabular):
     def _columns(self) -> dict[str, Column]:
         units, dams = self.study.units, self.dams
         columns: dict[str, Column] = {"dam": [dam.name for dam in dams for _ in dam.stage]}
-        for name, unit in (
-            ("stage", units.length),
-            ("storage", units.volume),
-            ("discharge", units.flow),
-        ):
+        labels = {"stage": units.length, "storage": units.volume, "discharge": units.flow}
+        for name, unit in labels.items():
             columns[f"{name} ({unit})"] = np.concatenate([getattr(dam, name) for dam in dams])
         for law in dams[0].band:
             columns[f"{law} ({units.flow})"] = np.concatenate([dam.band[law] for dam in dams])

@@ -72,10 +72,10 @@ _SKIPPED = MarkStyle("not compared", "white", "?")
 
 
 def basin_parts(
-    runs: Sequence[tuple[str, Sequence[Check]]], plot: Callable[[str, Check], Plot]
+    runs: Mapping[str, Sequence[Check]], plot: Callable[[str, Check], Plot]
 ) -> list[str | SummaryTable | Plot]:
     """Return each named run's schematic, elements, gages and outlets. Failures come first."""
-    known = [run for run in runs if any(check.outline for check in run[1])]
+    known = [run for run in runs.items() if any(check.outline for check in run[1])]
     known.sort(key=lambda run: all(check.verdict != "fail" for check in run[1]))
     parts: list[str | SummaryTable | Plot] = []
     for count, (name, checks) in enumerate(known, start=1):

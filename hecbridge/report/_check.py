@@ -42,8 +42,7 @@ from hecbridge.report._page import (
     short_names,
     with_names,
 )
-from hecbridge.report._study import dam_section, input_section, study_units
-from hecbridge.study._model import methods_of
+from hecbridge.report._study import dam_section, input_section, methods_without_inflow, study_units
 from hecbridge.summary._check import (
     InputNames,
     banner,
@@ -77,7 +76,7 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
         title = counted(len(inputs), "input")
     else:
         names, title = {}, short_names([inputs[0].input])[0]
-    labelled = [(place_text(check, run_of(check, names)), check) for check in checks]
+    runs = grouped(checks, partial(run_of, names=names))
     errors = {row.input: row.error for row in inputs}
     sections = [
         PageSection(
@@ -88,22 +87,20 @@ def check_page(result: CheckResult | CheckBatch) -> Page:
         PageSection(
             "What differs", [*_reasons(checks, "differs", names), *_differing(result, names)]
         ),
-        PageSection("The basin", _basins(checks, names)),
+        PageSection("The basin", basin_parts(runs, partial(_plot, names))),
         PageSection("How much was recomputed", _coverage(result.coverage, names)),
         PageSection("Every check", [_every_check(checks, names)] if checks else []),
         PageSection("What passed above its limit", _reasons(checks, "pass", names)),
         _tables_section(checks),
-        PageSection("Our results over HEC's", _plots(labelled)),
-        PageSection("Long profiles", _long_profiles(labelled)),
+        PageSection("Our results over HEC's", _plots(checks, names)),
+        PageSection("Long profiles", _long_profiles(checks, names)),
         PageSection("What was skipped", _reasons(checks, "skipped", names)),
     ]
     methods = {_method(check) for check in checks if state_text(check) != "skipped"}
     units = "Each error is in the unit of the results that were checked."
     if study:
         sections += [dam_section(study), input_section(study)]
-        # The flood is the run's own, and not the study's.
-        own = {name for name in methods_of(study) if not name.startswith("inflow")}
-        methods |= own - {"level-pool", "saint-venant"}
+        methods |= methods_without_inflow(study) - {"level-pool", "saint-venant"}
         units += f" {study_units(study)}"
     read = (*(study.fingerprints if study else ()), *result.fingerprints)
     kind = f"Check of results against {study.name}" if study else "Check of results"
@@ -179,49 +176,43 @@ def _every_check(checks: Sequence[Check], names: InputNames) -> SummaryTable:
 # --- Our results over HEC's
 
 
-def _plots(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
+def _plots(checks: Sequence[Check], names: InputNames) -> list[str | Plot]:
     """Return plots of the failures, then of the routed hydrographs, the largest errors first."""
-    drawable = sorted(
-        (pair for pair in labelled if pair[1].comparisons and pair[1].kind != "basin"),
-        key=lambda pair: (
-            _ORDER[state_text(pair[1])],
-            pair[1].kind != "routing",
-            -round(pair[1].relative_error or 0, 6),
-        ),
-    )[:MOST_PLOTTED]
+
+    def rank(one: Check) -> tuple[int, bool, float]:
+        return _ORDER[state_text(one)], one.kind != "routing", -round(one.relative_error or 0, 6)
+
+    compared = (check for check in checks if check.comparisons and check.kind != "basin")
+    drawable = sorted(compared, key=rank)[:MOST_PLOTTED]
     parts: list[str | Plot] = [
-        _plot(f"check-{count}", place, check)
-        for count, (place, check) in enumerate(drawable, start=1)
+        _plot(names, f"check-{count}", check) for count, check in enumerate(drawable, start=1)
     ]
     if len(drawable) == MOST_PLOTTED:
         parts.append(f"Only {MOST_PLOTTED} checks are plotted, failures first.")
     return parts
 
 
-def _plot(name: str, place: str, check: Check) -> Plot:
-    caption = f"{place}: {state_text(check)}. {_error_sentence(check)}".strip()
-    return Plot(name, caption, partial(_draw_comparisons, check.comparisons[:3]), 2.75)
+def _plot(names: InputNames, key: str, check: Check) -> Plot:
+    caption = f"{_place_and_state(check, names)} {_error_sentence(check)}".strip()
+    return Plot(key, caption, partial(_draw_comparisons, check.comparisons[:3]), 2.75)
 
 
-def _basins(checks: Sequence[Check], names: InputNames) -> Sequence[str | SummaryTable | Plot]:
-    runs = grouped(checks, partial(run_of, names=names))
-    return basin_parts(
-        list(runs.items()), lambda name, one: _plot(name, place_text(one, run_of(one, names)), one)
-    )
+def _place_and_state(check: Check, names: InputNames) -> str:
+    return f"{place_text(check, run_of(check, names))}: {state_text(check)}."
 
 
-def _long_profiles(labelled: list[tuple[str, Check]]) -> list[str | Plot]:
+def _long_profiles(checks: Sequence[Check], names: InputNames) -> list[str | Plot]:
     """Return a plot of each reach in each run: its worst failure, or else its highest profile."""
 
     def rank(check: Check, profile: LongProfile) -> tuple[int, float]:
         size = check.max_error or 0 if check.misses else mean_depth(profile)
         return _ORDER[state_text(check)], -size
 
-    found = [(place, check, each) for place, check in labelled for each in check.long_profiles]
+    found = [(check, each) for check in checks for each in check.long_profiles]
     chosen: dict[tuple[str, str, str], tuple[str, LongProfile]] = {}
-    for place, check, profile in sorted(found, key=lambda each: rank(*each[1:])):
+    for check, profile in sorted(found, key=lambda pair: rank(*pair)):
         reach = "" if profile.reach == check.element else f" {profile.reach}, {profile.title}."
-        caption = f"{place}: {state_text(check)}.{reach} The difference is ours less HEC-RAS's."
+        caption = f"{_place_and_state(check, names)}{reach} The difference is ours less HEC-RAS's."
         chosen.setdefault(
             (getattr(check, "input", ""), check.run, profile.reach), (caption, profile)
         )

@@ -31,7 +31,7 @@ from hecbridge.report._page import (
     legend_above,
 )
 from hecbridge.report._route import routed_page, study_page
-from hecbridge.report._study import dam_section
+from hecbridge.report._study import dam_section, methods_without_inflow
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.study._model import methods_of
 from hecbridge.summary._design import (
@@ -58,10 +58,8 @@ from hecbridge.summary._parts import (
 
 
 def size_page(result: SizeResult) -> Page:
-    formulas, methods = (
-        ([_formulas(result)], ["storage-formulas"]) if result.estimates else ([], [])
-    )
-    banner = _size_banner(result)
+    formulas = [_formulas(result)] if result.estimates else []
+    banner, methods = _size_banner(result), ["storage-formulas"] if formulas else []
     return routed_page("Sizing", banner, result.warnings, result.routed, formulas, methods)
 
 
@@ -188,7 +186,7 @@ _CURVES = {
 def frequency_page(result: FrequencyResult) -> Page:
     study = result.study
     assert study.spec.frequency is not None
-    methods = {name for name in methods_of(study) if not name.startswith("inflow")}
+    methods = methods_without_inflow(study)
     methods |= {"level-pool", "frequency", f"peaks-{study.spec.frequency.distribution}"}
     if result.method != "rectangle":
         methods |= {"closed-form", result.method}

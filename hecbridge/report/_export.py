@@ -134,13 +134,8 @@ def _draw_proof(tables: tuple[DamTable, ...], flood: RoutedFlood, figure: Figure
     time, time_label = elapsed(routed.seconds)
     full, tabled = routed.outflow[-1] / flow, through.outflow[-1] / flow
     [(above, below)] = over_residual(figure)
-    line(
-        above,
-        time,
-        inflow / flow,
-        color=GREY,
-        label="all inflows" if any(study.side_inflows) else "inflow",
-    )
+    inflow_label = "all inflows" if any(study.side_inflows) else "inflow"
+    line(above, time, inflow / flow, color=GREY, label=inflow_label)
     line(above, time, tabled, color=ORANGE, linewidth=3.5, label="exported tables")
     line(above, time, full, color=BLUE, linewidth=1.2, label="full model")
     line(below, time, tabled - full, color=RED, linewidth=1)

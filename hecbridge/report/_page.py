@@ -103,9 +103,7 @@ def short_names(paths: Sequence[str | Path]) -> list[str]:
 def input_names(inputs: Sequence[str]) -> dict[str, str]:
     """Return the name to show for each input of a batch: as given, but no absolute path."""
     absolute = [name for name in inputs if Path(name).is_absolute()]
-    return dict(zip(inputs, inputs, strict=True)) | dict(
-        zip(absolute, short_names(absolute), strict=True)
-    )
+    return {name: name for name in inputs} | dict(zip(absolute, short_names(absolute), strict=True))
 
 
 def renamed(message: str, names: Mapping[str, str]) -> str:
@@ -147,6 +145,7 @@ PURPLE, INK, GREY = "#cc79a7", "#1f2933", "#7b8794"
 _WIDTH = 7.4  # inches: the text width of a printed page
 _BUCKETS = 700
 _DECIMALS = re.compile(rb"(?<=\.\d\d)\d+")
+_NO_METADATA = dict.fromkeys(("Date", "Creator", "Format", "Type"))
 _LONGEST_LABEL = 48
 _STYLE = {
     "font.size": 8.5,
@@ -187,12 +186,7 @@ def svg_of(plot: Plot) -> bytes:
     """Return a plot as SVG, the same bytes on every run."""
     figure, stream = figure_of(plot), io.BytesIO()
     with _styled():
-        figure.savefig(
-            stream,
-            format="svg",
-            dpi=160,
-            metadata=dict.fromkeys(("Date", "Creator", "Format", "Type")),
-        )
+        figure.savefig(stream, format="svg", dpi=160, metadata=_NO_METADATA)
     # A hundredth of a point is finer than any printer, and shortens a figure by a fifth.
     return re.sub(rb"<path [^>]*>", lambda path: _DECIMALS.sub(b"", path[0]), stream.getvalue())
 

@@ -35,8 +35,12 @@ from hecbridge.report._page import (
     literal,
     prose,
 )
-from hecbridge.report._study import branches_section, input_section, study_units
-from hecbridge.study._model import methods_of
+from hecbridge.report._study import (
+    branches_section,
+    input_section,
+    methods_without_inflow,
+    study_units,
+)
 from hecbridge.summary._parts import SummaryCell, SummaryTable, counted, grouped, numbers, percent
 from hecbridge.summary._preview import change_text, peak_cells, peak_text, run_notes, run_peaks
 
@@ -58,9 +62,7 @@ def preview_page(result: PreviewResult) -> Page:
         sections.append(PageSection(f"Run {run.run}", [*parts, *_not_solved(run)]))
     dams = branches_section(result._branches or [study], _highest_stages(result))
     sections += [dams, input_section(study)]
-    # The flood is the model's own, and not the study's.
-    methods = {name for name in methods_of(study) if not name.startswith("inflow")}
-    methods -= {"level-pool", "saint-venant"}
+    methods = methods_without_inflow(study) - {"level-pool", "saint-venant"}
     return Page(
         f"Preview in {result.path.name}",
         study.name,

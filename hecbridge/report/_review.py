@@ -199,22 +199,11 @@ def _draw_hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> 
     # A storm's peak is sharp, and may fall between the output steps.
     fine = np.linspace(0, seconds[-1], 20_000)
     scale = time[-1] / seconds[-1]
-    line(
-        flows,
-        fine * scale,
-        sample_flood(whole_inflow(study), fine) / flow,
-        color=GREY,
-        label="inflow",
-    )
-    if before := study.event.before:
-        line(
-            flows,
-            fine * scale,
-            sample_flood(before, fine) / flow,
-            color=GREEN,
-            lw=1,
-            label="before",
-        )
+    inflow = sample_flood(whole_inflow(study), fine) / flow
+    line(flows, fine * scale, inflow, color=GREY, label="inflow")
+    if study.event.before:
+        before = sample_flood(study.event.before, fine) / flow
+        line(flows, fine * scale, before, color=GREEN, lw=1, label="before")
     if flood.allowed_outflow is not None:
         flows.axhline(flood.allowed_outflow, color=GREEN, lw=1, ls=":", label="allowed")
     line(flows, time, flood.dams[-1].outflow, color=BLUE, label="outflow")
@@ -223,10 +212,8 @@ def _draw_hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> 
         line(stages, time, flood.dams[index].stage, color=colour, label=name)
         _draw_crest(stages, study, index)
     if clogged := flood.clogged:
-        look, times = (
-            {"color": RED, "lw": 1, "ls": "--", "label": "clogged"},
-            clogged.seconds * scale,
-        )
+        look = {"color": RED, "lw": 1, "ls": "--", "label": "clogged"}
+        times = clogged.seconds * scale
         line(flows, times, clogged.dams[-1].outflow, **look)
         for index in drawn:
             line(stages, times, clogged.dams[index].stage, **look)

@@ -110,7 +110,7 @@ def _banner(result: RouteResult) -> Banner:
 
 def _draw_hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
     study, routed, (time, time_label) = result.study, result.dams[index], elapsed(result.seconds)
-    units, dam = study.units, study.dams[index]
+    units, dam, length = study.units, study.dams[index], study.units.factor("length")
     flows, stages = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     line(flows, time, routed.inflow, color=GREY, label="inflow")
     if side := study.side_inflows[index]:
@@ -118,13 +118,9 @@ def _draw_hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
         line(flows, time, joining, color=GREEN, lw=1, label="of it, from the side")
     line(flows, time, routed.outflow, color=BLUE, label="outflow")
     line(stages, time, routed.stage, color=RED, label="pool stage")
-    if (
-        routed.peak_tailwater is not None
-        and routed.peak_tailwater * units.factor("length") > dam.outfall
-    ):
+    if routed.peak_tailwater is not None and routed.peak_tailwater * length > dam.outfall:
         line(stages, time, routed.tailwater, color=SKY, lw=1, label="tailwater")
-    crest = dam.crest / units.factor("length")
-    stages.axhline(crest, color=GREY, linewidth=1, linestyle="--", label="crest")
+    stages.axhline(dam.crest / length, color=GREY, linewidth=1, linestyle="--", label="crest")
     flows.set(ylabel=axis_label("Flow", units.flow))
     stages.set(xlabel=time_label, ylabel=axis_label("Stage", units.length), xlim=(0, time[-1]))
     legend_above(figure, flows, stages, columns=6)

@@ -45,7 +45,7 @@ from hecbridge.study._fields import (
     is_array_of_tables,
     is_unset,
 )
-from hecbridge.study._model import Study
+from hecbridge.study._model import Study, methods_of
 from hecbridge.study.dams._outlets import OutletSpec
 from hecbridge.study.dams._schema import RockfillSpec
 from hecbridge.study.floods._build import storms_as_read
@@ -80,6 +80,11 @@ def study_units(study: Study) -> str:
         f"The study is in {units.name} units: lengths and elevations in {length}, areas in {area}, "
         f"volumes in {volume} and flows in {flow}."
     )
+
+
+def methods_without_inflow(study: Study) -> set[str]:
+    """Return the study's methods, for a job whose floods are not the study's own."""
+    return {name for name in methods_of(study) if not name.startswith("inflow")}
 
 
 def _rain_from_files(study: Study) -> dict[str, str]:
@@ -117,10 +122,9 @@ def _inner_rows(
     for name, value in table:
         tables = [value] if isinstance(value, Spec) else value
         if is_array_of_tables(tables) and name != skip:
-            for one, as_typed in zip(
-                tables, _typed_tables(typed.get(name), len(tables)), strict=True
-            ):
-                yield from _rows(prefix + name, one, as_typed, units)
+            as_typed = _typed_tables(typed.get(name), len(tables))
+            for one, its_typed in zip(tables, as_typed, strict=True):
+                yield from _rows(prefix + name, one, its_typed, units)
 
 
 def _typed_tables(typed: object, count: int) -> list[dict[str, Any]]:
@@ -344,9 +348,8 @@ def _draw_outlets(axes: Axes, flows: dict[str, Floats], stage: Floats) -> None:
     """Plot the largest outlets, each from where it starts. Dashes tell them apart in grey print."""
     largest = sorted(flows, key=lambda name: -abs(flows[name]).max())[:_MOST_SHARES]
     looks = zip(cycle([ORANGE, GREEN, PURPLE, INK]), cycle(["--", "-.", (0, (2, 1))]))
-    for name, (colour, dashes) in zip(
-        (one for one in flows if one in largest), looks, strict=False
-    ):
+    shown = (name for name in flows if name in largest)
+    for name, (colour, dashes) in zip(shown, looks, strict=False):
         start = max(int((flows[name] != 0).argmax()) - 1, 0)
         label = literal(name, 22)
         axes.plot(flows[name][start:], stage[start:], color=colour, ls=dashes, lw=1.3, label=label)

@@ -147,8 +147,7 @@ def frequency_summary(result: "FrequencyResult") -> Summary:
         "years": (SummaryCell(f"{one.years:g}") for one in periods),
         heading("inflow", flow): (one.inflow for one in periods),
         f"outflow,\n{result.method}": (one.outflow for one in periods),
-    }
-    columns |= {  # with no closed form, the method is the rectangle
+        # With no closed form the method is the rectangle, and these two columns are one.
         "outflow,\nrectangle": (one.outflow_routed for one in periods),
         "outflow,\nexponential": (one.outflow_exponential for one in periods),
         heading("peak stage", result.units["length"]): (
