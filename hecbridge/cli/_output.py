@@ -1,13 +1,11 @@
 """Prints a command's progress, and its result as JSON or as a summary, or its one error."""
 
 import json
-import math
 import shutil
 import sys
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import fields, is_dataclass
 from typing import Any, Protocol, TypeVar
 
 import typer
@@ -15,7 +13,15 @@ import typer
 from hecbridge._errors import HecbridgeError, listed, printable
 from hecbridge._notices import watching
 from hecbridge.files._disk import listing_landed
-from hecbridge.summary._parts import Summary, SummaryTable, UnbrokenLine, cell_of, in_ascii, number
+from hecbridge.summary._parts import (
+    Summary,
+    SummaryTable,
+    UnbrokenLine,
+    cell_of,
+    in_ascii,
+    number,
+    plain,
+)
 
 FAILED, BAD_INPUT = 1, 2
 _RULE_UNDER_HEADER = "    \n" * 2 + " -- \n" + "    \n" * 5  # ASCII, for any console
@@ -56,23 +62,6 @@ def finish(result: _R, as_json: bool, summarize: Callable[[_R], Summary]) -> Non
     sys.stdout.flush()
     for warning in result.warnings:
         complain("warning", warning)
-
-
-def plain(value: Any) -> Any:
-    """Return a result as JSON data. Fields that stay out of its repr stay out of this too."""
-    if is_dataclass(value):
-        return {one.name: plain(getattr(value, one.name)) for one in fields(value) if one.repr}
-    if hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
-    if isinstance(value, float):
-        return value if math.isfinite(value) else None
-    if value is None or isinstance(value, int | str):
-        return value
-    return value.isoformat() if hasattr(value, "isoformat") else str(value)
 
 
 def complain(label: str, message: str) -> None:

@@ -8,8 +8,8 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from dataclasses import dataclass, fields, is_dataclass, replace
+from typing import Any, Literal, TypeVar
 
 from hecbridge._units import six_digits
 
@@ -169,3 +169,23 @@ def percent(fraction: float | None, digits: int = 3) -> str:
 def counted(count: int, noun: str, plural: str = "") -> str:
     """Return a count with its noun, as in "1 dam" or "2 dams"."""
     return f"{count} {noun if count == 1 else plural or noun + 's'}"
+
+
+# --- JSON
+
+
+def plain(value: Any) -> Any:
+    """Return a result as JSON data. Fields that stay out of its repr stay out of this too."""
+    if is_dataclass(value):
+        return {one.name: plain(getattr(value, one.name)) for one in fields(value) if one.repr}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, int | str):
+        return value
+    return value.isoformat() if hasattr(value, "isoformat") else str(value)

@@ -10,7 +10,7 @@ from support.runs import POND, write_run
 from support.studies import example_a, save
 
 import hecbridge
-from hecbridge.cli._output import plain
+from hecbridge.summary._parts import plain
 
 
 def test_the_results_do_not_depend_on_where_they_are_computed(tmp_path, monkeypatch):
