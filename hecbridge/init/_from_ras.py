@@ -33,7 +33,7 @@ from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import ImportedDam, from_empty, is_allowed, numbered, shortened
 from hecbridge.models.ras._inline_structures import weir_of
-from hecbridge.models.ras._pool import area_ground, river_above, valley_above
+from hecbridge.models.ras._pool import area_ground, read_valley
 from hecbridge.study._ras_storage import area_table, open_geometry
 
 # --- The pool and the dam's height
@@ -116,7 +116,7 @@ def _from_site(
     ground = Ground(offsets, elevations + invert - elevations.min())
     height, note = _height(outlets, units, invert, float(ground.elevation[[0, -1]].min()))
     stage = invert + _HEADROOM * height * _DEPTH_SHARES
-    valley = valley_above(river_above(site, units, stage[-1]), site, invert, stage[-1])
+    valley = read_valley(site, units, invert, stage[-1])
     notes = [note]
     own, spare = _import_outlets(outlets, units, invert, height, notes)
     start = initial_stage(path, site, invert, notes)

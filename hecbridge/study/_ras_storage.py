@@ -18,7 +18,7 @@ from hecbridge.formats.ras._geometry import (
     read_geometry,
 )
 from hecbridge.formats.ras._project import find_project
-from hecbridge.models.ras._pool import area_volumes, river_above, site_ground, valley_above
+from hecbridge.models.ras._pool import area_volumes, read_valley, site_ground
 from hecbridge.study.dams._schema import RasStorageSpec
 
 _TOP = 3  # dam heights: room for any flood that the dam could survive
@@ -85,7 +85,7 @@ def _valley_table(
 ) -> tuple[Floats, Floats]:
     """Return stage [m] and storage [m3] of the valley above a site, from its cross sections."""
     stage = invert + _TOP * height * _DEPTH_SHARES
-    valley = valley_above(river_above(site, units, stage[-1]), site, invert, stage[-1], dam_above)
+    valley = read_valley(site, units, invert, stage[-1], dam_above)
     if valley.open_end and valley.open_end[1] < invert + height:
         name, level = valley.open_end
         warn(

@@ -21,7 +21,7 @@ from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, UnsteadyBoundary, UnsteadyFlow
 from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._plans import warn_of_inflow_at_dam
-from hecbridge.models.ras._pool import river_above, valley_above
+from hecbridge.models.ras._pool import read_valley
 
 _STORAGE_MARGIN = 1.2  # the project's pool may differ by this factor without a warning
 _FLOOD_MARGIN = 1.05  # and its flood may be larger by this factor, in peak or in volume
@@ -50,8 +50,7 @@ class ProjectConflicts:
         self, table: DamTable, site: ReachSite, dam_above: ReachSite | None = None
     ) -> None:
         """Warn if the cross sections above a site hold much more or less than the study's pool."""
-        river = river_above(site, self.units, table.crest)
-        valley = valley_above(river, site, table.stage[0], table.crest, dam_above)
+        valley = read_valley(site, self.units, table.stage[0], table.crest, dam_above)
         held = float(valley.volume(np.array([table.crest]))[0])
         self.compare_storage(
             table, held, f"the cross sections above {site.location} hold", replaced=False

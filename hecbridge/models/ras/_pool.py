@@ -93,10 +93,17 @@ class Valley:
         return pool_volume(self.stretches, stages)
 
 
-def river_above(site: ReachSite, units: UnitSystem, top: float) -> River:
-    """Return the part of a geometry's river that a pool at `site` could flood, up to `top` [m]."""
+def read_valley(
+    site: ReachSite,
+    units: UnitSystem,
+    invert: float,
+    top: float,
+    dam_above: ReachSite | None = None,
+) -> Valley:
+    """Return the valley above a site, reading only as much of its geometry as `top` [m] floods."""
     level = top / units.factor("length") + _ROUNDING
-    return river_from(text_layout(geometry_above(site, level)), units)
+    river = river_from(text_layout(geometry_above(site, level)), units)
+    return valley_above(river, site, invert, top, dam_above)
 
 
 def valley_above(
