@@ -318,7 +318,7 @@ def check_weirs(run: RasRun, river: River | None, limits: Limits) -> Iterator[Ch
 def _weirs(geometry: Geometry) -> Iterator[_CheckedWeir]:
     """Yield the weirs, but none at a 2D area, which HEC-RAS may compute by the 2D equations."""
     meshes = {area.name for area in geometry.storage_areas if area.is_2d}
-    for node in (node for reach in geometry.reaches for node in reach.nodes):
+    for node in geometry.structure_nodes:
         name, block = str(node.location), node.block
         if node.type == NodeType.INLINE_STRUCTURE:
             doubt = _VARYING if StructureBlock.inline(node).is_ogee else _CONSTANT
