@@ -14,6 +14,7 @@ MILE = 5280 * FOOT
 ACRE = 43560 * FOOT**2
 ACRE_FOOT = ACRE * FOOT
 CFS = FOOT**3
+MINUTE, HOUR, DAY = 60, 3600, 86400
 _US_GALLON = 231 * INCH**3
 
 Dimension = Literal["length", "area", "volume", "flow", "time"]
@@ -140,6 +141,11 @@ class UnitSystem:
     volume: str
     flow: str
     time: str = "s"
+
+    @property
+    def small_length(self) -> str:
+        """The unit in which people give rain and the size of rock."""
+        return "mm" if self.name == "SI" else "in"
 
     def label(self, dimension: Dimension) -> str:
         """Return the name of the dimension's unit, in ASCII so that any console can print it."""

@@ -89,7 +89,7 @@ def methods_without_inflow(study: Study) -> set[str]:
 
 def _rain_from_files(study: Study) -> dict[str, str]:
     """Return the rain that files gave, in words, each with the first table that takes it."""
-    unit = "mm" if study.units.name == "SI" else "in"
+    unit = study.units.small_length
     scale, found = study.units.factor("length") / si_factor(unit, "length", ""), dict[str, str]()
     with collecting():  # the study has given these warnings
         for keyed, storm in storms_as_read(study):

@@ -13,7 +13,7 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
-from hecbridge._units import Dimension, UnitSystem, si_factor, six_digits
+from hecbridge._units import DAY, HOUR, MINUTE, Dimension, UnitSystem, si_factor, six_digits
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
 from hecbridge.study._contents import StudyContents, dam_key
 from hecbridge.study._fields import Fault, Spec, as_list, dimension_of_field, is_array_of_tables
@@ -159,8 +159,6 @@ def _run_faults(study: StudyContents) -> Iterator[Fault]:
 
 Doubt = tuple[str, str]  # a key, and the question about it
 
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
-
 
 @dataclass(frozen=True)
 class _Range:
@@ -181,11 +179,11 @@ class _Range:
 
 _LOGARITHM = "It is a moment of the peak's logarithm, not of the peak."
 _RANGES = (
-    _Range("inflow.time_* inflow.lag", (10, 60 * _DAY), (5 * _MINUTE, 4 * _DAY), "min h", "min h"),
-    _Range("*.duration", (30, 200 * 365 * _DAY), (10 * _MINUTE, 10 * _DAY), "h min", "h min"),
-    _Range("criteria.drawdown", (_MINUTE, 365 * _DAY), (_HOUR, 30 * _DAY), "h d", "h d"),
+    _Range("inflow.time_* inflow.lag", (10, 60 * DAY), (5 * MINUTE, 4 * DAY), "min h", "min h"),
+    _Range("*.duration", (30, 200 * 365 * DAY), (10 * MINUTE, 10 * DAY), "h min", "h min"),
+    _Range("criteria.drawdown", (MINUTE, 365 * DAY), (HOUR, 30 * DAY), "h d", "h d"),
     _Range("inflow.scale", (0.01, 30), hint="It is a factor: 1.5 adds half."),
-    _Range("run.step", (0.01, 31 * _DAY), (1, _HOUR), "h min", "h min"),
+    _Range("run.step", (0.01, 31 * DAY), (1, HOUR), "h min", "h min"),
     _Range(
         "inflow.depth inflow.depths", (0.001, 2), (0.005, 0.3), "mm cm", "in", is_never_in_feet=True
     ),

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
-from hecbridge._units import INCH
+from hecbridge._units import si_factor
 from hecbridge.design._review import Kind, ReviewCheck, ReviewResult, laws_text
 from hecbridge.summary._parts import (
     Summary,
@@ -48,7 +48,8 @@ def flood_table(result: ReviewResult, in_full: bool = False) -> SummaryTable:
     floods, flow = result.floods, result.units["flow"]
     columns: dict[str, Sequence[object]] = {"flood": [flood.name for flood in floods]}
     if in_full:
-        small, size = ("mm", 1e-3) if result.study.units.name == "SI" else ("in", INCH)
+        small = result.study.units.small_length
+        size = si_factor(small, "length", "")
         storms = (getattr(flood.clean.study.inflow, "storm", None) for flood in floods)
         rain = [storm and SummaryCell(number(storm.depth / size, digits=3)) for storm in storms]
         columns[heading("rain", small)] = rain

@@ -13,6 +13,7 @@ import numpy as np
 
 from hecbridge._limits import ROUTING_STEPS
 from hecbridge._series import Floats
+from hecbridge._units import DAY, HOUR
 from hecbridge.formats.hms._parameters import read_unit_hydrograph
 from hecbridge.formats.hms._project import version_of
 from hecbridge.formats.hms._textfile import MissingError
@@ -53,7 +54,6 @@ from hecbridge.routing._jit import compiled_when_long
 
 
 _STORES = {"none": False, "simple": True}  # whether a canopy or surface method holds water
-_HOUR = 3600.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -209,7 +209,7 @@ def _soil_moisture_accounting(params: ElementParameters, fallen: Throughfall) ->
     account = compiled_when_long(soil_moisture, effort=5 * parts_of(params.step, ground))
     excess, *layers = account(fallen.water, fallen.wet_share, fallen.demand, ground, params.step)
     # HEC-HMS divides a step where a store fills or empties, which tells in a long one.
-    trust = unconfirmed("soil moisture accounting", 1.4e-4 if params.step <= _HOUR else 0.03)
+    trust = unconfirmed("soil moisture accounting", 1.4e-4 if params.step <= HOUR else 0.03)
     return Losses(excess, trust, groundwater=tuple(layers))
 
 
@@ -343,9 +343,6 @@ TRANSFORMS: dict[str, Callable[[ElementParameters], Graphs]] = {
 # --- Base flow: from direct flow to outflow
 
 
-_DAY = 86400.0
-
-
 def with_base_flow(params: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
     """Return a subbasin's outflow: its direct flow [m3/s] with its base flow added."""
     return params.method("Baseflow", BASE_FLOWS, "base flow")(params, direct, lost)
@@ -364,7 +361,7 @@ def _no_base_flow(params: ElementParameters, direct: Floats, lost: Losses) -> Ou
 
 
 def _recession(params: ElementParameters, direct: Floats, lost: Losses) -> Outflow:
-    decay = params.get("Recession Factor", "fraction") ** (params.step / _DAY)
+    decay = params.get("Recession Factor", "fraction") ** (params.step / DAY)
     by_flow = params.has("Threshold Flow") and not params.has("Threshold Flow to Peak Ratio")
     ratio = 0.0 if by_flow else params.get("Threshold Flow to Peak Ratio", "fraction")
     threshold = params.get("Threshold Flow", "flow") if by_flow else 0.0

@@ -131,7 +131,7 @@ def _length_faults(rock: Rockfill, height: float, key: str) -> Iterator[Fault]:
 
 def _law_faults(rock: Rockfill, study: StudyContents, index: int, key: str) -> Iterator[Fault]:
     """Yield the rules for the stone, and warn of keys that the flow law does not use."""
-    small = "mm" if study.units.name == "SI" else "in"
+    small = study.units.small_length
     bare = np.max(rock.d50) / study.units.factor("length")
     sizes = {"d50": rock.d50, "sigma": rock.sigma, "length": rock.length}
     unit_slip = f': {{d50}}. Did you mean "{bare:g} {small}"?'

@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
-from hecbridge._units import si_factor
+from hecbridge._units import DAY, HOUR, si_factor
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._downloads import RainFrequencies, is_pfds, rain_frequencies
 from hecbridge.formats.tables._hyetographs import MassCurve, mass_curve
@@ -19,7 +19,6 @@ from hecbridge.study._fields import given, is_unset
 from hecbridge.study._tables import TableSources
 from hecbridge.study.floods._schema import DepthsFileSpec, PatternFileSpec, StormSpec
 
-_HOUR, _DAY = 3600.0, 86400.0
 _COARSE = 0.02  # of an intensity: the most that its rounding may hide without a warning
 _SAME = 0.01  # how far a key may lie from what the file gives
 
@@ -89,11 +88,11 @@ class RainFiles:
                 f"in {table.name}: {', '.join(f'{one:g}' for one in table.depths)}."
             )
         durations = table.durations
-        duration = given(storm.duration, float(np.clip(_DAY, durations[0], durations[-1])))
+        duration = given(storm.duration, float(np.clip(DAY, durations[0], durations[-1])))
         if is_unset(storm.duration) and duration < durations[-1]:
             warn(
-                f"{table.name}: the table runs to {durations[-1] / _DAY:g} days, and the storm is "
-                f"taken to last {duration / _HOUR:g} h. Give the storm's duration."
+                f"{table.name}: the table runs to {durations[-1] / DAY:g} days, and the storm is "
+                f"taken to last {duration / HOUR:g} h. Give the storm's duration."
             )
         reached = np.searchsorted(durations, duration * (1 - 1e-9))
         count = reached + 1 if reached else len(durations)  # a refusal gives the whole range
@@ -101,7 +100,7 @@ class RainFiles:
         if (coarse := table.rounding[:count] > _COARSE * depths).any():
             warn(
                 f"{table.name}: the intensities are rounded so coarsely that the depths from "
-                f"{durations[coarse.argmax()] / _HOUR:.3g} h on may be over {_COARSE:.0%} off. "
+                f"{durations[coarse.argmax()] / HOUR:.3g} h on may be over {_COARSE:.0%} off. "
                 "Download the depths in their place.",
                 grave=True,
             )
@@ -127,7 +126,7 @@ class RainFiles:
 
 def _in_si(table: RainFrequencies, name: str) -> FrequencyTable:
     """Return NOAA's table as depths [m], whether it holds depths or intensities."""
-    hours = table.durations / _HOUR if table.is_intensity else np.ones_like(table.durations)
+    hours = table.durations / HOUR if table.is_intensity else np.ones_like(table.durations)
     factors = hours * si_factor(table.unit, "length", name)
     written = {years: c.require_filled(c.numbers(), "rain") for years, c in table.columns.items()}
     steps = [rounding_of(row) for row in np.array([*written.values()]).T]

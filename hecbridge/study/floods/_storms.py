@@ -8,7 +8,7 @@ import numpy as np
 
 from hecbridge._errors import InputError
 from hecbridge._series import Floats
-from hecbridge._units import UnitSystem
+from hecbridge._units import DAY, HOUR, MINUTE, UnitSystem
 from hecbridge.hydrology._storms import (
     NAMED_DURATION,
     Storm,
@@ -22,7 +22,6 @@ from hecbridge.study.floods import _schema as schema
 
 Pairs = tuple[tuple[float, float], ...]
 
-_MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _MOST_RAIN = 5  # m; about the heaviest rain on record for four days
 _LONGEST_EVEN_RAIN = 10  # times of concentration
 
@@ -93,7 +92,7 @@ def _depth_table(spec: schema.StormSpec, place: str, units: UnitSystem) -> tuple
             f"{place}.depths: two or more pairs must rise. Give [duration, the whole depth in "
             'that time], shortest first, as in [["15 min", "1.4 in"], ["1 h", "2.5 in"]].'
         )
-    if durations[0] < _MINUTE:
+    if durations[0] < MINUTE:
         raise InputError(
             f"{place}.depths: the first duration is {durations[0]:g} s, and a bare number means "
             f'seconds. Did you mean "{durations[0]:g} min" or "{durations[0]:g} h"?'
@@ -110,7 +109,7 @@ def _depth_table(spec: schema.StormSpec, place: str, units: UnitSystem) -> tuple
 
 def _require_plausible_rain(depth: float, place: str, units: UnitSystem) -> None:
     if depth > _MOST_RAIN:
-        small = "mm" if units.name == "SI" else "in"
+        small = units.small_length
         raise InputError(
             f"{place}: {units.show(depth, 'length')} of rain cannot fall in one storm. "
             f'Did you mean "{depth / units.factor("length"):g} {small}"?'
@@ -119,7 +118,7 @@ def _require_plausible_rain(depth: float, place: str, units: UnitSystem) -> None
 
 def storm_doubts(spec: schema.StormSpec) -> Iterator[tuple[str, str]]:
     """Yield each key of a storm whose value is unlikely, with the question to ask about it."""
-    hours = spec.duration / _HOUR
+    hours = spec.duration / HOUR
     if spec.depths:
         yield from _depth_doubts(spec)
     elif spec.pattern is None and spec.duration > _LONGEST_EVEN_RAIN * spec.time_of_concentration:
@@ -148,12 +147,12 @@ def _depth_doubts(spec: schema.StormSpec) -> Iterator[tuple[str, str]]:
     if durations[0] > spec.time_of_concentration:
         yield (
             "depths",
-            f"the first duration, {durations[0] / _MINUTE:g} min, is longer than the time of "
+            f"the first duration, {durations[0] / MINUTE:g} min, is longer than the time of "
             "concentration, so the peak comes out too low. Add the depths of shorter durations.",
         )
     if is_unset(spec.duration) and durations[-1] > NAMED_DURATION:
         yield (
             "duration",
-            f"with none, the storm lasts {durations[-1] / _DAY:g} days, the longest in depths. "
+            f"with none, the storm lasts {durations[-1] / DAY:g} days, the longest in depths. "
             'Give the duration of the design storm, such as "24 h".',
         )

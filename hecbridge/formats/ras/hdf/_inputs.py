@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hecbridge._series import Floats
+from hecbridge._units import DAY
 from hecbridge.formats.ras import _structures as names
 from hecbridge.formats.ras._inputs import NO_TABLE, PlanInputs, RecordedBoundary
 from hecbridge.formats.ras._location import Location
@@ -36,7 +37,6 @@ from hecbridge.formats.ras.hdf._file import (
 from hecbridge.formats.ras.hdf._layout import cut, floats, hdf_layout, indexed, rows_of
 from hecbridge.formats.ras.hdf._series import area_names
 
-_DAY = 86400.0
 _ON_RIVER = re.compile(r"River: (.*?) +Reach: (.*?) +RS: (\S+).*")
 _ON_LINE = re.compile(r"\w+: (.*?) +BCLine: .*")
 
@@ -84,7 +84,7 @@ def _condition(family: str, name: str, dataset: Dataset) -> RecordedBoundary:
     if kind == "Normal Depth" and shape:
         kind, table = NORMAL_DEPTH, np.array([[0.0, dataset[()].item(0)]])
     elif shape[1:] == (2,):
-        table = np.array(dataset[()], np.float64) * [1.0 if kind == RATING else _DAY, 1.0]
+        table = np.array(dataset[()], np.float64) * [1.0 if kind == RATING else DAY, 1.0]
     return RecordedBoundary(element, kind, table, area=area)
 
 
