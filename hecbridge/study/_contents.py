@@ -46,6 +46,7 @@ class Criteria:
     drawdown: float | None = None
     clogging: float | None = None
     source: str | None = None
+    sediment: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

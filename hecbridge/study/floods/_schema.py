@@ -240,6 +240,7 @@ class CriteriaSpec(Spec):
     freeboard: Offset = UNSET
     drawdown: Span = UNSET
     clogging: Annotated[Ratio, Field(ge=0, le=1)] = UNSET
+    sediment: Annotated[Ratio, Field(ge=0, lt=1)] = UNSET
     source: Name | None = None  # the rule that sets them
 
 
