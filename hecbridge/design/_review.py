@@ -19,7 +19,15 @@ from hecbridge.hydraulics._dam import FixedStage
 from hecbridge.hydrology._floods import ends_rising, flood_peak
 from hecbridge.simulation._cautions import counts_overflow, overtops, warn_of_laws
 from hecbridge.simulation._flood import series_without_peak, whole_inflow
-from hecbridge.simulation._rock import Band, FaceFlow, band_laws, clogged, face_flow, under_laws
+from hecbridge.simulation._rock import (
+    Band,
+    FaceFlow,
+    band_laws,
+    conditions_of,
+    face_flow,
+    in_condition,
+    under_laws,
+)
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study, StudyLike, as_study, each_flood
 
@@ -144,8 +152,8 @@ def _review_flood(study: Study, laws: tuple[str, ...]) -> tuple[ReviewedFlood, l
     """Return the study's flood routed clean and, if the criteria ask, clogged, with its checks."""
     clean, checks = _judge_condition(study, "clean", laws)
     clogged_run = None
-    if variant := clogged(study):
-        clogged_run, found = _judge_condition(variant, "clogged", laws)
+    if "clogged" in conditions_of(study):
+        clogged_run, found = _judge_condition(in_condition(study, "clogged"), "clogged", laws)
         checks += [check for check in found if _adds_to(checks, check)]
     event, flow = study.event, study.units.factor("flow")
     flood = ReviewedFlood(

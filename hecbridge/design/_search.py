@@ -161,7 +161,7 @@ class AllowedPeak:
         elif self.quantity == "drawdown":
             limit = f"{self.limit / 3600:.4g} h"
         dam = study.dams[self.index].name if len(study.dams) > 1 else None
-        where = ", ".join(filter(None, (self.case.flood, dam, "clogged" * self.case.is_clogged)))
+        where = ", ".join(filter(None, (self.case.flood, dam, self.case.remark)))
         return f"a {name} of {limit}" + (f" ({where})" if where else "")
 
     def _peak_of(self, peaks: DamPeaks) -> float:

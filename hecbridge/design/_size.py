@@ -27,7 +27,7 @@ from hecbridge.hydraulics.outlets._rock import rock_layers
 from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
 from hecbridge.hydrology._floods import SeriesFlood, ShapedFlood, flood_peak_until, flood_volume
 from hecbridge.simulation._flood import whole_inflow
-from hecbridge.simulation._rock import Band, band_laws, clogged
+from hecbridge.simulation._rock import Band, band_laws, conditions_of, limits_outflow
 from hecbridge.study._fields import is_unset
 from hecbridge.study._keys import Key, find_key, numeric_keys
 from hecbridge.study._model import Study, StudyLike, as_study, each_flood, flood_of, under_flood
@@ -163,11 +163,12 @@ def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
 
 
 def _flood_targets(study: Study) -> Iterator[AllowedPeak]:
-    """Yield one flood's allowed outflow, and the criteria at every dam, clean and clogged."""
-    name, criteria = study.event.name, study.criteria
-    if (flow := study.event.allowed_outflow) is not None:
-        yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, DesignCase(name), _MARGIN)
-    for case in (DesignCase(name), DesignCase(name, is_clogged=True))[: 2 if clogged(study) else 1]:
+    """Yield one flood's allowed outflow, and the criteria at every dam, in each condition."""
+    criteria, flow = study.criteria, study.event.allowed_outflow
+    for condition in conditions_of(study):
+        case = DesignCase(study.event.name, condition)
+        if flow is not None and limits_outflow(condition):
+            yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, case, _MARGIN)
         for index, dam in enumerate(study.dams):
             if (spare := criteria.freeboard) is not None:
                 slack = ACCURACY * dam.height

@@ -1,7 +1,7 @@
 """Routes trial designs for their peaks alone, for the jobs that try many values of a key.
 
 A trial is the study with some numbers changed. It is routed under one flood, or in every case that
-it must meet: each flood, flow law and state of the rock.
+it must meet: each flood, flow law and condition of the dams.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from hecbridge._series import Floats
 from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.simulation._cautions import HORIZON, drawdowns
 from hecbridge.simulation._flood import level_peaks, output_times, run_duration, simulate_at
-from hecbridge.simulation._rock import clogged, under_laws
+from hecbridge.simulation._rock import Condition, in_condition, under_laws
 from hecbridge.study._keys import Key, Route, assign, in_turn
 from hecbridge.study._model import Study, under_flood
 from hecbridge.study._rules import enforce_rules
@@ -109,17 +109,21 @@ def unit_of(study: Study, key: Key) -> str:
 
 @dataclass(frozen=True)
 class DesignCase:
-    """One flood that a design must pass, on clean or clogged rock."""
+    """One flood that a design must pass, with its dams clean, clogged or silted."""
 
     flood: str | None = None
-    is_clogged: bool = False
+    condition: Condition = "clean"
 
     def __str__(self) -> str:
-        return (self.flood or "inflow") + ", clogged" * self.is_clogged
+        return ", ".join(filter(None, (self.flood or "inflow", self.remark)))
+
+    @property
+    def remark(self) -> str:
+        """The word for its condition, which is empty for clean dams."""
+        return "" if self.condition == "clean" else self.condition
 
     def of(self, study: Study) -> Study:
-        chosen = under_flood(study, self.flood)
-        return (clogged(chosen) if self.is_clogged else None) or chosen
+        return in_condition(under_flood(study, self.flood), self.condition)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,11 @@
-"""A study's rockfill: under each flow law, clogged, and the flow that its face must bear.
+"""A study's dams under each flow law, clogged and silted, and the flow that their rock must bear.
 
 A band is a study's results under several laws, which differ by more than any numerical error.
 """
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -13,10 +14,14 @@ from hecbridge._notices import warn
 from hecbridge.hydraulics._dam import Dam, Rockfill, Tailwater
 from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydraulics._rockfill import BAND, LAWS, toe_discharge
+from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH, rock_area, rock_width
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study
+
+# --- The band of flow laws
+
 
 # True for the usual six and the study's own coefficients, "all", or the laws' names.
 Band = bool | str | Sequence[str]
@@ -73,12 +78,51 @@ def under_each_law(study: Study, band: Band = True) -> dict[str, Study]:
     return under_laws(study, band_laws(study, band))
 
 
-def clogged(study: Study) -> Study | None:
-    """Return the study with its rock at least as clogged as the criteria ask, or else None."""
-    share = study.criteria.clogging
-    if not share or not any(dam.rockfill for dam in study.dams):
-        return None
-    return replace(study, dams=tuple(dam.clogged(share) for dam in study.dams))
+# --- The conditions in which a design is judged
+
+
+Condition = Literal["clean", "clogged", "silted"]
+
+
+def conditions_of(study: Study) -> list[Condition]:
+    """Return "clean", and then each other condition that the criteria ask for and that can act."""
+    asked: dict[Condition, object] = {
+        "clean": True,
+        "clogged": study.criteria.clogging and any(dam.rockfill for dam in study.dams),
+        "silted": study.criteria.sediment,
+    }
+    return [condition for condition, is_asked in asked.items() if is_asked]
+
+
+def limits_outflow(condition: Condition) -> bool:
+    """Return whether a flood's allowed outflow must hold in this condition.
+
+    Clogging is a mishap, which the dam need only survive. Silt is the pool's normal future.
+    """
+    return condition != "clogged"
+
+
+def in_condition(study: Study, condition: Condition) -> Study:
+    """Return the study with every dam at least as clogged, or as silted, as the criteria ask."""
+    if condition == "clogged" and (lost := study.criteria.clogging):
+        return replace(study, dams=tuple(dam.clogged(lost) for dam in study.dams))
+    if condition == "silted" and (share := study.criteria.sediment):
+        return replace(study, dams=tuple(_silted(dam, share) for dam in study.dams))
+    return study
+
+
+def _silted(dam: Dam, share: float) -> Dam:
+    """Return the dam silted to at least this share of the height of its lowest spillway or crest."""
+    top = min([dam.height, *(weir.crest for weir in dam.outlets_of(Spillway))])
+    return replace(dam, sediment=max(dam.sediment, share * top))
+
+
+def is_shut(dam: Dam) -> bool:
+    """Return whether no outlet of the dam can pass water."""
+    return bool(np.isinf(lowest_outlet(dam)))
+
+
+# --- The flow on the rock's face
 
 
 @dataclass(frozen=True)
