@@ -138,7 +138,7 @@ def _against_study(pools: list[ExportedPool], study: Study, limits: Limits) -> l
     if faults := [pool for pool in pools if pool.fault]:
         return [skipped(pool.run, pool.element, "routing", pool.fault) for pool in faults]
     ((_, row, _),) = branches_of(study, {})  # a table does not say how its pools drain
-    chain = steady_curves(row.dams, row.tailwater)
+    chain = steady_curves(row.network)
     if all(map(_is_routed, pools)):
         stored = [
             _with_fine_start(_stored(p), curves) for p, curves in zip(pools, chain, strict=True)

@@ -77,9 +77,9 @@ def table(
     with collecting() as warnings:
         loaded = as_study(study)
         given = None if stages is None else _given_stages(loaded, stages)
-        chain = steady_curves(loaded.dams, loaded.tailwater)
+        chain = steady_curves(loaded.network)
         variants = under_each_law(loaded, band)
-        by_law = {law: steady_curves(one.dams, one.tailwater) for law, one in variants.items()}
+        by_law = {law: steady_curves(one.network) for law, one in variants.items()}
         if len(chain) > 1:
             warn("Each upper dam's discharge is that under steady backwater from the pool below.")
         dams = tuple(

@@ -19,10 +19,10 @@ from hecbridge.files._transaction import Transaction
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.tables._writer import csv_bytes
 from hecbridge.models._placing import DamTable, Program
+from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import (
     CASCADE_LIMIT,
-    PlacedPlan,
     TablePlan,
     warn_of_cascade,
     warn_of_miss,

@@ -31,8 +31,9 @@ from hecbridge.formats.dss._v7 import library
 from hecbridge.models._into import find_target, program_of
 from hecbridge.models._placing import DamTable, IntoRequest, Program
 from hecbridge.simulation._cautions import table_cautions, warn_of
+from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.simulation._table_proof import RoutedFlood
-from hecbridge.simulation._tables import MOST_POINTS, PlacedPlan, TablePlan, require_points
+from hecbridge.simulation._tables import MOST_POINTS, TablePlan, require_points
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._model import Study, StudyLike, as_study, under_flood
 

@@ -12,6 +12,7 @@ import numpy as np
 from hecbridge._series import Floats, Points, Row, interpolate
 from hecbridge.hydraulics._channel import manning_flow
 from hecbridge.hydraulics._dam import Curve, Dam, FixedStage, Tailwater
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._rockfill import Flow, added
 from hecbridge.hydraulics._rows import (
     CHANNEL,
@@ -204,16 +205,25 @@ class DamCurves:
         return depths[(depths >= 0) & (depths <= top)]
 
 
-def steady_curves(dams: tuple[Dam, ...], tailwater: Tailwater) -> list[DamCurves]:
-    """Return each dam's curves, with the steady rating of the dam below as its tailwater."""
-    curves = [DamCurves(dams[-1], tailwater)]
-    for dam in reversed(dams[:-1]):
-        below = curves[0]
-        top = max(2 * below.dam.height, dam.invert + 2 * dam.height - below.dam.invert)
-        depths = below.fine_depths(top, 1e-3 * below.dam.height)
-        flow = np.maximum.accumulate(np.maximum(below.at(depths).discharge, 0.0))
-        curves.insert(0, DamCurves(dam, Curve(below.dam.invert + depths, flow)))
-    return curves
+def steady_curves(network: DamNetwork) -> list[DamCurves]:
+    """Return each dam's curves. One that feels a pool has the steady rating of that dam below it.
+
+    That rating is at the upper dam's own flow, as if nothing else entered the pool.
+    """
+    curves: dict[int | None, DamCurves] = {}
+    for at in reversed(network.order):
+        dam, drain = network.dams[at], network.drains[at]
+        tailwater = _steady_pool(curves[drain.below], dam) if drain.feels_pool else drain.tailwater
+        curves[at] = DamCurves(dam, tailwater)
+    return [curves[at] for at in range(len(curves))]
+
+
+def _steady_pool(below: DamCurves, dam: Dam) -> Curve:
+    """Return the rating of the dam `below`, high enough to be the tailwater of `dam`."""
+    top = max(2 * below.dam.height, dam.invert + 2 * dam.height - below.dam.invert)
+    depths = below.fine_depths(top, 1e-3 * below.dam.height)
+    flow = np.maximum.accumulate(np.maximum(below.at(depths).discharge, 0.0))
+    return Curve(below.dam.invert + depths, flow)
 
 
 def backwater_share(free: Floats, steady: Floats, strength: float) -> Floats:

@@ -14,9 +14,9 @@ from hecbridge.models._into import find_target, program_of
 from hecbridge.models._placing import DamTable, IntoRequest
 from hecbridge.preview._result import BeforeAndAfter, PreviewResult, Progress, models_of, previewed
 from hecbridge.preview._warnings import warn_of, warn_of_pools, warn_of_tailwater
+from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.simulation._tables import (
     MOST_POINTS,
-    PlacedPlan,
     require_points,
     warn_of_cascade,
     warn_of_miss,

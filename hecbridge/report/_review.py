@@ -238,7 +238,7 @@ _MOST_COLUMNS = 6  # of outlets in one table, which must fit the page
 
 
 def _rating_section(study: Study, waters: Sequence[WaterLevels], drawn: list[int]) -> PageSection:
-    chain = steady_curves(study.dams, study.tailwater)
+    chain = steady_curves(study.network)
     peaks = np.max([water.stages for water in waters], axis=0)
     tables = [table for at in drawn for table in _rating_tables(study, chain[at], peaks[at])]
     return PageSection("Rating by outlet", tables)

@@ -254,7 +254,7 @@ def dams_under(
     study: Study, waters: Sequence[WaterLevels], tables: Sequence[DamTable] = (), band: Band = True
 ) -> PageSection:
     """Return the section that shows the dams, with the water of any number of floods."""
-    chain, drawn = steady_curves(study.dams, study.tailwater), drawn_dams(study, waters)
+    chain, drawn = steady_curves(study.network), drawn_dams(study, waters)
     parts: list[str | SummaryTable | Plot] = [profile(study, waters)] if len(chain) > 1 else []
     if len(drawn) < len(chain):
         which = "and last, and the fullest," if waters else "few and the last"

@@ -16,6 +16,7 @@ from hecbridge._errors import InputError
 from hecbridge._limits import ROUTING_STEPS, SERIES_VALUES
 from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, Tailwater
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydrology._floods import (
     Flood,
@@ -110,7 +111,7 @@ def _route_with_reach(
 
 def _rating(dams: tuple[Dam, ...], tailwater: Tailwater, flow: float) -> Curve:
     """Return the first dam's rating, high enough to pass `flow` if it ever can."""
-    curves, dam = steady_curves(dams, tailwater)[0], dams[0]
+    curves, dam = steady_curves(DamNetwork.row(dams, tailwater))[0], dams[0]
     tops = dam.height * 1.5 ** np.arange(1, 8)
     top = tops[np.count_nonzero(curves.at(tops[:-1]).discharge < flow)]
     depths = curves.fine_depths(top, 1e-3 * dam.height)

@@ -62,7 +62,8 @@ class RoutedFlood:
         """Return the study with nothing but tables for dams, and how far each was lowered [m]."""
         dams, drops = _separate_dams(self.started(tables))
         reach = self.study.reach if with_reach else None
-        return replace(self.study, dams=dams, tailwater=None, reach=reach), drops
+        drains = tuple(replace(drain, tailwater=None) for drain in self.study.drains)
+        return replace(self.study, dams=dams, drains=drains, reach=reach), drops
 
     def peaks(self, tables: Tables, with_reach: bool = False) -> tuple[Floats, Floats]:
         """Return each peak outflow and stage, when a table takes the outflow of the one before."""

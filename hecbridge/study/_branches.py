@@ -10,13 +10,15 @@ from dataclasses import replace
 
 from hecbridge._notices import collecting, warn
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater, still_stage
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydrology._floods import start_flow
 from hecbridge.models._placing import reached_from
 from hecbridge.study._contents import FloodEvent
+from hecbridge.study._drains import with_pools_apart
 from hecbridge.study._fields import is_unset
-from hecbridge.study._model import Study, StudyLike, as_study, with_pools_apart
+from hecbridge.study._model import Study, StudyLike, as_study
 from hecbridge.study._rules import warn_of_step
 from hecbridge.study.dams._schema import ChannelStorageSpec
 
@@ -60,7 +62,9 @@ def branches_of(
         tailwater = study.tailwater if path[-1] == foot else None
         joins = study.dams[path[1]] if path[1:] else None
         if joins:
-            tailwater = steady_curves(tuple(study.dams[at] for at in path), tailwater)[0].tailwater
+            tailwater = steady_curves(DamNetwork.row([study.dams[at] for at in path], tailwater))[
+                0
+            ].tailwater
         branches.append((numbers, _branch_of(study, numbers, tailwater), joins))
     dams = {
         at: dam for numbers, own, _ in branches for at, dam in zip(numbers, own.dams, strict=True)
@@ -89,10 +93,11 @@ def _branch_of(study: Study, numbers: Sequence[int], tailwater: Tailwater) -> St
         "dam": [study.spec.dam[at] for at in numbers],
         "tailwater": study.spec.tailwater if tailwater is study.tailwater else None,
     }
+    row = DamNetwork.row([_as_written(study, at) for at in numbers], tailwater)
     return replace(
         study,
-        dams=with_pools_apart(tuple(_as_written(study, at) for at in numbers)),
-        tailwater=tailwater,
+        dams=with_pools_apart(row.dams, row.drains),
+        drains=row.drains,
         events=(first, *(event for event in named if event.inflow)),
         event=_event_on(study.event, numbers),
         reach=study.reach if numbers[0] == 0 else None,

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hecbridge._units import UnitSystem
 from hecbridge.files._text import Fingerprint
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
+from hecbridge.hydraulics._drainage import DamNetwork, Drain
 from hecbridge.hydrology._floods import Flood, SeriesFlood
 
 if TYPE_CHECKING:
@@ -57,7 +59,7 @@ class StudyContents:
     path: Path
     units: UnitSystem = field(repr=False)
     dams: tuple[Dam, ...] = field(repr=False)
-    tailwater: Tailwater = field(repr=False)
+    drains: tuple[Drain, ...] = field(repr=False)  # one for each dam
     events: tuple[FloodEvent, ...] = field(repr=False)  # [inflow] first, then each [[flood]]
     event: FloodEvent = field(repr=False)  # the one that a job routes
     criteria: Criteria = field(repr=False)
@@ -70,6 +72,15 @@ class StudyContents:
     folder: Path = field(default=Path(), repr=False)  # absolute; its files are named from here
     hydrographs: Hydrographs = field(default_factory=dict, repr=False)  # reused by variants
     rain_files: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)  # reused too
+
+    @cached_property
+    def network(self) -> DamNetwork:
+        return DamNetwork(self.dams, self.drains)
+
+    @property
+    def tailwater(self) -> Tailwater:
+        """The tailwater below the last dam of a row."""
+        return self.drains[-1].tailwater
 
     @property
     def inflow(self) -> Flood | None:

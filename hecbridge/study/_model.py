@@ -9,12 +9,10 @@ import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
-from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from hecbridge._errors import InputError, listed
@@ -24,11 +22,12 @@ from hecbridge._notices import collecting, warn
 from hecbridge._units import SI, SYSTEMS, UnitSystem
 from hecbridge.files._text import read_text, recording
 from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
-from hecbridge.hydraulics._dam import Channel, Dam, FixedStage, Tailwater
+from hecbridge.hydraulics._dam import Channel, Dam
 from hecbridge.hydraulics.outlets._rock import ValleyRock, rock_outlets
 from hecbridge.hydrology._floods import Flood
 from hecbridge.study import _schema as schema
-from hecbridge.study._contents import Criteria, RunSettings, StudyContents, dam_names
+from hecbridge.study._contents import Criteria, RunSettings, StudyContents, dam_key, dam_names
+from hecbridge.study._drains import build_drains, with_pools_apart
 from hecbridge.study._fields import given, in_si, is_unset
 from hecbridge.study._keys import changed_tables, tidy_tables, write_study
 from hecbridge.study._messages import explain
@@ -235,7 +234,7 @@ def build_study(spec: StudyFile, path: Path, base: Study | None = None) -> Study
         build_dam(dam, names, index, sources, reach, base.dams[index] if base else None)
         for index, dam in enumerate(spec.dam)
     )
-    tailwater = _tailwater(spec.tailwater, dams[-1], sources, base)
+    drains = build_drains(spec, dams, sources, base)
     floods = FloodBuilder(
         sources, dict(base.hydrographs) if base else {}, base.rain_files if base else {}
     )
@@ -245,8 +244,8 @@ def build_study(spec: StudyFile, path: Path, base: Study | None = None) -> Study
         name=spec.name or path.stem,
         path=path,
         units=units,
-        dams=with_pools_apart(dams),
-        tailwater=tailwater,
+        dams=with_pools_apart(dams, drains),
+        drains=drains,
         events=events,
         event=events[0],
         criteria=Criteria(
@@ -269,37 +268,6 @@ def _reach(spec: schema.ReachSpec, units: UnitSystem) -> Channel:
     return Channel(**si)
 
 
-def with_pools_apart(dams: tuple[Dam, ...]) -> tuple[Dam, ...]:
-    """Return the dams, with each endless channel pool ended where its bed meets the dam above."""
-    apart = [dams[0]]
-    for above, dam in pairwise(dams):
-        pool = dam.storage
-        if isinstance(pool, Channel) and np.all(np.isinf(pool.length)):
-            fall = np.subtract(above.invert, dam.invert)
-            with np.errstate(all="ignore"):  # a bed that does not fall is for the rules to name
-                length: Any = np.where(fall > 0, fall / pool.slope, np.inf)[()]
-            dam = replace(dam, storage=replace(pool, length=length))
-        apart.append(dam)
-    return tuple(apart)
-
-
-def _tailwater(
-    spec: schema.Tailwater | None, dam: Dam, sources: TableSources, base: Study | None
-) -> Tailwater:
-    """Return the tailwater below the last dam, or None for a free outfall."""
-    match spec:
-        case schema.FixedTailwaterSpec():
-            return FixedStage(**in_si(spec, sources.units))
-        case schema.ChannelTailwaterSpec():
-            si = in_si(spec, sources.units)
-            si["invert"] = given(si["invert"], None)
-            return Channel(**si)
-        case schema.TableTailwaterSpec() | schema.RasTailwaterSpec():
-            return base.tailwater if base else sources.tailwater_rating(spec, dam)
-        case _:
-            return None
-
-
 # --- The flood that a job routes
 
 
@@ -316,6 +284,18 @@ def flood_of(study: Study) -> Flood:
             'for instance kind = "gamma" with peak, time_to_peak and shape.'
         )
     return study.inflow
+
+
+def require_fed_heads(study: Study) -> None:
+    """Refuse a flood that leaves the head of a branch dry, as its dam would then pass any test."""
+    names = [dam.name for dam in study.dams]
+    for at in study.network.heads:
+        if at and study.side_inflows[at] is None:
+            where = f' in the flood "{study.event.name}"' if study.event.name else ""
+            raise InputError(
+                f"{study.path}: {dam_key(names, at)}.inflow: no water reaches this dam{where}. No "
+                f"dam drains to it, and [inflow] enters {names[0]}. Give it a [dam.inflow]."
+            )
 
 
 def under_flood(study: Study, name: str | None) -> Study:
@@ -341,14 +321,16 @@ def each_flood(study: Study) -> list[Study]:
 def methods_of(study: Study) -> frozenset[str]:
     """Return the report's names for the equations of the dams, pools, tailwater and any flood."""
     spec = study.spec
-    used = {"cascade"} if len(spec.dam) > 1 else set()
-    for dam, written in zip(study.dams, spec.dam, strict=True):
+    used = {"cascade"} if any(drain.feels_pool for drain in study.drains) else set()
+    for dam, drain, written in zip(study.dams, study.drains, spec.dam, strict=True):
+        if not drain.feels_pool:
+            below = written.tailwater or (spec.tailwater if drain.below is None else None)
+            used.add(f"tailwater-{below.kind if below else 'free'}")
         used.add(f"storage-{written.storage.kind if written.storage else 'channel'}")
         for kind in OUTLET_SPECS:
             for table in getattr(written, kind):
                 used |= {kind, *table.other_equations()}
         used |= set(_dam_methods(dam))
-    used.add(f"tailwater-{spec.tailwater.kind if spec.tailwater else 'free'}")
     if spec.reach:
         used.add("saint-venant")
     return frozenset(used | set(_flood_methods(study)))

@@ -13,7 +13,7 @@ from hecbridge.models.ras._plans import plans_named
 from hecbridge.models.ras._pool import site_ground
 from hecbridge.models.ras._steady import river_tailwater
 from hecbridge.study._ras_storage import open_geometry
-from hecbridge.study._schema import RasTailwaterSpec
+from hecbridge.study.dams._schema import RasTailwaterSpec
 
 # m3/s. With twenty to a decade, chords follow a channel's rating to 0.05% of the depth.
 _FLOWS = np.geomspace(1e-3, 1e5, 161)

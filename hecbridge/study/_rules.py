@@ -9,13 +9,12 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from typing import Any
 
-import numpy as np
-
 from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._units import DAY, HOUR, MINUTE, Dimension, UnitSystem, si_factor, six_digits
-from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
+from hecbridge.hydraulics._dam import Dam
 from hecbridge.study._contents import StudyContents, dam_key
+from hecbridge.study._drains import cascade_faults, network_faults
 from hecbridge.study._fields import Fault, Spec, as_list, dimension_of_field, is_array_of_tables
 from hecbridge.study._keys import labels
 from hecbridge.study.dams._rules import channel_faults, dam_faults, shape_doubts
@@ -27,10 +26,6 @@ from hecbridge.study.floods._storms import storm_doubts
 # Each test also works on arrays of cases, for a sweep.
 
 
-_DEEPEST_CHANNEL = 3  # times the dam's height; a bed further down is in another datum
-_NOTABLE_STEP = 0.01  # of the dam's height
-
-
 def enforce_rules(study: StudyContents) -> None:
     """Refuse the study at its first fault, and warn of the lesser ones."""
     _enforce(study, faults(study))
@@ -39,7 +34,7 @@ def enforce_rules(study: StudyContents) -> None:
 def warn_of_step(study: StudyContents, above: Dam, dam: Dam) -> None:
     """Warn if the bed rises, or the pools overlap, between a dam and the one that it drains to."""
     names = [each.name for each in study.dams]
-    _enforce(study, _cascade_faults(above, dam, dam_key(names, names.index(dam.name))))
+    _enforce(study, cascade_faults(above, dam, dam_key(names, names.index(dam.name))))
 
 
 def _enforce(study: StudyContents, rules: Iterator[Fault]) -> None:
@@ -58,72 +53,15 @@ def faults(study: StudyContents) -> Iterator[Fault]:
     """Yield every rule between the study's keys, broken or not."""
     names = [dam.name for dam in study.dams]
     folded = [name.casefold() for name in names]
-    for index, dam in enumerate(study.dams):
+    for index in range(len(names)):
         key = dam_key(names, index)
         twice = folded[index] in folded[:index]
         yield Fault(twice, f"{key}.name", "two dams have this name", ". Rename one.")
         yield from dam_faults(study, index, key)
-        if index:
-            yield from _cascade_faults(study.dams[index - 1], dam, key)
-    yield from channel_faults(study.tailwater, "tailwater")
     yield from channel_faults(study.reach, "reach")
-    yield from _tailwater_faults(study)
+    yield from network_faults(study)
     yield from flood_faults(study)
     yield from _run_faults(study)
-
-
-def _cascade_faults(above: Dam, dam: Dam, key: str) -> Iterator[Fault]:
-    yield Fault(
-        dam.invert > above.invert,
-        f"{key}.invert",
-        "the bed rises downstream",
-        ". List the dams upstream first, with their inverts in one datum.",
-        refuses=False,
-    )
-    if isinstance(pool := dam.storage, Channel):
-        yield Fault(
-            np.isinf(pool.length),
-            f"{key}.storage",
-            "the dam above stands no higher, so this pool has no end and water may count twice",
-            ". Give its length, or the inverts of a bed that falls.",
-            refuses=False,
-        )
-        rise = pool.slope * np.where(np.isinf(pool.length), 0, pool.length)
-        yield Fault(
-            (rise > 1.01 * (above.invert - dam.invert)) & (above.invert > dam.invert),
-            f"{key}.storage.length",
-            "the pool runs on through the dam above, so some water counts twice",
-            ". Leave length out to end it there, or check the slope and the inverts.",
-            refuses=False,
-        )
-
-
-def _tailwater_faults(study: StudyContents) -> Iterator[Fault]:
-    dam, tailwater = study.dams[-1], study.tailwater
-    match tailwater:
-        case FixedStage(stage):
-            key, lowest, highest = "tailwater.stage", stage, stage
-        case Curve(stages):
-            key, lowest, highest = "tailwater.stage", stages[0], stages[-1]
-        case Channel(invert=bed) if bed is not None:
-            key, lowest, highest = "tailwater.invert", bed, bed + _DEEPEST_CHANNEL * dam.height
-        case _:
-            return
-    levels = {"invert": dam.invert, "crest": dam.crest, "outfall": dam.outfall}
-    datum = ". Give it as an elevation, in the datum of the invert ({invert}) and crest ({crest})."
-    yield Fault(lowest >= dam.crest, key, "the tailwater drowns the dam", datum, levels)
-    never = "the tailwater never reaches the dam"
-    yield Fault(highest < dam.outfall, key, never, datum, levels, refuses=False)
-    yield Fault(
-        isinstance(tailwater, Channel) and lowest > dam.outfall + _NOTABLE_STEP * dam.height,
-        key,
-        "the channel's bed stands above the dam's lowest outlet",
-        ", which comes out at {outfall}. That drowns it and holds the outflow back. Lower the bed, "
-        "or leave this key out to put it there.",
-        levels,
-        refuses=False,
-        grave=True,
-    )
 
 
 def _run_faults(study: StudyContents) -> Iterator[Fault]:
@@ -148,7 +86,14 @@ def _run_faults(study: StudyContents) -> Iterator[Fault]:
         )
         steady = "the dam at its end feels the pools below as in steady flow"
         steady += " without their side inflows" * any(study.side_inflows[1:])
-        yield Fault(len(study.dams) > 1, "reach", steady, ", not coupled in time.", refuses=False)
+        is_coupled = study.drains[0].feels_pool
+        yield Fault(is_coupled, "reach", steady, ", not coupled in time.", refuses=False)
+        yield Fault(
+            bool(study.network.above(0)),
+            "reach",
+            "a dam drains to the first, whose pool is this reach",
+            ". Water cannot join along a reach: list that dam first, or route level pools.",
+        )
     if study.run.duration is not None and study.run.step is not None:
         too_long = study.run.step > study.run.duration
         yield Fault(too_long, "run.step", "the step is longer than the run", ". Shorten it.")
@@ -183,6 +128,7 @@ _RANGES = (
     _Range("*.duration", (30, 200 * 365 * DAY), (10 * MINUTE, 10 * DAY), "h min", "h min"),
     _Range("criteria.drawdown", (MINUTE, 365 * DAY), (HOUR, 30 * DAY), "h d", "h d"),
     _Range("inflow.scale", (0.01, 30), hint="It is a factor: 1.5 adds half."),
+    _Range("dam.travel_time", (0, 60 * DAY), (MINUTE, 2 * DAY), "min h", "min h"),
     _Range("run.step", (0.01, 31 * DAY), (1, HOUR), "h min", "h min"),
     _Range(
         "inflow.depth inflow.depths", (0.001, 2), (0.005, 0.3), "mm cm", "in", is_never_in_feet=True
@@ -236,6 +182,7 @@ def _out_of_range(
     """
     if isinstance(table, schema.BaseFlowSpec | schema.ChangesSpec):
         prefix = "inflow."  # wherever a flood's keys stand
+    prefix = prefix.replace("dam.tailwater.", "tailwater.")
     for name, value in table:
         key = prefix + name
         if isinstance(value, Spec):

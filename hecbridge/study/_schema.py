@@ -7,18 +7,14 @@ from pydantic import Field, NaiveDatetime
 from hecbridge._limits import DAMS, FLOODS
 from hecbridge.study._fields import (
     UNSET,
-    Length,
     Name,
-    Number,
     Offset,
-    Ratio,
     Size,
     Span,
     Spec,
     one_or_more,
 )
-from hecbridge.study.dams._outlets import RatingSpec
-from hecbridge.study.dams._schema import DamSpec, TrapezoidSpec
+from hecbridge.study.dams._schema import DamSpec, ManningChannelSpec, Tailwater
 from hecbridge.study.floods._schema import (
     ChangesSpec,
     CriteriaSpec,
@@ -26,49 +22,6 @@ from hecbridge.study.floods._schema import (
     Frequency,
     Inflow,
 )
-
-
-class FreeTailwaterSpec(Spec):
-    """Nothing backs up on the dam."""
-
-    kind: Literal["free"]
-
-
-class FixedTailwaterSpec(Spec):
-    """A lake or sea at one elevation."""
-
-    kind: Literal["fixed"]
-    stage: Length
-
-
-class ManningChannelSpec(TrapezoidSpec):
-    """The keys of a trapezoidal channel that flows by Manning's formula."""
-
-    slope: Annotated[Ratio, Field(gt=0, lt=1)]
-    manning_n: Annotated[Number, Field(gt=0, le=1)]
-
-
-class ChannelTailwaterSpec(ManningChannelSpec):
-    """Normal depth in a channel below the last dam. `invert` is the elevation of its bed."""
-
-    kind: Literal["channel"]
-    invert: Length = UNSET
-
-
-class TableTailwaterSpec(RatingSpec):
-    """The rating of the river below the last dam."""
-
-    kind: Literal["table"]
-
-
-class RasTailwaterSpec(Spec):
-    """The river of a HEC-RAS plan, solved below the last dam's station."""
-
-    kind: Literal["ras"]
-    file: Name
-    reach: str | None = None
-    station: str
-    plan: str | None = None
 
 
 class ReachSpec(ManningChannelSpec):
@@ -86,17 +39,8 @@ class RunSpec(Spec):
     start: NaiveDatetime | None = None
 
 
-Tailwater = (
-    FreeTailwaterSpec
-    | FixedTailwaterSpec
-    | ChannelTailwaterSpec
-    | TableTailwaterSpec
-    | RasTailwaterSpec
-)
-
-
 class StudyFile(Spec):
-    """A hecbridge study: dams, upstream first, and the flood that they receive."""
+    """A hecbridge study: dams, the way that they drain, and the floods that they receive."""
 
     format_version: Literal[1] = 1
     name: Name | None = None

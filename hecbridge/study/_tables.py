@@ -16,7 +16,6 @@ from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._dam import Curve, Dam, Ground
 from hecbridge.hydraulics._storage import conic_storage
 from hecbridge.study._fields import FileTableSpec, question_values
-from hecbridge.study._schema import RasTailwaterSpec
 from hecbridge.study.dams import _schema as schema
 from hecbridge.study.dams._outlets import RatingSpec
 from hecbridge.study.floods._schema import SeriesSpec
@@ -80,22 +79,24 @@ class TableSources:
             return Curve(np.insert(stage, 0, invert), np.insert(flow, 0, 0.0))
         return Curve(stage, flow)
 
-    def tailwater_rating(self, spec: RatingSpec | RasTailwaterSpec, dam: Dam) -> Curve:
-        """Return the rating of the river below the last dam, extended to zero flow if need be."""
-        if isinstance(spec, RasTailwaterSpec):
+    def tailwater_rating(
+        self, spec: RatingSpec | schema.RasTailwaterSpec, key: str, dam: Dam
+    ) -> Curve:
+        """Return the rating of the river below a dam, extended to zero flow if need be."""
+        if isinstance(spec, schema.RasTailwaterSpec):
             from hecbridge.study._ras_tailwater import ras_tailwater
 
-            path = self.find(spec.file, "tailwater")
-            stage, flow = ras_tailwater(path, spec, dam, f"{self.study}: tailwater")
+            path = self.find(spec.file, key)
+            stage, flow = ras_tailwater(path, spec, dam, f"{self.study}: {key}")
         else:
-            stage, _, flow = self._columns(spec, "tailwater", ("discharge",))
+            stage, _, flow = self._columns(spec, key, ("discharge",), is_tailwater=True)
         if flow[0] == 0:
             return Curve(stage, flow)
         rising = np.count_nonzero(flow[:-1] == flow[0])
         gain = (flow[rising] - flow[0]) or flow[0]
         dry = stage[0] - flow[0] * (stage[rising] - stage[0]) / gain
         warn(
-            f"{self.study}: tailwater: the table starts at {self.units.show(flow[0], 'flow')}, so "
+            f"{self.study}: {key}: the table starts at {self.units.show(flow[0], 'flow')}, so "
             f"its first segment is extended down to zero flow at {self._length(dry)}."
         )
         return Curve(np.insert(stage, 0, dry), np.insert(flow, 0, 0.0))
@@ -150,7 +151,11 @@ class TableSources:
         return series.seconds - series.seconds[0], series.values, series.start
 
     def _columns(
-        self, spec: schema.StorageTableSpec | RatingSpec, key: str, names: tuple[str, ...]
+        self,
+        spec: schema.StorageTableSpec | RatingSpec,
+        key: str,
+        names: tuple[str, ...],
+        is_tailwater: bool = False,
     ) -> tuple[Floats, str, Floats]:
         """Return a curve's stages, the one of `names` that it gives, and those values, in SI."""
         place = f"{self.study}: {key}"
@@ -160,7 +165,7 @@ class TableSources:
             from hecbridge.study._table_files import read_curve
 
             path = self.find(spec.file, key)
-            columns = read_curve(path, names, self.units, _options(spec), key == "tailwater")
+            columns = read_curve(path, names, self.units, _options(spec), is_tailwater)
         elif not spec.file and len(given) == 2 and given[0] == "stage":
             columns = {name: self._array(place, name, arrays[name]) for name in given}
         else:

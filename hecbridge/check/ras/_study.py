@@ -208,11 +208,11 @@ _DROWNING = 0.02  # of the flow; a tailwater that changes it by more is warned o
 
 def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
     """Yield the checks of a run against the study's dams, or none if it has no place for them."""
-    chain = steady_curves(study.dams, study.tailwater)
+    chain = steady_curves(study.network)
     places, upper = _places_of(run, chain, element), set[int]()
     for numbers, own, _ in branches_of(study, _drainage_of(run, places)):
         upper.update(numbers[:-1])
-        for number, curves in zip(numbers, steady_curves(own.dams, own.tailwater), strict=True):
+        for number, curves in zip(numbers, steady_curves(own.network), strict=True):
             chain[number] = curves
     for number, place in places:
         if place.kind == STORAGE_AREA:

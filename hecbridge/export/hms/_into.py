@@ -40,7 +40,7 @@ from hecbridge.models.hms._reservoir import storage_curve
 from hecbridge.models.hms._run import runs_on
 from hecbridge.models.hms._target import HmsTarget, ReservoirSite
 from hecbridge.models.hms._with_dams import RunFlood, warn_if_failed, warn_of_start
-from hecbridge.simulation._tables import PlacedPlan
+from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.study._model import DEFAULT_START
 
 # --- The edit

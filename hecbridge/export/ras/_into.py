@@ -42,7 +42,7 @@ from hecbridge.models.ras._edit import (
 from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import area_volumes
 from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, OutletSite, RasTarget
-from hecbridge.simulation._tables import PlacedPlan
+from hecbridge.simulation._placed import PlacedPlan
 
 
 def write_into(

@@ -181,9 +181,10 @@ def _outlet_faults(study: StudyContents, index: int, key: str) -> Iterator[Fault
 
 def _highest_tailwater(study: StudyContents, index: int) -> Any:
     """Return the elevation [m] that the water below a dam can reach, or -inf if it is free."""
-    if index + 1 < len(study.dams):
-        return study.dams[index + 1].crest
-    match study.tailwater:
+    drain = study.drains[index]
+    if drain.feels_pool and drain.below is not None:
+        return study.dams[drain.below].crest
+    match drain.tailwater:
         case FixedStage(stage):
             return stage
         case Curve(stages):

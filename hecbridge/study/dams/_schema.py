@@ -21,6 +21,7 @@ from hecbridge.study._fields import (
     Ratio,
     Size,
     Spec,
+    Time,
     Volume,
     one_or_more,
 )
@@ -30,6 +31,7 @@ from hecbridge.study.dams._outlets import (
     OutletRatingSpec,
     OutletSpec,
     PipeSpec,
+    RatingSpec,
     RiserSpec,
     SpillwaySpec,
     keyed,
@@ -180,6 +182,61 @@ class RockfillSpec(Spec):
     crest_coefficient: Factor = UNSET
 
 
+# --- The water below the dam
+
+
+class FreeTailwaterSpec(Spec):
+    """Nothing backs up on the dam."""
+
+    kind: Literal["free"]
+
+
+class FixedTailwaterSpec(Spec):
+    """A lake or sea at one elevation."""
+
+    kind: Literal["fixed"]
+    stage: Length
+
+
+class ManningChannelSpec(TrapezoidSpec):
+    """The keys of a trapezoidal channel that flows by Manning's formula."""
+
+    slope: Annotated[Ratio, Field(gt=0, lt=1)]
+    manning_n: Annotated[Number, Field(gt=0, le=1)]
+
+
+class ChannelTailwaterSpec(ManningChannelSpec):
+    """Normal depth in a channel below the dam. `invert` is the elevation of its bed."""
+
+    kind: Literal["channel"]
+    invert: Length = UNSET
+
+
+class TableTailwaterSpec(RatingSpec):
+    """The rating of the river below the dam."""
+
+    kind: Literal["table"]
+
+
+class RasTailwaterSpec(Spec):
+    """The river of a HEC-RAS plan, solved below the dam's station."""
+
+    kind: Literal["ras"]
+    file: Name
+    reach: str | None = None
+    station: str
+    plan: str | None = None
+
+
+Tailwater = (
+    FreeTailwaterSpec
+    | FixedTailwaterSpec
+    | ChannelTailwaterSpec
+    | TableTailwaterSpec
+    | RasTailwaterSpec
+)
+
+
 # --- The dam
 
 
@@ -191,6 +248,10 @@ class DamSpec(Spec):
     height: Size
     initial_stage: Length = UNSET
     sediment: Offset = 0.0
+    drains_to: Name | None = None  # a dam's name, or "outlet"; by default the next dam
+    travel_time: Annotated[Time, NOT_NEGATIVE] = 0.0  # to what it drains to
+    element: Name | None = None  # its place in the user's model
+    tailwater: Tailwater | None = Field(None, discriminator="kind")
     inflow: Inflow | None = Field(None, discriminator="kind")  # joins at this pool
     storage: Storage | None = Field(None, discriminator="kind")
     rockfill: RockfillSpec | None = None
