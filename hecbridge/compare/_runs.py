@@ -33,10 +33,10 @@ from hecbridge.formats.ras.hdf._series import CellMaxima, highest_cells
 from hecbridge.models.hms._flows import basin_run, runs_named, warn_of_doubts
 from hecbridge.models.hms._network import ElementFlood, outline_of
 from hecbridge.models.hms._run import BasinRun, stated_flood, stored_series
-from hecbridge.models.hms._solve import solve, stored_outflows
+from hecbridge.models.hms._solve import solve, stored_outflows, within_tables
 from hecbridge.models.ras._plans import river_of, saved_plan
 from hecbridge.models.ras._river import River, UnsupportedError
-from hecbridge.preview._hms import not_solved, within_tables
+from hecbridge.preview._hms import not_solved
 from hecbridge.preview._pairs import RunFigures, key_of
 from hecbridge.preview._result import DIMENSIONS, NO_TIMES, NotSolved, Trace, Variable
 from hecbridge.preview.ras._whole import steady_figures, unsteady_figures

@@ -12,7 +12,6 @@ from itertools import pairwise
 
 from hecbridge._errors import listed
 from hecbridge._notices import warn
-from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._results import DIRECT, DIVERTED, INFLOW, OUTFLOW
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.tables._links import Link
@@ -134,7 +133,7 @@ def _bypasses(
             continue
         if nested and not linked.isdisjoint(network.below([pool])):
             continue
-        is_needed = (pool in on_the_way or is_exported(pool.block)) and pool not in past_the_end
+        is_needed = (pool in on_the_way or network.holds_dam(pool)) and pool not in past_the_end
         if is_needed or pool in next_below:
             above = set(network.above(pool))
             upper = dict.fromkeys(each.upstream for each in ways if each.downstream in above)

@@ -7,33 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from hecbridge._errors import InputError, listed
-from hecbridge._notices import collecting, warn
+from hecbridge._notices import warn
 from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._reservoir import beyond_a_rating
 from hecbridge.formats.hms._textfile import HmsBlock, named
 from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._flows import warn_of_doubts
-from hecbridge.models.hms._network import BasinNetwork, Element, outline_of
+from hecbridge.models.hms._network import Element, outline_of
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._run import BasinRun, runs_on
-from hecbridge.models.hms._solve import (
-    BasinSolution,
-    Unsolved,
-    arriving,
-    closest_ways,
-    solve,
-    stored_outflows,
-)
-from hecbridge.models.hms._target import HmsTarget, ReservoirSite
-from hecbridge.models.hms._with_dams import (
-    exported_since,
-    reservoir_at,
-    through_table,
-    warn_if_failed,
-    warn_of_start,
-    with_reservoirs,
-)
+from hecbridge.models.hms._solve import BasinSolution, arriving
+from hecbridge.models.hms._target import HmsTarget
+from hecbridge.models.hms._with_dams import DammedRun, RunFlood, warn_if_failed, warn_of_start
 from hecbridge.preview._result import (
     BASELINE_LIMIT,
     BeforeAndAfter,
@@ -78,7 +64,8 @@ def try_runs(
         progress(done, len(runs))
         warn_if_failed(target.project, block)
         try:
-            trials.append(_trial(target, block, basin, tables, then))
+            dammed = DammedRun(RunFlood(target.project, block, basin), target.sites)
+            trials.append(RunComparison(dammed, tables).trial(then))
         except InputError as error:  # a loop or a missing control, which other runs may not share
             trials.append(unsolved_run(block.name, units, str(error)))
     progress(len(runs), len(runs))
@@ -104,19 +91,6 @@ def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, Ba
     return [pair for pair in runs if pair[0] is chosen]
 
 
-def _trial(
-    target: HmsTarget,
-    block: HmsBlock,
-    basin: BasinFile,
-    tables: Sequence[DamTable],
-    then: RiverTrial | None,
-) -> BeforeAndAfter:
-    before = BasinRun(target.project, block, BasinNetwork(basin))
-    with collecting():  # whatever is amiss in the basin has just been said
-        after = BasinRun(target.project, block, BasinNetwork(with_reservoirs(basin, target.sites)))
-    return _RunComparison(before, after, dict(zip(target.sites, tables, strict=True))).trial(then)
-
-
 def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:
     """Warn of what changes, besides the tables, where a dam replaces a reservoir."""
     for site, table in zip(target.sites, tables, strict=True):
@@ -136,76 +110,45 @@ def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[Da
 _Flows = Mapping[Element, Outflow]
 
 
-class _RunComparison:
-    """One run on its basin as it is, and on the edited basin that has the dams.
+class RunComparison:
+    """One run on its basin as it is, and on the edited basin that has the dams' tables."""
 
-    An element that no dam touches keeps its stored flow, unless an export has outdated that.
-    """
+    def __init__(self, dammed: DammedRun, tables: Sequence[DamTable]) -> None:
+        self._dammed, self._flood = dammed, dammed.flood
+        self._before, self._after = dammed.flood.run, dammed.run
+        self._dams = dict(zip(dammed.dams, tables, strict=True))
+        self._new = set(dammed.dams) - set(dammed.replaced)
+        self._stored = dammed.flood.stored(self._before.network.elements)
+        self._kept = [each for each in self._stored if each not in dammed.touched]
 
-    def __init__(
-        self, before: BasinRun, after: BasinRun, dams: Mapping[ReservoirSite, DamTable]
-    ) -> None:
-        self._before, self._after = before, after
-        network = after.network
-        self._dams = {reservoir_at(after, site): table for site, table in dams.items()}
-        # Each element of the edited basin that the basin had before, and its namesake there.
-        self._old = {new: old for new in network.elements if (old := before.network.find(new.name))}
-        self._below = set(network.below(self._dams))
-        # An old reservoir's auxiliary outlet may have fed a branch that the dam does not.
-        replaced = [self._old[dam] for dam in self._dams if dam in self._old]
-        touched = {*before.network.below(replaced), *map(self._old.get, self._below)}
-        self._touched = {new for new, old in self._old.items() if old in touched} | self._below
-        stored = stored_outflows(before, before.network.elements)
-        self._new_dams = list(exported_since(before, stored))
-        outdated = set(before.network.below(self._new_dams))
-        self._stored = {old: flow for old, flow in stored.items() if old not in outdated}
-        self._given = {old: flow for old, flow in self._stored.items() if old not in touched}
-        self._replaced, self._ways = replaced, closest_ways(before)
+    def trial(self, then: RiverTrial | None = None, whole: bool = True) -> BeforeAndAfter:
+        """Solve both basins, warn of what weakens the comparison, and return it.
 
-    def trial(self, then: RiverTrial | None) -> BeforeAndAfter:
-        """Solve both basins, warn of what weakens the comparison, and return it."""
-        run, before = self._after, self._solved_before()
-        routers = {dam: partial(through_table, run, table) for dam, table in self._dams.items()}
-        given = {
-            new: flow
-            for new, old in self._old.items()
-            if new not in self._touched and (flow := before.outflows.get(old))
-        }
-        ways = {new: self._ways.get(old, 0) for new, old in self._old.items()}
-        after = within_tables(run, solve(run, given=given, replaced=routers, ways=ways))
+        Unless it is `whole`, it has the series of only those elements that the dams touch.
+        """
+        run, before = self._after, self._dammed.before()
+        after = self._dammed.after(list(self._dams.values()))
         dams = [self._dam(dam, after) for dam in self._dams if dam in after.outflows]
         if not dams:
-            cause = after.unsolved[next(iter(self._dams))]
-            reason = f'It stops at "{cause.first.name}". {cause.reason}'
-            return unsolved_run(run.name, run.units, reason)
+            return unsolved_run(run.name, run.units, after.unsolved[self._dammed.dams[0]].explained)
         self._warn_of_doubts(before, after)
         self._warn_of_stale_results()
         was = self._as_it_was(before)
-        stored = [new for new in given if self._old[new] in self._given]
+        shown = after if whole else after.without(after.outflows.keys() - self._dammed.touched)
+        stored = [each for each in self._kept if each in before.outflows]
         return BeforeAndAfter(
             run.name,
             run.units,
             run.window.times(),
-            list(self._places(was.outflows, after.outflows)),
+            list(self._places(was.outflows, shown.outflows)),
             dams,
             _miss(before.outflows, self._stored, self._stored),
             list(not_solved(after)),
             list(self._notes()),
             ["preview-hms"],
-            outline=outline_of(run.network),
-            river=then(BasinWithDams(run, was, after, [*routers], stored)) if then else None,
+            outline=outline_of(run.network) if whole else None,
+            river=then(BasinWithDams(run, was, after, [*self._dams], stored)) if then else None,
         )
-
-    def _solved_before(self) -> BasinSolution:
-        """Solve the basin as it is. A replaced reservoir that we cannot route is as stored."""
-        solved = partial(solve, self._before, given=self._given, ways=self._ways)
-        solution = solved()
-        for old in self._replaced:
-            cause = solution.unsolved.get(old)
-            if cause and cause.first is old and old in self._stored:
-                self._given[old] = self._stored[old]
-                solution = solved()
-        return within_tables(self._before, solution)
 
     def _dam(self, dam: Element, after: BasinSolution) -> DamInRun:
         """Return a dam's flows and stages, and warn if the run's step or start does not suit it."""
@@ -231,8 +174,8 @@ class _RunComparison:
         """
         was, network = BasinSolution(), self._after.network
         for element in network.elements:
-            old, source = self._old.get(element), before
-            if old is None:
+            old, source = element, before
+            if element in self._new:
                 old, source = network.links_into(element)[0].upstream, was
             if flow := source.outflows.get(old):
                 was.outflows[element] = flow if source is before else Outflow(flow.flow)
@@ -244,36 +187,34 @@ class _RunComparison:
         """Yield each element's flow before and after, and the stage of each pool a dam touches."""
         trace = partial(Trace, self._after.window.times())
         for element, now in after.items():
-            then, is_below = before.get(element), element in self._below
+            then, is_below = before.get(element), element in self._dammed.below
             flow = trace(then.flow) if then else None
             yield ComparedSeries(element.name, "flow", flow, trace(now.flow), is_below)
-            if now.stage is not None and element in self._touched:
+            if now.stage is not None and element in self._dammed.touched:
                 stage = trace(then.stage) if then and then.stage is not None else None
                 is_below = is_below and element not in self._dams
                 yield ComparedSeries(element.name, "stage", stage, trace(now.stage), is_below)
 
     def _warn_of_doubts(self, before: BasinSolution, after: BasinSolution) -> None:
         """Warn where there are no figures without the dam, and of any unconfirmed method."""
-        run, solved = self._before.name, [new for new in after.outflows if new in self._touched]
-        for old in filter(None, map(self._old.get, solved)):
-            if cause := before.unsolved.get(old):
+        run, solved = self._before.name, [x for x in after.outflows if x in self._dammed.touched]
+        for element in solved:
+            if cause := before.unsolved.get(element):
                 warn(
                     f'Run "{run}" has no figures without the dam from "{cause.first.name}" down. '
                     f"{cause.reason}"
                 )
-        warn_of_doubts(self._before, (after.outflows[new] for new in solved))
+        warn_of_doubts(self._before, (after.outflows[each] for each in solved))
 
     def _warn_of_stale_results(self) -> None:
         """Warn if the preview uses stored flows that the basin, as it is now, no longer gives."""
-        run = self._before
-        below = filter(None, map(self._old.get, self._below))
-        links = [link for old in below for link in run.network.links_into(old)]
-        above_dams = [k.upstream for dam in self._dams for k in self._after.network.links_into(dam)]
-        feeders = [*filter(None, map(self._old.get, above_dams)), *(k.upstream for k in links)]
-        if not (feeders := [old for old in dict.fromkeys(feeders) if old in self._given]):
+        run, network, kept = self._before, self._after.network, set(self._kept)
+        below = [*self._dams, *network.below(self._dams)]
+        feeders = dict.fromkeys(link.upstream for x in below for link in network.links_into(x))
+        if kept.isdisjoint(feeders):
             return
-        ours = solve(run, ways=self._ways).outflows
-        misses = {old.name: _miss(ours, self._stored, [old]) or 0 for old in feeders}
+        ours = self._flood.from_the_rain.outflows
+        misses = {x.name: _miss(ours, self._stored, [x]) or 0 for x in feeders if x in kept}
         if stale := [name for name, miss in misses.items() if miss > BASELINE_LIMIT]:
             warn(
                 f'Run "{run.name}": the stored flows of {listed(stale)} differ by up to '
@@ -284,33 +225,21 @@ class _RunComparison:
     def _notes(self) -> Iterator[str]:
         """Yield sentences that say where the dams stand, and which flows are taken as stored."""
         for dam in self._dams:
-            if dam in self._old:
+            if dam not in self._new:
                 yield f'The dam takes the place of the reservoir "{dam.name}".'
             else:
                 above = self._after.network.links_into(dam)[0].upstream
                 yield f'"{dam.name}" lies below "{above.name}".'
-        if names := [dam.name for dam in self._new_dams]:
+        if names := [dam.name for dam in self._flood.newer_dams]:
             yield (
                 f"The stored results are older than the export of {listed(names)}, so every flow "
                 "from there down is computed again."
             )
         count = len(self._after.network.elements)
-        if stored := sum(self._old[new] in self._given for new in self._old.keys() - self._touched):
+        if stored := len(self._kept):
             yield f"Of {count} elements, {stored} that no dam touches keep their stored flows."
         else:
             yield "Every flow is computed from the run's rain and gages."
-
-
-def within_tables(run: BasinRun, solution: BasinSolution) -> BasinSolution:
-    """Return a solution without any element whose flood outgrows its table, or that lies below."""
-    reason = "The flood outgrows its table, so HEC-HMS would stop. Extend the table."
-    kept = BasinSolution(dict(solution.outflows), dict(solution.unsolved))
-    for first, outflow in solution.outflows.items():
-        if outflow.past_table and first in kept.outflows:
-            for element in run.network.below([first]):
-                kept.outflows.pop(element, None)
-                kept.unsolved.setdefault(element, Unsolved(first, reason))
-    return kept
 
 
 def not_solved(solution: BasinSolution) -> Iterator[NotSolved]:
@@ -322,5 +251,8 @@ def not_solved(solution: BasinSolution) -> Iterator[NotSolved]:
 def _miss(ours: _Flows, theirs: _Flows, elements: Iterable[Element]) -> float | None:
     """Return the largest difference in flow at any of these elements, as a share of its peak."""
     pairs = [(ours[each].flow, theirs[each].flow) for each in elements if each in ours]
-    shares = [np.abs(a - b).max() / (np.abs(b).max() or np.abs(a).max() or 1) for a, b in pairs]
+    shares = [
+        0.0 if a is b else np.abs(a - b).max() / (np.abs(b).max() or np.abs(a).max() or 1)
+        for a, b in pairs
+    ]
     return float(max(shares)) if shares else None

@@ -36,10 +36,11 @@ from hecbridge.formats.hms._textfile import named
 from hecbridge.hydraulics._dam import Curve
 from hecbridge.hydrology._storms import HMS_STEPS
 from hecbridge.models._placing import DamTable
+from hecbridge.models.hms._network import ReservoirSite
 from hecbridge.models.hms._reservoir import storage_curve
 from hecbridge.models.hms._run import runs_on
-from hecbridge.models.hms._target import HmsTarget, ReservoirSite
-from hecbridge.models.hms._with_dams import RunFlood, warn_if_failed, warn_of_start
+from hecbridge.models.hms._target import HmsTarget
+from hecbridge.models.hms._with_dams import DammedRun, RunFlood, warn_if_failed, warn_of_start
 from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.study._model import DEFAULT_START
 
@@ -158,7 +159,8 @@ def _warn_of_floods(
         try:
             with collecting():  # what else is amiss in a run is no matter of the export
                 step = target.project.window(run.value("Control")).step
-                inflows = dict(RunFlood(target, run, basin).inflows(tables))
+                flood = RunFlood(target.project, run, basin)
+                inflows = dict(DammedRun(flood, target.sites).inflows(tables))
         except InputError as error:
             warn(f'The flood of run "{run.name}" was not tried on the new tables. {error}')
             continue

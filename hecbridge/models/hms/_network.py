@@ -1,8 +1,9 @@
 """A basin model as a network of what drains to what, and its outline, which needs no file."""
 
+import copy
 import heapq
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from graphlib import CycleError, TopologicalSorter
 from typing import Literal, NamedTuple
@@ -14,9 +15,10 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import SI, UnitSystem
+from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._parameters import ElementMethod
 from hecbridge.formats.hms._project import BasinFile
-from hecbridge.formats.hms._textfile import HmsBlock
+from hecbridge.formats.hms._textfile import HmsBlock, HmsEntry
 
 # A link carries an element's outflow, the flow that a diversion takes, or a side flow such as
 # that of an auxiliary outlet.
@@ -59,6 +61,14 @@ class BasinLink:
         return f'hecbridge does not read the side flow that "{self.upstream.name}" sends here.'
 
 
+@dataclass(frozen=True)
+class ReservoirSite:
+    """The reservoir that takes a dam. A new one is inserted under the element named `below`."""
+
+    reservoir: str
+    below: str = ""
+
+
 class BasinNetwork:
     """The elements of a basin model and the links between them.
 
@@ -68,21 +78,58 @@ class BasinNetwork:
 
     def __init__(self, basin: BasinFile) -> None:
         self.basin = basin
+        self._sited: set[str] = set()  # the reservoirs that have been given a dam in memory
         listed = [Element(b.name, b.kind, b.value(*_METHOD_KEYS), b) for b in basin.elements]
         self._by_name = {each.name.casefold(): each for each in listed}
         self._by_name |= {each.name: each for each in listed}
-        self.links = [link for element in listed for link in self._links_from(element)]
-        self._into: dict[Element, list[BasinLink]] = {element: [] for element in listed}
-        for link in self.links:
+        links = [link for element in listed for link in self._links_from(element)]
+        self._connect(list(_in_drainage_order(listed, links, basin)), links)
+
+    def _connect(self, elements: list[Element], links: list[BasinLink]) -> None:
+        self.elements, self.links = elements, links
+        self._order = {element: at for at, element in enumerate(elements)}
+        self._into: dict[Element, list[BasinLink]] = {element: [] for element in elements}
+        for link in links:
             self._into[link.downstream].append(link)
-        self.elements = list(self._in_drainage_order(listed))
-        self._order = {element: at for at, element in enumerate(self.elements)}
-        drained = {link.upstream for link in self.links if link.kind == "main"}
-        self.outlets = [element for element in self.elements if element not in drained]
+        drained = {link.upstream for link in links if link.kind == "main"}
+        self.outlets = [element for element in elements if element not in drained]
+
+    def with_reservoirs(self, sites: Iterable[ReservoirSite]) -> "BasinNetwork":
+        """Return the network as an export leaves it, with a reservoir at each site.
+
+        It has the very same elements, besides the new ones, whose blocks are empty. A reservoir
+        that is there already loses any auxiliary outlet.
+        """
+        edited, elements, links = copy.copy(self), list(self.elements), self.links
+        edited._by_name, edited._sited = dict(self._by_name), set(self._sited)
+        for site in sites:
+            edited._sited.add(site.reservoir.casefold())
+            if old := edited.find(site.reservoir):
+                links = [link for link in links if link.upstream is not old or link.kind == "main"]
+                continue
+            above = edited.find(site.below)
+            assert above is not None
+            file, line = above.block.file, above.block.end
+            block = HmsBlock(file, HmsEntry(line, "reservoir", site.reservoir), (), line)
+            new = Element(site.reservoir, "reservoir", "", block)
+            edited._by_name |= {new.name.casefold(): new, new.name: new}
+            elements.insert(elements.index(above) + 1, new)
+            links = [
+                replace(x, upstream=new) if x.upstream is above and x.kind == "main" else x
+                for x in links
+            ]
+            links.append(BasinLink(above, new, "main"))
+        edited._connect(elements, links)
+        return edited
 
     def find(self, name: str) -> Element | None:
         """Return the element of this name: as spelt if there is one, or else in any letter case."""
         return self._by_name.get(name) or self._by_name.get(name.casefold())
+
+    def holds_dam(self, element: Element) -> bool:
+        """Return whether an element is a reservoir that has, or is to have, an exported dam."""
+        is_ours = element.name.casefold() in self._sited or is_exported(element.block)
+        return element.kind == "reservoir" and is_ours
 
     def links_into(self, element: Element) -> list[BasinLink]:
         return self._into[element]
@@ -100,8 +147,9 @@ class BasinNetwork:
         """Return these elements and all that their water reaches, in drainage order."""
         reached = set(elements)
         for element in self.elements:
-            if any(link.upstream in reached for link in self._into[element]):
-                reached.add(element)
+            for link in self._into[element]:
+                if link.upstream in reached:
+                    reached.add(element)
         return sorted(reached, key=self._order.__getitem__)
 
     def _links_from(self, element: Element) -> Iterator[BasinLink]:
@@ -116,27 +164,30 @@ class BasinNetwork:
                     "that water is taken to leave the model. Connect it in HEC-HMS."
                 )
 
-    def _in_drainage_order(self, listed: list[Element]) -> Iterator[Element]:
-        """Yield each element after all that drain to it, or raise LoopError."""
-        position = {element: at for at, element in enumerate(listed)}
-        sorter = TopologicalSorter(
-            {position[each]: [position[k.upstream] for k in self._into[each]] for each in listed}
-        )
-        try:
-            sorter.prepare()
-        except CycleError as error:
-            loop = " to ".join(f'"{listed[at].name}"' for at in error.args[1])
-            raise LoopError(
-                f"{self.basin.file.path}: water runs in a loop, from {loop}. "
-                "Change the downstream element of one of them."
-            ) from error
-        ready: list[int] = []
-        while sorter.is_active():
-            for at in sorter.get_ready():
-                heapq.heappush(ready, at)
-            at = heapq.heappop(ready)
-            sorter.done(at)
-            yield listed[at]
+
+def _in_drainage_order(
+    listed: list[Element], links: Iterable[BasinLink], basin: BasinFile
+) -> Iterator[Element]:
+    """Yield each element after all that drain to it, or raise LoopError."""
+    position = {element: at for at, element in enumerate(listed)}
+    sorter = TopologicalSorter[int](dict.fromkeys(position.values(), ()))
+    for link in links:
+        sorter.add(position[link.downstream], position[link.upstream])
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        loop = " to ".join(f'"{listed[at].name}"' for at in error.args[1])
+        raise LoopError(
+            f"{basin.file.path}: water runs in a loop, from {loop}. "
+            "Change the downstream element of one of them."
+        ) from error
+    ready: list[int] = []
+    while sorter.is_active():
+        for at in sorter.get_ready():
+            heapq.heappush(ready, at)
+        at = heapq.heappop(ready)
+        sorter.done(at)
+        yield listed[at]
 
 
 # --- The outline that a report shows

@@ -1,5 +1,6 @@
 """One HEC-HMS run: its basin, weather and stored results, and its outline for a reviewer."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -73,6 +74,12 @@ class BasinRun:
         keys = [entry.key for entry in block.entries if "none" not in entry.value.lower()]
         self.starts_from_a_saved_state = any(key.startswith("start state") for key in keys)
         self.saves_a_state = any(key.startswith("save state") for key in keys)
+
+    def on(self, network: BasinNetwork) -> "BasinRun":
+        """Return the same run on an edited network. What has been read is not read again."""
+        moved = copy.copy(self)
+        moved.network = network
+        return moved
 
     @cached_property
     def stored(self) -> StoredRun:

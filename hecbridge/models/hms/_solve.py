@@ -103,6 +103,10 @@ class Unsolved:
     first: Element
     reason: str
 
+    @property
+    def explained(self) -> str:
+        return f'It stops at "{self.first.name}". {self.reason}'
+
 
 @dataclass(frozen=True, eq=False)
 class BasinSolution:
@@ -114,6 +118,12 @@ class BasinSolution:
     outflows: dict[Element, Outflow] = field(default_factory=dict)
     unsolved: dict[Element, Unsolved] = field(default_factory=dict)
 
+    def without(self, elements: Container[Element]) -> "BasinSolution":
+        return BasinSolution(
+            {each: flow for each, flow in self.outflows.items() if each not in elements},
+            {each: cause for each, cause in self.unsolved.items() if each not in elements},
+        )
+
 
 def solve(
     run: BasinRun,
@@ -122,15 +132,23 @@ def solve(
     replaced: Mapping[Element, Router] = _NONE,
     ways: Mapping[Element, int] = _NONE,
     only: Container[Element] | None = None,
+    known: BasinSolution | None = None,
 ) -> BasinSolution:
     """Return every element's outflow, from the rain and the gages alone unless some are `given`.
 
     A router takes the place of each `replaced` element. `ways` picks among an element's `outflows`,
     by default the first. Nothing that depends on an unsolved element is guessed. `only` limits the
-    solution to some elements, which must include all that drains to them.
+    solution to some elements, which must include all that drains to them. What is `known` from an
+    earlier solution is kept, and is not solved again.
     """
-    solution = BasinSolution()
+    solution, known = BasinSolution(), known or BasinSolution()
     for element in run.network.elements:
+        if element in known.outflows:
+            solution.outflows[element] = known.outflows[element]
+            continue
+        if element in known.unsolved:
+            solution.unsolved[element] = known.unsolved[element]
+            continue
         if only is not None and element not in only:
             continue
         links = [] if element in given else run.network.links_into(element)
@@ -150,6 +168,18 @@ def solve(
         except InputError as error:
             solution.unsolved[element] = Unsolved(element, str(error))
     return solution
+
+
+def within_tables(run: BasinRun, solution: BasinSolution) -> BasinSolution:
+    """Return a solution without any element whose flood outgrows its table, or that lies below."""
+    reason = "The flood outgrows its table, so HEC-HMS would stop. Extend the table."
+    kept = BasinSolution(dict(solution.outflows), dict(solution.unsolved))
+    for first, outflow in solution.outflows.items():
+        if outflow.past_table and first in kept.outflows:
+            for element in run.network.below([first]):
+                kept.outflows.pop(element, None)
+                kept.unsolved.setdefault(element, Unsolved(first, reason))
+    return kept
 
 
 def outflows(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflow]:
@@ -186,12 +216,17 @@ def stored_outflows(run: BasinRun, elements: Iterable[Element]) -> dict[Element,
 
 def closest_ways(run: BasinRun) -> dict[Element, int]:
     """Return the `ways` for `solve` that best repeat the stored results, and so their version."""
-    ways = {}
-    for element, stored in stored_outflows(run, run.network.elements).items():
-        with suppress(InputError):
-            found = outflows(run, element, run.arriving_flows(element)[0].flow)
-            ways[element] = int(np.argmin([np.abs(x.flow - stored.flow).max() for x in found]))
-    return ways
+    stored = stored_outflows(run, run.network.elements)
+    return {element: closest_way(run, element, flow) for element, flow in stored.items()}
+
+
+def closest_way(run: BasinRun, element: Element, stored: Outflow) -> int:
+    """Return which of an element's `outflows` is nearest to the stored one, or else the first."""
+    try:
+        found = outflows(run, element, run.arriving_flows(element)[0].flow)
+        return int(np.argmin([np.abs(x.flow - stored.flow).max() for x in found]))
+    except InputError:
+        return 0
 
 
 def outflows_from_the_start(run: BasinRun, element: Element, inflow: Floats) -> Iterator[Outflow]:

@@ -15,14 +15,7 @@ from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._textfile import named, same_name
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._placing import DamTable, IntoRequest
-
-
-@dataclass(frozen=True)
-class ReservoirSite:
-    """The reservoir that takes a dam. A new one is inserted under the element named `below`."""
-
-    reservoir: str
-    below: str = ""
+from hecbridge.models.hms._network import ReservoirSite
 
 
 @dataclass(frozen=True)
@@ -40,6 +33,11 @@ def find_hms_target(request: IntoRequest) -> HmsTarget:
     """Return the basins and the reservoirs that take the dams, or raise InputError."""
     project = HmsProjectFiles(request.path)
     basins = [project.basin(request.basin)] if request.basin else project.basins()
+    return target_in(project, basins, request)
+
+
+def target_in(project: HmsProjectFiles, basins: list[BasinFile], request: IntoRequest) -> HmsTarget:
+    """Return those of these basins that take the dams, with their sites, or raise InputError."""
     elements = request.elements or _plain_choice(project, basins, request)
     if len(elements) not in (1, len(request.dams)):
         raise InputError(

@@ -5,11 +5,10 @@ that of the reservoir that it replaces.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -17,14 +16,6 @@ from hecbridge._errors import InputError
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.formats.hms._compose import (
-    Composer,
-    inserted_below,
-    is_exported,
-    puls_lines,
-    table_names,
-    with_routing,
-)
 from hecbridge.formats.hms._parameters import ELEVATION_STORAGE, STORAGE_OUTFLOW, PairedData
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._reservoir import (
@@ -35,83 +26,69 @@ from hecbridge.formats.hms._reservoir import (
     read_reservoir,
 )
 from hecbridge.formats.hms._results import STORAGE, logged_errors
-from hecbridge.formats.hms._textfile import HmsBlock, HmsTextFile, MissingError, named
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named
 from hecbridge.models._placing import DamPlacing, DamTable, reached_from
-from hecbridge.models.hms._network import BasinNetwork, Element
+from hecbridge.models.hms._network import BasinNetwork, Element, ReservoirSite
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._reservoir import LevelPool, pool_table, storage_curve
 from hecbridge.models.hms._run import BasinRun, runs_on, stored_series
 from hecbridge.models.hms._solve import (
     BasinSolution,
     arriving,
+    closest_way,
     inflow_of,
     outflows,
     solve,
     stored_outflows,
+    within_tables,
 )
-from hecbridge.models.hms._target import HmsTarget, ReservoirSite
+from hecbridge.models.hms._target import HmsTarget
 
 _SAME_DAM = 0.002  # of the peak: results that miss a table's routing by more are another dam's
 
 
-def hms_placing(target: HmsTarget) -> DamPlacing:
+def hms_placing(target: HmsTarget, flood_of: "FloodSource | None" = None) -> DamPlacing:
     """Return how the dams drain to each other in the project, and how high its runs fill them.
 
-    The basins share their tables, so a dam drains to another only if it does so in them all.
+    The basins share their tables, so a dam drains to another only if it does so in them all. A job
+    that tries many targets gives a `flood_of` that keeps each run's flood.
     """
     names = [site.reservoir for site in target.sites]
-    links = [next_dams(with_reservoirs(each, target.sites), names) for each in target.basins]
+    links = [next_dams(each, names, target.sites) for each in target.basins]
     drains_to = {
         at: lower if all(each[at] == lower for each in links) else None
         for at, lower in links[0].items()
     }
-    floods = []
+    runs = []
     with collecting():  # what is amiss in a run is for the preview or the export to say
         for block, basin in runs_on(target.project, target.basins):
             with suppress(InputError):
-                floods.append(RunFlood(target, block, basin))
-    highest_stages, old_start = partial(_highest_stages, floods), partial(_highest_start, target)
+                flood = (flood_of or RunFlood)(target.project, block, basin)
+                runs.append(DammedRun(flood, target.sites))
+    highest_stages, old_start = partial(_highest_stages, runs), partial(_highest_start, target)
     return DamPlacing(target.basins[0].units, drains_to, highest_stages, old_start)
 
 
-def with_reservoirs(basin: BasinFile, sites: Sequence[ReservoirSite]) -> BasinFile:
-    """Return a basin with a reservoir at each site, made by the export's own edits.
-
-    Only the links count, because the dams' tables go straight to the solver.
-    """
-    composer = Composer(basin.units, datetime.now(UTC))
-    for site in sites:
-        method = puls_lines(*table_names(site.reservoir), 0)
-        if block := named(basin.reservoirs, site.reservoir):
-            edits = with_routing(block, method)
-        else:
-            above = basin.element(site.below)
-            assert above is not None
-            edits = inserted_below(basin, above, site.reservoir, method, composer)
-        basin = BasinFile(basin.name, HmsTextFile(basin.file.path, basin.file.edited(edits)))
-    return basin
-
-
-def next_dams(basin: BasinFile, reservoirs: Sequence[str]) -> dict[int, int | None]:
+def next_dams(
+    basin: BasinFile, reservoirs: Sequence[str], sites: Iterable[ReservoirSite] = ()
+) -> dict[int, int | None]:
     """Return the position of the next of these reservoirs below each, or None if there is none.
 
-    Only the main stream counts: a pool on a diverted branch does not back up to a dam above.
+    Only the main stream counts: a pool on a diverted branch does not back up to a dam above. A
+    reservoir that the basin does not have yet is put in at its place among the `sites`.
     """
     onward = {
         each.name.casefold(): [each.value("Downstream").casefold()] for each in basin.elements
     }
+    for site in sites:
+        new, above = site.reservoir.casefold(), site.below.casefold()
+        if new not in onward:
+            onward[new], onward[above] = onward[above], [new]
     dams = {name.casefold(): at for at, name in enumerate(reservoirs)}
     return {
         at: next((dams[each] for each in reached_from([name], onward)[1:] if each in dams), None)
         for name, at in dams.items()
     }
-
-
-def reservoir_at(run: BasinRun, site: ReservoirSite) -> Element:
-    """Return the reservoir of a site, in a run whose basin came from `with_reservoirs`."""
-    element = run.network.find(site.reservoir)
-    assert element is not None
-    return element
 
 
 def through_table(run: BasinRun, table: DamTable, inflow: Floats) -> Outflow:
@@ -132,16 +109,6 @@ def through_table(run: BasinRun, table: DamTable, inflow: Floats) -> Outflow:
     return outflow
 
 
-def exported_since(run: BasinRun, stored: Mapping[Element, Outflow]) -> Iterator[Element]:
-    """Yield each exported dam that is newer than a run's `stored` results."""
-    for element in run.network.elements if stored else ():
-        is_dam = element.kind == "reservoir" and is_exported(element.block)
-        if is_dam and not (
-            element in stored and _gives_outflow(run, element, stored[element].flow)
-        ):
-            yield element
-
-
 def _gives_outflow(run: BasinRun, reservoir: Element, flow: Floats) -> bool:
     """Return whether a reservoir, as it is now, turns its stored inflow into this outflow."""
     try:
@@ -160,26 +127,136 @@ def warn_if_failed(project: HmsProjectFiles, run: HmsBlock) -> None:
         )
 
 
-class RunFlood:
-    """The part of one run that brings water to the dams, on which their tables can be tried."""
+# --- A run's flood, and what dams change of it
 
-    def __init__(self, target: HmsTarget, block: HmsBlock, basin: BasinFile) -> None:
-        network = BasinNetwork(with_reservoirs(basin, target.sites))
-        self._run = run = BasinRun(target.project, block, network)
-        self._dams = [reservoir_at(run, site) for site in target.sites]
-        self._needed = {each for dam in self._dams for each in network.above(dam)}
-        self._fixed = self._needed - set(network.below(self._dams))
-        stored = stored_outflows(run, self._fixed)
-        outdated = set(network.below(exported_since(run, stored)))
-        self._given = {each: flow for each, flow in stored.items() if each not in outdated}
+
+class RunFlood:
+    """One run's flood in its basin as it is, on which any number of dams can be tried.
+
+    An element keeps its stored flow, unless an export has outdated that, and is otherwise solved.
+    Each is read or solved once, when it is first needed.
+    """
+
+    def __init__(self, project: HmsProjectFiles, block: HmsBlock, basin: BasinFile) -> None:
+        self.run = BasinRun(project, block, BasinNetwork(basin))
+        self._results: dict[Element, Outflow | None] = {}
+        self._ways: dict[Element, int] = {}
+        self._solution = BasinSolution()
+
+    def solution(self, elements: Collection[Element]) -> BasinSolution:
+        """Return a solution that has at least these elements, which include all above them."""
+        known = self._solution
+        if new := set(elements).difference(known.outflows, known.unsolved):
+            given = self.stored(new)
+            ways = self.ways(new - given.keys())
+            self._solution = solve(self.run, given=given, ways=ways, only=new, known=known)
+        return self._solution
+
+    def stored(self, elements: Iterable[Element]) -> dict[Element, Outflow]:
+        """Return the stored outflows of those elements that have one which is up to date."""
+        return self._read(each for each in elements if each not in self._outdated)
+
+    def ways(self, elements: Iterable[Element]) -> dict[Element, int]:
+        """Return the `ways` for `solve` in which these elements best repeat the stored results."""
+        for element, stored in self._read(elements).items():
+            if element not in self._ways:
+                self._ways[element] = closest_way(self.run, element, stored)
+        return self._ways
+
+    @cached_property
+    def from_the_rain(self) -> BasinSolution:
+        """Every element's flow as we compute it, with no stored flow taken."""
+        return solve(self.run, ways=self.ways(self.run.network.elements))
+
+    @cached_property
+    def newer_dams(self) -> list[Element]:
+        """The exported dams that are newer than the run's results, if it has any."""
+        run, network = self.run, self.run.network
+        dams = list(filter(network.holds_dam, network.elements))
+        stored = self._read(dams)
+        newer = [x for x in dams if not (x in stored and _gives_outflow(run, x, stored[x].flow))]
+        return newer if newer and self._read(network.elements) else []
+
+    @cached_property
+    def _outdated(self) -> set[Element]:
+        return set(self.run.network.below(self.newer_dams))
+
+    @cached_property
+    def _has_results(self) -> bool:
+        try:
+            return self.run.stored is not None
+        except InputError:
+            return False
+
+    def _read(self, elements: Iterable[Element]) -> dict[Element, Outflow]:
+        found = {}
+        for element in elements if self._has_results else ():
+            if element not in self._results:
+                self._results[element] = stored_outflows(self.run, [element]).get(element)
+            if stored := self._results[element]:
+                found[element] = stored
+        return found
+
+
+FloodSource = Callable[[HmsProjectFiles, HmsBlock, BasinFile], RunFlood]
+
+
+class DammedRun:
+    """A run with a reservoir at each of some sites, in which any tables can be tried.
+
+    Only the elements that the dams have `touched` are solved again. `run` is on the basin that has
+    the `dams`, and `below` holds them and all that their water reaches.
+    """
+
+    def __init__(self, flood: RunFlood, sites: Sequence[ReservoirSite]) -> None:
+        old = flood.run.network
+        self.flood, self.run = flood, flood.run.on(old.with_reservoirs(sites))
+        self.dams = [dam for site in sites if (dam := self.run.network.find(site.reservoir))]
+        self.replaced = [dam for dam in self.dams if old.find(dam.name)]
+        self.below = set(self.run.network.below(self.dams))
+        # An old reservoir's auxiliary outlet may have fed a branch that the dam does not.
+        self.touched = self.below.union(old.below(self.replaced) if self.replaced else ())
+        self._touched_old = self.touched.difference(self.dams).union(self.replaced)
+
+    def flow_at(self, element: Element, tables: Sequence[DamTable]) -> Floats:
+        """Return the outflow [m3/s] of an element of the basin, with a table at each site.
+
+        If it cannot be solved, a MissingError says where the solution stops, and why.
+        """
+        found = within_tables(self.run, self._solved(tables, self.run.network.above(element)))
+        if element not in found.outflows:
+            raise MissingError(found.unsolved[element].explained)
+        return found.outflows[element].flow
+
+    def after(self, tables: Sequence[DamTable]) -> BasinSolution:
+        """Return the solution of the whole basin, with a table at each site."""
+        return within_tables(self.run, self._solved(tables, self.run.network.elements))
+
+    def before(self) -> BasinSolution:
+        """Return the solution without the dams, in which what they touch is solved as in `after`.
+
+        A replaced reservoir that we cannot route is as stored.
+        """
+        flood, run = self.flood, self.flood.run
+        if not (stored := flood.stored(self._touched_old)):
+            return within_tables(run, flood.solution(run.network.elements))
+        known, ways = self._untouched(run.network.elements), flood.ways(self._touched_old)
+        given: dict[Element, Outflow] = {}
+        solution = solve(run, ways=ways, known=known)
+        for old in self.replaced:
+            cause = solution.unsolved.get(old)
+            if cause and cause.first is old and old in stored:
+                given[old] = stored[old]
+                solution = solve(run, given=given, ways=ways, known=known)
+        return within_tables(run, solution)
 
     def highest_stages(self, tables: Sequence[DamTable]) -> Iterator[tuple[int, float]]:
         """Yield each dam's number and highest stage [m], which is infinite past its table's top.
 
         A dam whose inflow is not known, as below one whose table is outgrown, is left out.
         """
-        found = self._solved(tables)
-        for at, dam in enumerate(self._dams):
+        found = self._solved(tables, self.run.network.above(*self.dams))
+        for at, dam in enumerate(self.dams):
             if (pool := found.outflows.get(dam)) and pool.stage is not None:
                 yield at, float(pool.stage.max())
             elif found.unsolved[dam].first is dam:
@@ -187,29 +264,33 @@ class RunFlood:
 
     def inflows(self, tables: Sequence[DamTable]) -> Iterator[tuple[int, Floats]]:
         """Yield each dam's number and inflow [m3/s], down to a dam whose table is outgrown."""
-        found = self._solved(tables)
-        for at, dam in enumerate(self._dams):
+        found = self._solved(tables, self.run.network.above(*self.dams))
+        for at, dam in enumerate(self.dams):
             if (lack := found.unsolved.get(dam)) is None or lack.first is dam:
-                links = self._run.network.links_into(dam)
-                yield at, arriving(self._run, found.outflows, links).flow
-            elif lack.first not in self._dams:
+                links = self.run.network.links_into(dam)
+                yield at, arriving(self.run, found.outflows, links).flow
+            elif lack.first not in self.dams:
                 raise MissingError(lack.reason)
 
-    def _solved(self, tables: Sequence[DamTable]) -> BasinSolution:
-        """Solve down to the dams with these tables, and keep the flows that no table can change."""
+    def _solved(self, tables: Sequence[DamTable], elements: Sequence[Element]) -> BasinSolution:
+        """Solve these elements, which include all above them, with a table at each site."""
         routers = {
-            dam: partial(through_table, self._run, table)
-            for dam, table in zip(self._dams, tables, strict=True)
+            dam: partial(through_table, self.run, table)
+            for dam, table in zip(self.dams, tables, strict=True)
         }
-        found = solve(self._run, given=self._given, replaced=routers, only=self._needed)
-        self._given = {each: found.outflows[each] for each in self._fixed & found.outflows.keys()}
-        return found
+        known, changed = self._untouched(elements), self.touched.intersection(elements)
+        ways = self.flood.ways(changed.difference(self.dams))
+        return solve(self.run, replaced=routers, ways=ways, only=changed, known=known)
+
+    def _untouched(self, elements: Iterable[Element]) -> BasinSolution:
+        """Return a solution that has those of these elements which no dam touches."""
+        return self.flood.solution(set(elements) - self.touched).without(self.touched)
 
 
-def _highest_stages(floods: Sequence[RunFlood], tables: Sequence[DamTable]) -> dict[int, float]:
+def _highest_stages(runs: Sequence[DammedRun], tables: Sequence[DamTable]) -> dict[int, float]:
     """Return the highest stage [m] of each dam in any of the runs, by the dam's number."""
     with collecting():
-        stages = [pair for flood in floods for pair in flood.highest_stages(tables)]
+        stages = [pair for run in runs for pair in run.highest_stages(tables)]
     return dict(sorted(stages))  # the last of each dam's is its highest
 
 
