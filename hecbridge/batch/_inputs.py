@@ -4,7 +4,7 @@ import glob
 import json
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from os import PathLike
@@ -179,16 +179,32 @@ class BatchResult:
         """Return a table with one row for each input."""
         import pandas as pd
 
-        return pd.DataFrame(map(asdict, self.inputs))
+        return pd.DataFrame(summary_rows(map(asdict, self.inputs)))
 
     def write_summary(self, path: str | PathLike[str]) -> None:
         """Write a row for each input to a .csv file, or to a .json file under the key "inputs"."""
-        path, rows = summary_path(path), [asdict(row) for row in self.inputs]
+        path, rows = summary_path(path), summary_rows(map(asdict, self.inputs))
         if path.suffix.lower() == ".json":
             write_file(path, json.dumps({"inputs": rows}, indent=1, default=str).encode("ascii"))
         else:
             columns = [[row[name] for row in rows] for name in rows[0]]
             write_file(path, csv_bytes(list(rows[0]), columns, digits=10))
+
+
+def summary_rows(inputs: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the rows of a summary, with a column for each of the user's own that is `carried`."""
+    rows = [dict(row) for row in inputs]
+    carried = [row.pop("carried", {}) for row in rows]
+    headings = dict.fromkeys(heading for cells in carried for heading in cells)
+    return [
+        row | {own_heading(heading, row): cells.get(heading, "") for heading in headings}
+        for row, cells in zip(rows, carried, strict=True)
+    ]
+
+
+def own_heading(heading: str, ours: Container[str]) -> str:
+    """Return the heading of a user's column in a summary, marked if one of `ours` has its name."""
+    return f"{heading} (given)" if heading.casefold() in ours else heading
 
 
 def summary_path(path: str | PathLike[str]) -> Path:

@@ -1,6 +1,7 @@
 """Routes many variants of a study, a block at a time, so that memory does not grow with them.
 
-The blocks, which `_sweep_cases.py` reads and routes, are shared among workers, summed and written.
+The blocks, which `_sweep_inputs.py` reads and `_sweep_cases.py` routes, are shared among workers,
+summed and written.
 """
 
 import codecs
@@ -24,17 +25,14 @@ from hecbridge._notices import collecting, reworded, warn
 from hecbridge._series import Floats
 from hecbridge.batch._parallel import parallel_map
 from hecbridge.design._frames import unit_labels
-from hecbridge.design._sweep_cases import (
+from hecbridge.design._sweep_cases import SweepBlock, goes_singly, peak_names, route_block
+from hecbridge.design._sweep_inputs import (
     REMARKS,
     CaseInputs,
     CaseSource,
-    SweepBlock,
     count_lines,
     from_arrays,
     from_file,
-    goes_singly,
-    peak_names,
-    route_block,
     sampled,
 )
 from hecbridge.design._trials import warn_if_idle

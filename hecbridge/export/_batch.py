@@ -9,9 +9,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from hecbridge._errors import InputError
 from hecbridge._notebook import NotebookDisplay
-from hecbridge._notices import collecting, reworded, warn
+from hecbridge._notices import collecting, warn
 from hecbridge.batch._inputs import (
     BatchResult,
     JobOutcome,
@@ -19,7 +18,6 @@ from hecbridge.batch._inputs import (
     Progress,
     about,
     as_paths,
-    find_studies,
     outcomes,
     pass_on,
 )
@@ -31,12 +29,11 @@ from hecbridge.files._disk import (
     remove_if_empty,
     require_writable_folder,
 )
-from hecbridge.files._text import Fingerprint, recording
-from hecbridge.formats._sources import table_path
+from hecbridge.files._text import Fingerprint
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.simulation._tables import MOST_POINTS, require_points
-from hecbridge.study._model import Study, StudyLike, load_study, methods_of, study_from
-from hecbridge.study._variants import InventoryRow, read_inventory
+from hecbridge.study._cases import StudyInput, study_inputs
+from hecbridge.study._model import StudyLike, methods_of
 
 _FEW = 4  # exports that take less time than starting the workers would
 
@@ -62,6 +59,7 @@ class ExportedInput:
     flood: str | None = None  # "inflow" for the study's own
     freeboard: float | None = None  # the least of any dam
     messages: str = ""
+    carried: dict[str, str] = field(default_factory=dict, hash=False)  # the user's own columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +80,10 @@ class ExportBatch(BatchResult, NotebookDisplay):
 
 @dataclass(frozen=True)
 class _ExportTask:
-    """One input of a batch: a study file, or a study and the row that changes it."""
+    """One input of a batch, and the name of its folder."""
 
-    name: str
-    stem: str  # of its folder
-    study: Path | tuple[Study, InventoryRow]
+    input: StudyInput
+    stem: str
 
 
 def export_batch(
@@ -114,7 +111,8 @@ def export_batch(
     export = partial(export_new, to=programs, flood=flood, max_points=max_points, dry_run=dry_run)
     job = partial(_export, export, root.absolute())
     with collecting() as warnings:
-        tasks, read = _tasks(as_paths(studies), cases, table_options)
+        given, read = study_inputs(as_paths(studies), cases, table_options)
+        tasks = [_ExportTask(one, _stem(one, number)) for number, one in enumerate(given, start=1)]
         tasks, tally = _with_own_folders(tasks, root), _ExportTally(root, read)
         with _held(root, dry_run):
             done = outcomes(job, tasks, len(tasks), workers, scheduler, progress, _FEW)
@@ -133,23 +131,10 @@ def export_batch(
     )
 
 
-def _tasks(
-    paths: list[Path], cases: str | PathLike[str] | None, options: TableOptions | None
-) -> tuple[list[_ExportTask], list[Fingerprint]]:
-    """Return the inputs of a batch, and the files that were read to list them."""
-    if cases is None:
-        files = find_studies(paths)
-        return [_ExportTask(str(f), safe_stem(f.stem, "study"), f.absolute()) for f in files], []
-    if len(paths) > 1 or paths[0].is_dir():
-        raise InputError(f"--cases: the rows of {cases} change one study. Name just that file.")
-    study = replace(load_study(paths[0]), path=paths[0].absolute())
-    with recording() as read:
-        rows = read_inventory(table_path(cases), study, options)
-    tasks = [
-        _ExportTask(case.name, safe_stem(case.name, f"row_{number}"), (study, case))
-        for number, case in enumerate(rows, start=1)
-    ]
-    return tasks, [*study.fingerprints[:1], *read]
+def _stem(given: StudyInput, number: int) -> str:
+    if isinstance(given.source, Path):
+        return safe_stem(given.source.stem, "study")
+    return safe_stem(given.name, f"row_{number}")
 
 
 def _with_own_folders(tasks: list[_ExportTask], root: Path) -> list[_ExportTask]:
@@ -160,7 +145,8 @@ def _with_own_folders(tasks: list[_ExportTask], root: Path) -> list[_ExportTask]
         if stem.lower() in used:
             numbered = (f"{task.stem}_{number}" for number in count(2))
             stem = next(name for name in numbered if name.lower() not in taken)
-            warn(f"{task.name}: another input has {root / task.stem}, so it goes to {root / stem}.")
+            name = task.input.name
+            warn(f"{name}: another input has {root / task.stem}, so it goes to {root / stem}.")
         taken.add(stem.lower())
         used.add(stem.lower())
         distinct.append(replace(task, stem=stem))
@@ -187,19 +173,7 @@ def _held(root: Path, dry_run: bool) -> Iterator[None]:
 def _export(
     export: Callable[[StudyLike, Path], ExportResult], root: Path, task: _ExportTask
 ) -> ExportResult:
-    study = task.study if isinstance(task.study, Path) else _study_of(*task.study)
-    return export(study, root / task.stem)
-
-
-def _study_of(base: Study, case: InventoryRow) -> Study:
-    try:
-        study = study_from(case.document(base), base.path)
-    except InputError as error:
-        raise InputError(f"{case.place}: {str(error).removeprefix(f'{base.path}: ')}") from None
-    notes = [reworded(one, one.removeprefix(f"{base.path}: ")) for one in study.warnings]
-    if case.kept:
-        notes.append(f"its row leaves {', '.join(case.kept)} empty, so the study's value is kept.")
-    return replace(study, warnings=tuple(notes))
+    return export(task.input.study(), root / task.stem)
 
 
 class _ExportTally:
@@ -216,10 +190,10 @@ class _ExportTally:
 
     def add(self, task: _ExportTask, outcome: JobOutcome[ExportResult]) -> ExportedInput:
         """Record the outcome of one task, and return its row of the batch's result."""
-        result = outcome.result
+        result, name, carried = outcome.result, task.input.name, task.input.carried
         if result is None:
-            return ExportedInput(task.name, "error", error=about(task.name, outcome.error))
-        pass_on(task.name, result.warnings)
+            return ExportedInput(name, "error", error=about(name, outcome.error), carried=carried)
+        pass_on(name, result.warnings)
         files = {file: self._as_given(file) for file in result.files}
         self.files += files.values()
         self.changed += [files[file] for file in result.changed]
@@ -230,13 +204,14 @@ class _ExportTally:
             self.worst = result
         units = result.study.units
         row = ExportedInput(
-            task.name,
+            name,
             "ok",
             self._root / task.stem,
             result.peak_error,
             units=units.name,
             warnings=len(result.warnings),
             messages=" | ".join(result.warnings),
+            carried=carried,
         )
         if (flood := result._fullest) is None:
             return row

@@ -51,6 +51,7 @@ class Key:
     routes: tuple[Route, ...]  # `dam.rockfill.d50` leads into every dam that has rockfill
     is_single: bool  # it takes one number or word, and not an array or a table
     is_number: bool
+    is_flag: bool  # it takes true or false
     is_given: bool  # the study has a value at the first route
     value: float  # that value; NaN where it is no number
     dimension: Dimension | None
@@ -121,7 +122,8 @@ def _keys_by_name(places: Iterable[_KeyPlace]) -> dict[str, Key]:
 
 
 def _key(places: list[_KeyPlace]) -> Key:
-    first, annotation = places[0], places[-1].field.annotation
+    first, forms = places[0], [place.field.annotation for place in places]
+    annotation = float if float in forms else forms[-1]  # one kind's number is another's array
     marks = first.field.metadata
     takes_word = any(get_origin(form) is Literal for form in get_args(annotation))
     return Key(
@@ -129,6 +131,7 @@ def _key(places: list[_KeyPlace]) -> Key:
         routes=tuple(dict.fromkeys(place.route for place in places)),
         is_single=takes_word or not (tables_in(annotation) or _is_list(annotation)),
         is_number=annotation is float,
+        is_flag=annotation is bool,
         is_given=first.value is not None and not is_unset(first.value),
         value=first.value if isinstance(first.value, float) else math.nan,
         dimension=next((mark.dimension for mark in marks if isinstance(mark, Measures)), None),

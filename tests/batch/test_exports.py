@@ -73,11 +73,11 @@ def test_each_row_changes_the_study():
     assert any(w.startswith("Free: its row leaves dam.rockfill.d50 empty") for w in batch.warnings)
 
 
-def test_remarks_are_left_out_and_a_row_of_nothing_else_is_no_dam():
+def test_remarks_are_carried_and_a_row_of_nothing_else_is_no_dam():
     batch = export(rows="name,inflow.peak,Remarks\nA,15.6,Surveyed\nB,,To do\n")
     assert peaks(batch) == [pytest.approx(CHANNEL, rel=1e-3), None]
     assert "sets no key" in batch.inputs[1].error
-    assert '"Remarks" is no study key' in batch.warnings[0]
+    assert [row.carried for row in batch.inputs] == [{"Remarks": "Surveyed"}, {"Remarks": "To do"}]
 
 
 def test_a_workbook_s_rows_may_name_files_laws_and_new_outlets():
@@ -119,12 +119,12 @@ def test_names_stay_text_and_stay_in_the_folder():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"rows": "name,d50\nA,0.3\n"}, 'Did you mean "dam.rockfill.d50"'),
+        ({"rows": "name,heigth\nA,3\n"}, 'Did you mean "dam.height"'),
         ({"rows": "name,units,dam.height\nA,US,4\n"}, '"units" is no study key that a row can set'),
         ({"rows": "dam.height,DAM.HEIGHT (m)\n4,5\n"}, "heads two columns"),
         ({"rows": 'name,inflow.peak\nA,10\nB,"1,250"\n'}, "--decimal"),
-        ({"rows": "name,Stones\nA,300 mm\n"}, '"Stones" is no study key'),
-        ({"rows": "4,5\n4,6\n"}, "no heading"),
+        ({"rows": "name,Stones\nA,300 mm\n"}, "no column is headed"),
+        ({"rows": "4,5\n4,6\n"}, "no column is headed"),
         ({"studies": ".", "rows": "dam.height\n4\n"}, "one study"),
         ({"studies": "*.tml"}, "no study"),
         ({"studies": []}, "empty"),

@@ -105,7 +105,7 @@ def test_numbers_are_written_as_python_would(tmp_path):
         ("inflow.peak\n", "no rows"),
         ("inflow.peek\n3\n", 'Did you mean "inflow.peak"'),
         ("3,4\n5,6\n", "no column is headed"),
-        ("inflow.peak,Inflow.Peak\n3,4\n", "twice"),
+        ("inflow.peak,Inflow.Peak\n3,4\n", "heads two columns"),
         ("inflow.peak (ft)\n3\n", "not a unit of flow"),
         ("inflow.shape (m)\n3\n", "no unit"),
         ("inflow.peak,inflow.shape\n" + "3,4\n" * 3500 + "3,5,4\n", "line 3502"),
