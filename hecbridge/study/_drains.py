@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -110,10 +109,10 @@ def with_pools_apart(dams: tuple[Dam, ...], drains: tuple[Drain, ...]) -> tuple[
     for at, dam in enumerate(dams):
         if isinstance(pool := dam.storage, Channel) and np.all(np.isinf(pool.length)):
             pairs = zip(dams, drains, strict=True)
-            falls = (up.invert - dam.invert for up, d in pairs if d.feels_pool and d.below == at)
-            fall: Any = reduce(
-                np.minimum, (np.where(one > 0, one, np.inf) for one in falls), np.inf
-            )
+            fall: Any = np.inf
+            for above in (up for up, drain in pairs if drain.feels_pool and drain.below == at):
+                step = above.invert - dam.invert
+                fall = np.where(step > 0, np.minimum(step, fall), fall)
             with np.errstate(all="ignore"):  # a bed that does not fall is for the rules to name
                 length: Any = np.divide(fall, pool.slope)[()]
             apart[at] = replace(dam, storage=replace(pool, length=length))
