@@ -29,12 +29,12 @@ from hecbridge.files._text import Fingerprint, recording
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.dss._v7 import library
 from hecbridge.models._into import find_target, program_of
-from hecbridge.models._placing import DamTable, IntoRequest, Program
+from hecbridge.models._placing import DamTable, Program
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import MOST_POINTS, TablePlan, require_points
-from hecbridge.study._branches import study_for_a_model
+from hecbridge.study._branches import into_request, study_for_a_model
 from hecbridge.study._model import Study, StudyLike, as_study, under_flood
 
 if TYPE_CHECKING:
@@ -114,18 +114,17 @@ def export_into(
     """Write a study's dams into an existing model, and return the files and their errors.
 
     `file` is a HEC-RAS .uNN, .fNN or .gNN file, or a HEC-HMS .hms project, and is edited in place.
-    `element` names where in the model the dams go, and `basin` chooses a HEC-HMS basin model.
-    `force` writes a dam even where its datum, the file's units or its boundary is in doubt. The
-    tables serve all the study's floods, unless `flood` names one `[[flood]]`. `max_points` limits
-    the rows of a table. A `dry_run` writes nothing.
+    `element` names where in the model the dams go, in place of each dam's own `element`, and
+    `basin` chooses a HEC-HMS basin model. `force` writes a dam even where its datum, the file's
+    units or its boundary is in doubt. The tables serve all the study's floods, unless `flood` names
+    one `[[flood]]`. `max_points` limits the rows of a table. A `dry_run` writes nothing.
     """
     path = Path(file)
     program = program_of(path, basin)
-    elements = (element,) if isinstance(element, str) else tuple(element)
     with collecting() as warnings, recording() as read:
         study = under_flood(study_for_a_model(study), flood)
         require_points(max_points)
-        request = IntoRequest(path, study.path, study.units, study.dams, elements, basin, force)
+        request = into_request(study, path, element, basin, force)
         with Transaction(path.parent, dry_run=dry_run) as files:
             target, placing = find_target(program, request)
             placed = PlacedPlan(study, placing, max_points)

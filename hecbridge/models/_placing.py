@@ -3,16 +3,35 @@
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Literal, NamedTuple, TypeVar
 
-from hecbridge._errors import InputError
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Curve, Dam
+from hecbridge.hydraulics._drainage import Drain
 from hecbridge.hydraulics.outlets._rating import Rating
 
 Program = Literal["ras", "hms"]
+
+
+class StudyPlace(NamedTuple):
+    """What a study says of one dam's place."""
+
+    element: str | None
+    key: str  # of that element, as in "dam.Upper.element"
+    drain: Drain
+    says_where: bool  # whether it has a `drains_to`, rather than the default
+
+
+@dataclass(frozen=True)
+class ElementRequest:
+    """One element that the user named, and the number of the dam that is meant for it."""
+
+    name: str
+    dam: int | None = None  # None for a plain --element, which goes by its turn
+    origin: str = ""  # the study and its key, to open an error; "" for --element
 
 
 @dataclass(frozen=True)
@@ -23,9 +42,45 @@ class IntoRequest:
     study: Path
     units: UnitSystem
     dams: tuple[Dam, ...]
-    elements: tuple[str, ...] = ()  # as the user wrote them
+    elements: tuple[str, ...] = ()  # as the user wrote them after --element
     basin: str | None = None
     force: bool = False
+    places: tuple[StudyPlace, ...] = ()
+
+    def asked(self) -> list[ElementRequest]:
+        """Return the elements of --element, and those of the study that it leaves in force.
+
+        DAM=ELEMENT moves one dam. A plain --element sets all the study's elements aside.
+        """
+        numbers = {dam.name.strip().casefold(): at for at, dam in enumerate(self.dams)}
+        given = []
+        for text in self.elements:
+            label, _, name = text.rpartition("=")
+            dam = numbers.get(label.strip().casefold())
+            given.append(ElementRequest(text if dam is None else name.strip(), dam))
+        moved = {each.dam for each in given}
+        if None in moved:
+            return given
+        return given + [
+            ElementRequest(place.element.strip(), at, f"{self.study}: {place.key}")
+            for at, place in enumerate(self.places)
+            if place.element and at not in moved
+        ]
+
+    def unplaced(self, dams: Sequence[int], fix: str = "") -> InputError:
+        """Return the error for dams that have no place, where others have one."""
+        return InputError(
+            f"{self.study}: {self.places[dams[0]].key}: there is no place in {self.path.name} for "
+            f"{listed(self.dams[at].name for at in dams)}. Give each dam an element.{fix}"
+        )
+
+    def shared(self, first: int, second: ElementRequest, place: str, fix: str = "") -> InputError:
+        """Return the error for two dams that are asked into one place."""
+        assert second.dam is not None
+        return InputError(
+            f"{second.origin or '--element'}: {self.dams[first].name} and "
+            f'{self.dams[second.dam].name} are both given "{place}". Give each dam its own.{fix}'
+        )
 
     def refuse_unless_forced(self, cause: str, fix: str) -> None:
         """Raise InputError with the cause and the fix, or only warn under --force."""

@@ -21,7 +21,7 @@ from hecbridge.simulation._tables import (
     warn_of_cascade,
     warn_of_miss,
 )
-from hecbridge.study._branches import study_for_a_model
+from hecbridge.study._branches import into_request, study_for_a_model
 from hecbridge.study._model import StudyLike, under_flood
 
 if TYPE_CHECKING:
@@ -60,12 +60,11 @@ def preview(
     """
     path = Path(file)
     program = program_of(path, basin)
-    elements = (element,) if isinstance(element, str) else tuple(element)
     _require_fitting_options(program, then, {"link": link, "map": map, "shift": shift})
     with collecting() as warnings, recording() as read:
         study = under_flood(study_for_a_model(study), flood)
         warn_if_interrupted(path)
-        request = IntoRequest(path, study.path, study.units, study.dams, elements, basin, force)
+        request = into_request(study, path, element, basin, force)
         require_points(max_points)
         target, placing = find_target(program, request)
         river = _river_below(target, Path(then), link, map, shift, table_options) if then else None

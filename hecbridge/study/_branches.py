@@ -7,6 +7,7 @@ routed as a study of its own. A dam that replaces a reservoir starts with its wa
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 from hecbridge._notices import collecting, warn
 from hecbridge.hydraulics._dam import Channel, Dam, Tailwater, still_stage
@@ -14,13 +15,33 @@ from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydrology._floods import start_flow
-from hecbridge.models._placing import reached_from
-from hecbridge.study._contents import FloodEvent
+from hecbridge.models._placing import IntoRequest, StudyPlace, reached_from
+from hecbridge.study._contents import FloodEvent, dam_key
 from hecbridge.study._drains import with_pools_apart
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study, StudyLike, as_study
 from hecbridge.study._rules import warn_of_step
 from hecbridge.study.dams._schema import ChannelStorageSpec
+
+# --- What the study asks of the model
+
+
+def into_request(
+    study: Study,
+    path: Path,
+    element: str | Sequence[str] = (),
+    basin: str | None = None,
+    force: bool = False,
+) -> IntoRequest:
+    """Return the request to put a study's dams into a model, with the options of --into."""
+    names = [dam.name for dam in study.dams]
+    places = tuple(
+        StudyPlace(dam.element, f"{dam_key(names, at)}.element", drain, dam.drains_to is not None)
+        for at, (dam, drain) in enumerate(zip(study.spec.dam, study.drains, strict=True))
+    )
+    elements = (element,) if isinstance(element, str) else tuple(element)
+    return IntoRequest(path, study.path, study.units, study.dams, elements, basin, force, places)
+
 
 # --- Dams on several branches
 

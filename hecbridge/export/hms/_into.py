@@ -36,7 +36,7 @@ from hecbridge.formats.hms._textfile import named
 from hecbridge.hydraulics._dam import Curve
 from hecbridge.hydrology._storms import HMS_STEPS
 from hecbridge.models._placing import DamTable
-from hecbridge.models.hms._network import ReservoirSite
+from hecbridge.models.hms._network import ReservoirSite, in_turn
 from hecbridge.models.hms._reservoir import storage_curve
 from hecbridge.models.hms._run import runs_on
 from hecbridge.models.hms._target import HmsTarget
@@ -52,8 +52,8 @@ def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> Wri
     project, basins, sites = target.project, target.basins, target.sites
     units, tables = basins[0].units, placed.tables
     editor = ProjectEdit(draft.files, project, basins, "the CSV copies")
-    for site, table in zip(sites, tables, strict=True):
-        _put_dam(editor, site, table)
+    for site in in_turn(sites):
+        _put_dam(editor, site, tables[sites.index(site)])
     editor.stage()
     gage_notes = _add_coupled_outflow(editor, draft)
     names = [site.reservoir for site in sites]

@@ -58,7 +58,7 @@ def write_into(
         for number in numbers
     }
     if isinstance(target, BoundaryTarget):
-        tables = _write_boundary(by_dam[target.dam], placed, target)
+        tables = _write_boundaries(by_dam, placed, target)
     else:
         tables = _write_geometry(by_dam, placed, target)
     if project and draft.files.read(path) != read_bytes(path):
@@ -85,36 +85,40 @@ def _warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> 
         )
 
 
-# --- A downstream boundary in a steady or unsteady flow file
+# --- Downstream boundaries in a steady or unsteady flow file
 
 
-def _write_boundary(
-    conflicts: ProjectConflicts, placed: PlacedPlan, target: BoundaryTarget
+def _write_boundaries(
+    by_dam: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: BoundaryTarget
 ) -> tuple[DamTable, ...]:
-    """Stage one dam's rating as a downstream boundary, and return the tables as they read back."""
+    """Stage ratings as downstream boundaries, and return the tables as they read back."""
+    conflicts, flow = by_dam[0], target.flow
     path, files, tables = conflicts.path, conflicts.draft.files, list(conflicts.tables)
-    flow, geometries, index, end = target.flow, target.geometries, target.dam, target.end
-    table = tables[index]
-    if end.sites:
-        conflicts.compare_valley(table, end.sites[0])
-    conflicts.compare_flood(table, flow, end.sites[0] if end.sites else None)
-    for geometry in geometries:
-        _warn_of_earlier_places(table, geometry, end.name)
+    for dam, end in target.ends.items():
+        if end.sites:
+            by_dam[dam].compare_valley(tables[dam], end.sites[0])
+        by_dam[dam].compare_flood(tables[dam], flow, end.sites[0] if end.sites else None)
+        for geometry in target.geometries:
+            _warn_of_earlier_places(tables[dam], geometry, end.name)
 
     files.write(path, edited_file(target, tables, placed.study.dams))
 
     staged = read_flow(path, files.read(path))
-    tables[index] = with_rating(table, written_rating(target, staged), conflicts.units)
     profiles = ", in every profile" if isinstance(flow, SteadyFlow) else ""
-    conflicts.note_rating(table, f"its rating is the downstream boundary at {end.name}{profiles}")
-    if end.boundary and end.boundary.line:
-        conflicts.warn_of_inferred("a rating on a 2D boundary line")
-    elif flow.file.whole.value("Program Version").startswith("7"):
-        conflicts.warn_of_inferred("a rating in a file of HEC-RAS 7")
-    if len(tables) > 1:
+    for dam, end in target.ends.items():
+        what = f"its rating is the downstream boundary at {end.name}{profiles}"
+        conflicts.note_rating(tables[dam], what)
+        tables[dam] = with_rating(tables[dam], written_rating(target, dam, staged), conflicts.units)
+        if end.boundary and end.boundary.line:
+            conflicts.warn_of_inferred("a rating on a 2D boundary line")
+        elif flow.file.whole.value("Program Version").startswith("7"):
+            conflicts.warn_of_inferred("a rating in a file of HEC-RAS 7")
+    if len(tables) > len(target.ends):
+        written = " and ".join(tables[dam].name for dam in target.ends)
+        written += " are" if len(target.ends) > 1 else " is"
         warn(
-            f"A boundary takes one dam, so only {table.name} is written. To place the others, "
-            "export into the geometry file with an --element for each."
+            f"A boundary takes one dam, so only {written} written. To place the others, export "
+            "into the geometry file with an element for each."
         )
     return tuple(tables)
 

@@ -69,6 +69,16 @@ class ReservoirSite:
     below: str = ""
 
 
+def in_turn(sites: Iterable[ReservoirSite]) -> list[ReservoirSite]:
+    """Return the sites in an order to insert them: each after any that it goes directly below."""
+    by_name = {site.reservoir: site for site in sites}
+
+    def dams_above(site: ReservoirSite) -> int:
+        return dams_above(by_name[site.below]) + 1 if site.below in by_name else 0
+
+    return sorted(by_name.values(), key=dams_above)
+
+
 class BasinNetwork:
     """The elements of a basin model and the links between them.
 
@@ -102,7 +112,7 @@ class BasinNetwork:
         """
         edited, elements, links = copy.copy(self), list(self.elements), self.links
         edited._by_name, edited._sited = dict(self._by_name), set(self._sited)
-        for site in sites:
+        for site in in_turn(sites):
             edited._sited.add(site.reservoir.casefold())
             if old := edited.find(site.reservoir):
                 links = [link for link in links if link.upstream is not old or link.kind == "main"]

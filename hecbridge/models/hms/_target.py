@@ -1,7 +1,8 @@
 """The sites of a study's dams in an HEC-HMS project, and their names and tables there."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -12,9 +13,9 @@ from hecbridge._units import Dimension, UnitSystem, si_factor
 from hecbridge.formats.hms._compose import is_exported, number, plain_name
 from hecbridge.formats.hms._parameters import UNIT_LABELS
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
-from hecbridge.formats.hms._textfile import named, same_name
+from hecbridge.formats.hms._textfile import HmsBlock, named, same_name
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._placing import DamTable, IntoRequest
+from hecbridge.models._placing import DamTable, ElementRequest, IntoRequest
 from hecbridge.models.hms._network import ReservoirSite
 
 
@@ -38,17 +39,27 @@ def find_hms_target(request: IntoRequest) -> HmsTarget:
 
 def target_in(project: HmsProjectFiles, basins: list[BasinFile], request: IntoRequest) -> HmsTarget:
     """Return those of these basins that take the dams, with their sites, or raise InputError."""
-    elements = request.elements or _plain_choice(project, basins, request)
-    if len(elements) not in (1, len(request.dams)):
-        raise InputError(
-            f"--element: {len(elements)} were given for {len(request.dams)} dams. "
-            "Give one for each dam, or only the first."
-        )
-    chosen = [basin for basin in basins if basin.element(elements[0])]
+    asked = request.asked() or list(map(ElementRequest, _plain_choice(project, basins, request)))
+    elements = _by_dam(request, asked)
+    chosen = [basin for basin in basins if basin.element(elements[min(elements)].name)]
     sites = _sites(project, chosen or basins, elements, request)
     for basin in chosen:
         _require_room(basin, sites)
     return HmsTarget(project, chosen, sites)
+
+
+def _by_dam(request: IntoRequest, asked: Sequence[ElementRequest]) -> dict[int, ElementRequest]:
+    """Return the element of each dam that is given one, by name or by its turn."""
+    placed = {each.dam: each for each in asked if each.dam is not None}
+    plain = [each for each in asked if each.dam is None]
+    waiting = [at for at in range(len(request.dams)) if at not in placed]
+    is_paired = len(plain) in (0, len(waiting)) or len(asked) == 1
+    if len(placed) + len(plain) < len(asked) or not is_paired:
+        raise InputError(
+            f"--element: {len(asked)} were given for {len(request.dams)} dams. "
+            "Give one for each dam, or only the first."
+        )
+    return placed | {at: replace(each, dam=at) for at, each in zip(waiting, plain, strict=False)}
 
 
 def _plain_choice(
@@ -64,45 +75,94 @@ def _plain_choice(
         return names
     others = [block.name for basin in basins for block in basin.elements if block.kind != "sink"]
     raise InputError(
-        f"{project.path}: say where the study goes with --element. Name a reservoir to replace "
-        f"({listed(names)}), or another element to insert a reservoir below "
-        f"({listed(dict.fromkeys(name for name in others if name not in names))})."
+        f"{project.path}: say where the study goes with --element, or with an element in each "
+        f"[[dam]]. Name a reservoir to replace ({listed(names)}), or another element to insert a "
+        f"reservoir below ({listed(dict.fromkeys(name for name in others if name not in names))})."
     )
 
 
+_IN_TURN = (
+    " To put a dam directly below another, give it no element, and name it in that one's drains_to."
+)
+
+
 def _sites(
-    project: HmsProjectFiles, basins: list[BasinFile], elements: Sequence[str], request: IntoRequest
+    project: HmsProjectFiles,
+    basins: list[BasinFile],
+    elements: Mapping[int, ElementRequest],
+    request: IntoRequest,
 ) -> list[ReservoirSite]:
-    """Return a site for each dam. A dam with no element of its own goes below the one before."""
-
-    def new_name(index: int) -> str:
-        return reservoir_names(request.study, request.dams)[index]
-
+    """Return a site for each dam. One with no element goes below the dam that drains to it."""
+    new_names = cache(lambda: reservoir_names(request.study, request.dams))
     blocks = [block for basin in basins for block in basin.elements]
-    sites: list[ReservoirSite] = []
-    for n in range(len(request.dams)):
-        if n >= len(elements):
-            sites.append(ReservoirSite(new_name(n), sites[-1].reservoir))
-            continue
-        block = named(blocks, elements[n])
-        if block is None:
-            close = nearest(elements[n], (block.name for block in blocks))
+    names: dict[int, str] = {}
+    below: dict[int, str] = {}
+    taken: dict[str, int] = {}
+    for at, element in sorted(elements.items()):
+        block = _block_named(element, blocks, project)
+        if (first := taken.setdefault(block.name.casefold(), at)) != at:
+            raise request.shared(first, element, block.name, _IN_TURN)
+        if block.kind == "reservoir":
+            names[at] = block.name
+        else:
+            names[at], below[at] = new_names()[at], block.name
+    uppers = _dams_above(request, elements)
+    names |= {at: new_names()[at] for at in uppers}
+    below |= {at: names[upper] for at, upper in uppers.items()}
+    sites = [ReservoirSite(names[at], below.get(at, "")) for at in range(len(request.dams))]
+    for at, site in enumerate(sites):
+        if site.below and (other := taken.get(site.reservoir.casefold(), at)) != at:
             raise InputError(
-                f'{project.path}: there is no element "{elements[n]}". '
-                + (f'Did you mean "{close}"? ' if close else "")
-                + f"Choose from {listed(dict.fromkeys(block.name for block in blocks))}."
+                f'{elements[other].origin or "--element"}: "{site.reservoir}" is both the place of '
+                f"{request.dams[other].name} and the name of another dam's new reservoir. Rename "
+                f"that dam, or choose another place.{_IN_TURN}"
             )
-        if block.kind == "sink":
-            raise InputError(
-                f"{block.place}: nothing lies below a sink. Name the element above it."
-            )
-        is_new = block.kind != "reservoir"
-        sites.append(
-            ReservoirSite(new_name(n), block.name) if is_new else ReservoirSite(block.name)
-        )
-    if len({name.casefold() for name in elements}) < len(elements):
-        raise InputError("--element: two dams were given the same element. Give each its own.")
     return sites
+
+
+def _block_named(
+    element: ElementRequest, blocks: Sequence[HmsBlock], project: HmsProjectFiles
+) -> HmsBlock:
+    """Return the element that a dam replaces or goes below, or raise InputError."""
+    if (block := named(blocks, element.name)) is None:
+        close = nearest(element.name, (block.name for block in blocks))
+        raise InputError(
+            f'{element.origin or project.path}: there is no element "{element.name}"'
+            + (f" in {project.path.name}. " if element.origin else ". ")
+            + (f'Did you mean "{close}"? ' if close else "")
+            + f"Choose from {listed(dict.fromkeys(block.name for block in blocks))}."
+        )
+    if block.kind == "sink":
+        raise InputError(
+            f"{element.origin or block.place}: nothing lies below a sink. Name the element above "
+            f'"{block.name}".'
+        )
+    return block
+
+
+def _dams_above(request: IntoRequest, elements: Mapping[int, ElementRequest]) -> dict[int, int]:
+    """Return, for each dam that has no element, the one dam directly below which it goes.
+
+    That dam must say so in `drains_to`, unless one plain --element places a whole cascade. A blank
+    among many elements is more likely a slip than a wish.
+    """
+    is_cascade = [each.dam for each in request.asked()] == [None]
+    found, lost = {}, []
+    for at in (at for at in range(len(request.dams)) if at not in elements):
+        uppers = [(up, one) for up, one in enumerate(request.places) if one.drain.below == at]
+        if len(uppers) == 1 and (is_cascade or uppers[0][1].says_where):
+            found[at] = uppers[0][0]
+        else:
+            lost.append(at)
+    if lost:
+        raise request.unplaced(lost, _IN_TURN)
+    for at, upper in found.items():
+        if request.places[upper].drain.travel_time:
+            warn(
+                f"{request.dams[at].name} has no element, so it goes directly below "
+                f"{request.dams[upper].name}, and the model lacks the travel_time between them."
+            )
+    return found
 
 
 def _require_room(basin: BasinFile, sites: list[ReservoirSite]) -> None:
@@ -110,7 +170,7 @@ def _require_room(basin: BasinFile, sites: list[ReservoirSite]) -> None:
 
     The name may also be that of a reservoir which an earlier export put in that very place.
     """
-    ours = [site.reservoir for site in sites]
+    ours = {site.reservoir for site in sites}
     for site in sites:
         block, above = basin.element(site.reservoir), basin.element(site.below)
         if site.below and block:

@@ -28,7 +28,7 @@ from hecbridge.formats.hms._reservoir import (
 from hecbridge.formats.hms._results import STORAGE, logged_errors
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named
 from hecbridge.models._placing import DamPlacing, DamTable, reached_from
-from hecbridge.models.hms._network import BasinNetwork, Element, ReservoirSite
+from hecbridge.models.hms._network import BasinNetwork, Element, ReservoirSite, in_turn
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._reservoir import LevelPool, pool_table, storage_curve
 from hecbridge.models.hms._run import BasinRun, runs_on, stored_series
@@ -80,7 +80,7 @@ def next_dams(
     onward = {
         each.name.casefold(): [each.value("Downstream").casefold()] for each in basin.elements
     }
-    for site in sites:
+    for site in in_turn(sites):
         new, above = site.reservoir.casefold(), site.below.casefold()
         if new not in onward:
             onward[new], onward[above] = onward[above], [new]

@@ -43,10 +43,11 @@ from hecbridge.models.ras._target import (
 def edited_file(target: RasTarget, tables: Sequence[DamTable], dams: Sequence[Dam]) -> bytes:
     """Return the bytes of the flow file or the geometry with the dams in it. Nothing is written."""
     units = target.units
-    if isinstance(target, BoundaryTarget):
-        rows = boundary_rows(tables[target.dam], units)
-        return target.flow.file.edited(_boundary_edits(target.flow, target.end, rows))
     edits: list[Edit] = []
+    if isinstance(target, BoundaryTarget):
+        for number, end in target.ends.items():
+            edits += _boundary_edits(target.flow, end, boundary_rows(tables[number], units))
+        return target.flow.file.edited(edits)
     for number, area in target.areas.items():
         edits += area.with_table(_volume_rows(tables[number], units))
     for number, outlet in target.outlets.items():
@@ -54,9 +55,10 @@ def edited_file(target: RasTarget, tables: Sequence[DamTable], dams: Sequence[Da
     return target.geometry.file.edited(edits)
 
 
-def written_rating(target: BoundaryTarget, edited: FlowFile) -> Floats:
-    """Return rows of (stage, flow) at the dam's boundary in the edited file, in its own units."""
-    (end,) = (each for each in ends_of(edited, target.geometries) if each.name == target.end.name)
+def written_rating(target: BoundaryTarget, dam: int, edited: FlowFile) -> Floats:
+    """Return rows of (stage, flow) at a dam's boundary in the edited file, in its own units."""
+    name = target.ends[dam].name
+    (end,) = (each for each in ends_of(edited, target.geometries) if each.name == name)
     return rating_at(edited, end)
 
 

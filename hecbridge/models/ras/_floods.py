@@ -42,9 +42,10 @@ def ras_placing(request: IntoRequest, target: RasTarget) -> DamPlacing:
     """Return how the dams drain and how high they fill, counting those exported earlier."""
     drains_to: dict[int, int | None]
     if isinstance(target, BoundaryTarget):
-        drains_to = {target.dam: None}
+        drains_to = dict.fromkeys(target.ends)
     else:
-        outlets = dict(_exported_before(request, target)) | target.outlets
+        at_ends = {at: OutletSite(str(x.location), None, x) for at, x in target.at_ends.items()}
+        outlets = dict(_exported_before(request, target)) | at_ends | target.outlets
         drains_to = next_dams(target.geometry, outlets, target.areas)
     with collecting():  # what is amiss in a plan is for the preview or the export to say
         floods = list(_floods(request.path, target))
@@ -160,8 +161,8 @@ def _pools(target: RasTarget, run: RasRun) -> dict[int, ReachSite | StorageArea]
         return {**target.areas, **target.kept_pools, **sites}
     assert run.saved is not None
     assert run.saved.geometry is not None
-    site = site_at(run.saved.geometry, target.end.location)
-    return {target.dam: site} if site else {}
+    found = {dam: site_at(run.saved.geometry, end.location) for dam, end in target.ends.items()}
+    return {dam: site for dam, site in found.items() if site}
 
 
 def _steady_flood(

@@ -1,13 +1,14 @@
 """Finds the places in a HEC-RAS flow file or geometry that take the dams of a request.
 
-A flow file takes one dam, at a downstream boundary. A geometry takes each dam's outlet in a
+A flow file takes a dam at each downstream boundary. A geometry takes each dam's outlet in a
 structure, and its pool in a storage area. A place where a dam cannot stand is refused here, before
 any file is edited.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from itertools import combinations, pairwise
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import ClassVar, Literal, TypeVar
 
@@ -37,7 +38,7 @@ from hecbridge.formats.ras._structures import StructureBlock, structures
 from hecbridge.formats.ras._textfile import WIDTH
 from hecbridge.formats.ras._unsteady import END_KINDS, NORMAL_DEPTH, RATING, STAGE, UnsteadyBoundary
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models._placing import IntoRequest
+from hecbridge.models._placing import ElementRequest, IntoRequest, reached_from
 from hecbridge.models.ras._pool import BedRange, area_ground, site_ground
 
 
@@ -59,7 +60,7 @@ class BoundarySite:
 
 @dataclass(frozen=True)
 class BoundaryTarget:
-    """A flow file, and the boundary `end` in it that takes dam number `dam`."""
+    """A flow file, and the boundary in it that takes each dam that has one, by its number."""
 
     program: ClassVar[Literal["ras"]] = "ras"
 
@@ -67,8 +68,7 @@ class BoundaryTarget:
     units: UnitSystem
     flow: FlowFile
     geometries: list[Geometry]  # those that are run with the flow file
-    dam: int
-    end: BoundarySite
+    ends: dict[int, BoundarySite]
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,7 @@ class GeometryTarget:
     areas: dict[int, StorageArea]
     outlets: dict[int, OutletSite]
     kept_pools: dict[int, StorageArea]  # that a dam's connection drains, and that keep their table
+    at_ends: dict[int, ReachSite]  # where the study puts dams that only a flow file can take
 
 
 RasTarget = BoundaryTarget | GeometryTarget
@@ -154,58 +155,51 @@ def _units_without_project(request: IntoRequest) -> UnitSystem:
 # --- What `--element` asks for, and which dam goes where
 
 
-T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class ElementRequest:
-    """One element that the user named, and the number of the dam that is meant for it."""
-
-    name: str
-    dam: int | None = None  # where the user wrote DAM=ELEMENT
+T = TypeVar("T", BoundarySite, OutletSite, StorageArea)
 
 
 def _elements_of(request: IntoRequest) -> list[ElementRequest]:
     """Return the elements named. No HEC-RAS name holds a comma, so "Mill/Main/900,600" is two."""
     found = []
-    for text in request.elements:
-        label, _, names = text.rpartition("=")
-        dam = _dam_called(label, request) if label else None
+    for element in request.asked():
+        if element.dam is None and (label := element.name.rpartition("=")[0]):
+            raise InputError(
+                f'--element: {request.study} has no dam "{label}". In DAM=ELEMENT, use one of '
+                f"{listed(dam.name for dam in request.dams)}."
+            )
         reach = ""
-        for name in filter(None, map(str.strip, names.split(","))):
+        for name in filter(None, map(str.strip, element.name.split(","))):
             if reach and station_number(name) is not None:
                 name = f"{reach}/{name}"
             reach = name.rpartition("/")[0]
-            found.append(ElementRequest(name, dam))
+            found.append(replace(element, name=name))
     return found
-
-
-def _dam_called(label: str, request: IntoRequest) -> int:
-    names = [dam.name for dam in request.dams]
-    for index, name in enumerate(names):
-        if same_name(label, name):
-            return index
-    raise InputError(
-        f'--element: {request.study} has no dam "{label}". In DAM=ELEMENT, use one of '
-        f"{listed(names)}."
-    )
 
 
 def _by_dam(
     request: IntoRequest, found: Sequence[tuple[ElementRequest, T]], what: str
 ) -> dict[int, T]:
-    """Return each dam's element: the one named for it, or else the next, upstream first."""
+    """Return each dam's place: the one named for it, or else the next in the study's order."""
     names = [dam.name for dam in request.dams]
-    placed = {element.dam: each for element, each in found if element.dam is not None}
-    in_order = [each for element, each in found if element.dam is None]
-    waiting = [index for index in range(len(names)) if index not in placed]
-    if len(placed) + len(in_order) != len(found) or len(in_order) not in (0, len(waiting)):
+    spoken_for = [element.dam for element, _ in found if element.dam is not None]
+    waiting = [at for at in range(len(names)) if at not in spoken_for]
+    for element in (x for x, _ in found if x.origin and spoken_for.count(x.dam or 0) > 1):
+        raise InputError(f"{element.origin}: it names two of {what}, and a dam takes one.")
+    plain = len(found) - len(spoken_for)
+    if len(set(spoken_for)) < len(spoken_for) or plain not in (0, len(waiting)):
         raise InputError(
             f"--element: {what} {listed(element.name for element, _ in found)} cannot be paired "
             f"with the dams {listed(names)}. Give one for each dam, upstream first, or write "
             "DAM=ELEMENT to place only some."
         )
-    return dict(sorted((placed | dict(zip(waiting, in_order, strict=False))).items()))
+    placed: dict[int, T] = {}
+    taken: dict[str, int] = {}
+    for element, place in found:
+        dam = waiting.pop(0) if element.dam is None else element.dam
+        if (first := taken.setdefault(place.name, dam)) != dam:
+            raise request.shared(first, replace(element, dam=dam), place.name)
+        placed[dam] = place
+    return dict(sorted(placed.items()))
 
 
 # --- The downstream boundary of a flow file
@@ -218,9 +212,10 @@ def _find_boundary(
     if isinstance(flow, SteadyFlow):
         flow.require_known_layout()
     geometries = [read_geometry(file) for file in project.partners(request.path)] if project else []
-    dam, end = _choose(request, ends_of(flow, geometries))
-    target = BoundaryTarget(project, units, flow, geometries, dam, end)
-    _check_ground(request, target)
+    ends = _choose(request, ends_of(flow, geometries), geometries)
+    target = BoundaryTarget(project, units, flow, geometries, ends)
+    for number, end in ends.items():
+        _check_ground(request, target, request.dams[number], end)
     return target
 
 
@@ -286,29 +281,57 @@ def _open_end(flow: FlowFile, reach: Location, last: Location) -> BoundarySite:
     return BoundarySite(str(last), last)
 
 
-def _choose(request: IntoRequest, ends: list[BoundarySite]) -> tuple[int, BoundarySite]:
-    """Return the number of the dam, which is the last unless it is named, and its boundary."""
-    asked = _elements_of(request)
-    mid_reach = "For a dam in mid-reach, or a cascade, export into the geometry file (.gNN)."
-    if len(asked) > 1 or not ends:
-        cause = "a boundary takes one --element" if ends else "it has no downstream boundary"
-        raise InputError(f"{request.path}: {cause}. {mid_reach}")
-    dam = asked[0].dam if asked else None
-    found = [end for end in ends if not asked or end.answers_to(asked[0].name)]
+_MID_REACH = "For a dam in mid-reach, or a cascade, export into the geometry file (.gNN)."
+
+
+def _choose(
+    request: IntoRequest, ends: list[BoundarySite], geometries: list[Geometry]
+) -> dict[int, BoundarySite]:
+    """Return the boundary of each dam. One that is named for no dam takes the last.
+
+    A dam that the study puts elsewhere in the geometry is left to an export into that.
+    """
+    if not ends:
+        raise InputError(f"{request.path}: it has no downstream boundary. {_MID_REACH}")
+    asked = _elements_of(request) or [ElementRequest("")]
+    if len(asked) == 1 and asked[0].dam is None:
+        asked = [replace(asked[0], dam=len(request.dams) - 1)]
+    here = [
+        element
+        for element in asked
+        if any(end.answers_to(element.name) for end in ends)
+        or not (element.origin and any(_has(each, element) for each in geometries))
+    ]
+    found = [(element, _end_named(request, element, ends)) for element in here or asked]
+    return _by_dam(request, found, "the boundaries")
+
+
+def _has(geometry: Geometry, element: ElementRequest) -> bool:
+    with suppress(InputError):
+        return bool(_find(geometry, element.name, element.origin))
+    return False
+
+
+def _end_named(
+    request: IntoRequest, element: ElementRequest, ends: list[BoundarySite]
+) -> BoundarySite:
+    place = element.origin or request.path
+    found = [end for end in ends if not element.name or end.answers_to(element.name)]
     if not found:
         raise InputError(
-            f'{request.path}: "{asked[0].name}" is not a downstream boundary. Name one of: '
-            f"{listed(end.name for end in ends)}. {mid_reach}"
+            f'{place}: "{element.name}" is not a downstream boundary. Name one of: '
+            f"{listed(end.name for end in ends)}. {_MID_REACH}"
         )
-    problem = f"{request.path}: --element must choose one downstream boundary"
-    end = only_one(found, ends, lambda end: end.name, problem)
-    return len(request.dams) - 1 if dam is None else dam, end
+    chooser = "it" if element.origin else "--element"
+    problem = f"{place}: {chooser} must choose one downstream boundary"
+    return only_one(found, ends, lambda end: end.name, problem)
 
 
-def _check_ground(request: IntoRequest, target: BoundaryTarget) -> None:
+def _check_ground(
+    request: IntoRequest, target: BoundaryTarget, dam: Dam, end: BoundarySite
+) -> None:
     """Hold the dam's invert against the bed at its boundary, or else against the old rating."""
-    dam, end, units = request.dams[target.dam], target.end, target.units
-    old_rating = rating_at(target.flow, end)
+    units, old_rating = target.units, rating_at(target.flow, end)
     if end.sites:
         for site in end.sites:
             _require_datum(request, dam, site_ground(site, units), units)
@@ -333,7 +356,14 @@ def _find_in_geometry(
     request: IntoRequest, project: RasProjectFile | None, units: UnitSystem
 ) -> GeometryTarget:
     geometry = read_geometry(request.path)
-    areas, outlets = _placements(request, geometry)
+    asked = _elements_of(request) or _unasked(request, geometry)
+    at_ends = _left_to_a_flow_file(asked, geometry)
+    areas, outlets = _placements(request, geometry, [x for x in asked if x.dam not in at_ends])
+    for dam, site in at_ends.items():
+        warn(
+            f"{request.dams[dam].name} is left out: {site.location} is the end of the river, whose "
+            "rating lies in a flow file. Export into that file (.uNN or .fNN) as well."
+        )
     kept = {
         dam: area
         for dam, outlet in outlets.items()
@@ -346,7 +376,7 @@ def _find_in_geometry(
         if outlet.site:
             _require_datum(request, request.dams[dam], site_ground(outlet.site, units), units)
         _require_room(outlet, request.path)
-    return GeometryTarget(project, units, geometry, areas, outlets, kept)
+    return GeometryTarget(project, units, geometry, areas, outlets, kept, at_ends)
 
 
 def _kept_pool(
@@ -364,19 +394,34 @@ def _kept_pool(
     return areas[0] if areas else None
 
 
+def _left_to_a_flow_file(asked: list[ElementRequest], geometry: Geometry) -> dict[int, ReachSite]:
+    """Return the dams that the study puts at the end of a river, unless no other is placed."""
+    found = {}
+    for element in asked:
+        if element.origin and element.dam is not None and not _has(geometry, element):
+            with suppress(InputError):  # `_find` tells of it
+                site = find_site(geometry, element.name, element.origin)
+                if site.reach in geometry.outfalls() and site.above is site.reach.sections[-1]:
+                    found[element.dam] = site
+    return found if any(element.dam not in found for element in asked) else {}
+
+
 def _placements(
-    request: IntoRequest, geometry: Geometry
+    request: IntoRequest, geometry: Geometry, asked: list[ElementRequest]
 ) -> tuple[dict[int, StorageArea], dict[int, OutletSite]]:
-    asked = _elements_of(request) or _unasked(request, geometry)
-    found = [(element, _find(request, geometry, element.name)) for element in asked]
+    blank = [at for at, place in enumerate(request.places) if not place.element]
+    if not request.elements and 0 < len(blank) < len(request.places):
+        raise request.unplaced(blank)
+    found = [(x, _find(geometry, x.name, x.origin or request.path)) for x in asked]
     pooled = [(element, each) for element, each in found if isinstance(each, StorageArea)]
     rated = [(element, each) for element, each in found if isinstance(each, OutletSite)]
-    for names in ([area.name for _, area in pooled], [outlet.name for _, outlet in rated]):
-        if len(set(names)) < len(names):
-            raise InputError(f"--element: {listed(names)} repeats a name. Give each dam its own.")
+    areas = _by_dam(request, pooled, "the storage areas")
     outlets = _by_dam(request, rated, "the structures")
-    _require_downstream_order(request, [each.site for each in outlets.values() if each.site])
-    return _by_dam(request, pooled, "the storage areas"), outlets
+    sites = {dam: each.site for dam, each in outlets.items() if each.site}
+    _require_a_section_between(request, list(sites.values()))
+    named = {element.dam for element, _ in rated}
+    _require_downstream_order(request, {at: x for at, x in sites.items() if at not in named})
+    return areas, outlets
 
 
 def _choices(geometry: Geometry) -> list[str]:
@@ -406,16 +451,16 @@ def _unasked(request: IntoRequest, geometry: Geometry) -> list[ElementRequest]:
         for dam in request.dams
     ]
     if all(len(names) == 1 for names in made):
-        return [ElementRequest(name) for (name,) in made]
+        return [ElementRequest(name, dam) for dam, (name,) in enumerate(made)]
     if len(_choices(geometry)) == len(request.dams) == 1:
         return [ElementRequest(_choices(geometry)[0])]
-    each = " Repeat it for each dam, upstream first." if len(made) > 1 else ""
+    each = " Repeat it for each dam, or give each [[dam]] an element." if len(made) > 1 else ""
     raise InputError(
         f"{request.path}: it is not plain where the dam goes. {_how_to_choose(geometry)}{each}"
     )
 
 
-def _find(request: IntoRequest, geometry: Geometry, name: str) -> StorageArea | OutletSite:
+def _find(geometry: Geometry, name: str, place: object) -> StorageArea | OutletSite:
     """Return the place of this name. "area:" or "connection:" parts two that share a name."""
     kind, _, rest = name.partition(":")
     kind, name = (kind.lower(), rest) if kind.lower() in ("area", "connection") else ("", name)
@@ -423,23 +468,23 @@ def _find(request: IntoRequest, geometry: Geometry, name: str) -> StorageArea | 
     connections = [s for s in structures(geometry) if not s.location and same_name(name, s.name)]
     if is_area and connections and not kind:
         raise InputError(
-            f'{request.path}: "{name}" is both a storage area and a connection. '
+            f'{place}: "{name}" is both a storage area and a connection. '
             f'Write "area:{name}" or "connection:{name}".'
         )
     if connections and kind != "area":
         return OutletSite(connections[0].name, connections[0], None)
     if is_area and kind != "connection":
-        return find_pool(geometry, name, request.path)
+        return find_pool(geometry, name, place)
     if kind or ("/" not in name and station_number(name) is None):
-        raise InputError(f'{request.path}: nothing is called "{name}". {_how_to_choose(geometry)}')
-    return _on_reach(request, find_site(geometry, name, request.path))
+        raise InputError(f'{place}: nothing is called "{name}". {_how_to_choose(geometry)}')
+    return _on_reach(find_site(geometry, name, place), place)
 
 
-def _on_reach(request: IntoRequest, site: ReachSite) -> OutletSite:
+def _on_reach(site: ReachSite, place: object) -> OutletSite:
     if site.is_section:
         ends = site.above is site.reach.sections[-1]
         raise InputError(
-            f"{request.path}: {site.location} is a cross section. {_how_to_choose(site.geometry)}"
+            f"{place}: {site.location} is a cross section. {_how_to_choose(site.geometry)}"
             + (" For a dam at the end of the reach, export into the flow file." if ends else "")
         )
     for structure in structures(site.geometry):
@@ -448,21 +493,32 @@ def _on_reach(request: IntoRequest, site: ReachSite) -> OutletSite:
     return OutletSite(str(site.location), None, site)
 
 
-def _require_downstream_order(request: IntoRequest, sites: list[ReachSite]) -> None:
-    """Refuse dams that are not listed upstream first. Branches may come in any order."""
-    for upper, lower in combinations(sites, 2):
-        if upper.reach is lower.reach:
-            in_order = lower.above.block.start >= upper.below.block.start
-        else:
-            in_order = lower.reach not in reaches_above(upper.geometry, upper.reach)
-        if not in_order:
+def _require_a_section_between(request: IntoRequest, sites: list[ReachSite]) -> None:
+    """Refuse two dams between the same cross sections, and warn of two that share one."""
+    for upper, lower in pairwise(sorted(sites, key=lambda site: site.above.block.start)):
+        if upper.above is lower.above:
             raise InputError(
-                f"{request.path}: {lower.location} is not downstream of {upper.location} with a "
-                "cross section between them. List the dams and their places upstream first, and "
-                "add sections in HEC-RAS where two share a gap."
+                f"{request.path}: {upper.location} and {lower.location} have no cross section "
+                "between them. Move one, or add sections in HEC-RAS."
             )
         if upper.below is lower.above:
             _warn_of_shared_section(upper.location, lower.location)
+
+
+def _require_downstream_order(request: IntoRequest, sites: Mapping[int, ReachSite]) -> None:
+    """Refuse places, given by their turn alone, that put a dam above one that drains to it."""
+    onward = {
+        at: [x.drain.below] for at, x in enumerate(request.places) if x.drain.below is not None
+    }
+    for at, upper in sites.items():
+        reaches = reaches_above(upper.geometry, upper.reach)
+        for lower in (sites[each] for each in reached_from([at], onward)[1:] if each in sites):
+            is_before = lower.above.block.start < upper.above.block.start
+            if is_before if lower.reach is upper.reach else lower.reach in reaches:
+                raise InputError(
+                    f"{request.path}: {lower.location} is not downstream of {upper.location}. List "
+                    "the dams and their places upstream first, or write DAM=ELEMENT for each."
+                )
 
 
 # --- Whether a place has room for a dam

@@ -56,7 +56,7 @@ class PlanWithDams(NamedTuple):
 
     run: RasRun
     river: River
-    dams: list[PlacedDam]  # upstream first
+    dams: list[PlacedDam]  # in the study's order
 
 
 def dams_in(
@@ -67,22 +67,23 @@ def dams_in(
     flow, geometry = run.saved.flow, run.saved.geometry
     if isinstance(target, BoundaryTarget):
         assert flow is not None
-        return [_at_boundary(flow, river, target, tables[target.dam])]
+        return [_at_boundary(flow, river, target, dam, tables[dam]) for dam in target.ends]
     assert geometry is not None
     numbers = sorted({*target.outlets, *target.areas})
     return [_in_geometry(geometry, river, target, number, tables[number]) for number in numbers]
 
 
 def _at_boundary(
-    flow: FlowFile, river: River, target: BoundaryTarget, table: DamTable
+    flow: FlowFile, river: River, target: BoundaryTarget, number: int, table: DamTable
 ) -> PlacedDam:
     """Return the dam at the end of its reach. A flow file may be run with several geometries."""
-    place, joined = target.end.location, {link.upper for link in river.links}
+    end = target.ends[number]
+    place, joined = end.location, {link.upper for link in river.links}
     feet = (each.sections[-1] for each in river.reaches if each.location.on_reach_of(place))
     last = next(feet, None)
     if last is None or last in joined or (place.station and river.number_of(str(place)) != last):
-        raise UnsupportedError(f"no reach that ends at {target.end.name}")
-    rating = written_rating(target, flow) * river.units.factors("length", "flow")
+        raise UnsupportedError(f"no reach that ends at {end.name}")
+    rating = written_rating(target, number, flow) * river.units.factors("length", "flow")
     return PlacedDam(table, river.sections[last].name, rating, last)
 
 

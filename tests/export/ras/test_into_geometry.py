@@ -141,7 +141,7 @@ def test_a_cascade_goes_in_with_one_command(tmp_path, elements):
         ([], r'not plain.*"Pond", "Basin", "Mill/Lower/1250", "Sill".*"Mill/Upper/3750"'),
         (["Mill/Lower/2250"], r'cannot be paired with the dams "Top", "Foot"'),
         (["Mill/Lower/750,2250"], "not downstream of"),
-        (["Mill/Lower/900,800"], "not downstream of"),
+        (["Mill/Lower/900,800"], "no cross section between them"),
         (["Mill/Lower/2250", "Brook/Side/3200"], "not downstream of"),
         (["Top=Mill/Lower/2000"], "is a cross section"),
         (["Top=Mill/Lower/0"], "export into the flow file"),
@@ -152,7 +152,7 @@ def test_a_cascade_goes_in_with_one_command(tmp_path, elements):
         (["Top=Mill/Lower/1300"], "Mill/Lower/1250 already stands"),
         (["Top=Plain"], "2D flow area"),
         (["Top=Pnod"], r'nothing is called "Pnod".*"Pond"'),
-        (["Pond", "pond"], "repeats a name"),
+        (["Pond", "pond"], 'Top and Foot are both given "Pond"'),
         (["Tip=Pond"], 'no dam "Tip"'),
     ],
 )
