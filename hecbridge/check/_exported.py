@@ -27,7 +27,7 @@ from hecbridge.check.ras._study import THINNING, study_rating
 from hecbridge.formats.tables._records import ExportedPool, exported_pools
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
-from hecbridge.study._branches import branches_of
+from hecbridge.study._branches import as_placed, branches_of
 from hecbridge.study._model import Study
 
 
@@ -137,7 +137,7 @@ def _warn_if_coarse(pool: ExportedPool, limits: Limits) -> None:
 def _against_study(pools: list[ExportedPool], study: Study, limits: Limits) -> list[Check]:
     if faults := [pool for pool in pools if pool.fault]:
         return [skipped(pool.run, pool.element, "routing", pool.fault) for pool in faults]
-    ((_, row, _),) = branches_of(study, {})  # a table does not say how its pools drain
+    ((_, row, _),) = branches_of(as_placed(study, {}))  # a table does not say how its pools drain
     chain = steady_curves(row.network)
     if all(map(_is_routed, pools)):
         stored = [

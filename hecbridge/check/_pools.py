@@ -21,7 +21,7 @@ from hecbridge.hydrology._floods import SeriesFlood, ends_rising
 from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.routing.pools._level_pool import route_pools
 from hecbridge.routing.pools._puls import puls
-from hecbridge.study._branches import branches_of
+from hecbridge.study._branches import as_placed, branches_of
 from hecbridge.study._model import Study
 
 # --- Stored results, and how far ours lie from them
@@ -255,7 +255,7 @@ def check_study_pools(
     """
     return [
         check
-        for numbers, own, _ in branches_of(study, drains_to)
+        for numbers, own, _ in branches_of(as_placed(study, drains_to))
         for check in _check_branch([pools[at] for at in numbers], own, limits, bool(drains_to))
     ]
 

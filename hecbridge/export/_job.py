@@ -130,12 +130,12 @@ def export_into(
             placed = PlacedPlan(study, placing, max_points)
             _warn_of_floods(placed)
             plan, stem = placed.branches[0].plan, safe_stem(study.name, "study")
-            draft = _draft(plan, files) if placed.is_one_row else ExportDraft(plan, files, stem)
+            draft = _draft(plan, files) if placed.is_whole else ExportDraft(plan, files, stem)
             written = _write_into(target, path, draft, placed)
             write_sheets(draft, written, program, path.parent)
             proof = prove_branches(draft, placed, program, written)
     result = _result(draft, {program: written}, proof, dry_run, warnings, read)
-    if placed.is_one_row:
+    if placed.is_whole:
         return result
     return replace(result, study=study, _routed=None, _branches=placed.studies)
 

@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from hecbridge._notices import warn
 from hecbridge.models._placing import DamPlacing, DamTable
 from hecbridge.simulation._tables import TablePlan
-from hecbridge.study._branches import branches_of, with_kept_starts
+from hecbridge.study._branches import PlacedBranch, as_placed, branches_of, with_kept_starts
 from hecbridge.study._model import Study
 
 # Tables grow in whole steps, so that a small change in the model's results leaves them as they are.
@@ -15,7 +14,7 @@ _SPARE = 1.01  # times the flood's depth, since thinning a table moves its peak 
 
 
 class DamBranch(NamedTuple):
-    """Dams that drain one into the next, by their numbers in the study, with their own plan."""
+    """A dam and those that drain to it, by their numbers in the study, with their own plan."""
 
     numbers: list[int]
     plan: TablePlan
@@ -24,28 +23,20 @@ class DamBranch(NamedTuple):
 class PlacedPlan:
     """The tables of a study's dams as a user's model places them, with a plan for each branch.
 
-    `tables` are in the study's order, and the first of the `branches` has its first dam.
-    `lengthened` has the stage of the model's flood at each dam whose table had to grow for it.
+    `study` has the model's drains. `tables` are in its order, and the first of the `branches` has
+    its first dam. `lengthened` has the stage of the model's flood at each dam whose table had to
+    grow for it.
     """
 
     def __init__(self, study: Study, placing: DamPlacing, most_points: int) -> None:
-        self.study, self.placing = with_kept_starts(study, placing.old_start), placing
-        self.branches = [
-            DamBranch(numbers, TablePlan(own, most_points, joins))
-            for numbers, own, joins in branches_of(self.study, placing.drains_to)
-        ]
-        self._warn_of_lost_tailwaters()
-        if not self.is_one_row and len(self.branches) < len(study.dams):
-            warn(
-                "`hecbridge route` takes the study's dams as one row, and this model does not. For "
-                "its peaks, give each branch a study of its own, with the dams upstream first."
-            )
+        self.study, self.placing = as_placed(study, placing.drains_to), placing
+        self.branches = [self._planned(each, most_points) for each in branches_of(self.study)]
         self.lengthened = self._reach_the_floods()
         self.tables = self._in_order([plan.tables(placing.units) for _, plan in self.branches])
 
     @property
-    def is_one_row(self) -> bool:
-        """Whether the dams drain one into the next, just as the study lists them."""
+    def is_whole(self) -> bool:
+        """Whether one branch has all the dams, in the study's order."""
         return self.branches[0].numbers == list(range(len(self.study.dams)))
 
     @property
@@ -53,11 +44,18 @@ class PlacedPlan:
         return tuple(plan.study for _, plan in self.branches)
 
     def fed_from_the_side(self) -> list[str]:
-        """Return the names of the dams at which a side inflow joins the flood of their branch."""
-        pairs = (
-            pair for one in self.studies for pair in zip(one.dams, one.side_inflows, strict=True)
-        )
-        return [dam.name for dam, side in pairs if side]
+        """Return the names of the dams at which a side inflow joins another flood of the study."""
+        return [
+            one.dams[at].name
+            for one in self.studies
+            for at, side in enumerate(one.side_inflows)
+            if side and (at == 0 or one.network.above(at))
+        ]
+
+    def _planned(self, branch: PlacedBranch, most_points: int) -> DamBranch:
+        numbers, own, joins = branch
+        own = with_kept_starts(own, lambda at: self.placing.old_start(numbers[at]))
+        return DamBranch(numbers, TablePlan(own, most_points, joins))
 
     def _in_order(self, tables: list[tuple[DamTable, ...]]) -> tuple[DamTable, ...]:
         """Return the branches' tables in the order of the study's dams."""
@@ -85,24 +83,6 @@ class PlacedPlan:
     def _lengthen(self, number: int, factor: float) -> None:
         numbers, plan = next(branch for branch in self.branches if number in branch.numbers)
         plan.lengthen(numbers.index(number), factor)
-
-    def _warn_of_lost_tailwaters(self) -> None:
-        """Warn where the study sets water below a dam, and its table has none."""
-        dams, drains_to = self.study.dams, self.placing.drains_to
-        for numbers, plan in self.branches:
-            at = numbers[-1]
-            if at == len(dams) - 1 or plan.study.tailwater is not None:
-                continue
-            if at + 1 not in drains_to and dams[at + 1].crest > dams[at].outfall:
-                cause = f"{dams[at + 1].name} is not placed in the model"
-            elif self.study.tailwater is not None:
-                cause = f"the [tailwater] is that of {dams[-1].name}, which does not lie below it"
-            else:
-                continue
-            warn(
-                f"{dams[at].name}: its table has a free outfall, since {cause}. If water stands "
-                "below it, give it a study of its own with that [tailwater]."
-            )
 
 
 def _outgrows(stage: float, table: DamTable) -> bool:

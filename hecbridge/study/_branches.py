@@ -1,17 +1,20 @@
 """Fits a study to the HEC model that its dams go into.
 
-A study lists its dams in one row. A model may have them on several branches, each of which is then
-routed as a study of its own. A dam that replaces a reservoir starts with its water.
+The model says which dam lies below which, so the study's drains are written anew from it. Each
+branch is then routed as a study of its own. A dam that replaces a reservoir starts with its water.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
+from hecbridge._errors import listed
 from hecbridge._notices import collecting, warn
-from hecbridge.hydraulics._dam import Channel, Dam, Tailwater, still_stage
-from hecbridge.hydraulics._drainage import DamNetwork
+from hecbridge.hydraulics._dam import Channel, Dam, still_stage
+from hecbridge.hydraulics._drainage import DamNetwork, Drain
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydrology._floods import start_flow
@@ -43,104 +46,258 @@ def into_request(
     return IntoRequest(path, study.path, study.units, study.dams, elements, basin, force, places)
 
 
-# --- Dams on several branches
+# --- The drains, as the model has them
 
 
 def study_for_a_model(study: StudyLike) -> Study:
-    """Return a job's study, loaded if need be, without its warnings about dams in a row.
+    """Return a job's study, loaded if need be, without its warnings about dams in series.
 
-    The model decides which dam lies below which, so `branches_of` gives those warnings later.
+    The model decides which dam lies below which, so `as_placed` gives those warnings later.
     """
     with collecting() as warnings:
         loaded = as_study(study)
-    with collecting() as about_the_row:
-        branches_of(loaded, {})
+    with collecting() as about_the_steps:
+        _warn_of_steps(loaded)
     for message in warnings:
-        if message not in about_the_row:
+        if message not in about_the_steps:
             warn(message)
     return loaded
 
 
-def branches_of(
-    study: Study, drains_to: Mapping[int, int | None]
-) -> list[tuple[list[int], Study, Dam | None]]:
-    """Return each branch: its dams' numbers, their study, and the dam of another that it joins.
+def as_placed(study: Study, drains_to: Mapping[int, int | None]) -> Study:
+    """Return the study with its dams draining as a model has them, and warn of what that changes.
 
-    `drains_to` gives the next dam downstream of each that is in the model. The [tailwater] lies at
-    the foot of the path that the study's last dam is on.
+    `drains_to` gives the next dam downstream of each that is in the model. Any other dam drains as
+    the study says.
     """
-    below = _links(len(study.dams), drains_to)
-    # Where several dams drain to one, the first that is in the model carries its branch on.
-    above: dict[int, int] = {}
-    for at in sorted(below, key=lambda at: at not in drains_to):
-        above.setdefault(below[at][0], at)
-    carried_on = {upper: [lower] for lower, upper in above.items()}
-    foot = reached_from([len(study.dams) - 1], below)[-1]
-    branches = []
-    for head in (at for at in range(len(study.dams)) if at not in above):
-        numbers = reached_from([head], carried_on)
-        path = reached_from(numbers[-1:], below)
-        tailwater = study.tailwater if path[-1] == foot else None
-        joins = study.dams[path[1]] if path[1:] else None
-        if joins:
-            tailwater = steady_curves(DamNetwork.row([study.dams[at] for at in path], tailwater))[
-                0
-            ].tailwater
-        branches.append((numbers, _branch_of(study, numbers, tailwater), joins))
-    dams = {
-        at: dam for numbers, own, _ in branches for at, dam in zip(numbers, own.dams, strict=True)
-    }
-    for upper, (lower,) in below.items():
-        warn_of_step(study, dams[upper], dams[lower])
-    return sorted(branches, key=lambda branch: min(branch[0]))
+    below = _dams_below(study, drains_to)
+    placed = study
+    if below != [drain.below for drain in study.drains]:
+        drains = tuple(_drain_to(study, at, lower) for at, lower in enumerate(below))
+        drains = _with_tailwater_moved_down(study, drains)
+        dams = tuple(_as_written(study, at) for at in range(len(drains)))
+        placed = replace(study, dams=with_pools_apart(dams, drains), drains=drains)
+        _warn_of_contradictions(study, placed, drains_to)
+        _warn_of_lost_tailwaters(study, placed, drains_to)
+    _warn_of_steps(placed)
+    _warn_of_level_beds(placed)
+    return placed
 
 
-def _links(count: int, drains_to: Mapping[int, int | None]) -> dict[int, list[int]]:
+def _dams_below(study: Study, drains_to: Mapping[int, int | None]) -> list[int | None]:
     """Return the dam below each: the model's, or the study's for a dam that is not in the model."""
     links: dict[int, list[int]] = {}
-    for at in range(count):
-        lower = drains_to.get(at, at + 1 if at + 1 < count else None)
+    for at, drain in enumerate(study.drains):
+        lower = drains_to.get(at, drain.below)
         if lower is not None and at not in reached_from([lower], links):  # ponds may form a ring
             links[at] = [lower]
-    return links
+    return [links[at][0] if at in links else None for at in range(len(study.dams))]
 
 
-def _branch_of(study: Study, numbers: Sequence[int], tailwater: Tailwater) -> Study:
-    """Return the study of these dams alone, each draining into the next."""
-    if list(numbers) == list(range(len(study.dams))):
-        return study
-    first, *named = (_event_on(event, numbers) for event in study.events)
-    written = {
-        "dam": [study.spec.dam[at] for at in numbers],
-        "tailwater": study.spec.tailwater if tailwater is study.tailwater else None,
-    }
-    row = DamNetwork.row([_as_written(study, at) for at in numbers], tailwater)
-    return replace(
-        study,
-        dams=with_pools_apart(row.dams, row.drains),
-        drains=row.drains,
-        events=(first, *(event for event in named if event.inflow)),
-        event=_event_on(study.event, numbers),
-        reach=study.reach if numbers[0] == 0 else None,
-        spec=study.spec.model_copy(update=written),
+def _drain_to(study: Study, at: int, lower: int | None) -> Drain:
+    """Return a dam's drain to `lower`, with the travel time and any tailwater that it has.
+
+    A dam that the study sends elsewhere is not meant to stand in that pool. It keeps the tailwater
+    that the study gives it, unless the levels show that the pool backs up to it.
+    """
+    drain, written, dam = study.drains[at], study.spec.dam[at], study.dams[at]
+    if lower == drain.below:
+        return drain
+    feels_pool = lower is not None and written.tailwater is None and not drain.travel_time
+    if lower is not None and written.drains_to is not None:
+        feels_pool &= _backs_up(study.dams[lower], dam) and study.dams[lower].invert < dam.invert
+    return Drain(lower, drain.travel_time, None if feels_pool else drain.tailwater, feels_pool)
+
+
+def _backs_up(lower: Dam, upper: Dam) -> bool:
+    """Return whether a full pool would stand above the lowest outlet of a dam upstream."""
+    return bool(lower.crest > upper.outfall)
+
+
+def _with_tailwater_moved_down(study: Study, drains: tuple[Drain, ...]) -> tuple[Drain, ...]:
+    """Return the drains with the [tailwater] at the foot of the path that the last dam is on.
+
+    That is for a study that only lists its dams, and in another order than the model's.
+    """
+    last = len(drains) - 1
+    foot = DamNetwork(study.dams, drains).path(last)[-1]
+    tailwater = study.drains[last].tailwater
+    giver, taker = study.spec.dam[last], study.spec.dam[foot]
+    is_said = giver.drains_to or taker.drains_to or taker.tailwater
+    if tailwater is None or is_said or not drains[last].feels_pool:
+        return drains
+    warn(
+        f"{study.dams[foot].name} takes the [tailwater] in place of {study.dams[last].name}, below "
+        "which it lies in the model. If that is not its tailwater, give it a [dam.tailwater]."
     )
-
-
-def _event_on(event: FloodEvent, numbers: Sequence[int]) -> FloodEvent:
-    """Return a branch's inflows: [inflow] if it has the first dam, else only its side inflows."""
-    sides = tuple(event.side_inflows[at] for at in numbers)
-    if 0 in numbers:
-        return replace(event, side_inflows=sides)
-    return replace(event, inflow=sides[0], side_inflows=(None, *sides[1:]))
+    return (*drains[:foot], replace(drains[foot], tailwater=tailwater), *drains[foot + 1 :])
 
 
 def _as_written(study: Study, number: int) -> Dam:
-    """Return a dam whose pool no longer ends at the dam that the study lists before it."""
+    """Return a dam whose pool no longer ends at a dam that the study puts above it."""
     dam, written = study.dams[number], study.spec.dam[number].storage
     if isinstance(written, ChannelStorageSpec) and is_unset(written.length):
         assert isinstance(dam.storage, Channel)
         return replace(dam, storage=replace(dam.storage, length=math.inf))
     return dam
+
+
+def _warn_of_steps(study: Study) -> None:
+    for dam, drain in zip(study.dams, study.drains, strict=True):
+        if drain.feels_pool and drain.below is not None:
+            warn_of_step(study, dam, study.dams[drain.below])
+
+
+def _warn_of_level_beds(placed: Study) -> None:
+    """Warn where a list of sites, whose inverts may never have been filled in, drowns a dam."""
+    drowned = [
+        dam.name
+        for dam, drain, written in zip(placed.dams, placed.drains, placed.spec.dam, strict=True)
+        if written.element and not written.drains_to and drain.feels_pool
+        if drain.below is not None and placed.dams[drain.below].invert >= dam.invert
+    ]
+    if drowned:
+        warn(
+            f"The pool of the next dam downstream drowns {listed(drowned)}, since its invert is no "
+            'lower. If they lie far apart, give the true inverts, or drains_to = "outlet".',
+            grave=True,
+        )
+
+
+def _warn_of_contradictions(study: Study, placed: Study, in_model: Collection[int]) -> None:
+    """Warn of the dams that the model drains to another place than the study does.
+
+    A dam that only comes before another in the file is not named for lying on another branch.
+    """
+    names, links = [dam.name for dam in study.dams], []
+    for at, (old, new) in enumerate(zip(study.drains, placed.drains, strict=True)):
+        is_said = study.spec.dam[at].drains_to is not None and old.below in (None, *in_model)
+        if old.below != new.below and (is_said or new.below is not None):
+            was, now = ("the outlet" if x.below is None else names[x.below] for x in (old, new))
+            links.append(f"{names[at]} drains to {now} and not to {was}")
+    if links:
+        more = f"; and {len(links) - _MOST_LINKS} more differ" * (len(links) > _MOST_LINKS)
+        warn(
+            f"In the model, {'; '.join(links[:_MOST_LINKS])}{more}. The tables follow the model, "
+            "but `hecbridge route` and `review` follow the study: correct its drains_to for those."
+        )
+
+
+_MOST_LINKS = 5  # that a warning spells out
+
+
+def _warn_of_lost_tailwaters(study: Study, placed: Study, in_model: Collection[int]) -> None:
+    """Warn of each dam below which the study sets water, and whose table has none."""
+    by_cause = defaultdict(list)
+    for at, (old, new) in enumerate(zip(study.drains, placed.drains, strict=True)):
+        if not old.feels_pool or old.below is None or new.feels_pool or new.tailwater is not None:
+            continue
+        dam, lower, foot = study.dams[at], study.dams[old.below], study.network.path(at)[-1]
+        if old.below not in in_model and _backs_up(lower, dam):
+            by_cause[f"{lower.name} is not placed in the model"].append(dam.name)
+        elif study.drains[foot].tailwater is not None and not study.spec.dam[foot].tailwater:
+            owner = study.dams[foot].name
+            by_cause[f"the [tailwater] is that of {owner}, on another branch"].append(dam.name)
+    for cause, names in by_cause.items():
+        warn(
+            f"There is a free outfall in the table of {listed(names)}, since {cause}. Give a "
+            "[dam.tailwater] to any dam below which water stands."
+        )
+
+
+# --- The branches, each of which is routed alone
+
+
+class PlacedBranch(NamedTuple):
+    """A dam and those that drain to it, by their numbers in the whole study, as a study."""
+
+    numbers: list[int]
+    study: Study
+    joins: Dam | None  # the dam of another branch, in whose steady pool the last of these stands
+
+
+def branches_of(placed: Study) -> list[PlacedBranch]:
+    """Return the branches of a study that `as_placed` gave, the first with its first dam.
+
+    A model brings its own floods, so the study's need not reach every dam. Dams that they miss are
+    parted from those that they reach.
+    """
+    entry = _entry(placed)
+    by_foot = _by_last_dam(placed.network, _always_wet(placed, entry))
+    if len(by_foot) == 1 and placed.network.is_row:
+        return [PlacedBranch(list(range(len(placed.dams))), placed, None)]
+    joined = {at: placed.drains[at].below for at in by_foot if placed.drains[at].feels_pool}
+    curves = steady_curves(placed.network) if joined else []
+    drains = tuple(
+        replace(drain, tailwater=curves[at].tailwater) if at in joined else drain
+        for at, drain in enumerate(placed.drains)
+    )
+    parted, branches = replace(placed, drains=drains), []
+    for foot, dams in sorted(by_foot.items(), key=lambda pair: min(pair[1])):
+        numbers, lower = sorted(dams, key=lambda at: at != entry), joined.get(foot)
+        joins = None if lower is None else placed.dams[lower]
+        branches.append(PlacedBranch(numbers, _part(parted, numbers, entry), joins))
+    return branches
+
+
+def _by_last_dam(network: DamNetwork, wet: set[int]) -> dict[int, list[int]]:
+    """Return the dams of each branch, upstream first. None has both `wet` dams and others."""
+    last: dict[int, int] = {}
+    for at in reversed(network.order):
+        lower = network.drains[at].below
+        alike = [up for up in network.above(lower) if (up in wet) == (lower in wet)]
+        is_in_row = network.drains[at].feels_pool and [at] == alike[:1]
+        last[at] = last[lower] if lower is not None and is_in_row else at
+    found = defaultdict(list)
+    for at in network.order:
+        found[last[at]].append(at)
+    return found
+
+
+def _entry(study: Study) -> int:
+    """Return the dam that takes the [inflow]: the first, or the head above it if that has none."""
+    head = 0
+    while above := study.network.above(head):
+        head = above[0]
+    return 0 if any(event.side_inflows[head] for event in study.events) else head
+
+
+def _always_wet(study: Study, entry: int) -> set[int]:
+    """Return the dams that every flood of the study reaches."""
+    reached = []
+    for event in [study.event] if study.event.name else study.events:
+        fed = [at for at, side in enumerate(event.side_inflows) if side]
+        if fed := fed + [entry] * (event.inflow is not None):
+            reached.append({at for source in fed for at in study.network.path(source)})
+    return set.intersection(*reached) if reached else set()
+
+
+def _part(study: Study, numbers: Sequence[int], entry: int) -> Study:
+    """Return the study of some dams alone, with those of its floods that reach them all."""
+    network = study.network.part(numbers)
+
+    def event_on(event: FloodEvent) -> FloodEvent:
+        inflow, sides = event.inflow, [event.side_inflows[at] for at in numbers]
+        if numbers[0] != entry:
+            inflow, sides[0] = sides[0], None
+        is_fed = all(sides[head] for head in network.heads if head)
+        return replace(event, inflow=inflow if is_fed else None, side_inflows=tuple(sides))
+
+    first, *named = map(event_on, study.events)
+    is_free = all(drain.tailwater is None for drain in network.drains)
+    written = {
+        "dam": [study.spec.dam[at] for at in numbers],
+        "tailwater": None if is_free else study.spec.tailwater,
+    }
+    return replace(
+        study,
+        dams=network.dams,
+        drains=network.drains,
+        events=(first, *(event for event in named if event.inflow)),
+        event=event_on(study.event),
+        reach=study.reach if numbers[0] == 0 and not network.above(0) else None,
+        spec=study.spec.model_copy(update=written),
+    )
 
 
 # --- The starting stage of a dam that replaces a reservoir
@@ -164,7 +321,7 @@ def _with_kept_start(study: Study, number: int, old_start: Callable[[int], float
     dam = study.dams[number]
     empty = dam.invert + dam.sediment + _NEGLIGIBLE_DEPTH * dam.height
     sill = dam.invert + min(float(lowest_outlet(dam)), dam.height)
-    is_flooded = dam is study.dams[-1] and still_stage(study.tailwater, dam) > sill
+    is_flooded = still_stage(study.drains[number].tailwater, dam) > sill
     if dam.initial_stage is not None or sill <= empty or is_flooded or _is_fed(study, number):
         return dam
     if (old := old_start(number)) is None or old <= empty:
@@ -189,5 +346,7 @@ def _with_kept_start(study: Study, number: int, old_start: Callable[[int], float
 def _is_fed(study: Study, number: int) -> bool:
     """Return whether a base flow reaches this dam, and so fills its pool before the flood."""
     events = [study.event] if study.inflow else study.events
-    floods = (one for event in events for one in (event.inflow, *event.side_inflows[: number + 1]))
+    above = [at for at in range(len(study.dams)) if number in study.network.path(at)]
+    floods = [event.side_inflows[at] for event in events for at in above]
+    floods += [event.inflow for event in events if 0 in above]
     return any(flood and start_flow(flood) > 0 for flood in floods)

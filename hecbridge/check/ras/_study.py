@@ -48,7 +48,7 @@ from hecbridge.hydraulics._dam import Curve, FixedStage, zero_flow_stage
 from hecbridge.hydraulics._pool import DamCurves, backwater_share, steady_curves
 from hecbridge.models.ras._floods import next_dams
 from hecbridge.models.ras._target import OutletSite
-from hecbridge.study._branches import branches_of
+from hecbridge.study._branches import as_placed, branches_of
 from hecbridge.study._model import Study
 
 # --- Finding the dams in a run
@@ -210,7 +210,7 @@ def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) 
     """Yield the checks of a run against the study's dams, or none if it has no place for them."""
     chain = steady_curves(study.network)
     places, upper = _places_of(run, chain, element), set[int]()
-    for numbers, own, _ in branches_of(study, _drainage_of(run, places)):
+    for numbers, own, _ in branches_of(as_placed(study, _drainage_of(run, places))):
         upper.update(numbers[:-1])
         for number, curves in zip(numbers, steady_curves(own.network), strict=True):
             chain[number] = curves
