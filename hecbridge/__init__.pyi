@@ -73,6 +73,9 @@ from .read._open_ras import RasProject as RasProject
 from .read._open_ras import open_ras as open_ras
 from .report._job import figures as figures
 from .report._job import write_report as write_report
+from .site._job import site as site
+from .site._result import RankedSite as RankedSite
+from .site._result import SiteResult as SiteResult
 from .study._model import Study as Study
 from .study._model import load_study as load_study
 from .transfer._job import transfer as transfer

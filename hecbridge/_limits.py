@@ -48,6 +48,9 @@ NETWORK_WORK = Limit(
 )
 MESH_PARTS = Limit(250_000, "cells or faces to list", 'Name one, as in --element "*/cell 12".')
 DAMS = Limit(100, "dams", "Split the cascade where one dam does not back up on the next.")
+SITES = Limit(2_000, "places for a dam", 'Choose some, as in --element "North*".')
+SET_SIZE = Limit(30, "dams in a set", "Ask for fewer, export them, and then look for more.")
+EVERY_SET = 20_000  # sets of one size that `site` tries. Of more, it searches some.
 FLOODS = Limit(200, "floods", "Use sweep, which takes any number of cases.")
 RANDOM_FLOODS = Limit(1_000_000, "floods to route, over all dams", "Ask for fewer samples.")
 SENSITIVITY_POINTS = Limit(10_000, "points", "Ask for fewer, or use sweep.")

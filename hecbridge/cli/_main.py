@@ -17,7 +17,7 @@ from typer.core import TyperArgument, TyperCommand
 
 import hecbridge
 from hecbridge._notices import wait_listeners
-from hecbridge.cli import _between, _projects, _study, _windows
+from hecbridge.cli import _between, _projects, _site, _study, _windows
 from hecbridge.cli._output import BAD_INPUT, complain
 from hecbridge.files._disk import NO_ROOM, refusal
 
@@ -42,6 +42,7 @@ for command in (
     _study.table,
     _study.route,
     _study.review,
+    _site.site,
     _projects.preview,
     _projects.export,
     _between.transfer,

@@ -9,7 +9,7 @@ import numpy as np
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.formats.hms._compose import is_exported
-from hecbridge.formats.hms._project import BasinFile
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._reservoir import beyond_a_rating
 from hecbridge.formats.hms._textfile import HmsBlock, named
 from hecbridge.models._placing import DamTable
@@ -57,9 +57,10 @@ def try_runs(
 
     `then` carries a run's flows on into a river.
     """
-    runs, units, trials = _chosen_runs(target, run), target.basins[0].units, []
+    runs = chosen_runs(target.project, target.basins, run)
+    units, trials = target.basins[0].units, []
     for basin in {basin.name: basin for _, basin in runs}.values():
-        _warn_of_reservoirs(target, basin, tables)
+        warn_of_reservoirs(target, basin, tables)
     for done, (block, basin) in enumerate(runs):
         progress(done, len(runs))
         warn_if_failed(target.project, block)
@@ -72,12 +73,14 @@ def try_runs(
     return trials
 
 
-def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, BasinFile]]:
-    project, runs = target.project, runs_on(target.project, target.basins)
-    basins = listed(basin.name for basin in target.basins)
+def chosen_runs(
+    project: HmsProjectFiles, basins: Sequence[BasinFile], name: str | None
+) -> list[tuple[HmsBlock, BasinFile]]:
+    """Return the runs that use these basins, or the one that is named, and refuse to give none."""
+    runs, names = runs_on(project, basins), listed(basin.name for basin in basins)
     if not runs:
         raise InputError(
-            f"{project.path}: no simulation run uses {basins}, so there is no storm to try. "
+            f"{project.path}: no simulation run uses {names}, so there is no storm to try. "
             "Create a run in HEC-HMS and save; it need not be computed."
         )
     if name is None:
@@ -85,13 +88,13 @@ def _chosen_runs(target: HmsTarget, name: str | None) -> list[tuple[HmsBlock, Ba
     chosen = named([block for block, _ in runs], name)
     if chosen is None:
         raise InputError(
-            f'--run: no run "{name}" uses {basins}. '
+            f'--run: no run "{name}" uses {names}. '
             f"Choose from {listed(block.name for block, _ in runs)}."
         )
     return [pair for pair in runs if pair[0] is chosen]
 
 
-def _warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:
+def warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:
     """Warn of what changes, besides the tables, where a dam replaces a reservoir."""
     for site, table in zip(target.sites, tables, strict=True):
         if (block := named(basin.reservoirs, site.reservoir)) is None:

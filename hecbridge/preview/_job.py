@@ -12,7 +12,14 @@ from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.models._into import find_target, program_of
 from hecbridge.models._placing import DamTable, IntoRequest
-from hecbridge.preview._result import BeforeAndAfter, PreviewResult, Progress, models_of, previewed
+from hecbridge.preview._result import (
+    BeforeAndAfter,
+    PreviewedRun,
+    PreviewResult,
+    Progress,
+    models_of,
+    previewed,
+)
 from hecbridge.preview._warnings import warn_of, warn_of_pools, warn_of_tailwater
 from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.simulation._tables import (
@@ -69,7 +76,7 @@ def preview(
         target, placing = find_target(program, request)
         river = _river_below(target, Path(then), link, map, shift, table_options) if then else None
         placed = PlacedPlan(study, placing, max_points)
-        _warn_of_tables(placed)
+        warn_of_tables(placed)
         solved = _solve_before_and_after(
             request, target, placed.tables, run, river, progress or (lambda done, total: None)
         )
@@ -81,13 +88,7 @@ def preview(
             raise InputError(f"{path}: no run can be solved with the dam. {' '.join(reasons)}")
         if then:
             _require_a_river(Path(then), solved)
-        for _, plan in placed.branches:
-            warn_of_pools(plan, solved)
-        for each in runs:
-            for model in models_of(each):
-                warn_of(model)
-            for _, plan in placed.branches:
-                warn_of_tailwater(plan.study, each._trial, study.dams[-1].name)
+        warn_of_runs(placed, runs)
     return PreviewResult(runs, tuple(warnings), path, study, tuple(read), _branches=placed.studies)
 
 
@@ -129,7 +130,7 @@ def _require_a_river(path: Path, trials: Sequence[BeforeAndAfter]) -> None:
         )
 
 
-def _warn_of_tables(placed: PlacedPlan) -> None:
+def warn_of_tables(placed: PlacedPlan) -> None:
     """Give the warnings that an export would give of the tables that go into the model."""
     if joined := placed.fed_from_the_side():
         warn(
@@ -144,6 +145,17 @@ def _warn_of_tables(placed: PlacedPlan) -> None:
         warn_of_cascade(plan, [flood.peaks(tables) for flood in plan.floods[:1]])
         for flood in plan.floods:
             warn_of_miss(plan, flood, flood.last_error(tables))
+
+
+def warn_of_runs(placed: PlacedPlan, runs: Sequence[PreviewedRun]) -> None:
+    """Give the warnings about the pools, the peaks and the tailwaters of the solved runs."""
+    for _, plan in placed.branches:
+        warn_of_pools(plan, [each._trial for each in runs])
+    for each in runs:
+        for model in models_of(each):
+            warn_of(model)
+        for _, plan in placed.branches:
+            warn_of_tailwater(plan.study, each._trial, placed.study.dams[-1].name)
 
 
 def _solve_before_and_after(

@@ -53,6 +53,7 @@ class MarkStyle:
     colour: str
     sign: str
     stands_out: bool = False
+    turn: int = 0  # in the legend, which otherwise follows the drawing
 
 
 @dataclass(frozen=True)
@@ -355,7 +356,7 @@ def _draw_sheet(
         _draw_links(axes, rows, column)
         _draw_elements(axes, rows, outcomes, column, width, zoom)
     shown = [rows[at].node for at in sheet]
-    looks = dict.fromkeys(outcomes[node.name].look for node in shown)
+    looks = sorted(dict.fromkeys(outcomes[x.name].look for x in shown), key=lambda look: look.turn)
     kinds = [kind for kind in _SHAPES if any(node.kind == kind for node in shown)]
     keys = [Line2D([], [], label=kind, **_marker(kind, "white")) for kind in kinds]
     colours = [Patch(fc=x.colour, ec=INK, lw=0.6, label=f"{x.sign} {x.meaning}") for x in looks]

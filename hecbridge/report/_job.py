@@ -36,7 +36,9 @@ from hecbridge.report._page import Page, Plot, figure_of, short_names, svg_of, w
 from hecbridge.report._preview import compare_page, preview_page
 from hecbridge.report._review import review_page
 from hecbridge.report._route import route_page
+from hecbridge.report._site import site_page
 from hecbridge.report._transfer import transfer_page
+from hecbridge.site._result import SiteResult
 from hecbridge.summary._parts import SummaryTable, cell_of, number
 from hecbridge.transfer._result import TransferResult
 
@@ -45,6 +47,7 @@ Reportable = (
     | ReviewResult
     | ExportResult
     | ExportBatch
+    | SiteResult
     | PreviewResult
     | CompareResult
     | TransferResult
@@ -61,6 +64,7 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
     ReviewResult: review_page,
     ExportResult: export_page,
     ExportBatch: export_batch_page,
+    SiteResult: site_page,
     PreviewResult: preview_page,
     CompareResult: compare_page,
     TransferResult: transfer_page,
@@ -94,7 +98,7 @@ def page_of(result: Reportable) -> Page:
     if type(result) not in _PAGES:
         raise InputError(
             f"A {type(result).__name__} has no report. Give the result of route, review, export, "
-            "preview, transfer, compare, check, size, sweep, frequency or damping."
+            "site, preview, transfer, compare, check, size, sweep, frequency or damping."
         )
     return _PAGES[type(result)](result)
 

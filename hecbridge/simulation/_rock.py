@@ -13,7 +13,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.hydraulics._dam import Dam, Rockfill, Tailwater
 from hecbridge.hydraulics._pool import DamCurves
-from hecbridge.hydraulics._rockfill import BAND, LAWS, toe_discharge
+from hecbridge.hydraulics._rockfill import BAND, LAWS, face_run, toe_discharge
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH, rock_area, rock_width
 from hecbridge.hydraulics.outlets._weir import Spillway
@@ -123,6 +123,25 @@ def is_shut(dam: Dam) -> bool:
 
 
 # --- The flow on the rock's face
+
+
+_SLICES = 2000
+
+
+def rock_volume(dam: Dam) -> float:
+    """Return the volume [m3] of a dam's rockfill from its bed to its crest, voids included.
+
+    It is the sum of level slices, each as wide as the valley less any notch, and as long as the
+    base less the run of both faces. A bed that falls adds a wedge under the base.
+    """
+    if (rock := dam.rockfill) is None:
+        return 0.0
+    whole = replace(dam, rockfill=replace(rock, sill=0.0), sediment=0.0)
+    depths = (np.arange(_SLICES) + 0.5) * dam.height / _SLICES
+    widths = np.maximum(rock_width(whole, depths), 0)
+    lengths = np.maximum(rock.length - 2 * depths * face_run(rock.face_angle), 0)
+    wedge = widths[0] * rock.length * rock.bed_fall / 2
+    return float(dam.height * np.mean(widths * lengths) + wedge)
 
 
 @dataclass(frozen=True)

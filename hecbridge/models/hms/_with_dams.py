@@ -223,14 +223,16 @@ class DammedRun:
 
         If it cannot be solved, a MissingError says where the solution stops, and why.
         """
-        found = within_tables(self.run, self._solved(tables, self.run.network.above(element)))
+        found = self.after(tables, element)
         if element not in found.outflows:
             raise MissingError(found.unsolved[element].explained)
         return found.outflows[element].flow
 
-    def after(self, tables: Sequence[DamTable]) -> BasinSolution:
-        """Return the solution of the whole basin, with a table at each site."""
-        return within_tables(self.run, self._solved(tables, self.run.network.elements))
+    def after(self, tables: Sequence[DamTable], down_to: Element | None = None) -> BasinSolution:
+        """Return the solution with a table at each site, of the basin or down to one element."""
+        network = self.run.network
+        elements = network.above(down_to) if down_to else network.elements
+        return within_tables(self.run, self._solved(tables, elements))
 
     def before(self) -> BasinSolution:
         """Return the solution without the dams, in which what they touch is solved as in `after`.

@@ -36,7 +36,7 @@ from hecbridge.study.floods._storms import build_storm, with_files_read
 
 _KINDS = {get_args(table.model_fields["kind"].annotation)[0]: table for table in get_args(Inflow)}
 # A flood's rain falls on the side catchments too.
-_RAIN = ("depth", "duration", "pattern", "depths", "return_period")
+RAIN_KEYS = ("depth", "duration", "pattern", "depths", "return_period")
 # The inherited keys that are dropped when a flood gives one of these.
 _DISPLACED = {
     "depths": ("pattern", "depth"),
@@ -83,7 +83,9 @@ def flood_tables(
     start = KeyedFlood(key, flood.inflow) if flood.inflow else own.inflow
     inflow = _changed(start, changes, key, path)
     typed = _typed_keys(flood.inflow) | changes
-    rain = {name: typed[name] for name in _RAIN if name in typed and inflow.table.kind == "storm"}
+    rain = {
+        name: typed[name] for name in RAIN_KEYS if name in typed and inflow.table.kind == "storm"
+    }
     sides = _sides(spec, flood, own, rain, path)
     before = _before(spec, flood, start, changes, path) if spec.before or flood.before else None
     return FloodTables(inflow, sides, before)
@@ -106,7 +108,7 @@ def _before(
         return _changed(None, last, key, path)
     before = _changed(start, differences, key if flood.inflow else "before", path)
     shared = {name: one for name, one in changes.items() if name in type(before.table).model_fields}
-    lost = [name for name in shared if name in differences and name not in (*_RAIN, *last)]
+    lost = [name for name in shared if name in differences and name not in (*RAIN_KEYS, *last)]
     if lost and "allowed_outflow" not in flood.model_fields_set:
         warn(
             f"{path}: flood.{flood.name}.{lost[0]}: this replaces before.{lost[0]} too, so the "

@@ -1,0 +1,199 @@
+"""The candidates of a study in a basin, and the study of any set of them.
+
+Candidates are alternatives, not a cascade. So each set is tried as a study of its own, from which
+all other dams have been struck out, and which a preview or an export takes as it is.
+"""
+
+from collections.abc import Sequence
+from copy import deepcopy
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any, NamedTuple
+
+from hecbridge._errors import InputError, did_you_mean, listed
+from hecbridge._limits import SITES
+from hecbridge.models.hms._flows import why_no_element
+from hecbridge.models.hms._network import BasinNetwork, Element
+from hecbridge.study._contents import dam_key
+from hecbridge.study._drains import OUTLET
+from hecbridge.study._fields import as_list
+from hecbridge.study._model import Study, study_from
+from hecbridge.study.floods._build import RAIN_KEYS
+
+Tables = dict[str, Any]  # of a study, as they are typed
+
+
+class Candidate(NamedTuple):
+    """One of the study's dams, by its number, at one element of the basin."""
+
+    dam: int
+    element: str
+
+
+@dataclass(frozen=True)
+class NotTried:
+    """A dam or a set of dams that has no figure, and why."""
+
+    elements: tuple[str, ...]
+    dams: tuple[str, ...]
+    reason: str
+
+
+# --- Which dams are tried, and where
+
+
+def is_roaming(study: Study, patterns: Sequence[str]) -> bool:
+    """Return whether the study has one dam, which is to be tried in many places."""
+    return len(study.dams) == 1 and bool(patterns or not study.spec.dam[0].element)
+
+
+def find_candidates(
+    study: Study, network: BasinNetwork, at: Element, patterns: Sequence[str]
+) -> tuple[list[Candidate], list[NotTried]]:
+    """Return the candidates that lie upstream of an element, and the others with their reasons."""
+    if is_roaming(study, patterns):
+        return _places_for_one(study, network, at, patterns)
+    names = [dam.name for dam in study.dams]
+    elements = [(dam.element or "").strip() for dam in study.spec.dam]
+    if not any(elements):
+        raise InputError(
+            f"{study.path}: none of its {len(names)} dams has an element, so none is a candidate. "
+            "Give each dam its place in the basin as its element, or keep one dam, which is then "
+            "tried everywhere."
+        )
+    wanted = set(_matching([*names, *filter(None, elements)], patterns))
+    above, found, left = set(network.above(at)), [], []
+    for number, (name, typed) in enumerate(zip(names, elements, strict=True)):
+        if wanted.isdisjoint((name, typed)):
+            continue
+        element = network.find(typed)
+        if element and _reaches(network, element, above):
+            found.append(Candidate(number, element.name))
+            continue
+        reason = "It has no element. Give it its place in the basin."
+        if element:
+            reason = _not_upstream(element, at)
+        elif typed:
+            reason = why_no_element(network, typed, f"{dam_key(names, number)}.element")
+        left.append(NotTried((typed,) if typed else (), (name,), reason))
+    return found, left
+
+
+def _places_for_one(
+    study: Study, network: BasinNetwork, at: Element, patterns: Sequence[str]
+) -> tuple[list[Candidate], list[NotTried]]:
+    """Return the places of a lone dam. One that the user names in full is never passed over."""
+    wanted = set(_matching([each.name for each in network.elements], patterns))
+    named, above, found, left = set(map(network.find, patterns)), set(network.above(at)), [], []
+    for element in (each for each in network.elements if each.name in wanted):
+        if _reaches(network, element, above) and (element is not at or element in named):
+            found.append(Candidate(0, element.name))
+        elif element in named:
+            reason = _not_upstream(element, at)
+            left.append(NotTried((element.name,), (study.dams[0].name,), reason))
+    if not (found or left):
+        which = f"that matches {listed(patterns)} " if patterns else ""
+        raise InputError(
+            f'--at: no element {which}lies upstream of "{at.name}", so there is no place for a '
+            "dam. Name an element further down."
+        )
+    SITES.require(len(found), network.basin.file.path)
+    return found, left
+
+
+def _matching(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
+    """Return the names that fit any pattern, or all if there is none. Each must fit some name."""
+    found = []
+    for pattern in patterns:
+        folded = pattern.casefold()
+        fitting = [name for name in names if name.casefold() == folded]
+        if not (fitting := fitting or [x for x in names if fnmatchcase(x.casefold(), folded)]):
+            raise InputError(
+                f'--element: no candidate matches "{pattern}". {did_you_mean(pattern, names)}'
+            )
+        found += fitting
+    return found if patterns else list(names)
+
+
+def _reaches(network: BasinNetwork, element: Element, above: set[Element]) -> bool:
+    """Return whether a dam at an element would be among those `above`, or drain to one."""
+    if element.kind == "reservoir":
+        return element in above
+    return network.find(element.block.value("Downstream")) in above
+
+
+def _not_upstream(element: Element, at: Element) -> str:
+    return f'A dam at "{element.name}" would not lie upstream of "{at.name}".'
+
+
+# --- The study of a set
+
+
+def study_of(study: Study, chosen: Sequence[Candidate]) -> Study:
+    """Return the study that has only the chosen dams, each with its element."""
+    numbers = [each.dam for each in chosen]
+    tables: Tables = deepcopy(study.typed | {"name": study.name, "dam": []})
+    for number, element in chosen:
+        names = {"name": study.dams[number].name, "element": element}
+        tables["dam"].append(names | deepcopy(study.typed["dam"][number]) | names)
+    if len(set(numbers)) < len(numbers):
+        _set_copies_apart(tables)
+    else:
+        _close_the_gaps(tables["dam"], study, numbers)
+    _keep_their_floods(tables, is_first_kept=numbers[0] == 0)
+    has_moved = study.path.absolute().parent != study.folder  # the working folder has changed
+    return study_from(tables, study.folder / study.path.name if has_moved else study.path)
+
+
+def _set_copies_apart(tables: Tables) -> None:
+    """Give each copy of a lone dam a name, and that dam's tailwater as its own.
+
+    The copies share their elevations, so one that felt the pool of another would be drowned.
+    """
+    shared = tables.pop("tailwater", {"kind": "free"})
+    for count, dam in enumerate(tables["dam"], start=1):
+        dam |= {"name": f"{dam['name']} {count}", "tailwater": dam.get("tailwater", shared)}
+        if count > 1:
+            dam.pop("inflow", None)
+
+
+def _close_the_gaps(dams: Sequence[Tables], study: Study, numbers: Sequence[int]) -> None:
+    """Make each kept dam drain to the next on its way down that is kept too."""
+    for dam, number, default in zip(dams, numbers, [*numbers[1:], None], strict=True):
+        lower = next((at for at in study.network.path(number)[1:] if at in numbers), None)
+        if "drains_to" in dam or lower != default:
+            dam["drains_to"] = OUTLET if lower is None else study.dams[lower].name
+
+
+def _keep_their_floods(tables: Tables, is_first_kept: bool) -> None:
+    """Strike out what the floods say of other dams.
+
+    [inflow] goes on to the first dam that is kept, unless that has a flood of its own.
+    """
+    kept = [dam["name"].strip().casefold() for dam in tables["dam"]]
+    floods = as_list(tables.get("flood", []))
+    for flood in floods:
+        own = [x for x in as_list(flood.pop("dam", [])) if x["name"].strip().casefold() in kept]
+        flood |= {"dam": own} if own else {}
+    if is_first_kept:
+        return
+    tables.pop("reach", None)
+    if "inflow" in tables["dam"][0] and ("inflow" in tables or floods):
+        tables["inflow"] = tables["dam"][0].pop("inflow")
+        tables.pop("before", None)
+        if floods:
+            tables["flood"] = [_as_it_joins(each, tables["inflow"], kept[0]) for each in floods]
+
+
+def _as_it_joins(flood: Tables, inflow: Tables, dam: str) -> Tables:
+    """Return a [[flood]] whose own keys change an `inflow` as it changed that dam's before."""
+    typed = flood.get("inflow", {}) | flood
+    is_rain = inflow["kind"] == "storm"
+    found = {key: typed[key] for key in RAIN_KEYS if is_rain and key in typed}
+    found |= {key: flood[key] for key in ("scale", "allowed_outflow") if key in flood}
+    for changes in flood.get("dam", ()):
+        if changes["name"].strip().casefold() == dam:
+            found |= changes
+        else:
+            found.setdefault("dam", []).append(changes)
+    return found | {"name": flood["name"]}

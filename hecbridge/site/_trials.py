@@ -1,0 +1,251 @@
+"""Tries sets of candidates on one run: in full, as a preview would, or quickly, for a search.
+
+What no dam changes is read and solved once in each process. A full trial draws the tables of the
+set's own study, and has the preview's figures and warnings. A quick one takes the table that each
+dam has alone, and solves only the way from the dams down to the element that is asked about.
+"""
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache, lru_cache, partial
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from hecbridge._errors import InputError, SolverError
+from hecbridge._notices import collecting, warn
+from hecbridge._series import Floats
+from hecbridge.batch._parallel import parallel_map
+from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.models._placing import DamTable
+from hecbridge.models.hms._flows import element_named
+from hecbridge.models.hms._network import ReservoirSite
+from hecbridge.models.hms._target import target_in
+from hecbridge.models.hms._with_dams import DammedRun, RunFlood, hms_placing, warn_if_failed
+from hecbridge.preview._hms import RunComparison, chosen_runs, warn_of_reservoirs
+from hecbridge.preview._job import warn_of_runs, warn_of_tables
+from hecbridge.preview._result import previewed
+from hecbridge.simulation._cautions import overtops
+from hecbridge.simulation._placed import PlacedPlan
+from hecbridge.site._candidates import Candidate, NotTried, study_of
+from hecbridge.study._branches import into_request, study_for_a_model
+from hecbridge.study._model import Study, under_flood
+
+Chosen = tuple[Candidate, ...]  # in the study's order, or upstream first for copies of one dam
+_Item = TypeVar("_Item")
+_Found = TypeVar("_Found")
+
+
+@dataclass(frozen=True)
+class SiteRequest:
+    """All that a worker needs to try any set."""
+
+    study: Study = field(compare=False)
+    path: Path
+    at: str
+    run: str | None
+    basin: str | None
+    flood: str | None
+    most_points: int
+
+
+class SiteScore(NamedTuple):
+    """What a search knows of a set."""
+
+    peak: float  # m3/s
+    overtops: bool
+
+
+class TriedDam(NamedTuple):
+    """One dam of a set, as the model has it."""
+
+    site: ReservoirSite
+    table: DamTable
+    stage: float  # the highest [m]
+    overtops: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FullTrial:
+    """A set's dams, and the flows [m3/s] without and with them at the element asked about."""
+
+    chosen: Chosen
+    dams: tuple[TriedDam, ...]
+    before: Floats | None
+    after: Floats
+    baseline_error: float | None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def score(self) -> SiteScore:
+        return SiteScore(float(self.after.max()), any(dam.overtops for dam in self.dams))
+
+
+# --- The basin in which the sets are tried
+
+
+class TrialBasin:
+    """A project, read once, with the run and the element `at` by which sets are judged."""
+
+    def __init__(self, request: SiteRequest) -> None:
+        self.request, self._flood_of = request, cache(RunFlood)
+        self._project = project = HmsProjectFiles(request.path)
+        self._basins = [project.basin(request.basin)] if request.basin else project.basins()
+        self._below: dict[str, set[str]] = {}
+        self.runs = self._floods_at_the_element()
+        self.flood = max(self.runs, key=self._peak)
+        self.at = element_named(self.flood.run.network, request.at, "--at")
+        warn_if_failed(project, self.flood.run.block)
+        for message in self.runs[self.flood]:
+            warn(message)
+
+    def _floods_at_the_element(self) -> dict[RunFlood, list[str]]:
+        """Return each run that may be meant, solved as it is, with its warnings.
+
+        Its basin has the element, and if any has, a place that the study names.
+        """
+        request, floods, errors = self.request, {}, []
+        runs = chosen_runs(self._project, self._basins, request.run)
+        runs = [run for run in runs if run[1].element(request.at)] or runs[:1]
+        places = [dam.element.strip() for dam in request.study.spec.dam if dam.element]
+        for block, basin in [run for run in runs if any(map(run[1].element, places))] or runs:
+            try:
+                with collecting() as warnings:
+                    flood = self._flood_of(self._project, block, basin)
+                    element_named(flood.run.network, request.at, "--at")
+                    flood.solution(flood.run.network.elements)
+                floods[flood] = warnings
+            except InputError as error:  # a loop or a missing control, which others may not share
+                errors.append((block.name, error))
+        if not floods:
+            raise errors[0][1]
+        for name, cause in errors:
+            warn(f'Run "{name}" is not solved, and its flood may be the largest. {cause}')
+        return floods
+
+    def _peak(self, flood: RunFlood) -> float:
+        """Return a run's peak at the element, or less than any if it has none."""
+        network = flood.run.network
+        outflows = flood.solution(network.elements).outflows
+        found = outflows.get(element_named(network, self.request.at, "--at"))
+        return float(found.flow.max()) if found else -1.0
+
+    def lies_below(self, lower: str, upper: str) -> bool:
+        """Return whether the water of one element reaches another."""
+        if upper not in self._below:
+            network = self.flood.run.network
+            _, *reached = network.below(filter(None, [network.find(upper)]))
+            self._below[upper] = {each.name for each in reached}
+        return lower in self._below[upper]
+
+    def in_full(self, chosen: Chosen) -> FullTrial | NotTried:
+        """Return a set's figures and warnings as a preview gives them, or why there are none."""
+        try:
+            with collecting() as warnings:
+                trial = self._previewed(chosen)
+        except (InputError, SolverError) as error:
+            dams = tuple(self.request.study.dams[each.dam].name for each in chosen)
+            return NotTried(tuple(each.element for each in chosen), dams, str(error))
+        return replace(trial, warnings=tuple(warnings))
+
+    def _previewed(self, chosen: Chosen) -> FullTrial:
+        request, study = self.request, self._study_of(chosen)
+        into = into_request(study, request.path, basin=request.basin)
+        target = target_in(self._project, self._basins, into)
+        placed = PlacedPlan(study, hms_placing(target, self._flood_of), request.most_points)
+        warn_of_tables(placed)
+        warn_of_reservoirs(target, self.flood.run.network.basin, placed.tables)
+        dammed = DammedRun(self.flood, target.sites)
+        trial = RunComparison(dammed, placed.tables).trial(whole=False)
+        flows = {each.element: each for each in trial.places if each.variable == "flow"}
+        if self.at.name not in flows or len(trial.dams) < len(chosen):
+            solution = dammed.after(placed.tables)
+            cause = next(filter(None, map(solution.unsolved.get, (self.at, *dammed.dams))))
+            raise InputError(cause.explained)
+        warn_of_runs(placed, [previewed(trial)])
+        stages = [float(pool.stage.max()) for pool in trial.dams]
+        over = map(bool, map(overtops, study.dams, stages))
+        flow = flows[self.at.name]
+        return FullTrial(
+            chosen,
+            tuple(map(TriedDam, target.sites, placed.tables, stages, over)),
+            flow.before.values if flow.before else None,
+            flow.after.values,
+            trial.baseline_error,
+        )
+
+    def _study_of(self, chosen: Chosen) -> Study:
+        """Return a set's study, and give those of its warnings that the whole study did not."""
+        whole = self.request.study
+        with collecting() as warnings:
+            study = study_for_a_model(study_of(whole, chosen))
+        for message in warnings:  # their keys differ, as in dam.height and dam.Upper.height
+            cause = message.removeprefix(f"{study.path}: ").partition(": ")[2]
+            if not any(said.endswith(cause or message) for said in whole.warnings):
+                warn(message)
+        return under_flood(study, self.request.flood)
+
+    def quickly(self, dams: Sequence[tuple[Candidate, TriedDam]]) -> SiteScore | None:
+        """Return the score of a set whose dams keep these tables, or None if that has none."""
+        sites = [
+            ReservoirSite(f":{at}", dam.site.below) if self._is_new(dam.site) else dam.site
+            for at, (_, dam) in enumerate(dams)  # copies share a name, and no element has a colon
+        ]
+        dammed = DammedRun(self.flood, sites)
+        with collecting():
+            outflows = dammed.after([dam.table for _, dam in dams], self.at).outflows
+        if not outflows.keys() >= {self.at, *dammed.dams}:
+            return None
+        own = (self.request.study.dams[candidate.dam] for candidate, _ in dams)
+        stages = (outflows[pool].stage for pool in dammed.dams)
+        is_over = any(overtops(dam, stage).any() for dam, stage in zip(own, stages, strict=True))
+        return SiteScore(float(outflows[self.at].flow.max()), is_over)
+
+    def _is_new(self, site: ReservoirSite) -> bool:
+        return self.flood.run.network.find(site.reservoir) is None
+
+
+# --- Many trials, on all cores once there is enough to do
+#
+# Starting the workers, and reading the project in each, takes some seconds. The clock decides only
+# where a trial runs, and its result is the same anywhere.
+
+
+WORTH_WORKERS = 6.0  # s of work still to do
+_SAMPLE = 1.0  # s of work from which that is judged
+_CHUNK = 0.3  # s of work that a worker gets at a time
+
+
+def tried(
+    basin: TrialBasin,
+    how: Callable[[TrialBasin, _Item], _Found],
+    items: Sequence[_Item],
+    workers: int | None,
+) -> Iterator[_Found]:
+    """Yield what a method of the basin finds for each item, in order."""
+    began = 0.0
+    for done, item in enumerate(items):
+        # The first is left out of the pace, as it may have to load a solver.
+        spent = time.monotonic() - began if done > 1 else 0.0
+        if workers != 1 and spent >= _SAMPLE and spent * (len(items) - done) > WORTH_WORKERS * done:
+            size = max(1, int(_CHUNK * done / max(spent, 1e-9)))
+            chunks = (items[at : at + size] for at in range(done, len(items), size))
+            task = partial(_in_a_worker, basin.request, how)
+            for found in parallel_map(task, chunks, workers=workers, inline_up_to=0):
+                yield from found
+            return
+        yield how(basin, item)
+        began = began or time.monotonic()
+
+
+def _in_a_worker(
+    request: SiteRequest, how: Callable[[TrialBasin, _Item], _Found], items: Sequence[_Item]
+) -> list[_Found]:
+    return [how(_workers_basin(request), item) for item in items]
+
+
+@lru_cache(maxsize=1)
+def _workers_basin(request: SiteRequest) -> TrialBasin:
+    """Return the basin of a worker, which lives for one request."""
+    with collecting():  # the command has said it
+        return TrialBasin(request)
