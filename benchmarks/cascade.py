@@ -21,9 +21,10 @@ from scipy.optimize import brentq, minimize_scalar
 
 import hecbridge
 from hecbridge._series import Points
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._pool import passed, released
 from hecbridge.hydraulics._rows import as_python, pack_cascade
-from hecbridge.routing.pools._level_pool import route_peaks, route_pools
+from hecbridge.routing.pools._dam_network import route_peaks, route_pools
 
 STUDY = hecbridge.load_study(Path(__file__).parents[1] / "ratings" / "samani-cascade.toml")
 REFERENCE = np.array([6.261164, 4.809225, 4.168360])  # an independent solution, to 7 digits
@@ -35,7 +36,7 @@ AREAS = (9000.0, 4000.0, 4000.0)
 POWER = 2 - 0.077
 RESISTANCE = 5 * 54 * 0.3**-1.077 / (2 * 9.80665 * 1e-6**-0.077) * (POWER + 1)
 
-CHAIN = as_python(pack_cascade(STUDY.dams, STUDY.tailwater, Points()))
+CHAIN = as_python(pack_cascade(STUDY.dams, STUDY.drains[-1].tailwater, Points()))
 
 
 def general_flow(dam, depths):
@@ -85,7 +86,7 @@ def lsoda(flow, tolerance):
 
 
 def ours(tolerance, cases=1):
-    study = STUDY.dams, STUDY.tailwater, STUDY.inflow
+    study = STUDY.network, STUDY.inflow
     return route_peaks(*study, cases=cases, duration=DURATION, tolerance=tolerance).outflow[0]
 
 
@@ -121,7 +122,8 @@ def scaling():
     for count, steps in ((3, 2000), (30, 2000), (100, 2000), (3, 20_000), (3, 200_000)):
         dams = tuple(replace(STUDY.dams[1], invert=-0.3 * at) for at in range(count))
         times = np.linspace(0, DURATION, steps + 1)
-        took = seconds(lambda d=dams, t=times: route_pools(d, STUDY.tailwater, STUDY.inflow, t), 3)
+        row = DamNetwork.row(dams, STUDY.drains[-1].tailwater)
+        took = seconds(lambda row=row, t=times: route_pools(row, STUDY.inflow, t), 3)
         first = first or took / (count * steps)
         ratio = took / (count * steps) / first
         print(f"  {count:3} dams, {steps:7,} steps: {1e3 * took:7.1f} ms, ratio {ratio:.2f}")

@@ -20,7 +20,7 @@ import numpy as np
 import sweep
 
 import hecbridge
-from hecbridge.routing.pools._level_pool import route_peaks
+from hecbridge.routing.pools._dam_network import route_peaks
 from hecbridge.study._keys import find_key
 from hecbridge.study._variants import vary
 
@@ -91,7 +91,7 @@ def swept(study, folder):
 
 def error_of(study, cases, peaks):
     varied = vary(study, {find_key(study, name, ""): values for name, values in cases.items()})
-    full = route_peaks(varied.dams, varied.tailwater, varied.inflow, cases=CHECKED, tolerance=2e-8)
+    full = route_peaks(varied.network, varied.inflow, cases=CHECKED, tolerance=2e-8)
     return np.abs(peaks / np.column_stack([full.outflow, full.stage, full.storage]) - 1).max()
 
 

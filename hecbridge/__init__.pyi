@@ -30,6 +30,7 @@ from .design._review import ReviewResult as ReviewResult
 from .design._review import review as review
 from .design._route import ReachStation as ReachStation
 from .design._route import RoutedDam as RoutedDam
+from .design._route import RoutedOutlet as RoutedOutlet
 from .design._route import RouteResult as RouteResult
 from .design._route import route as route
 from .design._sensitivity import SensitivityResult as SensitivityResult

@@ -19,7 +19,7 @@ from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves
 from hecbridge.hydrology._floods import SeriesFlood, ends_rising
 from hecbridge.models.hms._reservoir import LevelPool
-from hecbridge.routing.pools._level_pool import route_pools
+from hecbridge.routing.pools._dam_network import route_pools
 from hecbridge.routing.pools._puls import puls
 from hecbridge.study._branches import as_placed, branches_of
 from hecbridge.study._model import Study
@@ -343,7 +343,7 @@ def _full_model(pools: Sequence[StoredPool], sides: _Sides, study: Study) -> lis
     def routed(shift: float) -> Floats:
         """Return each dam's flow, storage and stage, with the inflow raised by `shift`."""
         flood = SeriesFlood(seconds, np.maximum(inflow.si + shift, 0.0))
-        run = route_pools(dams, study.tailwater, flood, seconds, sides=sides)
+        run = route_pools(replace(study.network, dams=dams), flood, seconds, sides=sides)
         return np.stack([run.outflow, run.storage, run.stage], axis=1)
 
     ours, rounding = routed(0.0), inflow.rounding * inflow.factor

@@ -338,7 +338,7 @@ def calibrate(
     """
     with collecting() as warnings:
         loaded, path = as_study(study), Path(observed)
-        index = -1 if dam is None else find_dam(loaded, dam)
+        index = loaded.network.last if dam is None else find_dam(loaded, dam)
         record = _read_observed(loaded, loaded.dams[index], path, variable, id, table_options)
         with collecting():  # drop the trials' warnings; the fitted study is run for its own
             model, start = _starting_model(loaded, index, record)

@@ -188,7 +188,7 @@ def _warn_of_differences(study: Study, storm: Storm) -> None:
         "outlets other than the spillway": dam.rockfill or dam.outlets[1:],
         "the spillway's side slopes": _spillway(study).side_slope,
         "side inflows": any(study.side_inflows),
-        "the tailwater": study.tailwater,
+        "the tailwater": study.drains[0].tailwater,
         f"the dams below {dam.name}": study.dams[1:],
     }
     if names := [name for name, present in unseen.items() if present]:

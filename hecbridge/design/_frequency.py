@@ -40,10 +40,11 @@ from hecbridge.hydrology._frequency import (
     spillway_delay,
     spread_inflows,
 )
-from hecbridge.routing.pools._level_pool import FAILURES, route_peaks
+from hecbridge.routing.pools._dam_network import route_peaks
+from hecbridge.routing.pools._level_pool import FAILURES
 from hecbridge.simulation._cautions import outflow_cautions, stage_cautions, warn_of
 from hecbridge.study._contents import RunSettings
-from hecbridge.study._model import Study, StudyLike, as_study
+from hecbridge.study._model import Study, StudyLike, as_study, require_fed_heads
 from hecbridge.study.floods import _schema as schema
 
 # --- Routing floods of any peak
@@ -68,29 +69,26 @@ class FloodRouter:
     base_flow: float  # m3/s; it counts as part of each peak
 
     def outflow(self, inflows: Floats) -> Floats:
-        """Return the last dam's peak outflow for each peak inflow."""
-        return self.peaks(inflows)[0]
+        """Return the outlet's peak for each peak inflow."""
+        return self.peaks(inflows)[0] / self.study.units.factor("flow")
 
-    def peaks(self, inflows: Floats) -> tuple[Floats, Floats]:
-        """Return the last dam's peak outflows, and every dam's peak stage as (floods, dams)."""
-        flow, length = self.study.units.factor("flow"), self.study.units.factor("length")
+    def peaks(self, inflows: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return in SI the outlet's peaks, and the outflows and stages as (floods, dams)."""
         route = self._through_reach if self.study.reach else self._through_pools
-        outflow, stage = route(inflows * flow)
-        return outflow[:, -1] / flow, stage / length
+        return route(inflows * self.study.units.factor("flow"))
 
-    def _through_pools(self, inflows: Floats) -> tuple[Floats, Floats]:
-        """Route all the floods as level pools; return peak outflows and stages in SI."""
+    def _through_pools(self, inflows: Floats) -> tuple[Floats, Floats, Floats]:
         study, (flood, sides) = self.study, self._floods(inflows)
-        peaks = route_peaks(study.dams, study.tailwater, flood, cases=len(inflows), sides=sides)
+        require_fed_heads(study)
+        peaks = route_peaks(study.network, flood, cases=len(inflows), sides=sides)
         for case in np.flatnonzero(peaks.status)[:1]:
             raise SolverError(
                 f"{study.path}: a flood of {study.units.show(inflows[case], 'flow')} could not be "
                 f"routed: {FAILURES[peaks.status[case]]}. Check the units in [frequency]."
             )
-        return peaks.outflow, peaks.stage
+        return peaks.outlet, peaks.outflow, peaks.stage
 
-    def _through_reach(self, inflows: Floats) -> tuple[Floats, Floats]:
-        """Route each flood down the reach; return peak outflows and stages in SI."""
+    def _through_reach(self, inflows: Floats) -> tuple[Floats, Floats, Floats]:
         events = (
             replace(self.study.event, inflow=flood, side_inflows=sides)
             for flood, sides in map(self._floods, inflows)
@@ -98,7 +96,8 @@ class FloodRouter:
         runs = [
             route_trial(replace(self.study, event=event, run=RunSettings())) for event in events
         ]
-        return np.array([one.outflow for one in runs]), np.array([one.stage for one in runs])
+        outlet, outflow, stage = zip(*((r.outlet, r.outflow, r.stage) for r in runs), strict=True)
+        return np.array(outlet), np.array(outflow), np.array(stage)
 
     def _floods(self, peak: Any) -> tuple[ShapedFlood, tuple[Flood | None, ...]]:
         """Return the flood of this peak [m3/s] at the first dam, and its side inflows."""
@@ -315,13 +314,13 @@ def _return_periods(
 ) -> tuple[ReturnPeriod, ...]:
     """Route each return period's flood; return the rows, and warn of what is doubtful in them."""
     study = routers[0].study
-    (rectangle, stage), (exponential, other_stage) = (router.peaks(inflow) for router in routers)
+    outlets, outflows, stages = zip(*(router.peaks(inflow) for router in routers), strict=True)
+    rectangle, exponential = np.array(outlets) / study.units.factor("flow")
     method = next(iter(formula), "rectangle")
     outflow = formula[method](inflow) if formula else rectangle
-    for dam, highest in zip(study.dams, np.maximum(stage, other_stage).max(axis=0), strict=True):
-        warn_of(stage_cautions(study, dam, highest * study.units.factor("length")))
-    most = np.maximum(rectangle, exponential).max() * study.units.factor("flow")
-    warn_of(outflow_cautions(study, most))
+    highest, most = np.max(stages, axis=(0, 1)), np.max(outflows, axis=(0, 1))
+    for dam, stage, flow in zip(study.dams, highest, most, strict=True):
+        warn_of((*stage_cautions(study, dam, stage), *outflow_cautions(study, dam, flow)))
     if method == "first-order" and (outflow > inflow).any():
         warn(
             "The first-order outflow exceeds the inflow, which cannot be. Leave out --first-order."
@@ -329,7 +328,8 @@ def _return_periods(
     for kind, routed in zip(_SHAPES, (rectangle, exponential), strict=True):
         if (routed > 1.01 * outflow).any():
             warn(f"Routing the {kind} flood gives over 1% more than the {method} outflow.")
-    columns = np.array([years, inflow, outflow, rectangle, exponential, stage[:, -1]])
+    last = stages[0][:, study.network.last] / study.units.factor("length")
+    columns = np.array([years, inflow, outflow, rectangle, exponential, last])
     return tuple(ReturnPeriod(*row) for row in columns.T.tolist())
 
 
@@ -357,7 +357,7 @@ def _manfreda_basin(study: Study, duration: float) -> DetentionBasin | None:
     if min(head, capacity, surcharge) <= 0:
         warn(f"{dam.name}: the closed form needs a pool and an orifice below the spillway's crest.")
         return None
-    if study.tailwater or dam.initial_stage is not None:
+    if study.drains[0].tailwater or dam.initial_stage is not None:
         warn("The closed form takes an empty pool and a free outfall. Routing takes the study's.")
     return DetentionBasin(
         control_flow(orifice.coefficient, orifice.area, head) if orifice else 0.0,

@@ -17,7 +17,7 @@ from hecbridge.design._frames import Tabular, unit_labels
 from hecbridge.files._disk import output_path
 from hecbridge.formats._dates import hec_date
 from hecbridge.formats.tables._writer import Column
-from hecbridge.routing.pools._level_pool import PoolRun
+from hecbridge.routing.pools._dam_network import PoolRun
 from hecbridge.simulation._cautions import Simulation, simulate, warn_of_laws
 from hecbridge.simulation._flood import (
     RunWithReach,
@@ -28,6 +28,7 @@ from hecbridge.simulation._flood import (
     tailwater_stages,
 )
 from hecbridge.simulation._rock import Band, under_each_law
+from hecbridge.study._drains import OUTLET
 from hecbridge.study._model import DEFAULT_START, Study, StudyLike, as_study, under_flood
 
 # --- The result
@@ -64,6 +65,15 @@ class RoutedDam:
 
 
 @dataclass(frozen=True, eq=False)
+class RoutedOutlet:
+    """The flow at the outlet, where the branches meet after their travel times."""
+
+    peak_flow: float
+    time_of_peak: float  # in seconds from the start
+    flow: Floats = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
 class ReachStation:
     """The flood at one place along a [reach], `distance` upstream of the dam."""
 
@@ -91,6 +101,7 @@ class RouteResult(Tabular):
     study: Study = field(repr=False)
     flood: str | None  # the name of the [[flood]]; None for [inflow]
     stations: tuple[ReachStation, ...]
+    outlet: RoutedOutlet
 
     def _series(self) -> dict[tuple[str, str, str], Floats]:
         """Return each series, keyed by its dam or station, its variable and its unit."""
@@ -106,8 +117,11 @@ class RouteResult(Tabular):
             for dam in self.dams
             for name, unit in labels.items()
         }
-        if self.study.tailwater:
-            series[self.dams[-1].name, "tailwater", units.length] = self.dams[-1].tailwater
+        for dam, drain in zip(self.dams, self.study.drains, strict=True):
+            if drain.tailwater:
+                series[dam.name, "tailwater", units.length] = dam.tailwater
+        if not self.study.network.is_row:
+            series[OUTLET, "flow", units.flow] = self.outlet.flow
         reach = self.study.spec.reach
         for station in self.stations if reach and reach.stations else ():
             place = f"{station.distance:.10g} {units.length} upstream"
@@ -168,7 +182,7 @@ def routed_flood(study: Study, band: Band = False) -> RouteResult:
     """Route a loaded study. Its warnings go to the caller, and not into the result."""
     distances = _station_distances(study)
     simulation = simulate(study, distances)
-    run = simulation.run
+    run, flow = simulation.run, study.units.factor("flow")
     variants = under_each_law(study, band)
     by_law = {law: simulate_at(one, output_times(one)) for law, one in variants.items()}
     warn_of_laws(study, {law: other.peak_stage for law, other in by_law.items()})
@@ -184,6 +198,7 @@ def routed_flood(study: Study, band: Band = False) -> RouteResult:
         study=study,
         flood=study.event.name,
         stations=_stations_of(study, run, distances),
+        outlet=RoutedOutlet(run.outlet_peak / flow, run.outlet_time, run.outlet / flow),
     )
 
 
@@ -191,8 +206,7 @@ def _dams(simulation: Simulation, by_law: dict[str, PoolRun]) -> tuple[RoutedDam
     study, run = simulation.study, simulation.run
     length, volume, flow = study.units.factors("length", "volume", "flow")
     inflows, peaks = dam_inflows(study, run), peak_inflows(study, run)
-    outfall, highest = tailwater_stages(study, run)
-    below, peaks_below = [*run.stage[1:], outfall], [*run.peak_stage[1:].tolist(), highest]
+    below = [tailwater_stages(study, run, at) for at in range(len(study.dams))]
     return tuple(
         RoutedDam(
             name=dam.name,
@@ -214,8 +228,8 @@ def _dams(simulation: Simulation, by_law: dict[str, PoolRun]) -> tuple[RoutedDam
             storage=run.storage[at] / volume,
             freeboard=float(dam.crest - run.peak_stage[at]) / length,
             drawdown=float(simulation.drawdowns[at]),
-            peak_tailwater=None if (top := peaks_below[at]) is None else top / length,
-            tailwater=below[at] / length,
+            peak_tailwater=None if (top := below[at][1]) is None else top / length,
+            tailwater=below[at][0] / length,
         )
         for at, dam in enumerate(study.dams)
     )

@@ -127,7 +127,7 @@ class AllowedPeak:
 
     quantity: str  # an attribute of DamPeaks
     dimension: Dimension
-    index: int  # of the dam
+    index: int  # of the dam; an outflow is always the outlet's
     limit: float
     slack: float  # the numerical error of the routed peak
     case: DesignCase
@@ -161,10 +161,14 @@ class AllowedPeak:
         elif self.quantity == "drawdown":
             limit = f"{self.limit / 3600:.4g} h"
         dam = study.dams[self.index].name if len(study.dams) > 1 else None
+        if self.quantity == "outflow" and not study.network.is_row:
+            dam = "the outlet"
         where = ", ".join(filter(None, (self.case.flood, dam, self.case.remark)))
         return f"a {name} of {limit}" + (f" ({where})" if where else "")
 
     def _peak_of(self, peaks: DamPeaks) -> float:
+        if self.quantity == "outflow":
+            return float(peaks.outlet)
         return float(getattr(peaks, self.quantity)[self.index])
 
 

@@ -26,7 +26,7 @@ _FACE_ANGLES = (30.0, 90.0)
 
 @dataclass(frozen=True)
 class Response:
-    """The last dam's peaks at one value of a key. They are NaN unless `status` is "ok"."""
+    """The outlet's peak and the last dam's stage at one value of a key; NaN unless it is "ok"."""
 
     value: float
     status: str
@@ -189,19 +189,18 @@ def _response_at(study: Study, key: Key, value: float) -> Response:
 def _routed_response(study: Study, value: float) -> Response:
     """Route the study as it stands, and return its response under the label `value`."""
     trial, flood, end = route_trial(study), whole_inflow(study), run_duration(study)
-    outflow, time = float(trial.outflow[-1]), float(trial.time[-1])
+    outflow, time = float(trial.outlet), float(trial.outlet_time)
     if time >= end:
         return Response(value, "the run ends before the peak: lengthen run.duration or the series")
-    for dam, stage in zip(study.dams, trial.stage, strict=True):
-        warn_of(table_cautions(study, dam, stage))
-    warn_of(outflow_cautions(study, outflow))
+    for dam, stage, flow in zip(study.dams, trial.stage, trial.outflow, strict=True):
+        warn_of((*table_cautions(study, dam, stage), *outflow_cautions(study, dam, flow)))
     inflow = flood_peak_until(flood, end)
     rise = flood_peak_time(flood)
     return Response(
         value,
         "ok",
         peak_outflow=outflow / study.units.factor("flow"),
-        peak_stage=float(trial.stage[-1]) / study.units.factor("length"),
+        peak_stage=float(trial.stage[study.network.last]) / study.units.factor("length"),
         time_of_peak=time,
         delta_q_percent=100 * (1 - outflow / inflow) if inflow else math.nan,
         delta_t_percent=100 * (time / float(rise) - 1) if rise and outflow else math.nan,

@@ -85,11 +85,11 @@ def _compare_formulas(routed: RouteResult) -> Detention:
     base, volume = float(base / units.factor("flow")), float(volume / units.factor("volume"))
     rise = flood_peak_until(flood, routed.duration) / units.factor("flow") - base
     stored = sum(dam.peak_storage - float(dam.storage[0]) for dam in routed.dams)
-    if min(rise, stored, volume) <= 0 or routed.dams[-1].peak_outflow > base + rise:
+    if min(rise, stored, volume) <= 0 or routed.outlet.peak_flow > base + rise:
         warn("The dam does not store and lower this flood, so no storage formula applies.")
         return Detention(volume, math.nan, math.nan, {})
 
-    x, shape = max(routed.dams[-1].peak_outflow - base, 0.0) / rise, base_to_peak(flood)
+    x, shape = max(routed.outlet.peak_flow - base, 0.0) / rise, base_to_peak(flood)
     curves, estimates = storage_formulas(_RATIOS, shape), {}
     for name, ratio in storage_formulas(np.array(x), shape).items():
         error = float(ratio) * volume / stored - 1
@@ -124,7 +124,7 @@ _DRAWDOWN_ACCURACY = 1e-3
 def _given_targets(
     study: Study, outflow: float | str | None, stage: float | str | None, index: int
 ) -> Iterator[AllowedPeak]:
-    """Yield the user's limits on the last dam's outflow and on the stage of the dam at `index`."""
+    """Yield the user's limits on the outlet's flow and on the stage of the dam at `index`."""
     units, dam, case = study.units, study.dams[index], DesignCase(study.event.name)
     if outflow is not None:
         flow = units.number(outflow, "flow", "--peak-outflow") * units.factor("flow")
@@ -195,7 +195,7 @@ _DEFAULT_KEYS = ("rockfill.length", *OUTLET_SIZE_KEYS)
 class SizeResult(NotebookDisplay):
     """The `value` of `key` that just meets the limits, and the flood routed through the sized dams.
 
-    All numbers are in the study's units. `peak_outflow` leaves the last dam; `peak_stage` and
+    All numbers are in the study's units. `peak_outflow` is at the outlet; `peak_stage` and
     `peak_storage` are those of `dam`. The ratios and `estimates` count all the dams together,
     without the steady flow. All are for the `flood` that governs, on clean rock and under the
     study's own law.
@@ -249,7 +249,7 @@ def size(
         loaded = as_study(study)
     named = None if dam is None else find_dam(loaded, dam)
     key = _key_to_solve(loaded, solve_for, named)
-    index = _sized_dam(key) if named is None else named
+    index = _sized_dam(loaded, key) if named is None else named
     is_review = peak_outflow is None and peak_stage is None
     floods = _floods_to_meet(loaded, flood, is_review)
     if is_review:
@@ -284,8 +284,8 @@ def size(
         allowed_outflow=_as_given(loaded, peak_outflow, "flow", limits.get("outflow")),
         allowed_stage=_as_given(loaded, peak_stage, "length", None),
         dam=routed.dams[index].name,
-        peak_inflow=routed.dams[0].peak_inflow,
-        peak_outflow=routed.dams[-1].peak_outflow,
+        peak_inflow=_peak_inflow(routed),
+        peak_outflow=routed.outlet.peak_flow,
         peak_stage=routed.dams[index].peak_stage,
         peak_storage=routed.dams[index].peak_storage,
         **vars(detention),
@@ -310,6 +310,14 @@ def _route_governing(
             with labelled(str(case)):
                 routed_flood(case.of(sized), band)
     return routed
+
+
+def _peak_inflow(routed: RouteResult) -> float:
+    """Return the peak into the first dam of a row, or that which a network has to lower."""
+    study = routed.study
+    if study.network.is_row:
+        return routed.dams[0].peak_inflow
+    return flood_peak_until(whole_inflow(study), routed.duration) / study.units.factor("flow")
 
 
 def _key_to_solve(study: Study, solve_for: str | None, index: int | None) -> Key:
@@ -348,10 +356,10 @@ def _key_to_solve(study: Study, solve_for: str | None, index: int | None) -> Key
     return key
 
 
-def _sized_dam(key: Key) -> int:
-    """Return the index of the one dam that a key belongs to, or else -1 for the last dam."""
+def _sized_dam(study: Study, key: Key) -> int:
+    """Return the index of the one dam that a key belongs to, or else of the last dam."""
     dams = {route[1] for route in key.routes if route[0] == "dam"}
-    return int(dams.pop()) if len(dams) == 1 else -1
+    return int(dams.pop()) if len(dams) == 1 else study.network.last
 
 
 def _floods_to_meet(study: Study, flood: str | None, is_review: bool) -> list[Study]:

@@ -43,7 +43,14 @@ from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._writer import csv_rows
 from hecbridge.routing.pools._quick_peaks import suits_quick_peaks
-from hecbridge.study._model import Study, StudyLike, as_study, flood_of, under_flood
+from hecbridge.study._model import (
+    Study,
+    StudyLike,
+    as_study,
+    flood_of,
+    require_fed_heads,
+    under_flood,
+)
 from hecbridge.study._variants import Ranges, parse_variations
 
 if TYPE_CHECKING:
@@ -232,7 +239,8 @@ def _case_source(
     options: TableOptions | None,
 ) -> tuple[CaseSource, int | None]:
     """Return the cases in blocks, and about how many cases there are, if that is known."""
-    is_quick = suits_quick_peaks(study.dams, study.tailwater, flood_of(study))
+    is_quick = suits_quick_peaks(study.network, flood_of(study))
+    require_fed_heads(study)
     size = _QUICK_BLOCK if is_quick else _FULL_BLOCK
     variations = parse_variations(study, vary or ())
     if (cases is None) == (not variations) or (cases is None) == (samples is None):
@@ -268,7 +276,8 @@ def _route_blocks(
     for key in first.keys:
         warn_if_idle(study, key)
     blocks: Iterator[CaseInputs] = chain([first], rest)
-    if singly := goes_singly(study, first.keys):
+    # Between the groups of a network it is Python that hands each case on, as it builds a storm.
+    if singly := goes_singly(study, first.keys) or len(study.network.groups) > 1:
         size = _REACH_BLOCK if study.reach else _STORM_BLOCK
         blocks = (smaller for block in blocks for smaller in block.split(size))
     return parallel_map(

@@ -16,7 +16,8 @@ from hecbridge._notices import Grave, collecting, reworded
 from hecbridge._series import Floats
 from hecbridge.design._sweep_inputs import PEAKS, REMARKS, CaseInputs
 from hecbridge.hydrology._floods import ends_rising
-from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE, route_peaks
+from hecbridge.routing.pools._dam_network import route_peaks
+from hecbridge.routing.pools._level_pool import FAILURES, TOLERANCE
 from hecbridge.routing.pools._quick_peaks import quick_peaks, suits_quick_peaks
 from hecbridge.simulation._cautions import run_cautions
 from hecbridge.simulation._flood import moves_floods, output_times, run_duration, simulate_at
@@ -71,11 +72,9 @@ class SweepBlock:
         self.status.add(cases[self.status.codes[cases] == 0], reason)
 
     def store(self, cases: Indices, peaks: Floats) -> None:
-        """Store peaks of shape (cases, dams, 3) in the order of `peak_names`."""
+        """Store peaks of shape (cases, 1 + dams, 3): the outlet's, and those of several dams."""
         first = len(self.keys)
-        self.numbers[cases, first : first + len(PEAKS)] = peaks[:, -1]
-        if peaks.shape[1] > 1:
-            self.numbers[cases, first + len(PEAKS) :] = peaks.reshape(len(cases), -1)
+        self.numbers[cases, first:] = peaks.reshape(len(cases), -1)[:, : len(self.names) - first]
 
     def columns(self) -> dict[str, Any]:
         """Return the block's columns by name, in the order of the output file."""
@@ -85,7 +84,7 @@ class SweepBlock:
 
 
 def peak_names(study: Study) -> list[str]:
-    """Return the names of the peak columns: the last dam's, then in a cascade each dam's own."""
+    """Return the names of the peak columns: the outlet's, then with several dams each one's."""
     cascade = study.dams if len(study.dams) > 1 else ()
     return [*PEAKS, *(f"dam.{dam.name}.{name}" for dam in cascade for name in PEAKS)]
 
@@ -93,13 +92,18 @@ def peak_names(study: Study) -> list[str]:
 # --- Routing a block. Whatever is wrong with a case is reported for that case alone.
 
 
-# The columns of a dam's peaks. The last is the time by which they have all come.
+# The columns of a dam's peaks. The last is the time by which they have all come. A first row,
+# before the dams', has the outlet's flow with the last dam's stage and storage.
 _OUTFLOW, _STAGE, _STORAGE, _TIME = range(4)
 
 
 def goes_singly(study: Study, keys: Sequence[Key]) -> bool:
-    """Return whether each case needs its own run: with a reach, or if a storm or table changes."""
-    return study.reach is not None or moves_floods(study, keys) or _moves_tables(study, keys)
+    """Return whether each case needs its own run.
+
+    It does with a reach, or if a storm, a table or a travel time changes.
+    """
+    is_lag = any(route[-1] == "travel_time" for key in keys for route in key.routes)
+    return bool(study.reach) or is_lag or moves_floods(study, keys) or _moves_tables(study, keys)
 
 
 def _moves_tables(study: Study, keys: Sequence[Key]) -> bool:
@@ -169,16 +173,16 @@ def _cases_where(cases: Indices, found: Any) -> Indices:
 
 
 def _through_pools(study: Study, varied: Study, block: SweepBlock, cases: Indices) -> Floats:
-    """Return the peaks of level pools in SI, with the shape (cases, dams, 4).
+    """Return the peaks of level pools in SI, with the shape (cases, 1 + dams, 4).
 
     `quick_peaks` is tried first where it suits the study, and the full model routes the rest.
     """
-    peaks = np.full((len(cases), len(study.dams), 4), np.nan)
-    model = varied.dams, varied.tailwater, flood_of(varied)
+    peaks = np.full((len(cases), 1 + len(study.dams), 4), np.nan)
+    model = varied.network, flood_of(varied)
     tolerance = TOLERANCE
     if suits_quick_peaks(*model) and not any(varied.side_inflows):
-        peaks[:, 0, :_TIME] = quick_peaks(*model, len(cases), run_duration(varied))
-        peaks[:, 0, _TIME] = 0.0  # quick_peaks gives only peaks that come within the run
+        peaks[..., :_TIME] = quick_peaks(*model, len(cases), run_duration(varied))[:, None]
+        peaks[..., _TIME] = 0.0  # quick_peaks gives only peaks that come within the run
         tolerance /= 10  # the cases that it declines are hard, and need the same accuracy
     declined = np.flatnonzero(np.isnan(peaks[:, 0, 0]))
     if 0 < len(declined) < len(cases):
@@ -192,8 +196,7 @@ def _full_model_peaks(varied: Study, block: SweepBlock, cases: Indices, toleranc
     """Return the full level-pool model's peaks, and fail the cases that it cannot route."""
     flood, duration = flood_of(varied), run_duration(varied)
     found = route_peaks(
-        varied.dams,
-        varied.tailwater,
+        varied.network,
         flood,
         sides=varied.side_inflows,
         cases=len(cases),
@@ -203,15 +206,24 @@ def _full_model_peaks(varied: Study, block: SweepBlock, cases: Indices, toleranc
     for status, reason in FAILURES.items():
         block.fail(cases[found.status == status], reason)
     latest = np.maximum(found.time, found.stage_time)
-    return np.stack([found.outflow, found.stage, found.storage, latest], axis=-1)
+    peaks = np.stack([found.outflow, found.stage, found.storage, latest], axis=-1)
+    return _after_the_outlet(varied, found.outlet, peaks)
+
+
+def _after_the_outlet(study: Study, outlet: Any, peaks: Floats) -> Floats:
+    """Return the dams' peaks with the outlet's row before them."""
+    whole = peaks[:, [study.network.last, *range(len(study.dams))]]
+    whole[:, 0, _OUTFLOW] = outlet
+    return whole
 
 
 def _through_reach(varied: Study) -> Floats:
-    """Return the peaks of one case routed down the reach, in SI, with the shape (1, dams, 4)."""
+    """Return the peaks of one case down the reach, in SI, with the shape (1, 1 + dams, 4)."""
     run = simulate_at(varied, output_times(varied))
     pools = zip(run.storage, run.peak_storage, run.time_of_peak, strict=True)
     latest = [run.seconds[-1] if ends_rising(run.seconds, *pool) else at for *pool, at in pools]
-    return np.column_stack([run.peak_outflow, run.peak_stage, run.peak_storage, latest])[None]
+    peaks = np.column_stack([run.peak_outflow, run.peak_stage, run.peak_storage, latest])
+    return _after_the_outlet(varied, run.outlet_peak, peaks[None])
 
 
 def _input_warnings(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
@@ -228,9 +240,10 @@ def _input_warnings(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
 
 def _run_warnings(varied: Study, peaks: Floats) -> Iterator[tuple[Any, str]]:
     """Return (the cases that have it, the remark) for what `route` would warn of, each once."""
-    outflow, stages, latest = peaks[:, -1, _OUTFLOW], peaks[..., _STAGE].T, peaks[..., _TIME].T
+    outflows, stages, _, latest = peaks[:, 1:].T
+    rising = latest >= run_duration(varied)
     found: dict[str, Any] = {}
-    for one in run_cautions(varied, outflow, stages, latest >= run_duration(varied), latest.max(0)):
+    for one in run_cautions(varied, outflows, stages, latest, rising, latest.max(0)):
         remark = Grave(one.remark) if one.grave else one.remark
         found[remark] = found.get(remark, False) | one.found
     return zip(found.values(), found, strict=True)

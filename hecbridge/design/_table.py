@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hecbridge._errors import InputError
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge.design._frames import Tabular, unit_labels
@@ -71,8 +71,8 @@ def table(
 ) -> TableResult:
     """Return each dam's storage and discharge at `stages`, or else from its invert to its crest.
 
-    The stages are elevations. `band` adds the discharge under each flow law. In a cascade, a dam's
-    tailwater is the pool below it in steady flow.
+    The stages are elevations. `band` adds the discharge under each flow law. A dam that feels the
+    pool below it has that pool in steady flow as its tailwater.
     """
     with collecting() as warnings:
         loaded = as_study(study)
@@ -80,14 +80,24 @@ def table(
         chain = steady_curves(loaded.network)
         variants = under_each_law(loaded, band)
         by_law = {law: steady_curves(one.network) for law, one in variants.items()}
-        if len(chain) > 1:
-            warn("Each upper dam's discharge is that under steady backwater from the pool below.")
+        _warn_of_backwater(loaded)
         dams = tuple(
             _dam_rows(loaded, curves, given, {law: laws[index] for law, laws in by_law.items()})
             for index, curves in enumerate(chain)
         )
-        warn_of(outflow_cautions(loaded, dams[-1].discharge.max() * loaded.units.factor("flow")))
     return TableResult(unit_labels(loaded.units), dams, tuple(warnings), loaded)
+
+
+def _warn_of_backwater(study: Study) -> None:
+    network = study.network
+    felt = [drain.below for drain in study.drains if drain.feels_pool and drain.below is not None]
+    if felt:
+        warn("Each upper dam's discharge is that under steady backwater from the pool below.")
+    if forks := sorted({at for at in felt if len(network.above(at)) > 1}):
+        warn(
+            f"Several branches fill the pool of {listed(study.dams[at].name for at in forks)}, and "
+            "each dam above has the backwater of its own flow alone. `route` counts them all."
+        )
 
 
 def _dam_rows(
@@ -100,6 +110,7 @@ def _dam_rows(
     depths = stage * length - dam.invert
     values = curves.at(depths)
     warn_of(stage_cautions(study, dam, float(stage.max()) * length))
+    warn_of(outflow_cautions(study, dam, values.discharge.max()))
     if values.discharge.min() < 0:
         warn(f"{dam.name}: where the tailwater stands above the pool, the discharge is negative.")
     band = {law: other.at(depths).discharge / flow for law, other in by_law.items()}

@@ -15,7 +15,8 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge.hydraulics._rockfill import LAWS
-from hecbridge.simulation._cautions import HORIZON, drawdowns
+from hecbridge.routing.pools._dam_network import HORIZON
+from hecbridge.simulation._cautions import drawdowns
 from hecbridge.simulation._flood import level_peaks, output_times, run_duration, simulate_at
 from hecbridge.simulation._rock import Condition, in_condition, under_laws
 from hecbridge.study._keys import Key, Route, assign, in_turn
@@ -35,7 +36,8 @@ class DamPeaks:
 
     outflow: Floats
     stage: Floats
-    time: Floats  # of the peak outflow
+    outlet: float  # the peak of all the branches together
+    outlet_time: float
     study: Study
 
     @property
@@ -61,9 +63,11 @@ def route_trial(study: Study) -> DamPeaks:
     """Route the study's flood and return its peaks, without the cautions of a full run."""
     if study.reach is None:
         found = level_peaks(study, run_duration(study))
-        return DamPeaks(found.outflow[0], found.stage[0], found.time[0], study)
+        return DamPeaks(
+            found.outflow[0], found.stage[0], found.outlet[0], found.outlet_time[0], study
+        )
     run = simulate_at(study, output_times(study))
-    return DamPeaks(run.peak_outflow, run.peak_stage, run.time_of_peak, study)
+    return DamPeaks(run.peak_outflow, run.peak_stage, run.outlet_peak, run.outlet_time, study)
 
 
 def fault_of(study: Study, key: Key, value: float) -> str | None:

@@ -56,6 +56,10 @@ class DamNetwork:
             found.append(below)
         return found
 
+    def time_to_outlet(self, at: int) -> float:
+        """Return the sum of the travel times from this dam to the outlet [s]."""
+        return sum(self.drains[one].travel_time for one in self.path(at))
+
     @property
     def heads(self) -> list[int]:
         """The dams into which no other drains."""
@@ -66,6 +70,11 @@ class DamNetwork:
     def order(self) -> list[int]:
         """The dams, each before the one that it drains to."""
         return sorted(range(len(self.dams)), key=lambda at: -len(self.path(at)))
+
+    @property
+    def last(self) -> int:
+        """The dam that drains to the outlet, or the last of several that do."""
+        return self.order[-1]
 
     @cached_property
     def groups(self) -> list[list[int]]:

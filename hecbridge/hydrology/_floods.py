@@ -4,7 +4,7 @@ Each rides on a constant base flow. The kernels take a flood as a row, and the r
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -243,3 +243,43 @@ def ends_rising(seconds: Floats, level: Floats, peak: float = -np.inf) -> bool:
     creep = _SETTLED * np.ptp(level) * (seconds[-1] - seconds[-2]) / (seconds[-1] - seconds[0])
     is_highest = level[-1] >= max(level.max(), peak - creep - rounding)
     return bool(is_highest and level[-1] - level[-2] > creep + rounding)
+
+
+# --- A series on its way downstream
+
+
+_FEW_POINTS = 2000
+_OFF_LINE, _OFF_PEAK = 1e-5, 1e-8  # shares of the flow at the time, and of the highest
+
+
+def joined_series(seconds: Floats, flow: Floats) -> SeriesFlood:
+    """Return the series through these points in any order. Of two at one time, the first counts."""
+    seconds, first = np.unique(seconds, return_index=True)
+    return SeriesFlood(seconds, flow[first])
+
+
+def lagged(series: SeriesFlood, lag: float) -> SeriesFlood:
+    """Return a series that comes `lag` [s] later, and holds its first flow until then.
+
+    >>> late = lagged(SeriesFlood(np.array([0.0, 10.0]), np.array([1.0, 3.0])), 5.0)
+    >>> sample_flood(late, np.array([0.0, 5.0, 10.0])).tolist()
+    [1.0, 1.0, 2.0]
+    """
+    seconds, flow = np.append(0.0, series.seconds + lag), np.append(series.flow[0], series.flow)
+    return replace(joined_series(seconds, flow), base_flow=series.base_flow)
+
+
+def thinned_series(series: SeriesFlood) -> SeriesFlood:
+    """Return a long series without the points that lie on a line through those that are kept.
+
+    A solver lands on every point, so they would otherwise pile up from one dam to the next.
+    """
+    seconds, flow = series.seconds, series.flow
+    if len(flow) <= _FEW_POINTS:
+        return series
+    allowed = _OFF_LINE * np.abs(flow) + _OFF_PEAK * np.abs(flow).max()
+    kept = np.array([0, len(flow) - 1])
+    while (misses := np.abs(np.interp(seconds, seconds[kept], flow[kept]) - flow) > allowed).any():
+        split = np.unique(kept.searchsorted(np.flatnonzero(misses)))
+        kept = np.union1d(kept, (kept[split - 1] + kept[split]) // 2)
+    return replace(series, seconds=seconds[kept], flow=flow[kept])

@@ -197,8 +197,7 @@ def _findings(
     stage = float(pool.stage[at])
     starts_dry = not trial.is_steady and pool.stage[0] <= dam.invert + dam.sediment + _NO_RISE
     cautions = list(pool_cautions(study, dam, stage, starts_dry))
-    if dam is study.dams[-1]:
-        cautions += outflow_cautions(study, np.nanmax(pool.outflow))
+    cautions += outflow_cautions(study, dam, np.nanmax(pool.outflow))
     place = f'In run "{trial.run}"' + f', profile "{trial.index[at]}"' * trial.is_steady
     return (_PoolCaution(stage, trial.run, place, each) for each in cautions if each.found)
 
@@ -212,7 +211,7 @@ def _said_of_the_study(plan: TablePlan) -> set[str]:
     for flood in plan.floods:
         run, rising = flood.run, [False] * len(study.dams)
         found = run_cautions(
-            flood.study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]
+            flood.study, run.peak_outflow, run.peak_stage, run.time_of_peak, rising, run.seconds[-1]
         )
         remarks |= {each.remark for each in found if each.found}
     return remarks - {x.remark for dam in study.dams for x in stage_cautions(study, dam, dam.crest)}

@@ -25,9 +25,9 @@ from hecbridge.hydrology._floods import (
     flood_peak,
     flood_peak_time,
     flood_peak_until,
-    start_flow,
 )
-from hecbridge.routing.pools._level_pool import TOLERANCE, PoolRun
+from hecbridge.routing.pools._dam_network import HORIZON, PoolRun
+from hecbridge.routing.pools._level_pool import TOLERANCE
 from hecbridge.simulation._flood import (
     as_level_pools,
     floods_duration,
@@ -38,8 +38,9 @@ from hecbridge.simulation._flood import (
     run_duration,
     series_end,
     simulate_at,
+    steady_flows,
 )
-from hecbridge.study._model import Study, flood_of
+from hecbridge.study._model import Study
 
 _MUCH_LEFT = 0.5  # of the stored flood, at the end of a run with no given duration
 
@@ -65,7 +66,11 @@ def simulate(study: Study, stations: Sequence[float] = ()) -> Simulation:
     run = simulate_at(study, output_times(study), stations)
     pools = zip(run.storage, run.peak_storage, strict=True)
     rising = [ends_rising(run.seconds, *pool) for pool in pools]
-    warn_of(run_cautions(study, run.peak_outflow[-1], run.peak_stage, rising, run.seconds[-1]))
+    warn_of(
+        run_cautions(
+            study, run.peak_outflow, run.peak_stage, run.time_of_peak, rising, run.seconds[-1]
+        )
+    )
     simulation = Simulation(study, run)
     _warn_of_slow_pools(simulation)
     return simulation
@@ -117,20 +122,22 @@ def warn_of(cautions: Iterable[Caution]) -> None:
 
 
 def run_cautions(
-    study: Study, outflow: Any, stages: Iterable[Any], rising: Iterable[Any], end: Any
+    study: Study, outflows: Any, stages: Any, times: Any, rising: Any, end: Any
 ) -> Iterator[Caution]:
-    """Yield every caution for a run that ends at `end`, with this peak outflow at the last dam.
+    """Yield every caution for a run that ends at `end`.
 
-    `stages` has each dam's peak stage, and `rising` whether its pool still rises at the end.
+    The other arguments have an entry for each dam: its peak outflow and stage, the time of that
+    outflow, and whether its pool still rises at the end.
     """
-    steady = start_flow(flood_of(study))
-    for dam, side, stage, is_rising in zip(
-        study.dams, study.side_inflows, stages, rising, strict=True
-    ):
-        steady = steady + (start_flow(side) if side else 0.0)
-        yield from pool_cautions(study, dam, stage, steady == 0)
-        yield _cut_short(dam, is_rising, end)
-    yield from outflow_cautions(study, outflow)
+    steady = steady_flows(study)
+    for at, (dam, drain) in enumerate(zip(study.dams, study.drains, strict=True)):
+        yield from pool_cautions(study, dam, stages[at], steady[at] == 0)
+        yield _cut_short(dam, rising[at], end)
+        if drain.travel_time:
+            yield _still_on_its_way(study, dam, times[at] + drain.travel_time)
+        if drain.travel_time and drain.below is not None and drain.tailwater is None:
+            yield _unfelt_pool(study, dam, study.dams[drain.below], stages[drain.below])
+        yield from outflow_cautions(study, dam, outflows[at])
     for name, flood in named_inflows(study).items():
         yield from _inflow_cautions(study, name, flood, end)
 
@@ -193,16 +200,17 @@ def table_cautions(study: Study, dam: Dam, stage: Any) -> Iterator[Caution]:
     return (above(name, table.stage[-1]) for name, table in dam.tables)
 
 
-def outflow_cautions(study: Study, flow: Any) -> Iterator[Caution]:
-    """Yield a caution in case the last dam's highest outflow is above the tailwater table."""
-    if isinstance(study.tailwater, Curve):
-        top, show = study.tailwater.values[-1], study.units.show
+def outflow_cautions(study: Study, dam: Dam, flow: Any) -> Iterator[Caution]:
+    """Yield a caution in case a dam's highest outflow is above its tailwater table."""
+    if isinstance(tailwater := study.drain_of(dam).tailwater, Curve):
+        top, show = tailwater.values[-1], study.units.show
+        whose = "" if study.network.is_row else f"{dam.name}: "
         yield Caution(
             flow > top,
-            "the outflow is above the tailwater table",
+            f"{whose}the outflow is above the tailwater table",
             lambda: (
-                f"An outflow of {show(flow, 'flow')} is above the top of the tailwater table at "
-                f"{show(top, 'flow')}. {_EXTENDED}"
+                f"{whose}An outflow of {show(flow, 'flow')} is above the top of the tailwater "
+                f"table at {show(top, 'flow')}. {_EXTENDED}"
             ),
         )
 
@@ -246,8 +254,8 @@ def _freeboard(study: Study, dam: Dam, stage: Any) -> Caution:
 def _start_cautions(study: Study, dam: Dam, stage: Any, starts_dry: Any) -> Iterator[Caution]:
     """Yield the cautions for a pool with no initial stage, which starts empty or at tailwater."""
     show, sill, flooded = study.units.show, lowest_outlet(dam), np.False_
-    if dam is study.dams[-1]:
-        still = still_stage(study.tailwater, dam)
+    if not (drain := study.drain_of(dam)).feels_pool:
+        still = still_stage(drain.tailwater, dam)
         flooded = np.greater(still, dam.invert + sill)
         remark = f"{dam.name}: the pool starts level with the tailwater"
         yield Caution(
@@ -279,6 +287,34 @@ def _cut_short(dam: Dam, is_rising: Any, end: Any) -> Caution:
             "rising. The true peak comes later: lengthen run.duration, or the inflow series."
         ),
         grave=True,
+    )
+
+
+def _still_on_its_way(study: Study, dam: Dam, arrival: Any) -> Caution:
+    """Return the caution for a peak outflow that reaches the end of its travel after the run."""
+    return Caution(
+        arrival > run_duration(study),
+        f"{dam.name}: the run ends before its peak arrives downstream",
+        lambda: (
+            f"{dam.name}: its peak outflow arrives downstream at {_time(arrival)}, after the run "
+            "ends, so the true peaks there may be higher. Lengthen run.duration."
+        ),
+        grave=True,
+    )
+
+
+def _unfelt_pool(study: Study, dam: Dam, lower: Dam, stage: Any) -> Caution:
+    """Return the caution for a pool that backs up to a dam which has a travel time to it."""
+    show = study.units.show
+    return Caution(
+        # Where the bed does not fall, each dam has a datum of its own.
+        (lower.invert < dam.invert) & (stage > dam.outfall + _SLIM * dam.height),
+        f"{dam.name}: the pool of {lower.name} backs up to it, and is not felt",
+        lambda: (
+            f"{dam.name}: the pool of {lower.name} rises to {show(stage, 'length')}, above this "
+            f"dam's foot at {show(dam.outfall, 'length')}. With a travel_time it does not feel "
+            "that pool, so its true stage may be higher. If the pool reaches it, remove that key."
+        ),
     )
 
 
@@ -316,7 +352,6 @@ def _time(seconds: float) -> str:
 # --- Drawdown: how long each pool takes to drain after its peak
 
 
-HORIZON = 365 * 86400.0  # s; a pool that takes longer never drains
 _LEFT = 0.1  # of the peak storage
 _POINTS = 600  # output times, of a run that finds the drawdown
 _TOLERANCE = 2 * TOLERANCE  # only storage counts, so a trickle need not be routed again, finer

@@ -15,8 +15,7 @@ import numpy as np
 from hecbridge._errors import InputError
 from hecbridge._limits import ROUTING_STEPS, SERIES_VALUES
 from hecbridge._series import Floats
-from hecbridge.hydraulics._dam import Channel, Curve, Dam, Tailwater
-from hecbridge.hydraulics._drainage import DamNetwork
+from hecbridge.hydraulics._dam import Channel, Curve
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydrology._floods import (
     Flood,
@@ -27,18 +26,22 @@ from hecbridge.hydrology._floods import (
     flood_peak_until,
     flood_time_scale,
     flood_volume,
+    lagged,
     sample_flood,
+    start_flow,
 )
-from hecbridge.routing.pools._level_pool import (
+from hecbridge.routing.pools._dam_network import (
+    NO_FLOOD,
     Peaks,
     PoolRun,
+    outlet_peak,
     require_converged,
     route_peaks,
     route_pools,
 )
 from hecbridge.routing.river._prismatic_reach import route_reach
 from hecbridge.study._keys import Key
-from hecbridge.study._model import Study, flood_of
+from hecbridge.study._model import Study, flood_of, require_fed_heads
 
 
 def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -> PoolRun:
@@ -50,14 +53,15 @@ def simulate_at(study: Study, seconds: Floats, stations: Sequence[float] = ()) -
 
 def level_run(study: Study, seconds: Floats, **options: Any) -> PoolRun:
     """Route the study's flood through level pools. The `options` are those of `route_pools`."""
-    model = study.dams, study.tailwater, flood_of(study)
-    return route_pools(*model, seconds, sides=study.side_inflows, **options)
+    require_fed_heads(study)
+    return route_pools(study.network, flood_of(study), seconds, sides=study.side_inflows, **options)
 
 
 def level_peaks(study: Study, duration: float, **options: Any) -> Peaks:
     """Return the flood's peaks through level pools. The `options` are those of `route_peaks`."""
-    model = study.dams, study.tailwater, flood_of(study)
-    found = route_peaks(*model, duration=duration, sides=study.side_inflows, **options)
+    require_fed_heads(study)
+    flood, sides = flood_of(study), study.side_inflows
+    found = route_peaks(study.network, flood, duration=duration, sides=sides, **options)
     return require_converged(found)
 
 
@@ -95,23 +99,46 @@ def _route_with_reach(
     study: Study, reach: Channel, seconds: Floats, stations: Sequence[float]
 ) -> RunWithReach:
     """Route by Saint-Venant down to the first dam's rating, and then through level pools."""
-    dams, tailwater, flood = study.dams, study.tailwater, flood_of(study)
-    rating = _rating(dams, tailwater, flood_peak(flood))
-    run = route_reach(reach, dams[0].invert, rating, flood, seconds, stations)
+    require_fed_heads(study)
+    network, flood, end = study.network, flood_of(study), float(seconds[-1])
+    rating = _rating(steady_curves(network.part(network.path(0)))[0], flood_peak(flood))
+    run = route_reach(reach, study.dams[0].invert, rating, flood, seconds, stations)
     columns = {name: np.array([getattr(run, name)]) for name in _PER_DAM}
-    error = run.volume_error
-    if len(dams) > 1:
-        released = SeriesFlood(seconds, run.outflow)
-        rest = route_pools(dams[1:], tailwater, released, seconds, sides=study.side_inflows[1:])
-        columns = {name: np.concatenate([columns[name], getattr(rest, name)]) for name in _PER_DAM}
+    error, drain = run.volume_error, study.drains[0]
+    handed_on = {0: lagged(SeriesFlood(seconds, run.outflow), drain.travel_time)}
+    if others := sorted(range(1, len(study.dams)), key=lambda at: at != drain.below):
+        released = NO_FLOOD if drain.below is None else handed_on[0]
+        sides = [study.side_inflows[at] for at in others]
+        rest, back = (
+            route_pools(network.part(others), released, seconds, sides=sides),
+            np.argsort(others),
+        )
+        columns = {
+            name: np.concatenate([columns[name], getattr(rest, name)[back]]) for name in _PER_DAM
+        }
+        handed_on |= {at: rest.delivered(own) for own, at in enumerate(others)}
         error += rest.volume_error
-    columns |= {"station_flow": run.station_flow, "station_stage": run.station_stage}
-    return RunWithReach(seconds, run.inflow, **columns, volume_error=error)
+    lowest, *beside = network.above(None)
+    peak, time = outlet_peak([handed_on[at] for at in (lowest, *beside)], end)
+    if not (beside or study.drains[lowest].travel_time):  # then it is known between the steps too
+        peak, time = columns["peak_outflow"][lowest], columns["time_of_peak"][lowest]
+    return RunWithReach(
+        seconds,
+        run.inflow,
+        **columns,
+        outlet=np.sum([sample_flood(handed_on[at], seconds) for at in (lowest, *beside)], axis=0),
+        outlet_peak=float(peak),
+        outlet_time=float(time),
+        handed_on=handed_on,
+        volume_error=error,
+        station_flow=run.station_flow,
+        station_stage=run.station_stage,
+    )
 
 
-def _rating(dams: tuple[Dam, ...], tailwater: Tailwater, flow: float) -> Curve:
+def _rating(curves: DamCurves, flow: float) -> Curve:
     """Return the first dam's rating, high enough to pass `flow` if it ever can."""
-    curves, dam = steady_curves(DamNetwork.row(dams, tailwater))[0], dams[0]
+    dam = curves.dam
     tops = dam.height * 1.5 ** np.arange(1, 8)
     top = tops[np.count_nonzero(curves.at(tops[:-1]).discharge < flow)]
     depths = curves.fine_depths(top, 1e-3 * dam.height)
@@ -133,27 +160,57 @@ def named_inflows(study: Study) -> dict[str, Flood]:
 
 
 def whole_inflow(study: Study) -> Flood:
-    """Return the sum of all the inflows, which is what would pass if there were no dams."""
-    return _sum(named_inflows(study).values())
+    """Return what would reach the outlet with no dams: every inflow, after its travel times."""
+    return _sum(_later(flood, lag) for flood, lag in _inflows_and_lags(study))
+
+
+def _inflows_and_lags(study: Study) -> list[tuple[Flood, float]]:
+    """Return each inflow, with the time that it travels to the outlet [s]."""
+    joining = [(0, flood_of(study)), *enumerate(study.side_inflows)]
+    return [(flood, study.network.time_to_outlet(at)) for at, flood in joining if flood]
+
+
+def steady_flows(study: Study) -> list[Any]:
+    """Return the flow through each dam before the flood [m3/s]."""
+    flows: list[Any] = [start_flow(side) if side else 0.0 for side in study.side_inflows]
+    flows[0] = flows[0] + start_flow(flood_of(study))
+    for at in study.network.order:
+        if (below := study.drains[at].below) is not None:
+            flows[below] = flows[below] + flows[at]
+    return flows
+
+
+def _entering(study: Study, run: PoolRun, at: int) -> list[Flood]:
+    """Return the floods that enter a pool: from the dams above, as [inflow], and from the side."""
+    own = flood_of(study) if at == 0 else None, study.side_inflows[at]
+    return [*map(run.delivered, study.network.above(at)), *filter(None, own)]
 
 
 def dam_inflows(study: Study, run: PoolRun) -> Floats:
     """Return the flow that enters each pool, as (dams, times)."""
-    flows = np.vstack([run.inflow, run.outflow[:-1]])
-    for flow, side in zip(flows, study.side_inflows, strict=True):
-        flow += sample_flood(side, run.seconds) if side else 0.0
-    return flows
+    pools = (_entering(study, run, at) for at in range(len(study.dams)))
+    return np.array([sum(sample_flood(one, run.seconds) for one in floods) for floods in pools])
 
 
 def peak_inflows(study: Study, run: PoolRun) -> Floats:
     """Return the highest flow into each pool, which may come between two output times."""
-    first, *sides = study.side_inflows
-    end = float(run.seconds[-1])
-    peaks = [flood_peak_until(_sum(filter(None, (flood_of(study), first))), end)]
-    for above, peak, side in zip(run.outflow, run.peak_outflow, sides, strict=False):
-        joined = _sum([SeriesFlood(run.seconds, above), side]) if side else None
-        peaks.append(flood_peak_until(joined, end) if joined else peak)
-    return np.array(peaks)
+
+    def peak(at: int) -> float:
+        floods, above = _entering(study, run, at), study.network.above(at)
+        if len(floods) == len(above) == 1 and not study.drains[above[0]].travel_time:
+            return float(run.peak_outflow[above[0]])
+        return flood_peak_until(_sum(floods), float(run.seconds[-1]))
+
+    return np.array([peak(at) for at in range(len(study.dams))])
+
+
+def _later(flood: Flood, lag: float) -> Flood:
+    """Return a flood after a travel time [s], before which its steady flow is held."""
+    if not lag:
+        return flood
+    seconds = np.union1d(_corners(flood), [1e-9 * lag])
+    flow = np.append(start_flow(flood), sample_flood(flood, seconds[1:])) - flood.base_flow
+    return lagged(SeriesFlood(seconds, flow, flood.base_flow), lag)
 
 
 def _sum(floods: Iterable[Flood]) -> Flood:
@@ -205,7 +262,7 @@ def floods_duration(study: Study) -> Any:
     is_cut = series_end(study) < math.inf
     if not np.any(is_cut):
         return math.inf
-    last = reduce(np.maximum, map(flood_end, named_inflows(study).values()))
+    last = reduce(np.maximum, (flood_end(flood) + lag for flood, lag in _inflows_and_lags(study)))
     return np.where(is_cut, last, math.inf)[()]
 
 
@@ -299,22 +356,24 @@ def _outline(flood: Flood) -> Flood:
     return replace(flood, seconds=flood.seconds[kept], flow=flood.flow[kept])
 
 
-# --- The stage of the water below the last dam
+# --- The stage of the water below a dam
 
 
 _LEVELS = 150  # of the pool, at which the tailwater is solved
 
 
-def tailwater_stages(study: Study, run: PoolRun) -> tuple[Floats, float | None]:
-    """Return the tailwater's stage at each output time, and its highest stage.
+def tailwater_stages(study: Study, run: PoolRun, at: int) -> tuple[Floats, float | None]:
+    """Return the stage just below a dam at each output time, and its highest stage.
 
     A free outfall has NaN and None.
     """
-    if study.tailwater is None:
+    dam, drain, stages = study.dams[at], study.drains[at], run.stage[at]
+    if drain.feels_pool:
+        return run.stage[drain.below], float(run.peak_stage[drain.below])
+    if drain.tailwater is None:
         return np.full(len(run.seconds), np.nan), None
-    dam, stages = study.dams[-1], run.stage[-1]
-    levels = np.linspace(stages.min(), max(run.peak_stage[-1], stages.max()), _LEVELS)
-    curves = DamCurves(dam, study.tailwater)
+    levels = np.linspace(stages.min(), max(run.peak_stage[at], stages.max()), _LEVELS)
+    curves = DamCurves(dam, drain.tailwater)
     corners = dam.invert + np.array(curves.corners)
     levels = np.union1d(levels, corners[(corners > levels[0]) & (corners < levels[-1])])
     below = curves.at(levels - dam.invert).tailwater_stage

@@ -14,7 +14,7 @@ from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydrology._floods import flood_peak, same_flood
 from hecbridge.models._placing import DamTable, table_dam
-from hecbridge.routing.pools._level_pool import PoolRun
+from hecbridge.routing.pools._dam_network import PoolRun
 from hecbridge.simulation._cautions import simulate
 from hecbridge.simulation._flood import dam_inflows, level_peaks, named_inflows, simulate_at
 from hecbridge.study._model import Study, under_flood

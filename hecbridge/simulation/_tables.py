@@ -19,7 +19,7 @@ from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydrology._floods import SeriesFlood
 from hecbridge.models._placing import DamTable
-from hecbridge.routing.pools._level_pool import PoolRun, route_pools
+from hecbridge.routing.pools._dam_network import PoolRun, route_pools
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation._table_proof import RoutedFlood, routed_floods
 from hecbridge.simulation._table_rows import CURVE_LIMIT, FineTable
@@ -160,7 +160,7 @@ class TablePlan:
 def _dry_starts(study: Study) -> Floats:
     """Return the stage at which each pool stands before any flood comes."""
     no_flood = SeriesFlood(np.array([0.0, 1.0]), np.zeros(2))
-    return route_pools(study.dams, study.tailwater, no_flood, np.zeros(1)).stage[:, 0]
+    return route_pools(study.network, no_flood, np.zeros(1)).stage[:, 0]
 
 
 def _tailwater_words(study: Study) -> str:

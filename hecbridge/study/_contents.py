@@ -77,6 +77,9 @@ class StudyContents:
     def network(self) -> DamNetwork:
         return DamNetwork(self.dams, self.drains)
 
+    def drain_of(self, dam: Dam) -> Drain:
+        return self.drains[[one.name for one in self.dams].index(dam.name)]
+
     @property
     def tailwater(self) -> Tailwater:
         """The tailwater below the last dam of a row."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from hecbridge._units import Dimension
@@ -80,7 +81,18 @@ def _peaks(result: "RouteResult") -> SummaryTable:
         heading("peak storage", units["volume"]): (dam.peak_storage for dam in dams),
         "at\n(h)": (duration(dam.time_of_peak) for dam in dams),
     }
-    return table_of(columns, "Peaks at each dam. The time is that of the peak outflow.")
+    table = table_of(columns, "Peaks at each dam. The time is that of the peak outflow.")
+    if result.study.network.is_row:
+        return table
+    outlet = (
+        "outlet",
+        None,
+        result.outlet.peak_flow,
+        None,
+        None,
+        duration(result.outlet.time_of_peak),
+    )
+    return replace(table, rows=[*table.rows, outlet])
 
 
 def _pools(result: "RouteResult") -> SummaryTable:
@@ -142,7 +154,7 @@ def governing_limit(result: "SizeResult") -> list[str]:
 def frequency_summary(result: "FrequencyResult") -> Summary:
     """Return the peaks by return period, the point mass, and the Monte Carlo check's outcome."""
     flow, periods = result.units["flow"], result.return_periods
-    height = dam_heights(result.study)[-1]
+    height = dam_heights(result.study)[result.study.network.last]
     columns: dict[str, Iterable[object]] = {
         "years": (SummaryCell(f"{one.years:g}") for one in periods),
         heading("inflow", flow): (one.inflow for one in periods),

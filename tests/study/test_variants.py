@@ -3,7 +3,7 @@ import pytest
 from support.studies import example_a, example_b, load
 
 from hecbridge import InputError
-from hecbridge.routing.pools._level_pool import route_peaks
+from hecbridge.routing.pools._dam_network import route_peaks
 from hecbridge.study._keys import find_key
 from hecbridge.study._variants import case_faults, vary
 
@@ -11,7 +11,7 @@ from hecbridge.study._variants import case_faults, vary
 def test_arrays_of_cases_route_as_the_studies_would():
     study = load(example_a())
     varied = vary(study, {find_key(study, "Inflow.Peak", ""): np.array([15.6, 30])})
-    peaks = route_peaks(varied.dams, varied.tailwater, varied.inflow, cases=2)
+    peaks = route_peaks(varied.network, varied.inflow, cases=2)
     assert peaks.outflow[:, 0] == pytest.approx([7.314654, 13.12307], 1e-4)
 
 

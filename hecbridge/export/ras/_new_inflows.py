@@ -25,7 +25,7 @@ from hecbridge.hydrology._floods import (
     start_flow,
 )
 from hecbridge.models._placing import DamTable
-from hecbridge.routing.pools._level_pool import PoolRun
+from hecbridge.routing.pools._dam_network import PoolRun
 from hecbridge.simulation._flood import named_inflows
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.study._model import flood_of

@@ -1,29 +1,30 @@
-"""Level-pool routing of floods through one dam or a cascade, which is the full model.
+"""Level-pool routing of floods through one dam, or through dams that backwater couples.
 
 It solves dS/dt = I - Q in all the pools together; `_pool_step` gives the equations and takes each
 step. A run starts from steady flow. A step is kept if its estimated error is within the tolerance,
 and that error sets the length of the next. Steps land on every corner of the inflow and on every
 output time. Peaks are found between the steps, on a parabola through each step's three values.
 At the end, the volumes that the depths hold are checked against what came in and went out.
+`_dam_network` joins such chains into the full model.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hecbridge._errors import SolverError
 from hecbridge._series import Floats, Points, Row, Rows, row_type
-from hecbridge.hydraulics._dam import Dam, Tailwater
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._pool import stored
 from hecbridge.hydraulics._rows import FLOW_TOLERANCE, Cascade, case_of, pack_cascade
 from hecbridge.hydrology._floods import (
+    FLOOD,
     Flood,
     flow_at,
     next_corner,
     pack_flood,
-    sample_flood,
     time_scale,
 )
 from hecbridge.routing._jit import compiled_when_large, count_work
@@ -32,9 +33,11 @@ from hecbridge.routing.pools._pool_step import (
     MIDDLE,
     POOL,
     evaluate,
+    hand_on,
     mean_inflow,
     start_steady,
     summit,
+    taken,
     try_step,
 )
 
@@ -47,185 +50,111 @@ FAILURES = {
 }
 _TRICKLE, _TRICKLE_TOLERANCE = 0.01, 1e-9  # a share of the flood's peak, and the tolerance below it
 _MOST_STEPS = 2_000_000  # beyond those that the points of the inflow and of the output need
-_NO_TIMES = np.empty(0)
+_USUAL_STEPS = 5000  # the same, for which a trace has room at first
 
 # The run of one case. The kernel is given:
 #   end            when to stop [s]; if infinite, once the peaks have passed and the flood receded
 #   recession      the share of its rise to which the outflow must then have fallen
 #   tolerance      of one step's error, as a share of the pools' scales
 #   most_steps     after which it gives up
+#   time_scale     of the quickest flood upstream [s], which it lowers to that of its own floods
 # And it fills in:
 #   time           that it has reached [s]
+#   passed         when a run with no end would have stopped [s]; infinite if that has not come
+#   kept           how many of its steps it has kept
 #   volume_in      that has entered the pools [m3]
 #   volume_out     that has passed the last dam [m3]
 #   volume_error   the water lost or made, as a fraction of all that was handled
 #   steps          that it has tried
 #   status         DONE, or a key of FAILURES
 RUN = row_type(
-    "end recession tolerance time volume_in volume_out volume_error", "most_steps steps status"
+    "end recession tolerance time_scale time passed volume_in volume_out volume_error",
+    "most_steps kept steps status",
 )
 # The peak of one quantity in one pool.
 #   value          a depth [m], an outflow [m3/s] or a volume [m3]
 #   time           at which it comes [s]; a volume has none, since it peaks with the depth
 PEAK = row_type("value time")
 DEPTH, FLOW, VOLUME = range(3)  # the quantities, in `peaks` and in `history`
+STEP_END, END_FLOW, MEAN_FLOW = range(3)  # of the last dam's outflow, in `trace`
 
 
 @dataclass(frozen=True, eq=False)
-class Peaks:
-    """The highest values of routed floods, in SI. Arrays are (cases, dams), or (cases,)."""
+class PoolChain:
+    """Coupled dams and their floods as the kernel takes them, with a leading axis of cases."""
 
-    outflow: Floats
-    stage: Floats
-    storage: Floats
-    time: Floats  # of the peak outflow
-    stage_time: Floats
-    end: Floats  # the time at which the run stopped
-    volume_error: Floats
-    steps: Rows
-    status: Rows  # 0, or a key of FAILURES; a failed case's peaks are NaN
+    dams: Cascade
+    below: list[int]  # the pool that each drains to; 0 for the last
+    floods: Rows
+
+    def case(self, case: Any) -> "PoolChain":
+        """Return the cases that a slice or some indices pick."""
+        return PoolChain(case_of(self.dams, case), self.below, self.floods[case])
 
 
-@dataclass(frozen=True, eq=False)
-class PoolRun:
-    """One routed flood, in SI. Series are (dams, times), and peaks have one value for each dam."""
+class Marched(NamedTuple):
+    """What the kernel found. The last two are of the last case, and hold only what was asked."""
 
-    seconds: Floats
-    inflow: Floats  # the main flood, into the first pool
-    outflow: Floats
-    stage: Floats
-    storage: Floats
-    peak_outflow: Floats
-    peak_stage: Floats
-    peak_storage: Floats
-    time_of_peak: Floats
-    volume_error: float
+    runs: Rows  # (cases,) of RUN
+    peaks: Rows  # (cases, dams, quantity) of PEAK; NaN for a case that failed
+    history: Floats  # (quantity, dam, time)
+    trace: Floats  # (quantity, step): the outflow at the start and in each step that was kept
 
 
-def route_peaks(
-    dams: tuple[Dam, ...],
-    tailwater: Tailwater,
-    flood: Flood,
-    *,
-    sides: Sequence[Flood | None] = (),
-    cases: int = 1,
-    duration: float = math.inf,
-    recession: float = 1.0,
-    tolerance: float = TOLERANCE,
-) -> Peaks:
-    """Return the peaks of one case, or of many whose numbers are arrays. It releases the GIL.
-
-    With no `duration` a case ends once all its peaks have passed and its outflow has fallen
-    to `recession` of its rise. `sides` holds, for each dam, any flood that joins at its pool.
-    """
-    chain, floods = _pack(dams, tailwater, flood, sides, cases)
-    peaks, _ = _run(chain, floods, duration, recession, tolerance, _NO_TIMES)
-    return peaks
-
-
-def route_pools(
-    dams: tuple[Dam, ...],
-    tailwater: Tailwater,
-    flood: Flood,
-    seconds: Floats,
-    tolerance: float = TOLERANCE,
-    *,
-    sides: Sequence[Flood | None] = (),
-) -> PoolRun:
-    """Route a flood, and return the pools' state at `seconds`, which rise from 0.
-
-    The solver takes shorter steps between those times as it needs them.
-    """
-    seconds = np.array(seconds, np.float64)
-    chain, floods = _pack(dams, tailwater, flood, sides, 1)
-    peaks, history = _run(chain, floods, seconds[-1], 1.0, tolerance, seconds)
-    require_converged(peaks)
-    inverts = np.array([[dam.invert] for dam in dams])
-    return PoolRun(
-        seconds=seconds,
-        inflow=sample_flood(flood, seconds),
-        outflow=history[FLOW],
-        stage=history[DEPTH] + inverts,
-        storage=history[VOLUME],
-        peak_outflow=peaks.outflow[0],
-        peak_stage=peaks.stage[0],
-        peak_storage=peaks.storage[0],
-        time_of_peak=peaks.time[0],
-        volume_error=float(peaks.volume_error[0]),
-    )
-
-
-def require_converged(peaks: Peaks) -> Peaks:
-    """Return the peaks, or raise SolverError if the first case did not reach its end."""
-    if peaks.status[0] != DONE:
-        raise SolverError(
-            f"Routing stopped at {peaks.end[0]:.6g} s: {FAILURES[peaks.status[0]]}, so there is "
-            "no result. Look for a table that jumps or ends level, or for a size in the wrong unit."
-        )
-    return peaks
-
-
-def _pack(
-    dams: tuple[Dam, ...],
-    tailwater: Tailwater,
-    flood: Flood,
-    sides: Sequence[Flood | None],
-    cases: int,
-) -> tuple[Cascade, Rows]:
-    """Return the dams and the floods as the kernel takes them. The floods are (cases, floods)."""
+def pack_chain(group: DamNetwork, joining: Sequence[tuple[int, Flood]], cases: int) -> PoolChain:
+    """Return a group of dams, upstream first, with the floods that join at each of its pools."""
     points = Points()
-    joining = [(0, flood), *((pool, side) for pool, side in enumerate(sides) if side is not None)]
-    floods = np.stack([pack_flood(one, points, cases) for _, one in joining], axis=1)
-    floods["pool"] = [pool for pool, _ in joining]
-    return pack_cascade(dams, tailwater, points, cases), floods
+    floods = np.empty((cases, len(joining)), FLOOD)
+    for (pool, flood), rows in zip(joining, floods.T, strict=True):
+        rows[:] = pack_flood(flood, points, cases)
+        rows["pool"] = pool
+    dams = pack_cascade(group.dams, group.drains[-1].tailwater, points, cases)
+    return PoolChain(dams, [drain.below or 0 for drain in group.drains], floods)
 
 
-def _run(
-    chain: Cascade, floods: Rows, duration: float, recession: float, tolerance: float, times: Floats
-) -> tuple[Peaks, Floats]:
-    """Route packed cases. Return their peaks, and the last case's (quantity, dam, time) history."""
-    fresh = np.zeros(len(floods), RUN)
-    fresh["end"], fresh["recession"], fresh["tolerance"] = duration, recession, tolerance
-    fresh["most_steps"] = _MOST_STEPS + 20 * chain.points.shape[1] + len(times)
-    runs, peaks, history = _march(chain, floods, fresh, times)
+def fresh_runs(cases: int, duration: float, tolerance: float, recession: float = 1.0) -> Rows:
+    """Return a RUN row for each case, with what the kernel must be given."""
+    runs = np.zeros(cases, RUN)
+    runs["end"], runs["recession"], runs["tolerance"] = duration, recession, tolerance
+    runs["time_scale"] = runs["passed"] = math.inf
+    return runs
+
+
+def march(chain: PoolChain, fresh: Rows, times: Floats, is_traced: bool = False) -> Marched:
+    """Route packed cases, and keep their state at `times`. It releases the GIL."""
+    found = _call_kernel(chain, fresh, times, is_traced)
 
     # Errors count against the flood, so a pool that lets out only a trickle needs finer steps.
-    outflow, inflow = peaks["value"][:, -1, FLOW], floods["peak"].sum(axis=1)
+    runs, peaks = found.runs, found.peaks
+    outflow, inflow = peaks["value"][:, -1, FLOW], chain.floods["peak"].sum(axis=1)
     trickles = (outflow > 0) & (outflow < _TRICKLE * inflow) & (runs["status"] == DONE)
-    if tolerance <= TOLERANCE and (again := np.flatnonzero(trickles)).size:
-        fresh["tolerance"] = min(tolerance, _TRICKLE_TOLERANCE)
-        finer_runs, finer_peaks, finer_history = _march(
-            case_of(chain, again), floods[again], fresh[again], times
-        )
-        done = finer_runs["status"] == DONE
-        runs[again[done]], peaks[again[done]] = finer_runs[done], finer_peaks[done]
-        history = finer_history if done.all() else history
+    if (again := np.flatnonzero(trickles & (fresh["tolerance"] <= TOLERANCE))).size:
+        tighter = fresh[again]
+        tighter["tolerance"] = np.minimum(tighter["tolerance"], _TRICKLE_TOLERANCE)
+        finer = _call_kernel(chain.case(again), tighter, times, is_traced)
+        done = finer.runs["status"] == DONE
+        runs[again[done]], peaks[again[done]] = finer.runs[done], finer.peaks[done]
+        found = finer._replace(runs=runs, peaks=peaks) if done.all() else found
 
     peaks["value"][runs["status"] != DONE] = np.nan
-    highest, when = peaks["value"], peaks["time"]
-    found = Peaks(
-        outflow=highest[..., FLOW],
-        stage=highest[..., DEPTH] + chain.dams["invert"],
-        storage=highest[..., VOLUME],
-        time=when[..., FLOW],
-        stage_time=when[..., DEPTH],
-        end=runs["time"],
-        volume_error=runs["volume_error"],
-        steps=runs["steps"],
-        status=runs["status"],
-    )
-    return found, history
+    return found
 
 
-def _march(chain: Cascade, floods: Rows, fresh: Rows, times: Floats) -> tuple[Rows, Rows, Floats]:
-    """Call the kernel. Return the finished runs, their peaks, and the last case's history."""
-    runs, count = fresh.copy(), chain.dams.shape[1]
+def _call_kernel(chain: PoolChain, fresh: Rows, times: Floats, is_traced: bool) -> Marched:
     # The tailwater is solved to a tenth of a step's error.
-    tolerances = np.maximum(0.3 * np.sqrt(runs["tolerance"]), FLOW_TOLERANCE)
-    chain.tailwater["flow_tolerance"] = tolerances[:, None]
-    peaks, history = np.zeros((len(runs), count, 3), PEAK), np.empty((3, count, len(times)))
-    march_cases(chain, floods, runs, np.zeros(count, POOL), peaks, times, history)
-    return runs, peaks, history
+    tolerances = np.maximum(0.3 * np.sqrt(fresh["tolerance"]), FLOW_TOLERANCE)
+    chain.dams.tailwater["flow_tolerance"] = tolerances[:, None]
+    count, corners = len(chain.below), chain.dams.points.shape[1]
+    room = is_traced * (_USUAL_STEPS + 2 * (corners + len(times)))
+    while True:
+        runs, pools = fresh.copy(), np.zeros(count, POOL)
+        runs["most_steps"], pools["below"] = _MOST_STEPS + 20 * corners + len(times), chain.below
+        peaks, history = np.zeros((len(runs), count, 3), PEAK), np.empty((3, count, len(times)))
+        trace = np.empty((3, room))
+        march_cases(chain.dams, chain.floods, runs, pools, peaks, times, history, trace)
+        if not is_traced or runs["kept"][-1] < room or runs["status"][-1] != DONE:
+            return Marched(runs, peaks, history, trace[:, : runs["kept"][-1] + 1])
+        room = 2 * runs["kept"][-1]  # a kernel can make no array
 
 
 # --- The kernel, which marches each case through its chain of pools
@@ -241,7 +170,7 @@ def _step_work(chain: Cascade, pools: Rows) -> int:
 
 
 def _least_work(
-    chains: Cascade, floods: Rows, runs: Rows, pools: Rows, peaks: Rows, times: Floats, _: Floats
+    chains: Cascade, floods: Rows, runs: Rows, pools: Rows, peaks: Rows, times: Floats, *_: Floats
 ) -> int:
     """Return the work of a step to each output time, or of the fewest that a flood needs."""
     return len(runs) * max(len(times), 100) * _step_work(chains, pools)
@@ -256,10 +185,12 @@ def march_cases(
     peaks: Rows,
     times: Floats,
     history: Floats,
+    trace: Floats,
 ) -> None:
     """Route every case. `pools` is scratch, and `history` takes the state at `times`, if any.
 
-    A case may have several floods, each of which joins at its own `pool`.
+    A case may have several floods, each of which joins at its own `pool`. `trace` takes the last
+    dam's outflow in as many steps as it has room for.
     """
     for case in range(len(runs)):
         chain, run = case_of(chains, case), runs[case]
@@ -267,41 +198,36 @@ def march_cases(
             pool["inflow"] = 0.0
         for flood in floods[case]:
             pools[flood["pool"]]["inflow"] += flood["start_flow"]
+            run["time_scale"] = min(run["time_scale"], time_scale(flood))
         if not start_steady(chain, pools):
             run["status"] = NO_STEADY_START
             continue
-        at_start = _begin(floods[case], pools, peaks[case])
+        at_start = _begin(floods[case], pools, peaks[case], run["time_scale"])
         run["status"] = _march_one_case(
-            chain, floods[case], run, pools, peaks[case], times, history
+            chain, floods[case], run, pools, peaks[case], times, history, trace
         )
         _finish(chain, run, pools, peaks[case], at_start)
 
 
-def _begin(floods: Rows, pools: Rows, peaks: Rows) -> float:
+def _begin(floods: Rows, pools: Rows, peaks: Rows, scale: float) -> float:
     """Set the scales of error and the first state, and return the volume in the pools [m3]."""
-    least, volume, scale = 1e-12, 0.0, _time_scale(floods)
+    least, volume = 1e-12, 0.0
     for flood in floods:
         least = max(least, _BACKFLOW * flood["peak"])
     for pool in pools:
         least, volume = max(least, abs(pool["outflow"])), volume + pool["volume"]
     for i in range(len(pools)):
-        pool, flow = pools[i], 0.0
+        pool = pools[i]
+        flow = taken(pool)
         for flood in floods:
-            flow += max(flood["peak"], flood["start_flow"]) if flood["pool"] <= i else 0.0
+            flow += max(flood["peak"], flood["start_flow"]) if flood["pool"] == i else 0.0
+        hand_on(pools, pool, flow)
         pool["flow_scale"] = _SCALE_FLOOR * max(flow, least)
         pool["volume_scale"] = pool["flow_scale"] * scale / len(pools)
         pool["booked_volume"], pool["rise_rate"] = pool["volume"], 0.0
         _start_next_step(pool)
         peaks[i, DEPTH]["value"], peaks[i, FLOW]["value"] = pool["depth"], pool["outflow"]
     return volume
-
-
-def _time_scale(floods: Rows) -> float:
-    """Return the time scale of the quickest flood [s]."""
-    scale = math.inf
-    for flood in floods:
-        scale = min(scale, time_scale(flood))
-    return scale
 
 
 def _start_next_step(pool: Row) -> None:
@@ -313,12 +239,20 @@ def _start_next_step(pool: Row) -> None:
 
 
 def _march_one_case(
-    chain: Cascade, floods: Rows, run: Row, pools: Rows, peaks: Rows, times: Floats, history: Floats
+    chain: Cascade,
+    floods: Rows,
+    run: Row,
+    pools: Rows,
+    peaks: Rows,
+    times: Floats,
+    history: Floats,
+    trace: Floats,
 ) -> int:
     """Take steps from the steady start to the end of a run, and return its status."""
-    scale = _time_scale(floods)
+    scale = run["time_scale"]
+    _trace(run, trace, pools[-1]["outflow"], 0.0)
     time, wanted, row = 0.0, scale / 16, _record(pools, 0.0, times, history, 0)
-    while time < run["end"]:
+    while time < (run["end"] if run["end"] < math.inf else run["passed"]):
         run["steps"] += 1
         count_work(_step_work(chain, pools))
         if run["steps"] > run["most_steps"]:
@@ -340,10 +274,10 @@ def _march_one_case(
         if error <= 1 or step <= shortest:
             time = run["time"] = later
             _note_peaks(pools, peaks, time, step, error <= 1)
-            settled = _accept(run, pools, step)
+            settled = _accept(run, pools, step, trace)
             row = _record(pools, time, times, history, row)
-            if settled and run["end"] == math.inf and _receded(floods, run, pools, peaks):
-                break
+            if settled and run["passed"] == math.inf and _receded(floods, run, pools, peaks):
+                run["passed"] = time
             wanted = max(step * growth, wanted if growth == 4.0 else shortest)
         else:
             wanted = step * growth if error < math.inf else step / 4
@@ -386,20 +320,31 @@ def _note_peaks(pools: Rows, peaks: Rows, time: float, step: float, smooth: bool
                 peak["value"], peak["time"] = value, time - (1 - share) * step
 
 
-def _accept(run: Row, pools: Rows, step: float) -> bool:
+def _accept(run: Row, pools: Rows, step: float, trace: Floats) -> bool:
     """Keep the step, and return whether every level and outflow has stopped rising."""
     last = pools[-1]
-    run["volume_out"] += last["known_release"] + step * IMPLICIT * last["outflow"]
-    settled, arriving = True, 0.0
+    released = last["known_release"] + step * IMPLICIT * last["outflow"]
+    run["volume_out"] += released
+    run["kept"] += 1
+    _trace(run, trace, last["outflow"], released / step)
+    settled = True
     for pool in pools:
         run["volume_in"] += step * mean_inflow(pool)
-        arriving += pool["end_inflow"]
+        arriving = taken(pool) + pool["end_inflow"]
         still = 1e-7 * pool["flow_scale"]
         filling = pool["depth"] >= pool["start_depth"] and arriving - pool["outflow"] > still
         settled = settled and not filling and pool["outflow"] <= pool["start_outflow"] + still
-        arriving, pool["rise_rate"] = pool["outflow"], (pool["depth"] - pool["start_depth"]) / step
+        pool["rise_rate"] = (pool["depth"] - pool["start_depth"]) / step
+        hand_on(pools, pool, pool["outflow"])
         _start_next_step(pool)
     return settled
+
+
+def _trace(run: Row, trace: Floats, flow: float, mean: float) -> None:
+    """Write the outflow at the end of the step just kept, and its mean, if there is room."""
+    at = run["kept"]
+    if at < trace.shape[1]:
+        trace[STEP_END, at], trace[END_FLOW, at], trace[MEAN_FLOW, at] = run["time"], flow, mean
 
 
 def _receded(floods: Rows, run: Row, pools: Rows, peaks: Rows) -> bool:

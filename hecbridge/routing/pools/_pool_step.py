@@ -1,9 +1,12 @@
-"""One time step of level-pool routing for a chain of dams, by the TR-BDF2 method.
+"""One time step of level-pool routing for dams that backwater couples, by the TR-BDF2 method.
 
-Each pool holds a volume S that depends on its depth y. It takes the outflow of the dam above and
-any inflow I from outside the chain, and it is the tailwater of that dam:
+Each pool holds a volume S that depends on its depth y. It takes the outflow of the dams above and
+any inflow I from outside the chain, and it is the tailwater of those dams:
 
-    dS[i]/dt = I[i] + Q[i-1] - Q[i],   with Q[i] = Q(y[i], y[i+1])
+    dS/dt = I + Q above - Q,   with Q = Q(y, y of the pool below)
+
+The chain may fork upstream. Each pool comes before the one `below` it, so one pass from the first
+to the last takes every flow downstream.
 
 An almost empty pool is stiff, so the step is implicit and L-stable. It has two stages: the
 trapezoidal rule to a middle time, and then a backward difference of second order to the end.
@@ -12,8 +15,8 @@ Hosea and Shampine (1996) give the method and its error estimate. Each stage com
     S(y) = known volume + weight (I + Q above - Q)
 
 in every pool, where the known volume holds the flows of the earlier times. Newton's method solves
-that for all the depths together, and its matrix is tridiagonal. Volumes move only as flows from
-one pool to the next, so none is lost.
+that for all the depths together, and its matrix has the shape of the tree, so it is solved in one
+pass down and one pass up. Volumes move only as flows from one pool to the next, so none is lost.
 
 `_level_pool` chooses the steps, and compiles all this as part of its kernel.
 """
@@ -54,15 +57,42 @@ from hecbridge.hydraulics._rows import Cascade
 #   steady_flow        what the dam passes before the flood [m3/s]
 #   flow_scale         against which an error in flow is measured [m3/s]
 #   volume_scale       against which an error in volume is measured [m3]
+#   still_stage        of any water that stands in it before the flood, or else -inf [m]
+#   below              the number of the pool that it drains to; 0 for the last, which has none
+# One pass down the chain, in which each pool takes these and hands on its own:
+#   arriving           the sum of some flow or volume over the dams just above
+#   arriving_too       the same, for a second quantity
 POOL = row_type(
     """
     depth volume area outflow flow_by_depth flow_by_tailwater tailwater_guess inflow booked_volume
     known_release known_volume missing_volume depth_change coupling previous_depth
     start_depth middle_depth start_outflow middle_outflow start_inflow middle_inflow end_inflow
     start_volume rise_rate
-    volume_at_invert steady_flow flow_scale volume_scale
-    """
+    volume_at_invert steady_flow flow_scale volume_scale still_stage arriving arriving_too
+    """,
+    "below",
 )
+
+
+def taken(pool: Row) -> float:
+    """Return what the dams above have handed to a pool in this pass, and clear it for the next."""
+    arrived: float = pool["arriving"]
+    pool["arriving"] = 0.0
+    return arrived
+
+
+def _taken_too(pool: Row) -> float:
+    arrived: float = pool["arriving_too"]
+    pool["arriving_too"] = 0.0
+    return arrived
+
+
+def hand_on(pools: Rows, pool: Row, amount: float, second: float = 0.0) -> None:
+    """Add an amount, and any second one, to what the pool below will take."""
+    if pool["below"]:
+        below = pools[pool["below"]]
+        below["arriving"] += amount
+        below["arriving_too"] += second
 
 
 # --- Volumes and outflows at given depths, and the steady start
@@ -85,21 +115,23 @@ def _evaluate_dam(chain: Cascade, pools: Rows, i: int) -> None:
         pool["flow_by_tailwater"] = 0.0
     else:
         # Where the bed steps up downstream, water must stand above the step to count.
-        rise = chain.dams[i + 1]["invert"] - dam["invert"]
-        step = rise + chain.dams[i + 1]["sediment"]
-        above, below = max(pool["depth"], step), pools[i + 1]["depth"] + rise
+        lower = chain.dams[pool["below"]]
+        rise = lower["invert"] - dam["invert"]
+        step = rise + lower["sediment"]
+        above, below = max(pool["depth"], step), pools[pool["below"]]["depth"] + rise
         pool["outflow"], by_depth, pool["flow_by_tailwater"] = passed(chain, dam, above, below)
         pool["flow_by_depth"] = by_depth if pool["depth"] >= step else 0.0
 
 
 def start_steady(chain: Cascade, pools: Rows) -> bool:
     """Fill the pools until they pass their inflows, last dam first. Return whether all can."""
-    arriving = 0.0
     for pool in pools:
-        arriving = pool["steady_flow"] = arriving + pool["inflow"]
-    still = chain.dams[-1]["invert"] + chain.tailwater[0]["still_depth"]
+        pool["steady_flow"] = taken(pool) + pool["inflow"]
+        hand_on(pools, pool, pool["steady_flow"])
+    tailwater = chain.dams[-1]["invert"] + chain.tailwater[0]["still_depth"]
     for i in range(len(pools) - 1, -1, -1):
         dam, pool = chain.dams[i], pools[i]
+        still = pools[pool["below"]]["still_stage"] if pool["below"] else tailwater
         pool["tailwater_guess"] = 0.5
         pool["volume_at_invert"], _ = stored(dam, chain.points, 0.0)
         # Standing tailwater seeps back into every pool that it can reach.
@@ -113,7 +145,7 @@ def start_steady(chain: Cascade, pools: Rows) -> bool:
             if not _fill_to_pass(chain, pools, i, pool["steady_flow"]):
                 return False
             still = dam["invert"] + pool["depth"]  # a side inflow backs up into the pools above
-        pool["depth"] = max(pool["depth"], dam["sediment"])
+        pool["depth"], pool["still_stage"] = max(pool["depth"], dam["sediment"]), still
     evaluate(chain, pools)
     return True
 
@@ -199,14 +231,15 @@ def _euler_step(chain: Cascade, pools: Rows, step: float, tolerance: float) -> f
         pool["inflow"] = mean_inflow(pool)
     if not _solve_levels(chain, pools, step, 10 * tolerance):
         return math.inf
-    worst = arriving = 0.0
+    worst = 0.0
     for pool in pools:
-        arriving += pool["end_inflow"] - pool["start_inflow"]
+        arriving = taken(pool) + (pool["end_inflow"] - pool["start_inflow"])
         leaving = pool["outflow"] - pool["start_outflow"]
         worst = max(worst, step * (abs(arriving) + abs(leaving)) / (2 * pool["volume_scale"]))
         pool["middle_depth"] = pool["start_depth"] + MIDDLE * (pool["depth"] - pool["start_depth"])
         pool["middle_outflow"] = pool["start_outflow"] + MIDDLE * leaving
-        pool["known_release"], arriving = (1 - IMPLICIT) * step * pool["outflow"], leaving
+        pool["known_release"] = (1 - IMPLICIT) * step * pool["outflow"]
+        hand_on(pools, pool, leaving)
     return worst / tolerance
 
 
@@ -224,18 +257,19 @@ def _guessed_depth(depth: float, rise: float) -> float:
 
 def _apply_known_releases(pools: Rows) -> None:
     """Pass each known release on to the next pool, but let no pool give more than it has."""
-    arriving = 0.0
     for pool in pools:
-        has = pool["known_volume"] + arriving
+        has = pool["known_volume"] + taken(pool)
         pool["known_release"] = min(pool["known_release"], max(has, 0.0))
-        pool["known_volume"], arriving = has - pool["known_release"], pool["known_release"]
-    for i in range(len(pools) - 1, 0, -1):
+        pool["known_volume"] = has - pool["known_release"]
+        hand_on(pools, pool, pool["known_release"])
+    for i in range(len(pools) - 2, -1, -1):
         # The same for reversed flows, which run from the last pool to the first.
-        owed = min(-pools[i]["known_volume"], -pools[i - 1]["known_release"])
+        pool, below = pools[i], pools[pools[i]["below"]]
+        owed = min(-below["known_volume"], -pool["known_release"])
         if owed > 0:
-            pools[i]["known_volume"] += owed
-            pools[i - 1]["known_volume"] -= owed
-            pools[i - 1]["known_release"] += owed
+            below["known_volume"] += owed
+            pool["known_volume"] -= owed
+            pool["known_release"] += owed
 
 
 def _error(pools: Rows, step: float) -> float:
@@ -243,20 +277,19 @@ def _error(pools: Rows, step: float) -> float:
 
     Limiting the bend keeps a step short enough for a parabola to find a peak within it.
     """
-    arriving = worst_bend = 0.0
+    worst_bend = 0.0
     for pool in pools:
-        arriving += _bend(pool["start_inflow"], pool["middle_inflow"], pool["end_inflow"])
+        joining = _bend(pool["start_inflow"], pool["middle_inflow"], pool["end_inflow"])
         leaving = _bend(pool["start_outflow"], pool["middle_outflow"], pool["outflow"])
-        pool["missing_volume"] = step * (arriving - leaving) / 3
+        pool["missing_volume"] = step * (taken(pool) + joining - leaving) / 3
         cresting = _bend(pool["start_depth"], pool["middle_depth"], pool["depth"]) * pool["area"]
         worst_bend = max(worst_bend, leaving / pool["flow_scale"], cresting / pool["volume_scale"])
-        arriving = leaving
+        hand_on(pools, pool, leaving)
     _solve_changes(pools, IMPLICIT * step)  # damps the estimate where the pool is stiff
     worst = worst_bend * math.sqrt(worst_bend)
-    for i in range(len(pools)):
-        pool = pools[i]
+    for pool in pools:
         worst = max(worst, abs(pool["area"] * pool["depth_change"]) / pool["volume_scale"])
-        worst = max(worst, abs(_flow_change(pools, i)) / pool["flow_scale"])
+        worst = max(worst, abs(_flow_change(pools, pool)) / pool["flow_scale"])
     return worst
 
 
@@ -310,10 +343,10 @@ def _imbalance(dams: Rows, pools: Rows, weight: float, tolerance: float) -> tupl
 
     Also return whether the worst pool has overshot, and has to move back.
     """
-    total, worst, overshot, noise_in, inflow = 0.0, 0.0, False, 0.0, 0.0
+    total, worst, overshot = 0.0, 0.0, False
     for i in range(len(pools)):
         pool = pools[i]
-        inflow += pool["inflow"]
+        inflow, noise_in = taken(pool) + pool["inflow"], _taken_too(pool)
         # A dry pool may owe what an earlier solve left over; it pays when water comes.
         missing = pool["missing_volume"] = (
             max(pool["known_volume"], 0.0) + weight * (inflow - pool["outflow"]) - pool["volume"]
@@ -330,23 +363,24 @@ def _imbalance(dams: Rows, pools: Rows, weight: float, tolerance: float) -> tupl
         total += 0.0 if excess <= 0 else excess  # NaN counts
         if excess > worst:
             worst, overshot = excess, missing * (pool["depth"] - pool["previous_depth"]) <= 0
-        inflow, noise_in = pool["outflow"], noise_out
+        hand_on(pools, pool, pool["outflow"], noise_out)
     return total, overshot
 
 
 def _solve_changes(pools: Rows, weight: float) -> None:
     """Set the changes of depth that supply the missing volumes, by Thomas's algorithm."""
-    lower = carried = from_above = 0.0
     for pool in pools:
-        # `from_above` is what the dam above adds to this diagonal. Written as a product, the
+        # `from_above` is what the dams above add to this diagonal. Written as a product, the
         # elimination cannot cancel when a drowned dam's slopes dwarf the pool's area.
-        own = pool["area"] + from_above + 1e-30
-        pivot = own + weight * pool["flow_by_depth"]
-        carried = pool["depth_change"] = (pool["missing_volume"] + lower * carried) / pivot
+        carried, from_above = taken(pool), _taken_too(pool)
+        own, slope = pool["area"] + from_above + 1e-30, weight * pool["flow_by_depth"]
+        pivot = own + slope
+        pool["depth_change"] = (pool["missing_volume"] + carried) / pivot
         pool["coupling"] = -weight * pool["flow_by_tailwater"] / pivot
-        lower, from_above = weight * pool["flow_by_depth"], pool["coupling"] * own
+        hand_on(pools, pool, slope * pool["depth_change"], pool["coupling"] * own)
     for i in range(len(pools) - 2, -1, -1):
-        pools[i]["depth_change"] += pools[i]["coupling"] * pools[i + 1]["depth_change"]
+        pool = pools[i]
+        pool["depth_change"] += pool["coupling"] * pools[pool["below"]]["depth_change"]
 
 
 def _change_depth(pool: Row, seed: float) -> None:
@@ -361,19 +395,17 @@ def _change_depth(pool: Row, seed: float) -> None:
 
 def _book_flows(pools: Rows, weight: float) -> None:
     """Follow the last, small change along the slopes, and book the flows exactly."""
-    inflow = 0.0
-    for i in range(len(pools)):
-        pool = pools[i]
-        pool["outflow"] += _flow_change(pools, i)
+    for pool in pools:
+        pool["outflow"] += _flow_change(pools, pool)
         pool["volume"] = max(pool["volume"] + pool["area"] * pool["depth_change"], 0.0)
-        gain = inflow + pool["inflow"] - pool["outflow"]
+        gain = taken(pool) + pool["inflow"] - pool["outflow"]
         pool["booked_volume"] = pool["known_volume"] + weight * gain
-        inflow = pool["outflow"]
+        hand_on(pools, pool, pool["outflow"])
 
 
-def _flow_change(pools: Rows, i: int) -> float:
-    """Return what the pools' changes of depth add to the outflow of dam i [m3/s]."""
-    change: float = pools[i]["flow_by_depth"] * pools[i]["depth_change"]
-    if i < len(pools) - 1:
-        change += pools[i]["flow_by_tailwater"] * pools[i + 1]["depth_change"]
+def _flow_change(pools: Rows, pool: Row) -> float:
+    """Return what the pools' changes of depth add to the outflow of one [m3/s]."""
+    change: float = pool["flow_by_depth"] * pool["depth_change"]
+    if pool["below"]:
+        change += pool["flow_by_tailwater"] * pools[pool["below"]]["depth_change"]
     return change

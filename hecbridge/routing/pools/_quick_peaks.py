@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hecbridge._series import Floats, Points, Row, Rows, row_type
-from hecbridge.hydraulics._dam import Curve, Dam, Tailwater
+from hecbridge.hydraulics._dam import Curve
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._pool import released, stored
 from hecbridge.hydraulics._rows import Cascade, case_of, pack_cascade
 from hecbridge.hydrology._floods import GAMMA, Flood, ShapedFlood, flow_at, pack_flood, time_scale
@@ -40,24 +41,22 @@ _OUTFLOW, _STAGE, _STORAGE = range(3)  # the columns of the result
 _TAILWATER_GUESS = 0.3  # of the pool's rise
 
 
-def suits_quick_peaks(dams: tuple[Dam, ...], tailwater: Tailwater, flood: Flood) -> bool:
+def suits_quick_peaks(network: DamNetwork, flood: Flood) -> bool:
     """Return whether one dam with smooth curves rises from steady flow to one rounded peak."""
-    dam = dams[0]
-    has_tables = dam.tables or isinstance(tailwater, Curve)
+    dam, is_alone = network.dams[0], len(network.dams) == 1 and network.is_row
+    has_tables = dam.tables or isinstance(network.drains[0].tailwater, Curve)
     is_rounded = isinstance(flood, ShapedFlood) and flood.kind != "rectangle"
-    return len(dams) == 1 and dam.initial_stage is None and is_rounded and not has_tables
+    return is_alone and dam.initial_stage is None and is_rounded and not has_tables
 
 
-def quick_peaks(
-    dams: tuple[Dam, ...], tailwater: Tailwater, flood: Flood, cases: int, duration: float
-) -> Floats:
+def quick_peaks(network: DamNetwork, flood: Flood, cases: int, duration: float) -> Floats:
     """Return each case's row of peak outflow, stage and storage, or NaN. It releases the GIL.
 
     They are within 2e-4, or within 1e-3 for a valley, a pipe or a riser.
     """
     points = Points()
     floods = pack_flood(flood, points, cases)
-    chains = pack_cascade(dams, tailwater, points, cases)
+    chains = pack_cascade(network.dams, network.drains[0].tailwater, points, cases)
     ends = np.full(cases, duration, np.float64)
     scratch = np.zeros(1, POOL), np.empty(_MOST_PIECES, PIECE), np.empty(_MOST_STEPS)
     peaks = np.full((cases, 3), np.nan)

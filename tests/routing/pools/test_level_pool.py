@@ -10,14 +10,14 @@ from support.cascades import random_real_study, random_study
 from support.studies import example_a, example_b, load
 
 import hecbridge
-from hecbridge.routing.pools._level_pool import route_peaks, route_pools
+from hecbridge.routing.pools._dam_network import route_peaks, route_pools
 
 STILL = {"kind": "rectangle", "peak": 0, "duration": 3600}
 
 
 def run(document, duration):
     study = load(document)
-    return route_pools(study.dams, study.tailwater, study.inflow, np.linspace(0, duration, 2001))
+    return route_pools(study.network, study.inflow, np.linspace(0, duration, 2001))
 
 
 def with_each_dam(document, **keys):
@@ -127,7 +127,7 @@ def test_with_no_run_table_a_single_dam_s_peak_has_converged(seed):
     study = load(random_study(seed, most_dams=1))
     result = hecbridge.route(study)
     longer = 3 * result.duration
-    tight = route_peaks(study.dams, study.tailwater, study.inflow, duration=longer, tolerance=1e-7)
+    tight = route_peaks(study.network, study.inflow, duration=longer, tolerance=1e-7)
     floor = 1e-5 * study.inflow.peak
     assert result.dams[0].peak_outflow == pytest.approx(tight.outflow[0, 0], rel=1e-3, abs=floor)
 
@@ -136,7 +136,7 @@ def test_with_no_run_table_a_single_dam_s_peak_has_converged(seed):
 @given(st.integers(0, 10**6))
 def test_random_valleys_pipes_and_side_inflows_lose_no_water(seed):
     study = load(random_real_study(seed))
-    model = study.dams, study.tailwater, study.inflow
+    model = study.network, study.inflow
     peaks = route_peaks(*model, sides=study.side_inflows, recession=0.1)
     assert peaks.status[0] == 0
     assert peaks.volume_error[0] < 1e-6
@@ -155,7 +155,7 @@ def test_a_side_inflow_joins_at_its_own_pool():
     study = linear_pools(kind="rectangle", peak=4, duration=9000)
     side = replace(study.inflow, peak=3.0, base_flow=1.0)
     seconds = np.linspace(0, 8000, 9)
-    routed = route_pools(study.dams, None, study.inflow, seconds, sides=(None, side))
+    routed = route_pools(study.network, study.inflow, seconds, sides=(None, side))
     t = seconds / 1000
     assert routed.outflow[0] == pytest.approx(4 * (1 - np.exp(-t)), abs=2e-4)
     expected = 4 * (1 - (1 + t) * np.exp(-t)) + 3 * (1 - np.exp(-t)) + 1
@@ -165,7 +165,7 @@ def test_a_side_inflow_joins_at_its_own_pool():
 def test_a_run_waits_for_a_side_inflow_that_comes_long_after_the_flood():
     study = linear_pools(kind="rectangle", peak=1, duration=1000)
     side = replace(study.inflow, kind="exponential", peak=9.0, time_to_peak=9e4, lag=4000.0)
-    peaks = route_peaks(study.dams, None, study.inflow, sides=(None, side))
+    peaks = route_peaks(study.network, study.inflow, sides=(None, side))
     # With I = 9 exp(-|t| / 2000), Q is 6 at t = 0, and peaks where it meets I.
     assert peaks.outflow[0, 1] == pytest.approx(6.75, 1e-4)
 
@@ -173,6 +173,6 @@ def test_a_run_waits_for_a_side_inflow_that_comes_long_after_the_flood():
 def test_a_side_base_flow_starts_the_pool_above_level_with_its_own():
     study = load(example_b(changes={"inflow.peak": 0}))
     sides = (None, replace(study.inflow, base_flow=2.0), None)
-    routed = route_pools(study.dams, study.tailwater, study.inflow, [0, 3600], sides=sides)
+    routed = route_pools(study.network, study.inflow, [0, 3600], sides=sides)
     assert routed.outflow == pytest.approx(np.array([[0, 0], [2, 2], [2, 2]]), abs=1e-6)
     assert routed.stage[0] == pytest.approx(routed.stage[1])

@@ -7,7 +7,7 @@ import pytest
 from support.dams import PIPE, RISER
 from support.studies import example_a, load
 
-from hecbridge.routing.pools._level_pool import route_peaks
+from hecbridge.routing.pools._dam_network import route_peaks
 from hecbridge.routing.pools._quick_peaks import quick_peaks, suits_quick_peaks
 from hecbridge.study._keys import find_key
 from hecbridge.study._variants import vary
@@ -36,7 +36,7 @@ TRIANGLE = {"kind": "triangle", "peak": 1, "time_to_peak": 3000, "duration": 900
 
 
 def model(study):
-    return study.dams, study.tailwater, study.inflow
+    return study.network, study.inflow
 
 
 @pytest.mark.parametrize(
