@@ -40,6 +40,20 @@ def random_real_study(seed, most_dams=4):
     return study
 
 
+def random_network(seed, most_dams=6):
+    """The same as a tree in any order, with some travel times and some tailwaters."""
+    study, rng = random_study(seed, most_dams), np.random.default_rng([seed, 2])
+    dams, flood, tailwater = study["dam"], study["inflow"], study.pop("tailwater")
+    for at, dam in enumerate(dams):
+        below = int(rng.integers(at + 1, len(dams) + 1))
+        dam |= {"name": f"D{at}", "drains_to": f"D{below}" if below < len(dams) else "outlet"}
+        dam["travel_time"] = float(rng.choice([0, _between(rng, 1, 1e4)]))
+        dam["inflow"] = _inflow(rng, flood["peak"] * _between(rng, 0.1, 3), _between(rng, 300, 1e4))
+    dams[-1]["tailwater"] = tailwater
+    rng.shuffle(dams)
+    return study
+
+
 def _between(rng, low, high):
     return float(np.exp(rng.uniform(np.log(low), np.log(high))))
 
