@@ -135,7 +135,7 @@ def warn_of_tables(placed: PlacedPlan) -> None:
     if joined := placed.fed_from_the_side():
         warn(
             f"Every flood of a preview is the model's own, so the study's side inflow at "
-            f"{listed(joined)} is not added. Give each dam an --element, so that the model's own "
+            f"{listed(joined)} is not added. With an element for each dam, the model's own "
             "tributaries join between them."
         )
     for numbers, plan in placed.branches:
@@ -154,8 +154,7 @@ def warn_of_runs(placed: PlacedPlan, runs: Sequence[PreviewedRun]) -> None:
     for each in runs:
         for model in models_of(each):
             warn_of(model)
-        for _, plan in placed.branches:
-            warn_of_tailwater(plan.study, each._trial, placed.study.dams[-1].name)
+        warn_of_tailwater(placed.study, each._trial)
 
 
 def _solve_before_and_after(

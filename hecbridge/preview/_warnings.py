@@ -235,22 +235,16 @@ def _warn_if_dry(trial: BeforeAndAfter, pool: DamInRun) -> None:
 
 _DISCHARGE_LIMIT = 0.02  # of the discharge
 _DROWNED = 0.01  # m of tailwater over the pool
-_MEND = "Give the study this river as its [tailwater]."
-_MEND_APART = "Give this dam a study of its own, with this river as its [tailwater]."
 
 
-def warn_of_tailwater(study: Study, trial: BeforeAndAfter, last: str) -> None:
-    """Warn where a dam's tailwater is not known, drowns it, or is not that of its rating.
-
-    `study` is that of one branch, and `last` names the dam that has the user's [tailwater].
-    """
+def warn_of_tailwater(study: Study, trial: BeforeAndAfter) -> None:
+    """Warn of each dam whose tailwater is not known, drowns it, or is not that of its rating."""
     pools = {each.table.name: each for each in trial.dams}
-    for dam, lower in zip(study.dams, (*study.dams[1:], None), strict=True):
+    for number, dam in enumerate(study.dams):
         pool = pools.get(dam.name)
         if pool is None or pool.tailwater is None:
             continue
-        mend = _MEND if dam.name == last else _MEND_APART
-        river = _river_below(trial, pool, pool.tailwater)
+        river, mend = _river_below(trial, pool, pool.tailwater), _mend(study, number)
         solved = np.flatnonzero(np.isfinite(pool.stage + river + pool.outflow))
         if not solved.size:
             continue
@@ -262,11 +256,29 @@ def warn_of_tailwater(study: Study, trial: BeforeAndAfter, last: str) -> None:
             continue  # its solver has said that the dam is drowned
         if not trial.is_steady and _warn_if_drowned(trial, pool, river, level, mend):
             continue
-        if lower is None:
-            _warn_of_rating(trial, dam, pool.stage[at], level, study.tailwater, mend)
-        elif lower.name in pools and (held := pools[lower.name].stage[at]) < level:
-            cause = f'Its rating knows only the pool of "{lower.name}".'
-            _warn_of_rating(trial, dam, pool.stage[at], level, FixedStage(float(held)), cause)
+        stage, drain = float(pool.stage[at]), study.drains[number]
+        if drain.feels_pool:  # the backwater that is built in may have been fitted
+            assumed = float(np.interp(stage, pool.table.stage, pool.table.discharge))
+        else:
+            assumed = _discharge(dam, stage, drain.tailwater)
+        _warn_of_rating(trial, dam, stage, level, assumed, mend)
+
+
+def _mend(study: Study, number: int) -> str:
+    """Return the sentence that says what a dam's rating lacks, or how to give it the river."""
+    drain, own = study.drains[number], study.spec.dam[number].tailwater
+    written = own or (study.spec.tailwater if drain.tailwater is not None else None)
+    if drain.feels_pool and drain.below is not None:
+        lower = study.dams[drain.below].name
+        return f'Its rating knows only the pool of "{lower}", in steady flow from this dam alone.'
+    if written and written.kind == "ras":
+        return (
+            "Its tailwater is that of steady flow with none of the study's dams, and with other "
+            'branches only as a steady plan has them. For this flood, give kind = "fixed" instead.'
+        )
+    if len(study.dams) == 1 and not own:
+        return "Give the study this river as its [tailwater]."
+    return 'Give the dam this river as its [dam.tailwater], with kind = "ras".'
 
 
 def _river_below(trial: BeforeAndAfter, pool: DamInRun, tailwater: Floats) -> Floats:
@@ -280,7 +292,7 @@ def _river_below(trial: BeforeAndAfter, pool: DamInRun, tailwater: Floats) -> Fl
     if np.isnan(river[unknown]).any():
         warn(
             f"{text}, since the water below it is not solved. If that stands higher than the "
-            "study's [tailwater], so does the pool, and these stages are too low.",
+            "study has it, so does the pool, and these stages are too low.",
             grave=True,
         )
     else:
@@ -314,19 +326,19 @@ def _warn_if_drowned(
     return is_drowned
 
 
+def _discharge(dam: Dam, stage: float, tailwater: Tailwater) -> float:
+    with collecting():  # any warning here is of a dam that is not the study's
+        return float(DamCurves(dam, tailwater).at(np.array([stage - dam.invert])).discharge[0])
+
+
 def _warn_of_rating(
-    trial: BeforeAndAfter, dam: Dam, stage: float, river: float, built_in: Tailwater, advice: str
+    trial: BeforeAndAfter, dam: Dam, stage: float, river: float, assumed: float, advice: str
 ) -> None:
-    """Warn if the river's stage would give a dam another discharge than its rating has.
+    """Warn if the river's stage would give a dam another discharge than its rating has `assumed`.
 
     Too little flow understates the flood below the dam, and too much the pool above it.
     """
-
-    def discharge(tailwater: Tailwater) -> float:
-        with collecting():  # any warning here is of a dam that is not the study's
-            return float(DamCurves(dam, tailwater).at(np.array([stage - dam.invert])).discharge[0])
-
-    assumed, true = discharge(built_in), discharge(FixedStage(river))
+    true = _discharge(dam, stage, FixedStage(river))
     if abs(true - assumed) > _DISCHARGE_LIMIT * abs(assumed):
         show = trial.units.show
         warn(

@@ -81,6 +81,7 @@ def as_placed(study: Study, drains_to: Mapping[int, int | None]) -> Study:
         _warn_of_lost_tailwaters(study, placed, drains_to)
     _warn_of_steps(placed)
     _warn_of_level_beds(placed)
+    _warn_of_unfelt_pools(placed, drains_to)
     return placed
 
 
@@ -162,6 +163,24 @@ def _warn_of_level_beds(placed: Study) -> None:
             'lower. If they lie far apart, give the true inverts, or drains_to = "outlet".',
             grave=True,
         )
+
+
+def _warn_of_unfelt_pools(placed: Study, in_model: Collection[int]) -> None:
+    """Warn of each dam whose table leaves out a pool that, by its levels, backs up to it."""
+    for at in in_model:
+        dam, drain = placed.dams[at], placed.drains[at]
+        if drain.below is None or drain.feels_pool:
+            continue
+        lower, show = placed.dams[drain.below], placed.units.show
+        if _backs_up(lower, dam) and lower.invert < dam.invert:
+            key = "[dam.tailwater]" if placed.spec.dam[at].tailwater else "travel_time"
+            warn(
+                f"{dam.name}: the pool of {lower.name}, full at {show(lower.crest, 'length')}, "
+                f"stands over its outlet at {show(dam.outfall, 'length')}. Its table does not feel "
+                f"that, since it has a {key}, so its own pool may rise higher. To feel it, remove "
+                "that key.",
+                grave=True,
+            )
 
 
 def _warn_of_contradictions(study: Study, placed: Study, in_model: Collection[int]) -> None:

@@ -227,8 +227,8 @@ def _question_and_enforce(study: Study) -> None:
 def build_study(spec: StudyFile, path: Path, base: Study | None = None) -> Study:
     """Return the study in SI. A variant of `base` shares its tables, and so reads no file."""
     units = SYSTEMS[spec.units]
-    sources = TableSources(path, units)
     names = dam_names([dam.name for dam in spec.dam])
+    sources = TableSources(path, units, dict(zip(names, spec.dam, strict=True)))
     reach = _reach(spec.reach, units) if spec.reach else None
     dams = tuple(
         build_dam(dam, names, index, sources, reach, base.dams[index] if base else None)

@@ -1,19 +1,23 @@
 """Solves a HEC-RAS model for the rating below a dam, for `tailwater.kind = "ras"`."""
 
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from hecbridge._errors import InputError, listed
 from hecbridge._series import Floats
-from hecbridge.formats.ras._geometry import find_site
-from hecbridge.formats.ras._project import find_project
+from hecbridge.formats.ras._geometry import Geometry, ReachSite, find_site
+from hecbridge.formats.ras._project import PlanFile, RasProjectFile, find_project
+from hecbridge.formats.ras._structures import structures
 from hecbridge.hydraulics._dam import Dam
-from hecbridge.models.ras._plans import plans_named
+from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._pool import site_ground
-from hecbridge.models.ras._steady import river_tailwater
-from hecbridge.study._ras_storage import open_geometry
-from hecbridge.study.dams._schema import RasTailwaterSpec
+from hecbridge.models.ras._river import River, RiverStructure, UnsupportedError
+from hecbridge.models.ras._steady import river_tailwater, saved_steady_model
+from hecbridge.study._ras_storage import dam_sites
+from hecbridge.study.dams._schema import DamSpec, RasTailwaterSpec
 
 # m3/s. With twenty to a decade, chords follow a channel's rating to 0.05% of the depth.
 _FLOWS = np.geomspace(1e-3, 1e5, 161)
@@ -22,17 +26,74 @@ _TRICKLE = 0.01  # m3/s: a first row as low as this stands for no flow
 _TOP = 3  # dam heights above the invert, where the rating may end
 
 
-def ras_tailwater(
-    path: Path, spec: RasTailwaterSpec, dam: Dam, place: str
-) -> tuple[Floats, Floats]:
-    """Return stage [m] and flow [m3/s] at the first cross section below the dam."""
-    element = "/".join(part for part in (spec.reach, spec.station) if part)
-    plan, *others = plans_named(path, find_project(path), spec.plan)
+class RasRivers:
+    """The solver of the rivers below a study's `dams`, by their names. It reads each plan once."""
+
+    def __init__(self, dams: Mapping[str, DamSpec]) -> None:
+        self._dams = dams
+        self._rivers: dict[tuple[Path, str | None], _OpenRiver] = {}
+
+    def tailwater(
+        self, path: Path, spec: RasTailwaterSpec, dam: Dam, place: str
+    ) -> tuple[Floats, Floats]:
+        """Return stage [m] and flow [m3/s] at the first cross section below the dam."""
+        element = self._dams[dam.name].element
+        if spec.station:
+            element = "/".join(part for part in (spec.reach, spec.station) if part)
+        elif spec.reach or not element:
+            raise InputError(
+                f"{place}.station: the place of {dam.name} on the river is not given. Add this "
+                "key, or give the dam an element and leave reach out."
+            )
+        if (path, spec.plan) not in self._rivers:
+            project = find_project(path)
+            plan = _only_plan(path, project, spec.plan, place)
+            self._rivers[path, spec.plan] = _OpenRiver(project, plan, self._dams)
+        return _rating(self._rivers[path, spec.plan], element, dam, place)
+
+
+def _only_plan(path: Path, project: RasProjectFile, name: str | None, place: str) -> PlanFile:
+    plan, *others = plans_named(path, project, name)
     if others:
         choices = listed(f"{each.extension} ({each.title})" for each in (plan, *others))
         raise InputError(f"{place}: several plans fit. Give the number of one as plan: {choices}.")
-    geometry, units = open_geometry(plan.path)
-    site = find_site(geometry, element, place)
+    return plan
+
+
+class _OpenRiver:
+    """A plan's river without the study's own dams, so that an export changes no tailwater."""
+
+    def __init__(
+        self, project: RasProjectFile, plan: PlanFile, dams: Mapping[str, DamSpec]
+    ) -> None:
+        try:
+            self._run, river = saved_plan(project, plan)
+            assert self._run.saved is not None
+            assert self._run.saved.geometry is not None
+            self.geometry, self.units = self._run.saved.geometry, project.units
+            self._river = replace(river, structures=_others(river, self.geometry, dams))
+            self._model = saved_steady_model(self._run, self._river) if self._run.steady else None
+        except UnsupportedError as error:
+            raise InputError(f"{plan.path}: no tailwater comes from a plan with {error}.") from None
+
+    def stages_below(self, site: ReachSite, flows: Floats) -> Floats:
+        at = self._river.number_of(str(site.below.location))
+        assert at is not None
+        return river_tailwater(self._run, self._river, self._model, at, flows)
+
+
+def _others(
+    river: River, geometry: Geometry, dams: Mapping[str, DamSpec]
+) -> tuple[RiverStructure, ...]:
+    """Return the structures that neither stand at a dam's place nor were made for one."""
+    ours = [site.location for site in dam_sites(geometry, dams.values())]
+    made = (each for each in structures(geometry) if any(map(each.was_made_for, dams)))
+    ours += [each.location for each in made if each.location]
+    return tuple(x for x in river.structures if not any(map(x.crossing.location.same_place, ours)))
+
+
+def _rating(river: _OpenRiver, element: str, dam: Dam, place: str) -> tuple[Floats, Floats]:
+    site, units = find_site(river.geometry, element, place), river.units
     if site.above is site.reach.sections[-1]:
         # An export puts the dam's rating there, which would then be read as its own tailwater.
         raise InputError(
@@ -41,7 +102,7 @@ def ras_tailwater(
         )
     if conflict := site_ground(site, units).datum_conflict(dam.invert, dam.height, units):
         raise InputError(f"{place}: {conflict}. Give dam.invert as an elevation in that project.")
-    stage = river_tailwater(plan.path, element, _FLOWS)
+    stage = river.stages_below(site, _FLOWS)
     rows = _rising_rows(stage, dam.invert + _TOP * dam.height)
     if len(rows) < 2:
         raise InputError(

@@ -1,8 +1,11 @@
 """Turns a study's curves, sections and series into SI, from its own arrays or from its files."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,16 +23,32 @@ from hecbridge.study.dams import _schema as schema
 from hecbridge.study.dams._outlets import RatingSpec
 from hecbridge.study.floods._schema import SeriesSpec
 
+if TYPE_CHECKING:  # only a study that names a HEC-RAS model loads its readers
+    from hecbridge.study._ras_storage import RasPools
+    from hecbridge.study._ras_tailwater import RasRivers
+
 _WIDTHS = (0.2, 2000.0)  # of a plausible square pool, in depths
 
 
 @dataclass
 class TableSources:
-    """The reader of one study's tables, which takes the dams upstream first."""
+    """The reader of one study's tables."""
 
     study: Path
     units: UnitSystem
-    dam_above: schema.RasStorageSpec | None = None  # the last pool that came from HEC-RAS
+    dams: Mapping[str, schema.DamSpec] = field(default_factory=dict)  # by their names
+
+    @cached_property
+    def _ras_pools(self) -> "RasPools":
+        from hecbridge.study._ras_storage import RasPools
+
+        return RasPools(self.dams.values())
+
+    @cached_property
+    def _ras_rivers(self) -> "RasRivers":
+        from hecbridge.study._ras_tailwater import RasRivers
+
+        return RasRivers(self.dams)
 
     def storage(
         self,
@@ -37,15 +56,13 @@ class TableSources:
         key: str,
         invert: float,
         crest: float,
+        element: str | None = None,
     ) -> Curve:
-        """Return a stage-storage table that starts at or below the `invert` [m]."""
+        """Return a stage-storage table that starts at or below the dam's `invert` [m]."""
         place = f"{self.study}: {key}"
         if isinstance(spec, schema.RasStorageSpec):
-            from hecbridge.study._ras_storage import ras_storage
-
-            path = self.find(spec.file, key)
-            stage, volume = ras_storage(path, spec, invert, crest - invert, place, self.dam_above)
-            self.dam_above = spec
+            path, height = self.find(spec.file, key), crest - invert
+            stage, volume = self._ras_pools.storage(path, spec, element, invert, height, place)
         else:
             stage, name, values = self._columns(spec, key, ("storage", "area"))
             volume = conic_storage(stage, values) if name == "area" else values
@@ -84,10 +101,8 @@ class TableSources:
     ) -> Curve:
         """Return the rating of the river below a dam, extended to zero flow if need be."""
         if isinstance(spec, schema.RasTailwaterSpec):
-            from hecbridge.study._ras_tailwater import ras_tailwater
-
             path = self.find(spec.file, key)
-            stage, flow = ras_tailwater(path, spec, dam, f"{self.study}: {key}")
+            stage, flow = self._ras_rivers.tailwater(path, spec, dam, f"{self.study}: {key}")
         else:
             stage, _, flow = self._columns(spec, key, ("discharge",), is_tailwater=True)
         if flow[0] == 0:

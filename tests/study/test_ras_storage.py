@@ -88,6 +88,22 @@ def test_a_pool_ends_at_the_dam_above(tmp_path):
     assert storage_at(tmp_path, 102, upper, lower) == pytest.approx(wedge(2) - wedge(1.2), rel=1e-3)
 
 
+def test_a_pool_at_its_dams_element_ends_at_the_dam_on_each_branch(tmp_path):
+    """Both forks rise 0.001 from 103, and the pool of the first dam is cut 250 up each."""
+    ras.write_project(tmp_path)
+    places = {"Mill/Lower/2750": 102.75, "Brook/Side/3250": 103.25, "Mill/Upper/3250": 103.25}
+    dams = [from_model(invert) | {"element": element} for element, invert in places.items()]
+    pool = study(*dams, folder=tmp_path).dams[0].storage
+    expected = wedge(1.25) - wedge(1) + 2 * (wedge(1) - wedge(0.75))
+    assert np.interp(104, pool.stage, pool.values) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("element", ["Pond", "Sill", "area:pond, connection:Sill"])
+def test_a_dams_element_names_its_storage_area(element, tmp_path):
+    ras.write_project(tmp_path, g02=ras.geometry(100, areas=ras.ponds(100)))
+    assert storage_at(tmp_path, 102, from_model() | {"element": element}) == pytest.approx(10_000)
+
+
 def test_a_weir_upstream_keeps_the_pool_out_until_it_is_drowned(tmp_path):
     ras.write_project(tmp_path, g02=ras.geometry(100, ras.weir(102)))
     below = [wedge(depth) - wedge(depth - 1.25) for depth in (1.9, 2.5)]  # up to the weir itself

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import ras_steady
 from support.ras_steady import BEDS, FLOWS, backwater, normal_depth
-from support.ras_studies import dam, study
+from support.ras_studies import dam, said, study
 from support.ras_text import SLOPE
 
 import hecbridge
@@ -20,7 +20,7 @@ def below(plan, /, invert=INVERT, **keys):
 
 
 def stages(loaded, flows):
-    return np.interp(flows, loaded.tailwater.values, loaded.tailwater.stage)
+    return np.interp(flows, loaded.drains[0].tailwater.values, loaded.drains[0].tailwater.stage)
 
 
 def test_a_uniform_river_gives_normal_depth(tmp_path):
@@ -28,7 +28,7 @@ def test_a_uniform_river_gives_normal_depth(tmp_path):
     assert stages(loaded, flows) - BEDS[BELOW] == pytest.approx(
         [normal_depth(flow) for flow in flows], rel=1e-3
     )
-    assert loaded.tailwater.values[0] == 0
+    assert loaded.drains[0].tailwater.values[0] == 0
     assert not [text for text in loaded.warnings if "tailwater:" in text]
     assert tmp_path / "Mill.g02" in loaded.files
 
@@ -55,9 +55,23 @@ def test_the_dams_own_export_does_not_change_its_tailwater(tmp_path):
     assert stages(below(plan), FLOWS) == pytest.approx(stages(first, FLOWS))
 
 
+def test_each_dam_takes_the_river_at_its_element_whatever_is_exported_below(tmp_path):
+    plan, flows = ras_steady.project(tmp_path), [0.3, 7.0, 55.0]
+    river, path = {"kind": "ras", "file": plan.name}, plan.with_suffix(".g02")
+    dams = [dam(100 + SLOPE * x, element=f"Mill/Lower/{x}", tailwater=river) for x in (2250, 750)]
+    first = hecbridge.export_into(study(*dams, folder=tmp_path), path)
+    assert said(first, "Dam 1", "pool of Dam 2", "does not feel")
+    again = study(*dams, folder=tmp_path)
+    for drain, bed in zip(again.drains, (102, 100.5), strict=True):
+        depths = np.interp(flows, drain.tailwater.values, drain.tailwater.stage) - bed
+        assert depths == pytest.approx([normal_depth(flow) for flow in flows], rel=1e-3)
+    assert not hecbridge.export_into(again, path).changed
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
+        ({"station": None}, r"tailwater\.station: the place of Dam on the river is not given"),
         ({"station": "0"}, "end of its reach"),
         ({"station": "9000"}, "neither a cross section nor between two"),
         ({"invert": 0}, "elevation in that project"),

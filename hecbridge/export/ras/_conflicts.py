@@ -1,7 +1,7 @@
 """Compares a study with the storage, floods and start of the project it goes into."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -49,10 +49,10 @@ class ProjectConflicts:
         return self.units.show(si_value, dimension)
 
     def compare_valley(
-        self, table: DamTable, site: ReachSite, dam_above: ReachSite | None = None
+        self, table: DamTable, site: ReachSite, dams: Sequence[ReachSite] = ()
     ) -> None:
         """Warn if the cross sections above a site hold much more or less than the study's pool."""
-        valley = read_valley(site, self.units, table.stage[0], table.crest, dam_above)
+        valley = read_valley(site, self.units, table.stage[0], table.crest, dams)
         held = float(valley.volume(np.array([table.crest]))[0])
         self.compare_storage(
             table, held, f"the cross sections above {site.location} hold", replaced=False

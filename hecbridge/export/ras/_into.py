@@ -133,6 +133,7 @@ def _write_geometry(
     conflicts = by_dam[0]
     path, files, tables = conflicts.path, conflicts.draft.files, list(conflicts.tables)
     geometry, areas, outlets = target.geometry, target.areas, target.outlets
+    drains_to = placed.placing.drains_to
     partners = target.project.partners(path) if target.project else []
     flows = []
     for file in filter(is_flow_file, partners):
@@ -143,8 +144,8 @@ def _write_geometry(
         _compare_area(by_dam[dam], tables[dam], area, flows, replaced=True)
     for dam, outlet in outlets.items():
         if outlet.site:
-            upper = (x.site for at, x in outlets.items() if placed.placing.drains_to[at] == dam)
-            _compare_site(by_dam[dam], tables[dam], outlet.site, next(upper, None), flows)
+            upper = [x.site for at, x in outlets.items() if drains_to[at] == dam and x.site]
+            _compare_site(by_dam[dam], tables[dam], outlet.site, upper, flows)
         elif dam in target.kept_pools:
             _compare_area(by_dam[dam], tables[dam], target.kept_pools[dam], flows, replaced=False)
         _warn_of_earlier_places(tables[dam], geometry, outlet.name)
@@ -167,12 +168,12 @@ def _compare_site(
     conflicts: ProjectConflicts,
     table: DamTable,
     site: ReachSite,
-    dam_above: ReachSite | None,
+    dams_above: list[ReachSite],
     flows: list[FlowFile],
 ) -> None:
     """Compare the valley above a site, and the floods that reach it, with the study's."""
-    conflicts.compare_valley(table, site, dam_above)
-    if dam_above is None:  # further down, the dams above have changed the flood
+    conflicts.compare_valley(table, site, dams_above)
+    if not dams_above:  # further down, the dams above have changed the flood
         for flow in flows:
             with if_readable(flow.file.path):
                 conflicts.compare_flood(table, flow, site)

@@ -94,6 +94,18 @@ def _places_above(geometry: Geometry, place: Place) -> set[Place]:
     return set(reached_from([place], back))
 
 
+def may_feed(geometry: Geometry, pool: str, inlet: str) -> bool:
+    """Return whether water from one cross section or area can come to another, by any way.
+
+    What spills over a lateral structure may come to any area but one that lies upstream.
+    """
+    above = _places_above(geometry, _place_of(inlet))
+    if _place_of(pool) in above:
+        return True
+    has_area = any(_place_of(area.name) in above for area in geometry.storage_areas)
+    return has_area and _place_of(inlet) not in _places_above(geometry, _place_of(pool))
+
+
 def _sides(outlet: OutletSite, geometry: Geometry) -> tuple[Place, Place]:
     """Return what an outlet holds back, and what it pours into."""
     if site := outlet.site:

@@ -6,7 +6,7 @@ flow, and standing water is taken to fill the space behind them and within them.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -98,19 +98,22 @@ def read_valley(
     units: UnitSystem,
     invert: float,
     top: float,
-    dam_above: ReachSite | None = None,
+    dams: Sequence[ReachSite] = (),
 ) -> Valley:
     """Return the valley above a site, reading only as much of its geometry as `top` [m] floods."""
     level = top / units.factor("length") + _ROUNDING
     river = river_from(text_layout(geometry_above(site, level)), units)
-    return valley_above(river, site, invert, top, dam_above)
+    return valley_above(river, site, invert, top, dams)
 
 
 def valley_above(
-    river: River, site: ReachSite, invert: float, top: float, dam_above: ReachSite | None = None
+    river: River, site: ReachSite, invert: float, top: float, dams: Sequence[ReachSite] = ()
 ) -> Valley:
-    """Return the valley that a pool from `invert` up to `top` [m] floods, as far as `dam_above`."""
-    walk = _UpstreamWalk(river, site, top, dam_above)
+    """Return the valley that a pool from `invert` up to `top` [m] floods.
+
+    On each branch it ends at the first of the other `dams`, wherever those stand.
+    """
+    walk = _UpstreamWalk(river, site, top, dams)
     stretches = list(walk.up(walk.start, invert))
     return Valley(stretches, min(walk.open_ends, key=lambda end: end[1], default=None))
 
@@ -119,14 +122,14 @@ class _UpstreamWalk:
     """A walk upstream from a dam, which raises the pool's sill at every hump and weir it passes."""
 
     def __init__(
-        self, river: River, site: ReachSite, top: float, dam_above: ReachSite | None
+        self, river: River, site: ReachSite, top: float, dams: Sequence[ReachSite]
     ) -> None:
-        self.river, self.site, self.top, self.dam_above = river, site, top, dam_above
+        self.river, self.site, self.top = river, site, top
         start, self._above_site = self._sides(site)
         assert start is not None
         self.start = start
         self.open_ends: list[tuple[str, float]] = []
-        self._end = self._sides(dam_above) if dam_above else (None, None)
+        self._ends = {self._sides(dam): dam.share for dam in dams if dam.location != site.location}
         self._seen = {river.reach_of(start)}
         self._ground = cache(self._bare_ground)  # each section ends two stretches
 
@@ -134,14 +137,14 @@ class _UpstreamWalk:
         """Yield the stretches above a section, which the pool reaches once it is over `sill`."""
         head = self.river.reach_of(foot).sections[0]
         for lower, upper in pairwise(range(foot, head - 1, -1)):
-            if sill >= self.top or self._end == (lower, lower):
+            if sill >= self.top or (lower, lower) in self._ends:
                 return
             stretch = Stretch(self._ground(lower), self._ground(upper), self._lengths(upper), sill)
             structure = self.river.across.get(upper)
             if upper == self._above_site:
                 stretch = replace(stretch, start=1 - self.site.share)
-            elif self.dam_above and self._end == (lower, upper):
-                yield replace(stretch, stop=1 - self.dam_above.share)
+            elif (lower, upper) in self._ends:
+                yield replace(stretch, stop=1 - self._ends[lower, upper])
                 return
             elif structure and structure.sill() > sill:
                 site = site_at(self.site.geometry, structure.crossing.location)
@@ -150,7 +153,7 @@ class _UpstreamWalk:
                 stretch = replace(stretch, sill=structure.sill(), start=way_up)
             yield stretch
             sill = max(stretch.sill, stretch.upper.bed)
-        if sill < self.top and self._end != (head, head):
+        if sill < self.top and (head, head) not in self._ends:
             yield from self._past_head(head, sill)
 
     def _past_head(self, head: int, sill: float) -> Iterator[Stretch]:

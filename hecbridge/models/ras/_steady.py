@@ -7,20 +7,16 @@ gap the stage is HEC-RAS's stored one, or the headwater that the structure's law
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
-from hecbridge._errors import InputError
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras import _steady as keys
 from hecbridge.formats.ras import _unsteady as unsteady_keys
-from hecbridge.formats.ras._geometry import find_site
-from hecbridge.formats.ras._project import find_project
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._steady import SteadyFlow
-from hecbridge.models.ras._plans import plans_named, river_of, saved_plan, warn_of_flows_left_out
+from hecbridge.models.ras._plans import river_of, warn_of_flows_left_out
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._steady_plan import (
     Flags,
@@ -337,24 +333,15 @@ def solve_between_stored(
     return stages[profile], list(filter(is_interpolated, gaps))
 
 
-def river_tailwater(path: Path, element: str, flows: Floats, plan: str | None = None) -> Floats:
-    """Return subcritical stages [m] at the cross section below `element`, for flows over 0 [m3/s].
+def river_tailwater(
+    run: RasRun, river: River, model: SteadyModel | None, at: int, flows: Floats
+) -> Floats:
+    """Return subcritical stages [m] at a cross section, for flows over 0 [m3/s].
 
-    `plan` is by default the first that uses the file at `path`. In a steady plan, the flows further
-    down keep the ratios that its profiles have. A stage is NaN where it depends on a structure that
-    we cannot solve, unless stored profiles span that flow, or on a rating that ends too soon.
+    `model` is that of a steady plan, in which the flows further down keep the ratios that its
+    profiles have. A stage is NaN where it depends on a structure that we cannot solve, unless
+    stored profiles span that flow, or on a rating that ends too soon.
     """
-    project = find_project(path)
-    chosen = plans_named(path, project, plan)[0]
-    try:
-        run, river = saved_plan(project, chosen)
-        model = saved_steady_model(run, river) if run.steady else None
-    except UnsupportedError as error:
-        raise InputError(f"{chosen.path}: no tailwater comes from a plan with {error}.") from None
-    geometry = run.saved.geometry if run.saved else None
-    assert geometry is not None
-    at = river.number_of(str(find_site(geometry, element, path).below.location))
-    assert at is not None
     gaps = model.gaps if model else list(_gaps_of(river, None))
     every = np.tile(np.arange(len(river.sections)), (len(flows), 1))
     network = SteadyNetwork(river.shapes, every, flows[:, None] + 0 * every, _steps_of(river, gaps))

@@ -14,6 +14,7 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.formats.ras._location import CONNECTION, SECTION, STORAGE_AREA
 from hecbridge.formats.ras._results import RasRun
+from hecbridge.models.ras._floods import may_feed
 from hecbridge.models.ras._river import River, UnsupportedError
 from hecbridge.models.ras._submodels import Submodel, SubmodelPart, solve_submodel, submodels_of
 from hecbridge.models.ras._unsteady import UnsteadyModel, unsteady_model
@@ -204,11 +205,12 @@ def _solve_both(
     for dam in dams:
         # A submodel that ends just above a dam would take the stored stage there, not the dam's.
         is_cut_off = dam.below is not None and (SECTION, dam.below) not in solved
-        if is_cut_off if _key_of(dam) in solved else dam is dams[0]:
+        if is_cut_off and _key_of(dam) in solved:
             raise UnsupportedError(_why_not_solved(changed, results, dam))
-    # A second submodel that takes stored flows may have them from below the first.
-    holding.sort(key=lambda submodel: _key_of(dams[0]) not in keys_of(submodel))
-    kept = holding[:1] + [each for each in holding[1:] if not any(stored_inflows(changed, each))]
+    kept = [each for each in holding if not _lacks_a_dam(changed, results, each, dams)]
+    if not kept:
+        lost = next((dam for dam in dams if _key_of(dam) not in solved), dams[0])
+        raise UnsupportedError(_why_not_solved(changed, results, lost))
     found = SolvedBothWays({}, {}, [], [])
     for submodel in _submodels_with(
         model, results, {key for each in kept for key in keys_of(each)}
@@ -222,6 +224,26 @@ def _solve_both(
     left_out = (dam for dam in dams if _key_of(dam) not in found.after)
     found.not_solved.extend(NotSolved(dam.element, reason) for dam in left_out)
     return found
+
+
+def _lacks_a_dam(
+    model: UnsteadyModel, results: UnsteadyResults, submodel: Submodel, dams: Sequence[PlacedDam]
+) -> bool:
+    """Return whether a stored flow enters a submodel from below a dam that lies outside it."""
+    assert results.run.saved is not None
+    assert results.run.saved.geometry is not None
+    geometry, keys = results.run.saved.geometry, set(keys_of(submodel))
+
+    def place(key: Key) -> str:
+        at = key[1]
+        if isinstance(at, int):
+            return model.river.sections[at].name
+        links = (x.upstream_area for x in geometry.connections if (CONNECTION, x.name) == key)
+        return next(links, at)
+
+    outside = [place(_key_of(dam)) for dam in dams if _key_of(dam) not in keys]
+    inlets = [place(key) for key, _ in stored_inflows(model, submodel)]
+    return any(may_feed(geometry, pool, inlet) for pool in outside for inlet in inlets)
 
 
 def _obstacle(model: UnsteadyModel, dam: PlacedDam) -> str:

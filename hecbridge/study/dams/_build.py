@@ -39,7 +39,8 @@ def build_dam(
     if base and isinstance(base.storage, Curve):
         storage = base.storage
     elif spec.storage:
-        storage = _storage(spec.storage, f"{key}.storage", si["invert"], si["height"], sources)
+        site = si["invert"], si["height"], spec.element
+        storage = _storage(spec.storage, f"{key}.storage", *site, sources)
     elif reach and index == 0:
         storage = reach
     else:
@@ -73,7 +74,12 @@ def _outlets(
 
 
 def _storage(
-    spec: schema.Storage, key: str, invert: float, height: float, sources: TableSources
+    spec: schema.Storage,
+    key: str,
+    invert: float,
+    height: float,
+    element: str | None,
+    sources: TableSources,
 ) -> PowerStorage | Channel | Curve:
     units = sources.units
     si, length = in_si(spec, units), units.factor("length")
@@ -88,7 +94,7 @@ def _storage(
         case schema.ChannelStorageSpec():
             return Channel(**si | {"length": given(si["length"], math.inf)})
         case _:
-            return sources.storage(spec, key, invert, invert + height)
+            return sources.storage(spec, key, invert, invert + height, element)
 
 
 def _rockfill(

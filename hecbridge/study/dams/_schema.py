@@ -224,7 +224,7 @@ class RasTailwaterSpec(Spec):
     kind: Literal["ras"]
     file: Name
     reach: str | None = None
-    station: str
+    station: str | None = None  # by default, the dam's element
     plan: str | None = None
 
 

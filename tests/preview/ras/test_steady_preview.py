@@ -8,7 +8,9 @@ from support.ras_studies import dam, study
 import hecbridge
 from hecbridge import InputError
 from hecbridge._notices import Grave
-from hecbridge.models.ras._steady import river_tailwater
+from hecbridge.formats.ras._project import find_project
+from hecbridge.models.ras._plans import plans_named, saved_plan
+from hecbridge.models.ras._steady import river_tailwater, saved_steady_model
 from hecbridge.summary._preview import run_peaks
 
 NORMAL = [normal_depth(flow) for flow in FLOWS]
@@ -142,11 +144,18 @@ def test_a_plan_that_is_not_there_is_refused_with_the_choices(tmp_path):
         hecbridge.preview(rated(tmp_path), project(tmp_path).with_suffix(".f01"), run="Flood")
 
 
+def stages_at(path, station, flows, plan=None):
+    found = find_project(path)
+    run, river = saved_plan(found, plans_named(path, found, plan)[0])
+    model = saved_steady_model(run, river) if run.steady else None
+    return river_tailwater(run, river, model, river.number_of(f"Mill/Lower/{station}"), flows)
+
+
 @pytest.mark.parametrize("plan", ["Steady", "Flood"])
 def test_the_rivers_tailwater_for_any_flow(tmp_path, plan):
     flows = np.array([1.0, 15.0, 90.0])
     flood = ["Plan Title=Flood", "Geom File=g02", "Flow File=u03", "Simulation Date=,0000,,0300"]
-    found = river_tailwater(project(tmp_path, p04=flood).with_suffix(".prj"), "1250", flows, plan)
+    found = stages_at(project(tmp_path, p04=flood).with_suffix(".prj"), 1000, flows, plan)
     assert found == pytest.approx([101 + normal_depth(flow) for flow in flows], abs=1e-3)
 
 
@@ -154,7 +163,7 @@ def test_above_a_bridge_the_tailwater_is_known_only_between_stored_profiles(tmp_
     plan = project(tmp_path, g02=mill.geometry(BRIDGE))
     with results(plan) as file:
         mill.add_structure(file, "Bridge")
-    found = river_tailwater(plan, "1750", np.array([1.0, 20.0]))
+    found = stages_at(plan, 1500, np.array([1.0, 20.0]))
     assert found == pytest.approx([np.nan, 101.5 + NORMAL[1]], abs=1e-3, nan_ok=True)
 
 

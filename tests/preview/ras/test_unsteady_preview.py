@@ -302,4 +302,4 @@ def test_a_dam_on_a_side_branch_is_not_sent_to_the_tailwater_of_the_last(tmp_pat
     path, places = project(tmp_path).with_suffix(".g02"), ["Brook/Side/3250", "Mill/Upper/3250"]
     result = preview(given, path, element=[*places, SITE], run="p04")
     (warning,) = (each for each in result.warnings if 'below "Main"' in each)
-    assert "a study of its own" in warning
+    assert 'only the pool of "Foot"' in warning
