@@ -35,9 +35,6 @@ from .design._route import RouteResult as RouteResult
 from .design._route import route as route
 from .design._sensitivity import SensitivityResult as SensitivityResult
 from .design._sensitivity import sensitivity as sensitivity
-from .design._size import SizeResult as SizeResult
-from .design._size import size as size
-from .design._size import storage_ratios as storage_ratios
 from .design._sweep import SweepResult as SweepResult
 from .design._sweep import sweep as sweep
 from .design._table import DamRows as DamRows
@@ -77,6 +74,9 @@ from .report._job import write_report as write_report
 from .site._job import site as site
 from .site._result import RankedSite as RankedSite
 from .site._result import SiteResult as SiteResult
+from .size._formulas import storage_ratios as storage_ratios
+from .size._job import SizeResult as SizeResult
+from .size._job import size as size
 from .study._model import Study as Study
 from .study._model import load_study as load_study
 from .transfer._job import transfer as transfer

@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from hecbridge.design._damping import INPUTS, DampingResult
 from hecbridge.design._frequency import FrequencyResult
-from hecbridge.design._size import SizeResult
 from hecbridge.design._sweep import SweepResult
 from hecbridge.hydrology import _estimates as souza
 from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
@@ -33,6 +32,7 @@ from hecbridge.report._page import (
 from hecbridge.report._route import routed_page, study_page
 from hecbridge.report._study import dam_section, methods_without_inflow
 from hecbridge.simulation._flood import whole_inflow
+from hecbridge.size._job import SizeResult
 from hecbridge.study._model import methods_of
 from hecbridge.summary._design import (
     dam_heights,

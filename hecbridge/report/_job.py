@@ -22,7 +22,6 @@ from hecbridge.design._damping import DampingResult
 from hecbridge.design._frequency import FrequencyResult
 from hecbridge.design._review import ReviewResult
 from hecbridge.design._route import RouteResult
-from hecbridge.design._size import SizeResult
 from hecbridge.design._sweep import SweepResult
 from hecbridge.export._batch import ExportBatch
 from hecbridge.export._job import ExportResult
@@ -39,6 +38,7 @@ from hecbridge.report._route import route_page
 from hecbridge.report._site import site_page
 from hecbridge.report._transfer import transfer_page
 from hecbridge.site._result import SiteResult
+from hecbridge.size._job import SizeResult
 from hecbridge.summary._parts import SummaryTable, cell_of, number
 from hecbridge.transfer._result import TransferResult
 

@@ -110,7 +110,7 @@ def test_help_and_version_import_nothing_heavy():
 
 
 def test_a_command_prints_plain_ascii_and_loads_no_other_job():
-    others = {"matplotlib", "hecbridge.design._size", "hecbridge.check", "hecbridge.export"}
+    others = {"matplotlib", "hecbridge.size._job", "hecbridge.check", "hecbridge.export"}
     code = (
         "import sys; from hecbridge.cli._main import app;"
         f"app(['route', sys.argv[1]], standalone_mode=False); print({others} & set(sys.modules))"

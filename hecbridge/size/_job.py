@@ -1,8 +1,6 @@
 """Sizes a dam: finds by routing the value of one key at which the floods just meet their limits.
 
-The limits are an allowed peak outflow or stage, or all that a review would ask. The storage that
-the sized dams take in is then compared with six published formulas. In those, Qp/Ip is the peak
-outflow over the peak inflow, and Sf/Vf is the flood storage over the flood's volume.
+The limits are an allowed peak outflow or stage, or all that a review would ask.
 """
 
 import math
@@ -10,109 +8,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, labelled, warn
-from hecbridge._series import Floats
 from hecbridge._units import Dimension
 from hecbridge.design._route import RoutedDam, RouteResult, route, routed_flood
-from hecbridge.design._search import AllowedPeak, Search, solve
 from hecbridge.design._trials import ACCURACY, DesignCase, find_dam, revised, unit_of
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._rockfill import face_run
 from hecbridge.hydraulics.outlets._rock import rock_layers
-from hecbridge.hydrology._estimates import base_to_peak, storage_formulas
-from hecbridge.hydrology._floods import SeriesFlood, ShapedFlood, flood_peak_until, flood_volume
+from hecbridge.hydrology._floods import flood_peak_until
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.simulation._rock import Band, band_laws, conditions_of, limits_outflow
+from hecbridge.size._formulas import Estimate, compare_formulas
+from hecbridge.size._search import AllowedPeak, Search, solve
 from hecbridge.study._fields import is_unset
 from hecbridge.study._keys import Key, find_key, numeric_keys
 from hecbridge.study._model import Study, StudyLike, as_study, each_flood, flood_of, under_flood
 from hecbridge.study._schema import StudyFile
 from hecbridge.study.dams._schema import OUTLET_SIZE_KEYS
-
-# --- The storage formulas, compared with the routed flood
-
-
-_ROUTING_ERROR = 1e-3  # a formula that is short by less is not called unsafe
-_RATIOS = np.linspace(1, 0, 2001)  # Qp/Ip, in the order in which every formula rises
-
-
-@dataclass(frozen=True)
-class Estimate:
-    """One storage formula's answer for the routed flood, with NaN for what it cannot give."""
-
-    storage_ratio: float  # Sf/Vf at the routed peak outflow
-    storage: float
-    error: float  # against the routed storage, as a fraction
-    unsafe: bool  # it asks for less storage than routing needs
-    peak_outflow: float  # the other way round: what it promises for the routed storage
-
-
-@dataclass(frozen=True)
-class Detention:
-    """A routed flood in the formulas' terms. Steady flow and its storage are left out."""
-
-    flood_volume: float
-    outflow_ratio: float
-    storage_ratio: float
-    estimates: dict[str, Estimate]
-
-
-def storage_ratios(outflow_ratio: ArrayLike, shape: float) -> dict[str, Floats]:
-    """Return the flood storage over the flood's volume, Sf/Vf, by six published formulas.
-
-    `outflow_ratio` is the peak outflow over the peak inflow, Qp/Ip, from 0 to 1. `shape` is that of
-    a gamma flood; only "wycoff-singh" uses it. The result is keyed by the formulas' names.
-    """
-    x = np.asarray(outflow_ratio, np.float64)
-    if (x < 0).any() or (x > 1).any() or not 0 < shape < math.inf:
-        raise InputError(
-            "storage_ratios: a value is out of range. Give ratios from 0 to 1, and a shape above 0."
-        )
-    return storage_formulas(x, base_to_peak(ShapedFlood("gamma", 1.0, 1.0, shape)))
-
-
-def _compare_formulas(routed: RouteResult) -> Detention:
-    """Return each formula's estimate of the storage that all the dams together take in."""
-    flood, units = whole_inflow(routed.study), routed.study.units
-    base, volume = flood.base_flow, flood_volume(flood)
-    if isinstance(flood, SeriesFlood):
-        base, volume = base + flood.flow.min(), volume - flood.flow.min() * flood.seconds[-1]
-    base, volume = float(base / units.factor("flow")), float(volume / units.factor("volume"))
-    rise = flood_peak_until(flood, routed.duration) / units.factor("flow") - base
-    stored = sum(dam.peak_storage - float(dam.storage[0]) for dam in routed.dams)
-    if min(rise, stored, volume) <= 0 or routed.outlet.peak_flow > base + rise:
-        warn("The dam does not store and lower this flood, so no storage formula applies.")
-        return Detention(volume, math.nan, math.nan, {})
-
-    x, shape = max(routed.outlet.peak_flow - base, 0.0) / rise, base_to_peak(flood)
-    curves, estimates = storage_formulas(_RATIOS, shape), {}
-    for name, ratio in storage_formulas(np.array(x), shape).items():
-        error = float(ratio) * volume / stored - 1
-        promised = np.interp(stored / volume, curves[name], _RATIOS, math.nan, math.nan)
-        estimates[name] = Estimate(
-            storage_ratio=float(ratio),
-            storage=float(ratio) * volume,
-            error=error,
-            unsafe=error < -_ROUTING_ERROR,
-            peak_outflow=base + rise * float(promised),
-        )
-    _warn_of_unsafe(estimates)
-    return Detention(volume, x, stored / volume, estimates)
-
-
-def _warn_of_unsafe(estimates: dict[str, Estimate]) -> None:
-    short = [f"{name} by {-one.error:.1%}" for name, one in estimates.items() if one.unsafe]
-    if short:
-        warn(
-            "These formulas are on the unsafe side, as they give less storage than routing "
-            f"needs: {', '.join(short)}. Design with the routed storage."
-        )
-
 
 # --- The limits: the user's own, or all that a review would ask
 
@@ -268,7 +182,7 @@ def size(
         routed = _route_governing(revised(loaded, {key: value}), band, governing.case.flood, cases)
         buildable = _is_buildable(routed.study)
         _warn_of_shared_value(key)
-        detention = _compare_formulas(routed)
+        detention = compare_formulas(routed)
     limits = {
         target.quantity: target.limit / loaded.units.factor(target.dimension)
         for target in targets
