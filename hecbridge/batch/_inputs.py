@@ -174,18 +174,27 @@ class BatchResult:
     """The base of a batch's result, which can give its `inputs` as one table."""
 
     inputs: tuple[Any, ...]
+    _summed_up = "inputs"  # the key of the rows in a summary's JSON
+
+    def _inputs(self) -> list[Path]:
+        """Return the files that were read, which a summary must not be written over."""
+        return []
+
+    def _summary_rows(self) -> list[dict[str, Any]]:
+        return [asdict(row) for row in self.inputs]
 
     def summary(self) -> "pd.DataFrame":
         """Return a table with one row for each input."""
         import pandas as pd
 
-        return pd.DataFrame(summary_rows(map(asdict, self.inputs)))
+        return pd.DataFrame(summary_rows(self._summary_rows()))
 
     def write_summary(self, path: str | PathLike[str]) -> None:
-        """Write a row for each input to a .csv file, or to a .json file under the key "inputs"."""
-        path, rows = summary_path(path), summary_rows(map(asdict, self.inputs))
+        """Write a row for each input to a .csv or a .json file."""
+        path, rows = summary_path(path, self._inputs()), summary_rows(self._summary_rows())
         if path.suffix.lower() == ".json":
-            write_file(path, json.dumps({"inputs": rows}, indent=1, default=str).encode("ascii"))
+            text = json.dumps({self._summed_up: rows}, indent=1, default=str)
+            write_file(path, text.encode("ascii"))
         else:
             columns = [[row[name] for row in rows] for name in rows[0]]
             write_file(path, csv_bytes(list(rows[0]), columns, digits=10))
@@ -207,8 +216,8 @@ def own_heading(heading: str, ours: Container[str]) -> str:
     return f"{heading} (given)" if heading.casefold() in ours else heading
 
 
-def summary_path(path: str | PathLike[str]) -> Path:
-    return output_path(path, "a summary", ".csv", ".json")
+def summary_path(path: str | PathLike[str], inputs: Sequence[Path] = ()) -> Path:
+    return output_path(path, "a summary", ".csv", ".json", inputs=inputs)
 
 
 def outcomes(

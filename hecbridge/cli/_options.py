@@ -10,6 +10,17 @@ from hecbridge._errors import InputError
 from hecbridge.files._disk import csv_path, resolved
 
 StudyPath = Annotated[Path, Argument(metavar="STUDY", help="The study file (TOML).")]
+StudyPaths = Annotated[
+    list[Path],
+    Argument(metavar="STUDY...", help="Studies (TOML or workbook), or folders."),
+]
+Cases = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="A CSV or workbook with a dam on each row; its columns are name and study keys.",
+    ),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object, and nothing else.")]
 CsvOutput = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write the table as CSV.")
@@ -73,6 +84,13 @@ def table_options(
 def chosen_band(band: bool, laws: str | None) -> bool | list[str]:
     """Return the flow laws that --laws names, or else whether --band was given."""
     return band if laws is None else split_list(laws) or [laws]
+
+
+def are_many(studies: list[Path]) -> bool:
+    """Return whether the paths are several, or a folder or a pattern, and so make a batch."""
+    from hecbridge.batch._inputs import is_one_file
+
+    return len(studies) > 1 or not is_one_file(studies[0])
 
 
 def require_csv(path: Path | None) -> None:

@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 import hecbridge
 from hecbridge._errors import InputError
 from hecbridge.cli._options import (
+    Cases,
     Columns,
     DateOrder,
     Decimal,
@@ -23,8 +24,10 @@ from hecbridge.cli._options import (
     Sheet,
     Solve,
     StudyPath,
+    StudyPaths,
     SummaryFile,
     Workers,
+    are_many,
     require_csv,
     require_report,
     require_summary,
@@ -43,8 +46,6 @@ from hecbridge.summary._files import export_batch_summary, export_summary, read_
 
 # --- Export and preview
 
-_STUDIES = "Study files (TOML), or folders of them."
-_CASES = "A CSV or workbook with a dam on each row; its columns are name and study keys."
 _ELEMENT = (
     "With --into: a reservoir, storage area or connection, or River/Reach/Station. "
     "Repeat for a cascade, upstream first."
@@ -55,7 +56,7 @@ MaxPoints = Annotated[int, Option(metavar="N", help="The most rows in a table.")
 
 
 def export(
-    studies: Annotated[list[Path], Argument(metavar="STUDY...", help=_STUDIES)],
+    studies: StudyPaths,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="DIR", help="The folder for new files.")
     ] = None,
@@ -71,7 +72,7 @@ def export(
     force: Force = False,
     max_points: MaxPoints = 50,
     dry_run: DryRun = False,
-    cases: Annotated[Path | None, Option(metavar="FILE", help=_CASES)] = None,
+    cases: Cases = None,
     decimal: Decimal = None,
     sheet: Sheet = None,
     encoding: Encoding = None,
@@ -99,7 +100,7 @@ def export(
     with reporting_errors(as_json):
         require_report(report)
         require_summary(summary, cases)
-        is_batch = bool(cases or summary or scheduler) or _are_many(studies)
+        is_batch = bool(cases or summary or scheduler) or are_many(studies)
         if into and not (output or to or is_batch):
             result = hecbridge.export_into(
                 studies[0],
@@ -147,12 +148,6 @@ def export(
     finish(result, as_json, export_batch_summary)
     if complain_of(result.inputs):
         raise Exit(FAILED)
-
-
-def _are_many(studies: list[Path]) -> bool:
-    from hecbridge.batch._inputs import is_one_file
-
-    return len(studies) > 1 or not is_one_file(studies[0])
 
 
 _THEN = "Carry the basin's flows on into this RAS plan or flow file."

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 import hecbridge
 from hecbridge.cli._options import (
     Band,
+    Cases,
     Columns,
     CsvOutput,
     DateOrder,
@@ -20,16 +21,20 @@ from hecbridge.cli._options import (
     Scheduler,
     Sheet,
     StudyPath,
+    StudyPaths,
     Workers,
+    are_many,
     chosen_band,
     require_csv,
     require_report,
+    require_summary,
     split_list,
     table_options,
 )
 from hecbridge.cli._output import (
     BAD_INPUT,
     FAILED,
+    complain_of,
     finish,
     progress_bar,
     reporting_errors,
@@ -126,37 +131,70 @@ def route(
 
 
 def review(
-    study: StudyPath,
+    studies: StudyPaths,
     band: Annotated[
         bool, Option("--band", help="Judge each check under its worst flow law.")
     ] = False,
     laws: Laws = None,
     output: CsvOutput = None,
+    cases: Cases = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+    encoding: Encoding = None,
+    summary: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write a row for each dam, or each case, as .csv or .json."),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
     """Judge the design on every flood.
 
-    It checks outflow, freeboard, drawdown and rock size.
+    It checks outflow, freeboard, drawdown and rock size, also with the dams clogged and silted.
     The limits are the study's [criteria], and each [[flood]]'s allowed outflow or its peak in
-    [before]. The exit code is 1 if a check fails, and 2 if a limit could not be judged.
+    [before]. The exit code is 1 if a check fails or a case is bad, and 2 if a limit could not be
+    judged.
 
     \b
-    Example:
+    Examples:
       hecbridge review creek.toml --band --report review.html
+      hecbridge review dams.xlsx --summary verdicts.csv
+      hecbridge review creek.toml --cases sites.csv --summary verdicts.csv
     """
-    from hecbridge.summary._review import review_summary
+    from hecbridge.summary._review import review_batch_summary, review_summary
 
+    result: hecbridge.ReviewResult | hecbridge.ReviewBatch
     with reporting_errors(as_json):
         require_csv(output)
         require_report(report)
-        with showing_stages("Routing"):
-            result = hecbridge.review(study, band=chosen_band(band, laws))
+        require_summary(summary, cases, output)
+        if cases or scheduler or are_many(studies):
+            with progress_bar("Reviewing") as progress:
+                result = hecbridge.review_batch(
+                    studies,
+                    cases=cases,
+                    band=chosen_band(band, laws),
+                    table_options=table_options(decimal, sheet, encoding),
+                    workers=workers,
+                    scheduler=scheduler,
+                    progress=progress,
+                )
+        else:
+            with showing_stages("Routing"):
+                result = hecbridge.review(studies[0], band=chosen_band(band, laws))
         if output:
             result.write_csv(output)
+        if summary:
+            result.write_summary(summary)
         if report:
             hecbridge.write_report(result, report)
-    finish(result, as_json, review_summary)
+    if isinstance(result, hecbridge.ReviewResult):
+        finish(result, as_json, review_summary)
+    else:
+        finish(result, as_json, review_batch_summary)
+        complain_of(result.cases)
     if result.verdict != "pass":
         raise Exit(FAILED if result.verdict == "fail" else BAD_INPUT)
 

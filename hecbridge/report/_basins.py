@@ -19,6 +19,7 @@ from hecbridge._units import UnitSystem
 from hecbridge.check._verdicts import Check
 from hecbridge.formats.hms._parameters import AREA_FACTORS, ElementMethod
 from hecbridge.models.hms._network import BasinOutline, ObservedFlow, OutlineElement
+from hecbridge.report._network import tree_rows
 from hecbridge.report._page import (
     BLUE,
     GREEN,
@@ -33,6 +34,7 @@ from hecbridge.report._page import (
     legend_above,
     line,
     literal,
+    shortened,
 )
 from hecbridge.summary._parts import (
     SummaryCell,
@@ -312,29 +314,9 @@ def schematic_plots(
 
 
 def rows_of(outline: BasinOutline) -> list[_SchematicRow]:
-    """Return the schematic's rows, in which each element follows all that drain to it.
-
-    An element's largest branch keeps its lane. A branch one lane out has under half the
-    elements, so 500 of them need at most nine lanes.
-    """
-    nodes = outline.nodes
-    sizes = [1] * len(nodes)
-    feeders: dict[int | None, list[int]] = {}
-    for at, node in enumerate(nodes):
-        feeders.setdefault(node.drains_to, []).append(at)
-        if node.drains_to is not None:
-            sizes[node.drains_to] += sizes[at]
-    lanes: dict[int, int] = {}  # from the last row to the first
-    pending = [(at, 0) for at in feeders[None]]
-    while pending:
-        at, lanes[at] = pending.pop()
-        above = sorted(feeders.get(at, ()), key=lambda each: -sizes[each])
-        pending += [(each, lanes[at] + bool(rank)) for rank, each in enumerate(above)]
-    row_of: dict[int | None, int] = {at: row for row, at in enumerate(reversed(lanes))}
-    return [
-        _SchematicRow(nodes[at], lanes[at], row_of.get(nodes[at].drains_to))
-        for at in reversed(lanes)
-    ]
+    """Return the schematic's rows, in which each element follows all that drain to it."""
+    rows = tree_rows([node.drains_to for node in outline.nodes])
+    return [_SchematicRow(outline.nodes[row.node], row.lane, row.joins) for row in rows]
 
 
 def _draw_sheet(
@@ -391,7 +373,7 @@ def _draw_elements(
         node = rows[at].node
         look, note = outcomes[node.name].look, outcomes[node.name].note
         alike.setdefault((node.kind, look.colour), []).append(at)
-        name = _shortened(node.name, max(letters - len(note) - 4, 10))
+        name = shortened(node.name, max(letters - len(note) - 4, 10))
         also = "".join(f" (also to {other})" for other in node.also_to)
         axes.text(
             left,
@@ -406,12 +388,6 @@ def _draw_elements(
     for marker, places in alike.items():
         lanes = [rows[at].lane * _LANE for at in places]
         axes.plot(lanes, places, ms=6.5 * zoom, **_marker(*marker))
-
-
-def _shortened(name: str, letters: int) -> str:
-    """Return a name cut in the middle, as the names in one basin mostly differ at their ends."""
-    half = (letters - 1) // 2
-    return name if len(name) <= letters else f"{name[:half]}…{name[-half:]}"
 
 
 def _marker(kind: str, colour: str) -> dict[str, Any]:

@@ -312,7 +312,7 @@ def _cases(result: SweepResult, units: dict[str, str]) -> list[str | SummaryTabl
         *sweep_summary(result),
         Plot(
             "keys",
-            f"The last dam's peak outflow against {each}.{which}",
+            f"The peak outflow against {each}.{which}",
             partial(_draw_keys, result, units, keys, lines),
             0.7 + 2.1 * lines,
         ),

@@ -21,6 +21,7 @@ from hecbridge.compare._result import CompareResult
 from hecbridge.design._damping import DampingResult
 from hecbridge.design._frequency import FrequencyResult
 from hecbridge.design._review import ReviewResult
+from hecbridge.design._review_batch import ReviewBatch
 from hecbridge.design._route import RouteResult
 from hecbridge.design._sweep import SweepResult
 from hecbridge.export._batch import ExportBatch
@@ -33,7 +34,7 @@ from hecbridge.report._design import damping_page, frequency_page, size_page, sw
 from hecbridge.report._export import export_batch_page, export_page
 from hecbridge.report._page import Page, Plot, figure_of, short_names, svg_of, without_folders
 from hecbridge.report._preview import compare_page, preview_page
-from hecbridge.report._review import review_page
+from hecbridge.report._review import review_batch_page, review_page
 from hecbridge.report._route import route_page
 from hecbridge.report._site import site_page
 from hecbridge.report._transfer import transfer_page
@@ -45,6 +46,7 @@ from hecbridge.transfer._result import TransferResult
 Reportable = (
     RouteResult
     | ReviewResult
+    | ReviewBatch
     | ExportResult
     | ExportBatch
     | SiteResult
@@ -62,6 +64,7 @@ Reportable = (
 _PAGES: dict[type, Callable[[Any], Page]] = {
     RouteResult: route_page,
     ReviewResult: review_page,
+    ReviewBatch: review_batch_page,
     ExportResult: export_page,
     ExportBatch: export_batch_page,
     SiteResult: site_page,
@@ -84,7 +87,8 @@ def write_report(result: Reportable, path: str | PathLike[str]) -> None:
 
 def figures(result: Reportable) -> dict[str, Figure]:
     """Return the report's matplotlib figures by name, in its order. None belongs to pyplot."""
-    parts = (part for section in page_of(result).sections for part in section.parts)
+    page = page_of(result)
+    parts = (part for one in filter(None, (page.opening, *page.sections)) for part in one.parts)
     return {part.name: figure_of(part) for part in parts if isinstance(part, Plot)}
 
 

@@ -67,6 +67,7 @@ class Page:
     methods: Collection[str]  # keys of equations.toml
     units: str
     fingerprints: Sequence[Fingerprint]
+    opening: PageSection | None = None  # it stands under the verdict, before even the warnings
 
 
 # --- Names of files. A report is handed on, so it names no folder of anyone's computer.
@@ -205,6 +206,12 @@ def literal(text: str, longest: int = _LONGEST_LABEL) -> str:
     line = " ".join(printable(text).split())
     short = line if len(line) <= longest else f"{line[: longest - 1]}…"
     return short.replace("$", r"\$")
+
+
+def shortened(name: str, letters: int) -> str:
+    """Return a name cut in the middle, as the names in one basin mostly differ at their ends."""
+    half = (letters - 1) // 2
+    return name if len(name) <= letters else f"{name[:half]}…{name[-half:]}"
 
 
 def axis_label(name: str, unit: str = "") -> str:

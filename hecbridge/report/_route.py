@@ -65,6 +65,9 @@ def routed_page(
     study = result.study
     waters = [WaterLevels.of(study, "peak", result.dams)]
     parts: list[str | SummaryTable | Plot] = [*route_summary(result)]
+    if not study.network.is_row:
+        caption = "The flow at the outlet, and what would pass there with no dam."
+        parts.append(Plot("outlet", caption, partial(_draw_outlet, result), 2.8))
     parts += [
         Plot(
             plot_name("hydrograph", study, index),
@@ -83,7 +86,7 @@ def routed_page(
 
 
 def _banner(result: RouteResult) -> Banner:
-    units, last = result.study.units, result.dams[-1]
+    units, outflow = result.study.units, result.outlet.peak_flow
     inflow = flood_peak_until(whole_inflow(result.study), result.duration) / units.factor("flow")
     spare = [dam.freeboard for dam in result.dams]
     tightest = int(np.argmin(spare))
@@ -91,8 +94,8 @@ def _banner(result: RouteResult) -> Banner:
     gap = number(abs(least), units.length, 3)
     figures = {
         "Peak inflow": number(inflow, units.flow),
-        "Peak outflow": number(last.peak_outflow, units.flow),
-        "Peak cut by": percent(1 - last.peak_outflow / inflow) if inflow else "–",
+        "Peak outflow": number(outflow, units.flow),
+        "Peak cut by": percent(1 - outflow / inflow) if inflow else "–",
         "Freeboard" if len(spare) == 1 else "Least freeboard": number(least, units.length, 3),
     }
     if least < -1e-9:
@@ -108,12 +111,21 @@ def _banner(result: RouteResult) -> Banner:
     return Banner("plain", "Routed", sentence, figures)
 
 
+def _draw_outlet(result: RouteResult, figure: Figure) -> None:
+    study, (time, time_label), axes = result.study, elapsed(result.seconds), figure.subplots()
+    undammed = sample_flood(whole_inflow(study), result.seconds) / study.units.factor("flow")
+    line(axes, time, undammed, color=GREY, label="with no dam")
+    line(axes, time, result.outlet.flow, color=BLUE, label="with the dams")
+    axes.set(xlabel=time_label, ylabel=axis_label("Flow", study.units.flow), xlim=(0, time[-1]))
+    legend_above(figure, axes)
+
+
 def _draw_hydrograph(result: RouteResult, index: int, figure: Figure) -> None:
     study, routed, (time, time_label) = result.study, result.dams[index], elapsed(result.seconds)
     units, dam, length = study.units, study.dams[index], study.units.factor("length")
     flows, stages = figure.subplots(2, sharex=True, height_ratios=(3, 2))
     line(flows, time, routed.inflow, color=GREY, label="inflow")
-    if side := study.side_inflows[index]:
+    if (side := study.side_inflows[index]) and (index == 0 or study.network.above(index)):
         joining = sample_flood(side, result.seconds) / units.factor("flow")
         line(flows, time, joining, color=GREEN, lw=1, label="of it, from the side")
     line(flows, time, routed.outflow, color=BLUE, label="outflow")

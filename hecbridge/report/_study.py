@@ -19,6 +19,7 @@ from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydraulics._rockfill import LAWS
 from hecbridge.hydraulics.outlets._rock import OVER, THROUGH
 from hecbridge.models._placing import DamTable
+from hecbridge.report._network import network_plots
 from hecbridge.report._page import (
     BLUE,
     GREEN,
@@ -49,7 +50,7 @@ from hecbridge.study._model import Study, methods_of
 from hecbridge.study.dams._outlets import OutletSpec
 from hecbridge.study.dams._schema import RockfillSpec
 from hecbridge.study.floods._build import storms_as_read
-from hecbridge.summary._parts import SummaryCell, SummaryTable, unit_text
+from hecbridge.summary._parts import SummaryCell, SummaryTable, span, unit_text
 
 # --- The study's values
 
@@ -98,14 +99,10 @@ def _rain_from_files(study: Study) -> dict[str, str]:
             pairs = (
                 storm.depths if isinstance(storm.depths, list) else [(storm.duration, storm.depth)]
             )
-            rain = (f"{depth * scale:.4g} {unit} over {_span(time)}" for time, depth in pairs)
+            rain = (f"{depth * scale:.4g} {unit} over {span(time)}" for time, depth in pairs)
             kind = f"{storm.return_period:g}-year depths" if storm.depths else "the pattern's rain"
             found.setdefault(f"{kind}: {', '.join(map(_unbroken, rain))}", f"{keyed.key}, as read")
     return found
-
-
-def _span(seconds: float) -> str:
-    return f"{seconds / 60:.4g} min" if seconds < 3600 else f"{seconds / 3600:.4g} h"
 
 
 def _rows(
@@ -209,13 +206,19 @@ _MOST_SHARES = 8
 _ROCK_NAMES = {THROUGH: "through the rock", OVER: "over the crest"}
 
 
-def drawn_dams(study: Study, waters: Sequence[WaterLevels]) -> list[int]:
-    """Return the indices of the dams to plot. Of many, they are the first, last and fullest."""
+def drawn_dams(
+    study: Study, waters: Sequence[WaterLevels], failing: Sequence[int] = ()
+) -> list[int]:
+    """Return the indices of the dams to plot.
+
+    Of many, they are the two ends of a row, and then the fullest, with any `failing` ones first.
+    """
     dams = study.dams
     stages = np.max([one.stages for one in waters] or [np.array([d.invert for d in dams])], axis=0)
     fill = [(stage - dam.invert) / dam.height for dam, stage in zip(dams, stages, strict=True)]
-    fullest = sorted(range(len(dams)), key=lambda index: -fill[index])
-    return sorted(list(dict.fromkeys([0, len(dams) - 1, *fullest]))[:_MOST_DRAWN])
+    fullest = sorted(range(len(dams)), key=lambda index: (index not in failing, -fill[index]))
+    ends = [0, len(dams) - 1] if study.network.is_row else []
+    return sorted(list(dict.fromkeys([*ends, *fullest]))[:_MOST_DRAWN])
 
 
 def dam_section(
@@ -224,11 +227,17 @@ def dam_section(
     """Return the dams' section, with one flood's `peak_stages` [m] and the exported `tables`."""
     if peak_stages is None:
         return dams_under(study, [], tables)
-    last = DamCurves(study.dams[-1], study.tailwater)
-    outfall = last.at(peak_stages[-1:] - last.dam.invert).tailwater_stage
-    return dams_under(
-        study, [WaterLevels("peak", peak_stages, [*peak_stages[1:], *outfall])], tables
-    )
+    tailwaters = [_peak_tailwater(study, at, peak_stages) for at in range(len(study.dams))]
+    return dams_under(study, [WaterLevels("peak", peak_stages, tailwaters)], tables)
+
+
+def _peak_tailwater(study: Study, index: int, peak_stages: Floats) -> float:
+    """Return the highest stage [m] just below a dam, which is NaN for a free outfall."""
+    dam, drain = study.dams[index], study.drains[index]
+    if drain.feels_pool:
+        return float(peak_stages[drain.below])
+    depth = peak_stages[[index]] - dam.invert
+    return float(DamCurves(dam, drain.tailwater).at(depth).tailwater_stage[0])
 
 
 def branches_section(
@@ -251,20 +260,35 @@ def branches_section(
 
 
 def dams_under(
-    study: Study, waters: Sequence[WaterLevels], tables: Sequence[DamTable] = (), band: Band = True
+    study: Study, waters: Sequence[WaterLevels], tables: Sequence[DamTable] = ()
 ) -> PageSection:
     """Return the section that shows the dams, with the water of any number of floods."""
-    chain, drawn = steady_curves(study.network), drawn_dams(study, waters)
-    parts: list[str | SummaryTable | Plot] = [profile(study, waters)] if len(chain) > 1 else []
+    each = dam_drawings(study, waters, drawn_dams(study, waters), tables)
+    tree = [] if study.network.is_row else network_plots(study)
+    return replace(each, parts=[*tree, *each.parts])
+
+
+def dam_drawings(
+    study: Study,
+    waters: Sequence[WaterLevels],
+    drawn: Sequence[int],
+    tables: Sequence[DamTable] = (),
+    band: Band = True,
+) -> PageSection:
+    """Return the section with a row's profile, and the sketch and rating of each dam `drawn`."""
+    chain, is_row = steady_curves(study.network), study.network.is_row
+    parts: list[str | Plot] = [profile(study, waters)] if is_row and chain[1:] else []
     if len(drawn) < len(chain):
-        which = "and last, and the fullest," if waters else "few and the last"
-        parts.append(f"Of the {len(chain)} dams, the first {which} are plotted.")
+        which = "first and last, and the fullest," if waters else "first few and the last"
+        which = which if is_row else f"{len(drawn)} most at risk" if waters else "first few"
+        parts.append(f"Of the {len(chain)} dams, the {which} are plotted.")
     for index in drawn:
         curves, table = chain[index], tables[index] if tables else None
         peak = max((float(water.stages[index]) for water in waters), default=None)
         by_law, left_out = _under_each_law(study, curves.dam, band)
         caption = f"Rating and storage of {curves.dam.name}"
-        caption += ", under steady backwater from the pool below." if chain[index + 1 :] else "."
+        feels_pool = study.drains[index].feels_pool
+        caption += ", under steady backwater from the pool below." if feels_pool else "."
         if len(by_law) > 1:
             caption += (
                 f" The band spans these flow laws at the same tailwater: {', '.join(by_law)}."

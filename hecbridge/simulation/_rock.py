@@ -33,7 +33,7 @@ def band_laws(study: Study, band: Band) -> tuple[str, ...]:
     """Return the laws of a band, less those whose keys a rockfill dam does not give."""
     if not band:
         return ()
-    named = _names(band)
+    named = law_names(band)
     rocks = [dam.rockfill for dam in study.dams if dam.rockfill]
     if not rocks:
         warn("No dam has rockfill, so there is no band across the flow laws.")
@@ -51,7 +51,8 @@ def band_laws(study: Study, band: Band) -> tuple[str, ...]:
     )
 
 
-def _names(band: Band) -> list[str]:
+def law_names(band: Band) -> list[str]:
+    """Return the laws that a band names, if it names any, and refuse one that is unknown."""
     given = [band] if isinstance(band, str) else band if isinstance(band, Iterable) else []
     names = list(dict.fromkeys(str(name).strip().lower() for name in given))
     for name in (name for name in names if name not in LAWS and names != ["all"]):
@@ -83,6 +84,8 @@ def under_each_law(study: Study, band: Band = True) -> dict[str, Study]:
 
 Condition = Literal["clean", "clogged", "silted"]
 
+_BANK_LENGTH = 100  # heights; a weir so long passes a flood almost as it comes
+
 
 def conditions_of(study: Study) -> list[Condition]:
     """Return "clean", and then each other condition that the criteria ask for and that can act."""
@@ -112,14 +115,64 @@ def in_condition(study: Study, condition: Condition) -> Study:
 
 
 def _silted(dam: Dam, share: float) -> Dam:
-    """Return the dam silted to at least this share of the height of its lowest spillway or crest."""
+    """Return the dam with its sediment. If that shuts it, it stands full and holds nothing back."""
+    silted = _with_sediment(dam, share)
+    if not is_shut(dam, share):
+        return silted
+    bank = Spillway(dam.height, _BANK_LENGTH * dam.height, name="bank")
+    return replace(silted, initial_stage=dam.crest, outlets=(*dam.outlets, bank))
+
+
+def _with_sediment(dam: Dam, share: float) -> Dam:
+    """Return the dam silted to at least this share of its lowest spillway's height, or its own."""
     top = min([dam.height, *(weir.crest for weir in dam.outlets_of(Spillway))])
     return replace(dam, sediment=max(dam.sediment, share * top))
 
 
-def is_shut(dam: Dam) -> bool:
-    """Return whether no outlet of the dam can pass water."""
-    return bool(np.isinf(lowest_outlet(dam)))
+def is_shut(dam: Dam, share: float) -> bool:
+    """Return whether the criteria's `share` of sediment buries every outlet of the dam."""
+    return bool(np.isinf(lowest_outlet(_with_sediment(dam, share))))
+
+
+def warn_of_sediment(study: Study) -> None:
+    """Warn of each outlet that the criteria's sediment buries, and of a dam that it leaves out."""
+    share = study.criteria.sediment
+    if not share:
+        return
+    for dam in study.dams:
+        silted = _with_sediment(dam, share)
+        top = study.units.show(dam.invert + silted.sediment, "length")
+        opening = f"silted: {dam.name}: the sediment, up to {top},"
+        if not silted.sediment:
+            warn(f"silted: {dam.name}: its lowest spillway is at its bed, so it gets no sediment.")
+        elif is_shut(dam, share):
+            warn(
+                f"{opening} buries every outlet. The pool is taken to stand full, and to pass the "
+                "flood over its bank.",
+                grave=True,
+            )
+        elif silted.sediment > dam.sediment:
+            _warn_of_buried(dam, silted, opening)
+
+
+def _warn_of_buried(dam: Dam, silted: Dam, opening: str) -> None:
+    """Warn of the outlets that more sediment buries, in sentences that start with `opening`."""
+    for outlet in dam.outlets:
+        before, after = outlet.start_depth(dam), outlet.start_depth(silted)
+        if outlet.table and silted.sediment > before:
+            warn(
+                f"{opening} covers the foot of the {outlet.name} table, which does not say what is "
+                "buried. Its flow at that level is taken off every row."
+            )
+        elif after > max(before, silted.sediment):
+            part = "" if np.isinf(after) else "the lowest opening of "
+            warn(f"{opening} buries {part}the {outlet.name}.")
+    if lowest_outlet(silted) > max(lowest_outlet(dam), silted.sediment):
+        warn(
+            f"{opening} leaves water standing above it, below the lowest open outlet. The flood "
+            "finds that room empty unless initial_stage fills it.",
+            grave=True,
+        )
 
 
 # --- The flow on the rock's face

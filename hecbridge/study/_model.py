@@ -326,6 +326,8 @@ def methods_of(study: Study) -> frozenset[str]:
         if not drain.feels_pool:
             below = written.tailwater or (spec.tailwater if drain.below is None else None)
             used.add(f"tailwater-{below.kind if below else 'free'}")
+        if drain.travel_time:
+            used.add("lag")
         used.add(f"storage-{written.storage.kind if written.storage else 'channel'}")
         for kind in OUTLET_SPECS:
             for table in getattr(written, kind):

@@ -162,6 +162,11 @@ def hours(seconds: float | None, unit: str = "", digits: int = 3) -> str:
     return "never" if seconds == math.inf else number(seconds and seconds / 3600, unit, digits)
 
 
+def span(seconds: float) -> str:
+    """Return a time in minutes, or from an hour up in hours."""
+    return f"{seconds / 60:.4g} min" if seconds < 3600 else f"{seconds / 3600:.4g} h"
+
+
 def percent(fraction: float | None, digits: int = 3) -> str:
     return NO_VALUE if fraction is None else number(100 * fraction, digits=digits) + "%"
 

@@ -35,6 +35,9 @@ def test_the_results_do_not_depend_on_where_they_are_computed(tmp_path, monkeypa
         assert export("far", scheduler=address, progress=lose_a_worker) == export("near", workers=1)
         assert victim not in [worker.pid for worker in cluster.workers.values()]
 
+        job = ["review", "creek.toml", "--cases", "dams.csv"]
+        assert command_json(*job, "--scheduler", address) == command_json(*job, "--workers", 1)
+
         for gain in (1, 1.05, 1.001):
             write_run(Path(f"runs/{gain}.csv"), gain)
         Path("runs/bad.csv").write_text("")
