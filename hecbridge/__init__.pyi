@@ -49,6 +49,7 @@ from .export._batch import ExportedInput as ExportedInput
 from .export._batch import export_batch as export_batch
 from .export._draft import ExportedDam as ExportedDam
 from .export._draft import ExportedFlood as ExportedFlood
+from .export._draft import ExportedOutlet as ExportedOutlet
 from .export._job import ExportResult as ExportResult
 from .export._job import export_into as export_into
 from .export._job import export_new as export_new

@@ -31,7 +31,7 @@ from hecbridge.files._disk import (
 )
 from hecbridge.files._text import Fingerprint
 from hecbridge.formats.tables._rows import TableOptions
-from hecbridge.simulation._tables import MOST_POINTS, require_points
+from hecbridge.simulation._tables import MOST_POINTS, last_dam, require_points
 from hecbridge.study._cases import StudyInput, study_inputs
 from hecbridge.study._model import StudyLike, methods_of
 
@@ -42,8 +42,9 @@ _FEW = 4  # exports that take less time than starting the workers would
 class ExportedInput:
     """The outcome of exporting one study or row, in its own `units`.
 
-    The figures are for the `flood` that leaves the least `freeboard`, and the peaks are those of
-    the last dam. `warnings` counts the `messages`, which are joined by " | ".
+    The figures are for the `flood` that leaves the least `freeboard`, and the peak outflow is that
+    at the outlet. The peak stage is the last dam's, and None if several drain to the outlet.
+    `warnings` counts the `messages`, which are joined by " | ".
     """
 
     input: str
@@ -215,12 +216,13 @@ class _ExportTally:
         )
         if (flood := result._fullest) is None:
             return row
+        last, length = last_dam(flood.study), units.factor("length")
         return replace(
             row,
             flood=flood.name or "inflow",
-            peak_outflow=float(flood.run.peak_outflow[-1]) / units.factor("flow"),
-            peak_stage=float(flood.run.peak_stage[-1]) / units.factor("length"),
-            freeboard=flood.freeboard / units.factor("length"),
+            peak_outflow=float(flood.run.outlet_peak) / units.factor("flow"),
+            peak_stage=None if last is None else float(flood.run.peak_stage[last]) / length,
+            freeboard=flood.freeboard / length,
         )
 
     def _as_given(self, file: Path) -> Path:

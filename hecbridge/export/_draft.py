@@ -18,12 +18,14 @@ from hecbridge._units import UnitSystem, si_factor
 from hecbridge.files._transaction import Transaction
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.tables._writer import csv_bytes
+from hecbridge.hydraulics._drainage import Drain
 from hecbridge.models._placing import DamTable, Program
 from hecbridge.simulation._placed import PlacedPlan
-from hecbridge.simulation._table_proof import RoutedFlood
+from hecbridge.simulation._table_proof import RoutedFlood, TabledPeaks
 from hecbridge.simulation._tables import (
     CASCADE_LIMIT,
     TablePlan,
+    own_misses,
     warn_of_cascade,
     warn_of_miss,
 )
@@ -39,7 +41,7 @@ class ExportDraft:
     plan: TablePlan
     files: Transaction
     stem: str  # a safe name for new files
-    # The last dam's outflow (seconds, m3/s), given when a cascade's tables miss its peak.
+    # The flow at the outlet (seconds, m3/s), given when the tables of several dams miss its peak.
     coupled_outflow: tuple[Floats, Floats] | None = None
 
     @property
@@ -64,6 +66,13 @@ class WrittenTables:
     notes: tuple[str, ...] = ()  # facts for the user that are not warnings
     routes_reach: bool = False  # whether the model routes the study's [reach] itself
     project_error: float | None = None  # of a new HEC-RAS project's peak, solved as a river
+    basin_error: float | None = None  # of a new HEC-HMS network's peak at the outlet, solved
+    drains: tuple[Drain, ...] | None = None  # as read back, if the model's own links were written
+
+    def peaks(self, flood: RoutedFlood) -> TabledPeaks:
+        """Return the peaks of a flood through these tables, linked as they were written."""
+        linked = flood.through(self.drains) if self.drains else flood
+        return linked.peaks(self.tables, self.routes_reach)
 
 
 def flood_size(seconds: Floats, flow: Floats) -> Floats:
@@ -142,11 +151,20 @@ class ExportedDam:
 
 @dataclass(frozen=True)
 class ExportedFlood:
-    """One flood at the last dam, in the study's units. The study's own [inflow] has no name."""
+    """One flood at the outlet, in the study's units. The study's own [inflow] has no name."""
 
     name: str | None
     peak_outflow: float  # of the full model
     peak_error: float  # of the tables, a signed fraction: the larger of the two programs'
+
+
+@dataclass(frozen=True)
+class ExportedOutlet:
+    """The full model's peak at the outlet, in the study's units, and the tables' error there."""
+
+    peak_flow: float
+    time_of_peak: float  # s
+    peak_error: float  # a signed fraction: the larger of the two programs'
 
 
 @dataclass(frozen=True)
@@ -155,6 +173,8 @@ class Proof:
 
     dams: tuple[ExportedDam, ...]  # in the first flood
     floods: tuple[ExportedFlood, ...]
+    outlet: ExportedOutlet | None = None  # in the first flood, if all the dams are routed together
+    missed: tuple[str, ...] = ()  # the dams that feel no pool, and miss their own peak in a flood
 
 
 def prove(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
@@ -169,6 +189,7 @@ def prove_branches(
 ) -> Proof:
     """Prove each branch on its own floods. Of several branches, a flood's worst miss counts."""
     dams: list[ExportedDam] = []
+    missed: list[str] = []
     floods: dict[str | None, list[ExportedFlood]] = {}
     for numbers, plan in placed.branches:
         own = {program: replace(written, tables=tuple(written.tables[at] for at in numbers))}
@@ -183,56 +204,63 @@ def prove_branches(
                     f"routed through those tables. Give {names[0]} a [dam.inflow]."
                 )
         dams += proof.dams
+        missed += proof.missed
         for flood in proof.floods:
             floods.setdefault(flood.name, []).append(flood)
     order = [table.name for table in written.tables]
     return Proof(
         tuple(sorted(dams, key=lambda dam: order.index(dam.name))),
         tuple(max(each, key=lambda flood: abs(flood.peak_error)) for each in floods.values()),
+        proof.outlet if len(placed.branches) == 1 else None,
+        tuple(missed),
     )
 
 
 def _proved(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
     """Return how far the written tables miss in each flood, and warn where that is too far."""
     plan, flow = draft.plan, draft.study.units.factor("flow")
-    by_flood = [_errors(flood, written) for flood in plan.floods]
-    dams = by_flood[0] if by_flood else _unproved(written)
-    sets = written.values()
-    warn_of_cascade(
-        plan, [f.peaks(x.tables, x.routes_reach) for f in plan.floods[:1] for x in sets]
-    )
-    floods = []
-    for flood, found in zip(plan.floods, by_flood, strict=True):
-        last = (dam.peak_error or 0.0 for dam in found if dam.name == dams[-1].name)
-        error = max(last, key=abs)
-        floods.append(ExportedFlood(flood.name, float(flood.run.peak_outflow[-1]) / flow, error))
+    by_flood = [[each.peaks(flood) for each in written.values()] for flood in plan.floods]
+    warn_of_cascade(plan, by_flood[0] if by_flood else [])
+    floods, missed = [], {}
+    for flood, peaks in zip(plan.floods, by_flood, strict=True):
+        error = max((flood.outlet_error(each.outlet) for each in peaks), key=abs)
+        floods.append(ExportedFlood(flood.name, float(flood.run.outlet_peak) / flow, error))
+        for at, own_error in own_misses(flood, peaks).items():
+            warn_of_miss(plan, flood, own_error, at)
+            missed[at] = draft.study.dams[at].name
         if draft.coupled_outflow and flood is plan.floods[0]:
             where = f' in the flood "{flood.name}"' if flood.name else ""
+            what = "last dam's true outflow" if draft.study.network.is_row else "outlet's true flow"
             warn(
-                f"The tables miss the coupled peak by {abs(error):.1%}{where}. The last dam's true "
-                "outflow is exported as a hydrograph too: use that in place of the dams.",
+                f"The tables miss the coupled peak by {abs(error):.1%}{where}. The {what} is "
+                "exported as a hydrograph too: use that in place of the dams.",
                 grave=error < 0,
             )
         else:
             warn_of_miss(plan, flood, error)
-    return Proof(tuple(dams), tuple(floods))
+    if plan.routed is None:
+        return Proof(tuple(_unproved(written)), ())
+    outlet = ExportedOutlet(floods[0].peak_outflow, plan.routed.outlet_time, floods[0].peak_error)
+    dams = _errors(plan.floods[0], written, by_flood[0])
+    return Proof(tuple(dams), tuple(floods), outlet, tuple(missed.values()))
 
 
 def coupled_outflow(plan: TablePlan) -> tuple[Floats, Floats] | None:
-    """Return the last dam's true outflow (s, m3/s) if a cascade's tables miss its peak."""
+    """Return the true flow at the outlet (s, m3/s) if the tables of several dams miss its peak."""
     study, routed = plan.study, plan.routed
     if routed is None or len(study.dams) == 1:
         return None
     if abs(plan.floods[0].last_error(plan.tables(study.units))) <= CASCADE_LIMIT:
         return None
-    return routed.seconds, routed.outflow[-1]
+    return routed.seconds, routed.outlet
 
 
-def _errors(flood: RoutedFlood, written: dict[Program, WrittenTables]) -> list[ExportedDam]:
-    """Return the errors of each dam's table in one flood, for each program."""
+def _errors(
+    flood: RoutedFlood, written: dict[Program, WrittenTables], peaks: list[TabledPeaks]
+) -> list[ExportedDam]:
+    """Return the errors of each dam's table in one flood, from the peaks for each program."""
     dams = []
-    for program, each in written.items():
-        outflow, stage = flood.peaks(each.tables, each.routes_reach)
+    for (program, each), (outflow, stage, _) in zip(written.items(), peaks, strict=True):
         stage_errors = (stage - flood.run.peak_stage) / flood.study.units.factor("length")
         rows = zip(each.tables, flood.errors(outflow).tolist(), stage_errors.tolist(), strict=True)
         dams += [ExportedDam(table.name, program, len(table.stage), *off) for table, *off in rows]

@@ -17,6 +17,7 @@ from hecbridge.export._draft import (
     ExportDraft,
     ExportedDam,
     ExportedFlood,
+    ExportedOutlet,
     Proof,
     WrittenTables,
     coupled_outflow,
@@ -48,11 +49,13 @@ PROGRAMS: tuple[Program, ...] = ("ras", "hms")
 class ExportResult(NotebookDisplay):
     """The files that an export wrote, and how closely their tables reproduce the full model.
 
-    `peak_error` is the size of the error in the last dam's peak outflow, as a fraction, or None if
+    `peak_error` is the size of the error in the peak at the outlet, as a fraction, or None if
     the study has no flood. It is that of the first of the `floods`, which is the flood that was
     named or else the study's [inflow]. `dams` has each dam's errors in that same flood.
     `project_error` is the signed error of that peak when a new HEC-RAS project is solved as a
-    river, and None if no such project was solved.
+    river, and None if no such project was solved. Of a network's projects it is the largest, at
+    that project's last dam. `basin_error` is the signed error at the outlet when a network's new
+    HEC-HMS project is solved, in the run that misses most. `outlet` is for the first flood.
     """
 
     files: tuple[Path, ...]
@@ -71,6 +74,9 @@ class ExportResult(NotebookDisplay):
     project_error: float | None = None
     # One study for each branch, where the model does not have the dams in the study's one row.
     _branches: tuple[Study, ...] = field(default=(), repr=False, kw_only=True)
+    basin_error: float | None = field(default=None, kw_only=True)
+    outlet: ExportedOutlet | None = field(default=None, kw_only=True)
+    _missed: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # as in a `Proof`
     # The flood that leaves the least freeboard.
     _fullest: RoutedFlood | None = field(default=None, repr=False, kw_only=True)
 
@@ -216,5 +222,8 @@ def _result(
         tuple(read),
         proof.floods,
         written["ras"].project_error if "ras" in written else None,
+        basin_error=written["hms"].basin_error if "hms" in written else None,
+        outlet=proof.outlet,
+        _missed=proof.missed,
         _fullest=min(draft.plan.floods, key=lambda flood: flood.freeboard, default=None),
     )

@@ -141,6 +141,13 @@ class DamPlacing:
     old_start: Callable[[int], float | None] = lambda _: None
 
 
+class DamLink(NamedTuple):
+    """Where a model sends one dam's outflow."""
+
+    below: int | None  # the next dam downstream, if there is one
+    lag: float | None  # s; None unless all that lies between is a plain delay
+
+
 def reached_from(starts: Iterable[_Place], onward: Mapping[_Place, list[_Place]]) -> list[_Place]:
     """Return these places and all that the links lead to from them, the nearest first."""
     found = list(dict.fromkeys(starts))

@@ -73,16 +73,21 @@ def _banner(result: ExportResult) -> Banner:
     peak = number(max(flood.peak_outflow for flood in result.floods), study.units.flow)
     figures |= {"Peak outflow": peak, "Peak error": peak_error_text(error)}
     most = f" That is the most in {len(result.floods)} floods." if len(result.floods) > 1 else ""
-    sentence = f"{flood_proof(worst)}{most} The limit is {100 * limit:g}%."
+    sentence = f"{flood_proof(result, worst)}{most} The limit is {100 * limit:g}%."
     if len(study.dams) > 1:
         upper = peak_error_text(max(abs(dam.peak_error or 0) for dam in result.dams))
-        sentence += f" That is at the last dam; at any, it is {upper} at most."
+        where = "That is at the last dam; at any" if study.network.is_row else "At any one dam"
+        sentence += f" {where}, it is {upper} at most."
     sentence = " ".join([sentence, *project_proof(result)])
     unproved = [dam.name for dam in result.dams if dam.peak_error is None]
-    if error <= limit and unproved:
+    # Branches can make up for each other at the outlet, so each has to hold on its own too.
+    if result._missed:
+        sentence += f" The tables miss the peak of {listed(result._missed)} by more than its limit."
+    holds = max(error, abs(result.basin_error or 0)) <= limit and not result._missed
+    if holds and unproved:
         sentence += f" No flood of the study reaches {listed(unproved)}."
         return Banner("skipped", "Proved in part", sentence + unwritten, figures)
-    if error <= limit:
+    if holds:
         return Banner("pass", "Proved", sentence + unwritten, figures)
     return Banner("fail", "Over the limit", sentence + unwritten, figures)
 
@@ -92,19 +97,18 @@ def _proof_and_dams(result: ExportResult) -> list[PageSection]:
     header = ["Dam", "Program", "Rows", "Peak outflow error", "Peak stage error"]
     rows = [_dam_row(study, dam) for dam in result.dams]
     under = f' in the flood "{routed.name}"' if routed and routed.name else ""
+    end = tables[-1].name if study.network.is_row else "the outlet"
     parts: list[str | SummaryTable | Plot] = [
         SummaryTable(header, rows, under and f"The errors are those{under}.")
     ]
     if len(result.floods) > 1:
         header = ["Flood", "Peak outflow", "Peak outflow error"]
         rows = [_flood_row(study, flood) for flood in result.floods]
-        parts.append(
-            SummaryTable(header, rows, f"The same tables in each flood, at {tables[-1].name}.")
-        )
+        parts.append(SummaryTable(header, rows, f"The same tables in each flood, at {end}."))
     if routed:
         caption = (
-            f"Outflow of {study.dams[-1].name}{under} from the full model, and through the "
-            "exported tables as level pools."
+            f"{'Outflow of' if study.network.is_row else 'Flow at'} {end}{under} from the full "
+            "model, and through the exported tables as level pools."
         )
         parts.append(Plot("proof", caption, partial(_draw_proof, tables, routed), 3.8))
     return [
@@ -131,7 +135,7 @@ def _draw_proof(tables: tuple[DamTable, ...], flood: RoutedFlood, figure: Figure
     inflow = sample_flood(whole_inflow(study), routed.seconds)
     unit, flow = study.units.flow, study.units.factor("flow")
     time, time_label = elapsed(routed.seconds)
-    full, tabled = routed.outflow[-1] / flow, through.outflow[-1] / flow
+    full, tabled = routed.outlet / flow, through.outlet / flow
     [(above, below)] = over_residual(figure)
     inflow_label = "all inflows" if any(study.side_inflows) else "inflow"
     line(above, time, inflow / flow, color=GREY, label=inflow_label)

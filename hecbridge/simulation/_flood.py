@@ -5,7 +5,7 @@ Saint-Venant equations. Everything is in SI. The warnings about a result are in 
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -149,6 +149,7 @@ def _rating(curves: DamCurves, flow: float) -> Curve:
 
 
 _POINTS = 3001  # along a flood that is given by a formula
+_INSTANT = 1e-3  # s
 _TAIL = 30  # times its volume over its peak: by then it has passed
 
 
@@ -180,15 +181,26 @@ def steady_flows(study: Study) -> list[Any]:
     return flows
 
 
-def _entering(study: Study, run: PoolRun, at: int) -> list[Flood]:
-    """Return the floods that enter a pool: from the dams above, as [inflow], and from the side."""
+def entering(study: Study, run: PoolRun, at: int, but: Container[int] = ()) -> list[Flood]:
+    """Return the floods that enter a pool: from the dams above, as [inflow], and from the side.
+
+    The outflows of the dams in `but` are left out.
+    """
     own = flood_of(study) if at == 0 else None, study.side_inflows[at]
-    return [*map(run.delivered, study.network.above(at)), *filter(None, own)]
+    above = (upper for upper in study.network.above(at) if upper not in but)
+    return [*map(run.delivered, above), *filter(None, own)]
+
+
+def as_one_flood(floods: Sequence[Flood]) -> Flood | None:
+    """Return the sum of some floods, which starts with their steady flow, or None for none."""
+    if len(floods) < 2:
+        return next(iter(floods), None)
+    return _sum(_later(flood, _INSTANT) for flood in floods)  # or a jump at 0 would count as steady
 
 
 def dam_inflows(study: Study, run: PoolRun) -> Floats:
     """Return the flow that enters each pool, as (dams, times)."""
-    pools = (_entering(study, run, at) for at in range(len(study.dams)))
+    pools = (entering(study, run, at) for at in range(len(study.dams)))
     return np.array([sum(sample_flood(one, run.seconds) for one in floods) for floods in pools])
 
 
@@ -196,7 +208,7 @@ def peak_inflows(study: Study, run: PoolRun) -> Floats:
     """Return the highest flow into each pool, which may come between two output times."""
 
     def peak(at: int) -> float:
-        floods, above = _entering(study, run, at), study.network.above(at)
+        floods, above = entering(study, run, at), study.network.above(at)
         if len(floods) == len(above) == 1 and not study.drains[above[0]].travel_time:
             return float(run.peak_outflow[above[0]])
         return flood_peak_until(_sum(floods), float(run.seconds[-1]))

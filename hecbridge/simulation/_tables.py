@@ -5,9 +5,9 @@ curves bend and the floods pass, until the floods' peaks through it match the fu
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
-from itertools import pairwise
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,13 +15,13 @@ from hecbridge._errors import InputError
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage
+from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage, Tailwater
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydrology._floods import SeriesFlood
 from hecbridge.models._placing import DamTable
 from hecbridge.routing.pools._dam_network import PoolRun, route_pools
 from hecbridge.simulation._cautions import table_cautions, warn_of
-from hecbridge.simulation._table_proof import RoutedFlood, routed_floods
+from hecbridge.simulation._table_proof import RoutedFlood, TabledPeaks, routed_floods
 from hecbridge.simulation._table_rows import CURVE_LIMIT, FineTable
 from hecbridge.study._model import Study
 
@@ -42,12 +42,24 @@ def require_points(most_points: int) -> None:
         )
 
 
+@dataclass
+class _BackwaterGroup:
+    """Dams that feel each other's pools, upstream first, or one dam that stands alone.
+
+    Their tables are drawn on their own, to keep the last dam's peak in the `judged` floods.
+    """
+
+    numbers: list[int]
+    judged: list[RoutedFlood]  # at these dams alone
+    strength: float = 1.0  # of the backwater that the upper tables have built in
+
+
 class TablePlan:
     """A study's curves and routed floods, from which tables are drawn in either unit system.
 
-    The tables serve all the `floods`. They start as the first does, and a cascade's are fitted
-    to it. `study` is the study under that flood, and `routed` its run. Where the study is a branch,
-    and its tailwater the steady pool of a dam on another, it `joins` that dam.
+    The tables serve all the `floods`. They start as the first does, and those of dams that feel a
+    pool are fitted to it. `study` is the study under that flood, and `routed` its run. Where the
+    study is a branch, and its tailwater the steady pool of a dam on another, it `joins` that dam.
     """
 
     def __init__(
@@ -62,31 +74,29 @@ class TablePlan:
         self._curves = steady_curves(study.network)
         self._tables: dict[UnitSystem, tuple[DamTable, ...]] = {}
         self._fine: dict[UnitSystem, list[FineTable]] = {}
-        self._strength = 1.0
         for dam in study.dams:
             warn_of(table_cautions(study, dam, dam.crest))
-        if any(f.run.outflow[-1].min() < -PEAK_LIMIT * f.inflows.max() for f in self.floods):
-            warn(
-                f"{study.dams[-1].name}: the tailwater flows back into the pool, which no rating "
-                "can do. For tables that match, start the pool no lower than the tailwater."
-            )
-        if self.routed and len(study.dams) > 1 and not study.reach:
-            self._strength = _fit_strength(self._error_at)
+        self._groups = [self._group(numbers) for numbers in study.network.groups]
+        for group in self._groups:
+            self._warn_of_backflow(group.numbers[-1])
+            if group.judged and len(group.numbers) > 1:
+                group.strength = _fit_strength(partial(self._error_at, group))
 
     @property
     def fitted(self) -> bool:
-        """Whether the upper dams' tables hold for the study's flood only."""
-        return self._strength != 1
+        """Whether some upper dams' tables hold for the study's flood only."""
+        return any(group.strength != 1 for group in self._groups)
 
     def tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
         """Return one table for each dam, whose stages are short numbers in `units`."""
         if units not in self._tables:
-            self._tables[units] = self._thinned(self._fine_tables(units, self._strength))
+            self._tables[units] = self._in_order(self._thinned(one, units) for one in self._groups)
         return self._tables[units]
 
     def full_tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
         """Return the tables with all their rows, of which `tables` keeps a few."""
-        return tuple(one.table for one in self._fine_tables(units, self._strength))
+        fine = (self._fine_tables(group, units, group.strength) for group in self._groups)
+        return self._in_order([one.table for one in own] for own in fine)
 
     def lengthen(self, index: int, factor: float) -> None:
         """Make one dam's table reach so many times as high as the study itself asks."""
@@ -95,42 +105,64 @@ class TablePlan:
         for units, fine in self._fine.items():
             fine[index] = self._fine_table(index, units)
 
-    def unresolved_head(self, flood: RoutedFlood) -> float | None:
-        """Return the last dam's peak head [m] if few written stages fit within it, or None."""
-        curves, stage = self._curves[-1], float(flood.run.peak_stage[-1])
+    def unresolved_head(self, flood: RoutedFlood, index: int = -1) -> float | None:
+        """Return a dam's peak head [m] if few written stages fit within it, or None."""
+        curves, stage = self._curves[index], float(flood.run.peak_stage[index])
         head = stage - curves.dam.invert - curves.sill
         return head if 0 < head < _FINEST_HEAD * abs(stage) else None
 
-    def _error_at(self, strength: float) -> float:
-        """Return the error of the last dam's peak, with this strength of backwater built in."""
-        fine = self._fine_tables(self.study.units, strength)
-        return self.floods[0].last_error(tuple(one.table for one in fine))
+    def _group(self, numbers: list[int]) -> _BackwaterGroup:
+        # No choice of rows makes up for a reach, or for backwater that is fitted to another flood.
+        has_reach = self.study.reach is not None and 0 in numbers
+        floods = [] if has_reach else self.floods[: 1 if len(numbers) > 1 else None]
+        return _BackwaterGroup(numbers, [flood.part(numbers) for flood in floods])
 
-    def _fine_tables(self, units: UnitSystem, strength: float) -> list[FineTable]:
+    def _in_order(self, by_group: Iterable[Sequence[DamTable]]) -> tuple[DamTable, ...]:
+        """Return the groups' tables in the order of the study's dams."""
+        found: dict[int, DamTable] = {}
+        for group, tables in zip(self._groups, by_group, strict=True):
+            found.update(zip(group.numbers, tables, strict=True))
+        return tuple(found[number] for number in sorted(found))
+
+    def _warn_of_backflow(self, index: int) -> None:
+        if any(f.run.outflow[index].min() < -PEAK_LIMIT * f.inflows.max() for f in self.floods):
+            warn(
+                f"{self.study.dams[index].name}: the tailwater flows back into the pool, which no "
+                "rating can do. For tables that match, start the pool no lower than the tailwater."
+            )
+
+    def _error_at(self, group: _BackwaterGroup, strength: float) -> float:
+        """Return the error of a group's last peak, with this strength of backwater built in."""
+        fine = self._fine_tables(group, self.study.units, strength)
+        return group.judged[0].last_error(tuple(one.table for one in fine))
+
+    def _fine_tables(
+        self, group: _BackwaterGroup, units: UnitSystem, strength: float
+    ) -> list[FineTable]:
         if units not in self._fine:
             self._fine[units] = [self._fine_table(at, units) for at in range(len(self._curves))]
-        for one in self._fine[units][:-1]:
+        fine = [self._fine[units][at] for at in group.numbers]
+        for one in fine[:-1]:
             one.set_backwater(strength)
-        return self._fine[units]
+        return fine
 
     def _fine_table(self, index: int, units: UnitSystem) -> FineTable:
-        curves = self._curves[index]
-        dam, last = curves.dam, index == len(self._curves) - 1
-        peaks = [float(flood.run.peak_stage[index]) - dam.invert for flood in self.floods]
+        curves, drain = self._curves[index], self.study.drains[index]
+        peaks = [float(flood.run.peak_stage[index]) - curves.dam.invert for flood in self.floods]
         start = float(self._starts[index])
-        at_foot = last and not self.joins
-        tailwater = _tailwater_words(self.study) if at_foot else "the next pool, in steady flow"
+        tailwater = "the next pool, in steady flow"
+        if not (drain.feels_pool or self.joins):
+            tailwater = _tailwater_words(drain.tailwater, self.study.units)
         return FineTable(curves, units, peaks, start, tailwater, self._longer[index])
 
-    def _thinned(self, fine: list[FineTable]) -> tuple[DamTable, ...]:
-        """Return tables with rows moved to where the floods pass, until the peaks are right."""
+    def _thinned(self, group: _BackwaterGroup, units: UnitSystem) -> tuple[DamTable, ...]:
+        """Return a group's tables, with rows moved to where floods pass until the peak is right."""
+        fine = self._fine_tables(group, units, group.strength)
         best: tuple[DamTable, ...] = ()
         least = (True, math.inf)
-        # No choice of rows makes up for a reach, or for backwater that is fitted to another flood.
-        judged = [] if self.study.reach else self.floods[: 1 if len(fine) > 1 else None]
         for tried, tables in enumerate(self._candidates(fine), start=1):
             off_curve = max(one.error_of(table) for one, table in zip(fine, tables, strict=True))
-            off_peak = max((abs(flood.last_error(tables)) for flood in judged), default=0.0)
+            off_peak = max((abs(flood.last_error(tables)) for flood in group.judged), default=0.0)
             broken = off_curve > CURVE_LIMIT or off_peak > PEAK_LIMIT
             score = broken, max(off_curve / CURVE_LIMIT, off_peak / _PEAK_GOAL)
             if score < least:
@@ -163,10 +195,10 @@ def _dry_starts(study: Study) -> Floats:
     return route_pools(study.network, no_flood, np.zeros(1)).stage[:, 0]
 
 
-def _tailwater_words(study: Study) -> str:
-    match study.tailwater:
+def _tailwater_words(tailwater: Tailwater, units: UnitSystem) -> str:
+    match tailwater:
         case FixedStage(stage):
-            return f"a fixed stage of {study.units.show(stage, 'length')}"
+            return f"a fixed stage of {units.show(stage, 'length')}"
         case Channel():
             return "normal depth in the channel below"
         case Curve():
@@ -197,7 +229,8 @@ def _with_rising_storage(table: DamTable) -> DamTable:
 #
 #     Q = Qfree (Qsteady / Qfree)^strength
 #
-# A dam that feels no backwater keeps its true rating, and so does the last dam.
+# A dam that feels no backwater keeps its true rating, and so does the last dam. In a network, each
+# group of dams that feel each other's pools has a strength of its own.
 
 
 _STRENGTHS = (2.0, 4.0, 8.0)  # tried in turn, when steady backwater holds too little back
@@ -227,40 +260,70 @@ def _fit_strength(last_peak_error: Callable[[float], float]) -> float:
 CASCADE_LIMIT = 0.02  # above this the coupled outflow is exported as well
 
 
-def peak_limit(study: Study) -> float:
-    """Return the share by which the tables may miss the last dam's peak."""
-    return PEAK_LIMIT if len(study.dams) == 1 else CASCADE_LIMIT
+def peak_limit(study: Study, index: int | None = None) -> float:
+    """Return the share by which the tables may miss one dam's peak, or else the outlet's.
+
+    The limit is tight where the flood has passed only one table.
+    """
+    is_alone = len(study.dams) == 1 if index is None else not study.network.above(index)
+    return PEAK_LIMIT if is_alone else CASCADE_LIMIT
 
 
-def warn_of_miss(plan: TablePlan, flood: RoutedFlood, error: float) -> None:
-    """Warn of the signed `error` of the last dam's peak outflow, if it is over the limit."""
+def own_misses(flood: RoutedFlood, peaks: Sequence[TabledPeaks]) -> dict[int, float]:
+    """Return the signed error of each dam that feels no pool and whose peak is over its limit.
+
+    `peaks` are those of each set of tables. A dam that alone feeds the outlet is judged there.
+    """
+    study, errors = flood.study, np.array([flood.errors(each.outflow) for each in peaks])
+    feet = [group[-1] for group in study.network.groups]
+    worst = {at: max(errors[:, at].tolist(), key=abs) for at in feet if at != last_dam(study)}
+    return {at: error for at, error in worst.items() if abs(error) > peak_limit(study, at)}
+
+
+def last_dam(study: Study) -> int | None:
+    """Return the dam that all the water passes, if there is one."""
+    last, *others = study.network.above(None)
+    return None if others else last
+
+
+def warn_of_miss(plan: TablePlan, flood: RoutedFlood, error: float, at: int | None = None) -> None:
+    """Warn if the signed `error` of the peak at a dam, or else at the outlet, is too large."""
     study = plan.study
-    if abs(error) <= peak_limit(study):
+    if abs(error) <= peak_limit(study, at):
         return
-    cause = ""
-    if study.reach:
-        cause = " A level pool stands in for the [reach], except in a new HEC-RAS project."
-    elif (head := plan.unresolved_head(flood)) is not None:
-        cause = (
-            f" The pool rises only {study.units.show(head, 'length')} above the level of no "
-            "flow, too little for a stage's digits. Take the peak from `hecbridge route`."
-        )
-    elif len(study.dams) > 1 and flood is plan.floods[0]:
-        cause = f" Take the peak of {study.dams[-1].name} from `hecbridge route`."
-    elif len(study.dams) > 1:
-        cause = " For tables that are fitted to it, name it with --flood."
-    elif abs(flood.last_error(plan.tables(study.units))) > PEAK_LIMIT:
-        cause = " Raise --max-points."
+    dam = last_dam(study) if at is None else at
+    opening = "The tables miss" if at is None else f"{study.dams[at].name}: the tables miss"
     where = f' in the flood "{flood.name}"' if flood.name else ""
     warn(
-        f"The tables miss the full model's peak by {abs(error):.2%}{where}.{cause}", grave=error < 0
+        f"{opening} the full model's peak{' at the outlet' * (dam is None)} by "
+        f"{abs(error):.2%}{where}.{_cause_of_miss(plan, flood, dam)}",
+        grave=error < 0,
     )
 
 
-def warn_of_cascade(plan: TablePlan, peaks: Sequence[tuple[Floats, Floats]]) -> None:
-    """Warn where a pool backs up against the dam above it.
+def _cause_of_miss(plan: TablePlan, flood: RoutedFlood, at: int | None) -> str:
+    """Return a sentence on why the tables miss the peak of a dam or the outlet, or on the fix."""
+    study = plan.study
+    if study.reach and at in (*study.network.path(0), None):
+        return " A level pool stands in for the [reach], except in a new HEC-RAS project."
+    if at is not None and (head := plan.unresolved_head(flood, at)) is not None:
+        return (
+            f" The pool rises only {study.units.show(head, 'length')} above the level of no "
+            "flow, too little for a stage's digits. Take the peak from `hecbridge route`."
+        )
+    if at is not None and not study.network.above(at):
+        error = flood.errors(flood.peaks(plan.tables(study.units)).outflow)[at]
+        return " Raise --max-points." if abs(error) > PEAK_LIMIT else ""
+    if flood is not plan.floods[0]:
+        return " For tables that are fitted to it, name it with --flood."
+    which = "that peak" if at is None else f"the peak of {study.dams[at].name}"
+    return f" Take {which} from `hecbridge route`."
 
-    `peaks` are the outflows and stages that each set of tables gives in the first flood.
+
+def warn_of_cascade(plan: TablePlan, peaks: Sequence[TabledPeaks]) -> None:
+    """Warn where a pool backs up against a dam above it.
+
+    `peaks` are those that each set of tables gives in the first flood.
     """
     study = plan.study
     opening = "A HEC reservoir or outlet rating cannot feel the pool below it, so the"
@@ -271,14 +334,12 @@ def warn_of_cascade(plan: TablePlan, peaks: Sequence[tuple[Floats, Floats]]) -> 
             "other branch fills that pool too, so the true stage may be higher.",
             grave=True,
         )
-    if len(study.dams) == 1:
+    pools = {at: one.below for at, one in enumerate(study.drains) if one.feels_pool}
+    if not (upper := list(pools)):
         return
-    backs_up = any(lower.crest > upper.outfall for upper, lower in pairwise(study.dams))
-    message = f"{opening} upper dams' tables " + (
-        "are fitted to the last dam's peak in the study's flood, and hold for this flood only."
-        if plan.fitted
-        else "assume steady backwater."
-    )
+    dams = study.dams
+    backs_up = any(to is not None and dams[to].crest > dams[at].outfall for at, to in pools.items())
+    message = f"{opening} upper dams' tables {_backwater_words(plan)}."
     if not plan.floods:
         if backs_up:
             warn(
@@ -288,9 +349,9 @@ def warn_of_cascade(plan: TablePlan, peaks: Sequence[tuple[Floats, Floats]]) -> 
             )
         return
     flood = plan.floods[0]
-    flows = np.array([flood.errors(outflow)[:-1] for outflow, _ in peaks])
-    stages = np.array([(stage - flood.run.peak_stage)[:-1] for _, stage in peaks])
-    shares = np.append(flows, stages / [dam.height for dam in study.dams[:-1]])
+    flows = np.array([flood.errors(each.outflow)[upper] for each in peaks])
+    stages = np.array([(each.stage - flood.run.peak_stage)[upper] for each in peaks])
+    shares = np.append(flows, stages / [dams[at].height for at in upper])
     if np.abs(shares).max() > PEAK_LIMIT:
         flow, stage = (max(errors.ravel(), key=abs) for errors in (flows, stages))
         warn(
@@ -301,3 +362,13 @@ def warn_of_cascade(plan: TablePlan, peaks: Sequence[tuple[Floats, Floats]]) -> 
         )
     elif backs_up or plan.fitted:
         warn(message)
+
+
+def _backwater_words(plan: TablePlan) -> str:
+    """Return the end of a sentence that says what the upper dams' tables have built in."""
+    network = plan.study.network
+    if plan.fitted:
+        peak = "the last dam's peak" if len(network.groups) == 1 else "the peak below their pools"
+        return f"are fitted to {peak} in the study's flood, and hold for this flood only"
+    is_shared = any(len(network.above(one.below)) > 1 for one in network.drains if one.feels_pool)
+    return "assume steady backwater" + ", each from its own flow alone" * is_shared

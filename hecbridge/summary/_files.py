@@ -33,7 +33,7 @@ if TYPE_CHECKING:  # so that one command does not load the others' jobs
 
 def export_summary(result: "ExportResult") -> Summary:
     """Return the files that an export changed, its notes, and its proof in each flood."""
-    proofs = [*project_proof(result), *map(flood_proof, result.floods)]
+    proofs = [*project_proof(result), *(flood_proof(result, flood) for flood in result.floods)]
     return [*changed_files(result), *result.notes, *proofs]
 
 
@@ -48,16 +48,27 @@ def changed_files(result: "ExportResult | TransferResult") -> list[str]:
 
 
 def project_proof(result: "ExportResult") -> list[str]:
-    """Return the sentence on how far a new HEC-RAS project misses the peak, if it was solved."""
-    if (error := result.project_error) is None:
-        return []
-    return [f"The HEC-RAS project, read back and solved, misses the peak by {abs(error):.2%}."]
+    """Return the sentences on how far the new projects that were solved miss the peak."""
+    sentences = []
+    if (error := result.project_error) is not None:
+        what = "project, read back and solved, misses the peak by"
+        if sum(file.suffix == ".prj" for file in result.files) > 1:
+            what = "projects, read back and solved, miss their peaks by at most"
+        sentences.append(f"The HEC-RAS {what} {abs(error):.2%}.")
+    if (error := result.basin_error) is not None:
+        sentences.append(
+            "The HEC-HMS project, read back and solved with its links and lags, misses the peak at "
+            f"the outlet by {abs(error):.2%}."
+        )
+    return sentences
 
 
-def flood_proof(flood: "ExportedFlood") -> str:
+def flood_proof(result: "ExportResult", flood: "ExportedFlood") -> str:
     which = f'In the flood "{flood.name}", the' if flood.name else "The"
-    error = peak_error_text(abs(flood.peak_error))
-    return f"{which} tables, read back and routed, miss the full model's peak by {error}."
+    error, peak = peak_error_text(abs(flood.peak_error)), "peak"
+    if result.outlet and not result.study.network.is_row:
+        peak = f"peak at the outlet, {number(flood.peak_outflow, result.study.units.flow)},"
+    return f"{which} tables, read back and routed, miss the full model's {peak} by {error}."
 
 
 def peak_error_text(fraction: float | None) -> str:
@@ -89,7 +100,10 @@ def exported_inputs(batch: "ExportBatch", in_full: bool = False) -> SummaryTable
         ]
         for row in batch.inputs
     ]
-    caption = "The flood is the one that leaves the least freeboard. The peaks are the last dam's."
+    caption = (
+        "The flood is the one that leaves the least freeboard. The peak outflow is the outlet's, "
+        "and the peak stage the last dam's."
+    )
     return SummaryTable(["input", "status", "folder", *peaks, "peak error"], rows, caption)
 
 

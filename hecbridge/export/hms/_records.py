@@ -1,6 +1,7 @@
 """An export's tables and series in DSS, and the period and time step of a new HEC-HMS run."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -27,6 +28,7 @@ from hecbridge.hydrology._floods import Flood, SeriesFlood, sample_flood
 from hecbridge.hydrology._storms import HMS_STEPS, Storm, storm_hydrograph, storm_step
 from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._target import written_columns
+from hecbridge.routing._reaches import lagged
 from hecbridge.routing.pools._puls import longest_stable_step, puls
 from hecbridge.simulation._flood import named_inflows
 from hecbridge.simulation._table_proof import RoutedFlood
@@ -151,14 +153,16 @@ def storms_of(study: Study) -> dict[Flood, Storm]:
 def choose_window(flood: RoutedFlood, tables: tuple[DamTable, ...]) -> RunWindow:
     """Return a run's period, with a step at which HEC-HMS's Puls routing suits the tables.
 
-    The routing must be stable and keep the tables' peaks. If no step does, the shortest is taken,
-    with a warning.
+    The routing must be stable, and keep the tables' peaks at each dam and at the outlet. A lag that
+    is no whole number of steps flattens a peak, so it may shorten the step too. If no step will do,
+    the shortest is taken, with a warning.
     """
     study, duration = flood.study, float(flood.run.seconds[-1])
     start = study.run.start or DEFAULT_START
     if start.second:
         warn(f"HEC-HMS counts in minutes, so its run starts at {start:%H:%M}.")
-    peaks = flood.peaks(tables)[0]
+    tabled = flood.peaks(tables)
+    peaks = np.append(tabled.outflow, tabled.outlet)
     for step in _steps_to_try(study, start, duration):
         window = window_for(start, duration, step)
         found, stable = _puls_peaks(study, flood.started(tables), window)
@@ -207,12 +211,19 @@ def routed_by_hms(table: DamTable, inflow: Floats, step: float) -> tuple[Floats,
 def _puls_peaks(
     study: Study, tables: tuple[DamTable, ...], window: RunWindow
 ) -> tuple[Floats, float]:
-    """Return each dam's peak outflow by HEC-HMS's routing, and the longest stable step [s]."""
-    peaks, stable_steps, storms = [], [], storms_of(study)
-    flow = _inflow(flood_of(study), storms.get(flood_of(study)), window)
-    for table, side in zip(tables, study.side_inflows, strict=True):
-        joining = _inflow(side, storms.get(side), window) if side else 0.0
-        flow, _, stable = routed_by_hms(table, flow + joining, window.step)
-        peaks.append(flow.max())
+    """Return the peaks by HEC-HMS's routing, and the longest stable step [s].
+
+    The peaks are each dam's outflow, and last the flow at the outlet.
+    """
+    peaks, stable_steps, storms = np.empty(len(tables) + 1), [], storms_of(study)
+    arriving: defaultdict[int | None, Floats] = defaultdict(lambda: np.zeros(len(window.seconds())))
+    for at, flood in ((0, flood_of(study)), *enumerate(study.side_inflows)):
+        if flood:
+            arriving[at] += _inflow(flood, storms.get(flood), window)
+    for at in study.network.order:
+        flow, _, stable = routed_by_hms(tables[at], arriving[at], window.step)
+        drain, peaks[at] = study.drains[at], flow.max()
+        arriving[drain.below] += lagged(flow, drain.travel_time, window.step, flow[0])
         stable_steps.append(stable)
-    return np.array(peaks), min(stable_steps)
+    peaks[-1] = arriving[None].max()
+    return peaks, min(stable_steps)

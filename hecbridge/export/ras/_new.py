@@ -1,8 +1,8 @@
-"""Writes a study as a whole new HEC-RAS project, and proves it by solving it.
+"""Writes a study as whole new HEC-RAS projects, and proves them by solving them.
 
-The project has one reach through all the dams' pools, and an unsteady plan of the flood. The last
-dam's rating is the downstream boundary, and every other dam is an inline structure. For a cascade,
-each dam also gets a flow file of its own.
+A project has one reach through the pools of a row of dams, and an unsteady plan of the flood. The
+last dam's rating is the downstream boundary, and every other dam is an inline structure. A network
+gets a project for each branch. In a row of several dams, each also gets a flow file of its own.
 """
 
 import math
@@ -19,7 +19,6 @@ from hecbridge._units import GRAVITY, UnitSystem
 from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._new_inflows import (
     MINUTE,
-    REACH,
     Sampling,
     calm_seconds,
     computation_step,
@@ -29,12 +28,15 @@ from hecbridge.export.ras._new_inflows import (
     warn_of_interval,
 )
 from hecbridge.files._disk import temporary_folder
+from hecbridge.files._transaction import Transaction
 from hecbridge.formats.ras._geometry import read_geometry
 from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._new_project import (
     MOST_SECTION_POINTS,
+    REACH,
     NewHydrograph,
     NewSection,
+    branch_reach,
     geometry_file,
     plan_file,
     project_file,
@@ -45,6 +47,7 @@ from hecbridge.formats.ras._textfile import format_number
 from hecbridge.formats.ras._unsteady import read_unsteady
 from hecbridge.hydraulics._channel import manning_flow, trapezoid
 from hecbridge.hydraulics._dam import Channel
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydrology._floods import Flood, SeriesFlood, start_flow
 from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._edit import boundary_rows, outlet_rows, own_structure, with_rating
@@ -52,7 +55,70 @@ from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras._submodels import solve_saved_plan
 from hecbridge.simulation._flood import level_peaks
 from hecbridge.simulation._table_proof import RoutedFlood
-from hecbridge.study._model import DEFAULT_START, flood_of
+from hecbridge.study._model import DEFAULT_START, Study, flood_of
+
+# --- The branches, each of which is one project
+#
+# HEC-RAS has no pure delay, and its junction would tie together pools whose backwater is in the
+# ratings already. So a project ends where water travels, or joins the pool of another branch.
+
+
+_STUDY_STEM = 23  # with the name of a reach, it makes a title of 40 characters
+_APART = (
+    "Each branch is a HEC-RAS project of its own, because HEC-RAS has no pure delay to stand for a "
+    "travel time, and the study has no ground for the streams or their junctions. What comes from "
+    "another branch is an inflow hydrograph, as `hecbridge route` gives it."
+)
+
+
+@dataclass(frozen=True)
+class _RasBranch:
+    """A row of dams that makes one project. It has their `numbers` in the whole study."""
+
+    stem: str
+    place: Location  # the river and the reach
+    numbers: list[int]
+    study: Study  # whose units, start and name it takes
+    tables: tuple[DamTable, ...]
+    flood: RoutedFlood | None  # at these dams alone
+
+    @property
+    def reach(self) -> Channel | None:
+        """The study's [reach], if it lies in front of this branch."""
+        return self.study.reach if self.numbers[0] == 0 else None
+
+    @property
+    def peak_inflow(self) -> float:
+        """The flood's peak [m3/s], or with no flood the top of the first dam's table."""
+        return float(self.flood.run.inflow.max() if self.flood else self.tables[0].discharge[-1])
+
+
+def _branches(draft: ExportDraft) -> list[_RasBranch]:
+    """Return the branches, each before the one that takes its flow."""
+    study, floods = draft.study, draft.plan.floods
+    rows, tables, branches = _rows(study.network), draft.plan.tables(study.units), []
+    for numbers in rows:
+        stem, place = draft.stem, REACH
+        if len(rows) > 1:
+            place = branch_reach(numbers[-1], study.dams[numbers[-1]].name)
+            stem = f"{stem[:_STUDY_STEM]}_{place.reach}"
+        flood = floods[0].part(numbers) if floods else None
+        own = tuple(tables[at] for at in numbers)
+        branches.append(_RasBranch(stem, place, numbers, study, own, flood))
+    return branches
+
+
+def _rows(network: DamNetwork) -> list[list[int]]:
+    """Return the rows of dams that each stand in the pool of the next.
+
+    Where several stand in one pool, the first in the study carries its row on.
+    """
+    rows: dict[int, list[int]] = {}  # by their last dams
+    for at in network.order:
+        upper = next((one for one in network.above(at) if network.drains[one].feels_pool), None)
+        rows[at] = [at] if upper is None else [*rows.pop(upper), at]
+    return list(rows.values())
+
 
 # --- Cross sections for a study's [reach] and for each pool
 #
@@ -162,22 +228,16 @@ def _thinned(stage: Floats, storage: Floats) -> tuple[Floats, Floats]:
     return stage, storage
 
 
-def _meshes(draft: ExportDraft, tables: tuple[DamTable, ...]) -> list[_Pools]:
+def _meshes(branch: _RasBranch) -> list[_Pools]:
     """Return the sets of cross sections to try. A [reach] may have a second, closer set."""
-    routed, reach, units = draft.plan.routed, draft.study.reach, draft.study.units
-    peaks = routed.peak_stage.tolist() if routed else [table.crest for table in tables]
+    flood, reach, tables, units = branch.flood, branch.reach, branch.tables, branch.study.units
+    peaks = flood.run.peak_stage.tolist() if flood else [table.crest for table in tables]
     prisms = [_pool_prism(*pair) for pair in zip(tables, peaks, strict=True)]
     if reach is None:
         return [_sections(units, tables, prisms)]
-    choices = (_reach_prism(reach, tables[0], _peak_inflow(draft, tables), n) for n in FEWEST_CELLS)
+    choices = (_reach_prism(reach, tables[0], branch.peak_inflow, n) for n in FEWEST_CELLS)
     distinct = {prism.cells: prism for prism in choices}
     return [_sections(units, tables, [prism, *prisms[1:]]) for prism in distinct.values()]
-
-
-def _peak_inflow(draft: ExportDraft, tables: tuple[DamTable, ...]) -> float:
-    """Return the flood's peak [m3/s], or with no flood the top of the first dam's table."""
-    routed = draft.plan.routed
-    return float(routed.inflow.max() if routed else tables[0].discharge[-1])
 
 
 def _sections(
@@ -302,41 +362,40 @@ class _ProjectDraft:
         return math.inf if self.error is None else abs(self.error)
 
 
-def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
+def _write_project(branch: _RasBranch, files: Transaction, folder: Path) -> WrittenTables:
     """Stage the project's four files, and return the tables as they read back.
 
     Shorter intervals, closer sections and the mixed flow option are tried until the peak is within
     `LIMIT` of the study's.
     """
-    study, title, flood = draft.study, draft.stem, next(iter(draft.plan.floods), None)
-    units, tables = study.units, draft.plan.tables(study.units)
-    meshes = _meshes(draft, tables)
-    steep = study.reach is not None and _is_steep(study.reach, _peak_inflow(draft, tables))
+    study, title, flood, tables = branch.study, branch.stem, branch.flood, branch.tables
+    units, meshes, has_reach = study.units, _meshes(branch), branch.reach is not None
+    steep = branch.reach is not None and _is_steep(branch.reach, branch.peak_inflow)
     pools = meshes[0]
-    rating = replace(REACH, station=pools[-1][-1].station), boundary_rows(tables[-1], units)
+    rating = replace(branch.place, station=pools[-1][-1].station), boundary_rows(tables[-1], units)
     contents = {
         ".prj": project_file(title, units, f"Study {study.name!a}, written by hecbridge."),
-        ".g01": _geometry_content(title, pools),
-        ".p01": _plan_content(draft, 86400, 3600, 60, steep),
+        ".g01": _geometry_content(branch, pools),
+        ".p01": _plan_content(branch, 86400, 3600, 60, steep),
         ".u01": unsteady_file(title, [], rating),
     }
-    read = _read_back(draft, folder, contents, tables)
+    read = _read_back(branch, folder, contents)
 
     def attempt(
         flood: RoutedFlood, sampling: Sampling, output: int, pools: _Pools, mixed: bool
     ) -> _ProjectDraft:
-        inflows, notes = placed_inflows(flood, sampling, tables, pools)
+        inflows, notes = placed_inflows(flood, sampling, tables, pools, branch.place)
         step = computation_step(flood, sampling.step)
         duration = sampling.step * (len(inflows[0].flows) - 1)
-        files = contents | {
-            ".g01": _geometry_content(title, pools),
-            ".p01": _plan_content(draft, duration, output, step, mixed),
+        tried = contents | {
+            ".g01": _geometry_content(branch, pools),
+            ".p01": _plan_content(branch, duration, output, step, mixed),
             ".u01": unsteady_file(title, inflows, rating),
         }
         with collecting() as warnings:
             warn_of_interval(f"{title}.u01", sampling)
-            error = _project_error(title, files, step, output, calm_seconds(inflows), flood, read)
-        return _ProjectDraft(files, [*notes, _MIXED] if mixed else notes, warnings, error)
+            error = _project_error(title, tried, step, output, calm_seconds(inflows), flood, read)
+        return _ProjectDraft(tried, [*notes, _MIXED] if mixed else notes, warnings, error)
 
     if flood:
         project = _first_proved(
@@ -344,18 +403,16 @@ def _write_project(draft: ExportDraft, folder: Path) -> WrittenTables:
             for sampling in sampled_inflows(flood)
             for output in dict.fromkeys([max(sampling.step, MINUTE), sampling.step])
             for mesh in meshes
-            for mixed in dict.fromkeys([steep, study.reach is not None])
+            for mixed in dict.fromkeys([steep, has_reach])
         )
     else:
         lack = f"{title}.u01 has no upstream boundary, as the study has no [inflow]. Add one."
         project = _ProjectDraft(contents, [], [lack])
     for suffix, data in project.contents.items():
-        draft.files.write(folder / f"{title}{suffix}", data)
+        files.write(folder / f"{title}{suffix}", data)
     for message in project.warnings:
         warn(message)
-    notes = [_project_note(draft), *project.notes]
-    notes += [f"{table.name}: the tailwater built in is {table.tailwater}." for table in read]
-    return WrittenTables(read, units, tuple(notes), study.reach is not None, project.error)
+    return WrittenTables(read, units, tuple(project.notes), has_reach, project.error)
 
 
 def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
@@ -369,84 +426,126 @@ def _first_proved(projects: Iterable[_ProjectDraft]) -> _ProjectDraft:
     return next(project for project in tried if project.miss <= least + _NO_BETTER)
 
 
-def _project_note(draft: ExportDraft) -> str:
-    study = draft.study
-    pools = "cross sections that hold the stage-storage table, and stand for no real ground"
-    what = f"the [reach], then {pools}" if study.reach else pools
-    if len(study.dams) > 1:
-        what += "; an inline structure for each upper dam"
-    elif study.reach:
-        what = "the [reach]"
-    return (
-        f"{draft.stem}.prj is a whole HEC-RAS project: {what}; and the rating of "
-        f"{study.dams[-1].name} as the downstream boundary. For a model of yours, use --into."
-    )
-
-
-def _geometry_content(title: str, pools: _Pools) -> bytes:
-    return geometry_file(title, REACH, [section for pool in pools for section in pool])
+def _geometry_content(branch: _RasBranch, pools: _Pools) -> bytes:
+    return geometry_file(branch.stem, branch.place, [section for pool in pools for section in pool])
 
 
 def _plan_content(
-    draft: ExportDraft, duration: int, output: int, computation: int, mixed_flow: bool
+    branch: _RasBranch, duration: int, output: int, computation: int, mixed_flow: bool
 ) -> bytes:
     """Return the plan file. The duration and both intervals are in seconds."""
-    study = draft.study
-    lowest = min(dam.height for dam in study.dams)
+    study = branch.study
+    lowest = min(study.dams[at].height for at in branch.numbers)
     tolerance = min(0.003, lowest / 1000) / study.units.factor("length")
     start = study.run.start or DEFAULT_START
     return plan_file(
-        draft.stem, study.units, start, duration, output, computation, tolerance, mixed_flow
+        branch.stem, study.units, start, duration, output, computation, tolerance, mixed_flow
     )
 
 
 def _read_back(
-    draft: ExportDraft, folder: Path, contents: dict[str, bytes], tables: tuple[DamTable, ...]
+    branch: _RasBranch, folder: Path, contents: dict[str, bytes]
 ) -> tuple[DamTable, ...]:
-    geometry, flow = (folder / f"{draft.stem}{suffix}" for suffix in (".g01", ".u01"))
+    geometry, flow = (folder / f"{branch.stem}{suffix}" for suffix in (".g01", ".u01"))
     staged = read_geometry(geometry, contents[".g01"])
     ratings: list[Floats] = [structure.rating() for structure in structures(staged)]
     ratings.append(read_unsteady(flow, contents[".u01"]).boundaries[-1].rating())
     return tuple(
-        with_rating(table, rating, draft.study.units)
-        for table, rating in zip(tables, ratings, strict=True)
+        with_rating(table, rating, branch.study.units)
+        for table, rating in zip(branch.tables, ratings, strict=True)
     )
 
 
-# --- The whole export: the project, and a flow file for each dam of a cascade
+# --- The whole export: the projects, and flow files that belong to no plan
 
 
 _HEAD, _END = (Location(REACH.river, REACH.reach, station) for station in ("1000", "0"))
+_POOLS = "cross sections that hold the stage-storage table, and stand for no real ground"
 
 
 def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
-    """Stage a new project and any further flow files, and return the tables as they read back."""
-    written = _write_project(draft, folder)
-    study, tables, notes = draft.study, draft.plan.tables(draft.study.units), list(written.notes)
-    if len(tables) > 1:
-        for index in range(1 if study.reach else 0, len(tables)):
-            path = folder / f"{draft.stem}_{index + 1}.u01"
-            _write_alone(draft, path, _inflow_of(draft, index), tables[index])
+    """Stage the projects and any further flow files, and return the tables as they read back.
+
+    Of several projects, the one that misses most gives the error, and none if one is not proved.
+    """
+    study, branches = draft.study, _branches(draft)
+    projects = [_write_project(branch, draft.files, folder) for branch in branches]
+    read = {
+        at: table
+        for branch, project in zip(branches, projects, strict=True)
+        for at, table in zip(branch.numbers, project.tables, strict=True)
+    }
+    tables = tuple(read[at] for at in range(len(study.dams)))
+    if len(branches) == 1:
+        notes = [_project_note(branches[0]), *projects[0].notes]
+    else:
+        notes = [f"{_APART} Each pool is {_POOLS}. For a model of yours, use --into."]
+        notes += map(_branch_note, branches, projects)
+    notes += [f"{table.name}: the tailwater built in is {table.tailwater}." for table in tables]
+    notes += _write_flow_files(draft, folder, branches)
+    errors = [project.project_error for project in projects if project.project_error is not None]
+    error = max(errors, key=abs) if len(errors) == len(projects) else None
+    return WrittenTables(tables, study.units, tuple(notes), study.reach is not None, error)
+
+
+def _project_note(branch: _RasBranch) -> str:
+    what = f"the [reach], then {_POOLS}" if branch.reach else _POOLS
+    if len(branch.tables) > 1:
+        what += "; an inline structure for each upper dam"
+    elif branch.reach:
+        what = "the [reach]"
+    return (
+        f"{branch.stem}.prj is a whole HEC-RAS project: {what}; and the rating of "
+        f"{branch.tables[-1].name} as the downstream boundary. For a model of yours, use --into."
+    )
+
+
+def _branch_note(branch: _RasBranch, project: WrittenTables) -> str:
+    """Return the sentences on one of several projects: its dams, and the flows that it takes."""
+    study = branch.study
+    held = ["the [reach]"] * bool(branch.reach) + [table.name for table in branch.tables]
+    arriving = [
+        dam.name + f" after {drain.travel_time / 60:.4g} min" * bool(drain.travel_time)
+        for at, (dam, drain) in enumerate(zip(study.dams, study.drains, strict=True))
+        if drain.below in branch.numbers and at not in branch.numbers
+    ]
+    takes = f" It takes the flow of {', and of '.join(arriving)}." if arriving else ""
+    return " ".join([f"{branch.stem}.prj has {', then '.join(held)}.{takes}", *project.notes])
+
+
+def _write_flow_files(draft: ExportDraft, folder: Path, branches: list[_RasBranch]) -> list[str]:
+    """Stage a file for each dam of a row and for the outlet, and return the notes on them."""
+    study, stem, routed, notes = draft.study, draft.stem, draft.plan.routed, []
+    rows = [branch for branch in branches if len(branch.numbers) > 1]
+    for branch in rows:
+        for index in range(1 if branch.reach else 0, len(branch.numbers)):
+            path = folder / f"{stem}_{branch.numbers[index] + 1}.u01"
+            inflow = _inflow_of(branch.flood, index) if branch.flood else None
+            _write_alone(draft, path, inflow, branch.tables[index])
+    if rows:
         notes.append(
-            f"Each {draft.stem}_N.u01 has dam N alone, with its inflow, in {study.units.name} "
+            f"Each {stem}_N.u01 has dam N alone, with its inflow, in {study.units.name} "
             f"units and at the placeholder stations {_HEAD} and 0."
         )
     if draft.coupled_outflow:
-        path = folder / f"{draft.stem}_coupled_outflow.u01"
+        path = folder / f"{stem}_coupled_outflow.u01"
         _write_alone(draft, path, SeriesFlood(*draft.coupled_outflow), None)
-    return replace(written, notes=tuple(notes))
+    last, *others = study.network.above(None)
+    if routed and (others or study.drains[last].travel_time):
+        path = folder / f"{stem}_outlet.u01"
+        _write_alone(draft, path, SeriesFlood(routed.seconds, routed.outlet), None)
+        notes.append(f"No project reaches the outlet. {path.name} has the flow there.")
+    return notes
 
 
-def _inflow_of(draft: ExportDraft, index: int) -> Flood | None:
-    """Return all that enters one dam's pool, or None if the study has no flood."""
-    if not draft.plan.floods:
-        return None
-    flood = draft.plan.floods[0]
-    if index == 0 and not draft.study.side_inflows[0]:
-        return flood_of(draft.study)
-    flows, side = flood.inflows[index].copy(), flood.study.side_inflows[index]
+def _inflow_of(flood: RoutedFlood, index: int) -> Flood:
+    """Return all that enters the pool of one dam in a row."""
+    main, side = flood_of(flood.study), flood.study.side_inflows[index]
+    if index == 0 and not side:
+        return main
+    flows = flood.inflows[index].copy()
     # The steady start is the flow from before any flood that begins with a jump.
-    flows[0] = flood.run.outflow[index - 1, 0] if index else start_flow(flood_of(flood.study))
+    flows[0] = flood.run.outflow[index - 1, 0] if index else start_flow(main)
     flows[0] += start_flow(side) if side else 0.0
     return SeriesFlood(flood.run.seconds, flows)
 

@@ -129,7 +129,6 @@ def _peak_and_volume(seconds: Floats, flows: Floats) -> Floats:
 # --- The project's inflows and time step
 
 
-REACH = Location("River", "Reach")
 _STEPS_PER_FLOOD = 100  # in the time that the flood takes to change
 _FIRST_FILLING = 0.003  # of a pool's flood storage, that the minimum flow may take up
 _LARGEST_MINIMUM = 0.01  # of the peak outflow
@@ -146,6 +145,7 @@ def placed_inflows(
     sampling: Sampling,
     tables: tuple[DamTable, ...],
     pools: list[list[NewSection]],
+    reach: Location,
 ) -> tuple[list[NewHydrograph], list[str]]:
     """Return hydrographs for the head and for each side inflow's pool, and notes on any change."""
     study, notes = flood.study, []
@@ -165,9 +165,9 @@ def placed_inflows(
             f"{tables[0].name} at its initial_stage."
         )
     flows /= study.units.factor("flow")
-    head = NewHydrograph(replace(REACH, station=pools[0][0].station), step, flows[0])
+    head = NewHydrograph(replace(reach, station=pools[0][0].station), step, flows[0])
     laterals = (
-        NewHydrograph(replace(REACH, station=pools[at][1].station), step, flow, LATERAL_INFLOW)
+        NewHydrograph(replace(reach, station=pools[at][1].station), step, flow, LATERAL_INFLOW)
         for at, flow in zip(joined, flows[1:], strict=True)
     )
     return [head, *laterals], notes

@@ -60,6 +60,11 @@ def is_exported(element: HmsBlock) -> bool:
     return re.fullmatch(r".* hecbridge\d* outflow", table) is not None
 
 
+def is_new_project(header: HmsBlock) -> bool:
+    """Return whether this opens the .hms file of a project that an export made."""
+    return f"Description: {header.value('Description')}" == _DESCRIPTION
+
+
 def table_pathname(name: str, kind: TableKind) -> str:
     return f"//{name}/{_C_PARTS[kind]}///TABLE/"
 
@@ -119,6 +124,12 @@ def puls_lines(
 def source_lines(gage: str) -> list[str]:
     """Return the method of a source that takes its flow from a gage."""
     return ["Flow Method: GAGE_FLOW", f"Flow Gage: {gage}", "End Flow Method:"]
+
+
+def lag_lines(lag: float) -> list[str]:
+    """Return the method of a reach that only delays its inflow, by `lag` [s]."""
+    start = "Initial Variable: Combined Inflow"
+    return ["Route: Lag", start, f"Lag: {number(lag / 60)}", "Channel Loss: None"]
 
 
 def scs_lines(curve_number: float, lag: float) -> list[str]:
@@ -216,12 +227,15 @@ class Composer:
         method: Sequence[str] = (),
         area: float | None = None,
         version: tuple[int, ...] = VERSION,
+        start: tuple[float, float] | None = None,
     ) -> list[str]:
-        """Return the block of a basin's element. A subbasin has an `area` [m2]."""
-        canvas = [f"Canvas X: {number(position[0])}", f"Canvas Y: {number(position[1])}"]
-        lines = [*(() if _is_before(version, 4, 1) else self._stamp), *canvas]
+        """Return the block of a basin's element.
+
+        A subbasin has an `area` [m2]. A reach is drawn from its `start` down to its `position`.
+        """
+        lines = [*(() if _is_before(version, 4, 1) else self._stamp), *_canvas_lines(position)]
         if not _is_before(version, 4, 3):
-            lines += [f"From {line}" for line in canvas]
+            lines += [f"From {line}" for line in _canvas_lines(start or position)]
         if area is not None:
             lines.append(f"Area: {number(area / AREA_FACTORS[self.units.name])}")
         if downstream:
@@ -299,6 +313,10 @@ class Composer:
             "Save State Type: None", "Time-Series Output: Save All",
             "Time Series Results Manager Start:", "Time Series Results Manager End:",
         )  # fmt: skip
+
+
+def _canvas_lines(position: tuple[float, float]) -> list[str]:
+    return [f"Canvas X: {number(position[0])}", f"Canvas Y: {number(position[1])}"]
 
 
 def _time_lines(edge: str, time: datetime) -> tuple[str, str]:

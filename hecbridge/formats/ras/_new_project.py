@@ -3,6 +3,7 @@
 They have the keys of HEC-RAS 5.0.7. Numbers are in the project's units, and titles must be ASCII.
 """
 
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -27,6 +28,8 @@ INTERVALS = {
     86400: "1DAY",
 }
 MOST_SECTION_POINTS = 500
+REACH = Location("River", "Reach")
+_LONGEST_REACH = 16  # characters
 _PROPERTY_LEVELS = 100  # the most that 5.0.7 tabulates for a section
 _NEVER = "Dec/30/1899 00:00:00"
 
@@ -52,6 +55,12 @@ class NewSection:
     manning_n: float
     length: float  # to the next section downstream
     structure: Sequence[str] = ()  # the lines of a structure that stands just downstream
+
+
+def branch_reach(index: int, dam: str) -> Location:
+    """Return the reach of a branch that ends at this dam, by which a check knows the dam again."""
+    name = "_".join([str(index + 1), *re.findall("[A-Za-z0-9]+", dam)])
+    return Location(REACH.river, name[:_LONGEST_REACH].rstrip("_"))
 
 
 def _setting_lines(prefix: str, values: Mapping[str, Setting]) -> Iterator[str]:

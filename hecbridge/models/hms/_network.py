@@ -2,10 +2,11 @@
 
 import copy
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from graphlib import CycleError, TopologicalSorter
+from itertools import takewhile
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._parameters import ElementMethod
 from hecbridge.formats.hms._project import BasinFile
 from hecbridge.formats.hms._textfile import HmsBlock, HmsEntry
+from hecbridge.models._placing import DamLink, reached_from
 
 # A link carries an element's outflow, the flow that a diversion takes, or a side flow such as
 # that of an auxiliary outlet.
@@ -198,6 +200,29 @@ def _in_drainage_order(
         at = heapq.heappop(ready)
         sorter.done(at)
         yield listed[at]
+
+
+# --- The links between some reservoirs
+
+
+def dam_links(basin: BasinFile, reservoirs: Sequence[str]) -> list[DamLink]:
+    """Return the next of these reservoirs below each, by its position, and the lag on the way."""
+    blocks = {block.name.casefold(): block for block in basin.elements}
+    onward = {name: [block.value("Downstream").casefold()] for name, block in blocks.items()}
+    dams, links = {name.casefold(): at for at, name in enumerate(reservoirs)}, []
+    for name in dams:
+        path = [each for each in reached_from([name], onward)[1:] if each in blocks]
+        lags = [_plain_lag(blocks[each]) for each in takewhile(lambda x: x not in dams, path)]
+        below = next((dams[each] for each in path if each in dams), None)
+        links.append(DamLink(below, None if None in lags else sum(filter(None, lags), 0.0)))
+    return links
+
+
+def _plain_lag(block: HmsBlock) -> float | None:
+    """Return the time [s] by which an element delays its inflow, or None if it routes it."""
+    if block.kind in ("junction", "sink"):
+        return 0.0
+    return 60 * block.number("Lag", 0) if block.value("Route").casefold() == "lag" else None
 
 
 # --- The outline that a report shows
