@@ -27,7 +27,7 @@ from hecbridge.check.ras._study import THINNING, study_rating
 from hecbridge.formats.tables._records import ExportedPool, exported_pools
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
-from hecbridge.study._branches import as_placed, branches_of
+from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
 
@@ -80,16 +80,28 @@ def check_exported(
 def _match(
     pools: list[ExportedPool], study: Study | None, element: str | None, count: int
 ) -> list[ExportedPool]:
-    """Return the `count` pools of one run that are the study's dams, upstream first, or none."""
+    """Return the `count` pools of one run that are the study's dams, in its order, or none."""
     names = [pool.element.casefold() for pool in pools]
     if element is None:
-        wanted = [dam.name.casefold() for dam in study.dams] if study else []
-        choices = [[pools[names.index(name)] for name in wanted if name in names], pools]
+        found = [_first_named(pools, own) for own in _names_of_dams(study)] if study else []
+        choices = [list(dict.fromkeys(filter(None, found))), pools]
     elif element.casefold() in names:
         choices = [pools[names.index(element.casefold()) :][:count]]
     else:
         choices = [pools] if element.casefold() == pools[0].run.casefold() else []
     return next((choice for choice in choices if len(choice) == count), [])
+
+
+def _names_of_dams(study: Study) -> list[tuple[str, str]]:
+    """Return the names under which each dam may stand in a table: its element's, and its own."""
+    pairs = zip(study.spec.dam, study.dams, strict=True)
+    return [(written.element or dam.name, dam.name) for written, dam in pairs]
+
+
+def _first_named(pools: list[ExportedPool], names: tuple[str, str]) -> ExportedPool | None:
+    """Return the pool with the dam's own name, or else with its element's."""
+    by_name = {pool.element.casefold(): pool for pool in reversed(pools)}
+    return next(filter(None, (by_name.get(name.strip().casefold()) for name in names[::-1])), None)
 
 
 def _is_routed(pool: ExportedPool) -> bool:
@@ -137,19 +149,19 @@ def _warn_if_coarse(pool: ExportedPool, limits: Limits) -> None:
 def _against_study(pools: list[ExportedPool], study: Study, limits: Limits) -> list[Check]:
     if faults := [pool for pool in pools if pool.fault]:
         return [skipped(pool.run, pool.element, "routing", pool.fault) for pool in faults]
-    ((_, row, _),) = branches_of(as_placed(study, {}))  # a table does not say how its pools drain
-    chain = steady_curves(row.network)
+    network = as_placed(study, {}).network  # a table does not say how its pools drain
+    chain = steady_curves(network)
     if all(map(_is_routed, pools)):
         stored = [
             _with_fine_start(_stored(p), curves) for p, curves in zip(pools, chain, strict=True)
         ]
         return check_study_pools(stored, study, limits, {})
     checks = []
-    for pool, curves in zip(pools, chain, strict=True):
+    for pool, curves, drain in zip(pools, chain, network.drains, strict=True):
         if "stage" not in pool.columns:
             checks.append(skipped(pool.run, pool.element, "rating", "The table has no stage."))
             continue
-        checks.append(_rating(pool, curves, curves is not chain[-1], limits))
+        checks.append(_rating(pool, curves, drain.feels_pool, limits))
         if "storage" in pool.columns:
             checks.append(_storage(pool, curves, limits))
     return checks

@@ -1,6 +1,6 @@
 """Checks every run of an HEC-HMS project or DSS file, and any study's dams among its pools."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,7 +12,9 @@ from hecbridge.check._coverage import Findings
 from hecbridge.check._pools import (
     StoredPool,
     check_continuity,
+    check_dam_links,
     check_study_pools,
+    in_doubt,
     require_compared,
     warn_of_late_peak,
 )
@@ -20,7 +22,7 @@ from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._peaks import PeaksChecker
 from hecbridge.check.hms._run import RunChecker, stored_pool, unchecked
 from hecbridge.formats.dss._file import DssFile
-from hecbridge.formats.hms._compose import is_exported, plain_name
+from hecbridge.formats.hms._compose import is_exported, is_new_project, plain_name
 from hecbridge.formats.hms._project import (
     BasinFile,
     HmsProjectFiles,
@@ -39,9 +41,9 @@ from hecbridge.formats.hms._results import (
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named, same_name
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.hydraulics._pool import DamCurves
-from hecbridge.models.hms._network import BasinNetwork, LoopError
+from hecbridge.models._placing import DamLink
+from hecbridge.models.hms._network import BasinNetwork, LoopError, dam_links
 from hecbridge.models.hms._run import BasinRun
-from hecbridge.models.hms._with_dams import next_dams
 from hecbridge.study._model import Study
 
 # --- The runs of a project or a DSS file
@@ -59,14 +61,25 @@ class RunPools:
     reservoirs: Sequence[str]
     exported: Sequence[str] = ()  # those whose tables hecbridge wrote
     basin: BasinFile | None = None
+    is_ours: bool = False  # whether an export made the whole project
 
     def named(self, names: Sequence[str]) -> list[str]:
         """Return the run's reservoirs that have these names, in the order of the names."""
         return [own for name in names for own in self.reservoirs if same_name(own, name)]
 
-    def drains_to(self, pools: Sequence[StoredPool]) -> dict[int, int | None]:
-        """Return the position of the next pool below each, or nothing if the basin is unknown."""
-        return next_dams(self.basin, [pool.element for pool in pools]) if self.basin else {}
+    def of_dams(self, study: Study) -> list[str]:
+        """Return the reservoir of each dam that has one: its element, or else its namesake.
+
+        A dam that goes below an element of another kind gives its own name to its reservoir.
+        """
+        pairs = zip(study.spec.dam, _names(study), strict=True)
+        found = (self.named([(dam.element or "").strip(), name])[:1] for dam, name in pairs)
+        return list(dict.fromkeys(name for own in found for name in own))
+
+    def links(self, pools: Sequence[StoredPool]) -> dict[int, DamLink]:
+        """Return the link below each pool by its position, or nothing if the basin is unknown."""
+        names = [pool.element for pool in pools]
+        return dict(enumerate(dam_links(self.basin, names))) if self.basin else {}
 
     def starting_at(self, name: str) -> Sequence[str]:
         """Return the reservoir of this name and all that follow it, or none if it is absent."""
@@ -180,7 +193,8 @@ def _check_run(
         reservoirs = [element for element in run.network.elements if element.kind == "reservoir"]
         exported = [each.name for each in reservoirs if is_exported(each.block)]
         names = [each.name for each in reservoirs]
-        pools.append(RunPools(run.stored, names, exported, run.network.basin))
+        is_ours = is_new_project(run.project.header)
+        pools.append(RunPools(run.stored, names, exported, run.network.basin, is_ours))
     except MissingError:
         if summary is None:
             raise
@@ -272,7 +286,8 @@ def _check_study(
         reservoirs = dict.fromkeys(name for run in runs for name in run.reservoirs)
         raise InputError(
             f"{path}: no run has reservoirs that match {listed(wanted)} of {study.path}. "
-            f"Say where its first dam is with --element, from {listed(reservoirs)}."
+            f"Say where its first dam is with --element, from {listed(reservoirs)}, or give each "
+            "dam its element."
         )
     if others := [run.stored.name for run in runs if run not in dams]:
         warn(f"The study's dams are not in these runs: {listed(others)}.")
@@ -280,17 +295,34 @@ def _check_study(
     for run, names in dams.items():
         try:
             pools = [stored_pool(run.stored, name) for name in names]
-            is_one_row = all(to == at + 1 for at, to in [*run.drains_to(pools).items()][:-1])
-            if not is_one_row and names != run.named(_names(study)):
+            is_one_row = all(to.below == at + 1 for at, to in [*run.links(pools).items()][:-1])
+            if not (is_one_row and study.network.is_row) and names != run.of_dams(study):
                 pools = _paired(pools, study)
-            checks += check_study_pools(pools, study, limits, run.drains_to(pools))
+            links = run.links(pools)
+            checks += check_study_pools(pools, study, limits, {a: b for a, (b, _) in links.items()})
+            checks += check_dam_links(run.stored.name, study, links, run.is_ours)
+            checks += () if run.is_ours else _check_places(run, pools, study)
         except (MissingError, IncompleteError) as error:
             checks.append(replace(unchecked(run.stored.name, names[0], error), against="study"))
     return checks
 
 
 def _names(study: Study) -> list[str]:
-    return [plain_name(dam.name, dam.name) for dam in study.dams]
+    return [plain_name(dam.name, f"Dam {n}") for n, dam in enumerate(study.dams, start=1)]
+
+
+def _check_places(run: RunPools, pools: Sequence[StoredPool], study: Study) -> Iterator[Check]:
+    """Yield a check for each dam whose reservoir is neither its element nor just below that."""
+    for dam, written, pool in zip(study.dams, study.spec.dam, pools, strict=True):
+        if run.basin and (element := (written.element or "").strip()):
+            block = run.basin.element(element)
+            places = (block.name, block.value("Downstream")) if block else ()
+            if not any(same_name(pool.element, place) for place in places):
+                reason = (
+                    f'The study puts {dam.name} at "{element}", and its reservoir in the basin, '
+                    f'"{pool.element}", lies elsewhere. Correct its element, or export again.'
+                )
+                yield in_doubt(run.stored.name, f"Place of {dam.name}", reason)
 
 
 def _paired(pools: list[StoredPool], study: Study) -> list[StoredPool]:
@@ -318,12 +350,13 @@ def _find_dams(
 ) -> dict[RunPools, Sequence[str]]:
     """Return the name of a reservoir for each dam, in the runs that have them.
 
-    The dams are sought by name, then as the exported reservoirs, and then as all the reservoirs.
-    One rule serves all the runs, since a basin from before the dam was built may hold another pool.
+    The dams are sought by element or name, then as the exported reservoirs, and then as all the
+    reservoirs. One rule serves all the runs, since a basin from before the dam was built may hold
+    another pool.
     """
     count = len(study.dams)
     rules: list[list[Sequence[str]]] = [
-        [run.named(_names(study)) for run in runs],
+        [run.of_dams(study) for run in runs],
         [run.exported for run in runs],
         [run.reservoirs for run in runs],
     ]

@@ -1,13 +1,15 @@
 """Checks a run against the study's own dams, which catches a table in wrong units or out of date.
 
-Each dam is first found in the run: by `--element`, by its name or an export's mark, or by the level
-of its sill. The stage and flow there are then held against the dam's curve (`rating`), and the
-volume of its storage area against the study's pool (`continuity`).
+Each dam is first found in the run: by `--element` or its own element, by its name or an export's
+mark, or by the level of its sill. The stage and flow there are then held against the dam's curve
+(`rating`), and the volume of its storage area against the study's pool (`continuity`). Where the
+dams lie and how they are linked is held against the study too (`inputs`).
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
+from hecbridge.check._pools import check_dam_links, in_doubt
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
 from hecbridge.check.ras._ratings import (
     RatingSamples,
@@ -41,14 +44,18 @@ from hecbridge.formats.ras._location import (
     only_one,
     same_name,
 )
+from hecbridge.formats.ras._new_project import branch_reach
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._results import RasRun
-from hecbridge.formats.ras._unsteady import RATING
+from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, RATING
 from hecbridge.hydraulics._dam import Curve, FixedStage, zero_flow_stage
 from hecbridge.hydraulics._pool import DamCurves, backwater_share, steady_curves
+from hecbridge.hydrology._floods import sample_flood
+from hecbridge.models._placing import DamLink
 from hecbridge.models.ras._floods import next_dams
 from hecbridge.models.ras._target import OutletSite
-from hecbridge.study._branches import as_placed, branches_of
+from hecbridge.simulation._flood import entering, output_times, simulate_at
+from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
 # --- Finding the dams in a run
@@ -69,34 +76,61 @@ class StudyDamPlace:
     pool: str = ""  # the storage area that a connection drains
 
 
-def _places_of(
-    run: RasRun, chain: list[DamCurves], element: str | None
-) -> list[tuple[int, StudyDamPlace]]:
+_Places = list[tuple[int, StudyDamPlace]]  # a dam has an outlet, a storage area, or both
+
+
+def _places_of(run: RasRun, study: Study, element: str | None) -> _Places:
     """Return each dam's number with its outlet, and again with its storage area if it has one."""
     names = pool_names(run.inputs) if run.inputs else []
     pools = [StudyDamPlace(STORAGE_AREA, name) for name in names]
-    rated = _rated_places(run)
+    rated, own = _rated_places(run), _own_places(run, study, pools)
     if element is not None:
-        if len(chain) > 1:
+        if len(study.dams) > 1:
             raise InputError(
-                f"--element names one place, and the study has {len(chain)} dams. Leave it out: "
-                "the dams of a cascade are found by their names or elevations."
+                f"--element names one place, and the study has {len(study.dams)} dams. Leave it "
+                "out: the dams are found by their own elements, their names or their elevations."
             )
-        outlets = dict(enumerate(_place_named(run, element, rated, pools)))
+        outlets, own = dict(enumerate(_place_named(run, element, rated, pools))), []
     else:
-        outlets = _matched_ratings(run, chain, rated)
-    if not outlets and element is None and len(pools) == len(chain) == 1:
+        outlets = _marked_ratings(run, study, rated)
+        outlets |= {at: place for at, place in own if place.kind != STORAGE_AREA}
+        outlets |= _matched_ratings(run, study, rated, outlets)
+    if not (outlets or own) and element is None and len(pools) == len(study.dams) == 1:
         outlets = {0: pools[0]}
-    found = list(outlets.items())
-    for number, curves in enumerate(chain):
+    found, areas = sorted(outlets.items()), {at: x.name for at, x in own if x.kind == STORAGE_AREA}
+    for number, dam in enumerate(study.dams):
         outlet = outlets.get(number)
-        drained = outlet.pool if outlet else ""
-        own = [pool for pool in pools if same_name(pool.name, drained or curves.dam.name)]
-        found += [(number, place) for place in own if place != outlet]
+        area = areas.get(number) or (outlet.pool if outlet else "") or dam.name
+        found += [(number, pool) for pool in pools if same_name(pool.name, area) and pool != outlet]
     return found
 
 
-def _drainage_of(run: RasRun, places: list[tuple[int, StudyDamPlace]]) -> dict[int, int | None]:
+def _own_places(run: RasRun, study: Study, pools: list[StudyDamPlace]) -> _Places:
+    """Return the ratings, structures and storage areas that the dams name as their elements."""
+    kinds = (INLINE_STRUCTURE, CONNECTION)
+    structures = [StudyDamPlace(x.kind, x.element) for x in run.outputs if x.kind in kinds]
+    # A reach's name means its end, so a boundary goes before the structures on it.
+    choices = [*sorted(_rated_places(run), key=lambda x: x.kind in kinds), *pools, *structures]
+    return [
+        (at, place)
+        for at, dam in enumerate(study.spec.dam)
+        for name in filter(None, map(str.strip, (dam.element or "").split(",")))
+        if (place := next((one for one in choices if _answers_to(one.name, name)), None))
+    ]
+
+
+def _branch_end(run: RasRun, study: Study) -> dict[int, StudyDamPlace]:
+    """Return the dam and the boundary at which the run ends, if an export made it of one branch."""
+    ends = [place for place in _rated_places(run) if place.kind == SECTION]
+    return {
+        at: place
+        for at, dam in enumerate(study.dams)
+        for place in ends
+        if same_name(place.name, str(replace(branch_reach(at, dam.name), station="0")))
+    }
+
+
+def _drainage_of(run: RasRun, places: _Places) -> dict[int, int | None]:
     """Return the next dam downstream of each, or nothing if the geometry does not have them all."""
     if not (run.saved and (geometry := run.saved.geometry)):
         return {}
@@ -166,34 +200,43 @@ def _answers_to(name: str, wanted: str) -> bool:
     return same_name(name, wanted) or (len(parts) == 3 and Location(*parts).answers_to(wanted))
 
 
-def _made_for(run: RasRun, dam: str) -> list[str]:
-    return [each.name for each in rated_structures(run) if each.was_made_for(dam)]
+def _marked_ratings(
+    run: RasRun, study: Study, rated: list[StudyDamPlace]
+) -> dict[int, StudyDamPlace]:
+    """Return the rating of each dam that has one under its own name or with an export's mark."""
+    structures, found = rated_structures(run), _branch_end(run, study)
+    for number, dam in enumerate(study.dams):
+        made = [each.name for each in structures if each.was_made_for(dam.name)]
+        for place in rated:
+            if same_name(place.name, dam.name) or made == [place.name]:
+                found[number] = place
+    return found
 
 
 def _matched_ratings(
-    run: RasRun, chain: list[DamCurves], rated: list[StudyDamPlace]
+    run: RasRun, study: Study, rated: list[StudyDamPlace], known: dict[int, StudyDamPlace]
 ) -> dict[int, StudyDamPlace]:
-    """Return each dam's rating, by name or an export's mark, or else in the order of the sills."""
-    by_name = {
-        number: place
-        for number, curves in enumerate(chain)
-        for place in rated
-        if same_name(place.name, curves.dam.name) or _made_for(run, curves.dam.name) == [place.name]
-    }
-    if len(by_name) == len(chain) or not rated:
-        return by_name
-    sills = np.array([curves.dam.invert + curves.sill for curves in chain])
-    allowed = _NEAR * np.array([curves.dam.height for curves in chain])
-    near = [place for place in rated if np.any(np.abs(place.sill - sills) <= allowed)]
-    places = rated if len(rated) == len(chain) else near
-    if len(places) != len(chain):
+    """Return the ratings of the dams that are not `known`, in the order of their sills.
+
+    A dam that has an element is sought nowhere else, and nor is one that a branch's project lacks.
+    """
+    left = [at for at, dam in enumerate(study.spec.dam) if at not in known and not dam.element]
+    if not (left and rated) or _branch_end(run, study):
+        return {}
+    dams, chain = [study.dams[at] for at in left], steady_curves(study.network)
+    sills = np.array([study.dams[at].invert + chain[at].sill for at in left])
+    allowed = _NEAR * np.array([dam.height for dam in dams])
+    free = [place for place in rated if place not in known.values()]
+    near = [place for place in free if np.any(np.abs(place.sill - sills) <= allowed)]
+    places = free if len(rated) == len(study.dams) == len(known) + len(left) else near
+    if len(places) != len(left):
         raise InputError(
             f"{run.name}: it is not plain which ratings stand for "
-            f"{listed(curves.dam.name for curves in chain)}. The run has "
-            f"{listed(place.name for place in rated)}. Give a study of one dam, and name its place "
-            "with --element."
+            f"{listed(dam.name for dam in dams)}. The run has "
+            f"{listed(place.name for place in rated)}. Give each dam its element, or give a study "
+            "of one dam and name its place with --element."
         )
-    numbers = np.argsort(-sills.round(2), kind="stable").tolist()
+    numbers = [left[at] for at in np.argsort(-sills.round(2), kind="stable")]
     return dict(zip(numbers, sorted(places, key=lambda place: -round(place.sill, 2)), strict=True))
 
 
@@ -208,18 +251,76 @@ _DROWNING = 0.02  # of the flow; a tailwater that changes it by more is warned o
 
 def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
     """Yield the checks of a run against the study's dams, or none if it has no place for them."""
-    chain = steady_curves(study.network)
-    places, upper = _places_of(run, chain, element), set[int]()
-    for numbers, own, _ in branches_of(as_placed(study, _drainage_of(run, places))):
-        upper.update(numbers[:-1])
-        for number, curves in zip(numbers, steady_curves(own.network), strict=True):
-            chain[number] = curves
+    if not (places := _places_of(run, study, element)):
+        return
+    drains_to, end = _drainage_of(run, places), _branch_end(run, study)
+    # The tables of a branch's project were drawn for the study's whole network.
+    network = as_placed(study, {} if end else drains_to).network
+    chain = steady_curves(network)
     for number, place in places:
         if place.kind == STORAGE_AREA:
             check = _check_storage(run, place.name, chain[number], limits)
         else:
-            check = _check_rating(run, place, chain[number], number in upper, limits)
+            feels_pool = network.drains[number].feels_pool
+            check = _check_rating(run, place, chain[number], feels_pool, limits)
         yield replace(check, against="study")
+    if end:
+        links = {at: DamLink(below, 0.0) for at, below in drains_to.items() if at not in end}
+        yield from check_dam_links(run.name, study, links, is_ours=True)
+        yield from _check_branch(run, study, list(dict(places)), limits)
+        return
+    links = {at: DamLink(below, None) for at, below in drains_to.items()}
+    yield from check_dam_links(run.name, study, links, is_ours=False)
+    yield from _check_places(run, study, places) if element is None else ()
+
+
+def _check_places(run: RasRun, study: Study, places: _Places) -> Iterator[Check]:
+    """Yield a check for each dam that the run lacks, or has at another place than its element."""
+    for number, (dam, written) in enumerate(zip(study.dams, study.spec.dam, strict=True)):
+        found = [place.name for at, place in places if at == number]
+        wanted = [name.strip() for name in (written.element or "").split(",") if name.strip()]
+        if not found:
+            reason = f"{run.name} has no place for {dam.name}, so that dam is not checked."
+        elif wanted and not any(_answers_to(*pair) for pair in product(found, wanted)):
+            reason = f"{run.name} has {dam.name} at {listed(found)}, and not at {listed(wanted)}."
+        else:
+            continue
+        fix = "Correct its element, or export and compute again."
+        yield in_doubt(run.name, f"Place of {dam.name}", f"{reason} {fix}")
+
+
+def _check_branch(run: RasRun, study: Study, numbers: list[int], limits: Limits) -> Iterator[Check]:
+    """Yield the checks of a project that has one branch, and takes the others' flows as inflows."""
+    names = [dam.name for at, dam in enumerate(study.dams) if at not in numbers]
+    reason = f"This project has one branch. Check the others for {listed(names)}."
+    yield replace(skipped(run.name, "Other branches", "inputs", reason), against="study")
+    conditions = run.inputs.conditions if run.inputs else []
+    inflows = [x.table for x in conditions if x.kind in (FLOW, LATERAL_INFLOW) and len(x.table)]
+    floods = [replace(study, event=event) for event in study.events if event.inflow]
+    if not any(_is_inflow_of(flood, numbers, inflows, units_of(run), limits) for flood in floods):
+        reason = (
+            f"The inflow of {run.name} is not what any flood of the study brings to its dams. A "
+            "flood, a dam above, a link or a travel time has changed: export and compute again."
+        )
+        yield in_doubt(run.name, "Inflows", reason)
+
+
+def _is_inflow_of(
+    study: Study, numbers: list[int], inflows: list[Floats], units: UnitSystem, limits: Limits
+) -> bool:
+    """Return whether hydrographs of (seconds, flow) add up to all that enters these dams."""
+    if not inflows:
+        return False
+    seconds = inflows[0][:, 0]
+    theirs = sum(np.interp(seconds, *rows.T) for rows in inflows) * units.factor("flow")
+    run = simulate_at(study, output_times(study))
+    floods = [flood for at in numbers for flood in entering(study, run, at, numbers)]
+    ours = np.sum([sample_flood(flood, seconds) for flood in floods], axis=0)
+    # An export moves the first value, spreads a jump over a step, and adds a minimum flow.
+    before, now, theirs = ours[:-1], ours[1:], np.asarray(theirs)[1:]
+    least = min(np.min(rows[1:, 1]) for rows in inflows[:1]) * units.factor("flow")
+    off = np.maximum(np.minimum(before, now) - theirs, theirs - np.maximum(before, now) - least)
+    return bool(off.max() <= limits.approximate * ours.max())
 
 
 def _check_rating(
