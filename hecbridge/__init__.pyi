@@ -79,6 +79,7 @@ from .report._job import write_report as write_report
 from .site._job import site as site
 from .site._result import RankedSite as RankedSite
 from .site._result import SiteResult as SiteResult
+from .size._basin import BasinSizeResult as BasinSizeResult
 from .size._formulas import storage_ratios as storage_ratios
 from .size._job import SizeResult as SizeResult
 from .size._job import size as size

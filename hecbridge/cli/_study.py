@@ -1,7 +1,7 @@
 """The commands that work on a study alone, from writing one to sweeping it."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
@@ -205,7 +205,7 @@ def review(
 def size(
     study: StudyPath,
     peak_outflow: Annotated[
-        str | None, Option(metavar="Q", help="The most that may leave the last dam.")
+        str | None, Option(metavar="Q", help="The most that may reach the outlet, or --at.")
     ] = None,
     peak_stage: Annotated[
         str | None, Option(metavar="Z", help="The highest elevation that the pool may reach.")
@@ -223,6 +223,17 @@ def size(
     ] = None,
     band: Annotated[bool, Option("--band", help="Meet the limits under every flow law.")] = False,
     laws: Laws = None,
+    into: Annotated[
+        Path | None, Option(metavar="FILE.hms", help="Size it under the floods of this basin.")
+    ] = None,
+    element: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Its place there, as in preview.")
+    ] = None,
+    at: Annotated[
+        str | None, Option(metavar="ELEMENT", help="Where the peak counts; by default, the dam.")
+    ] = None,
+    run: Annotated[str | None, Option(metavar="NAME", help="Only this run.")] = None,
+    basin: Annotated[str | None, Option(metavar="NAME", help="Only this basin model.")] = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:
@@ -236,17 +247,14 @@ def size(
       hecbridge size creek.toml --peak-outflow 6.5
       hecbridge size creek.toml --peak-stage "104.2 m" --solve-for width
       hecbridge size creek.toml --flood all --band --solve-for width
+      hecbridge size creek.toml --into Basin.hms --element Gully --at Town --peak-outflow 40
     """
     with reporting_errors(as_json):
         require_report(report)
+        options: dict[str, Any] = {"peak_stage": peak_stage, "solve_for": solve_for, "dam": dam}
+        options |= {"flood": flood, "band": chosen_band(band, laws), "into": into, "at": at}
         result = hecbridge.size(
-            study,
-            peak_outflow,
-            peak_stage=peak_stage,
-            solve_for=solve_for,
-            dam=dam,
-            flood=flood,
-            band=chosen_band(band, laws),
+            study, peak_outflow, element=element or (), run=run, basin=basin, **options
         )
         if report:
             hecbridge.write_report(result, report)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,16 +30,19 @@ from hecbridge.report._page import (
     axis_label,
     legend_above,
 )
+from hecbridge.report._preview import preview_page
 from hecbridge.report._route import routed_page, study_page
 from hecbridge.report._study import dam_section, methods_without_inflow
 from hecbridge.simulation._flood import whole_inflow
+from hecbridge.size._basin import BasinSizeResult
 from hecbridge.size._job import SizeResult
-from hecbridge.study._model import methods_of
+from hecbridge.study._model import Study, methods_of
 from hecbridge.summary._design import (
     dam_heights,
     damping_table,
     frequency_summary,
     governing_limit,
+    just_meets,
     sweep_summary,
     sweep_units,
 )
@@ -63,6 +67,23 @@ def size_page(result: SizeResult) -> Page:
     return routed_page("Sizing", banner, result.warnings, result.routed, formulas, methods)
 
 
+def basin_size_page(result: BasinSizeResult) -> Page:
+    """Return the preview of the sized dams, under a banner that gives the answer."""
+    value, flow = number(result.value, result.unit), result.units["flow"]
+    freeboard = min(dam.crest - dam.peak_stage for run in result.preview.runs for dam in run.dams)
+    figures = {
+        result.key: value,
+        f"Peak at {result.at}": number(result.peak_outflow, flow),
+        "Without the dams": number(result.peak_before, flow),
+        "Freeboard": number(freeboard, result.units["length"], 3),
+    }
+    sentence = f"The answer is {result.key} = {value}. {just_meets(result)}"
+    banner = _sized(result.buildable, freeboard, result.preview.study, sentence, figures)
+    page = preview_page(result.preview)
+    kind = f"Sizing in {result.preview.path.name}"
+    return replace(page, kind=kind, verdict=banner, warnings=result.warnings)
+
+
 def _size_banner(result: SizeResult) -> Banner:
     units, value = result.routed.study.units, number(result.value, result.unit)
     targets = [
@@ -85,9 +106,15 @@ def _size_banner(result: SizeResult) -> Banner:
         "Peak storage": number(result.peak_storage, units.volume),
         "Freeboard": number(freeboard, units.length, 3),
     }
-    if not result.buildable:
+    return _sized(result.buildable, freeboard, result.routed.study, sentence, figures)
+
+
+def _sized(
+    is_buildable: bool, freeboard: float, study: Study, sentence: str, figures: dict[str, str]
+) -> Banner:
+    if not is_buildable:
         return Banner("fail", "Cannot be built", f"{sentence} The rockfill is too thin.", figures)
-    tallest = max(dam_heights(result.routed.study))
+    tallest = max(dam_heights(study))
     if freeboard < -1e-4 * tallest:  # a pool sized to the crest is not over it
         return Banner("fail", "Overtops", f"{sentence} The pool rises above the crest.", figures)
     return Banner("plain", "Sized", sentence, figures)

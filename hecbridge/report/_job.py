@@ -30,7 +30,13 @@ from hecbridge.files._disk import output_path
 from hecbridge.files._transaction import write_file
 from hecbridge.preview._result import PreviewResult
 from hecbridge.report._check import check_page
-from hecbridge.report._design import damping_page, frequency_page, size_page, sweep_page
+from hecbridge.report._design import (
+    basin_size_page,
+    damping_page,
+    frequency_page,
+    size_page,
+    sweep_page,
+)
 from hecbridge.report._export import export_batch_page, export_page
 from hecbridge.report._page import Page, Plot, figure_of, short_names, svg_of, without_folders
 from hecbridge.report._preview import compare_page, preview_page
@@ -39,6 +45,7 @@ from hecbridge.report._route import route_page
 from hecbridge.report._site import site_page
 from hecbridge.report._transfer import transfer_page
 from hecbridge.site._result import SiteResult
+from hecbridge.size._basin import BasinSizeResult
 from hecbridge.size._job import SizeResult
 from hecbridge.summary._parts import SummaryTable, cell_of, number
 from hecbridge.transfer._result import TransferResult
@@ -56,6 +63,7 @@ Reportable = (
     | CheckResult
     | CheckBatch
     | SizeResult
+    | BasinSizeResult
     | SweepResult
     | FrequencyResult
     | DampingResult
@@ -74,6 +82,7 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
     CheckResult: check_page,
     CheckBatch: check_page,
     SizeResult: size_page,
+    BasinSizeResult: basin_size_page,
     SweepResult: sweep_page,
     FrequencyResult: frequency_page,
     DampingResult: damping_page,

@@ -4,96 +4,39 @@ The limits are an allowed peak outflow or stage, or all that a review would ask.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, overload
 
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, labelled, warn
-from hecbridge._units import Dimension
 from hecbridge.design._route import RoutedDam, RouteResult, route, routed_flood
-from hecbridge.design._trials import ACCURACY, DesignCase, find_dam, revised, unit_of
-from hecbridge.hydraulics._dam import Dam
-from hecbridge.hydraulics._rockfill import face_run
-from hecbridge.hydraulics.outlets._rock import rock_layers
+from hecbridge.design._trials import DesignCase, find_dam, revised, route_cases, unit_of
 from hecbridge.hydrology._floods import flood_peak_until
 from hecbridge.simulation._flood import whole_inflow
-from hecbridge.simulation._rock import Band, band_laws, conditions_of, limits_outflow
+from hecbridge.simulation._rock import Band, band_laws
 from hecbridge.size._formulas import Estimate, compare_formulas
-from hecbridge.size._search import AllowedPeak, Search, solve
+from hecbridge.size._limits import (
+    EVERY_LAW,
+    as_given,
+    given_targets,
+    is_buildable,
+    review_targets,
+    warn_of_shared_value,
+)
+from hecbridge.size._search import Search, solve
 from hecbridge.study._fields import is_unset
 from hecbridge.study._keys import Key, find_key, numeric_keys
 from hecbridge.study._model import Study, StudyLike, as_study, each_flood, flood_of, under_flood
 from hecbridge.study._schema import StudyFile
 from hecbridge.study.dams._schema import OUTLET_SIZE_KEYS
 
-# --- The limits: the user's own, or all that a review would ask
-
-
-_MARGIN = 2  # times the accuracy of routing, so that a review's own routing passes too
-_DRAWDOWN_ACCURACY = 1e-3
-
-
-def _given_targets(
-    study: Study, outflow: float | str | None, stage: float | str | None, index: int
-) -> Iterator[AllowedPeak]:
-    """Yield the user's limits on the outlet's flow and on the stage of the dam at `index`."""
-    units, dam, case = study.units, study.dams[index], DesignCase(study.event.name)
-    if outflow is not None:
-        flow = units.number(outflow, "flow", "--peak-outflow") * units.factor("flow")
-        if flow <= 0:
-            raise InputError(f"--peak-outflow: {outflow} lets nothing out. Give a flow above 0.")
-        yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, case)
-    if stage is not None:
-        level = units.number(stage, "length", "--peak-stage") * units.factor("length")
-        if level <= dam.invert:
-            raise InputError(
-                f"--peak-stage: {units.show(level, 'length')} is not above the invert of "
-                f"{dam.name} at {units.show(dam.invert, 'length')}. Give an elevation, not a depth."
-            )
-        yield AllowedPeak("stage", "length", index, level, ACCURACY * dam.height, case)
-
-
-def _review_targets(floods: list[Study], key: Key) -> list[AllowedPeak]:
-    """Return a review's limits for all the floods, and refuse a key that would move them.
-
-    Outflows come first, so that the answer is the most open dam that meets them.
-    """
-    targets = [target for one in floods for target in _flood_targets(one)]
-    if not targets:
-        raise InputError(
-            "size: there is no target. Give --peak-outflow, --peak-stage or both; or give the "
-            "study [criteria], [before] or a [[flood]] with an allowed_outflow."
-        )
-    if key.routes[0][0] in ("flood", "before", "criteria") or (
-        key.routes[0][0] == "inflow" and floods[0].event.before
-    ):
-        raise InputError(
-            f"--solve-for: {key.name} moves the study's limits too. Give --peak-outflow or "
-            "--peak-stage, or solve for a key of the dam."
-        )
-    return sorted(targets, key=lambda target: target.quantity != "outflow")
-
-
-def _flood_targets(study: Study) -> Iterator[AllowedPeak]:
-    """Yield one flood's allowed outflow, and the criteria at every dam, in each condition."""
-    criteria, flow = study.criteria, study.event.allowed_outflow
-    for condition in conditions_of(study):
-        case = DesignCase(study.event.name, condition)
-        if flow is not None and limits_outflow(condition):
-            yield AllowedPeak("outflow", "flow", -1, flow, ACCURACY * flow, case, _MARGIN)
-        for index, dam in enumerate(study.dams):
-            if (spare := criteria.freeboard) is not None:
-                slack = ACCURACY * dam.height
-                yield AllowedPeak("above_crest", "length", index, -spare, slack, case, _MARGIN)
-            if (time := criteria.drawdown) is not None:
-                slack = _DRAWDOWN_ACCURACY * time
-                yield AllowedPeak("drawdown", "time", index, time, slack, case, _MARGIN)
-
-
-# --- The job
-
+if TYPE_CHECKING:
+    from hecbridge.size._basin import BasinSizeResult
 
 _SHORT_NAMES = {
     "length": "rockfill.length",
@@ -139,6 +82,33 @@ class SizeResult(NotebookDisplay):
     law: str | None  # under a band, the flow law that reaches that limit
 
 
+@overload
+def size(
+    study: StudyLike,
+    peak_outflow: float | str | None = ...,
+    *,
+    peak_stage: float | str | None = ...,
+    solve_for: str | None = ...,
+    dam: str | None = ...,
+    flood: str | None = ...,
+    band: Band = ...,
+) -> SizeResult: ...
+@overload
+def size(
+    study: StudyLike,
+    peak_outflow: float | str | None = ...,
+    *,
+    peak_stage: float | str | None = ...,
+    solve_for: str | None = ...,
+    dam: str | None = ...,
+    flood: str | None = ...,
+    band: Band = ...,
+    into: str | PathLike[str],
+    element: str | Sequence[str] = ...,
+    at: str | None = ...,
+    run: str | None = ...,
+    basin: str | None = ...,
+) -> "BasinSizeResult": ...
 def size(
     study: StudyLike,
     peak_outflow: float | str | None = None,
@@ -148,7 +118,12 @@ def size(
     dam: str | None = None,
     flood: str | None = None,
     band: Band = False,
-) -> SizeResult:
+    into: str | PathLike[str] | None = None,
+    element: str | Sequence[str] = (),
+    at: str | None = None,
+    run: str | None = None,
+    basin: str | None = None,
+) -> "SizeResult | BasinSizeResult":
     """Find the value of one key at which the flood just keeps to an allowed outflow, stage or both.
 
     `solve_for` is "length", "width", "d50", "spillway-length" or any numeric study key. By default
@@ -158,6 +133,10 @@ def size(
     `flood` is the name of a `[[flood]]`, or "all". With neither peak given, the limits are those of
     a review: each flood's allowed outflow, and the criteria. With `band` they must hold under every
     flow law.
+
+    With `into`, an HEC-HMS project, the floods are those of its runs, and the peak is the flow `at`
+    an element below the dams. `element`, `run`, `basin` and `flood` are then as in `preview`, and a
+    bare peak is in the model's units.
     """
     with collecting():  # the warnings that count are those of the sized study
         loaded = as_study(study)
@@ -165,23 +144,35 @@ def size(
     key = _key_to_solve(loaded, solve_for, named)
     index = _sized_dam(loaded, key) if named is None else named
     is_review = peak_outflow is None and peak_stage is None
+    if into is not None:
+        from hecbridge.size._basin import BasinPlace, size_in_basin  # a study alone needs no model
+
+        place = BasinPlace(Path(into), element, at, run, basin)
+        return size_in_basin(
+            under_flood(loaded, flood), key, index, peak_outflow, peak_stage, band, place
+        )
+    in_basin = {"element": element, "at": at, "run": run, "basin": basin}
+    for option in (name for name, value in in_basin.items() if value):
+        raise InputError(f"--{option} is for a dam in a basin. Name its project with --into.")
     floods = _floods_to_meet(loaded, flood, is_review)
     if is_review:
-        targets = _review_targets(floods, key)
+        targets = review_targets(floods, key)
         loaded = replace(loaded, spec=_without_duration(loaded.spec))
     else:
-        targets = [
-            t for one in floods for t in _given_targets(one, peak_outflow, peak_stage, index)
-        ]
+        given = peak_outflow, peak_stage, loaded, index
+        own = (DesignCase(one.event.name) for one in floods)
+        targets = [t for case in own for t in given_targets(loaded.units, case, *given)]
     with collecting() as warnings:
         cases = list(dict.fromkeys(target.case for target in targets))
-        search = Search(loaded, key, cases, band_laws(loaded, band))
+        laws = band_laws(loaded, band)
+        route_all = partial(route_cases, cases=cases, laws=laws)
+        search = Search(loaded, key, route_all, loaded.units, EVERY_LAW * bool(laws))
         value = solve(search, targets)
         outcome = search.trial(value)
         governing = max(targets, key=lambda target: target.excess(outcome))
         routed = _route_governing(revised(loaded, {key: value}), band, governing.case.flood, cases)
-        buildable = _is_buildable(routed.study)
-        _warn_of_shared_value(key)
+        buildable = is_buildable(routed.study)
+        warn_of_shared_value(key)
         detention = compare_formulas(routed)
     limits = {
         target.quantity: target.limit / loaded.units.factor(target.dimension)
@@ -195,8 +186,8 @@ def size(
         value=value,
         unit=unit_of(loaded, key),
         buildable=buildable,
-        allowed_outflow=_as_given(loaded, peak_outflow, "flow", limits.get("outflow")),
-        allowed_stage=_as_given(loaded, peak_stage, "length", None),
+        allowed_outflow=as_given(loaded.units, peak_outflow, "flow", limits.get("outflow")),
+        allowed_stage=as_given(loaded.units, peak_stage, "length", None),
         dam=routed.dams[index].name,
         peak_inflow=_peak_inflow(routed),
         peak_outflow=routed.outlet.peak_flow,
@@ -208,7 +199,7 @@ def size(
         routed=routed,
         flood=routed.flood,
         governed_by=governing.described(loaded),
-        law=rocks[0].law if search.laws else None,
+        law=rocks[0].law if laws else None,
     )
 
 
@@ -288,46 +279,3 @@ def _floods_to_meet(study: Study, flood: str | None, is_review: bool) -> list[St
 def _without_duration(spec: StudyFile) -> StudyFile:
     """Return the tables without `run.duration`, so that, as in a review, no run is cut short."""
     return spec.model_copy(update={"run": spec.run.model_copy(update={"duration": math.nan})})
-
-
-def _as_given(
-    study: Study, given: float | str | None, dimension: Dimension, otherwise: float | None
-) -> float | None:
-    return otherwise if given is None else study.units.number(given, dimension, "")
-
-
-# --- Warnings about the answer
-
-
-def _is_buildable(study: Study) -> bool:
-    faults = [fault for dam in study.dams if (fault := _unbuildable(study, dam))]
-    for fault in faults:
-        warn(f"{fault} Solve for its width or rock size, or add a spillway or an orifice.")
-    return not faults
-
-
-def _unbuildable(study: Study, dam: Dam) -> str:
-    """Return why a dam's rockfill cannot be built, or "" if it can."""
-    if (rock := dam.rockfill) is None:
-        return ""
-    show = partial(study.units.show, dimension="length")
-    if rock.d50 > (side := min(rock.length, rock_layers(dam)[1].max())):
-        return (
-            f"{dam.name}: too thin to build: at {show(side)}, the rockfill is less than one rock "
-            f"of {show(rock.d50)}."
-        )
-    faces = 2 * dam.height * face_run(rock.face_angle)
-    if rock.length < faces * (1 - 1e-9):
-        return (
-            f"{dam.name}: too short to build: its base is {show(rock.length)}, and its two faces "
-            f"need {show(faces)}."
-        )
-    return ""
-
-
-def _warn_of_shared_value(key: Key) -> None:
-    tables = len(key.routes)
-    if tables > len({route[:2] for route in key.routes}):
-        warn(f"{key.name} takes this value in all {tables} outlets. A number or a name picks one.")
-    elif tables > 1:
-        warn(f"{key.name} takes this value in all {tables} dams. --dam sizes one alone.")

@@ -12,14 +12,13 @@ from scipy.optimize import brentq, minimize_scalar
 
 from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
-from hecbridge._units import Dimension
+from hecbridge._units import Dimension, UnitSystem
 from hecbridge.design._trials import (
     ACCURACY,
     DamPeaks,
     DesignCase,
     DesignPeaks,
     fault_of,
-    route_cases,
     unit_of,
 )
 from hecbridge.study._keys import Key
@@ -38,20 +37,28 @@ _PRECISION = 1e-7
 
 
 class Search:
-    """A search over one key. Each value tried is routed once in every case, under every law."""
+    """A search over one key, in which `route` gives the peaks of each value that is tried, once.
+
+    Messages give the peaks in `units`, and say under what `condition` they hold.
+    """
 
     def __init__(
-        self, study: Study, key: Key, cases: list[DesignCase], laws: tuple[str, ...]
+        self,
+        study: Study,
+        key: Key,
+        route: Callable[[Study], DesignPeaks],
+        units: UnitSystem,
+        condition: str = "",
     ) -> None:
-        self.study, self.key, self.cases, self.laws = study, key, cases, laws
+        self.study, self.key, self._route = study, key, route
+        self.units, self.condition = units, condition
         self.trials: dict[float, DesignPeaks] = {}
 
     def trial(self, value: float) -> DesignPeaks:
         """Return the peaks with the key at this value, which is in the study's units."""
         if value not in self.trials:
             with collecting():  # drop a trial's warnings; only those of the answer matter
-                varied = vary(self.study, {self.key: value})
-                self.trials[value] = route_cases(varied, self.cases, self.laws)
+                self.trials[value] = self._route(vary(self.study, {self.key: value}))
         return self.trials[value]
 
     def crossings(self, peak: Peak, target: float) -> Iterator[float]:
@@ -181,13 +188,17 @@ def solve(search: Search, targets: list[AllowedPeak]) -> float:
     overtopping = []
     for target in targets:
         # A hair below, so that the final routing's rounding does not pass the target or a crest.
-        for value in search.crossings(target.peak, target.allowed - target.slack / 5):
+        for root in search.crossings(target.peak, target.allowed - target.slack / 5):
+            # Tables change their rows in steps, so a peak may jump across the target.
+            met = (one for one, trial in search.trials.items() if target.is_met(trial))
+            value = min(met, key=lambda one: abs(one - root), default=root)
             trial = search.trial(value)
             if all(one.is_met(trial) for one in targets):
                 if not trial.overtops():
                     return value
                 overtopping.append(value)
-    is_plain = len(search.cases) == 1 and not targets[0].margin  # one flood, and the user's peaks
+    # One flood, and the user's own peaks.
+    is_plain = len({one.case for one in targets}) == 1 and not targets[0].margin
     if not overtopping:
         raise InputError((_out_of_reach if is_plain else _in_conflict)(search, targets))
     crest = _at_the_crest(search, targets[0]) if is_plain else ""
@@ -229,11 +240,10 @@ def _out_of_reach(search: Search, targets: list[AllowedPeak]) -> str:
     lowest, highest = (target.peak(trials[value]) for value in (values[0], values[-1]))
     opening = (
         f"{study.path}: no {search.key.name} gives a peak {target.quantity} of "
-        f"{study.units.show(target.allowed, target.dimension)}{condition}"
-        f"{' under every flow law' if search.laws else ''}."
+        f"{search.units.show(target.allowed, target.dimension)}{condition}{search.condition}."
     )
     if highest - lowest <= min(target.slack, ACCURACY * abs(highest)) and not condition:
-        stays = study.units.show(lowest, target.dimension)
+        stays = search.units.show(lowest, target.dimension)
         return f"{opening} The peak stays at {stays}, whatever its value. Solve for another key."
     span = f"from {_reached(search, target, values[0])} to {_reached(search, target, values[-1])}"
     if highest < target.allowed:
@@ -255,5 +265,5 @@ def _at_the_crest(search: Search, target: AllowedPeak) -> str:
 
 def _reached(search: Search, target: AllowedPeak, value: float) -> str:
     """Return the peak that a value gives, in words, as in "3.2 m3/s (at 6 m)"."""
-    peak = search.study.units.show(target.peak(search.trial(value)), target.dimension)
+    peak = search.units.show(target.peak(search.trial(value)), target.dimension)
     return f"{peak} (at {value:.6g} {unit_of(search.study, search.key)}".rstrip() + ")"

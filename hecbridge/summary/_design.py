@@ -20,6 +20,7 @@ from hecbridge.summary._parts import (
 
 if TYPE_CHECKING:  # so that one command does not load the others' jobs
     from hecbridge import (
+        BasinSizeResult,
         CalibrationResult,
         DampingResult,
         FrequencyResult,
@@ -136,19 +137,29 @@ def _stations(result: "RouteResult") -> SummaryTable:
 # --- Sizing, frequency and damping
 
 
-def size_summary(result: "SizeResult") -> Summary:
+def size_summary(result: "SizeResult | BasinSizeResult") -> Summary:
     """Return the value that was found, the limit that sets it, and the peaks that it gives."""
+    from hecbridge.size._job import SizeResult
+
     answer = f"{result.key} = {number(result.value, result.unit, None)}"
     answer += "" if result.buildable else ": cannot be built"
-    return [answer, *governing_limit(result), "", _peaks(result.routed)]
+    if isinstance(result, SizeResult):
+        return [answer, *governing_limit(result), "", _peaks(result.routed)]
+    from hecbridge.summary._preview import preview_summary
+
+    return [answer, just_meets(result), "", *preview_summary(result.preview)]
 
 
 def governing_limit(result: "SizeResult") -> list[str]:
     """Return the sentence that names the limit which sets the size, if there was a choice."""
     if not (result.flood or result.law or result.routed.study.spec.criteria):
         return []
+    return [just_meets(result)]
+
+
+def just_meets(result: "SizeResult | BasinSizeResult") -> str:
     law = f', under law "{result.law}"' if result.law else ""
-    return [f"It just meets {result.governed_by}{law}."]
+    return f"It just meets {result.governed_by}{law}."
 
 
 def frequency_summary(result: "FrequencyResult") -> Summary:
