@@ -6,9 +6,18 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
 
+from hecbridge._errors import HecbridgeError
+
 _T = TypeVar("_T")
 
-_collected: ContextVar[list[str] | None] = ContextVar("hecbridge_warnings", default=None)
+
+class _Gathered(list[str]):
+    """The warnings of one block, and how its messages are worded."""
+
+    wording: Callable[[str], str] = str
+
+
+_collected: ContextVar[_Gathered | None] = ContextVar("hecbridge_warnings", default=None)
 _watcher: ContextVar[Callable[[float], object] | None] = ContextVar(
     "hecbridge_progress", default=None
 )
@@ -31,7 +40,7 @@ def warn(message: str, *, grave: bool = False) -> None:
     collected = _collected.get()
     if collected is None:
         warnings.warn(message, UserWarning, stacklevel=2)
-    elif message not in collected:
+    elif (message := reworded(message, collected.wording(message))) not in collected:
         if grave or isinstance(message, Grave):
             collected.insert(sum(isinstance(one, Grave) for one in collected), Grave(message))
         else:
@@ -68,9 +77,21 @@ def holding(variable: ContextVar[_T | None], value: _T) -> Iterator[_T]:
         variable.reset(token)
 
 
-def collecting() -> AbstractContextManager[list[str]]:
+@contextmanager
+def collecting() -> Iterator[list[str]]:
     """Gather a block's warnings in a list. They go no further unless passed to `warn` again."""
-    return holding(_collected, [])
+    with holding(_collected, _Gathered()) as gathered:
+        try:
+            yield gathered
+        except HecbridgeError as error:
+            error.args = (gathered.wording(str(error)),)
+            raise
+
+
+def word_with(wording: Callable[[str], str]) -> None:
+    """Pass the further warnings of this `collecting` block, and any error, through `wording`."""
+    if (collected := _collected.get()) is not None:
+        collected.wording = wording
 
 
 def watching(watcher: Callable[[float], object]) -> AbstractContextManager[object]:

@@ -16,6 +16,8 @@ from hecbridge._notices import reworded, warn
 from hecbridge.batch._parallel import parallel_map
 from hecbridge.files._disk import explained, output_path, resolved
 from hecbridge.files._transaction import write_file
+from hecbridge.formats._sources import TABLE, kind_of
+from hecbridge.formats.tables._rows import is_workbook, workbook_sheets
 from hecbridge.formats.tables._writer import csv_bytes
 
 if TYPE_CHECKING:
@@ -32,7 +34,7 @@ _HIDDEN = (".", "~$")  # the second is Excel's lock on an open workbook
 
 def find_studies(paths: list[Path]) -> list[Path]:
     """Return the files among the paths, and the studies in and below the folders among them."""
-    return _inputs_at(paths, _studies_in, "no study (.toml)")
+    return _inputs_at(paths, _studies_in, "no study (.toml) or workbook of dams")
 
 
 def find_results(paths: list[Path], tables: bool = True) -> list[Path]:
@@ -104,8 +106,19 @@ def _matches(path: Path) -> list[Path]:
 
 def _studies_in(folder: Path) -> list[Path]:
     files, folders = _contents(folder)
-    here = [file for file in files if file.suffix.lower() == ".toml" and file.stem != "pyproject"]
-    return here + [study for below in folders for study in _studies_in(below)]
+    return [*filter(_is_study, files), *(one for below in folders for one in _studies_in(below))]
+
+
+def _is_study(file: Path) -> bool:
+    """Return whether a file is a study. A workbook is one if it has sheets of dams and floods."""
+    if kind_of(file) is not TABLE:
+        return file.suffix.lower() == ".toml" and file.stem != "pyproject"
+    try:
+        sheets = workbook_sheets(file, None, hidden=True) if is_workbook(file) else []
+    except InputError as error:
+        warn(f"{error} It is left out.")
+        return False
+    return {"dam", "flood"} <= {sheet.title.strip().lower().removesuffix("s") for sheet in sheets}
 
 
 def _results_in(folder: Path) -> Iterator[Path]:

@@ -57,7 +57,7 @@ _SERIES = "Write the hydrographs as .csv, .xlsx or .dss."
 
 
 def init(
-    file: Annotated[Path, Argument(metavar="[FILE]", help="The study to write.")] = Path(
+    file: Annotated[Path, Argument(metavar="[FILE]", help="A .toml or .xlsx to write.")] = Path(
         "study.toml"
     ),
     source: Annotated[
@@ -66,19 +66,26 @@ def init(
     element: Annotated[
         str | None, Option(metavar="NAME", help="Its reservoir or storage area.")
     ] = None,
+    units: Annotated[
+        str | None, Option(metavar="SI|US", help="The units of a workbook's example.")
+    ] = None,
     force: Annotated[bool, Option("--force", help="Replace FILE if it exists.")] = False,
     as_json: Json = False,
 ) -> None:
-    """Write a commented study file to edit.
+    """Write a study to edit: a commented file, or a workbook.
 
     \b
     Examples:
       hecbridge init creek.toml
+      hecbridge init dams.xlsx --units US
       hecbridge init pond.toml --from Basin.hms --element Pond
     """
     with reporting_errors(as_json):
-        result = hecbridge.init_study(file, source=source, element=element, force=force)
-    finish(result, as_json, lambda _: [f"Wrote {file}. Edit it, then try `hecbridge route`."])
+        result = hecbridge.init_study(
+            file, source=source, element=element, force=force, units=units
+        )
+    job = "review" if file.suffix.lower() == ".xlsx" else "route"
+    finish(result, as_json, lambda _: [f"Wrote {file}. Edit it, then try `hecbridge {job}`."])
 
 
 def table(

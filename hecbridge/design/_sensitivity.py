@@ -182,7 +182,7 @@ def _response_at(study: Study, key: Key, value: float) -> Response:
             response = _routed_response(varied, value)
     except SolverError as error:
         return Response(value, str(error).rstrip("."))
-    new = (warning for warning in varied.warnings if warning not in study.warnings)
+    new = (warning for warning in varied.warnings if study.placed(warning) not in study.warnings)
     return replace(response, warnings=(*warnings, *new))
 
 

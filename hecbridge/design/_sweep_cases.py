@@ -132,7 +132,7 @@ def route_block(study: Study, cases: CaseInputs) -> SweepBlock:
                 _route_group(study, block, group)
         except HecbridgeError as error:
             block.fail(group, str(error).removeprefix(f"{study.path}: "))
-        for warning in (one for one in warnings if one not in study.warnings):
+        for warning in (one for one in warnings if study.placed(one) not in study.warnings):
             remark = warning.removeprefix(f"{study.path}: ").removesuffix(".")
             block.warnings.add(group, reworded(warning, remark))
     return block
@@ -233,7 +233,8 @@ def _input_warnings(study: Study, varied: Study) -> Iterator[tuple[Any, str]]:
     """
     for fault in faults(varied):
         remark = f"{fault.key}: {fault.cause}"
-        inherited = np.ndim(fault.found) == 0 and any(remark in one for one in study.warnings)
+        said = study.placed(f"{study.path}: {remark}").removeprefix(f"{study.path}: ")
+        inherited = np.ndim(fault.found) == 0 and any(said in one for one in study.warnings)
         if not fault.refuses and not inherited:
             yield fault.found, Grave(remark) if fault.grave else remark
 

@@ -194,7 +194,7 @@ def _sort_columns(study: Study, headings: list[tuple[Heading, bool]], place: str
     is_output = set(ends) >= set(PEAKS)
     columns = {at: one for at, one in enumerate(headings) if not (is_output and ends[at] in ours)}
     known = {name: key for name, key in study_keys(study).items() if name != "name"}
-    found = sort_columns(KeyHeadings(known), columns, place)
+    found = sort_columns(KeyHeadings(known), columns, lambda _: place)
     if not found.keys:
         raise no_keys(place)
     keys = {at: find_key(study, key.name, place) for at, key in found.keys.items()}

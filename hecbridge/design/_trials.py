@@ -86,7 +86,7 @@ def revised(study: Study, changes: Mapping[Key, float]) -> Study:
     changed = vary(study, changes)
     with collecting() as fresh:
         enforce_rules(changed)
-    kept = (warning for warning in study.warnings if warning not in outdated)
+    kept = (warning for warning in study.warnings if warning not in map(study.placed, outdated))
     typed = deepcopy(study.typed)
     for key in in_turn(changes):
         for route in key.routes:

@@ -162,7 +162,7 @@ _SERIES = '`hecbridge read {}` lists it, and a study routes it as [inflow] with 
 STUDY = FileKind(
     "toml", "a study file", "`hecbridge route {}` routes it; `check` takes it as --study."
 )
-TABLE = FileKind("csv|tsv|rdb|xls[xm]?", "a table", _SERIES)
+TABLE = FileKind("csv|tsv|rdb|xls[xm]?|ods", "a table", _SERIES)
 HMS_PART = FileKind(
     "basin|run|pdata|gage|control|met|results",
     "only one part of a HEC-HMS project",

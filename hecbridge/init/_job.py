@@ -1,17 +1,18 @@
-"""Writes a commented study file: a blank one, or one from an existing reservoir."""
+"""Writes a commented study file or a workbook to edit: an example, or an existing reservoir."""
 
 import json
 import math
 import textwrap
+import tomllib
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from hecbridge._errors import InputError, printable
+from hecbridge._errors import InputError, listed, printable
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
-from hecbridge._units import UnitSystem
+from hecbridge._units import SYSTEMS, UnitSystem
 from hecbridge.files._transaction import write_file
 from hecbridge.formats._sources import STUDY, identify, kind_of, wrong_kind
 from hecbridge.hydraulics._dam import Outlet
@@ -20,6 +21,7 @@ from hecbridge.hydraulics.outlets._pipe import INLETS, Pipe
 from hecbridge.hydraulics.outlets._rating import Rating
 from hecbridge.hydraulics.outlets._weir import Spillway
 from hecbridge.init._imported import ImportedDam
+from hecbridge.init._workbook import dam_rows, example_rows, workbook_bytes
 from hecbridge.study.dams._schema import OUTLET_SPECS
 
 # --- Names, tables and outlets as TOML
@@ -178,25 +180,40 @@ def init_study(
     source: str | PathLike[str] | None = None,
     element: str | None = None,
     force: bool = False,
+    units: str | None = None,
 ) -> InitResult:
-    """Write a commented study file to edit: an example, or a reservoir from a HEC project.
+    """Write a study to edit: an example, or a reservoir from a HEC project.
 
-    `source` is a HEC-RAS or HEC-HMS project, whose `element` gives the tables. A file that exists
-    is replaced only with `force`.
+    A `file` that ends in .xlsx is a workbook with a row for each dam, whose example is in "SI" or
+    "US" `units`. Any other is a commented study file. `source` is a HEC-RAS or HEC-HMS project,
+    whose `element` gives the tables. A file that exists is replaced only with `force`.
     """
     path = Path(file)
-    if (kind := kind_of(path)) and kind is not STUDY:
+    is_workbook = path.suffix.lower() == ".xlsx"
+    if (kind := kind_of(path)) and kind is not STUDY and not is_workbook:
         raise InputError(
             f"{path}: this is the name of {kind.name}, and init writes a study. End the name "
-            "with .toml. To make a study of a HEC project, give the project with --from."
+            "with .toml, or with .xlsx for a workbook. To make a study of a HEC project, give the "
+            "project with --from."
         )
     if path.exists() and not force:
         raise InputError(f"{path}: this file exists already. Give another name, or add --force.")
     if element is not None and source is None:
         raise InputError("--element names a part of a project. Give the project with --from.")
+    if units is not None and (source is not None or not is_workbook):
+        raise InputError(
+            "--units sets those of the example in a workbook (.xlsx). Leave it out: a project "
+            "has its own, and a study file takes any unit beside each number."
+        )
+    if (system := SYSTEMS.get((units or "SI").upper())) is None:
+        raise InputError(f'--units: "{units}" is not known. Use one of {listed(SYSTEMS)}.')
     with collecting() as warnings:
-        text = _example_text() if source is None else _imported_text(_import(Path(source), element))
-        write_file(path, text.encode("utf-8", "replace"))
+        dam = None if source is None else _import(Path(source), element)
+        if is_workbook:
+            data = _imported_workbook(dam) if dam else workbook_bytes(example_rows(system), system)
+        else:
+            data = (_imported_text(dam) if dam else _example_text()).encode("utf-8", "replace")
+        write_file(path, data)
     return InitResult(path, tuple(warnings))
 
 
@@ -248,9 +265,20 @@ def _imported_text(dam: ImportedDam) -> str:
             text += "\n[dam.rockfill.section]\n" + _array("station", ground.station / length)
             text += _array("elevation", ground.elevation / length)
         text += _example_outlet(0.8 * height)
-        notes.append("The project gives no outlet, so [dam.rockfill] is an example: edit it.")
+        notes.append("The project gives no outlet, so the rockfill is an example: edit it.")
     text += "".join(_commented(_outlet_text(outlet, dam.units)) for outlet in dam.spare_outlets)
     for note in notes:
         warn(note)
     comments = [f"# {line}\n" for note in notes for line in textwrap.wrap(printable(note), 90)]
     return "".join(comments) + text + _commented(_SITE) + _RUN
+
+
+def _imported_workbook(dam: ImportedDam) -> bytes:
+    """Return the workbook of an imported dam, with the keys and the notes of its study file."""
+    with collecting() as notes:
+        (table,) = tomllib.loads(_imported_text(dam))["dam"]
+        if dam.spare_outlets:
+            warn("A workbook has no comments, so it lacks those outlets. A .toml study has them.")
+    for note in notes:
+        warn(note)
+    return workbook_bytes(dam_rows(table, dam.units), dam.units, notes)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hecbridge._errors import listed
-from hecbridge._notices import collecting, warn
+from hecbridge._notices import collecting, warn, word_with
 from hecbridge.hydraulics._dam import Channel, Dam, still_stage
 from hecbridge.hydraulics._drainage import DamNetwork, Drain
 from hecbridge.hydraulics._pool import steady_curves
@@ -56,7 +56,9 @@ def study_for_a_model(study: StudyLike) -> Study:
     """
     with collecting() as warnings:
         loaded = as_study(study)
+    word_with(loaded.placed)
     with collecting() as about_the_steps:
+        word_with(loaded.placed)
         _warn_of_steps(loaded)
     for message in warnings:
         if message not in about_the_steps:

@@ -18,7 +18,7 @@ from hecbridge.study._columns import (
     headed,
     no_keys,
     sort_columns,
-    typed_values,
+    typed_value,
 )
 from hecbridge.study._keys import Route, assign, in_turn, study_keys
 from hecbridge.study._model import Study, load_study, study_from
@@ -95,17 +95,16 @@ def study_inputs(
 
 def _read_cases(path: Path, study: Study, options: TableOptions | None) -> list[StudyInput]:
     table, keys = read_table(path, options), study_keys(study)
-    found = sort_columns(KeyHeadings(keys), headed(table.columns), table.name)
+    found = sort_columns(KeyHeadings(keys), headed(table.columns), lambda _: table.name)
     columns = {key: table.columns[at] for at, key in found.keys.items()}
     names = columns.pop(keys["name"]).texts() if keys["name"] in columns else [""] * len(table)
     if not columns:
         raise no_keys(table.name)
     found.name_own(table.name)
     own = {heading: table.columns[at].texts() for at, heading in found.own.items()}
-    values = {key: typed_values(columns[key], key) for key in in_turn(columns)}
     inputs = []
     for row, line in enumerate(table.lines):
-        cells = {key: column[row] for key, column in values.items()}
+        cells = {key: typed_value(columns[key], row, key) for key in in_turn(columns)}
         changes = [(r, cell) for key, cell in cells.items() if cell != "" for r in key.routes]
         kept = [key.name for key, cell in cells.items() if cell == "" and key.is_given]
         source = InventoryRow(

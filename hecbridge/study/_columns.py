@@ -7,7 +7,7 @@ and one warning names it.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -15,7 +15,7 @@ from functools import cached_property
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge.formats.tables._cells import clock_seconds
-from hecbridge.formats.tables._headings import Heading
+from hecbridge.formats.tables._headings import Heading, cell_text
 from hecbridge.formats.tables._table import Column
 from hecbridge.study._keys import UNIT_KEYS, Key, Route, key_named
 
@@ -39,7 +39,10 @@ class KeyHeadings:
 
     def __init__(self, keys: Mapping[str, Key], plain: Mapping[str, Key] | None = None) -> None:
         self._keys = {name: key for name, key in keys.items() if key.is_single}
-        self._tables = {name for name in keys if "." not in name}
+        self._tables = {
+            s for key in keys.values() for s in key.routes[0][:-1] if isinstance(s, str)
+        }
+        self._tables |= {name.partition(".")[0] for name in keys}
         self._plain = dict(plain or {})
 
     @cached_property
@@ -76,7 +79,7 @@ class KeyHeadings:
     def of(self, heading: Heading, holds_numbers: bool, place: str) -> Key | None:
         """Return the key that a column sets, or None if the column is the user's own."""
         key = self._find(heading.text, place) or self._find(heading.name, place)
-        if key and key.name not in UNIT_KEYS:
+        if key and (key.name not in UNIT_KEYS or key.name in self._plain):
             return key
         table, dot, _ = heading.name.casefold().partition(".")
         is_dotted = dot and get_close_matches(table, self._tables, cutoff=_MISSPELT)
@@ -121,28 +124,34 @@ class SortedColumns:
     keys: dict[int, Key]
     own: dict[int, str]
 
-    def name_own(self, place: str) -> None:
+    def name_own(self, place: str, is_carried: bool = True) -> None:
         """Give the one warning that names the user's own columns."""
         if own := [heading for heading in self.own.values() if heading.casefold() != "name"]:
+            fate = "only carried into the summary" if is_carried else "not read"
             warn(
-                f"{place}: these columns set no key of the study, and are only carried into the "
-                f"summary: {listed(own, len(own))}."
+                f"{place}: these columns set no key of the study, and are {fate}: "
+                f"{listed(own, len(own))}."
             )
 
 
 def sort_columns(
-    known: KeyHeadings, columns: Mapping[int, tuple[Heading, bool]], place: str
+    known: KeyHeadings,
+    columns: Mapping[int, tuple[Heading, bool]],
+    place: Callable[[int], str],
 ) -> SortedColumns:
-    """Sort columns, each given as its heading and whether it holds numbers, by the one rule."""
+    """Sort columns, each given as its heading and whether it holds numbers, by the one rule.
+
+    `place` gives the opening of a message about the column at a position.
+    """
     keys: dict[int, Key] = {}
     own: dict[int, str] = {}
     for at, (heading, holds_numbers) in columns.items():
-        key = known.of(heading, holds_numbers, place) if heading.text else None
+        key = known.of(heading, holds_numbers, place(at)) if heading.text else None
         if key is None:
             is_distinct = heading.text and heading.text not in own.values()
             own[at] = heading.text if is_distinct else f"{heading.text or 'column'} {at + 1}"
         elif any(key.routes == other.routes for other in keys.values()):
-            raise InputError(f'{place}: "{key.name}" heads two columns. Remove one.')
+            raise InputError(f'{place(at)}: "{key.name}" heads two columns. Remove one.')
         else:
             keys[at] = key
     return SortedColumns(keys, own)
@@ -174,17 +183,24 @@ _FLAGS = {"yes": True, "y": True, "true": True, "x": True, "1": True}
 _FLAGS |= {"no": False, "n": False, "false": False, "0": False}
 
 
-def typed_values(column: Column, key: Key) -> list[TypedValue]:
-    """Return a column's cells as a study file would hold them, so that they meet the same tests."""
-    values: list[TypedValue] = list(column.texts())
-    for row, text in enumerate(column.texts()):
-        if key.is_flag:
-            values[row] = _FLAGS.get(text.casefold(), text)
-        elif (
-            key.dimension == "time" and ":" in text and (seconds := clock_seconds(text)) is not None
-        ):
-            values[row] = f"{seconds:.15g} s"
-        elif key.is_number and text and (quantity := column.quantity(row)):
-            unit = quantity[1] or column.heading.unit
-            values[row] = f"{quantity[0]!r} {unit}" if unit else quantity[0]
-    return values
+# What a heading may say of a number that has no unit. Any other word is held against the key.
+_NO_UNITS = ("m/m", "ft/ft", "h:v", "h:1v", "h/v", "0 to 1", "fraction", "years", "yr")
+
+
+def typed_value(column: Column, row: int, key: Key) -> TypedValue:
+    """Return a cell as a study file would hold it, so that it meets the same tests."""
+    text = cell_text(column.cells[row])
+    if key.is_flag:
+        return _FLAGS.get(text.casefold(), text)
+    if not (key.is_number and text):
+        return text
+    if (
+        key.dimension == "time"
+        and (seconds := clock_seconds(text) if ":" in text else None) is not None
+    ):
+        return f"{seconds:.15g} s"
+    if quantity := column.quantity(row):
+        unit = quantity[1] or column.heading.unit
+        is_bare = not unit or (not key.dimension and unit.casefold() in _NO_UNITS)
+        return quantity[0] if is_bare else f"{quantity[0]:.15g} {unit}"
+    return text.replace(",", ".") if text.endswith(("%", "°")) else text

@@ -14,6 +14,7 @@ from hecbridge.hydrology._floods import Flood, SeriesFlood
 
 if TYPE_CHECKING:
     from hecbridge.study._schema import StudyFile
+    from hecbridge.study.workbook._cells import WorkbookCells
 
 # Each series that was read and storm that was computed, with its start date, by its table's text.
 Hydrographs = dict[str, tuple[SeriesFlood, datetime | None]]
@@ -72,6 +73,13 @@ class StudyContents:
     folder: Path = field(default=Path(), repr=False)  # absolute; its files are named from here
     hydrographs: Hydrographs = field(default_factory=dict, repr=False)  # reused by variants
     rain_files: dict[str, Any] = field(default_factory=dict, repr=False, kw_only=True)  # reused too
+    cells: "WorkbookCells | None" = field(default=None, repr=False, kw_only=True)
+    # The text in a workbook's own columns, by the dam's name and then by heading.
+    carried: dict[str, dict[str, str]] = field(default_factory=dict, repr=False, kw_only=True)
+
+    def placed(self, message: str) -> str:
+        """Return a message about a key, with its sheet and cell if the study is a workbook."""
+        return self.cells.placed(message) if self.cells else message
 
     @cached_property
     def network(self) -> DamNetwork:

@@ -82,6 +82,11 @@ def study_keys(study: StudyContents) -> dict[str, Key]:
     return _keys_by_name(_walk([StudyFile], study.spec, "", (), given_only=False))
 
 
+def schema_keys() -> dict[str, Key]:
+    """Return every key that a study could have, with routes into the first table of each array."""
+    return _keys_by_name(_walk([StudyFile], None, "", (), given_only=False))
+
+
 def numeric_keys(study: StudyContents) -> dict[str, Key]:
     """Return the keys that hold one number in the tables that the study has, by name."""
     places = _walk([StudyFile], study.spec, "", (), given_only=True)

@@ -18,10 +18,11 @@ from pydantic import ValidationError
 from hecbridge._errors import InputError, listed
 from hecbridge._limits import STUDY_BYTES
 from hecbridge._notebook import NotebookDisplay
-from hecbridge._notices import collecting, warn
+from hecbridge._notices import collecting, warn, word_with
 from hecbridge._units import SI, SYSTEMS, UnitSystem
 from hecbridge.files._text import read_text, recording
-from hecbridge.formats._sources import STUDY, kind_of, wrong_kind
+from hecbridge.formats._sources import STUDY, TABLE, kind_of, wrong_kind
+from hecbridge.formats.tables._rows import is_workbook
 from hecbridge.hydraulics._dam import Channel, Dam
 from hecbridge.hydraulics.outlets._rock import ValleyRock, rock_outlets
 from hecbridge.hydrology._floods import Flood
@@ -161,11 +162,13 @@ StudyLike = Study | str | PathLike[str]
 
 
 def load_study(path: str | PathLike[str]) -> Study:
-    """Read a study file, and return the checked `Study`.
+    """Read a study file or a workbook of dams, and return the checked `Study`.
 
     A study that cannot be used raises `InputError`, with the place, the cause and the fix.
     """
     path = Path(path)
+    if kind_of(path) is TABLE and is_workbook(path):
+        return _load_workbook(path)
     try:
         with collecting() as warnings, recording() as read:
             text = read_text(path, limit=STUDY_BYTES)
@@ -181,9 +184,32 @@ def load_study(path: str | PathLike[str]) -> Study:
     )
 
 
+def _load_workbook(path: Path) -> Study:
+    from hecbridge.study.workbook._reader import read_workbook
+
+    with collecting() as warnings:
+        with recording() as read:
+            book = read_workbook(path)
+        word_with(book.cells.placed)
+        study = study_from(book.tables, path)
+        for message in study.warnings:
+            warn(message)
+    return replace(
+        study,
+        warnings=tuple(warnings),
+        fingerprints=(*read, *study.fingerprints),
+        cells=book.cells,
+        carried=book.carried,
+    )
+
+
 def as_study(study: StudyLike) -> Study:
-    """Return a job's study, loaded if need be, and give its warnings as the job's."""
+    """Return a job's study, loaded if need be, and give its warnings as the job's.
+
+    What the job goes on to say of a workbook's keys names their cells.
+    """
     loaded = study if isinstance(study, Study) else load_study(study)
+    word_with(loaded.placed)
     for message in loaded.warnings:
         warn(message)
     return loaded

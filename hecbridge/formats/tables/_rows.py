@@ -234,7 +234,7 @@ def _is_widths(row: Row) -> bool:
 # --- Workbooks
 
 
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+_ZIP, XLS_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # The last cell that a sheet of an .xlsx file says it uses: its column's letters, and its row.
 _EXTENT = re.compile(rb'<(?:\w+:)?dimension ref="(?:\w+:)?([A-Z]+)(\d+)"')
 
@@ -245,21 +245,21 @@ _Sheets = dict[str, tuple[bool, Callable[[], Iterable[Iterable[object]]]]]
 def is_workbook(path: Path) -> bool:
     """Return whether a file's first bytes are a workbook's. Many a ".xls" is really text."""
     with open_bytes(path) as stream:
-        return stream.read(4) in (_ZIP, _XLS)
+        return stream.read(4) in (_ZIP, XLS_START)
 
 
-def workbook_sheets(path: Path, wanted: str | None) -> list[Sheet]:
-    """Return the `wanted` sheet of a workbook, by name or number, or else every visible one."""
+def workbook_sheets(path: Path, wanted: str | None, hidden: bool = False) -> list[Sheet]:
+    """Return the `wanted` sheet, by name or number, or else every visible and any `hidden` one."""
     from python_calamine import CalamineError
     from xlrd.biffh import XLRDError
     from xlrd.compdoc import CompDocError
 
     data = read_bytes(path)
     try:
-        sheets = _xls_sheets(data) if data.startswith(_XLS) else _zipped_sheets(path, data)
+        sheets = _xls_sheets(data) if data.startswith(XLS_START) else _zipped_sheets(path, data)
         return [
             Sheet(path, _rows(sheets[name][1]()), title=name)
-            for name in _chosen_sheets(path, sheets, wanted)
+            for name in (sheets if hidden else _chosen_sheets(path, sheets, wanted))
         ]
     except (
         *(CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError),

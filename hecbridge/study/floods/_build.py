@@ -38,7 +38,7 @@ _KINDS = {get_args(table.model_fields["kind"].annotation)[0]: table for table in
 # A flood's rain falls on the side catchments too.
 RAIN_KEYS = ("depth", "duration", "pattern", "depths", "return_period")
 # The inherited keys that are dropped when a flood gives one of these.
-_DISPLACED = {
+DISPLACED = {
     "depths": ("pattern", "depth"),
     "pattern": ("depths", "return_period"),
     "return_period": ("depth",),
@@ -161,7 +161,7 @@ def _changed(start: KeyedFlood | None, changes: dict[str, Any], key: str, path: 
             "kind and all its keys here."
         )
     table = _KINDS[kind]
-    displaced = {old for new in changes for old in _DISPLACED.get(new, ())}
+    displaced = {old for new in changes for old in DISPLACED.get(new, ())}
     if isinstance(changes.get("depths"), list):
         displaced.add("return_period")
     kept = _typed_keys(start.table) if start and start.table.kind == kind else {}

@@ -1,0 +1,1 @@
+"""A study as a workbook: its layout, its reader, and the cells that its messages name."""
