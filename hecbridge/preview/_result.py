@@ -258,7 +258,7 @@ class PreviewResult(NotebookDisplay):
         return "\n".join(run._repr_html_() for run in rows)
 
 
-def previewed(trial: BeforeAndAfter) -> PreviewedRun:
+def previewed(trial: BeforeAndAfter, volumes: bool = True) -> PreviewedRun:
     """Return the peaks of a trial: over all its times, or in each of its steady profiles."""
     spans = [("", slice(None))]
     if trial.is_steady:
@@ -268,7 +268,9 @@ def previewed(trial: BeforeAndAfter) -> PreviewedRun:
         trial.baseline_error,
         {variable: trial.units.label(dimension) for variable, dimension in DIMENSIONS.items()},
         tuple(row for span in spans for dam in trial.dams for row in _dam(trial, dam, *span)),
-        tuple(row for span in spans for at in trial.places for row in _element(trial, at, *span)),
+        tuple(
+            x for span in spans for at in trial.places for x in _element(trial, at, *span, volumes)
+        ),
         tuple(trial.not_solved),
         tuple(trial.notes),
         trial,
@@ -286,7 +288,7 @@ def previewed(trial: BeforeAndAfter) -> PreviewedRun:
 
 
 def _element(
-    trial: BeforeAndAfter, place: ComparedSeries, profile: str, span: slice
+    trial: BeforeAndAfter, place: ComparedSeries, profile: str, span: slice, with_volume: bool
 ) -> Iterator[PreviewedElement]:
     """Yield an element's peaks in a `span` of the index, unless it was not solved there."""
     dimension, units = DIMENSIONS[place.variable], trial.units
@@ -294,7 +296,7 @@ def _element(
     peak = _in_units(after.peak(span), units.factor(dimension))
     if peak is None:
         return
-    has_volume = place.variable == "flow" and not trial.is_steady
+    has_volume = with_volume and place.variable == "flow" and not trial.is_steady
     volumes = [
         _in_units(each.volume, units.factor("volume")) if each and has_volume else None
         for each in (before, after)

@@ -1,7 +1,9 @@
 """The tables for a user's model, which says how the dams drain and what floods they get."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._placing import DamPlacing, DamTable
 from hecbridge.simulation._tables import TablePlan
 from hecbridge.study._branches import PlacedBranch, as_placed, branches_of, with_kept_starts
@@ -11,6 +13,8 @@ from hecbridge.study._model import Study
 _GROWTH = 1.3
 _MOST_GROWTHS = 20
 _SPARE = 1.01  # times the flood's depth, since thinning a table moves its peak a little
+
+PlanSource = Callable[[Study, int, Dam | None], TablePlan]  # takes the arguments of a TablePlan
 
 
 class DamBranch(NamedTuple):
@@ -25,10 +29,13 @@ class PlacedPlan:
 
     `study` has the model's drains. `tables` are in its order, and the first of the `branches` has
     its first dam. `lengthened` has the stage of the model's flood at each dam whose table had to
-    grow for it.
+    grow for it. A job that places the same dams many times gives a `plan_of` that keeps its plans.
     """
 
-    def __init__(self, study: Study, placing: DamPlacing, most_points: int) -> None:
+    def __init__(
+        self, study: Study, placing: DamPlacing, most_points: int, plan_of: PlanSource = TablePlan
+    ) -> None:
+        self._plan_of = plan_of
         self.study, self.placing = as_placed(study, placing.drains_to), placing
         self.branches = [self._planned(each, most_points) for each in branches_of(self.study)]
         self.lengthened = self._reach_the_floods()
@@ -55,7 +62,7 @@ class PlacedPlan:
     def _planned(self, branch: PlacedBranch, most_points: int) -> DamBranch:
         numbers, own, joins = branch
         own = with_kept_starts(own, lambda at: self.placing.old_start(numbers[at]))
-        return DamBranch(numbers, TablePlan(own, most_points, joins))
+        return DamBranch(numbers, self._plan_of(own, most_points, joins))
 
     def _in_order(self, tables: list[tuple[DamTable, ...]]) -> tuple[DamTable, ...]:
         """Return the branches' tables in the order of the study's dams."""

@@ -6,9 +6,9 @@ all other dams have been struck out, and which a preview or an export takes as i
 
 from collections.abc import Sequence
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
-from typing import Any, NamedTuple
+from typing import Any
 
 from hecbridge._errors import InputError, did_you_mean, listed
 from hecbridge._limits import SITES
@@ -23,11 +23,13 @@ from hecbridge.study.floods._build import RAIN_KEYS
 Tables = dict[str, Any]  # of a study, as they are typed
 
 
-class Candidate(NamedTuple):
+@dataclass(frozen=True)
+class Candidate:
     """One of the study's dams, by its number, at one element of the basin."""
 
     dam: int
     element: str
+    downstream: tuple[str, ...] = field(compare=False)  # the elements of the main stream below
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ def find_candidates(
             continue
         element = network.find(typed)
         if element and _reaches(network, element, above):
-            found.append(Candidate(number, element.name))
+            found.append(_candidate(number, element, network))
             continue
         reason = "It has no element. Give it its place in the basin."
         if element:
@@ -87,7 +89,7 @@ def _places_for_one(
     named, above, found, left = set(map(network.find, patterns)), set(network.above(at)), [], []
     for element in (each for each in network.elements if each.name in wanted):
         if _reaches(network, element, above) and (element is not at or element in named):
-            found.append(Candidate(0, element.name))
+            found.append(_candidate(0, element, network))
         elif element in named:
             reason = _not_upstream(element, at)
             left.append(NotTried((element.name,), (study.dams[0].name,), reason))
@@ -99,6 +101,13 @@ def _places_for_one(
         )
     SITES.require(len(found), network.basin.file.path)
     return found, left
+
+
+def _candidate(dam: int, element: Element, network: BasinNetwork) -> Candidate:
+    path = [element]
+    while lower := network.find(path[-1].block.value("Downstream")):
+        path.append(lower)
+    return Candidate(dam, element.name, tuple(each.name for each in path[1:]))
 
 
 def _matching(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
@@ -133,11 +142,11 @@ def study_of(study: Study, chosen: Sequence[Candidate]) -> Study:
     """Return the study that has only the chosen dams, each with its element."""
     numbers = [each.dam for each in chosen]
     tables: Tables = deepcopy(study.typed | {"name": study.name, "dam": []})
-    for number, element in chosen:
-        names = {"name": study.dams[number].name, "element": element}
-        tables["dam"].append(names | deepcopy(study.typed["dam"][number]) | names)
+    for each in chosen:
+        names = {"name": study.dams[each.dam].name, "element": each.element}
+        tables["dam"].append(names | deepcopy(study.typed["dam"][each.dam]) | names)
     if len(set(numbers)) < len(numbers):
-        _set_copies_apart(tables)
+        _set_copies_apart(tables, chosen)
     else:
         _close_the_gaps(tables["dam"], study, numbers)
     _keep_their_floods(tables, is_first_kept=numbers[0] == 0)
@@ -145,16 +154,19 @@ def study_of(study: Study, chosen: Sequence[Candidate]) -> Study:
     return study_from(tables, study.folder / study.path.name if has_moved else study.path)
 
 
-def _set_copies_apart(tables: Tables) -> None:
-    """Give each copy of a lone dam a name, and that dam's tailwater as its own.
+def _set_copies_apart(tables: Tables, chosen: Sequence[Candidate]) -> None:
+    """Give each copy of a lone dam a name, the basin's drain, and that dam's tailwater as its own.
 
     The copies share their elevations, so one that felt the pool of another would be drowned.
     """
-    shared = tables.pop("tailwater", {"kind": "free"})
-    for count, dam in enumerate(tables["dam"], start=1):
-        dam |= {"name": f"{dam['name']} {count}", "tailwater": dam.get("tailwater", shared)}
-        if count > 1:
-            dam.pop("inflow", None)
+    dams, shared = tables["dam"], tables.pop("tailwater", {"kind": "free"})
+    names = {x.element: f"{dams[0]['name']} {count}" for count, x in enumerate(chosen, start=1)}
+    for dam, each in zip(dams, chosen, strict=True):
+        lower = next((names[element] for element in each.downstream if element in names), OUTLET)
+        dam |= {"name": names[each.element], "drains_to": lower}
+        dam.setdefault("tailwater", shared)
+    for dam in dams[1:]:
+        dam.pop("inflow", None)
 
 
 def _close_the_gaps(dams: Sequence[Tables], study: Study, numbers: Sequence[int]) -> None:

@@ -7,7 +7,7 @@ dam to each of the best smaller sets, and then exchanges one dam at a time while
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from itertools import combinations
+from itertools import combinations, permutations
 from typing import NamedTuple
 
 from hecbridge._limits import EVERY_SET
@@ -114,21 +114,28 @@ class SetSearch:
     # --- How each is tried
 
     def _needs_own_tables(self, chosen: Chosen) -> bool:
-        """Return whether a dam of a set may have another tailwater than it has alone.
+        """Return whether a dam of a set may have another tailwater than it has alone."""
+        return any(self._may_lose_its_tailwater(each) for each in chosen) or any(
+            self._may_back_up(lower, upper) for lower, upper in permutations(chosen, 2)
+        )
 
-        The study's [tailwater] stands below some of them only, and a pool may back up to a dam.
-        """
+    def _may_lose_its_tailwater(self, candidate: Candidate) -> bool:
+        """Return whether a dam has the study's [tailwater] only while it is the last of a set."""
         study = self._basin.request.study
-        if len({each.dam for each in chosen}) == 1:  # copies have their own
+        written, shared = study.spec.dam[candidate.dam], study.spec.tailwater
+        is_at_outlet = written.drains_to and study.drains[candidate.dam].below is None
+        has_one = shared is not None and shared.kind != "free" and len(study.dams) > 1
+        return has_one and not (written.tailwater or is_at_outlet)
+
+    def _may_back_up(self, lower: Candidate, upper: Candidate) -> bool:
+        """Return whether one dam's pool can stand against another that may feel it."""
+        study = self._basin.request.study
+        written = study.spec.dam[upper.dam]
+        if lower.dam == upper.dam or written.tailwater or written.travel_time:
             return False
-        for upper in (each for each in chosen if not study.spec.dam[each.dam].tailwater):
-            if study.spec.tailwater and study.spec.tailwater.kind != "free":
-                return True
-            tops = {x.element: self._full[(x,)].dams[0].table.stage[-1] for x in chosen}
-            high = [name for name, top in tops.items() if top > study.dams[upper.dam].outfall]
-            if any(self._basin.lies_below(name, upper.element) for name in high):
-                return True
-        return False
+        highest = self._full[(lower,)].dams[0].table.stage[-1]
+        is_high = bool(highest > study.dams[upper.dam].outfall)
+        return is_high and lower.element in upper.downstream
 
     def _score(self, sets: Iterable[Chosen]) -> None:
         new = [x for x in dict.fromkeys(sets) if x not in self._scores and x not in self._failed]

@@ -5,6 +5,7 @@ set's own study, and has the preview's figures and warnings. A quick one takes t
 dam has alone, and solves only the way from the dams down to the element that is asked about.
 """
 
+import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,8 +16,10 @@ from typing import NamedTuple, TypeVar
 from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
+from hecbridge._units import UnitSystem
 from hecbridge.batch._parallel import parallel_map
 from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._flows import element_named
 from hecbridge.models.hms._network import ReservoirSite
@@ -27,6 +30,7 @@ from hecbridge.preview._job import warn_of_runs, warn_of_tables
 from hecbridge.preview._result import previewed
 from hecbridge.simulation._cautions import overtops
 from hecbridge.simulation._placed import PlacedPlan
+from hecbridge.simulation._tables import TablePlan
 from hecbridge.site._candidates import Candidate, NotTried, study_of
 from hecbridge.study._branches import into_request, study_for_a_model
 from hecbridge.study._model import Study, under_flood
@@ -81,6 +85,66 @@ class FullTrial:
         return SiteScore(float(self.after.max()), any(dam.overtops for dam in self.dams))
 
 
+# --- Tables, which are drawn once for all the sites that have the same dams
+
+
+_MOST_PLANS = 300
+_Tables = tuple[DamTable, ...]
+
+
+class _KeptPlan(TablePlan):
+    """A plan that keeps the tables of every length, and gives its warnings each time it is used."""
+
+    def __init__(self, study: Study, most_points: int, joins: Dam | None) -> None:
+        self._asked, self._drawn_at = [1.0] * len(study.dams), [1.0] * len(study.dams)
+        self._kept: dict[object, tuple[_Tables, list[str]]] = {}
+        with collecting() as self._warnings:
+            super().__init__(study, most_points, joins)
+
+    def start_again(self) -> None:
+        self._asked = [1.0] * len(self._asked)
+        for message in self._warnings:
+            warn(message)
+
+    def lengthen(self, index: int, factor: float) -> None:
+        self._asked[index] = factor
+
+    def tables(self, units: UnitSystem) -> _Tables:
+        return self._drawn(TablePlan.tables, units)
+
+    def full_tables(self, units: UnitSystem) -> _Tables:
+        return self._drawn(TablePlan.full_tables, units)
+
+    def _drawn(
+        self, draw: Callable[[TablePlan, UnitSystem], _Tables], units: UnitSystem
+    ) -> _Tables:
+        key = draw, units, *self._asked
+        if key not in self._kept:
+            for index, factor in enumerate(self._asked):
+                if factor != self._drawn_at[index]:
+                    super().lengthen(index, factor)
+            self._drawn_at = list(self._asked)
+            with collecting() as warnings:
+                self._kept[key] = draw(self, units), warnings
+        tables, warnings = self._kept[key]
+        for message in warnings:
+            warn(message)
+        return tables
+
+
+def _plan_among(
+    kept: dict[bytes, _KeptPlan], study: Study, most_points: int, joins: Dam | None
+) -> TablePlan:
+    """Return the plan of a branch, from those `kept` if one has its dams, drains and floods."""
+    # Arrays cannot be compared or hashed, but their bytes can.
+    key = pickle.dumps((study.dams, study.drains, study.events, study.event, study.reach, joins))
+    kept[key] = plan = kept.pop(key, None) or _KeptPlan(study, most_points, joins)
+    if len(kept) > _MOST_PLANS:
+        del kept[next(iter(kept))]  # the one that was used longest ago
+    plan.start_again()
+    return plan
+
+
 # --- The basin in which the sets are tried
 
 
@@ -89,9 +153,9 @@ class TrialBasin:
 
     def __init__(self, request: SiteRequest) -> None:
         self.request, self._flood_of = request, cache(RunFlood)
+        self._plan_of = partial(_plan_among, {})
         self._project = project = HmsProjectFiles(request.path)
         self._basins = [project.basin(request.basin)] if request.basin else project.basins()
-        self._below: dict[str, set[str]] = {}
         self.runs = self._floods_at_the_element()
         self.flood = max(self.runs, key=self._peak)
         self.at = element_named(self.flood.run.network, request.at, "--at")
@@ -130,14 +194,6 @@ class TrialBasin:
         found = outflows.get(element_named(network, self.request.at, "--at"))
         return float(found.flow.max()) if found else -1.0
 
-    def lies_below(self, lower: str, upper: str) -> bool:
-        """Return whether the water of one element reaches another."""
-        if upper not in self._below:
-            network = self.flood.run.network
-            _, *reached = network.below(filter(None, [network.find(upper)]))
-            self._below[upper] = {each.name for each in reached}
-        return lower in self._below[upper]
-
     def in_full(self, chosen: Chosen) -> FullTrial | NotTried:
         """Return a set's figures and warnings as a preview gives them, or why there are none."""
         try:
@@ -152,7 +208,8 @@ class TrialBasin:
         request, study = self.request, self._study_of(chosen)
         into = into_request(study, request.path, basin=request.basin)
         target = target_in(self._project, self._basins, into)
-        placed = PlacedPlan(study, hms_placing(target, self._flood_of), request.most_points)
+        placing = hms_placing(target, self._flood_of)
+        placed = PlacedPlan(study, placing, request.most_points, self._plan_of)
         warn_of_tables(placed)
         warn_of_reservoirs(target, self.flood.run.network.basin, placed.tables)
         dammed = DammedRun(self.flood, target.sites)
@@ -162,7 +219,7 @@ class TrialBasin:
             solution = dammed.after(placed.tables)
             cause = next(filter(None, map(solution.unsolved.get, (self.at, *dammed.dams))))
             raise InputError(cause.explained)
-        warn_of_runs(placed, [previewed(trial)])
+        warn_of_runs(placed, [previewed(trial, volumes=False)])
         stages = [float(pool.stage.max()) for pool in trial.dams]
         over = map(bool, map(overtops, study.dams, stages))
         flow = flows[self.at.name]

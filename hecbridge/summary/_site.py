@@ -73,10 +73,10 @@ def places(result: SiteResult, site: RankedSite) -> str:
 
 
 def change_of(site: RankedSite) -> str:
-    """Return the change in the peak, with enough digits to show any rise."""
+    """Return the change in the peak, with more digits if it is slight."""
     if site.change is None:
         return NO_VALUE
-    return f"{site.change:+z.{1 if abs(site.change) >= 0.001 else 2}%}"
+    return f"{site.change:+.{1 if abs(site.change) >= 0.001 else 3}%}"
 
 
 def findings(result: SiteResult) -> list[str]:

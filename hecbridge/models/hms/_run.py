@@ -82,6 +82,11 @@ class BasinRun:
         return moved
 
     @cached_property
+    def time_count(self) -> int:
+        """How many values each flow of the run has."""
+        return len(self.window.seconds())
+
+    @cached_property
     def stored(self) -> StoredRun:
         return stored_run(self.project, self.block, (x.name for x in self.network.elements))
 

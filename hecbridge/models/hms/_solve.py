@@ -249,7 +249,7 @@ def arriving(
             flows.append(Outflow(above.diverted, above.trust))
         else:
             raise MissingError(link.not_read)
-    return inflows(flows, len(run.window.seconds()))[0]
+    return inflows(flows, run.time_count)[0]
 
 
 def _after(outflow: Outflow, earlier: Trust) -> Outflow:

@@ -77,6 +77,8 @@ def next_dams(
     Only the main stream counts: a pool on a diverted branch does not back up to a dam above. A
     reservoir that the basin does not have yet is put in at its place among the `sites`.
     """
+    if len(reservoirs) == 1:
+        return {0: None}
     onward = {
         each.name.casefold(): [each.value("Downstream").casefold()] for each in basin.elements
     }
