@@ -114,7 +114,11 @@ class ReviewResult(Tabular, BatchResult):
         return check_columns(self.checks)
 
     def _summary_rows(self) -> list[dict[str, Any]]:
-        return [asdict(dam) | {"units": self.study.units.name} for dam in self.dams]
+        units, carried = self.study.units.name, self.study.carried
+        return [
+            asdict(dam) | {"units": units, "carried": carried.get(dam.name, {})}
+            for dam in self.dams
+        ]
 
 
 def check_columns(checks: Sequence[ReviewCheck]) -> dict[str, Column]:

@@ -197,6 +197,17 @@ def wrong_kind(path: Path, kind: FileKind, wanted: str) -> InputError:
     return InputError(f"{path}: this is {kind.name}, not {wanted}. {kind.use.format(typed)}")
 
 
+def no_study(path: Path, kind: FileKind) -> InputError:
+    """Return the error for another kind of file where a study was wanted."""
+    error = wrong_kind(path, kind, "a study file (.toml)")
+    if kind is not TABLE:
+        return error
+    return InputError(
+        f'{error} A workbook is a study if it has a sheet "Dams", as `hecbridge init dams.xlsx` '
+        "writes it. Rows that change a study go with --cases."
+    )
+
+
 def table_path(path: str | PathLike[str]) -> Path:
     """Return the path of a table, and refuse a suffix that belongs to another kind of file."""
     path = Path(path)

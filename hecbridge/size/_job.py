@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, overload
 
 from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notebook import NotebookDisplay
-from hecbridge._notices import collecting, labelled, warn
+from hecbridge._notices import collecting, labelled, warn, word_with
 from hecbridge.design._route import RoutedDam, RouteResult, route, routed_flood
 from hecbridge.design._trials import DesignCase, find_dam, revised, route_cases, unit_of
 from hecbridge.hydrology._floods import flood_peak_until
@@ -163,6 +163,7 @@ def size(
         own = (DesignCase(one.event.name) for one in floods)
         targets = [t for case in own for t in given_targets(loaded.units, case, *given)]
     with collecting() as warnings:
+        word_with(loaded.placed)
         cases = list(dict.fromkeys(target.case for target in targets))
         laws = band_laws(loaded, band)
         route_all = partial(route_cases, cases=cases, laws=laws)

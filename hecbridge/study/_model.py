@@ -21,7 +21,7 @@ from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, warn, word_with
 from hecbridge._units import SI, SYSTEMS, UnitSystem
 from hecbridge.files._text import read_text, recording
-from hecbridge.formats._sources import STUDY, TABLE, kind_of, wrong_kind
+from hecbridge.formats._sources import STUDY, TABLE, kind_of, no_study
 from hecbridge.formats.tables._rows import is_workbook
 from hecbridge.hydraulics._dam import Channel, Dam
 from hecbridge.hydraulics.outlets._rock import ValleyRock, rock_outlets
@@ -178,7 +178,7 @@ def load_study(path: str | PathLike[str]) -> Study:
         kind = kind_of(path)
         if kind is None or kind is STUDY or not path.is_file():
             raise
-        raise wrong_kind(path, kind, "a study file (.toml)") from None
+        raise no_study(path, kind) from None
     return replace(
         study, warnings=(*warnings, *study.warnings), fingerprints=(*read, *study.fingerprints)
     )

@@ -226,6 +226,7 @@ def merge(book):
     book.book["Floods"].merge_cells("C2:C3")
     book.book["Contours"].merge_cells("A2:A7")
     book.clear("Contours", ["Dam"], *range(9, 15))
+    book.set("Dams", "Dam", 2, "North\xa0Gully").set("Dams", "Dam", 4, "Mill\nCreek ")
     book.book["Criteria"].sheet_state = "hidden"
 
 
@@ -233,7 +234,7 @@ def units_below(book):
     page = book.book["Contours"]
     rows = [[cell.value for cell in row] for row in page.iter_rows(min_row=2)]
     page.delete_rows(1, page.max_row)
-    for row in (["Name", "Elevation", "Area"], [None, "(m)", "m2"], *reversed(rows)):
+    for row in (["Name", "Elevation (m)", "Area"], [None, "(m)", "m2"], *reversed(rows)):
         page.append(row)
 
 
@@ -294,6 +295,7 @@ def test_other_keys_head_columns_and_own_columns_are_carried(book):
     assert [flood.before.curve_number for flood in study.spec.flood] == [60, 61]
     assert study.carried["North Gully"] == {"Cost": "1200", "ID": "007"}
     assert sum(one.endswith('summary: "Cost", "ID".') for one in study.warnings) == 1
+    assert list(hecbridge.review(study).summary()["ID"]) == ["007", "", ""]
 
 
 def test_names_may_be_numbers_and_stay_text(book):
@@ -424,7 +426,8 @@ def test_one_dam_s_floods_may_all_be_hydrographs():
         (("Dams", "Pool bed slope", 2, 0.01), 'does not go with sheet "Contours", cell B2'),
         (("Dams", "Tailwater elev", 4, 101), 'does not go with sheet "Dams", cell AK4'),
         (("Dams", "Rock bottom", 2, 5), 'L2 ("Rock bottom width (m)" of North Gully): the section'),
-        (("Dams", "Dam", 2, "North"), "cells S2:U2 (North): the pool is missing. Give its channel"),
+        (("Dams", "Dam", 2, "North"), 'row 2: there is no dam "North Gully", and no rows are for'),
+        (("Contours", "Dam", 2, *["Mill Creek"] * 6), "S2:U2 (North Gully): the pool is missing"),
         (("Dams", "Freeboard (m)", 2, 1), 'AL1: "Freeboard (m)" is not read here. Move it to the'),
         (("Dams", "Width (m)", 2, 1), 'cell AL1: "Width" may be any of'),
         (
@@ -474,8 +477,14 @@ def test_what_a_job_finds_names_the_cell_too(book):
         hecbridge.review(study)
 
 
+def test_a_job_speaks_of_no_tables(book):
+    book.book["Criteria"].delete_rows(2)
+    result = hecbridge.review(book.clear("Floods", ["Allowed"], 2, 3).load())
+    assert result.warnings[0].endswith("Add criteria, and a flood with an allowed outflow.")
+
+
 def test_a_plain_table_is_no_study():
-    with pytest.raises(InputError, match=r'a table, not a study\..*has a sheet "Dams"'):
+    with pytest.raises(InputError, match=r'a table, not a study.*has a sheet "Dams"'):
         written(Sheet1=[["time", "flow"], [0, 1]])
     with pytest.raises(InputError, match="no row of headings"):
         written(Dams=[["Owner", "Cost"], ["Kent", 1]])

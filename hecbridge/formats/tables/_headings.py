@@ -141,7 +141,7 @@ def _headings(last: list[str], above: list[str]) -> list[Heading]:
     units = [cell.strip("()[]") for cell in last]
     if _count_filled(above) >= _count_filled(last) and _holds_units(last, above):
         pairs = zip_longest(above, units, fillvalue="")
-        names = [_with_unit(name, unit) if unit.strip("-") else name for name, unit in pairs]
+        names = [with_unit(name, unit) if unit.strip("-") else name for name, unit in pairs]
     elif _count_filled(above) > 1:  # a heading that spans both rows is stored in the upper one
         names = [name or upper for name, upper in zip_longest(last, above, fillvalue="")]
     else:
@@ -152,7 +152,7 @@ def _headings(last: list[str], above: list[str]) -> list[Heading]:
     return [parse_heading(name) for name in names]
 
 
-def _with_unit(name: str, unit: str) -> str:
+def with_unit(name: str, unit: str) -> str:
     """Return a heading with the unit below it. Two units that differ are kept, and so unusable."""
     own = parse_heading(name)
     dimension = dimension_of(own.unit) if name.endswith((")", "]")) else None

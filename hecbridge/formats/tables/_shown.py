@@ -144,12 +144,12 @@ def _mark_ods(content: bytes, sheets: dict[str, ShownSheet]) -> None:
     def run(node: Any, start: int, count: str) -> range:
         return range(start, start + int(node.get(f"{_TABLE}number-{count}", 1)))
 
+    for sheet in sheets.values():
+        spans = {spot: _DURATION.fullmatch(str(value)) for spot, value in sheet.cells.items()}
+        sheet.cells |= {spot: ":".join(span.groups()) for spot, span in spans.items() if span}
     root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
     for page in root.iter(f"{_TABLE}table"):
         sheet, rows, merged = sheets[str(page.get(f"{_TABLE}name"))], range(1), []
-        for spot, value in sheet.cells.items():
-            if span := _DURATION.fullmatch(str(value)):
-                sheet.cells[spot] = ":".join(span.groups())
         filled = {number for number, _ in sheet.cells}
         for row in page.iter(f"{_TABLE}table-row"):
             rows, columns = run(row, rows.stop, "rows-repeated"), range(0)

@@ -146,8 +146,14 @@ _WORDS = {
     r"Give each one a \[\[dam\]\] table": "Give each one a row",
     r"List the dams upstream first, with their inverts": 'Check "Drains to", and give the beds',
     r"Add a \[\[flood\]\]": 'Add a row to the sheet "Floods"',
-    r"\[\[flood\]\]": "flood",
-    r"\[\[?dam\.(\w+)\]\]?": r"\1",
+    r"\[criteria\],? (and|or) (?:\[before\] or )?a \[\[flood\]\] with an allowed_outflow": (
+        r"criteria, \1 a flood with an allowed outflow"
+    ),
+    r"Set \[run\] (\w+)": r'Head a column of the sheet "Study" with run.\1',
+    r'drains_to = "outlet"': '"outlet" under "Drains to"',
+    r"(?<=its )drains_to": '"Drains to"',
+    r"\[dam\.inflow\]": "catchment",
+    r"\[\[?(?:dam\.)?(dam|flood|inflow|criteria|tailwater|storage|rockfill|spillway)\]\]?": r"\1",
     r"\bdam\.invert\b(?!:)": "the bed elevation",
     r"relative to the study file": "relative to the workbook",
 }
@@ -161,16 +167,14 @@ class WorkbookCells:
     cells: dict[str, SheetCell]
 
     def placed(self, message: str) -> str:
-        """Return a message about the study with cells in place of keys. Others are not changed."""
+        """Return a message with cells in place of keys, and without the tables of a study file."""
         before, opening, said = message.partition(f"{self.path}: ")
-        if not opening:
-            return message
-        parts = []
-        for part in map(self._with_cell, said.split(" See also ")):
-            for pattern, words in _WORDS.items():
-                part = re.sub(pattern, words, part)
-            parts.append(part)
-        return before + opening + " See also ".join(parts)
+        message = (
+            before + opening + " See also ".join(map(self._with_cell, said.split(" See also ")))
+        )
+        for pattern, words in _WORDS.items():
+            message = re.sub(pattern, words, message)
+        return message
 
     def _with_cell(self, said: str) -> str:
         if not _KEY.match(said):

@@ -176,11 +176,8 @@ def _add_curves(path: Path, sheet: PlainSheet, rows: list[SheetRow], dams: dict[
         points.setdefault(_dam_called(name, dams) or name, []).append(row.tree)
     for name, trees in points.items():
         if name not in dams:
-            first = first_filled(trees[0])
-            warn(
-                f'{path}: sheet "{first.sheet}", row {first.row}: there is no dam "{name}", so its '
-                f"rows are left out. {did_you_mean(name, dams)}"
-            )
+            lacking = [one for one in dams if one not in points and _needs(dams[one], sheet)]
+            _leave_out(path, first_filled(trees[0]), name, lacking)
         elif sheet is CONTOURS:
             put(dams[name], ("storage",), _contours(path, trees), path)
         elif sheet is SECTIONS:
@@ -189,6 +186,24 @@ def _add_curves(path: Path, sheet: PlainSheet, rows: list[SheetRow], dams: dict[
             put(dams[name], ("rockfill", "section"), arrays, path)
         else:
             put(dams[name], ("rating",), _ratings(path, trees), path)
+
+
+def _needs(dam: Tree, sheet: PlainSheet) -> bool:
+    """Return whether a dam's own row leaves its pool, or the shape of its rock, to this sheet."""
+    if sheet is SECTIONS:
+        return is_filled(dam.get("rockfill")) and not is_filled(dam["rockfill"].get("width"))
+    return sheet is CONTOURS and not is_filled(dam.get("storage"))
+
+
+def _leave_out(path: Path, cell: SheetCell, name: str, lacking: list[str]) -> None:
+    """Warn of the rows of an unknown dam. Refuse them if a dam that lacks rows may be meant."""
+    unknown = f'{path}: sheet "{cell.sheet}", row {cell.row}: there is no dam "{name}"'
+    if lacking:
+        raise InputError(
+            f"{unknown}, and no rows are for {listed(lacking, 5)}. Give the rows that name, or "
+            "replace them with that dam's."
+        )
+    warn(f"{unknown}, so its rows are left out.")
 
 
 def _contours(path: Path, trees: list[Tree]) -> Tree:

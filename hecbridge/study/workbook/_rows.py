@@ -8,9 +8,9 @@ from pathlib import Path
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._units import SI, US, dimension_of
-from hecbridge.formats._sources import TABLE, wrong_kind
+from hecbridge.formats._sources import TABLE, no_study
 from hecbridge.formats.tables._cells import DecimalMarks
-from hecbridge.formats.tables._headings import Heading, cell_text, parse_heading
+from hecbridge.formats.tables._headings import Heading, cell_text, parse_heading, with_unit
 from hecbridge.formats.tables._rows import Sheet
 from hecbridge.formats.tables._shown import ShownSheet, shown_sheets
 from hecbridge.formats.tables._table import Column
@@ -50,10 +50,7 @@ def read_sheets(path: Path) -> dict[PlainSheet, list[SheetRow]]:
         for title in [title for title in found if squashed(title).removesuffix("s") == wanted][:1]:
             ours[plain] = found.pop(title)
     if DAMS not in ours:
-        raise InputError(
-            f'{wrong_kind(path, TABLE, "a study")} A workbook of dams has a sheet "{DAMS.title}", '
-            "and `hecbridge init dams.xlsx` writes one. Rows that change a study go with --cases."
-        )
+        raise no_study(path, TABLE)
     if others := [title for title, sheet in found.items() if sheet.cells and title != GUIDE]:
         warn(
             f"{path}: these sheets are not read as part of the study: {listed(others)}. Its own "
@@ -87,9 +84,14 @@ def _header(
     names, below = texts(line), [other for other in lines if other > line]
     if below and _are_units(units := texts(below[0]), names):
         below = below[1:]
-        for at, unit in enumerate(unit.strip("()[]") for unit in units):
-            names[at] += f" ({unit})" if unit.strip("-") and units[at] != names[at] else ""
+        names = list(map(_with_unit_below, names, units))
     return [parse_heading(name) for name in names], below
+
+
+def _with_unit_below(name: str, below: str) -> str:
+    unit = below.strip("()[]")
+    is_new = unit.strip("-") and below != name and unit != parse_heading(name).unit
+    return with_unit(name, unit) if is_new else name
 
 
 def _are_units(texts: list[str], names: list[str]) -> bool:
@@ -146,7 +148,11 @@ def _rows(path: Path, plain: PlainSheet, shown: ShownSheet) -> list[SheetRow]:
     marks = DecimalMarks(None, sheet).of([columns[at].cells for at in numeric])
     for at, mark in zip(numeric, marks, strict=True):
         columns[at] = replace(columns[at], mark=mark)
-    names = [columns[at].texts() for at, key in found.keys.items() if key.routes == (("name",),)]
+    names = [
+        [" ".join(one.split()) for one in columns[at].texts()]
+        for at, key in found.keys.items()
+        if key.routes == (("name",),)
+    ]
     owners = names[0] if names and plain.table else [""] * len(lines)
     if plain in CURVES:
         owners = list(accumulate(owners, _or_above))
@@ -184,6 +190,8 @@ def _value(plain: PlainSheet, column: Column, row: int, key: Key, place: str) ->
     text = cell_text(column.cells[row])
     if text.casefold() in _NOTHING or (key.is_number and text.casefold() == "none"):
         return ""
+    if key.routes[0][-1] in ("name", "drains_to"):  # a line break or a hard space is a space
+        return " ".join(text.split())
     try:
         value = typed_value(column, row, key)
     except InputError:
