@@ -1,4 +1,4 @@
-"""The cascade solver beside SciPy's LSODA, and its cost against dams and steps.
+"""The cascade solver beside SciPy's LSODA, and its cost against dams and steps, also in networks.
 
     python benchmarks/cascade.py
 
@@ -129,6 +129,33 @@ def scaling():
         print(f"  {count:3} dams, {steps:7,} steps: {1e3 * took:7.1f} ms, ratio {ratio:.2f}")
 
 
+def networks():
+    print("Cost of one dam in a network with travel times, against 5 dams")
+    written = STUDY.typed["dam"][1] | {"inflow": STUDY.typed["inflow"] | {"peak": 0.3}}
+    shapes = {
+        "side by side": lambda at: 0,
+        "a tree": lambda at: at // 2,
+        "in series": lambda at: at - 1,
+    }
+    for shape, below in shapes.items():
+        first = None
+        for count in (5, 30, 100):
+            dams = [
+                written
+                | {"name": f"D{at}", "travel_time": 300 + 7 * at}
+                | {"drains_to": f"D{below(at)}" if below(at) else "outlet"}
+                for at in range(count, 0, -1)
+            ]
+            study = hecbridge.Study.from_dict({"dam": dams, "inflow": written["inflow"]})
+            times, sides = np.linspace(0, 8 * DURATION, 2001), study.side_inflows
+            took = seconds(partial(route_pools, study.network, study.inflow, times, sides=sides), 3)
+            first = first or took / count
+            print(
+                f"  {count:3} dams {shape}: {1e3 * took:7.1f} ms, ratio {took / count / first:.2f}"
+            )
+
+
 if __name__ == "__main__":
     against_lsoda()
     scaling()
+    networks()

@@ -9,7 +9,7 @@ from hecbridge._errors import InputError, SolverError
 from hecbridge._limits import SENSITIVITY_POINTS
 from hecbridge._notices import collecting, reworded, warn
 from hecbridge.design._frames import Tabular, unit_labels
-from hecbridge.design._trials import fault_of, revised, route_trial, unit_of, warn_if_idle
+from hecbridge.design._trials import dam_of, fault_of, revised, route_trial, unit_of, warn_if_idle
 from hecbridge.formats.tables._writer import Column
 from hecbridge.hydrology._floods import flood_peak_time, flood_peak_until
 from hecbridge.simulation._cautions import outflow_cautions, table_cautions, warn_of
@@ -26,7 +26,10 @@ _FACE_ANGLES = (30.0, 90.0)
 
 @dataclass(frozen=True)
 class Response:
-    """The outlet's peak and the last dam's stage at one value of a key; NaN unless it is "ok"."""
+    """The outlet's peak at one value of a key. The numbers are NaN unless `status` is "ok".
+
+    `peak_stage` is the last dam's, but in a network that of the one dam to which the key belongs.
+    """
 
     value: float
     status: str
@@ -104,7 +107,7 @@ def sensitivity(
             raise InputError(f"--points: {points} cannot cross a range. Give 2 or more.")
         SENSITIVITY_POINTS.require(points, "--points")
         variations = parse_variations(loaded, vary) if vary else _default_variations(loaded)
-        own = _routed_response(loaded, math.nan)
+        own = _routed_response(loaded, math.nan, loaded.network.last)
         if own.status != "ok":
             warn(f"As the study stands, {own.status}.")
         if own.overtopped:
@@ -158,7 +161,7 @@ def _across_range(study: Study, variation: Variation, points: int) -> KeySensiti
     )
     is_flat = len(peaks) > 1 and values[0] < values[-1] and np.allclose(peaks, peaks[0], 1e-7, 0)
     if not warn_if_idle(study, key) and is_flat:
-        warn(f"{key.name}: the last dam's peaks stay the same, so it plays no part in this flood.")
+        warn(f"{key.name}: the peaks stay the same, so it plays no part in this flood.")
     if over := [one.value for one in responses if one.overtopped]:
         values_over = ", ".join(f"{value:.6g}" for value in over)
         warn(f"{key.name}: a dam is overtopped at {values_over}.", grave=True)
@@ -179,15 +182,17 @@ def _response_at(study: Study, key: Key, value: float) -> Response:
     varied = revised(study, {key: value})
     try:
         with collecting() as warnings:
-            response = _routed_response(varied, value)
+            response = _routed_response(
+                varied, value, -1 if study.network.is_row else dam_of(study, key)
+            )
     except SolverError as error:
         return Response(value, str(error).rstrip("."))
     new = (warning for warning in varied.warnings if study.placed(warning) not in study.warnings)
     return replace(response, warnings=(*warnings, *new))
 
 
-def _routed_response(study: Study, value: float) -> Response:
-    """Route the study as it stands, and return its response under the label `value`."""
+def _routed_response(study: Study, value: float, at: int) -> Response:
+    """Route the study, and return its response under the label `value`, with a dam's stage."""
     trial, flood, end = route_trial(study), whole_inflow(study), run_duration(study)
     outflow, time = float(trial.outlet), float(trial.outlet_time)
     if time >= end:
@@ -200,7 +205,7 @@ def _routed_response(study: Study, value: float) -> Response:
         value,
         "ok",
         peak_outflow=outflow / study.units.factor("flow"),
-        peak_stage=float(trial.stage[study.network.last]) / study.units.factor("length"),
+        peak_stage=float(trial.stage[at]) / study.units.factor("length"),
         time_of_peak=time,
         delta_q_percent=100 * (1 - outflow / inflow) if inflow else math.nan,
         delta_t_percent=100 * (time / float(rise) - 1) if rise and outflow else math.nan,

@@ -103,6 +103,12 @@ def find_dam(study: Study, name: str) -> int:
     raise InputError(f'--dam: {study.path.name} has no dam "{name}". Use one of {names}.')
 
 
+def dam_of(study: Study, key: Key) -> int:
+    """Return the index of the one dam that a key belongs to, or else of the last dam."""
+    dams = {route[1] for route in key.routes if route[0] == "dam"}
+    return int(dams.pop()) if len(dams) == 1 else study.network.last
+
+
 def unit_of(study: Study, key: Key) -> str:
     """Return the unit of a key's values, or "" for a plain number."""
     return study.units.label(key.dimension) if key.dimension else ""

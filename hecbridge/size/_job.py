@@ -15,7 +15,7 @@ from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notebook import NotebookDisplay
 from hecbridge._notices import collecting, labelled, warn, word_with
 from hecbridge.design._route import RoutedDam, RouteResult, route, routed_flood
-from hecbridge.design._trials import DesignCase, find_dam, revised, route_cases, unit_of
+from hecbridge.design._trials import DesignCase, dam_of, find_dam, revised, route_cases, unit_of
 from hecbridge.hydrology._floods import flood_peak_until
 from hecbridge.simulation._flood import whole_inflow
 from hecbridge.simulation._rock import Band, band_laws
@@ -142,7 +142,7 @@ def size(
         loaded = as_study(study)
     named = None if dam is None else find_dam(loaded, dam)
     key = _key_to_solve(loaded, solve_for, named)
-    index = _sized_dam(loaded, key) if named is None else named
+    index = dam_of(loaded, key) if named is None else named
     is_review = peak_outflow is None and peak_stage is None
     if into is not None:
         from hecbridge.size._basin import BasinPlace, size_in_basin  # a study alone needs no model
@@ -260,12 +260,6 @@ def _key_to_solve(study: Study, solve_for: str | None, index: int | None) -> Key
             "for another."
         )
     return key
-
-
-def _sized_dam(study: Study, key: Key) -> int:
-    """Return the index of the one dam that a key belongs to, or else of the last dam."""
-    dams = {route[1] for route in key.routes if route[0] == "dam"}
-    return int(dams.pop()) if len(dams) == 1 else study.network.last
 
 
 def _floods_to_meet(study: Study, flood: str | None, is_review: bool) -> list[Study]:
