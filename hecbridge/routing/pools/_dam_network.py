@@ -155,7 +155,7 @@ def require_converged(peaks: Peaks) -> Peaks:
 def outlet_peak(arriving: Sequence[SeriesFlood], end: float) -> tuple[float, float]:
     """Return the highest sum of these flows until `end` [m3/s], and its time [s]."""
     seconds = np.unique(np.minimum(np.concatenate([one.seconds for one in arriving]), end))
-    flow = np.sum([sample_flood(one, seconds) for one in arriving], axis=0)
+    flow = sum((sample_flood(one, seconds) for one in arriving), np.zeros(len(seconds)))
     return float(flow.max()), float(seconds[flow.argmax()])
 
 
