@@ -1,5 +1,6 @@
 """The commands that work on a study alone, from writing one to sweeping it."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -170,7 +171,7 @@ def review(
       hecbridge review dams.xlsx --summary verdicts.csv
       hecbridge review creek.toml --cases sites.csv --summary verdicts.csv
     """
-    from hecbridge.summary._review import review_batch_summary, review_summary
+    from hecbridge.summary._review import folded_warnings, review_batch_summary, review_summary
 
     result: hecbridge.ReviewResult | hecbridge.ReviewBatch
     with reporting_errors(as_json):
@@ -197,6 +198,8 @@ def review(
             result.write_summary(summary)
         if report:
             hecbridge.write_report(result, report)
+    if not as_json:
+        result = replace(result, warnings=folded_warnings(result))
     if isinstance(result, hecbridge.ReviewResult):
         finish(result, as_json, review_summary)
     else:

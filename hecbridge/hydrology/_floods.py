@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from hecbridge._series import Floats, Points, Row, Rows, as_dict, interpolate, row_type, segment_of
+from hecbridge._series import Floats, Points, Row, Rows, interpolate, row_type, segment_of
 from hecbridge.hydrology._storms import Storm
 
 GAMMA, TRIANGLE, RECTANGLE, EXPONENTIAL, SERIES = range(5)
@@ -146,9 +146,19 @@ def sample_flood(flood: Flood, seconds: Floats) -> Floats:
     """Return the inflow [m3/s] at each of the given times."""
     if isinstance(flood, SeriesFlood):
         return np.asarray(np.interp(seconds, flood.seconds, flood.flow) + flood.base_flow)
-    points = Points()
-    row, table = as_dict(pack_flood(flood, points)[0]), points.array()
-    return np.array([flow_at(row, table, time) for time in seconds.tolist()])
+    # These are the shapes of `flow_at`, for all times at once: many floods summed have millions.
+    top, end = flood.time_to_peak, flood.duration
+    if flood.kind == "gamma":
+        ratio = np.maximum(seconds / top, 0.0)
+        with np.errstate(divide="ignore"):
+            share = np.exp(flood.shape * (np.log(ratio) + 1 - ratio))
+    elif flood.kind == "triangle":
+        share = np.interp(seconds, [0.0, top, end], [0.0, 1.0, 0.0])
+    elif flood.kind == "rectangle":
+        share = np.where(seconds <= end, 1.0, 0.0)
+    else:
+        share = np.exp(-2 * np.abs(seconds - top) / flood.lag)
+    return np.asarray(flood.peak * share + flood.base_flow)
 
 
 def start_flow(flood: Flood) -> float:

@@ -149,9 +149,8 @@ def _tailwater_text(study: Study, index: int) -> str:
 # --- The drawing. Its x is in inches, and its y counts the rows.
 
 
-_WIDTH, _MARGIN, _GAP, _ARROW = 7.4, 0.12, 0.2, 0.2  # inches
+_WIDTH, _MARGIN, _GAP, _ARROW = 7.4, 0.2, 0.2, 0.22  # inches
 _LETTER = 0.0085  # inches for each point of the font's size, in bold
-_OWN_LINK = 0.7  # of a row: the first stretch below a dam, which shows how it drains
 _LINKS: dict[str, dict[str, Any]] = {
     "into the pool below": {"color": SKY, "linewidth": 4.5},
     "with a travel time": {"color": BLUE, "linewidth": 1.3, "linestyle": (0, (1.6, 1.2))},
@@ -165,31 +164,41 @@ def _draw_sheet(schematic: DamSchematic, sheet: range, row: float, figure: Figur
     axes = figure.add_axes((0, 0, 1, 1 - _ABOVE / figure.get_figheight()))
     axes.set(xlim=(0, _WIDTH), ylim=(sheet.stop - 0.5, sheet.start - 0.5))
     axes.set_axis_off()
-    lane = min(2.2 * row, 1.5 / max(1, *(one.lane for one in schematic.rows)))
-    xs = [_MARGIN + _ARROW + lane * one.lane for one in schematic.rows]
+    lane = min(1.8 * row, 1.5 / max(1, *(one.lane for one in schematic.rows)))
+    xs = [_MARGIN + lane * one.lane for one in schematic.rows]
     shown = range(sheet.start, min(sheet.stop, len(xs)))
     _draw_links(axes, schematic, xs)
     _draw_nodes(axes, schematic, xs, shown, size=min(55 * row, 13))
-    _draw_texts(axes, schematic, max(xs) + 2 * _GAP, shown, largest=min(7 + 6 * row, 9))
+    _draw_texts(axes, schematic, max(xs) + _ARROW + 1.5 * _GAP, shown, largest=min(7 + 6 * row, 9))
     keys = dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
     figure.legend(keys.values(), keys, loc="upper left", ncols=5, borderaxespad=0, markerscale=0.8)
 
 
 def _draw_links(axes: Axes, schematic: DamSchematic, xs: list[float]) -> None:
     """Draw each dam's water down its own lane, or into the one beside it."""
+    rows, (pool, lag, plain) = schematic.rows, _LINKS
     lines: dict[str, list[list[tuple[float, float]]]] = {kind: [] for kind in _LINKS}
-    for at, row in enumerate(schematic.rows):
+    # A link is drawn as its dam drains until it meets another, and plain from there on.
+    meets: dict[int, float] = {}
+    for at, row in enumerate(rows):
+        if row.joins is not None and row.lane != rows[row.joins].lane:
+            meets.setdefault(row.joins, _meeting(at, row.joins))
+    for at, row in enumerate(rows):
         if row.joins is None:
             continue
         drain, there = schematic.study.drains[row.node], xs[row.joins]
-        pool, lag, plain = _LINKS
-        bend = there, row.joins if row.joins == at + 1 else at + _OWN_LINK
+        end = meets.get(row.joins, row.joins) if xs[at] == there else _meeting(at, row.joins)
         kind = pool if drain.feels_pool else lag if drain.travel_time else plain
-        lines[kind].append([(xs[at], at), bend])
-        lines[plain].append([bend, (there, row.joins)])
+        lines[kind].append([(xs[at], at), (there, end)])
+        lines[plain].append([(there, end), (there, row.joins)])
     for kind, segments in lines.items():
         if segments:
             axes.add_collection(LineCollection(segments, label=kind, zorder=1, **_LINKS[kind]))
+
+
+def _meeting(at: int, joins: int) -> float:
+    """Return the y at which the side branch in row `at` meets the lane that leads to `joins`."""
+    return joins if joins == at + 1 else at + 0.7
 
 
 def _draw_nodes(
@@ -202,10 +211,11 @@ def _draw_nodes(
         row = schematic.rows[at]
         shape = "o" if row.joins is None else "^"
         axes.plot(xs[at], at, shape, mfc=schematic.marks[row.node].colour, **look)
+    # An arrow comes from the right, as the links to the main stem leave on the left.
     inflows = schematic.columns.get(_INFLOW)
     if fed := [at for at in shown if inflows and inflows[schematic.rows[at].node]]:
-        places = [xs[at] - _ARROW * size / 13 for at in fed]
-        axes.plot(places, fed, marker=r"$\rightarrow$", color=INK, label="inflow", **look)
+        places = [xs[at] + _ARROW * size / 13 for at in fed]
+        axes.plot(places, fed, marker=r"$\leftarrow$", color=INK, label="inflow", **look)
 
 
 def _draw_texts(

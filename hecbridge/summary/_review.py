@@ -1,5 +1,6 @@
 """The summary of a design review: the dams' verdicts, the floods' peaks and the checks."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
@@ -7,6 +8,7 @@ from hecbridge._units import SYSTEMS, si_factor
 from hecbridge.design._criteria import OUTLET, Kind, ReviewCheck, worst_of
 from hecbridge.design._review import ReviewedDam, ReviewResult, laws_text, overall
 from hecbridge.design._review_batch import ReviewBatch, ReviewedCase
+from hecbridge.summary._design import dam_heights
 from hecbridge.summary._parts import (
     Summary,
     SummaryCell,
@@ -15,8 +17,9 @@ from hecbridge.summary._parts import (
     grouped,
     heading,
     hours,
+    level,
     number,
-    percent,
+    numbers,
     some_of,
     table_of,
     under_their_folder,
@@ -36,7 +39,8 @@ VERDICTS = {  # from the worst to the best, and then none
     "skipped": SummaryCell("not judged", "skipped"),
     "error": SummaryCell("error", "fail"),
 }
-_MOST_IN_FULL = 8  # dams whose every check is listed
+_MOST_IN_FULL = 60  # checks of several dams that are all listed
+_MOST_WARNINGS, _MOST_ALIKE = 25, 3  # that the console gives in full
 
 
 # --- One review
@@ -62,8 +66,8 @@ def tally(verdicts: Iterable[str]) -> str:
 
 
 def has_many_dams(result: ReviewResult) -> bool:
-    """Return whether there are so many dams that only the worst of each one's checks is shown."""
-    return len(result.dams) > _MOST_IN_FULL
+    """Return whether the dams have so many checks that only each one's worst is shown."""
+    return len(result.dams) > 2 and len(result.checks) > _MOST_IN_FULL
 
 
 def outlet_verdict(result: ReviewResult) -> ReviewedDam | None:
@@ -76,7 +80,7 @@ def outlet_verdict(result: ReviewResult) -> ReviewedDam | None:
 def dam_table(result: ReviewResult) -> SummaryTable:
     """Return each dam's verdict, governing flood, freeboard and peak cut, and the outlet's."""
     rows = [*result.dams, *filter(None, [outlet_verdict(result)])]
-    spare = [SummaryCell(f"{dam.freeboard:.2f}") for dam in result.dams]
+    spare = numbers(*map(level, (dam.freeboard for dam in result.dams), dam_heights(result.study)))
     freeboards = {heading("freeboard", result.units["length"]): [*spare, None][: len(rows)]}
     return _verdicts("dam", rows, freeboards, "Verdicts")
 
@@ -93,7 +97,9 @@ def _verdicts(
         "verdict": [VERDICTS[row.verdict] for row in rows],
         "governing\nflood": [row.flood or "" for row in rows],
         **freeboards,
-        "peak\ncut": [SummaryCell(percent(row.peak_cut)) for row in rows],
+        "peak\ncut": [
+            None if row.peak_cut is None else SummaryCell(f"{row.peak_cut:z.1%}") for row in rows
+        ],
     }
     if any(row.remark for row in rows):
         columns["because of"] = [row.remark for row in rows]
@@ -169,7 +175,7 @@ def criteria_parts(result: ReviewResult, in_full: bool = False) -> Summary:
 def place_of(check: ReviewCheck, dam_count: int) -> str:
     """Return the check's flood, with its dam and its condition where they are needed."""
     words = [check.flood, check.dam if dam_count > 1 else ""]
-    words.append({"clean": "", "clogged": "rock clogged", "silted": "pool silted"}[check.condition])
+    words.append({"clean": "", "clogged": "rock clogged", "silted": "silted"}[check.condition])
     return ", ".join(filter(None, words))
 
 
@@ -228,6 +234,42 @@ def _reasons(result: ReviewResult, checks: list[ReviewCheck], in_full: bool) -> 
             yield f"{place_of(check, len(result.dams))}: {check.reason}"
 
 
+# --- Warnings that many dams or cases share
+
+
+def folded_warnings(result: ReviewResult | ReviewBatch) -> tuple[str, ...]:
+    """Return the warnings for the console, where a long list would bury the verdicts.
+
+    Of many that differ only in their numbers, flood, condition, dam or case, it gives the first,
+    and names the dams or cases of the others.
+    """
+    if len(result.warnings) <= _MOST_WARNINGS:
+        return result.warnings
+    reviews: Sequence[ReviewResult | ReviewedCase]
+    if isinstance(result, ReviewBatch):
+        reviews, owners = result.cases, [case.name for case in result.cases]
+    else:
+        reviews, owners = [result], [dam.name for dam in result.dams]
+    others = {flood.name for review in reviews for flood in review.floods}
+    others |= {dam.name for review in reviews for dam in review.dams}
+    varying = re.compile(rf"{_any_of({*owners, *others})}|, clogged|, silted|-?\d[\d.e+-]*")
+    owner, folded = re.compile(_any_of(owners)), []
+    for first, *rest in grouped(result.warnings, lambda one: varying.sub("", one)).values():
+        if len(rest) < _MOST_ALIKE:
+            folded += [first, *rest]
+            continue
+        named = dict.fromkeys(found[0] for one in rest if (found := owner.search(one)))
+        about = f", about {', '.join(named)}" if named else ""
+        folded.append(f"{first} --json and --report have {len(rest)} more like this{about}.")
+    return tuple(folded)
+
+
+def _any_of(names: Iterable[str]) -> str:
+    """Return a pattern for any of these names as a whole, which tries the longest first."""
+    choices = "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
+    return rf"(?<!\w)(?:{choices})(?!\w)"
+
+
 # --- A batch
 
 
@@ -241,7 +283,7 @@ def review_batch_summary(batch: ReviewBatch) -> Summary:
 def case_table(batch: ReviewBatch) -> SummaryTable:
     """Return each case's verdict, governing flood, freeboard and peak cut."""
     freeboards = [
-        SummaryCell(f"{case.freeboard:.2f} {SYSTEMS[case.units].length}") if case.units else None
+        SummaryCell(f"{case.freeboard:.3f} {SYSTEMS[case.units].length}") if case.units else None
         for case in batch.cases
     ]
     return _verdicts("case", batch.cases, {"freeboard": freeboards})

@@ -87,11 +87,11 @@ def test_the_console_opens_with_each_dam_and_the_outlet(tmp_path):
 
 
 def test_of_many_dams_the_console_gives_the_failures_alone(tmp_path):
-    dams = [gully(f"G{at}", 40 if at == 7 else 2, drains_to="outlet") for at in range(12)]
+    dams = [gully(f"G{at}", 40 if at == 7 else 2, drains_to="outlet") for at in range(40)]
     study = save(watershed(*dams), tmp_path / "s.toml")
     shown = hecbridge_command("review", study, "--summary", tmp_path / "s.csv").stdout
-    assert (shown.count("G3"), shown.count("inflow, G7: The pool rises")) == (1, 1)
-    assert "Of 12 dams: 11 passed, 1 failed." in shown
+    assert (shown.count("G3 "), shown.count("inflow, G7: The pool rises")) == (1, 1)
+    assert "Of 40 dams: 39 passed, 1 failed." in shown
     rows = list(csv.DictReader((tmp_path / "s.csv").read_text("utf-8-sig").splitlines()))
     assert [row["name"] for row in rows if row["verdict"] == "fail"] == ["G7"]
     _, answer = command_json("review", study, "--summary", tmp_path / "s.json")
@@ -105,3 +105,15 @@ def test_a_summary_is_never_written_over_an_input(tmp_path):
     document = changed(watershed(gully("A", 1)), {"inflow": {"kind": "series", "file": "q.csv"}})
     done = hecbridge_command("review", save(document, tmp_path / "s.toml"), "--summary", table)
     assert (done.exit_code, table.read_text()[:4]) == (2, "time")
+
+
+def test_the_console_gives_a_warning_that_many_dams_share_once_and_names_them(tmp_path):
+    dams = [gully(f"G{at}", 30 + at, drains_to="outlet") for at in range(30)]
+    study = save(watershed(*dams), tmp_path / "s.toml")
+    (line,) = (
+        one for one in hecbridge_command("review", study).stderr.splitlines() if "overtops" in one
+    )
+    assert line.startswith("warning: inflow: G0: the pool")
+    assert line.endswith(f"29 more like this, about {', '.join(f'G{at}' for at in range(1, 30))}.")
+    _, answer = command_json("review", study)
+    assert sum("overtops" in one for one in answer["warnings"]) == 30

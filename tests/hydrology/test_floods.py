@@ -2,7 +2,15 @@ import numpy as np
 import pytest
 from support.studies import example_a, load
 
-from hecbridge.hydrology._floods import flood_volume, sample_flood
+from hecbridge._series import Points
+from hecbridge.hydrology._floods import (
+    SHAPES,
+    ShapedFlood,
+    flood_volume,
+    flow_at,
+    pack_flood,
+    sample_flood,
+)
 
 
 def flood(**inflow):
@@ -32,3 +40,11 @@ def test_shapes_ride_on_the_base_flow(inflow, seconds, flows, volume):
     shaped = flood(**inflow, peak=8, base_flow=1)
     assert sample_flood(shaped, np.array(seconds, float)) == pytest.approx(np.add(flows, 1))
     assert flood_volume(shaped) == pytest.approx(volume, 1e-5)
+
+
+@pytest.mark.parametrize("kind", SHAPES)
+def test_a_sampled_flood_is_the_one_that_the_solvers_take(kind):
+    shaped, points = ShapedFlood(kind, 8, 60, shape=3, duration=150, lag=10, base_flow=1), Points()
+    row, seconds = pack_flood(shaped, points)[0], np.arange(0.0, 400)
+    taken = [flow_at(row, points.array(), time) for time in seconds]
+    assert sample_flood(shaped, seconds) == pytest.approx(taken, rel=1e-14)
