@@ -9,8 +9,6 @@ import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-
 from hecbridge._errors import listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
@@ -26,6 +24,7 @@ from hecbridge.simulation._tables import (
     CASCADE_LIMIT,
     TablePlan,
     own_misses,
+    peak_limit,
     warn_of_cascade,
     warn_of_miss,
 )
@@ -48,11 +47,6 @@ class ExportDraft:
     def study(self) -> Study:
         return self.plan.study
 
-    def largest_inflow(self) -> Floats | None:
-        """Return the greatest peak and volume that the study's floods bring to the first pool."""
-        sizes = [flood_size(each.run.seconds, each.inflows[0]) for each in self.plan.floods]
-        return np.max(sizes, axis=0) if sizes else None
-
 
 @dataclass(frozen=True)
 class WrittenTables:
@@ -73,11 +67,6 @@ class WrittenTables:
         """Return the peaks of a flood through these tables, linked as they were written."""
         linked = flood.through(self.drains) if self.drains else flood
         return linked.peaks(self.tables, self.routes_reach)
-
-
-def flood_size(seconds: Floats, flow: Floats) -> Floats:
-    """Return a flood's peak [m3/s], and its volume [m3] above its lowest flow."""
-    return np.array([flow.max(), np.trapezoid(flow - flow.min(), seconds)])
 
 
 _LONGEST_STEM = 40  # leaves room in a Windows path
@@ -180,7 +169,7 @@ class Proof:
 def prove(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
     """Route the study's floods through the written tables, and return how far they miss."""
     if not draft.plan.floods:
-        warn(f"{draft.study.path}: there is no [inflow], so nothing was routed through the tables.")
+        _warn_of_no_flood(draft.study)
     return _proved(draft, written)
 
 
@@ -188,36 +177,43 @@ def prove_branches(
     draft: ExportDraft, placed: PlacedPlan, program: Program, written: WrittenTables
 ) -> Proof:
     """Prove each branch on its own floods. Of several branches, a flood's worst miss counts."""
-    dams: list[ExportedDam] = []
-    missed: list[str] = []
-    floods: dict[str | None, list[ExportedFlood]] = {}
-    for numbers, plan in placed.branches:
-        own = {program: replace(written, tables=tuple(written.tables[at] for at in numbers))}
-        if plan is draft.plan:
-            proof = prove(draft, own)
-        else:
-            proof = _proved(replace(draft, plan=plan), own)
-            if draft.plan.floods and not plan.floods and numbers[-1] in placed.placing.drains_to:
-                names = [dam.name for dam in plan.study.dams]
-                warn(
-                    f"The [inflow] does not reach {listed(names)} in this model, so nothing was "
-                    f"routed through those tables. Give {names[0]} a [dam.inflow]."
-                )
-        dams += proof.dams
-        missed += proof.missed
-        for flood in proof.floods:
-            floods.setdefault(flood.name, []).append(flood)
+    proofs, is_one = [], len(placed.branches) == 1
+    for branch in placed.branches:
+        own = replace(written, tables=tuple(written.tables[at] for at in branch.numbers))
+        last = None if is_one else branch.last
+        proofs.append(_proved(replace(draft, plan=branch.plan), {program: own}, last))
     order = [table.name for table in written.tables]
+    dams = sorted((x for each in proofs for x in each.dams), key=lambda x: order.index(x.name))
+    floods: dict[str | None, list[ExportedFlood]] = {}
+    for flood in (flood for each in proofs for flood in each.floods):
+        floods.setdefault(flood.name, []).append(flood)
+    unproved = [dams[at].name for at in placed.placing.drains_to if dams[at].peak_error is None]
+    if not floods:
+        _warn_of_no_flood(draft.study)
+    elif unproved:
+        warn(
+            f"The [inflow] does not reach {listed(unproved)} in this model, so nothing was routed "
+            "through those tables. Give the dam at the head of each branch a [dam.inflow]."
+        )
     return Proof(
-        tuple(sorted(dams, key=lambda dam: order.index(dam.name))),
+        tuple(dams),
         tuple(max(each, key=lambda flood: abs(flood.peak_error)) for each in floods.values()),
-        proof.outlet if len(placed.branches) == 1 else None,
-        tuple(missed),
+        proofs[0].outlet if is_one else None,
+        tuple(name for each in proofs for name in each.missed),
     )
 
 
-def _proved(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
-    """Return how far the written tables miss in each flood, and warn where that is too far."""
+def _warn_of_no_flood(study: Study) -> None:
+    warn(f"{study.path}: there is no [inflow], so nothing was routed through the tables.")
+
+
+def _proved(
+    draft: ExportDraft, written: dict[Program, WrittenTables], last: int | None = None
+) -> Proof:
+    """Return how far the written tables miss in each flood, and warn where that is too far.
+
+    One of several branches gives its `last` dam, by which a miss is named.
+    """
     plan, flow = draft.plan, draft.study.units.factor("flow")
     by_flood = [[each.peaks(flood) for each in written.values()] for flood in plan.floods]
     warn_of_cascade(plan, by_flood[0] if by_flood else [])
@@ -237,7 +233,9 @@ def _proved(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
                 grave=error < 0,
             )
         else:
-            warn_of_miss(plan, flood, error)
+            warn_of_miss(plan, flood, error, last)
+        if last is not None and abs(error) > peak_limit(draft.study, last):
+            missed[last] = draft.study.dams[last].name
     if plan.routed is None:
         return Proof(tuple(_unproved(written)), ())
     outlet = ExportedOutlet(floods[0].peak_outflow, plan.routed.outlet_time, floods[0].peak_error)

@@ -72,8 +72,6 @@ class ExportResult(NotebookDisplay):
     fingerprints: tuple[Fingerprint, ...] = field(default=(), repr=False)
     floods: tuple[ExportedFlood, ...] = ()
     project_error: float | None = None
-    # One study for each branch, where the model does not have the dams in the study's one row.
-    _branches: tuple[Study, ...] = field(default=(), repr=False, kw_only=True)
     basin_error: float | None = field(default=None, kw_only=True)
     outlet: ExportedOutlet | None = field(default=None, kw_only=True)
     _missed: tuple[str, ...] = field(default=(), repr=False, kw_only=True)  # as in a `Proof`
@@ -143,7 +141,7 @@ def export_into(
     result = _result(draft, {program: written}, proof, dry_run, warnings, read)
     if placed.is_whole:
         return result
-    return replace(result, study=study, _routed=None, _branches=placed.studies)
+    return replace(result, study=placed.study, _routed=None)
 
 
 def programs_of(to: str | Sequence[str]) -> tuple[Program, ...]:

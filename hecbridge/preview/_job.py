@@ -24,6 +24,7 @@ from hecbridge.preview._warnings import warn_of, warn_of_pools, warn_of_tailwate
 from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.simulation._tables import (
     MOST_POINTS,
+    own_misses,
     require_points,
     warn_of_cascade,
     warn_of_miss,
@@ -89,7 +90,7 @@ def preview(
         if then:
             _require_a_river(Path(then), solved)
         warn_of_runs(placed, runs)
-    return PreviewResult(runs, tuple(warnings), path, study, tuple(read), _branches=placed.studies)
+    return PreviewResult(runs, tuple(warnings), path, study, tuple(read), _placed=placed.study)
 
 
 def _require_fitting_options(program: str, then: object, given: Mapping[str, object]) -> None:
@@ -138,13 +139,18 @@ def warn_of_tables(placed: PlacedPlan) -> None:
             f"{listed(joined)} is not added. With an element for each dam, the model's own "
             "tributaries join between them."
         )
-    for numbers, plan in placed.branches:
-        if placed.placing.drains_to.keys().isdisjoint(numbers[:-1] or numbers):
+    for branch in placed.branches:
+        numbers, plan = branch
+        upper = [number for at, number in enumerate(numbers) if at != branch.last]
+        if placed.placing.drains_to.keys().isdisjoint(upper or numbers):
             continue
         tables = plan.tables(placed.placing.units)
         warn_of_cascade(plan, [flood.peaks(tables) for flood in plan.floods[:1]])
         for flood in plan.floods:
-            warn_of_miss(plan, flood, flood.last_error(tables))
+            for at, error in own_misses(flood, [flood.peaks(tables)]).items():
+                warn_of_miss(plan, flood, error, at)
+            last = branch.last if placed.branches[1:] else None
+            warn_of_miss(plan, flood, flood.last_error(tables), last)
 
 
 def warn_of_runs(placed: PlacedPlan, runs: Sequence[PreviewedRun]) -> None:

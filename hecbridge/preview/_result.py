@@ -244,7 +244,7 @@ class PreviewResult(NotebookDisplay):
     path: Path = field(repr=False)
     study: Study = field(repr=False)
     fingerprints: tuple[Fingerprint, ...] = field(repr=False)
-    _branches: tuple[Study, ...] = field(default=(), repr=False, kw_only=True)
+    _placed: Study | None = field(default=None, repr=False, kw_only=True)  # as the model drains it
 
     def frame(self) -> "pd.DataFrame":
         """Return every series before and after, with a row for each time or profile of each run."""

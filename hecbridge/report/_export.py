@@ -32,7 +32,7 @@ from hecbridge.report._page import (
     with_names,
 )
 from hecbridge.report._route import study_page
-from hecbridge.report._study import branches_section, dam_section
+from hecbridge.report._study import dam_section
 from hecbridge.simulation._flood import simulate_at, whole_inflow
 from hecbridge.simulation._table_proof import RoutedFlood
 from hecbridge.simulation._tables import PEAK_LIMIT, peak_limit
@@ -113,9 +113,7 @@ def _proof_and_dams(result: ExportResult) -> list[PageSection]:
         parts.append(Plot("proof", caption, partial(_draw_proof, tables, routed), 3.8))
     return [
         PageSection("The proof", parts),
-        branches_section(result._branches, {}, tables)
-        if result._branches
-        else dam_section(study, routed.run.peak_stage if routed else None, tables),
+        dam_section(study, routed.run.peak_stage if routed else None, tables),
     ]
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from hecbridge._series import Floats
 from hecbridge.compare._result import CompareResult
 from hecbridge.preview._result import (
     DIMENSIONS,
@@ -43,7 +44,7 @@ from hecbridge.report._page import (
     short_names,
 )
 from hecbridge.report._study import (
-    branches_section,
+    dam_section,
     input_section,
     methods_without_inflow,
     study_units,
@@ -77,7 +78,7 @@ _MOST_RUNS_DRAWN = 6
 def preview_page(result: PreviewResult) -> Page:
     study, solved = result.study, [run for run in result.runs if run.elements]
     sections = _run_sections(result.runs)
-    dams = branches_section(result._branches or [study], _highest_stages(result))
+    dams = dam_section(result._placed or study, _highest_stages(result))
     sections += [dams, input_section(study)]
     methods = methods_without_inflow(study) - {"level-pool", "saint-venant"}
     return Page(
@@ -133,12 +134,12 @@ def _run_sections(
     return sections
 
 
-def _highest_stages(result: PreviewResult) -> dict[str, float]:
-    """Return the highest stage (m) in any run, for each dam that was solved."""
-    dams = (dam for run in result.runs for dam in run._trial.dams)
-    return dict(
-        sorted((x.table.name, np.nanmax(x.stage)) for x in dams if np.isfinite(x.stage).any())
-    )
+def _highest_stages(result: PreviewResult) -> Floats | None:
+    """Return each dam's highest stage [m] in any run, or None unless all were solved."""
+    pools = (x for run in result.runs for x in run._trial.dams if np.isfinite(x.stage).any())
+    highest = dict(sorted((x.table.name, np.nanmax(x.stage)) for x in pools))
+    stages = np.array([highest.get(dam.name, np.nan) for dam in result.study.dams])
+    return None if np.isnan(stages).any() else stages
 
 
 def _figures(

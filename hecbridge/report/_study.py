@@ -1,7 +1,7 @@
 """The sections of a report that show the study: its values as read, and each dam's drawings."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import cycle
@@ -238,25 +238,6 @@ def _peak_tailwater(study: Study, index: int, peak_stages: Floats) -> float:
         return float(peak_stages[drain.below])
     depth = peak_stages[[index]] - dam.invert
     return float(DamCurves(dam, drain.tailwater).at(depth).tailwater_stage[0])
-
-
-def branches_section(
-    branches: Sequence[Study], peak_stages: Mapping[str, float], tables: Sequence[DamTable] = ()
-) -> PageSection:
-    """Return the section that shows the dams of each branch, with `peak_stages` [m] by dam name."""
-    by_name, sections = {table.name: table for table in tables}, []
-    for study in branches:
-        stages = np.array([peak_stages.get(dam.name, np.nan) for dam in study.dams])
-        own = [by_name[dam.name] for dam in study.dams] if tables else []
-        sections.append(dam_section(study, None if np.isnan(stages).any() else stages, own))
-    if len(sections) == 1:
-        return sections[0]
-    parts = [
-        replace(part, name=f"branch-{number}-{part.name}") if isinstance(part, Plot) else part
-        for number, section in enumerate(sections, start=1)
-        for part in section.parts
-    ]
-    return PageSection("The dams", [f"The model has the dams on {len(sections)} branches.", *parts])
 
 
 def dams_under(

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
+from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._placing import DamPlacing, DamTable
 from hecbridge.simulation._tables import TablePlan
@@ -22,6 +25,11 @@ class DamBranch(NamedTuple):
 
     numbers: list[int]
     plan: TablePlan
+
+    @property
+    def last(self) -> int:
+        """The position in `numbers` of the dam to which the others drain."""
+        return self.plan.study.network.order[-1]
 
 
 class PlacedPlan:
@@ -46,15 +54,18 @@ class PlacedPlan:
         """Whether one branch has all the dams, in the study's order."""
         return self.branches[0].numbers == list(range(len(self.study.dams)))
 
-    @property
-    def studies(self) -> tuple[Study, ...]:
-        return tuple(plan.study for _, plan in self.branches)
+    def largest_inflow(self, number: int) -> Floats | None:
+        """Return the greatest peak and volume that the study's floods bring to a dam's pool."""
+        numbers, plan = self._branch_of(number)
+        at = numbers.index(number)
+        sizes = [flood_size(each.run.seconds, each.inflows[at]) for each in plan.floods]
+        return np.max(sizes, axis=0) if sizes else None
 
     def fed_from_the_side(self) -> list[str]:
         """Return the names of the dams at which a side inflow joins another flood of the study."""
         return [
             one.dams[at].name
-            for one in self.studies
+            for one in (plan.study for _, plan in self.branches)
             for at, side in enumerate(one.side_inflows)
             if side and (at == 0 or one.network.above(at))
         ]
@@ -88,8 +99,16 @@ class PlacedPlan:
         return {at: stages[at] for at in steps if at in stages and at not in short}
 
     def _lengthen(self, number: int, factor: float) -> None:
-        numbers, plan = next(branch for branch in self.branches if number in branch.numbers)
+        numbers, plan = self._branch_of(number)
         plan.lengthen(numbers.index(number), factor)
+
+    def _branch_of(self, number: int) -> DamBranch:
+        return next(branch for branch in self.branches if number in branch.numbers)
+
+
+def flood_size(seconds: Floats, flow: Floats) -> Floats:
+    """Return a flood's peak [m3/s], and its volume [m3] above its lowest flow."""
+    return np.array([flow.max(), np.trapezoid(flow - flow.min(), seconds)])
 
 
 def _outgrows(stage: float, table: DamTable) -> bool:

@@ -151,7 +151,7 @@ class TablePlan:
         peaks = [float(flood.run.peak_stage[index]) - curves.dam.invert for flood in self.floods]
         start = float(self._starts[index])
         tailwater = "the next pool, in steady flow"
-        if not (drain.feels_pool or self.joins):
+        if not (drain.feels_pool or (self.joins and drain.below is None)):
             tailwater = _tailwater_words(drain.tailwater, self.study.units)
         return FineTable(curves, units, peaks, start, tailwater, self._longer[index])
 

@@ -245,7 +245,7 @@ def branches_of(placed: Study) -> list[PlacedBranch]:
     """
     entry = _entry(placed)
     by_foot = _by_last_dam(placed.network, _always_wet(placed, entry))
-    if len(by_foot) == 1 and placed.network.is_row:
+    if len(by_foot) == 1 and not placed.network.above(0):
         return [PlacedBranch(list(range(len(placed.dams))), placed, None)]
     joined = {at: placed.drains[at].below for at in by_foot if placed.drains[at].feels_pool}
     curves = steady_curves(placed.network) if joined else []
@@ -266,9 +266,7 @@ def _by_last_dam(network: DamNetwork, wet: set[int]) -> dict[int, list[int]]:
     last: dict[int, int] = {}
     for at in reversed(network.order):
         lower = network.drains[at].below
-        alike = [up for up in network.above(lower) if (up in wet) == (lower in wet)]
-        is_in_row = network.drains[at].feels_pool and [at] == alike[:1]
-        last[at] = last[lower] if lower is not None and is_in_row else at
+        last[at] = at if lower is None or (lower in wet) != (at in wet) else last[lower]
     found = defaultdict(list)
     for at in network.order:
         found[last[at]].append(at)

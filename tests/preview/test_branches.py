@@ -51,7 +51,7 @@ def test_each_branch_feels_the_pool_that_both_drain_to():
         assert peaks(three)[name] == pytest.approx(peaks(pair)[name], rel=2e-3)
         assert peaks(three)[name][0] < 0.9 * peaks(alone)[name][0]
     assert "West drains to Foot and not to East" in " ".join(three.warnings)
-    assert "table of East assumes steady backwater" in " ".join(three.warnings)
+    assert "each from its own flow alone" in " ".join(three.warnings)
 
 
 def free_flows(path, occurrence, invert):
@@ -121,3 +121,100 @@ def test_an_export_says_that_a_tributary_overtops_the_lower_dam():
     result = hecbridge.export_into(given, FORKS, element=elements, dry_run=True)
     assert said(result, '"Foot" in run "100-year"', "overtops the crest at 109 ft")
     assert not said(result, "was not tried")
+
+
+# --- Studies that say how their dams drain
+
+
+def placed(name, element, invert=200, **keys):
+    return wide(name, invert) | {"element": element} | keys
+
+
+def previewed(*dams, **keys):
+    return hecbridge.preview(load({"units": "US", "dam": list(dams)} | keys), FORKS, run="10-year")
+
+
+CHANNEL = {
+    "kind": "channel",
+    "bottom_width": 60,
+    "side_slope": 2,
+    "slope": 1e-3,
+    "manning_n": 0.04,
+}
+
+
+@needs_dss7
+@pytest.mark.parametrize("invert", [100, 200, 205])
+def test_sites_that_drain_to_the_outlet_keep_their_tailwater_in_series(invert):
+    top = placed("Top", "Cedar Hills", drains_to="outlet")
+    both = previewed(top, placed("Foot", "Forks", invert, drains_to="outlet"), tailwater=CHANNEL)
+    assert peaks(both)["Top"] == peaks(previewed(top, tailwater=CHANNEL))["Top"]
+    assert peaks(both)["Top"] != peaks(previewed(top))["Top"]
+    assert "In the model, Top drains to Foot and not to the outlet." in " ".join(both.warnings)
+
+
+@needs_dss7
+def test_a_site_feels_the_pool_that_backs_up_to_it_whatever_the_study_says():
+    top, foot = placed("Top", "Cedar Hills"), placed("Foot", "Forks", 199.9)
+    as_sites = previewed(foot | {"drains_to": "outlet"}, top | {"drains_to": "outlet"})
+    assert peaks(as_sites) == peaks(previewed(top, foot))
+    assert peaks(as_sites)["Top"][0] < 0.95 * peaks(previewed(top))["Top"][0]
+
+
+@needs_dss7
+@pytest.mark.parametrize("keys", [{"travel_time": "20 min"}, {"tailwater": CHANNEL}])
+def test_a_travel_time_or_its_own_tailwater_keeps_a_dam_out_of_the_pool(keys):
+    top = placed("Top", "Cedar Hills", **keys)
+    both = previewed(top, placed("Foot", "Forks", 198))
+    assert peaks(both)["Top"] == peaks(previewed(top))["Top"]
+    assert "Top: the pool of Foot, full at 228 ft, stands over its outlet" in both.warnings[0]
+
+
+@needs_dss7
+def test_a_list_of_sites_with_one_invert_is_told_that_it_drowns_itself():
+    result = previewed(placed("Top", "Cedar Hills"), placed("Foot", "Forks"))
+    assert 'drowns "Top", since its invert is no lower' in " ".join(result.warnings)
+
+
+@needs_dss7
+def test_a_drains_to_that_the_model_contradicts_gives_no_backwater():
+    west = placed("West", "Cedar Hills")
+    both = previewed(west | {"drains_to": "East"}, placed("East", "Long Branch", 199))
+    assert peaks(both)["West"] == peaks(previewed(west))["West"]
+    assert "West drains to the outlet and not to East" in " ".join(both.warnings)
+
+
+@needs_dss7
+def test_the_tailwater_stays_out_of_another_gully_and_is_named_when_it_moves_down():
+    lake = {"tailwater": {"kind": "fixed", "stage": 205}}
+    west, east = placed("West", "Cedar Hills", 100), placed("East", "Long Branch")
+    apart = previewed(west, east, **lake)
+    assert peaks(apart)["West"] == peaks(previewed(west))["West"]
+    assert 'free outfall in the table of "West"' in " ".join(apart.warnings)
+    foot = placed("Foot", "Forks", 198)
+    reversed_ = previewed(foot, east, **lake)
+    assert peaks(reversed_) == peaks(previewed(east, foot, **lake))
+    assert "Foot takes the [tailwater] in place of East" in " ".join(reversed_.warnings)
+
+
+def test_a_confluence_is_proved_on_both_floods_as_route_has_them(tmp_path):
+    path = ras_text.write_project(tmp_path).with_suffix(".g02")
+    given = study(
+        dam(103.25, name="Side", element="Brook/Side/3250", drains_to="Foot", travel_time="10 min"),
+        dam(95, name="Foot", element="1250", drains_to="outlet", height=7),
+        dam(103.25, name="Main", element="Mill/Upper/3250", drains_to="Foot", inflow=FLOOD),
+    )
+    result = hecbridge.export_into(given, path, force=True)
+    assert result.outlet.peak_flow == pytest.approx(hecbridge.route(given).outlet.peak_flow)
+    assert [abs(each.peak_error) < 0.002 for each in result.dams] == [True] * 3
+    assert not said(result, "In the model")
+    assert not said(result, "side inflow")
+
+
+def test_the_inflow_stays_at_its_dam_below_one_that_has_a_flood_of_its_own(tmp_path):
+    path, trickle = ras_text.write_project(tmp_path).with_suffix(".g02"), FLOOD | {"peak": 0.01}
+    foot = dam(100.75, name="Foot", element="750", drains_to="outlet", height=1.5)
+    top = dam(102.75, name="Top", element="2750", height=0.5, inflow=trickle, travel_time=600)
+    result = hecbridge.export_into(study(foot, top), path)
+    assert said(result, "Foot", "overtops")
+    assert not said(result, "Top:", "overtops")

@@ -4,8 +4,7 @@ It warns where the project's own floods, storage or start outgrow or contradict 
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -64,8 +63,7 @@ def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> Wri
         warn_if_failed(project, run)
     for basin in basins:
         _warn_of_conflicts(project, basin, sites, written)
-    heads = {numbers[0]: replace(draft, plan=plan) for numbers, plan in placed.branches}
-    _warn_of_floods(target, written, heads)
+    _warn_of_floods(target, written, placed)
     notes = [start_note(*pair, units) for pair in zip(names, written, strict=True)]
     notes += [f'"{site.reservoir}" lies below "{site.below}".' for site in sites if site.below]
     return WrittenTables(written, units, (*notes, *gage_notes, editor.closing_note("reservoir")))
@@ -148,13 +146,9 @@ def _warn_of_conflicts(
             warn_of_start(project, basin, block, table)
 
 
-def _warn_of_floods(
-    target: HmsTarget, tables: Sequence[DamTable], heads: Mapping[int, ExportDraft]
-) -> None:
-    """Route each run's floods through the tables, and warn of what goes wrong.
-
-    `heads` has the draft of each branch, by the number of its first dam.
-    """
+def _warn_of_floods(target: HmsTarget, tables: Sequence[DamTable], placed: PlacedPlan) -> None:
+    """Route each run's floods through the tables, and warn of what goes wrong."""
+    heads = placed.study.network.heads
     for run, basin in runs_on(target.project, target.basins):
         try:
             with collecting():  # what else is amiss in a run is no matter of the export
@@ -167,7 +161,7 @@ def _warn_of_floods(
         for at, inflow in inflows.items():
             place = f'"{target.sites[at].reservoir}" in run "{run.name}"'
             if _fits_table(place, inflow, step, tables[at], basin.units) and at in heads:
-                _compare_flood(place, inflow, tables[at], heads[at], basin.units)
+                _compare_flood(place, inflow, tables[at], placed.largest_inflow(at), basin.units)
 
 
 def _compare_storage(place: str, old: Curve, table: DamTable, units: UnitSystem) -> None:
@@ -193,10 +187,13 @@ def _compare_storage(place: str, old: Curve, table: DamTable, units: UnitSystem)
 
 
 def _compare_flood(
-    place: str, inflow: Floats, table: DamTable, draft: ExportDraft, units: UnitSystem
+    place: str, inflow: Floats, table: DamTable, ours: Floats | None, units: UnitSystem
 ) -> None:
-    """Warn if a run's flood is larger than the study's, or has base flow that the study lacks."""
-    ours, peak = draft.largest_inflow(), float(inflow.max())
+    """Warn if a run's flood is larger than the study's, or has base flow that the study lacks.
+
+    `ours` is the peak and the volume of the study's largest flood there.
+    """
+    peak = float(inflow.max())
     if ours is not None and peak > (1 + _DIFFERENT) * ours[0]:
         warn(
             f"{place}: its inflow peaks at {units.show(peak, 'flow')}, above the study's "

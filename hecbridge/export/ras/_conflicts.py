@@ -14,7 +14,6 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, UnitSystem
-from hecbridge.export._draft import ExportDraft, flood_size
 from hecbridge.formats.ras._geometry import ReachBlock, ReachSite, reaches_above
 from hecbridge.formats.ras._inflows import BrokenLinkError, DssLinks
 from hecbridge.formats.ras._location import Location, same_name
@@ -24,6 +23,7 @@ from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, UnsteadyBounda
 from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._plans import warn_of_inflow_at_dam
 from hecbridge.models.ras._pool import read_valley
+from hecbridge.simulation._placed import PlacedPlan, flood_size
 
 _STORAGE_MARGIN = 1.2  # the project's pool may differ by this factor without a warning
 _FLOOD_MARGIN = 1.05  # and its flood may be larger by this factor, in peak or in volume
@@ -39,10 +39,9 @@ class ProjectConflicts:
     `units` are the project's. Conflicts become warnings, and other facts gather in `notes`.
     """
 
-    draft: ExportDraft
+    placed: PlacedPlan
     path: Path
     units: UnitSystem
-    tables: tuple[DamTable, ...]
     notes: list[str] = field(default_factory=list)
 
     def show(self, si_value: float, dimension: Dimension) -> str:
@@ -107,7 +106,7 @@ class ProjectConflicts:
         total = np.sum([np.interp(seconds, *pair) for pair in hydrographs], axis=0)
         total *= self.units.factor("flow")
         self._compare_first_flow(table, flow, dam, float(total[0]))
-        largest = self.draft.largest_inflow()
+        largest = self._largest_inflow(table)
         if largest is None:
             outgrows = total.max() > table.discharge[-1]
         else:
@@ -116,10 +115,13 @@ class ProjectConflicts:
             volume = self.show(flood_size(seconds, total)[1], "volume")
             self._warn_of_flood(table, f"{name} has a flood of {volume} that peaks at", total.max())
 
+    def _largest_inflow(self, table: DamTable) -> Floats | None:
+        return self.placed.largest_inflow(self.placed.tables.index(table))
+
     def _warn_of_flood(self, table: DamTable, opening: str, peak: float) -> None:
         """Warn that the project's flood, which peaks at `peak` [m3/s], may overrun the table."""
         study = ""
-        if (size := self.draft.largest_inflow()) is not None:
+        if (size := self._largest_inflow(table)) is not None:
             flow, volume = size
             study = f"The study's is {self.show(volume, 'volume')} and {self.show(flow, 'flow')}. "
         warn(

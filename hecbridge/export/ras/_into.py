@@ -16,6 +16,7 @@ from hecbridge._series import Floats
 from hecbridge.export._draft import ExportDraft, WrittenTables
 from hecbridge.export.ras._conflicts import ProjectConflicts, if_readable
 from hecbridge.files._text import read_bytes
+from hecbridge.files._transaction import Transaction
 from hecbridge.formats.ras._geometry import (
     Geometry,
     ReachSite,
@@ -43,6 +44,7 @@ from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import area_volumes
 from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, OutletSite, RasTarget
 from hecbridge.simulation._placed import PlacedPlan
+from hecbridge.study._model import Study
 
 
 def write_into(
@@ -50,17 +52,11 @@ def write_into(
 ) -> WrittenTables:
     """Stage the edit of a flow or geometry file, and return the tables as they read back."""
     project, units = target.project, target.units
-    conflicts = ProjectConflicts(draft, path, units, placed.tables)
-    # Each dam is compared with the floods of its own branch. The notes are shared.
-    by_dam = {
-        number: replace(conflicts, draft=replace(draft, plan=plan))
-        for numbers, plan in placed.branches
-        for number in numbers
-    }
+    conflicts = ProjectConflicts(placed, path, units)
     if isinstance(target, BoundaryTarget):
-        tables = _write_boundaries(by_dam, placed, target)
+        tables = _write_boundaries(conflicts, draft.files, target)
     else:
-        tables = _write_geometry(by_dam, placed, target)
+        tables = _write_geometry(conflicts, draft.files, target)
     if project and draft.files.read(path) != read_bytes(path):
         _name_stale_files(project, path)
     return WrittenTables(tables, units, tuple(conflicts.notes))
@@ -89,15 +85,15 @@ def _warn_of_earlier_places(table: DamTable, geometry: Geometry, place: str) -> 
 
 
 def _write_boundaries(
-    by_dam: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: BoundaryTarget
+    conflicts: ProjectConflicts, files: Transaction, target: BoundaryTarget
 ) -> tuple[DamTable, ...]:
     """Stage ratings as downstream boundaries, and return the tables as they read back."""
-    conflicts, flow = by_dam[0], target.flow
-    path, files, tables = conflicts.path, conflicts.draft.files, list(conflicts.tables)
+    placed, path, flow = conflicts.placed, conflicts.path, target.flow
+    tables = list(placed.tables)
     for dam, end in target.ends.items():
         if end.sites:
-            by_dam[dam].compare_valley(tables[dam], end.sites[0])
-        by_dam[dam].compare_flood(tables[dam], flow, end.sites[0] if end.sites else None)
+            conflicts.compare_valley(tables[dam], end.sites[0])
+        conflicts.compare_flood(tables[dam], flow, end.sites[0] if end.sites else None)
         for geometry in target.geometries:
             _warn_of_earlier_places(tables[dam], geometry, end.name)
 
@@ -127,11 +123,11 @@ def _write_boundaries(
 
 
 def _write_geometry(
-    by_dam: Mapping[int, ProjectConflicts], placed: PlacedPlan, target: GeometryTarget
+    conflicts: ProjectConflicts, files: Transaction, target: GeometryTarget
 ) -> tuple[DamTable, ...]:
     """Stage storage tables and outlet ratings, and return the tables as they read back."""
-    conflicts = by_dam[0]
-    path, files, tables = conflicts.path, conflicts.draft.files, list(conflicts.tables)
+    placed, path = conflicts.placed, conflicts.path
+    tables = list(placed.tables)
     geometry, areas, outlets = target.geometry, target.areas, target.outlets
     drains_to = placed.placing.drains_to
     partners = target.project.partners(path) if target.project else []
@@ -141,15 +137,16 @@ def _write_geometry(
             flows.append(read_flow(file))
 
     for dam, area in areas.items():
-        _compare_area(by_dam[dam], tables[dam], area, flows, replaced=True)
+        _compare_area(conflicts, tables[dam], area, flows, replaced=True)
     for dam, outlet in outlets.items():
         if outlet.site:
             upper = [x.site for at, x in outlets.items() if drains_to[at] == dam and x.site]
-            _compare_site(by_dam[dam], tables[dam], outlet.site, upper, flows)
+            _compare_site(conflicts, tables[dam], outlet.site, upper, flows)
         elif dam in target.kept_pools:
-            _compare_area(by_dam[dam], tables[dam], target.kept_pools[dam], flows, replaced=False)
+            _compare_area(conflicts, tables[dam], target.kept_pools[dam], flows, replaced=False)
         _warn_of_earlier_places(tables[dam], geometry, outlet.name)
-        _check_outlet(by_dam[dam], tables[dam], placed.study.dams[dam], outlet)
+        _check_outlet(conflicts, tables[dam], placed.study.dams[dam], outlet)
+    _warn_of_free_outfalls(placed.study, outlets)
     files.write(path, edited_file(target, tables, placed.study.dams))
 
     staged = read_geometry(path, files.read(path))
@@ -203,16 +200,21 @@ def _compare_area(
 _NEAR = 10  # dam heights, within which a cross section stands for the pool at the face
 
 
+def _warn_of_free_outfalls(study: Study, outlets: Mapping[int, OutletSite]) -> None:
+    drains = study.drains
+    if free := [at for at in outlets if not drains[at].feels_pool and drains[at].tailwater is None]:
+        fix = "a [tailwater]" if len(drains) == 1 else 'a [dam.tailwater] of kind = "ras"'
+        warn(
+            f"The study has a free outfall at {listed(study.dams[at].name for at in free)}, and an "
+            f"outlet rating never feels the water below it. If that stands on a dam, add {fix}."
+        )
+
+
 def _check_outlet(
     conflicts: ProjectConflicts, table: DamTable, dam: Dam, outlet: OutletSite
 ) -> None:
     """Warn of what may keep HEC-RAS from passing the dam's flow at this outlet."""
-    structure, site, branch = outlet.structure, outlet.site, conflicts.draft.study
-    if branch.tailwater is None and dam.name == branch.dams[-1].name:
-        warn(
-            f"{table.name}: the study has a free outfall, and an outlet rating never feels the "
-            f"water below {outlet.name}. If that water stands on the dam, add a [tailwater]."
-        )
+    structure, site = outlet.structure, outlet.site
     _warn_of_old_version(outlet)
     rows = outlet_rating(outlet, table, dam, conflicts.units)
     if site and outlet.is_whole:

@@ -344,19 +344,20 @@ def river_tailwater(
     """
     gaps = model.gaps if model else list(_gaps_of(river, None))
     every = np.tile(np.arange(len(river.sections)), (len(flows), 1))
-    network = SteadyNetwork(river.shapes, every, flows[:, None] + 0 * every, _steps_of(river, gaps))
-    if model:
-        scaled = _scaled_flows(model, at, flows)
-        network = replace(network, flows=scaled, averaging=model.network.averaging)
+    needed = river.downstream_of(at)
+    ours = _scaled_flows(model, at, flows) if model else flows[:, None]
+    ours = np.where(np.isin(every, list(needed)), ours, np.nan)  # no time is spent on the rest
+    averaging = model.network.averaging if model else Averaging.CONVEYANCE
+    network = SteadyNetwork(river.shapes, every, ours, _steps_of(river, gaps), averaging)
     ends = (
         _steady_ends(run, model, network, keys.DOWNSTREAM)
         if model
         else _unsteady_ends(run, river, len(flows))
     )
+    ends = {end: given for end, given in ends.items() if end in needed}
     stages = end_stages(network, ends, river.shapes.beds[every])
     controls = {end: fixed_stages(each) for end, each in stages.items()}
     controls |= {gap.upper: _across(gap, network, river, model) for gap in gaps}
-    needed = river.downstream_of(at)
     controls |= {
         each: fixed_stages(flows * np.nan) for each in every[0].tolist() if each not in needed
     }
