@@ -76,7 +76,8 @@ def find_candidates(
         if element:
             reason = _not_upstream(element, at)
         elif typed:
-            reason = why_no_element(network, typed, f"{dam_key(names, number)}.element")
+            key = f"{study.path}: {dam_key(names, number)}.element"
+            reason = study.placed(why_no_element(network, typed, key))
         left.append(NotTried((typed,) if typed else (), (name,), reason))
     return found, left
 

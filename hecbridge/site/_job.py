@@ -62,14 +62,15 @@ def site(
         model = TrialBasin(SiteRequest(study, path, at, run, basin, flood, max_points))
         solved = model.flood.run
         candidates, left_out = find_candidates(study, solved.network, model.at, patterns)
-        _require_places(path, candidates, left_out, dams)
+        place = f'{path}, run "{solved.name}"'
+        _require_places(place, candidates, left_out, dams)
         search = SetSearch(model, overtopping, workers, progress or (lambda done, total: None))
         found = [search.singles(candidates)]
-        _require_places(path, [x.chosen[0] for x in found[0].trials], search.not_tried, dams)
+        _require_places(place, [x.chosen[0] for x in found[0].trials], search.not_tried, dams)
         found += [search.best(n, _SETS_SHOWN if n == dams else 1) for n in range(2, dams + 1)]
         not_tried = (*left_out, *search.not_tried)
         if not all(each.trials for each in found):
-            raise InputError(f"{path}: no set of {dams} can be solved. {_why(not_tried[-1])}")
+            raise InputError(f"{place}: no set of {dams} can be solved. {_why(not_tried[-1])}")
         ranked = [tuple(ranked_site(x, study, solved.units) for x in each.trials) for each in found]
         by_count = tuple(each[0] for each in ranked)
         _warn_of_sites(ranked[-1][0], [*ranked[-1], *by_count, *ranked[0]], (study.path, path))
@@ -114,13 +115,13 @@ def _require_options(
 
 
 def _require_places(
-    path: Path, candidates: Sequence[Candidate], not_tried: Sequence[NotTried], dams: int
+    place: str, candidates: Sequence[Candidate], not_tried: Sequence[NotTried], dams: int
 ) -> None:
     """Refuse to go on with fewer places than dams."""
     count = len({each.element for each in candidates})
     why = "".join(f" {_why(each)}" for each in not_tried[:1])
     if not count:
-        raise InputError(f"{path}: no candidate can be tried.{why}")
+        raise InputError(f"{place}: no candidate can be tried.{why}")
     if count < dams:
         raise InputError(
             f"--dams: {dams} dams need as many places, and there are only {count}. Ask for fewer."

@@ -158,7 +158,10 @@ class TrialBasin:
         self._basins = [project.basin(request.basin)] if request.basin else project.basins()
         self.runs = self._floods_at_the_element()
         self.flood = max(self.runs, key=self._peak)
+        peak = self._peak(self.flood)
         self.at = element_named(self.flood.run.network, request.at, "--at")
+        if unknown := [each.run.name for each in self.runs if self._peak(each) < 0 <= peak]:
+            warn(f'{listed(unknown)} cannot be solved at "{self.at.name}", and may peak higher.')
         warn_if_failed(project, self.flood.run.block)
         for message in self.runs[self.flood]:
             warn(message)
@@ -237,7 +240,7 @@ class TrialBasin:
         with collecting() as warnings:
             study = study_for_a_model(study_of(whole, chosen))
         for message in warnings:  # their keys differ, as in dam.height and dam.Upper.height
-            cause = message.removeprefix(f"{study.path}: ").partition(": ")[2]
+            cause = whole.placed(message).removeprefix(f"{study.path}: ").partition(": ")[2]
             if not any(said.endswith(cause or message) for said in whole.warnings):
                 warn(message)
         return under_flood(study, self.request.flood)

@@ -240,6 +240,16 @@ def test_the_run_is_the_one_with_the_highest_peak_unless_one_is_named():
     assert named.notes == ()
 
 
+def test_a_run_that_cannot_be_solved_is_not_passed_over_in_silence(tmp_path):
+    project = gullies(tmp_path)
+    (tmp_path / "100-year.met").unlink()
+    append(tmp_path / "Gullies.run", "Run: Lost", "Basin: Today\nPrecip: 10-year\nControl: None")
+    result = hecbridge.site(CANDIDATES, project, at="Town", element="Alder")
+    assert result.run == "10-year"
+    assert result.warnings[0].startswith('Run "Lost" is not solved, and its flood may be')
+    assert result.warnings[1] == '"100-year" cannot be solved at "Town", and may peak higher.'
+
+
 def test_of_several_basins_the_run_is_of_one_that_has_the_candidates(tmp_path):
     project = gullies(tmp_path)
     other = (tmp_path / "Today.basin").read_text().replace("Today", "Later").replace("Alder", "Ash")

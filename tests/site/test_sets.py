@@ -2,6 +2,7 @@
 
 from itertools import combinations
 
+import openpyxl
 import pytest
 from support.commands import command_json, hecbridge_command
 from support.sites import GULLIES, assert_as_previewed, gullies, random_case, rockfill, study_of
@@ -142,6 +143,20 @@ def test_the_chosen_study_goes_into_the_basin_as_it_is(tmp_path):
     again = hecbridge.site(CANDIDATES, project, at="Town")
     assert again.peak_before == pytest.approx(found["sites"][0]["peak_after"], rel=1e-6)
     assert {name for site in again.sites for name in site.dams} >= set(found["sites"][0]["dams"])
+
+
+def test_a_workbook_gives_the_study_of_its_chosen_dams_and_names_its_cells(tmp_path):
+    book = tmp_path / "dams.xlsx"
+    hecbridge.init_study(book)
+    sheets = openpyxl.load_workbook(book)
+    heading = next(x for row in sheets["Dams"] for x in row if x.value == "Model element")
+    for row, element in enumerate(["Aldr", "Birch", "Head"], start=1):
+        heading.offset(row).value = element
+    sheets.save(book)
+    result = hecbridge.site(book, BASIN, at="Town", dams=2)
+    assert f"cell {heading.offset(1).coordinate}" in result.not_tried[0].reason
+    result.write_chosen(tmp_path / "chosen.toml")
+    assert_as_previewed(result, result.sites[0], hecbridge.load_study(tmp_path / "chosen.toml"))
 
 
 def test_a_chosen_dam_drains_past_those_that_are_struck_out():
