@@ -17,11 +17,12 @@ from hecbridge.files._text import open_bytes, open_text
 from hecbridge.formats.tables._headings import Heading, parse_heading
 from hecbridge.formats.tables._rows import TableOptions, is_workbook
 from hecbridge.formats.tables._table import Column, read_parts
-from hecbridge.study._columns import KeyHeadings, SortedColumns, no_keys, sort_columns
+from hecbridge.study._columns import SortedColumns, heading_unit, no_keys, sort_columns
 from hecbridge.study._fields import unitless
 from hecbridge.study._keys import Key, find_key, study_keys
 from hecbridge.study._model import Study
 from hecbridge.study._variants import Variation, key_value
+from hecbridge.study.workbook._layout import case_headings
 
 # The columns that a sweep adds to each case.
 PEAKS = ("peak_outflow", "peak_stage", "peak_storage")
@@ -74,7 +75,7 @@ def from_arrays(study: Study, columns: Any, size: int) -> CaseSource:
     keys, labels = found.keys, found.own
     values = np.column_stack(
         [
-            _as_numbers(study, key, named[at][1], _unit(key, headings[at][0]))
+            _as_numbers(study, key, named[at][1], heading_unit(headings[at][0], key))
             for at, key in keys.items()
         ]
     )
@@ -82,11 +83,6 @@ def from_arrays(study: Study, columns: Any, size: int) -> CaseSource:
         raise InputError("cases: there are no rows. Give at least one case.")
     texts = {name: named[at][1].astype(str).tolist() for at, name in labels.items()}
     yield from CaseInputs(tuple(keys.values()), values, texts).split(size)
-
-
-def _unit(key: Key, heading: Heading) -> str:
-    """Return a heading's unit. What looks like one may be the end of a key, or of a dam's name."""
-    return "" if key.name.casefold() == heading.text.casefold() else heading.unit
 
 
 def _as_numbers(study: Study, key: Key, cells: Any, unit: str = "") -> Floats:
@@ -138,7 +134,7 @@ class _NotPlainError(Exception):
 
 def _plain_blocks(study: Study, place: str, stream: TextIO, size: int) -> Iterator[CaseInputs]:
     """Yield blocks of bare numbers under a line of keys; raise `_NotPlainError` at all else."""
-    known = KeyHeadings(study_keys(study))
+    known = case_headings(study_keys(study), len(study.dams))
     try:
         names = [name.strip() for name in stream.readline().split(",")]
         if not all(known.is_key(name) for name in names):
@@ -177,7 +173,7 @@ def _column_values(study: Study, key: Key, column: Column) -> Floats:
     values: Floats = column.si(key.dimension, study.units, is_strict=False)
     if key.dimension:
         return values / study.units.factor(key.dimension)
-    unit = column.heading.unit  # "%" or "deg"
+    unit = heading_unit(column.heading, key)  # "%" or "deg"
     values *= key_value(study, key, f"1 {unit}", f'{column.sheet.name}, "{column.heading.text}"')
     for row in np.flatnonzero(np.isnan(values)).tolist():
         cell = str(column.cells[row]).replace(column.mark or ".", ".")
@@ -194,7 +190,7 @@ def _sort_columns(study: Study, headings: list[tuple[Heading, bool]], place: str
     is_output = set(ends) >= set(PEAKS)
     columns = {at: one for at, one in enumerate(headings) if not (is_output and ends[at] in ours)}
     known = {name: key for name, key in study_keys(study).items() if name != "name"}
-    found = sort_columns(KeyHeadings(known), columns, lambda _: place)
+    found = sort_columns(case_headings(known, len(study.dams)), columns, lambda _: place)
     if not found.keys:
         raise no_keys(place)
     keys = {at: find_key(study, key.name, place) for at, key in found.keys.items()}

@@ -6,14 +6,13 @@ from os import PathLike
 from pathlib import Path
 
 from hecbridge._errors import InputError
-from hecbridge._notices import reworded
+from hecbridge._notices import reworded, warn
 from hecbridge.batch._inputs import find_studies
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._table import read_table
 from hecbridge.study._columns import (
-    KeyHeadings,
     TypedValue,
     headed,
     no_keys,
@@ -22,6 +21,7 @@ from hecbridge.study._columns import (
 )
 from hecbridge.study._keys import Route, assign, in_turn, study_keys
 from hecbridge.study._model import Study, load_study, study_from
+from hecbridge.study.workbook._layout import case_headings
 
 # --- The inputs of a batch
 
@@ -87,7 +87,11 @@ def study_inputs(
         return [StudyInput(str(file), file.absolute()) for file in find_studies(paths)], []
     if len(paths) > 1 or paths[0].is_dir():
         raise InputError(f"--cases: the rows of {cases} change one study. Name just that file.")
-    study = replace(load_study(paths[0]), path=paths[0].absolute())
+    study = load_study(paths[0])
+    of_keys = set(map(study.placed, study.replace({}).warnings))  # which each row gives anew
+    for message in (one for one in study.warnings if one not in of_keys):
+        warn(message)
+    study = replace(study, path=paths[0].absolute())
     with recording() as read:
         rows = _read_cases(table_path(cases), study, options)
     return rows, [*study.fingerprints[:1], *read]
@@ -95,7 +99,9 @@ def study_inputs(
 
 def _read_cases(path: Path, study: Study, options: TableOptions | None) -> list[StudyInput]:
     table, keys = read_table(path, options), study_keys(study)
-    found = sort_columns(KeyHeadings(keys), headed(table.columns), lambda _: table.name)
+    found = sort_columns(
+        case_headings(keys, len(study.dams)), headed(table.columns), lambda _: table.name
+    )
     columns = {key: table.columns[at] for at, key in found.keys.items()}
     names = columns.pop(keys["name"]).texts() if keys["name"] in columns else [""] * len(table)
     if not columns:

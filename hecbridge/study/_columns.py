@@ -101,7 +101,8 @@ class KeyHeadings:
         for end in get_close_matches(squashed(name), ends, n=1, cutoff=_MISSPELT):
             keys = _widest(self._by_end[end])
             key = next((one for one in keys if one.is_given), keys[0])
-            return next((text for text, one in self._plain.items() if one == key), key.name)
+            plain = (text for text in self._plain if squashed(text) == end)
+            return key.name if squashed(key.name).endswith(end) else next(plain)
         return None
 
 
@@ -187,6 +188,12 @@ _FLAGS |= {"no": False, "n": False, "false": False, "0": False}
 _NO_UNITS = ("m/m", "ft/ft", "h:v", "h:1v", "h/v", "0 to 1", "fraction", "years", "yr")
 
 
+def heading_unit(heading: Heading, key: Key) -> str:
+    """Return the unit that a heading gives to the bare numbers of a key, or "" if it gives none."""
+    is_none = not key.dimension and heading.unit.casefold() in _NO_UNITS
+    return "" if is_none else heading.unit
+
+
 def typed_value(column: Column, row: int, key: Key) -> TypedValue:
     """Return a cell as a study file would hold it, so that it meets the same tests."""
     text = cell_text(column.cells[row])
@@ -200,7 +207,6 @@ def typed_value(column: Column, row: int, key: Key) -> TypedValue:
     ):
         return f"{seconds:.15g} s"
     if quantity := column.quantity(row):
-        unit = quantity[1] or column.heading.unit
-        is_bare = not unit or (not key.dimension and unit.casefold() in _NO_UNITS)
-        return quantity[0] if is_bare else f"{quantity[0]:.15g} {unit}"
+        unit = quantity[1] or heading_unit(column.heading, key)
+        return f"{quantity[0]:.15g} {unit}" if unit else quantity[0]
     return text.replace(",", ".") if text.endswith(("%", "°")) else text

@@ -42,6 +42,7 @@ class TestEveryTable:
         [
             "d50,peak\n0.52,15.6\n",
             "d50 (mm),Inflow peak (L/s)\n520,15600\n",
+            "Rock d50 (mm),peak,Bed elevation (m),Tailwater bed slope (m/m)\n520,15.6,0,0.005\n",
             "Rockfill.D50_cm,peak,invert\n52,15.6,0\n",
         ],
     )

@@ -10,8 +10,10 @@ import openpyxl
 import pytest
 import xlsxwriter
 from support.commands import command_json, hecbridge_command
+from support.hms_projects import PULS, STRUCTURES, make_project
 from support.pages import checksums, report_of
 from support.studies import load
+from support.tables import needs_dss7
 
 import hecbridge
 from hecbridge import InputError
@@ -170,6 +172,24 @@ def test_it_can_be_changed_and_written_as_a_study_file(book):
     study = book.load().replace({"dam.South Gully.height": 4.5})
     expected = BY_HAND | {"name": "dams", "dam": [NORTH, SOUTH | {"height": 4.5}, MILL]}
     assert values(hecbridge.load_study(study.write("dams.toml"))) == values(load(expected))
+
+
+def test_its_cases_keep_the_warnings_about_its_sheets(book):
+    book.book["Dams"].row_dimensions[3].hidden = True
+    book.load()
+    Path("cases.csv").write_text("name,Height (m)\nLow,-1\nLower,-2\n")
+    batch = hecbridge.export_batch("dams.xlsx", "out", cases="cases.csv", workers=1)
+    assert ["hidden rows" in one for one in batch.warnings] == [True]
+    assert "cases.csv, line 2: dam.North Gully.height" in batch.inputs[0].error
+
+
+@needs_dss7
+@pytest.mark.parametrize("reservoir", [PULS, STRUCTURES], ids=["rating", "structures"])
+def test_a_reservoir_s_workbook_is_its_study_file(reservoir):
+    project = make_project(Path(), reservoir)
+    files = (hecbridge.init_study(name, source=project).file for name in ("a.toml", "a.xlsx"))
+    typed, sheet = (values(hecbridge.load_study(file)) for file in files)
+    assert (sheet["dam"], sheet["units"]) == (typed["dam"], typed["units"])
 
 
 def test_every_column_with_choices_offers_them(book):

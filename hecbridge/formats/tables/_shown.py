@@ -107,7 +107,7 @@ def _mark_xlsx(path: Path, data: bytes, sheets: dict[str, ShownSheet]) -> None:
                 range(area.min_row, area.max_row + 1), range(area.min_col - 1, area.max_col)
             )
         sheet.hidden_rows = {number for number, row in page.row_dimensions.items() if row.hidden}
-    if set(results) == {0}:
+    if {value for value in results if not isinstance(value, bool)} == {0}:
         warn(
             f"{path}: every formula gives 0, as in a workbook that a program wrote and nothing has "
             "computed. Open it in a spreadsheet, recalculate it, and save it.",
@@ -148,7 +148,7 @@ def _mark_ods(content: bytes, sheets: dict[str, ShownSheet]) -> None:
         spans = {spot: _DURATION.fullmatch(str(value)) for spot, value in sheet.cells.items()}
         sheet.cells |= {spot: ":".join(span.groups()) for spot, span in spans.items() if span}
     root = etree.fromstring(content, etree.XMLParser(resolve_entities=False))
-    for page in root.iter(f"{_TABLE}table"):
+    for page in root.iterfind(f"*/*/{_TABLE}table"):
         sheet, rows, merged = sheets[str(page.get(f"{_TABLE}name"))], range(1), []
         filled = {number for number, _ in sheet.cells}
         for row in page.iter(f"{_TABLE}table-row"):

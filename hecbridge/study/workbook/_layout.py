@@ -265,3 +265,18 @@ def sheet_headings(sheet: PlainSheet) -> KeyHeadings:
         plain |= {f"inflow.{name}": key for name, key in keys.items() if key.is_single}
         plain["Dam"] = keys["dam.name"]
     return KeyHeadings({key.name: key for key in keys.values()}, plain)
+
+
+def case_headings(keys: dict[str, Key], dams: int) -> KeyHeadings:
+    """Return the headings of a table of cases: a study's keys, their ends, and the plain ones.
+
+    The plain headings of a catchment and a tailwater have one key only where there is one dam.
+    """
+    names = {column.heading: column.key for column in CRITERIA.columns if any(column.units)}
+    for column in DAMS.columns[1:]:
+        if not column.key.startswith(("inflow", "tailwater")):
+            names[column.heading] = f"dam.{column.key}"
+        elif dams == 1:
+            is_own = column.key.startswith("tailwater") and keys["dam.tailwater"].is_given
+            names[column.heading] = f"dam.{column.key}" if is_own else column.key
+    return KeyHeadings(keys, {heading: keys[name] for heading, name in names.items()})
