@@ -27,6 +27,7 @@ from hecbridge.check.ras._study import THINNING, study_rating
 from hecbridge.formats.tables._records import ExportedPool, exported_pools
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
+from hecbridge.simulation._table_rows import flow_multiples
 from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
@@ -157,11 +158,11 @@ def _against_study(pools: list[ExportedPool], study: Study, limits: Limits) -> l
         ]
         return check_study_pools(stored, study, limits, {})
     checks = []
-    for pool, curves, drain in zip(pools, chain, network.drains, strict=True):
+    for at, (pool, curves) in enumerate(zip(pools, chain, strict=True)):
         if "stage" not in pool.columns:
             checks.append(skipped(pool.run, pool.element, "rating", "The table has no stage."))
             continue
-        checks.append(_rating(pool, curves, drain.feels_pool, limits))
+        checks.append(_rating(pool, curves, flow_multiples(network, at), limits))
         if "storage" in pool.columns:
             checks.append(_storage(pool, curves, limits))
     return checks
@@ -179,12 +180,14 @@ def _with_fine_start(pool: StoredPool, curves: DamCurves) -> StoredPool:
     return replace(pool, stage=replace(pool.stage, values=np.append(start, pool.stage.values[1:])))
 
 
-def _rating(pool: ExportedPool, curves: DamCurves, is_upper: bool, limits: Limits) -> Check:
+def _rating(
+    pool: ExportedPool, curves: DamCurves, multiples: tuple[int, ...], limits: Limits
+) -> Check:
     """Check each stage against the one that the study's rating gives for its flow."""
     stage, flow = pool.columns["stage"], pool.columns["flow"]
     margin = THINNING * np.abs(flow.si) + flow.rounding * flow.factor
     samples = RatingSamples(pool.index, stage.si, flow.si, margin)
-    ours = rating_stage(study_rating(SI, curves, samples, is_upper), samples)
+    ours = rating_stage(study_rating(SI, curves, samples, multiples), samples)
     depth = float(stage.si.max()) - curves.dam.invert
     found = difference("stage", pool.index, stage, ours, depth)
     limit = limits.stage / stage.factor

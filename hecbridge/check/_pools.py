@@ -30,6 +30,7 @@ from hecbridge.models._placing import DamLink
 from hecbridge.models.hms._reservoir import LevelPool
 from hecbridge.routing.pools._dam_network import route_pools
 from hecbridge.routing.pools._puls import puls
+from hecbridge.simulation._table_rows import closest_rating, flow_multiples
 from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
@@ -232,10 +233,15 @@ def warn_of_late_peak(pool: StoredPool) -> None:
 _Sides = list[SeriesFlood | None]
 
 _DEEPEST_START = 2.0  # dam heights; a pool that starts higher is in another datum or unit
+_HIGHEST = 5.0  # dam heights, to which a rating is drawn
 _ROUGH_FOOT = 0.1  # of the height: below this, an exported table has few rows
 _LOOPED = (
     "The pool below backs up on this dam, which no single rating can follow, so only the last dam "
     "is judged. Take this one's peaks from `hecbridge route`."
+)
+_NO_LEVEL = (
+    "It does not route as a dam with a free outfall. Any backwater in its table can be judged only "
+    "with its storage or its stage, and the results have neither."
 )
 
 
@@ -260,44 +266,81 @@ def check_study_pools(
 ) -> list[Check]:
     """Check the pools against the study's dams, routing the stored inflow from the stored start.
 
-    There is one pool for each dam. `drains_to` is empty if no model says how they drain. Dams that
-    feel each other's pools are routed together, and every other dam alone.
+    There is one pool for each dam. `drains_to` is empty if no model says how they drain. A row is
+    judged as a whole. In any other network each dam is judged on its own inflow, and those that
+    feel each other's pools are then routed together, to show what their tables cannot follow.
     """
     network = as_placed(study, drains_to).network
-    checks: dict[int, Check] = {}
-    # Water joins between two pools that a model links, at a side inflow, or after a travel time.
-    is_joined = [
-        bool(drains_to) or _has_own_inflow(study, at) or _takes_another_group(network, at)
-        for at in range(len(pools))
+    if network.is_row and len(pools) > 1:
+        # Water joins between two pools that a model links, or at a side inflow.
+        is_joined = [bool(drains_to) or _has_own_inflow(study, at) for at in range(len(pools))]
+        return _check_cascade(pools, network, is_joined, limits)
+    checks = [
+        _check_in_pool(pool, curves, multiples, limits)
+        if (multiples := flow_multiples(network, at))
+        else _check_alone(pool, curves, limits)
+        for at, (pool, curves) in enumerate(zip(pools, steady_curves(network), strict=True))
     ]
     for numbers in network.groups:
-        own, group = [pools[at] for at in numbers], network.part(numbers)
-        if len(own) > 1:
-            found = _check_cascade(own, group, [is_joined[at] for at in numbers], limits)
-        else:
-            found = [_check_alone(own[0], group, limits)]
-        checks.update(zip(numbers, found, strict=True))
-    links = [] if drains_to else _check_arrivals(pools, study, limits)
-    return [*(checks[at] for at in sorted(checks)), *links]
+        if len(numbers) > 1 and all(checks[at].verdict != "fail" for at in numbers):
+            checks += _check_backwater([pools[at] for at in numbers], network.part(numbers), limits)
+    return checks if drains_to else [*checks, *_check_arrivals(pools, study, limits)]
 
 
 def _has_own_inflow(study: Study, at: int) -> bool:
     return at == 0 or any(event.side_inflows[at] for event in study.events)
 
 
-def _takes_another_group(network: DamNetwork, at: int) -> bool:
-    return not all(network.drains[above].feels_pool for above in network.above(at))
-
-
-def _check_alone(pool: StoredPool, alone: DamNetwork, limits: Limits) -> Check:
-    """Check the whole series of a dam that feels no pool, and has no dam in its own."""
-    (curves,), candidates = steady_curves(alone), _full_model([pool], [None], alone)
+def _check_alone(pool: StoredPool, curves: DamCurves, limits: Limits) -> Check:
+    """Check the whole series of a dam that feels no pool, from its own stored inflow."""
+    candidates = _full_model([pool], [None], DamNetwork.row([curves.dam], curves.tailwater))
     if np.allclose(np.diff(pool.seconds), pool.seconds[1]):
         # A long step has an error of its own, which is not the fault of the tables.
         candidates += _by_steps(pool, curves, candidates[0])
     found = closest(_above_the_foot(pool, ours, curves) for ours in candidates)
     advice = not_the_dam(curves.dam)
     return judged(pool.run, pool.element, "routing", found, limits.approximate, advice, "study")
+
+
+def _check_in_pool(
+    pool: StoredPool, curves: DamCurves, multiples: tuple[int, ...], limits: Limits
+) -> Check:
+    """Check a dam that feels a pool: as if it felt none, or else on the rating that fits best."""
+    dam, free = curves.dam, _check_alone(pool, DamCurves(curves.dam, None), limits)
+    if free.verdict == "pass":
+        return free
+    if (level := pool.storage or pool.stage) is None:
+        return replace(free, verdict="skipped", reason=_NO_LEVEL)
+    depths, storage, _ = _fine_table(curves, _HIGHEST * dam.height)
+    rounded = level.si + level.rounding * level.factor * np.array([[-1], [0], [1]])
+    low, depth, high = np.interp(rounded, storage if pool.storage else dam.invert + depths, depths)
+    counts = depth >= min(curves.sill + _ROUGH_FOOT * dam.height, depth.max())
+
+    def misfit(flow: Floats) -> float:
+        return float(np.abs(np.interp(depth, depths, flow) - pool.outflow.si)[counts].max())
+
+    rating = closest_rating(curves, depths, multiples, misfit)
+    least, most = np.interp([low, high], depths, rating)
+    flow = np.where(counts, np.clip(pool.outflow.si, least, most), pool.outflow.si)
+    ours = RoutedPool(flow, None, dam.invert + depth, dam.invert, (0.0, 0.0, high - low))
+    found = _above_the_foot(pool, ours, curves)
+    advice = not_the_dam(dam)
+    return judged(pool.run, pool.element, "routing", found, limits.approximate, advice, "study")
+
+
+def _check_backwater(
+    pools: Sequence[StoredPool], group: DamNetwork, limits: Limits
+) -> Iterator[Check]:
+    """Yield a check if sound tables give other peaks than dams that feel each other's pools."""
+    together = _check_cascade(pools, group, [True] * len(pools), limits)
+    if missed := [one for one in together if one.misses]:
+        most = max(one.relative_error or 0.0 for one in missed)
+        reason = (
+            f"{pools[-1].place}: no single rating can follow the backwater above this dam, and "
+            f"the peaks at {listed(one.element for one in missed)} are up to {most:.1%} from the "
+            "full model's. Take them from `hecbridge route`."
+        )
+        yield in_doubt(pools[-1].run, f"Backwater above {pools[-1].element}", reason)
 
 
 def _above_the_foot(pool: StoredPool, ours: RoutedPool, curves: DamCurves) -> list[Difference]:
@@ -322,7 +365,7 @@ def _check_cascade(
     for at, pool in enumerate(pools[1:], start=1):
         above = [pools[upper] for upper in group.above(at)]
         extra = pool.inflow.si - sum(upper.outflow.si for upper in above)
-        joining = np.maximum(extra, 0.0) if is_joined[at] or not above else None
+        joining = np.maximum(extra, 0.0) if is_joined[at] else None
         gap = np.abs(extra if joining is None else extra - joining).max()
         if gap > limits.approximate * pool.inflow.si.max():
             reason = (
@@ -475,9 +518,8 @@ def _check_arrivals(pools: Sequence[StoredPool], study: Study, limits: Limits) -
     """
     network = study.network
     for at, pool in enumerate(pools):
-        if not _takes_another_group(network, at):
+        if not (above := network.above(at)):
             continue
-        above = network.above(at)
         early, late = (
             sum(_arriving(pools[up], study.drains[up].travel_time, slack) for up in above)
             for slack in (-_SAME_LAG, _SAME_LAG)

@@ -31,7 +31,7 @@ from hecbridge.files._disk import (
 )
 from hecbridge.files._text import Fingerprint
 from hecbridge.formats.tables._rows import TableOptions
-from hecbridge.simulation._tables import MOST_POINTS, last_dam, require_points
+from hecbridge.simulation._tables import MOST_POINTS, require_points
 from hecbridge.study._cases import StudyInput, study_inputs
 from hecbridge.study._model import StudyLike, methods_of
 
@@ -43,8 +43,8 @@ class ExportedInput:
     """The outcome of exporting one study or row, in its own `units`.
 
     The figures are for the `flood` that leaves the least `freeboard`, and the peak outflow is that
-    at the outlet. The peak stage is the last dam's, and None if several drain to the outlet.
-    `warnings` counts the `messages`, which are joined by " | ".
+    at the outlet. The peak stage is the last dam's. `warnings` counts the `messages`, which are
+    joined by " | ".
     """
 
     input: str
@@ -216,12 +216,12 @@ class _ExportTally:
         )
         if (flood := result._fullest) is None:
             return row
-        last, length = last_dam(flood.study), units.factor("length")
+        last, length = flood.study.network.last, units.factor("length")
         return replace(
             row,
             flood=flood.name or "inflow",
             peak_outflow=float(flood.run.outlet_peak) / units.factor("flow"),
-            peak_stage=None if last is None else float(flood.run.peak_stage[last]) / length,
+            peak_stage=float(flood.run.peak_stage[last]) / length,
             freeboard=flood.freeboard / length,
         )
 

@@ -6,6 +6,7 @@ bisecting on that error until the rows are few enough.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
-from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._dam import Curve, Dam
+from hecbridge.hydraulics._drainage import DamNetwork
 from hecbridge.hydraulics._pool import DamCurves, backwater_share
 from hecbridge.models._placing import DamTable
 
@@ -228,3 +230,54 @@ def _short_stages(
     loose = loose[(loose > written.min()) & (loose < written.max())]
     stage, first = np.unique(np.concatenate([written, loose]), return_index=True)
     return np.concatenate([exact, loose * unit - dam.invert])[first], stage * unit
+
+
+# --- The backwater that a table may have built in
+#
+# A pool that other branches feed stands higher than a dam's own flow would raise it. In a network,
+# it is therefore taken to pass a multiple of that flow. The choices are few, so that a check of
+# results can try them all, with no knowledge of the flood that the table was drawn for.
+
+
+_MULTIPLES = (1, 2, 4, 8)
+MOST_STRENGTH = 8.0
+
+
+def flow_multiples(network: DamNetwork, at: int) -> tuple[int, ...]:
+    """Return the multiples of a dam's flow that the pool below may pass. It may feel no pool."""
+    if not network.drains[at].feels_pool:
+        return ()
+    return _MULTIPLES[:1] if network.is_row else _MULTIPLES
+
+
+def under_more_flow(curves: DamCurves, multiple: int) -> DamCurves:
+    """Return the curves of a dam in a steady pool that passes a multiple of its own flow."""
+    if multiple == 1:
+        return curves
+    pool = curves.tailwater
+    assert isinstance(pool, Curve)
+    return DamCurves(curves.dam, Curve(pool.stage, pool.values / multiple))
+
+
+def closest_rating(
+    curves: DamCurves, depths: Floats, multiples: tuple[int, ...], misfit: Callable[[Floats], float]
+) -> Floats:
+    """Return the flows [m3/s] at these depths that fit best, of all that an export may write.
+
+    With no `multiples` the dam feels no pool, and has only its true rating.
+    """
+    if not multiples:
+        return np.maximum(curves.at(depths).discharge, 0.0)
+    free = DamCurves(curves.dam, None).at(depths).discharge
+
+    def closest(multiple: int) -> Floats:
+        steady = np.maximum(under_more_flow(curves, multiple).at(depths).discharge, 0.0)
+
+        def rating(strength: float) -> Floats:
+            return np.maximum.accumulate(steady * backwater_share(free, steady, strength))
+
+        rough = min(np.linspace(0, MOST_STRENGTH, 41), key=lambda each: misfit(rating(each)))
+        near = np.clip(rough + np.linspace(-0.2, 0.2, 81), 0, MOST_STRENGTH)
+        return min(map(rating, near), key=misfit)
+
+    return min(map(closest, multiples), key=misfit)

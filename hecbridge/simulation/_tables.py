@@ -22,7 +22,13 @@ from hecbridge.models._placing import DamTable
 from hecbridge.routing.pools._dam_network import PoolRun, route_pools
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation._table_proof import RoutedFlood, TabledPeaks, routed_floods
-from hecbridge.simulation._table_rows import CURVE_LIMIT, FineTable
+from hecbridge.simulation._table_rows import (
+    CURVE_LIMIT,
+    MOST_STRENGTH,
+    FineTable,
+    flow_multiples,
+    under_more_flow,
+)
 from hecbridge.study._model import Study
 
 MOST_POINTS = 50  # the longest rating seen in a real HEC-RAS file; no limit of HEC's
@@ -71,7 +77,8 @@ class TablePlan:
         self.study = self.floods[0].study if self.floods else study
         self.routed: PoolRun | None = self.floods[0].run if self.floods else None
         self._starts = self.routed.stage[:, 0] if self.routed else _dry_starts(study)
-        self._curves = steady_curves(study.network)
+        self._multiples = [self._flow_multiple(at) for at in range(len(study.dams))]
+        self._curves = list(map(under_more_flow, steady_curves(study.network), self._multiples))
         self._tables: dict[UnitSystem, tuple[DamTable, ...]] = {}
         self._fine: dict[UnitSystem, list[FineTable]] = {}
         for dam in study.dams:
@@ -85,7 +92,7 @@ class TablePlan:
     @property
     def fitted(self) -> bool:
         """Whether some upper dams' tables hold for the study's flood only."""
-        return any(group.strength != 1 for group in self._groups)
+        return max(self._multiples) > 1 or any(group.strength != 1 for group in self._groups)
 
     def tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
         """Return one table for each dam, whose stages are short numbers in `units`."""
@@ -110,6 +117,15 @@ class TablePlan:
         curves, stage = self._curves[index], float(flood.run.peak_stage[index])
         head = stage - curves.dam.invert - curves.sill
         return head if 0 < head < _FINEST_HEAD * abs(stage) else None
+
+    def _flow_multiple(self, index: int) -> int:
+        """Return the multiple of a dam's flow that passes a pool which backs up to it."""
+        run, below = self.routed, self.study.drains[index].below
+        if run is None or below is None or run.peak_stage[below] <= self.study.dams[index].outfall:
+            return 1
+        own, lower = np.maximum(run.peak_outflow[[index, below]], self.floods[0].least_peak)
+        choices = flow_multiples(self.study.network, index)
+        return min(choices, key=lambda each: abs(math.log(each * own / lower)), default=1)
 
     def _group(self, numbers: list[int]) -> _BackwaterGroup:
         # No choice of rows makes up for a reach, or for backwater that is fitted to another flood.
@@ -151,7 +167,9 @@ class TablePlan:
         peaks = [float(flood.run.peak_stage[index]) - curves.dam.invert for flood in self.floods]
         start = float(self._starts[index])
         tailwater = "the next pool, in steady flow"
-        if not (drain.feels_pool or (self.joins and drain.below is None)):
+        if self._multiples[index] > 1:
+            tailwater += f" at {self._multiples[index]} times this dam's own"
+        elif not (drain.feels_pool or (self.joins and drain.below is None)):
             tailwater = _tailwater_words(drain.tailwater, self.study.units)
         return FineTable(curves, units, peaks, start, tailwater, self._longer[index])
 
@@ -233,7 +251,7 @@ def _with_rising_storage(table: DamTable) -> DamTable:
 # group of dams that feel each other's pools has a strength of its own.
 
 
-_STRENGTHS = (2.0, 4.0, 8.0)  # tried in turn, when steady backwater holds too little back
+_STRENGTHS = (2.0, 4.0, MOST_STRENGTH)  # tried in turn, when steady backwater holds too little back
 _CLOSE_ENOUGH = 2e-4
 
 
@@ -276,14 +294,13 @@ def own_misses(flood: RoutedFlood, peaks: Sequence[TabledPeaks]) -> dict[int, fl
     """
     study, errors = flood.study, np.array([flood.errors(each.outflow) for each in peaks])
     feet = [group[-1] for group in study.network.groups]
-    worst = {at: max(errors[:, at].tolist(), key=abs) for at in feet if at != last_dam(study)}
+    worst = {at: max(errors[:, at].tolist(), key=abs) for at in feet if at != _dam_of_all(study)}
     return {at: error for at, error in worst.items() if abs(error) > peak_limit(study, at)}
 
 
-def last_dam(study: Study) -> int | None:
+def _dam_of_all(study: Study) -> int | None:
     """Return the dam that all the water passes, if there is one."""
-    last, *others = study.network.above(None)
-    return None if others else last
+    return study.network.last if len(study.network.above(None)) == 1 else None
 
 
 def warn_of_miss(plan: TablePlan, flood: RoutedFlood, error: float, at: int | None = None) -> None:
@@ -291,7 +308,7 @@ def warn_of_miss(plan: TablePlan, flood: RoutedFlood, error: float, at: int | No
     study = plan.study
     if abs(error) <= peak_limit(study, at):
         return
-    dam = last_dam(study) if at is None else at
+    dam = _dam_of_all(study) if at is None else at
     opening = "The tables miss" if at is None else f"{study.dams[at].name}: the tables miss"
     where = f' in the flood "{flood.name}"' if flood.name else ""
     warn(
@@ -368,7 +385,7 @@ def _backwater_words(plan: TablePlan) -> str:
     """Return the end of a sentence that says what the upper dams' tables have built in."""
     network = plan.study.network
     if plan.fitted:
-        peak = "the last dam's peak" if len(network.groups) == 1 else "the peak below their pools"
+        peak = "the last dam's peak" if len(network.groups) == 1 else "the peak below them"
         return f"are fitted to {peak} in the study's flood, and hold for this flood only"
     is_shared = any(len(network.above(one.below)) > 1 for one in network.drains if one.feels_pool)
     return "assume steady backwater" + ", each from its own flow alone" * is_shared

@@ -49,12 +49,13 @@ from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, RATING
 from hecbridge.hydraulics._dam import Curve, FixedStage, zero_flow_stage
-from hecbridge.hydraulics._pool import DamCurves, backwater_share, steady_curves
+from hecbridge.hydraulics._pool import DamCurves, steady_curves
 from hecbridge.hydrology._floods import sample_flood
 from hecbridge.models._placing import DamLink
 from hecbridge.models.ras._floods import next_dams
 from hecbridge.models.ras._target import OutletSite
 from hecbridge.simulation._flood import entering, output_times, simulate_at
+from hecbridge.simulation._table_rows import closest_rating, flow_multiples
 from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
@@ -243,8 +244,6 @@ def _matched_ratings(
 # --- Comparing them
 
 
-# An export may strengthen or weaken the backwater of a cascade, to fit the study's flood.
-_STRENGTHS = np.linspace(0, 8, 161)
 THINNING = 5e-3  # an exported table is within this share of its dam's flow
 _DROWNING = 0.02  # of the flow; a tailwater that changes it by more is warned of
 
@@ -261,8 +260,8 @@ def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) 
         if place.kind == STORAGE_AREA:
             check = _check_storage(run, place.name, chain[number], limits)
         else:
-            feels_pool = network.drains[number].feels_pool
-            check = _check_rating(run, place, chain[number], feels_pool, limits)
+            multiples = flow_multiples(network, number)
+            check = _check_rating(run, place, chain[number], multiples, limits)
         yield replace(check, against="study")
     if end:
         links = {at: DamLink(below, 0.0) for at, below in drains_to.items() if at not in end}
@@ -324,7 +323,7 @@ def _is_inflow_of(
 
 
 def _check_rating(
-    run: RasRun, place: StudyDamPlace, curves: DamCurves, is_upper: bool, limits: Limits
+    run: RasRun, place: StudyDamPlace, curves: DamCurves, multiples: tuple[int, ...], limits: Limits
 ) -> Check:
     """Check a place's total flow against the dam's curve, since HEC-RAS adds its weir's flow."""
     samples = samples_at(run, place.kind, place.name)
@@ -332,7 +331,7 @@ def _check_rating(
         return skipped(run.name, place.name, "rating", no_series(run, place.kind, "stage and flow"))
     _warn_of_tailwater(run, place, curves)
     samples = replace(samples, margin=THINNING * np.abs(samples.flow))
-    rating = study_rating(units_of(run), curves, samples, is_upper)
+    rating = study_rating(units_of(run), curves, samples, multiples)
     check = on_curve(run, place.name, samples, rating, limits)
     if check.verdict == "pass":
         return check
@@ -346,28 +345,23 @@ def _check_rating(
 
 
 def study_rating(
-    units: UnitSystem, curves: DamCurves, samples: RatingSamples, is_upper: bool
+    units: UnitSystem, curves: DamCurves, samples: RatingSamples, multiples: tuple[int, ...]
 ) -> Floats:
-    """Return a dam's rows of (stage, flow) in `units`. An upper dam gets the best-fit backwater."""
+    """Return a dam's rows of (stage, flow) in `units`, with any backwater that fits best."""
     dam = curves.dam
     scale = units.factors("length", "flow")
     reached = np.fmax.reduce(samples.stage) * scale[0] - dam.invert
     depths = curves.fine_depths(
         min(max(2 * dam.height, 1.1 * reached), 5 * dam.height), 1e-3 * dam.height
     )
-    steady = np.maximum(curves.at(depths).discharge, 0.0)
 
     def rating(flow: Floats) -> Floats:
         return np.asarray(np.column_stack([dam.invert + depths, flow]) / scale)
 
-    def misfit(rows: Floats) -> float:
-        return float(np.max(np.abs(rating_stage(rows, samples) - samples.stage)))
+    def misfit(flow: Floats) -> float:
+        return float(np.max(np.abs(rating_stage(rating(flow), samples) - samples.stage)))
 
-    if not is_upper:
-        return rating(steady)
-    free = DamCurves(dam, None).at(depths).discharge
-    fits = (steady * backwater_share(free, steady, strength) for strength in _STRENGTHS)
-    return min(map(rating, fits), key=misfit)
+    return rating(closest_rating(curves, depths, multiples, misfit))
 
 
 def _warn_of_tailwater(run: RasRun, place: StudyDamPlace, curves: DamCurves) -> None:

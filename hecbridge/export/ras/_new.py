@@ -479,7 +479,7 @@ def write_new(draft: ExportDraft, folder: Path) -> WrittenTables:
     if len(branches) == 1:
         notes = [_project_note(branches[0]), *projects[0].notes]
     else:
-        notes = [f"{_APART} Each pool is {_POOLS}. For a model of yours, use --into."]
+        notes = [f"{_APART} Each project has {_POOLS}. For a model of yours, use --into."]
         notes += map(_branch_note, branches, projects)
     notes += [f"{table.name}: the tailwater built in is {table.tailwater}." for table in tables]
     notes += _write_flow_files(draft, folder, branches)
