@@ -12,6 +12,7 @@ from typing import Any
 
 from hecbridge._errors import InputError, did_you_mean, listed
 from hecbridge._limits import SITES
+from hecbridge._notices import warn
 from hecbridge.models.hms._flows import why_no_element
 from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.study._contents import dam_key
@@ -153,6 +154,22 @@ def study_of(study: Study, chosen: Sequence[Candidate]) -> Study:
     _keep_their_floods(tables, is_first_kept=numbers[0] == 0)
     has_moved = study.path.absolute().parent != study.folder  # the working folder has changed
     return study_from(tables, study.folder / study.path.name if has_moved else study.path)
+
+
+def warn_of_lost_floods(study: Study, chosen: Sequence[Candidate]) -> None:
+    """Warn if the study of a set lacks a flood that the whole study sends to one of its dams."""
+    kept, lost = {each.dam for each in chosen}, []
+    for at, dam in enumerate(study.dams):
+        floods = (x.side_inflows[at] or (at == 0 and x.inflow) for x in study.events)
+        is_above = study.spec.dam[at].drains_to and kept.intersection(study.network.path(at))
+        if at not in kept and is_above and any(floods):
+            lost.append(dam.name)
+    if lost:
+        warn(
+            f"The study's floods at {listed(lost)} drain to a dam of the best site, whose own "
+            "study leaves them out. Add them before you route or review that study. The ranking "
+            "does not use them."
+        )
 
 
 def _set_copies_apart(tables: Tables, chosen: Sequence[Candidate]) -> None:

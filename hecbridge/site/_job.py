@@ -16,7 +16,13 @@ from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.models._into import program_of
 from hecbridge.models.hms._network import outline_of
 from hecbridge.simulation._tables import MOST_POINTS, require_points
-from hecbridge.site._candidates import Candidate, NotTried, find_candidates, is_roaming
+from hecbridge.site._candidates import (
+    Candidate,
+    NotTried,
+    find_candidates,
+    is_roaming,
+    warn_of_lost_floods,
+)
 from hecbridge.site._result import RankedSite, SiteResult, brief_name, ranked_site
 from hecbridge.site._search import BestSets, Progress, SetSearch
 from hecbridge.site._trials import SiteRequest, TrialBasin
@@ -75,6 +81,7 @@ def site(
         by_count = tuple(each[0] for each in ranked)
         _warn_of_sites(ranked[-1][0], [*ranked[-1], *by_count, *ranked[0]], (study.path, path))
         _warn_of_the_rest(not_tried)
+        warn_of_lost_floods(study, found[-1].trials[0].chosen)
         _warn_of_gains(by_count, model.at.name)
     return SiteResult(
         model.at.name,

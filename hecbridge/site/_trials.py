@@ -13,7 +13,7 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from hecbridge._errors import InputError, SolverError
+from hecbridge._errors import InputError, SolverError, listed
 from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
@@ -157,10 +157,11 @@ class TrialBasin:
         self._project = project = HmsProjectFiles(request.path)
         self._basins = [project.basin(request.basin)] if request.basin else project.basins()
         self.runs = self._floods_at_the_element()
-        self.flood = max(self.runs, key=self._peak)
-        peak = self._peak(self.flood)
+        peaks = {each: self._peak(each) for each in self.runs}
+        self.flood = max(peaks, key=lambda each: (peaks[each] is not None, peaks[each]))
         self.at = element_named(self.flood.run.network, request.at, "--at")
-        if unknown := [each.run.name for each in self.runs if self._peak(each) < 0 <= peak]:
+        unknown = [each.run.name for each, peak in peaks.items() if peak is None]
+        if unknown and peaks[self.flood] is not None:
             warn(f'{listed(unknown)} cannot be solved at "{self.at.name}", and may peak higher.')
         warn_if_failed(project, self.flood.run.block)
         for message in self.runs[self.flood]:
@@ -190,12 +191,12 @@ class TrialBasin:
             warn(f'Run "{name}" is not solved, and its flood may be the largest. {cause}')
         return floods
 
-    def _peak(self, flood: RunFlood) -> float:
-        """Return a run's peak at the element, or less than any if it has none."""
+    def _peak(self, flood: RunFlood) -> float | None:
+        """Return a run's peak at the element, or None if that cannot be solved."""
         network = flood.run.network
         outflows = flood.solution(network.elements).outflows
         found = outflows.get(element_named(network, self.request.at, "--at"))
-        return float(found.flow.max()) if found else -1.0
+        return float(found.flow.max()) if found else None
 
     def in_full(self, chosen: Chosen) -> FullTrial | NotTried:
         """Return a set's figures and warnings as a preview gives them, or why there are none."""

@@ -155,6 +155,7 @@ def test_a_workbook_gives_the_study_of_its_chosen_dams_and_names_its_cells(tmp_p
     sheets.save(book)
     result = hecbridge.site(book, BASIN, at="Town", dams=2)
     assert f"cell {heading.offset(1).coordinate}" in result.not_tried[0].reason
+    assert any('floods at "North Gully" drain to a dam' in text for text in result.warnings)
     result.write_chosen(tmp_path / "chosen.toml")
     assert_as_previewed(result, result.sites[0], hecbridge.load_study(tmp_path / "chosen.toml"))
 
