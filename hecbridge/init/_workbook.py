@@ -90,7 +90,7 @@ _EXAMPLE: SheetRows = {
     ),
 }
 # Round factors, so that the example in US units has round numbers too.
-_TO_US = {"m": 10 / 3, "mm": 1 / 25, "m2": 1 / 4000, "ha": 2.5, "m3/s": 35}
+_TO_US = {"m": 3, "mm": 1 / 25, "m2": 1 / 4000, "ha": 2.5, "m3/s": 35}
 
 
 def example_rows(units: UnitSystem) -> SheetRows:
