@@ -79,8 +79,8 @@ class DamSchematic:
 
 _INFLOW = "Inflow"
 _LONGEST_NAME = 24
-_MOST_ROWS = 52  # on one sheet, which fits a printed page
-_ROOMY, _TIGHT, _FULL = 0.42, 0.16, 5.0  # inches: the height of a row, and of all that share it
+_MOST_ROWS = 42  # on one sheet, which fits a printed page
+_ROOMY, _TIGHT, _FULL = 0.42, 0.21, 5.0  # inches: the height of a row, and of all that share it
 _ABOVE = 0.6  # inches, for the legend and the headings
 
 
@@ -168,7 +168,7 @@ def _draw_sheet(schematic: DamSchematic, sheet: range, row: float, figure: Figur
     xs = [_MARGIN + lane * one.lane for one in schematic.rows]
     shown = range(sheet.start, min(sheet.stop, len(xs)))
     _draw_links(axes, schematic, xs)
-    _draw_nodes(axes, schematic, xs, shown, size=min(55 * row, 13))
+    _draw_nodes(axes, schematic, xs, shown, size=min(35 * row, 13))
     _draw_texts(axes, schematic, max(xs) + _ARROW + 1.5 * _GAP, shown, largest=min(7 + 6 * row, 9))
     keys = dict(zip(*reversed(axes.get_legend_handles_labels()), strict=True))
     figure.legend(keys.values(), keys, loc="upper left", ncols=5, borderaxespad=0, markerscale=0.8)

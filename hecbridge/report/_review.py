@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -153,8 +154,8 @@ def _banner(result: ReviewResult) -> Banner:
 
 
 _NOT_JUDGED = (
-    "This review does not judge sliding, the foundation, filters, scour below the dam, the lining "
-    "of a spillway or the strength of any structure."
+    "This review does not judge sliding, overturning, the foundation, filters, scour below the "
+    "dam, the lining of a spillway or the strength of any structure."
 )
 
 
@@ -169,6 +170,7 @@ def _criteria_section(result: ReviewResult) -> PageSection:
 
 
 _COLOURS = (BLUE, GREEN, PURPLE, ORANGE, INK)
+_POOL_COLOURS = (INK, PURPLE, ORANGE, BLUE, GREEN)
 _MOST_HYDROGRAPHS = 12
 _SILT = "#8c6d31"
 _LOOKS: dict[Condition, tuple[str, str]] = {"clogged": (RED, "--"), "silted": (_SILT, "-.")}
@@ -229,7 +231,7 @@ def _water_levels(result: ReviewResult) -> list[WaterLevels]:
         if runs := [run for flood in result.floods if (run := flood._runs.get(condition))]:
             worst = min(runs, key=lambda run: min(dam.freeboard for dam in run.dams))
             name = f"{flood_name(worst.study)}, {condition}"
-            waters.append(WaterLevels.of(study, name, worst.dams, *look))
+            waters.append(WaterLevels.of(worst.study, name, worst.dams, *look))
     return waters
 
 
@@ -244,7 +246,7 @@ def _hydrograph_section(result: ReviewResult, drawn: list[int]) -> PageSection:
     floods = _highest(result.floods, _MOST_HYDROGRAPHS)
     shown = f"flows, and the stage of {'each' if drawn[1:] else 'the'} pool"
     if not result.study.network.is_row:
-        shown = "flows at the outlet, and the pools against their crests"
+        shown = "flows at the outlet, and each pool in the condition in which it stands highest"
     parts: list[str | Plot] = [
         Plot(
             f"hydrograph-{result.floods.index(flood) + 1}",
@@ -276,24 +278,43 @@ def _draw_hydrograph(flood: ReviewedFlood, drawn: list[int], figure: Figure) -> 
     if flood.allowed_outflow is not None:
         flows.axhline(flood.allowed_outflow, color=GREEN, lw=1, ls=":", label="allowed")
     line(flows, time, flood.clean.outlet.flow, color=BLUE, label="outflow")
-    # The dams of a network may stand far apart in height, so each pool is drawn from its crest.
-    is_row, length = study.network.is_row, study.units.factor("length")
-    datums = {at: 0.0 if is_row else study.dams[at].crest / length for at in drawn}
-    for index, colour in zip(drawn, (INK, *_COLOURS[2:4], *_COLOURS[:2]), strict=False):
-        name = literal(study.dams[index].name, 16) if drawn[1:] else "pool"
-        line(stages, time, flood.dams[index].stage - datums[index], color=colour, label=name)
-        _draw_crest(stages, study, study.dams[index].crest / length - datums[index])
-    for condition, (colour, dashes) in _LOOKS.items():
-        if run := flood._runs.get(condition):
-            look = {"color": colour, "lw": 1, "ls": dashes, "label": condition}
-            line(flows, run.seconds * scale, run.outlet.flow, **look)
-            for index in drawn:
-                line(stages, run.seconds * scale, run.dams[index].stage - datums[index], **look)
+    for condition, run in flood._runs.items():
+        if condition in _LOOKS:
+            line(flows, run.seconds * scale, run.outlet.flow, **_look_of(condition))
     flows.set(xlabel=time_label, ylabel=axis_label("Flow", study.units.flow), xlim=(0, time[-1]))
     flows.set_ylim(bottom=min(0, flood.clean.outlet.flow.min()))
-    stage_label = axis_label("Stage" if is_row else "Stage less crest", study.units.length)
-    stages.set(xlabel=time_label, ylabel=stage_label)
+    (_draw_stages if study.network.is_row else _draw_highest_pools)(stages, flood, drawn, scale)
+    stages.set(xlabel=time_label)
     legend_above(figure, flows, stages, columns=6 if drawn[1:] else 8)
+
+
+def _look_of(condition: Condition) -> dict[str, Any]:
+    colour, dashes = _LOOKS[condition]
+    return {"color": colour, "lw": 1, "ls": dashes, "label": condition}
+
+
+def _draw_stages(axes: Axes, flood: ReviewedFlood, drawn: list[int], scale: float) -> None:
+    """Draw the stages of some pools in every condition, against their seconds times `scale`."""
+    study = flood.clean.study
+    for index, colour in zip(drawn, _POOL_COLOURS, strict=False):
+        name = literal(study.dams[index].name, 16) if drawn[1:] else "pool"
+        for condition, run in flood._runs.items():
+            look = _look_of(condition) if condition in _LOOKS else {"color": colour, "label": name}
+            line(axes, run.seconds * scale, run.dams[index].stage, **look)
+        _draw_crest(axes, study, study.dams[index].crest / study.units.factor("length"))
+    axes.set(ylabel=axis_label("Stage", study.units.length))
+
+
+def _draw_highest_pools(axes: Axes, flood: ReviewedFlood, drawn: list[int], scale: float) -> None:
+    """Draw some pools from their crests, as the dams of a network may stand far apart in height."""
+    study = flood.clean.study
+    for index, colour in zip(drawn, _POOL_COLOURS, strict=False):
+        run = min(flood._runs.values(), key=lambda one: one.dams[index].freeboard)
+        dam = study.dams[index]
+        above_crest = run.dams[index].stage - dam.crest / study.units.factor("length")
+        line(axes, run.seconds * scale, above_crest, color=colour, label=literal(dam.name, 16))
+    _draw_crest(axes, study, 0.0)
+    axes.set(ylabel=axis_label("Stage less crest", study.units.length))
 
 
 def _draw_crest(axes: Axes, study: Study, crest: float) -> None:
@@ -359,7 +380,7 @@ def _column(values: Floats, largest: float) -> list[str]:
 def review_batch_page(batch: ReviewBatch) -> Page:
     """Return the report of many reviews: every verdict, its reasons, and the worst case in full."""
     names = input_names([case.name for case in batch.cases])
-    errors = error_tables({case.name: case.error for case in batch.cases}, names)
+    errors = error_tables({case.name: case.error for case in batch.cases if case.error}, names)
     sections = [
         PageSection("Cases not reviewed", errors),
         PageSection("Criteria", [*_case_reasons(batch, names), _NOT_JUDGED]),

@@ -51,6 +51,7 @@ class WaterLevels:
     tailwaters: Sequence[float | None]  # the highest just below each dam
     colour: str = BLUE
     style: str = "-"
+    sediments: Sequence[float] = ()  # the depth in each pool, which a review may have raised
 
     @staticmethod
     def of(
@@ -60,7 +61,7 @@ class WaterLevels:
         length = study.units.factor("length")
         below = [pool.peak_tailwater and pool.peak_tailwater * length for pool in pools]
         stages = np.array([pool.peak_stage for pool in pools]) * length
-        return WaterLevels(name, stages, below, colour, style)
+        return WaterLevels(name, stages, below, colour, style, [dam.sediment for dam in study.dams])
 
 
 @dataclass
@@ -193,6 +194,10 @@ def _draw_section(view: DamView, index: int, waters: Sequence[WaterLevels]) -> N
         view.label(left, stage, water.name, water.colour)
         if below is not None and below > dam.outfall:
             _draw_water(view, x[2], right, below, water)
+        if water.sediments and water.sediments[index] > dam.sediment:
+            silt = dam.invert + water.sediments[index]
+            view.line([left, x[1]], [silt] * 2, color=water.colour, ls=":", zorder=1.5)
+            view.label(left, silt, "silted to", water.colour)
     tailwaters = [below for water in waters if (below := water.tailwaters[index]) is not None]
     if max(tailwaters, default=-math.inf) > dam.outfall:
         view.note(right, max(tailwaters), "tailwater")

@@ -39,6 +39,7 @@ VERDICTS = {  # from the worst to the best, and then none
     "skipped": SummaryCell("not judged", "skipped"),
     "error": SummaryCell("error", "fail"),
 }
+_NOT_JUDGED = "Sliding, overturning and the foundation are not judged."
 _MOST_IN_FULL = 60  # checks of several dams that are all listed
 _MOST_WARNINGS, _MOST_ALIKE = 25, 3  # that the console gives in full
 
@@ -49,7 +50,7 @@ _MOST_WARNINGS, _MOST_ALIKE = 25, 3  # that the console gives in full
 def review_summary(result: ReviewResult) -> Summary:
     """Return the verdicts of many dams, the peaks and the checks, and last the whole verdict."""
     parts: Summary = [dam_table(result), ""] if result.dams[1:] else []
-    parts += [flood_table(result), "", *criteria_parts(result)]
+    parts += [flood_table(result), "", *criteria_parts(result), _NOT_JUDGED]
     if has_many_dams(result):
         parts.append("To see every check, give -o checks.csv.")
     if result.dams[1:]:
@@ -102,7 +103,7 @@ def _verdicts(
         ],
     }
     if any(row.remark for row in rows):
-        columns["because of"] = [row.remark for row in rows]
+        columns["remark"] = [row.remark for row in rows]
     caption = (
         "The freeboard is the least in any flood and condition. The governing flood leaves the "
         f"least of it, among the floods in which the {noun} has its verdict. The peak cut is in "
@@ -277,7 +278,7 @@ def review_batch_summary(batch: ReviewBatch) -> Summary:
     """Return each case's verdict, and the count on the last line."""
     verdicts = tally(case.verdict for case in batch.cases)
     last = f"{batch.verdict.upper()}: of {counted(len(batch.cases), 'case')}, {verdicts}."
-    return [*under_their_folder(case_table(batch)), last]
+    return [*under_their_folder(case_table(batch)), _NOT_JUDGED, last]
 
 
 def case_table(batch: ReviewBatch) -> SummaryTable:
