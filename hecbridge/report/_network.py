@@ -95,8 +95,8 @@ def network_plots(study: Study, marks: Mapping[int | None, DamMark] | None = Non
     schematic = DamSchematic(study, tree_rows([*below, None]), shown, looks)
     caption = "The network. Water runs down the page, and distances are not to scale."
     if _INFLOW in shown:
-        flood = f' in the flood "{study.event.name}"' if study.event.name else ""
-        caption += f" An inflow is the peak of what enters at the dam itself{flood}."
+        flood = f'flood "{study.event.name}"' if study.event.name else "own flood"
+        caption += f" An inflow is the peak that enters at the dam itself in the study's {flood}."
     sheets = -(-len(nodes) // _MOST_ROWS)
     length = -(-len(nodes) // sheets)
     row = min(max(_FULL / length, _TIGHT), _ROOMY)

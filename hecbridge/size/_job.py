@@ -18,7 +18,7 @@ from hecbridge.design._route import RoutedDam, RouteResult, route, routed_flood
 from hecbridge.design._trials import DesignCase, dam_of, find_dam, revised, route_cases, unit_of
 from hecbridge.hydrology._floods import flood_peak_until
 from hecbridge.simulation._flood import whole_inflow
-from hecbridge.simulation._rock import Band, band_laws
+from hecbridge.simulation._rock import Band, band_laws, warn_of_sediment
 from hecbridge.size._formulas import Estimate, compare_formulas
 from hecbridge.size._limits import (
     EVERY_LAW,
@@ -211,6 +211,8 @@ def _route_governing(
     routed = route(sized, band=band, flood=flood)
     for message in routed.warnings:
         warn(message)
+    if any(case.condition == "silted" for case in cases):
+        warn_of_sediment(sized)
     for case in cases:
         if case != DesignCase(flood):
             with labelled(str(case)):

@@ -118,3 +118,9 @@ def test_size_meets_the_silted_outflow():
     sized = hecbridge.size(load(tank(SPILLING)), solve_for="dam.storage.area")
     (flood,) = hecbridge.review(sized.routed.study).floods
     assert flood.peak_outflow < flood.silted_dams[0].peak_outflow == pytest.approx(0.5, rel=1e-3)
+
+
+def test_size_warns_of_a_buried_outlet_as_a_review_does():
+    study = load(tank(SPILLING | {"dam.orifice": {"diameter": 0.1}}))
+    sized = hecbridge.size(study, solve_for="dam.storage.area")
+    assert any("buries the orifice" in one for one in sized.warnings)

@@ -63,9 +63,7 @@ def test_a_review_opens_with_the_dams_and_colours_them(tmp_path):
     assert next(page.iter("h2")).text == "Summary by dam"
     rows = [[cell.text for cell in row][:2] for row in next(page.iter("tbody"))]
     assert (rows[0], rows[2]) == (["East", "fail"], ["West", "pass"])
-    marks = [
-        line for line in figures["network"].axes[0].lines if len(line.get_xdata())
-    ]
+    marks = [line for line in figures["network"].axes[0].lines if len(line.get_xdata())]
     assert [mark.get_markerfacecolor() for mark in marks[:2]] == [RED, GREEN]
     labels = [text.get_text() for text in figures["sketch-2"].axes[0].texts]
     assert "silted to 0.900" in labels
