@@ -1,4 +1,4 @@
-"""An export's cost against the dams of a cascade, and against the size of a geometry.
+"""An export's cost against the number of dams, and against the size of a geometry.
 
     python benchmarks/exports.py
 
@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from basin import make_project
 
 import hecbridge
 from hecbridge._units import SI
@@ -69,7 +70,37 @@ def geometries(folder):
         print(f"  {count:5,} sections, {flooded:5,} under the pool: {seconds(export):5.2f} s")
 
 
+def placed(elements, step, **keys):
+    """A dam at each element, upstream first, and each `step` [m] below the last."""
+    dams = [
+        DAM | {"name": f"Dam {n}", "element": element, "invert": step * (len(elements) - n)} | keys
+        for n, element in enumerate(elements)
+    ]
+    return study_from({"dam": dams}, Path("sites.toml"))
+
+
+def many_places(folder):
+    print("One edit of many dams, with no flood in the study; the cost of one, against 12 dams")
+    basin, geometry = make_project(folder, 200, 288, 600), river(folder, 500, 0.01)
+    places = [f"{kind} {n}" for n in range(40) for kind in ("Hill", "Dale", "Fork")]
+    pool = {"storage": {"kind": "prism", "area": 3e5}}
+    for name, path, study_of in (
+        ("a basin of 200 elements", basin, lambda count: placed(places[:count], 10, **pool)),
+        (
+            "a river of 500 sections",
+            geometry,
+            lambda count: placed([f"{200 * n - 10}" for n in range(count, 0, -1)], 2),
+        ),
+    ):
+        first = None
+        for count in (12, 24, 48):
+            took = seconds(partial(hecbridge.export_into, study_of(count), path, dry_run=True))
+            first = first or took / count
+            print(f"  {count:3} dams in {name}: {took:5.2f} s, ratio {took / count / first:.2f}")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         cascades(Path(scratch))
         geometries(Path(scratch))
+        many_places(Path(scratch))

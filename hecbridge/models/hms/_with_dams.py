@@ -219,6 +219,7 @@ class DammedRun:
         # An old reservoir's auxiliary outlet may have fed a branch that the dam does not.
         self.touched = self.below.union(old.below(self.replaced) if self.replaced else ())
         self._touched_old = self.touched.difference(self.dams).union(self.replaced)
+        self._last_tried: tuple[Sequence[DamTable], BasinSolution] | None = None
 
     def flow_at(self, element: Element, tables: Sequence[DamTable]) -> Floats:
         """Return the outflow [m3/s] of an element of the basin, with a table at each site.
@@ -258,8 +259,15 @@ class DammedRun:
         """Yield each dam's number and highest stage [m], which is infinite past its table's top.
 
         A dam whose inflow is not known, as below one whose table is outgrown, is left out.
+        Tables are lengthened from the top of the basin down, so only what changed is solved again.
         """
-        found = self._solved(tables, self.run.network.above(*self.dams))
+        network, known = self.run.network, None
+        if self._last_tried:
+            last, found = self._last_tried
+            pairs = zip(self.dams, map(_is_same, last, tables), strict=True)
+            known = found.without(set(network.below(dam for dam, same in pairs if not same)))
+        found = self._solved(tables, network.above(*self.dams), known)
+        self._last_tried = tables, found
         for at, dam in enumerate(self.dams):
             if (pool := found.outflows.get(dam)) and pool.stage is not None:
                 yield at, float(pool.stage.max())
@@ -276,19 +284,30 @@ class DammedRun:
             elif lack.first not in self.dams:
                 raise MissingError(lack.reason)
 
-    def _solved(self, tables: Sequence[DamTable], elements: Sequence[Element]) -> BasinSolution:
+    def _solved(
+        self,
+        tables: Sequence[DamTable],
+        elements: Sequence[Element],
+        known: BasinSolution | None = None,
+    ) -> BasinSolution:
         """Solve these elements, which include all above them, with a table at each site."""
         routers = {
             dam: partial(through_table, self.run, table)
             for dam, table in zip(self.dams, tables, strict=True)
         }
-        known, changed = self._untouched(elements), self.touched.intersection(elements)
+        known, changed = known or self._untouched(elements), self.touched.intersection(elements)
         ways = self.flood.ways(changed.difference(self.dams))
         return solve(self.run, replaced=routers, ways=ways, only=changed, known=known)
 
     def _untouched(self, elements: Iterable[Element]) -> BasinSolution:
         """Return a solution that has those of these elements which no dam touches."""
         return self.flood.solution(set(elements) - self.touched).without(self.touched)
+
+
+def _is_same(one: DamTable, other: DamTable) -> bool:
+    """Return whether two tables route a flood alike."""
+    columns = ((x.stage, x.storage, x.discharge, x.start_stage) for x in (one, other))
+    return all(map(np.array_equal, *columns))
 
 
 def _highest_stages(runs: Sequence[DammedRun], tables: Sequence[DamTable]) -> dict[int, float]:
