@@ -240,15 +240,26 @@ class PlacedBranch(NamedTuple):
 def branches_of(placed: Study) -> list[PlacedBranch]:
     """Return the branches of a study that `as_placed` gave, the first with its first dam.
 
-    A model brings its own floods, so the study's need not reach every dam. Dams that they miss are
-    parted from those that they reach.
+    A study that only lists its dams has the floods of one row, so it is cut into rows, and [inflow]
+    enters at the head of the first. One that says how they drain is routed as it is, but a model
+    brings its own floods, so the dams that the study's do not reach are parted from the others.
     """
-    entry = _entry(placed)
-    by_foot = _by_last_dam(placed.network, _always_wet(placed, entry))
-    if len(by_foot) == 1 and not placed.network.above(0):
+    network, entry = placed.network, 0
+    links = {at: drain.below for at, drain in enumerate(placed.drains) if drain.below is not None}
+    if any(dam.drains_to or dam.travel_time or dam.tailwater for dam in placed.spec.dam):
+        wet = _always_wet(placed)
+        links = {at: lower for at, lower in links.items() if (at in wet) == (lower in wet)}
+    else:
+        links = {at: lower for at, lower in links.items() if at == network.above(lower)[0]}
+        while above := network.above(entry):
+            entry = above[0]
+    by_foot = defaultdict(list)
+    for at in network.order:
+        by_foot[next(one for one in network.path(at) if one not in links)].append(at)
+    if len(by_foot) == 1 and not network.above(0):
         return [PlacedBranch(list(range(len(placed.dams))), placed, None)]
     joined = {at: placed.drains[at].below for at in by_foot if placed.drains[at].feels_pool}
-    curves = steady_curves(placed.network) if joined else []
+    curves = steady_curves(network) if joined else []
     drains = tuple(
         replace(drain, tailwater=curves[at].tailwater) if at in joined else drain
         for at, drain in enumerate(placed.drains)
@@ -261,38 +272,21 @@ def branches_of(placed: Study) -> list[PlacedBranch]:
     return branches
 
 
-def _by_last_dam(network: DamNetwork, wet: set[int]) -> dict[int, list[int]]:
-    """Return the dams of each branch, upstream first. None has both `wet` dams and others."""
-    last: dict[int, int] = {}
-    for at in reversed(network.order):
-        lower = network.drains[at].below
-        last[at] = at if lower is None or (lower in wet) != (at in wet) else last[lower]
-    found = defaultdict(list)
-    for at in network.order:
-        found[last[at]].append(at)
-    return found
-
-
-def _entry(study: Study) -> int:
-    """Return the dam that takes the [inflow]: the first, or the head above it if that has none."""
-    head = 0
-    while above := study.network.above(head):
-        head = above[0]
-    return 0 if any(event.side_inflows[head] for event in study.events) else head
-
-
-def _always_wet(study: Study, entry: int) -> set[int]:
+def _always_wet(study: Study) -> set[int]:
     """Return the dams that every flood of the study reaches."""
     reached = []
     for event in [study.event] if study.event.name else study.events:
         fed = [at for at, side in enumerate(event.side_inflows) if side]
-        if fed := fed + [entry] * (event.inflow is not None):
+        if fed := fed + [0] * (event.inflow is not None):
             reached.append({at for source in fed for at in study.network.path(source)})
     return set.intersection(*reached) if reached else set()
 
 
 def _part(study: Study, numbers: Sequence[int], entry: int) -> Study:
-    """Return the study of some dams alone, with those of its floods that reach them all."""
+    """Return the study of some dams alone, with those of its floods that reach them all.
+
+    The [inflow] enters the dam `entry`, which comes first if it is among them.
+    """
     network = study.network.part(numbers)
 
     def event_on(event: FloodEvent) -> FloodEvent:

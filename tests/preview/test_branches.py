@@ -51,7 +51,7 @@ def test_each_branch_feels_the_pool_that_both_drain_to():
         assert peaks(three)[name] == pytest.approx(peaks(pair)[name], rel=2e-3)
         assert peaks(three)[name][0] < 0.9 * peaks(alone)[name][0]
     assert "West drains to Foot and not to East" in " ".join(three.warnings)
-    assert "each from its own flow alone" in " ".join(three.warnings)
+    assert "table of East assumes steady backwater" in " ".join(three.warnings)
 
 
 def free_flows(path, occurrence, invert):
