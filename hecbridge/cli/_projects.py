@@ -48,7 +48,7 @@ from hecbridge.summary._files import export_batch_summary, export_summary, read_
 
 _ELEMENT = (
     "With --into: a reservoir, storage area or connection, or River/Reach/Station. "
-    "Repeat for a cascade, upstream first."
+    "Repeat it for each dam, or write DAM=NAME. By default, each dam's own element."
 )
 
 Force = Annotated[bool, Option("--force", help="Accept an invert in another datum.")]
@@ -151,7 +151,7 @@ def export(
 
 
 _THEN = "Carry the basin's flows on into this RAS plan or flow file."
-_PREVIEW_ELEMENT = "Where the dam goes, as for export --into. Repeat for a cascade, upstream first."
+_PREVIEW_ELEMENT = "Where the dam goes, as for export --into. By default, each dam's own element."
 _FLOOD = "Make the tables for this [[flood]] alone, as in an export."
 
 
