@@ -78,8 +78,9 @@ def test_every_example_script_runs_and_says_something(script, scratch, monkeypat
 
 @pytest.mark.parametrize("study", sorted((ROOT / "ratings").glob("*.toml")), ids=lambda s: s.name)
 def test_every_catalogue_study_exports(study, tmp_path):
-    error = hecbridge.export_new(study, tmp_path, to="ras").peak_error
-    assert error is None or error < 0.002
+    result = hecbridge.export_new(study, tmp_path, to="ras")
+    limit = 0.002 if result.study.network.is_row else 0.02  # as the manual promises of each
+    assert result.peak_error is None or result.peak_error < limit
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

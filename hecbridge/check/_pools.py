@@ -233,7 +233,7 @@ def warn_of_late_peak(pool: StoredPool) -> None:
 _Sides = list[SeriesFlood | None]
 
 _DEEPEST_START = 2.0  # dam heights; a pool that starts higher is in another datum or unit
-_HIGHEST = 5.0  # dam heights, to which a rating is drawn
+_TOPS = (1.2, 2.0, 5.0)  # dam heights; a rating is drawn to the first that holds the run
 _ROUGH_FOOT = 0.1  # of the height: below this, an exported table has few rows
 _LOOPED = (
     "The pool below backs up on this dam, which no single rating can follow, so only the last dam "
@@ -311,9 +311,12 @@ def _check_in_pool(
         return free
     if (level := pool.storage or pool.stage) is None:
         return replace(free, verdict="skipped", reason=_NO_LEVEL)
-    depths, storage, _ = _fine_table(curves, _HIGHEST * dam.height)
     rounded = level.si + level.rounding * level.factor * np.array([[-1], [0], [1]])
-    low, depth, high = np.interp(rounded, storage if pool.storage else dam.invert + depths, depths)
+    for top in dam.height * np.array(_TOPS):
+        depths, storage, _ = _fine_table(curves, top)
+        if rounded.max() <= (levels := storage if pool.storage else dam.invert + depths)[-1]:
+            break
+    low, depth, high = np.interp(rounded, levels, depths)
     counts = depth >= min(curves.sill + _ROUGH_FOOT * dam.height, depth.max())
 
     def misfit(flow: Floats) -> float:
