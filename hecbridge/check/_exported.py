@@ -23,11 +23,11 @@ from hecbridge.check._pools import (
 )
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
 from hecbridge.check.ras._ratings import RatingSamples, rating_stage
-from hecbridge.check.ras._study import THINNING, study_rating
+from hecbridge.check.ras._study import study_rating
 from hecbridge.formats.tables._records import ExportedPool, exported_pools
 from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
-from hecbridge.simulation._table_rows import flow_multiples
+from hecbridge.simulation._table_rows import flow_margin, flow_multiples
 from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
@@ -185,7 +185,7 @@ def _rating(
 ) -> Check:
     """Check each stage against the one that the study's rating gives for its flow."""
     stage, flow = pool.columns["stage"], pool.columns["flow"]
-    margin = THINNING * np.abs(flow.si) + flow.rounding * flow.factor
+    margin = flow_margin(curves, flow.si) + flow.rounding * flow.factor
     samples = RatingSamples(pool.index, stage.si, flow.si, margin)
     ours = rating_stage(study_rating(SI, curves, samples, multiples), samples)
     depth = float(stage.si.max()) - curves.dam.invert

@@ -334,16 +334,16 @@ def _check_in_pool(
 def _check_backwater(
     pools: Sequence[StoredPool], group: DamNetwork, limits: Limits
 ) -> Iterator[Check]:
-    """Yield a check if sound tables give other peaks than dams that feel each other's pools."""
+    """Yield the largest miss, if sound tables give other peaks than dams that feel the pools."""
     together = _check_cascade(pools, group, [True] * len(pools), limits)
     if missed := [one for one in together if one.misses]:
-        most = max(one.relative_error or 0.0 for one in missed)
+        worst = max(missed, key=lambda one: one.relative_error or 0.0)
         reason = (
-            f"{pools[-1].place}: no single rating can follow the backwater above this dam, and "
-            f"the peaks at {listed(one.element for one in missed)} are up to {most:.1%} from the "
-            "full model's. Take them from `hecbridge route`."
+            "The tables are the study's, but no single rating can follow the backwater, so the "
+            f"peaks at {listed(one.element for one in missed)} are up to "
+            f"{worst.relative_error:.1%} from the full model's. Take them from `hecbridge route`."
         )
-        yield in_doubt(pools[-1].run, f"Backwater above {pools[-1].element}", reason)
+        yield replace(worst, verdict="skipped", reason=reason)
 
 
 def _above_the_foot(pool: StoredPool, ours: RoutedPool, curves: DamCurves) -> list[Difference]:

@@ -248,7 +248,7 @@ def coupled_outflow(plan: TablePlan) -> tuple[Floats, Floats] | None:
     study, routed = plan.study, plan.routed
     if routed is None or len(study.dams) == 1:
         return None
-    if abs(plan.floods[0].last_error(plan.tables(study.units))) <= CASCADE_LIMIT:
+    if abs(plan.floods[0].error_through(plan.tables(study.units))) <= CASCADE_LIMIT:
         return None
     return routed.seconds, routed.outlet
 

@@ -150,7 +150,7 @@ def warn_of_tables(placed: PlacedPlan) -> None:
             for at, error in own_misses(flood, [flood.peaks(tables)]).items():
                 warn_of_miss(plan, flood, error, at)
             last = branch.last if placed.branches[1:] else None
-            warn_of_miss(plan, flood, flood.last_error(tables), last)
+            warn_of_miss(plan, flood, flood.error_through(tables), last)
 
 
 def warn_of_runs(placed: PlacedPlan, runs: Sequence[PreviewedRun]) -> None:

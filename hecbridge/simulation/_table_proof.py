@@ -109,7 +109,7 @@ class RoutedFlood:
         ours = self.run.outlet_peak
         return float((peak - ours) / max(ours, self.least_peak))
 
-    def last_error(self, tables: Tables) -> float:
+    def error_through(self, tables: Tables) -> float:
         """Return the signed share by which these tables, as level pools, miss the outlet's peak."""
         return self.outlet_error(self.peaks(tables).outlet)
 

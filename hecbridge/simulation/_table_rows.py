@@ -69,6 +69,7 @@ def _longest_chords(
 
 
 CURVE_LIMIT = 0.005  # from the full curve, above a tenth of the height
+_LOOSER_FOOT = 8  # below that, times the value there
 _HEADROOM = 1.2  # times the crest's or the flood's depth
 _LOOSER_STORAGE = 4  # where a table is lengthened, so that the rows below keep their accuracy
 
@@ -185,13 +186,24 @@ class FineTable:
         # No table can hold a relative error where a curve leaves zero, so below these
         # depths a looser error counts against the value there.
         zeros = np.array([[self._dam.sediment], [self._sill]])
-        floors = zeros + np.maximum(0.1 * (height - zeros), 0.02 * height)
+        floors = _rough_foot(zeros, height)
         at_floor = [np.interp(f, self._depths, c) for f, c in zip(floors, curves, strict=True)]
         below = np.maximum(self._depths.searchsorted(floors, "right") - 1, 0)
         counts = np.arange(len(self._depths)) >= below
-        scale = np.where(counts, curves, 8 * np.array(at_floor)) + 1e-30
+        scale = np.where(counts, curves, _LOOSER_FOOT * np.array(at_floor)) + 1e-30
         scale[0, self._depths > self._usual_top] *= _LOOSER_STORAGE
         return curves, scale, counts
+
+
+def _rough_foot(zeros: Floats, height: float) -> Floats:
+    """Return the depths [m] from which `CURVE_LIMIT` holds for curves that start at `zeros`."""
+    return np.asarray(zeros + np.maximum(0.1 * (height - zeros), 0.02 * height))
+
+
+def flow_margin(curves: DamCurves, flow: Floats) -> Floats:
+    """Return how far an exported table may lie from a dam's rating, at these flows [m3/s]."""
+    (at_foot,) = curves.at(_rough_foot(np.array([curves.sill]), curves.dam.height)).discharge
+    return CURVE_LIMIT * np.where(np.abs(flow) < at_foot, _LOOSER_FOOT * at_foot, np.abs(flow))
 
 
 def _top(dam: Dam, flood: float) -> float:

@@ -150,7 +150,7 @@ class TablePlan:
     def _error_at(self, group: _BackwaterGroup, strength: float) -> float:
         """Return the error of a group's last peak, with this strength of backwater built in."""
         fine = self._fine_tables(group, self.study.units, strength)
-        return group.judged[0].last_error(tuple(one.table for one in fine))
+        return group.judged[0].error_through(tuple(one.table for one in fine))
 
     def _fine_tables(
         self, group: _BackwaterGroup, units: UnitSystem, strength: float
@@ -180,7 +180,9 @@ class TablePlan:
         least = (True, math.inf)
         for tried, tables in enumerate(self._candidates(fine), start=1):
             off_curve = max(one.error_of(table) for one, table in zip(fine, tables, strict=True))
-            off_peak = max((abs(flood.last_error(tables)) for flood in group.judged), default=0.0)
+            off_peak = max(
+                (abs(flood.error_through(tables)) for flood in group.judged), default=0.0
+            )
             broken = off_curve > CURVE_LIMIT or off_peak > PEAK_LIMIT
             score = broken, max(off_curve / CURVE_LIMIT, off_peak / _PEAK_GOAL)
             if score < least:

@@ -78,7 +78,7 @@ def test_a_lag_that_the_export_rounded_is_right(tmp_path):
 def test_a_dam_in_a_pool_is_held_to_the_tables_that_an_export_can_give(tmp_path):
     project = computed(fork(east=NEAR), tmp_path)
     right = hecbridge.check_results(project, fork(east=NEAR))
-    assert (right.outcome, faults(right)) == ("partial", {"Backwater above Foot": "skipped"})
+    assert (right.outcome, faults(right)) == ("partial", {"East": "skipped"})
     larger = NEAR | {"storage": {"kind": "area-power", "k": 380, "z0": 0.2, "n": 3}}
     for wrong in (NEAR | NARROW, larger):
         assert faults(hecbridge.check_results(project, fork(east=wrong))) == {"East": "fail"}
@@ -178,6 +178,14 @@ def test_the_project_of_each_branch_is_confirmed(rivers):
 def test_a_branch_shows_a_change_in_it_or_above_it(rivers, changes, outcome, wrong):
     result = hecbridge.check_results(rivers[-1], fork(**{"east": NEAR} | changes))
     assert (result.outcome, wrong in faults(result)) == (outcome, True)
+
+
+@needs_dss7
+def test_elements_that_are_meant_for_another_model_do_not_hide_a_new_project_s_dam(tmp_path):
+    given = study(dam(element="Mill/Upper/3250"))
+    hecbridge.export_new(given, tmp_path, to="ras")
+    compute_branch(project := tmp_path / "ras" / "Mill_Creek.prj")
+    assert verdicts(hecbridge.check_results(project, given)) == {"River/Reach/0": "pass"}
 
 
 SIDE, MAIN = "Brook/Side/3250", "Mill/Upper/3250"

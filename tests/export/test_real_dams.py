@@ -25,7 +25,7 @@ def test_any_dam_keeps_its_curves_its_break_points_and_every_peak(seed):
         plan = TablePlan(load(random_dam_study(seed, floods=True)))
         (table,) = plan.tables(SI)
     assert len(table.stage) <= 50
-    assert max(abs(flood.last_error((table,))) for flood in plan.floods) < 0.002
+    assert max(abs(flood.error_through((table,))) for flood in plan.floods) < 0.002
     (dam,) = plan.study.dams
     curves, depths = DamCurves(dam, plan.study.tailwater), table.stage - dam.invert
     for corner in curves.corners:

@@ -56,7 +56,7 @@ def test_any_single_dam_gets_a_sound_table(seed):
     assert (np.diff([table.stage, table.storage]) > 0).all()
     assert (np.diff(table.discharge) >= 0).all()
     # A head too small for a stage's digits is beyond the promise, and the export says so.
-    assert abs(plan.floods[0].last_error(tables)) < 2e-3 or plan.unresolved_head(plan.floods[0])
+    assert abs(plan.floods[0].error_through(tables)) < 2e-3 or plan.unresolved_head(plan.floods[0])
 
 
 def test_dead_storage_below_the_lowest_outlet_is_kept():

@@ -72,9 +72,11 @@ class RunPools:
 
         A dam that goes below an element of another kind gives its own name to its reservoir.
         """
-        pairs = zip(study.spec.dam, _names(study), strict=True)
-        found = (self.named([(dam.element or "").strip(), name])[:1] for dam, name in pairs)
-        return list(dict.fromkeys(name for own in found for name in own))
+        found = []
+        for dam, name in zip(study.spec.dam, _names(study), strict=True):
+            element = (dam.element or "").strip()  # which is not meant for a new project
+            found += self.named([name, element] if self.is_ours else [element, name])[:1]
+        return list(dict.fromkeys(found))
 
     def links(self, pools: Sequence[StoredPool]) -> dict[int, DamLink]:
         """Return the link below each pool by its position, or nothing if the basin is unknown."""

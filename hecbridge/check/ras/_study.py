@@ -44,7 +44,7 @@ from hecbridge.formats.ras._location import (
     only_one,
     same_name,
 )
-from hecbridge.formats.ras._new_project import branch_reach
+from hecbridge.formats.ras._new_project import REACH, branch_reach
 from hecbridge.formats.ras._project import volume_unit
 from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, RATING
@@ -55,7 +55,7 @@ from hecbridge.models._placing import DamLink
 from hecbridge.models.ras._floods import next_dams
 from hecbridge.models.ras._target import OutletSite
 from hecbridge.simulation._flood import entering, output_times, simulate_at
-from hecbridge.simulation._table_rows import closest_rating, flow_multiples
+from hecbridge.simulation._table_rows import closest_rating, flow_margin, flow_multiples
 from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
@@ -82,9 +82,7 @@ _Places = list[tuple[int, StudyDamPlace]]  # a dam has an outlet, a storage area
 
 def _places_of(run: RasRun, study: Study, element: str | None) -> _Places:
     """Return each dam's number with its outlet, and again with its storage area if it has one."""
-    names = pool_names(run.inputs) if run.inputs else []
-    pools = [StudyDamPlace(STORAGE_AREA, name) for name in names]
-    rated, own = _rated_places(run), _own_places(run, study, pools)
+    rated, pools, own = _rated_places(run), _pools_of(run), _own_places(run, study)
     if element is not None:
         if len(study.dams) > 1:
             raise InputError(
@@ -106,18 +104,34 @@ def _places_of(run: RasRun, study: Study, element: str | None) -> _Places:
     return found
 
 
-def _own_places(run: RasRun, study: Study, pools: list[StudyDamPlace]) -> _Places:
+def _pools_of(run: RasRun) -> list[StudyDamPlace]:
+    names = pool_names(run.inputs) if run.inputs else []
+    return [StudyDamPlace(STORAGE_AREA, name) for name in names]
+
+
+def _own_places(run: RasRun, study: Study) -> _Places:
     """Return the ratings, structures and storage areas that the dams name as their elements."""
     kinds = (INLINE_STRUCTURE, CONNECTION)
     structures = [StudyDamPlace(x.kind, x.element) for x in run.outputs if x.kind in kinds]
     # A reach's name means its end, so a boundary goes before the structures on it.
-    choices = [*sorted(_rated_places(run), key=lambda x: x.kind in kinds), *pools, *structures]
+    rated = sorted(_rated_places(run), key=lambda place: place.kind in kinds)
+    choices = [*rated, *_pools_of(run), *structures]
     return [
         (at, place)
         for at, dam in enumerate(study.spec.dam)
         for name in filter(None, map(str.strip, (dam.element or "").split(",")))
         if (place := next((one for one in choices if _answers_to(one.name, name)), None))
     ]
+
+
+def _for_this_model(run: RasRun, study: Study) -> Study:
+    """Return the study, but for a new project without the elements of its user's own model."""
+    end = str(replace(REACH, station="0"))
+    is_new = any(same_name(place.name, end) for place in _rated_places(run))
+    if not is_new or _own_places(run, study):
+        return study
+    dams = [dam.model_copy(update={"element": None}) for dam in study.spec.dam]
+    return replace(study, spec=study.spec.model_copy(update={"dam": dams}))
 
 
 def _branch_end(run: RasRun, study: Study) -> dict[int, StudyDamPlace]:
@@ -244,12 +258,12 @@ def _matched_ratings(
 # --- Comparing them
 
 
-THINNING = 5e-3  # an exported table is within this share of its dam's flow
 _DROWNING = 0.02  # of the flow; a tailwater that changes it by more is warned of
 
 
 def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) -> Iterator[Check]:
     """Yield the checks of a run against the study's dams, or none if it has no place for them."""
+    study = _for_this_model(run, study)
     if not (places := _places_of(run, study, element)):
         return
     drains_to, end = _drainage_of(run, places), _branch_end(run, study)
@@ -296,7 +310,9 @@ def _check_branch(run: RasRun, study: Study, numbers: list[int], limits: Limits)
     conditions = run.inputs.conditions if run.inputs else []
     inflows = [x.table for x in conditions if x.kind in (FLOW, LATERAL_INFLOW) and len(x.table)]
     floods = [replace(study, event=event) for event in study.events if event.inflow]
-    if not any(_is_inflow_of(flood, numbers, inflows, units_of(run), limits) for flood in floods):
+    if not floods:
+        warn(f"{run.name}: its inflows are not checked, as the study has no flood.")
+    elif not any(_is_inflow_of(flood, numbers, inflows, units_of(run), limits) for flood in floods):
         reason = (
             f"The inflow of {run.name} is not what any flood of the study brings to its dams. A "
             "flood, a dam above, a link or a travel time has changed: export and compute again."
@@ -317,7 +333,7 @@ def _is_inflow_of(
     ours = np.sum([sample_flood(flood, seconds) for flood in floods], axis=0)
     # An export moves the first value, spreads a jump over a step, and adds a minimum flow.
     before, now, theirs = ours[:-1], ours[1:], np.asarray(theirs)[1:]
-    least = min(np.min(rows[1:, 1]) for rows in inflows[:1]) * units.factor("flow")
+    least = inflows[0][1:, 1].min() * units.factor("flow")
     off = np.maximum(np.minimum(before, now) - theirs, theirs - np.maximum(before, now) - least)
     return bool(off.max() <= limits.approximate * ours.max())
 
@@ -330,7 +346,8 @@ def _check_rating(
     if samples is None:
         return skipped(run.name, place.name, "rating", no_series(run, place.kind, "stage and flow"))
     _warn_of_tailwater(run, place, curves)
-    samples = replace(samples, margin=THINNING * np.abs(samples.flow))
+    unit = units_of(run).factor("flow")
+    samples = replace(samples, margin=flow_margin(curves, samples.flow * unit) / unit)
     rating = study_rating(units_of(run), curves, samples, multiples)
     check = on_curve(run, place.name, samples, rating, limits)
     if check.verdict == "pass":
