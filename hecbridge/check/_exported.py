@@ -14,13 +14,11 @@ from hecbridge.check._coverage import Findings
 from hecbridge.check._pools import (
     StoredPool,
     check_continuity,
-    check_study_pools,
     difference,
     judged,
-    not_the_dam,
-    require_compared,
     warn_of_late_peak,
 )
+from hecbridge.check._study_pools import check_study_pools, not_the_dam, require_compared
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
 from hecbridge.check.ras._ratings import RatingSamples, rating_stage
 from hecbridge.check.ras._study import study_rating

@@ -9,14 +9,12 @@ import numpy as np
 from hecbridge._errors import InputError, listed
 from hecbridge._notices import in_stages, warn
 from hecbridge.check._coverage import Findings
-from hecbridge.check._pools import (
-    StoredPool,
-    check_continuity,
+from hecbridge.check._pools import StoredPool, check_continuity, warn_of_late_peak
+from hecbridge.check._study_pools import (
     check_dam_links,
     check_study_pools,
     in_doubt,
     require_compared,
-    warn_of_late_peak,
 )
 from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._peaks import PeaksChecker

@@ -17,7 +17,7 @@ from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem, si_factor
-from hecbridge.check._pools import check_dam_links, in_doubt
+from hecbridge.check._study_pools import check_dam_links, in_doubt
 from hecbridge.check._verdicts import Check, Comparison, Limits, skipped, verdict_of
 from hecbridge.check.ras._ratings import (
     RatingSamples,
