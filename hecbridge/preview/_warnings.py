@@ -37,6 +37,7 @@ from hecbridge.study._model import Study
 
 _FLOW_RISE = PEAK_LIMIT  # of the peak; less is within what the exported tables promise
 _STAGE_RISE = 0.01  # m
+_MOST_GAPS = 3  # between cross sections, that a warning names
 
 
 def warn_of(run: PreviewedRun) -> None:
@@ -118,7 +119,8 @@ def _warn_of_rises(run: PreviewedRun) -> None:
     first = next(flows, None)
     if first and _is_delayed(first) and first not in rows and worst.variable == "flow":
         text += " The flood that it delays meets the flow of another branch."
-    for dam in (each for each in run._trial.dams if each.dry_gap):
+    with_gaps = (each for each in run._trial.dams if each.dry_gap)
+    for dam in sorted(with_gaps, key=lambda each: -each.dry_gap)[:_MOST_GAPS]:
         text += (
             f" The {run._trial.units.show(dam.dry_gap, 'length')} of river between the cross "
             f'sections at "{dam.table.name}" store no water once a structure stands there, which '

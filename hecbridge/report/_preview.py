@@ -231,7 +231,11 @@ def _run_plots(run: PreviewedRun) -> Iterator[str | Plot]:
         # A dam in the model has the plot of its pool in place of the stages.
         yield from () if solved.dams else _hydrographs(run, "stage")
         yield from _hydrographs(run, "flow")
-        for count, dam in enumerate(solved.dams[:_MOST_DRAWN], start=1):
+        fullest = sorted(solved.dams, key=lambda dam: dam.table.crest - dam.stage.max())
+        if fullest[_MOST_DRAWN:]:
+            yield f"Of {len(fullest)} pools, the {_MOST_DRAWN} with least freeboard are plotted."
+        drawn = (dam for dam in solved.dams if dam in fullest[:_MOST_DRAWN])
+        for count, dam in enumerate(drawn, start=1):
             caption = f"The pool of {dam.table.name}."
             yield Plot(f"pool-{count}", caption, partial(_draw_pool, solved, dam), 2.1)
     if solved.outline:

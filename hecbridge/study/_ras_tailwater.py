@@ -1,7 +1,6 @@
 """Solves a HEC-RAS model for the rating below a dam, for `tailwater.kind = "ras"`."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +8,13 @@ import numpy as np
 from hecbridge._errors import InputError, listed
 from hecbridge._series import Floats
 from hecbridge.formats.ras._geometry import Geometry, ReachSite, find_site
+from hecbridge.formats.ras._location import Location
 from hecbridge.formats.ras._project import PlanFile, RasProjectFile, find_project
 from hecbridge.formats.ras._structures import structures
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models.ras._plans import plans_named, saved_plan
 from hecbridge.models.ras._pool import site_ground
-from hecbridge.models.ras._river import River, RiverStructure, UnsupportedError
+from hecbridge.models.ras._river import UnsupportedError
 from hecbridge.models.ras._steady import river_tailwater, saved_steady_model
 from hecbridge.study._ras_storage import dam_sites
 from hecbridge.study.dams._schema import DamSpec, RasTailwaterSpec
@@ -71,7 +71,7 @@ class _OpenRiver:
             assert self._run.saved is not None
             assert self._run.saved.geometry is not None
             self.geometry, self.units = self._run.saved.geometry, project.units
-            self._river = replace(river, structures=_others(river, self.geometry, dams))
+            self._river = river.without(_places_of(dams, self.geometry))
             self._model = saved_steady_model(self._run, self._river) if self._run.steady else None
         except UnsupportedError as error:
             raise InputError(f"{plan.path}: no tailwater comes from a plan with {error}.") from None
@@ -82,14 +82,10 @@ class _OpenRiver:
         return river_tailwater(self._run, self._river, self._model, at, flows)
 
 
-def _others(
-    river: River, geometry: Geometry, dams: Mapping[str, DamSpec]
-) -> tuple[RiverStructure, ...]:
-    """Return the structures that neither stand at a dam's place nor were made for one."""
-    ours = [site.location for site in dam_sites(geometry, dams.values())]
-    made = (each for each in structures(geometry) if any(map(each.was_made_for, dams)))
-    ours += [each.location for each in made if each.location]
-    return tuple(x for x in river.structures if not any(map(x.crossing.location.same_place, ours)))
+def _places_of(dams: Mapping[str, DamSpec], geometry: Geometry) -> list[Location]:
+    """Return the places that the study gives its dams, and those where an export has put them."""
+    made = (x.location for x in structures(geometry) if any(map(x.was_made_for, dams)))
+    return [*(site.location for site in dam_sites(geometry, dams.values())), *filter(None, made)]
 
 
 def _rating(river: _OpenRiver, element: str, dam: Dam, place: str) -> tuple[Floats, Floats]:
@@ -102,13 +98,16 @@ def _rating(river: _OpenRiver, element: str, dam: Dam, place: str) -> tuple[Floa
         )
     if conflict := site_ground(site, units).datum_conflict(dam.invert, dam.height, units):
         raise InputError(f"{place}: {conflict}. Give dam.invert as an elevation in that project.")
-    stage = river.stages_below(site, _FLOWS)
-    rows = _rising_rows(stage, dam.invert + _TOP * dam.height)
-    if len(rows) < 2:
+    cause = "a structure or a boundary that gives no stage for most flows"
+    try:
+        stage = river.stages_below(site, _FLOWS)
+    except UnsupportedError as error:
+        stage, cause = np.nan * _FLOWS, str(error)
+    if len(rows := _rising_rows(stage, dam.invert + _TOP * dam.height)) < 2:
         raise InputError(
-            f'{place}: the river below "{element}" cannot be solved for a range of flows. It has a '
-            "structure that we do not compute, or a boundary that gives no stage for a flow. Name "
-            'a steady plan with several computed profiles, or use kind = "table".'
+            f'{place}: the river below "{element}" cannot be solved for a range of flows, since it '
+            f"has {cause}. Name a steady plan with several computed profiles, or use "
+            'kind = "channel" or "table".'
         )
     flow = _FLOWS[rows]
     flow[0] *= flow[0] > _TRICKLE

@@ -6,6 +6,7 @@ from support.studies import load
 from support.tables import needs_dss7
 
 import hecbridge
+from hecbridge.formats.hms._project import HmsProjectFiles
 
 pytestmark = needs_dss7
 
@@ -51,3 +52,18 @@ def test_stale_results_are_not_used_in_silence(corpus):
 def test_the_sample_with_sma_groundwater_has_the_peak_of_its_results_xml(corpus):
     result = hecbridge.preview(dam_for(24), corpus / "hms/tifton_41/tifton.hms", element="74006")
     assert result.runs[0].elements[-1].peak_before == pytest.approx(837.176, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("case", "flow"), [("castro_whole", 20), ("cypress_si", 40), ("hardin_413", 60)]
+)
+def test_one_edit_puts_a_dam_at_every_element(copy_case, case, flow):
+    project = next(copy_case(f"hms/{case}").glob("*.hms"))
+    basin = HmsProjectFiles(project).basins()[0]
+    (dam,) = dam_for(flow).typed["dam"]
+    places = [block.name for block in basin.elements if block.kind != "sink"][:25]
+    sites = [dam | {"element": place, "drains_to": "outlet"} for place in places]
+    result = hecbridge.preview(load({"dam": sites}), project, basin=basin.name)
+    assert len(result.runs[0].dams) == len(places) > 5
+    assert_as_exported(result, project, basin=basin.name)
+    assert not hecbridge.export_into(result.study, project, basin=basin.name).changed

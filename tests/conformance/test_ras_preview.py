@@ -1,9 +1,12 @@
 """Previews in projects that HEC-RAS wrote, against their stored results."""
 
 import pytest
+from support.ras_text import changed_lines
 from support.studies import load
 
 import hecbridge
+from hecbridge.formats.ras._geometry import read_geometry
+from hecbridge.formats.ras._project import read_plan
 
 
 def previewed(folder, plan, suffix, flow):
@@ -86,3 +89,24 @@ def test_a_plan_of_far_apart_sections_settles_at_the_stage_of_the_rating(corpus,
     (pool,) = run.dams
     assert pool.peak_outflow == pytest.approx(100, rel=0.005)  # the plan's flow, once it has filled
     assert pool.peak_stage == pytest.approx(invert + 1 + (pool.peak_outflow - 10) / 6, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("case", "plan"), [("steady-66", "EX1.P01"), ("dss-junction-nul", "JunctionHydraulics.p03")]
+)
+def test_one_edit_puts_a_dam_on_every_reach_with_its_own_river(copy_case, case, plan):
+    folder = copy_case(f"ras/{case}")
+    path, river = read_plan(folder / plan).geometry_file, {"kind": "ras", "file": plan}
+    dams = []
+    for reach in reversed(read_geometry(path).reaches):
+        above, below = reach.sections[:2]
+        station = (above.location.chainage + below.location.chainage) / 2
+        dam = {"element": f"{reach.location}/{station:.6g}", "invert": below.bed(), "height": 20}
+        rock = {"width": 100, "length": 30, "d50": 2}
+        dams.append(dam | {"rockfill": rock, "storage": river, "tailwater": river})
+    tables, before = {"units": "US", "dam": dams}, path.read_bytes()
+    (run,) = hecbridge.preview(hecbridge.Study.from_dict(tables, folder), path, run=plan).runs
+    assert {each.element for each in run.dams} == {each["element"] for each in dams}
+    assert hecbridge.export_into(hecbridge.Study.from_dict(tables, folder), path).backups
+    assert not changed_lines(before, path.read_bytes())[0]
+    assert not hecbridge.export_into(hecbridge.Study.from_dict(tables, folder), path).changed

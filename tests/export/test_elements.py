@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import pytest
-from support import ras_text
+from support import ras_floods, ras_text
 from support.previews import copy_of, wide
 from support.ras_studies import dam, said, study
 from support.studies import load
@@ -99,6 +99,14 @@ def test_one_edit_puts_dams_on_three_reaches_in_any_order(tmp_path):
     assert not hecbridge.export_into(given, path).changed
 
 
+def test_the_option_may_give_a_tributary_after_the_river_that_it_joins(tmp_path):
+    path = ras_text.write_project(tmp_path).with_suffix(".g02")
+    given = study(dam(102.25, name="Foot"), dam(103.25, name="Side"))
+    result = hecbridge.export_into(given, path, element=["Mill/Lower/2250", "Brook/Side/3250"])
+    assert said(result, "Side drains to Foot")
+    assert said(result, "Foot: its", "built in: none")
+
+
 @pytest.mark.parametrize(
     ("elements", "message"),
     [
@@ -142,4 +150,13 @@ def test_a_flow_file_takes_a_dam_at_the_end_of_each_river(suffix, key, tmp_path)
     assert said(result, "Main: its rating is the downstream boundary at Mill/Upper")
     count = path.read_text("cp1252").count(f"\n{key}=")
     assert count == (2 if suffix == ".u03" else 6)
+    assert not hecbridge.export_into(given, path).changed
+
+
+def test_the_upper_dams_weir_changes_no_table_of_a_second_export(tmp_path):
+    """The plan's flood outgrows both tables, and the lower pool reaches past the upper dam."""
+    path = ras_floods.project(tmp_path, peak=60).with_suffix(".g02")
+    low = {"height": 1, "rockfill": {"width": 2, "length": 3, "d50": 0.2}}
+    given = study(on("1250", "Top", 101.25, **low), on("750", "Foot", 100.75, **low), inflow=None)
+    assert hecbridge.export_into(given, path).changed
     assert not hecbridge.export_into(given, path).changed

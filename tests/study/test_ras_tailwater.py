@@ -86,5 +86,12 @@ def test_a_place_with_no_tailwater_is_refused(keys, message, tmp_path):
 
 def test_a_river_with_no_boundary_is_refused(tmp_path):
     plan = ras_steady.project(tmp_path, f01=ras_steady.flow_file("Dn Type= 0 "))
-    with pytest.raises(InputError, match="cannot be solved for a range of flows"):
+    with pytest.raises(InputError, match="a range of flows, since it has a boundary that"):
         below(plan)
+
+
+def test_a_bridge_that_hides_the_tailwater_is_named(tmp_path):
+    bridge = ["Type RM Length L Ch R = 3 ,1250    ,,,", ""]
+    plan = ras_steady.project(tmp_path, g02=ras_steady.geometry(bridge))
+    with pytest.raises(InputError, match="since it has the bridge Mill/Lower/1250"):
+        below(plan, 102.25, station="2250")

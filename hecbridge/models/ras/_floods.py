@@ -158,7 +158,10 @@ def _floods(path: Path, target: RasTarget) -> Iterator[_PlanFlood]:
     for plan in project.plans_using(path):
         with suppress(InputError, UnsupportedError):
             run, river = saved_plan(project, plan, read)
-            for dam, pool in _pools(target, run).items():
+            pools = _pools(target, run)
+            # The dams' own weirs would cut each other's pools short, and only in a second export.
+            river = river.without([x.location for x in pools.values() if isinstance(x, ReachSite)])
+            for dam, pool in pools.items():
                 if run.steady:
                     yield from _steady_flood(run, river, dam, pool)
                 else:

@@ -6,7 +6,8 @@ the number of the upper one. `_geometry.py` builds the model.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
@@ -144,6 +145,11 @@ class River:
         if section > self.reach_of(section).sections[0]:
             return [(section - 1, float(np.nan_to_num(self.sections[section - 1].lengths[1])))]
         return [(link.upper, link.length) for link in self.links if link.lower == section]
+
+    def without(self, places: Sequence[Location]) -> "River":
+        """Return the river with no structure at any of these places."""
+        kept = (x for x in self.structures if not any(map(x.crossing.location.same_place, places)))
+        return replace(self, structures=tuple(kept))
 
     def downstream_of(self, section: int) -> set[int]:
         """Return the section itself, and every one that its water can come to."""

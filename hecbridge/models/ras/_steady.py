@@ -340,7 +340,8 @@ def river_tailwater(
 
     `model` is that of a steady plan, in which the flows further down keep the ratios that its
     profiles have. A stage is NaN where it depends on a structure that we cannot solve, unless
-    stored profiles span that flow, or on a rating that ends too soon.
+    stored profiles span that flow, or on a rating that ends too soon. If no flow has a stage, an
+    UnsupportedError names the cause.
     """
     gaps = model.gaps if model else list(_gaps_of(river, None))
     every = np.tile(np.arange(len(river.sections)), (len(flows), 1))
@@ -357,11 +358,17 @@ def river_tailwater(
     ends = {end: given for end, given in ends.items() if end in needed}
     stages = end_stages(network, ends, river.shapes.beds[every])
     controls = {end: fixed_stages(each) for end, each in stages.items()}
+    gaps = [gap for gap in gaps if gap.upper in needed]
     controls |= {gap.upper: _across(gap, network, river, model) for gap in gaps}
     controls |= {
         each: fixed_stages(flows * np.nan) for each in every[0].tolist() if each not in needed
     }
-    return solve_profiles(network, controls, {})[:, at]
+    found = solve_profiles(network, controls, {})
+    lost = set(np.flatnonzero(np.isnan(found).all(axis=0)).tolist())
+    if at in lost:
+        causes = (gap.cause for gap in gaps if gap.upper in lost and gap.lower not in lost)
+        raise UnsupportedError(next(causes, "a boundary that gives no stage for a flow"))
+    return found[:, at]
 
 
 def _scaled_flows(model: SteadyModel, at: int, flows: Floats) -> Floats:

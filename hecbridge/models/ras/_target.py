@@ -26,7 +26,6 @@ from hecbridge.formats.ras._geometry import (
     find_pool,
     find_site,
     pools,
-    reaches_above,
     read_geometry,
     site_at,
 )
@@ -506,15 +505,13 @@ def _require_a_section_between(request: IntoRequest, sites: list[ReachSite]) -> 
 
 
 def _require_downstream_order(request: IntoRequest, sites: Mapping[int, ReachSite]) -> None:
-    """Refuse places, given by their turn alone, that put a dam above one that drains to it."""
+    """Refuse places, given by their turn alone, that run up a reach where the dams run down."""
     onward = {
         at: [x.drain.below] for at, x in enumerate(request.places) if x.drain.below is not None
     }
     for at, upper in sites.items():
-        reaches = reaches_above(upper.geometry, upper.reach)
         for lower in (sites[each] for each in reached_from([at], onward)[1:] if each in sites):
-            is_before = lower.above.block.start < upper.above.block.start
-            if is_before if lower.reach is upper.reach else lower.reach in reaches:
+            if lower.reach is upper.reach and lower.above.block.start < upper.above.block.start:
                 raise InputError(
                     f"{request.path}: {lower.location} is not downstream of {upper.location}. List "
                     "the dams and their places upstream first, or write DAM=ELEMENT for each."

@@ -398,10 +398,13 @@ def _places(
     model: UnsteadyModel, dams: Sequence[PlacedDam], found: SolvedBothWays, times: NDArray[Any]
 ) -> Iterator[ComparedSeries]:
     below = _below(model, dams)
+    # A stage between two dams may rise by the lower one's backwater, but no flow should.
+    passed = {(SECTION, at) for dam in dams for at in below_dams(model.river, [dam])}
     for key, name, variable, row in certain_series(model.river, found.after):
         before = Trace(times, found.before[key][row]) if key in found.before else None
         after = Trace(times, found.after[key][row])
-        yield ComparedSeries(name, variable, before, after, key in below)
+        is_below = key in below or (variable == "flow" and key in passed)
+        yield ComparedSeries(name, variable, before, after, is_below)
 
 
 def _below(model: UnsteadyModel, dams: Sequence[PlacedDam]) -> set[Key]:

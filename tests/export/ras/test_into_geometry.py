@@ -142,7 +142,6 @@ def test_a_cascade_goes_in_with_one_command(tmp_path, elements):
         (["Mill/Lower/2250"], r'cannot be paired with the dams "Top", "Foot"'),
         (["Mill/Lower/750,2250"], "not downstream of"),
         (["Mill/Lower/900,800"], "no cross section between them"),
-        (["Mill/Lower/2250", "Brook/Side/3200"], "not downstream of"),
         (["Top=Mill/Lower/2000"], "is a cross section"),
         (["Top=Mill/Lower/0"], "export into the flow file"),
         (["Top=Mill/Lower/9000"], r'"Mill/Lower/3000 to 0"'),

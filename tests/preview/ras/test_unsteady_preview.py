@@ -303,3 +303,45 @@ def test_a_dam_on_a_side_branch_is_not_sent_to_the_tailwater_of_the_last(tmp_pat
     result = preview(given, path, element=[*places, SITE], run="p04")
     (warning,) = (each for each in result.warnings if 'below "Main"' in each)
     assert 'only the pool of "Foot"' in warning
+
+
+def at(element, name, invert, **keys):
+    return dam(invert, name=name, element=element, **keys)
+
+
+WIDE = {"rockfill": {"width": 20, "length": 4, "d50": 0.4}, "height": 1.5}
+
+
+def test_each_dam_whose_table_assumed_another_tailwater_is_named(tmp_path):
+    found = project(tmp_path)
+    river, free = {"kind": "ras", "file": "Mill.p04"}, {"kind": "free"}
+    given = study(
+        at("Mill/Lower/750", "Foot", 100.75, tailwater=river, **WIDE),
+        at("Mill/Upper/3750", "Main", 103.3, tailwater=free, **WIDE),
+        folder=tmp_path,
+    )
+    result = preview(given, found.with_suffix(".g02"), run="p04")
+    (warning,) = (each for each in result.warnings if "but its rating gives" in each)
+    assert 'below "Main"' in warning
+    assert '[dam.tailwater], with kind = "ras"' in warning
+    foot, _ = result.runs[0].dams
+    assert manning(foot.tailwater - 100.5) == pytest.approx(foot.peak_outflow, rel=0.03)
+
+
+def test_a_flow_that_rises_between_two_dams_is_warned_of(tmp_path):
+    """The 500 m at the upper dam store nothing, and the lower dam takes that rise out again."""
+    given = study(at("Mill/Upper/3750", "Main", 103.75, **WIDE), at("750", "Foot", 100.75, **WIDE))
+    result = preview(given, project(tmp_path).with_suffix(".g02"), run="p04")
+    (warning,) = (each for each in result.warnings if "raises the peak flow" in each)
+    assert "Mill/Lower/3000" in warning
+
+
+@needs_dss7
+@pytest.mark.parametrize("step", [1, -1])
+def test_a_dam_below_gates_takes_no_stored_flow_from_below_another(step, tmp_path):
+    found, *results = with_gates(tmp_path, 1750)
+    store(found, *results)
+    dams = [at("Mill/Upper/3750", "Main", 103.75), at("750", "Foot", 100.75, **WIDE)]
+    (run,) = preview(study(*dams[::step]), found.with_suffix(".g02"), run="p04").runs
+    assert [each.name for each in run.dams] == ["Main"]
+    assert "Mill/Lower/750" in [each.element for each in run.not_solved]
