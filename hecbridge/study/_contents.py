@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from hecbridge._units import UnitSystem
 from hecbridge.files._text import Fingerprint
-from hecbridge.hydraulics._dam import Channel, Dam, Tailwater
+from hecbridge.hydraulics._dam import Channel, Dam
 from hecbridge.hydraulics._drainage import DamNetwork, Drain
 from hecbridge.hydrology._floods import Flood, SeriesFlood
 
@@ -87,11 +87,6 @@ class StudyContents:
 
     def drain_of(self, dam: Dam) -> Drain:
         return self.drains[[one.name for one in self.dams].index(dam.name)]
-
-    @property
-    def tailwater(self) -> Tailwater:
-        """The tailwater below the last dam of a row."""
-        return self.drains[-1].tailwater
 
     @property
     def inflow(self) -> Flood | None:

@@ -27,7 +27,7 @@ def test_any_dam_keeps_its_curves_its_break_points_and_every_peak(seed):
     assert len(table.stage) <= 50
     assert max(abs(flood.error_through((table,))) for flood in plan.floods) < 0.002
     (dam,) = plan.study.dams
-    curves, depths = DamCurves(dam, plan.study.tailwater), table.stage - dam.invert
+    curves, depths = DamCurves(dam, plan.study.drains[-1].tailwater), table.stage - dam.invert
     for corner in curves.corners:
         assert corner > depths[-1] or np.abs(depths - corner).min() < 1e-3
     between = np.linspace(curves.sill + 0.1 * (dam.height - curves.sill), depths[-1], 701)

@@ -31,7 +31,7 @@ def curves(dam, tailwater=None):
     fixed = isinstance(tailwater, int | float)
     below = {"kind": "fixed", "stage": tailwater} if fixed else tailwater
     study = load(pond(dam, {"tailwater": below}))
-    return DamCurves(study.dams[0], study.tailwater)
+    return DamCurves(study.dams[0], study.drains[0].tailwater)
 
 
 def flows(dam, depths, tailwater=None):
