@@ -257,7 +257,7 @@ def size(
       hecbridge size creek.toml --peak-outflow 6.5
       hecbridge size creek.toml --peak-stage "104.2 m" --solve-for width
       hecbridge size creek.toml --flood all --band --solve-for width
-      hecbridge size creek.toml --into Basin.hms --element Gully --at Town --peak-outflow 40
+      hecbridge size creek.toml --into Basin.hms --at Town --peak-outflow 40
     """
     with reporting_errors(as_json):
         require_report(report)

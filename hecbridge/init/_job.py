@@ -89,7 +89,7 @@ _HEAD = """\
 name = {name}
 units = "{units}"  # "SI" or "US"
 
-[[dam]]  # repeat for a cascade, upstream first
+[[dam]]  # repeat for more; each drains to the next, or to its drains_to
 name = {dam}
 invert = {invert:.12g}  # bed elevation at the dam, in the model's datum
 height = {height:.9g}  # crest above the invert; add sediment for the height of any silt
@@ -154,6 +154,7 @@ depth = "140 mm"
 freeboard = "0.3 m"
 drawdown = "48 h"
 # clogging = 0.5  # both must also hold with this share of the rock's flow lost
+# sediment = 0.5  # and with the pool silted to this share of the spillway's height
 """
 _RUN = """
 # [run]  # by default, long and fine enough for the flood
