@@ -42,10 +42,10 @@ class IntoRequest:
     study: Path
     units: UnitSystem
     dams: tuple[Dam, ...]
-    elements: tuple[str, ...] = ()  # as the user wrote them after --element
-    basin: str | None = None
-    force: bool = False
-    places: tuple[StudyPlace, ...] = ()
+    elements: tuple[str, ...]  # as the user wrote them after --element
+    basin: str | None
+    force: bool
+    places: tuple[StudyPlace, ...]  # one for each dam
 
     def asked(self) -> list[ElementRequest]:
         """Return the elements of --element, and those of the study that it leaves in force.

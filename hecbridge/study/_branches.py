@@ -152,18 +152,25 @@ def _warn_of_steps(study: Study) -> None:
 
 
 def _warn_of_level_beds(placed: Study) -> None:
-    """Warn where a list of sites, whose inverts may never have been filled in, drowns a dam."""
-    drowned = [
-        dam.name
-        for dam, drain, written in zip(placed.dams, placed.drains, placed.spec.dam, strict=True)
-        if written.element and not written.drains_to and drain.feels_pool
-        if drain.below is not None and placed.dams[drain.below].invert >= dam.invert
-    ]
+    """Warn of sites in series on a bed that does not fall, as when no invert was filled in."""
+    drowned, spared = [], []
+    for dam, drain, written in zip(placed.dams, placed.drains, placed.spec.dam, strict=True):
+        if drain.below is None or placed.dams[drain.below].invert < dam.invert:
+            continue
+        if drain.feels_pool and written.element and not written.drains_to:
+            drowned.append(dam.name)
+        elif not (drain.feels_pool or drain.travel_time or written.tailwater):
+            spared.append(dam.name)
     if drowned:
         warn(
             f"The pool of the next dam downstream drowns {listed(drowned)}, since its invert is no "
             'lower. If they lie far apart, give the true inverts, or drains_to = "outlet".',
             grave=True,
+        )
+    if spared:
+        warn(
+            f"The next dam downstream of {listed(spared)} stands no lower, so it is taken to be in "
+            "another datum and to give no backwater. If it does give some, name it in drains_to."
         )
 
 
@@ -218,7 +225,7 @@ def _warn_of_lost_tailwaters(study: Study, placed: Study, in_model: Collection[i
             by_cause[f"{lower.name} is not placed in the model"].append(dam.name)
         elif study.drains[foot].tailwater is not None and not study.spec.dam[foot].tailwater:
             owner = study.dams[foot].name
-            by_cause[f"the [tailwater] is that of {owner}, on another branch"].append(dam.name)
+            by_cause[f"the [tailwater] is only that of {owner}"].append(dam.name)
     for cause, names in by_cause.items():
         warn(
             f"There is a free outfall in the table of {listed(names)}, since {cause}. Give a "

@@ -151,6 +151,7 @@ def test_sites_that_drain_to_the_outlet_keep_their_tailwater_in_series(invert):
     assert peaks(both)["Top"] == peaks(previewed(top, tailwater=CHANNEL))["Top"]
     assert peaks(both)["Top"] != peaks(previewed(top))["Top"]
     assert "In the model, Top drains to Foot and not to the outlet." in " ".join(both.warnings)
+    assert ('downstream of "Top" stands no lower' in " ".join(both.warnings)) == (invert >= 200)
 
 
 @needs_dss7

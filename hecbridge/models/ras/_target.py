@@ -126,9 +126,9 @@ def _require_datum(request: IntoRequest, dam: Dam, ground: BedRange, units: Unit
 
 
 def _units_without_project(request: IntoRequest) -> UnitSystem:
-    """Return the only units in which a rating of the file starts at the dam's invert."""
-    path = request.path
-    dam, unstated = request.dams[-1], "no project (.prj) of the same name gives its units"
+    """Return the only units in which a rating of the file starts at a last dam's invert."""
+    path, unstated = request.path, "no project (.prj) of the same name gives its units"
+    last = [request.dams[at] for at, each in enumerate(request.places) if each.drain.below is None]
     conditions = with_flow_file(PlanInputs(), path).conditions
     ratings = [each.table for each in conditions if each.kind == RATING]
     starts = [rating[0, 0] for rating in ratings if len(rating)]
@@ -136,6 +136,7 @@ def _units_without_project(request: IntoRequest) -> UnitSystem:
         units
         for units in (SI, US)
         for level in starts
+        for dam in last
         if abs(level * units.factor("length") - dam.invert) < dam.height
     }
     if len(fitting) == 1:
