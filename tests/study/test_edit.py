@@ -48,7 +48,7 @@ def test_replace_leaves_the_original_and_checks_the_copy():
         | {"dam.rockfill.porosity": 0.4, "tailwater": None}
     )
     assert (finer.dams[0].rockfill.d50, finer.dams[0].rockfill.law) == (0.2, "ergun")
-    assert finer.tailwater is None
+    assert finer.drains[-1].tailwater is None
     assert study.dams[0].rockfill.d50 == 0.52
     with pytest.raises(InputError, match="no rock is this large"):
         study.replace({"dam.rockfill.d50": 200})
