@@ -106,16 +106,13 @@ def _route_with_reach(
     columns = {name: np.array([getattr(run, name)]) for name in _PER_DAM}
     error, drain = run.volume_error, study.drains[0]
     handed_on = {0: lagged(SeriesFlood(seconds, run.outflow), drain.travel_time)}
+    # The flood of a network enters its first dam, so the one that the reach feeds goes first.
     if others := sorted(range(1, len(study.dams)), key=lambda at: at != drain.below):
         released = NO_FLOOD if drain.below is None else handed_on[0]
         sides = [study.side_inflows[at] for at in others]
-        rest, back = (
-            route_pools(network.part(others), released, seconds, sides=sides),
-            np.argsort(others),
-        )
-        columns = {
-            name: np.concatenate([columns[name], getattr(rest, name)[back]]) for name in _PER_DAM
-        }
+        rest = route_pools(network.part(others), released, seconds, sides=sides)
+        for name in _PER_DAM:
+            columns[name] = np.concatenate([columns[name], getattr(rest, name)[np.argsort(others)]])
         handed_on |= {at: rest.delivered(own) for own, at in enumerate(others)}
         error += rest.volume_error
     lowest, *beside = network.above(None)

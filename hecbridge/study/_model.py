@@ -304,6 +304,11 @@ def flood_of(study: Study) -> Flood:
             f"{study.path}: there is no [inflow] table. Add one, or give --flood with one of "
             f"{listed(study.flood_names)}."
         )
+    if study.inflow is None and study.side_inflows[0]:
+        raise InputError(
+            f"{study.path}: there is no [inflow] table, which is the flood of the first dam. Head "
+            f"the [dam.inflow] of {study.dams[0].name} as [inflow], and move it below the last dam."
+        )
     if study.inflow is None:
         raise InputError(
             f"{study.path}: there is no [inflow] table, so there is no flood to route. Add one, "

@@ -62,6 +62,12 @@ def test_a_branch_that_no_water_reaches_is_refused(job):
         job(study)
 
 
+def test_the_first_dams_flood_must_be_the_inflow():
+    dams = [linear("West", drains_to="outlet", inflow=FLOOD), linear("East", inflow=FLOOD)]
+    with pytest.raises(InputError, match=r"Head the \[dam.inflow\] of West as \[inflow\]"):
+        hecbridge.route(load({"dam": dams}))
+
+
 def test_a_bare_travel_time_is_questioned():
     assert said(load(gullies(20)), 'Did you mean "20 min"')
     assert not load(gullies("20 s")).warnings
