@@ -247,7 +247,10 @@ def _march_groups(
             peaks["value"] = np.nan
             return {}
         whole["volume_error"] += found.runs["volume_error"]
-        handed_on[foot] = lagged(_outflow(found), network.drains[foot].travel_time)
+        outflow, drain = _outflow(found), network.drains[foot]
+        if drain.below is not None:  # what flows back through the dam comes from its own tailwater
+            outflow = replace(outflow, flow=outflow.flow.clip(min=0.0))
+        handed_on[foot] = lagged(outflow, drain.travel_time)
     latest = max(run["passed"][0] + network.drains[at].travel_time for at, run in runs.items())
     whole["passed"] = min(latest, end)
     return handed_on
