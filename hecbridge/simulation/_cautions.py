@@ -355,6 +355,7 @@ def _time(seconds: float) -> str:
 _LEFT = 0.1  # of the peak storage
 _POINTS = 600  # output times, of a run that finds the drawdown
 _TOLERANCE = 2 * TOLERANCE  # only storage counts, so a trickle need not be routed again, finer
+_COARSE = 0.1  # of the drawdown: a longer step between those times would err by over 0.3%
 _FEWEST_STEPS = 60  # over which a routed flood must drain, to show the time as closely
 
 
@@ -372,9 +373,19 @@ def drawdowns(study: Study, routed: PoolRun | None = None) -> Floats:
     times = peaks.stage_time[0]
     later = times.min() + np.geomspace(1e-3 * peaks.end[0], peaks.end[0] + HORIZON, _POINTS)
     seconds = np.unique(np.concatenate([[0.0], times, later]))
-    run = level_run(study, seconds, tolerance=_TOLERANCE)
-    pools = zip(run.storage, peaks.storage[0], times, strict=True)
-    drained = np.array([_drained(run.seconds, *pool) for pool in pools])
+
+    def drained_among(seconds: Floats) -> Floats:
+        run = level_run(study, seconds, tolerance=_TOLERANCE)
+        pools = zip(run.storage, peaks.storage[0], times, strict=True)
+        return np.array([_drained(seconds, *pool) for pool in pools])
+
+    drained = drained_among(seconds)
+    # A pool that a travel time makes peak late drains where those times lie far apart.
+    after = seconds.searchsorted(drained).clip(1, len(seconds) - 1)
+    is_coarse = (np.diff(seconds)[after - 1] > _COARSE * (drained - times)) & (drained > times)
+    if is_coarse.any() and not study.network.is_row:
+        finer = np.linspace(seconds[after - 1], seconds[after], _FEWEST_STEPS)[:, is_coarse]
+        drained = drained_among(np.union1d(seconds, finer))
     return np.where(drained > known_until, np.nan, drained - times)
 
 

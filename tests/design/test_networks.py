@@ -138,6 +138,20 @@ def test_a_run_lasts_until_the_flood_has_arrived_or_says_that_it_has_not():
     assert said(cut, "East: its peak outflow arrives downstream at 75000 s, after the run")
 
 
+def test_a_drawdown_does_not_depend_on_when_the_flood_comes():
+    # Through a pool that holds nothing, the flood reaches one that takes 1000 ln(10) s to drain.
+    empty = linear("A", travel_time="3 d") | {"storage": {"kind": "prism", "area": 0.01}}
+    routed = hecbridge.route(load({"dam": [empty, linear("B")], "inflow": FLOOD}))
+    assert routed.dams[1].drawdown == pytest.approx(1000 * np.log(10), rel=3e-3)
+
+
+def test_a_tailwater_that_flows_back_takes_nothing_from_the_pool_below():
+    upper = rock("A", invert=5, initial_stage=5, tailwater={"kind": "fixed", "stage": 8})
+    a, b = hecbridge.route(load(example_a() | {"dam": [upper, rock("B")]})).dams
+    assert a.outflow.min() < 0
+    assert b.inflow == pytest.approx(a.outflow.clip(min=0), abs=1e-9)
+
+
 def test_a_pool_that_reaches_a_dam_with_a_travel_time_is_said():
     def routed(invert):
         dams = [rock("A", invert=invert, travel_time=300), rock("B")]
