@@ -1,5 +1,6 @@
 """Each dam's own `element` says where it goes, unless --element says otherwise."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ from support.tables import needs_dss7
 
 import hecbridge
 from hecbridge import InputError
+from hecbridge.check.hms._project import RunPools
 from hecbridge.formats.hms._project import HmsProjectFiles
 
 FORKS = Path(__file__).parents[2] / "examples" / "forks" / "Forks.hms"
@@ -52,6 +54,26 @@ def test_a_dam_with_no_element_goes_below_the_one_that_names_it(tmp_path):
         at("Cedar Hills", "Top", drains_to="Foot"),
     )
     assert [links[name] for name in ("Cedar Hills", "Top", "Foot")] == ["Top", "Foot", "Gorge"]
+
+
+@needs_dss7
+def test_a_dam_may_be_named_like_its_element(tmp_path):
+    links = links_after(tmp_path, at("Cedar Hills", "cedar hills"), at("Forks", "Forks", 150))
+    assert links["Cedar Hills"] == "cedar hills Reservoir"
+    assert links["Forks"] == "Forks Reservoir"
+    path = tmp_path / "copy" / FORKS.name
+    bare = load({"units": "US", "dam": [at(None, "cedar hills"), at(None, "Forks", 150)]})
+    assert not hecbridge.export_into(bare, path).changed
+    run = RunPools(None, ["Forks Reservoir", "cedar hills Reservoir"])
+    found = replace(run, exported=run.reservoirs).of_dams(bare)
+    assert found == ["cedar hills Reservoir", "Forks Reservoir"]
+    assert not run.of_dams(bare)
+
+
+def test_the_second_name_of_a_reservoir_is_not_that_of_another_dam():
+    dams = [at("Gorge", "Gorge"), at("Forks", "Gorge reservoir", 150)]
+    with pytest.raises(InputError, match='two dams would both be "Gorge Reservoir"'):
+        hecbridge.preview(load({"units": "US", "dam": dams}), FORKS)
 
 
 @pytest.mark.parametrize(

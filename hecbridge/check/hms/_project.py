@@ -20,7 +20,7 @@ from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._peaks import PeaksChecker
 from hecbridge.check.hms._run import RunChecker, stored_pool, unchecked
 from hecbridge.formats.dss._file import DssFile
-from hecbridge.formats.hms._compose import is_exported, is_new_project, plain_name
+from hecbridge.formats.hms._compose import is_exported, is_new_project, plain_name, second_name
 from hecbridge.formats.hms._project import (
     BasinFile,
     HmsProjectFiles,
@@ -73,7 +73,9 @@ class RunPools:
         found = []
         for dam, name in zip(study.spec.dam, _names(study), strict=True):
             element = (dam.element or "").strip()  # which is not meant for a new project
-            found += self.named([name, element] if self.is_ours else [element, name])[:1]
+            own = self.named([name, element] if self.is_ours else [element, name])
+            own += [each for each in self.exported if same_name(each, second_name(name))]
+            found += own[:1]
         return list(dict.fromkeys(found))
 
     def links(self, pools: Sequence[StoredPool]) -> dict[int, DamLink]:

@@ -48,6 +48,12 @@ def plain_name(name: str, default: str) -> str:
     return plain[:LONGEST_NAME].strip() if re.search("[A-Za-z0-9]", plain) else default
 
 
+def second_name(dam: str) -> str:
+    """Return the name of a dam's new reservoir, where the element above has the dam's own."""
+    end = " Reservoir"
+    return dam[: LONGEST_NAME - len(end)].strip() + end
+
+
 def table_names(reservoir: str, copy: int = 1) -> tuple[str, str]:
     """Return the names that we give to a reservoir's outflow and storage tables."""
     stem = f"{plain_name(reservoir, 'Dam')} hecbridge{copy if copy > 1 else ''}"

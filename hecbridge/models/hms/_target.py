@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from pathlib import Path
 from typing import ClassVar, Literal
 
@@ -10,7 +9,7 @@ from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, UnitSystem, si_factor
-from hecbridge.formats.hms._compose import is_exported, number, plain_name
+from hecbridge.formats.hms._compose import is_exported, number, plain_name, second_name
 from hecbridge.formats.hms._parameters import UNIT_LABELS
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._textfile import HmsBlock, named, same_name
@@ -68,8 +67,10 @@ def _plain_choice(
     """Return the elements to use without --element: the dams' namesakes, or the only reservoir."""
     blocks = [block for basin in basins for block in basin.reservoirs]
     dams = [plain_name(dam.name, dam.name) for dam in request.dams]
-    if all(named(blocks, dam) for dam in dams):
-        return dams
+    ours = list(filter(is_exported, blocks))
+    namesakes = [named(blocks, dam) or named(ours, second_name(dam)) for dam in dams]
+    if all(namesakes):
+        return [block.name for block in namesakes if block]
     names = list({block.name.casefold(): block.name for block in blocks}.values())
     if len(names) == len(dams) == 1:
         return names
@@ -93,21 +94,18 @@ def _sites(
     request: IntoRequest,
 ) -> list[ReservoirSite]:
     """Return a site for each dam. One with no element goes below the dam that drains to it."""
-    new_names = cache(lambda: reservoir_names(request.study, request.dams))
     blocks = [block for basin in basins for block in basin.elements]
-    names: dict[int, str] = {}
+    replaced: dict[int, str] = {}
     below: dict[int, str] = {}
     taken: dict[str, int] = {}
     for at, element in sorted(elements.items()):
         block = _block_named(element, blocks, project)
         if (first := taken.setdefault(block.name.casefold(), at)) != at:
             raise request.shared(first, element, block.name, _IN_TURN)
-        if block.kind == "reservoir":
-            names[at] = block.name
-        else:
-            names[at], below[at] = new_names()[at], block.name
+        (replaced if block.kind == "reservoir" else below)[at] = block.name
     uppers = _dams_above(request, elements)
-    names |= {at: new_names()[at] for at in uppers}
+    new = reservoir_names(request.study, request.dams, below) if below or uppers else []
+    names = dict(enumerate(new)) | replaced
     below |= {at: names[upper] for at, upper in uppers.items()}
     sites = [ReservoirSite(names[at], below.get(at, "")) for at in range(len(request.dams))]
     for at, site in enumerate(sites):
@@ -193,17 +191,26 @@ def _require_room(basin: BasinFile, sites: list[ReservoirSite]) -> None:
 # --- A dam's name and table in the project
 
 
-def reservoir_names(study: Path, dams: Sequence[Dam]) -> list[str]:
-    """Return a name for each dam's new reservoir: its own, as far as HEC-HMS can hold that."""
-    names = [plain_name(dam.name, f"Dam {n}") for n, dam in enumerate(dams, start=1)]
+def reservoir_names(
+    study: Path, dams: Sequence[Dam], below: Mapping[int, str] | None = None
+) -> list[str]:
+    """Return a name for each dam's new reservoir: its own, as far as HEC-HMS can hold that.
+
+    `below` gives the element under which a dam goes, whose name the reservoir cannot share.
+    """
+    plain = [plain_name(dam.name, f"Dam {n}") for n, dam in enumerate(dams, start=1)]
+    names = [
+        second_name(name) if below and same_name(name, below.get(at, "")) else name
+        for at, name in enumerate(plain)
+    ]
     folded = [name.casefold() for name in names]
-    for dam, name in zip(dams, names, strict=True):
+    for dam, own, name in zip(dams, plain, names, strict=True):
         if folded.count(name.casefold()) > 1:
             raise InputError(
                 f'{study}: two dams would both be "{name}" in HEC-HMS, which keeps neither '
                 "accents, punctuation nor letter case apart. Rename one."
             )
-        if name != dam.name:
+        if own != dam.name:
             warn(f'HEC-HMS cannot hold the name {dam.name!r}: a new reservoir for it is "{name}".')
     return names
 
