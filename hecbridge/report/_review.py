@@ -161,6 +161,7 @@ _NOT_JUDGED = (
 
 def _criteria_section(result: ReviewResult) -> PageSection:
     parts, judged = criteria_parts(result, in_full=True), {check.kind for check in result.checks}
+    parts += filter(None, [laws_text(result)])
     if unasked := [kind for kind in CRITERIA if kind not in judged]:
         parts.append(f"The study sets no limit on {' or '.join(unasked)}.")
     return PageSection("Criteria", [*parts, _NOT_JUDGED])

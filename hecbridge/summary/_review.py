@@ -51,6 +51,7 @@ def review_summary(result: ReviewResult) -> Summary:
     """Return the verdicts of many dams, the peaks and the checks, and last the whole verdict."""
     parts: Summary = [dam_table(result), ""] if result.dams[1:] else []
     parts += [flood_table(result), "", *criteria_parts(result), _NOT_JUDGED]
+    parts += filter(None, [laws_text(result)])
     if has_many_dams(result):
         parts.append("To see every check, give -o checks.csv.")
     if result.dams[1:]:
@@ -154,7 +155,7 @@ def _worst_verdict(checks: Iterable[ReviewCheck]) -> SummaryCell:
 
 
 def criteria_parts(result: ReviewResult, in_full: bool = False) -> Summary:
-    """Return a table of checks for each criterion, its reasons, and the flow laws they rest on.
+    """Return a table of checks for each criterion, with its reasons.
 
     `in_full` adds the source of each limit, and the flow that sizes the rock. Of many dams, only
     each one's worst check is shown, and only `in_full` in a table.
@@ -170,7 +171,7 @@ def criteria_parts(result: ReviewResult, in_full: bool = False) -> Summary:
             if in_full or not is_cut:
                 shown.insert(0, _checks(result, checks, in_full, is_cut))
             parts += [*shown, ""] if shown else []
-    return [*parts, *filter(None, [laws_text(result)])]
+    return parts
 
 
 def place_of(check: ReviewCheck, dam_count: int) -> str:

@@ -466,10 +466,7 @@ def test_one_dam_s_floods_may_all_be_hydrographs():
             ("Floods", "Storm duration", 3, 6),
             'D2 ("Storm duration (h)" of 10-year): this flood lea',
         ),
-        (
-            ("Floods", "Flood", 3, "10-year"),
-            'cell B3 ("Rain depth (mm)" of 10-year): this does not',
-        ),
+        (("Floods", "Flood", 3, "10-year"), 'A3 ("Flood"): the flood in row 2 has this name too'),
         (("Floods", "Flood", 3, None), 'cell A3 ("Flood"): this flood has no name'),
         (("Floods", "At dam", 3, "West"), 'K3 ("At dam" of 100-year): there is no dam "West"'),
         (("Criteria", "Clogged", 2, 50), '"Criteria", cell C2 ("Clogged share (0 to 1)"): 50'),

@@ -281,21 +281,25 @@ class _SheetFlood:
 def _floods(path: Path, rows: list[SheetRow], dams: dict[str, Tree]) -> list[_SheetFlood]:
     """Return the floods. A row that names a dam, or gives more than rain, is for one dam alone."""
     floods: dict[str, _SheetFlood] = {}
+    first_rows: dict[tuple[str, str | None], int] = {}  # of each flood, for all dams or for one
     for tree in (row.tree for row in rows):
         if not is_filled(tree.get("name")):
             cell = tree.get("name") or first_filled(tree)
             raise InputError(f'{path}: {cell.place}: this flood has no name. Give one, as "Flood".')
-        flood = floods.setdefault(values_of(tree["name"]).casefold(), _SheetFlood())
-        flood.shared.setdefault("name", tree["name"])
-        at = tree.pop("dam", {})
+        name, at = tree.pop("name"), tree.pop("dam", {})
+        flood = floods.setdefault(name.value.casefold(), _SheetFlood({"name": name}))
         local = {k: v for k, v in filled(tree).items() if k in ChangesSpec.model_fields}
         beyond_rain = {key: node for key, node in local.items() if key not in RAIN_KEYS}
-        if is_filled(at) or beyond_rain:
-            own = flood.own.setdefault(_dam_of(path, at, beyond_rain, dams), {})
-            for key in local:
-                put(own, (key,), tree.pop(key), path)
-        for key in tree.keys() - {"name"}:
-            put(flood.shared, (key,), tree[key], path)
+        dam = _dam_of(path, at, beyond_rain, dams) if is_filled(at) or beyond_rain else None
+        if (first := first_rows.setdefault((name.value.casefold(), dam), name.row)) != name.row:
+            raise InputError(
+                f"{path}: {name.place}: the flood in row {first} has this name too"
+                f"{f', and is also for {dam}' if dam else ''}. Rename one, or delete it."
+            )
+        if dam:
+            flood.own[dam] = {key: tree.pop(key) for key in local}
+        for key, node in tree.items():
+            put(flood.shared, (key,), node, path)
     return list(floods.values())
 
 
