@@ -84,7 +84,8 @@ def export(
 ) -> None:
     """Write the tables for HEC-RAS and HEC-HMS, and prove them.
 
-    In a batch, each study or row gets a subfolder of DIR.
+    In a batch, each study or row gets a subfolder of DIR. A workbook needs no DIR: the files of
+    dams.xlsx go into dams-export, beside it.
 
     \b
     Examples:
@@ -95,12 +96,16 @@ def export(
       hecbridge export studies -o out --summary exports.csv
       hecbridge export creek.toml --cases dams.xlsx -o out
     """
+    from hecbridge.formats._sources import TABLE, kind_of
+
     result: hecbridge.ExportResult | hecbridge.ExportBatch
     programs = to or ("ras", "hms")
     with reporting_errors(as_json):
         require_report(report)
         require_summary(summary, cases)
         is_batch = bool(cases or summary or scheduler) or are_many(studies)
+        if kind_of(studies[0]) is TABLE and not (output or into or is_batch):
+            output = studies[0].with_name(f"{studies[0].stem}-export")
         if into and not (output or to or is_batch):
             result = hecbridge.export_into(
                 studies[0],

@@ -165,6 +165,8 @@ def _outflow_finding(routed: RouteResult, allowed: float) -> CriterionFinding:
     peak, limit = routed.outlet.peak_flow, allowed / study.units.factor("flow")
     side = "within" if peak <= limit else "above"
     reason = f"The peak of {peak:.4g} {unit} is {side} {source}, {limit:.4g} {unit}."
+    if len(last := study.network.above(None)) > 1:
+        reason += f" That peak is of the {len(last)} dams that drain to the outlet, added together."
     if study.criteria.source:
         source += f" ({study.criteria.source})"
     return CriterionFinding("outflow", peak, limit, _verdict(peak <= limit), reason, unit, source)

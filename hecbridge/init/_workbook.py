@@ -25,7 +25,7 @@ from hecbridge.study.workbook._layout import (
 # The rows of each sheet, by key. A number is in the unit of its column.
 SheetRows = dict[PlainSheet, list[dict[str, Any]]]
 
-# --- The example: two check dams in side gullies, above a detention dam
+# --- The example: a check dam that stands alone, and another above a detention dam
 
 
 def _keys(table: str, **values: Any) -> dict[str, Any]:
@@ -37,19 +37,20 @@ def _points(dam: str, table: str, **arrays: Sequence[float]) -> list[dict[str, A
     return [{"name": dam} | _keys(table, **row) for row in rows]
 
 
+# The first row needs no other row and no other sheet, as it is the one that people copy or rename.
 _NORTH = (
-    {"name": "North Gully", "drains_to": "Mill Creek", "travel_time": 15}
+    {"name": "North Gully", "drains_to": "outlet", "travel_time": 15}
     | {"invert": 120, "height": 4}
     | _keys("inflow", area=30, curve_number=78, time_of_concentration=30, base_flow=0.04)
-    | _keys("rockfill", length=30, face_angle=18.4, d50=500, porosity=0.4, law="samani")
+    | _keys("rockfill", width=4, side_slope=2, length=30, face_angle=18.4, d50=500, porosity=0.4)
+    | _keys("storage", bottom_width=30, side_slope=4, slope=0.015)
     | _keys("spillway", crest=3, length=4, notch="no")
 )
 _SOUTH = (
     {"name": "South Gully", "drains_to": "Mill Creek", "travel_time": 10}
     | {"invert": 112, "height": 4, "sediment": 0.2}
     | _keys("inflow", area=20, curve_number=74, time_of_concentration=25, base_flow=0.02)
-    | _keys("rockfill", width=4, side_slope=2, length=30, face_angle=18.4, d50=500, porosity=0.4)
-    | _keys("storage", bottom_width=20, side_slope=4, slope=0.015)
+    | _keys("rockfill", length=30, face_angle=18.4, d50=500, porosity=0.4, law="samani")
     | _keys("spillway", crest=3, length=3, notch="no")
 )
 _MILL = (
@@ -70,9 +71,9 @@ _EXAMPLE: SheetRows = {
     CRITERIA: [_keys("criteria", freeboard=0.3, drawdown=48, clogging=0.25, sediment=0.25)],
     CONTOURS: [
         *_points(
-            "North Gully",
+            "South Gully",
             "storage",
-            stage=range(120, 126),
+            stage=range(112, 118),
             area=(0, 1200, 3600, 6800, 11000, 16000),
         ),
         *_points(
@@ -83,10 +84,10 @@ _EXAMPLE: SheetRows = {
         ),
     ],
     SECTIONS: _points(
-        "North Gully",
+        "South Gully",
         "rockfill.section",
         station=(0, 7, 11, 15, 20, 26),
-        elevation=(125, 122, 120, 120, 122, 125),
+        elevation=(117, 114, 112, 112, 114, 117),
     ),
 }
 # Round factors, so that the example in US units has round numbers too.
@@ -164,7 +165,7 @@ def _column(sheet: PlainSheet, key: str, units: UnitSystem) -> PlainColumn:
 
 _HOW_TO = """\
 Replace the example with your own dams and floods. Click a heading to see what it means.
-Then run:  hecbridge review FILE --report review.html   and:  hecbridge export FILE -o out
+Then run:  hecbridge review FILE --report review.html   and:  hecbridge export FILE
 A number is in the unit of its heading, which you may change. A cell may also have its own: 2 ft.
 A dam whose "Drains to" is blank stands alone: the order of the rows means nothing.
 A pool is a channel on the sheet Dams, or contours. Rock is a width on Dams, or a section.

@@ -152,6 +152,7 @@ def test_a_workbook_gives_the_study_of_its_chosen_dams_and_names_its_cells(tmp_p
     heading = next(x for row in sheets["Dams"] for x in row if x.value == "Model element")
     for row, element in enumerate(["Aldr", "Birch", "Head"], start=1):
         heading.offset(row).value = element
+    sheets["Dams"]["B2"] = "Mill Creek"
     sheets.save(book)
     result = hecbridge.site(book, BASIN, at="Town", dams=2)
     assert f"cell {heading.offset(1).coordinate}" in result.not_tried[0].reason

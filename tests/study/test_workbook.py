@@ -35,15 +35,15 @@ def contours(lowest, *areas):
 
 
 # The example, as one would type it in a study file.
-NORTH = {"name": "North Gully", "drains_to": "Mill Creek", "travel_time": 900, "invert": 120}
+NORTH = {"name": "North Gully", "drains_to": "outlet", "travel_time": 900, "invert": 120}
 NORTH |= {"height": 4, "spillway": {"crest": 3, "length": 4}}
-NORTH["storage"] = contours(120, 0, 1200, 3600, 6800, 11000, 16000)
-SECTION = {"station": [0, 7, 11, 15, 20, 26], "elevation": [125, 122, 120, 120, 122, 125]}
-NORTH["rockfill"] = ROCK | {"section": SECTION}
+NORTH["storage"] = {"kind": "channel", "bottom_width": 30, "side_slope": 4, "slope": 0.015}
+NORTH["rockfill"] = ROCK | {"width": 4, "side_slope": 2}
+SECTION = {"station": [0, 7, 11, 15, 20, 26], "elevation": [117, 114, 112, 112, 114, 117]}
 SOUTH = {"name": "South Gully", "drains_to": "Mill Creek", "travel_time": 600, "invert": 112}
 SOUTH |= {"height": 4, "sediment": 0.2, "spillway": {"crest": 3, "length": 3}}
-SOUTH["storage"] = {"kind": "channel", "bottom_width": 20, "side_slope": 4, "slope": 0.015}
-SOUTH |= {"rockfill": ROCK | {"width": 4, "side_slope": 2}, "inflow": catchment(20, 74, 25, 0.02)}
+SOUTH["storage"] = contours(112, 0, 1200, 3600, 6800, 11000, 16000)
+SOUTH |= {"rockfill": ROCK | {"section": SECTION}, "inflow": catchment(20, 74, 25, 0.02)}
 MILL = {"name": "Mill Creek", "drains_to": "outlet", "invert": 100, "height": 5}
 MILL |= {"spillway": {"crest": 4, "length": 8}, "inflow": catchment(60, 78, 45, 0.04)}
 MILL["storage"] = contours(100, 0, 2000, 6000, 12000, 20000, 32000, 44000)
@@ -168,6 +168,22 @@ def test_it_is_exported_alone_and_from_a_folder(book):
     assert any(one.startswith("cut.xlsx") for one in batch.warnings)
 
 
+def test_the_first_row_can_be_copied_and_needs_no_other(book):
+    page = book.book["Dams"]
+    _, *rest = (cell.value for cell in page[2])
+    page.delete_rows(2, 3)
+    for number in range(50):
+        page.append([f"Site {number}", *rest])
+    assert [drain.below for drain in book.load().drains] == [None] * 50
+
+
+def test_with_no_folder_it_is_exported_beside_itself():
+    Path("survey").mkdir()
+    hecbridge.init_study("survey/dams.xlsx")
+    assert hecbridge_command("export", "survey/dams.xlsx", "--to", "ras").exit_code == 0
+    assert list(Path("survey/dams-export/ras").glob("*.prj"))
+
+
 def test_it_can_be_changed_and_written_as_a_study_file(book):
     study = book.load().replace({"dam.South Gully.height": 4.5})
     expected = BY_HAND | {"name": "dams", "dam": [NORTH, SOUTH | {"height": 4.5}, MILL]}
@@ -231,7 +247,7 @@ def retype(book):
     book.set("Dams", "Rock d50", 1, "d50_m", "0,5", "50 cm", 0.7)
     book.set("Dams", "Porosity", 1, "Porosity (%)", 40, "40,0 %")
     book.set("Dams", "Porosity", 4, 0.4, number_format="0%")
-    book.set("Dams", "Pool bed slope", 3, 0.015, number_format="0.0%")
+    book.set("Dams", "Pool bed slope", 2, 0.015, number_format="0.0%")
     book.set("Dams", "Pool bed slope", 1, "Pool bed slope (%)")
     book.set("Dams", "Travel", 2, datetime.time(0, 15), "0:10", number_format="h:mm")
     book.set("Criteria", "Drawdown", 2, datetime.timedelta(days=2), number_format="[h]:mm")
@@ -242,11 +258,11 @@ def retype(book):
 
 
 def merge(book):
-    book.book["Dams"].merge_cells("B2:B3")
+    book.book["Dams"].merge_cells("O2:O4")
     book.book["Floods"].merge_cells("C2:C3")
     book.book["Contours"].merge_cells("A2:A7")
     book.clear("Contours", ["Dam"], *range(9, 15))
-    book.set("Dams", "Dam", 2, "North\xa0Gully").set("Dams", "Dam", 4, "Mill\nCreek ")
+    book.set("Dams", "Dam", 3, "South\xa0Gully").set("Dams", "Dam", 4, "Mill\nCreek ")
     book.book["Criteria"].sheet_state = "hidden"
 
 
@@ -320,7 +336,8 @@ def test_other_keys_head_columns_and_own_columns_are_carried(book):
 
 def test_names_may_be_numbers_and_stay_text(book):
     book.set("Dams", "Dam", 3, 2, 10.5).set("Dams", "Drains to", 2, 10.5, "10.5")
-    book.set("Contours", "Dam", 8, *[10.5] * 7).set("Dams", "Model element", 3, 5.25)
+    book.set("Contours", "Dam", 2, *[2] * 6, *[10.5] * 7).set("Sections", "Dam", 2, *["2"] * 6)
+    book.set("Dams", "Model element", 3, 5.25)
     study = book.set("Floods", "Flood", 2, 10, 100).load()
     assert [dam.name for dam in study.dams] == ["North Gully", "2", "10.5"]
     assert [drain.below for drain in study.drains] == [2, 2, None]
@@ -330,7 +347,7 @@ def test_names_may_be_numbers_and_stay_text(book):
 def test_what_is_left_out_is_named(book):
     book.book["Criteria"].title = "Limits"
     book.set("Dams", "Dam", 5, "Total", "Surveyed in May").set("Dams", "Height", 5, 13)
-    study = book.set("Sections", "Dam", 8, "Old dam").set("Sections", "Station", 8, 0).load()
+    study = book.set("Sections", "Dam", 8, "Old dam").set("Sections", "Station", 8, 0, 1).load()
     assert len(study.dams) == 3
     for name in ('"Limits"', 'row 5: "Total"', 'row 6: "Surveyed', 'row 8: there is no dam "Old'):
         assert sum(name in one for one in study.warnings) == 1
@@ -413,6 +430,20 @@ def test_a_row_may_give_one_dam_s_hydrograph(book):
         assert peaks(book.set("Floods", "At dam", 4, name).load()) == expected
 
 
+def test_a_scale_is_never_taken_from_one_dam_s_row_for_all(book):
+    book.set("Floods", "Flood", 4, "10-year").set("Floods", "At dam", 4, "Mill Creek")
+    assert 'F4 ("Scale" of 10-year): this holds for' in book.set("Floods", "Scale", 4, 2).error()
+
+
+def test_inflows_that_no_flood_changes_are_named_once():
+    dams = [["Dam", "Drains to", "Height (m)", "storage area (m2)", "Orifice diameter (m)"]]
+    dams[0] += ["inflow.peak", "inflow.time_to_peak (h)", "inflow.shape"]
+    dams += [[name, "outlet", 4, 9000, 1, 3, 1, 4] for name in "ABCD"]
+    (warning,) = written(Dams=dams, Floods=[["Flood", "Allowed outflow"], ["Design", 9]]).warnings
+    assert "(B): this stays the same" in warning
+    assert 'as do those of "C", "D"' in warning
+
+
 def test_one_dam_s_floods_may_all_be_hydrographs():
     dams = [["Height (m)", "storage area (m2)", "Orifice diameter (m)"], [4, 9000, 1]]
     floods = [["Flood", "Peak (m3/s)", "Time to peak (h)", "Shape"], ["A", 3, 1, 4], ["B", 5, 1, 4]]
@@ -436,18 +467,26 @@ def test_one_dam_s_floods_may_all_be_hydrographs():
         (("Dams", "Travel", 1, "Travel time"), 'C2 ("Travel time" of North Gully): 15 has no unit'),
         (("Dams", "Dam", 3, "north gully"), 'A3 ("Dam"): the dam in row 2 has this name too'),
         (("Dams", "Drains to", 2, "Mil Creek"), 'B2 ("Drains to" of North Gully): there is no dam'),
-        (("Dams", "Drains to", 4, "North Gully"), 'B4 ("Drains to" of Mill Creek): the dams drain'),
+        (("Dams", "Drains to", 4, "South Gully"), 'B4 ("Drains to" of Mill Creek): the dams drain'),
         (("Dams", "Curve", 2, 178), 'cell I2 ("Curve number" of North Gully): 178'),
         (("Dams", "Curve", 4, None), 'cell I4 ("Curve number" of Mill Creek): this is required'),
         (("Dams", "Flow law", 3, "ergon"), 'R3 ("Flow law" of South Gully): "ergon" is not known'),
         (("Dams", "Spillway crest", 4, 104), 'V4 ("Spillway crest height (m)" of Mill Creek): '),
         (("Dams", "Pipe length", 4, None), 'Z4 ("Pipe length (m)" of Mill Creek): this is req'),
         (("Dams", "Orifice 2 sill (m)", 4, 1), 'cell AL4 ("Orifice 2 sill (m)" of Mill Creek): '),
-        (("Dams", "Pool bed slope", 2, 0.01), 'does not go with sheet "Contours", cell B2'),
+        (("Dams", "Pool bed slope", 3, 0.01), 'does not go with sheet "Contours", cell B2'),
         (("Dams", "Tailwater elev", 4, 101), 'does not go with sheet "Dams", cell AK4'),
-        (("Dams", "Rock bottom", 2, 5), 'L2 ("Rock bottom width (m)" of North Gully): the section'),
-        (("Dams", "Dam", 2, "North"), 'row 2: there is no dam "North Gully", and no rows are for'),
-        (("Contours", "Dam", 2, *["Mill Creek"] * 6), "S2:U2 (North Gully): the pool is missing"),
+        (("Dams", "Rock bottom", 3, 5), 'L3 ("Rock bottom width (m)" of South Gully): the section'),
+        (("Dams", "Dam", 3, "South"), 'row 2: there is no dam "South Gully", and no rows are for'),
+        (("Contours", "Dam", 2, *["Mill Creek"] * 6), "S3:U3 (South Gully): the pool is missing"),
+        (("Contours", "Dam", 4, "Suoth Gully"), 'row 4: there is no dam "Suoth Gully". Correct'),
+        (("Dams", "Travel", 2, "long"), '"long" is not a number. Type one, in the unit of its'),
+        (("Dams", "Spillway cut", 2, "maybe"), '"maybe" does not fit here. Give yes or no.'),
+        (("Floods", "Storm pattern", 2, "wet"), 'Or clear it, and give a "Pattern file"'),
+        (
+            ("Floods", "At dam", 3, "Mill Creek"),
+            'E3 ("Allowed outflow (m3/s)" of 100-year): this',
+        ),
         (("Dams", "Freeboard (m)", 2, 1), 'AL1: "Freeboard (m)" is not read here. Move it to the'),
         (("Dams", "Width (m)", 2, 1), 'cell AL1: "Width" may be any of'),
         (
@@ -459,7 +498,7 @@ def test_one_dam_s_floods_may_all_be_hydrographs():
         (("Contours", "Elevation", 1, "Level"), '"Contours": no column gives the stage'),
         (("Contours", "Dam", 2, None), "this row names no dam"),
         (("Dams", "Bed elev", 4, 200), '"Contours", cells B8:C14 (Mill Creek): the table runs'),
-        (("Sections", "Station", 5, 2), '"Sections", cell B5 ("Station (m)" of North Gully): '),
+        (("Sections", "Station", 5, 2), '"Sections", cell B5 ("Station (m)" of South Gully): '),
         (("Floods", "Rain depth", 2, -1), '"Floods", cell B2 ("Rain depth (mm)" of 10-year): '),
         (("Floods", "Rain depth", 3, 9000), 'cell B3 ("Rain depth (mm)" of 100-year): 9 m of rain'),
         (

@@ -124,17 +124,21 @@ def _sides(
     """Return each dam's side inflow in a `[[flood]]`, with its `rain` and its `[[flood.dam]]`."""
     names, key = dam_names([dam.name for dam in spec.dam]), f"flood.{flood.name}.dam"
     named = {table.name.strip().casefold(): _typed_keys(table) for table in flood.dam}
-    sides = []
+    sides, unchanged = [], {}
     for name, side in zip(names, own.sides, strict=True):
         changes = named.pop(name.strip().casefold(), None)
         if side and rain and isinstance(side.table, StormSpec):
             side = _changed(side, rain, f"{key}.{name}", path)
         elif side and changes is None and "scale" not in flood.model_fields_set:
-            warn(
-                f"{path}: {side.key}: this stays the same in each [[flood]] that gives it no "
-                f'rain or scale. To change it, add [[flood.dam]] with name = "{name}" and its keys.'
-            )
+            unchanged[name] = side.key
         sides.append(_changed(side, changes, f"{key}.{name}", path) if changes else side)
+    if unchanged:
+        first, *others = unchanged
+        warn(
+            f"{path}: {unchanged[first]}: this stays the same in each [[flood]] that gives it no "
+            f"rain or scale{f', as do those of {listed(others, 5)}' if others else ''}. To change "
+            f'it, add [[flood.dam]] with name = "{first}" and its keys.'
+        )
     if named or len(flood.dam) > len({table.name.strip().casefold() for table in flood.dam}):
         raise InputError(
             f"{path}: {key}.name: a dam is unknown or is named twice. Give each of "

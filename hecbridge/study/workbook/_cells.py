@@ -130,6 +130,11 @@ _ROW = re.compile(r"\b(?:row|point) (\d+)\b")  # of an array, in what is said of
 _WORDS = {
     r"this key is required(.*?)\. Add it\.": r"this is required\1. Fill it in.",
     r"needs this key\. Add it\.": "needs this. Fill it in.",
+    r"is not an? [\w ]+\. Write a number with a decimal point .*": (
+        "is not a number. Type one, in the unit of its heading."
+    ),
+    r"Input should be a valid boolean": "Give yes or no",
+    r", give pairs or \{ file = .*": '. Or clear it, and give a "Pattern file" or a "NOAA file".',
     r"the pool is missing\. Add .*": (
         'the pool is missing. Give its channel here, or its contours on the sheet "Contours".'
     ),

@@ -177,7 +177,7 @@ def _add_curves(path: Path, sheet: PlainSheet, rows: list[SheetRow], dams: dict[
     for name, trees in points.items():
         if name not in dams:
             lacking = [one for one in dams if one not in points and _needs(dams[one], sheet)]
-            _leave_out(path, first_filled(trees[0]), name, lacking)
+            _leave_out(path, trees, name, lacking)
         elif sheet is CONTOURS:
             put(dams[name], ("storage",), _contours(path, trees), path)
         elif sheet is SECTIONS:
@@ -195,14 +195,20 @@ def _needs(dam: Tree, sheet: PlainSheet) -> bool:
     return sheet is CONTOURS and not is_filled(dam.get("storage"))
 
 
-def _leave_out(path: Path, cell: SheetCell, name: str, lacking: list[str]) -> None:
-    """Warn of the rows of an unknown dam. Refuse them if a dam that lacks rows may be meant."""
+def _leave_out(path: Path, rows: list[Tree], name: str, lacking: list[str]) -> None:
+    """Warn of the rows of an unknown dam, and refuse them if another dam may be meant.
+
+    That is so if a dam lacks its rows, or if there is only one row, which makes no curve.
+    """
+    cell = first_filled(rows[0])
     unknown = f'{path}: sheet "{cell.sheet}", row {cell.row}: there is no dam "{name}"'
     if lacking:
         raise InputError(
             f"{unknown}, and no rows are for {listed(lacking, 5)}. Give the rows that name, or "
             "replace them with that dam's."
         )
+    if len(rows) == 1:
+        raise InputError(f"{unknown}. Correct the name, or delete the row.")
     warn(f"{unknown}, so its rows are left out.")
 
 
@@ -298,6 +304,12 @@ def _floods(path: Path, rows: list[SheetRow], dams: dict[str, Tree]) -> list[_Sh
             )
         if dam:
             flood.own[dam] = {key: tree.pop(key) for key in local}
+            if len(dams) > 1 and is_filled(tree):
+                raise InputError(
+                    f"{path}: {first_filled(tree).place}: this holds for all the dams together, "
+                    f"and its row is for {dam} alone. Give it only in a row of this flood that "
+                    'leaves "At dam" blank.'
+                )
         for key, node in tree.items():
             put(flood.shared, (key,), node, path)
     return list(floods.values())
