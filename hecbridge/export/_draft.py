@@ -169,7 +169,7 @@ class Proof:
 def prove(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
     """Route the study's floods through the written tables, and return how far they miss."""
     if not draft.plan.floods:
-        _warn_of_no_flood(draft.study)
+        warn(f"{draft.study.path}: there is no [inflow], so nothing was routed through the tables.")
     return _proved(draft, written)
 
 
@@ -189,11 +189,15 @@ def prove_branches(
         floods.setdefault(flood.name, []).append(flood)
     unproved = [dams[at].name for at in placed.placing.drains_to if dams[at].peak_error is None]
     if not floods:
-        _warn_of_no_flood(draft.study)
+        warn(
+            f"{draft.study.path}: there is no [inflow], so the tables' peaks are not proved "
+            "against the full model's. `hecbridge preview` shows the dams in the model's floods."
+        )
     elif unproved:
         warn(
-            f"The [inflow] does not reach {listed(unproved)} in this model, so nothing was routed "
-            "through those tables. Give the dam at the head of each branch a [dam.inflow]."
+            f"The [inflow] does not reach {listed(unproved)} in this model, so those tables' peaks "
+            "are not proved. The first dam takes the [inflow], and the head of any other branch "
+            "needs a [dam.inflow]."
         )
     return Proof(
         tuple(dams),
@@ -201,10 +205,6 @@ def prove_branches(
         proofs[0].outlet if is_one else None,
         tuple(name for each in proofs for name in each.missed),
     )
-
-
-def _warn_of_no_flood(study: Study) -> None:
-    warn(f"{study.path}: there is no [inflow], so nothing was routed through the tables.")
 
 
 def _proved(

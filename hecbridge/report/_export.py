@@ -66,7 +66,7 @@ def _banner(result: ExportResult) -> Banner:
     }
     unwritten = " This is a dry run: nothing was written." if result.dry_run else ""
     if result.peak_error is None:
-        sentence = "The study has no inflow, so nothing was routed through the tables."
+        sentence = "The study has no inflow, so the tables' peaks are not proved."
         return Banner("skipped", "Not proved", sentence + unwritten, figures)
     worst = max(result.floods, key=lambda flood: abs(flood.peak_error))
     error, limit = abs(worst.peak_error), peak_limit(study)

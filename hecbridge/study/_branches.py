@@ -24,7 +24,8 @@ from hecbridge.study._drains import with_pools_apart
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study, StudyLike, as_study
 from hecbridge.study._rules import warn_of_step
-from hecbridge.study.dams._schema import ChannelStorageSpec
+from hecbridge.study._tables import TableSources
+from hecbridge.study.dams._schema import ChannelStorageSpec, RasStorageSpec, RasTailwaterSpec
 
 # --- What the study asks of the model
 
@@ -43,7 +44,34 @@ def into_request(
         for at, (dam, drain) in enumerate(zip(study.spec.dam, study.drains, strict=True))
     )
     elements = (element,) if isinstance(element, str) else tuple(element)
-    return IntoRequest(path, study.path, study.units, study.dams, elements, basin, force, places)
+    request = IntoRequest(path, study.path, study.units, study.dams, elements, basin, force, places)
+    if path.suffix.lower() != ".hms":  # in a basin, the same place goes by another name
+        _warn_of_moved_dams(study, request)
+    return request
+
+
+def _warn_of_moved_dams(study: Study, request: IntoRequest) -> None:
+    """Warn of each dam that --element takes from the place at which its river was read."""
+    asked = request.asked()
+    for at, (dam, written) in enumerate(zip(study.dams, study.spec.dam, strict=True)):
+        given = {each.name.strip().casefold() for each in asked if each.dam in (at, None)}
+        tailwater = written.tailwater or study.spec.tailwater
+        read = ["pool"] * _is_read_at_the_element(written.storage)
+        if study.drains[at].tailwater is not None:
+            read += ["tailwater"] * _is_read_at_the_element(tailwater)
+        if read and written.element and written.element.strip().casefold() not in given:
+            warn(
+                f"{dam.name} has the {' and the '.join(read)} of its own element, "
+                f'"{written.element}", wherever --element puts it. To move the dam, change that '
+                "key in the study."
+            )
+
+
+def _is_read_at_the_element(table: object) -> bool:
+    """Return whether a table is of kind "ras" and names no place, which is then the dam's own."""
+    if isinstance(table, RasStorageSpec):
+        return not (table.storage_area or table.reach or table.station)
+    return isinstance(table, RasTailwaterSpec) and not table.station
 
 
 # --- The drains, as the model has them
@@ -76,7 +104,10 @@ def as_placed(study: Study, drains_to: Mapping[int, int | None]) -> Study:
     placed = study
     if below != [drain.below for drain in study.drains]:
         drains = tuple(_drain_to(study, at, lower) for at, lower in enumerate(below))
-        drains = _with_tailwater_moved_down(study, drains)
+        if _is_read_at_the_element(study.spec.tailwater):
+            drains = _with_the_river_below(study, drains, drains_to)
+        else:
+            drains = _with_tailwater_moved_down(study, drains)
         dams = tuple(_as_written(study, at) for at in range(len(drains)))
         placed = replace(study, dams=with_pools_apart(dams, drains), drains=drains)
         _warn_of_contradictions(study, placed, drains_to)
@@ -117,6 +148,21 @@ def _backs_up(lower: Dam, upper: Dam) -> bool:
     return bool(lower.crest > upper.outfall)
 
 
+def _with_the_river_below(
+    study: Study, drains: tuple[Drain, ...], in_model: Collection[int]
+) -> tuple[Drain, ...]:
+    """Return the drains with the [tailwater]'s river at the element of each branch's last dam."""
+    river, found = study.spec.tailwater, list(drains)
+    assert isinstance(river, RasTailwaterSpec)
+    written = {dam.name: one for dam, one in zip(study.dams, study.spec.dam, strict=True)}
+    sources = TableSources(study.folder / study.path.name, study.units, written)
+    for at in in_model:
+        dam, drain, own = study.dams[at], drains[at], study.spec.dam[at]
+        if drain.below is None and drain.tailwater is None and own.element and not own.tailwater:
+            found[at] = replace(drain, tailwater=sources.tailwater_rating(river, "tailwater", dam))
+    return tuple(found)
+
+
 def _with_tailwater_moved_down(study: Study, drains: tuple[Drain, ...]) -> tuple[Drain, ...]:
     """Return the drains with the [tailwater] at the foot of the path that the last dam is on.
 
@@ -143,6 +189,9 @@ def _as_written(study: Study, number: int) -> Dam:
         assert isinstance(dam.storage, Channel)
         return replace(dam, storage=replace(dam.storage, length=math.inf))
     return dam
+
+
+# --- Warnings of what the model's drains mean for the tables
 
 
 def _warn_of_steps(study: Study) -> None:
@@ -245,38 +294,58 @@ class PlacedBranch(NamedTuple):
 
 
 def branches_of(placed: Study) -> list[PlacedBranch]:
-    """Return the branches of a study that `as_placed` gave, the first with its first dam.
-
-    A study that only lists its dams has the floods of one row, so it is cut into rows, and [inflow]
-    enters at the head of the first. One that says how they drain is routed as it is, but a model
-    brings its own floods, so the dams that the study's do not reach are parted from the others.
-    """
-    network, entry = placed.network, 0
-    links = {at: drain.below for at, drain in enumerate(placed.drains) if drain.below is not None}
-    if any(dam.drains_to or dam.travel_time or dam.tailwater for dam in placed.spec.dam):
-        wet = _always_wet(placed)
-        links = {at: lower for at, lower in links.items() if (at in wet) == (lower in wet)}
-    else:
-        links = {at: lower for at, lower in links.items() if at == network.above(lower)[0]}
-        while above := network.above(entry):
-            entry = above[0]
+    """Return the branches of a study that `as_placed` gave, the first with its first dam."""
+    network, feet, entry = placed.network, _feet(placed), _entry(placed)
+    if len(feet) == 1 and not network.above(0):
+        return [PlacedBranch(list(range(len(placed.dams))), placed, None)]
     by_foot = defaultdict(list)
     for at in network.order:
-        by_foot[next(one for one in network.path(at) if one not in links)].append(at)
-    if len(by_foot) == 1 and not network.above(0):
-        return [PlacedBranch(list(range(len(placed.dams))), placed, None)]
-    joined = {at: placed.drains[at].below for at in by_foot if placed.drains[at].feels_pool}
-    curves = steady_curves(network) if joined else []
-    drains = tuple(
-        replace(drain, tailwater=curves[at].tailwater) if at in joined else drain
-        for at, drain in enumerate(placed.drains)
-    )
-    parted, branches = replace(placed, drains=drains), []
+        by_foot[next(one for one in network.path(at) if one in feet)].append(at)
+    apart, branches = _in_steady_pools(placed, feet), []
     for foot, dams in sorted(by_foot.items(), key=lambda pair: min(pair[1])):
-        numbers, lower = sorted(dams, key=lambda at: at != entry), joined.get(foot)
-        joins = None if lower is None else placed.dams[lower]
-        branches.append(PlacedBranch(numbers, _part(parted, numbers, entry), joins))
+        numbers, drain = sorted(dams, key=lambda at: at != entry), placed.drains[foot]
+        joins = placed.dams[drain.below] if drain.feels_pool and drain.below is not None else None
+        branches.append(PlacedBranch(numbers, _part(apart, numbers, entry), joins))
     return branches
+
+
+def _is_a_list(study: Study) -> bool:
+    """Return whether a study only lists its dams, and so has the floods of one row."""
+    return not any(dam.drains_to or dam.travel_time or dam.tailwater for dam in study.spec.dam)
+
+
+def _feet(placed: Study) -> set[int]:
+    """Return the last dam of each branch, which drains to the outlet or into another branch.
+
+    In a list, only the first dam that drains to a pool is routed with it. In a network all are,
+    unless the study's floods reach the pool and not the dam: the model has floods of its own.
+    """
+    network = placed.network
+    pairs = [(at, one.below) for at, one in enumerate(placed.drains) if one.below is not None]
+    if _is_a_list(placed):
+        joining = {at for at, lower in pairs if at != network.above(lower)[0]}
+    else:
+        wet = _always_wet(placed)
+        joining = {at for at, lower in pairs if lower in wet and at not in wet}
+    return joining.union(network.above(None))
+
+
+def _entry(placed: Study) -> int:
+    """Return the dam that the [inflow] enters: the first, or in a list the head of its row."""
+    entry = 0
+    while _is_a_list(placed) and (above := placed.network.above(entry)):
+        entry = above[0]
+    return entry
+
+
+def _in_steady_pools(placed: Study, dams: Collection[int]) -> Study:
+    """Return the study with any pool that these dams feel made into a rating, in steady flow."""
+    drains = list(placed.drains)
+    if feeling := [at for at in dams if drains[at].feels_pool]:
+        curves = steady_curves(placed.network)
+        for at in feeling:
+            drains[at] = replace(drains[at], tailwater=curves[at].tailwater)
+    return replace(placed, drains=tuple(drains))
 
 
 def _always_wet(study: Study) -> set[int]:

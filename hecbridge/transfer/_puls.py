@@ -70,7 +70,7 @@ def carry_profiles(request: TransferRequest, files: Transaction) -> Carried:
     return Carried(
         {"flow": units.flow, "volume": volume_unit(units)},
         tables=[_row(reach, peaks[reach.element], units) for reach in reaches],
-        notes=[*filter(None, notes), editor.closing_note("routing")],
+        notes=[*filter(None, notes), editor.closing_note(_OLD_RESULTS)],
         error=error,
         methods=["reach-storage", "subreaches", *["standard-step"] * source.is_ours],
     )
@@ -157,6 +157,7 @@ def _reach_named(link: Link, basins: Sequence[BasinFile], reaches: Sequence[str]
 # --- The edit, and its proof
 
 
+_OLD_RESULTS = "Any stored results describe the old routing until their runs are computed again."
 _DIGITS = 7  # HEC-RAS stores no more
 _MOST_ERROR = 1e-6
 

@@ -134,6 +134,22 @@ def previewed(*dams, **keys):
     return hecbridge.preview(load({"units": "US", "dam": list(dams)} | keys), FORKS, run="10-year")
 
 
+@needs_dss7
+def test_the_preview_of_a_network_is_the_solution_of_its_export(tmp_path):
+    """Two forks meet in one pool. One dam has no element, and one replaces an exported dam."""
+    path, east = copy_of(FORKS, tmp_path / "first"), placed("East", "Long Branch", drains_to="Foot")
+    hecbridge.export_into(load({"units": "US", "dam": [east | {"drains_to": "outlet"}]}), path)
+    dams = [
+        placed("Foot", "Forks", 190, drains_to="outlet"),
+        wide("Second", 195) | {"drains_to": "Foot"},
+        placed("West", "Cedar Hills", drains_to="Second"),
+        east | {"height": 25, "travel_time": "20 min"},
+    ]
+    result = hecbridge.preview(load({"units": "US", "dam": dams}), path, run="10-year")
+    assert len(result.runs[0].dams) == 4
+    assert_as_exported(result, copy_of(path, tmp_path / "copy"))
+
+
 CHANNEL = {
     "kind": "channel",
     "bottom_width": 60,

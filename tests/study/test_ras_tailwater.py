@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import ras_steady
+from support import ras_floods, ras_steady, ras_text
 from support.ras_steady import BEDS, FLOWS, backwater, normal_depth
 from support.ras_studies import dam, said, study
 from support.ras_text import SLOPE
@@ -66,6 +66,30 @@ def test_each_dam_takes_the_river_at_its_element_whatever_is_exported_below(tmp_
         depths = np.interp(flows, drain.tailwater.values, drain.tailwater.stage) - bed
         assert depths == pytest.approx([normal_depth(flow) for flow in flows], rel=1e-3)
     assert not hecbridge.export_into(again, path).changed
+
+
+@pytest.mark.parametrize("places", [("Brook/Side/3250", "Mill/Upper/3750"), ("750", "2250")])
+def test_a_river_with_no_station_is_read_at_the_foot_of_each_branch(places, tmp_path):
+    """The first dam lies on another reach than the last, or below it."""
+    river, ratings = {"kind": "ras", "file": "Mill.p04"}, []
+    dams = [dam(100 + SLOPE * int(x.split("/")[-1]), element=x, name=x[-4:]) for x in places]
+    for count in (1, 2):
+        path = ras_floods.project(tmp_path / str(count)).with_suffix(".g02")
+        given = study(*dams[:count], folder=path.parent, tailwater=river, inflow=None)
+        result = hecbridge.export_into(given, path)
+        ratings.append(ras_text.pairs_after(path, "IW Outlet Rating Curve", -1).tolist())
+    assert ratings[0] == ratings[1]
+    assert not said(result, "free outfall")
+    assert said(result, "peaks are not proved", "`hecbridge preview`")
+
+
+def test_a_dam_that_the_option_moves_is_said_to_keep_its_river(tmp_path):
+    path = ras_steady.project(tmp_path).with_suffix(".g02")
+    river = {"kind": "ras", "file": "Mill.p01"}
+    given = study(dam(INVERT, element="1250"), folder=tmp_path, tailwater=river, inflow=None)
+    for element, is_moved in [((), False), ("1250", False), ("750", True)]:
+        result = hecbridge.export_into(given, path, element=element, dry_run=True)
+        assert said(result, 'has the tailwater of its own element, "1250"') == is_moved
 
 
 @pytest.mark.parametrize(

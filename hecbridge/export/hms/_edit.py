@@ -75,12 +75,11 @@ class ProjectEdit:
         for file in (self._pdata, *(basin.file for basin in self.basins)):
             self._files.write(file.path, file.edited(()))
 
-    def closing_note(self, kind: str) -> str:
-        """Return the sentences that name the basins, once elements of this kind have changed."""
+    def closing_note(self, of_results: str) -> str:
+        """Return the sentences that name the edited basins, with one about their results."""
         return (
-            f"Basin models: {listed(basin.name for basin in self.basins)}. Their stored results "
-            f"describe the old {kind} until their runs are computed again. If HEC-HMS has the "
-            "project open, close it without saving."
+            f"Basin models: {listed(basin.name for basin in self.basins)}. {of_results} If "
+            "HEC-HMS has the project open, close it without saving."
         )
 
     def companion(self, suffix: str, manager: list[str]) -> HmsTextFile:

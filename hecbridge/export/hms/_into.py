@@ -66,7 +66,8 @@ def write_into(target: HmsTarget, draft: ExportDraft, placed: PlacedPlan) -> Wri
     _warn_of_floods(target, written, placed)
     notes = [start_note(*pair, units) for pair in zip(names, written, strict=True)]
     notes += [f'"{site.reservoir}" lies below "{site.below}".' for site in sites if site.below]
-    return WrittenTables(written, units, (*notes, *gage_notes, editor.closing_note("reservoir")))
+    closing = editor.closing_note("To see the edit in their results, compute their runs.")
+    return WrittenTables(written, units, (*notes, *gage_notes, closing))
 
 
 def _put_dam(editor: ProjectEdit, site: ReservoirSite, table: DamTable) -> None:
