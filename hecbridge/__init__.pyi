@@ -28,9 +28,9 @@ from .design._frequency import frequency as frequency
 from .design._review import ReviewedDam as ReviewedDam
 from .design._review import ReviewedFlood as ReviewedFlood
 from .design._review import ReviewResult as ReviewResult
-from .design._review import review as review
 from .design._review_batch import ReviewBatch as ReviewBatch
 from .design._review_batch import ReviewedCase as ReviewedCase
+from .design._review_batch import review as review
 from .design._review_batch import review_batch as review_batch
 from .design._route import ReachStation as ReachStation
 from .design._route import RoutedDam as RoutedDam

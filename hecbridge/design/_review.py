@@ -160,13 +160,8 @@ def methods_of_review(result: ReviewResult) -> set[str]:
 # --- The review
 
 
-def review(study: StudyLike, *, band: Band = False) -> ReviewResult:
-    """Judge the design on each `[[flood]]`, or on `[inflow]` if there is none.
-
-    The peak at the outlet is checked against the flood's allowed outflow, each dam's freeboard and
-    drawdown against `[criteria]`, and its rock against the size that its flow needs. With `band`,
-    each check takes its worst flow law.
-    """
+def review_study(study: StudyLike, band: Band) -> ReviewResult:
+    """Return the review of one study, in each of its floods and conditions."""
     with collecting() as warnings:
         loaded = as_study(study)
         # A run that is cut short would pass a design whose peak is still to come.

@@ -1,10 +1,10 @@
-"""Reviews many studies, or one for each row of a table of cases, on any number of cores."""
+"""The `review` job: of one study, of many, or of one for each row of a table of cases."""
 
 from dataclasses import KW_ONLY, dataclass, field, fields, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -15,7 +15,6 @@ from hecbridge.batch._inputs import (
     PathsLike,
     Progress,
     about,
-    as_paths,
     outcomes,
     pass_on,
 )
@@ -29,7 +28,7 @@ from hecbridge.design._review import (
     check_columns,
     methods_of_review,
     overall,
-    review,
+    review_study,
 )
 from hecbridge.design._route import RoutedDam
 from hecbridge.files._text import Fingerprint
@@ -37,6 +36,7 @@ from hecbridge.formats.tables._rows import TableOptions
 from hecbridge.formats.tables._writer import Column
 from hecbridge.simulation._rock import Band, law_names
 from hecbridge.study._cases import StudyInput, study_inputs
+from hecbridge.study._model import Study, StudyLike
 
 _FEW = 4  # reviews that take less time than starting the workers would
 _DETAILS = ("floods", "dams", "checks")  # of a case, which its row in a summary leaves out
@@ -96,8 +96,26 @@ class ReviewBatch(Tabular, BatchResult):
         return [{name: getattr(case, name) for name in names} for case in self.cases]
 
 
+@overload
+def review(study: StudyLike, *, band: Band = False, cases: None = None) -> ReviewResult: ...
+@overload
+def review(study: StudyLike, *, band: Band = False, cases: str | PathLike[str]) -> ReviewBatch: ...
+def review(
+    study: StudyLike, *, band: Band = False, cases: str | PathLike[str] | None = None
+) -> ReviewResult | ReviewBatch:
+    """Judge the design on each `[[flood]]`, or on `[inflow]` if there is none.
+
+    The peak at the outlet is checked against the flood's allowed outflow, each dam's freeboard and
+    drawdown against `[criteria]`, and its rock against the size that its flow needs. With `band`,
+    each check takes its worst flow law. With a table of `cases`, the result is `review_batch`'s.
+    """
+    if cases is None:
+        return review_study(study, band)
+    return review_batch(study, cases=cases, band=band)
+
+
 def review_batch(
-    studies: PathsLike,
+    studies: PathsLike | Study,
     *,
     cases: str | PathLike[str] | None = None,
     band: Band = False,
@@ -114,7 +132,7 @@ def review_batch(
     """
     job = partial(_review, law_names(band) or bool(band))
     with collecting() as warnings:
-        inputs, read = study_inputs(as_paths(studies), cases, table_options)
+        inputs, read = study_inputs(studies, cases, table_options)
         tally = _ReviewTally(read)
         done = outcomes(job, inputs, len(inputs), workers, scheduler, progress, _FEW)
         reviewed = tuple(tally.add(*pair) for pair in zip(inputs, done, strict=True))
@@ -130,7 +148,7 @@ def review_batch(
 
 
 def _review(band: Band, given: StudyInput) -> ReviewResult:
-    return review(given.study(), band=band)
+    return review_study(given.study(), band)
 
 
 class _ReviewTally:

@@ -17,7 +17,6 @@ from hecbridge.batch._inputs import (
     PathsLike,
     Progress,
     about,
-    as_paths,
     outcomes,
     pass_on,
 )
@@ -112,7 +111,7 @@ def export_batch(
     export = partial(export_new, to=programs, flood=flood, max_points=max_points, dry_run=dry_run)
     job = partial(_export, export, root.absolute())
     with collecting() as warnings:
-        given, read = study_inputs(as_paths(studies), cases, table_options)
+        given, read = study_inputs(studies, cases, table_options)
         tasks = [_ExportTask(one, _stem(one, number)) for number, one in enumerate(given, start=1)]
         tasks, tally = _with_own_folders(tasks, root), _ExportTally(root, read)
         with _held(root, dry_run):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from hecbridge._errors import InputError
 from hecbridge._notices import reworded, warn
-from hecbridge.batch._inputs import find_studies
+from hecbridge.batch._inputs import PathsLike, as_paths, find_studies
 from hecbridge.files._text import Fingerprint, recording
 from hecbridge.formats._sources import table_path
 from hecbridge.formats.tables._rows import TableOptions
@@ -77,24 +77,31 @@ class StudyInput:
 
 
 def study_inputs(
-    paths: list[Path], cases: str | PathLike[str] | None, options: TableOptions | None
+    studies: PathsLike | Study, cases: str | PathLike[str] | None, options: TableOptions | None
 ) -> tuple[list[StudyInput], list[Fingerprint]]:
-    """Return the studies at `paths`, or each row of `cases`, and the files read to list them.
+    """Return the `studies`, or each row of `cases`, and the files read to list them.
 
     A bad heading is refused here, and a bad value when its row's study is asked for.
     """
     if cases is None:
-        return [StudyInput(str(file), file.absolute()) for file in find_studies(paths)], []
-    if len(paths) > 1 or paths[0].is_dir():
-        raise InputError(f"--cases: the rows of {cases} change one study. Name just that file.")
-    study = load_study(paths[0])
+        if isinstance(studies, Study):
+            raise InputError(f"{studies.path}: a batch of one study needs a table. Give cases.")
+        files = find_studies(as_paths(studies))
+        return [StudyInput(str(file), file.absolute()) for file in files], []
+    study = studies if isinstance(studies, Study) else _only_study(as_paths(studies), cases)
     of_keys = set(map(study.placed, study.replace({}).warnings))  # which each row gives anew
     for message in (one for one in study.warnings if one not in of_keys):
         warn(message)
-    study = replace(study, path=paths[0].absolute())
+    study = replace(study, path=study.folder / study.path.name)
     with recording() as read:
         rows = _read_cases(table_path(cases), study, options)
     return rows, [*study.fingerprints[:1], *read]
+
+
+def _only_study(paths: list[Path], cases: str | PathLike[str]) -> Study:
+    if len(paths) > 1 or paths[0].is_dir():
+        raise InputError(f"--cases: the rows of {cases} change one study. Name just that file.")
+    return load_study(paths[0])
 
 
 def _read_cases(path: Path, study: Study, options: TableOptions | None) -> list[StudyInput]:

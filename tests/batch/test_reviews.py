@@ -70,6 +70,16 @@ def test_workers_give_what_one_process_gives():
     assert command_json(*job, "--workers", 2) == command_json(*job, "--workers", 1)
 
 
+def test_review_takes_the_cases_of_a_file_or_of_a_changed_study():
+    batch = hecbridge.review("creek.toml", cases="dams.csv")
+    assert [case.verdict for case in batch.cases] == ["pass", "fail", "error"]
+    lenient = hecbridge.load_study("creek.toml").replace({"criteria.freeboard": 0.05})
+    batch = hecbridge.review(lenient, cases="dams.csv")
+    assert [case.verdict for case in batch.cases] == ["pass", "pass", "error"]
+    with pytest.raises(InputError, match="needs a table"):
+        hecbridge.review_batch(lenient)
+
+
 def test_an_unknown_law_is_refused_once():
     with pytest.raises(InputError, match="no flow law"):
         hecbridge.review_batch("creek.toml", cases="dams.csv", band="darcy?")
