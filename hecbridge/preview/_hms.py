@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from hecbridge._errors import InputError, listed
-from hecbridge._notices import warn
+from hecbridge._notices import collecting, warn
 from hecbridge.formats.hms._compose import is_exported
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._reservoir import beyond_a_rating
 from hecbridge.formats.hms._textfile import HmsBlock, named
+from hecbridge.models._into import program_of
 from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._flows import warn_of_doubts
 from hecbridge.models.hms._network import Element, outline_of
@@ -44,6 +46,7 @@ class BasinWithDams(NamedTuple):
 
 
 RiverTrial = Callable[[BasinWithDams], BeforeAndAfter]
+_Solved = TypeVar("_Solved")
 
 
 def try_runs(
@@ -92,6 +95,37 @@ def chosen_runs(
             f"Choose from {listed(block.name for block, _ in runs)}."
         )
     return [pair for pair in runs if pair[0] is chosen]
+
+
+def solved_runs(
+    runs: Iterable[tuple[HmsBlock, BasinFile]], solve: Callable[[HmsBlock, BasinFile], _Solved]
+) -> list[tuple[_Solved, list[str]]]:
+    """Return what `solve` gives for each run, with the warnings that it gave.
+
+    A run that it refuses is left out with a grave warning, unless it refuses them all.
+    """
+    found, errors = [], {}
+    for block, basin in runs:
+        try:
+            with collecting() as warnings:
+                found.append((solve(block, basin), warnings))
+        except InputError as error:  # a loop or a missing control, which other runs may not share
+            errors[block.name] = error
+    if not found:
+        raise next(iter(errors.values()))
+    for name, cause in errors.items():
+        warn(f'Run "{name}" is not solved, and its flood may be the largest. {cause}', grave=True)
+    return found
+
+
+def require_basin(path: Path, basin: str | None, job: str) -> None:
+    """Refuse any model but an HEC-HMS project, for a job that tries many dams on its floods."""
+    if path.exists() and path.suffix.lower() != ".hms":
+        raise InputError(
+            f"{path}: {job} routes the floods of a basin, so --into must be an HEC-HMS project "
+            "(.hms). For a dam in a HEC-RAS river, use preview."
+        )
+    program_of(path, basin)
 
 
 def warn_of_reservoirs(target: HmsTarget, basin: BasinFile, tables: Sequence[DamTable]) -> None:

@@ -13,8 +13,8 @@ from hecbridge._limits import SET_SIZE
 from hecbridge._notices import Grave, collecting, warn
 from hecbridge.files._text import recording
 from hecbridge.files._transaction import warn_if_interrupted
-from hecbridge.models._into import program_of
 from hecbridge.models.hms._network import outline_of
+from hecbridge.preview._hms import require_basin
 from hecbridge.simulation._tables import MOST_POINTS, require_points
 from hecbridge.site._candidates import (
     Candidate,
@@ -59,7 +59,8 @@ def site(
     many cores to use, and `progress` is called with how many trials are done and are planned.
     """
     path = Path(file)
-    _require_options(path, basin, dams, workers, max_points)
+    require_basin(path, basin, "site")
+    _require_options(dams, workers, max_points)
     patterns = (element,) if isinstance(element, str) else tuple(element)
     with collecting() as warnings, recording() as read:
         study = study_for_a_model(study)
@@ -104,15 +105,7 @@ def site(
     )
 
 
-def _require_options(
-    path: Path, basin: str | None, dams: int, workers: int | None, most_points: int
-) -> None:
-    if path.exists() and path.suffix.lower() != ".hms":
-        raise InputError(
-            f"{path}: site ranks places in a basin, so --into must be an HEC-HMS project (.hms). "
-            "For a dam in a HEC-RAS river, use preview."
-        )
-    program_of(path, basin)
+def _require_options(dams: int, workers: int | None, most_points: int) -> None:
     if not isinstance(dams, Integral) or dams < 1:
         raise InputError(f"--dams: {dams} is no number of dams. Give a whole number, 1 or more.")
     SET_SIZE.require(dams, "--dams")
@@ -150,9 +143,9 @@ def _label(one: RankedSite | NotTried) -> str:
 def _notes(model: TrialBasin, best: BestSets, is_one_dam: bool) -> Iterator[str]:
     """Yield sentences that say which run was taken, and what was tried."""
     trial = best.trials[0]
-    if len(model.runs) > 1:
+    if model.run_count > 1:
         yield (
-            f'Of {len(model.runs)} runs, "{model.flood.run.name}" has the highest peak at '
+            f'Of {model.run_count} runs, "{model.flood.run.name}" has the highest peak at '
             f'"{model.at.name}". Name another with --run.'
         )
     if len(trial.chosen) > 1 and best.tried_every_set:

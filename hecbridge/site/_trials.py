@@ -5,6 +5,7 @@ set's own study, and has the preview's figures and warnings. A quick one takes t
 dam has alone, and solves only the way from the dams down to the element that is asked about.
 """
 
+import math
 import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,14 +19,15 @@ from hecbridge._notices import collecting, warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.batch._parallel import parallel_map
-from hecbridge.formats.hms._project import HmsProjectFiles
+from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
+from hecbridge.formats.hms._textfile import HmsBlock
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._flows import element_named
-from hecbridge.models.hms._network import ReservoirSite
+from hecbridge.models.hms._network import Element, ReservoirSite
 from hecbridge.models.hms._target import target_in
 from hecbridge.models.hms._with_dams import DammedRun, RunFlood, hms_placing, warn_if_failed
-from hecbridge.preview._hms import RunComparison, chosen_runs, warn_of_reservoirs
+from hecbridge.preview._hms import RunComparison, chosen_runs, solved_runs, warn_of_reservoirs
 from hecbridge.preview._job import warn_of_runs, warn_of_tables
 from hecbridge.preview._result import previewed
 from hecbridge.simulation._cautions import overtops
@@ -148,6 +150,17 @@ def _plan_among(
 # --- The basin in which the sets are tried
 
 
+_UNKNOWN = -math.inf  # a peak that cannot be solved
+
+
+class _RunPeak(NamedTuple):
+    """A run with no new dam, and its peak [m3/s] at the element that is asked about."""
+
+    flood: RunFlood
+    at: Element
+    peak: float
+
+
 class TrialBasin:
     """A project, read once, with the run and the element `at` by which sets are judged."""
 
@@ -156,47 +169,30 @@ class TrialBasin:
         self._plan_of = partial(_plan_among, {})
         self._project = project = HmsProjectFiles(request.path)
         self._basins = [project.basin(request.basin)] if request.basin else project.basins()
-        self.runs = self._floods_at_the_element()
-        peaks = {each: self._peak(each) for each in self.runs}
-        self.flood = max(peaks, key=lambda each: (peaks[each] is not None, peaks[each]))
-        self.at = element_named(self.flood.run.network, request.at, "--at")
-        unknown = [each.run.name for each, peak in peaks.items() if peak is None]
-        if unknown and peaks[self.flood] is not None:
-            warn(f'{listed(unknown)} cannot be solved at "{self.at.name}", and may peak higher.')
+        solved = solved_runs(self._likely_runs(), self._as_it_is)
+        self.run_count = len(solved)
+        (self.flood, self.at, peak), warnings = max(solved, key=lambda each: each[0].peak)
+        unknown = [each.flood.run.name for each, _ in solved if each.peak == _UNKNOWN]
+        if unknown and peak != _UNKNOWN:
+            names = listed(unknown)
+            warn(f'{names} cannot be solved at "{self.at.name}", and may peak higher.', grave=True)
         warn_if_failed(project, self.flood.run.block)
-        for message in self.runs[self.flood]:
+        for message in warnings:
             warn(message)
 
-    def _floods_at_the_element(self) -> dict[RunFlood, list[str]]:
-        """Return each run that may be meant, solved as it is, with its warnings.
-
-        Its basin has the element, and if any has, a place that the study names.
-        """
-        request, floods, errors = self.request, {}, []
+    def _likely_runs(self) -> list[tuple[HmsBlock, BasinFile]]:
+        """Return the runs whose basins have the element and, if any has, a candidate's place."""
+        request = self.request
         runs = chosen_runs(self._project, self._basins, request.run)
         runs = [run for run in runs if run[1].element(request.at)] or runs[:1]
         places = [dam.element.strip() for dam in request.study.spec.dam if dam.element]
-        for block, basin in [run for run in runs if any(map(run[1].element, places))] or runs:
-            try:
-                with collecting() as warnings:
-                    flood = self._flood_of(self._project, block, basin)
-                    element_named(flood.run.network, request.at, "--at")
-                    flood.solution(flood.run.network.elements)
-                floods[flood] = warnings
-            except InputError as error:  # a loop or a missing control, which others may not share
-                errors.append((block.name, error))
-        if not floods:
-            raise errors[0][1]
-        for name, cause in errors:
-            warn(f'Run "{name}" is not solved, and its flood may be the largest. {cause}')
-        return floods
+        return [run for run in runs if any(map(run[1].element, places))] or runs
 
-    def _peak(self, flood: RunFlood) -> float | None:
-        """Return a run's peak at the element, or None if that cannot be solved."""
-        network = flood.run.network
-        outflows = flood.solution(network.elements).outflows
-        found = outflows.get(element_named(network, self.request.at, "--at"))
-        return float(found.flow.max()) if found else None
+    def _as_it_is(self, block: HmsBlock, basin: BasinFile) -> _RunPeak:
+        flood = self._flood_of(self._project, block, basin)
+        at = element_named(flood.run.network, self.request.at, "--at")
+        found = flood.solution(flood.run.network.elements).outflows.get(at)
+        return _RunPeak(flood, at, float(found.flow.max()) if found else _UNKNOWN)
 
     def in_full(self, chosen: Chosen) -> FullTrial | NotTried:
         """Return a set's figures and warnings as a preview gives them, or why there are none."""

@@ -14,17 +14,18 @@ import numpy as np
 
 from hecbridge._errors import InputError, SolverError, listed
 from hecbridge._notebook import NotebookDisplay
-from hecbridge._notices import collecting, warn
+from hecbridge._notices import collecting, warn, word_with
 from hecbridge._units import Dimension, UnitSystem
 from hecbridge.design._frames import unit_labels
 from hecbridge.design._trials import DamPeaks, DesignCase, DesignPeaks, revised, unit_of
-from hecbridge.models._into import program_of
+from hecbridge.formats.hms._project import BasinFile
+from hecbridge.formats.hms._textfile import HmsBlock, MissingError
 from hecbridge.models._placing import DamTable
 from hecbridge.models.hms._flows import element_named
 from hecbridge.models.hms._network import Element
 from hecbridge.models.hms._target import find_hms_target
 from hecbridge.models.hms._with_dams import DammedRun, RunFlood, hms_placing
-from hecbridge.preview._hms import chosen_runs
+from hecbridge.preview._hms import chosen_runs, require_basin, solved_runs
 from hecbridge.preview._job import preview
 from hecbridge.preview._result import PreviewedDam, PreviewResult
 from hecbridge.simulation._placed import PlacedPlan
@@ -100,12 +101,13 @@ def size_in_basin(
         raise InputError(
             "size: in a basin there is no target. Give --peak-outflow or --peak-stage."
         )
-    with collecting():  # the warnings that count are those of the answer's preview
-        trials = BasinTrials(study, where)
-    units, runs = trials.units, list(trials.runs.items())
-    targets = list(given_targets(units, DesignCase(), outflow, stage, study, index))
+    require_basin(where.path, where.basin, "size")
     with collecting() as warnings:
-        laws, place = band_laws(study, band), runs[0][1].name
+        word_with(study.placed)
+        trials = BasinTrials(study, where)
+        units, runs = trials.units, trials.runs
+        targets = list(given_targets(units, DesignCase(), outflow, stage, study, index))
+        laws, place = band_laws(study, band), runs[0].place.name
         condition = f' at "{place}"' * (stage is None) + EVERY_LAW * bool(laws)
         search = Search(study, key, partial(trials.peaks, laws=laws), units, condition)
         value = solve(search, targets)
@@ -113,14 +115,13 @@ def size_in_basin(
         shown = preview(sized, where.path, element=where.element, run=where.run, basin=where.basin)
         for message in shown.warnings:
             warn(message)
-        trials.warn_of_runs_left_out()
         _warn_of_bare_peaks(study, units, outflow, stage)
         buildable = is_buildable(sized)
         warn_of_shared_value(key)
     outcome = search.trial(value)
     governing = max(targets, key=lambda target: target.excess(outcome))
     worst = governing.worst(outcome)
-    name = runs[outcome.trials[DesignCase()].index(worst) % len(runs)][0].run.name
+    name = runs[outcome.trials[DesignCase()].index(worst) % len(runs)].dammed.run.name
     own = next(each for each in shown.runs if each.run == name)
     flow = next(each for each in own.elements if (each.element, each.variable) == (place, "flow"))
     limit = units.show(governing.limit, governing.dimension)
@@ -166,56 +167,48 @@ def _warn_of_bare_peaks(
 # --- The trials
 
 
-class BasinTrials:
-    """A project, read once, with the runs in which a study's dams are tried.
+class _SizedRun(NamedTuple):
+    """A run with the dams in it, and the element at which its peak counts."""
 
-    `runs` has each run's name, and the element at which its peak counts.
+    dammed: DammedRun
+    place: Element
+
+
+class BasinTrials:
+    """A project, read once, with the `runs` in which a study's dams can be tried.
+
+    It warns only of the other runs, since the preview of the answer gives all other warnings.
     """
 
     def __init__(self, study: Study, where: BasinPlace) -> None:
-        path, element, at, run, basin = where
-        if path.exists() and path.suffix.lower() != ".hms":
-            raise InputError(
-                f"{path}: size routes a basin's floods, so --into must be an HEC-HMS project "
-                "(.hms). For a dam in a HEC-RAS river, try its sizes with preview."
-            )
-        program_of(path, basin)
-        target, flood_of = (
-            find_hms_target(into_request(study, path, element, basin)),
-            cache(RunFlood),
-        )
-        self._placing = hms_placing(target, flood_of)
-        self.units = self._placing.units
-        self.runs: dict[DammedRun, Element] = {}
-        tables, errors = self._tables(study), {}
-        for block, own in chosen_runs(target.project, target.basins, run):
-            try:
-                dammed = DammedRun(flood_of(target.project, block, own), target.sites)
-                place = _place(dammed, at)
-                dammed.flow_at(place, tables)
-                self.runs[dammed] = place
-            except InputError as error:  # a missing control, say, which other runs may not share
-                errors[block.name] = error
-        if not self.runs:
-            raise next(iter(errors.values()))
-        self.left_out = errors
+        flood_of = cache(RunFlood)
+        with collecting():
+            target = find_hms_target(into_request(study, where.path, where.element, where.basin))
+            self._placing = hms_placing(target, flood_of)
+            runs = chosen_runs(target.project, target.basins, where.run)
+        self.units, tables = self._placing.units, self._tables(study)
 
-    def warn_of_runs_left_out(self) -> None:
-        for name, error in self.left_out.items():
-            warn(
-                f'Run "{name}" is not solved, so it may not keep to the limit. {error}', grave=True
-            )
+        def with_the_dams(block: HmsBlock, basin: BasinFile) -> _SizedRun:
+            dammed = DammedRun(flood_of(target.project, block, basin), target.sites)
+            run = _SizedRun(dammed, _place(dammed, where.at))
+            try:
+                _peaks_in(run, study, tables)
+            except SolverError as error:
+                raise MissingError(f'{where.path}, run "{block.name}": {error}') from error
+            return run
+
+        self.runs = [run for run, _ in solved_runs(runs, with_the_dams)]
 
     def peaks(self, study: Study, laws: tuple[str, ...]) -> DesignPeaks:
         """Return the peaks in each run under the study's own flow law, and then under `laws`."""
         trials = []
         for variant in (study, *under_laws(study, laws).values()):
             tables = self._tables(variant)
-            trials += [_peaks_in(*pair, variant, tables) for pair in self.runs.items()]
+            trials += [_peaks_in(run, variant, tables) for run in self.runs]
         return DesignPeaks({DesignCase(): trials})
 
     def _tables(self, study: Study) -> tuple[DamTable, ...]:
-        with collecting():  # the preview of the answer gives its warnings
+        with collecting():
             return PlacedPlan(study, self._placing, MOST_POINTS).tables
 
 
@@ -238,12 +231,11 @@ def _place(dammed: DammedRun, at: str | None) -> Element:
     return place
 
 
-def _peaks_in(
-    dammed: DammedRun, place: Element, study: Study, tables: Sequence[DamTable]
-) -> DamPeaks:
+def _peaks_in(run: _SizedRun, study: Study, tables: Sequence[DamTable]) -> DamPeaks:
+    dammed, place = run
     found = dammed.after(tables)
-    for each in (each for each in (*dammed.dams, place) if each not in found.outflows):
-        raise SolverError(found.unsolved[each].explained)
+    if cause := next(filter(None, map(found.unsolved.get, (*dammed.dams, place))), None):
+        raise SolverError(f"the flood cannot be solved with the dams. {cause.explained}")
     pools, flow = [found.outflows[dam] for dam in dammed.dams], found.outflows[place].flow
     return DamPeaks(
         np.array([pool.flow.max() for pool in pools]),

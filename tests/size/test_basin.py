@@ -3,8 +3,10 @@
 import tomllib
 from pathlib import Path
 
+import openpyxl
 import pytest
 from support.commands import command_json
+from support.sites import gullies
 from support.studies import load, save
 
 import hecbridge
@@ -89,6 +91,26 @@ def test_what_cannot_be_sized_is_refused(options, message):
     study = load(candidates("Damson", "Fir"))
     with pytest.raises(InputError, match=message):
         hecbridge.size(study, **{"peak_outflow": 50, "into": BASIN} | options)
+
+
+def test_a_run_that_cannot_be_solved_is_named_and_with_no_other_is_refused(tmp_path, town):
+    project, study = gullies(tmp_path), load(candidates("Damson"))
+    (tmp_path / "100-year.met").unlink()
+    options = {"peak_outflow": town["10-year"].peak_after, "into": project, "at": "Town"}
+    sized = hecbridge.size(study, **options)
+    assert sized.run == "10-year"
+    assert sized.warnings[0].startswith('Run "100-year" is not solved')
+    with pytest.raises(InputError, match=r'Gullies\.hms, run "100-year": .*100-year\.met'):
+        hecbridge.size(study, **options, run="100-year")
+
+
+def test_an_error_in_a_workbook_names_its_cell(tmp_path):
+    book = openpyxl.load_workbook(GULLIES / "candidates.xlsx")
+    cell = next(x for row in book["Dams"] for x in row if x.value == "Birch")
+    cell.value = "Brich"
+    book.save(tmp_path / "dams.xlsx")
+    with pytest.raises(InputError, match=f"cell {cell.coordinate}"):
+        hecbridge.size(tmp_path / "dams.xlsx", 60, into=BASIN, at="Town")
 
 
 def test_a_bare_peak_is_in_the_units_of_the_model_and_that_is_said(town):
