@@ -30,7 +30,7 @@ from hecbridge.report._page import (
 from hecbridge.report._study import input_section, methods_without_inflow, study_units
 from hecbridge.site._result import RankedSite, SiteResult, brief_name
 from hecbridge.summary._parts import SummaryCell, SummaryTable, grouped, number
-from hecbridge.summary._site import by_count, change_of, findings, places, ranking
+from hecbridge.summary._site import by_count, change_of, findings, places, ranking, rock, rock_unit
 
 _MOST_ROWS = 200
 
@@ -70,7 +70,7 @@ def _banner(result: SiteResult) -> Banner:
         "Before": number(best.peak_before, flow),
         "After": number(best.peak_after, flow),
         "Change": change_of(best),
-        "Rock": number(best.rock_volume, result.units["volume"]),
+        "Rock": number(rock(result, best), rock_unit(result)),
         "Sets tried" if result.singles else "Places tried": f"{result.sets_tried:,}",
     }
     which = f"set of {len(best.dams)}" if result.singles else "place"
@@ -174,13 +174,13 @@ def _costs(result: SiteResult) -> Iterator[Plot | SummaryTable]:
 def _draw_costs(result: SiteResult, figure: Figure) -> None:
     by_dams, by_rock = figure.subplots(1, 2, sharey=True)
     _draw_cost(by_dams, result, lambda site: len(site.dams))
-    _draw_cost(by_rock, result, lambda site: site.rock_volume)
+    _draw_cost(by_rock, result, partial(rock, result))
     for each in result.by_count if result.singles else ():
-        place = each.rock_volume, each.peak_after
+        place = rock(result, each), each.peak_after
         by_rock.annotate(str(len(each.dams)), place, (-9, -9), textcoords="offset points")
     by_dams.xaxis.set_major_locator(MaxNLocator(integer=True))
     by_dams.set(xlabel="Dams", ylabel=axis_label("Peak", result.units["flow"]))
-    by_rock.set_xlabel(axis_label("Rock", result.units["volume"]))
+    by_rock.set_xlabel(axis_label("Rock", rock_unit(result)))
     legend_above(figure, by_dams)
 
 

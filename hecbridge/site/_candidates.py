@@ -142,6 +142,10 @@ def _not_upstream(element: Element, at: Element) -> str:
 
 def study_of(study: Study, chosen: Sequence[Candidate]) -> Study:
     """Return the study that has only the chosen dams, each with its element."""
+    return _loaded(_tables_of(study, chosen), study)
+
+
+def _tables_of(study: Study, chosen: Sequence[Candidate]) -> Tables:
     numbers = [each.dam for each in chosen]
     tables: Tables = deepcopy(study.typed | {"name": study.name, "dam": []})
     for each in chosen:
@@ -152,24 +156,12 @@ def study_of(study: Study, chosen: Sequence[Candidate]) -> Study:
     else:
         _close_the_gaps(tables["dam"], study, numbers)
     _keep_their_floods(tables, is_first_kept=numbers[0] == 0)
+    return tables
+
+
+def _loaded(tables: Tables, study: Study) -> Study:
     has_moved = study.path.absolute().parent != study.folder  # the working folder has changed
     return study_from(tables, study.folder / study.path.name if has_moved else study.path)
-
-
-def warn_of_lost_floods(study: Study, chosen: Sequence[Candidate]) -> None:
-    """Warn if the study of a set lacks a flood that the whole study sends to one of its dams."""
-    kept, lost = {each.dam for each in chosen}, []
-    for at, dam in enumerate(study.dams):
-        floods = (x.side_inflows[at] or (at == 0 and x.inflow) for x in study.events)
-        is_above = study.spec.dam[at].drains_to and kept.intersection(study.network.path(at))
-        if at not in kept and is_above and any(floods):
-            lost.append(dam.name)
-    if lost:
-        warn(
-            f"The study's floods at {listed(lost)} drain to a dam of the best site, whose own "
-            "study leaves them out. Add them before you route or review that study. The ranking "
-            "does not use them."
-        )
 
 
 def _set_copies_apart(tables: Tables, chosen: Sequence[Candidate]) -> None:
@@ -227,3 +219,65 @@ def _as_it_joins(flood: Tables, inflow: Tables, dam: str) -> Tables:
         else:
             found.setdefault("dam", []).append(changes)
     return found | {"name": flood["name"]}
+
+
+# --- The study that the user gets
+#
+# A flood in a trial only places the rows of a table, but a review would judge the dam by it. A pool
+# has one side inflow, so the floods of dams that are struck out cannot be added to those that stay.
+
+
+def study_to_keep(study: Study, chosen: Sequence[Candidate]) -> Study:
+    """Return the study of a set, less any floods or allowed outflows that no longer hold for it."""
+    tables, astray = _tables_of(study, chosen), _floods_astray(study, chosen)
+    if astray:
+        for table in (tables, *as_list(tables.get("flood", []))):
+            _strike(table, "before", "allowed_outflow")
+    if any(astray.values()):
+        for table in (tables, *tables["dam"]):
+            _strike(table, "inflow", "flood", "reach")
+    return _loaded(tables, study)
+
+
+def warn_of_lost_floods(study: Study, chosen: Sequence[Candidate]) -> None:
+    """Warn of what `study_to_keep` leaves out."""
+    astray = _floods_astray(study, chosen)
+    if wrong := [name for name, is_at_a_dam in astray.items() if is_at_a_dam]:
+        warn(
+            f"The study of the best site, which -o writes, has no floods: without {listed(wrong)}, "
+            "its dams would not get their own. Give each the flood of its whole catchment before "
+            "you route or review it. The ranking uses the run's flood."
+        )
+    elif astray and any(event.allowed_outflow is not None for event in study.events):
+        warn(
+            "The study of the best site, which -o writes, has no allowed outflow, since its outlet "
+            f"lacks the floods of {listed(astray)}."
+        )
+
+
+def _floods_astray(study: Study, chosen: Sequence[Candidate]) -> dict[str, bool]:
+    """Return the struck-out dams whose floods the study of a set loses or misplaces.
+
+    Each has whether that changes the flood of a kept dam, and not only that of the outlet.
+    """
+    kept = [each.dam for each in chosen]
+    # Where each flood enters the whole study, and the dam that gets it in the set's, if any does.
+    floods: list[tuple[int, int | None]] = [
+        (at, None)
+        for at in range(len(study.dams))
+        if any(event.side_inflows[at] for event in study.events)
+    ]
+    if any(event.inflow for event in study.events):
+        floods.insert(0, (0, None if study.spec.dam[kept[0]].inflow else kept[0]))
+    found: dict[str, bool] = {}
+    for at, heir in (flood for flood in floods if flood[0] not in kept):
+        reached = next((lower for lower in study.network.path(at) if lower in kept), None)
+        if heir is None or heir != reached:
+            name = study.dams[at].name
+            found[name] = found.get(name) or heir != reached
+    return found
+
+
+def _strike(table: Tables, *keys: str) -> None:
+    for key in keys:
+        table.pop(key, None)

@@ -17,7 +17,7 @@ from hecbridge.files._text import Fingerprint
 from hecbridge.formats.tables._writer import Column
 from hecbridge.models.hms._network import BasinOutline
 from hecbridge.simulation._rock import rock_volume
-from hecbridge.site._candidates import NotTried, study_of
+from hecbridge.site._candidates import NotTried, study_to_keep
 from hecbridge.site._trials import FullTrial
 from hecbridge.study._model import Study
 
@@ -102,11 +102,12 @@ class SiteResult(Tabular):
     def chosen(self, rank: int = 1) -> Study:
         """Return the study of the best site, or of another by its rank, to preview or export.
 
-        It has only that site's dams, each with its `element`.
+        It has only that site's dams, each with its `element`. It has no floods if, without the
+        other dams, they would be wrong.
         """
         if not 1 <= rank <= len(self.sites):
             raise InputError(f"rank: there is no site {rank}. Give 1 to {len(self.sites)}.")
-        return study_of(self.study, self.sites[rank - 1]._trial.chosen)
+        return study_to_keep(self.study, self.sites[rank - 1]._trial.chosen)
 
     def write_chosen(self, path: str | PathLike[str]) -> None:
         """Write the study of the best site as a .toml file, and never over an input."""

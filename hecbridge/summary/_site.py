@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from hecbridge._units import si_factor
 from hecbridge.site._result import RankedSite, SiteResult, brief_name
 from hecbridge.summary._parts import (
     NO_VALUE,
@@ -46,7 +47,7 @@ def _header(result: SiteResult) -> list[str]:
         heading("peak left", result.units["flow"]),
         "change",
         heading("freeboard", result.units["length"]),
-        heading("rock", result.units["volume"]),
+        heading("rock", rock_unit(result)),
         "",
     ]
 
@@ -56,9 +57,20 @@ def _cells(result: SiteResult, site: RankedSite) -> list[object]:
     return [
         SummaryCell(places(result, site), "prose"),
         site.peak_after,
-        *numbers(change_of(site), f"{site.freeboard:z.2f}", number(site.rock_volume)),
+        *numbers(change_of(site), f"{site.freeboard:z.2f}", number(rock(result, site))),
         SummaryCell(", ".join(marks), "fail" if marks else "text"),
     ]
+
+
+def rock_unit(result: SiteResult) -> str:
+    """Return the unit in which rock is ordered, which is not that of a pool's volume."""
+    return "m3" if result._outline.units.name == "SI" else "yd3"
+
+
+def rock(result: SiteResult, site: RankedSite) -> float:
+    """Return a site's volume of rock in the `rock_unit`."""
+    cubic_metres = site.rock_volume * result._outline.units.factor("volume")
+    return cubic_metres / si_factor(rock_unit(result), "volume", "")
 
 
 def places(result: SiteResult, site: RankedSite) -> str:
@@ -88,7 +100,7 @@ def findings(result: SiteResult) -> list[str]:
         )
     if result.sites[0].overtops:
         sound = next((each for each in result.sites if not each.overtops), None)
-        advice = "So is one at every other site shown."
+        advice = "So is one at every other site shown. --no-overtopping ranks them last."
         if sound:
             advice = f"The best at which none is: {places(result, sound)}."
         found.append(

@@ -101,6 +101,21 @@ def test_a_us_basin_gives_us_units_for_a_study_in_either():
     assert_each_as_previewed(result, metric)
 
 
+def test_a_us_basin_shows_its_rock_in_cubic_yards(tmp_path):
+    study = study_of(rockfill("Dam")).write(tmp_path / "dam.toml")
+    options = ["--into", FORKS, "--at", "Town", "--element", "Gorge"]
+    shown = hecbridge_command("site", study, *options).stdout
+    assert "(yd3)" in shown
+    assert f" {12 * 20 * 6 / 0.9144**3:.0f}" in shown
+
+
+def test_a_dam_may_be_named_like_its_element():
+    study = study_of(rockfill("Alder", "Alder"), rockfill("Fir", "Fir"))
+    result = hecbridge.site(study, BASIN, at="Town", dams=2)
+    assert (result.sites[0].dams, result.not_tried) == (("Alder", "Fir"), ())
+    assert_as_previewed(result, result.sites[0], study)
+
+
 @needs_dss7
 def test_stored_results_and_a_replaced_reservoir_are_as_in_a_preview(tmp_path):
     raised = {"orifice": {"diameter": 1, "sill": 1}}

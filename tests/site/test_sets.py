@@ -156,9 +156,10 @@ def test_a_workbook_gives_the_study_of_its_chosen_dams_and_names_its_cells(tmp_p
     sheets.save(book)
     result = hecbridge.site(book, BASIN, at="Town", dams=2)
     assert f"cell {heading.offset(1).coordinate}" in result.not_tried[0].reason
-    assert any('floods at "North Gully" drain to a dam' in text for text in result.warnings)
+    assert any('has no floods: without "North Gully"' in text for text in result.warnings)
     result.write_chosen(tmp_path / "chosen.toml")
-    assert_as_previewed(result, result.sites[0], hecbridge.load_study(tmp_path / "chosen.toml"))
+    (run,) = hecbridge.preview(tmp_path / "chosen.toml", BASIN, run=result.run).runs
+    assert run.elements[-1].peak_after == pytest.approx(result.sites[0].peak_after, rel=1e-3)
 
 
 def test_a_chosen_dam_drains_past_those_that_are_struck_out():
@@ -189,3 +190,35 @@ def test_a_chosen_dam_keeps_its_own_floods_and_gets_none_of_the_others():
     chosen = hecbridge.site(study, BASIN, at="Town", element="Fir").chosen()
     peaks = [hecbridge.route(chosen, flood=x).dams[0].peak_inflow for x in (None, "Big", "Twice")]
     assert peaks == pytest.approx([5, 8, 10], rel=1e-3)
+
+
+def forks(*chosen, **more):
+    """The ranking of some of three dams, of which Alder drains to Head, and each has a flood."""
+    dams = [
+        rockfill("Alder Dam", "Alder", 140, drains_to="Head Dam"),
+        rockfill("Head Dam", "Head", drains_to="outlet", inflow=GAMMA),
+        rockfill("Fir Dam", "Fir", drains_to="outlet", inflow=GAMMA) | more,
+    ]
+    study = study_of(
+        *dams, inflow=GAMMA, flood=[{"name": "Big", "scale": 2, "allowed_outflow": 30}]
+    )
+    return hecbridge.site(study, BASIN, at="Town", element=chosen, dams=len(chosen))
+
+
+@pytest.mark.parametrize(
+    ("chosen", "more"),
+    [("Head", {}), ("Fir", {"inflow": None, "drains_to": "Head Dam"})],
+    ids=["a flood from above is lost", "the inflow is another gully's"],
+)
+def test_a_chosen_study_whose_floods_would_be_wrong_has_none_to_review(chosen, more):
+    result = forks(chosen, **more)
+    assert any('has no floods: without "Alder Dam"' in text for text in result.warnings)
+    with pytest.raises(InputError, match="no flood"):
+        hecbridge.review(result.chosen())
+
+
+def test_a_chosen_study_keeps_the_allowed_outflow_only_if_all_the_water_still_comes():
+    some, every = forks("Alder", "Head"), forks("Alder", "Head", "Fir")
+    assert [x.chosen().events[1].allowed_outflow for x in (some, every)] == [None, 30]
+    assert any('its outlet lacks the floods of "Fir Dam"' in text for text in some.warnings)
+    assert not any("which -o writes" in text for text in every.warnings)
