@@ -65,7 +65,7 @@ class PlacedPlan:
         """Return the names of the dams at which a side inflow joins another flood of the study."""
         return [
             one.dams[at].name
-            for one in (plan.study for _, plan in self.branches)
+            for one in (plan.study for _, plan in self.branches if plan.floods)
             for at, side in enumerate(one.side_inflows)
             if side and (at == 0 or one.network.above(at))
         ]

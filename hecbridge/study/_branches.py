@@ -139,11 +139,11 @@ def _drain_to(study: Study, at: int, lower: int | None) -> Drain:
         return drain
     feels_pool = lower is not None and written.tailwater is None and not drain.travel_time
     if lower is not None and written.drains_to is not None:
-        feels_pool &= _backs_up(study.dams[lower], dam) and study.dams[lower].invert < dam.invert
+        feels_pool &= backs_up(study.dams[lower], dam) and study.dams[lower].invert < dam.invert
     return Drain(lower, drain.travel_time, None if feels_pool else drain.tailwater, feels_pool)
 
 
-def _backs_up(lower: Dam, upper: Dam) -> bool:
+def backs_up(lower: Dam, upper: Dam) -> bool:
     """Return whether a full pool would stand above the lowest outlet of a dam upstream."""
     return bool(lower.crest > upper.outfall)
 
@@ -230,7 +230,7 @@ def _warn_of_unfelt_pools(placed: Study, in_model: Collection[int]) -> None:
         if drain.below is None or drain.feels_pool:
             continue
         lower, show = placed.dams[drain.below], placed.units.show
-        if _backs_up(lower, dam) and lower.invert < dam.invert:
+        if backs_up(lower, dam) and lower.invert < dam.invert:
             key = "[dam.tailwater]" if placed.spec.dam[at].tailwater else "travel_time"
             warn(
                 f"{dam.name}: the pool of {lower.name}, full at {show(lower.crest, 'length')}, "
@@ -270,7 +270,7 @@ def _warn_of_lost_tailwaters(study: Study, placed: Study, in_model: Collection[i
         if not old.feels_pool or old.below is None or new.feels_pool or new.tailwater is not None:
             continue
         dam, lower, foot = study.dams[at], study.dams[old.below], study.network.path(at)[-1]
-        if old.below not in in_model and _backs_up(lower, dam):
+        if old.below not in in_model and backs_up(lower, dam):
             by_cause[f"{lower.name} is not placed in the model"].append(dam.name)
         elif study.drains[foot].tailwater is not None and not study.spec.dam[foot].tailwater:
             owner = study.dams[foot].name

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from support import ras_floods, ras_text
 from support.previews import copy_of, wide
-from support.ras_studies import dam, said, study
+from support.ras_studies import FLOOD, dam, said, study
 from support.studies import load
 from support.tables import needs_dss7
 
@@ -119,6 +119,22 @@ def test_one_edit_puts_dams_on_three_reaches_in_any_order(tmp_path):
     assert stations == [b"3750", b"3250", b"1250"]
     assert [each.read_bytes() for each in result.backups] == [before]
     assert not hecbridge.export_into(given, path).changed
+
+
+@pytest.mark.parametrize(("height", "is_clear"), [(1, True), (2, False)])
+def test_a_dam_above_the_next_pool_is_said_to_have_no_tailwater(height, is_clear, tmp_path):
+    path = ras_text.write_project(tmp_path).with_suffix(".g02")
+    given = study(on("2250", "Top", 102.25), on("750", "Foot", 100.75, height=height), inflow=None)
+    result = hecbridge.export_into(given, path, dry_run=True)
+    assert said(result, 'The next pool stays below "Top"') == is_clear
+
+
+def test_a_side_inflow_with_no_inflow_is_not_said_to_prove_a_table(tmp_path):
+    path = ras_text.write_project(tmp_path).with_suffix(".g02")
+    given = study(on("750", "Foot", 100.75, inflow=FLOOD), inflow=None)
+    result = hecbridge.export_into(given, path, dry_run=True)
+    assert result.peak_error is None
+    assert not said(result, "are proved with it")
 
 
 def test_the_option_may_give_a_tributary_after_the_river_that_it_joins(tmp_path):

@@ -44,6 +44,7 @@ from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import area_volumes
 from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, OutletSite, RasTarget
 from hecbridge.simulation._placed import PlacedPlan
+from hecbridge.study._branches import backs_up
 from hecbridge.study._model import Study
 
 
@@ -207,6 +208,13 @@ def _warn_of_free_outfalls(study: Study, outlets: Mapping[int, OutletSite]) -> N
         warn(
             f"The study has a free outfall at {listed(study.dams[at].name for at in free)}, and an "
             f"outlet rating never feels the water below it. If that stands on a dam, add {fix}."
+        )
+    pools = {at: drains[at].below for at in outlets if drains[at].feels_pool}
+    pairs = [(study.dams[at], study.dams[to]) for at, to in pools.items() if to is not None]
+    if clear := [dam.name for dam, below in pairs if not backs_up(below, dam)]:
+        warn(
+            f"The next pool stays below {listed(clear)} even when full, so it gives no tailwater. "
+            'If the river itself stands on such a dam, add a [dam.tailwater] of kind = "ras".'
         )
 
 
