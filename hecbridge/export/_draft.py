@@ -23,9 +23,11 @@ from hecbridge.simulation._table_proof import RoutedFlood, TabledPeaks
 from hecbridge.simulation._tables import (
     CASCADE_LIMIT,
     TablePlan,
-    own_misses,
+    in_flood,
+    is_grave_miss,
     peak_limit,
     warn_of_cascade,
+    warn_of_dams,
     warn_of_miss,
 )
 from hecbridge.study._model import Study
@@ -163,7 +165,7 @@ class Proof:
     dams: tuple[ExportedDam, ...]  # in the first flood
     floods: tuple[ExportedFlood, ...]
     outlet: ExportedOutlet | None = None  # in the first flood, if all the dams are routed together
-    missed: tuple[str, ...] = ()  # the dams that feel no pool, and miss their own peak in a flood
+    missed: tuple[str, ...] = ()  # the dams of a network that miss their own peak in a flood
 
 
 def prove(draft: ExportDraft, written: dict[Program, WrittenTables]) -> Proof:
@@ -217,30 +219,28 @@ def _proved(
     plan, flow = draft.plan, draft.study.units.factor("flow")
     by_flood = [[each.peaks(flood) for each in written.values()] for flood in plan.floods]
     warn_of_cascade(plan, by_flood[0] if by_flood else [])
-    floods, missed = [], {}
+    floods, missed = [], set()
     for flood, peaks in zip(plan.floods, by_flood, strict=True):
         error = max((flood.outlet_error(each.outlet) for each in peaks), key=abs)
         floods.append(ExportedFlood(flood.name, float(flood.run.outlet_peak) / flow, error))
-        for at, own_error in own_misses(flood, peaks).items():
-            warn_of_miss(plan, flood, own_error, at)
-            missed[at] = draft.study.dams[at].name
+        missed.update(warn_of_dams(plan, flood, peaks))
         if draft.coupled_outflow and flood is plan.floods[0]:
-            where = f' in the flood "{flood.name}"' if flood.name else ""
             what = "last dam's true outflow" if draft.study.network.is_row else "outlet's true flow"
             warn(
-                f"The tables miss the coupled peak by {abs(error):.1%}{where}. The {what} is "
-                "exported as a hydrograph too: use that in place of the dams.",
-                grave=error < 0,
+                f"The tables miss the coupled peak by {abs(error):.1%}{in_flood(flood)}. The "
+                f"{what} is exported as a hydrograph too: use that in place of the dams.",
+                grave=is_grave_miss(draft.study, error),
             )
         else:
             warn_of_miss(plan, flood, error, last)
         if last is not None and abs(error) > peak_limit(draft.study, last):
-            missed[last] = draft.study.dams[last].name
+            missed.add(last)
     if plan.routed is None:
         return Proof(tuple(_unproved(written)), ())
     outlet = ExportedOutlet(floods[0].peak_outflow, plan.routed.outlet_time, floods[0].peak_error)
     dams = _errors(plan.floods[0], written, by_flood[0])
-    return Proof(tuple(dams), tuple(floods), outlet, tuple(missed.values()))
+    names = tuple(draft.study.dams[at].name for at in sorted(missed))
+    return Proof(tuple(dams), tuple(floods), outlet, names)
 
 
 def coupled_outflow(plan: TablePlan) -> tuple[Floats, Floats] | None:
@@ -258,7 +258,7 @@ def _errors(
 ) -> list[ExportedDam]:
     """Return the errors of each dam's table in one flood, from the peaks for each program."""
     dams = []
-    for (program, each), (outflow, stage, _) in zip(written.items(), peaks, strict=True):
+    for (program, each), (outflow, stage, *_) in zip(written.items(), peaks, strict=True):
         stage_errors = (stage - flood.run.peak_stage) / flood.study.units.factor("length")
         rows = zip(each.tables, flood.errors(outflow).tolist(), stage_errors.tolist(), strict=True)
         dams += [ExportedDam(table.name, program, len(table.stage), *off) for table, *off in rows]

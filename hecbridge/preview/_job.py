@@ -24,9 +24,9 @@ from hecbridge.preview._warnings import warn_of, warn_of_pools, warn_of_tailwate
 from hecbridge.simulation._placed import PlacedPlan
 from hecbridge.simulation._tables import (
     MOST_POINTS,
-    own_misses,
     require_points,
     warn_of_cascade,
+    warn_of_dams,
     warn_of_miss,
 )
 from hecbridge.study._branches import into_request, study_for_a_model
@@ -147,8 +147,7 @@ def warn_of_tables(placed: PlacedPlan) -> None:
         tables = plan.tables(placed.placing.units)
         warn_of_cascade(plan, [flood.peaks(tables) for flood in plan.floods[:1]])
         for flood in plan.floods:
-            for at, error in own_misses(flood, [flood.peaks(tables)]).items():
-                warn_of_miss(plan, flood, error, at)
+            warn_of_dams(plan, flood, [flood.peaks(tables)])
             last = branch.last if placed.branches[1:] else None
             warn_of_miss(plan, flood, flood.error_through(tables), last)
 

@@ -10,6 +10,7 @@ from itertools import starmap, zip_longest
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from hecbridge._notices import collecting, reworded, warn
 from hecbridge._series import Floats
@@ -38,6 +39,7 @@ class TabledPeaks(NamedTuple):
     outflow: Floats  # of each dam
     stage: Floats
     outlet: float
+    outgrown: NDArray[np.bool_]  # whether each pool rises above its table
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,14 +97,21 @@ class RoutedFlood:
         study, drops = self.tabled(tables, with_reach)
         if study.reach:
             run = simulate_at(study, self.run.seconds)
-            return TabledPeaks(run.peak_outflow, run.peak_stage + drops, run.outlet_peak)
-        peaks = level_peaks(study, float(self.run.seconds[-1]))
-        return TabledPeaks(peaks.outflow[0], peaks.stage[0] + drops, float(peaks.outlet[0]))
+            outflow, stage, outlet = run.peak_outflow, run.peak_stage + drops, run.outlet_peak
+        else:
+            peaks = level_peaks(study, float(self.run.seconds[-1]))
+            outflow, stage, outlet = peaks.outflow[0], peaks.stage[0] + drops, peaks.outlet[0]
+        return TabledPeaks(outflow, stage, float(outlet), stage > [one.stage[-1] for one in tables])
 
     def errors(self, outflow: Floats) -> Floats:
         """Return each dam's error in peak outflow against the full model, as a signed fraction."""
         ours = self.run.peak_outflow
         return np.asarray((outflow - ours) / np.maximum(ours, self.least_peak))
+
+    def shares(self, peaks: TabledPeaks) -> Floats:
+        """Return two rows: each dam's error in peak outflow, and in stage over its height."""
+        heights = [dam.height for dam in self.study.dams]
+        return np.array([self.errors(peaks.outflow), (peaks.stage - self.run.peak_stage) / heights])
 
     def outlet_error(self, peak: float) -> float:
         """Return the signed share by which a peak at the outlet [m3/s] misses the full model's."""

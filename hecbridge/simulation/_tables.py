@@ -7,11 +7,10 @@ curves bend and the floods pass, until the floods' peaks through it match the fu
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from hecbridge._errors import InputError
+from hecbridge._errors import InputError, listed
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
@@ -33,6 +32,7 @@ from hecbridge.study._model import Study
 
 MOST_POINTS = 50  # the longest rating seen in a real HEC-RAS file; no limit of HEC's
 PEAK_LIMIT = 0.002
+CASCADE_LIMIT = 0.02  # above this the coupled outflow is exported as well
 _PEAK_GOAL = 0.001  # tighter than promised, as HEC's own time step adds to the error
 _GOAL_SLACK = 1.5  # rows on the curves may miss that goal by this factor, and still win
 _FEWEST_POINTS = 10
@@ -87,7 +87,7 @@ class TablePlan:
         for group in self._groups:
             self._warn_of_backflow(group.numbers[-1])
             if group.judged and len(group.numbers) > 1:
-                group.strength = _fit_strength(partial(self._error_at, group))
+                group.strength = self._strength(group)
 
     @property
     def fitted(self) -> bool:
@@ -147,10 +147,19 @@ class TablePlan:
                 "rating can do. For tables that match, start the pool no lower than the tailwater."
             )
 
-    def _error_at(self, group: _BackwaterGroup, strength: float) -> float:
-        """Return the error of a group's last peak, with this strength of backwater built in."""
-        fine = self._fine_tables(group, self.study.units, strength)
-        return group.judged[0].error_through(tuple(one.table for one in fine))
+    def _strength(self, group: _BackwaterGroup) -> float:
+        """Return the strength of the backwater to build into a group's upper tables."""
+        flood = group.judged[0]
+
+        def tables(strength: float) -> tuple[DamTable, ...]:
+            return tuple(one.table for one in self._fine_tables(group, self.study.units, strength))
+
+        fitted = _fit_strength(lambda strength: flood.error_through(tables(strength)))
+        if self.study.network.is_row:
+            return fitted
+        milder = (1.0, *(strength for strength in _STRENGTHS if strength < fitted))
+        harms = {one: _harm(flood, flood.peaks(tables(one))) for one in (fitted, *milder)}
+        return next(one for one in harms if harms[one] <= min(harms.values()) + PEAK_LIMIT)
 
     def _fine_tables(
         self, group: _BackwaterGroup, units: UnitSystem, strength: float
@@ -250,7 +259,9 @@ def _with_rising_storage(table: DamTable) -> DamTable:
 #     Q = Qfree (Qsteady / Qfree)^strength
 #
 # A dam that feels no backwater keeps its true rating, and so does the last dam. In a network, each
-# group of dams that feel each other's pools has a strength of its own.
+# group of dams that feel each other's pools has a strength of its own. Other branches may fill the
+# pool there, so that a dam has little hold on the last peak, and a fit would bend its table out of
+# all shape. A milder strength then takes its place.
 
 
 _STRENGTHS = (2.0, 4.0, MOST_STRENGTH)  # tried in turn, when steady backwater holds too little back
@@ -274,10 +285,19 @@ def _fit_strength(last_peak_error: Callable[[float], float]) -> float:
     return min(errors, key=lambda strength: abs(errors[strength]) + 0.002 * abs(strength - 1))
 
 
+def _harm(flood: RoutedFlood, peaks: TabledPeaks) -> float:
+    """Return the miss of a group's last peak, plus a part of the worst miss at a dam above it.
+
+    Holding the last peak is worth far more distortion than only coming nearer to it. A pool that
+    rises above its table outweighs both.
+    """
+    missed = abs(flood.outlet_error(peaks.outlet))
+    distortion = float(np.abs(flood.shares(peaks)[:, :-1]).max())
+    weight = 0.1 if missed <= CASCADE_LIMIT else 0.5
+    return missed + weight * distortion + int(peaks.outgrown.sum())
+
+
 # --- Warnings where tables miss the full model's peaks, in an export and its preview alike
-
-
-CASCADE_LIMIT = 0.02  # above this the coupled outflow is exported as well
 
 
 def peak_limit(study: Study, index: int | None = None) -> float:
@@ -289,15 +309,46 @@ def peak_limit(study: Study, index: int | None = None) -> float:
     return PEAK_LIMIT if is_alone else CASCADE_LIMIT
 
 
-def own_misses(flood: RoutedFlood, peaks: Sequence[TabledPeaks]) -> dict[int, float]:
-    """Return the signed error of each dam that feels no pool and whose peak is over its limit.
+def warn_of_dams(plan: TablePlan, flood: RoutedFlood, peaks: Sequence[TabledPeaks]) -> list[int]:
+    """Warn of the dams whose own peaks are over their limits, and return their numbers.
 
-    `peaks` are those of each set of tables. A dam that alone feeds the outlet is judged there.
+    `peaks` are those of each set of tables. A dam that alone feeds the outlet is judged there, and
+    so is a whole row.
     """
-    study, errors = flood.study, np.array([flood.errors(each.outflow) for each in peaks])
-    feet = [group[-1] for group in study.network.groups]
-    worst = {at: max(errors[:, at].tolist(), key=abs) for at in feet if at != _dam_of_all(study)}
-    return {at: error for at, error in worst.items() if abs(error) > peak_limit(study, at)}
+    study, missed = flood.study, []
+    if outgrown := np.flatnonzero(np.any([each.outgrown for each in peaks], axis=0)).tolist():
+        warn(
+            f"Routed through the tables{in_flood(flood)}, the pool of "
+            f"{listed(study.dams[at].name for at in outgrown)} rises above its table, which stops "
+            "HEC-HMS. Add a larger [[flood]] to the study, since the tables reach above each.",
+            grave=True,
+        )
+    if study.network.is_row:
+        return outgrown
+    shares = np.array([flood.shares(each) for each in peaks])
+    flows, stages = np.take_along_axis(shares, np.abs(shares).argmax(0, keepdims=True), 0)[0]
+    drowned = {}
+    for at, (dam, flow, stage) in enumerate(zip(study.dams, flows, stages, strict=True)):
+        if study.drains[at].feels_pool:
+            if max(abs(flow), abs(stage)) > CASCADE_LIMIT:
+                rise = stage * dam.height / study.units.factor("length")
+                drowned[at] = f"{dam.name} by {flow:+.1%} and {rise:+.2f} {study.units.length}"
+        elif at != _dam_of_all(study) and abs(flow) > peak_limit(study, at):
+            warn_of_miss(plan, flood, flow, at)
+            missed.append(at)
+    if drowned:
+        warn(
+            f"No single rating can follow the pool below a dam, and{in_flood(flood)} the tables "
+            f"miss the peak outflow and stage of {'; of '.join(drowned.values())}. Take those "
+            "from `hecbridge route`.",
+            grave=True,
+        )
+    return sorted({*outgrown, *missed, *drowned})
+
+
+def in_flood(flood: RoutedFlood) -> str:
+    """Return the words that name a flood within a sentence, or "" for the study's [inflow]."""
+    return f' in the flood "{flood.name}"' if flood.name else ""
 
 
 def _dam_of_all(study: Study) -> int | None:
@@ -312,12 +363,16 @@ def warn_of_miss(plan: TablePlan, flood: RoutedFlood, error: float, at: int | No
         return
     dam = _dam_of_all(study) if at is None else at
     opening = "The tables miss" if at is None else f"{study.dams[at].name}: the tables miss"
-    where = f' in the flood "{flood.name}"' if flood.name else ""
     warn(
         f"{opening} the full model's peak{' at the outlet' * (dam is None)} by "
-        f"{abs(error):.2%}{where}.{_cause_of_miss(plan, flood, dam)}",
-        grave=error < 0,
+        f"{abs(error):.2%}{in_flood(flood)}.{_cause_of_miss(plan, flood, dam)}",
+        grave=is_grave_miss(study, error),
     )
+
+
+def is_grave_miss(study: Study, error: float) -> bool:
+    """Return whether a peak is too low, or in a network far off: that flatters another branch."""
+    return error < 0 or (error > CASCADE_LIMIT and not study.network.is_row)
 
 
 def _cause_of_miss(plan: TablePlan, flood: RoutedFlood, at: int | None) -> str:
@@ -368,10 +423,9 @@ def warn_of_cascade(plan: TablePlan, peaks: Sequence[TabledPeaks]) -> None:
             )
         return
     flood = plan.floods[0]
-    flows = np.array([flood.errors(each.outflow)[upper] for each in peaks])
-    stages = np.array([(each.stage - flood.run.peak_stage)[upper] for each in peaks])
-    shares = np.append(flows, stages / [dams[at].height for at in upper])
+    shares = np.array([flood.shares(each)[:, upper] for each in peaks])
     if np.abs(shares).max() > PEAK_LIMIT:
+        flows, stages = shares[:, 0], shares[:, 1] * [dams[at].height for at in upper]
         flow, stage = (max(errors.ravel(), key=abs) for errors in (flows, stages))
         warn(
             f"{message} Their own peaks are off by up to {flow:+.1%} in outflow and "
@@ -387,7 +441,7 @@ def _backwater_words(plan: TablePlan) -> str:
     """Return the end of a sentence that says what the upper dams' tables have built in."""
     network = plan.study.network
     if plan.fitted:
-        peak = "the last dam's peak" if len(network.groups) == 1 else "the peak below them"
-        return f"are fitted to {peak} in the study's flood, and hold for this flood only"
+        peak = "the last dam's peak in " * network.is_row
+        return f"are fitted to {peak}the study's flood, and hold for this flood only"
     is_shared = any(len(network.above(one.below)) > 1 for one in network.drains if one.feels_pool)
     return "assume steady backwater" + ", each from its own flow alone" * is_shared

@@ -6,10 +6,12 @@ from support.commands import command_json
 from support.computed_networks import WIDE, compute_branch, fork
 from support.hms_exports import compute_export
 from support.hms_projects import blocks_of, snapshot
+from support.pages import report_of, text_of
 from support.ras_studies import FLOOD, ROCKFILL, dam, said, study
 from support.tables import needs_dss7
 
 import hecbridge
+from hecbridge._notices import Grave
 from hecbridge.formats.hms import _compose
 from hecbridge.formats.ras._unsteady import read_unsteady
 
@@ -72,6 +74,53 @@ def test_a_pool_that_another_branch_fills_stands_higher_in_the_table(tmp_path):
     result = hecbridge.export_new(given, tmp_path, to="ras", dry_run=True)
     assert result.peak_error < 0.002
     assert abs(result.dams[2].peak_error) < 0.03
+
+
+def low_dam(name, invert, width, area, flood=None):
+    """A dam that drains to M, or M itself. Its `flood` is a peak [m3/s] and its time [s]."""
+    rock = {"width": width, "side_slope": 1, "length": 16, "face_angle": 26.6, "d50": 0.4}
+    keys = {"name": name, "height": 4, "drains_to": "outlet" if name == "M" else "M"}
+    pool = {"kind": "prism", "area": area}
+    return dam(invert, rockfill=rock, storage=pool, inflow=flood and gamma(*flood), **keys)
+
+
+def gamma(peak, time):
+    return {"kind": "gamma", "peak": peak, "time_to_peak": time, "shape": 4}
+
+
+def exported(folder, flood, *dams):
+    given = study(*(low_dam(*one) for one in dams), inflow=gamma(*flood))
+    result = hecbridge.export_new(given, folder, to="hms", dry_run=True)
+    return result, " ".join(each for each in result.warnings if isinstance(each, Grave))
+
+
+def test_a_table_is_not_bent_out_of_shape_for_a_peak_that_it_cannot_hold(tmp_path):
+    """The strongest fit would cut the peak of A by 89%, and still miss the outlet's."""
+    dams = ("A", 100.75, 5.4, 7831), ("M", 100, 5.4, 4820), ("B", 101.58, 4.5, 1387, (5.28, 6490))
+    result, grave = exported(tmp_path, (3.63, 3828), *dams)
+    assert abs(result.dams[0].peak_error) < 0.3
+    assert "miss the coupled peak" in grave
+
+
+def test_a_fit_does_not_lift_a_pool_above_its_table(tmp_path):
+    dams = ("A", 100.7, 6.4, 2383), ("M", 100, 4.9, 4860), ("B", 102.73, 8, 2882, (8.73, 5326))
+    result, grave = exported(tmp_path, (3.54, 4593), *dams)
+    assert abs(result.dams[0].stage_error) < 0.5
+    assert "above its table" not in grave
+
+
+def test_a_pool_that_rises_above_its_table_is_named(tmp_path):
+    dams = ("A", 100.43, 8.1, 1263), ("M", 100, 4.1, 1543, (9.43, 4293))
+    assert 'the pool of "A" rises above its table' in exported(tmp_path, (8.59, 3157), *dams)[1]
+
+
+def test_a_right_outlet_does_not_prove_the_dams_above_it(tmp_path):
+    dams = ("A", 101.13, 5.4, 3756), ("M", 100, 6, 3666), ("B", 101.72, 7.5, 6613, (7.99, 1993))
+    result, grave = exported(tmp_path, (6.7, 3837), *dams)
+    assert result.peak_error < 0.002
+    assert f"of B by {result.dams[2].peak_error:+.1%}" in grave
+    verdict = text_of(report_of(result, tmp_path / "report.html"), "verdict")
+    assert verdict.startswith("Over the limit")
 
 
 def test_a_branch_that_misses_its_own_peak_is_named(tmp_path):
@@ -143,11 +192,22 @@ def test_the_run_outlasts_a_long_lag(tmp_path):
 
 
 @needs_dss7
-@pytest.mark.parametrize(("time", "lag"), [("22.7 min", "23"), ("20 s", None)])
+@pytest.mark.parametrize(("time", "lag"), [("22.7 min", "23"), ("90 s", "2"), ("20 s", None)])
 def test_a_lag_is_written_in_whole_minutes_and_that_is_said(tmp_path, time, lag):
     result, _, blocks = basin_of(twins(time), tmp_path)
     assert blocks.get("B reach", {}).get("Lag") == lag
     assert said(result, "whole minutes", "B (")
+
+
+@needs_dss7
+def test_the_proof_counts_a_lag_that_rounding_drops(tmp_path):
+    keys = {"storage": {"kind": "prism", "area": 200}, "drains_to": "outlet"}
+    early, late = (FLOOD | {"time_to_peak": time} for time in ("4 min", "8 min"))
+    given = study(dam(**keys), dam(inflow=early, travel_time="25 s", **keys), inflow=late)
+    result, project, _ = basin_of(given, tmp_path)
+    peak = compute_export(project, kept="Sink")["Outlet"].max()
+    assert peak / result.outlet.peak_flow - 1 == pytest.approx(result.basin_error, abs=1e-6)
+    assert result.outlet.peak_error < -0.02
 
 
 @needs_dss7
@@ -161,7 +221,6 @@ def test_a_lag_between_two_long_steps_keeps_the_peak(tmp_path):
 
 @needs_dss7
 def test_a_dam_may_have_the_name_that_a_link_would_take(tmp_path):
-
     _, project, blocks = basin_of(fork(east={"name": "West reach"}), tmp_path)
     assert blocks["West"]["Downstream"] == "West reach 2"
     assert set(compute_export(project)) == {"West", "Foot", "West reach"}

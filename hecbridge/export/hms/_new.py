@@ -13,7 +13,7 @@ from statistics import fmean
 
 import numpy as np
 
-from hecbridge._errors import InputError, SolverError, listed
+from hecbridge._errors import InputError, SolverError
 from hecbridge._notices import collecting, warn
 from hecbridge.export._draft import ExportDraft, WrittenTables, safe_stem
 from hecbridge.export.hms._records import (
@@ -39,7 +39,7 @@ from hecbridge.models.hms._run import BasinRun
 from hecbridge.models.hms._solve import solve
 from hecbridge.models.hms._target import reservoir_names
 from hecbridge.simulation._table_proof import RoutedFlood
-from hecbridge.simulation._tables import CASCADE_LIMIT
+from hecbridge.simulation._tables import peak_limit
 from hecbridge.study._model import Study, flood_of
 
 # --- The project
@@ -195,7 +195,7 @@ def _in_whole_minutes(network: DamNetwork) -> DamNetwork:
     if rounded:
         warn(
             "HEC-HMS takes a lag in whole minutes, so the travel time is rounded for "
-            f"{listed(rounded)}. The proof includes that."
+            f"{', '.join(rounded)}. The proof includes that."
         )
     return DamNetwork(network.dams, tuple(drains))
 
@@ -375,7 +375,7 @@ def _basin_error(project: HmsProjectFiles, flood: RoutedFlood, label: str) -> fl
             f"nothing is written. {cause.reason}"
         )
     peak, units = float(solution.outflows[sink].flow.max()), flood.study.units
-    if abs(error := flood.outlet_error(peak)) > CASCADE_LIMIT:
+    if abs(error := flood.outlet_error(peak)) > peak_limit(flood.study):
         warn(
             f'Solved as a basin, the run "{label}" of {project.path.name} peaks at '
             f"{units.show(peak, 'flow')} at the outlet, and the study at "
