@@ -68,12 +68,13 @@ def check_study_pools(
 ) -> list[Check]:
     """Check the pools against the study's dams, routing the stored inflow from the stored start.
 
-    There is one pool for each dam. `drains_to` is empty if no model says how they drain. A row is
-    judged as a whole. In any other network each dam is judged on its own inflow, and those that
-    feel each other's pools are then routed together, to show what their tables cannot follow.
+    There is one pool for each dam. `drains_to` is empty if no model says how they drain. A row that
+    the study only lists is judged as a whole. Otherwise each dam is judged on its own inflow, and
+    those that feel each other's pools are then routed together, to show what no table can follow.
     """
     network = as_placed(study, drains_to).network
-    if network.is_row and len(pools) > 1:
+    is_listed = not any(dam.element or dam.drains_to for dam in study.spec.dam)
+    if is_listed and network.is_row and len(pools) > 1:
         # Water joins between two pools that a model links, or at a side inflow.
         is_joined = [bool(drains_to) or _has_own_inflow(study, at) for at in range(len(pools))]
         return _check_cascade(pools, network, is_joined, limits)
@@ -136,14 +137,15 @@ def _check_in_pool(
 def _check_backwater(
     pools: Sequence[StoredPool], group: DamNetwork, limits: Limits
 ) -> Iterator[Check]:
-    """Yield the largest miss, if sound tables give other peaks than dams that feel the pools."""
+    """Yield the largest miss, if tables that pass give other peaks than the full model."""
     together = _check_cascade(pools, group, [True] * len(pools), limits)
     if missed := [one for one in together if one.misses]:
         worst = max(missed, key=lambda one: one.relative_error or 0.0)
         reason = (
-            "The tables are the study's, but no single rating can follow the backwater, so the "
-            f"peaks at {listed(one.element for one in missed)} are up to "
-            f"{worst.relative_error:.1%} from the full model's. Take them from `hecbridge route`."
+            f"The peaks at {listed(one.element for one in missed)} are up to "
+            f"{worst.relative_error:.1%} from the full model's, though an export could have fitted "
+            "these tables: no single rating can follow backwater. Take the peaks from `hecbridge "
+            "route`, and export again if a dam has changed."
         )
         yield replace(worst, verdict="skipped", reason=reason)
 

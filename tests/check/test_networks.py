@@ -93,6 +93,17 @@ def test_results_with_no_basin_show_a_lag_by_their_flows(basin, tmp_path, time, 
     assert list(faults(result)) == doubted
 
 
+@needs_dss7
+def test_tables_that_were_drawn_for_no_flood_do_not_fail_a_right_run(tmp_path):
+    """Under this flood, the steady backwater of the tables puts the last peak over 1% out."""
+    dams = dam(101, name="Upper", element="Upper"), dam(name="Lower", element="Lower")
+    project = computed(study(*dams), tmp_path)
+    hecbridge.export_into(study(*dams, inflow=None), project)
+    compute_export(project)
+    result = hecbridge.check_results(project, study(*dams, inflow=None))
+    assert (result.outcome, list(faults(result).values())) == ("partial", ["skipped"])
+
+
 # --- A user's basin
 
 
@@ -145,6 +156,20 @@ def test_a_reach_that_routes_is_not_taken_for_a_lag(forks, tmp_path):
     assert any('travel_time of "Hill" is not checked' in each for each in result.warnings)
 
 
+# --- The foot of a table, where its rows are few
+
+
+@pytest.mark.parametrize(("scale", "verdict"), [(1, "pass"), (0.8, "fail"), (1.3, "fail")])
+def test_a_table_is_judged_in_the_lowest_tenth_of_its_dam(tmp_path, scale, verdict):
+    given = hecbridge.load_study(FORKS.parents[2] / "ratings" / "manfreda-dam.toml")
+    (table,) = hecbridge.export_new(given, tmp_path, to="ras", dry_run=True)._tables
+    stage = table.invert + np.linspace(0, 0.099 * given.dams[0].height, 200)
+    rows = np.column_stack([stage, scale * np.interp(stage, table.stage, table.discharge)])
+    path = tmp_path / "results.csv"
+    np.savetxt(path, rows, "%.6f", ",", header="Stage (m),Outflow (m3/s)", comments="")
+    assert hecbridge.check_results(path, given).verdict == verdict
+
+
 # --- HEC-RAS
 
 
@@ -158,10 +183,12 @@ def rivers(tmp_path_factory):
 
 
 @needs_dss7
-def test_the_project_of_each_branch_is_confirmed(rivers):
+def test_each_branch_passes_and_a_peak_that_backwater_moves_is_named(rivers):
     batch = hecbridge.check_batch(rivers[0].parent, fork(east=NEAR), workers=1)
     rated = [one.verdict for one in batch.checks if (one.kind, one.against) == ("rating", "study")]
-    assert (rated, batch.outcome) == (["pass"] * 3, "confirmed")
+    assert (rated, batch.outcome) == (["pass"] * 3, "partial")
+    assert faults(batch) == {"Other branches": "skipped", "Peak of East": "skipped"}
+    assert hecbridge.check_results(rivers[0], fork(east=NEAR)).outcome == "confirmed"
 
 
 @needs_dss7

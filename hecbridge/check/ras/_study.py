@@ -50,12 +50,13 @@ from hecbridge.formats.ras._results import RasRun
 from hecbridge.formats.ras._unsteady import FLOW, LATERAL_INFLOW, RATING
 from hecbridge.hydraulics._dam import Curve, FixedStage, zero_flow_stage
 from hecbridge.hydraulics._pool import DamCurves, steady_curves
-from hecbridge.hydrology._floods import sample_flood
+from hecbridge.hydrology._floods import Flood, sample_flood
 from hecbridge.models._placing import DamLink
 from hecbridge.models.ras._floods import next_dams
 from hecbridge.models.ras._target import OutletSite
 from hecbridge.simulation._flood import entering, output_times, simulate_at
 from hecbridge.simulation._table_rows import closest_rating, flow_margin, flow_multiples
+from hecbridge.simulation._tables import CASCADE_LIMIT
 from hecbridge.study._branches import as_placed
 from hecbridge.study._model import Study
 
@@ -280,7 +281,8 @@ def check_study(run: RasRun, study: Study, limits: Limits, element: str | None) 
     if end:
         links = {at: DamLink(below, 0.0) for at, below in drains_to.items() if at not in end}
         yield from check_dam_links(run.name, study, links, is_ours=True)
-        yield from _check_branch(run, study, list(dict(places)), limits)
+        outlets = {at: place for at, place in places if place.kind != STORAGE_AREA}
+        yield from _check_branch(run, study, outlets, limits)
         return
     links = {at: DamLink(below, None) for at, below in drains_to.items()}
     yield from check_dam_links(run.name, study, links, is_ours=False)
@@ -302,34 +304,59 @@ def _check_places(run: RasRun, study: Study, places: _Places) -> Iterator[Check]
         yield in_doubt(run.name, f"Place of {dam.name}", f"{reason} {fix}")
 
 
-def _check_branch(run: RasRun, study: Study, numbers: list[int], limits: Limits) -> Iterator[Check]:
+def _check_branch(
+    run: RasRun, study: Study, outlets: dict[int, StudyDamPlace], limits: Limits
+) -> Iterator[Check]:
     """Yield the checks of a project that has one branch, and takes the others' flows as inflows."""
-    names = [dam.name for at, dam in enumerate(study.dams) if at not in numbers]
+    names = [dam.name for at, dam in enumerate(study.dams) if at not in outlets]
     reason = f"This project has one branch. Check the others for {listed(names)}."
     yield replace(skipped(run.name, "Other branches", "inputs", reason), against="study")
-    conditions = run.inputs.conditions if run.inputs else []
-    inflows = [x.table for x in conditions if x.kind in (FLOW, LATERAL_INFLOW) and len(x.table)]
     floods = [replace(study, event=event) for event in study.events if event.inflow]
     if not floods:
         warn(f"{run.name}: its inflows are not checked, as the study has no flood.")
-    elif not any(_is_inflow_of(flood, numbers, inflows, units_of(run), limits) for flood in floods):
-        reason = (
-            f"The inflow of {run.name} is not what any flood of the study brings to its dams. A "
-            "flood, a dam above, a link or a travel time has changed: export and compute again."
-        )
-        yield in_doubt(run.name, "Inflows", reason)
+        return
+    for flood in floods:
+        routed = simulate_at(flood, output_times(flood))
+        inflows = [one for at in outlets for one in entering(flood, routed, at, list(outlets))]
+        if _has_inflows(run, inflows, limits):
+            yield from _check_backed_up(run, study, outlets, routed.peak_outflow)
+            return
+    reason = (
+        f"The inflow of {run.name} is not what any flood of the study brings to its dams. A "
+        "flood, a dam above, a link or a travel time has changed: export and compute again."
+    )
+    yield in_doubt(run.name, "Inflows", reason)
 
 
-def _is_inflow_of(
-    study: Study, numbers: list[int], inflows: list[Floats], units: UnitSystem, limits: Limits
-) -> bool:
-    """Return whether hydrographs of (seconds, flow) add up to all that enters these dams."""
+def _check_backed_up(
+    run: RasRun, study: Study, outlets: dict[int, StudyDamPlace], peaks: Floats
+) -> Iterator[Check]:
+    """Yield a check for each dam in or of a shared pool that misses the study's peak [m3/s].
+
+    Its rating may well be the one that an export fitted, and so pass.
+    """
+    units = units_of(run)
+    coupled = {at for group in study.network.groups if len(group) > 1 for at in group}
+    for at, place in outlets.items():
+        if at in coupled and (samples := samples_at(run, place.kind, place.name)):
+            peak, name = np.fmax.reduce(samples.flow) * units.factor("flow"), study.dams[at].name
+            if abs(peak - peaks[at]) > CASCADE_LIMIT * peaks[at]:
+                reason = (
+                    f"{name} peaks at {units.show(peak, 'flow')} in {run.name}, and at "
+                    f"{units.show(peaks[at], 'flow')} in the study, whose backwater no single "
+                    "rating can follow. Take the peak from `hecbridge route`."
+                )
+                yield in_doubt(run.name, f"Peak of {name}", reason)
+
+
+def _has_inflows(run: RasRun, floods: list[Flood], limits: Limits) -> bool:
+    """Return whether a run's hydrographs add up to these floods."""
+    conditions, units = run.inputs.conditions if run.inputs else [], units_of(run)
+    inflows = [x.table for x in conditions if x.kind in (FLOW, LATERAL_INFLOW) and len(x.table)]
     if not inflows:
         return False
     seconds = inflows[0][:, 0]
     theirs = sum(np.interp(seconds, *rows.T) for rows in inflows) * units.factor("flow")
-    run = simulate_at(study, output_times(study))
-    floods = [flood for at in numbers for flood in entering(study, run, at, numbers)]
     ours = np.sum([sample_flood(flood, seconds) for flood in floods], axis=0)
     # An export moves the first value, spreads a jump over a step, and adds a minimum flow.
     before, now, theirs = ours[:-1], ours[1:], np.asarray(theirs)[1:]
