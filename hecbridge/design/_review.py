@@ -114,11 +114,10 @@ class ReviewResult(Tabular, BatchResult):
         return check_columns(self.checks)
 
     def _summary_rows(self) -> list[dict[str, Any]]:
-        units, carried = self.study.units.name, self.study.carried
-        return [
-            asdict(dam) | {"units": units, "carried": carried.get(dam.name, {})}
-            for dam in self.dams
-        ]
+        # Every dam may pass while the outflow that they make together fails.
+        shared = {"study_verdict": self.verdict, "units": self.study.units.name}
+        carried = self.study.carried
+        return [asdict(dam) | shared | {"carried": carried.get(dam.name, {})} for dam in self.dams]
 
 
 def check_columns(checks: Sequence[ReviewCheck]) -> dict[str, Column]:

@@ -35,15 +35,24 @@ def squashed(text: str) -> str:
 
 
 class KeyHeadings:
-    """The keys that may head the columns of a table, and any `plain` headings for them."""
+    """The keys that may head the columns of a table, and the plain headings for them.
 
-    def __init__(self, keys: Mapping[str, Key], plain: Mapping[str, Key] | None = None) -> None:
+    A `plain` heading names one key. One of the `synonyms` stands for an end, among the keys that
+    have a value in the study.
+    """
+
+    def __init__(
+        self,
+        keys: Mapping[str, Key],
+        plain: Mapping[str, Key],
+        synonyms: Mapping[str, str] | None = None,
+    ) -> None:
         self._keys = {name: key for name, key in keys.items() if key.is_single}
         self._tables = {
             s for key in keys.values() for s in key.routes[0][:-1] if isinstance(s, str)
         }
         self._tables |= {name.partition(".")[0] for name in keys}
-        self._plain = dict(plain or {})
+        self._plain, self._synonyms = plain, synonyms or {}
 
     @cached_property
     def _by_end(self) -> dict[str, list[Key]]:
@@ -52,6 +61,9 @@ class KeyHeadings:
             parts = name.split(".")
             for start in range(len(parts)):
                 ends.setdefault(squashed("".join(parts[start:])), []).append(key)
+        for heading, end in self._synonyms.items():
+            if given := [key for key in ends[squashed(end)] if key.is_given]:
+                ends[squashed(heading)] = given
         return ends | {squashed(heading): [key] for heading, key in self._plain.items()}
 
     def is_key(self, text: str) -> bool:
@@ -101,7 +113,7 @@ class KeyHeadings:
         for end in get_close_matches(squashed(name), ends, n=1, cutoff=_MISSPELT):
             keys = _widest(self._by_end[end])
             key = next((one for one in keys if one.is_given), keys[0])
-            plain = (text for text in self._plain if squashed(text) == end)
+            plain = (text for text in (*self._plain, *self._synonyms) if squashed(text) == end)
             return key.name if squashed(key.name).endswith(end) else next(plain)
         return None
 

@@ -96,7 +96,7 @@ def test_of_many_dams_the_console_gives_the_failures_alone(tmp_path):
     assert [row["name"] for row in rows if row["verdict"] == "fail"] == ["G7"]
     _, answer = command_json("review", study, "--summary", tmp_path / "s.json")
     saved = json.loads((tmp_path / "s.json").read_text())["dams"]
-    assert saved == [dam | {"units": "SI"} for dam in answer["dams"]]
+    assert saved == [dam | {"study_verdict": "fail", "units": "SI"} for dam in answer["dams"]]
 
 
 def test_a_summary_is_never_written_over_an_input(tmp_path):

@@ -83,6 +83,23 @@ def test_an_end_may_pick_one_dam_or_all():
     assert result.keys == ("dam.rockfill.d50", "dam.Upper.rockfill.d50", "dam.Upper.height")
 
 
+def test_a_storm_s_plain_headings_set_its_keys_and_are_carried_where_there_is_none():
+    text = "Catchment area (ha),Rain depth (mm),d50\n30,100,0.5\n"
+    assert swept(text).keys == ("dam.rockfill.d50",)
+    storm = {"kind": "storm", "area": 1e5, "curve_number": 80, "time_of_concentration": 1800}
+    storm |= {"depth": 0.1, "pattern": "type-ii"}
+    save(example_a({"inflow": storm}), Path("storm.toml"))
+    assert swept(text, "storm.toml").keys[:2] == ("inflow.area", "inflow.depth")
+
+
+@pytest.mark.parametrize("heading", ["Catchment area (ha)", "Rain depth (mm)"])
+def test_a_storm_s_plain_heading_is_refused_where_there_are_several(heading):
+    hecbridge.init_study("dams.xlsx")
+    Path("cases.csv").write_text(f"height,{heading}\n5,300\n")
+    with pytest.raises(InputError, match="may be any of"):
+        hecbridge.review("dams.xlsx", cases="cases.csv")
+
+
 def test_a_number_of_one_kind_of_table_may_be_an_array_in_another():
     save(example_a({"tailwater": {"kind": "fixed", "stage": 0.5}}), Path("lake.toml"))
     assert swept("tailwater.stage\n0.7\n", "lake.toml").routed == 1

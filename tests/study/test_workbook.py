@@ -373,6 +373,7 @@ def test_the_first_row_needs_no_catchment(book):
 
 
 def test_the_heaviest_flood_is_the_study_s_own(book):
+    assert book.set("Floods", "Return", 2, 10).load().spec.inflow.depth == 0.15
     assert book.set("Floods", "Rain depth", 2, "8 in").load().spec.inflow.depth == pytest.approx(
         0.2032
     )
@@ -506,6 +507,7 @@ def test_one_dam_s_floods_may_all_be_hydrographs():
             'D2 ("Storm duration (h)" of 10-year): this flood lea',
         ),
         (("Floods", "Flood", 3, "10-year"), 'A3 ("Flood"): the flood in row 2 has this name too'),
+        (("Floods", "Storm pattern", 2, None, None), "give instead a named pattern"),
         (("Floods", "Flood", 3, None), 'cell A3 ("Flood"): this flood has no name'),
         (("Floods", "At dam", 3, "West"), 'K3 ("At dam" of 100-year): there is no dam "West"'),
         (("Criteria", "Clogged", 2, 50), '"Criteria", cell C2 ("Clogged share (0 to 1)"): 50'),

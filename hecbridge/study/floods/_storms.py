@@ -57,9 +57,13 @@ def build_storm(spec: schema.StormSpec, place: str, units: UnitSystem) -> Storm:
         duration, pattern = given(duration, NAMED_DURATION), _pairs(*named_pattern(spec.pattern))
     elif isinstance(spec.pattern, list):
         pattern = _typed_pattern(spec.pattern, place)
-    for name, value in (("depth", depth), ("duration", duration)):
-        if is_unset(value):
-            raise InputError(f"{place}.{name}: this key is required. Add it.")
+    if is_unset(depth):
+        raise InputError(f"{place}.depth: this key is required. Add it.")
+    if is_unset(duration):
+        raise InputError(
+            f"{place}.duration: this key is required. Add it. For a design storm of 24 h, give "
+            'instead a named pattern, such as "type-ii".'
+        )
     _require_plausible_rain(depth, f"{place}.depth", units)
     return Storm(
         si["area"], spec.curve_number, spec.time_of_concentration, depth, duration, pattern

@@ -267,16 +267,26 @@ def sheet_headings(sheet: PlainSheet) -> KeyHeadings:
     return KeyHeadings({key.name: key for key in keys.values()}, plain)
 
 
+# Plain headings that a study may have several keys for, or none, with the end of those keys.
+_STORM_HEADINGS = {
+    "Catchment area": "inflow.area",
+    "Rain depth": "depth",
+    "Storm pattern": "pattern",
+}
+
+
 def case_headings(keys: dict[str, Key], dams: int) -> KeyHeadings:
     """Return the headings of a table of cases: a study's keys, their ends, and the plain ones.
 
     The plain headings of a catchment and a tailwater have one key only where there is one dam.
+    Those of a storm set nothing in a study that has none.
     """
     names = {column.heading: column.key for column in CRITERIA.columns if any(column.units)}
     for column in DAMS.columns[1:]:
         if not column.key.startswith(("inflow", "tailwater")):
             names[column.heading] = f"dam.{column.key}"
-        elif dams == 1:
+        elif dams == 1 and column.heading not in _STORM_HEADINGS:
             is_own = column.key.startswith("tailwater") and keys["dam.tailwater"].is_given
             names[column.heading] = f"dam.{column.key}" if is_own else column.key
-    return KeyHeadings(keys, {heading: keys[name] for heading, name in names.items()})
+    plain = {heading: keys[name] for heading, name in names.items()}
+    return KeyHeadings(keys, plain, _STORM_HEADINGS)

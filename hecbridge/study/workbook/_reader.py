@@ -279,9 +279,10 @@ class _SheetFlood:
         return whole
 
     @property
-    def weight(self) -> tuple[float, float]:
-        """What the heaviest flood has most of: its return period, or else its depth of rain."""
-        return _size(self.shared.get("return_period")), _size(self.shared.get("depth"))
+    def weight(self) -> tuple[float, float, float]:
+        """What ranks the floods: a NOAA storm's return period, the rain, then any return period."""
+        period, depth = (_size(self.shared.get(key)) for key in ("return_period", "depth"))
+        return period if is_filled(self.shared.get("depths")) else 0.0, depth, period
 
 
 def _floods(path: Path, rows: list[SheetRow], dams: dict[str, Tree]) -> list[_SheetFlood]:
