@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from itertools import count, islice
 from typing import Any
 
 from hecbridge._errors import InputError, did_you_mean, listed
-from hecbridge._limits import SITES
+from hecbridge._limits import SET_SIZE, SITES
 from hecbridge._notices import warn
+from hecbridge.formats.hms._compose import LONGEST_NAME, plain_name
 from hecbridge.models.hms._flows import why_no_element
 from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.study._contents import dam_key
@@ -23,14 +25,22 @@ from hecbridge.study.floods._build import RAIN_KEYS
 
 Tables = dict[str, Any]  # of a study, as they are typed
 
+_NUMBER_ROOM = 5  # letters at the end of a name
+
 
 @dataclass(frozen=True)
 class Candidate:
-    """One of the study's dams, by its number, at one element of the basin."""
+    """One of the study's dams, by its number, at one element of the basin.
+
+    A lone dam has `spare_names`, which no element has. Its copies take them, and so does the dam
+    itself if its own name `is_taken` in the basin.
+    """
 
     dam: int
     element: str
     downstream: tuple[str, ...] = field(compare=False)  # the elements of the main stream below
+    spare_names: tuple[str, ...] = field(default=(), compare=False)
+    is_taken: bool = field(default=False, compare=False)
 
 
 @dataclass(frozen=True)
@@ -71,7 +81,7 @@ def find_candidates(
             continue
         element = network.find(typed)
         if element and _reaches(network, element, above):
-            found.append(_candidate(number, element, network))
+            found.append(Candidate(number, element.name, _downstream(element, network)))
             continue
         reason = "It has no element. Give it its place in the basin."
         if element:
@@ -89,12 +99,16 @@ def _places_for_one(
     """Return the places of a lone dam. One that the user names in full is never passed over."""
     wanted = set(_matching([each.name for each in network.elements], patterns))
     named, above, found, left = set(map(network.find, patterns)), set(network.above(at)), [], []
+    name = study.dams[0].name
+    spare, namesake = _spare_names(name, network), network.find(plain_name(name, "Dam"))
     for element in (each for each in network.elements if each.name in wanted):
         if _reaches(network, element, above) and (element is not at or element in named):
-            found.append(_candidate(0, element, network))
+            is_taken = namesake is not None and not _is_its_place(element, namesake, network)
+            below = _downstream(element, network)
+            found.append(Candidate(0, element.name, below, spare, is_taken))
         elif element in named:
             reason = _not_upstream(element, at)
-            left.append(NotTried((element.name,), (study.dams[0].name,), reason))
+            left.append(NotTried((element.name,), (name,), reason))
     if not (found or left):
         which = f"that matches {listed(patterns)} " if patterns else ""
         raise InputError(
@@ -105,11 +119,24 @@ def _places_for_one(
     return found, left
 
 
-def _candidate(dam: int, element: Element, network: BasinNetwork) -> Candidate:
+def _spare_names(name: str, network: BasinNetwork) -> tuple[str, ...]:
+    """Return enough numbered forms of a name for any set, which HEC-HMS can hold and has free."""
+    stem = plain_name(name, "Dam")[: LONGEST_NAME - _NUMBER_ROOM].strip()
+    free = (one for number in count(1) if not network.find(one := f"{stem} {number}"))
+    return tuple(islice(free, SET_SIZE.most))
+
+
+def _is_its_place(element: Element, namesake: Element, network: BasinNetwork) -> bool:
+    """Return whether a dam here would be at its namesake, or be an export of that name again."""
+    is_below = network.find(element.block.value("Downstream")) is namesake
+    return element is namesake or (is_below and network.holds_dam(namesake))
+
+
+def _downstream(element: Element, network: BasinNetwork) -> tuple[str, ...]:
     path = [element]
     while lower := network.find(path[-1].block.value("Downstream")):
         path.append(lower)
-    return Candidate(dam, element.name, tuple(each.name for each in path[1:]))
+    return tuple(each.name for each in path[1:])
 
 
 def _matching(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
@@ -149,7 +176,8 @@ def _tables_of(study: Study, chosen: Sequence[Candidate]) -> Tables:
     numbers = [each.dam for each in chosen]
     tables: Tables = deepcopy(study.typed | {"name": study.name, "dam": []})
     for each in chosen:
-        names = {"name": study.dams[each.dam].name, "element": each.element}
+        name = each.spare_names[0] if each.is_taken else study.dams[each.dam].name
+        names = {"name": name, "element": each.element}
         tables["dam"].append(names | deepcopy(study.typed["dam"][each.dam]) | names)
     if len(set(numbers)) < len(numbers):
         _set_copies_apart(tables, chosen)
@@ -170,7 +198,7 @@ def _set_copies_apart(tables: Tables, chosen: Sequence[Candidate]) -> None:
     The copies share their elevations, so one that felt the pool of another would be drowned.
     """
     dams, shared = tables["dam"], tables.pop("tailwater", {"kind": "free"})
-    names = {x.element: f"{dams[0]['name']} {count}" for count, x in enumerate(chosen, start=1)}
+    names = {each.element: each.spare_names[at] for at, each in enumerate(chosen)}
     for dam, each in zip(dams, chosen, strict=True):
         lower = next((names[element] for element in each.downstream if element in names), OUTLET)
         dam |= {"name": names[each.element], "drains_to": lower}

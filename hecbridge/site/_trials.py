@@ -245,8 +245,8 @@ class TrialBasin:
     def quickly(self, dams: Sequence[tuple[Candidate, TriedDam]]) -> SiteScore | None:
         """Return the score of a set whose dams keep these tables, or None if that has none."""
         sites = [
-            ReservoirSite(f":{at}", dam.site.below) if self._is_new(dam.site) else dam.site
-            for at, (_, dam) in enumerate(dams)  # copies share a name, and no element has a colon
+            ReservoirSite(f":{at}", dam.site.below) if self._is_new(one, dam.site) else dam.site
+            for at, (one, dam) in enumerate(dams)  # copies share a name, and no element has a colon
         ]
         dammed = DammedRun(self.flood, sites)
         with collecting():
@@ -258,8 +258,10 @@ class TrialBasin:
         is_over = any(overtops(dam, stage).any() for dam, stage in zip(own, stages, strict=True))
         return SiteScore(float(outflows[self.at].flow.max()), is_over)
 
-    def _is_new(self, site: ReservoirSite) -> bool:
-        return self.flood.run.network.find(site.reservoir) is None
+    def _is_new(self, candidate: Candidate, site: ReservoirSite) -> bool:
+        """Return whether a dam of a set adds a reservoir. A copy is never an export made again."""
+        is_there = self.flood.run.network.find(site.reservoir) and not candidate.spare_names
+        return bool(site.below) and not is_there
 
 
 # --- Many trials, on all cores once there is enough to do

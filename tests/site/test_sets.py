@@ -222,3 +222,15 @@ def test_a_chosen_study_keeps_the_allowed_outflow_only_if_all_the_water_still_co
     assert [x.chosen().events[1].allowed_outflow for x in (some, every)] == [None, 30]
     assert any('its outlet lacks the floods of "Fir Dam"' in text for text in some.warnings)
     assert not any("which -o writes" in text for text in every.warnings)
+
+
+@pytest.mark.parametrize(
+    "name", ["Ivy", "A check dam of rock whose name is longer than HEC-HMS takes"]
+)
+def test_a_lone_dam_is_tried_everywhere_whatever_its_name(name):
+    options = {"at": "Town", "element": ["Alder", "Fir", "Ivy"], "dams": 2}
+    named, plain = (hecbridge.site(study_of(rockfill(x)), BASIN, **options) for x in (name, "Dam"))
+    assert named.not_tried == ()
+    for ours, theirs in ((named.singles, plain.singles), (named.sites, plain.sites)):
+        assert [x.peak_after for x in ours] == [x.peak_after for x in theirs]
+    assert_as_previewed(named, named.sites[0], named.chosen())
