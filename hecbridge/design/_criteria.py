@@ -13,6 +13,7 @@ from hecbridge.hydraulics._dam import FixedStage
 from hecbridge.hydrology._floods import flood_peak
 from hecbridge.simulation._cautions import counts_overflow, overtops
 from hecbridge.simulation._rock import Condition, FaceFlow, face_flow, limits_outflow
+from hecbridge.study._drains import OUTLET
 from hecbridge.study._fields import is_unset
 from hecbridge.study._model import Study
 
@@ -22,8 +23,7 @@ from hecbridge.study._model import Study
 Kind = Literal["outflow", "freeboard", "drawdown", "stability"]
 Verdict = Literal["pass", "warn", "fail", "skipped"]
 
-OUTLET = "outlet"  # the place of an outflow that several dams make together
-_SEVERITY = ("pass", "warn", "skipped", "fail")  # from best to worst
+SEVERITY = ("pass", "warn", "skipped", "fail")  # from best to worst
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def worst_of(checks: Iterable[ReviewCheck]) -> ReviewCheck:
     def badness(check: ReviewCheck) -> tuple[int, float]:
         excess = (check.value or 0.0) - (check.limit or 0.0)
         must_reach = check.kind in ("freeboard", "stability")
-        return _SEVERITY.index(check.verdict), -excess if must_reach else excess
+        return SEVERITY.index(check.verdict), -excess if must_reach else excess
 
     return max(checks, key=badness)
 

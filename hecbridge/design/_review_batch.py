@@ -18,7 +18,7 @@ from hecbridge.batch._inputs import (
     outcomes,
     pass_on,
 )
-from hecbridge.design._criteria import ReviewCheck, Verdict
+from hecbridge.design._criteria import SEVERITY, ReviewCheck, Verdict
 from hecbridge.design._frames import Tabular
 from hecbridge.design._review import (
     FloodPeaks,
@@ -40,7 +40,6 @@ from hecbridge.study._model import Study, StudyLike
 
 _FEW = 4  # reviews that take less time than starting the workers would
 _DETAILS = ("floods", "dams", "checks")  # of a case, which its row in a summary leaves out
-_RANKS = ("pass", "skipped", "fail")  # from best to worst
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,9 +135,9 @@ def review_batch(
         tally = _ReviewTally(read)
         done = outcomes(job, inputs, len(inputs), workers, scheduler, progress, _FEW)
         reviewed = tuple(tally.add(*pair) for pair in zip(inputs, done, strict=True))
-    found = {case.verdict for case in reviewed}
+    verdicts: list[Verdict] = ["fail" if x.verdict == "error" else x.verdict for x in reviewed]
     return ReviewBatch(
-        "fail" if found & {"fail", "error"} else "skipped" if "skipped" in found else "pass",
+        max(verdicts, key=SEVERITY.index),
         reviewed,
         tuple(warnings),
         tally.worst,
@@ -184,7 +183,7 @@ class _ReviewTally:
 def _badness(result: ReviewResult) -> tuple[int, float]:
     """Return the rank of a review: by its verdict, and then by its least freeboard [m]."""
     spare = min(dam.freeboard for dam in result.dams) * result.study.units.factor("length")
-    return _RANKS.index(result.verdict), -spare
+    return SEVERITY.index(result.verdict), -spare
 
 
 def _peaks_of(flood: ReviewedFlood) -> FloodPeaks:

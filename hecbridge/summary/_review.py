@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from hecbridge._units import SYSTEMS, si_factor
-from hecbridge.design._criteria import OUTLET, Kind, ReviewCheck, worst_of
+from hecbridge.design._criteria import Kind, ReviewCheck, worst_of
 from hecbridge.design._review import ReviewedDam, ReviewResult, laws_text, overall
 from hecbridge.design._review_batch import ReviewBatch, ReviewedCase
+from hecbridge.study._drains import OUTLET
 from hecbridge.summary._design import dam_heights
 from hecbridge.summary._parts import (
     Summary,
@@ -39,6 +40,13 @@ VERDICTS = {  # from the worst to the best, and then none
     "skipped": SummaryCell("not judged", "skipped"),
     "error": SummaryCell("error", "fail"),
 }
+_TALLIED = {
+    "pass": "passed",
+    "warn": "in doubt",
+    "fail": "failed",
+    "skipped": "skipped",
+    "error": "in error",
+}
 _NOT_JUDGED = "Sliding, overturning and the foundation are not judged."
 _MOST_IN_FULL = 60  # checks of several dams that are all listed
 _MOST_WARNINGS, _MOST_ALIKE = 25, 3  # that the console gives in full
@@ -62,9 +70,8 @@ def review_summary(result: ReviewResult) -> Summary:
 
 def tally(verdicts: Iterable[str]) -> str:
     """Return how many have each verdict, as in "7 passed, 1 failed"."""
-    words = {"pass": "passed", "warn": "in doubt", "fail": "failed", "skipped": "skipped"}
-    counts, words = Counter(verdicts), words | {"error": "in error"}
-    return ", ".join(f"{counts[key]} {word}" for key, word in words.items() if counts[key])
+    counts = Counter(verdicts)
+    return ", ".join(f"{counts[key]} {word}" for key, word in _TALLIED.items() if counts[key])
 
 
 def has_many_dams(result: ReviewResult) -> bool:
