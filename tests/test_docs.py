@@ -78,11 +78,8 @@ def test_every_example_script_runs_and_says_something(script, scratch, monkeypat
 
 @pytest.mark.parametrize("study", sorted((ROOT / "ratings").glob("*.toml")), ids=lambda s: s.name)
 def test_every_catalogue_study_exports(study, tmp_path):
-    result = hecbridge.export_new(study, tmp_path, to="ras")
-    if study.name == "three-gullies.toml":  # theory.md says why no fit holds this one
-        assert result.peak_error == pytest.approx(0.0062, abs=1e-4)
-    else:
-        assert result.peak_error is None or result.peak_error < 0.002
+    error = hecbridge.export_new(study, tmp_path, to="ras").peak_error
+    assert error is None or error < 0.002
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
