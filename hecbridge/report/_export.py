@@ -35,7 +35,7 @@ from hecbridge.report._route import study_page
 from hecbridge.report._study import dam_section
 from hecbridge.simulation._flood import simulate_at, whole_inflow
 from hecbridge.simulation._table_proof import RoutedFlood
-from hecbridge.simulation._tables import PEAK_LIMIT, peak_limit
+from hecbridge.simulation._tables import CASCADE_LIMIT, PEAK_LIMIT, peak_limit
 from hecbridge.study._model import Study, methods_of
 from hecbridge.summary._files import (
     exported_inputs,
@@ -84,6 +84,8 @@ def _banner(result: ExportResult) -> Banner:
     if result._missed:
         sentence += f" The tables miss the peak of {listed(result._missed)} by more than its limit."
     holds = max(error, abs(result.basin_error or 0)) <= limit and not result._missed
+    if not study.network.is_row:  # a branch's project takes other flows than the tables give it
+        holds &= abs(result.project_error or 0) <= CASCADE_LIMIT
     if holds and unproved:
         sentence += f" No flood of the study reaches {listed(unproved)}."
         return Banner("skipped", "Proved in part", sentence + unwritten, figures)

@@ -1,5 +1,7 @@
 """A tree of dams in new projects. HEC-HMS's part is played by textbook Puls routing."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.commands import command_json
@@ -279,6 +281,12 @@ def test_a_dam_in_a_pool_shares_its_project_and_another_branch_joins_from_the_si
     _, lateral, _ = read_unsteady(tmp_path / "ras/Mill_Creek_2_Foot.u01").boundaries
     assert lateral.kind == "Lateral Inflow Hydrograph"
     assert abs(result.project_error) < 0.01
+
+
+def test_a_branch_s_project_that_misses_is_not_proved(tmp_path):
+    result = hecbridge.export_new(twins(), tmp_path, to="ras", dry_run=True)
+    page = report_of(replace(result, project_error=-0.03), tmp_path / "report.html")
+    assert text_of(page, "verdict").startswith("Over the limit")
 
 
 def test_an_outlet_that_no_project_reaches_has_a_flow_file(tmp_path):
