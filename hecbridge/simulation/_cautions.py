@@ -366,8 +366,8 @@ def drawdowns(study: Study, routed: PoolRun | None = None) -> Floats:
     if it never comes, and NaN if an inflow series ends first, while it is still high.
     The study's `routed` flood often shows it already, which saves routing it twice more.
     """
-    if routed and (shown := _shown_by(study, routed)):
-        return np.array([shown])
+    if routed and (shown := _shown_by(study, routed)) is not None:
+        return shown
     study, known_until = as_level_pools(study), series_end(study)
     peaks = level_peaks(study, floods_duration(study), tolerance=_TOLERANCE)
     times = peaks.stage_time[0]
@@ -389,16 +389,27 @@ def drawdowns(study: Study, routed: PoolRun | None = None) -> Floats:
     return np.where(drained > known_until, np.nan, drained - times)
 
 
-def _shown_by(study: Study, run: PoolRun) -> float | None:
-    """Return the drawdown [s] that a routed flood shows, or None if it cannot show it.
+def _shown_by(study: Study, run: PoolRun) -> Floats | None:
+    """Return the drawdowns [s] that a routed flood shows, or None if it cannot show them all.
 
-    That needs one level pool that starts empty, and drains within the run and over many steps.
+    Each level pool must peak with its outflow, and so feel no other. It must also fall no lower
+    than it starts, and drain within the run and over many steps.
     """
-    if len(study.dams) > 1 or study.reach or study.run.duration or run.storage[0, 0] > 0:
+    if study.reach or study.run.duration or any(drain.feels_pool for drain in study.drains):
         return None
-    peak_time = float(run.time_of_peak[0])
-    time = _drained(run.seconds, run.storage[0], run.peak_storage[0], peak_time) - peak_time
-    return time if _FEWEST_STEPS * run.seconds[1] <= time < math.inf else None
+    # A lone pool that starts wet is quick to route again, and a network of them is not.
+    if run.storage[:, 0].any() and (study.network.is_row or not _returns_to_its_start(study)):
+        return None
+    pools = zip(run.storage, run.peak_storage, run.time_of_peak, strict=True)
+    times = np.array([_drained(run.seconds, *pool) for pool in pools]) - run.time_of_peak
+    return times if ((times >= _FEWEST_STEPS * run.seconds[1]) & (times < math.inf)).all() else None
+
+
+def _returns_to_its_start(study: Study) -> bool:
+    """Return whether every pool starts in a steady flow below which its floods never end."""
+    series = (one for one in named_inflows(study).values() if isinstance(one, SeriesFlood))
+    is_steady = all(dam.initial_stage is None for dam in study.dams)
+    return is_steady and all(one.flow[-1] >= one.flow[0] for one in series)
 
 
 def _drained(seconds: Floats, storage: Floats, peak: float, peak_time: float) -> float:

@@ -145,6 +145,14 @@ def test_a_drawdown_does_not_depend_on_when_the_flood_comes():
     assert routed.dams[1].drawdown == pytest.approx(1000 * np.log(10), rel=3e-3)
 
 
+@pytest.mark.parametrize("start", [{}, {"initial_stage": 0.8}])
+def test_the_drawdown_of_a_branch_counts_from_its_steady_flow(start):
+    flood = FLOOD | {"base_flow": 1}
+    dams = [linear("West", drains_to="outlet", **start), linear("East", inflow=flood)]
+    routed = hecbridge.route(load({"dam": dams, "inflow": flood}))
+    assert [dam.drawdown for dam in routed.dams] == pytest.approx([1000 * np.log(10)] * 2, rel=1e-3)
+
+
 def test_a_tailwater_that_flows_back_takes_nothing_from_the_pool_below():
     upper = rock("A", invert=5, initial_stage=5, tailwater={"kind": "fixed", "stage": 8})
     a, b = hecbridge.route(load(example_a() | {"dam": [upper, rock("B")]})).dams
