@@ -8,7 +8,7 @@ import numpy as np
 from hecbridge._series import Floats
 from hecbridge.hydraulics._dam import Dam
 from hecbridge.models._placing import DamPlacing, DamTable
-from hecbridge.simulation._tables import TablePlan
+from hecbridge.simulation._tables import TablePlan, in_study_order
 from hecbridge.study._branches import PlacedBranch, as_placed, branches_of, with_kept_starts
 from hecbridge.study._model import Study
 
@@ -47,7 +47,7 @@ class PlacedPlan:
         self.study, self.placing = as_placed(study, placing.drains_to), placing
         self.branches = [self._planned(each, most_points) for each in branches_of(self.study)]
         self.lengthened = self._reach_the_floods()
-        self.tables = self._in_order([plan.tables(placing.units) for _, plan in self.branches])
+        self.tables = in_study_order((at, plan.tables(placing.units)) for at, plan in self.branches)
 
     @property
     def is_whole(self) -> bool:
@@ -75,18 +75,12 @@ class PlacedPlan:
         own = with_kept_starts(own, lambda at: self.placing.old_start(numbers[at]))
         return DamBranch(numbers, self._plan_of(own, most_points, joins))
 
-    def _in_order(self, tables: list[tuple[DamTable, ...]]) -> tuple[DamTable, ...]:
-        """Return the branches' tables in the order of the study's dams."""
-        found: dict[int, DamTable] = {}
-        for branch, own in zip(self.branches, tables, strict=True):
-            found.update(zip(branch.numbers, own, strict=True))
-        return tuple(found[number] for number in sorted(found))
-
     def _reach_the_floods(self) -> dict[int, float]:
         """Lengthen each table that the model's floods outgrow, and return their stages there."""
         steps: dict[int, int] = {}
+        units = self.placing.units
         while True:
-            tables = self._in_order([p.full_tables(self.placing.units) for _, p in self.branches])
+            tables = in_study_order((at, plan.full_tables(units)) for at, plan in self.branches)
             stages = self.placing.highest_stages(tables)
             short = [at for at, stage in stages.items() if _outgrows(stage, tables[at])]
             if not (growing := [at for at in short if steps.get(at, 0) < _MOST_GROWTHS]):

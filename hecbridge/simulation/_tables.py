@@ -16,9 +16,8 @@ from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage, Tailwater
 from hecbridge.hydraulics._pool import steady_curves
-from hecbridge.hydrology._floods import SeriesFlood
 from hecbridge.models._placing import DamTable
-from hecbridge.routing.pools._dam_network import PoolRun, route_pools
+from hecbridge.routing.pools._dam_network import NO_FLOOD, PoolRun, route_pools
 from hecbridge.simulation._cautions import table_cautions, warn_of
 from hecbridge.simulation._table_proof import RoutedFlood, TabledPeaks, routed_floods
 from hecbridge.simulation._table_rows import (
@@ -97,13 +96,17 @@ class TablePlan:
     def tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
         """Return one table for each dam, whose stages are short numbers in `units`."""
         if units not in self._tables:
-            self._tables[units] = self._in_order(self._thinned(one, units) for one in self._groups)
+            self._tables[units] = in_study_order(
+                (group.numbers, self._thinned(group, units)) for group in self._groups
+            )
         return self._tables[units]
 
     def full_tables(self, units: UnitSystem) -> tuple[DamTable, ...]:
         """Return the tables with all their rows, of which `tables` keeps a few."""
-        fine = (self._fine_tables(group, units, group.strength) for group in self._groups)
-        return self._in_order([one.table for one in own] for own in fine)
+        return in_study_order(
+            (group.numbers, [one.table for one in self._fine_tables(group, units, group.strength)])
+            for group in self._groups
+        )
 
     def lengthen(self, index: int, factor: float) -> None:
         """Make one dam's table reach so many times as high as the study itself asks."""
@@ -132,13 +135,6 @@ class TablePlan:
         has_reach = self.study.reach is not None and 0 in numbers
         floods = [] if has_reach else self.floods[: 1 if len(numbers) > 1 else None]
         return _BackwaterGroup(numbers, [flood.part(numbers) for flood in floods])
-
-    def _in_order(self, by_group: Iterable[Sequence[DamTable]]) -> tuple[DamTable, ...]:
-        """Return the groups' tables in the order of the study's dams."""
-        found: dict[int, DamTable] = {}
-        for group, tables in zip(self._groups, by_group, strict=True):
-            found.update(zip(group.numbers, tables, strict=True))
-        return tuple(found[number] for number in sorted(found))
 
     def _warn_of_backflow(self, index: int) -> None:
         if any(f.run.outflow[index].min() < -PEAK_LIMIT * f.inflows.max() for f in self.floods):
@@ -218,10 +214,17 @@ class TablePlan:
             yield tuple(one.straddling(table) for one, table in zip(fine, tables, strict=True))
 
 
+def in_study_order(
+    parts: Iterable[tuple[Sequence[int], Sequence[DamTable]]],
+) -> tuple[DamTable, ...]:
+    """Return the tables of a study's parts, which come with their dams' numbers, in its order."""
+    found = {at: one for numbers, own in parts for at, one in zip(numbers, own, strict=True)}
+    return tuple(found[at] for at in sorted(found))
+
+
 def _dry_starts(study: Study) -> Floats:
     """Return the stage at which each pool stands before any flood comes."""
-    no_flood = SeriesFlood(np.array([0.0, 1.0]), np.zeros(2))
-    return route_pools(study.network, no_flood, np.zeros(1)).stage[:, 0]
+    return route_pools(study.network, NO_FLOOD, np.zeros(1)).stage[:, 0]
 
 
 def _tailwater_words(tailwater: Tailwater, units: UnitSystem) -> str:

@@ -20,7 +20,7 @@ from hecbridge.models.hms._network import BasinNetwork, Element
 from hecbridge.study._contents import dam_key
 from hecbridge.study._drains import OUTLET
 from hecbridge.study._fields import as_list
-from hecbridge.study._model import Study, study_from
+from hecbridge.study._model import Study, study_beside
 from hecbridge.study.floods._build import RAIN_KEYS
 
 Tables = dict[str, Any]  # of a study, as they are typed
@@ -169,7 +169,7 @@ def _not_upstream(element: Element, at: Element) -> str:
 
 def study_of(study: Study, chosen: Sequence[Candidate]) -> Study:
     """Return the study that has only the chosen dams, each with its element."""
-    return _loaded(_tables_of(study, chosen), study)
+    return study_beside(_tables_of(study, chosen), study)
 
 
 def _tables_of(study: Study, chosen: Sequence[Candidate]) -> Tables:
@@ -185,11 +185,6 @@ def _tables_of(study: Study, chosen: Sequence[Candidate]) -> Tables:
         _close_the_gaps(tables["dam"], study, numbers)
     _keep_their_floods(tables, is_first_kept=numbers[0] == 0)
     return tables
-
-
-def _loaded(tables: Tables, study: Study) -> Study:
-    has_moved = study.path.absolute().parent != study.folder  # the working folder has changed
-    return study_from(tables, study.folder / study.path.name if has_moved else study.path)
 
 
 def _set_copies_apart(tables: Tables, chosen: Sequence[Candidate]) -> None:
@@ -264,7 +259,7 @@ def study_to_keep(study: Study, chosen: Sequence[Candidate]) -> Study:
     if any(astray.values()):
         for table in (tables, *tables["dam"]):
             _strike(table, "inflow", "flood", "reach")
-    return _loaded(tables, study)
+    return study_beside(tables, study)
 
 
 def warn_of_lost_floods(study: Study, chosen: Sequence[Candidate]) -> None:

@@ -145,9 +145,7 @@ class Study(StudyContents, NotebookDisplay):
         Keys are named as in a sweep. A value may also be text, an array or a whole table, and None
         removes the key. The new study is checked as a file is, and reads its files anew.
         """
-        has_moved = self.path.absolute().parent != self.folder  # the working folder has changed
-        path = self.folder / self.path.name if has_moved else self.path
-        return study_from(changed_tables(self, changes), path)
+        return study_beside(changed_tables(self, changes), self)
 
     def write(self, file: str | PathLike[str]) -> Path:
         """Save the study as a .toml file, and return its path.
@@ -233,6 +231,12 @@ def study_from(document: Mapping[str, Any], path: Path) -> Study:
         study = replace(build_study(spec, path), typed=tidy, folder=path.absolute().parent)
         _question_and_enforce(study)
     return replace(study, warnings=tuple(warnings), fingerprints=tuple(read))
+
+
+def study_beside(document: Mapping[str, Any], study: Study) -> Study:
+    """Return the checked study of tables that name their files as another study does."""
+    has_moved = study.path.absolute().parent != study.folder  # the working folder has changed
+    return study_from(document, study.folder / study.path.name if has_moved else study.path)
 
 
 def _question_and_enforce(study: Study) -> None:
