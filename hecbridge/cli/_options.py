@@ -41,6 +41,13 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="A Dask scheduler to run on, as tcp://HOST:PORT.")
 ]
 
+MaxPoints = Annotated[int, Option(metavar="N", help="The most rows in a table.")]
+TablesFlood = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Make the tables for this [[flood]] alone, as in an export."),
+]
+OnlyBasin = Annotated[str | None, Option(metavar="NAME", help="Only this basin model.")]
+
 Links = Annotated[
     list[str] | None,
     Option(metavar="ELEMENT=PLACE", help="An HMS element and its place in the river. Repeat it."),

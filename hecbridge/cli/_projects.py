@@ -19,6 +19,8 @@ from hecbridge.cli._options import (
     Json,
     LinkMap,
     Links,
+    MaxPoints,
+    OnlyBasin,
     Report,
     Scheduler,
     Sheet,
@@ -26,6 +28,7 @@ from hecbridge.cli._options import (
     StudyPath,
     StudyPaths,
     SummaryFile,
+    TablesFlood,
     Workers,
     are_many,
     require_csv,
@@ -52,7 +55,6 @@ _ELEMENT = (
 )
 
 Force = Annotated[bool, Option("--force", help="Accept an invert in another datum.")]
-MaxPoints = Annotated[int, Option(metavar="N", help="The most rows in a table.")]
 
 
 def export(
@@ -157,7 +159,6 @@ def export(
 
 _THEN = "Carry the basin's flows on into this RAS plan or flow file."
 _PREVIEW_ELEMENT = "Where the dam goes, as for export --into. By default, each dam's own element."
-_FLOOD = "Make the tables for this [[flood]] alone, as in an export."
 
 
 def preview(
@@ -165,9 +166,9 @@ def preview(
     into: Annotated[Path, Option(metavar="FILE", help="The .uNN, .fNN, .gNN or .hms file.")],
     element: Annotated[list[str] | None, Option(metavar="NAME", help=_PREVIEW_ELEMENT)] = None,
     run: Annotated[str | None, Option(metavar="NAME", help="Only this run or plan.")] = None,
-    basin: Annotated[str | None, Option(metavar="NAME", help="Only this basin model.")] = None,
+    basin: OnlyBasin = None,
     force: Force = False,
-    flood: Annotated[str | None, Option(metavar="NAME", help=_FLOOD)] = None,
+    flood: TablesFlood = None,
     max_points: MaxPoints = 50,
     then: Annotated[Path | None, Option(metavar="PLAN", help=_THEN)] = None,
     link: Links = None,

@@ -6,7 +6,16 @@ from typing import Annotated
 from typer import Option
 
 import hecbridge
-from hecbridge.cli._options import Json, Report, StudyPath, Workers, require_report
+from hecbridge.cli._options import (
+    Json,
+    MaxPoints,
+    OnlyBasin,
+    Report,
+    StudyPath,
+    TablesFlood,
+    Workers,
+    require_report,
+)
 from hecbridge.cli._output import finish, progress_bar, reporting_errors
 from hecbridge.files._disk import output_path
 
@@ -14,7 +23,6 @@ _AT = "The element whose peak is to be cut, such as the town."
 _RUN = "By default, the run with the highest peak there."
 _ELEMENT = "Try only the elements or dams that match. Repeat it."
 _OVERTOPPING = "Rank the sites with an overtopped dam last."
-_FLOOD = "Make the tables for this [[flood]] alone, as in an export."
 _OUTPUT = "Write the ranking as .csv, or the best site as a .toml study."
 
 
@@ -26,9 +34,9 @@ def site(
     element: Annotated[list[str] | None, Option(metavar="GLOB", help=_ELEMENT)] = None,
     dams: Annotated[int, Option(metavar="N", help="Find the best set of so many dams.")] = 1,
     no_overtopping: Annotated[bool, Option("--no-overtopping", help=_OVERTOPPING)] = False,
-    basin: Annotated[str | None, Option(metavar="NAME", help="Only this basin model.")] = None,
-    flood: Annotated[str | None, Option(metavar="NAME", help=_FLOOD)] = None,
-    max_points: Annotated[int, Option(metavar="N", help="The most rows in a table.")] = 50,
+    basin: OnlyBasin = None,
+    flood: TablesFlood = None,
+    max_points: MaxPoints = 50,
     workers: Workers = None,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE", help=_OUTPUT)] = None,
     report: Report = None,

@@ -18,6 +18,7 @@ from hecbridge.cli._options import (
     FloodName,
     Json,
     Laws,
+    OnlyBasin,
     Report,
     Scheduler,
     Sheet,
@@ -243,7 +244,7 @@ def size(
         str | None, Option(metavar="ELEMENT", help="Where the peak counts; by default, the dam.")
     ] = None,
     run: Annotated[str | None, Option(metavar="NAME", help="Only this run.")] = None,
-    basin: Annotated[str | None, Option(metavar="NAME", help="Only this basin model.")] = None,
+    basin: OnlyBasin = None,
     report: Report = None,
     as_json: Json = False,
 ) -> None:

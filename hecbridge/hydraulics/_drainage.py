@@ -98,3 +98,8 @@ class DamNetwork:
             for one in (self.drains[number] for number in numbers)
         )
         return DamNetwork(tuple(self.dams[number] for number in numbers), tuple(drains))
+
+
+def backs_up(lower: Dam, upper: Dam) -> bool:
+    """Return whether a full pool would stand above the lowest outlet of a dam upstream."""
+    return bool(lower.crest > upper.outfall)

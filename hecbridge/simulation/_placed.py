@@ -29,7 +29,7 @@ class DamBranch(NamedTuple):
     @property
     def last(self) -> int:
         """The position in `numbers` of the dam to which the others drain."""
-        return self.plan.study.network.order[-1]
+        return self.plan.study.network.last
 
 
 class PlacedPlan:

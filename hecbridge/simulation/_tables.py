@@ -15,6 +15,7 @@ from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import UnitSystem
 from hecbridge.hydraulics._dam import Channel, Curve, Dam, FixedStage, Tailwater
+from hecbridge.hydraulics._drainage import backs_up
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.models._placing import DamTable
 from hecbridge.routing.pools._dam_network import NO_FLOOD, PoolRun, route_pools
@@ -405,7 +406,7 @@ def warn_of_cascade(plan: TablePlan, peaks: Sequence[TabledPeaks]) -> None:
     study = plan.study
     opening = "A HEC reservoir or outlet rating cannot feel the pool below it, so the"
     last = study.dams[-1]
-    if plan.joins and plan.joins.crest > last.outfall:
+    if plan.joins and backs_up(plan.joins, last):
         warn(
             f"{opening} table of {last.name} assumes steady backwater from its own flow alone. The "
             "other branch fills that pool too, so the true stage may be higher.",
@@ -415,10 +416,10 @@ def warn_of_cascade(plan: TablePlan, peaks: Sequence[TabledPeaks]) -> None:
     if not (upper := list(pools)):
         return
     dams = study.dams
-    backs_up = any(to is not None and dams[to].crest > dams[at].outfall for at, to in pools.items())
+    is_drowned = any(to is not None and backs_up(dams[to], dams[at]) for at, to in pools.items())
     message = f"{opening} upper dams' tables {_backwater_words(plan)}."
     if not plan.floods:
-        if backs_up:
+        if is_drowned:
             warn(
                 f"{message} Their own peaks may be far off, in outflow and in stage: give the "
                 "study the flood as its [inflow], and take those from `hecbridge route`.",
@@ -436,7 +437,7 @@ def warn_of_cascade(plan: TablePlan, peaks: Sequence[TabledPeaks]) -> None:
             "those from `hecbridge route`.",
             grave=bool(shares.min() < -PEAK_LIMIT),
         )
-    elif backs_up or plan.fitted:
+    elif is_drowned or plan.fitted:
         warn(message)
 
 

@@ -15,6 +15,7 @@ from hecbridge.files._text import recording
 from hecbridge.files._transaction import warn_if_interrupted
 from hecbridge.models.hms._network import outline_of
 from hecbridge.preview._hms import require_basin
+from hecbridge.preview._result import Progress
 from hecbridge.simulation._tables import MOST_POINTS, require_points
 from hecbridge.site._candidates import (
     Candidate,
@@ -24,7 +25,7 @@ from hecbridge.site._candidates import (
     warn_of_lost_floods,
 )
 from hecbridge.site._result import RankedSite, SiteResult, brief_name, ranked_site
-from hecbridge.site._search import BestSets, Progress, SetSearch
+from hecbridge.site._search import BestSets, SetSearch
 from hecbridge.site._trials import SiteRequest, TrialBasin
 from hecbridge.study._branches import study_for_a_model
 from hecbridge.study._model import StudyLike, under_flood

@@ -6,15 +6,14 @@ dam to each of the best smaller sets, and then exchanges one dam at a time while
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations, permutations
 from typing import NamedTuple
 
 from hecbridge._limits import EVERY_SET
+from hecbridge.preview._result import Progress
 from hecbridge.site._candidates import Candidate, NotTried
 from hecbridge.site._trials import Chosen, FullTrial, SiteScore, TrialBasin, tried
-
-Progress = Callable[[int, int | None], None]  # done, total
 
 FULL_TRIAL = 25  # quick trials that cost as much as a full one
 _STARTS = 5  # of the search, for each size

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from hecbridge._errors import listed
 from hecbridge._notices import collecting, warn, word_with
 from hecbridge.hydraulics._dam import Channel, Dam, still_stage
-from hecbridge.hydraulics._drainage import DamNetwork, Drain
+from hecbridge.hydraulics._drainage import DamNetwork, Drain, backs_up
 from hecbridge.hydraulics._pool import steady_curves
 from hecbridge.hydraulics._rows import lowest_outlet
 from hecbridge.hydrology._floods import start_flow
@@ -141,11 +141,6 @@ def _drain_to(study: Study, at: int, lower: int | None) -> Drain:
     if lower is not None and written.drains_to is not None:
         feels_pool &= backs_up(study.dams[lower], dam) and study.dams[lower].invert < dam.invert
     return Drain(lower, drain.travel_time, None if feels_pool else drain.tailwater, feels_pool)
-
-
-def backs_up(lower: Dam, upper: Dam) -> bool:
-    """Return whether a full pool would stand above the lowest outlet of a dam upstream."""
-    return bool(lower.crest > upper.outfall)
 
 
 def _with_the_river_below(

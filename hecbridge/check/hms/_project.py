@@ -20,7 +20,12 @@ from hecbridge.check._verdicts import Check, Limits, skipped
 from hecbridge.check.hms._peaks import PeaksChecker
 from hecbridge.check.hms._run import RunChecker, stored_pool, unchecked
 from hecbridge.formats.dss._file import DssFile
-from hecbridge.formats.hms._compose import is_exported, is_new_project, plain_name, second_name
+from hecbridge.formats.hms._compose import (
+    is_exported,
+    is_new_project,
+    plain_dam_names,
+    second_name,
+)
 from hecbridge.formats.hms._project import (
     BasinFile,
     HmsProjectFiles,
@@ -310,7 +315,7 @@ def _check_study(
 
 
 def _names(study: Study) -> list[str]:
-    return [plain_name(dam.name, f"Dam {n}") for n, dam in enumerate(study.dams, start=1)]
+    return plain_dam_names(dam.name for dam in study.dams)
 
 
 def _check_places(run: RunPools, pools: Sequence[StoredPool], study: Study) -> Iterator[Check]:

@@ -30,6 +30,7 @@ from hecbridge.formats.ras._steady import SteadyFlow
 from hecbridge.formats.ras._structures import StructureBlock, structures
 from hecbridge.formats.ras._unsteady import UnsteadyFlow
 from hecbridge.hydraulics._dam import Dam
+from hecbridge.hydraulics._drainage import backs_up
 from hecbridge.models._placing import DamTable
 from hecbridge.models.ras._edit import (
     edited_file,
@@ -44,7 +45,6 @@ from hecbridge.models.ras._inline_structures import weir_of
 from hecbridge.models.ras._pool import area_volumes
 from hecbridge.models.ras._target import BoundaryTarget, GeometryTarget, OutletSite, RasTarget
 from hecbridge.simulation._placed import PlacedPlan
-from hecbridge.study._branches import backs_up
 from hecbridge.study._model import Study
 
 

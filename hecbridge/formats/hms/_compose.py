@@ -48,6 +48,11 @@ def plain_name(name: str, default: str) -> str:
     return plain[:LONGEST_NAME].strip() if re.search("[A-Za-z0-9]", plain) else default
 
 
+def plain_dam_names(names: Iterable[str]) -> list[str]:
+    """Return the `plain_name` of each dam of a study, or else its number, as in "Dam 2"."""
+    return [plain_name(name, f"Dam {number}") for number, name in enumerate(names, start=1)]
+
+
 def second_name(dam: str) -> str:
     """Return the name of a dam's new reservoir, where the element above has the dam's own."""
     end = " Reservoir"

@@ -205,17 +205,46 @@ def _in_drainage_order(
 # --- The links between some reservoirs
 
 
+def next_dams(
+    basin: BasinFile, reservoirs: Sequence[str], sites: Iterable[ReservoirSite] = ()
+) -> dict[int, int | None]:
+    """Return the position of the next of these reservoirs below each, or None if there is none.
+
+    A reservoir that the basin does not have yet is put in at its place among the `sites`.
+    """
+    if len(reservoirs) == 1:
+        return {0: None}
+    return dict(enumerate(below for below, _ in _ways_down(basin, reservoirs, sites)))
+
+
 def dam_links(basin: BasinFile, reservoirs: Sequence[str]) -> list[DamLink]:
     """Return the next of these reservoirs below each, by its position, and the lag on the way."""
-    blocks = {block.name.casefold(): block for block in basin.elements}
-    onward = {name: [block.value("Downstream").casefold()] for name, block in blocks.items()}
-    dams, links = {name.casefold(): at for at, name in enumerate(reservoirs)}, []
-    for name in dams:
-        path = [each for each in reached_from([name], onward)[1:] if each in blocks]
-        lags = [_plain_lag(blocks[each]) for each in takewhile(lambda x: x not in dams, path)]
-        below = next((dams[each] for each in path if each in dams), None)
+    links = []
+    for below, between in _ways_down(basin, reservoirs):
+        lags = list(map(_plain_lag, between))
         links.append(DamLink(below, None if None in lags else sum(filter(None, lags), 0.0)))
     return links
+
+
+def _ways_down(
+    basin: BasinFile, reservoirs: Sequence[str], sites: Iterable[ReservoirSite] = ()
+) -> Iterator[tuple[int | None, list[HmsBlock]]]:
+    """Yield for each reservoir the position of the next one below, and the elements between.
+
+    Only the main stream counts: a pool on a diverted branch does not back up to a dam above.
+    """
+    blocks = {block.name.casefold(): block for block in basin.elements}
+    onward = {name: [block.value("Downstream").casefold()] for name, block in blocks.items()}
+    for site in in_turn(sites):
+        new, above = site.reservoir.casefold(), site.below.casefold()
+        if new not in onward:
+            onward[new], onward[above] = onward[above], [new]
+    dams = {name.casefold(): at for at, name in enumerate(reservoirs)}
+    for name in dams:
+        path = reached_from([name], onward)[1:]
+        between = takewhile(lambda each: each not in dams, path)
+        below = next((dams[each] for each in path if each in dams), None)
+        yield below, [blocks[each] for each in between if each in blocks]
 
 
 def _plain_lag(block: HmsBlock) -> float | None:

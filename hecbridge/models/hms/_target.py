@@ -9,7 +9,13 @@ from hecbridge._errors import InputError, listed, nearest
 from hecbridge._notices import warn
 from hecbridge._series import Floats
 from hecbridge._units import Dimension, UnitSystem, si_factor
-from hecbridge.formats.hms._compose import is_exported, number, plain_name, second_name
+from hecbridge.formats.hms._compose import (
+    is_exported,
+    number,
+    plain_dam_names,
+    plain_name,
+    second_name,
+)
 from hecbridge.formats.hms._parameters import UNIT_LABELS
 from hecbridge.formats.hms._project import BasinFile, HmsProjectFiles
 from hecbridge.formats.hms._textfile import HmsBlock, named, same_name
@@ -198,7 +204,7 @@ def reservoir_names(
 
     `below` gives the element under which a dam goes, whose name the reservoir cannot share.
     """
-    plain = [plain_name(dam.name, f"Dam {n}") for n, dam in enumerate(dams, start=1)]
+    plain = plain_dam_names(dam.name for dam in dams)
     names = [
         second_name(name) if below and same_name(name, below.get(at, "")) else name
         for at, name in enumerate(plain)

@@ -27,8 +27,8 @@ from hecbridge.formats.hms._reservoir import (
 )
 from hecbridge.formats.hms._results import STORAGE, logged_errors
 from hecbridge.formats.hms._textfile import HmsBlock, MissingError, named
-from hecbridge.models._placing import DamPlacing, DamTable, reached_from
-from hecbridge.models.hms._network import BasinNetwork, Element, ReservoirSite, in_turn
+from hecbridge.models._placing import DamPlacing, DamTable
+from hecbridge.models.hms._network import BasinNetwork, Element, ReservoirSite, next_dams
 from hecbridge.models.hms._outflow import Outflow
 from hecbridge.models.hms._reservoir import LevelPool, pool_table, storage_curve
 from hecbridge.models.hms._run import BasinRun, runs_on, stored_series
@@ -67,30 +67,6 @@ def hms_placing(target: HmsTarget, flood_of: "FloodSource | None" = None) -> Dam
                 runs.append(DammedRun(flood, target.sites))
     highest_stages, old_start = partial(_highest_stages, runs), partial(_highest_start, target)
     return DamPlacing(target.basins[0].units, drains_to, highest_stages, old_start)
-
-
-def next_dams(
-    basin: BasinFile, reservoirs: Sequence[str], sites: Iterable[ReservoirSite] = ()
-) -> dict[int, int | None]:
-    """Return the position of the next of these reservoirs below each, or None if there is none.
-
-    Only the main stream counts: a pool on a diverted branch does not back up to a dam above. A
-    reservoir that the basin does not have yet is put in at its place among the `sites`.
-    """
-    if len(reservoirs) == 1:
-        return {0: None}
-    onward = {
-        each.name.casefold(): [each.value("Downstream").casefold()] for each in basin.elements
-    }
-    for site in in_turn(sites):
-        new, above = site.reservoir.casefold(), site.below.casefold()
-        if new not in onward:
-            onward[new], onward[above] = onward[above], [new]
-    dams = {name.casefold(): at for at, name in enumerate(reservoirs)}
-    return {
-        at: next((dams[each] for each in reached_from([name], onward)[1:] if each in dams), None)
-        for name, at in dams.items()
-    }
 
 
 def through_table(run: BasinRun, table: DamTable, inflow: Floats) -> Outflow:
